@@ -1,0 +1,24 @@
+//! A second model of the test models and of OFDM, for the tests to compare the library with.
+//!
+//! It is written from the standard alone and shares no code with the library. It follows each clause bit by
+//! bit and element by element, so keep it plain rather than fast. Clauses are those of Release 18.
+
+mod bandwidths;
+mod ofdm;
+mod payload;
+mod pdcch;
+mod pdsch;
+mod sequences;
+mod test_model;
+
+pub use bandwidths::configurations;
+pub use ofdm::ofdm_sample;
+pub use test_model::{Request, test_model_grid};
+
+/// TS 38.211 4.4.4.1.
+const SUBCARRIERS_PER_RB: usize = 12;
+/// TS 38.211 table 4.3.2-1.
+const SYMBOLS_PER_SLOT: usize = 14;
+
+/// One slot on every port, indexed `[port][symbol][subcarrier]`.
+type SlotGrid = Vec<Vec<Vec<num_complex::Complex64>>>;
