@@ -1,0 +1,49 @@
+//! The one error type of the library.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The result of anything that takes a user's input.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a request was refused or could not be carried out. The message names the cause and the cure.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An option or a scenario is wrong.
+    #[error("{0}")]
+    Invalid(String),
+    /// A file does not hold what its format requires.
+    #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
+    Malformed {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// The operating system could not read or write a file.
+    #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// The system's error.
+        source: io::Error,
+    },
+}
+
+impl Error {
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::Invalid(message.into())
+    }
+
+    pub(crate) fn malformed(path: &Path, cause: impl Into<String>) -> Self {
+        Self::Malformed { path: path.to_owned(), cause: cause.into() }
+    }
+
+    /// For `map_err`: attaches `path` to an I/O error.
+    pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Self + '_ {
+        move |source| Self::Io { path: path.to_owned(), source }
+    }
+}
