@@ -2,6 +2,7 @@
 
 mod error;
 pub mod iq;
+mod output;
 
 pub use error::{Error, Result};
 pub use num_complex::Complex32;

@@ -1,1 +1,39 @@
-//! Recordings of I/Q samples.
+//! Recordings of I/Q samples: random access to files and memory, and streamed writing.
+//!
+//! Each file format has a module. Its reader only says where and how the samples lie, and one decoder
+//! serves them all. Its writer supplies the bytes around the samples.
+
+mod archive;
+mod decode;
+mod format;
+mod input;
+mod metadata;
+pub(crate) mod npy;
+mod raw;
+mod recording;
+mod sigmf;
+mod writer;
+
+pub use format::Format;
+pub use metadata::Metadata;
+pub use recording::{ReadOptions, Recording};
+pub use writer::{WriteOptions, Writer};
+
+/// The most ports that a recording may have.
+const MAX_PORTS: usize = 1024;
+
+fn check_ports(ports: usize) -> Result<(), String> {
+    if (1..=MAX_PORTS).contains(&ports) {
+        Ok(())
+    } else {
+        Err(format!("a recording has 1 to {MAX_PORTS} channels, not {ports}"))
+    }
+}
+
+/// Asserts that a result is an error whose message contains each of `parts`.
+#[cfg(test)]
+#[track_caller]
+fn assert_refused<T>(result: crate::Result<T>, parts: &[&str]) {
+    let message = result.err().expect("an error").to_string();
+    assert!(parts.iter().all(|part| message.contains(part)), "{message:?} lacks one of {parts:?}");
+}

@@ -1,0 +1,244 @@
+//! Random access to the samples of a file or of memory.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use super::decode::{StoredSamples, first_not_finite};
+use super::{Format, Metadata, check_ports, raw, sigmf};
+use crate::output::is_standard_stream;
+use crate::{Complex32, Error, Result};
+
+/// What the user knows about a file. Each value overrides the file's own.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// By default the file's name tells the format.
+    pub format: Option<Format>,
+    /// Samples a second on each port.
+    pub sample_rate_hz: Option<f64>,
+    /// The radio frequency of the recording's 0 Hz.
+    pub center_frequency_hz: Option<f64>,
+}
+
+enum Samples {
+    Stored(StoredSamples),
+    Interleaved(Box<dyn AsRef<[Complex32]> + Send + Sync>),
+}
+
+/// I/Q samples on one or more ports, which many threads can read at once.
+pub struct Recording {
+    samples: Samples,
+    path: PathBuf,
+    ports: usize,
+    len: u64,
+    metadata: Metadata,
+    warnings: Vec<String>,
+}
+
+impl Recording {
+    /// Opens a file, or standard input for `-`. A file's samples stay on disk until they are read; a
+    /// stream is first copied, up to 64 GiB, to a temporary file.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = path.as_ref();
+        let &ReadOptions { format, sample_rate_hz, center_frequency_hz } = options;
+        Metadata { sample_rate_hz, center_frequency_hz, ..Metadata::default() }
+            .check()
+            .map_err(Error::invalid)?;
+
+        let mut warnings = Vec::new();
+        let (stored, mut metadata) = match format.map_or_else(|| Format::from_path(path), Ok)? {
+            Format::Cf32 => raw::open(path, format.is_some(), &mut warnings)?,
+            Format::Sigmf => sigmf::open(path, &mut warnings)?,
+        };
+        let path = if is_standard_stream(path) { &stored.input.path } else { path }.to_owned();
+
+        if let (Some(given), Some(own)) = (sample_rate_hz, metadata.sample_rate_hz)
+            && (given - own).abs() > 1e-12 * given
+        {
+            let path = path.display();
+            warnings.push(format!("{path} states a sample rate of {own} Hz; the given {given} Hz is used"));
+        }
+        metadata.sample_rate_hz = sample_rate_hz.or(metadata.sample_rate_hz);
+        metadata.center_frequency_hz = center_frequency_hz.or(metadata.center_frequency_hz);
+        metadata.check().map_err(|cause| Error::malformed(&path, cause))?;
+        let (ports, len) = (stored.ports, stored.len);
+        Ok(Self { samples: Samples::Stored(stored), path, ports, len, metadata, warnings })
+    }
+
+    /// Wraps samples in memory, whose ports alternate sample by sample.
+    pub fn from_samples(
+        samples: impl AsRef<[Complex32]> + Send + Sync + 'static,
+        ports: usize,
+        metadata: Metadata,
+    ) -> Result<Self> {
+        check_ports(ports).and_then(|()| metadata.check()).map_err(Error::invalid)?;
+        let count = samples.as_ref().len();
+        if !count.is_multiple_of(ports) {
+            return Err(Error::invalid(format!("{count} samples do not divide evenly among {ports} ports")));
+        }
+        Ok(Self {
+            samples: Samples::Interleaved(Box::new(samples)),
+            path: "samples in memory".into(),
+            ports,
+            len: (count / ports) as u64,
+            metadata,
+            warnings: Vec::new(),
+        })
+    }
+
+    /// The recording's name for messages; not always a file's.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The file's metadata, with the overrides applied.
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    /// The sample rate, or an error if nothing states it.
+    pub fn sample_rate_hz(&self) -> Result<f64> {
+        self.metadata.sample_rate_hz.ok_or_else(|| {
+            Error::invalid(format!("{}: the sample rate is unknown; give --sample-rate", self.path.display()))
+        })
+    }
+
+    /// The number of samples on each port.
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Whether there are no samples.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The number of ports, which files call channels.
+    pub fn ports(&self) -> usize {
+        self.ports
+    }
+
+    /// What was odd about the file, though it could be read.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Fills `out` with the samples of `port` from index `start` on, and with zeros where that is outside
+    /// the recording. A sample that is not finite is an error.
+    pub fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()> {
+        if port >= self.ports {
+            let (path, last) = (self.path.display(), self.ports - 1);
+            return Err(Error::invalid(format!("{path}: there is no port {port}; the last is {last}")));
+        }
+        let first = start.max(0).unsigned_abs();
+        let leading = start.min(0).unsigned_abs().min(out.len() as u64) as usize;
+        let (before, rest) = out.split_at_mut(leading);
+        let count = self.len.saturating_sub(first).min(rest.len() as u64) as usize;
+        let (inside, after) = rest.split_at_mut(count);
+        before.fill(Complex32::ZERO);
+        after.fill(Complex32::ZERO);
+        if inside.is_empty() {
+            return Ok(());
+        }
+
+        let path = match &self.samples {
+            Samples::Stored(stored) => {
+                stored.read(port, first, inside)?;
+                &stored.input.path
+            }
+            Samples::Interleaved(samples) => {
+                let samples = &(**samples).as_ref()[first as usize * self.ports + port..];
+                if self.ports == 1 {
+                    inside.copy_from_slice(&samples[..count]);
+                } else {
+                    inside
+                        .iter_mut()
+                        .zip(samples.iter().step_by(self.ports))
+                        .for_each(|(to, from)| *to = *from);
+                }
+                &self.path
+            }
+        };
+        first_not_finite(inside).map_or(Ok(()), |index| {
+            let index = first + index as u64;
+            let cause = format!("sample {index} is not finite; the data is damaged or of another type");
+            Err(Error::malformed(path, cause))
+        })
+    }
+}
+
+impl fmt::Debug for Recording {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Recording")
+            .field("path", &self.path)
+            .field("ports", &self.ports)
+            .field("len", &self.len)
+            .field("metadata", &self.metadata)
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::iq::assert_refused;
+
+    fn open_raw(bytes: &[u8], options: &ReadOptions) -> Result<Recording> {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("x.CF32");
+        std::fs::write(&path, bytes).unwrap();
+        Recording::open(path, options)
+    }
+
+    fn floats(values: &[f32]) -> Vec<u8> {
+        values.iter().flat_map(|value| value.to_le_bytes()).collect()
+    }
+
+    #[test]
+    fn reads_are_zero_outside_the_recording() {
+        let ramp = |count: u8| (1..=count).map(|n| Complex32::from(f32::from(n))).collect::<Vec<_>>();
+        let file = open_raw(&floats(&[1.0, 0.0, 2.0, 0.0, 3.0, 0.0]), &ReadOptions::default()).unwrap();
+        let one_port = Recording::from_samples(ramp(3), 1, Metadata::default()).unwrap();
+        let two_ports = Recording::from_samples(ramp(6), 2, Metadata::default()).unwrap();
+        for (recording, port, step) in [(file, 0, 1), (one_port, 0, 1), (two_ports, 1, 2)] {
+            (-6..5).chain([i64::MIN, i64::MAX]).for_each(|start| {
+                let mut out = [Complex32::I; 5];
+                recording.read(port, start, &mut out).unwrap();
+                for (n, sample) in (i128::from(start)..).zip(out) {
+                    let expected = if (0..3).contains(&n) { step * (n + 1) } else { 0 };
+                    assert_eq!(sample, Complex32::from(expected as f32));
+                }
+            });
+            assert_refused(recording.read(port + 1, 0, &mut []), &["no port"]);
+        }
+    }
+
+    #[test]
+    fn a_partial_sample_warns_and_a_nan_is_named() {
+        let recording = open_raw(&floats(&[1.0, 0.0, 2.0, f32::NAN, 3.0]), &ReadOptions::default()).unwrap();
+        assert_eq!(recording.len(), 2);
+        assert!(recording.warnings()[0].contains("x.CF32 ends inside a sample"));
+        assert_refused(recording.read(0, -3, &mut [Complex32::ZERO; 9]), &["x.CF32", "sample 1 "]);
+        assert_refused(recording.sample_rate_hz(), &["x.CF32", "--sample-rate"]);
+    }
+
+    #[test]
+    fn bad_input_is_refused() {
+        let cases: [(&[u8], _); 4] = [
+            (b"", "empty"),
+            (b"abc", "too short"),
+            (b"1.0,2.0\n3.0,4.0\n", "text"),
+            (b"\x93NUMPY\x01\x00", "NumPy"),
+        ];
+        for (bytes, cause) in cases {
+            assert_refused(open_raw(bytes, &ReadOptions::default()), &["x.CF32", cause]);
+        }
+        for rate in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+            let options = ReadOptions { sample_rate_hz: Some(rate), ..ReadOptions::default() };
+            assert_refused(open_raw(&[0; 8], &options), &["sample rate"]);
+        }
+        for (ports, cause) in [(0, "channels"), (2, "divide")] {
+            assert_refused(Recording::from_samples([Complex32::I; 3], ports, Metadata::default()), &[cause]);
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! Output files that appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::{Error, Result};
+
+/// As many links as Linux follows.
+const MAX_LINKS: usize = 40;
+
+/// The temporary files that are neither renamed nor deleted yet; `None` once the process is ending.
+struct Unfinished(Mutex<Option<Vec<PathBuf>>>);
+
+static UNFINISHED: Unfinished = Unfinished::new();
+
+impl Unfinished {
+    const fn new() -> Self {
+        Self(Mutex::new(Some(Vec::new())))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Option<Vec<PathBuf>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn create_in(&self, folder: &Path) -> io::Result<(File, PathBuf)> {
+        let mut guard = self.lock();
+        let paths = guard.as_mut().ok_or(io::ErrorKind::Interrupted)?;
+        // Opened here because tempfile's own files are private to their owner, whatever the umask.
+        let (file, path) = tempfile::Builder::new()
+            .prefix(".nrwave-")
+            .suffix(".tmp")
+            .make_in(folder, |path| File::create_new(path))?
+            .keep()?;
+        paths.push(path.clone());
+        Ok((file, path))
+    }
+
+    fn remove(&self, temporary: &Path) {
+        if let Some(paths) = self.lock().as_mut() {
+            paths.extract_if(.., |path| path == temporary).for_each(remove_quietly);
+        }
+    }
+
+    fn remove_all(&self) {
+        let mut guard = self.lock();
+        guard.take().into_iter().flatten().for_each(remove_quietly);
+    }
+}
+
+/// Cleaning up has nobody to report a failure to.
+fn remove_quietly(path: PathBuf) {
+    let _ = fs::remove_file(path);
+}
+
+/// Deletes every unfinished output, for a Ctrl-C handler that is about to end the process. No output
+/// file can be created afterwards.
+pub(crate) fn remove_unfinished() {
+    UNFINISHED.remove_all();
+}
+
+/// Whether `path` is `-`, which stands for standard input or output.
+pub(crate) fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// A temporary file and the name it gets when complete.
+struct Staged {
+    temporary: PathBuf,
+    target: PathBuf,
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        UNFINISHED.remove(&self.temporary);
+    }
+}
+
+/// An unbuffered output. Dropped without [`commit`](Self::commit), it leaves its target as it was.
+///
+/// Standard output (`-`), devices and FIFOs are written directly, and may refuse to seek.
+pub(crate) struct OutputFile {
+    file: File,
+    path: PathBuf,
+    staged: Option<Staged>,
+}
+
+impl OutputFile {
+    pub(crate) fn create(path: &Path) -> Result<Self> {
+        if is_standard_stream(path) {
+            let path = Path::new("standard output");
+            let file = unbuffered_stdout().map_err(Error::io(path))?;
+            return Ok(Self { file, path: path.to_owned(), staged: None });
+        }
+        let (file, staged) = open(path).map_err(Error::io(path))?;
+        Ok(Self { file, path: path.to_owned(), staged })
+    }
+
+    /// The name for messages.
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Puts the file in its target's place.
+    pub(crate) fn commit(self) -> Result<()> {
+        Self::commit_together([self])
+    }
+
+    /// Commits files that belong together, so that Ctrl-C cannot fall between them.
+    pub(crate) fn commit_together<const N: usize>(files: [Self; N]) -> Result<()> {
+        // Closes the files. Declared before the guard, since dropping a `Staged` takes the lock.
+        let files = files.map(|output| (output.path, output.staged));
+        let mut guard = UNFINISHED.lock();
+        for (path, staged) in &files {
+            let Some(Staged { temporary, target }) = staged else { continue };
+            fs::rename(temporary, target).map_err(Error::io(path))?;
+            if let Some(paths) = guard.as_mut() {
+                paths.retain(|path| path != temporary);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn open(path: &Path) -> io::Result<(File, Option<Staged>)> {
+    let existing = match fs::metadata(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+        other => Some(other?),
+    };
+    let ends_in_separator = path.to_string_lossy().ends_with(std::path::is_separator);
+    if ends_in_separator || path.file_name().is_none() || existing.as_ref().is_some_and(|e| e.is_dir()) {
+        return Err(io::Error::new(io::ErrorKind::IsADirectory, "this is a folder; give a file name"));
+    }
+    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        return Ok((File::options().write(true).open(path)?, None));
+    }
+
+    let target = follow_links(path);
+    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if !folder.is_dir() {
+        let cause = format!("the folder {} does not exist; create it first", folder.display());
+        return Err(io::Error::new(io::ErrorKind::NotFound, cause));
+    }
+    let (file, temporary) = UNFINISHED.create_in(folder)?;
+    if let Some(existing) = existing {
+        // Some file systems, such as the FAT of an instrument's USB stick, have no permissions to set.
+        let _ = file.set_permissions(existing.permissions());
+    }
+    Ok((file, Some(Staged { temporary, target })))
+}
+
+/// Unlike `canonicalize`, this also follows a link to a file that does not exist yet.
+fn follow_links(path: &Path) -> PathBuf {
+    let mut path = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        let Ok(destination) = fs::read_link(&path) else { break };
+        path.pop();
+        path.push(destination);
+    }
+    path
+}
+
+/// `io::Stdout` would search the samples for line ends.
+fn unbuffered_stdout() -> io::Result<File> {
+    let mut stdout = io::stdout();
+    stdout.flush()?;
+    #[cfg(unix)]
+    let duplicate = std::os::fd::AsFd::as_fd(&stdout).try_clone_to_owned();
+    #[cfg(windows)]
+    let duplicate = std::os::windows::io::AsHandle::as_handle(&stdout).try_clone_to_owned();
+    duplicate.map(File::from)
+}
+
+impl Write for OutputFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl Seek for OutputFile {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.file.seek(position)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn start(path: &Path, content: &str) -> OutputFile {
+        let mut output = OutputFile::create(path).unwrap();
+        output.write_all(content.as_bytes()).unwrap();
+        output
+    }
+
+    #[test]
+    fn only_a_commit_replaces_the_target() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out");
+        fs::write(&path, "old").unwrap();
+        drop(start(&path, "new"));
+        assert_eq!(fs::read_to_string(&path).unwrap(), "old");
+
+        let mut output = start(&path, "new");
+        output.rewind().unwrap();
+        output.write_all(b"f").unwrap();
+        output.commit().unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), "few");
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn folders_and_missing_folders_are_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, cause) in [("", "is a folder"), ("new/", "is a folder"), ("new/out", "does not exist")] {
+            let error = OutputFile::create(&folder.path().join(name)).err().unwrap().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+
+    #[test]
+    fn an_interrupt_removes_temporary_files_and_admits_no_more() {
+        let folder = tempfile::tempdir().unwrap();
+        let unfinished = Unfinished::new();
+        let _open = [(); 2].map(|()| unfinished.create_in(folder.path()).unwrap());
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
+        unfinished.remove_all();
+        assert!(unfinished.create_in(folder.path()).is_err());
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn links_and_permissions_survive() {
+        use std::os::unix::fs::{PermissionsExt, symlink};
+        let folder = tempfile::tempdir().unwrap();
+        let [link, real, plain] = ["link", "real", "plain"].map(|name| folder.path().join(name));
+        let mode = |path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
+        symlink("real", &link).unwrap();
+        fs::write(&plain, "").unwrap();
+        start(&link, "first").commit().unwrap();
+        assert_eq!(mode(&real), mode(&plain));
+
+        fs::set_permissions(&real, fs::Permissions::from_mode(0o640)).unwrap();
+        start(&link, "second").commit().unwrap();
+        assert!(link.is_symlink());
+        assert_eq!((mode(&real), fs::read_to_string(&real).unwrap().as_str()), (0o640, "second"));
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_fifo_is_written_in_place() {
+        use std::os::unix::fs::FileTypeExt;
+        let folder = tempfile::tempdir().unwrap();
+        let fifo = folder.path().join("fifo");
+        assert!(std::process::Command::new("mkfifo").arg(&fifo).status().unwrap().success());
+        std::thread::scope(|scope| {
+            scope.spawn(|| start(&fifo, "through").commit().unwrap());
+            assert_eq!(fs::read_to_string(&fifo).unwrap(), "through");
+        });
+        assert!(fs::metadata(&fifo).unwrap().file_type().is_fifo());
+    }
+}
