@@ -1,1 +1,20 @@
-//! The 5G NR physical layer.
+//! The 5G NR physical layer of 3GPP Release 18 (TS 38.211 to 38.214) and its signal processing.
+//!
+//! The crate has no files, threads or serialisation, so anyone can embed it. Constructors check the
+//! standard's rules and allocate; the methods that run for each slot reuse the caller's buffers.
+
+pub mod bits;
+pub mod carrier;
+pub mod channel;
+pub mod dsp;
+mod error;
+pub mod grid;
+pub mod id;
+pub mod modulation;
+pub mod ofdm;
+pub mod reference;
+pub mod sequence;
+pub mod simd;
+
+pub use error::ConfigError;
+pub use num_complex::Complex32;

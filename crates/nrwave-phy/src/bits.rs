@@ -1,0 +1,117 @@
+//! Packed bit strings.
+
+/// A string of bits in 64-bit words, first bit most significant. Bits past the end are zero.
+///
+/// ```
+/// use nrwave_phy::bits::Bits;
+///
+/// let mut bits = Bits::from_bytes(&[0xA5]);
+/// bits.push(0b11, 2);
+/// assert_eq!((bits.len(), bits.field(4, 6)), (10, 0b010111));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Bits {
+    words: Vec<u64>,
+    len: usize,
+}
+
+impl Bits {
+    /// An empty string.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// `len` zeros.
+    pub fn zeros(len: usize) -> Self {
+        Self { words: vec![0; len.div_ceil(64)], len }
+    }
+
+    /// The bits of `bytes`, each byte's most significant first.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let mut bits = Self::new();
+        bytes.iter().for_each(|&byte| bits.push(byte.into(), 8));
+        bits
+    }
+
+    /// The bits as bytes, the last one padded with zeros.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.words.iter().flat_map(|word| word.to_be_bytes()).take(self.len.div_ceil(8)).collect()
+    }
+
+    /// The number of bits.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Bit `index`, or `false` past the end.
+    pub fn get(&self, index: usize) -> bool {
+        self.field(index, 1) == 1
+    }
+
+    /// The bits, first to last.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = bool> + '_ {
+        (0..self.len).map(|index| self.get(index))
+    }
+
+    /// The `count` bits (at most 64) from `start` on, as a number.
+    #[inline]
+    pub fn field(&self, start: usize, count: usize) -> u64 {
+        self.word_at(start).unbounded_shr(64 - count as u32)
+    }
+
+    /// Appends the low `count` bits (at most 64) of `value`.
+    #[inline]
+    pub fn push(&mut self, value: u64, count: usize) {
+        let aligned = value.unbounded_shl(64 - count as u32);
+        let used = self.len % 64;
+        if let Some(last) = self.words.last_mut().filter(|_| used > 0) {
+            *last |= aligned >> used;
+        }
+        self.len += count;
+        if self.len > 64 * self.words.len() {
+            self.words.push(aligned << ((64 - used) % 64));
+        }
+    }
+
+    /// Becomes `len` zeros, keeping the allocation.
+    pub fn reset(&mut self, len: usize) {
+        self.words.clear();
+        self.words.resize(len.div_ceil(64), 0);
+        self.len = len;
+    }
+
+    /// Inverts every bit.
+    pub fn invert(&mut self) {
+        self.edit_words(|words| words.iter_mut().for_each(|word| *word = !*word));
+    }
+
+    /// The 64 bits from `start` on.
+    #[inline(always)]
+    pub(crate) fn word_at(&self, start: usize) -> u64 {
+        let word = |index: usize| u128::from(self.words.get(index).copied().unwrap_or(0));
+        let pair = word(start / 64) << 64 | word(start / 64 + 1);
+        (pair << (start % 64) >> 64) as u64
+    }
+
+    /// Lets `edit` change whole words, then clears what it left past the end.
+    pub(crate) fn edit_words(&mut self, edit: impl FnOnce(&mut [u64])) {
+        edit(&mut self.words);
+        let spare = 64 * self.words.len() - self.len;
+        if let Some(last) = self.words.last_mut() {
+            *last &= u64::MAX << spare;
+        }
+    }
+}
+
+impl FromIterator<bool> for Bits {
+    fn from_iter<I: IntoIterator<Item = bool>>(iter: I) -> Self {
+        let mut bits = Self::new();
+        iter.into_iter().for_each(|bit| bits.push(bit.into(), 1));
+        bits
+    }
+}

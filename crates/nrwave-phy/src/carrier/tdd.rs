@@ -1,0 +1,60 @@
+//! Uplink-downlink patterns (TS 38.213 11.1, TS 38.331 TDD-UL-DL-Pattern).
+
+use super::SymbolClock;
+use crate::ConfigError;
+
+const SOURCE: &str = "TS 38.213 11.1";
+
+/// One period: downlink first, uplink last, and a guard between them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TddPattern {
+    symbols_per_slot: usize,
+    period_slots: usize,
+    downlink_symbols: usize,
+    uplink_symbols: usize,
+}
+
+impl TddPattern {
+    /// A pattern whose `downlink` and `uplink` parts are each (whole slots, further symbols).
+    pub fn new(
+        clock: SymbolClock,
+        period_ms: f64,
+        downlink: (usize, usize),
+        uplink: (usize, usize),
+    ) -> Result<Self, ConfigError> {
+        let per_ms = clock.numerology().slots_per_subframe() as f64;
+        let periods = [0.5, 0.625, 1.0, 1.25, 2.0, 2.5, 3.0, 4.0, 5.0, 10.0];
+        let whole: Vec<f64> = periods.into_iter().filter(|ms| (ms * per_ms).fract() == 0.0).collect();
+        let period_slots =
+            (ConfigError::check_among("period_ms", period_ms, &whole, SOURCE)? * per_ms) as usize;
+        let per_slot = clock.symbols_per_slot();
+        let source = format!("the period has {period_slots} slots; {SOURCE}");
+        let mut left = period_slots * per_slot;
+        let mut take = |link: &str, (slots, symbols): (usize, usize)| {
+            ConfigError::check_range(&format!("{link}_slots"), slots, 0..=left / per_slot, &source)?;
+            let most = (left - slots * per_slot).min(per_slot - 1);
+            ConfigError::check_range(&format!("{link}_symbols"), symbols, 0..=most, &source)?;
+            left -= slots * per_slot + symbols;
+            Ok(slots * per_slot + symbols)
+        };
+        let (downlink_symbols, uplink_symbols) = (take("downlink", downlink)?, take("uplink", uplink)?);
+        Ok(Self { symbols_per_slot: per_slot, period_slots, downlink_symbols, uplink_symbols })
+    }
+
+    /// The period in slots.
+    pub fn period_slots(&self) -> usize {
+        self.period_slots
+    }
+
+    /// How many of the first symbols of `slot` are downlink.
+    pub fn downlink_symbols(&self, slot: usize) -> usize {
+        let before = slot % self.period_slots * self.symbols_per_slot;
+        self.downlink_symbols.saturating_sub(before).min(self.symbols_per_slot)
+    }
+
+    /// How many of the last symbols of `slot` are uplink.
+    pub fn uplink_symbols(&self, slot: usize) -> usize {
+        let after = (self.period_slots - 1 - slot % self.period_slots) * self.symbols_per_slot;
+        self.uplink_symbols.saturating_sub(after).min(self.symbols_per_slot)
+    }
+}

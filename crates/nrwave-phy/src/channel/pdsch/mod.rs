@@ -1,0 +1,10 @@
+//! The physical downlink shared channel (TS 38.211 7.3.1) with its DM-RS and PT-RS.
+
+mod allocation;
+mod config;
+mod layout;
+mod transmit;
+
+pub use allocation::{ResourceBlockGroups, Vrb};
+pub use config::{Pdsch, PdschConfig};
+pub use layout::PdschLayout;

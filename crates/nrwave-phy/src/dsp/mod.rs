@@ -1,0 +1,19 @@
+//! Signal processing that is not particular to NR.
+
+mod fft;
+mod interpolate;
+mod lanes;
+mod radix;
+pub mod vector;
+pub mod window;
+
+pub use fft::{Fft, FftScratch};
+pub use interpolate::Interpolator;
+
+use crate::Complex32;
+
+/// exp(j 2 pi `turns`). Whole turns are dropped before precision is.
+pub fn phasor(turns: f64) -> Complex32 {
+    let (sin, cos) = (std::f64::consts::TAU * turns.fract()).sin_cos();
+    Complex32::new(cos as f32, sin as f32)
+}

@@ -1,0 +1,134 @@
+//! The modulation mapper (TS 38.211 5.1) and hard decisions.
+
+use std::fmt;
+
+use crate::Complex32;
+use crate::bits::Bits;
+use crate::simd::vectorized;
+
+/// A square QAM constellation of unit mean power.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Modulation {
+    /// 2 bits a symbol.
+    Qpsk,
+    /// 4 bits a symbol.
+    Qam16,
+    /// 6 bits a symbol.
+    Qam64,
+    /// 8 bits a symbol.
+    Qam256,
+    /// 10 bits a symbol.
+    Qam1024,
+}
+
+impl Modulation {
+    /// The modulation order Q_m.
+    pub fn bits_per_symbol(self) -> usize {
+        2 * self as usize + 2
+    }
+
+    /// The name that the standard uses, such as `64QAM`.
+    pub fn name(self) -> &'static str {
+        ["QPSK", "16QAM", "64QAM", "256QAM", "1024QAM"][self as usize]
+    }
+
+    /// The number of levels on each axis.
+    pub fn levels(self) -> usize {
+        1 << (self.bits_per_symbol() / 2)
+    }
+
+    /// Half the distance between neighbouring points.
+    pub fn half_distance(self) -> f64 {
+        (1.5 / (self.levels().pow(2) - 1) as f64).sqrt()
+    }
+
+    /// The level of one axis from every other bit of `bits`, the first of them at `top`.
+    fn level(bits: usize, top: usize) -> f64 {
+        (top % 2..=top).step_by(2).enumerate().fold(0.0, |inner, (depth, bit)| {
+            (1.0 - 2.0 * (bits >> bit & 1) as f64) * (f64::from(1 << depth) - inner)
+        })
+    }
+}
+
+impl fmt::Display for Modulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Maps bits to the points of one constellation at one amplitude.
+///
+/// ```
+/// use nrwave_phy::{Complex32, bits::Bits, modulation::{Mapper, Modulation}};
+///
+/// let mut symbols = [Complex32::ZERO; 2];
+/// Mapper::new(Modulation::Qam16, 10f64.sqrt()).map(&Bits::from_bytes(&[0b0000_1011]), 0, &mut symbols);
+/// assert_eq!(symbols, [Complex32::new(1.0, 1.0), Complex32::new(-3.0, 3.0)]);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Mapper {
+    modulation: Modulation,
+    half_distance: f32,
+    points: Vec<Complex32>,
+}
+
+impl Mapper {
+    /// A mapper whose symbols have the RMS value `amplitude`.
+    pub fn new(modulation: Modulation, amplitude: f64) -> Self {
+        let (order, unit) = (modulation.bits_per_symbol(), amplitude * modulation.half_distance());
+        let axis = |bits, top| (Modulation::level(bits, top) * unit) as f32;
+        let point = |bits| Complex32::new(axis(bits, order - 1), axis(bits, order - 2));
+        Self { modulation, half_distance: unit as f32, points: (0..1 << order).map(point).collect() }
+    }
+
+    /// The constellation.
+    pub fn modulation(&self) -> Modulation {
+        self.modulation
+    }
+
+    /// The RMS value of the symbols.
+    pub fn amplitude(&self) -> f32 {
+        self.half_distance / self.modulation.half_distance() as f32
+    }
+
+    /// Fills `symbols` with the symbols of `bits`, from symbol number `first` on.
+    pub fn map(&self, bits: &Bits, first: usize, symbols: &mut [Complex32]) {
+        vectorized!(_ => match self.modulation {
+            Modulation::Qpsk => self.map_words::<2, 12>(bits, first, symbols),
+            Modulation::Qam16 => self.map_words::<4, 12>(bits, first, symbols),
+            Modulation::Qam64 => self.map_words::<6, 10>(bits, first, symbols),
+            Modulation::Qam256 => self.map_words::<8, 8>(bits, first, symbols),
+            Modulation::Qam1024 => self.map_words::<10, 6>(bits, first, symbols),
+        });
+    }
+
+    #[inline(always)]
+    fn map_words<const Q: usize, const GROUP: usize>(
+        &self,
+        bits: &Bits,
+        first: usize,
+        out: &mut [Complex32],
+    ) {
+        let points = &self.points[..1 << Q];
+        let point = |word: u64, i: usize| points[(word >> (64 - Q * (i + 1))) as usize & ((1 << Q) - 1)];
+        let (groups, rest) = out.as_chunks_mut::<GROUP>();
+        let mut position = first * Q;
+        for group in groups {
+            let word = bits.word_at(position);
+            group.iter_mut().enumerate().for_each(|(i, symbol)| *symbol = point(word, i));
+            position += GROUP * Q;
+        }
+        let word = bits.word_at(position);
+        rest.iter_mut().enumerate().for_each(|(i, symbol)| *symbol = point(word, i));
+    }
+
+    /// Moves each of `symbols` to the nearest point.
+    pub fn decide(&self, symbols: &mut [Complex32]) {
+        let (unit, outermost) = (self.half_distance, (self.modulation.levels() - 1) as f32);
+        let scale = 0.5 / unit;
+        vectorized!(_ => for axis in bytemuck::cast_slice_mut::<_, f32>(symbols) {
+            *axis = (2.0 * (*axis * scale).floor() + 1.0).clamp(-outermost, outermost) * unit;
+        });
+    }
+}

@@ -1,0 +1,216 @@
+//! The OFDM signal of TS 38.211 5.3.1, sampled at any rate.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use super::phase_term;
+use crate::carrier::{Carrier, SymbolClock};
+use crate::dsp::{Fft, FftScratch, Interpolator, phasor, vector};
+use crate::{Complex32, ConfigError};
+
+/// Past this size a transform costs more than interpolating a smaller one.
+const LARGEST_DIRECT_FFT: f64 = 65536.0;
+
+/// Turns the symbols of a grid into samples.
+///
+/// Sample 0 is the start of symbol 0's prefix. At a multiple of 128 x the spacing each symbol is one
+/// inverse FFT. At other rates each symbol's periodic continuation is interpolated, which gives the
+/// same continuous signal to -100 dB and mixes no symbols.
+///
+/// ```
+/// use nrwave_phy::carrier::{Carrier, Crb, Numerology, SymbolClock};
+/// use nrwave_phy::ofdm::{Modulator, ModulatorScratch};
+/// use nrwave_phy::{Complex32, id::CellId};
+///
+/// let clock = SymbolClock::normal(Numerology::from_khz(30)?);
+/// let carrier = Carrier::new(clock, Crb(0), 11, CellId::new(1)?)?;
+/// let modulator = Modulator::new(&carrier, 7.68e6)?;
+/// let mut subcarriers = [Complex32::ZERO; 132];
+/// subcarriers[66] = Complex32::ONE; // 0 Hz
+/// let mut samples = [Complex32::ZERO; 278];
+/// assert_eq!(modulator.extent(0), 0..278);
+/// modulator.modulate(0, &subcarriers, 0, &mut samples, &mut ModulatorScratch::default());
+/// assert!(samples.iter().all(|sample| (sample - 1.0).norm() < 1e-6));
+/// # Ok::<(), nrwave_phy::ConfigError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Modulator {
+    clock: SymbolClock,
+    subcarriers: usize,
+    samples_per_tick: f64,
+    fft: Fft,
+    interpolator: Option<Interpolator>,
+    gain: f32,
+    phase_term_hz: f64,
+    overlap_samples: f64,
+}
+
+/// Working memory for a [`Modulator`]. It grows on first use.
+#[derive(Clone, Debug, Default)]
+pub struct ModulatorScratch {
+    bins: Vec<Complex32>,
+    /// The width whose guard bins are known to be zero.
+    bins_used: usize,
+    period: Vec<Complex32>,
+    continued: Vec<Complex32>,
+    symbol: Vec<Complex32>,
+    fft: FftScratch,
+}
+
+impl Modulator {
+    /// A modulator of unit gain (the plain sum over subcarriers), with no phase term or windowing.
+    pub fn new(carrier: &Carrier, sample_rate_hz: f64) -> Result<Self, ConfigError> {
+        let source = "from the carrier's own width up, in hertz";
+        ConfigError::check_range("sample_rate", sample_rate_hz, carrier.occupied_hz()..=1e12, source)?;
+        let (clock, subcarriers) = (carrier.clock(), carrier.subcarriers());
+        let samples_per_tick = sample_rate_hz / clock.tick_rate_hz();
+        let useful = samples_per_tick * SymbolClock::USEFUL_TICKS as f64;
+        let (size, interpolator) = if samples_per_tick.fract() == 0.0 && useful <= LARGEST_DIRECT_FFT {
+            (useful as usize, None)
+        } else {
+            let size = (2 * subcarriers).next_power_of_two().max(128);
+            let edge = 0.5 * subcarriers as f64 / size as f64;
+            (size, Some(Interpolator::new(edge, 1.0 - edge, 118.0)))
+        };
+        let fft = Fft::inverse(size);
+        Ok(Self {
+            clock,
+            subcarriers,
+            samples_per_tick,
+            fft,
+            interpolator,
+            gain: 1.0,
+            phase_term_hz: 0.0,
+            overlap_samples: 0.0,
+        })
+    }
+
+    /// Scales the output by `gain`.
+    #[must_use]
+    pub fn with_gain(self, gain: f64) -> Self {
+        Self { gain: gain as f32, ..self }
+    }
+
+    /// Applies the phase term of TS 38.211 5.4 for a carrier at `frequency_hz`.
+    #[must_use]
+    pub fn with_phase_term(self, frequency_hz: f64) -> Self {
+        Self { phase_term_hz: frequency_hz, ..self }
+    }
+
+    /// Fades each symbol into the next along a raised cosine centred on their boundary. `overlap`
+    /// is its length as a fraction of a symbol's useful part, 1 at most.
+    #[must_use]
+    pub fn with_overlap(self, overlap: f64) -> Self {
+        let useful = self.samples_per_tick * SymbolClock::USEFUL_TICKS as f64;
+        Self { overlap_samples: overlap.clamp(0.0, 1.0) * useful, ..self }
+    }
+
+    /// The first sample at or after the instant `tick`.
+    pub fn sample_at(&self, tick: i64) -> i64 {
+        first_sample_from(self.instant(tick))
+    }
+
+    /// The samples that `symbol` contributes to. With an overlap, neighbours share some.
+    pub fn extent(&self, symbol: i64) -> Range<i64> {
+        let (start, end) = self.boundaries(symbol);
+        let reach = self.overlap_samples / 2.0;
+        first_sample_from(start - reach)..first_sample_from(end + reach)
+    }
+
+    /// The symbols whose extents may meet `samples`.
+    pub fn symbols_in(&self, samples: Range<i64>) -> Range<i64> {
+        let reach = self.overlap_samples / 2.0 + 1.0;
+        let symbol = |sample: f64| self.clock.symbol_at((sample / self.samples_per_tick).floor() as i64);
+        symbol(samples.start as f64 - reach)..symbol(samples.end as f64 + reach) + 1
+    }
+
+    /// Writes the part of `symbol` that falls within `output`, whose first sample has the number
+    /// `first_sample`. With an overlap it adds to `output` instead.
+    ///
+    /// # Panics
+    /// If `subcarriers` is not as wide as the carrier.
+    pub fn modulate(
+        &self,
+        symbol: i64,
+        subcarriers: &[Complex32],
+        first_sample: i64,
+        output: &mut [Complex32],
+        scratch: &mut ModulatorScratch,
+    ) {
+        let extent = self.extent(symbol);
+        let wanted = extent.start.max(first_sample)..extent.end.min(first_sample + output.len() as i64);
+        if wanted.is_empty() {
+            return;
+        }
+        let output =
+            &mut output[(wanted.start - first_sample) as usize..(wanted.end - first_sample) as usize];
+        self.fill_bins(symbol, subcarriers, scratch);
+        if self.overlap_samples == 0.0 {
+            return self.sample(symbol, wanted.start, output, scratch);
+        }
+        let mut samples = std::mem::take(&mut scratch.symbol);
+        samples.resize(output.len(), Complex32::ZERO);
+        self.sample(symbol, wanted.start, &mut samples, scratch);
+        let (start, end) = self.boundaries(symbol);
+        for ((out, sample), n) in output.iter_mut().zip(&samples).zip(wanted) {
+            let inside = (n as f64 - start).min(end - n as f64) / self.overlap_samples;
+            *out += if inside >= 0.5 { *sample } else { sample * (0.5 + 0.5 * (PI * inside).sin()) as f32 };
+        }
+        scratch.symbol = samples;
+    }
+
+    fn instant(&self, tick: i64) -> f64 {
+        tick as f64 * self.samples_per_tick
+    }
+
+    fn boundaries(&self, symbol: i64) -> (f64, f64) {
+        (self.instant(self.clock.symbol_start(symbol)), self.instant(self.clock.symbol_start(symbol + 1)))
+    }
+
+    fn fill_bins(&self, symbol: i64, subcarriers: &[Complex32], scratch: &mut ModulatorScratch) {
+        let (size, half) = (self.fft.size(), self.subcarriers / 2);
+        if (scratch.bins.len(), scratch.bins_used) != (size, self.subcarriers) {
+            scratch.bins.clear();
+            scratch.bins.resize(size, Complex32::ZERO);
+            scratch.bins_used = self.subcarriers;
+        }
+        let factor = phasor(phase_term(self.clock, self.phase_term_hz, symbol)) * self.gain;
+        vector::scale(&subcarriers[half..], factor, &mut scratch.bins[..half]);
+        vector::scale(&subcarriers[..half], factor, &mut scratch.bins[size - half..]);
+    }
+
+    /// Fills `output` with the periodic signal of the bins, from sample number `first` on.
+    fn sample(&self, symbol: i64, first: i64, output: &mut [Complex32], scratch: &mut ModulatorScratch) {
+        let size = self.fft.size();
+        let offset = first as f64 - self.instant(self.clock.useful_start(symbol));
+        let prefix = output.len().wrapping_sub(size);
+        if self.interpolator.is_none() && prefix <= size && offset == -(prefix as f64) {
+            self.fft.process(&scratch.bins, &mut output[prefix..], &mut scratch.fft);
+            return output.copy_within(size.., 0);
+        }
+        scratch.period.resize(size, Complex32::ZERO);
+        self.fft.process(&scratch.bins, &mut scratch.period, &mut scratch.fft);
+        let Some(interpolator) = &self.interpolator else {
+            return continue_periodically(&scratch.period, offset as i64, output);
+        };
+        let step = size as f64 / self.instant(SymbolClock::USEFUL_TICKS);
+        let (start, margin) = (offset * step, interpolator.margin());
+        let origin = start.floor() as i64 - margin as i64;
+        scratch.continued.resize((output.len() as f64 * step) as usize + 2 * margin + 3, Complex32::ZERO);
+        continue_periodically(&scratch.period, origin, &mut scratch.continued);
+        interpolator.process(&scratch.continued, start - origin as f64, step, output);
+    }
+}
+
+/// Rounds up, but takes an instant that misses a sample only by rounding error as that sample.
+fn first_sample_from(instant: f64) -> i64 {
+    (instant - 1e-9 - 1e-15 * instant.abs()).ceil() as i64
+}
+
+/// `output[n] = period[(start + n) mod len]`.
+fn continue_periodically(period: &[Complex32], start: i64, output: &mut [Complex32]) {
+    let from = &period[start.rem_euclid(period.len() as i64) as usize..];
+    let (head, rest) = output.split_at_mut(from.len().min(output.len()));
+    head.copy_from_slice(&from[..head.len()]);
+    rest.chunks_mut(period.len()).for_each(|chunk| chunk.copy_from_slice(&period[..chunk.len()]));
+}

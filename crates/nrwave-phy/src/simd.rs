@@ -1,0 +1,43 @@
+//! The run-time choice of vector instructions.
+
+use std::cell::Cell;
+
+use fearless_simd::{Level, Simd};
+
+thread_local! {
+    static FORCED: Cell<Option<Level>> = const { Cell::new(None) };
+}
+
+/// The best instruction set of this machine, unless a test has forced another.
+pub(crate) fn level() -> Level {
+    FORCED.get().unwrap_or_else(Level::new)
+}
+
+/// Runs an expression with `$simd` bound to the token of the chosen instruction set. Whatever it
+/// calls must be `#[inline(always)]` to be compiled for that set.
+macro_rules! vectorized {
+    ($simd:pat => $body:expr) => {
+        fearless_simd::dispatch!($crate::simd::level(), $simd => $body)
+    };
+}
+pub(crate) use vectorized;
+
+/// Runs `test` on this thread once for each instruction set that the machine has.
+#[doc(hidden)]
+pub fn for_each_level(mut test: impl FnMut()) {
+    let best = Level::new();
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let levels = [
+        best.as_sse2().map(Simd::level),
+        best.as_sse4_2().map(Simd::level),
+        best.as_avx2().map(Simd::level),
+        best.as_avx512().map(Simd::level),
+    ];
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    let levels = [Some(vectorized!(simd => Simd::level(simd)))];
+    for level in levels.into_iter().flatten().chain(best.is_fallback().then_some(best)) {
+        FORCED.set(Some(level));
+        test();
+    }
+    FORCED.set(None);
+}
