@@ -51,6 +51,23 @@ impl Modulation {
     }
 }
 
+impl std::str::FromStr for Modulation {
+    type Err = crate::ConfigError;
+
+    /// Takes the standard's name in any letter case.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let all = [Self::Qpsk, Self::Qam16, Self::Qam64, Self::Qam256, Self::Qam1024];
+        all.into_iter().find(|modulation| modulation.name().eq_ignore_ascii_case(text.trim())).ok_or_else(
+            || {
+                crate::ConfigError::new(
+                    "",
+                    format!("{text:?} is not known; use {}", crate::error::alternatives(&all)),
+                )
+            },
+        )
+    }
+}
+
 impl fmt::Display for Modulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())

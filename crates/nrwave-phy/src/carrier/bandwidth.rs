@@ -4,7 +4,7 @@ use std::fmt;
 
 use FrequencyRange::{Fr1, Fr2_1, Fr2_2};
 
-use super::{CyclicPrefix, Numerology, SUBCARRIERS_PER_BLOCK};
+use super::{BlockRange, CyclicPrefix, Numerology, SUBCARRIERS_PER_BLOCK};
 use crate::ConfigError;
 use crate::error::alternatives;
 
@@ -155,6 +155,11 @@ impl ChannelBandwidth {
     /// The transmission bandwidth in resource blocks.
     pub fn num_rb(self) -> usize {
         self.num_rb.into()
+    }
+
+    /// The blocks of a carrier of this bandwidth that starts at point A.
+    pub fn blocks(self) -> BlockRange {
+        BlockRange { start: 0, len: self.num_rb() }
     }
 
     /// The transmission bandwidth in hertz.

@@ -98,6 +98,15 @@ impl ElementMap {
         self.elements
     }
 
+    /// The symbol and block of an element that `other` has too.
+    pub fn first_overlap(&self, other: &Self) -> Option<(usize, usize)> {
+        let pairs = self.runs.iter().flat_map(|a| other.runs.iter().map(move |b| (a, b)));
+        pairs.filter(|(a, b)| a.symbol == b.symbol && a.mask & b.mask != 0).find_map(|(a, b)| {
+            let first = a.blocks().start.max(b.blocks().start);
+            (first < a.blocks().end.min(b.blocks().end)).then_some((a.symbol(), first))
+        })
+    }
+
     /// Each element as (symbol, subcarrier), in mapping order.
     pub fn positions(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
         self.runs.iter().flat_map(|run| run.subcarriers().map(|k| (run.symbol(), k)))

@@ -104,6 +104,18 @@ impl Pdsch {
         map
     }
 
+    /// Every element that the PDSCH uses or keeps empty.
+    pub fn footprint(&self, layout: &PdschLayout) -> ElementMap {
+        let mut map = ElementMap::default();
+        for symbol in layout.symbols() {
+            layout
+                .blocks
+                .iter()
+                .for_each(|&block| map.push(symbol, self.carrier.grid_block(block), Run::FULL));
+        }
+        map
+    }
+
     /// The number of bits that `codeword` has in `layout`.
     pub fn bits(&self, layout: &PdschLayout, codeword: usize) -> usize {
         layout.data.elements()
