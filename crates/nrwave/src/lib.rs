@@ -1,8 +1,24 @@
 //! An open 5G NR signal generator and analyzer.
+//!
+//! A [`Scenario`] describes a signal; a [`Generator`] makes its samples; [`analyze`] measures a
+//! [`Recording`](iq::Recording) of it. The physical layer underneath is [`phy`].
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod error;
+mod generate;
 pub mod iq;
+mod measure;
 mod output;
+mod preset;
+mod scenario;
+mod text;
+mod threads;
 
 pub use error::{Error, Result};
-pub use num_complex::Complex32;
+pub use generate::{GenerateOptions, Generator, Shaping, Summary};
+pub use nrwave_phy as phy;
+pub use nrwave_phy::Complex32;
+pub use preset::{Preset, SignalOptions, Spacing, presets};
+pub use scenario::{Derived, Duplex, Frequencies, Payload, PhaseCompensation, Scenario, SignalInfo};

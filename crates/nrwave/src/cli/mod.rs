@@ -1,0 +1,97 @@
+//! The command line: a file for each command.
+
+mod explain;
+mod generate;
+mod list;
+mod options;
+mod print;
+
+use std::ffi::OsString;
+use std::io::ErrorKind;
+
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::{Error, Result};
+
+/// Generate and analyze 5G NR signals.
+#[derive(Parser)]
+#[command(name = "nrwave", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  nrwave generate NR-FR2-TM3.1 -o tm31.sigmf
+  nrwave analyze tm31.sigmf
+
+Exit status: 0 done; 1 a limit failed or nothing was found; 2 bad usage or bad input.";
+
+/// Options of every command.
+#[derive(clap::Args)]
+struct Common {
+    /// Print the result as one JSON object
+    #[arg(long, global = true)]
+    json: bool,
+    /// Threads to use; never changes a result [default: all cores]
+    #[arg(long, global = true, value_name = "N")]
+    threads: Option<usize>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a waveform
+    Generate(generate::Arguments),
+    /// Show a signal's derived values, each with the clause that chose it
+    Explain(explain::Arguments),
+    /// List the presets and the bandwidths and spacings that each allows
+    #[command(after_help = "Example:\n  nrwave list --json")]
+    List,
+}
+
+/// How a command that ran to its end turned out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Done,
+    /// A limit failed, or nothing was found.
+    Failed,
+}
+
+/// Runs the command line `arguments`, the program's name first, and returns the exit status.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = Arguments::command().mut_subcommands(|command| command.allow_negative_numbers(true));
+    let parsed =
+        command.try_get_matches_from(arguments).and_then(|matches| Arguments::from_arg_matches(&matches));
+    let Arguments { command, common } = match parsed {
+        Ok(arguments) => arguments,
+        Err(error) => {
+            let _ = error.print();
+            return if error.use_stderr() { 2 } else { 0 };
+        }
+    };
+    // Without a handler the command still works; an interrupt then leaves a temporary file behind.
+    let _ = ctrlc::set_handler(|| {
+        crate::output::remove_unfinished();
+        std::process::exit(130);
+    });
+    match dispatch(command, &common) {
+        Ok(Outcome::Done) => 0,
+        Ok(Outcome::Failed) => 1,
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,
+        Err(error) => {
+            print::message("error", &error.to_string());
+            2
+        }
+    }
+}
+
+fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
+    match command {
+        Command::Generate(arguments) => generate::run(&arguments, common),
+        Command::Explain(arguments) => explain::run(&arguments, common),
+        Command::List => list::run(common),
+    }
+}

@@ -1,0 +1,91 @@
+//! Options that several commands share.
+
+use clap::Args;
+use nrwave_phy::modulation::Modulation;
+
+use crate::text::parse_frequency;
+use crate::{Duplex, Frequencies, Payload, PhaseCompensation, SignalOptions};
+
+#[derive(Args)]
+#[command(next_help_heading = "Signal")]
+pub(super) struct SignalArguments {
+    /// Channel bandwidth in MHz [default: 100]
+    #[arg(long, value_name = "MHZ", value_parser = |text: &str| whole_number_of(text, "mhz"))]
+    bandwidth: Option<u32>,
+    /// Subcarrier spacing in kHz [default: 30 in FR1, 120 in FR2]
+    #[arg(long, value_name = "KHZ", value_parser = |text: &str| whole_number_of(text, "khz"))]
+    scs: Option<u32>,
+    /// [default: fdd in FR1, tdd in FR2]
+    #[arg(long, value_name = "fdd|tdd")]
+    duplex: Option<Duplex>,
+    /// Physical cell identity, 0 to 1007 [default: 1]
+    #[arg(long, value_name = "N")]
+    cell_id: Option<u32>,
+    /// QPSK, 16QAM or 64QAM, for NR-FR2-TM2 and NR-FR2-TM3.1
+    #[arg(long, value_name = "NAME")]
+    modulation: Option<Modulation>,
+    /// 1 or 2, for TM1.1
+    #[arg(long, value_name = "N")]
+    layers: Option<usize>,
+    /// Contiguous carriers with consecutive cell identities [default: 1]
+    #[arg(long, value_name = "N")]
+    carriers: Option<usize>,
+    /// The channels' bits: pn23, pn23-matlab, pn9 or zeros [default: pn23]
+    #[arg(long, value_name = "NAME")]
+    payload: Option<Payload>,
+    /// Override a scenario key, such as pdsch.ue1.rnti=5; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl SignalArguments {
+    pub fn options(&self) -> SignalOptions {
+        SignalOptions {
+            bandwidth_mhz: self.bandwidth,
+            scs_khz: self.scs,
+            duplex: self.duplex,
+            cell_id: self.cell_id,
+            modulation: self.modulation,
+            layers: self.layers,
+            carriers: self.carriers,
+            payload: self.payload,
+            duration_s: None,
+            set: self.set.clone(),
+        }
+    }
+}
+
+/// Parses `20`, `20.0`, `20M` or `20MHz` for the `unit` "mhz".
+fn whole_number_of(text: &str, unit: &str) -> Result<u32, String> {
+    let lower = text.trim().to_lowercase();
+    let number = lower.strip_suffix(unit).or(lower.strip_suffix(&unit[..1])).unwrap_or(&lower);
+    let whole =
+        number.trim().parse::<f64>().ok().filter(|value| value.fract() == 0.0 && (0.0..1e9).contains(value));
+    whole
+        .map(|value| value as u32)
+        .ok_or_else(|| "write a whole number; `nrwave list` shows the allowed ones".to_owned())
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Frequencies")]
+pub(super) struct FrequencyArguments {
+    /// The radio frequency of the file's 0 Hz [default: the metadata's or the scenario's]
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
+    center_frequency: Option<f64>,
+    /// The radio frequency of the carrier's centre [default: the file's centre]
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
+    carrier_frequency: Option<f64>,
+    /// The frequency in the phase term of TS 38.211 5.4 [default: auto, the carrier's]
+    #[arg(long, value_name = "auto|off|HZ", allow_hyphen_values = true)]
+    phase_compensation: Option<PhaseCompensation>,
+}
+
+impl FrequencyArguments {
+    pub fn frequencies(&self) -> Frequencies {
+        Frequencies {
+            center_hz: self.center_frequency,
+            carrier_hz: self.carrier_frequency,
+            phase_compensation: self.phase_compensation,
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Printing results, warnings and progress. Unlike `println!`, none of it panics on a closed pipe.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use comfy_table::{Table, presets};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+
+use crate::{Error, Result};
+
+/// The version of every command's JSON.
+const JSON_VERSION: u32 = 1;
+
+/// Writes a result to standard output.
+pub(super) fn result(text: &str) -> Result<()> {
+    writeln!(std::io::stdout(), "{}", printable(text.trim_end()))
+        .map_err(Error::io(Path::new("standard output")))
+}
+
+/// Writes `kind: text` to standard error.
+pub(super) fn message(kind: &str, text: &str) {
+    aside(&format!("{kind}: {text}"));
+}
+
+/// Writes to standard error.
+pub(super) fn aside(text: &str) {
+    let _ = writeln!(std::io::stderr(), "{}", printable(text));
+}
+
+pub(super) fn warnings(warnings: &[String]) {
+    warnings.iter().for_each(|warning| message("warning", warning));
+}
+
+/// Names come from files, and must not be able to steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}")
+}
+
+/// `value`'s fields as a JSON object, after `"version"`.
+pub(super) fn json(value: &impl Serialize) -> String {
+    #[derive(Serialize)]
+    struct Versioned<'a, T> {
+        version: u32,
+        #[serde(flatten)]
+        value: &'a T,
+    }
+    serde_json::to_string_pretty(&Versioned { version: JSON_VERSION, value }).unwrap_or_default()
+}
+
+/// Aligned columns without rules.
+pub(super) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).add_rows(rows);
+    table.column_iter_mut().for_each(|column| {
+        column.set_padding((0, 2));
+    });
+    table.trim_fmt()
+}
+
+/// A bar on standard error that appears only on a terminal, and only once a run proves long.
+pub(super) struct Progress {
+    bar: ProgressBar,
+    started: Instant,
+}
+
+impl Progress {
+    const STEPS: u64 = 1000;
+
+    pub fn new(verb: &'static str) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3} %, {eta} left");
+        let bar = ProgressBar::with_draw_target(Some(Self::STEPS), ProgressDrawTarget::hidden())
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+            .with_message(verb)
+            .with_finish(ProgressFinish::AndClear);
+        Self { bar, started: Instant::now() }
+    }
+
+    pub fn show(&self, fraction: f64) {
+        let position = (fraction * Self::STEPS as f64) as u64;
+        if position == self.bar.position() {
+            return;
+        }
+        if self.bar.is_hidden() && self.started.elapsed() > Duration::from_millis(300) {
+            self.bar.set_draw_target(ProgressDrawTarget::stderr());
+        }
+        self.bar.set_position(position);
+    }
+}

@@ -1,0 +1,81 @@
+//! Writing a resource grid as a NumPy file.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use super::Generator;
+use super::slot::SlotTransmitter;
+use super::voice::Voice;
+use crate::iq::npy;
+use crate::output::OutputFile;
+use crate::{Complex32, Error, Result};
+
+impl Generator {
+    /// The resource grid of one carrier as (shape, elements). The shape is (ports, symbols, subcarriers).
+    ///
+    /// # Panics
+    /// If there is no such carrier.
+    pub fn grid(&self, carrier: usize) -> ([usize; 3], Vec<Complex32>) {
+        let mut elements = Vec::new();
+        let Ok(()) = self.for_each_grid_row::<std::convert::Infallible>(&self.voices[carrier], |slot| {
+            elements.extend_from_slice(slot);
+            Ok(())
+        });
+        (self.grid_shape(&self.voices[carrier]).map(|len| len as usize), elements)
+    }
+
+    /// Writes the resource grid as complex64 `.npy`. Several carriers give `NAME-1.npy`, `NAME-2.npy` and
+    /// so on. Returns the paths.
+    pub fn write_grid(&self, path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
+        self.stage_grids(path.as_ref())?.into_iter().map(commit).collect()
+    }
+
+    /// Writes the grid files, but leaves them to be committed.
+    pub(crate) fn stage_grids(&self, path: &Path) -> Result<Vec<OutputFile>> {
+        let stage = |(voice, number): (&Voice, usize)| {
+            let path = if self.voices.len() == 1 { path.to_owned() } else { numbered(path, number) };
+            let shape = self.grid_shape(voice);
+            super::check_file_size(&path, shape.iter().product())?;
+            let mut file = OutputFile::create(&path)?;
+            let mut writer = BufWriter::new(&mut file);
+            let written = writer.write_all(&npy::header(&shape)).and_then(|()| {
+                self.for_each_grid_row(voice, |slot| {
+                    let parts: &[f32] = bytemuck::cast_slice(slot);
+                    parts.iter().try_for_each(|part| writer.write_all(&part.to_le_bytes()))
+                })
+            });
+            written.and_then(|()| writer.flush()).map_err(Error::io(&path))?;
+            drop(writer);
+            Ok(file)
+        };
+        self.voices.iter().zip(1..).map(stage).collect()
+    }
+
+    fn grid_shape(&self, voice: &Voice) -> [u64; 3] {
+        [self.ports() as u64, voice.symbols() as u64, voice.component.carrier.subcarriers() as u64]
+    }
+
+    /// Visits each slot of each port, port by port.
+    fn for_each_grid_row<E>(
+        &self,
+        voice: &Voice,
+        mut visit: impl FnMut(&[Complex32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut transmitter = SlotTransmitter::new(&voice.component, self.ports());
+        (0..self.ports()).try_for_each(|port| {
+            (0..voice.slots()).try_for_each(|slot| visit(transmitter.grid(&voice.component, slot).port(port)))
+        })
+    }
+}
+
+pub(crate) fn commit(file: OutputFile) -> Result<PathBuf> {
+    let path = file.path().to_owned();
+    file.commit().map(|()| path)
+}
+
+fn numbered(path: &Path, number: usize) -> PathBuf {
+    let mut name = path.file_stem().unwrap_or_default().to_owned();
+    name.push(format!("-{number}"));
+    name.extend(path.extension().into_iter().flat_map(|extension| [".".as_ref(), extension]));
+    path.with_file_name(name)
+}

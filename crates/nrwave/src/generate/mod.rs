@@ -1,0 +1,339 @@
+//! The generator: a scenario's components, modulated and summed, as a stream of samples.
+
+pub(crate) mod grid_file;
+mod slot;
+mod voice;
+
+use std::ops::Range;
+use std::path::Path;
+
+use nrwave_phy::dsp::vector;
+use nrwave_phy::ofdm::default_fft_size;
+use serde::Serialize;
+
+use crate::iq::{Metadata, WriteOptions, Writer};
+use crate::measure::PowerMeter;
+use crate::output::is_standard_stream;
+use crate::text::{named_enum, with_prefix};
+use crate::threads::{Workers, thread_count};
+use crate::{Complex32, Error, Payload, Result, Scenario, SignalInfo};
+use voice::{Voice, VoiceScratch};
+
+/// A stretch of about this many samples, with its grid, stays in a core's cache.
+const STRETCH_SAMPLES: f64 = 70_000.0;
+/// The highest sample rate, in subcarrier spacings.
+pub(crate) const MAX_RATE_IN_SPACINGS: f64 = 262_144.0;
+const MAX_FILE_BYTES: u64 = 1 << 40;
+
+named_enum! {
+    /// How the spectrum outside the carrier is lowered.
+    #[derive(Default)]
+    pub enum Shaping {
+        /// The exact signal of TS 38.211.
+        #[default]
+        None = "none",
+    }
+}
+
+/// How a scenario is sampled.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct GenerateOptions {
+    /// Default: that of the smallest power-of-two FFT that the signal fills to no more than 85 %.
+    pub sample_rate_hz: Option<f64>,
+    /// Default: none.
+    pub shaping: Shaping,
+    /// The RMS level of a fully loaded carrier; 0 dBFS is a magnitude of 1. Default: -15.
+    pub level_dbfs: f64,
+    /// Default: all cores. It never changes a result.
+    pub threads: Option<usize>,
+}
+
+impl Default for GenerateOptions {
+    fn default() -> Self {
+        Self { sample_rate_hz: None, shaping: Shaping::None, level_dbfs: -15.0, threads: None }
+    }
+}
+
+/// What a generator made.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The first carrier.
+    pub signal: SignalInfo,
+    /// The number of carriers.
+    pub carriers: usize,
+    /// The number of antenna ports.
+    pub ports: usize,
+    /// The sample rate.
+    pub sample_rate_hz: f64,
+    /// The number of samples of each port.
+    pub samples: u64,
+    /// The length.
+    pub duration_ms: f64,
+    /// The channels' payloads, without repeats.
+    pub payload: Vec<Payload>,
+    /// The shaping.
+    pub shaping: Shaping,
+    /// The level of a fully loaded carrier.
+    pub level_dbfs: f64,
+    /// The first port's mean power over the symbols that carry signal; `None` until samples are made.
+    pub power_dbfs: Option<f64>,
+    /// The first port's peak over that mean.
+    pub papr_db: Option<f64>,
+    /// Whatever deserves attention.
+    pub warnings: Vec<String>,
+}
+
+/// Makes the samples of a scenario.
+///
+/// ```
+/// use nrwave::{GenerateOptions, Generator, Scenario, SignalOptions};
+///
+/// let scenario = Scenario::load("NR-FR1-TM3.1", &SignalOptions::default())?;
+/// let generator = Generator::new(&scenario, &GenerateOptions::default())?;
+/// let mut count = 0;
+/// let summary = generator.stream(|samples| {
+///     count += samples.len();
+///     Ok(())
+/// })?;
+/// assert_eq!((count, summary.sample_rate_hz), (1_228_800, 122.88e6));
+/// # Ok::<(), nrwave::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Generator {
+    scenario: Scenario,
+    options: GenerateOptions,
+    sample_rate_hz: f64,
+    voices: Vec<Voice>,
+}
+
+struct Workspace {
+    voices: Vec<VoiceScratch>,
+    /// The stretch, one port after the other until it is interleaved.
+    samples: Vec<Complex32>,
+    spare: Vec<Complex32>,
+}
+
+impl Generator {
+    /// Checks the options against the scenario.
+    pub fn new(scenario: &Scenario, options: &GenerateOptions) -> Result<Self> {
+        thread_count(options.threads)?;
+        if !(-200.0..=100.0).contains(&options.level_dbfs) {
+            return Err(Error::invalid(format!(
+                "--level: {} dBFS is not allowed; use -200 to 100",
+                options.level_dbfs
+            )));
+        }
+        let sample_rate_hz = choose_sample_rate(scenario, options.sample_rate_hz)?;
+        let voices = scenario.components.iter().map(|component| {
+            Voice::new(component, scenario.slots(component), sample_rate_hz, options.level_dbfs)
+        });
+        Ok(Self {
+            voices: voices.collect::<Result<_>>()?,
+            scenario: scenario.clone(),
+            options: options.clone(),
+            sample_rate_hz,
+        })
+    }
+
+    /// The sample rate.
+    pub fn sample_rate_hz(&self) -> f64 {
+        self.sample_rate_hz
+    }
+
+    /// The number of antenna ports.
+    pub fn ports(&self) -> usize {
+        self.scenario.ports()
+    }
+
+    /// The number of samples of each port.
+    pub fn sample_count(&self) -> u64 {
+        self.voices[0].symbol_start(self.voices[0].symbols()) as u64
+    }
+
+    /// What a recording of the waveform says about itself, so that it can be analyzed with no options.
+    pub fn metadata(&self) -> Metadata {
+        Metadata {
+            sample_rate_hz: Some(self.sample_rate_hz),
+            center_frequency_hz: self.scenario.center_frequency_hz(),
+            description: Some(self.scenario.signal().to_string()),
+            scenario: Some(self.scenario.to_toml()),
+        }
+    }
+
+    /// The summary as far as it is known without making the samples.
+    pub fn summary(&self) -> Summary {
+        let payloads = self.scenario.components.iter().flat_map(|component| {
+            component
+                .pdsch
+                .iter()
+                .map(|channel| channel.payload)
+                .chain(component.pdcch.iter().map(|channel| channel.payload))
+        });
+        let first = &self.voices[0];
+        let duration_ms =
+            first.slots() as f64 / first.component.carrier.numerology().slots_per_subframe() as f64;
+        let mut warnings = Vec::new();
+        if (duration_ms - self.scenario.duration_ms()).abs() > 1e-6 {
+            warnings.push(format!("the duration is rounded up to whole slots: {duration_ms} ms"));
+        }
+        Summary {
+            signal: self.scenario.signal(),
+            carriers: self.voices.len(),
+            ports: self.ports(),
+            sample_rate_hz: self.sample_rate_hz,
+            samples: self.sample_count(),
+            duration_ms,
+            payload: payloads.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
+            shaping: self.options.shaping,
+            level_dbfs: self.options.level_dbfs,
+            power_dbfs: None,
+            papr_db: None,
+            warnings,
+        }
+    }
+
+    /// Hands the waveform to `sink` stretch by stretch, in order, with the ports interleaved.
+    /// An error from `sink` ends the stream.
+    pub fn stream(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Summary> {
+        let workers = Workers::new(self.options.threads, || Workspace {
+            voices: self.voices.iter().map(|voice| voice.scratch(self.ports())).collect(),
+            samples: Vec::new(),
+            spare: Vec::new(),
+        })?;
+        let (first, step) = (&self.voices[0], self.symbols_per_stretch());
+        let boundary = |stretch: u64| first.symbol_start((stretch as i64 * step).min(first.symbols()));
+        let (mut meter, mut peak) = (PowerMeter::default(), 0f32);
+        workers.in_order(
+            (first.symbols() as u64).div_ceil(step as u64),
+            |workspace, stretch| self.render(boundary(stretch)..boundary(stretch + 1), workspace),
+            |workspace, (power, highest)| {
+                meter.merge(&power);
+                peak = peak.max(highest);
+                sink(&workspace.samples)
+            },
+        )?;
+        let mut summary =
+            Summary { power_dbfs: meter.power_dbfs(), papr_db: meter.papr_db(), ..self.summary() };
+        if peak > 1.0 {
+            let excess = 10.0 * peak.log10();
+            summary.warnings.push(format!("peaks lie {excess:.1} dB above full scale and will clip in a converter; lower --level by that much"));
+        }
+        Ok(summary)
+    }
+
+    /// The whole waveform in memory, with the ports interleaved.
+    pub fn samples(&self) -> Result<Vec<Complex32>> {
+        let mut all = Vec::new();
+        let len = usize::try_from(self.sample_count() * self.ports() as u64).unwrap_or(usize::MAX);
+        all.try_reserve_exact(len).map_err(|_| {
+            Error::invalid(format!("{len} samples do not fit in memory; stream them instead"))
+        })?;
+        self.stream(|samples| {
+            all.extend_from_slice(samples);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// Writes the waveform to a file, or to standard output for `-`.
+    pub fn write(&self, path: impl AsRef<Path>, options: &WriteOptions) -> Result<Summary> {
+        self.write_observed(path.as_ref(), options, |_| {})
+    }
+
+    /// Refuses a file past the size limit before any work is done.
+    pub(crate) fn check_output(&self, path: &Path) -> Result<()> {
+        check_file_size(path, self.sample_count() * self.ports() as u64)
+    }
+
+    /// As [`write`](Self::write), showing each stretch to `observer`.
+    pub(crate) fn write_observed(
+        &self,
+        path: &Path,
+        options: &WriteOptions,
+        mut observer: impl FnMut(&[Complex32]) + Send,
+    ) -> Result<Summary> {
+        self.check_output(path)?;
+        let mut writer = Writer::create(path, self.ports(), self.sample_count(), &self.metadata(), options)?;
+        let mut summary = self.stream(|samples| {
+            observer(samples);
+            writer.write(samples)
+        })?;
+        summary.warnings.extend(writer.finish()?);
+        Ok(summary)
+    }
+
+    /// Whole slots where they are short enough, so that each grid is filled once.
+    fn symbols_per_stretch(&self) -> i64 {
+        let first = &self.voices[0];
+        let per_slot = first.component.carrier.clock().symbols_per_slot() as i64;
+        let fitting = (STRETCH_SAMPLES * first.symbols() as f64 / self.sample_count() as f64) as i64;
+        if 4 * fitting >= per_slot { (fitting / per_slot).max(1) * per_slot } else { fitting.max(1) }
+    }
+
+    /// Leaves `samples` in the workspace. Returns the first port's power and the peak of all ports.
+    fn render(&self, samples: Range<i64>, workspace: &mut Workspace) -> (PowerMeter, f32) {
+        let Workspace { voices, samples: output, spare } = workspace;
+        let (len, ports) = ((samples.end - samples.start) as usize, self.ports());
+        output.resize(len * ports, Complex32::ZERO);
+        self.voices[0].render(samples.clone(), output, &mut voices[0]);
+        for (voice, scratch) in self.voices.iter().zip(voices).skip(1) {
+            spare.resize(output.len(), Complex32::ZERO);
+            voice.render(samples.clone(), spare, scratch);
+            output.iter_mut().zip(&*spare).for_each(|(sum, sample)| *sum += sample);
+        }
+
+        let mut meter = PowerMeter::default();
+        for part in self.voices[0].occupied_samples(samples.clone()) {
+            meter.add(&output[(part.start - samples.start) as usize..(part.end - samples.start) as usize]);
+        }
+        let is_all = ports == 1 && self.voices.len() == 1;
+        let peak = if is_all { meter.peak() } else { vector::energy_and_peak(output).1 };
+
+        if ports > 1 {
+            spare.clear();
+            spare.extend((0..len).flat_map(|n| output[n..].iter().step_by(len)));
+            std::mem::swap(output, spare);
+        }
+        (meter, peak)
+    }
+}
+
+fn choose_sample_rate(scenario: &Scenario, requested: Option<f64>) -> Result<f64> {
+    let (mut span, mut default, mut highest) = (0f64, 0f64, f64::MAX);
+    for component in &scenario.components {
+        let spacing = component.carrier.numerology().spacing_hz();
+        span = span.max(2.0 * component.offset_hz.abs() + component.carrier.occupied_hz());
+        default = default.max(default_fft_size(&component.carrier) as f64 * spacing);
+        highest = highest.min(MAX_RATE_IN_SPACINGS * spacing);
+    }
+    while span > 0.85 * default {
+        default *= 2.0;
+    }
+    let rate = requested.unwrap_or(default);
+    if (span..=highest).contains(&rate) {
+        return Ok(rate);
+    }
+    let [rate, span, highest] = [rate, span, highest].map(|hz| with_prefix(hz, "S/s"));
+    Err(Error::invalid(match requested {
+        Some(_) => format!(
+            "--sample-rate: {rate} is not allowed; the signal needs at least {span}, and the limit is {highest}"
+        ),
+        None => format!(
+            "the signal needs {rate}, past the limit of {highest}; bring the carrier nearer to the centre frequency"
+        ),
+    }))
+}
+
+fn check_file_size(path: &Path, complex_values: u64) -> Result<()> {
+    let bytes = complex_values.saturating_mul(size_of::<Complex32>() as u64);
+    if bytes > MAX_FILE_BYTES && !is_standard_stream(path) {
+        let tebibytes = bytes as f64 / MAX_FILE_BYTES as f64;
+        return Err(Error::invalid(format!(
+            "{}: the file would take {tebibytes:.1} TiB, past the limit of 1 TiB; shorten --duration or stream with -o -",
+            path.display()
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,5 @@
+//! Measurements on samples that need no demodulation.
+
+mod power;
+
+pub(crate) use power::PowerMeter;

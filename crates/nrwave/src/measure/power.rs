@@ -1,0 +1,44 @@
+//! Mean and peak power.
+
+use nrwave_phy::dsp::vector;
+
+use crate::Complex32;
+use crate::text::decibels;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PowerMeter {
+    energy: f64,
+    samples: u64,
+    peak: f32,
+}
+
+impl PowerMeter {
+    pub fn add(&mut self, samples: &[Complex32]) {
+        let (energy, peak) = vector::energy_and_peak(samples);
+        self.merge(&Self { energy, samples: samples.len() as u64, peak });
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.energy += other.energy;
+        self.samples += other.samples;
+        self.peak = self.peak.max(other.peak);
+    }
+
+    /// The largest squared magnitude.
+    pub fn peak(&self) -> f32 {
+        self.peak
+    }
+
+    /// The mean squared magnitude; `None` for silence.
+    pub fn mean(&self) -> Option<f64> {
+        (self.energy > 0.0).then(|| self.energy / self.samples as f64)
+    }
+
+    pub fn power_dbfs(&self) -> Option<f64> {
+        self.mean().map(decibels)
+    }
+
+    pub fn papr_db(&self) -> Option<f64> {
+        self.mean().map(|mean| decibels(f64::from(self.peak) / mean))
+    }
+}

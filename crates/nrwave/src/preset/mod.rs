@@ -1,0 +1,146 @@
+//! Presets: signals that the standard defines, each written out as an ordinary scenario.
+
+pub(crate) mod test_model;
+
+use std::path::Path;
+
+use nrwave_phy::modulation::Modulation;
+use serde::Serialize;
+
+use crate::scenario::Document;
+use crate::text::{closest, shift_decimal};
+use crate::{Duplex, Error, Payload, Result, Scenario};
+use test_model::TestModel;
+
+/// Choices that a preset leaves open, and overrides for any scenario. `None` keeps the default.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SignalOptions {
+    /// The channel bandwidth. Default: 100.
+    pub bandwidth_mhz: Option<u32>,
+    /// The subcarrier spacing. Default: 30 in FR1, 120 in FR2.
+    pub scs_khz: Option<u32>,
+    /// Default: FDD in FR1, TDD in FR2.
+    pub duplex: Option<Duplex>,
+    /// The first carrier's physical cell identity. Default: 1.
+    pub cell_id: Option<u32>,
+    /// The modulation, where the standard offers a choice.
+    pub modulation: Option<Modulation>,
+    /// The number of layers, where the standard offers a choice.
+    pub layers: Option<usize>,
+    /// The number of contiguous carriers, with consecutive cell identities. Default: 1.
+    pub carriers: Option<usize>,
+    /// The bits of every channel. Default: PN23.
+    pub payload: Option<Payload>,
+    /// The waveform's length in seconds.
+    pub duration_s: Option<f64>,
+    /// Overrides of scenario keys, each `KEY=VALUE`, applied last.
+    pub set: Vec<String>,
+}
+
+/// A preset and the carriers that it allows.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Preset {
+    /// The name, which may be given in any letter case.
+    pub name: String,
+    /// What it holds and what it is used to test.
+    pub description: String,
+    /// The clause that defines it.
+    pub clause: String,
+    /// The allowed spacings with their bandwidths.
+    pub spacings: Vec<Spacing>,
+}
+
+/// The bandwidths that a preset allows at one subcarrier spacing.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Spacing {
+    /// The subcarrier spacing.
+    pub scs_khz: u32,
+    /// The channel bandwidths.
+    pub bandwidths_mhz: Vec<u32>,
+}
+
+/// All presets.
+pub fn presets() -> Vec<Preset> {
+    TestModel::ALL.iter().map(TestModel::describe).collect()
+}
+
+impl Scenario {
+    /// The scenario that `signal` names: a preset, in any letter case, or else a scenario file.
+    ///
+    /// ```
+    /// let mut options = nrwave::SignalOptions::default();
+    /// options.bandwidth_mhz = Some(20);
+    /// let scenario = nrwave::Scenario::load("nr-fr1-tm3.1", &options)?;
+    /// assert_eq!(scenario.signal().name, "NR-FR1-TM3.1");
+    /// # Ok::<(), nrwave::Error>(())
+    /// ```
+    pub fn load(signal: impl AsRef<Path>, options: &SignalOptions) -> Result<Self> {
+        let path = signal.as_ref();
+        let name = path.to_string_lossy();
+        if let Some(model) = TestModel::named(&name) {
+            return Self::finish(Document::parse(&model.to_toml(options)?, None)?, options);
+        }
+        let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        if !is_toml && !path.exists() {
+            let presets = presets();
+            let likely = closest(&name, presets.iter().map(|preset| preset.name.as_str()));
+            let hint = likely.map(|name| format!("did you mean {name}? ")).unwrap_or_default();
+            return Err(Error::invalid(format!(
+                "{name:?} is neither a preset nor a file; {hint}`nrwave list` shows the presets"
+            )));
+        }
+        let mut document = Document::read(path)?;
+        if !document.names_in(&[]).iter().any(|key| key == "name") {
+            document.set(&["name"], path.file_stem().unwrap_or_default().to_string_lossy().as_ref())?;
+        }
+        Self::overridden(document, options)
+    }
+
+    /// A scenario that is not a preset, with the options that make sense for it.
+    pub(crate) fn overridden(mut document: Document, options: &SignalOptions) -> Result<Self> {
+        let for_presets = [
+            ("--duplex", options.duplex.is_some()),
+            ("--modulation", options.modulation.is_some()),
+            ("--layers", options.layers.is_some()),
+            ("--carriers", options.carriers.is_some()),
+        ];
+        if let Some((option, _)) = for_presets.iter().find(|(_, given)| *given) {
+            return Err(Error::invalid(format!(
+                "{option} applies to presets only; change a scenario with --set KEY=VALUE"
+            )));
+        }
+        let names = document.names_in(&["component"]);
+        let mut components: Vec<Vec<&str>> = names.iter().map(|name| vec!["component", name]).collect();
+        components.resize(components.len().max(1), Vec::new());
+        for (component, index) in components.iter().zip(0..) {
+            let cell_id = options.cell_id.map(|first| first.saturating_add(index));
+            for (key, value) in
+                [("bandwidth_mhz", options.bandwidth_mhz), ("scs_khz", options.scs_khz), ("cell_id", cell_id)]
+            {
+                value
+                    .map(|value| document.set(&[component, &["carrier", key][..]].concat(), value))
+                    .transpose()?;
+            }
+            for (kind, payload) in
+                ["pdcch", "pdsch"].into_iter().filter_map(|kind| Some((kind, options.payload?)))
+            {
+                for channel in document.names_in(&[component, &[kind][..]].concat()) {
+                    document
+                        .set(&[component, &[kind, &channel, "payload"][..]].concat(), payload.to_string())?;
+                }
+            }
+        }
+        Self::finish(document, options)
+    }
+
+    fn finish(mut document: Document, options: &SignalOptions) -> Result<Self> {
+        if let Some(seconds) = options.duration_s {
+            document.set(&["duration_ms"], shift_decimal(seconds, 3))?;
+        }
+        options.set.iter().try_for_each(|assignment| document.assign(assignment))?;
+        Self::from_document(document)
+    }
+}

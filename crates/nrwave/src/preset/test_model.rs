@@ -1,0 +1,320 @@
+//! The base-station test models of TS 38.141-1 and -2, clause 4.9.2.
+
+use nrwave_phy::ConfigError;
+use nrwave_phy::carrier::{ChannelBandwidth, Crb, FrequencyRange};
+use nrwave_phy::channel::pdsch::ResourceBlockGroups;
+use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qpsk};
+
+use super::{Preset, SignalOptions, Spacing};
+use crate::scenario::MAX_CARRIERS;
+use crate::{Duplex, Error, Result};
+
+/// Which blocks a model fills.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Filling {
+    /// RNTI 2 on the first three blocks and RNTI 0 on the rest.
+    Full,
+    /// One block that hops from slot to slot.
+    OneBlock,
+    /// About `percent` of the blocks at `level_db`; QPSK on the rest keeps the total power.
+    Groups { percent: usize, level_db: f64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct TestModel {
+    pub name: &'static str,
+    pub filling: Filling,
+    /// The modulation of the measured blocks.
+    pub modulation: Modulation,
+    purpose: &'static str,
+}
+
+const fn model(
+    name: &'static str,
+    filling: Filling,
+    modulation: Modulation,
+    purpose: &'static str,
+) -> TestModel {
+    TestModel { name, filling, modulation, purpose }
+}
+
+const AT_MINIMUM: &str = "EVM at minimum power, dynamic range";
+const AT_MAXIMUM: &str = "EVM at maximum power, dynamic range";
+
+impl TestModel {
+    pub const ALL: [Self; 15] = [
+        model("NR-FR1-TM1.1", Filling::Full, Qpsk, "output power, emissions, time alignment"),
+        model("NR-FR1-TM1.2", Filling::Groups { percent: 40, level_db: 3.0 }, Qpsk, "ACLR, emissions"),
+        model("NR-FR1-TM2", Filling::OneBlock, Qam64, AT_MINIMUM),
+        model("NR-FR1-TM2a", Filling::OneBlock, Qam256, AT_MINIMUM),
+        model("NR-FR1-TM2b", Filling::OneBlock, Qam1024, AT_MINIMUM),
+        model("NR-FR1-TM3.1", Filling::Full, Qam64, AT_MAXIMUM),
+        model("NR-FR1-TM3.1a", Filling::Full, Qam256, AT_MAXIMUM),
+        model("NR-FR1-TM3.1b", Filling::Full, Qam1024, AT_MAXIMUM),
+        model("NR-FR1-TM3.2", Filling::Groups { percent: 60, level_db: -3.0 }, Qam16, "EVM, frequency error"),
+        model("NR-FR1-TM3.3", Filling::Groups { percent: 50, level_db: -6.0 }, Qpsk, "EVM, frequency error"),
+        model("NR-FR2-TM1.1", Filling::Full, Qpsk, "output power, emissions, time alignment"),
+        model("NR-FR2-TM2", Filling::OneBlock, Qam64, AT_MINIMUM),
+        model("NR-FR2-TM2a", Filling::OneBlock, Qam256, AT_MINIMUM),
+        model("NR-FR2-TM3.1", Filling::Full, Qam64, AT_MAXIMUM),
+        model("NR-FR2-TM3.1a", Filling::Full, Qam256, AT_MAXIMUM),
+    ];
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|model| model.name.eq_ignore_ascii_case(name))
+    }
+
+    pub fn is_fr2(&self) -> bool {
+        self.name.starts_with("NR-FR2")
+    }
+
+    fn clause(&self) -> &'static str {
+        if self.is_fr2() { "TS 38.141-2 4.9.2" } else { "TS 38.141-1 4.9.2" }
+    }
+
+    /// The modulations that the model may have.
+    pub fn modulations(&self) -> Vec<Modulation> {
+        if self.is_fr2() && self.modulation == Qam64 {
+            vec![Qpsk, Qam16, Qam64]
+        } else {
+            vec![self.modulation]
+        }
+    }
+
+    /// The carriers that the model may have. Where both parts of FR2 allow one, the signal is the same.
+    pub fn bandwidths(&self) -> impl Iterator<Item = ChannelBandwidth> {
+        let repeated = |entry: &ChannelBandwidth| {
+            entry.range() == FrequencyRange::Fr2_2 && entry.numerology().khz() == 120
+        };
+        ChannelBandwidth::all()
+            .filter(move |entry| entry.range().is_fr2() == self.is_fr2() && !repeated(entry))
+    }
+
+    pub(super) fn describe(&self) -> Preset {
+        let blocks = match self.filling {
+            Filling::Full => "all blocks".to_owned(),
+            Filling::OneBlock => "one block".to_owned(),
+            Filling::Groups { level_db, .. } => format!("blocks at {level_db:+} dB"),
+        };
+        let bandwidths: Vec<ChannelBandwidth> = self.bandwidths().collect();
+        let spacings = bandwidths.chunk_by(|a, b| a.numerology() == b.numerology()).map(|entries| Spacing {
+            scs_khz: entries[0].numerology().khz(),
+            bandwidths_mhz: entries.iter().map(|entry| entry.mhz()).collect(),
+        });
+        Preset {
+            name: self.name.to_owned(),
+            description: format!("{} on {blocks}; {}", self.modulation, self.purpose),
+            clause: self.clause().to_owned(),
+            spacings: spacings.collect(),
+        }
+    }
+
+    /// The model as a scenario file.
+    pub(super) fn to_toml(self, options: &SignalOptions) -> Result<String> {
+        let setup = self.set_up(options).map_err(|error| {
+            let option = error.key().trim_end_matches("_mhz").trim_end_matches("_khz");
+            Error::invalid(format!("--{option}: {}", error.message()))
+        })?;
+        let bandwidth = setup.bandwidth;
+        let duration_ms = match bandwidth.range() {
+            FrequencyRange::Fr2_2 => 160.0 / bandwidth.numerology().slots_per_subframe() as f64,
+            _ if setup.duplex == Duplex::Tdd => 20.0,
+            _ => 10.0,
+        };
+        // The nominal channel spacing of TS 38.104 5.4.1.1, in kHz; FR2-2 has band n263's.
+        let spacing = match bandwidth.range() {
+            FrequencyRange::Fr2_2 => (2000 * bandwidth.mhz()).div_ceil(100_800) * 50_400,
+            _ => 1000 * bandwidth.mhz(),
+        };
+        let mut text = format!("version = 1\nname = \"{}\"\nduration_ms = {duration_ms}\n", self.name);
+        for index in 0..setup.carriers {
+            let mut prefix = String::new();
+            if setup.carriers > 1 {
+                let offset_mhz =
+                    (2.0 * index as f64 + 1.0 - setup.carriers as f64) * f64::from(spacing) / 2e3;
+                text += &format!("[component.cc{}]\noffset_mhz = {offset_mhz}\n", index + 1);
+                prefix = format!("component.cc{}.", index + 1);
+            }
+            let cell_id = u64::from(options.cell_id.unwrap_or(1)) + index as u64;
+            for (table, keys) in
+                self.tables(&setup, cell_id, options).map_err(|error| Error::invalid(error.to_string()))?
+            {
+                text += &format!("[{prefix}{table}]\n{keys}\n");
+            }
+        }
+        Ok(text)
+    }
+
+    fn set_up(&self, options: &SignalOptions) -> Result<Setup, ConfigError> {
+        let scs_khz = options.scs_khz.unwrap_or(if self.is_fr2() { 120 } else { 30 });
+        let mut spacings: Vec<u32> = self.bandwidths().map(|entry| entry.numerology().khz()).collect();
+        spacings.dedup();
+        ConfigError::check_among(
+            "scs",
+            scs_khz,
+            &spacings,
+            &format!("kHz for {}; TS 38.104 5.3.2", self.name),
+        )?;
+        let range = match scs_khz {
+            _ if !self.is_fr2() => FrequencyRange::Fr1,
+            ..=120 => FrequencyRange::Fr2_1,
+            _ => FrequencyRange::Fr2_2,
+        };
+        let source = format!("for {}; {}", self.name, self.clause());
+        let most_layers = if self.name.ends_with("TM1.1") { 2 } else { 1 };
+        Ok(Setup {
+            bandwidth: ChannelBandwidth::new(range, scs_khz, options.bandwidth_mhz.unwrap_or(100))?,
+            duplex: options.duplex.unwrap_or(if self.is_fr2() { Duplex::Tdd } else { Duplex::Fdd }),
+            modulation: ConfigError::check_among(
+                "modulation",
+                options.modulation.unwrap_or(self.modulation),
+                &self.modulations(),
+                &source,
+            )?,
+            layers: ConfigError::check_range(
+                "layers",
+                options.layers.unwrap_or(1),
+                1..=most_layers,
+                &source,
+            )?,
+            carriers: ConfigError::check_range(
+                "carriers",
+                options.carriers.unwrap_or(1),
+                1..=MAX_CARRIERS,
+                "nrwave's limit",
+            )?,
+        })
+    }
+
+    /// The tables of one carrier, each as its name and its keys.
+    fn tables(
+        &self,
+        setup: &Setup,
+        cell_id: u64,
+        options: &SignalOptions,
+    ) -> Result<Vec<(String, String)>, ConfigError> {
+        let (range, mhz, khz) =
+            (setup.bandwidth.range(), setup.bandwidth.mhz(), setup.bandwidth.numerology().khz());
+        let blocks = setup.bandwidth.num_rb();
+        let mut payload = format!("payload = \"{}\"", options.payload.unwrap_or_default());
+        if range == FrequencyRange::Fr2_2 {
+            payload += "\npayload_restart_slots = 80";
+        }
+        let mut tables = Vec::new();
+        let mut add = |table: &str, keys: String| tables.push((table.to_owned(), keys));
+        add(
+            "carrier",
+            format!(
+                "frequency_range = \"{range}\"\nbandwidth_mhz = {mhz}\nscs_khz = {khz}\ncell_id = {cell_id}"
+            ),
+        );
+        if setup.duplex == Duplex::Tdd {
+            add("tdd", self.tdd_keys(khz));
+        }
+        if let Filling::Groups { .. } = self.filling {
+            add("bwp.whole", format!("start_crb = 0\nnum_rb = {blocks}"));
+            add("bwp.upper", format!("start_crb = 3\nnum_rb = {}", blocks - 3));
+        }
+        // A CORESET is at least six blocks wide; the one CCE fills the first three.
+        add("coreset.main", "id = 1\nstart_crb = 0\nnum_rb = 6\nduration = 2".to_owned());
+        add(
+            "pdcch.control",
+            format!("coreset = \"main\"\nrnti = 0\naggregation_level = 1\nfirst_cce = 0\n{payload}"),
+        );
+        for (rnti, modulation, keys) in self.users(setup)? {
+            let layers = setup.layers;
+            add(
+                &format!("pdsch.ue{rnti}"),
+                format!("rnti = {rnti}\nmodulation = \"{modulation}\"\nlayers = {layers}\n{keys}\n{payload}"),
+            );
+            let additional = usize::from(!self.is_fr2());
+            add(
+                &format!("pdsch.ue{rnti}.dmrs"),
+                format!("additional_position = {additional}\ncdm_groups_without_data = 1"),
+            );
+            if self.is_fr2() {
+                add(
+                    &format!("pdsch.ue{rnti}.ptrs"),
+                    "time_density = 4\nfrequency_density = 2\nepre_ratio = 1".to_owned(),
+                );
+            }
+        }
+        Ok(tables)
+    }
+
+    /// Table 4.9.2.2-1 of each part.
+    fn tdd_keys(&self, scs_khz: u32) -> String {
+        let (period, [downlink_slots, downlink_symbols, uplink_slots, uplink_symbols]) =
+            match (self.is_fr2(), scs_khz) {
+                (false, 15) => (5.0, [3, 10, 1, 2]),
+                (false, 30) => (5.0, [7, 6, 2, 4]),
+                (false, _) => (5.0, [14, 12, 4, 8]),
+                (true, 60) => (1.25, [3, 10, 1, 2]),
+                (true, 120) => (1.25, [7, 6, 2, 4]),
+                (true, 480) => (1.25, [29, 10, 9, 2]),
+                (true, _) => (1.25, [59, 6, 18, 4]),
+            };
+        format!(
+            "period_ms = {period}\ndownlink_slots = {downlink_slots}\ndownlink_symbols = {downlink_symbols}\n\
+             uplink_slots = {uplink_slots}\nuplink_symbols = {uplink_symbols}"
+        )
+    }
+
+    /// Each PDSCH's RNTI, modulation and allocation.
+    fn users(&self, setup: &Setup) -> Result<Vec<(u16, Modulation, String)>, ConfigError> {
+        let (blocks, modulation) = (setup.bandwidth.num_rb(), setup.modulation);
+        let under_pdcch = "start_symbol = 2\nnum_rb = 3";
+        let (percent, level_db) = match self.filling {
+            Filling::Full => {
+                return Ok(vec![
+                    (0, modulation, "start_rb = 3".to_owned()),
+                    (2, modulation, under_pdcch.to_owned()),
+                ]);
+            }
+            Filling::OneBlock => {
+                let keys = format!(
+                    "start_symbol = 2\nstart_rb_cycle = [0, {}, {}]\nnum_rb = 1",
+                    blocks / 2,
+                    blocks - 1
+                );
+                return Ok(vec![(2, modulation, keys)]);
+            }
+            Filling::Groups { percent, level_db } => (percent, level_db),
+        };
+        // Tables 4.9.2.2.2-1, 4.9.2.2.7-1 and 4.9.2.2.8-1: groups 1, 3, 5, ... and the last whole one.
+        let upper = blocks - 3;
+        let groups =
+            ResourceBlockGroups::new(setup.bandwidth.blocks().part(Crb(3), upper, "the carrier")?, 1)?;
+        let size = groups.size();
+        let last_whole = (upper + 3 % size) / size - 1;
+        let count = (percent * upper / (100 * size)).min(last_whole / 2 + 1);
+        let is_target = |group: usize| group == last_whole || (group % 2 == 1 && group / 2 + 1 < count);
+        let (targets, all) = ((size * count) as f64, upper as f64);
+        let balance_db = 10.0 * ((all - 10f64.powf(level_db / 10.0) * targets) / (all - targets)).log10();
+        let keys = |target: bool, level_db: f64| {
+            let bitmap: String =
+                (0..groups.count()).map(|group| if is_target(group) == target { '1' } else { '0' }).collect();
+            format!("bwp = \"upper\"\nrbg_bitmap = \"{bitmap}\"\npower_db = {level_db}")
+        };
+        let (target, rest, first) =
+            (keys(true, level_db), keys(false, balance_db), format!("bwp = \"whole\"\n{under_pdcch}"));
+        Ok(if level_db > 0.0 {
+            vec![(0, modulation, target), (1, Qpsk, rest), (2, Qpsk, first)]
+        } else {
+            vec![
+                (0, Qpsk, rest + "\nmeasured = false"),
+                (1, modulation, target),
+                (2, Qpsk, first + "\nmeasured = false"),
+            ]
+        })
+    }
+}
+
+/// The checked choices of one request.
+struct Setup {
+    bandwidth: ChannelBandwidth,
+    duplex: Duplex,
+    modulation: Modulation,
+    layers: usize,
+    carriers: usize,
+}

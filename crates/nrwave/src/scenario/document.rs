@@ -1,0 +1,214 @@
+//! A scenario as TOML: parsing, overriding keys, and errors that point at a line.
+
+use std::io::Read;
+use std::path::Path;
+
+use nrwave_phy::ConfigError;
+use serde::de::DeserializeOwned;
+use toml::de::DeTable;
+use toml::{Table, Value};
+
+use super::keys::{ComponentKeys, WaveformKeys};
+use crate::text::closest;
+use crate::{Error, Result};
+
+const MAX_FILE_BYTES: u64 = 4 << 20;
+const MAX_KEY_DEPTH: usize = 16;
+
+/// A scenario's keys before they are checked.
+#[derive(Clone, Debug)]
+pub(crate) struct Document {
+    table: Table,
+    /// The file's name and text, if it came from one.
+    source: Option<(String, String)>,
+    /// Keys whose value is no longer the file's.
+    overridden: Vec<String>,
+}
+
+impl Document {
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let file = std::fs::File::open(path).map_err(Error::io(path))?;
+        file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(Error::io(path))?;
+        if bytes.len() as u64 > MAX_FILE_BYTES {
+            return Err(Error::malformed(
+                path,
+                "this is no scenario: a scenario is a TOML file of at most 4 MiB",
+            ));
+        }
+        let text = decode(&bytes)
+            .ok_or_else(|| Error::malformed(path, "this is not text; a scenario is a TOML file in UTF-8"))?;
+        Self::parse(&text, Some(&path.display().to_string()))
+    }
+
+    /// Parses `text`. Errors name the file and the line if there is a `file_name`.
+    pub fn parse(text: &str, file_name: Option<&str>) -> Result<Self> {
+        let text = text.trim_start_matches('\u{feff}');
+        let table = text.parse().map_err(|error: toml::de::Error| {
+            let line = line_at(text, error.span().map_or(0, |span| span.start));
+            let quoted: String = text.lines().nth(line - 1).unwrap_or("").trim().chars().take(80).collect();
+            let name = file_name.unwrap_or("scenario");
+            Error::invalid(format!(
+                "{name}, line {line}: not valid TOML: {}, in {quoted:?}",
+                error.message().trim()
+            ))
+        })?;
+        Ok(Self {
+            table,
+            source: file_name.map(|name| (name.to_owned(), text.to_owned())),
+            overridden: Vec::new(),
+        })
+    }
+
+    pub fn to_toml(&self) -> String {
+        self.table.to_string()
+    }
+
+    /// Applies `KEY=VALUE`. A value that is not valid TOML is taken as a string.
+    pub fn assign(&mut self, assignment: &str) -> Result<()> {
+        let (key, text) = assignment.split_once('=').ok_or_else(|| {
+            Error::invalid(format!("--set {assignment}: write KEY=VALUE, such as pdsch.ue1.rnti=5"))
+        })?;
+        let path: Vec<&str> = key.split('.').map(str::trim).collect();
+        self.set(&path, text.trim().parse().unwrap_or_else(|_| Value::from(text.trim())))
+    }
+
+    /// Sets the key at `path`, making the tables on the way.
+    pub fn set(&mut self, path: &[&str], value: impl Into<Value>) -> Result<()> {
+        let key = path.join(".");
+        let refuse = |why: &str| Error::invalid(format!("cannot set {key}: {why}"));
+        let Some((last, tables)) =
+            path.split_last().filter(|_| path.len() <= MAX_KEY_DEPTH && !path.contains(&""))
+        else {
+            return Err(refuse("that is not a key; write it like pdsch.ue1.rnti"));
+        };
+        let mut table = &mut self.table;
+        for name in tables {
+            let entry = table.entry(*name).or_insert_with(|| Table::new().into());
+            table = entry.as_table_mut().ok_or_else(|| refuse(&format!("{name} is a value, not a table")))?;
+        }
+        table.insert((*last).to_owned(), value.into());
+        self.overridden.push(key);
+        Ok(())
+    }
+
+    /// The names of the tables within the table at `path`.
+    pub fn names_in(&self, path: &[&str]) -> Vec<String> {
+        let table = path.iter().try_fold(&self.table, |table, name| table.get(*name)?.as_table());
+        table.into_iter().flat_map(Table::keys).cloned().collect()
+    }
+
+    /// The typed keys. A scenario without `[component.NAME]` tables has one component with an empty name.
+    pub fn keys(&self) -> Result<WaveformKeys, ConfigError> {
+        let (waveform, component): (Table, Table) =
+            self.table.clone().into_iter().partition(|(key, _)| WaveformKeys::NAMES.contains(&key.as_str()));
+        if let Some(version) =
+            waveform.get("version").and_then(Value::as_integer).filter(|&version| version != 1)
+        {
+            return Err(ConfigError::new("version", format!("this nrwave reads version 1, not {version}")));
+        }
+        let component = (!component.is_empty() || !waveform.contains_key("component"))
+            .then(|| typed::<ComponentKeys>(component))
+            .transpose()?;
+        let mut keys: WaveformKeys = typed(waveform)?;
+        match component {
+            Some(_) if !keys.component.is_empty() => {
+                return Err(ConfigError::new(
+                    "carrier",
+                    "with [component.NAME] tables, each carrier belongs in one of them",
+                ));
+            }
+            Some(component) => drop(keys.component.insert(String::new(), component)),
+            None if keys.component.is_empty() || keys.component.contains_key("") => {
+                return Err(ConfigError::new("component", "give each carrier a table [component.NAME]"));
+            }
+            None => {}
+        }
+        Ok(keys)
+    }
+
+    /// Adds the file and the line of the key, or of the nearest table around it.
+    pub fn locate(&self, error: &ConfigError) -> Error {
+        let is_overridden = self.overridden.iter().any(|key| key == error.key());
+        Error::invalid(match &self.source {
+            None => error.to_string(),
+            Some((name, text)) => match offset_of(text, error.key()).filter(|_| !is_overridden) {
+                Some(offset) => format!("{name}, line {}: {error}", line_at(text, offset)),
+                None => format!("{name}: {error}"),
+            },
+        })
+    }
+}
+
+/// UTF-8, or UTF-16 with a byte-order mark as Windows PowerShell writes it.
+fn decode(bytes: &[u8]) -> Option<String> {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        char::decode_utf16(rest.as_chunks().0.iter().copied().map(unit)).collect::<Result<String, _>>().ok()
+    };
+    match bytes {
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        _ => String::from_utf8(bytes.to_vec()).ok(),
+    }
+}
+
+fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+fn offset_of(text: &str, key: &str) -> Option<usize> {
+    let root = DeTable::parse(text).ok()?;
+    let (mut table, mut offset) = (Some(root.get_ref()), None);
+    for name in key.split(['.', '[']) {
+        let Some((key, value)) = table.and_then(|table| table.iter().find(|(key, _)| key.get_ref() == name))
+        else {
+            break;
+        };
+        (table, offset) = (value.get_ref().as_table(), Some(key.span().start));
+    }
+    offset
+}
+
+/// Deserialises `table`, rewording serde's errors for people who do not write Rust.
+fn typed<T: DeserializeOwned>(table: Table) -> Result<T, ConfigError> {
+    serde_path_to_error::deserialize(Value::Table(table)).map_err(|error| {
+        let path = error.path().to_string().trim_start_matches('.').to_owned();
+        let message = error.inner().message();
+        let quoted =
+            |text: &'_ str| text.split('`').skip(1).step_by(2).map(str::to_owned).collect::<Vec<_>>();
+        if let Some((unknown, known)) =
+            message.strip_prefix("unknown field `").and_then(|rest| rest.rsplit_once("`, expected"))
+        {
+            let mut known = quoted(known);
+            if path == unknown {
+                known.extend(WaveformKeys::NAMES.iter().map(|&name| name.to_owned()));
+            }
+            let hint = closest(unknown, known.iter().map(String::as_str))
+                .map(|key| format!(" (did you mean {key}?)"));
+            return ConfigError::new(
+                path,
+                format!("unknown key{}; the keys here are {}", hint.unwrap_or_default(), known.join(", ")),
+            );
+        }
+        if let (true, [key]) = (message.starts_with("missing field"), quoted(message).as_slice()) {
+            return ConfigError::new(key, "this key is required").within(&path);
+        }
+        let plain = [
+            ("usize", "a whole number, 0 or more"),
+            ("u16", "a whole number from 0 to 65535"),
+            ("u32", "a whole number, 0 or more"),
+            ("u64", "a whole number, 0 or more"),
+            ("f64", "a number"),
+            ("a sequence", "a list such as [0, 3]"),
+            ("a boolean", "true or false"),
+            ("a string", "text in quotes"),
+            ("a map", "a table"),
+        ];
+        let reworded = message.rsplit_once(", expected ").map(|(found, wanted)| {
+            let other = if wanted.starts_with("struct") { "a table" } else { wanted };
+            let wanted = plain.iter().find(|(rust, _)| *rust == wanted).map_or(other, |(_, words)| words);
+            format!("expected {wanted}, not {}", found.split_once(": ").map_or(found, |(_, found)| found))
+        });
+        ConfigError::new(path, reworded.unwrap_or_else(|| message.to_owned()))
+    })
+}

@@ -1,0 +1,233 @@
+//! Scenarios: checked, immutable descriptions of a waveform. A preset is one too.
+//!
+//! TOML text becomes a `Document`, then typed `keys`, then one `Component` for each carrier with the
+//! plan of each of its slots.
+
+mod component;
+mod document;
+mod frequencies;
+pub(crate) mod keys;
+mod pdcch;
+mod pdsch;
+mod schedule;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use component::Component;
+pub(crate) use document::Document;
+pub use frequencies::{Frequencies, PhaseCompensation};
+use nrwave_phy::ConfigError;
+pub(crate) use schedule::{SlotPlan, Transmission};
+use serde::Serialize;
+
+use crate::Result;
+use crate::text::{named_enum, with_prefix};
+use keys::{Link, WaveformKeys};
+
+const MAX_DURATION_MS: f64 = 3_600_000.0;
+pub(crate) const MAX_CARRIERS: usize = 16;
+
+named_enum! {
+    /// The bits that a channel carries.
+    #[derive(Default)]
+    pub enum Payload {
+        /// PN23, running on across slots and restarting each frame.
+        #[default]
+        Pn23 = "pn23",
+        /// PN23 as MATLAB's test models use it: a generator for each shape of slot, never restarted.
+        Pn23Matlab = "pn23-matlab",
+        /// PN9, running on across slots and restarting each frame.
+        Pn9 = "pn9",
+        /// Every bit is 0.
+        Zeros = "zeros",
+    }
+}
+
+named_enum! {
+    /// How a carrier shares time between the two directions.
+    pub enum Duplex {
+        /// Every slot has the signal's direction.
+        Fdd = "fdd",
+        /// The slots follow an uplink-downlink pattern.
+        Tdd = "tdd",
+    }
+}
+
+/// A value that follows from a scenario, with the rule that chose it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Derived {
+    /// The scenario's table, such as `pdsch.ue1`.
+    pub table: String,
+    /// What the value is.
+    pub name: String,
+    /// The value, in words.
+    pub value: String,
+    /// The clause that chose it.
+    pub clause: String,
+}
+
+/// What identifies a carrier in summaries and results.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SignalInfo {
+    /// The preset's or the scenario's name.
+    pub name: String,
+    /// The channel bandwidth.
+    pub bandwidth_mhz: u32,
+    /// The subcarrier spacing.
+    pub scs_khz: u32,
+    /// FDD or TDD.
+    pub duplex: Duplex,
+    /// The physical cell identity.
+    pub cell_id: u16,
+    /// The carrier's radio frequency, if known.
+    pub carrier_frequency_hz: Option<f64>,
+}
+
+impl std::fmt::Display for SignalInfo {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { name, bandwidth_mhz, scs_khz, cell_id, .. } = self;
+        let duplex = self.duplex.to_string().to_uppercase();
+        write!(f, "{name}, {bandwidth_mhz} MHz, {scs_khz} kHz, {duplex}, cell {cell_id}")?;
+        self.carrier_frequency_hz.map_or(Ok(()), |hz| write!(f, ", at {}", with_prefix(hz, "Hz")))
+    }
+}
+
+/// A checked description of a waveform.
+///
+/// ```
+/// let scenario = nrwave::Scenario::from_toml(r#"
+///     version = 1
+///     carrier = { bandwidth_mhz = 20, scs_khz = 30, cell_id = 42 }
+///     pdsch.ue1 = { rnti = 1, modulation = "64QAM" }
+/// "#)?;
+/// assert_eq!(scenario.signal().cell_id, 42);
+/// # Ok::<(), nrwave::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    document: Document,
+    name: String,
+    duration_ms: f64,
+    center_frequency_hz: Option<f64>,
+    pub(crate) components: Vec<Arc<Component>>,
+}
+
+impl Scenario {
+    /// Checks a scenario given as TOML text.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::from_document(Document::parse(text, Some("scenario"))?)
+    }
+
+    /// Reads and checks a scenario file.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_document(Document::read(path.as_ref())?)
+    }
+
+    pub(crate) fn from_document(document: Document) -> Result<Self> {
+        let checked = document.keys().and_then(|keys| Self::check(&keys, document.clone()));
+        checked.map_err(|error| document.locate(&error))
+    }
+
+    fn check(keys: &WaveformKeys, document: Document) -> Result<Self, ConfigError> {
+        ConfigError::check_range("version", keys.version, 1..=1, "the file format")?;
+        if keys.link == Link::Uplink {
+            return Err(ConfigError::new("link", "uplink scenarios are not supported"));
+        }
+        let duration_ms = keys.duration_ms.unwrap_or(10.0);
+        ConfigError::check_range(
+            "duration_ms",
+            duration_ms,
+            0.001..=MAX_DURATION_MS,
+            "nrwave's limit is one hour",
+        )?;
+        ConfigError::check_range("start_frame", keys.start_frame, 0..=1023, "TS 38.331 MIB")?;
+        ConfigError::check_range(
+            "component",
+            keys.component.len(),
+            1..=MAX_CARRIERS,
+            "nrwave's limit on carriers",
+        )?;
+
+        let mut center_frequency_hz = None;
+        for (name, component) in &keys.component {
+            let center = Component::recording_center_hz(component)
+                .map_err(|error| error.within(&Component::table(name)))?;
+            if let Some((first, this)) = center_frequency_hz
+                .zip(center)
+                .filter(|(first, this): &(f64, f64)| (first - this).abs() > 0.5)
+            {
+                let [first, this] = [first, this].map(|hz| with_prefix(hz, "Hz"));
+                let message = format!(
+                    "less offset_mhz, this puts the recording's centre at {this}, but an earlier carrier puts it at {first}"
+                );
+                return Err(
+                    ConfigError::new("carrier.center_frequency_mhz", message).within(&Component::table(name))
+                );
+            }
+            center_frequency_hz = center_frequency_hz.or(center);
+        }
+        let components = keys.component.iter().map(|(name, component)| {
+            let checked = Component::new(name, component, keys.start_frame, center_frequency_hz);
+            checked.map(Arc::new).map_err(|error| error.within(&Component::table(name)))
+        });
+        let components = components.collect::<Result<_, _>>()?;
+        let name = keys.name.clone().unwrap_or_else(|| "scenario".to_owned());
+        Ok(Self { document, name, duration_ms, center_frequency_hz, components })
+    }
+
+    /// The scenario as a file that generates the same samples.
+    pub fn to_toml(&self) -> String {
+        self.document.to_toml()
+    }
+
+    /// The name, bandwidth, spacing and cell of the first carrier.
+    pub fn signal(&self) -> SignalInfo {
+        self.signal_of(&self.components[0])
+    }
+
+    pub(crate) fn signal_of(&self, component: &Component) -> SignalInfo {
+        SignalInfo {
+            name: self.name.clone(),
+            bandwidth_mhz: component.bandwidth.mhz(),
+            scs_khz: component.carrier.numerology().khz(),
+            duplex: if component.tdd.is_some() { Duplex::Tdd } else { Duplex::Fdd },
+            cell_id: component.carrier.cell_id().get(),
+            carrier_frequency_hz: component.frequency_hz,
+        }
+    }
+
+    /// The number of carriers.
+    pub fn carriers(&self) -> usize {
+        self.components.len()
+    }
+
+    /// The number of antenna ports: what the widest channel needs.
+    pub fn ports(&self) -> usize {
+        self.components.iter().map(|component| component.ports()).max().unwrap_or(1)
+    }
+
+    /// The radio frequency of the recording's 0 Hz, if the scenario states one.
+    pub fn center_frequency_hz(&self) -> Option<f64> {
+        self.center_frequency_hz
+    }
+
+    /// The derived values, each with the clause that chose it.
+    pub fn explain(&self) -> Vec<Derived> {
+        self.components.iter().flat_map(|component| component.derived.iter().cloned()).collect()
+    }
+
+    /// The length that was asked for.
+    pub(crate) fn duration_ms(&self) -> f64 {
+        self.duration_ms
+    }
+
+    /// The waveform's length in slots of `component`: whole slots of every carrier.
+    pub(crate) fn slots(&self, component: &Component) -> u64 {
+        let per_ms = |component: &Component| component.carrier.numerology().slots_per_subframe() as u64;
+        let coarsest = self.components.iter().map(|component| per_ms(component)).min().unwrap_or(1);
+        (self.duration_ms * coarsest as f64 - 1e-6).ceil() as u64 * (per_ms(component) / coarsest)
+    }
+}
