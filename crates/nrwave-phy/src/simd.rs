@@ -13,11 +13,23 @@ pub(crate) fn level() -> Level {
     FORCED.get().unwrap_or_else(Level::new)
 }
 
+/// The compiler spills registers to unaligned slots, each across two cache lines, unless some local
+/// needs an aligned frame anyway. This is such a local.
+#[inline(always)]
+pub(crate) fn align_stack() {
+    #[repr(align(64))]
+    struct Line(#[expect(dead_code, reason = "it only takes room")] u8);
+    std::hint::black_box(&Line(std::hint::black_box(0)));
+}
+
 /// Runs an expression with `$simd` bound to the token of the chosen instruction set. Whatever it
 /// calls must be `#[inline(always)]` to be compiled for that set.
 macro_rules! vectorized {
     ($simd:pat => $body:expr) => {
-        fearless_simd::dispatch!($crate::simd::level(), $simd => $body)
+        fearless_simd::dispatch!($crate::simd::level(), $simd => {
+            $crate::simd::align_stack();
+            $body
+        })
     };
 }
 pub(crate) use vectorized;

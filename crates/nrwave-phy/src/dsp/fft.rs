@@ -7,7 +7,7 @@ use crate::Complex32;
 
 /// An immutable plan for unscaled transforms of one length and direction.
 ///
-/// Powers of two run on a vector kernel that has an AVX-512 path, and other lengths on RustFFT.
+/// With AVX-512, the powers of two from 512 to 16384 run on our own kernel. The rest run on RustFFT.
 #[derive(Clone)]
 pub struct Fft {
     len: usize,
@@ -67,11 +67,31 @@ impl Fft {
     pub fn process(&self, input: &[Complex32], output: &mut [Complex32], scratch: &mut FftScratch) {
         assert_eq!((input.len(), output.len()), (self.len, self.len), "wrong length for this FFT plan");
         match &self.kernel {
+            Kernel::Radix(plan) => plan.process(Some(input), output, scratch.aligned(self.len)),
+            Kernel::General(plan) => {
+                let scratch = scratch.aligned(plan.get_immutable_scratch_len());
+                plan.process_immutable_with_scratch(input, output, scratch);
+            }
+        }
+    }
+
+    /// Transforms what `fill` writes, which must be every value, into `output`. The input lies where
+    /// the kernel works, which leaves one buffer less for the cache to hold.
+    pub(crate) fn process_filled(
+        &self,
+        fill: impl FnOnce(&mut [Complex32]),
+        output: &mut [Complex32],
+        scratch: &mut FftScratch,
+    ) {
+        assert_eq!(output.len(), self.len, "wrong length for this FFT plan");
+        match &self.kernel {
             Kernel::Radix(plan) => {
-                plan.process(input, output, bytemuck::cast_slice_mut(scratch.aligned(plan.scratch_len())));
+                let work = scratch.aligned(self.len);
+                fill(work);
+                plan.process(None, output, work);
             }
             Kernel::General(plan) => {
-                output.copy_from_slice(input);
+                fill(output);
                 plan.process_with_scratch(output, scratch.aligned(plan.get_inplace_scratch_len()));
             }
         }

@@ -1,5 +1,6 @@
 //! Signal processing that is not particular to NR.
 
+mod butterfly;
 mod fft;
 mod interpolate;
 mod lanes;

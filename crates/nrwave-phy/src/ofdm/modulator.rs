@@ -3,9 +3,12 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use num_complex::Complex64;
+
 use super::phase_term;
 use crate::carrier::{Carrier, SymbolClock};
 use crate::dsp::{Fft, FftScratch, Interpolator, phasor, vector};
+use crate::simd::vectorized;
 use crate::{Complex32, ConfigError};
 
 /// Past this size a transform costs more than interpolating a smaller one.
@@ -48,9 +51,6 @@ pub struct Modulator {
 /// Working memory for a [`Modulator`]. It grows on first use.
 #[derive(Clone, Debug, Default)]
 pub struct ModulatorScratch {
-    bins: Vec<Complex32>,
-    /// The width whose guard bins are known to be zero.
-    bins_used: usize,
     period: Vec<Complex32>,
     continued: Vec<Complex32>,
     symbol: Vec<Complex32>,
@@ -137,6 +137,7 @@ impl Modulator {
         output: &mut [Complex32],
         scratch: &mut ModulatorScratch,
     ) {
+        assert_eq!(subcarriers.len(), self.subcarriers, "wrong number of subcarriers for this carrier");
         let extent = self.extent(symbol);
         let wanted = extent.start.max(first_sample)..extent.end.min(first_sample + output.len() as i64);
         if wanted.is_empty() {
@@ -144,18 +145,16 @@ impl Modulator {
         }
         let output =
             &mut output[(wanted.start - first_sample) as usize..(wanted.end - first_sample) as usize];
-        self.fill_bins(symbol, subcarriers, scratch);
         if self.overlap_samples == 0.0 {
-            return self.sample(symbol, wanted.start, output, scratch);
+            return self.sample(symbol, subcarriers, wanted.start, output, scratch);
         }
         let mut samples = std::mem::take(&mut scratch.symbol);
         samples.resize(output.len(), Complex32::ZERO);
-        self.sample(symbol, wanted.start, &mut samples, scratch);
-        let (start, end) = self.boundaries(symbol);
-        for ((out, sample), n) in output.iter_mut().zip(&samples).zip(wanted) {
-            let inside = (n as f64 - start).min(end - n as f64) / self.overlap_samples;
-            *out += if inside >= 0.5 { *sample } else { sample * (0.5 + 0.5 * (PI * inside).sin()) as f32 };
-        }
+        self.sample(symbol, subcarriers, wanted.start, &mut samples, scratch);
+        self.fade(symbol, wanted, &mut samples);
+        vectorized!(_ => for (out, sample) in output.iter_mut().zip(&samples) {
+            *out += sample;
+        });
         scratch.symbol = samples;
     }
 
@@ -167,29 +166,59 @@ impl Modulator {
         (self.instant(self.clock.symbol_start(symbol)), self.instant(self.clock.symbol_start(symbol + 1)))
     }
 
-    fn fill_bins(&self, symbol: i64, subcarriers: &[Complex32], scratch: &mut ModulatorScratch) {
-        let (size, half) = (self.fft.size(), self.subcarriers / 2);
-        if (scratch.bins.len(), scratch.bins_used) != (size, self.subcarriers) {
-            scratch.bins.clear();
-            scratch.bins.resize(size, Complex32::ZERO);
-            scratch.bins_used = self.subcarriers;
+    /// Shapes both edges of `symbol`, of which `samples` are the numbers `held`.
+    fn fade(&self, symbol: i64, held: Range<i64>, samples: &mut [Complex32]) {
+        let ((start, end), reach) = (self.boundaries(symbol), self.overlap_samples / 2.0);
+        for (boundary, slope) in [(start, PI / self.overlap_samples), (end, -PI / self.overlap_samples)] {
+            let [from, to] = [boundary - reach, boundary + reach]
+                .map(|instant| first_sample_from(instant).clamp(held.start, held.end));
+            let (mut turn, step) = (Complex64::cis(slope * (from as f64 - boundary)), Complex64::cis(slope));
+            for sample in &mut samples[(from - held.start) as usize..(to - held.start) as usize] {
+                *sample *= (0.5 + 0.5 * turn.im) as f32;
+                turn *= step;
+            }
         }
-        let factor = phasor(phase_term(self.clock, self.phase_term_hz, symbol)) * self.gain;
-        vector::scale(&subcarriers[half..], factor, &mut scratch.bins[..half]);
-        vector::scale(&subcarriers[..half], factor, &mut scratch.bins[size - half..]);
     }
 
-    /// Fills `output` with the periodic signal of the bins, from sample number `first` on.
-    fn sample(&self, symbol: i64, first: i64, output: &mut [Complex32], scratch: &mut ModulatorScratch) {
+    /// Fills `period` with the useful part of `symbol`.
+    fn transform(
+        &self,
+        symbol: i64,
+        subcarriers: &[Complex32],
+        period: &mut [Complex32],
+        scratch: &mut FftScratch,
+    ) {
+        let (size, half) = (self.fft.size(), self.subcarriers / 2);
+        let factor = phasor(phase_term(self.clock, self.phase_term_hz, symbol)) * self.gain;
+        let fill = |bins: &mut [Complex32]| {
+            vector::scale(&subcarriers[..half], factor, &mut bins[size - half..]);
+            vector::scale(&subcarriers[half..], factor, &mut bins[..half]);
+            bins[half..size - half].fill(Complex32::ZERO);
+        };
+        self.fft.process_filled(fill, period, scratch);
+    }
+
+    /// Fills `output` with the periodic signal of `subcarriers`, from sample number `first` on.
+    fn sample(
+        &self,
+        symbol: i64,
+        subcarriers: &[Complex32],
+        first: i64,
+        output: &mut [Complex32],
+        scratch: &mut ModulatorScratch,
+    ) {
         let size = self.fft.size();
         let offset = first as f64 - self.instant(self.clock.useful_start(symbol));
-        let prefix = output.len().wrapping_sub(size);
-        if self.interpolator.is_none() && prefix <= size && offset == -(prefix as f64) {
-            self.fft.process(&scratch.bins, &mut output[prefix..], &mut scratch.fft);
-            return output.copy_within(size.., 0);
+        let prefix = -offset as usize;
+        if self.interpolator.is_none() && offset <= 0.0 && prefix + size <= output.len() {
+            let (before, rest) = output.split_at_mut(prefix);
+            let (period, after) = rest.split_at_mut(size);
+            self.transform(symbol, subcarriers, period, &mut scratch.fft);
+            continue_periodically(period, offset as i64, before);
+            return continue_periodically(period, 0, after);
         }
         scratch.period.resize(size, Complex32::ZERO);
-        self.fft.process(&scratch.bins, &mut scratch.period, &mut scratch.fft);
+        self.transform(symbol, subcarriers, &mut scratch.period, &mut scratch.fft);
         let Some(interpolator) = &self.interpolator else {
             return continue_periodically(&scratch.period, offset as i64, output);
         };

@@ -1,0 +1,86 @@
+//! Forward transforms of 2, 4, 8 and 16 registers, for [`radix`](super::radix).
+//!
+//! A transform of 16 fills every register there is. So each value is fetched only when it is needed
+//! and handed on as soon as it is ready, which keeps most of them off the stack.
+
+use std::f32::consts::FRAC_1_SQRT_2;
+
+use fearless_simd::prelude::*;
+
+use super::lanes::Lanes;
+use crate::Complex32;
+
+/// A loop that is sure to be unrolled, so that the arrays it indexes stay in registers.
+macro_rules! unrolled {
+    ($i:ident in [$($index:literal),*] $body:block) => {
+        $({
+            let $i: usize = $index;
+            $body
+        })*
+    };
+}
+
+/// A transform of `RADIX` points that has read its input and not yet written its output.
+pub(super) struct Butterfly<S: Simd, const RADIX: usize>([[Lanes<S>; 4]; 4]);
+
+impl<S: Simd, const RADIX: usize> Butterfly<S, RADIX> {
+    /// Transforms each set of inputs that lie a quarter of the length apart.
+    #[inline(always)]
+    pub fn read(input: impl Fn(usize) -> Lanes<S>) -> Self {
+        if RADIX == 2 {
+            let (a, b) = (input(0), input(1));
+            return Self([[a.plus(b), a.minus(b), a, b]; 4]);
+        }
+        let step = RADIX / 4;
+        let mut sets = [four([input(0), input(step), input(2 * step), input(3 * step)]); 4];
+        unrolled!(i in [1, 2, 3] {
+            if i < step {
+                sets[i] = four([input(i), input(i + step), input(i + 2 * step), input(i + 3 * step)]);
+            }
+        });
+        Self(sets)
+    }
+
+    /// Gives `output` each frequency and its value.
+    #[inline(always)]
+    pub fn write(self, simd: S, mut output: impl FnMut(usize, Lanes<S>)) {
+        unrolled!(k in [0, 1, 2, 3] {
+            let [a, b, c, d] = [self.0[0][k], self.0[1][k], self.0[2][k], self.0[3][k]];
+            match RADIX {
+                2 if k >= 2 => {}
+                2 | 4 => output(k, a),
+                8 => {
+                    let b = turned(simd, b, 2 * k);
+                    output(k, a.plus(b));
+                    output(k + 4, a.minus(b));
+                }
+                _ => {
+                    let x = four([a, turned(simd, b, k), turned(simd, c, 2 * k), turned(simd, d, 3 * k)]);
+                    unrolled!(i in [0, 1, 2, 3] { output(k + 4 * i, x[i]) });
+                }
+            }
+        });
+    }
+}
+
+#[inline(always)]
+fn four<S: Simd>([a, b, c, d]: [Lanes<S>; 4]) -> [Lanes<S>; 4] {
+    let (sum, difference) = (a.plus(c), a.minus(c));
+    let (odd_sum, turned) = (b.plus(d), Lanes { re: b.im - d.im, im: d.re - b.re });
+    [sum.plus(odd_sum), difference.plus(turned), sum.minus(odd_sum), difference.minus(turned)]
+}
+
+/// `x` times exp(-j 2 pi `sixteenths` / 16), for the powers that a transform of 16 needs.
+#[inline(always)]
+fn turned<S: Simd>(simd: S, x: Lanes<S>, sixteenths: usize) -> Lanes<S> {
+    let (cos, sin) = (0.923_879_5, 0.382_683_43);
+    match sixteenths {
+        0 => x,
+        1 => x.times(Lanes::splat(simd, Complex32::new(cos, -sin))),
+        2 => Lanes { re: (x.re + x.im) * FRAC_1_SQRT_2, im: (x.im - x.re) * FRAC_1_SQRT_2 },
+        3 => x.times(Lanes::splat(simd, Complex32::new(sin, -cos))),
+        4 => x.swapped().conj(),
+        6 => Lanes { re: (x.im - x.re) * FRAC_1_SQRT_2, im: (x.re + x.im) * -FRAC_1_SQRT_2 },
+        _ => x.times(Lanes::splat(simd, Complex32::new(-cos, sin))),
+    }
+}
