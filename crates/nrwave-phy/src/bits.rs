@@ -93,8 +93,12 @@ impl Bits {
     /// The 64 bits from `start` on.
     #[inline(always)]
     pub(crate) fn word_at(&self, start: usize) -> u64 {
-        let word = |index: usize| u128::from(self.words.get(index).copied().unwrap_or(0));
-        let pair = word(start / 64) << 64 | word(start / 64 + 1);
+        let (high, low) = match self.words.get(start / 64..) {
+            Some(&[high, low, ..]) => (high, low),
+            Some(&[high]) => (high, 0),
+            _ => (0, 0),
+        };
+        let pair = u128::from(high) << 64 | u128::from(low);
         (pair << (start % 64) >> 64) as u64
     }
 

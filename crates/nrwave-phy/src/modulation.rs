@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use fearless_simd::prelude::*;
+
 use crate::Complex32;
 use crate::bits::Bits;
 use crate::simd::vectorized;
@@ -94,7 +96,7 @@ impl Mapper {
     /// A mapper whose symbols have the RMS value `amplitude`.
     pub fn new(modulation: Modulation, amplitude: f64) -> Self {
         let (order, unit) = (modulation.bits_per_symbol(), amplitude * modulation.half_distance());
-        let axis = |bits, top| (Modulation::level(bits, top) * unit) as f32;
+        let axis = |bits, top| Modulation::level(bits, top) as f32 * unit as f32;
         let point = |bits| Complex32::new(axis(bits, order - 1), axis(bits, order - 2));
         Self { modulation, half_distance: unit as f32, points: (0..1 << order).map(point).collect() }
     }
@@ -111,26 +113,31 @@ impl Mapper {
 
     /// Fills `symbols` with the symbols of `bits`, from symbol number `first` on.
     pub fn map(&self, bits: &Bits, first: usize, symbols: &mut [Complex32]) {
-        vectorized!(_ => match self.modulation {
-            Modulation::Qpsk => self.map_words::<2, 12>(bits, first, symbols),
-            Modulation::Qam16 => self.map_words::<4, 12>(bits, first, symbols),
-            Modulation::Qam64 => self.map_words::<6, 10>(bits, first, symbols),
-            Modulation::Qam256 => self.map_words::<8, 8>(bits, first, symbols),
-            Modulation::Qam1024 => self.map_words::<10, 6>(bits, first, symbols),
+        vectorized!(simd => match self.modulation {
+            Modulation::Qpsk => self.map_words::<_, 2, 12>(simd, bits, first, symbols),
+            Modulation::Qam16 => self.map_words::<_, 4, 12>(simd, bits, first, symbols),
+            Modulation::Qam64 => self.map_words::<_, 6, 10>(simd, bits, first, symbols),
+            Modulation::Qam256 => self.map_words::<_, 8, 8>(simd, bits, first, symbols),
+            Modulation::Qam1024 => self.map_words::<_, 10, 6>(simd, bits, first, symbols),
         });
     }
 
     #[inline(always)]
-    fn map_words<const Q: usize, const GROUP: usize>(
+    fn map_words<S: Simd, const Q: usize, const GROUP: usize>(
         &self,
+        simd: S,
         bits: &Bits,
         first: usize,
         out: &mut [Complex32],
     ) {
+        // Only the widest registers beat the table, and only while one word fills them.
+        let computed = if S::u64s::LEN == 8 && Q <= 8 { out.len() / 8 * 8 } else { 0 };
+        let (head, out) = out.split_at_mut(computed);
+        self.compute::<S, Q>(simd, bits, first, head);
         let points = &self.points[..1 << Q];
         let point = |word: u64, i: usize| points[(word >> (64 - Q * (i + 1))) as usize & ((1 << Q) - 1)];
         let (groups, rest) = out.as_chunks_mut::<GROUP>();
-        let mut position = first * Q;
+        let mut position = (first + computed) * Q;
         for group in groups {
             let word = bits.word_at(position);
             group.iter_mut().enumerate().for_each(|(i, symbol)| *symbol = point(word, i));
@@ -140,12 +147,41 @@ impl Mapper {
         rest.iter_mut().enumerate().for_each(|(i, symbol)| *symbol = point(word, i));
     }
 
+    /// Evaluates the nested formula of TS 38.211 5.1 from the inside out, for whole registers.
+    #[inline(always)]
+    fn compute<S: Simd, const Q: usize>(&self, simd: S, bits: &Bits, first: usize, out: &mut [Complex32]) {
+        let (count, unit) = (S::u64s::LEN, self.half_distance);
+        let offsets = S::u64s::from_fn(simd, |symbol| (symbol * Q) as u64);
+        for (index, out) in out.chunks_exact_mut(count).enumerate() {
+            let symbols = S::u64s::splat(simd, bits.word_at((first + index * count) * Q)) << offsets;
+            // Each axis gets a lane whose top bit is its first, so that a bit can flip a sign.
+            let axes: S::u32s = ((symbols >> 32) | ((symbols << 1) & (u64::MAX << 32))).bitcast();
+            let mut level = S::f32s::splat(simd, 0.0);
+            for depth in 0..Q as u32 / 2 {
+                let sign = (axes << (Q as u32 - 2 - 2 * depth)) & (1 << 31);
+                let magnitude = S::f32s::splat(simd, (1 << depth) as f32) - level;
+                level = S::f32s::from_bits(magnitude.to_bits() ^ sign);
+            }
+            (level * unit).store_slice(bytemuck::cast_slice_mut(out));
+        }
+    }
+
     /// Moves each of `symbols` to the nearest point.
     pub fn decide(&self, symbols: &mut [Complex32]) {
+        vectorized!(simd => self.decide_axes(simd, bytemuck::cast_slice_mut(symbols)));
+    }
+
+    #[inline(always)]
+    fn decide_axes<S: Simd>(&self, simd: S, axes: &mut [f32]) {
         let (unit, outermost) = (self.half_distance, (self.modulation.levels() - 1) as f32);
         let scale = 0.5 / unit;
-        vectorized!(_ => for axis in bytemuck::cast_slice_mut::<_, f32>(symbols) {
-            *axis = (2.0 * (*axis * scale).floor() + 1.0).clamp(-outermost, outermost) * unit;
-        });
+        let mut registers = axes.chunks_exact_mut(S::f32s::LEN);
+        for axes in &mut registers {
+            let level = (S::f32s::from_slice(simd, axes) * scale).floor().mul_add(2.0, 1.0);
+            (level.max_precise(-outermost).min(outermost) * unit).store_slice(axes);
+        }
+        for axis in registers.into_remainder() {
+            *axis = (2.0 * (*axis * scale).floor() + 1.0).max(-outermost).min(outermost) * unit;
+        }
     }
 }

@@ -35,9 +35,6 @@ pub struct Ramp {
 }
 
 impl Ramp {
-    /// Single-precision rotation drifts, so it starts afresh after this many values.
-    const BLOCK: usize = 1024;
-
     /// `start` and `step` are in turns.
     pub fn new(gain: f64, start: f64, step: f64) -> Self {
         Self { gain, start, step }
@@ -49,16 +46,46 @@ impl Ramp {
         Self { start: self.start + n as f64 * self.step, ..self }
     }
 
-    /// The first register's phasors, with the start left out, and the factor to the next register.
+    /// The phasors, with the start left out.
     #[inline(always)]
-    fn lanes<S: Simd>(self, simd: S) -> (Lanes<S>, Lanes<S>) {
-        let step = Complex64::cis(std::f64::consts::TAU * self.step);
+    fn registers<S: Simd>(self, simd: S) -> RampRegisters<S> {
+        let narrow = |value: Complex64| Complex32::new(value.re as f32, value.im as f32);
+        let step = Complex64::cis(std::f64::consts::TAU * self.step.fract());
         let (mut first, mut value) = ([Complex32::ZERO; MAX_LANES], Complex64::ONE);
         for lane in &mut first[..Lanes::<S>::LEN] {
-            *lane = Complex32::new((self.gain * value.re) as f32, (self.gain * value.im) as f32);
+            *lane = narrow(value * self.gain);
             value *= step;
         }
-        (Lanes::load(simd, &first), Lanes::splat(simd, Complex32::new(value.re as f32, value.im as f32)))
+        let first = Lanes::load(simd, &first);
+        let second = first.times(Lanes::splat(simd, narrow(value)));
+        RampRegisters { first, second, step: Lanes::splat(simd, narrow(value * value)) }
+    }
+}
+
+/// The next two registers of a ramp. Each step skips one, so that it need not wait for the last.
+#[derive(Clone, Copy)]
+struct RampRegisters<S: Simd> {
+    first: Lanes<S>,
+    second: Lanes<S>,
+    step: Lanes<S>,
+}
+
+impl<S: Simd> RampRegisters<S> {
+    /// Single-precision rotation drifts with each step, so it starts afresh after this many values.
+    const BLOCK: usize = 64 * Lanes::<S>::LEN;
+
+    /// The registers of block number `index` of `ramp`.
+    #[inline(always)]
+    fn block(self, simd: S, ramp: Ramp, index: usize) -> Self {
+        let start = Lanes::splat(simd, phasor(ramp.skip(index * Self::BLOCK).start));
+        Self { first: self.first.times(start), second: self.second.times(start), ..self }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) -> Lanes<S> {
+        let current = self.first;
+        (self.first, self.second) = (self.second, current.times(self.step));
+        current
     }
 }
 
@@ -66,31 +93,33 @@ impl Ramp {
 pub fn rotate(samples: &mut [Complex32], ramp: Ramp) {
     #[inline(always)]
     fn run<S: Simd>(simd: S, samples: &mut [Complex32], ramp: Ramp) {
-        let (first, step) = ramp.lanes(simd);
-        for (index, block) in samples.chunks_mut(Ramp::BLOCK).enumerate() {
-            let mut turn = first.times(Lanes::splat(simd, phasor(ramp.skip(index * Ramp::BLOCK).start)));
+        let registers = ramp.registers(simd);
+        for (index, block) in samples.chunks_mut(RampRegisters::<S>::BLOCK).enumerate() {
+            let mut turns = registers.block(simd, ramp, index);
             for_each_register!(at in block.len(), {
                 let values = &mut block[at];
-                Lanes::load_padded(simd, values).times(turn).store_clipped(values);
-                turn = turn.times(step);
+                Lanes::load_padded(simd, values).times(turns.advance()).store_clipped(values);
             });
         }
     }
     vectorized!(simd => run(simd, samples, ramp));
 }
 
-/// `output[n] = a[n] * b[n] * ramp[n]`, for up to a few thousand values.
+/// `output[n] = a[n] * b[n] * ramp[n]`.
 pub fn product_rotated(a: &[Complex32], b: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
     #[inline(always)]
     fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
         assert!(a.len() == output.len() && b.len() == output.len());
-        let (first, step) = ramp.lanes(simd);
-        let mut turn = first.times(Lanes::splat(simd, phasor(ramp.start))).times(step.conj());
-        for_each_register!(at in output.len(), {
-            turn = turn.times(step);
-            let product = Lanes::load_padded(simd, &a[at.clone()]).times(Lanes::load_padded(simd, &b[at.clone()]));
-            product.times(turn).store_clipped(&mut output[at]);
-        });
+        let registers = ramp.registers(simd);
+        for (index, block) in output.chunks_mut(RampRegisters::<S>::BLOCK).enumerate() {
+            let first = index * RampRegisters::<S>::BLOCK;
+            let (a, b) = (&a[first..][..block.len()], &b[first..][..block.len()]);
+            let mut turns = registers.block(simd, ramp, index);
+            for_each_register!(at in block.len(), {
+                let product = Lanes::load_padded(simd, &a[at.clone()]).times(Lanes::load_padded(simd, &b[at.clone()]));
+                product.times(turns.advance()).store_clipped(&mut block[at]);
+            });
+        }
     }
     vectorized!(simd => run(simd, a, b, ramp, output));
 }
