@@ -142,6 +142,11 @@ impl SymbolClock {
         slot * self.symbols_per_slot() as i64 + index as i64
     }
 
+    /// N_symb x n_s + l, which seeds the reference signals. The slot's number wraps each frame.
+    pub(crate) fn symbol_in_frame(self, slot: usize, index: usize) -> usize {
+        slot % self.numerology.slots_per_frame() * self.symbols_per_slot() + index
+    }
+
     /// Where `slot` starts.
     pub fn slot_start(self, slot: i64) -> i64 {
         self.symbol_start(self.symbol(slot, 0))

@@ -147,7 +147,10 @@ impl Pdcch {
             |k: usize| (k + SUBCARRIERS_PER_BLOCK * grid_start - SUBCARRIERS_PER_BLOCK * reference) / 4;
         for runs in layout.dmrs.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
             let symbol = runs[0].symbol();
-            let seed = dmrs_seed(slot_in_frame * grid.symbols() + symbol, self.coreset.dmrs_id());
+            let seed = dmrs_seed(
+                self.carrier.clock().symbol_in_frame(slot_in_frame, symbol),
+                self.coreset.dmrs_id(),
+            );
             Gold::new(seed).fill(2 * index(runs[runs.len() - 1].span().end), &mut scratch.sequence);
             let row = grid.symbol_mut(0, symbol);
             for k in runs.iter().flat_map(|run| run.span().skip(1).step_by(4)) {

@@ -76,7 +76,7 @@ impl Pdsch {
         let mut current_seed = None;
         for (index, symbol) in layout.dmrs_symbols().enumerate() {
             for layer in 0..self.layers() {
-                let seed = dmrs.seed(layer, slot_in_frame * grid.symbols() + symbol);
+                let seed = dmrs.seed(layer, self.carrier.clock().symbol_in_frame(slot_in_frame, symbol));
                 if current_seed.replace(seed) != Some(seed) {
                     Gold::new(seed).fill(sequence_bits, &mut scratch.sequence);
                 }
