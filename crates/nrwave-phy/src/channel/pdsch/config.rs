@@ -71,7 +71,9 @@ impl Pdsch {
         let level = amplitude("power_db", config.power_db)?;
         let ptrs = config.ptrs.map(|ptrs| {
             ptrs.check().map_err(|error| error.within("ptrs"))?;
-            let candidates = Self::codeword_layers(layers, 0);
+            // The codeword of the higher MCS, as far as the modulations tell (TS 38.214 5.1.6.3).
+            let codeword = usize::from(layers > 4 && config.modulation[1] > config.modulation[0]);
+            let candidates = Self::codeword_layers(layers, codeword);
             let layer = candidates.min_by_key(|&layer| config.dmrs.ports[layer]).unwrap_or(0);
             let subcarrier = ptrs.subcarrier(&config.dmrs, layer).ok_or_else(|| {
                 let port = config.dmrs.ports[layer];
