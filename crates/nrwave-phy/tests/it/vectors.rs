@@ -2,18 +2,18 @@
 
 use nrwave_phy::Complex32;
 use nrwave_phy::modulation::Mapper;
-use nrwave_phy::modulation::Modulation::{Qam16, Qam64, Qam256, Qam1024, Qpsk};
 use nrwave_phy::ofdm::{Modulator, ModulatorScratch};
 use nrwave_phy::simd::for_each_level;
 use nrwave_testdata::{Vectors, key};
 
+use crate::modulation::MODULATIONS;
 use crate::support::{assert_close, carrier, clock, widen};
 
 #[test]
 #[ignore = "needs NRWAVE_TEST_DATA"]
 fn modulation() {
     let vectors = Vectors::open("modulation");
-    for modulation in [Qpsk, Qam16, Qam64, Qam256, Qam1024] {
+    for modulation in MODULATIONS {
         let case = vectors.cases().iter().find(|case| case["modulation"] == modulation.name()).unwrap();
         let bits = vectors.bits(&key(case, "bits")).iter().map(|&bit| bit == 1).collect();
         let expected = widen(&vectors.complex(&key(case, "symbols")));

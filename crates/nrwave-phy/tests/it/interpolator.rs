@@ -1,0 +1,51 @@
+//! The interpolator against tones, whose value is known at every instant.
+
+use nrwave_phy::Complex32;
+use nrwave_phy::dsp::{Interpolator, phasor};
+use num_complex::Complex64;
+use proptest::prelude::*;
+
+use crate::support::{assert_close, check_levels, turn};
+
+/// What `filter` makes of a tone, from the first instant that it allows to the last.
+fn resampled(filter: &Interpolator, frequency: f64, delay: f64, step: f64) -> (Vec<f64>, Vec<Complex32>) {
+    let margin = filter.margin() as f64;
+    let instants: Vec<f64> = (0..200).map(|n| margin + delay + f64::from(n) * step).collect();
+    let len = (instants[199] + margin).ceil() as usize;
+    let input: Vec<_> = (0..len).map(|n| phasor(frequency * n as f64)).collect();
+    let mut output = vec![Complex32::ZERO; instants.len()];
+    filter.process(&input, instants[0], step, &mut output);
+    (instants, output)
+}
+
+/// A tone errs by the ripple, its nearest images and the blend of phases, each about the attenuation.
+fn tolerance(attenuation_db: f64) -> f64 {
+    4.0 * 10f64.powf(-attenuation_db / 20.0)
+}
+
+#[test]
+fn tones_in_the_passband_are_kept() {
+    let (delay, step) = (prop_oneof![Just(0.0), 0.0..1.0], prop_oneof![Just(1.0), 0.1..3.0]);
+    let place = prop_oneof![Just(1.0), -1.0..1.0];
+    check_levels(60, (0.1..0.47, 50.0..120.0, place, delay, step), |(passband, db, place, delay, step)| {
+        let filter = Interpolator::new(passband, 1.0 - passband, db);
+        let (instants, output) = resampled(&filter, place * passband, delay, step);
+        let expected: Vec<_> = instants.iter().map(|instant| turn(place * passband * instant)).collect();
+        assert_close(&output, &expected, tolerance(db));
+    });
+}
+
+#[test]
+fn tones_in_the_stopband_are_removed() {
+    let place = prop_oneof![Just(0.0), 0.0..1.0];
+    check_levels(
+        40,
+        (0.02..0.2, 0.02..0.2, 50.0..120.0, place, 1.0..4.0),
+        |(passband, width, db, place, step)| {
+            let stopband: f64 = passband + width;
+            let filter = Interpolator::new(passband, stopband, db);
+            let (_, output) = resampled(&filter, stopband + place * (0.5 - stopband), 0.3, step);
+            assert_close(&output, &[Complex64::ZERO; 200], tolerance(db));
+        },
+    );
+}

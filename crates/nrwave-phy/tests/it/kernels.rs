@@ -1,0 +1,109 @@
+//! The vector kernels against their formulas in double precision.
+
+use nrwave_phy::Complex32;
+use nrwave_phy::dsp::vector::{self, Ramp};
+use nrwave_phy::simd::for_each_level;
+use num_complex::Complex64;
+use proptest::prelude::*;
+
+use crate::support::{assert_close, check_levels, noise, turn, widen};
+
+/// Runs `test` on three signals of each length around the registers' and the blocks' ends.
+fn for_each_length(test: impl Fn([&[Complex32]; 3], [&[Complex64]; 3])) {
+    for len in (0..=50).chain([1023, 1024, 1025, 3276, 4097, 8207]) {
+        let narrow = [1, 2, 3].map(|seed| noise(seed, len));
+        let wide = narrow.each_ref().map(|signal| widen(signal));
+        for_each_level(|| test(narrow.each_ref().map(Vec::as_slice), wide.each_ref().map(Vec::as_slice)));
+    }
+}
+
+#[track_caller]
+fn assert_near(actual: impl Into<f64>, expected: f64) {
+    let actual = actual.into();
+    assert!((actual - expected).abs() <= 2e-6 * expected.abs(), "{actual} is not {expected}");
+}
+
+#[test]
+fn ramps_keep_their_phase() {
+    let len = prop_oneof![0..50usize, 1000..1050usize, 3276..9000usize];
+    let step = prop_oneof![-0.5..0.5, -1e-5..1e-5];
+    check_levels(
+        40,
+        (len, 0.1..10.0, -1e3..1e3, step, 0..1_000_000usize),
+        |(len, gain, start, step, skip)| {
+            let (a, b, ramp) = (noise(1, len), noise(2, len), Ramp::new(gain, start, step).skip(skip));
+            let rotated = |n: usize, a: &Complex64| a * gain * turn(start + (skip + n) as f64 * step);
+            let expected: Vec<_> = widen(&a).iter().enumerate().map(|(n, a)| rotated(n, a)).collect();
+            let mut output = a.clone();
+            vector::rotate(&mut output, ramp);
+            assert_close(&output, &expected, 1e-5 * gain);
+            vector::product_rotated(&a, &b, ramp, &mut output);
+            assert_close(
+                &output,
+                &expected.iter().zip(widen(&b)).map(|(a, b)| a * b).collect::<Vec<_>>(),
+                1e-5 * gain,
+            );
+        },
+    );
+}
+
+#[test]
+fn scale() {
+    for_each_length(|[input, stale, _], [a, ..]| {
+        let mut output = stale.to_vec();
+        vector::scale(input, Complex32::new(0.5, -2.0), &mut output);
+        assert_close(&output, &a.iter().map(|a| a * Complex64::new(0.5, -2.0)).collect::<Vec<_>>(), 5e-7);
+    });
+}
+
+#[test]
+fn correlations() {
+    for_each_length(|[x, y, z], [a, b, mirrored]| {
+        let (len, tolerance) = (a.len(), 3e-6 * (a.len() as f64).sqrt());
+        assert_close(&[vector::correlate(x, y)], &[(0..len).map(|n| a[n] * b[n].conj()).sum()], tolerance);
+        let image = (0..len).map(|n| (a[n] - b[n]) * mirrored[len - 1 - n]).sum();
+        assert_close(&[vector::correlate_image(x, y, z)], &[image], tolerance);
+    });
+}
+
+#[test]
+fn powers() {
+    for_each_length(|[x, ..], [a, ..]| {
+        let (energy, peak) = vector::energy_and_peak(x);
+        assert_near(energy, a.iter().map(Complex64::norm_sqr).sum());
+        assert_near(peak, a.iter().map(Complex64::norm_sqr).fold(0.0, f64::max));
+        let mut sums = vec![0.5; a.len()];
+        vector::add_power(x, &mut sums);
+        sums.iter().zip(a).for_each(|(&sum, a)| assert_near(sum, 0.5 + a.norm_sqr()));
+    });
+}
+
+#[test]
+fn error_power() {
+    for_each_length(|[x, y, z], [a, b, _]| {
+        let weights: Vec<f32> = z.iter().map(|z| z.re.abs()).collect();
+        let terms: Vec<f64> =
+            (0..a.len()).map(|n| f64::from(weights[n]) * (a[n] - b[n]).norm_sqr()).collect();
+        let mut sums = vec![0.5; a.len()];
+        let (total, peak) = vector::add_error_power(x, y, &weights, &mut sums);
+        assert_near(total, terms.iter().sum());
+        assert_near(peak, terms.iter().copied().fold(0.0, f64::max));
+        sums.iter().zip(terms).for_each(|(&sum, term)| assert_near(sum, 0.5 + term));
+    });
+}
+
+fn assert_polar(values: &[Complex32]) {
+    let mut polar = values.to_vec();
+    vector::to_polar(&mut polar);
+    for (polar, value) in polar.iter().zip(widen(values)) {
+        assert_near(polar.re, value.norm());
+        assert!((f64::from(polar.im) - value.arg()).abs() <= 1e-6, "{value} has no angle of {}", polar.im);
+    }
+}
+
+#[test]
+fn polar_form() {
+    for_each_length(|[x, ..], _| assert_polar(x));
+    let parts = [-1e12, -1.0, -1e-12, 0.0, 1e-12, 1.0, 1e12];
+    for_each_level(|| assert_polar(parts.map(|re| parts.map(|im| Complex32::new(re, im))).as_flattened()));
+}
