@@ -1,6 +1,6 @@
 //! `nrwave generate`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::options::{FrequencyArguments, SignalArguments};
 use super::print::{self, Progress};
@@ -61,7 +61,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let generator = Generator::new(&scenario, &options)?;
     match (&arguments.output, &arguments.grid) {
         (None, None) => return Err(Error::invalid("say where to write: -o FILE, -o - or --grid FILE.npy")),
-        (Some(output), Some(grid)) if output == grid => {
+        (Some(output), Some(grid)) if collide(output, grid) => {
             return Err(Error::invalid("-o and --grid need different files"));
         }
         (Some(output), _) => generator.check_output(output)?,
@@ -94,6 +94,19 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         print::result(&text)?;
     }
     Ok(Outcome::Done)
+}
+
+/// Whether the grid would replace the samples, or the other file of their SigMF pair.
+fn collide(output: &Path, grid: &Path) -> bool {
+    let place = |path: &Path| {
+        let path = std::path::absolute(path).ok()?;
+        let is_pair = path.extension().is_some_and(|extension| {
+            ["sigmf-meta", "sigmf-data"].iter().any(|pair| extension.eq_ignore_ascii_case(pair))
+        });
+        let path = if is_pair { path.with_extension("sigmf-meta") } else { path };
+        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    };
+    output == grid || place(output).is_some_and(|output| place(grid) == Some(output))
 }
 
 fn describe(summary: &Summary, files: &[PathBuf]) -> String {

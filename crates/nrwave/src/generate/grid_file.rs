@@ -7,7 +7,7 @@ use super::Generator;
 use super::slot::SlotTransmitter;
 use super::voice::Voice;
 use crate::iq::npy;
-use crate::output::OutputFile;
+use crate::output::{OutputFile, is_standard_stream};
 use crate::{Complex32, Error, Result};
 
 impl Generator {
@@ -32,6 +32,9 @@ impl Generator {
 
     /// Writes the grid files, but leaves them to be committed.
     pub(crate) fn stage_grids(&self, path: &Path) -> Result<Vec<OutputFile>> {
+        if self.voices.len() > 1 && is_standard_stream(path) {
+            return Err(Error::invalid("--grid: each carrier needs a file of its own; give a name, not -"));
+        }
         let stage = |(voice, number): (&Voice, usize)| {
             let path = if self.voices.len() == 1 { path.to_owned() } else { numbered(path, number) };
             let shape = self.grid_shape(voice);
