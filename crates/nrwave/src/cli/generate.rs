@@ -40,12 +40,19 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "none", default_value_t)]
     shaping: Shaping,
     /// The RMS level of a fully loaded carrier
-    #[arg(long, value_name = "DBFS", default_value_t = GenerateOptions::default().level_dbfs)]
+    #[arg(long, value_name = "DBFS", value_parser = parse_level, allow_hyphen_values = true)]
+    #[arg(default_value_t = GenerateOptions::default().level_dbfs)]
     level: f64,
     #[command(flatten)]
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
+}
+
+fn parse_level(text: &str) -> Result<f64, &'static str> {
+    let lower = text.trim().to_lowercase();
+    let number = lower.strip_suffix("dbfs").or(lower.strip_suffix("db")).unwrap_or(&lower);
+    number.trim().parse().map_err(|_| "write decibels relative to full scale, like -15 or -15dBFS")
 }
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
