@@ -3,6 +3,7 @@
 pub(crate) mod grid_file;
 mod slot;
 mod voice;
+mod warnings;
 
 use std::ops::Range;
 use std::path::Path;
@@ -174,7 +175,7 @@ impl Generator {
         let first = &self.voices[0];
         let duration_ms =
             first.slots() as f64 / first.component.carrier.numerology().slots_per_subframe() as f64;
-        let mut warnings = Vec::new();
+        let mut warnings = warnings::likely_mistakes(&self.scenario);
         if (duration_ms - self.scenario.duration_ms()).abs() > 1e-6 {
             warnings.push(format!("the duration is rounded up to whole slots: {duration_ms} ms"));
         }
