@@ -14,6 +14,7 @@ use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
 const MAX_KEY_DEPTH: usize = 16;
+const REQUIRED: &str = "this key is required";
 
 /// A scenario's keys before they are checked.
 #[derive(Clone, Debug)]
@@ -23,6 +24,8 @@ pub(crate) struct Document {
     source: Option<(String, String)>,
     /// Keys whose value is no longer the file's.
     overridden: Vec<String>,
+    /// Tables that only an override made, each with the tables that were beside it.
+    added: Vec<(String, Vec<String>)>,
 }
 
 impl Document {
@@ -57,6 +60,7 @@ impl Document {
             table,
             source: file_name.map(|name| (name.to_owned(), text.to_owned())),
             overridden: Vec::new(),
+            added: Vec::new(),
         })
     }
 
@@ -64,13 +68,20 @@ impl Document {
         self.table.to_string()
     }
 
-    /// Applies `KEY=VALUE`. A value that is not valid TOML is taken as a string.
+    /// Applies `KEY=VALUE`. A value that is not valid TOML, or digits that replace a string, is taken as a string.
     pub fn assign(&mut self, assignment: &str) -> Result<()> {
         let (key, text) = assignment.split_once('=').ok_or_else(|| {
             Error::invalid(format!("--set {assignment}: write KEY=VALUE, such as pdsch.ue1.rnti=5"))
         })?;
         let path: Vec<&str> = key.split('.').map(str::trim).collect();
-        self.set(&path, text.trim().parse().unwrap_or_else(|_| Value::from(text.trim())))
+        let was_text = self.get(&path).is_some_and(Value::is_str);
+        let parsed = text.trim().parse().ok().filter(|value: &Value| !(was_text && value.is_integer()));
+        self.set(&path, parsed.unwrap_or_else(|| Value::from(text.trim())))
+    }
+
+    fn get(&self, path: &[&str]) -> Option<&Value> {
+        let (first, rest) = path.split_first()?;
+        rest.iter().try_fold(self.table.get(*first)?, |value, name| value.get(name))
     }
 
     /// Sets the key at `path`, making the tables on the way.
@@ -83,7 +94,12 @@ impl Document {
             return Err(refuse("that is not a key; write it like pdsch.ue1.rnti"));
         };
         let mut table = &mut self.table;
-        for name in tables {
+        for (depth, name) in tables.iter().enumerate() {
+            if !table.contains_key(*name) {
+                let beside = table.iter().filter(|(_, value)| value.is_table());
+                let beside = beside.map(|(other, _)| [&path[..depth], &[other]].concat().join("."));
+                self.added.push((path[..=depth].join("."), beside.collect()));
+            }
             let entry = table.entry(*name).or_insert_with(|| Table::new().into());
             table = entry.as_table_mut().ok_or_else(|| refuse(&format!("{name} is a value, not a table")))?;
         }
@@ -129,6 +145,15 @@ impl Document {
 
     /// Adds the file and the line of the key, or of the nearest table around it.
     pub fn locate(&self, error: &ConfigError) -> Error {
+        let holds_key =
+            |table: &str| error.key().strip_prefix(table).is_some_and(|rest| rest.starts_with('.'));
+        if error.message() == REQUIRED
+            && let Some((table, beside)) = self.added.iter().find(|(table, _)| holds_key(table))
+        {
+            let others =
+                if beside.is_empty() { String::new() } else { format!(" (it has {})", beside.join(", ")) };
+            return Error::invalid(format!("{error}, because the signal had no table {table}{others}"));
+        }
         let is_overridden = self.overridden.iter().any(|key| key == error.key());
         Error::invalid(match &self.source {
             None => error.to_string(),
@@ -191,7 +216,7 @@ fn typed<T: DeserializeOwned>(table: Table) -> Result<T, ConfigError> {
             );
         }
         if let (true, [key]) = (message.starts_with("missing field"), quoted(message).as_slice()) {
-            return ConfigError::new(key, "this key is required").within(&path);
+            return ConfigError::new(key, REQUIRED).within(&path);
         }
         let plain = [
             ("usize", "a whole number, 0 or more"),
