@@ -38,6 +38,21 @@ pub struct SignalOptions {
     pub set: Vec<String>,
 }
 
+impl SignalOptions {
+    /// A preset's allocations follow from its bandwidth and spacing, so overrides of those count as options.
+    fn with_carrier_overrides(&self) -> Self {
+        let last = |key: &str| {
+            let mut assignments = self.set.iter().rev().filter_map(|assignment| assignment.split_once('='));
+            assignments.find(|(name, _)| name.trim() == key)?.1.trim().parse().ok()
+        };
+        Self {
+            bandwidth_mhz: last("carrier.bandwidth_mhz").or(self.bandwidth_mhz),
+            scs_khz: last("carrier.scs_khz").or(self.scs_khz),
+            ..self.clone()
+        }
+    }
+}
+
 /// A preset and the carriers that it allows.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -81,7 +96,10 @@ impl Scenario {
         let path = signal.as_ref();
         let name = path.to_string_lossy();
         if let Some(model) = TestModel::named(&name) {
-            return Self::finish(Document::parse(&model.to_toml(options)?, None)?, options);
+            return Self::finish(
+                Document::parse(&model.to_toml(&options.with_carrier_overrides())?, None)?,
+                options,
+            );
         }
         let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
         if !is_toml && !path.exists() {
