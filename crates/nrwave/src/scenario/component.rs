@@ -118,7 +118,13 @@ impl Component {
                 -1e4..=MAX_FREQUENCY_HZ / 1e6,
                 "in MHz",
             )?;
-            Ok(shift_decimal(mhz, 6) - shift_decimal(offset, 6))
+            let center = shift_decimal(mhz, 6) - shift_decimal(offset, 6);
+            if center < 0.0 {
+                let message =
+                    format!("this puts the recording's centre at {}, below 0 Hz", with_prefix(center, "Hz"));
+                return Err(ConfigError::new("carrier.center_frequency_mhz", message));
+            }
+            Ok(center)
         });
         center.transpose()
     }

@@ -93,6 +93,7 @@ fn bandwidth_part(keys: &PdschKeys, context: &Context) -> Result<BlockRange, Con
 
 /// The virtual blocks of each step of the allocation's cycle (TS 38.214 5.1.2.2).
 fn allocations(keys: &PdschKeys, part: BlockRange) -> Result<Vec<Vec<Vrb>>, ConfigError> {
+    let groups = ResourceBlockGroups::new(part, keys.rbg_size_config.unwrap_or(1))?;
     if let Some(bitmap) = &keys.rbg_bitmap {
         if keys.start_rb.is_some() || keys.start_rb_cycle.is_some() || keys.num_rb.is_some() {
             return Err(ConfigError::new(
@@ -100,7 +101,6 @@ fn allocations(keys: &PdschKeys, part: BlockRange) -> Result<Vec<Vec<Vrb>>, Conf
                 "give either this or start_rb and num_rb (TS 38.214 5.1.2.2)",
             ));
         }
-        let groups = ResourceBlockGroups::new(part, keys.rbg_size_config.unwrap_or(1))?;
         if bitmap.len() != groups.count()
             || !bitmap.contains('1')
             || bitmap.contains(|digit| !matches!(digit, '0' | '1'))
@@ -134,13 +134,13 @@ fn allocations(keys: &PdschKeys, part: BlockRange) -> Result<Vec<Vec<Vrb>>, Conf
 
 fn dmrs_config(channel: &PdschKeys, cell_id: u16) -> Result<DmrsConfig, ConfigError> {
     let (keys, mut config) = (&channel.dmrs, DmrsConfig::default());
-    let layers = channel.layers.or(keys.ports.as_ref().map(Vec::len)).unwrap_or(1);
+    let layers = channel.layers.or(keys.ports.as_ref().map(|ports| ports.len().clamp(1, 8))).unwrap_or(1);
     ConfigError::check_range("layers", layers, 1..=8, "TS 38.211 7.3.1.3")?;
     config.ports = keys.ports.clone().unwrap_or_else(|| (1000..1000 + layers).collect());
     if config.ports.len() != layers {
         return Err(ConfigError::new(
             "dmrs.ports",
-            format!("give one port for each of the {layers} layers (TS 38.211 7.3.1.4)"),
+            format!("give one port for each of the {layers} layer(s) (TS 38.211 7.3.1.4)"),
         ));
     }
     if ConfigError::check_range("dmrs.type", keys.config_type.unwrap_or(1), 1..=2, "TS 38.211 7.4.1.1.2")?
