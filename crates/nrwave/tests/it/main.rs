@@ -2,5 +2,11 @@
 
 #![cfg(feature = "cli")]
 
+mod bad_input;
 mod digests;
+mod grids;
+mod literal;
+mod outputs;
+mod samples;
+mod scenarios;
 mod support;
