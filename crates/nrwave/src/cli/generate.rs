@@ -1,5 +1,6 @@
 //! `nrwave generate`.
 
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::options::{FrequencyArguments, SignalArguments};
@@ -76,23 +77,30 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     }
 
     // The grids replace older files only once the samples are safe too.
-    let grids = arguments.grid.as_ref().map(|path| generator.stage_grids(path)).transpose()?;
+    let grids = arguments.grid.as_ref().map(|path| unless_closed(generator.stage_grids(path)));
+    let grids = grids.transpose()?.unwrap_or(Some(Vec::new()));
     let summary = match &arguments.output {
         Some(path) => {
             let (progress, mut done) = (Progress::new("generating"), 0.0);
             let total = generator.sample_count() as f64 * generator.ports() as f64;
-            generator.write_observed(path, &WriteOptions { format: arguments.format }, |samples| {
-                done += samples.len() as f64;
-                progress.show(done / total);
-            })?
+            unless_closed(generator.write_observed(
+                path,
+                &WriteOptions { format: arguments.format },
+                |samples| {
+                    done += samples.len() as f64;
+                    progress.show(done / total);
+                },
+            ))?
         }
-        None => generator.summary(),
+        None => Some(generator.summary()),
     };
+    let summary = summary.filter(|_| grids.is_some());
     let mut files: Vec<PathBuf> = arguments.output.iter().cloned().collect();
     for grid in grids.into_iter().flatten() {
         files.push(grid_file::commit(grid)?);
     }
 
+    let Some(summary) = summary else { return Ok(Outcome::Done) };
     print::warnings(&summary.warnings);
     let text = if common.json { print::json(&summary) } else { describe(&summary, &files) };
     if files.iter().any(|path| is_standard_stream(path)) {
@@ -101,6 +109,14 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         print::result(&text)?;
     }
     Ok(Outcome::Done)
+}
+
+/// `None` if the reader closed its pipe. That is a success, so the other output must still be written.
+fn unless_closed<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => Ok(None),
+        other => other.map(Some),
+    }
 }
 
 /// Whether the grid would replace the samples, or the other file of their SigMF pair.

@@ -78,6 +78,16 @@ fn a_closed_pipe_ends_the_command_quietly() {
 }
 
 #[test]
+fn a_closed_pipe_does_not_lose_the_other_output() {
+    for (outputs, file) in [("-o - --grid x.npy", "x.npy"), ("-o x.cf32 --grid -", "x.cf32")] {
+        let (folder, (_, writer)) = (Folder::new(), std::io::pipe().unwrap());
+        let output = folder.command(&format!("generate {SIGNAL} {outputs}")).stdout(writer).output().unwrap();
+        assert_eq!((output.status.code(), text(output.stderr).as_str()), (Some(0), ""), "{outputs}");
+        assert_eq!(folder.files(), [file]);
+    }
+}
+
+#[test]
 fn the_summary_states_what_was_made() {
     let folder = Folder::new();
     let line = format!("generate {SIGNAL} --payload zeros --level -18 -o x.cf32");
