@@ -56,6 +56,7 @@ fn remove_quietly(path: PathBuf) {
 
 /// Deletes every unfinished output, for a Ctrl-C handler that is about to end the process. No output
 /// file can be created afterwards.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) fn remove_unfinished() {
     UNFINISHED.remove_all();
 }

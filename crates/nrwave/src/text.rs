@@ -74,6 +74,7 @@ pub(crate) fn parse_frequency(text: &str) -> Result<f64> {
 }
 
 /// Parses a duration such as `10ms`, `250us` or `1s` into seconds.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) fn parse_duration(text: &str) -> Result<f64> {
     let units = [("ns", -9), ("us", -6), ("µs", -6), ("ms", -3), ("s", 0)];
     scaled(&text.trim().to_lowercase(), &units).ok_or_else(|| {
