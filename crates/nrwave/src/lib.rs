@@ -1,8 +1,9 @@
 //! An open 5G NR signal generator and analyzer.
 //!
-//! A [`Scenario`] describes a signal; a [`Generator`] makes its samples; [`analyze`] measures a
+//! A [`Scenario`] describes a signal; a [`Generator`] makes its samples; [`analyze()`] measures a
 //! [`Recording`](iq::Recording) of it. The physical layer underneath is [`phy`].
 
+mod analyze;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
@@ -16,6 +17,10 @@ mod scenario;
 mod text;
 mod threads;
 
+pub use analyze::{
+    Analysis, AnalyzeOptions, CaptureInfo, CarrierAnalysis, ChannelEvm, CodedChannel, Constellation, EvmPeak,
+    Figures, IntervalPoint, Limit, PortAnalysis, Reference, Signal, Traces, Verdict, analyze,
+};
 pub use error::{Error, Result};
 pub use generate::{GenerateOptions, Generator, Shaping, Summary};
 pub use nrwave_phy as phy;

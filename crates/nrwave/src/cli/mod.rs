@@ -1,5 +1,6 @@
 //! The command line: a file for each command.
 
+mod analyze;
 mod explain;
 mod generate;
 mod list;
@@ -7,11 +8,10 @@ mod options;
 mod print;
 
 use std::ffi::OsString;
-use std::io::ErrorKind;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::{Error, Result};
+use crate::Result;
 
 /// Generate and analyze 5G NR signals.
 #[derive(Parser)]
@@ -45,6 +45,8 @@ struct Common {
 enum Command {
     /// Write a waveform
     Generate(generate::Arguments),
+    /// Measure a capture: EVM, frequency error and more, with a verdict
+    Analyze(analyze::Arguments),
     /// Show a signal's derived values, each with the clause that chose it
     Explain(explain::Arguments),
     /// List the presets and the bandwidths and spacings that each allows
@@ -53,8 +55,9 @@ enum Command {
 }
 
 /// How a command that ran to its end turned out.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Outcome {
+    #[default]
     Done,
     /// A limit failed, or nothing was found.
     Failed,
@@ -77,10 +80,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         crate::output::remove_unfinished();
         std::process::exit(130);
     });
-    match dispatch(command, &common) {
+    match print::tolerate_closed_pipe(dispatch(command, &common)) {
         Ok(Outcome::Done) => 0,
         Ok(Outcome::Failed) => 1,
-        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,
         Err(error) => {
             print::message("error", &error.to_string());
             2
@@ -91,6 +93,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
     match command {
         Command::Generate(arguments) => generate::run(&arguments, common),
+        Command::Analyze(arguments) => analyze::run(&arguments, common),
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),
     }

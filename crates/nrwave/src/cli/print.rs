@@ -19,6 +19,14 @@ pub(super) fn result(text: &str) -> Result<()> {
         .map_err(Error::io(Path::new("standard output")))
 }
 
+/// A reader that has seen enough, such as `head`, is no error.
+pub(super) fn tolerate_closed_pipe<T: Default>(result: Result<T>) -> Result<T> {
+    match result {
+        Err(Error::Io { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => Ok(T::default()),
+        other => other,
+    }
+}
+
 /// Writes `kind: text` to standard error.
 pub(super) fn message(kind: &str, text: &str) {
     aside(&format!("{kind}: {text}"));

@@ -26,10 +26,6 @@ pub(crate) struct SlotPlan {
 }
 
 impl SlotPlan {
-    pub fn is_empty(&self) -> bool {
-        self.claims.is_empty()
-    }
-
     /// The symbols that carry anything, symbol l in bit l.
     pub fn occupied_symbols(&self) -> u16 {
         self.occupied_symbols

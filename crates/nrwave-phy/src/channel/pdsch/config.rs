@@ -114,6 +114,11 @@ impl Pdsch {
         Self::codeword_layers(self.layers(), codeword)
     }
 
+    /// The codeword that `layer` carries.
+    pub fn codeword_of(&self, layer: usize) -> usize {
+        usize::from(self.codewords() == 2 && !self.layers_of(0).contains(&layer))
+    }
+
     fn codeword_layers(layers: usize, codeword: usize) -> Range<usize> {
         let split = if layers > 4 { layers / 2 } else { layers };
         if codeword == 0 { 0..split } else { split..layers }

@@ -1,0 +1,94 @@
+//! The cost of a 100 MHz frame on the product's own code path. `docs/performance.md` explains the unit.
+//!
+//! Each round times the unit and then the work, so that both see the same machine; the best round counts.
+//! An argument selects the rows whose names contain it.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use nrwave::iq::{ReadOptions, Recording, WriteOptions};
+use nrwave::{
+    AnalyzeOptions, Complex32, GenerateOptions, Generator, Result, Scenario, SignalOptions, Verdict,
+};
+
+const ROUNDS: usize = 7;
+const FRAMES: usize = 100;
+
+/// Seconds for the bare FFTs of one frame: 280 RustFFT transforms of size 4096.
+fn unit() -> f64 {
+    let fft = rustfft::FftPlanner::new().plan_fft_forward(4096);
+    let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
+    let mut buffer = vec![Complex32::ZERO; 4096];
+    let frame =
+        || seconds(|| (0..280).for_each(|_| fft.process_with_scratch(black_box(&mut buffer), &mut scratch)));
+    std::iter::repeat_with(frame).take(20).fold(f64::MAX, f64::min)
+}
+
+fn seconds(work: impl FnOnce()) -> f64 {
+    let start = Instant::now();
+    work();
+    start.elapsed().as_secs_f64()
+}
+
+/// Prints the cost of one of the `count` items that the work made by `prepare` does.
+fn row<W: FnMut()>(
+    name: &str,
+    target: Option<f64>,
+    count: usize,
+    prepare: impl FnOnce() -> Result<W>,
+) -> Result<()> {
+    if std::env::args().skip(1).any(|filter| !filter.starts_with('-') && !name.contains(&filter)) {
+        return Ok(());
+    }
+    let mut work = prepare()?;
+    let rounds = (0..ROUNDS).map(|_| (unit(), seconds(&mut work) / count as f64));
+    let (unit, cost) =
+        rounds.fold((f64::MAX, f64::MAX), |best, round| (best.0.min(round.0), best.1.min(round.1)));
+    let target = target.map(|units| format!("target {units}")).unwrap_or_default();
+    println!(
+        "{name:<44} {:>8.3} ms {:>7.2} units of {:.3} ms  {target}",
+        1e3 * cost,
+        cost / unit,
+        1e3 * unit
+    );
+    Ok(())
+}
+
+fn generator(threads: usize) -> Result<Generator> {
+    let (mut signal, mut options) = (SignalOptions::default(), GenerateOptions::default());
+    signal.duration_s = Some(0.01 * FRAMES as f64);
+    options.threads = Some(threads);
+    Generator::new(&Scenario::load("NR-FR1-TM3.1", &signal)?, &options)
+}
+
+fn generate(threads: usize) -> Result<impl FnMut()> {
+    let generator = generator(threads)?;
+    let sink = |samples: &[Complex32]| {
+        black_box(samples);
+        Ok(())
+    };
+    Ok(move || drop(generator.stream(sink).expect("the stream has no way to fail")))
+}
+
+/// Analyzes a file, as users do; it is in the page cache.
+fn analyze(path: &std::path::Path, threads: usize) -> Result<impl FnMut()> {
+    if !path.exists() {
+        generator(2)?.write(path, &WriteOptions::default())?;
+    }
+    let (recording, mut options) =
+        (Recording::open(path, &ReadOptions::default())?, AnalyzeOptions::default());
+    options.threads = Some(threads);
+    Ok(move || {
+        assert_eq!(nrwave::analyze(&recording, &options).expect("a readable file").verdict, Verdict::Pass)
+    })
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let folder = tempfile::tempdir()?;
+    let capture = folder.path().join("capture.sigmf");
+    row("generate NR-FR1-TM3.1, one thread", Some(1.8), FRAMES, || generate(1))?;
+    row("generate NR-FR1-TM3.1, two threads", None, FRAMES, || generate(2))?;
+    row("analyze NR-FR1-TM3.1, one thread", Some(10.0), FRAMES, || analyze(&capture, 1))?;
+    row("analyze NR-FR1-TM3.1, two threads", None, FRAMES, || analyze(&capture, 2))?;
+    Ok(())
+}

@@ -1,0 +1,111 @@
+//! The ideal signal (TS 38.141-1 H.2.2), with its data taken from the capture.
+//!
+//! Decisions go wrong near the EVM limits and then read low. So wherever the descrambled bits obey the
+//! recurrence of a PN sequence, that sequence gives the true data instead.
+
+use nrwave_phy::bits::Bits;
+use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
+use nrwave_phy::dsp::phasor;
+use nrwave_phy::grid::{ElementMap, Grid, Run};
+use nrwave_phy::modulation::Mapper;
+use nrwave_phy::ofdm::phase_term;
+use nrwave_phy::sequence::{Gold, Pn, PnState};
+
+use super::equalizer::Equalizer;
+use crate::Complex32;
+use crate::analyze::pilots::{Kind, Observed};
+
+/// An axis at least this far from 0, in RMS amplitudes, has the right sign even at twice the EVM limits.
+const SURE_SIGN: f32 = 0.42;
+/// The elements searched for sure signs, and the signs used.
+const ELEMENTS: usize = 96;
+const SIGNS: usize = 64;
+/// Signs that must confirm a solution. The whole slot is compared with it afterwards.
+const CHECKS: usize = 10;
+
+/// The place in a PN sequence that `layer`'s data show, in `received`'s first port.
+pub(super) fn find_payload(
+    phy: &Pdsch,
+    layout: &PdschLayout,
+    layer: usize,
+    received: &Grid,
+    scrambling: &mut Bits,
+) -> Option<(Pn, PnState)> {
+    let codeword = phy.codeword_of(layer);
+    let (layers, mapper) = (phy.layers_of(codeword), phy.mapper(codeword));
+    let first_bit = |element: usize| {
+        (element * layers.len() + layer - layers.start) * mapper.modulation().bits_per_symbol()
+    };
+    let threshold = SURE_SIGN * mapper.amplitude();
+    // The band's edge may be too poor, so a second attempt starts well inside.
+    let inside = (layout.blocks().len() * 16).min(layout.data().elements() / 2);
+    [0, inside].into_iter().find_map(|skipped| {
+        Gold::new(phy.scrambling_seed(codeword)).fill(first_bit(skipped + ELEMENTS), scrambling);
+        let signs = || {
+            let elements = layout.data().positions().enumerate().skip(skipped).take(ELEMENTS);
+            // A symbol's first two bits are the signs of I and Q (TS 38.211 5.1).
+            let axes = elements.flat_map(|(element, (symbol, k))| {
+                let value = received.symbol(0, symbol)[k];
+                [(first_bit(element), value.re), (first_bit(element) + 1, value.im)]
+            });
+            axes.filter(|(_, axis)| axis.abs() > threshold)
+                .map(|(bit, axis)| (bit, (axis < 0.0) != scrambling.get(bit)))
+                .take(SIGNS)
+        };
+        [Pn::Pn23, Pn::Pn9].into_iter().find_map(|pn| Some((pn, pn.locate(signs(), CHECKS)?)))
+    })
+}
+
+/// Writes the nearest points for the elements of `map` to `port` of `ideal`. They are decided midway between
+/// the two timings in `received`, and without `leakage(symbol)` on the centre subcarrier.
+pub(super) fn decide(
+    map: &ElementMap,
+    mapper: &Mapper,
+    received: &Grid,
+    leakage: impl Fn(usize) -> Complex32,
+    ideal: &mut Grid,
+    port: usize,
+    row: &mut [Complex32],
+) {
+    let center = received.subcarriers() / 2;
+    for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+        let (symbol, span) = (runs[0].symbol(), span(runs));
+        let timings =
+            received.symbol(0, symbol)[span.clone()].iter().zip(&received.symbol(1, symbol)[span.clone()]);
+        row[span.clone()]
+            .iter_mut()
+            .zip(timings)
+            .for_each(|(value, (early, late))| *value = (early + late) * 0.5);
+        row[center] -= leakage(symbol);
+        mapper.decide(&mut row[span]);
+        let ideal = ideal.symbol_mut(port, symbol);
+        for run in runs {
+            if run.mask() == Run::FULL {
+                ideal[run.span()].copy_from_slice(&row[run.span()]);
+            } else {
+                run.subcarriers().for_each(|k| ideal[k] = row[k]);
+            }
+        }
+    }
+}
+
+/// The subcarriers from the lowest of `runs` to the highest.
+pub(super) fn span(runs: &[Run]) -> std::ops::Range<usize> {
+    runs.iter()
+        .map(|run| run.span())
+        .reduce(|all, span| all.start.min(span.start)..all.end.max(span.end))
+        .unwrap_or_default()
+}
+
+/// The carrier leakage as the DM-RS on the centre subcarrier shows it: equalized, before the phase term is undone.
+pub(super) fn leakage(observed: Observed, equalizer: &Equalizer, phase_term_hz: f64) -> Complex32 {
+    let center = observed.subcarriers / 2;
+    let errors = observed.rows_of(Kind::Shared).filter_map(|seen| {
+        let index = seen.row.subcarriers.binary_search(&(center as u16)).ok()?;
+        let error = (seen.ratios[index] * equalizer.inverse[center] - 1.0) / seen.row.inverse[index];
+        Some(error * phasor(phase_term(observed.clock, phase_term_hz, seen.symbol)))
+    });
+    let (sum, count) = errors.fold((Complex32::ZERO, 0.0), |(sum, count), error| (sum + error, count + 1.0));
+    // From a few symbols the estimate would add more noise than it takes away.
+    if count >= 8.0 { sum / count } else { Complex32::ZERO }
+}

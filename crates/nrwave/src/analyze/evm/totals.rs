@@ -1,0 +1,373 @@
+//! Adding up slots into intervals and intervals into results (TS 38.141-1 H.7.1 and H.7.2).
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use nrwave_phy::modulation::Modulation;
+use num_complex::Complex64;
+
+use super::equalizer::Equalizer;
+use super::errors::SYMBOLS;
+use super::slot::{ChannelResult, SlotResult};
+use crate::analyze::tracker::Tracker;
+use crate::analyze::{ChannelEvm, Constellation, EvmPeak, Figures, IntervalPoint, Reference, Traces};
+use crate::measure::{PowerDistribution, PowerMeter};
+use crate::scenario::Component;
+use crate::text::decibels;
+
+/// The constellation's points for each channel, at most about this many.
+pub(super) const CONSTELLATION_POINTS: usize = 8000;
+/// The distribution of power is taken from about this many samples, enough for one in a million.
+const DISTRIBUTION_SAMPLES: u64 = 10_000_000;
+/// The trace of intervals ends after this many.
+const TRACED_INTERVALS: usize = 6000;
+/// A clock error that is less certain than this is not reported.
+const MAX_CLOCK_UNCERTAINTY: f64 = 3e-6;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Mean {
+    sum: f64,
+    weight: f64,
+}
+
+impl Mean {
+    fn add(&mut self, value: f64) {
+        self.add_sum(value, 1.0);
+    }
+
+    fn add_sum(&mut self, sum: f64, weight: f64) {
+        (self.sum, self.weight) = (self.sum + sum, self.weight + weight);
+    }
+
+    fn get(self) -> Option<f64> {
+        (self.weight > 0.0).then(|| self.sum / self.weight)
+    }
+
+    /// The root of a mean of squares, in per cent.
+    fn percent(self) -> Option<f64> {
+        self.get().map(|square| 100.0 * square.sqrt())
+    }
+}
+
+/// The EVM of one channel, or of the measured channels of one modulation, over the intervals.
+#[derive(Clone, Debug, Default)]
+struct Evm {
+    data: Mean,
+    dmrs: Mean,
+    worst: f64,
+    /// Decisions, if any slot needed them.
+    reference: Option<Reference>,
+}
+
+impl Evm {
+    /// Adds an interval's `results` at their worse timing. Returns that timing and EVM squared.
+    fn add<'a>(
+        &mut self,
+        results: impl Iterator<Item = &'a ChannelResult>,
+        own_share: f64,
+    ) -> Option<(usize, f64)> {
+        let (mut data, mut dmrs) = ([Mean::default(); 2], [Mean::default(); 2]);
+        for result in results {
+            for timing in 0..2 {
+                data[timing].add_sum(result.block_sums[timing], result.blocks as f64);
+                dmrs[timing].add_sum(result.dmrs_errors[timing], result.dmrs_elements as f64);
+            }
+            self.reference = self.reference.max(Some(result.reference));
+        }
+        let timing = usize::from(data[1].sum > data[0].sum);
+        // An error too large for f32 must not vanish from the result.
+        let square =
+            data[timing].get().map(|square| if square.is_finite() { square } else { f32::MAX.into() })?;
+        self.data.add(square);
+        self.worst = self.worst.max(square);
+        // The equalizer follows the noise of its own pilots, which lowers their error and raises the data's.
+        let correction = (1.0 + own_share) / (1.0 - own_share).max(0.1);
+        dmrs.iter()
+            .filter_map(|dmrs| dmrs.get())
+            .reduce(f64::max)
+            .inspect(|square| self.dmrs.add(square * correction));
+        Some((timing, square))
+    }
+}
+
+struct Channel {
+    name: String,
+    kind: &'static str,
+    modulation: Modulation,
+    measured: bool,
+    evm: Evm,
+    peak: Option<EvmPeak>,
+    points: Vec<[f32; 2]>,
+}
+
+/// Everything measured on one layer so far.
+pub(in crate::analyze) struct Totals {
+    pub intervals: usize,
+    pub slots: usize,
+    channels: Vec<Channel>,
+    modulations: BTreeMap<Modulation, Evm>,
+    frequency: Mean,
+    worst_frequency: f64,
+    clock: Mean,
+    power: PowerMeter,
+    distribution: PowerDistribution,
+    symbol_power: Mean,
+    image: (Complex64, f64),
+    leakage: Mean,
+    response: Vec<Mean>,
+    by_subcarrier: Vec<Mean>,
+    by_symbol: Vec<Mean>,
+    by_interval: Vec<IntervalPoint>,
+    symbols_per_slot: usize,
+}
+
+impl Totals {
+    pub(super) fn new(component: &Component, layer: usize) -> Self {
+        let channel = |name: &String, kind, modulation, measured| Channel {
+            name: name.clone(),
+            kind,
+            modulation,
+            measured,
+            evm: Evm::default(),
+            peak: None,
+            points: Vec::new(),
+        };
+        let pdsch = component.pdsch.iter().map(|pdsch| {
+            channel(
+                &pdsch.name,
+                "PDSCH",
+                pdsch.phy.config().modulation[pdsch.phy.codeword_of(layer)],
+                pdsch.measured,
+            )
+        });
+        let pdcch =
+            component.pdcch.iter().map(|pdcch| channel(&pdcch.name, "PDCCH", Modulation::Qpsk, false));
+        let (carrier, symbols_per_slot) = (&component.carrier, component.carrier.clock().symbols_per_slot());
+        Self {
+            intervals: 0,
+            slots: 0,
+            channels: pdsch.chain(pdcch).collect(),
+            modulations: BTreeMap::new(),
+            frequency: Mean::default(),
+            worst_frequency: 0.0,
+            clock: Mean::default(),
+            power: PowerMeter::default(),
+            distribution: PowerDistribution::default(),
+            symbol_power: Mean::default(),
+            image: Default::default(),
+            leakage: Mean::default(),
+            response: vec![Mean::default(); carrier.subcarriers()],
+            by_subcarrier: vec![Mean::default(); carrier.subcarriers()],
+            by_symbol: vec![Mean::default(); carrier.numerology().slots_per_frame() * symbols_per_slot],
+            by_interval: Vec::new(),
+            symbols_per_slot,
+        }
+    }
+
+    pub(super) fn wants_distribution(&self) -> bool {
+        self.distribution.samples() < DISTRIBUTION_SAMPLES
+    }
+
+    /// The mean power of the symbols that carry signal.
+    pub fn mean_power(&self) -> Option<f64> {
+        self.power.mean()
+    }
+
+    pub(super) fn add_power(&mut self, slot: &SlotResult) {
+        self.power.merge(&slot.power);
+        self.distribution.merge(&slot.distribution);
+    }
+
+    pub(super) fn add_interval(&mut self, tracker: &Tracker, equalizer: &Equalizer, slots: &[SlotResult]) {
+        let (front_end, fitted) = (tracker.front_end, &tracker.fitted);
+        let sample_of = |slot: i64, symbol: usize| {
+            fitted.sample_at(front_end.clock.symbol_start(front_end.clock.symbol(slot, symbol)) as f64)
+        };
+        let worst = self.add_evm(tracker.component, equalizer.own_share, slots, sample_of);
+        let timing = worst.map_or(0, |(timing, _)| timing);
+
+        let frequency_error_hz = fitted.frequency_hz - tracker.component.offset_hz;
+        self.frequency.add(frequency_error_hz);
+        if frequency_error_hz.abs() > self.worst_frequency.abs() {
+            self.worst_frequency = frequency_error_hz;
+        }
+        if tracker.clock_uncertainty < MAX_CLOCK_UNCERTAINTY {
+            self.clock.add(1e6 * front_end.clock_error(fitted));
+        }
+        if self.by_interval.len() < TRACED_INTERVALS {
+            let (start_sample, evm_percent) =
+                (sample_of(slots[0].slot, 0), worst.map(|(_, square)| 100.0 * square.sqrt()));
+            self.by_interval.push(IntervalPoint { start_sample, evm_percent, frequency_error_hz });
+        }
+
+        let mut leakage = (Complex64::ZERO, 0);
+        for slot in slots {
+            self.add_power(slot);
+            self.symbol_power.add_sum(slot.symbol_power.0, slot.symbol_power.1 as f64);
+            self.image = (self.image.0 + slot.image.0, self.image.1 + slot.image.1);
+            leakage = (leakage.0 + slot.leakage.0, leakage.1 + slot.leakage.1);
+            let add = |means: &mut [Mean], errors: &[f32], ideal: &[f32]| {
+                means
+                    .iter_mut()
+                    .zip(errors.iter().zip(ideal))
+                    .for_each(|(mean, (&error, &ideal))| mean.add_sum(error.into(), ideal.into()));
+            };
+            add(&mut self.by_subcarrier, &slot.by_subcarrier.errors[timing], &slot.by_subcarrier.ideal);
+            let first = tracker.component.plan(slot.slot).slot_in_frame * self.symbols_per_slot;
+            add(
+                &mut self.by_symbol[first..][..self.symbols_per_slot.min(SYMBOLS)],
+                &slot.by_symbol.errors[timing],
+                &slot.by_symbol.ideal,
+            );
+            slot.constellation
+                .iter()
+                .for_each(|&(channel, point)| self.channels[channel].points.push([point.re, point.im]));
+        }
+        // The leakage's phase is arbitrary in each interval, so intervals add in power.
+        self.leakage.add((leakage.0 / leakage.1 as f64).norm_sqr());
+        for (mean, channel) in
+            self.response.iter_mut().zip(&equalizer.channel).filter(|(_, channel)| channel.l1_norm() > 0.0)
+        {
+            mean.add(f64::from(channel.re).powi(2) + f64::from(channel.im).powi(2));
+        }
+        self.intervals += 1;
+        self.slots += slots.len();
+    }
+
+    /// Returns the timing and EVM squared of the interval's worst modulation.
+    fn add_evm(
+        &mut self,
+        component: &Component,
+        own_share: f64,
+        slots: &[SlotResult],
+        sample_of: impl Fn(i64, usize) -> f64,
+    ) -> Option<(usize, f64)> {
+        let results =
+            || slots.iter().flat_map(|slot| slot.channels.iter().map(move |result| (slot.slot, result)));
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            let own = || results().filter(|(_, result)| result.channel == index);
+            channel.evm.add(own().map(|(_, result)| result), own_share);
+            for (slot, peak) in own().flat_map(|(slot, result)| result.peaks.map(|peak| (slot, peak))) {
+                let percent = 100.0 * f64::from(peak.power).sqrt();
+                if channel.peak.as_ref().is_none_or(|largest| percent > largest.percent) {
+                    let (symbol, subcarrier, sample) =
+                        (peak.symbol, peak.subcarrier, sample_of(slot, peak.symbol).round() as i64);
+                    channel.peak = Some(EvmPeak {
+                        percent,
+                        slot: component.plan(slot).slot_in_frame,
+                        symbol,
+                        subcarrier,
+                        sample,
+                    });
+                }
+            }
+            if channel.measured {
+                self.modulations.entry(channel.modulation).or_default();
+            }
+        }
+        let by_modulation = self.modulations.iter_mut().filter_map(|(&modulation, evm)| {
+            let counts = |result: &&ChannelResult| {
+                self.channels[result.channel].measured
+                    && self.channels[result.channel].modulation == modulation
+            };
+            evm.add(results().map(|(_, result)| result).filter(counts), own_share)
+        });
+        by_modulation.max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The figures that demodulation gives.
+    pub fn figures(&self) -> Figures {
+        let by_modulation = |value: fn(&Evm) -> Option<f64>| {
+            let values = self
+                .modulations
+                .iter()
+                .filter_map(|(modulation, evm)| Some((modulation.to_string(), value(evm)?)));
+            Some(values.collect::<IndexMap<_, _>>()).filter(|values| !values.is_empty())
+        };
+        let measured = || self.channels.iter().filter(|channel| channel.measured);
+        // y = I + j g exp(j phi) Q is x + rho conj(x), up to a factor.
+        let rho = Some(self.image.0 / self.image.1).filter(|rho| rho.is_finite());
+        let imbalance = rho.map(|rho| (1.0 - rho) / (1.0 + rho));
+        let flatness = self.flatness();
+        let extreme =
+            |pick: fn(f64, f64) -> f64| flatness.iter().flatten().map(|&db| f64::from(db)).reduce(pick);
+        Figures {
+            frequency_error_hz: self.frequency.get(),
+            worst_frequency_error_hz: self.frequency.get().map(|_| self.worst_frequency),
+            clock_error_ppm: self.clock.get(),
+            iq_offset_db: self
+                .leakage
+                .get()
+                .zip(self.power.mean())
+                .map(|(leakage, power)| decibels(leakage / power).max(-200.0)),
+            gain_imbalance_db: imbalance.map(|imbalance| decibels(imbalance.norm_sqr())),
+            quadrature_error_deg: imbalance.map(|imbalance| imbalance.arg().to_degrees()),
+            evm_percent: by_modulation(|evm| evm.data.percent()),
+            worst_evm_percent: by_modulation(|evm| evm.data.get().map(|_| 100.0 * evm.worst.sqrt())),
+            dmrs_evm_percent: by_modulation(|evm| evm.dmrs.percent()),
+            evm_reference: measured().filter_map(|channel| channel.evm.reference).max(),
+            evm_peak: measured()
+                .filter_map(|channel| channel.peak.clone())
+                .max_by(|a, b| a.percent.total_cmp(&b.percent)),
+            evm_by_channel: self.channels.iter().filter_map(Channel::result).collect(),
+            power_dbfs: self.power.power_dbfs(),
+            papr_db: self.power.papr_db(),
+            ccdf_db: self.power.mean().map(|mean| self.distribution.levels(mean)),
+            ofdm_symbol_power_dbfs: self.symbol_power.get().map(decibels),
+            flatness_db: extreme(f64::max).zip(extreme(f64::min)).map(|(highest, lowest)| highest - lowest),
+            intervals: self.intervals,
+            slots: self.slots,
+            ..Figures::default()
+        }
+    }
+
+    /// The channel's gain on each subcarrier over its mean, in dB.
+    fn flatness(&self) -> Vec<Option<f32>> {
+        let mut mean = Mean::default();
+        self.response.iter().filter_map(|gain| gain.get()).for_each(|gain| mean.add(gain));
+        self.response.iter().map(|gain| Some(decibels(gain.get()? / mean.get()?) as f32)).collect()
+    }
+
+    pub fn traces(&self) -> Traces {
+        let percent = |mean: &Mean| mean.percent().map(|percent| percent as f32);
+        let slot = |symbols: &[Mean]| {
+            let mut total = Mean::default();
+            symbols.iter().for_each(|symbol| total.add_sum(symbol.sum, symbol.weight));
+            percent(&total)
+        };
+        let constellation = |channel: &Channel| Constellation {
+            name: channel.name.clone(),
+            kind: channel.kind.to_owned(),
+            modulation: channel.modulation.to_string(),
+            points: channel.points.clone(),
+        };
+        Traces {
+            evm_by_subcarrier_percent: self.by_subcarrier.iter().map(percent).collect(),
+            evm_by_symbol_percent: self.by_symbol.iter().map(percent).collect(),
+            evm_by_slot_percent: self.by_symbol.chunks(self.symbols_per_slot).map(slot).collect(),
+            intervals: self.by_interval.clone(),
+            flatness_db: self.flatness(),
+            constellations: self
+                .channels
+                .iter()
+                .filter(|channel| !channel.points.is_empty())
+                .map(constellation)
+                .collect(),
+            ccdf: self.power.mean().map(|mean| self.distribution.curve(mean)).unwrap_or_default(),
+        }
+    }
+}
+
+impl Channel {
+    fn result(&self) -> Option<ChannelEvm> {
+        Some(ChannelEvm {
+            name: self.name.clone(),
+            kind: self.kind.to_owned(),
+            modulation: self.modulation.to_string(),
+            measured: self.measured,
+            evm_percent: self.evm.data.percent()?,
+            peak: self.peak.clone()?,
+            reference: self.evm.reference?,
+        })
+    }
+}

@@ -1,0 +1,293 @@
+//! From a capture's samples to the spectra of OFDM symbols: tuning, resampling and the FFT.
+
+use std::ops::Range;
+
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, SymbolClock};
+use nrwave_phy::dsp::vector::{self, Ramp};
+use nrwave_phy::dsp::{Fft, FftScratch, Interpolator};
+use nrwave_phy::ofdm::{default_fft_size, phase_term};
+
+use crate::iq::Recording;
+use crate::{Complex32, Result};
+
+const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
+
+/// Where a carrier lies in a capture, in time and in frequency.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timebase {
+    /// One instant, as a tick of the signal and as a sample of the capture.
+    pub anchor_tick: f64,
+    pub anchor_sample: f64,
+    pub samples_per_tick: f64,
+    /// The carrier's centre above the capture's 0 Hz.
+    pub frequency_hz: f64,
+    /// The frequency in the phase term of TS 38.211 5.4.
+    pub phase_term_hz: f64,
+    /// Resample even where the nominal rate would suit the FFT.
+    pub resample: bool,
+}
+
+impl Timebase {
+    pub fn sample_at(&self, tick: f64) -> f64 {
+        self.anchor_sample + (tick - self.anchor_tick) * self.samples_per_tick
+    }
+
+    pub fn tick_at(&self, sample: f64) -> f64 {
+        self.anchor_tick + (sample - self.anchor_sample) / self.samples_per_tick
+    }
+
+    /// Follows a signal that is `delay` ticks late at the instant `pivot` and whose clock is fast by the fraction `clock`.
+    pub fn retime(&mut self, pivot: f64, delay: f64, clock: f64) {
+        (self.anchor_sample, self.anchor_tick) = (self.sample_at(pivot + delay), pivot);
+        self.samples_per_tick /= 1.0 + clock;
+    }
+}
+
+/// One port of a capture, prepared for one carrier's numerology.
+#[derive(Clone)]
+pub(crate) struct FrontEnd<'a> {
+    recording: &'a Recording,
+    port: usize,
+    pub sample_rate_hz: f64,
+    pub clock: SymbolClock,
+    pub subcarriers: usize,
+    /// The capture's spectrum is inverted, as when I and Q are swapped.
+    pub mirrored: bool,
+    /// The FFT at the capture's own rate, if that is a multiple of the spacing and nothing needs filtering.
+    direct: Option<Fft>,
+    resampled: Fft,
+    interpolator: Interpolator,
+    filters_channel: bool,
+}
+
+/// A stretch of the signal, tuned to 0 Hz at a rate that suits the FFT, and the memory to transform it.
+#[derive(Default)]
+pub(crate) struct Stretch {
+    tuned: Vec<Complex32>,
+    /// The capture's sample number of `tuned[0]`.
+    first_sample: i64,
+    resampled: Vec<Complex32>,
+    is_resampled: bool,
+    first_tick: i64,
+    /// Where `first_tick` lies in the samples that the FFT reads, and their rate.
+    first_index: f64,
+    per_tick: f64,
+    bins: Vec<Complex32>,
+    fft: FftScratch,
+}
+
+impl Stretch {
+    fn samples(&self) -> &[Complex32] {
+        if self.is_resampled { &self.resampled } else { &self.tuned }
+    }
+
+    fn index(&self, tick: f64) -> f64 {
+        self.first_index + (tick - self.first_tick as f64) * self.per_tick
+    }
+}
+
+/// One symbol's FFT, and the rotation that takes out its window's position and the phase term.
+pub(crate) struct Spectrum<'a> {
+    bins: &'a [Complex32],
+    /// Turns at the carrier's centre, and turns a subcarrier.
+    phase: f64,
+    slope: f64,
+}
+
+impl Spectrum<'_> {
+    /// The lower and the upper half of `width` subcarriers, each with its rotation.
+    fn halves(&self, width: usize, turns: f64) -> [(&[Complex32], Ramp); 2] {
+        let (size, half) = (self.bins.len(), width / 2);
+        let ramp =
+            |first: f64| Ramp::new(1.0 / size as f64, self.phase + turns + first * self.slope, self.slope);
+        [(&self.bins[size - half..], ramp(-(half as f64))), (&self.bins[..half], ramp(0.0))]
+    }
+
+    /// Fills `row` with the subcarriers around the centre, lowest first.
+    pub fn copy_to(&self, row: &mut [Complex32]) {
+        for ((bins, ramp), row) in self.halves(row.len(), 0.0).into_iter().zip(row.chunks_mut(row.len() / 2))
+        {
+            row.copy_from_slice(bins);
+            vector::rotate(row, ramp);
+        }
+    }
+
+    /// As `copy_to`, times `equalizer` and turned by `turns`.
+    pub fn equalize_to(&self, equalizer: &[Complex32], turns: f64, row: &mut [Complex32]) {
+        let half = row.len() / 2;
+        let halves = self.halves(row.len(), turns).into_iter().zip(equalizer.chunks(half));
+        for (((bins, ramp), equalizer), row) in halves.zip(row.chunks_mut(half)) {
+            vector::product_rotated(bins, equalizer, ramp, row);
+        }
+    }
+
+    /// The subcarrier at the centre, turned by `turns`.
+    pub fn center(&self, turns: f64) -> Complex32 {
+        self.bins[0] * nrwave_phy::dsp::phasor(self.phase + turns) / self.bins.len() as f32
+    }
+
+    /// The power of `width` subcarriers.
+    pub fn power(&self, width: usize) -> f64 {
+        let energy: f64 =
+            self.halves(width, 0.0).iter().map(|(bins, _)| vector::energy_and_peak(bins).0).sum();
+        energy / (self.bins.len() as f64).powi(2)
+    }
+}
+
+impl<'a> FrontEnd<'a> {
+    /// `neighbours` is the channel to filter out of a capture that holds other strong signals too.
+    pub fn new(
+        recording: &'a Recording,
+        port: usize,
+        carrier: &Carrier,
+        neighbours: Option<ChannelBandwidth>,
+    ) -> Result<Self> {
+        let (sample_rate_hz, spacing) = (recording.sample_rate_hz()?, carrier.numerology().spacing_hz());
+        let (size, own_size) = (default_fft_size(carrier), sample_rate_hz / spacing);
+        let edge = carrier.occupied_hz() / 2.0 / sample_rate_hz;
+        // A capture that barely holds the carrier would need an endless filter; its edges droop instead.
+        let first_alias = (size as f64 / own_size).min(1.0);
+        let passband = edge.min(0.49 * first_alias);
+        let stopband = neighbours
+            .map(|channel| channel.hz() / sample_rate_hz - edge)
+            .filter(|&edge| edge < first_alias - passband);
+        let interpolator = match stopband {
+            // More attenuation would lengthen the filter past the prefix's margin.
+            Some(stopband) => Interpolator::new(passband, stopband, 72.0),
+            None => Interpolator::new(passband, first_alias - passband, 100.0),
+        };
+        let is_direct = stopband.is_none() && own_size.fract() == 0.0 && own_size <= 65536.0;
+        Ok(Self {
+            recording,
+            port,
+            sample_rate_hz,
+            clock: carrier.clock(),
+            subcarriers: carrier.subcarriers(),
+            mirrored: false,
+            direct: is_direct.then(|| Fft::forward(own_size as usize)),
+            resampled: Fft::forward(size),
+            interpolator,
+            filters_channel: stopband.is_some(),
+        })
+    }
+
+    /// The capture's length in samples.
+    pub fn capture_len(&self) -> f64 {
+        self.recording.len() as f64
+    }
+
+    /// Capture samples in a tick, if both clocks are right.
+    pub fn nominal_samples_per_tick(&self) -> f64 {
+        self.sample_rate_hz / self.clock.tick_rate_hz()
+    }
+
+    /// A timebase with tick 0 at `sample`, for a search. It filters a capture much wider than the carrier.
+    pub fn search_timebase(&self, sample: f64, frequency_hz: f64) -> Timebase {
+        let samples_per_tick = self.nominal_samples_per_tick();
+        let resample = samples_per_tick * USEFUL > 2.0 * self.resampled.size() as f64;
+        Timebase {
+            anchor_tick: 0.0,
+            anchor_sample: sample,
+            samples_per_tick,
+            frequency_hz,
+            phase_term_hz: 0.0,
+            resample,
+        }
+    }
+
+    /// The transmitter's clock error as a fraction, positive when it is fast.
+    pub fn clock_error(&self, timebase: &Timebase) -> f64 {
+        self.nominal_samples_per_tick() / timebase.samples_per_tick - 1.0
+    }
+
+    /// Reads `ticks` into `stretch`.
+    pub fn load(&self, timebase: &Timebase, ticks: Range<i64>, stretch: &mut Stretch) -> Result<()> {
+        stretch.is_resampled = timebase.resample || self.direct.is_none();
+        let margin = if stretch.is_resampled { self.interpolator.margin() as f64 } else { 0.0 };
+        let margin = margin + 2.0 + timebase.samples_per_tick;
+        let (start, end) = (timebase.sample_at(ticks.start as f64), timebase.sample_at(ticks.end as f64));
+        let first = (start - margin).floor();
+        stretch.tuned.resize((end + margin - first).ceil() as usize, Complex32::ZERO);
+        self.recording.read(self.port, first as i64, &mut stretch.tuned)?;
+        if self.mirrored {
+            stretch.tuned.iter_mut().for_each(|sample| *sample = sample.conj());
+        }
+        let step = -timebase.frequency_hz / self.sample_rate_hz;
+        vector::rotate(&mut stretch.tuned, Ramp::new(1.0, step * (first - timebase.anchor_sample), step));
+
+        (stretch.first_sample, stretch.first_tick) = (first as i64, ticks.start);
+        (stretch.first_index, stretch.per_tick) = (start - first, timebase.samples_per_tick);
+        if stretch.is_resampled {
+            let per_tick = self.resampled.size() / SymbolClock::USEFUL_TICKS as usize;
+            stretch.resampled.resize((ticks.end - ticks.start) as usize * per_tick + 1, Complex32::ZERO);
+            let step = timebase.samples_per_tick / per_tick as f64;
+            self.interpolator.process(&stretch.tuned, start - first, step, &mut stretch.resampled);
+            (stretch.first_index, stretch.per_tick) = (0.0, per_tick as f64);
+        }
+        Ok(())
+    }
+
+    /// Reads `symbols`, numbered from the start of slot 0.
+    pub fn load_symbols(
+        &self,
+        timebase: &Timebase,
+        symbols: Range<i64>,
+        stretch: &mut Stretch,
+    ) -> Result<()> {
+        self.load(
+            timebase,
+            self.clock.symbol_start(symbols.start)..self.clock.symbol_start(symbols.end),
+            stretch,
+        )
+    }
+
+    fn fft(&self, stretch: &Stretch) -> &Fft {
+        self.direct.as_ref().filter(|_| !stretch.is_resampled).unwrap_or(&self.resampled)
+    }
+
+    /// The loaded samples of one tick, and those one useful symbol length later.
+    pub fn tick_and_echo<'s>(&self, stretch: &'s Stretch, tick: i64) -> [&'s [Complex32]; 2] {
+        let [start, end] = [tick, tick + 1].map(|tick| stretch.index(tick as f64) as usize);
+        [0, self.fft(stretch).size()].map(|lag| &stretch.samples()[start + lag..end + lag])
+    }
+
+    /// The loaded samples of `symbol` whose power counts: the capture's own, unless other signals had to be filtered out.
+    pub fn symbol_samples<'s>(
+        &self,
+        stretch: &'s Stretch,
+        timebase: &Timebase,
+        symbol: i64,
+    ) -> &'s [Complex32] {
+        let [start, end] = [symbol, symbol + 1].map(|symbol| self.clock.symbol_start(symbol) as f64);
+        if self.filters_channel {
+            return &stretch.resampled[stretch.index(start) as usize..stretch.index(end) as usize];
+        }
+        let index = |tick: f64| (timebase.sample_at(tick).round() as i64 - stretch.first_sample) as usize;
+        &stretch.tuned[index(start)..index(end)]
+    }
+
+    /// Transforms a loaded `symbol`. The window lies `shift` ticks after its centre position, which is
+    /// half a short prefix before the prefix's end (TS 38.141-1 H.4).
+    pub fn spectrum<'s>(
+        &self,
+        stretch: &'s mut Stretch,
+        timebase: &Timebase,
+        symbol: i64,
+        shift: f64,
+    ) -> Spectrum<'s> {
+        let fft = self.fft(stretch);
+        let useful = self.clock.useful_start(symbol) as f64;
+        let wanted = stretch.index(useful - self.clock.short_prefix() as f64 / 2.0 + shift);
+        // Halves round towards the centre, so that a window never reaches further than W allows.
+        let start = (wanted - 0.02 * shift.signum()).round();
+        let slope = (stretch.index(useful) - start) / fft.size() as f64;
+        let samples = if stretch.is_resampled { &stretch.resampled } else { &stretch.tuned };
+        stretch.bins.resize(fft.size(), Complex32::ZERO);
+        fft.process(&samples[start as usize..][..fft.size()], &mut stretch.bins, &mut stretch.fft);
+        Spectrum {
+            bins: &stretch.bins,
+            phase: -phase_term(self.clock, timebase.phase_term_hz, symbol),
+            slope,
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! The analyzer: from a capture to figures and a verdict.
+//!
+//! `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
+//! fits each interval with the tools in `sync` and `evm` measures it.
+
+mod carrier;
+mod evm;
+mod front_end;
+mod limits;
+mod pilots;
+mod result;
+mod sync;
+mod tracker;
+mod walk;
+
+use std::path::PathBuf;
+
+pub use result::*;
+
+use crate::iq::Recording;
+use crate::scenario::{Component, Document};
+use crate::{Complex32, Error, Frequencies, Result, Scenario, SignalOptions};
+use carrier::CarrierJob;
+
+/// The most ports of a capture that are analyzed together.
+const MAX_PORTS: usize = 16;
+
+/// The signal that a capture is expected to hold.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Signal {
+    /// The one that the recording's metadata names.
+    #[default]
+    Auto,
+    /// A preset's name or the path of a scenario file.
+    Named(PathBuf),
+    /// This scenario.
+    Scenario(Scenario),
+}
+
+/// What to look for in a capture, and how.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct AnalyzeOptions {
+    /// The signal.
+    pub signal: Signal,
+    /// What is known about it.
+    pub signal_options: SignalOptions,
+    /// Frequencies that override the recording's and the scenario's.
+    pub frequencies: Frequencies,
+    /// Keep the data behind the plots in [`PortAnalysis::traces`].
+    pub traces: bool,
+    /// Default: all cores. It never changes a result.
+    pub threads: Option<usize>,
+}
+
+/// One thread's working memory.
+struct Workspace {
+    stretch: front_end::Stretch,
+    /// Two symbols as wide as the carrier.
+    rows: [Vec<Complex32>; 2],
+    slot: evm::SlotScratch,
+}
+
+impl Workspace {
+    fn new(component: &Component) -> Self {
+        let rows = [(); 2].map(|()| vec![Complex32::ZERO; component.carrier.subcarriers()]);
+        Self { stretch: Default::default(), rows, slot: evm::SlotScratch::new(component) }
+    }
+}
+
+/// The warnings so far, and whether any of them rules out a pass.
+#[derive(Default)]
+struct Findings {
+    warnings: Vec<String>,
+    in_doubt: bool,
+    /// What new warnings start with, such as `port 1: `.
+    scope: String,
+}
+
+impl Findings {
+    fn warn(&mut self, warning: impl AsRef<str>) {
+        let warning = format!("{}{}", self.scope, warning.as_ref());
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    fn doubt(&mut self, warning: impl AsRef<str>) {
+        self.in_doubt = true;
+        self.warn(warning);
+    }
+}
+
+/// Measures a capture by the method of TS 38.141.
+///
+/// A capture without the signal is no error: it gives no figures and the verdict `Inconclusive`.
+///
+/// ```
+/// use nrwave::iq::Recording;
+/// use nrwave::{AnalyzeOptions, GenerateOptions, Generator, Scenario, SignalOptions, Verdict};
+///
+/// let mut options = SignalOptions::default();
+/// options.bandwidth_mhz = Some(10);
+/// let generator = Generator::new(&Scenario::load("NR-FR1-TM3.1", &options)?, &GenerateOptions::default())?;
+/// let recording = Recording::from_samples(generator.samples()?, 1, generator.metadata())?;
+///
+/// let analysis = nrwave::analyze(&recording, &AnalyzeOptions::default())?;
+/// assert_eq!(analysis.verdict, Verdict::Pass);
+/// assert!(analysis.figures.evm_percent.unwrap()["64QAM"] < 0.01);
+/// # Ok::<(), nrwave::Error>(())
+/// ```
+pub fn analyze(recording: &Recording, options: &AnalyzeOptions) -> Result<Analysis> {
+    analyze_observed(recording, options, &|_| {})
+}
+
+/// As [`analyze`], telling `progress` the fraction that is done.
+pub(crate) fn analyze_observed(
+    recording: &Recording,
+    options: &AnalyzeOptions,
+    progress: &dyn Fn(f64),
+) -> Result<Analysis> {
+    if recording.ports() > MAX_PORTS {
+        let cause = format!(
+            "it has {} channels, and at most {MAX_PORTS} can be analyzed together",
+            recording.ports()
+        );
+        return Err(Error::malformed(recording.path(), cause));
+    }
+    let mut findings = Findings { warnings: recording.warnings().to_vec(), ..Findings::default() };
+    let scenario = expected_scenario(recording, options)?;
+    let (mut carriers, mut limits) = (Vec::new(), Vec::new());
+    for (component, index) in scenario.components.iter().zip(0..) {
+        let job = CarrierJob {
+            recording,
+            scenario: &scenario,
+            component,
+            options,
+            has_neighbours: scenario.carriers() > 1,
+        };
+        let carrier =
+            job.run(&mut findings, &|done| progress((f64::from(index) + done) / scenario.carriers() as f64))?;
+        limits::check(component, &carrier, &mut limits, &mut findings);
+        carriers.push(carrier);
+    }
+    findings.scope.clear();
+    let counted = limits.iter().filter(|limit| limit.in_verdict).map(|limit| limit.verdict).max();
+    if counted.is_none() && !findings.in_doubt {
+        findings.doubt("the capture holds no measured PDSCH, so there is nothing to pass");
+    }
+    Ok(Analysis {
+        signal: Some(scenario.signal()),
+        capture: CaptureInfo {
+            sample_rate_hz: recording.sample_rate_hz()?,
+            center_frequency_hz: scenario.center_frequency_hz(),
+            samples: recording.len(),
+            ports: recording.ports(),
+        },
+        figures: Figures::worst_of(carriers.iter().map(|carrier| &carrier.figures)),
+        channels: Vec::new(),
+        limits,
+        carriers,
+        verdict: counted
+            .max(findings.in_doubt.then_some(Verdict::Inconclusive))
+            .unwrap_or(Verdict::Inconclusive),
+        warnings: findings.warnings,
+    })
+}
+
+fn expected_scenario(recording: &Recording, options: &AnalyzeOptions) -> Result<Scenario> {
+    let metadata = recording.metadata();
+    let scenario = match (&options.signal, &metadata.scenario) {
+        (Signal::Named(name), _) => Scenario::load(name, &options.signal_options)?,
+        (Signal::Scenario(scenario), _) => {
+            Scenario::overridden(Document::parse(&scenario.to_toml(), None)?, &options.signal_options)?
+        }
+        (Signal::Auto, Some(text)) => {
+            let name = format!("the scenario in {}", recording.path().display());
+            Scenario::overridden(Document::parse(text, Some(&name))?, &options.signal_options)?
+        }
+        (Signal::Auto, None) => {
+            return Err(Error::malformed(
+                recording.path(),
+                "it does not name its signal; give --signal NAME",
+            ));
+        }
+    };
+    scenario.with_frequencies(&Frequencies {
+        center_hz: options.frequencies.center_hz.or(metadata.center_frequency_hz),
+        ..options.frequencies
+    })
+}
+
+impl Figures {
+    /// The worst EVM of `all`, with the other figures of the first that found the signal.
+    fn worst_of<'a>(all: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let first = all.clone().find(|figures| figures.intervals > 0).or(all.clone().next());
+        let mut worst = first.cloned().unwrap_or_default();
+        for other in all {
+            let pairs = [
+                (&mut worst.evm_percent, &other.evm_percent),
+                (&mut worst.worst_evm_percent, &other.worst_evm_percent),
+                (&mut worst.dmrs_evm_percent, &other.dmrs_evm_percent),
+            ];
+            for (worst, other) in pairs {
+                for (modulation, &percent) in other.iter().flatten() {
+                    let known = worst.get_or_insert_default().entry(modulation.clone()).or_insert(percent);
+                    *known = known.max(percent);
+                }
+            }
+            worst.evm_reference = worst.evm_reference.max(other.evm_reference);
+            let peaks = worst.evm_peak.take().into_iter().chain(other.evm_peak.clone());
+            worst.evm_peak = peaks.min_by(|a, b| b.percent.total_cmp(&a.percent));
+        }
+        worst
+    }
+
+    /// Drops the figures that need the layer to be alone on its port.
+    fn forget_demodulation(&mut self) {
+        (
+            self.evm_percent,
+            self.worst_evm_percent,
+            self.dmrs_evm_percent,
+            self.evm_reference,
+            self.evm_peak,
+        ) = Default::default();
+        (self.iq_offset_db, self.gain_imbalance_db, self.quadrature_error_deg, self.flatness_db) =
+            Default::default();
+        self.evm_by_channel.clear();
+    }
+}

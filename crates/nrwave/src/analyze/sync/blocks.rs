@@ -1,0 +1,139 @@
+//! The channel's phase in each resource block over time, and the frequency and clock errors that fit it.
+
+use std::f32::consts::TAU;
+
+use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock};
+use nrwave_phy::dsp::vector::to_polar;
+
+use crate::Complex32;
+use crate::analyze::pilots::{Kind, Observed};
+
+/// What a clock error is expected to stay within. It settles fits that have too little to go on.
+const EXPECTED_CLOCK_ERROR: f64 = 30e-6;
+
+/// The sum of one block's pilots in one symbol.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::analyze) struct Visit {
+    /// One for each block and kind of pilot.
+    pub track: usize,
+    /// Ticks after the pilots' middle.
+    pub time: f64,
+    pub pilots: f32,
+    /// The pilots' mean subcarrier, from the carrier's centre.
+    subcarrier: f32,
+}
+
+/// The result of a least-squares fit to the phases.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::analyze) struct Drift {
+    /// In turns a tick.
+    pub frequency: f64,
+    /// As a fraction, positive when the transmitter is fast.
+    pub clock: f64,
+    /// The standard deviation of `clock`.
+    pub clock_uncertainty: f64,
+    /// The mean square, in radians, of the phase that the two account for.
+    pub phase_power: f64,
+}
+
+#[derive(Debug, Default)]
+pub(in crate::analyze) struct BlockPhases {
+    pub visits: Vec<Visit>,
+    /// One for each visit.
+    pub values: Vec<Complex32>,
+    pub tracks: usize,
+    polar: Vec<Complex32>,
+    means: Vec<Complex32>,
+    lines: Vec<Line>,
+}
+
+/// The weighted sums of one track's phase against time.
+#[derive(Clone, Copy, Debug, Default)]
+struct Line {
+    subcarrier: f32,
+    last_phase: f32,
+    /// Of 1, t, t^2, phase and t x phase.
+    sums: [f64; 5],
+}
+
+impl BlockPhases {
+    pub fn collect(&mut self, observed: Observed) {
+        let (blocks, middle) = (observed.subcarriers / SUBCARRIERS_PER_BLOCK, observed.middle());
+        self.tracks = 3 * blocks;
+        self.visits.clear();
+        self.values.clear();
+        // The PT-RS is sparse and noisy, and helps only where there are few DM-RS symbols.
+        let needs_ptrs = observed.rows_of(Kind::Shared).nth(3).is_none();
+        for seen in observed.rows().filter(|seen| needs_ptrs || seen.row.kind != Kind::Phase) {
+            let block_of = |k: &u16| usize::from(*k) / SUBCARRIERS_PER_BLOCK;
+            let mut ratios = seen.ratios;
+            for block in seen.row.subcarriers.chunk_by(|a, b| block_of(a) == block_of(b)) {
+                self.values.push(ratios.split_off(..block.len()).unwrap_or_default().iter().sum());
+                self.visits.push(Visit {
+                    track: seen.row.kind as usize * blocks + block_of(&block[0]),
+                    time: seen.tick - middle,
+                    pilots: block.len() as f32,
+                    subcarrier: (f32::from(block[0] + block[block.len() - 1]) - observed.subcarriers as f32)
+                        / 2.0,
+                });
+            }
+        }
+    }
+
+    /// Fits phase = 2 pi t (frequency + clock x subcarrier / 128), with a constant for each track.
+    ///
+    /// With `unwrap` the phase may turn by less than half a turn between visits. Without, it must stay
+    /// within half a turn of its mean, and noise cannot make it slip.
+    pub fn fit(&mut self, noise: f64, unwrap: bool) -> Drift {
+        self.means.clear();
+        self.means.resize(self.tracks, Complex32::ZERO);
+        self.visits.iter().zip(&self.values).for_each(|(visit, value)| self.means[visit.track] += value);
+        self.means.iter_mut().for_each(|mean| {
+            *mean = if mean.norm() > 0.0 { mean.conj() / mean.norm() } else { Complex32::ONE }
+        });
+        self.polar.clear();
+        self.polar.extend(
+            self.visits.iter().zip(&self.values).map(|(visit, value)| value * self.means[visit.track]),
+        );
+        to_polar(&mut self.polar);
+
+        self.lines.clear();
+        self.lines.resize(self.tracks, Line::default());
+        let (mut weights, mut pilots) = (0.0, 0.0);
+        for (visit, polar) in self.visits.iter().zip(&self.polar) {
+            let line = &mut self.lines[visit.track];
+            let turns = if unwrap { ((line.last_phase - polar.im) / TAU + 0.5).floor() } else { 0.0 };
+            (line.last_phase, line.subcarrier) = (polar.im + turns * TAU, visit.subcarrier);
+            let weight = f64::from(polar.re).powi(2) / f64::from(visit.pilots);
+            let (t, phase) = (visit.time, f64::from(line.last_phase));
+            line.sums
+                .iter_mut()
+                .zip([1.0, t, t * t, phase, t * phase])
+                .for_each(|(sum, term)| *sum += weight * term);
+            (weights, pilots) = (weights + weight, pilots + f64::from(visit.pilots));
+        }
+
+        // The normal equations for the slope at the centre and its growth with frequency.
+        let (mut a, mut b, mut c, mut u, mut v) = (0.0, 0.0, 0.0, 0.0, 0.0);
+        for line in self.lines.iter().filter(|line| line.sums[0] > 0.0) {
+            let ([w, t, tt, p, tp], x) =
+                (line.sums, f64::from(line.subcarrier) / SymbolClock::USEFUL_TICKS as f64);
+            let (spread, slope) = (tt - t * t / w, tp - t * p / w);
+            (a, b, c, u, v) = (a + spread, b + spread * x, c + spread * x * x, u + slope, v + slope * x);
+        }
+        let tau = std::f64::consts::TAU;
+        let variance = noise / 2.0 * weights / pilots;
+        let prior = variance / (tau * EXPECTED_CLOCK_ERROR).powi(2);
+        let determinant = a * (c + prior) - b * b;
+        if !(a > weights && determinant > 0.0) {
+            return Drift { clock_uncertainty: EXPECTED_CLOCK_ERROR, ..Drift::default() };
+        }
+        let (slope, growth) = (((c + prior) * u - b * v) / determinant, (a * v - b * u) / determinant);
+        Drift {
+            frequency: slope / tau,
+            clock: growth / tau,
+            clock_uncertainty: (variance * a / determinant).sqrt() / tau,
+            phase_power: (a * slope * slope + 2.0 * b * slope * growth + c * growth * growth) / weights,
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! The signal's delay: roughly from neighbouring pilots, and exactly as the peak of the channel's
+//! impulse response (TS 38.141-1 H.4).
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock};
+use nrwave_phy::dsp::vector::add_power;
+use nrwave_phy::dsp::{Fft, FftScratch};
+use num_complex::Complex64;
+
+use crate::Complex32;
+use crate::analyze::pilots::{Kind, Neighbours, Observed, widen};
+
+const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
+
+/// The delay in ticks at the pilots' middle, and the clock error if its drift is beyond doubt.
+/// It is unambiguous within 16 ticks.
+pub(in crate::analyze) fn coarse(observed: Observed) -> (f64, f64) {
+    // Each part of the band may have a group delay of its own, so each is a line with its own intercept.
+    let (middle, mut lines) = (observed.middle(), Vec::<(u16, [f64; 5])>::new());
+    let mut all = Neighbours::default();
+    for seen in observed.rows() {
+        for segment in &seen.row.segments {
+            let (neighbours, key) = (
+                Neighbours::of(seen.row, &seen.ratios[segment.clone()]),
+                seen.row.subcarriers[segment.start],
+            );
+            let index = lines.iter().position(|line| line.0 == key).unwrap_or_else(|| {
+                lines.push((key, [0.0; 5]));
+                lines.len() - 1
+            });
+            let (t, delay) = (seen.tick - middle, neighbours.delay());
+            for (sum, term) in lines[index].1.iter_mut().zip([1.0, t, delay, t * t, t * delay]) {
+                *sum += neighbours.strength() * term;
+            }
+            all = all.plus(neighbours);
+        }
+    }
+    let (mut spread, mut slope, mut weight, mut delay) = (0.0, 0.0, 0.0, 0.0);
+    for (_, [w, t, d, tt, td]) in lines.into_iter().filter(|(_, sums)| sums[0] > 0.0) {
+        (spread, slope, weight, delay) =
+            (spread + tt - t * t / w, slope + td - t * d / w, weight + w, delay + d);
+    }
+    let pair_variance = observed.noise() * (USEFUL / 4.0 / TAU).powi(2);
+    let variance = pair_variance * weight / all.pairs as f64 / spread;
+    let drift = slope / spread;
+    let is_sure = spread > weight && drift * drift > 16.0 * variance;
+    (delay / weight, if is_sure { -drift } else { 0.0 })
+}
+
+/// Finds the peak of the impulse response. Separate parts of the band add up in power, since their
+/// phases need not be related.
+pub(in crate::analyze) struct PeakFinder {
+    fft: Fft,
+    scratch: FftScratch,
+    /// The sum over time of the shared channels' pilots, then of the control channels'.
+    channels: [Vec<Complex32>; 2],
+    parts: Vec<(usize, Range<usize>)>,
+    input: Vec<Complex32>,
+    output: Vec<Complex32>,
+    profile: Vec<f32>,
+}
+
+impl PeakFinder {
+    const MOST_PARTS: usize = 8;
+
+    pub fn new(subcarriers: usize) -> Self {
+        let size = 4 * subcarriers.next_power_of_two();
+        let zeros = |len| vec![Complex32::ZERO; len];
+        let (fft, channels) = (Fft::inverse(size), [zeros(subcarriers), zeros(subcarriers)]);
+        Self {
+            fft,
+            scratch: FftScratch::default(),
+            channels,
+            parts: Vec::new(),
+            input: zeros(size),
+            output: zeros(size),
+            profile: vec![0.0; size],
+        }
+    }
+
+    /// The delay in ticks, within a prefix either way.
+    pub fn delay(&mut self, observed: Observed) -> f64 {
+        self.gather(observed);
+        self.profile.fill(0.0);
+        for (channel, part) in &self.parts {
+            self.input.fill(Complex32::ZERO);
+            self.input[..part.len()].copy_from_slice(&self.channels[*channel][part.clone()]);
+            self.fft.process(&self.input, &mut self.output, &mut self.scratch);
+            add_power(&self.output, &mut self.profile);
+        }
+        let size = self.profile.len() as i64;
+        let reach = 9 * size / SymbolClock::USEFUL_TICKS;
+        let power = |lag: &i64| self.profile[lag.rem_euclid(size) as usize];
+        let peak = (-reach..=reach).min_by(|a, b| power(b).total_cmp(&power(a))).unwrap_or(0);
+        // Radians a subcarrier.
+        let (mut slope, step) = (TAU * peak as f64 / size as f64, TAU / size as f64);
+        for _ in 0..3 {
+            slope += self.newton_step(slope).clamp(-4.0 * step, 4.0 * step);
+        }
+        slope / TAU * USEFUL
+    }
+
+    fn gather(&mut self, observed: Observed) {
+        self.parts.clear();
+        for (index, (channel, kind)) in
+            self.channels.iter_mut().zip([Kind::Shared, Kind::Control]).enumerate()
+        {
+            channel.fill(Complex32::ZERO);
+            for seen in observed.rows_of(kind) {
+                seen.row
+                    .subcarriers
+                    .iter()
+                    .zip(seen.ratios)
+                    .for_each(|(&k, ratio)| channel[usize::from(k)] += ratio);
+            }
+            let blocks = channel.as_chunks::<SUBCARRIERS_PER_BLOCK>().0;
+            let is_used = |block: &[Complex32; SUBCARRIERS_PER_BLOCK]| {
+                block.iter().any(|&value| value != Complex32::ZERO)
+            };
+            let mut start = 0;
+            for stretch in blocks.chunk_by(|a, b| is_used(a) == is_used(b)) {
+                let end = start + stretch.len() * SUBCARRIERS_PER_BLOCK;
+                self.parts.extend(is_used(&stretch[0]).then_some((index, start..end)));
+                start = end;
+            }
+        }
+        self.parts.sort_by_key(|(_, part)| std::cmp::Reverse(part.len()));
+        self.parts.truncate(Self::MOST_PARTS);
+    }
+
+    /// The step towards the maximum of the sum of |A(slope)|^2, with A = sum of H(k) exp(j k slope).
+    fn newton_step(&self, slope: f64) -> f64 {
+        let (mut first, mut second) = (0.0, 0.0);
+        for (channel, part) in &self.parts {
+            let start = -(part.len() as f64) / 2.0;
+            let (mut turn, step) = (Complex64::cis(slope * start), Complex64::cis(slope));
+            let mut moments = [Complex64::ZERO; 3];
+            for (value, index) in self.channels[*channel][part.clone()].iter().zip(0..) {
+                let (term, k) = (widen(*value) * turn, start + f64::from(index));
+                moments = [moments[0] + term, moments[1] + term * k, moments[2] + term * (k * k)];
+                turn *= step;
+            }
+            first -= (moments[1] * moments[0].conj()).im;
+            second += moments[1].norm_sqr() - (moments[2] * moments[0].conj()).re;
+        }
+        if second < 0.0 { -first / second } else { 0.0 }
+    }
+}

@@ -1,0 +1,136 @@
+//! Finding the frame: which symbol is which, and how many whole subcarriers the signal is off.
+//!
+//! Products of neighbouring pilots are compared with those expected. They depend neither on the channel
+//! nor on the phase term, so they add up over any number of symbols.
+
+use std::ops::Range;
+
+use super::prefix;
+use crate::analyze::front_end::{FrontEnd, Stretch, Timebase};
+use crate::analyze::pilots::{PilotRow, Pilots};
+use crate::{Complex32, Result};
+
+/// The search covers this many subcarriers either way.
+pub(crate) const MAX_SHIFT: usize = 7;
+const SHIFTS: usize = 2 * MAX_SHIFT + 1;
+
+/// The slots that one search looks at, and the fewer that suffice for a strong signal.
+pub(crate) const SEARCH_SLOTS: i64 = 24;
+const QUICK_SLOTS: usize = 3;
+const PAIRS_PER_ROW: usize = 24;
+
+/// What one search found.
+pub(crate) enum Found {
+    Nothing,
+    /// Symbols of this numerology, but not the expected pilots.
+    Symbols,
+    Frame(Timebase),
+}
+
+/// Two pilots of a symbol, and the conjugate of the product that they should give, at unit magnitude.
+struct Pair {
+    subcarriers: [usize; 2],
+    expected: Complex32,
+}
+
+/// Searches for one component's frame.
+pub(crate) struct FrameFinder {
+    /// For each symbol of the period that has pilots, its number and some of its pairs.
+    symbols: Vec<(usize, Vec<Pair>)>,
+    period: usize,
+}
+
+impl FrameFinder {
+    pub(in crate::analyze) fn new(pilots: &Pilots, symbols_per_slot: usize) -> Self {
+        let rows =
+            (0..pilots.period()).flat_map(|slot| pilots.of(slot as i64).iter().map(move |row| (slot, row)));
+        let symbols = rows.map(|(slot, row)| (slot * symbols_per_slot + row.symbol, pairs(row)));
+        Self {
+            symbols: symbols.filter(|(_, pairs)| !pairs.is_empty()).collect(),
+            period: pilots.period() * symbols_per_slot,
+        }
+    }
+
+    /// Searches `samples` of the capture for a carrier near `frequency_hz`.
+    pub fn find(
+        &self,
+        front_end: &FrontEnd,
+        samples: Range<f64>,
+        frequency_hz: f64,
+        stretch: &mut Stretch,
+    ) -> Result<Found> {
+        let search = front_end.search_timebase(samples.start, frequency_hz);
+        let Some(mut timebase) =
+            prefix::find(front_end, &search, search.tick_at(samples.end) as i64, stretch)?
+        else {
+            return Ok(Found::Nothing);
+        };
+        let clock = front_end.clock;
+        let symbol_at =
+            |sample: f64, slack: f64| clock.symbol_at((timebase.tick_at(sample) + slack).floor() as i64);
+        let slack = clock.short_prefix() as f64 / 2.0;
+        let symbols = symbol_at(samples.start, -slack) + 1..symbol_at(samples.end, slack);
+
+        let mut received: Vec<Vec<Complex32>> = Vec::new();
+        for count in [QUICK_SLOTS * clock.symbols_per_slot(), usize::MAX] {
+            for symbol in symbols.clone().take(count).skip(received.len()) {
+                front_end.load_symbols(&timebase, symbol..symbol + 1, stretch)?;
+                let mut row = vec![Complex32::ZERO; front_end.subcarriers + 2 * MAX_SHIFT];
+                front_end.spectrum(stretch, &timebase, symbol, 0.0).copy_to(&mut row);
+                received.push(row);
+            }
+            if let Some((first, shift)) = self.best_match(&received) {
+                let lead =
+                    |j: i64| (clock.useful_start(first + j) - clock.useful_start(symbols.start + j)) as f64;
+                timebase.anchor_tick +=
+                    (0..received.len() as i64).map(lead).sum::<f64>() / received.len() as f64;
+                timebase.frequency_hz += shift * clock.numerology().spacing_hz();
+                return Ok(Found::Frame(timebase));
+            }
+        }
+        Ok(Found::Symbols)
+    }
+
+    /// The number of the first of `received` and the shift in subcarriers, if one is clearly right.
+    fn best_match(&self, received: &[Vec<Complex32>]) -> Option<(i64, f64)> {
+        // Fourth powers of very small or large samples would leave the range of f32.
+        let peak = received.iter().flatten().fold(0f32, |peak, value| peak.max(value.l1_norm()));
+        let scaled: Vec<Vec<Complex32>> =
+            received.iter().map(|row| row.iter().map(|value| value / peak).collect()).collect();
+
+        let mut sums = vec![([Complex32::ZERO; SHIFTS], [0f32; SHIFTS]); self.period];
+        for (index, row) in scaled.iter().enumerate() {
+            for (symbol, pairs) in &self.symbols {
+                let (sum, chance) = &mut sums[(symbol + self.period - index % self.period) % self.period];
+                for pair in pairs {
+                    let [low, high] = pair.subcarriers.map(|k| &row[k..k + SHIFTS]);
+                    for shift in 0..SHIFTS {
+                        let product = high[shift] * low[shift].conj();
+                        sum[shift] += product * pair.expected;
+                        chance[shift] += product.norm_sqr();
+                    }
+                }
+            }
+        }
+        let scores = sums.iter().enumerate().flat_map(|(first, (sum, chance))| {
+            (0..SHIFTS).map(move |shift| (sum[shift].norm_sqr() / chance[shift], first, shift))
+        });
+        // By chance a score is exponential with mean 1, so one search in 10,000 passes wrongly.
+        let threshold = ((self.period * SHIFTS) as f32).ln() + 9.0;
+        let best = scores.filter(|&(score, ..)| score > threshold).min_by(|a, b| b.0.total_cmp(&a.0));
+        best.map(|(_, first, shift)| (first as i64, shift as f64 - MAX_SHIFT as f64))
+    }
+}
+
+/// Some of `row`'s pairs, spread over its width.
+fn pairs(row: &PilotRow) -> Vec<Pair> {
+    let all = || row.segments.iter().flat_map(|segment| segment.start..segment.end - row.lag);
+    let pair = |i: usize| {
+        let product = row.inverse[i + row.lag] * row.inverse[i].conj();
+        Pair {
+            subcarriers: [i, i + row.lag].map(|i| row.subcarriers[i].into()),
+            expected: product / product.norm(),
+        }
+    };
+    all().step_by(all().count().div_ceil(PAIRS_PER_ROW).max(1)).map(pair).collect()
+}

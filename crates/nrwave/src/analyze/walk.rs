@@ -1,0 +1,291 @@
+//! Walking through a capture: finding the signal, measuring its whole intervals, and finding it again
+//! where it breaks off.
+
+use std::ops::Range;
+
+use nrwave_phy::carrier::FrequencyRange;
+
+use super::Workspace;
+use super::evm::{Meter, Totals};
+use super::front_end::{FrontEnd, Timebase};
+use super::pilots::Pilots;
+use super::sync::frame::{Found, FrameFinder, SEARCH_SLOTS};
+use super::tracker::Tracker;
+use crate::Result;
+use crate::measure::PowerMeter;
+use crate::scenario::Component;
+use crate::threads::Workers;
+
+/// A search ends after this many stretches that hold symbols but not the signal's pilots.
+const MOST_FAILED_SEARCHES: usize = 8;
+/// The walk ends after this many breaks.
+const MOST_BREAKS: usize = 64;
+
+/// A lock on the frame, and the samples in which it was found.
+#[derive(Clone, Debug)]
+pub(super) struct Lock {
+    pub timebase: Timebase,
+    pub samples: Range<f64>,
+}
+
+/// Searches a capture for one component.
+pub(super) struct Searcher<'a> {
+    pub component: &'a Component,
+    pub finder: FrameFinder,
+    pub workers: &'a Workers<Workspace>,
+}
+
+impl Searcher<'_> {
+    /// The first lock from sample `from` on, and the one of `front_ends` that gave it.
+    pub fn search<'f>(
+        &self,
+        front_ends: &[&'f FrontEnd<'f>],
+        from: f64,
+    ) -> Result<Option<(&'f FrontEnd<'f>, Lock)>> {
+        let (first, mut failures) = (front_ends[0], 0);
+        let slot_len = first.clock.slot_start(1) as f64 * first.nominal_samples_per_tick();
+        let mut start = from;
+        while start + 0.9 * slot_len < first.capture_len() && failures < MOST_FAILED_SEARCHES {
+            let samples = start..(start + SEARCH_SLOTS as f64 * slot_len).min(first.capture_len());
+            let mut has_symbols = false;
+            for &front_end in front_ends {
+                match self.finder.find(
+                    front_end,
+                    samples.clone(),
+                    self.component.offset_hz,
+                    &mut self.workers.own().stretch,
+                )? {
+                    Found::Frame(mut timebase) => {
+                        timebase.phase_term_hz = self.component.phase_term_hz.unwrap_or(0.0);
+                        return Ok(Some((front_end, Lock { timebase, samples })));
+                    }
+                    Found::Symbols => has_symbols = true,
+                    Found::Nothing => {}
+                }
+            }
+            failures += usize::from(has_symbols);
+            start += (SEARCH_SLOTS - 2) as f64 * slot_len;
+        }
+        Ok(None)
+    }
+}
+
+/// A place where the signal stops following its frame.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Break {
+    pub sample: f64,
+    /// Where it was found again.
+    pub resumes: Option<f64>,
+    /// Whether something about as strong follows that could not be measured.
+    pub power_remains: bool,
+}
+
+/// What a walk found.
+pub(super) struct Walked {
+    pub totals: Totals,
+    /// The fit of the first measured interval.
+    pub timebase: Timebase,
+    /// Whether there was no whole interval, so that a part of one was measured.
+    pub is_partial: bool,
+    pub breaks: Vec<Break>,
+}
+
+/// The length of a measurement interval in slots (TS 38.141-1 H.7, TS 38.141-2 L.7.3).
+pub(super) fn interval_slots(component: &Component) -> i64 {
+    let numerology = component.carrier.numerology();
+    if component.bandwidth.range() == FrequencyRange::Fr2_2 {
+        80
+    } else {
+        numerology.slots_per_frame() as i64
+    }
+}
+
+pub(super) struct Walk<'a> {
+    searcher: &'a Searcher<'a>,
+    tracker: Tracker<'a>,
+    meter: Meter,
+    first_fit: Option<Timebase>,
+    /// Stretches of less than an interval.
+    remnants: Vec<(Range<i64>, Timebase)>,
+    progress: &'a dyn Fn(f64),
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(
+        searcher: &'a Searcher<'a>,
+        front_end: &'a FrontEnd<'a>,
+        pilots: &'a Pilots,
+        layer: usize,
+        lock: &Lock,
+        progress: &'a dyn Fn(f64),
+    ) -> Self {
+        let tracker = Tracker::new(front_end, searcher.component, pilots, searcher.workers, lock.timebase);
+        Self {
+            searcher,
+            meter: Meter::new(&tracker, layer),
+            tracker,
+            first_fit: None,
+            remnants: Vec::new(),
+            progress,
+        }
+    }
+
+    /// Measures the capture from `lock` on. `None` if it holds no whole slot of the signal.
+    pub fn run(mut self, lock: Lock) -> Result<Option<Walked>> {
+        let (mut next, mut from, mut breaks) = (Some(lock), 0.0, Vec::<Break>::new());
+        for _ in 0..MOST_BREAKS {
+            let Some(lock) = next.take() else { break };
+            from = match self.first_slot(&lock, from)? {
+                None => lock.samples.end,
+                Some(first) => {
+                    let start = self.sample_of(first);
+                    breaks.last_mut().into_iter().for_each(|last| last.resumes = Some(start));
+                    let Some(end) = self.follow(first)? else { break };
+                    let sample = self.sample_of(end);
+                    breaks.push(Break { sample, resumes: None, power_remains: false });
+                    self.sample_of(end.max(first + 1))
+                }
+            };
+            next = self.searcher.search(&[self.tracker.front_end], from)?.map(|(_, lock)| lock);
+        }
+        let is_partial = self.first_fit.is_none();
+        self.measure_remnants()?;
+        if let Some(last) = breaks.last_mut().filter(|last| last.resumes.is_none()) {
+            last.power_remains =
+                self.power_after(last.sample)? > 0.25 * self.meter.totals.mean_power().unwrap_or(0.0);
+        }
+        Ok(self.first_fit.map(|timebase| Walked { totals: self.meter.totals, timebase, is_partial, breaks }))
+    }
+
+    fn sample_of(&self, slot: i64) -> f64 {
+        self.tracker.timebase.sample_at(self.tracker.front_end.clock.slot_start(slot) as f64)
+    }
+
+    /// The slots whose occupied symbols lie between sample `from` and the capture's end, give or take `slack` ticks.
+    fn slots_within(&self, from: f64, slack: f64) -> Range<i64> {
+        let (clock, timebase) = (self.tracker.front_end.clock, &self.tracker.timebase);
+        let (start, end) = (
+            timebase.tick_at(from - 0.75) - slack,
+            timebase.tick_at(self.tracker.front_end.capture_len() + 0.75) + slack,
+        );
+        let occupied = |slot: i64| self.tracker.component.plan(slot).occupied_symbols();
+        let tick = |slot: i64, symbol: u32| clock.symbol_start(clock.symbol(slot, symbol as usize)) as f64;
+        let (first, last) = (clock.slot_at(start.floor() as i64), clock.slot_at(end.floor() as i64));
+        let starts_inside = occupied(first) != 0 && tick(first, occupied(first).trailing_zeros()) >= start;
+        let ends_inside = tick(last, u16::BITS - occupied(last).leading_zeros()) <= end;
+        // Empty slots need not be in the capture for an interval to be whole.
+        let after = last + i64::from(ends_inside);
+        let empty =
+            (after..).take(self.tracker.component.period()).take_while(|&slot| occupied(slot) == 0).count();
+        first + i64::from(!starts_inside)..after + empty as i64
+    }
+
+    /// Settles on `lock` and returns the first whole slot from sample `from` on that has the signal.
+    fn first_slot(&mut self, lock: &Lock, from: f64) -> Result<Option<i64>> {
+        let interval = interval_slots(self.tracker.component);
+        self.tracker.timebase = lock.timebase;
+        // The signal may have begun too late in the stretch before for that search to find it.
+        let earliest = from.max(2.0 * lock.samples.start - lock.samples.end);
+        let slack = self.tracker.front_end.clock.short_prefix() as f64 / 2.0;
+        let (inside, searched) =
+            (self.slots_within(earliest, slack), self.slots_within(lock.samples.end, 0.0).start);
+        self.tracker.observe(inside.start..inside.end.min(searched + 1))?;
+        let Some(first) = self.tracker.first_present() else { return Ok(None) };
+        let first = if self.tracker.edge_is_whole(first, true)? || first + 1 == inside.end {
+            first
+        } else {
+            first + 1
+        };
+        self.tracker.observe(first..inside.end.min(first + interval))?;
+        self.tracker.keep_unbroken();
+        if self.tracker.first_present().is_none() {
+            return Ok(None);
+        }
+        self.tracker.settle()?;
+
+        // With the exact timing, look again at where the signal begins.
+        let inside = self.slots_within(earliest, 0.25);
+        self.tracker.observe(inside.start.max(first - 1)..inside.end.min(first + interval))?;
+        let Some(first) = self.tracker.first_present() else { return Ok(None) };
+        let begins_with_capture = self.sample_of(first) < 1.0;
+        Ok(Some(if begins_with_capture || self.tracker.edge_is_whole(first, true)? {
+            first
+        } else {
+            first + 1
+        }))
+    }
+
+    /// Measures interval after interval from slot `first` on. Returns the slot where the signal breaks off, if it does.
+    fn follow(&mut self, mut first: i64) -> Result<Option<i64>> {
+        let interval = interval_slots(self.tracker.component);
+        loop {
+            let available = self.slots_within(0.0, 0.25).end;
+            self.tracker.observe(first..available.min(first + interval))?;
+            let mut broken = self.tracker.keep_unbroken();
+            let mut end = broken.unwrap_or(available.min(first + interval));
+            // A signal that stops within a slot may have sent all of that slot's pilots.
+            if let Some(last) = (first..end).rev().find(|&slot| self.tracker.expects_signal(slot))
+                && !self.tracker.edge_is_whole(last, false)?
+            {
+                let next = (end..available).find(|&slot| self.tracker.expects_signal(slot));
+                self.tracker.observe(next.map_or(0..0, |next| next..next + 1))?;
+                if next.is_some() && self.tracker.first_present().is_none() {
+                    (end, broken) = (last, Some(last));
+                }
+                self.tracker.observe(first..end)?;
+            }
+            let is_whole = end == first + interval;
+            if self.tracker.first_present().is_some() {
+                self.tracker.fit()?;
+                if is_whole {
+                    self.measure()?;
+                } else {
+                    self.remnants.push((first..end, self.tracker.timebase));
+                }
+            }
+            if !is_whole {
+                return Ok(broken);
+            }
+            (self.progress)(self.sample_of(end) / self.tracker.front_end.capture_len());
+            first = end;
+        }
+    }
+
+    fn measure(&mut self) -> Result<()> {
+        self.first_fit.get_or_insert(self.tracker.fitted);
+        self.meter.measure(&self.tracker)
+    }
+
+    /// Counts the remnants' power. Without any whole interval, the longest is measured in full.
+    fn measure_remnants(&mut self) -> Result<()> {
+        self.remnants.sort_by_key(|(slots, _)| slots.start - slots.end);
+        for (slots, timebase) in std::mem::take(&mut self.remnants) {
+            self.tracker.timebase = timebase;
+            self.tracker.observe(slots)?;
+            if self.first_fit.is_some() {
+                self.meter.measure_power(&self.tracker)?;
+            } else {
+                self.tracker.fit()?;
+                self.measure()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The mean power of up to a frame that starts a slot after `sample`.
+    fn power_after(&self, sample: f64) -> Result<f64> {
+        let Tracker { front_end, timebase, workers, .. } = &self.tracker;
+        let (clock, stretch, mut meter) =
+            (front_end.clock, &mut workers.own().stretch, PowerMeter::default());
+        let symbol_at = |sample: f64| clock.symbol_at(timebase.tick_at(sample) as i64);
+        let first = symbol_at(sample) + clock.symbols_per_slot() as i64;
+        for symbol in first
+            ..symbol_at(front_end.capture_len())
+                .min(clock.symbol(interval_slots(self.tracker.component), 0) + first)
+        {
+            front_end.load_symbols(timebase, symbol..symbol + 1, stretch)?;
+            meter.add(front_end.symbol_samples(stretch, timebase, symbol));
+        }
+        Ok(meter.mean().unwrap_or(0.0))
+    }
+}

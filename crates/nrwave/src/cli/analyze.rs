@@ -1,0 +1,153 @@
+//! `nrwave analyze`.
+
+use std::path::PathBuf;
+
+use super::options::{FrequencyArguments, SignalArguments};
+use super::print::{self, Progress};
+use super::{Common, Outcome};
+use crate::analyze::analyze_observed;
+use crate::iq::{Format, ReadOptions, Recording};
+use crate::text::{parse_frequency, with_prefix};
+use crate::{Analysis, AnalyzeOptions, Figures, Limit, Reference, Result, Signal, Verdict};
+
+const EXAMPLES: &str = "\
+Examples:
+  nrwave analyze tm31.sigmf
+  nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Arguments {
+    /// The recording; - is standard input
+    capture: PathBuf,
+    /// A preset's name or a scenario file [default: the one that the metadata names]
+    #[arg(long)]
+    signal: Option<PathBuf>,
+    /// The format, if the extension does not give it
+    #[arg(long, value_name = "NAME")]
+    format: Option<Format>,
+    /// The sample rate of a file with no header
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
+    sample_rate: Option<f64>,
+    /// Add the data behind the plots to the JSON
+    #[arg(long, requires = "json")]
+    traces: bool,
+    #[command(flatten)]
+    options: SignalArguments,
+    #[command(flatten)]
+    frequencies: FrequencyArguments,
+}
+
+pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let read = ReadOptions {
+        format: arguments.format,
+        sample_rate_hz: arguments.sample_rate,
+        ..ReadOptions::default()
+    };
+    let recording = Recording::open(&arguments.capture, &read)?;
+    let options = AnalyzeOptions {
+        signal: arguments.signal.clone().map_or(Signal::Auto, Signal::Named),
+        signal_options: arguments.options.options(),
+        frequencies: arguments.frequencies.frequencies(),
+        traces: arguments.traces,
+        threads: common.threads,
+    };
+    let analysis = {
+        let progress = Progress::new("analyzing");
+        analyze_observed(&recording, &options, &|done| progress.show(done))?
+    };
+    print::warnings(&analysis.warnings);
+    // The verdict decides the exit status even if nobody reads the output to its end.
+    print::tolerate_closed_pipe(print::result(&if common.json {
+        print::json(&analysis)
+    } else {
+        describe(&analysis)
+    }))?;
+    Ok(if analysis.verdict == Verdict::Pass { Outcome::Done } else { Outcome::Failed })
+}
+
+fn describe(analysis: &Analysis) -> String {
+    let capture = &analysis.capture;
+    let (rate, milliseconds) =
+        (with_prefix(capture.sample_rate_hz, "S/s"), 1e3 * capture.samples as f64 / capture.sample_rate_hz);
+    let mut sections = Vec::new();
+    let mut rows = vec![["Capture".to_owned(), format!("{milliseconds:.3} ms at {rate}")]];
+    for carrier in &analysis.carriers {
+        rows.push(["Signal".to_owned(), carrier.signal.to_string()]);
+        for port in carrier.ports.iter().filter(|port| port.figures.intervals > 0) {
+            if carrier.ports.len() > 1 {
+                rows.push([format!("Port {}", port.port), format!("layer {}", port.layer)]);
+            }
+            rows.extend(figure_rows(&port.figures));
+            sections.push(print::table(std::mem::take(&mut rows)));
+        }
+    }
+    if !rows.is_empty() {
+        sections.push(print::table(rows));
+    }
+    if !analysis.limits.is_empty() {
+        sections.push(print::table(analysis.limits.iter().map(limit_row)));
+    }
+    sections.push(format!("Verdict: {}", analysis.verdict.to_string().to_uppercase()));
+    sections.join("\n\n")
+}
+
+fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
+    let mut rows = Vec::new();
+    let mut row =
+        |name: &str, value: Option<String>| rows.extend(value.map(|value| [name.to_owned(), value]));
+    let number = |value: Option<f64>, decimals: usize, unit: &str| {
+        value.map(|value| format!("{} {unit}", fixed(value, decimals)))
+    };
+    row("Measured", Some(format!("{} slots in {} interval(s)", figures.slots, figures.intervals)));
+    row("Frame start", figures.frame_start_sample.map(|sample| format!("sample {}", fixed(sample, 2))));
+    row("Frequency error", number(figures.frequency_error_hz, 2, "Hz"));
+    row("Clock error", number(figures.clock_error_ppm, 3, "ppm"));
+    for (modulation, percent) in figures.evm_percent.iter().flatten() {
+        let against = match figures.evm_reference {
+            Some(Reference::Decisions) | None => "decisions".to_owned(),
+            Some(reference) => format!("the true data ({reference})"),
+        };
+        row(&format!("EVM {modulation}"), Some(format!("{percent:.4} %, against {against}")));
+    }
+    let peak = figures.evm_peak.as_ref();
+    row(
+        "EVM peak",
+        peak.map(|peak| {
+            format!(
+                "{:.4} % in slot {}, symbol {}, subcarrier {}",
+                peak.percent, peak.slot, peak.symbol, peak.subcarrier
+            )
+        }),
+    );
+    row("I/Q offset", number(figures.iq_offset_db, 1, "dB"));
+    row("Gain imbalance", number(figures.gain_imbalance_db, 3, "dB"));
+    row("Quadrature error", number(figures.quadrature_error_deg, 3, "deg"));
+    row("Power", number(figures.power_dbfs, 2, "dBFS"));
+    row("OFDM symbol power", number(figures.ofdm_symbol_power_dbfs, 2, "dBFS"));
+    row("PAPR", number(figures.papr_db, 2, "dB"));
+    row("Flatness", number(figures.flatness_db, 2, "dB peak to peak"));
+    rows
+}
+
+fn limit_row(limit: &Limit) -> [String; 5] {
+    let bound = match (limit.min, limit.max) {
+        (Some(_), Some(max)) => format!("within {} {}", fixed(max, 1), limit.unit),
+        (Some(min), None) => format!("at least {min} {}", limit.unit),
+        (None, max) => format!("at most {} {}", max.unwrap_or(f64::INFINITY), limit.unit),
+    };
+    let value =
+        limit.value.map_or("not measured".to_owned(), |value| format!("{} {}", fixed(value, 2), limit.unit));
+    let verdict = if limit.in_verdict {
+        limit.verdict.to_string().to_uppercase()
+    } else {
+        format!("({})", limit.verdict)
+    };
+    [limit.name.clone(), value, bound, verdict, limit.clause.clone()]
+}
+
+/// `value` with `decimals` decimals, and no sign if that leaves zero.
+fn fixed(value: f64, decimals: usize) -> String {
+    let scale = 10f64.powi(decimals as i32);
+    format!("{:.decimals$}", (value * scale).round() / scale + 0.0)
+}

@@ -1,0 +1,78 @@
+//! The distribution of instantaneous power (CCDF).
+
+use indexmap::IndexMap;
+
+use crate::Complex32;
+use crate::text::decibels;
+
+/// A bin is the exponent and the first five mantissa bits of an `f32`: 0.07 to 0.13 dB wide.
+const SHIFT: u32 = 18;
+const BINS: usize = 1 << (31 - SHIFT);
+
+/// A histogram of squared magnitudes that needs no level to be known beforehand.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PowerDistribution {
+    /// Empty until there are samples.
+    counts: Vec<u32>,
+    samples: u64,
+}
+
+impl PowerDistribution {
+    pub fn clear(&mut self) {
+        self.counts.clear();
+        self.samples = 0;
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.samples
+    }
+
+    pub fn add(&mut self, samples: &[Complex32]) {
+        self.counts.resize(BINS, 0);
+        let counts = &mut self.counts[..BINS];
+        for sample in samples {
+            let count = &mut counts[(sample.norm_sqr().to_bits() >> SHIFT) as usize % BINS];
+            *count = count.wrapping_add(1);
+        }
+        self.samples += samples.len() as u64;
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.counts.resize(self.counts.len().max(other.counts.len()), 0);
+        self.counts
+            .iter_mut()
+            .zip(&other.counts)
+            .for_each(|(count, more)| *count = count.saturating_add(*more));
+        self.samples += other.samples;
+    }
+
+    /// Points [dB above `mean`, probability of exceeding it], from just below the mean up to the peak.
+    pub fn curve(&self, mean: f64) -> Vec<[f64; 2]> {
+        let (mut above, mut points) = (0, Vec::new());
+        for (bin, &count) in self.counts.iter().enumerate().rev() {
+            above += u64::from(count);
+            if above > 0 {
+                let level = decibels(f64::from(f32::from_bits((bin as u32) << SHIFT)) / mean);
+                points.push([level, above as f64 / self.samples as f64]);
+                if level <= 0.0 {
+                    break;
+                }
+            }
+        }
+        points.reverse();
+        points
+    }
+
+    /// The level above `mean` that is exceeded 10 %, 1 % and so on of the time, as far as ten samples show it.
+    pub fn levels(&self, mean: f64) -> IndexMap<String, f64> {
+        let curve = self.curve(mean);
+        let level = |probability: f64| {
+            let [[low_db, often], [high_db, seldom]] =
+                *curve.array_windows().find(|[low, high]| low[1] >= probability && high[1] < probability)?;
+            Some(low_db + (high_db - low_db) * (often / probability).ln() / (often / seldom).ln())
+        };
+        let wanted = [("10%", 1e-1), ("1%", 1e-2), ("0.1%", 1e-3), ("0.01%", 1e-4), ("0.001%", 1e-5)];
+        let shown = wanted.into_iter().filter(|&(_, probability)| probability * self.samples as f64 >= 10.0);
+        shown.filter_map(|(name, probability)| Some((name.to_owned(), level(probability)?))).collect()
+    }
+}
