@@ -5,6 +5,7 @@
 
 mod carrier;
 mod evm;
+mod expected;
 mod front_end;
 mod limits;
 mod pilots;
@@ -18,9 +19,10 @@ use std::path::PathBuf;
 pub use result::*;
 
 use crate::iq::Recording;
-use crate::scenario::{Component, Document};
+use crate::scenario::Component;
 use crate::{Complex32, Error, Frequencies, Result, Scenario, SignalOptions};
 use carrier::CarrierJob;
+use expected::expected_scenario;
 
 /// The most ports of a capture that are analyzed together.
 const MAX_PORTS: usize = 16;
@@ -164,30 +166,6 @@ pub(crate) fn analyze_observed(
             .max(findings.in_doubt.then_some(Verdict::Inconclusive))
             .unwrap_or(Verdict::Inconclusive),
         warnings: findings.warnings,
-    })
-}
-
-fn expected_scenario(recording: &Recording, options: &AnalyzeOptions) -> Result<Scenario> {
-    let metadata = recording.metadata();
-    let scenario = match (&options.signal, &metadata.scenario) {
-        (Signal::Named(name), _) => Scenario::load(name, &options.signal_options)?,
-        (Signal::Scenario(scenario), _) => {
-            Scenario::overridden(Document::parse(&scenario.to_toml(), None)?, &options.signal_options)?
-        }
-        (Signal::Auto, Some(text)) => {
-            let name = format!("the scenario in {}", recording.path().display());
-            Scenario::overridden(Document::parse(text, Some(&name))?, &options.signal_options)?
-        }
-        (Signal::Auto, None) => {
-            return Err(Error::malformed(
-                recording.path(),
-                "it does not name its signal; give --signal NAME",
-            ));
-        }
-    };
-    scenario.with_frequencies(&Frequencies {
-        center_hz: options.frequencies.center_hz.or(metadata.center_frequency_hz),
-        ..options.frequencies
     })
 }
 
