@@ -18,8 +18,9 @@ mod text;
 mod threads;
 
 pub use analyze::{
-    Analysis, AnalyzeOptions, CaptureInfo, CarrierAnalysis, ChannelEvm, CodedChannel, Constellation, EvmPeak,
-    Figures, IntervalPoint, Limit, PortAnalysis, Reference, Signal, Traces, Verdict, analyze,
+    Aclr, Analysis, AnalyzeOptions, Band, BaseStationClass, CaptureInfo, CarrierAnalysis, ChannelEvm, Check,
+    CodedChannel, Constellation, EvmPeak, Figures, IntervalPoint, Limit, PortAnalysis, PowerSpectrum,
+    Reference, Signal, Traces, Verdict, analyze,
 };
 pub use error::{Error, Result};
 pub use generate::{GenerateOptions, Generator, Shaping, Summary};

@@ -2,12 +2,13 @@
 
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 
+use super::emissions::Emissions;
 use super::front_end::{FrontEnd, Timebase};
 use super::pilots::{Kind, Pilots};
 use super::sync::frame::FrameFinder;
 use super::tracker::Tracker;
 use super::walk::{Lock, Searcher, Walk, Walked, interval_slots};
-use super::{AnalyzeOptions, CarrierAnalysis, Figures, Findings, PortAnalysis, Workspace};
+use super::{AnalyzeOptions, CarrierAnalysis, Figures, Findings, PortAnalysis, Traces, Workspace};
 use crate::iq::Recording;
 use crate::scenario::Component;
 use crate::text::with_prefix;
@@ -23,8 +24,8 @@ pub(super) struct CarrierJob<'a> {
     pub scenario: &'a Scenario,
     pub component: &'a Component,
     pub options: &'a AnalyzeOptions,
-    /// Whether the capture holds other strong signals beside this carrier.
-    pub has_neighbours: bool,
+    /// The spectrum of each port that is not silent.
+    pub emissions: &'a [Option<Emissions<'a>>],
 }
 
 impl CarrierJob<'_> {
@@ -114,7 +115,15 @@ impl CarrierJob<'_> {
         progress: &dyn Fn(f64),
     ) -> Result<PortAnalysis> {
         let mut analysis = PortAnalysis { port, layer: 0, figures: Figures::default(), traces: None };
-        let neighbours = self.has_neighbours.then_some(self.component.bandwidth);
+        let emissions = self.emissions[port].as_ref();
+        let traces = |traces: Traces, emissions: Option<&Emissions>, error_hz: f64| Traces {
+            spectrum: emissions.map(|emissions| emissions.trace(error_hz)),
+            ..traces
+        };
+        analysis.traces = self.options.traces.then(|| traces(Traces::default(), emissions, 0.0));
+        let has_neighbours =
+            self.scenario.carriers() > 1 || emissions.is_some_and(|all| all.has_neighbours(self.component));
+        let neighbours = has_neighbours.then_some(self.component.bandwidth);
         let plain = FrontEnd::new(self.recording, port, &self.component.carrier, neighbours)?;
         let mut mirrored = plain.clone();
         mirrored.mirrored = true;
@@ -142,13 +151,18 @@ impl CarrierJob<'_> {
                 self.note(front_end, &walked, findings);
                 (analysis.layer, analysis.figures) = (layer, walked.totals.figures());
                 analysis.figures.frame_start_sample = Some(frame_start(front_end, &walked.timebase));
-                analysis.traces = self.options.traces.then(|| walked.totals.traces());
+                let unswapped = emissions.filter(|_| front_end.mirrored).map(Emissions::mirrored);
+                let emissions = unswapped.as_ref().or(emissions);
+                emissions.inspect(|all| all.complete(self.component, &mut analysis.figures, findings));
+                let error_hz = analysis.figures.frequency_error_hz.unwrap_or(0.0);
+                let demodulated =
+                    || if layers.len() == 1 { walked.totals.traces() } else { Traces::default() };
+                analysis.traces = self.options.traces.then(|| traces(demodulated(), emissions, error_hz));
             }
         }
         if layers.len() > 1 {
             findings.doubt("two layers share this port, so EVM cannot be measured; capture each layer on a port of its own");
             analysis.figures.forget_demodulation();
-            analysis.traces = None;
         }
         Ok(analysis)
     }
@@ -181,6 +195,9 @@ impl CarrierJob<'_> {
                 "the signal has {term}, and the figures allow for it; give --center-frequency to check that it is the right one"
             )),
             _ => {}
+        }
+        if !walked.totals.has_clock_error() {
+            findings.warn("no clock error: the signal is too short or too narrow to show it");
         }
         if walked.is_partial {
             let (slots, whole) = (walked.totals.slots, interval_slots(self.component));

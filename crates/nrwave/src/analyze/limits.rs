@@ -1,9 +1,39 @@
 //! The test requirements of TS 38.141, and the verdict.
 
+use nrwave_phy::carrier::FrequencyRange;
 use nrwave_phy::modulation::Modulation;
 
-use super::{CarrierAnalysis, Figures, Findings, Limit, Reference, Verdict};
+use super::{AnalyzeOptions, CarrierAnalysis, Figures, Findings, Limit, Reference, Verdict};
 use crate::scenario::Component;
+use crate::text::named_enum;
+
+named_enum! {
+    /// A limit that depends on the receiver too, and so joins the verdict only on request.
+    pub enum Check {
+        /// The adjacent channel leakage ratio.
+        Aclr = "aclr",
+        /// The occupied bandwidth.
+        OccupiedBandwidth = "obw",
+        /// The frequency error.
+        Frequency = "frequency",
+        /// The time alignment error between layers.
+        TimeAlignment = "tae",
+    }
+}
+
+named_enum! {
+    /// The base station classes of TS 38.104 4.4.
+    #[derive(Default)]
+    pub enum BaseStationClass {
+        /// Macro cells, with the strictest limits.
+        #[default]
+        WideArea = "wide-area",
+        /// Micro cells.
+        MediumRange = "medium-range",
+        /// Pico cells.
+        LocalArea = "local-area",
+    }
+}
 
 /// The EVM limit in per cent (TS 38.141-1 table 6.5.3.5-1, TS 38.141-2 table 6.6.3.5.2-1).
 /// At an unknown frequency, the stricter one holds.
@@ -28,6 +58,7 @@ impl Limit {
     ) -> Self {
         let verdict = match value {
             None => Verdict::Inconclusive,
+            Some(_) if min.or(max).is_none() => Verdict::Inconclusive,
             Some(value) if min.is_none_or(|min| value >= min) && max.is_none_or(|max| value <= max) => {
                 Verdict::Pass
             }
@@ -69,6 +100,7 @@ fn keep_worst(limits: &mut Vec<Limit>, limit: Limit) {
 pub(super) fn check(
     component: &Component,
     carrier: &CarrierAnalysis,
+    options: &AnalyzeOptions,
     limits: &mut Vec<Limit>,
     findings: &mut Findings,
 ) {
@@ -94,6 +126,78 @@ pub(super) fn check(
             }
             keep_worst(limits, limit);
         }
+    }
+
+    let mut add = |check: Check, mut limit: Limit, cure: &str| {
+        limit.in_verdict = options.checks.contains(&check);
+        if limit.in_verdict && limit.verdict == Verdict::Inconclusive {
+            findings.warn_of_all(format!("--check {check} cannot be decided: {cure}"));
+        }
+        if limit.in_verdict || limit.verdict != Verdict::Inconclusive {
+            keep_worst(limits, limit);
+        }
+    };
+    for figures in carrier.ports.iter().map(|port| &port.figures).filter(|figures| figures.intervals > 0) {
+        let ppm = if options.base_station_class == BaseStationClass::WideArea { 0.05 } else { 0.1 };
+        let max = component.frequency_hz.map(|hz| 1e-6 * ppm * hz + 12.0);
+        let source = clause("TS 38.141-1 6.5.2.5", "TS 38.141-2 6.6.2.5");
+        let limit = Limit::new(
+            "Frequency error",
+            figures.worst_frequency_error_hz,
+            (max.map(|max| -max), max),
+            "Hz",
+            source,
+        );
+        add(Check::Frequency, limit, "its limit depends on the carrier's frequency; give --center-frequency");
+
+        let (value, max) = (figures.obw_hz.map(|hz| hz / 1e6), Some(component.bandwidth.mhz().into()));
+        let limit = Limit::new(
+            "Occupied bandwidth",
+            value,
+            (None, max),
+            "MHz",
+            clause("TS 38.141-1 6.6.2.5", "TS 38.141-2 6.7.2.5"),
+        );
+        add(Check::OccupiedBandwidth, limit, "the spectrum could not be measured");
+
+        let aclr = figures.aclr_db;
+        let channels = [
+            ("lower1", aclr.lower1),
+            ("upper1", aclr.upper1),
+            ("lower2", aclr.lower2),
+            ("upper2", aclr.upper2),
+        ];
+        // FR2 limits the first adjacent channels only.
+        for (name, value) in
+            channels.into_iter().take(if component.bandwidth.range().is_fr2() { 2 } else { 4 })
+        {
+            let source = clause("TS 38.141-1 6.6.3.5", "TS 38.141-2 6.7.3.5");
+            let limit =
+                Limit::new(format!("ACLR {name}"), value, (Some(aclr_limit(component)), None), "dB", source);
+            add(Check::Aclr, limit, "an adjacent channel lies outside the capture; capture at a higher rate");
+        }
+    }
+    let max = if component.carrier.numerology().khz() >= 480 { 57.5 } else { 90.0 };
+    let source = clause("TS 38.141-1 6.5.4.5", "TS 38.141-2 6.6.4.5");
+    let limit = Limit::new(
+        "Time alignment error",
+        carrier.figures.time_alignment_error_ns,
+        (None, Some(max)),
+        "ns",
+        source,
+    );
+    add(Check::TimeAlignment, limit, "it needs both layers of TM1.1 in the capture");
+}
+
+/// TS 38.141-1 table 6.6.3.5.2-1 and TS 38.141-2 table 6.7.3.5.2-1. At an unknown frequency, the strictest holds.
+fn aclr_limit(component: &Component) -> f64 {
+    match (component.bandwidth.range(), component.frequency_hz.unwrap_or(0.0) / 1e9) {
+        (FrequencyRange::Fr1, _) if component.bandwidth.mhz() <= 20 => 44.2,
+        (FrequencyRange::Fr1, _) => 43.8,
+        (FrequencyRange::Fr2_2, _) | (_, 52.6..) => 19.4,
+        (_, 43.5..) => 23.2,
+        (_, 37.0..) => 23.4,
+        _ => 25.7,
     }
 }
 

@@ -4,6 +4,7 @@
 //! fits each interval with the tools in `sync` and `evm` measures it.
 
 mod carrier;
+mod emissions;
 mod evm;
 mod expected;
 mod front_end;
@@ -16,12 +17,14 @@ mod walk;
 
 use std::path::PathBuf;
 
+pub use limits::{BaseStationClass, Check};
 pub use result::*;
 
 use crate::iq::Recording;
 use crate::scenario::Component;
 use crate::{Complex32, Error, Frequencies, Result, Scenario, SignalOptions};
 use carrier::CarrierJob;
+use emissions::Emissions;
 use expected::expected_scenario;
 
 /// The most ports of a capture that are analyzed together.
@@ -50,6 +53,10 @@ pub struct AnalyzeOptions {
     pub signal_options: SignalOptions,
     /// Frequencies that override the recording's and the scenario's.
     pub frequencies: Frequencies,
+    /// Limits that join EVM and the CRCs in the verdict.
+    pub checks: Vec<Check>,
+    /// It sets the limit on the frequency error.
+    pub base_station_class: BaseStationClass,
     /// Keep the data behind the plots in [`PortAnalysis::traces`].
     pub traces: bool,
     /// Default: all cores. It never changes a result.
@@ -82,7 +89,11 @@ struct Findings {
 
 impl Findings {
     fn warn(&mut self, warning: impl AsRef<str>) {
-        let warning = format!("{}{}", self.scope, warning.as_ref());
+        self.warn_of_all(format!("{}{}", self.scope, warning.as_ref()));
+    }
+
+    /// A warning that holds for every carrier and port.
+    fn warn_of_all(&mut self, warning: String) {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
@@ -131,23 +142,20 @@ pub(crate) fn analyze_observed(
     }
     let mut findings = Findings { warnings: recording.warnings().to_vec(), ..Findings::default() };
     let scenario = expected_scenario(recording, options)?;
+    let emissions =
+        (0..recording.ports()).map(|port| Emissions::measure(recording, port, &scenario, options.threads));
+    let emissions = &emissions.collect::<Result<Vec<_>>>()?;
     let (mut carriers, mut limits) = (Vec::new(), Vec::new());
     for (component, index) in scenario.components.iter().zip(0..) {
-        let job = CarrierJob {
-            recording,
-            scenario: &scenario,
-            component,
-            options,
-            has_neighbours: scenario.carriers() > 1,
-        };
+        let job = CarrierJob { recording, scenario: &scenario, component, options, emissions };
         let carrier =
             job.run(&mut findings, &|done| progress((f64::from(index) + done) / scenario.carriers() as f64))?;
-        limits::check(component, &carrier, &mut limits, &mut findings);
+        limits::check(component, &carrier, options, &mut limits, &mut findings);
         carriers.push(carrier);
     }
     findings.scope.clear();
     let counted = limits.iter().filter(|limit| limit.in_verdict).map(|limit| limit.verdict).max();
-    if counted.is_none() && !findings.in_doubt {
+    if !findings.in_doubt && carriers.iter().all(|carrier| carrier.figures.evm_percent.is_none()) {
         findings.doubt("the capture holds no measured PDSCH, so there is nothing to pass");
     }
     Ok(Analysis {
@@ -166,6 +174,7 @@ pub(crate) fn analyze_observed(
             .max(findings.in_doubt.then_some(Verdict::Inconclusive))
             .unwrap_or(Verdict::Inconclusive),
         warnings: findings.warnings,
+        scenario: Some(scenario.clone()),
     })
 }
 

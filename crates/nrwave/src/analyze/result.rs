@@ -3,8 +3,8 @@
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use crate::SignalInfo;
 use crate::text::named_enum;
+use crate::{Scenario, SignalInfo};
 
 named_enum! {
     /// Whether the signal meets the limits that were checked.
@@ -55,6 +55,9 @@ pub struct Analysis {
     pub warnings: Vec<String>,
     /// The worst verdict of the limits that count.
     pub verdict: Verdict,
+    /// The signal in full, for the report.
+    #[serde(skip)]
+    pub(crate) scenario: Option<Scenario>,
 }
 
 /// The recording that was analyzed.
@@ -142,12 +145,30 @@ pub struct Figures {
     pub ofdm_symbol_power_dbfs: Option<f64>,
     /// The highest gain of the equalized subcarriers over the lowest.
     pub flatness_db: Option<f64>,
+    /// The band that holds 99 % of the power.
+    pub obw_hz: Option<f64>,
+    /// The carrier's power over that in each adjacent channel.
+    pub aclr_db: Aclr,
     /// The time between the earliest and the latest layer.
     pub time_alignment_error_ns: Option<f64>,
     /// The number of measurement intervals.
     pub intervals: usize,
     /// The slots in them.
     pub slots: usize,
+}
+
+/// The adjacent channel leakage ratios, one and two channel bandwidths from the outermost carriers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Aclr {
+    /// The next channel below.
+    pub lower1: Option<f64>,
+    /// The next channel above.
+    pub upper1: Option<f64>,
+    /// The second channel below.
+    pub lower2: Option<f64>,
+    /// The second channel above.
+    pub upper2: Option<f64>,
 }
 
 /// The resource element with the largest error.
@@ -238,6 +259,34 @@ pub struct Traces {
     pub constellations: Vec<Constellation>,
     /// Points [dB above the mean power, probability of exceeding it].
     pub ccdf: Vec<[f64; 2]>,
+    /// The port's whole spectrum; `None` for silence.
+    pub spectrum: Option<PowerSpectrum>,
+}
+
+/// A power spectral density. Frequencies count from the capture's 0 Hz.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PowerSpectrum {
+    /// The first point's frequency.
+    pub first_hz: f64,
+    /// The distance between points.
+    pub step_hz: f64,
+    /// The density while the transmitter is on.
+    pub dbfs_per_hz: Vec<f32>,
+    /// The filters of the ACLR measurement.
+    pub bands: Vec<Band>,
+}
+
+/// A square filter.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Band {
+    /// `carrier`, or a field of [`Aclr`].
+    pub name: String,
+    /// The lower edge.
+    pub low_hz: f64,
+    /// The upper edge.
+    pub high_hz: f64,
 }
 
 /// The figures of one measurement interval.

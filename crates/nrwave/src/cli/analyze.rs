@@ -8,7 +8,9 @@ use super::{Common, Outcome};
 use crate::analyze::analyze_observed;
 use crate::iq::{Format, ReadOptions, Recording};
 use crate::text::{parse_frequency, with_prefix};
-use crate::{Analysis, AnalyzeOptions, Figures, Limit, Reference, Result, Signal, Verdict};
+use crate::{
+    Analysis, AnalyzeOptions, BaseStationClass, Check, Figures, Limit, Reference, Result, Signal, Verdict,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,6 +31,12 @@ pub(super) struct Arguments {
     /// The sample rate of a file with no header
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     sample_rate: Option<f64>,
+    /// Further limits to count in the verdict: aclr, obw, frequency, tae
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    check: Vec<Check>,
+    /// wide-area, medium-range or local-area; it sets the limit on the frequency error
+    #[arg(long, value_name = "CLASS", default_value_t)]
+    bs_class: BaseStationClass,
     /// Add the data behind the plots to the JSON
     #[arg(long, requires = "json")]
     traces: bool,
@@ -49,6 +57,8 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         signal: arguments.signal.clone().map_or(Signal::Auto, Signal::Named),
         signal_options: arguments.options.options(),
         frequencies: arguments.frequencies.frequencies(),
+        checks: arguments.check.clone(),
+        base_station_class: arguments.bs_class,
         traces: arguments.traces,
         threads: common.threads,
     };
@@ -120,12 +130,27 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
             )
         }),
     );
+    for channel in figures.evm_by_channel.iter().filter(|_| figures.evm_by_channel.len() > 1) {
+        let note = if channel.measured { "" } else { ", not counted" };
+        row(
+            &format!("  {} {}", channel.kind, channel.name),
+            Some(format!("{:.4} % ({}{note})", channel.evm_percent, channel.modulation)),
+        );
+    }
     row("I/Q offset", number(figures.iq_offset_db, 1, "dB"));
     row("Gain imbalance", number(figures.gain_imbalance_db, 3, "dB"));
     row("Quadrature error", number(figures.quadrature_error_deg, 3, "deg"));
     row("Power", number(figures.power_dbfs, 2, "dBFS"));
     row("OFDM symbol power", number(figures.ofdm_symbol_power_dbfs, 2, "dBFS"));
     row("PAPR", number(figures.papr_db, 2, "dB"));
+    let aclr =
+        [figures.aclr_db.lower2, figures.aclr_db.lower1, figures.aclr_db.upper1, figures.aclr_db.upper2];
+    let [lower2, lower1, upper1, upper2] = aclr.map(|value| value.map_or("-".to_owned(), |db| fixed(db, 1)));
+    row(
+        "ACLR",
+        aclr.iter().any(Option::is_some).then(|| format!("{lower2}, {lower1} | {upper1}, {upper2} dB")),
+    );
+    row("Occupied bandwidth", number(figures.obw_hz.map(|hz| hz / 1e6), 3, "MHz"));
     row("Flatness", number(figures.flatness_db, 2, "dB peak to peak"));
     rows
 }
@@ -134,7 +159,8 @@ fn limit_row(limit: &Limit) -> [String; 5] {
     let bound = match (limit.min, limit.max) {
         (Some(_), Some(max)) => format!("within {} {}", fixed(max, 1), limit.unit),
         (Some(min), None) => format!("at least {min} {}", limit.unit),
-        (None, max) => format!("at most {} {}", max.unwrap_or(f64::INFINITY), limit.unit),
+        (None, Some(max)) => format!("at most {max} {}", limit.unit),
+        (None, None) => "limit unknown".to_owned(),
     };
     let value =
         limit.value.map_or("not measured".to_owned(), |value| format!("{} {}", fixed(value, 2), limit.unit));

@@ -1,7 +1,10 @@
 //! Measurements on samples that need no demodulation.
 
+mod clipping;
 mod distribution;
 mod power;
+mod spectrum;
 
 pub(crate) use distribution::PowerDistribution;
 pub(crate) use power::PowerMeter;
+pub(crate) use spectrum::Spectrum;

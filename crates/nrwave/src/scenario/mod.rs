@@ -115,6 +115,12 @@ pub struct Scenario {
     pub(crate) components: Vec<Arc<Component>>,
 }
 
+impl PartialEq for Scenario {
+    fn eq(&self, other: &Self) -> bool {
+        self.to_toml() == other.to_toml()
+    }
+}
+
 impl Scenario {
     /// Checks a scenario given as TOML text.
     pub fn from_toml(text: &str) -> Result<Self> {

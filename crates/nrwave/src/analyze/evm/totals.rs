@@ -168,6 +168,10 @@ impl Totals {
         self.distribution.samples() < DISTRIBUTION_SAMPLES
     }
 
+    pub fn has_clock_error(&self) -> bool {
+        self.clock.get().is_some()
+    }
+
     /// The mean power of the symbols that carry signal.
     pub fn mean_power(&self) -> Option<f64> {
         self.power.mean()
@@ -354,6 +358,7 @@ impl Totals {
                 .map(constellation)
                 .collect(),
             ccdf: self.power.mean().map(|mean| self.distribution.curve(mean)).unwrap_or_default(),
+            spectrum: None,
         }
     }
 }

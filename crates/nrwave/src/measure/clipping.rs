@@ -1,0 +1,70 @@
+//! Recognising hard clipping: many samples that share the very largest value.
+
+use crate::Complex32;
+
+/// Values this close to the largest count as equal to it; it covers both rails of a 16-bit converter.
+const TOLERANCE: f32 = 2e-4;
+/// An unclipped signal has its largest value only a few times.
+const LEAST_COUNT: u64 = 10;
+const LEAST_SHARE: f64 = 5e-5;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Rail {
+    level: f32,
+    count: u64,
+}
+
+impl Rail {
+    fn of(values: impl Iterator<Item = f32> + Clone, known: Self) -> Self {
+        // Non-negative floats order as their bits do, and an integer maximum vectorises.
+        let level =
+            f32::from_bits(values.clone().map(|value| value.to_bits() as i32).max().unwrap_or(0) as u32);
+        if level < known.level * (1.0 - TOLERANCE) {
+            return known;
+        }
+        known.merged(Self {
+            level,
+            count: values.filter(|&value| value >= level * (1.0 - TOLERANCE)).count() as u64,
+        })
+    }
+
+    fn merged(self, other: Self) -> Self {
+        let level = self.level.max(other.level);
+        let count = |rail: Self| if rail.level >= level * (1.0 - TOLERANCE) { rail.count } else { 0 };
+        Self { level, count: count(self) + count(other) }
+    }
+}
+
+/// The largest value of I or Q and the largest magnitude, with how often each occurs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Rails {
+    axis: Rail,
+    magnitude: Rail,
+    samples: u64,
+}
+
+impl Rails {
+    pub fn add(&mut self, samples: &[Complex32]) {
+        self.axis =
+            Rail::of(bytemuck::cast_slice::<_, f32>(samples).iter().map(|axis| axis.abs()), self.axis);
+        self.magnitude = Rail::of(samples.iter().map(Complex32::norm_sqr), self.magnitude);
+        self.samples += samples.len() as u64;
+    }
+
+    pub fn merged(self, other: &Self) -> Self {
+        Self {
+            axis: self.axis.merged(other.axis),
+            magnitude: self.magnitude.merged(other.magnitude),
+            samples: self.samples + other.samples,
+        }
+    }
+
+    /// If the samples are clipped: what is limited, at how many dBFS, and the share of samples there.
+    pub fn clipping(&self) -> Option<(&'static str, f64, f64)> {
+        let rails = [("I or Q", self.axis, 20.0), ("magnitude", self.magnitude, 10.0)];
+        let (what, rail, scale) = rails.into_iter().max_by_key(|(_, rail, _)| rail.count)?;
+        let share = rail.count as f64 / self.samples as f64;
+        (rail.count >= LEAST_COUNT && share >= LEAST_SHARE)
+            .then(|| (what, scale * f64::from(rail.level).log10(), share))
+    }
+}
