@@ -13,6 +13,7 @@ pub mod iq;
 mod measure;
 mod output;
 mod preset;
+mod report;
 mod scenario;
 mod text;
 mod threads;

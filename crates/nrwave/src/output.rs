@@ -78,6 +78,29 @@ impl Drop for Staged {
     }
 }
 
+/// A file in the system's temporary folder, which is deleted when this is dropped and on Ctrl-C.
+#[cfg(feature = "cli")]
+pub(crate) struct ScratchFile(PathBuf);
+
+#[cfg(feature = "cli")]
+impl ScratchFile {
+    pub(crate) fn create() -> Result<Self> {
+        let folder = std::env::temp_dir();
+        Ok(Self(UNFINISHED.create_in(&folder).map_err(Error::io(&folder))?.1))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Drop for ScratchFile {
+    fn drop(&mut self) {
+        UNFINISHED.remove(&self.0);
+    }
+}
+
 /// An unbuffered output. Dropped without [`commit`](Self::commit), it leaves its target as it was.
 ///
 /// Standard output (`-`), devices and FIFOs are written directly, and may refuse to seek.
@@ -152,7 +175,7 @@ fn open(path: &Path) -> io::Result<(File, Option<Staged>)> {
 }
 
 /// Unlike `canonicalize`, this also follows a link to a file that does not exist yet.
-fn follow_links(path: &Path) -> PathBuf {
+pub(crate) fn follow_links(path: &Path) -> PathBuf {
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
         let Ok(destination) = fs::read_link(&path) else { break };
@@ -160,6 +183,20 @@ fn follow_links(path: &Path) -> PathBuf {
         path.push(destination);
     }
     path
+}
+
+/// Whether writing one would replace the other, or the other file of its SigMF pair.
+#[cfg(feature = "cli")]
+pub(crate) fn collide(one: &Path, other: &Path) -> bool {
+    let place = |path: &Path| {
+        let path = std::path::absolute(follow_links(path)).ok()?;
+        let is_pair = path.extension().is_some_and(|extension| {
+            ["sigmf-meta", "sigmf-data"].iter().any(|pair| extension.eq_ignore_ascii_case(pair))
+        });
+        let path = if is_pair { path.with_extension("sigmf-meta") } else { path };
+        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    };
+    one == other || place(one).is_some_and(|one| place(other) == Some(one))
 }
 
 /// `io::Stdout` would search the samples for line ends.

@@ -111,6 +111,17 @@ pub(crate) fn ranges(numbers: impl IntoIterator<Item = usize>) -> String {
     stretches.collect::<Vec<_>>().join(", ")
 }
 
+/// `value` with `decimals` decimals, and no sign if that leaves zero.
+pub(crate) fn fixed(value: f64, decimals: usize) -> String {
+    let scale = 10f64.powi(decimals as i32);
+    format!("{:.decimals$}", (value * scale).round() / scale + 0.0)
+}
+
+/// Replaces control characters. Names come from files, and must not steer a terminal or spoil a page.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}")
+}
+
 /// A power ratio in decibels.
 pub(crate) fn decibels(ratio: f64) -> f64 {
     10.0 * ratio.log10()

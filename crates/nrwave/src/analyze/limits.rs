@@ -77,7 +77,7 @@ impl Limit {
     }
 
     /// How far the value is inside the limit.
-    fn margin(&self) -> f64 {
+    pub(crate) fn margin(&self) -> f64 {
         let value = self.value.unwrap_or(f64::NAN);
         self.min
             .map(|min| value - min)

@@ -17,6 +17,7 @@ mod walk;
 
 use std::path::PathBuf;
 
+pub(crate) use limits::evm_limit;
 pub use limits::{BaseStationClass, Check};
 pub use result::*;
 

@@ -4,17 +4,17 @@ use std::path::PathBuf;
 
 use super::options::{FrequencyArguments, SignalArguments};
 use super::print::{self, Progress};
-use super::{Common, Outcome};
+use super::{Common, Outcome, report};
 use crate::analyze::analyze_observed;
 use crate::iq::{Format, ReadOptions, Recording};
-use crate::text::{parse_frequency, with_prefix};
+use crate::text::{fixed, parse_frequency, with_prefix};
 use crate::{
     Analysis, AnalyzeOptions, BaseStationClass, Check, Figures, Limit, Reference, Result, Signal, Verdict,
 };
 
 const EXAMPLES: &str = "\
 Examples:
-  nrwave analyze tm31.sigmf
+  nrwave analyze tm31.sigmf --report tm31.html
   nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json";
 
 #[derive(clap::Args)]
@@ -31,6 +31,12 @@ pub(super) struct Arguments {
     /// The sample rate of a file with no header
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     sample_rate: Option<f64>,
+    /// The number of interleaved ports of a file with no header [default: 1]
+    #[arg(long, value_name = "N")]
+    ports: Option<usize>,
+    /// Write a report with plots, as one HTML file
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Further limits to count in the verdict: aclr, obw, frequency, tae
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     check: Vec<Check>,
@@ -50,23 +56,37 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let read = ReadOptions {
         format: arguments.format,
         sample_rate_hz: arguments.sample_rate,
+        ports: arguments.ports,
         ..ReadOptions::default()
     };
+    let inputs = || [Some(arguments.capture.as_path()), arguments.signal.as_deref()].into_iter().flatten();
+    let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
     let recording = Recording::open(&arguments.capture, &read)?;
+    report.iter().try_for_each(|file| report::check_apart(file.path(), [recording.data_path()]))?;
     let options = AnalyzeOptions {
         signal: arguments.signal.clone().map_or(Signal::Auto, Signal::Named),
         signal_options: arguments.options.options(),
         frequencies: arguments.frequencies.frequencies(),
         checks: arguments.check.clone(),
         base_station_class: arguments.bs_class,
-        traces: arguments.traces,
+        traces: arguments.traces || report.is_some(),
         threads: common.threads,
     };
-    let analysis = {
+    let mut analysis = {
         let progress = Progress::new("analyzing");
         analyze_observed(&recording, &options, &|done| progress.show(done))?
     };
     print::warnings(&analysis.warnings);
+    if let Some(file) = report {
+        crate::report::save(file, &analysis.to_html(&report::title(recording.path())))?;
+    }
+    if !arguments.traces {
+        analysis
+            .carriers
+            .iter_mut()
+            .flat_map(|carrier| &mut carrier.ports)
+            .for_each(|port| port.traces = None);
+    }
     // The verdict decides the exit status even if nobody reads the output to its end.
     print::tolerate_closed_pipe(print::result(&if common.json {
         print::json(&analysis)
@@ -170,10 +190,4 @@ fn limit_row(limit: &Limit) -> [String; 5] {
         format!("({})", limit.verdict)
     };
     [limit.name.clone(), value, bound, verdict, limit.clause.clone()]
-}
-
-/// `value` with `decimals` decimals, and no sign if that leaves zero.
-fn fixed(value: f64, decimals: usize) -> String {
-    let scale = 10f64.powi(decimals as i32);
-    format!("{:.decimals$}", (value * scale).round() / scale + 0.0)
 }

@@ -3,17 +3,22 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use indexmap::IndexMap;
+use serde::Serialize;
+
 use super::options::{FrequencyArguments, SignalArguments};
 use super::print::{self, Progress};
-use super::{Common, Outcome};
+use super::read_back::ReadBack;
+use super::{Common, Outcome, report};
 use crate::generate::grid_file;
 use crate::iq::{Format, WriteOptions};
-use crate::output::is_standard_stream;
+use crate::output::{OutputFile, collide, is_standard_stream};
 use crate::text::{parse_duration, parse_frequency, with_prefix};
-use crate::{Error, GenerateOptions, Generator, Result, Scenario, Shaping, SignalOptions, Summary};
+use crate::{Error, GenerateOptions, Generator, Result, Scenario, Shaping, SignalOptions, Summary, Verdict};
 
 const EXAMPLES: &str = "\
 Examples:
+  nrwave generate NR-FR2-TM3.1 -o tm31.sigmf --report tm31.html
   nrwave generate NR-FR1-TM3.1 --bandwidth 20 --center-frequency 3.5G -o tm31.sigmf
   nrwave generate NR-FR2-TM2 --grid grid.npy";
 
@@ -31,6 +36,9 @@ pub(super) struct Arguments {
     /// Write the resource grid as complex64, shape (ports, symbols, subcarriers)
     #[arg(long, value_name = "FILE.npy")]
     grid: Option<PathBuf>,
+    /// Measure the waveform and write a report with plots, as one HTML file
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// The length, such as 10ms or 1s [default: the signal's own]
     #[arg(long, value_name = "TIME", value_parser = parse_duration, allow_hyphen_values = true)]
     duration: Option<f64>,
@@ -48,6 +56,22 @@ pub(super) struct Arguments {
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
+}
+
+/// The command's result.
+#[derive(Serialize)]
+struct Made {
+    #[serde(flatten)]
+    summary: Summary,
+    #[serde(flatten)]
+    measured: Option<Measured>,
+}
+
+/// What `--report` adds to it.
+#[derive(Serialize)]
+struct Measured {
+    evm_percent: Option<IndexMap<String, f64>>,
+    verdict: Verdict,
 }
 
 fn parse_level(text: &str) -> Result<f64, &'static str> {
@@ -68,47 +92,69 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     };
     let generator = Generator::new(&scenario, &options)?;
     match (&arguments.output, &arguments.grid) {
-        (None, None) => return Err(Error::invalid("say where to write: -o FILE, -o - or --grid FILE.npy")),
+        (None, None) if arguments.report.is_none() => {
+            return Err(Error::invalid(
+                "say where to write: -o FILE, -o -, --grid FILE.npy or --report FILE.html",
+            ));
+        }
         (Some(output), Some(grid)) if collide(output, grid) => {
             return Err(Error::invalid("-o and --grid need different files"));
         }
         (Some(output), _) => generator.check_output(output)?,
         _ => {}
     }
+    let start_report = |path: &PathBuf| {
+        let others = [Some(&arguments.signal), arguments.output.as_ref(), arguments.grid.as_ref()];
+        let file = report::create(path, others.into_iter().flatten().map(PathBuf::as_path))?;
+        ReadBack::new(file, &generator, arguments.output.as_deref(), arguments.format)
+    };
+    let read_back = arguments.report.as_ref().map(start_report).transpose()?;
 
     // The grids replace older files only once the samples are safe too.
     let grids = arguments.grid.as_ref().map(|path| unless_closed(generator.stage_grids(path)));
     let grids = grids.transpose()?.unwrap_or(Some(Vec::new()));
-    let summary = match &arguments.output {
-        Some(path) => {
-            let (progress, mut done) = (Progress::new("generating"), 0.0);
-            let total = generator.sample_count() as f64 * generator.ports() as f64;
-            unless_closed(generator.write_observed(
-                path,
-                &WriteOptions { format: arguments.format },
-                |samples| {
-                    done += samples.len() as f64;
-                    progress.show(done / total);
-                },
-            ))?
-        }
+    if let Some(path) = &arguments.report {
+        report::check_apart(path, grids.iter().flatten().map(OutputFile::path))?;
+    }
+    let mut summary = match &arguments.output {
+        Some(path) => unless_closed(write(&generator, path, arguments.format))?,
         None => Some(generator.summary()),
     };
-    let summary = summary.filter(|_| grids.is_some());
+    summary = summary.filter(|_| grids.is_some());
     let mut files: Vec<PathBuf> = arguments.output.iter().cloned().collect();
     for grid in grids.into_iter().flatten() {
         files.push(grid_file::commit(grid)?);
     }
+    if let Some(copy) = read_back.as_ref().and_then(ReadBack::copy_path) {
+        let copied = write(&generator, copy, Some(Format::Cf32))?;
+        summary = summary.map(|written| if arguments.output.is_some() { written } else { copied });
+    }
+    let analysis =
+        read_back.map(|read_back| read_back.finish(&generator, &scenario, common.threads)).transpose()?;
+    files.extend(arguments.report.clone());
 
-    let Some(summary) = summary else { return Ok(Outcome::Done) };
+    let Some(mut summary) = summary else { return Ok(Outcome::Done) };
+    summary.warnings.extend(analysis.iter().flat_map(|analysis| analysis.warnings.iter().cloned()));
     print::warnings(&summary.warnings);
-    let text = if common.json { print::json(&summary) } else { describe(&summary, &files) };
+    let measured = analysis
+        .map(|analysis| Measured { evm_percent: analysis.figures.evm_percent, verdict: analysis.verdict });
+    let made = Made { summary, measured };
+    let text = if common.json { print::json(&made) } else { describe(&made, &files) };
     if files.iter().any(|path| is_standard_stream(path)) {
         print::aside(&text);
     } else {
         print::result(&text)?;
     }
     Ok(Outcome::Done)
+}
+
+fn write(generator: &Generator, path: &Path, format: Option<Format>) -> Result<Summary> {
+    let (progress, mut done) = (Progress::new("generating"), 0.0);
+    let total = generator.sample_count() as f64 * generator.ports() as f64;
+    generator.write_observed(path, &WriteOptions { format }, |samples| {
+        done += samples.len() as f64;
+        progress.show(done / total);
+    })
 }
 
 /// `None` if the reader closed its pipe. That is a success, so the other output must still be written.
@@ -119,20 +165,7 @@ fn unless_closed<T>(result: Result<T>) -> Result<Option<T>> {
     }
 }
 
-/// Whether the grid would replace the samples, or the other file of their SigMF pair.
-fn collide(output: &Path, grid: &Path) -> bool {
-    let place = |path: &Path| {
-        let path = std::path::absolute(path).ok()?;
-        let is_pair = path.extension().is_some_and(|extension| {
-            ["sigmf-meta", "sigmf-data"].iter().any(|pair| extension.eq_ignore_ascii_case(pair))
-        });
-        let path = if is_pair { path.with_extension("sigmf-meta") } else { path };
-        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
-    };
-    output == grid || place(output).is_some_and(|output| place(grid) == Some(output))
-}
-
-fn describe(summary: &Summary, files: &[PathBuf]) -> String {
+fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
     let mut rows = Vec::new();
     let mut row = |name: &str, value: String| rows.push([name.to_owned(), value]);
     row("Signal", summary.signal.to_string());
@@ -147,10 +180,16 @@ fn describe(summary: &Summary, files: &[PathBuf]) -> String {
     row("Duplex", summary.signal.duplex.to_string());
     row("Payload", summary.payload.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "));
     row("Shaping", summary.shaping.to_string());
-    let measured = summary.power_dbfs.map(|power| format!("; measured {power:.2} dBFS")).unwrap_or_default();
-    row("Level", format!("{} dBFS fully loaded{measured}", summary.level_dbfs));
+    let power = summary.power_dbfs.map(|power| format!("; measured {power:.2} dBFS")).unwrap_or_default();
+    row("Level", format!("{} dBFS fully loaded{power}", summary.level_dbfs));
     if let Some(papr) = summary.papr_db {
         row("PAPR", format!("{papr:.2} dB"));
+    }
+    if let Some(Measured { evm_percent, verdict }) = measured {
+        for (modulation, percent) in evm_percent.iter().flatten() {
+            row(&format!("EVM {modulation}"), format!("{percent:.4} %"));
+        }
+        row("Verdict", verdict.to_string().to_uppercase());
     }
     let name = |path: &PathBuf| {
         if is_standard_stream(path) { "standard output".into() } else { path.display().to_string() }

@@ -6,6 +6,8 @@ mod generate;
 mod list;
 mod options;
 mod print;
+mod read_back;
+mod report;
 
 use std::ffi::OsString;
 
@@ -25,7 +27,7 @@ struct Arguments {
 
 const EXAMPLES: &str = "\
 Examples:
-  nrwave generate NR-FR2-TM3.1 -o tm31.sigmf
+  nrwave generate NR-FR2-TM3.1 -o tm31.sigmf --report tm31.html
   nrwave analyze tm31.sigmf
 
 Exit status: 0 done; 1 a limit failed or nothing was found; 2 bad usage or bad input.";

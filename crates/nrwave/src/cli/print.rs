@@ -8,6 +8,7 @@ use comfy_table::{Table, presets};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
+use crate::text::printable;
 use crate::{Error, Result};
 
 /// The version of every command's JSON.
@@ -39,11 +40,6 @@ pub(super) fn aside(text: &str) {
 
 pub(super) fn warnings(warnings: &[String]) {
     warnings.iter().for_each(|warning| message("warning", warning));
-}
-
-/// Names come from files, and must not be able to steer the terminal.
-fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}")
 }
 
 /// `value`'s fields as a JSON object, after `"version"`.

@@ -19,6 +19,7 @@ const SIGNATURES: [(usize, &[u8], &str); 4] = [
 pub(super) fn open(
     path: &Path,
     stated: bool,
+    ports: usize,
     warnings: &mut Vec<String>,
 ) -> Result<(StoredSamples, Metadata)> {
     let input = Input::open(path)?;
@@ -30,7 +31,7 @@ pub(super) fn open(
         }
     }
     let extent = 0..input.size;
-    Ok((StoredSamples::interleaved(input, extent, Encoding::CF32_LE, 1, warnings)?, Metadata::default()))
+    Ok((StoredSamples::interleaved(input, extent, Encoding::CF32_LE, ports, warnings)?, Metadata::default()))
 }
 
 fn recognize(head: &[u8]) -> Option<&'static str> {

@@ -8,7 +8,7 @@ use super::{Format, Metadata, check_ports, raw, sigmf};
 use crate::output::is_standard_stream;
 use crate::{Complex32, Error, Result};
 
-/// What the user knows about a file. Each value overrides the file's own.
+/// What the user knows about a file. The rate and the frequency override the file's own.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
@@ -18,6 +18,8 @@ pub struct ReadOptions {
     pub sample_rate_hz: Option<f64>,
     /// The radio frequency of the recording's 0 Hz.
     pub center_frequency_hz: Option<f64>,
+    /// The number of interleaved ports of a file with no header. Default: 1.
+    pub ports: Option<usize>,
 }
 
 enum Samples {
@@ -40,18 +42,23 @@ impl Recording {
     /// stream is first copied, up to 64 GiB, to a temporary file.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
-        let &ReadOptions { format, sample_rate_hz, center_frequency_hz } = options;
+        let &ReadOptions { format, sample_rate_hz, center_frequency_hz, ports } = options;
         Metadata { sample_rate_hz, center_frequency_hz, ..Metadata::default() }
             .check()
+            .and(ports.map_or(Ok(()), check_ports))
             .map_err(Error::invalid)?;
 
         let mut warnings = Vec::new();
         let (stored, mut metadata) = match format.map_or_else(|| Format::from_path(path), Ok)? {
-            Format::Cf32 => raw::open(path, format.is_some(), &mut warnings)?,
+            Format::Cf32 => raw::open(path, format.is_some(), ports.unwrap_or(1), &mut warnings)?,
             Format::Sigmf => sigmf::open(path, &mut warnings)?,
         };
         let path = if is_standard_stream(path) { &stored.input.path } else { path }.to_owned();
 
+        if let Some(given) = ports.filter(|&given| given != stored.ports) {
+            let cause = format!("it states {} channel(s), not {given}; leave out --ports", stored.ports);
+            return Err(Error::malformed(&path, cause));
+        }
         if let (Some(given), Some(own)) = (sample_rate_hz, metadata.sample_rate_hz)
             && (given - own).abs() > 1e-12 * given
         {
@@ -89,6 +96,15 @@ impl Recording {
     /// The recording's name for messages; not always a file's.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The file that holds the samples, which a header may name.
+    #[cfg(feature = "cli")]
+    pub(crate) fn data_path(&self) -> &Path {
+        match &self.samples {
+            Samples::Stored(stored) => &stored.input.path,
+            Samples::Interleaved(_) => &self.path,
+        }
     }
 
     /// The file's metadata, with the overrides applied.

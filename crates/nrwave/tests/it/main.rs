@@ -7,6 +7,7 @@ mod digests;
 mod grids;
 mod literal;
 mod outputs;
+mod report;
 mod samples;
 mod scenarios;
 mod support;

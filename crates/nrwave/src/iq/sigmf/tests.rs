@@ -86,8 +86,11 @@ fn given_values_override_the_file() {
     let path = folder.path().join("x.sigmf");
     write_example(&path);
     for (rate, warnings) in [(30.72e6, 0), (1e6, 1)] {
-        let options =
-            ReadOptions { sample_rate_hz: Some(rate), center_frequency_hz: Some(2e9), format: None };
+        let options = ReadOptions {
+            sample_rate_hz: Some(rate),
+            center_frequency_hz: Some(2e9),
+            ..ReadOptions::default()
+        };
         let recording = Recording::open(&path, &options).unwrap();
         assert_eq!((recording.sample_rate_hz().unwrap(), recording.warnings().len()), (rate, warnings));
         assert_eq!(recording.metadata().center_frequency_hz, Some(2e9));

@@ -1,0 +1,92 @@
+//! `generate --report`: measuring the samples that were written, as `analyze` would.
+
+use std::path::{Path, PathBuf};
+
+use super::print::Progress;
+use super::report;
+use crate::analyze::analyze_observed;
+use crate::iq::{Format, ReadOptions, Recording};
+use crate::output::{OutputFile, ScratchFile, is_standard_stream};
+use crate::{Analysis, AnalyzeOptions, Complex32, Error, Generator, Result, Scenario, Signal};
+
+/// As much as a stream that is read may hold.
+const MAX_COPY_GIB: u64 = 64;
+
+enum Source {
+    Output(PathBuf, Format),
+    /// Stands in for an output that cannot be read again.
+    Copy(ScratchFile),
+}
+
+/// A report that waits for its waveform.
+pub(super) struct ReadBack {
+    report: OutputFile,
+    source: Source,
+}
+
+impl ReadBack {
+    /// Prepares to fill `report` once the waveform has gone to `output`.
+    pub fn new(
+        report: OutputFile,
+        generator: &Generator,
+        output: Option<&Path>,
+        format: Option<Format>,
+    ) -> Result<Self> {
+        let is_regular =
+            |path: &&Path| !is_standard_stream(path) && !path.metadata().is_ok_and(|file| !file.is_file());
+        let values = generator.sample_count() * generator.ports() as u64;
+        let source = match output.filter(is_regular) {
+            Some(path) => {
+                Source::Output(path.to_owned(), format.map_or_else(|| Format::from_path(path), Ok)?)
+            }
+            None if values > (MAX_COPY_GIB << 30) / size_of::<Complex32>() as u64 => {
+                return Err(Error::invalid(format!(
+                    "--report: a temporary copy of the waveform may take {MAX_COPY_GIB} GiB; shorten --duration or give -o FILE"
+                )));
+            }
+            None => Source::Copy(ScratchFile::create()?),
+        };
+        Ok(Self { report, source })
+    }
+
+    /// Where the waveform must also be written as `cf32`, if anywhere.
+    pub fn copy_path(&self) -> Option<&Path> {
+        match &self.source {
+            Source::Output(..) => None,
+            Source::Copy(file) => Some(file.path()),
+        }
+    }
+
+    /// Measures the waveform and writes the report.
+    pub fn finish(
+        self,
+        generator: &Generator,
+        scenario: &Scenario,
+        threads: Option<usize>,
+    ) -> Result<Analysis> {
+        let (path, format, title) = match &self.source {
+            Source::Output(path, format) => (path.as_path(), *format, report::title(path)),
+            Source::Copy(file) => (file.path(), Format::Cf32, scenario.signal().name),
+        };
+        let read = ReadOptions {
+            format: Some(format),
+            sample_rate_hz: Some(generator.sample_rate_hz()),
+            center_frequency_hz: scenario.center_frequency_hz(),
+            ports: Some(generator.ports()),
+        };
+        let options = AnalyzeOptions {
+            signal: Signal::Scenario(scenario.clone()),
+            traces: true,
+            threads,
+            ..AnalyzeOptions::default()
+        };
+        let progress = Progress::new("analyzing");
+        let analysis = Recording::open(path, &read)
+            .and_then(|recording| analyze_observed(&recording, &options, &|done| progress.show(done)))
+            .map_err(|error| {
+                Error::invalid(format!("--report: the waveform was made, but cannot be measured: {error}"))
+            })?;
+        crate::report::save(self.report, &analysis.to_html(&title))?;
+        Ok(analysis)
+    }
+}

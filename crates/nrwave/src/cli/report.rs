@@ -1,0 +1,43 @@
+//! The `--report` option that several commands share.
+
+use std::path::Path;
+
+use crate::output::{OutputFile, collide, follow_links, is_standard_stream};
+use crate::{Error, Result};
+
+/// Starts the report at `path`, so that a bad one is refused before the work. It may replace none of
+/// `others`, the files that the command reads or writes.
+pub(super) fn create<'a>(path: &Path, others: impl IntoIterator<Item = &'a Path>) -> Result<OutputFile> {
+    if is_standard_stream(path) {
+        return Err(Error::invalid(
+            "--report: standard output carries the result; name a file, such as out.html",
+        ));
+    }
+    check_apart(path, others)?;
+    let file = OutputFile::create(path)?;
+    // This also keeps it off every recording that the command does not name.
+    let target = follow_links(path);
+    let is_html = target
+        .extension()
+        .is_some_and(|own| ["html", "htm"].iter().any(|html| own.eq_ignore_ascii_case(html)));
+    if is_html || path.metadata().is_ok_and(|existing| !existing.is_file()) {
+        Ok(file)
+    } else {
+        Err(Error::invalid(format!("--report: {} is no HTML file; end the name in .html", target.display())))
+    }
+}
+
+/// Refuses a report at `path` that would replace one of `others`.
+pub(super) fn check_apart<'a>(path: &Path, others: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    others.into_iter().find(|other| collide(path, other)).map_or(Ok(()), |other| {
+        Err(Error::invalid(format!(
+            "--report: it would replace {}; give it a name of its own",
+            other.display()
+        )))
+    })
+}
+
+/// What a report calls the file at `path`. Reports get passed on, so its folders are left out.
+pub(super) fn title(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+}

@@ -1,0 +1,242 @@
+//! The verdict and the tables.
+
+use maud::{Markup, html};
+
+use super::{Subject, evm_text};
+use crate::report::axis::extent;
+use crate::report::page::{self, MISSING, clipped, facts, number, quantity, section, table};
+use crate::text::with_prefix;
+use crate::{Analysis, EvmPeak, Figures, Limit, Reference, SignalInfo, Verdict};
+
+const MAX_CHANNEL_ROWS: usize = 48;
+
+pub(super) fn subtitle(analysis: &Analysis) -> String {
+    let capture = &analysis.capture;
+    let signal = analysis.signal.as_ref().map_or("No signal recognised".to_owned(), |signal| {
+        SignalInfo { name: clipped(&signal.name), ..signal.clone() }.to_string()
+    });
+    let milliseconds = number(1e3 * capture.samples as f64 / capture.sample_rate_hz, 3);
+    let mut parts =
+        vec![signal, format!("{milliseconds} ms at {}", with_prefix(capture.sample_rate_hz, "S/s"))];
+    parts.extend((analysis.carriers.len() > 1).then(|| format!("{} carriers", analysis.carriers.len())));
+    parts.extend((capture.ports > 1).then(|| format!("{} ports", capture.ports)));
+    parts.join(" · ")
+}
+
+pub(super) fn verdict(analysis: &Analysis) -> Markup {
+    let deciding =
+        analysis.limits.iter().filter(|limit| limit.in_verdict && limit.verdict == analysis.verdict);
+    let mut reasons: Vec<String> =
+        deciding.map(|limit| format!("{}: {} (limit {})", limit.name, value(limit), bound(limit))).collect();
+    let failed_blocks: usize = analysis.channels.iter().map(|channel| channel.crc_failures).sum();
+    reasons.extend((failed_blocks > 0).then(|| format!("CRC failures: {failed_blocks}")));
+    if analysis.verdict == Verdict::Inconclusive {
+        let is_found = analysis.figures.intervals > 0;
+        let reason = if is_found { "The capture cannot show a pass" } else { "The signal was not found" };
+        reasons = vec![format!("{reason}; see the warnings.")];
+    }
+    let uncounted =
+        analysis.limits.iter().filter(|limit| !limit.in_verdict && limit.verdict == Verdict::Fail);
+    let mut aside = uncounted.map(|limit| limit.name.as_str()).collect::<Vec<_>>().join(", ");
+    if !aside.is_empty() {
+        aside.insert_str(0, "Past a limit that does not count in the verdict: ");
+    }
+    page::banner(analysis.verdict, &reasons.join(" · "), &aside)
+}
+
+fn in_unit(limit: &Limit, value: f64) -> String {
+    if limit.unit == "%" && value >= 0.0 { evm_text(value) } else { quantity(Some(value), 2, &limit.unit) }
+}
+
+fn value(limit: &Limit) -> String {
+    limit.value.map_or("not measured".to_owned(), |value| in_unit(limit, value))
+}
+
+fn bound(limit: &Limit) -> String {
+    let text = |sign: &str, value: f64| format!("{sign}\u{a0}{}", in_unit(limit, value));
+    match (limit.min, limit.max) {
+        (Some(min), Some(max)) if min == -max => text("±", max),
+        (Some(min), Some(max)) => format!("{} to {}", number(min, 2), in_unit(limit, max)),
+        (Some(min), None) => text("≥", min),
+        (None, Some(max)) => text("≤", max),
+        (None, None) => "unknown".to_owned(),
+    }
+}
+
+pub(super) fn limits(analysis: &Analysis) -> Markup {
+    let rows = html! {
+        @for limit in &analysis.limits {
+            @let margin = Some(limit.margin()).filter(|margin| margin.is_finite());
+            tr {
+                td.name { (limit.name) }
+                td { (page::badge(limit.verdict, limit.in_verdict)) }
+                td.n { b { (value(limit)) } }
+                td.n { (bound(limit)) }
+                td.n { (quantity(margin, 2, &limit.unit)) }
+                td.n.soft { (limit.clause) }
+            }
+        }
+    };
+    let body = html! {
+        (table(&["Measurement", "Result", ">Worst value", ">Limit", ">Margin", ">Requirement"], &rows))
+        @if analysis.limits.iter().any(|limit| !limit.in_verdict) {
+            p.note { "A result in brackets depends on the receiver too, and counts in the verdict only with --check." }
+        }
+    };
+    html! { @if !analysis.limits.is_empty() { (section("Limits", &body)) } }
+}
+
+fn reference(reference: Reference) -> String {
+    match reference {
+        Reference::Decisions => "decisions".to_owned(),
+        Reference::Constant => "constant data".to_owned(),
+        sequence => format!("{} data", sequence.to_string().to_uppercase()),
+    }
+}
+
+fn or_missing(text: Option<String>) -> String {
+    text.unwrap_or(MISSING.to_owned())
+}
+
+fn peak_text(figures: &Figures) -> String {
+    or_missing(figures.evm_peak.as_ref().map(|peak| evm_text(peak.percent)))
+}
+
+pub(super) fn key_figures(subject: &Subject) -> Markup {
+    if !subject.is_found() {
+        return Markup::default();
+    }
+    let figures = subject.figures;
+    let row = |name: &str, value: String| (name.to_owned(), value);
+    let mut evm = Vec::new();
+    let kinds = [
+        ("RMS", &figures.evm_percent),
+        ("Worst interval", &figures.worst_evm_percent),
+        ("From the DM-RS", &figures.dmrs_evm_percent),
+    ];
+    for (kind, values) in kinds {
+        evm.extend(
+            values.iter().flatten().map(|(name, &percent)| (format!("{kind}, {name}"), evm_text(percent))),
+        );
+    }
+    evm.push(row("Peak", peak_text(figures)));
+    evm.push(row("Reference", or_missing(figures.evm_reference.map(reference))));
+
+    let mut timing = vec![
+        row("Frequency error", quantity(figures.frequency_error_hz, 2, "Hz")),
+        row("Clock error", quantity(figures.clock_error_ppm, 3, "ppm")),
+        row(
+            "Frame start",
+            or_missing(figures.frame_start_sample.map(|at| format!("sample {}", number(at, 2)))),
+        ),
+        row("Slots measured", figures.slots.to_string()),
+        row("Intervals", figures.intervals.to_string()),
+    ];
+    let alignment = subject.carrier.figures.time_alignment_error_ns;
+    timing.extend(alignment.map(|_| row("Time alignment error", quantity(alignment, 1, "ns"))));
+
+    let quadrature = [
+        row("I/Q offset", quantity(figures.iq_offset_db, 1, "dB")),
+        row("Gain imbalance", quantity(figures.gain_imbalance_db, 3, "dB")),
+        row("Quadrature error", or_missing(figures.quadrature_error_deg.map(|angle| number(angle, 3) + "°"))),
+        row("Flatness, peak to peak", quantity(figures.flatness_db, 2, "dB")),
+        row("Occupied bandwidth", quantity(figures.obw_hz.map(|hz| hz / 1e6), 3, "MHz")),
+    ];
+    let pair = |sides: [Option<f64>; 2]| match sides {
+        [None, None] => MISSING.to_owned(),
+        _ => sides.map(|side| or_missing(side.map(|db| number(db, 1)))).join(" / ") + " dB",
+    };
+    let aclr = &figures.aclr_db;
+    let power = [
+        row("Power", quantity(figures.power_dbfs, 2, "dBFS")),
+        row("OFDM symbol power", quantity(figures.ofdm_symbol_power_dbfs, 2, "dBFS")),
+        row("PAPR", quantity(figures.papr_db, 2, "dB")),
+        row("ACLR 1, lower / upper", pair([aclr.lower1, aclr.upper1])),
+        row("ACLR 2, lower / upper", pair([aclr.lower2, aclr.upper2])),
+    ];
+    html! {
+        div.row.figures {
+            (facts("EVM", &evm))
+            (facts("Frequency and time", &timing))
+            (facts("I/Q and passband", &quadrature))
+            (facts("Power", &power))
+        }
+    }
+}
+
+/// A row for each carrier on each port.
+pub(super) fn overview(subjects: &[Subject]) -> Markup {
+    let rows = html! {
+        @for subject in subjects {
+            @let figures = subject.figures;
+            tr {
+                td.name { (subject.name) }
+                td.n { (quantity(Some(subject.carrier.offset_hz / 1e6), 3, "MHz")) }
+                td.n { (subject.carrier.signal.cell_id) }
+                td.n {
+                    @if !subject.is_found() { "not found" }
+                    @for (name, percent, limit) in subject.evm() {
+                        div { @if percent > limit { (page::badge(Verdict::Fail, true)) " " } (name) " " b { (evm_text(percent)) } }
+                    }
+                }
+                td.n { (peak_text(figures)) }
+                td.n { (quantity(figures.frequency_error_hz, 2, "Hz")) }
+                td.n { (quantity(figures.power_dbfs, 2, "dBFS")) }
+                td.n { (quantity(figures.flatness_db, 2, "dB")) }
+                td.n { (quantity(figures.obw_hz.map(|hz| hz / 1e6), 3, "MHz")) }
+            }
+        }
+    };
+    let headings = [
+        "",
+        ">Offset",
+        ">Cell",
+        ">EVM",
+        ">Peak",
+        ">Frequency error",
+        ">Power",
+        ">Flatness",
+        ">Occupied bandwidth",
+    ];
+    table(&headings, &rows)
+}
+
+pub(super) fn channels(subject: &Subject) -> Markup {
+    let mut channels: Vec<_> = subject.figures.evm_by_channel.iter().collect();
+    let all = channels.len();
+    if all > MAX_CHANNEL_ROWS {
+        channels.sort_by(|a, b| b.evm_percent.total_cmp(&a.evm_percent));
+        channels.truncate(MAX_CHANNEL_ROWS);
+    }
+    let highest = extent(channels.iter().map(|channel| channel.evm_percent)).1.max(0.1);
+    let rows = html! {
+        @for channel in &channels {
+            @let ink = subject.ink(&channel.kind, &channel.name);
+            @let EvmPeak { percent, slot, symbol, subcarrier, .. } = channel.peak;
+            tr {
+                td.name { (ink.swatch()) (channel.kind) " " (clipped(&channel.name)) }
+                td { (channel.modulation) }
+                td.n { b { (evm_text(channel.evm_percent)) } }
+                td.meter { div class=(ink) style={ "width:" (number(100.0 * channel.evm_percent / highest, 1)) "%" } {} }
+                td.n { (evm_text(percent)) }
+                td.n { (slot) " / " (symbol) " / " (subcarrier) }
+                td { (reference(channel.reference)) }
+                td.n { @if channel.measured { "yes" } @else { "no" } }
+            }
+        }
+    };
+    let headings = [
+        "Channel",
+        "Modulation",
+        ">RMS",
+        "",
+        ">Peak",
+        ">At slot / symbol / subcarrier",
+        "Reference",
+        ">Counts",
+    ];
+    html! {
+        @if all > 0 { (table(&headings, &rows)) }
+        @if all > channels.len() { p.note { "The " (channels.len()) " highest of " (all) " channels." } }
+    }
+}
