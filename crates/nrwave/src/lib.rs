@@ -9,6 +9,7 @@ mod analyze;
 pub mod cli;
 mod error;
 mod generate;
+mod impair;
 pub mod iq;
 mod measure;
 mod output;
@@ -28,4 +29,7 @@ pub use generate::{GenerateOptions, Generator, Shaping, Summary};
 pub use nrwave_phy as phy;
 pub use nrwave_phy::Complex32;
 pub use preset::{Preset, SignalOptions, Spacing, presets};
-pub use scenario::{Derived, Duplex, Frequencies, Payload, PhaseCompensation, Scenario, SignalInfo};
+pub use scenario::{
+    Compression, Derived, Duplex, Frequencies, Impairments, Payload, PhaseCompensation, PhaseNoiseMask,
+    Scenario, SignalInfo,
+};

@@ -46,6 +46,7 @@ pub struct Modulator {
     gain: f32,
     phase_term_hz: f64,
     overlap_samples: f64,
+    delay_samples: f64,
 }
 
 /// Working memory for a [`Modulator`]. It grows on first use.
@@ -65,14 +66,11 @@ impl Modulator {
         let (clock, subcarriers) = (carrier.clock(), carrier.subcarriers());
         let samples_per_tick = sample_rate_hz / clock.tick_rate_hz();
         let useful = samples_per_tick * SymbolClock::USEFUL_TICKS as f64;
-        let (size, interpolator) = if samples_per_tick.fract() == 0.0 && useful <= LARGEST_DIRECT_FFT {
-            (useful as usize, None)
+        let (fft, interpolator) = if samples_per_tick.fract() == 0.0 && useful <= LARGEST_DIRECT_FFT {
+            (Fft::inverse(useful as usize), None)
         } else {
-            let size = (2 * subcarriers).next_power_of_two().max(128);
-            let edge = 0.5 * subcarriers as f64 / size as f64;
-            (size, Some(Interpolator::new(edge, 1.0 - edge, 118.0)))
+            interpolated(subcarriers)
         };
-        let fft = Fft::inverse(size);
         Ok(Self {
             clock,
             subcarriers,
@@ -82,6 +80,7 @@ impl Modulator {
             gain: 1.0,
             phase_term_hz: 0.0,
             overlap_samples: 0.0,
+            delay_samples: 0.0,
         })
     }
 
@@ -105,6 +104,20 @@ impl Modulator {
         Self { overlap_samples: overlap.clamp(0.0, 1.0) * useful, ..self }
     }
 
+    /// Makes everything come later by `samples`, which need be neither whole nor positive.
+    #[must_use]
+    pub fn with_delay(mut self, samples: f64) -> Self {
+        if samples.fract() != 0.0 && self.interpolator.is_none() {
+            (self.fft, self.interpolator) = interpolated(self.subcarriers);
+        }
+        Self { delay_samples: samples, ..self }
+    }
+
+    /// Whether symbols overlap, so that [`modulate`](Self::modulate) adds to its output.
+    pub fn overlaps(&self) -> bool {
+        self.overlap_samples != 0.0
+    }
+
     /// The first sample at or after the instant `tick`.
     pub fn sample_at(&self, tick: i64) -> i64 {
         first_sample_from(self.instant(tick))
@@ -120,7 +133,8 @@ impl Modulator {
     /// The symbols whose extents may meet `samples`.
     pub fn symbols_in(&self, samples: Range<i64>) -> Range<i64> {
         let reach = self.overlap_samples / 2.0 + 1.0;
-        let symbol = |sample: f64| self.clock.symbol_at((sample / self.samples_per_tick).floor() as i64);
+        let tick = |sample: f64| ((sample - self.delay_samples) / self.samples_per_tick).floor() as i64;
+        let symbol = |sample: f64| self.clock.symbol_at(tick(sample));
         symbol(samples.start as f64 - reach)..symbol(samples.end as f64 + reach) + 1
     }
 
@@ -145,7 +159,7 @@ impl Modulator {
         }
         let output =
             &mut output[(wanted.start - first_sample) as usize..(wanted.end - first_sample) as usize];
-        if self.overlap_samples == 0.0 {
+        if !self.overlaps() {
             return self.sample(symbol, subcarriers, wanted.start, output, scratch);
         }
         let mut samples = std::mem::take(&mut scratch.symbol);
@@ -159,7 +173,7 @@ impl Modulator {
     }
 
     fn instant(&self, tick: i64) -> f64 {
-        tick as f64 * self.samples_per_tick
+        tick as f64 * self.samples_per_tick + self.delay_samples
     }
 
     fn boundaries(&self, symbol: i64) -> (f64, f64) {
@@ -222,13 +236,20 @@ impl Modulator {
         let Some(interpolator) = &self.interpolator else {
             return continue_periodically(&scratch.period, offset as i64, output);
         };
-        let step = size as f64 / self.instant(SymbolClock::USEFUL_TICKS);
+        let step = size as f64 / (SymbolClock::USEFUL_TICKS as f64 * self.samples_per_tick);
         let (start, margin) = (offset * step, interpolator.margin());
         let origin = start.floor() as i64 - margin as i64;
         scratch.continued.resize((output.len() as f64 * step) as usize + 2 * margin + 3, Complex32::ZERO);
         continue_periodically(&scratch.period, origin, &mut scratch.continued);
         interpolator.process(&scratch.continued, start - origin as f64, step, output);
     }
+}
+
+/// A transform that oversamples `subcarriers` at least twice, and the filter that reads between its samples.
+fn interpolated(subcarriers: usize) -> (Fft, Option<Interpolator>) {
+    let size = (2 * subcarriers).next_power_of_two().max(128);
+    let edge = 0.5 * subcarriers as f64 / size as f64;
+    (Fft::inverse(size), Some(Interpolator::new(edge, 1.0 - edge, 118.0)))
 }
 
 /// Rounds up, but takes an instant that misses a sample only by rounding error as that sample.

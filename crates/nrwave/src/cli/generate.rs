@@ -14,7 +14,10 @@ use crate::generate::grid_file;
 use crate::iq::{Format, WriteOptions};
 use crate::output::{OutputFile, collide, is_standard_stream};
 use crate::text::{parse_duration, parse_frequency, with_prefix};
-use crate::{Error, GenerateOptions, Generator, Result, Scenario, Shaping, SignalOptions, Summary, Verdict};
+use crate::{
+    Error, GenerateOptions, Generator, Impairments, Result, Scenario, Shaping, SignalOptions, Summary,
+    Verdict,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,7 +49,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     sample_rate: Option<f64>,
     /// How the spectrum outside the carrier is lowered
-    #[arg(long, value_name = "none", default_value_t)]
+    #[arg(long, value_name = "none|window|filter", default_value_t)]
     shaping: Shaping,
     /// The RMS level of a fully loaded carrier
     #[arg(long, value_name = "DBFS", value_parser = parse_level, allow_hyphen_values = true)]
@@ -180,6 +183,9 @@ fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
     row("Duplex", summary.signal.duplex.to_string());
     row("Payload", summary.payload.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "));
     row("Shaping", summary.shaping.to_string());
+    for (index, fault) in summary.impairments.iter().flat_map(Impairments::explain).enumerate() {
+        row(if index == 0 { "Impairments" } else { "" }, format!("{} {}", fault.name, fault.value));
+    }
     let power = summary.power_dbfs.map(|power| format!("; measured {power:.2} dBFS")).unwrap_or_default();
     row("Level", format!("{} dBFS fully loaded{power}", summary.level_dbfs));
     if let Some(papr) = summary.papr_db {

@@ -1,5 +1,6 @@
-//! The generator: a scenario's components, modulated and summed, as a stream of samples.
+//! The generator: a scenario's components, modulated, shaped, summed and impaired, as a stream of samples.
 
+mod filter;
 pub(crate) mod grid_file;
 mod slot;
 mod voice;
@@ -12,13 +13,14 @@ use nrwave_phy::dsp::vector;
 use nrwave_phy::ofdm::default_fft_size;
 use serde::Serialize;
 
+use crate::impair::{Chain, ChainScratch, References};
 use crate::iq::{Metadata, WriteOptions, Writer};
 use crate::measure::PowerMeter;
 use crate::output::is_standard_stream;
 use crate::text::{named_enum, with_prefix};
 use crate::threads::{Workers, thread_count};
-use crate::{Complex32, Error, Payload, Result, Scenario, SignalInfo};
-use voice::{Voice, VoiceScratch};
+use crate::{Complex32, Error, Impairments, Payload, Result, Scenario, SignalInfo};
+use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
 
 /// A stretch of about this many samples, with its grid, stays in a core's cache.
 const STRETCH_SAMPLES: f64 = 70_000.0;
@@ -33,6 +35,10 @@ named_enum! {
         /// The exact signal of TS 38.211.
         #[default]
         None = "none",
+        /// Each symbol fades into the next, within the part of the prefix that EVM does not measure.
+        Window = "window",
+        /// Each carrier goes through a low-pass filter that is flat over its subcarriers.
+        Filter = "filter",
     }
 }
 
@@ -76,6 +82,9 @@ pub struct Summary {
     pub payload: Vec<Payload>,
     /// The shaping.
     pub shaping: Shaping,
+    /// The scenario's impairments, if it has any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub impairments: Option<Impairments>,
     /// The level of a fully loaded carrier.
     pub level_dbfs: f64,
     /// The first port's mean power over the symbols that carry signal; `None` until samples are made.
@@ -107,10 +116,13 @@ pub struct Generator {
     options: GenerateOptions,
     sample_rate_hz: f64,
     voices: Vec<Voice>,
+    chain: Option<Chain>,
 }
 
 struct Workspace {
     voices: Vec<VoiceScratch>,
+    shared: SharedScratch,
+    chain: ChainScratch,
     /// The stretch, one port after the other until it is interleaved.
     samples: Vec<Complex32>,
     spare: Vec<Complex32>,
@@ -127,11 +139,24 @@ impl Generator {
             )));
         }
         let sample_rate_hz = choose_sample_rate(scenario, options.sample_rate_hz)?;
-        let voices = scenario.components.iter().map(|component| {
-            Voice::new(component, scenario.slots(component), sample_rate_hz, options.level_dbfs)
-        });
+        let impairments = &scenario.impairments;
+        let sampling = Sampling {
+            rate_hz: sample_rate_hz / impairments.clock_ratio(),
+            level_dbfs: options.level_dbfs,
+            shaping: options.shaping,
+            // A transmitter's modulator is centred on its carriers, wherever the recording is.
+            origin_hz: if impairments.affect_modulator() { scenario.middle_hz() } else { 0.0 },
+            delays: (0..scenario.ports()).map(|port| impairments.delay_s(port) * sample_rate_hz).collect(),
+        };
+        let voices = scenario
+            .components
+            .iter()
+            .map(|component| Voice::new(component, scenario.slots(component), &sampling));
+        let voices: Vec<Voice> = voices.collect::<Result<_>>()?;
         Ok(Self {
-            voices: voices.collect::<Result<_>>()?,
+            chain: (*impairments != Impairments::default())
+                .then(|| chain(scenario, &voices, &sampling, sample_rate_hz)),
+            voices,
             scenario: scenario.clone(),
             options: options.clone(),
             sample_rate_hz,
@@ -150,7 +175,7 @@ impl Generator {
 
     /// The number of samples of each port.
     pub fn sample_count(&self) -> u64 {
-        self.voices[0].symbol_start(self.voices[0].symbols()) as u64
+        self.voices[0].len() as u64
     }
 
     /// What a recording of the waveform says about itself, so that it can be analyzed with no options.
@@ -179,6 +204,8 @@ impl Generator {
         if (duration_ms - self.scenario.duration_ms()).abs() > 1e-6 {
             warnings.push(format!("the duration is rounded up to whole slots: {duration_ms} ms"));
         }
+        warnings.extend(warnings::narrow_rate(&self.scenario, self.options.shaping, self.sample_rate_hz));
+        warnings.extend(warnings::seam(self, duration_ms / 1e3));
         Summary {
             signal: self.scenario.signal(),
             carriers: self.voices.len(),
@@ -188,6 +215,7 @@ impl Generator {
             duration_ms,
             payload: payloads.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
             shaping: self.options.shaping,
+            impairments: self.chain.as_ref().map(|_| self.scenario.impairments.clone()),
             level_dbfs: self.options.level_dbfs,
             power_dbfs: None,
             papr_db: None,
@@ -200,6 +228,8 @@ impl Generator {
     pub fn stream(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Summary> {
         let workers = Workers::new(self.options.threads, || Workspace {
             voices: self.voices.iter().map(|voice| voice.scratch(self.ports())).collect(),
+            shared: SharedScratch::default(),
+            chain: ChainScratch::default(),
             samples: Vec::new(),
             spare: Vec::new(),
         })?;
@@ -275,21 +305,24 @@ impl Generator {
 
     /// Leaves `samples` in the workspace. Returns the first port's power and the peak of all ports.
     fn render(&self, samples: Range<i64>, workspace: &mut Workspace) -> (PowerMeter, f32) {
-        let Workspace { voices, samples: output, spare } = workspace;
+        let Workspace { voices, shared, chain, samples: output, spare } = workspace;
         let (len, ports) = ((samples.end - samples.start) as usize, self.ports());
         output.resize(len * ports, Complex32::ZERO);
-        self.voices[0].render(samples.clone(), output, &mut voices[0]);
+        self.voices[0].render(samples.clone(), output, &mut voices[0], shared);
         for (voice, scratch) in self.voices.iter().zip(voices).skip(1) {
             spare.resize(output.len(), Complex32::ZERO);
-            voice.render(samples.clone(), spare, scratch);
+            voice.render(samples.clone(), spare, scratch, shared);
             output.iter_mut().zip(&*spare).for_each(|(sum, sample)| *sum += sample);
+        }
+        if let Some(stages) = &self.chain {
+            stages.apply(samples.start, len, output, chain);
         }
 
         let mut meter = PowerMeter::default();
         for part in self.voices[0].occupied_samples(samples.clone()) {
             meter.add(&output[(part.start - samples.start) as usize..(part.end - samples.start) as usize]);
         }
-        let is_all = ports == 1 && self.voices.len() == 1;
+        let is_all = ports == 1 && self.voices.len() == 1 && self.chain.is_none();
         let peak = if is_all { meter.peak() } else { vector::energy_and_peak(output).1 };
 
         if ports > 1 {
@@ -301,6 +334,20 @@ impl Generator {
     }
 }
 
+fn chain(scenario: &Scenario, voices: &[Voice], sampling: &Sampling, sample_rate_hz: f64) -> Chain {
+    let spacing_hz = voices[0].component.carrier.numerology().spacing_hz();
+    let references = References {
+        sample_rate_hz,
+        oscillator_hz: sampling.origin_hz * scenario.impairments.clock_ratio(),
+        full_power: 10f64.powf(sampling.level_dbfs / 10.0) * voices.len() as f64,
+        noise_power_at_0_db: voices[0].element_power() * sampling.rate_hz / spacing_hz,
+    };
+    Chain::new(&scenario.impairments, &references, || {
+        let each: Vec<_> = voices.iter().map(|voice| voice.mean_powers(scenario.ports())).collect();
+        (0..scenario.ports()).map(|port| each.iter().map(|powers| powers[port]).sum()).collect()
+    })
+}
+
 fn choose_sample_rate(scenario: &Scenario, requested: Option<f64>) -> Result<f64> {
     let (mut span, mut default, mut highest) = (0f64, 0f64, f64::MAX);
     for component in &scenario.components {
@@ -309,17 +356,20 @@ fn choose_sample_rate(scenario: &Scenario, requested: Option<f64>) -> Result<f64
         default = default.max(default_fft_size(&component.carrier) as f64 * spacing);
         highest = highest.min(MAX_RATE_IN_SPACINGS * spacing);
     }
-    while span > 0.85 * default {
+    let impairments = &scenario.impairments;
+    let needed =
+        span * impairments.clock_ratio() + 2.0 * impairments.frequency_offset_hz.unwrap_or(0.0).abs();
+    while span > 0.85 * default || needed > default {
         default *= 2.0;
     }
     let rate = requested.unwrap_or(default);
-    if (span..=highest).contains(&rate) {
+    if (needed..=highest).contains(&rate) {
         return Ok(rate);
     }
-    let [rate, span, highest] = [rate, span, highest].map(|hz| with_prefix(hz, "S/s"));
+    let [rate, needed, highest] = [rate, needed, highest].map(|hz| with_prefix(hz, "S/s"));
     Err(Error::invalid(match requested {
         Some(_) => format!(
-            "--sample-rate: {rate} is not allowed; the signal needs at least {span}, and the limit is {highest}"
+            "--sample-rate: {rate} is not allowed; the signal needs at least {needed}, and the limit is {highest}"
         ),
         None => format!(
             "the signal needs {rate}, past the limit of {highest}; bring the carrier nearer to the centre frequency"

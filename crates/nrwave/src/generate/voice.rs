@@ -1,24 +1,57 @@
 //! The samples of one component, for any stretch of the waveform.
+//!
+//! A component is modulated, filtered and shifted as a burst with silence on both sides. Whatever a
+//! window, a filter or a delay puts past one end of the file is then added at the other, so a loop is
+//! an endless train of bursts, with the spectrum of one.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use nrwave_phy::Complex32;
+use nrwave_phy::carrier::SymbolClock;
 use nrwave_phy::dsp::vector::{self, Ramp};
 use nrwave_phy::ofdm::{Modulator, ModulatorScratch};
 
+use super::Shaping;
+use super::filter::{ChannelFilter, FilterScratch};
 use super::slot::SlotTransmitter;
 use crate::scenario::Component;
 use crate::{Error, Result};
+
+/// What the voices of a waveform share.
+pub(super) struct Sampling {
+    /// The sample rate as the transmitter's own clock measures it.
+    pub rate_hz: f64,
+    pub level_dbfs: f64,
+    pub shaping: Shaping,
+    /// The offset that lands on 0 Hz.
+    pub origin_hz: f64,
+    /// The delay of each port, in samples.
+    pub delays: Vec<f64>,
+}
 
 /// One component's share of the waveform. It keeps no state, so stretches can be made in any order.
 #[derive(Debug)]
 pub(super) struct Voice {
     pub component: Arc<Component>,
+    /// Without delay: it gives the waveform's timing.
     modulator: Modulator,
+    feeds: Vec<Feed>,
+    filter: Option<ChannelFilter>,
     slots: u64,
+    /// The amplitude of a resource element at 0 dB.
+    gain: f64,
     /// The frequency offset in turns a sample.
     shift: f64,
+}
+
+/// Adjoining ports with the same delay.
+#[derive(Debug)]
+struct Feed {
+    ports: Range<usize>,
+    /// In samples.
+    delay: f64,
+    modulator: Modulator,
 }
 
 /// One thread's working memory for a [`Voice`].
@@ -27,18 +60,44 @@ pub(super) struct VoiceScratch {
     modulator: ModulatorScratch,
 }
 
+/// One thread's working memory for all voices.
+#[derive(Default)]
+pub(super) struct SharedScratch {
+    unfiltered: Vec<Complex32>,
+    filter: FilterScratch,
+    wrapped: Vec<Complex32>,
+}
+
 impl Voice {
-    pub fn new(component: &Arc<Component>, slots: u64, sample_rate_hz: f64, level_dbfs: f64) -> Result<Self> {
-        let gain = 10f64.powf(level_dbfs / 20.0) / (component.carrier.subcarriers() as f64).sqrt();
-        let modulator = Modulator::new(&component.carrier, sample_rate_hz)
+    pub fn new(component: &Arc<Component>, slots: u64, sampling: &Sampling) -> Result<Self> {
+        let gain = 10f64.powf(sampling.level_dbfs / 20.0) / (component.carrier.subcarriers() as f64).sqrt();
+        let modulator = Modulator::new(&component.carrier, sampling.rate_hz)
             .map_err(|error| Error::invalid(error.to_string()))?
             .with_gain(gain)
             .with_phase_term(component.phase_term_hz.unwrap_or(0.0));
+        // The window takes the part of the prefix that the EVM measurement never looks at.
+        let clock = component.carrier.clock();
+        let spare_prefix = clock.short_prefix() as f64 / SymbolClock::USEFUL_TICKS as f64
+            - component.bandwidth.evm_window(clock.cyclic_prefix());
+        let (overlap, filter) = match sampling.shaping {
+            Shaping::None => (0.0, None),
+            Shaping::Window => (spare_prefix, None),
+            Shaping::Filter => (0.0, ChannelFilter::new(component.bandwidth, sampling.rate_hz)),
+        };
+        let mut next_port = 0;
+        let feeds = sampling.delays.chunk_by(|a, b| a == b).map(|alike| {
+            let (ports, delay) = (next_port..next_port + alike.len(), alike[0]);
+            next_port = ports.end;
+            Feed { ports, delay, modulator: modulator.clone().with_overlap(overlap).with_delay(delay) }
+        });
         Ok(Self {
             component: component.clone(),
+            feeds: feeds.collect(),
             modulator,
+            filter,
             slots,
-            shift: component.offset_hz / sample_rate_hz,
+            gain,
+            shift: (component.offset_hz - sampling.origin_hz) / sampling.rate_hz,
         })
     }
 
@@ -58,9 +117,33 @@ impl Voice {
         self.component.carrier.clock().symbol(self.slots as i64, 0)
     }
 
-    /// The first sample of `symbol`.
+    /// The first sample of `symbol`, before any delay.
     pub fn symbol_start(&self, symbol: i64) -> i64 {
         self.modulator.sample_at(self.component.carrier.clock().symbol_start(symbol))
+    }
+
+    /// The waveform's length in samples.
+    pub fn len(&self) -> i64 {
+        self.symbol_start(self.symbols())
+    }
+
+    /// The power that a resource element at 0 dB adds to the samples.
+    pub fn element_power(&self) -> f64 {
+        self.gain * self.gain
+    }
+
+    /// The mean power of each port over the symbols that carry something, from one period of the grid.
+    pub fn mean_powers(&self, ports: usize) -> Vec<f64> {
+        let mut transmitter = SlotTransmitter::new(&self.component, ports);
+        let (mut energies, mut symbols) = (vec![0.0; ports], 0);
+        for slot in 0..self.slots.min(self.component.period() as u64) {
+            symbols += self.component.plan(slot as i64).occupied_symbols().count_ones();
+            let grid = transmitter.grid(&self.component, slot);
+            for (port, energy) in energies.iter_mut().enumerate() {
+                *energy += vector::energy_and_peak(grid.port(port)).0;
+            }
+        }
+        energies.iter().map(|energy| energy * self.element_power() / f64::from(symbols.max(1))).collect()
     }
 
     /// The slot of `symbol` and its index there, if it carries anything.
@@ -70,47 +153,108 @@ impl Voice {
         (self.component.plan(slot).occupied_symbols() >> index & 1 == 1).then_some((slot as u64, index))
     }
 
-    /// The parts of `samples` that lie in symbols which carry something.
+    /// The parts of `samples` in which the first port has symbols that carry something.
     pub fn occupied_samples(&self, samples: Range<i64>) -> impl Iterator<Item = Range<i64>> {
-        let symbols = self.modulator.symbols_in(samples.clone());
-        (symbols.start.max(0)..symbols.end.min(self.symbols()))
-            .filter(|&symbol| self.occupied(symbol).is_some())
-            .map(move |symbol| {
-                self.symbol_start(symbol).max(samples.start)..self.symbol_start(symbol + 1).min(samples.end)
-            })
-            .filter(|part| !part.is_empty())
+        let (modulator, clock) = (&self.feeds[0].modulator, self.component.carrier.clock());
+        let start = move |symbol: i64| modulator.sample_at(clock.symbol_start(symbol));
+        self.laps(samples, start(0)..start(self.symbols())).flat_map(move |(lap, part)| {
+            self.symbols_in(modulator, part.clone())
+                .filter(|&symbol| self.occupied(symbol).is_some())
+                .map(move |symbol| start(symbol).max(part.start) - lap..start(symbol + 1).min(part.end) - lap)
+                .filter(|part| !part.is_empty())
+        })
+    }
+
+    fn symbols_in(&self, modulator: &Modulator, samples: Range<i64>) -> Range<i64> {
+        let symbols = modulator.symbols_in(samples);
+        symbols.start.max(0)..symbols.end.min(self.symbols())
+    }
+
+    /// The parts of `burst` that wrap onto `samples`, each after how far it lies from its place in the file.
+    fn laps(&self, samples: Range<i64>, burst: Range<i64>) -> impl Iterator<Item = (i64, Range<i64>)> {
+        let len = self.len();
+        ((burst.start - samples.end).div_euclid(len) + 1..=(burst.end - 1 - samples.start).div_euclid(len))
+            .map(move |count| count * len)
+            .map(move |lap| (lap, (samples.start + lap).max(burst.start)..(samples.end + lap).min(burst.end)))
     }
 
     /// Fills `output`, one port after the other, with `samples`.
-    pub fn render(&self, samples: Range<i64>, output: &mut [Complex32], scratch: &mut VoiceScratch) {
+    pub fn render(
+        &self,
+        samples: Range<i64>,
+        output: &mut [Complex32],
+        own: &mut VoiceScratch,
+        shared: &mut SharedScratch,
+    ) {
         let len = (samples.end - samples.start) as usize;
-        let symbols = self.modulator.symbols_in(samples.clone());
-        for symbol in symbols.start.max(0)..symbols.end.min(self.symbols()) {
-            let extent = self.modulator.extent(symbol);
-            let within = |sample: i64| (sample.clamp(samples.start, samples.end) - samples.start) as usize;
-            let part = within(extent.start)..within(extent.end);
-            match self.occupied(symbol) {
-                _ if part.is_empty() => {}
-                None => {
-                    output.chunks_exact_mut(len).for_each(|port| port[part.clone()].fill(Complex32::ZERO))
+        let reach = self.filter.as_ref().map_or(0, ChannelFilter::reach) as i64;
+        let mut wrapped = std::mem::take(&mut shared.wrapped);
+        for feed in &self.feeds {
+            let output = &mut output[feed.ports.start * len..feed.ports.end * len];
+            self.burst(feed, samples.clone(), output, own, shared);
+            let burst =
+                feed.modulator.extent(0).start - reach..feed.modulator.extent(self.symbols() - 1).end + reach;
+            for (lap, part) in self.laps(samples.clone(), burst).filter(|&(lap, _)| lap != 0) {
+                let (at, count) =
+                    ((part.start - lap - samples.start) as usize, (part.end - part.start) as usize);
+                wrapped.resize(count * feed.ports.len(), Complex32::ZERO);
+                self.burst(feed, part, &mut wrapped, own, shared);
+                for (port, wrapped) in output.chunks_exact_mut(len).zip(wrapped.chunks_exact(count)) {
+                    port[at..].iter_mut().zip(wrapped).for_each(|(sum, sample)| *sum += sample);
                 }
-                Some((slot, index)) => {
-                    let grid = scratch.transmitter.grid(&self.component, slot);
-                    for (port, output) in output.chunks_exact_mut(len).enumerate() {
-                        self.modulator.modulate(
-                            symbol,
-                            grid.symbol(port, index),
-                            samples.start,
-                            output,
-                            &mut scratch.modulator,
-                        );
-                    }
+            }
+        }
+        shared.wrapped = wrapped;
+    }
+
+    /// Fills `output` with `samples` of the burst, for each of the feed's ports.
+    fn burst(
+        &self,
+        feed: &Feed,
+        samples: Range<i64>,
+        output: &mut [Complex32],
+        own: &mut VoiceScratch,
+        shared: &mut SharedScratch,
+    ) {
+        let len = (samples.end - samples.start) as usize;
+        match &self.filter {
+            None => self.modulate(feed, samples.clone(), output, own),
+            Some(filter) => {
+                let (reach, wide) = (filter.reach() as i64, len + 2 * filter.reach());
+                shared.unfiltered.resize(wide * feed.ports.len(), Complex32::ZERO);
+                self.modulate(feed, samples.start - reach..samples.end + reach, &mut shared.unfiltered, own);
+                for (input, output) in shared.unfiltered.chunks_exact(wide).zip(output.chunks_exact_mut(len))
+                {
+                    filter.process(input, output, &mut shared.filter);
                 }
             }
         }
         if self.shift != 0.0 {
-            let ramp = Ramp::new(1.0, self.shift * samples.start as f64, self.shift);
+            let ramp = Ramp::new(1.0, self.shift * (samples.start as f64 - feed.delay), self.shift);
             output.chunks_exact_mut(len).for_each(|port| vector::rotate(port, ramp));
         }
+    }
+
+    fn modulate(&self, feed: &Feed, samples: Range<i64>, output: &mut [Complex32], own: &mut VoiceScratch) {
+        let len = (samples.end - samples.start) as usize;
+        let within = |sample: i64| (sample.clamp(samples.start, samples.end) - samples.start) as usize;
+        let clear = |output: &mut [Complex32], part: Range<usize>| {
+            output.chunks_exact_mut(len).for_each(|port| port[part.clone()].fill(Complex32::ZERO));
+        };
+        let mut done = 0;
+        for symbol in self.symbols_in(&feed.modulator, samples.clone()) {
+            let extent = feed.modulator.extent(symbol);
+            let part = within(extent.start)..within(extent.end);
+            let Some((slot, index)) = self.occupied(symbol).filter(|_| !part.is_empty()) else { continue };
+            // Overlapping symbols add to what is there; others overwrite it.
+            clear(output, done..if feed.modulator.overlaps() { part.end } else { part.start });
+            done = part.end;
+            let grid = own.transmitter.grid(&self.component, slot);
+            for (port, output) in feed.ports.clone().zip(output.chunks_exact_mut(len)) {
+                let subcarriers = grid.symbol(port, index);
+                feed.modulator.modulate(symbol, subcarriers, samples.start, output, &mut own.modulator);
+            }
+        }
+        clear(output, done..len);
     }
 }

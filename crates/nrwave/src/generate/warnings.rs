@@ -1,10 +1,15 @@
 //! Settings that are allowed, but more likely a slip than a wish.
 
+use nrwave_phy::carrier::ChannelBandwidth;
+
+use super::{Generator, Shaping};
 use crate::Scenario;
 use crate::text::with_prefix;
 
 /// No carrier lies this low, but every NR frequency does when its MHz or GHz are read as hertz.
 const LOWEST_LIKELY_HZ: f64 = 100e3;
+/// A shorter delay leaves the seam of a loop at the file's very ends, where no measurement meets it.
+const LONG_DELAY_S: f64 = 10e-6;
 
 pub(super) fn likely_mistakes(scenario: &Scenario) -> Vec<String> {
     let components = &scenario.components;
@@ -29,4 +34,70 @@ pub(super) fn likely_mistakes(scenario: &Scenario) -> Vec<String> {
         }
     }
     warnings
+}
+
+/// What the sample rate has no room for.
+pub(super) fn narrow_rate(scenario: &Scenario, shaping: Shaping, rate_hz: f64) -> Vec<String> {
+    let span_hz = |center_hz: f64, width_hz: fn(ChannelBandwidth) -> f64| {
+        let spans = scenario
+            .components
+            .iter()
+            .map(|component| 2.0 * (component.offset_hz - center_hz).abs() + width_hz(component.bandwidth));
+        spans.fold(0.0, f64::max)
+    };
+    let mut warnings = Vec::new();
+    let mut need = |needed_hz: f64, consequence: &str| {
+        if rate_hz < needed_hz {
+            let needed = with_prefix(needed_hz, "S/s");
+            warnings.push(format!("at this rate {consequence}; raise --sample-rate above {needed}"));
+        }
+    };
+    if shaping != Shaping::None {
+        need(
+            span_hz(0.0, ChannelBandwidth::hz),
+            "the file does not hold the whole channel, so shaping gains little or nothing",
+        );
+    }
+    if scenario.impairments.amplifier.is_some() {
+        // Third-order products are three times as wide as the signal.
+        let signal_hz = span_hz(scenario.middle_hz(), ChannelBandwidth::occupied_hz);
+        need(2.0 * signal_hz, "the amplifier's distortion aliases into the carrier");
+    }
+    if let Some(mask) = &scenario.impairments.phase_noise_dbc_hz {
+        need(2.0 * mask.highest_hz(), "the phase noise ends at half the rate, before its mask does");
+    }
+    warnings
+}
+
+/// Why the file's end does not lead smoothly into its start, where shaping or a delay relies on that.
+pub(super) fn seam(generator: &Generator, duration_s: f64) -> Vec<String> {
+    let Generator { scenario, sample_rate_hz, .. } = generator;
+    let impairments = &scenario.impairments;
+    let is_late = (0..scenario.ports()).any(|port| impairments.delay_s(port).abs() > LONG_DELAY_S);
+    if generator.options.shaping == Shaping::None && !is_late {
+        return Vec::new();
+    }
+    let (samples, mut causes) = (generator.sample_count() as f64, Vec::new());
+    let exact = duration_s * sample_rate_hz / impairments.clock_ratio();
+    if samples - exact > 1e-6 + 1e-15 * exact {
+        causes.push(format!(
+            "the signal lasts {exact:.3} samples, so its timing steps; choose a rate and a duration that make this whole"
+        ));
+    }
+    let mut offsets = scenario.components.iter().map(|component| {
+        component.offset_hz * impairments.clock_ratio() + impairments.frequency_offset_hz.unwrap_or(0.0)
+    });
+    let loop_hz = sample_rate_hz / samples;
+    if let Some(hz) = offsets.find(|hz| (hz / loop_hz - (hz / loop_hz).round()).abs() > 1e-4) {
+        let [offset, step] = [hz, loop_hz].map(|hz| with_prefix(hz, "Hz"));
+        causes.push(format!(
+            "a carrier lies {offset} from the centre, so its phase steps; make that offset a multiple of {step}"
+        ));
+    }
+    if impairments.phase_noise_dbc_hz.is_some() && generator.options.shaping != Shaping::None {
+        causes.push("phase noise does not end where it starts; play the file only once".to_owned());
+    }
+    let place =
+        if is_late { "the delayed signal wraps round with a seam" } else { "a loop will have a seam" };
+    causes.iter().map(|cause| format!("{place}: {cause}")).collect()
 }

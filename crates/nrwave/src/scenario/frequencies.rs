@@ -72,8 +72,7 @@ impl Scenario {
                 )));
             }
         }
-        let offsets = || self.components.iter().map(|component| component.offset_hz);
-        let middle = (offsets().fold(f64::MAX, f64::min) + offsets().fold(f64::MIN, f64::max)) / 2.0;
+        let middle = self.middle_hz();
         let center = frequencies
             .center_hz
             .or(self.center_frequency_hz)

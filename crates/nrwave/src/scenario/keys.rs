@@ -6,7 +6,7 @@ use nrwave_phy::modulation::Modulation;
 use nrwave_phy::reference::MappingType;
 use serde::Deserialize;
 
-use super::{Payload, PhaseCompensation};
+use super::{Impairments, Payload, PhaseCompensation};
 use crate::text::named_enum;
 
 /// Tables by name, in the file's order.
@@ -28,6 +28,9 @@ pub(crate) struct WaveformKeys {
     /// The system frame number of the first frame. Default: 0.
     #[serde(default)]
     pub start_frame: usize,
+    /// What the generator spoils the signal with. Default: nothing.
+    #[serde(default)]
+    pub impairments: Impairments,
     /// Several carriers, each with its own tables.
     #[serde(default)]
     pub component: Named<ComponentKeys>,
@@ -35,7 +38,8 @@ pub(crate) struct WaveformKeys {
 
 impl WaveformKeys {
     /// Top-level keys that are not among these belong to the only component.
-    pub const NAMES: &[&str] = &["version", "name", "link", "duration_ms", "start_frame", "component"];
+    pub const NAMES: &[&str] =
+        &["version", "name", "link", "duration_ms", "start_frame", "impairments", "component"];
 }
 
 /// One carrier and its channels.

@@ -6,6 +6,7 @@
 mod component;
 mod document;
 mod frequencies;
+mod impairments;
 pub(crate) mod keys;
 mod pdcch;
 mod pdsch;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 pub(crate) use component::Component;
 pub(crate) use document::Document;
 pub use frequencies::{Frequencies, PhaseCompensation};
+pub use impairments::{Compression, Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
 pub(crate) use schedule::{SlotPlan, Transmission};
 use serde::Serialize;
@@ -112,6 +114,7 @@ pub struct Scenario {
     name: String,
     duration_ms: f64,
     center_frequency_hz: Option<f64>,
+    pub(crate) impairments: Impairments,
     pub(crate) components: Vec<Arc<Component>>,
 }
 
@@ -181,7 +184,10 @@ impl Scenario {
         });
         let components = components.collect::<Result<_, _>>()?;
         let name = keys.name.clone().unwrap_or_else(|| "scenario".to_owned());
-        Ok(Self { document, name, duration_ms, center_frequency_hz, components })
+        let impairments = keys.impairments.clone();
+        let scenario = Self { document, name, duration_ms, center_frequency_hz, impairments, components };
+        scenario.impairments.check(scenario.ports()).map_err(|error| error.within("impairments"))?;
+        Ok(scenario)
     }
 
     /// The scenario as a file that generates the same samples.
@@ -222,7 +228,14 @@ impl Scenario {
 
     /// The derived values, each with the clause that chose it.
     pub fn explain(&self) -> Vec<Derived> {
-        self.components.iter().flat_map(|component| component.derived.iter().cloned()).collect()
+        let components = self.components.iter().flat_map(|component| component.derived.iter().cloned());
+        components.chain(self.impairments.explain()).collect()
+    }
+
+    /// How far the middle between the outermost carriers lies above the recording's 0 Hz.
+    pub(crate) fn middle_hz(&self) -> f64 {
+        let offsets = || self.components.iter().map(|component| component.offset_hz);
+        (offsets().fold(f64::MAX, f64::min) + offsets().fold(f64::MIN, f64::max)) / 2.0
     }
 
     /// The length that was asked for.

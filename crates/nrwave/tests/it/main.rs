@@ -5,9 +5,12 @@
 mod bad_input;
 mod digests;
 mod grids;
+mod impairment_keys;
 mod literal;
 mod outputs;
 mod report;
 mod samples;
 mod scenarios;
+mod shaping;
 mod support;
+mod waveform;

@@ -1,0 +1,27 @@
+//! Rapp's model of a solid-state amplifier: it compresses the magnitude and leaves the phase.
+
+use crate::Complex32;
+
+#[derive(Debug)]
+pub(super) struct Amplifier {
+    saturation_power: f32,
+    smoothness: f32,
+}
+
+impl Amplifier {
+    pub fn new(saturation_power: f64, smoothness: f64) -> Self {
+        Self { saturation_power: saturation_power as f32, smoothness: smoothness as f32 }
+    }
+
+    /// Multiplies each sample by (1 + drive^p)^(-1/2p), where the drive is its power over the saturation's.
+    pub fn apply(&self, samples: &mut [Complex32]) {
+        let p = self.smoothness;
+        for sample in samples {
+            let drive = sample.norm_sqr() / self.saturation_power;
+            // Past saturation drive^p could overflow, so it is taken out of the bracket.
+            let (base, limit) =
+                if drive > 1.0 { (drive.recip(), drive.sqrt().recip()) } else { (drive, 1.0) };
+            *sample *= limit * (1.0 + base.powf(p)).powf(-0.5 / p);
+        }
+    }
+}
