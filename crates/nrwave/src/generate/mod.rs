@@ -139,7 +139,7 @@ impl Generator {
             )));
         }
         let sample_rate_hz = choose_sample_rate(scenario, options.sample_rate_hz)?;
-        let impairments = &scenario.impairments;
+        let impairments = &*scenario.impairments;
         let sampling = Sampling {
             rate_hz: sample_rate_hz / impairments.clock_ratio(),
             level_dbfs: options.level_dbfs,
@@ -215,7 +215,7 @@ impl Generator {
             duration_ms,
             payload: payloads.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
             shaping: self.options.shaping,
-            impairments: self.chain.as_ref().map(|_| self.scenario.impairments.clone()),
+            impairments: self.chain.as_ref().map(|_| Impairments::clone(&self.scenario.impairments)),
             level_dbfs: self.options.level_dbfs,
             power_dbfs: None,
             papr_db: None,

@@ -114,7 +114,7 @@ pub struct Scenario {
     name: String,
     duration_ms: f64,
     center_frequency_hz: Option<f64>,
-    pub(crate) impairments: Impairments,
+    pub(crate) impairments: Arc<Impairments>,
     pub(crate) components: Vec<Arc<Component>>,
 }
 
@@ -184,7 +184,7 @@ impl Scenario {
         });
         let components = components.collect::<Result<_, _>>()?;
         let name = keys.name.clone().unwrap_or_else(|| "scenario".to_owned());
-        let impairments = keys.impairments.clone();
+        let impairments = Arc::new(keys.impairments.clone());
         let scenario = Self { document, name, duration_ms, center_frequency_hz, impairments, components };
         scenario.impairments.check(scenario.ports()).map_err(|error| error.within("impairments"))?;
         Ok(scenario)
