@@ -154,7 +154,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
 fn write(generator: &Generator, path: &Path, format: Option<Format>) -> Result<Summary> {
     let (progress, mut done) = (Progress::new("generating"), 0.0);
     let total = generator.sample_count() as f64 * generator.ports() as f64;
-    generator.write_observed(path, &WriteOptions { format }, |samples| {
+    generator.write_observed(path, &WriteOptions { format, ..WriteOptions::default() }, |samples| {
         done += samples.len() as f64;
         progress.show(done / total);
     })

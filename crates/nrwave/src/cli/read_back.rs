@@ -73,6 +73,7 @@ impl ReadBack {
             sample_rate_hz: Some(generator.sample_rate_hz()),
             center_frequency_hz: scenario.center_frequency_hz(),
             ports: Some(generator.ports()),
+            ..ReadOptions::default()
         };
         let options = AnalyzeOptions {
             signal: Signal::Scenario(scenario.clone()),

@@ -36,6 +36,10 @@ impl Scalar {
         }
     }
 
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
     /// The scale that takes the lowest integer to -1, and leaves floats as they are.
     pub fn unit_scale(self) -> f32 {
         match self {
@@ -59,7 +63,7 @@ pub(super) struct Encoding {
 impl Encoding {
     pub const CF32_LE: Self = Self { scalar: Scalar::F32, big_endian: false, complex: true, scale: 1.0 };
 
-    fn bytes(self) -> usize {
+    pub fn bytes(self) -> usize {
         self.scalar.bytes() * (1 + usize::from(self.complex))
     }
 

@@ -4,6 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
+use super::Datatype;
+use super::decode::Scalar;
 use crate::output::is_standard_stream;
 use crate::{Error, Result};
 
@@ -13,19 +15,51 @@ use crate::{Error, Result};
 pub enum Format {
     /// Little-endian float32 I and Q with no header: `.cf32`, `.fc32` or `.cfile`.
     Cf32,
+    /// Little-endian int16 I and Q with no header: `.cs16` or `.sc16`.
+    Cs16,
+    /// Int8 I and Q with no header: `.cs8`.
+    Cs8,
+    /// Uint8 I and Q, with 128 as zero and no header: `.cu8`.
+    Cu8,
     /// SigMF: a pair of files if the name ends in `.sigmf-meta` or `.sigmf-data`, otherwise an archive
     /// (`.sigmf`).
     Sigmf,
 }
 
 impl Format {
-    const ALL: [Self; 2] = [Self::Cf32, Self::Sigmf];
+    const ALL: [Self; 5] = [Self::Cf32, Self::Cs16, Self::Cs8, Self::Cu8, Self::Sigmf];
 
     /// The first is also the format's name.
     fn extensions(self) -> &'static [&'static str] {
         match self {
             Self::Cf32 => &["cf32", "fc32", "cfile"],
+            Self::Cs16 => &["cs16", "sc16"],
+            Self::Cs8 => &["cs8"],
+            Self::Cu8 => &["cu8"],
             Self::Sigmf => &["sigmf", "sigmf-meta", "sigmf-data"],
+        }
+    }
+
+    /// The numbers that the format is written in, the default first.
+    fn scalars(self) -> &'static [Scalar] {
+        match self {
+            Self::Cf32 | Self::Sigmf => &[Scalar::F32],
+            Self::Cs16 => &[Scalar::I16],
+            Self::Cs8 => &[Scalar::I8],
+            Self::Cu8 => &[Scalar::U8],
+        }
+    }
+
+    /// The `wanted` datatype if the format offers it, as SigMF does every one; by default the format's own.
+    pub(super) fn datatype(self, wanted: Option<Datatype>) -> Result<Datatype> {
+        let offered: Vec<_> = self.scalars().iter().copied().map(Datatype::complex).collect();
+        match wanted {
+            None => Ok(offered[0]),
+            Some(wanted) if self == Self::Sigmf || offered.contains(&wanted) => Ok(wanted),
+            Some(wanted) => Err(Error::invalid(format!(
+                "--datatype: {self} is written as {}, not {wanted}; SigMF takes every datatype",
+                offered.iter().map(Datatype::to_string).collect::<Vec<_>>().join(" or ")
+            ))),
         }
     }
 
@@ -82,7 +116,7 @@ mod tests {
         {
             assert_eq!(Format::from_path(Path::new(name)).unwrap(), format);
         }
-        assert_refused("wav".parse::<Format>(), &["wav", "cf32, sigmf"]);
+        assert_refused("wav".parse::<Format>(), &["wav", "cf32, cs16"]);
         assert_refused(Format::from_path(Path::new("a.bin")), &["a.bin", ".sigmf-meta", "--format"]);
     }
 }

@@ -4,7 +4,10 @@
 //! serves them all. Its writer supplies the bytes around the samples.
 
 mod archive;
+mod container;
+mod datatype;
 mod decode;
+mod encode;
 mod format;
 mod input;
 mod metadata;
@@ -14,6 +17,7 @@ mod recording;
 mod sigmf;
 mod writer;
 
+pub use datatype::Datatype;
 pub use format::Format;
 pub use metadata::Metadata;
 pub use recording::{ReadOptions, Recording};
@@ -36,4 +40,11 @@ fn check_ports(ports: usize) -> Result<(), String> {
 fn assert_refused<T>(result: crate::Result<T>, parts: &[&str]) {
     let message = result.err().expect("an error").to_string();
     assert!(parts.iter().all(|part| message.contains(part)), "{message:?} lacks one of {parts:?}");
+}
+
+/// Makes a property test repeatable.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::Metadata;
-use super::decode::{Encoding, StoredSamples};
+use super::decode::StoredSamples;
 use super::input::Input;
+use super::{Format, Metadata};
 use crate::Result;
 
 /// Position, bytes and meaning of the marks of other files, which would pass for finite floats.
@@ -18,6 +18,7 @@ const SIGNATURES: [(usize, &[u8], &str); 4] = [
 /// Unless the user has `stated` the format, a file that is plainly something else is refused.
 pub(super) fn open(
     path: &Path,
+    format: Format,
     stated: bool,
     ports: usize,
     warnings: &mut Vec<String>,
@@ -30,8 +31,8 @@ pub(super) fn open(
             return Err(input.malformed(format!("it looks like {kind}, not raw samples; give its --format")));
         }
     }
-    let extent = 0..input.size;
-    Ok((StoredSamples::interleaved(input, extent, Encoding::CF32_LE, ports, warnings)?, Metadata::default()))
+    let (extent, encoding) = (0..input.size, format.datatype(None)?.encoding());
+    Ok((StoredSamples::interleaved(input, extent, encoding, ports, warnings)?, Metadata::default()))
 }
 
 fn recognize(head: &[u8]) -> Option<&'static str> {

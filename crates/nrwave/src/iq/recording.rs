@@ -20,6 +20,8 @@ pub struct ReadOptions {
     pub center_frequency_hz: Option<f64>,
     /// The number of interleaved ports of a file with no header. Default: 1.
     pub ports: Option<usize>,
+    /// The variable of a MAT file that holds the samples. By default the file's layout tells.
+    pub variable: Option<String>,
 }
 
 enum Samples {
@@ -42,7 +44,7 @@ impl Recording {
     /// stream is first copied, up to 64 GiB, to a temporary file.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
-        let &ReadOptions { format, sample_rate_hz, center_frequency_hz, ports } = options;
+        let &ReadOptions { format, sample_rate_hz, center_frequency_hz, ports, .. } = options;
         Metadata { sample_rate_hz, center_frequency_hz, ..Metadata::default() }
             .check()
             .and(ports.map_or(Ok(()), check_ports))
@@ -50,7 +52,9 @@ impl Recording {
 
         let mut warnings = Vec::new();
         let (stored, mut metadata) = match format.map_or_else(|| Format::from_path(path), Ok)? {
-            Format::Cf32 => raw::open(path, format.is_some(), ports.unwrap_or(1), &mut warnings)?,
+            raw @ (Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8) => {
+                raw::open(path, raw, format.is_some(), ports.unwrap_or(1), &mut warnings)?
+            }
             Format::Sigmf => sigmf::open(path, &mut warnings)?,
         };
         let path = if is_standard_stream(path) { &stored.input.path } else { path }.to_owned();

@@ -1,13 +1,20 @@
 //! Streamed writing of samples.
 
 use std::fmt;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::Path;
 
-use super::decode::first_not_finite;
-use super::{Format, Metadata, check_ports, sigmf};
-use crate::output::{OutputFile, is_standard_stream};
+use super::container::{Container, Plan};
+use super::decode::{Encoding, first_not_finite};
+use super::{Datatype, Format, Metadata, check_ports, sigmf};
+use crate::output::is_standard_stream;
 use crate::{Complex32, Error, Result};
+
+/// Samples encoded at a time, which stay in the cache.
+const BLOCK: usize = 1 << 15;
+/// Leaves room to count the bytes of any format.
+const MAX_SAMPLES: u64 = 1 << 56;
+const MAX_GAIN_DB: f64 = 700.0;
 
 /// How to write a file.
 #[derive(Clone, Debug, Default)]
@@ -15,34 +22,17 @@ use crate::{Complex32, Error, Result};
 pub struct WriteOptions {
     /// By default the file's name tells the format.
     pub format: Option<Format>,
+    /// One that the format offers. Default: float32 where the format has it.
+    pub datatype: Option<Datatype>,
+    /// Applied to the samples before they are stored. Default: 0.
+    pub gain_db: f64,
 }
 
-/// The files of a format, written up to the first sample.
-pub(super) struct Container {
-    /// Takes the samples.
-    pub data: OutputFile,
-    /// The bytes that follow the samples.
-    pub trailer: Vec<u8>,
-    /// A second file, already complete.
-    pub companion: Option<OutputFile>,
-}
-
-impl Container {
-    pub fn bare(path: &Path) -> Result<Self> {
-        Ok(Self { data: OutputFile::create(path)?, trailer: Vec::new(), companion: None })
-    }
-
-    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.data.write_all(bytes).map_err(Error::io(self.data.path()))
-    }
-
-    fn commit(mut self) -> Result<()> {
-        let trailer = std::mem::take(&mut self.trailer);
-        self.append(&trailer)?;
-        match self.companion {
-            Some(companion) => OutputFile::commit_together([self.data, companion]),
-            None => self.data.commit(),
-        }
+impl WriteOptions {
+    /// The format and the datatype that a file at `path` gets.
+    pub(crate) fn resolve(&self, path: &Path) -> Result<(Format, Datatype)> {
+        let format = self.format.map_or_else(|| Format::from_path(path), Ok)?;
+        Ok((format, format.datatype(self.datatype)?))
     }
 }
 
@@ -51,9 +41,16 @@ impl Container {
 pub struct Writer {
     container: Container,
     ports: usize,
+    gain: f32,
     /// Samples over all ports.
     announced: u64,
     written: u64,
+    clipped: u64,
+    /// The highest I or Q that was clipped.
+    clipped_peak: f32,
+    has_signal: bool,
+    scaled: Vec<Complex32>,
+    bytes: Vec<u8>,
 }
 
 impl Writer {
@@ -67,17 +64,36 @@ impl Writer {
     ) -> Result<Self> {
         let path = path.as_ref();
         check_ports(ports).and_then(|()| metadata.check()).map_err(Error::invalid)?;
-        let Some(size @ 1..) = len.checked_mul((ports * size_of::<Complex32>()) as u64) else {
+        let Some(announced @ 1..=MAX_SAMPLES) = len.checked_mul(ports as u64) else {
             return Err(Error::invalid(format!("{}: a recording cannot hold {len} samples", path.display())));
         };
+        if !(-MAX_GAIN_DB..=MAX_GAIN_DB).contains(&options.gain_db) {
+            return Err(Error::invalid(format!(
+                "the gain must lie within {MAX_GAIN_DB} dB of 0, not {}",
+                options.gain_db
+            )));
+        }
+        let (format, datatype) = options.resolve(path)?;
         if is_standard_stream(path) && io::stdout().is_terminal() {
             return Err(Error::invalid("standard output is a terminal; redirect it or name a file"));
         }
-        let container = match options.format.map_or_else(|| Format::from_path(path), Ok)? {
-            Format::Cf32 => Container::bare(path)?,
-            Format::Sigmf => sigmf::create(path, ports, size, metadata)?,
+        let plan = &Plan { path, ports, len, metadata, datatype };
+        let container = match format {
+            Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => Container::bare(plan)?,
+            Format::Sigmf => sigmf::create(plan)?,
         };
-        Ok(Self { container, ports, announced: len * ports as u64, written: 0 })
+        Ok(Self {
+            container,
+            ports,
+            gain: 10f64.powf(options.gain_db / 20.0) as f32,
+            announced,
+            written: 0,
+            clipped: 0,
+            clipped_peak: 0.0,
+            has_signal: false,
+            scaled: Vec::new(),
+            bytes: Vec::new(),
+        })
     }
 
     /// Appends samples whose ports alternate sample by sample. Nothing is buffered, so give large blocks.
@@ -87,19 +103,49 @@ impl Writer {
         if total > self.announced {
             return Err(self.wrong_count(total));
         }
-        if let Some(index) = first_not_finite(interleaved) {
-            let (path, index) =
-                (self.container.data.path(), (self.written + index as u64) / self.ports as u64);
-            return Err(Error::invalid(format!("{}: sample {index} is not finite", path.display())));
+        let (gain, mut scaled) = (self.gain, std::mem::take(&mut self.scaled));
+        for block in interleaved.chunks(BLOCK.next_multiple_of(self.ports)) {
+            if gain == 1.0 {
+                self.store(block)?;
+            } else {
+                scaled.clear();
+                scaled.extend(block.iter().map(|sample| sample * gain));
+                self.store(&scaled)?;
+            }
         }
-        if cfg!(target_endian = "little") {
-            self.container.append(bytemuck::cast_slice(interleaved))?;
-        } else {
-            let parts: &[f32] = bytemuck::cast_slice(interleaved);
-            self.container.append(&parts.iter().flat_map(|part| part.to_le_bytes()).collect::<Vec<_>>())?;
-        }
-        self.written = total;
+        self.scaled = scaled;
         Ok(())
+    }
+
+    fn store(&mut self, block: &[Complex32]) -> Result<()> {
+        let encoding = self.container.encoding;
+        if let Some(index) = first_not_finite(block) {
+            return Err(self.bad_sample(index, "is not finite"));
+        }
+        if !encoding.complex
+            && let Some(index) = block.iter().position(|sample| sample.im != 0.0)
+        {
+            return Err(self.bad_sample(index, "has a Q part, which a real datatype would lose"));
+        }
+        if cfg!(target_endian = "little") && encoding == Encoding::CF32_LE {
+            self.container.append_samples(bytemuck::cast_slice(block))?;
+        } else {
+            let parts = || bytemuck::cast_slice::<_, f32>(block).iter().map(|part| part.abs());
+            let clipped = encoding.encode(block, &mut self.bytes);
+            if clipped > 0 {
+                self.clipped += clipped;
+                self.clipped_peak = parts().fold(self.clipped_peak, f32::max);
+            }
+            self.has_signal = self.has_signal || parts().any(|part| part > encoding.scale / 2.0);
+            self.container.append_samples(&self.bytes)?;
+        }
+        self.written += block.len() as u64;
+        Ok(())
+    }
+
+    /// How many samples so far, over all ports, were beyond the range of the file's integers.
+    pub fn clipped(&self) -> u64 {
+        self.clipped
     }
 
     /// Completes the file, gives it its name and returns any warnings.
@@ -107,9 +153,25 @@ impl Writer {
         if self.written != self.announced {
             return Err(self.wrong_count(self.written));
         }
-        self.container.commit()?;
-        // Float32 neither rounds nor clips.
-        Ok(Vec::new())
+        let path = self.container.data.path().display();
+        let cure = "--normalize scales the peak to full scale";
+        let loss = if self.clipped > 0 {
+            Some(format!(
+                "{path}: {} of {} samples were clipped, by up to {:.2} dB; {cure}",
+                self.clipped,
+                self.written,
+                20.0 * self.clipped_peak.log10()
+            ))
+        } else {
+            let is_silent = !self.has_signal && !self.container.encoding.scalar.is_float();
+            is_silent.then(|| format!("{path}: every sample is 0 as an integer; {cure}"))
+        };
+        Ok(self.container.commit()?.into_iter().chain(loss).collect())
+    }
+
+    fn bad_sample(&self, index: usize, cause: &str) -> Error {
+        let index = (self.written + index as u64) / self.ports as u64;
+        Error::invalid(format!("{}: sample {index} {cause}", self.container.data.path().display()))
     }
 
     fn wrong_count(&self, given: u64) -> Error {

@@ -6,9 +6,10 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::Result;
-use crate::iq::Metadata;
-use crate::iq::decode::{Encoding, Scalar, StoredSamples};
+use crate::iq::container::Plan;
+use crate::iq::decode::{Encoding, StoredSamples};
 use crate::iq::input::Input;
+use crate::iq::{Datatype, Metadata};
 
 const MAX_MIB: u64 = 64;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -66,13 +67,9 @@ impl Meta {
             serde_json::from_slice(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes))
                 .map_err(|error| input.malformed(format!("it is not valid SigMF metadata: {error}")))?;
 
-        let encoding = encoding(&global.datatype).ok_or_else(|| {
-            input.malformed(format!(
-                "core:datatype {:?} is unknown; it is c or r, then f32, f64, i8, i16, i32, u8, u16 or u32, \
-                 then _le or _be if wider than a byte",
-                global.datatype
-            ))
-        })?;
+        let datatype = global.datatype.parse::<Datatype>();
+        let encoding =
+            datatype.map_err(|error| input.malformed(format!("core:datatype {error}")))?.encoding();
         if captures.iter().skip(1).any(|capture| capture.header_bytes > 0) {
             return Err(input.malformed("core:header_bytes is supported in the first capture only"));
         }
@@ -112,35 +109,10 @@ impl Meta {
     }
 }
 
-fn encoding(datatype: &str) -> Option<Encoding> {
-    let (kind, order) = datatype.split_once('_').unwrap_or((datatype, ""));
-    let (domain, number) = kind.split_at_checked(1)?;
-    let scalar = match number {
-        "f32" => Scalar::F32,
-        "f64" => Scalar::F64,
-        "i8" => Scalar::I8,
-        "i16" => Scalar::I16,
-        "i32" => Scalar::I32,
-        "u8" => Scalar::U8,
-        "u16" => Scalar::U16,
-        "u32" => Scalar::U32,
-        _ => return None,
-    };
-    let is_valid =
-        matches!(domain, "c" | "r") && matches!((order, scalar.bytes()), ("le" | "be", _) | ("", 1));
-    is_valid.then(|| Encoding {
-        scalar,
-        big_endian: order == "be",
-        complex: domain == "c",
-        scale: scalar.unit_scale(),
-    })
-}
-
-/// The metadata of a `cf32_le` dataset.
-pub(super) fn text(ports: usize, metadata: &Metadata) -> String {
+pub(super) fn text(&Plan { ports, metadata, datatype, .. }: &Plan) -> String {
     let extensions = json!([{"name": "nrwave", "version": "1.0.0", "optional": true}]);
     let global = without_nulls(json!({
-        "core:datatype": "cf32_le",
+        "core:datatype": datatype.to_string(),
         "core:version": "1.2.0",
         "core:sample_rate": metadata.sample_rate_hz,
         "core:num_channels": ports,

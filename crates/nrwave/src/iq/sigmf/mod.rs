@@ -7,10 +7,10 @@ mod tests;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use super::container::{Container, Plan};
 use super::decode::StoredSamples;
 use super::format::has_extension;
 use super::input::Input;
-use super::writer::Container;
 use super::{Metadata, archive};
 use crate::output::{OutputFile, is_standard_stream};
 use crate::{Error, Result};
@@ -94,13 +94,15 @@ fn open_archive(path: &Path, warnings: &mut Vec<String>) -> Result<(StoredSample
     meta.describe(input, data.extent.clone(), warnings)
 }
 
-/// Starts a recording of `size` bytes of `cf32_le` samples.
-pub(super) fn create(path: &Path, ports: usize, size: u64, metadata: &Metadata) -> Result<Container> {
-    let meta = meta::text(ports, metadata).into_bytes();
+pub(super) fn create(plan: &Plan) -> Result<Container> {
+    let (path, size, meta) = (plan.path, plan.size(), meta::text(plan).into_bytes());
     if is_pair(path) {
         let mut companion = OutputFile::create(&half(path, META))?;
         companion.write_all(&meta).map_err(Error::io(companion.path()))?;
-        return Ok(Container { companion: Some(companion), ..Container::bare(&half(path, DATA))? });
+        return Ok(Container {
+            companion: Some(companion),
+            ..Container::bare(&Plan { path: &half(path, DATA), ..*plan })?
+        });
     }
 
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
@@ -119,7 +121,7 @@ pub(super) fn create(path: &Path, ports: usize, size: u64, metadata: &Metadata) 
         header(format!("{name}/{name}.{DATA}"), size)?,
     ];
     let trailer = [&archive::padding(size)[..], &archive::END].concat();
-    let mut container = Container { trailer, ..Container::bare(path)? };
+    let mut container = Container { trailer, ..Container::bare(plan)? };
     container.append(&head.concat())?;
     Ok(container)
 }

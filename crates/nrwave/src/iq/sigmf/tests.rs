@@ -1,11 +1,10 @@
 use std::fs;
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::Complex32;
-use crate::iq::{ReadOptions, Recording, WriteOptions, Writer, assert_refused};
+use crate::iq::{ReadOptions, Recording, WriteOptions, Writer, assert_refused, seeded};
 
 fn open_path(path: &Path) -> Result<Recording> {
     Recording::open(path, &ReadOptions::default())
@@ -132,7 +131,7 @@ fn half_a_pair_is_refused() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn a_damaged_archive_is_read_or_named(cut in 0..6000usize, position in 0..3000usize, byte: u8) {

@@ -1,0 +1,92 @@
+//! What a format gives the writer: its files, its encoding and whatever surrounds the samples.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::decode::Encoding;
+use super::{Datatype, Metadata};
+use crate::output::OutputFile;
+use crate::{Error, Result};
+
+/// The recording that a format is asked to start.
+#[derive(Clone, Copy)]
+pub(super) struct Plan<'a> {
+    pub path: &'a Path,
+    pub ports: usize,
+    /// Samples on each port; at least 1, and few enough that no size in bytes overflows.
+    pub len: u64,
+    pub metadata: &'a Metadata,
+    /// One that the format offers.
+    pub datatype: Datatype,
+}
+
+impl Plan<'_> {
+    /// The size of the samples in bytes.
+    pub fn size(&self) -> u64 {
+        self.len * (self.ports * self.datatype.encoding().bytes()) as u64
+    }
+}
+
+/// For a format that does more with the encoded samples than append them.
+pub(super) trait Framing: Send + Sync {
+    /// Puts whole encoded samples, whose ports alternate, into `data`.
+    fn write(&mut self, data: &mut OutputFile, bytes: &[u8]) -> io::Result<()>;
+
+    /// Runs after the trailer is written, and may seek back to complete a header.
+    fn finish(&mut self, _data: &mut OutputFile) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The files of a format, written up to the first sample.
+pub(super) struct Container {
+    /// Takes the samples.
+    pub data: OutputFile,
+    pub encoding: Encoding,
+    pub framing: Option<Box<dyn Framing>>,
+    /// The bytes that follow the samples.
+    pub trailer: Vec<u8>,
+    /// A second file, already complete.
+    pub companion: Option<OutputFile>,
+    pub warnings: Vec<String>,
+}
+
+impl Container {
+    /// A file of nothing but samples.
+    pub fn bare(plan: &Plan) -> Result<Self> {
+        Ok(Self {
+            data: OutputFile::create(plan.path)?,
+            encoding: plan.datatype.encoding(),
+            framing: None,
+            trailer: Vec::new(),
+            companion: None,
+            warnings: Vec::new(),
+        })
+    }
+
+    /// Writes bytes that are not samples.
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.data.write_all(bytes).map_err(Error::io(self.data.path()))
+    }
+
+    pub fn append_samples(&mut self, bytes: &[u8]) -> Result<()> {
+        match &mut self.framing {
+            Some(framing) => framing.write(&mut self.data, bytes).map_err(Error::io(self.data.path())),
+            None => self.append(bytes),
+        }
+    }
+
+    /// Completes the files and returns the warnings.
+    pub fn commit(mut self) -> Result<Vec<String>> {
+        let trailer = std::mem::take(&mut self.trailer);
+        self.append(&trailer)?;
+        if let Some(framing) = &mut self.framing {
+            framing.finish(&mut self.data).map_err(Error::io(self.data.path()))?;
+        }
+        match self.companion {
+            Some(companion) => OutputFile::commit_together([self.data, companion])?,
+            None => self.data.commit()?,
+        }
+        Ok(self.warnings)
+    }
+}
