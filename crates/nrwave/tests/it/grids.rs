@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use crate::literal::{Request, configurations, test_model_grid};
 use crate::support::Folder;
 
-const FR1_MODELS: [&str; 10] = [
+pub const FR1_MODELS: [&str; 10] = [
     "NR-FR1-TM1.1",
     "NR-FR1-TM1.2",
     "NR-FR1-TM2",
@@ -17,12 +17,13 @@ const FR1_MODELS: [&str; 10] = [
     "NR-FR1-TM3.2",
     "NR-FR1-TM3.3",
 ];
-const FR2_MODELS: [&str; 5] = ["NR-FR2-TM1.1", "NR-FR2-TM2", "NR-FR2-TM2a", "NR-FR2-TM3.1", "NR-FR2-TM3.1a"];
+pub const FR2_MODELS: [&str; 5] =
+    ["NR-FR2-TM1.1", "NR-FR2-TM2", "NR-FR2-TM2a", "NR-FR2-TM3.1", "NR-FR2-TM3.1a"];
 const PAYLOADS: [&str; 3] = ["pn23", "pn23-matlab", "zeros"];
 const CELL_IDS: [u32; 7] = [1007, 0, 503, 1, 336, 1006, 671];
 /// The narrowest channel at each spacing, as (MHz, kHz).
-const FR1_NARROWEST: [(u32, u32); 3] = [(3, 15), (5, 30), (10, 60)];
-const FR2_NARROWEST: [(u32, u32); 4] = [(50, 60), (50, 120), (400, 480), (400, 960)];
+pub const FR1_NARROWEST: [(u32, u32); 3] = [(3, 15), (5, 30), (10, 60)];
+pub const FR2_NARROWEST: [(u32, u32); 4] = [(50, 60), (50, 120), (400, 480), (400, 960)];
 
 /// Three slots, which is one cycle of TM2's hops, with the model's defaults.
 pub fn request(model: &'static str, (bandwidth_mhz, scs_khz): (u32, u32)) -> Request {

@@ -3,14 +3,19 @@
 #![cfg(feature = "cli")]
 
 mod bad_input;
+mod captures;
+mod channel;
 mod digests;
+mod evm_method;
 mod grids;
 mod impairment_keys;
 mod literal;
+mod measuring;
 mod outputs;
 mod report;
 mod samples;
 mod scenarios;
 mod shaping;
 mod support;
+mod verdicts;
 mod waveform;

@@ -1,9 +1,10 @@
-//! A second model of the test models and of OFDM, for the tests to compare the library with.
+//! A second model of the test models, OFDM and EVM, for the tests to compare the library with.
 //!
 //! It is written from the standard alone and shares no code with the library. It follows each clause bit by
 //! bit and element by element, so keep it plain rather than fast. Clauses are those of Release 18.
 
 mod bandwidths;
+mod evm;
 mod ofdm;
 mod payload;
 mod pdcch;
@@ -12,6 +13,7 @@ mod sequences;
 mod test_model;
 
 pub use bandwidths::configurations;
+pub use evm::{Edges, Fit, evm_by_interval, evm_window, united_evm};
 pub use ofdm::ofdm_sample;
 pub use test_model::{Request, test_model_grid};
 

@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
 /// s(i) = s(i - 18) xor s(i - 23), with the seed of 23 ones sent first.
 #[derive(Default)]
 struct Pn23 {
@@ -30,6 +33,8 @@ enum Kind {
     /// A generator for each distinct `Channel`; none ever restarts.
     Pn23Matlab,
     Zeros,
+    /// Bits that follow no rule, like coded data.
+    Random(Box<ChaCha8Rng>),
 }
 
 /// All the generators of one signal.
@@ -44,6 +49,7 @@ impl Payload {
             "pn23" => Kind::Pn23,
             "pn23-matlab" => Kind::Pn23Matlab,
             "zeros" => Kind::Zeros,
+            "random" => Kind::Random(Box::new(ChaCha8Rng::seed_from_u64(0))),
             _ => panic!("no payload {name}"),
         };
         Self { kind, generators: HashMap::new() }
@@ -57,7 +63,8 @@ impl Payload {
     }
 
     pub fn take(&mut self, channel: Channel, count: usize) -> Vec<u8> {
-        let owner = match (&self.kind, channel) {
+        let owner = match (&mut self.kind, channel) {
+            (Kind::Random(rng), _) => return (0..count).map(|_| (rng.next_u32() & 1) as u8).collect(),
             (Kind::Zeros, _) => return vec![0; count],
             (Kind::Pn23, Channel::Pdsch { rnti, .. }) => {
                 Channel::Pdsch { rnti, special_slot: false, first_prb: 0 }

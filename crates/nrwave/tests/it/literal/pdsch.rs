@@ -34,7 +34,7 @@ pub struct Slot {
 }
 
 /// Table 7.4.1.1.2-3, type A: dmrs-AdditionalPosition is pos1 in FR1 and pos0 in FR2.
-fn dmrs_symbols(slot: &Slot) -> Vec<usize> {
+pub fn dmrs_symbols(slot: &Slot) -> Vec<usize> {
     match (slot.fr2, slot.downlink_symbols) {
         (true, 3..=14) | (false, 3..=7) => vec![L_0],
         (false, 8..=9) => vec![L_0, 7],
@@ -45,7 +45,7 @@ fn dmrs_symbols(slot: &Slot) -> Vec<usize> {
 }
 
 /// The steps of 7.4.1.2.2, which count from the allocation's start. The result counts from the slot's.
-fn ptrs_symbols(user: &User, slot: &Slot) -> Vec<usize> {
+pub fn ptrs_symbols(user: &User, slot: &Slot) -> Vec<usize> {
     let duration = slot.downlink_symbols - user.start_symbol;
     // TS 38.214 5.1.6.3 for L = 4.
     if duration == 2 || duration == 4 {
@@ -67,7 +67,7 @@ fn ptrs_symbols(user: &User, slot: &Slot) -> Vec<usize> {
 }
 
 /// 7.4.1.2.2, as indices into the user's own subcarriers.
-fn ptrs_subcarriers(user: &User) -> Vec<usize> {
+pub fn ptrs_subcarriers(user: &User) -> Vec<usize> {
     let n_rb = user.prbs.len();
     let k_rb_ref = match n_rb % K_PTRS {
         0 => user.rnti % K_PTRS,

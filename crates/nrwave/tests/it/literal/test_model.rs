@@ -17,7 +17,7 @@ pub struct Request {
     /// If not, every slot is a full downlink slot, in FR2 too.
     pub tdd: bool,
     pub cell_id: u32,
-    /// "pn23", "pn23-matlab" or "zeros".
+    /// "pn23", "pn23-matlab", "zeros", or "random", which the generator does not offer.
     pub payload: &'static str,
     /// 1, or in TM1.1 also 2.
     pub layers: usize,
@@ -43,23 +43,32 @@ pub fn test_model_grid(request: &Request) -> Vec<Vec<Vec<Complex64>>> {
         if number.is_multiple_of(payload_period) {
             payload.start_period();
         }
-        let number_in_frame = number % slots_per_frame;
-        let downlink_symbols =
-            if request.tdd { tdd_downlink_symbols(fr2, scs_khz, number_in_frame) } else { SYMBOLS_PER_SLOT };
+        let (slot, users) = slot_contents(request, number);
         let empty_symbol = vec![Complex64::new(0.0, 0.0); n_rb * SUBCARRIERS_PER_RB];
         let mut slot_grid = vec![vec![empty_symbol; SYMBOLS_PER_SLOT]; layers];
-        if downlink_symbols > 0 {
-            pdcch::map(&mut slot_grid, cell_id, number_in_frame, &mut payload);
-            let slot = Slot { fr2, cell_id, number_in_frame, downlink_symbols };
-            for user in users(request, n_rb, number_in_frame) {
-                pdsch::map(&mut slot_grid, &user, &slot, &mut payload);
-            }
+        if slot.downlink_symbols > 0 {
+            pdcch::map(&mut slot_grid, cell_id, slot.number_in_frame, &mut payload);
+        }
+        for user in users {
+            pdsch::map(&mut slot_grid, &user, &slot, &mut payload);
         }
         for (port, symbols) in grid.iter_mut().zip(slot_grid) {
             port.extend(symbols);
         }
     }
     grid
+}
+
+/// The slot `number`, counted from slot 0 of a frame, and its users.
+pub fn slot_contents(request: &Request, number: usize) -> (Slot, Vec<User>) {
+    let Request { scs_khz, cell_id, .. } = *request;
+    let fr2 = request.model.starts_with("NR-FR2-");
+    let n_rb = resource_blocks(fr2, request.bandwidth_mhz, scs_khz);
+    let number_in_frame = number % (10 * scs_khz as usize / 15);
+    let downlink_symbols =
+        if request.tdd { tdd_downlink_symbols(fr2, scs_khz, number_in_frame) } else { SYMBOLS_PER_SLOT };
+    let users = if downlink_symbols > 0 { users(request, n_rb, number_in_frame) } else { Vec::new() };
+    (Slot { fr2, cell_id, number_in_frame, downlink_symbols }, users)
 }
 
 /// Table 4.9.2.2-1 of each part, read by TS 38.213 11.1. All that follows the downlink symbols is silent.

@@ -1,0 +1,78 @@
+//! Sending the literal model's signals and measuring them with the library.
+
+use nrwave::{Analysis, AnalyzeOptions, Duplex, Signal};
+
+use crate::channel::{Capture, Transmitter, recording};
+use crate::grids::request;
+use crate::literal::{Request, test_model_grid};
+
+/// One measurement interval of a model on a carrier of (MHz, kHz).
+pub fn interval(model: &'static str, carrier: (u32, u32)) -> Request {
+    Request { slots: (10 * carrier.1 as usize / 15).min(80), ..request(model, carrier) }
+}
+
+/// The first port's exact samples.
+pub fn transmit(request: &Request) -> Capture {
+    transmit_with(request, |transmitter| transmitter)
+}
+
+pub fn transmit_with(request: &Request, change: impl Fn(Transmitter) -> Transmitter) -> Capture {
+    let grid = test_model_grid(request).swap_remove(0);
+    change(Transmitter::new(request.scs_khz, grid[0].len())).send(&grid)
+}
+
+/// The options that name the signal. They leave out its payload, which a user seldom knows.
+pub fn options(request: &Request) -> AnalyzeOptions {
+    let mut options = AnalyzeOptions::default();
+    options.signal = Signal::Named(request.model.into());
+    let signal = &mut options.signal_options;
+    signal.bandwidth_mhz = Some(request.bandwidth_mhz);
+    signal.scs_khz = Some(request.scs_khz);
+    signal.duplex = Some(if request.tdd { Duplex::Tdd } else { Duplex::Fdd });
+    signal.cell_id = Some(request.cell_id);
+    signal.layers = Some(request.layers);
+    signal.modulation = request.modulation.map(|name| name.parse().unwrap());
+    options
+}
+
+#[track_caller]
+pub fn measure(request: &Request, capture: &Capture) -> Analysis {
+    match nrwave::analyze(&recording(&[capture]), &options(request)) {
+        Ok(analysis) => analysis,
+        Err(error) => panic!("{error}: {request:?}"),
+    }
+}
+
+/// The EVM in percent of the one modulation that a test model measures.
+#[track_caller]
+pub fn evm(analysis: &Analysis) -> f64 {
+    let values: Vec<f64> =
+        analysis.figures.evm_percent.iter().flat_map(|map| map.values()).copied().collect();
+    assert_eq!(values.len(), 1, "{:?} gives {values:?}: {:?}", analysis.signal, analysis.warnings);
+    values[0]
+}
+
+/// Checks for the reading of a signal with no fault.
+#[track_caller]
+pub fn assert_clean(analysis: &Analysis, case: impl std::fmt::Debug) {
+    assert!(analysis.figures.evm_percent.is_some(), "{case:?}: {:?}", analysis.warnings);
+    assert!(evm(analysis) < 0.01, "{case:?} reads {} %: {:?}", evm(analysis), analysis.warnings);
+}
+
+#[track_caller]
+pub fn assert_near(value: impl Into<Option<f64>>, expected: f64, tolerance: f64, case: impl std::fmt::Debug) {
+    let value = value.into();
+    let is_near = value.is_some_and(|value| (value - expected).abs() <= tolerance);
+    assert!(is_near, "{case:?}: {value:?} is not within {tolerance} of {expected}");
+}
+
+/// The warnings, except the one that any capture as narrow as its channel gets.
+pub fn surprises(analysis: &Analysis) -> Vec<&String> {
+    analysis.warnings.iter().filter(|warning| !warning.starts_with("no ACLR")).collect()
+}
+
+#[track_caller]
+pub fn assert_warns(analysis: &Analysis, phrase: &str) {
+    let warnings = &analysis.warnings;
+    assert!(warnings.iter().any(|warning| warning.contains(phrase)), "{phrase:?} is not in {warnings:?}");
+}
