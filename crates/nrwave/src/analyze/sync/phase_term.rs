@@ -13,6 +13,8 @@ use crate::analyze::pilots::widen;
 
 /// By how much chi-square must fall before another phase term is believed.
 const EVIDENCE: f64 = 30.0;
+/// More scatter than this, in square radians, is not the phase noise of a signal that can be measured.
+const MOST_POOLED_SCATTER: f64 = 0.03;
 
 /// The mean phase step between pilots that lie `ticks` apart.
 #[derive(Clone, Copy, Debug)]
@@ -106,8 +108,17 @@ fn steps(phases: &BlockPhases, clock: SymbolClock, noise: f64, least_deviation: 
         sums.pilots += f64::from(visit.pilots);
         sums.symbols += f64::from(std::mem::replace(&mut sums.latest, visit.time) != visit.time);
     }
+    // Phase noise scatters the steps. A kind of step that occurs once or twice cannot show that itself, so
+    // it takes the scatter of all, with a margin for how few they are.
+    all.retain(|sums| sums.product.norm() > 0.0);
+    let own_scatter = |sums: &Sums| (sums.magnitude / sums.product.norm()).powi(2) - 1.0;
+    let total = |term: &dyn Fn(&Sums) -> f64| all.iter().map(term).sum::<f64>();
+    let repeats = total(&|sums| sums.symbols - 1.0).max(1.0);
+    let mean_ticks = (total(&|sums| (sums.symbols - 1.0) * sums.ticks) / repeats).max(1.0);
+    let pooled = total(&|sums| own_scatter(sums) * sums.symbols) / repeats * (1.0 + 16.0 / repeats);
     let step = |sums: &Sums| {
-        let scatter = ((sums.magnitude / sums.product.norm()).powi(2) - 1.0) / sums.symbols;
+        let growth = if repeats > 1.0 { (sums.ticks / mean_ticks).max(1.0) } else { 1.0 };
+        let scatter = own_scatter(sums).max((pooled * growth).min(MOST_POOLED_SCATTER)) / sums.symbols;
         Step {
             ticks: sums.ticks,
             angle: sums.product.arg(),
