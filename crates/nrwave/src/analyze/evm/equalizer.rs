@@ -103,12 +103,17 @@ impl Equalizer {
             let start = end;
             end += blocks.len() * SUBCARRIERS_PER_BLOCK;
             self.raw.clear();
-            let mut phase = 0.0;
             for (subcarrier, average) in
                 (start..).zip(blocks.as_flattened()).filter(|(_, average)| average.count > 0.0)
             {
                 let mean = f64::from(average.first_phase) + f64::from(average.phase / average.count);
-                phase = mean + ((phase - mean) / std::f64::consts::TAU).round() * std::f64::consts::TAU;
+                // A spur makes one subcarrier's phase arbitrary, which must not turn all that follow.
+                let near = match self.raw[..] {
+                    [.., a, b, c] => c.phase.max(a.phase.min(b.phase)).min(a.phase.max(b.phase)),
+                    [first, ..] => first.phase,
+                    [] => 0.0,
+                };
+                let phase = mean + ((near - mean) / std::f64::consts::TAU).round() * std::f64::consts::TAU;
                 self.raw.push(Coefficient {
                     subcarrier,
                     amplitude: f64::from(average.amplitude / average.count),
