@@ -124,6 +124,9 @@ pub(super) fn check(
                 limit.verdict = Verdict::Inconclusive;
                 findings.warn(doubt);
             }
+            if let Some(warning) = suspect_modulation(figures, name, percent) {
+                findings.warn(warning);
+            }
             keep_worst(limits, limit);
         }
     }
@@ -199,6 +202,17 @@ fn aclr_limit(component: &Component) -> f64 {
         (_, 37.0..) => 23.4,
         _ => 25.7,
     }
+}
+
+/// Decisions among the wrong points can read within the limit: clean QPSK reads 2.4 % as 256QAM.
+fn suspect_modulation(figures: &Figures, modulation: &str, percent: f64) -> Option<String> {
+    let dmrs = *figures.dmrs_evm_percent.as_ref()?.get(modulation)?;
+    (figures.evm_reference == Some(Reference::Decisions) && percent > 2.0 * dmrs.max(0.5)).then(|| {
+        format!(
+            "the data read {percent:.2} % as {modulation} but the DM-RS only {dmrs:.2} %, so they may have another \
+             modulation; check the signal's name and --modulation"
+        )
+    })
 }
 
 /// Why an EVM of `percent` that rests on decisions cannot be trusted to be within `max`.
