@@ -13,10 +13,12 @@ use crate::iq::Recording;
 use crate::scenario::Component;
 use crate::text::with_prefix;
 use crate::threads::Workers;
-use crate::{Error, Result, Scenario};
+use crate::{Complex32, Error, Result, Scenario};
 
 /// A port whose weaker layer has more than this share of the power holds both.
 const MIXED_SHARE: f64 = 0.1;
+/// The magnitudes of samples whose powers can be added up in `f32`.
+const PEAKS: std::ops::RangeInclusive<f32> = 1e-12..=1e12;
 
 /// One carrier of a scenario in one capture.
 pub(super) struct CarrierJob<'a> {
@@ -32,6 +34,7 @@ impl CarrierJob<'_> {
     pub fn run(&self, findings: &mut Findings, progress: &dyn Fn(f64)) -> Result<CarrierAnalysis> {
         let component = self.component;
         self.check_capture()?;
+        self.check_level()?;
         let workers = Workers::new(self.options.threads, || Workspace::new(component))?;
         let pilots: Vec<Pilots> = (0..component.ports()).map(|layer| Pilots::new(component, layer)).collect();
         let finder = FrameFinder::new(&pilots[0], component.carrier.clock().symbols_per_slot());
@@ -89,6 +92,28 @@ impl CarrierJob<'_> {
             / carrier.clock().tick_rate_hz()
             * rate;
         if (self.recording.len() as f64) < slot.floor() { Err(self.too_short()) } else { Ok(()) }
+    }
+
+    /// Refuses a level at which the arithmetic fails, judged from short stretches all over the capture.
+    fn check_level(&self) -> Result<()> {
+        let (mut stretch, mut peak) = ([Complex32::ZERO; 64], 0f32);
+        for port in 0..self.recording.ports() {
+            for index in 0..61 {
+                self.recording.read(port, (self.recording.len() * index / 61) as i64, &mut stretch)?;
+                peak =
+                    stretch.iter().fold(peak, |peak, sample| peak.max(sample.re.abs()).max(sample.im.abs()));
+            }
+        }
+        if peak == 0.0 || PEAKS.contains(&peak) {
+            return Ok(());
+        }
+        let (lowest, highest) = PEAKS.into_inner();
+        Err(Error::malformed(
+            self.recording.path(),
+            format!(
+                "its samples reach {peak:.0e}, but only peaks of {lowest:e} to {highest:e} can be measured; check --format, or scale it"
+            ),
+        ))
     }
 
     fn too_short(&self) -> Error {
@@ -202,6 +227,12 @@ impl CarrierJob<'_> {
         if walked.is_partial {
             let (slots, whole) = (walked.totals.slots, interval_slots(self.component));
             findings.warn(format!("only {slots} of a measurement interval's {whole} slots were captured whole; TS 38.141 asks for at least one interval"));
+        }
+        if let Some(start) = walked.late_start {
+            findings.warn(format!(
+                "the signal was found only from {} on; what comes before is about as strong but was not measured",
+                milliseconds(start)
+            ));
         }
         let prefix = front_end.clock.short_prefix() as f64 * front_end.nominal_samples_per_tick();
         let is_gap = |at: &&super::walk::Break| {

@@ -88,6 +88,8 @@ pub(super) struct Walked {
     /// Whether there was no whole interval, so that a part of one was measured.
     pub is_partial: bool,
     pub breaks: Vec<Break>,
+    /// The sample where the signal was first found, if something about as strong fills slots before that.
+    pub late_start: Option<f64>,
 }
 
 /// The length of a measurement interval in slots (TS 38.141-1 H.7, TS 38.141-2 L.7.3).
@@ -133,12 +135,16 @@ impl<'a> Walk<'a> {
     /// Measures the capture from `lock` on. `None` if it holds no whole slot of the signal.
     pub fn run(mut self, lock: Lock) -> Result<Option<Walked>> {
         let (mut next, mut from, mut breaks) = (Some(lock), 0.0, Vec::<Break>::new());
+        let mut beginning = None;
         for _ in 0..MOST_BREAKS {
             let Some(lock) = next.take() else { break };
             from = match self.first_slot(&lock, from)? {
                 None => lock.samples.end,
                 Some(first) => {
                     let start = self.sample_of(first);
+                    if beginning.is_none() {
+                        beginning = Some((start, self.power_before(first)?));
+                    }
                     breaks.last_mut().into_iter().for_each(|last| last.resumes = Some(start));
                     let Some(end) = self.follow(first)? else { break };
                     let sample = self.sample_of(end);
@@ -150,11 +156,13 @@ impl<'a> Walk<'a> {
         }
         let is_partial = self.first_fit.is_none();
         self.measure_remnants()?;
+        let strong = 0.25 * self.meter.totals.mean_power().unwrap_or(0.0);
         if let Some(last) = breaks.last_mut().filter(|last| last.resumes.is_none()) {
-            last.power_remains =
-                self.power_after(last.sample)? > 0.25 * self.meter.totals.mean_power().unwrap_or(0.0);
+            last.power_remains = self.power_after(last.sample)? > strong;
         }
-        Ok(self.first_fit.map(|timebase| Walked { totals: self.meter.totals, timebase, is_partial, breaks }))
+        let late_start = beginning.filter(|&(_, power)| power > strong).map(|(start, _)| start);
+        let totals = self.meter.totals;
+        Ok(self.first_fit.map(|timebase| Walked { totals, timebase, is_partial, breaks, late_start }))
     }
 
     fn sample_of(&self, slot: i64) -> f64 {
@@ -274,15 +282,28 @@ impl<'a> Walk<'a> {
 
     /// The mean power of up to a frame that starts a slot after `sample`.
     fn power_after(&self, sample: f64) -> Result<f64> {
-        let Tracker { front_end, timebase, workers, .. } = &self.tracker;
-        let (clock, stretch, mut meter) =
-            (front_end.clock, &mut workers.own().stretch, PowerMeter::default());
+        let Tracker { front_end, timebase, component, .. } = &self.tracker;
+        let clock = front_end.clock;
         let symbol_at = |sample: f64| clock.symbol_at(timebase.tick_at(sample) as i64);
         let first = symbol_at(sample) + clock.symbols_per_slot() as i64;
-        for symbol in first
-            ..symbol_at(front_end.capture_len())
-                .min(clock.symbol(interval_slots(self.tracker.component), 0) + first)
-        {
+        self.power_of(
+            first..symbol_at(front_end.capture_len()).min(clock.symbol(interval_slots(component), 0) + first),
+        )
+    }
+
+    /// The mean power of up to a frame's whole slots before `first` that should have had the signal. The
+    /// last of them is left out, since the signal may have begun within it.
+    fn power_before(&self, first: i64) -> Result<f64> {
+        let clock = self.tracker.front_end.clock;
+        let earliest = self.slots_within(0.0, 0.25).start.max(first - interval_slots(self.tracker.component));
+        let slots = (earliest..first).rev().filter(|&slot| self.tracker.expects_signal(slot)).skip(1);
+        self.power_of(slots.flat_map(|slot| clock.symbol(slot, 0)..clock.symbol(slot + 1, 0)))
+    }
+
+    fn power_of(&self, symbols: impl Iterator<Item = i64>) -> Result<f64> {
+        let Tracker { front_end, timebase, workers, .. } = &self.tracker;
+        let (stretch, mut meter) = (&mut workers.own().stretch, PowerMeter::default());
+        for symbol in symbols {
             front_end.load_symbols(timebase, symbol..symbol + 1, stretch)?;
             meter.add(front_end.symbol_samples(stretch, timebase, symbol));
         }

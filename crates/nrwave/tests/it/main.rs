@@ -8,6 +8,7 @@ mod channel;
 mod digests;
 mod evm_method;
 mod grids;
+mod hard_captures;
 mod impairment_keys;
 mod literal;
 mod measuring;
