@@ -90,6 +90,12 @@ impl Bits {
         self.edit_words(|words| words.iter_mut().for_each(|word| *word = !*word));
     }
 
+    /// The words that hold the bits.
+    #[inline(always)]
+    pub(crate) fn words(&self) -> &[u64] {
+        &self.words
+    }
+
     /// The 64 bits from `start` on.
     #[inline(always)]
     pub(crate) fn word_at(&self, start: usize) -> u64 {

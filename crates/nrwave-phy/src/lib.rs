@@ -6,6 +6,7 @@
 pub mod bits;
 pub mod carrier;
 pub mod channel;
+pub mod coding;
 pub mod dsp;
 mod error;
 pub mod grid;
@@ -15,6 +16,7 @@ pub mod ofdm;
 pub mod reference;
 pub mod sequence;
 pub mod simd;
+pub mod transport;
 
 pub use error::ConfigError;
 pub use num_complex::Complex32;

@@ -1,0 +1,3 @@
+//! The channel codes of TS 38.212 clause 5.
+
+pub mod crc;
