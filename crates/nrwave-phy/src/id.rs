@@ -26,3 +26,46 @@ impl CellId {
 /// A radio network temporary identifier.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Rnti(pub u16);
+
+/// What an RNTI identifies (TS 38.321 7.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RntiType {
+    /// C-RNTI: a UE.
+    #[default]
+    C,
+    /// MCS-C-RNTI: a UE, with the MCS table of low spectral efficiency.
+    McsC,
+    /// CS-RNTI: a UE's configured scheduling.
+    Cs,
+    /// SI-RNTI: system information.
+    Si,
+    /// P-RNTI: paging.
+    P,
+    /// RA-RNTI: a random-access response.
+    Ra,
+    /// MSGB-RNTI: the response of two-step random access.
+    MsgB,
+    /// TC-RNTI: a UE during random access.
+    Tc,
+    /// G-RNTI: an MBS group.
+    G,
+    /// G-CS-RNTI: an MBS group's configured scheduling.
+    GCs,
+    /// MCCH-RNTI: the broadcast control channel of MBS.
+    Mcch,
+    /// multicast-MCCH-RNTI: the multicast control channel of MBS.
+    MulticastMcch,
+}
+
+impl RntiType {
+    /// Whether a UE's dedicated configuration applies: C-RNTI, MCS-C-RNTI or CS-RNTI.
+    pub fn is_unicast(self) -> bool {
+        matches!(self, Self::C | Self::McsC | Self::Cs)
+    }
+
+    /// Whether this is one of the four RNTIs of multicast and broadcast.
+    pub fn is_mbs(self) -> bool {
+        matches!(self, Self::G | Self::GCs | Self::Mcch | Self::MulticastMcch)
+    }
+}

@@ -5,11 +5,17 @@ use crate::ConfigError;
 
 const SOURCE: &str = "TS 38.213 11.1";
 
-/// One period: downlink first, uplink last, and a guard between them.
+/// One period of one or two patterns. Each has its downlink first, its uplink last, and a guard between them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TddPattern {
     symbols_per_slot: usize,
-    period_slots: usize,
+    /// The second has no slots if there is only one.
+    patterns: [Pattern; 2],
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Pattern {
+    slots: usize,
     downlink_symbols: usize,
     uplink_symbols: usize,
 }
@@ -38,23 +44,39 @@ impl TddPattern {
             Ok(slots * per_slot + symbols)
         };
         let (downlink_symbols, uplink_symbols) = (take("downlink", downlink)?, take("uplink", uplink)?);
-        Ok(Self { symbols_per_slot: per_slot, period_slots, downlink_symbols, uplink_symbols })
+        let pattern = Pattern { slots: period_slots, downlink_symbols, uplink_symbols };
+        Ok(Self { symbols_per_slot: per_slot, patterns: [pattern, Pattern::default()] })
+    }
+
+    /// This pattern as pattern1, followed by `second` as pattern2.
+    #[must_use]
+    pub fn followed_by(self, second: Self) -> Self {
+        Self { patterns: [self.patterns[0], second.patterns[0]], ..self }
     }
 
     /// The period in slots.
     pub fn period_slots(&self) -> usize {
-        self.period_slots
+        self.patterns[0].slots + self.patterns[1].slots
+    }
+
+    /// The pattern that holds `slot`, and the slot's number within it.
+    fn locate(&self, slot: usize) -> (Pattern, usize) {
+        let ([first, second], slot) = (self.patterns, slot % self.period_slots());
+        if slot < first.slots { (first, slot) } else { (second, slot - first.slots) }
     }
 
     /// How many of the first symbols of `slot` are downlink.
     pub fn downlink_symbols(&self, slot: usize) -> usize {
-        let before = slot % self.period_slots * self.symbols_per_slot;
-        self.downlink_symbols.saturating_sub(before).min(self.symbols_per_slot)
+        let (pattern, slot) = self.locate(slot);
+        pattern.downlink_symbols.saturating_sub(slot * self.symbols_per_slot).min(self.symbols_per_slot)
     }
 
     /// How many of the last symbols of `slot` are uplink.
     pub fn uplink_symbols(&self, slot: usize) -> usize {
-        let after = (self.period_slots - 1 - slot % self.period_slots) * self.symbols_per_slot;
-        self.uplink_symbols.saturating_sub(after).min(self.symbols_per_slot)
+        let (pattern, slot) = self.locate(slot);
+        pattern
+            .uplink_symbols
+            .saturating_sub((pattern.slots - 1 - slot) * self.symbols_per_slot)
+            .min(self.symbols_per_slot)
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod pdcch;
 pub mod pdsch;
+pub mod scheduling;
 
 use crate::bits::Bits;
 use crate::{Complex32, ConfigError};

@@ -1,8 +1,10 @@
 //! The resource grid of one slot (TS 38.211 4.4.2) and maps of its elements.
 
 mod element_map;
+mod reserved;
 
 pub use element_map::{ElementMap, Run};
+pub use reserved::Reserved;
 
 use crate::Complex32;
 use crate::carrier::Carrier;

@@ -65,7 +65,7 @@ impl PdschChannel {
         let shape = |(symbols, blocks): &(Range<usize>, &Vec<Crb>)| {
             let layout = phy.layout(symbols.clone(), blocks)?;
             let bits = (0..phy.codewords()).map(|codeword| phy.bits(&layout, codeword)).sum();
-            Ok(Shape { elements: Arc::new(phy.footprint(&layout)), layout: Arc::new(layout), bits })
+            Ok(Shape { elements: Arc::new(layout.footprint().clone()), layout: Arc::new(layout), bits })
         };
         let table = format!("pdsch.{name}");
         let (slots, restart_slots) = (keys.slots.as_deref(), keys.payload_restart_slots);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::ConfigError;
 use crate::carrier::{Carrier, Crb};
+use crate::id::Rnti;
 
 const CLAUSE: &str = "TS 38.211 7.3.2.2";
 
@@ -77,6 +78,39 @@ impl Coreset {
     /// The blocks, in rising order.
     pub fn blocks(&self) -> impl Iterator<Item = Crb> + '_ {
         self.config.groups.iter().flat_map(|group| (group.0..group.0 + 6).map(Crb))
+    }
+
+    /// The first CCE of `candidate` among `candidates` of one aggregation `level` (TS 38.213 10.1). In a
+    /// UE-specific search space, `rnti` moves the candidates from slot to slot; a common one has `None`.
+    pub fn candidate_cce(
+        &self,
+        level: usize,
+        candidate: usize,
+        candidates: usize,
+        rnti: Option<Rnti>,
+        slot_in_frame: usize,
+    ) -> Result<usize, ConfigError> {
+        let clause = "TS 38.213 10.1";
+        ConfigError::check_range("aggregation_level", level, 1..=self.cces(), clause)?;
+        ConfigError::check_among(
+            "num_candidates",
+            candidates,
+            &[1, 2, 3, 4, 5, 6, 8],
+            "TS 38.331 SearchSpace",
+        )?;
+        ConfigError::check_range("candidate", candidate, 0..=candidates - 1, clause)?;
+        let factor = [39827, 39829, 39839][self.config.id % 3];
+        let hash = match rnti {
+            None => 0,
+            Some(Rnti(0)) => {
+                return Err(ConfigError::new(
+                    "rnti",
+                    format!("the search space's hash needs an RNTI other than 0 ({clause})"),
+                ));
+            }
+            Some(Rnti(rnti)) => (0..=slot_in_frame).fold(u64::from(rnti), |y, _| y * factor % 65537) as usize,
+        };
+        Ok(level * ((hash + candidate * self.cces() / (level * candidates)) % (self.cces() / level)))
     }
 
     /// N_ID of the DM-RS (TS 38.211 7.4.1.3.1).

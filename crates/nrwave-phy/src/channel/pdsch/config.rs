@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Precoder;
 use crate::ConfigError;
 use crate::carrier::Carrier;
 use crate::channel::amplitude;
@@ -27,6 +28,12 @@ pub struct PdschConfig {
     pub dmrs: DmrsConfig,
     /// The PT-RS, if any.
     pub ptrs: Option<PtrsConfig>,
+    /// The codeword whose MCS index is higher, which gets the PT-RS (TS 38.214 5.1.6.3). `None` goes by the modulations.
+    pub ptrs_codeword: Option<usize>,
+    /// The blocks in a PRB bundle, 2 or 4, or `None` for wideband. Precoding may change from bundle to bundle.
+    pub prg_size: Option<usize>,
+    /// Without one, layer i goes to port i.
+    pub precoder: Option<Precoder>,
 }
 
 impl Default for PdschConfig {
@@ -39,6 +46,9 @@ impl Default for PdschConfig {
             power_db: 0.0,
             dmrs: DmrsConfig::default(),
             ptrs: None,
+            ptrs_codeword: None,
+            prg_size: Some(2),
+            precoder: None,
         }
     }
 }
@@ -68,11 +78,33 @@ impl Pdsch {
         let layers = ConfigError::check_range("layers", config.dmrs.ports.len(), 1..=8, "TS 38.211 7.3.1.3")?;
         ConfigError::check_range("data_scrambling_id", config.scrambling_id, 0..=1023, "TS 38.211 7.3.1.1")?;
         config.dmrs.check(config.mapping_type).map_err(|error| error.within("dmrs"))?;
+        ConfigError::check_among(
+            "prg_size",
+            config.prg_size.unwrap_or(2),
+            &[2, 4],
+            "or wideband; TS 38.214 5.1.2.3",
+        )?;
+        if let Some(precoder) = &config.precoder {
+            if precoder.layers() != layers || precoder.ports() < layers {
+                return Err(ConfigError::new(
+                    "precoder",
+                    format!("for {layers} layer(s), give {layers} or more rows of {layers} weight(s)"),
+                ));
+            }
+            if precoder.matrices() > 1 && config.prg_size.is_none() {
+                return Err(ConfigError::new(
+                    "precoder",
+                    "a wideband PRB bundle has one matrix; use prg_size 2 or 4 (TS 38.214 5.1.2.3)",
+                ));
+            }
+        }
         let level = amplitude("power_db", config.power_db)?;
         let ptrs = config.ptrs.map(|ptrs| {
             ptrs.check().map_err(|error| error.within("ptrs"))?;
-            // The codeword of the higher MCS, as far as the modulations tell (TS 38.214 5.1.6.3).
-            let codeword = usize::from(layers > 4 && config.modulation[1] > config.modulation[0]);
+            let higher = config
+                .ptrs_codeword
+                .map_or(config.modulation[1] > config.modulation[0], |codeword| codeword == 1);
+            let codeword = usize::from(layers > 4 && higher);
             let candidates = Self::codeword_layers(layers, codeword);
             let layer = candidates.min_by_key(|&layer| config.dmrs.ports[layer]).unwrap_or(0);
             let subcarrier = ptrs.subcarrier(&config.dmrs, layer).ok_or_else(|| {
@@ -102,6 +134,16 @@ impl Pdsch {
     /// The number of layers.
     pub fn layers(&self) -> usize {
         self.config.dmrs.ports.len()
+    }
+
+    /// The carrier.
+    pub fn carrier(&self) -> &Carrier {
+        &self.carrier
+    }
+
+    /// The number of antenna ports.
+    pub fn ports(&self) -> usize {
+        self.config.precoder.as_ref().map_or(self.layers(), Precoder::ports)
     }
 
     /// One up to four layers, two beyond.

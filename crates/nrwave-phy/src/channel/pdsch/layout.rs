@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::Pdsch;
 use crate::ConfigError;
-use crate::carrier::{Crb, CyclicPrefix};
+use crate::carrier::{Crb, CyclicPrefix, SUBCARRIERS_PER_BLOCK};
 use crate::channel::members;
-use crate::grid::{ElementMap, Run};
+use crate::grid::{ElementMap, Reserved, Run};
 use crate::reference::MappingType;
 
 const TIME_TABLE: &str = "TS 38.214 table 5.1.2.1-1";
@@ -20,6 +20,9 @@ pub struct PdschLayout {
     pub(super) dmrs_symbols: u16,
     pub(super) data: ElementMap,
     pub(super) ptrs: ElementMap,
+    /// For each DM-RS symbol, the blocks that are not reserved there, in rising order.
+    pub(super) dmrs_blocks: Vec<Vec<Crb>>,
+    pub(super) footprint: ElementMap,
 }
 
 impl PdschLayout {
@@ -38,6 +41,16 @@ impl PdschLayout {
         members(self.dmrs_symbols)
     }
 
+    /// Each DM-RS symbol with the blocks that carry the DM-RS in it: all but those reserved there.
+    pub fn dmrs_blocks(&self) -> impl Iterator<Item = (usize, &[Crb])> {
+        self.dmrs_symbols().zip(self.dmrs_blocks.iter().map(Vec::as_slice))
+    }
+
+    /// Every element that the PDSCH uses or keeps empty.
+    pub fn footprint(&self) -> &ElementMap {
+        &self.footprint
+    }
+
     /// The elements that carry data, in mapping order.
     pub fn data(&self) -> &ElementMap {
         &self.data
@@ -53,16 +66,19 @@ impl Pdsch {
     /// The elements of a transmission on `symbols` and `blocks`: the physical blocks in the order of
     /// the virtual ones that map to them.
     pub fn layout(&self, symbols: Range<usize>, blocks: &[Crb]) -> Result<PdschLayout, ConfigError> {
+        self.layout_around(symbols, blocks, &Reserved::new(&self.carrier))
+    }
+
+    /// As [`layout`](Self::layout), rate-matched around `reserved` (TS 38.214 5.1.4). The DM-RS is left out of
+    /// blocks that are wholly reserved; single reserved elements must keep clear of it.
+    pub fn layout_around(
+        &self,
+        symbols: Range<usize>,
+        blocks: &[Crb],
+        reserved: &Reserved,
+    ) -> Result<PdschLayout, ConfigError> {
         self.check_symbols(&symbols)?;
         let dmrs = &self.config.dmrs;
-        let dmrs_symbols = dmrs.downlink_symbols(self.config.mapping_type, &symbols).ok_or_else(|| {
-            let message = format!(
-                "symbols {} to {} cannot hold this DM-RS (TS 38.211 7.4.1.1.2)",
-                symbols.start,
-                symbols.end - 1
-            );
-            ConfigError::new("num_symbols", message)
-        })?;
         let mut sorted = blocks.to_vec();
         sorted.sort_unstable();
         let usable = |block: &Crb| self.carrier.blocks().contains(*block) && *block >= dmrs.reference_block;
@@ -73,6 +89,20 @@ impl Pdsch {
             ));
         }
 
+        let dmrs_symbols = self.dmrs_symbols(&symbols, &sorted, reserved)?;
+        let used = (0..self.layers()).fold(0, |mask, layer| mask | dmrs.mask(layer));
+        let dmrs_blocks = members(dmrs_symbols).map(|symbol| {
+            let free: Vec<Crb> = sorted.iter().copied().filter(|&block| reserved.mask(symbol, block) != Run::FULL).collect();
+            match free.iter().find(|&&block| reserved.mask(symbol, block) & used != 0) {
+                None => Ok(free),
+                Some(block) => {
+                    let message = format!("it collides with a CSI-RS in symbol {symbol}, CRB {}; move one of them (TS 38.214 5.1.4)", block.0);
+                    Err(ConfigError::new("dmrs", message))
+                }
+            }
+        });
+        let dmrs_blocks = dmrs_blocks.collect::<Result<_, _>>()?;
+
         let ptrs_symbols = self.ptrs.map_or(0, |ptrs| ptrs.config.symbols(symbols.clone(), dmrs_symbols));
         let ptrs_mask = |symbol: usize, block: Crb| match self.ptrs {
             Some(ptrs) if ptrs_symbols >> symbol & 1 == 1 => {
@@ -81,37 +111,83 @@ impl Pdsch {
             }
             _ => 0,
         };
-        let (mut data, mut ptrs) = (ElementMap::default(), ElementMap::default());
+        let [mut data, mut ptrs, mut footprint]: [ElementMap; 3] = Default::default();
         for symbol in symbols.clone() {
-            let free =
-                if dmrs_symbols >> symbol & 1 == 1 { Run::FULL & !dmrs.reserved_mask() } else { Run::FULL };
+            let free = if dmrs_symbols >> symbol & 1 == 1 { !dmrs.reserved_mask() } else { Run::FULL };
+            let available = |block: Crb| Run::FULL & !reserved.mask(symbol, block);
             for (&block, &rising) in blocks.iter().zip(&sorted) {
-                data.push(symbol, self.carrier.grid_block(block), free & !ptrs_mask(symbol, block));
-                ptrs.push(symbol, self.carrier.grid_block(rising), ptrs_mask(symbol, rising));
+                data.push(
+                    symbol,
+                    self.carrier.grid_block(block),
+                    available(block) & free & !ptrs_mask(symbol, block),
+                );
+                ptrs.push(
+                    symbol,
+                    self.carrier.grid_block(rising),
+                    available(rising) & ptrs_mask(symbol, rising),
+                );
+                footprint.push(symbol, self.carrier.grid_block(rising), available(rising));
             }
         }
-        Ok(PdschLayout { symbols, blocks: sorted, dmrs_symbols, data, ptrs })
+        Ok(PdschLayout { symbols, blocks: sorted, dmrs_symbols, data, ptrs, dmrs_blocks, footprint })
+    }
+
+    /// The DM-RS symbols. With mapping type B, a CORESET under the first of them pushes them back
+    /// (TS 38.211 7.4.1.1.2).
+    fn dmrs_symbols(
+        &self,
+        symbols: &Range<usize>,
+        blocks: &[Crb],
+        reserved: &Reserved,
+    ) -> Result<u16, ConfigError> {
+        let (dmrs, kind) = (&self.config.dmrs, self.config.mapping_type);
+        let refusal = |what: &str| {
+            let message = format!(
+                "symbols {} to {} cannot hold this DM-RS{what} (TS 38.211 7.4.1.1.2)",
+                symbols.start,
+                symbols.end - 1
+            );
+            ConfigError::new("num_symbols", message)
+        };
+        let nominal = dmrs.downlink_symbols(kind, symbols).ok_or_else(|| refusal(""))?;
+        let collides = |first: &usize| {
+            (*first..(first + dmrs.length).min(symbols.end))
+                .any(|symbol| blocks.iter().any(|&block| reserved.is_control(symbol, block)))
+        };
+        let (shift, duration) = (symbols.clone().take_while(collides).count(), symbols.len());
+        if kind == MappingType::A || shift == 0 {
+            return Ok(nominal);
+        }
+        // How many of the allocation's symbols a DM-RS may lie in.
+        let room = match duration {
+            2 | 5 => duration,
+            7 => 6,
+            6 if self.carrier.clock().cyclic_prefix() == CyclicPrefix::Extended => 6,
+            12 | 13 => (duration - 1).min(12 - symbols.start),
+            _ => duration - 1,
+        };
+        if shift > 3 || shift + dmrs.length > room {
+            return Err(refusal(" after the CORESET"));
+        }
+        let firsts = members(nominal).step_by(dmrs.length).map(|symbol| symbol + shift);
+        Ok(firsts
+            .filter(|first| first + dmrs.length <= symbols.start + room)
+            .fold(0, |set, first| set | ((1 << dmrs.length) - 1) << first))
+    }
+
+    /// N'_RE of TS 38.214 5.1.3.2 without any overhead: a block's elements less those of the DM-RS symbols' empty groups.
+    pub fn elements_per_block(&self, layout: &PdschLayout) -> usize {
+        let dmrs = layout.dmrs_symbols.count_ones() * self.config.dmrs.reserved_mask().count_ones();
+        SUBCARRIERS_PER_BLOCK * layout.symbols.len() - dmrs as usize
     }
 
     /// The elements of `layer`'s DM-RS.
     pub fn dmrs_map(&self, layout: &PdschLayout, layer: usize) -> ElementMap {
         let mut map = ElementMap::default();
-        for symbol in layout.dmrs_symbols() {
-            for &block in &layout.blocks {
+        for (symbol, blocks) in layout.dmrs_blocks() {
+            for &block in blocks {
                 map.push(symbol, self.carrier.grid_block(block), self.config.dmrs.mask(layer));
             }
-        }
-        map
-    }
-
-    /// Every element that the PDSCH uses or keeps empty.
-    pub fn footprint(&self, layout: &PdschLayout) -> ElementMap {
-        let mut map = ElementMap::default();
-        for symbol in layout.symbols() {
-            layout
-                .blocks
-                .iter()
-                .for_each(|&block| map.push(symbol, self.carrier.grid_block(block), Run::FULL));
         }
         map
     }

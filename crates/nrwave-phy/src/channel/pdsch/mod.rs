@@ -3,8 +3,12 @@
 mod allocation;
 mod config;
 mod layout;
+mod precoder;
 mod transmit;
+mod vrb_mapping;
 
 pub use allocation::{ResourceBlockGroups, Vrb};
 pub use config::{Pdsch, PdschConfig};
 pub use layout::PdschLayout;
+pub use precoder::Precoder;
+pub use vrb_mapping::{VrbContext, VrbMapping};

@@ -12,7 +12,7 @@ use crate::sequence::Gold;
 
 impl Pdsch {
     /// Scrambles `codewords` in place and writes the PDSCH with its reference signals to `grid`,
-    /// layer i to port i.
+    /// layer i to port i unless there is a precoder. With one, its elements must be zero beforehand.
     ///
     /// # Panics
     /// If `grid` has too few ports or belongs to another carrier.
@@ -28,6 +28,7 @@ impl Pdsch {
             self.write_codeword(layout, codeword, bits, grid, scratch);
         }
         self.write_references(layout, slot_in_frame, grid, scratch);
+        self.config.precoder.iter().for_each(|precoder| self.precode(precoder, layout, grid));
     }
 
     /// Scrambles one codeword in place and writes it to its layers.
@@ -63,7 +64,7 @@ impl Pdsch {
         }
     }
 
-    /// Writes the DM-RS and the PT-RS alone.
+    /// Writes the DM-RS and the PT-RS alone, without precoding.
     pub fn write_references(
         &self,
         layout: &PdschLayout,
@@ -74,13 +75,13 @@ impl Pdsch {
         let dmrs = &self.config.dmrs;
         let sequence_bits = dmrs.sequence_bits(Crb(layout.blocks[layout.blocks.len() - 1].0 + 1));
         let mut current_seed = None;
-        for (index, symbol) in layout.dmrs_symbols().enumerate() {
+        for (index, (symbol, blocks)) in layout.dmrs_blocks().enumerate() {
             for layer in 0..self.layers() {
                 let seed = dmrs.seed(layer, self.carrier.clock().symbol_in_frame(slot_in_frame, symbol));
                 if current_seed.replace(seed) != Some(seed) {
                     Gold::new(seed).fill(sequence_bits, &mut scratch.sequence);
                 }
-                for stretch in layout.blocks.chunk_by(|low, high| low.0 + 1 == high.0) {
+                for stretch in blocks.chunk_by(|low, high| low.0 + 1 == high.0) {
                     let start = self.carrier.grid_block(stretch[0]) * SUBCARRIERS_PER_BLOCK;
                     let elements =
                         &mut grid.symbol_mut(layer, symbol)[start..][..stretch.len() * SUBCARRIERS_PER_BLOCK];
