@@ -126,6 +126,11 @@ impl OutputFile {
         &self.path
     }
 
+    /// Whether this is a new file of our own, which can seek.
+    pub(crate) fn is_regular(&self) -> bool {
+        self.staged.is_some()
+    }
+
     /// Puts the file in its target's place.
     pub(crate) fn commit(self) -> Result<()> {
         Self::commit_together([self])

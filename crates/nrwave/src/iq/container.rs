@@ -21,6 +21,16 @@ pub(super) struct Plan<'a> {
 }
 
 impl Plan<'_> {
+    /// For a format that cannot do without it.
+    pub fn sample_rate_hz(&self) -> Result<f64> {
+        self.metadata.sample_rate_hz.ok_or_else(|| {
+            Error::invalid(format!(
+                "{}: this format needs the sample rate; give --sample-rate",
+                self.path.display()
+            ))
+        })
+    }
+
     /// The size of the samples in bytes.
     pub fn size(&self) -> u64 {
         self.len * (self.ports * self.datatype.encoding().bytes()) as u64
@@ -35,6 +45,11 @@ pub(super) trait Framing: Send + Sync {
     /// Runs after the trailer is written, and may seek back to complete a header.
     fn finish(&mut self, _data: &mut OutputFile) -> io::Result<()> {
         Ok(())
+    }
+
+    /// What the user should know about the finished file.
+    fn warning(&self) -> Option<String> {
+        None
     }
 }
 
@@ -82,6 +97,8 @@ impl Container {
         self.append(&trailer)?;
         if let Some(framing) = &mut self.framing {
             framing.finish(&mut self.data).map_err(Error::io(self.data.path()))?;
+            let path = self.data.path().display();
+            self.warnings.extend(framing.warning().map(|warning| format!("{path}: {warning}")));
         }
         match self.companion {
             Some(companion) => OutputFile::commit_together([self.data, companion])?,

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use super::input::Input;
+use super::mat::Columns;
 use crate::{Complex32, Result};
 
 /// Large enough to hide the system call, small enough to stay in the cache.
@@ -109,12 +110,23 @@ impl Encoding {
     }
 }
 
+/// What the two numbers of a sample are.
+pub(super) enum Form {
+    /// I, then Q.
+    Cartesian,
+    /// The magnitude, which takes this factor, then the phase in radians.
+    Polar(f32),
+    /// I and Q in arrays of their own, which know their encodings and positions.
+    Split(Columns),
+}
+
 /// Where and how the samples lie in a file: what a format's reader finds out.
 pub(super) struct StoredSamples {
     pub input: Input,
     pub ports: usize,
     /// Samples on each port.
     pub len: u64,
+    pub form: Form,
     encoding: Encoding,
     /// The position of port 0's first sample.
     offset: u64,
@@ -148,11 +160,49 @@ impl StoredSamples {
             warnings.push(format!("{path} holds real samples; Q is taken as 0"));
         }
         let port_stride = encoding.bytes() as u64;
-        Ok(Self { input, ports, len, encoding, offset: extent.start, sample_stride, port_stride })
+        Ok(Self {
+            input,
+            ports,
+            len,
+            form: Form::Cartesian,
+            encoding,
+            offset: extent.start,
+            sample_stride,
+            port_stride,
+        })
+    }
+
+    pub fn columns(input: Input, columns: Columns) -> Result<Self> {
+        let (ports, len, form) = (columns.ports, columns.len, Form::Split(columns));
+        super::check_ports(ports).map_err(|cause| input.malformed(cause))?;
+        Ok(Self {
+            input,
+            ports,
+            len,
+            form,
+            encoding: Encoding::CF32_LE,
+            offset: 0,
+            sample_stride: 0,
+            port_stride: 0,
+        })
     }
 
     /// Reads samples that all lie within the recording.
     pub fn read(&self, port: usize, start: u64, out: &mut [Complex32]) -> Result<()> {
+        match &self.form {
+            Form::Cartesian => self.read_pairs(port, start, out),
+            Form::Polar(scale) => {
+                self.read_pairs(port, start, out)?;
+                out.iter_mut().for_each(|pair| *pair = Complex32::from_polar(pair.re * scale, pair.im));
+                Ok(())
+            }
+            Form::Split(columns) => {
+                BLOCK.with_borrow_mut(|block| columns.read(&self.input, port, start, out, block))
+            }
+        }
+    }
+
+    fn read_pairs(&self, port: usize, start: u64, out: &mut [Complex32]) -> Result<()> {
         let stride = self.sample_stride;
         let mut offset = self.offset + port as u64 * self.port_stride + start * stride as u64;
         if cfg!(target_endian = "little")

@@ -24,10 +24,17 @@ pub enum Format {
     /// SigMF: a pair of files if the name ends in `.sigmf-meta` or `.sigmf-data`, otherwise an archive
     /// (`.sigmf`).
     Sigmf,
+    /// A waveform for Rohde & Schwarz generators, with one port and no centre frequency: `.wv`.
+    Wv,
+    /// A capture of Rohde & Schwarz analyzers: `.iq.tar`.
+    IqTar,
+    /// MATLAB's level 5, written in the layout of the Keysight 89600 VSA: `.mat`.
+    Mat,
 }
 
 impl Format {
-    const ALL: [Self; 5] = [Self::Cf32, Self::Cs16, Self::Cs8, Self::Cu8, Self::Sigmf];
+    const ALL: [Self; 8] =
+        [Self::Cf32, Self::Cs16, Self::Cs8, Self::Cu8, Self::Sigmf, Self::Wv, Self::IqTar, Self::Mat];
 
     /// The first is also the format's name.
     fn extensions(self) -> &'static [&'static str] {
@@ -37,6 +44,9 @@ impl Format {
             Self::Cs8 => &["cs8"],
             Self::Cu8 => &["cu8"],
             Self::Sigmf => &["sigmf", "sigmf-meta", "sigmf-data"],
+            Self::Wv => &["wv"],
+            Self::IqTar => &["iq.tar"],
+            Self::Mat => &["mat"],
         }
     }
 
@@ -44,9 +54,11 @@ impl Format {
     fn scalars(self) -> &'static [Scalar] {
         match self {
             Self::Cf32 | Self::Sigmf => &[Scalar::F32],
-            Self::Cs16 => &[Scalar::I16],
+            Self::Cs16 | Self::Wv => &[Scalar::I16],
             Self::Cs8 => &[Scalar::I8],
             Self::Cu8 => &[Scalar::U8],
+            Self::IqTar => &[Scalar::F32, Scalar::F64, Scalar::I8, Scalar::I16, Scalar::I32],
+            Self::Mat => &[Scalar::F32, Scalar::F64],
         }
     }
 
@@ -80,6 +92,9 @@ impl Format {
 }
 
 pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
+    if let Some((inner, outer)) = extension.split_once('.') {
+        return has_extension(path, outer) && has_extension(&path.with_extension(""), inner);
+    }
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
 

@@ -10,12 +10,16 @@ mod decode;
 mod encode;
 mod format;
 mod input;
+mod iq_tar;
+mod mat;
 mod metadata;
 pub(crate) mod npy;
 mod raw;
 mod recording;
 mod sigmf;
+mod unordered;
 mod writer;
+mod wv;
 
 pub use datatype::Datatype;
 pub use format::Format;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::decode::{StoredSamples, first_not_finite};
-use super::{Format, Metadata, check_ports, raw, sigmf};
+use super::{Format, Metadata, check_ports, iq_tar, mat, raw, sigmf, wv};
 use crate::output::is_standard_stream;
 use crate::{Complex32, Error, Result};
 
@@ -56,6 +56,9 @@ impl Recording {
                 raw::open(path, raw, format.is_some(), ports.unwrap_or(1), &mut warnings)?
             }
             Format::Sigmf => sigmf::open(path, &mut warnings)?,
+            Format::Wv => wv::open(path, &mut warnings)?,
+            Format::IqTar => iq_tar::open(path, &mut warnings)?,
+            Format::Mat => mat::open(path, options.variable.as_deref(), &mut warnings)?,
         };
         let path = if is_standard_stream(path) { &stored.input.path } else { path }.to_owned();
 

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::container::{Container, Plan};
 use super::decode::{Encoding, first_not_finite};
-use super::{Datatype, Format, Metadata, check_ports, sigmf};
+use super::{Datatype, Format, Metadata, check_ports, iq_tar, mat, sigmf, wv};
 use crate::output::is_standard_stream;
 use crate::{Complex32, Error, Result};
 
@@ -81,6 +81,9 @@ impl Writer {
         let container = match format {
             Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => Container::bare(plan)?,
             Format::Sigmf => sigmf::create(plan)?,
+            Format::Wv => wv::create(plan)?,
+            Format::IqTar => iq_tar::create(plan)?,
+            Format::Mat => mat::create(plan)?,
         };
         Ok(Self {
             container,

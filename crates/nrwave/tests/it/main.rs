@@ -10,6 +10,7 @@ mod evm_method;
 mod grids;
 mod hard_captures;
 mod impairment_keys;
+mod instruments;
 mod literal;
 mod measuring;
 mod outputs;
