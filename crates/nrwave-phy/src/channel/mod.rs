@@ -3,19 +3,22 @@
 pub mod pdcch;
 pub mod pdsch;
 pub mod scheduling;
+pub mod ssb;
 
 use crate::bits::Bits;
+use crate::coding::polar::PolarScratch;
 use crate::{Complex32, ConfigError};
 
 /// Working memory for any channel's transmitter. It grows on first use.
 #[derive(Clone, Debug, Default)]
 pub struct TransmitScratch {
-    sequence: Bits,
+    pub(crate) sequence: Bits,
     symbols: Vec<Complex32>,
+    polar: PolarScratch,
 }
 
 /// The amplitude of a level in dB, which must be within what `f32` samples can sensibly hold.
-fn amplitude(key: &str, power_db: f64) -> Result<f64, ConfigError> {
+pub(crate) fn amplitude(key: &str, power_db: f64) -> Result<f64, ConfigError> {
     ConfigError::check_range(key, power_db, -100.0..=100.0, "in dB").map(|db| 10f64.powf(db / 20.0))
 }
 

@@ -1,8 +1,10 @@
 //! Reference signals (TS 38.211 7.4.1).
 
+mod csi_rs;
 mod dmrs;
 mod ptrs;
 
+pub use csi_rs::{CsiRs, CsiRsConfig};
 pub use dmrs::{DmrsConfig, DmrsType, MappingType};
 pub use ptrs::PtrsConfig;
 

@@ -1,7 +1,13 @@
 //! Transport channels: from a block of payload to coded bits, and back (TS 38.212 clauses 6 and 7).
 
+mod bch;
+mod dci;
+mod dci_1_0;
 mod mcs;
 mod tbs;
 
+pub use bch::{BchCode, BchPayload, Mib};
+pub use dci::DciCode;
+pub use dci_1_0::{Dci10, Dci10Format};
 pub use mcs::{Mcs, McsTable};
 pub use tbs::{limited_buffer_tbs, transport_block_size};
