@@ -83,6 +83,20 @@ fn analyze(path: &std::path::Path, threads: usize) -> Result<impl FnMut()> {
     })
 }
 
+/// Recognises and analyzes 10 ms of a 20 MHz carrier whose metadata gives only the sample rate.
+fn recognize() -> Result<impl FnMut()> {
+    let (mut signal, mut options) = (SignalOptions::default(), AnalyzeOptions::default());
+    (signal.bandwidth_mhz, signal.scs_khz, signal.cell_id) = (Some(20), Some(15), Some(1007));
+    let generator = Generator::new(&Scenario::load("NR-FR1-TM3.1b", &signal)?, &GenerateOptions::default())?;
+    let mut metadata = generator.metadata();
+    metadata.scenario = None;
+    let recording = Recording::from_samples(generator.samples()?, 1, metadata)?;
+    options.threads = Some(1);
+    Ok(move || {
+        assert_eq!(nrwave::analyze(&recording, &options).expect("samples in memory").verdict, Verdict::Pass)
+    })
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
     let capture = folder.path().join("capture.sigmf");
@@ -90,5 +104,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     row("generate NR-FR1-TM3.1, two threads", None, FRAMES, || generate(2))?;
     row("analyze NR-FR1-TM3.1, one thread", Some(10.0), FRAMES, || analyze(&capture, 1))?;
     row("analyze NR-FR1-TM3.1, two threads", None, FRAMES, || analyze(&capture, 2))?;
+    row("recognise and analyze 20 MHz, one thread", None, 1, recognize)?;
     Ok(())
 }

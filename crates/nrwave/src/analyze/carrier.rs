@@ -16,7 +16,7 @@ use crate::threads::Workers;
 use crate::{Complex32, Error, Result, Scenario};
 
 /// A port whose weaker layer has more than this share of the power holds both.
-const MIXED_SHARE: f64 = 0.1;
+pub(super) const MIXED_SHARE: f64 = 0.1;
 /// The magnitudes of samples whose powers can be added up in `f32`.
 const PEAKS: std::ops::RangeInclusive<f32> = 1e-12..=1e12;
 

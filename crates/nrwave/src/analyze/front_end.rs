@@ -200,6 +200,14 @@ impl<'a> FrontEnd<'a> {
         self.nominal_samples_per_tick() / timebase.samples_per_tick - 1.0
     }
 
+    /// The symbols within `samples`, give or take half a prefix.
+    pub fn whole_symbols(&self, timebase: &Timebase, samples: Range<f64>) -> Range<i64> {
+        let symbol_at =
+            |sample: f64, slack: f64| self.clock.symbol_at((timebase.tick_at(sample) + slack).floor() as i64);
+        let slack = self.clock.short_prefix() as f64 / 2.0;
+        symbol_at(samples.start, -slack) + 1..symbol_at(samples.end, slack)
+    }
+
     /// Reads `ticks` into `stretch`.
     pub fn load(&self, timebase: &Timebase, ticks: Range<i64>, stretch: &mut Stretch) -> Result<()> {
         stretch.is_resampled = timebase.resample || self.direct.is_none();

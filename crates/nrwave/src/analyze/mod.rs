@@ -1,7 +1,8 @@
 //! The analyzer: from a capture to figures and a verdict.
 //!
 //! `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
-//! fits each interval with the tools in `sync` and `evm` measures it.
+//! fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected` chooses the
+//! scenario, with `recognize` where the user has not said it all.
 
 mod carrier;
 mod emissions;
@@ -10,6 +11,7 @@ mod expected;
 mod front_end;
 mod limits;
 mod pilots;
+mod recognize;
 mod result;
 mod sync;
 mod tracker;
@@ -35,7 +37,7 @@ const MAX_PORTS: usize = 16;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Signal {
-    /// The one that the recording's metadata names.
+    /// The one that the recording's metadata names, or else the test model that is recognised.
     #[default]
     Auto,
     /// A preset's name or the path of a scenario file.
@@ -50,7 +52,7 @@ pub enum Signal {
 pub struct AnalyzeOptions {
     /// The signal.
     pub signal: Signal,
-    /// What is known about it.
+    /// What is known about it. Whatever a preset leaves open beyond that is detected.
     pub signal_options: SignalOptions,
     /// Frequencies that override the recording's and the scenario's.
     pub frequencies: Frequencies,
@@ -142,31 +144,30 @@ pub(crate) fn analyze_observed(
         return Err(Error::malformed(recording.path(), cause));
     }
     let mut findings = Findings { warnings: recording.warnings().to_vec(), ..Findings::default() };
-    let scenario = expected_scenario(recording, options)?;
+    let Some(expected) = expected_scenario(recording, options, &mut findings)? else {
+        return Analysis::without_signal(recording, options, findings);
+    };
+    let scenario = &expected.scenario;
     let emissions =
-        (0..recording.ports()).map(|port| Emissions::measure(recording, port, &scenario, options.threads));
+        (0..recording.ports()).map(|port| Emissions::measure(recording, port, scenario, options.threads));
     let emissions = &emissions.collect::<Result<Vec<_>>>()?;
     let (mut carriers, mut limits) = (Vec::new(), Vec::new());
     for (component, index) in scenario.components.iter().zip(0..) {
-        let job = CarrierJob { recording, scenario: &scenario, component, options, emissions };
+        let job = CarrierJob { recording, scenario, component, options, emissions };
         let carrier =
             job.run(&mut findings, &|done| progress((f64::from(index) + done) / scenario.carriers() as f64))?;
         limits::check(component, &carrier, options, &mut limits, &mut findings);
         carriers.push(carrier);
     }
     findings.scope.clear();
+    recognize::diagnose(recording, options, &expected, &carriers, &limits, &mut findings)?;
     let counted = limits.iter().filter(|limit| limit.in_verdict).map(|limit| limit.verdict).max();
     if !findings.in_doubt && carriers.iter().all(|carrier| carrier.figures.evm_percent.is_none()) {
         findings.doubt("the capture holds no measured PDSCH, so there is nothing to pass");
     }
     Ok(Analysis {
         signal: Some(scenario.signal()),
-        capture: CaptureInfo {
-            sample_rate_hz: recording.sample_rate_hz()?,
-            center_frequency_hz: scenario.center_frequency_hz(),
-            samples: recording.len(),
-            ports: recording.ports(),
-        },
+        capture: CaptureInfo::of(recording, scenario.center_frequency_hz())?,
         figures: Figures::worst_of(carriers.iter().map(|carrier| &carrier.figures)),
         channels: Vec::new(),
         limits,
@@ -177,6 +178,31 @@ pub(crate) fn analyze_observed(
         warnings: findings.warnings,
         scenario: Some(scenario.clone()),
     })
+}
+
+impl Analysis {
+    fn without_signal(recording: &Recording, options: &AnalyzeOptions, findings: Findings) -> Result<Self> {
+        let center_hz = options.frequencies.center_hz.or(recording.metadata().center_frequency_hz);
+        Ok(Self {
+            signal: None,
+            capture: CaptureInfo::of(recording, center_hz)?,
+            figures: Figures::default(),
+            channels: Vec::new(),
+            limits: Vec::new(),
+            carriers: Vec::new(),
+            warnings: findings.warnings,
+            verdict: Verdict::Inconclusive,
+            scenario: None,
+        })
+    }
+}
+
+impl CaptureInfo {
+    fn of(recording: &Recording, center_frequency_hz: Option<f64>) -> Result<Self> {
+        let (sample_rate_hz, samples, ports) =
+            (recording.sample_rate_hz()?, recording.len(), recording.ports());
+        Ok(Self { sample_rate_hz, center_frequency_hz, samples, ports })
+    }
 }
 
 impl Figures {

@@ -22,7 +22,7 @@ Examples:
 pub(super) struct Arguments {
     /// The recording; - is standard input
     capture: PathBuf,
-    /// A preset's name or a scenario file [default: the one that the metadata names]
+    /// A preset's name or a scenario file [default: the metadata's, or the test model that is recognised]
     #[arg(long)]
     signal: Option<PathBuf>,
     /// The format, if the extension does not give it

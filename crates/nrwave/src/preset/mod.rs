@@ -40,7 +40,7 @@ pub struct SignalOptions {
 
 impl SignalOptions {
     /// A preset's allocations follow from its bandwidth and spacing, so overrides of those count as options.
-    fn with_carrier_overrides(&self) -> Self {
+    pub(crate) fn with_carrier_overrides(&self) -> Self {
         let last = |key: &str| {
             let mut assignments = self.set.iter().rev().filter_map(|assignment| assignment.split_once('='));
             assignments.find(|(name, _)| name.trim() == key)?.1.trim().parse().ok()

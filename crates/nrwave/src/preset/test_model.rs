@@ -68,6 +68,41 @@ impl TestModel {
         self.name.starts_with("NR-FR2")
     }
 
+    /// The range's TM1.1.
+    pub fn plainest(fr2: bool) -> Self {
+        Self::ALL.into_iter().find(|model| model.is_fr2() == fr2).unwrap_or(Self::ALL[0])
+    }
+
+    /// The first model of this range that fills the same blocks with `modulation`; itself if it can.
+    pub fn with_modulation(self, modulation: Modulation) -> Option<Self> {
+        let mut all = [self].into_iter().chain(self.same_filling());
+        all.find(|model| model.modulations().contains(&modulation))
+    }
+
+    fn same_filling(self) -> impl Iterator<Item = Self> {
+        Self::ALL
+            .into_iter()
+            .filter(move |model| (model.is_fr2(), model.filling) == (self.is_fr2(), self.filling))
+    }
+
+    /// One model of this range for each filling.
+    pub fn fillings(self) -> impl Iterator<Item = Self> {
+        let is_first = |model: &Self| model.same_filling().next() == Some(*model);
+        Self::ALL.into_iter().filter(move |model| model.is_fr2() == self.is_fr2()).filter(is_first)
+    }
+
+    pub fn default_scs_khz(&self) -> u32 {
+        if self.is_fr2() { 120 } else { 30 }
+    }
+
+    pub fn default_duplex(&self) -> Duplex {
+        if self.is_fr2() { Duplex::Tdd } else { Duplex::Fdd }
+    }
+
+    pub fn most_layers(&self) -> usize {
+        if self.name.ends_with("TM1.1") { 2 } else { 1 }
+    }
+
     fn clause(&self) -> &'static str {
         if self.is_fr2() { "TS 38.141-2 4.9.2" } else { "TS 38.141-1 4.9.2" }
     }
@@ -82,7 +117,7 @@ impl TestModel {
     }
 
     /// The carriers that the model may have. Where both parts of FR2 allow one, the signal is the same.
-    pub fn bandwidths(&self) -> impl Iterator<Item = ChannelBandwidth> {
+    pub fn bandwidths(self) -> impl Iterator<Item = ChannelBandwidth> {
         let repeated = |entry: &ChannelBandwidth| {
             entry.range() == FrequencyRange::Fr2_2 && entry.numerology().khz() == 120
         };
@@ -121,17 +156,12 @@ impl TestModel {
             _ if setup.duplex == Duplex::Tdd => 20.0,
             _ => 10.0,
         };
-        // The nominal channel spacing of TS 38.104 5.4.1.1, in kHz; FR2-2 has band n263's.
-        let spacing = match bandwidth.range() {
-            FrequencyRange::Fr2_2 => (2000 * bandwidth.mhz()).div_ceil(100_800) * 50_400,
-            _ => 1000 * bandwidth.mhz(),
-        };
         let mut text = format!("version = 1\nname = \"{}\"\nduration_ms = {duration_ms}\n", self.name);
         for index in 0..setup.carriers {
             let mut prefix = String::new();
             if setup.carriers > 1 {
                 let offset_mhz =
-                    (2.0 * index as f64 + 1.0 - setup.carriers as f64) * f64::from(spacing) / 2e3;
+                    (2.0 * index as f64 + 1.0 - setup.carriers as f64) * carrier_spacing_hz(bandwidth) / 2e6;
                 text += &format!("[component.cc{}]\noffset_mhz = {offset_mhz}\n", index + 1);
                 prefix = format!("component.cc{}.", index + 1);
             }
@@ -146,7 +176,7 @@ impl TestModel {
     }
 
     fn set_up(&self, options: &SignalOptions) -> Result<Setup, ConfigError> {
-        let scs_khz = options.scs_khz.unwrap_or(if self.is_fr2() { 120 } else { 30 });
+        let scs_khz = options.scs_khz.unwrap_or(self.default_scs_khz());
         let mut spacings: Vec<u32> = self.bandwidths().map(|entry| entry.numerology().khz()).collect();
         spacings.dedup();
         ConfigError::check_among(
@@ -161,10 +191,9 @@ impl TestModel {
             _ => FrequencyRange::Fr2_2,
         };
         let source = format!("for {}; {}", self.name, self.clause());
-        let most_layers = if self.name.ends_with("TM1.1") { 2 } else { 1 };
         Ok(Setup {
             bandwidth: ChannelBandwidth::new(range, scs_khz, options.bandwidth_mhz.unwrap_or(100))?,
-            duplex: options.duplex.unwrap_or(if self.is_fr2() { Duplex::Tdd } else { Duplex::Fdd }),
+            duplex: options.duplex.unwrap_or(self.default_duplex()),
             modulation: ConfigError::check_among(
                 "modulation",
                 options.modulation.unwrap_or(self.modulation),
@@ -174,7 +203,7 @@ impl TestModel {
             layers: ConfigError::check_range(
                 "layers",
                 options.layers.unwrap_or(1),
-                1..=most_layers,
+                1..=self.most_layers(),
                 &source,
             )?,
             carriers: ConfigError::check_range(
@@ -307,6 +336,14 @@ impl TestModel {
                 (2, Qpsk, first + "\nmeasured = false"),
             ]
         })
+    }
+}
+
+/// The nominal channel spacing of TS 38.104 5.4.1.1; FR2-2 has band n263's.
+pub(crate) fn carrier_spacing_hz(bandwidth: ChannelBandwidth) -> f64 {
+    match bandwidth.range() {
+        FrequencyRange::Fr2_2 => f64::from((2000 * bandwidth.mhz()).div_ceil(100_800)) * 50.4e6,
+        _ => bandwidth.hz(),
     }
 }
 

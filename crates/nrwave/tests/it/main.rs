@@ -14,6 +14,7 @@ mod instruments;
 mod literal;
 mod measuring;
 mod outputs;
+mod recognition;
 mod report;
 mod samples;
 mod scenarios;

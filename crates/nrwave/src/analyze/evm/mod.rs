@@ -62,6 +62,12 @@ impl Meter {
         Ok(())
     }
 
+    /// Whether any slot that was measured last showed the true data of PDSCH number `channel`.
+    pub fn has_true_data(&self, channel: usize) -> bool {
+        let mut results = self.slots.iter().flat_map(|slot| &slot.channels);
+        results.any(|result| result.channel == channel && result.reference != super::Reference::Decisions)
+    }
+
     /// Counts the power of the observed slots, which belong to no whole interval.
     pub fn measure_power(&mut self, tracker: &Tracker) -> Result<()> {
         let mut result = SlotResult::default();

@@ -66,10 +66,7 @@ impl FrameFinder {
             return Ok(Found::Nothing);
         };
         let clock = front_end.clock;
-        let symbol_at =
-            |sample: f64, slack: f64| clock.symbol_at((timebase.tick_at(sample) + slack).floor() as i64);
-        let slack = clock.short_prefix() as f64 / 2.0;
-        let symbols = symbol_at(samples.start, -slack) + 1..symbol_at(samples.end, slack);
+        let symbols = front_end.whole_symbols(&timebase, samples);
 
         let mut received: Vec<Vec<Complex32>> = Vec::new();
         for count in [QUICK_SLOTS * clock.symbols_per_slot(), usize::MAX] {
