@@ -4,10 +4,14 @@ mod bch;
 mod dci;
 mod dci_1_0;
 mod mcs;
+mod sch;
 mod tbs;
 
 pub use bch::{BchCode, BchPayload, Mib};
 pub use dci::DciCode;
 pub use dci_1_0::{Dci10, Dci10Format};
 pub use mcs::{Mcs, McsTable};
+pub use sch::{SchCode, SchScratch, SoftBuffer};
 pub use tbs::{limited_buffer_tbs, transport_block_size};
+
+pub use crate::coding::ldpc::LLR_STEPS_PER_NAT;

@@ -1,0 +1,121 @@
+//! Rate matching of one code block, and its reverse (TS 38.212 5.4.2).
+
+use std::ops::Range;
+
+use super::copy_bits;
+use super::interleave::{OVERHANG, deinterleave, interleave};
+use crate::ConfigError;
+use crate::bits::Bits;
+use crate::modulation::Modulation;
+use crate::simd::vectorized;
+
+/// Reads a circular buffer around its filler bits, and interleaves the result.
+///
+/// ```
+/// use nrwave_phy::coding::ldpc::{RateMatchScratch, RateMatcher};
+/// use nrwave_phy::{bits::Bits, modulation::Modulation};
+///
+/// let (matcher, mut sent) = (RateMatcher::new(8, 2..4, Modulation::Qpsk)?, Bits::new());
+/// matcher.select(&Bits::from_bytes(&[0b1100_0001]), 4, 8, &mut sent, &mut RateMatchScratch::default());
+/// assert_eq!(sent.to_bytes(), [0b0101_0010]); // The rows are 0001 and 1100.
+/// # Ok::<(), nrwave_phy::ConfigError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct RateMatcher {
+    buffer_len: usize,
+    fillers: Range<usize>,
+    modulation: Modulation,
+}
+
+/// The working memory of a [`RateMatcher`]. It grows once.
+#[derive(Clone, Debug, Default)]
+pub struct RateMatchScratch {
+    selected: Bits,
+    rows: Vec<i8>,
+    spare: Vec<i8>,
+}
+
+impl RateMatcher {
+    /// A buffer of the first `buffer_len` (N_cb) encoded bits, of which `fillers` are never sent.
+    pub fn new(
+        buffer_len: usize,
+        fillers: Range<usize>,
+        modulation: Modulation,
+    ) -> Result<Self, ConfigError> {
+        let end = fillers.end.min(buffer_len);
+        let fillers = fillers.start.min(end)..end;
+        if fillers.len() == buffer_len {
+            return Err(ConfigError::new("buffer_len", "the buffer has no bit to send; make it longer"));
+        }
+        Ok(Self { buffer_len, fillers, modulation })
+    }
+
+    /// N_cb.
+    pub fn buffer_len(&self) -> usize {
+        self.buffer_len
+    }
+
+    /// Sets `sent` to the `len` (E) bits f that start at position `start` (k_0) of `coded`.
+    ///
+    /// # Panics
+    /// If `coded` is shorter than the buffer, or `len` is not a whole number of symbols.
+    pub fn select(
+        &self,
+        coded: &Bits,
+        start: usize,
+        len: usize,
+        sent: &mut Bits,
+        scratch: &mut RateMatchScratch,
+    ) {
+        assert!(coded.len() >= self.buffer_len, "the encoded block is shorter than the buffer");
+        self.assert_whole_symbols(len);
+        scratch.selected.reset(len + OVERHANG);
+        let mut at = 0;
+        for run in self.runs(start, len) {
+            copy_bits(coded, run.clone(), &mut scratch.selected, at);
+            at += run.len();
+        }
+        interleave(self.modulation, &scratch.selected, len, sent);
+    }
+
+    /// Adds each of `llrs` to its position in `soft`, with saturation. `soft` grows to the last such position.
+    ///
+    /// # Panics
+    /// If `llrs` is not a whole number of symbols.
+    pub fn combine(&self, llrs: &[i8], start: usize, soft: &mut Vec<i8>, scratch: &mut RateMatchScratch) {
+        self.assert_whole_symbols(llrs.len());
+        deinterleave(self.modulation, llrs, &mut scratch.rows, &mut scratch.spare);
+        let mut at = 0;
+        for run in self.runs(start, llrs.len()) {
+            soft.resize(soft.len().max(run.end), 0);
+            let (sums, llrs) = (&mut soft[run.clone()], &scratch.rows[at..]);
+            vectorized!(_ => add_saturating(sums, llrs));
+            at += run.len();
+        }
+    }
+
+    /// The stretches of the buffer that make up `len` bits from `start` on, in the order they are sent.
+    pub(crate) fn runs(&self, start: usize, mut len: usize) -> impl Iterator<Item = Range<usize>> {
+        let mut position = start % self.buffer_len;
+        std::iter::from_fn(move || {
+            while position == self.buffer_len || self.fillers.contains(&position) {
+                position = if position == self.buffer_len { 0 } else { self.fillers.end };
+            }
+            let end = if position < self.fillers.start { self.fillers.start } else { self.buffer_len };
+            let run = position..position + len.min(end - position);
+            (position, len) = (run.end, len - run.len());
+            (!run.is_empty()).then_some(run)
+        })
+    }
+
+    fn assert_whole_symbols(&self, len: usize) {
+        assert!(len.is_multiple_of(self.modulation.bits_per_symbol()), "{len} bits are not whole symbols");
+    }
+}
+
+#[inline(always)]
+fn add_saturating(sums: &mut [i8], values: &[i8]) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum = sum.saturating_add(*value);
+    }
+}
