@@ -7,6 +7,7 @@ mod analyze;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod convert;
 mod error;
 mod generate;
 mod impair;
@@ -24,6 +25,7 @@ pub use analyze::{
     CodedChannel, Constellation, EvmPeak, Figures, IntervalPoint, Limit, PortAnalysis, PowerSpectrum,
     Reference, Signal, Traces, Verdict, analyze,
 };
+pub use convert::{Conversion, ConvertOptions, convert};
 pub use error::{Error, Result};
 pub use generate::{GenerateOptions, Generator, Shaping, Summary};
 pub use nrwave_phy as phy;

@@ -5,10 +5,11 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::{Error, Result};
+use crate::{Complex32, Error, Result};
 
 /// As many links as Linux follows.
 const MAX_LINKS: usize = 40;
+const MAX_FILE_BYTES: u64 = 1 << 40;
 
 /// The temporary files that are neither renamed nor deleted yet; `None` once the process is ending.
 struct Unfinished(Mutex<Option<Vec<PathBuf>>>);
@@ -64,6 +65,28 @@ pub(crate) fn remove_unfinished() {
 /// Whether `path` is `-`, which stands for standard input or output.
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Refuses a file of so many complex float32 values that it must be a mistake, and names the `cure`.
+pub(crate) fn check_file_size(path: &Path, complex_values: u64, cure: &str) -> Result<()> {
+    let bytes = complex_values.saturating_mul(size_of::<Complex32>() as u64);
+    if bytes > MAX_FILE_BYTES && !is_standard_stream(path) {
+        let tebibytes = bytes as f64 / MAX_FILE_BYTES as f64;
+        return Err(Error::invalid(format!(
+            "{}: the file would take {tebibytes:.1} TiB, past the limit of 1 TiB; {cure}",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+/// Finds out early whether a file can be created at `path`.
+#[cfg(feature = "cli")]
+pub(crate) fn check_place(path: &Path) -> Result<()> {
+    // Opening a FIFO only to close it would end its reader.
+    let is_stream =
+        is_standard_stream(path) || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir());
+    if is_stream { Ok(()) } else { OutputFile::create(path).map(drop) }
 }
 
 /// A temporary file and the name it gets when complete.

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use super::files::InputArguments;
 use super::options::{FrequencyArguments, SignalArguments};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::analyze::analyze_observed;
-use crate::iq::{Format, ReadOptions, Recording};
-use crate::text::{fixed, parse_frequency, with_prefix};
+use crate::iq::{Format, Recording};
+use crate::text::{fixed, with_prefix};
 use crate::{
     Analysis, AnalyzeOptions, BaseStationClass, Check, Figures, Limit, Reference, Result, Signal, Verdict,
 };
@@ -28,12 +29,6 @@ pub(super) struct Arguments {
     /// The format, if the extension does not give it
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
-    /// The sample rate of a file with no header
-    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
-    sample_rate: Option<f64>,
-    /// The number of interleaved ports of a file with no header [default: 1]
-    #[arg(long, value_name = "N")]
-    ports: Option<usize>,
     /// Write a report with plots, as one HTML file
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -47,18 +42,15 @@ pub(super) struct Arguments {
     #[arg(long, requires = "json")]
     traces: bool,
     #[command(flatten)]
+    read: InputArguments,
+    #[command(flatten)]
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
 }
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let read = ReadOptions {
-        format: arguments.format,
-        sample_rate_hz: arguments.sample_rate,
-        ports: arguments.ports,
-        ..ReadOptions::default()
-    };
+    let read = arguments.read.options(arguments.format);
     let inputs = || [Some(arguments.capture.as_path()), arguments.signal.as_deref()].into_iter().flatten();
     let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
     let recording = Recording::open(&arguments.capture, &read)?;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde::Serialize;
 
+use super::files::OutputArguments;
 use super::options::{FrequencyArguments, SignalArguments};
 use super::print::{self, Progress};
 use super::read_back::ReadBack;
@@ -56,6 +57,8 @@ pub(super) struct Arguments {
     #[arg(default_value_t = GenerateOptions::default().level_dbfs)]
     level: f64,
     #[command(flatten)]
+    write: OutputArguments,
+    #[command(flatten)]
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
@@ -94,6 +97,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         threads: common.threads,
     };
     let generator = Generator::new(&scenario, &options)?;
+    let write_options = arguments.write.options(arguments.format);
     match (&arguments.output, &arguments.grid) {
         (None, None) if arguments.report.is_none() => {
             return Err(Error::invalid(
@@ -109,7 +113,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let start_report = |path: &PathBuf| {
         let others = [Some(&arguments.signal), arguments.output.as_ref(), arguments.grid.as_ref()];
         let file = report::create(path, others.into_iter().flatten().map(PathBuf::as_path))?;
-        ReadBack::new(file, &generator, arguments.output.as_deref(), arguments.format)
+        ReadBack::new(file, &generator, arguments.output.as_deref(), &write_options)
     };
     let read_back = arguments.report.as_ref().map(start_report).transpose()?;
 
@@ -120,7 +124,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         report::check_apart(path, grids.iter().flatten().map(OutputFile::path))?;
     }
     let mut summary = match &arguments.output {
-        Some(path) => unless_closed(write(&generator, path, arguments.format))?,
+        Some(path) => unless_closed(write(&generator, path, &write_options))?,
         None => Some(generator.summary()),
     };
     summary = summary.filter(|_| grids.is_some());
@@ -128,8 +132,8 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     for grid in grids.into_iter().flatten() {
         files.push(grid_file::commit(grid)?);
     }
-    if let Some(copy) = read_back.as_ref().and_then(ReadBack::copy_path) {
-        let copied = write(&generator, copy, Some(Format::Cf32))?;
+    if let Some((copy, format)) = read_back.as_ref().and_then(ReadBack::copy) {
+        let copied = write(&generator, copy, &WriteOptions { format: Some(format), ..write_options })?;
         summary = summary.map(|written| if arguments.output.is_some() { written } else { copied });
     }
     let analysis =
@@ -151,13 +155,9 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-fn write(generator: &Generator, path: &Path, format: Option<Format>) -> Result<Summary> {
-    let (progress, mut done) = (Progress::new("generating"), 0.0);
-    let total = generator.sample_count() as f64 * generator.ports() as f64;
-    generator.write_observed(path, &WriteOptions { format, ..WriteOptions::default() }, |samples| {
-        done += samples.len() as f64;
-        progress.show(done / total);
-    })
+fn write(generator: &Generator, path: &Path, options: &WriteOptions) -> Result<Summary> {
+    let progress = Progress::new("generating");
+    generator.write_observed(path, options, |done| progress.show(done))
 }
 
 /// `None` if the reader closed its pipe. That is a success, so the other output must still be written.
@@ -187,7 +187,7 @@ fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
         row(if index == 0 { "Impairments" } else { "" }, format!("{} {}", fault.name, fault.value));
     }
     let power = summary.power_dbfs.map(|power| format!("; measured {power:.2} dBFS")).unwrap_or_default();
-    row("Level", format!("{} dBFS fully loaded{power}", summary.level_dbfs));
+    row("Level", format!("{} dBFS fully loaded{power}", (100.0 * summary.level_dbfs).round() / 100.0));
     if let Some(papr) = summary.papr_db {
         row("PAPR", format!("{papr:.2} dB"));
     }

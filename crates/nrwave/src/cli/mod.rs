@@ -1,7 +1,9 @@
 //! The command line: a file for each command.
 
 mod analyze;
+mod convert;
 mod explain;
+mod files;
 mod generate;
 mod list;
 mod options;
@@ -49,6 +51,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Measure a capture: EVM, frequency error and more, with a verdict
     Analyze(analyze::Arguments),
+    /// Change a recording's format, rate, length or level
+    Convert(convert::Arguments),
     /// Show a signal's derived values, each with the clause that chose it
     Explain(explain::Arguments),
     /// List the presets and the bandwidths and spacings that each allows
@@ -77,6 +81,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return if error.use_stderr() { 2 } else { 0 };
         }
     };
+    // A write past `ulimit -f` then fails like one to a full disk, instead of killing the process.
+    #[cfg(unix)]
+    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block();
     // Without a handler the command still works; an interrupt then leaves a temporary file behind.
     let _ = ctrlc::set_handler(|| {
         crate::output::remove_unfinished();
@@ -96,6 +103,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
     match command {
         Command::Generate(arguments) => generate::run(&arguments, common),
         Command::Analyze(arguments) => analyze::run(&arguments, common),
+        Command::Convert(arguments) => convert::run(&arguments, common),
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),
     }

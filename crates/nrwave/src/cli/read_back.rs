@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::print::Progress;
 use super::report;
 use crate::analyze::analyze_observed;
-use crate::iq::{Format, ReadOptions, Recording};
+use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::{OutputFile, ScratchFile, is_standard_stream};
 use crate::{Analysis, AnalyzeOptions, Complex32, Error, Generator, Result, Scenario, Signal};
 
@@ -13,7 +13,7 @@ use crate::{Analysis, AnalyzeOptions, Complex32, Error, Generator, Result, Scena
 const MAX_COPY_GIB: u64 = 64;
 
 enum Source {
-    Output(PathBuf, Format),
+    Output(PathBuf),
     /// Stands in for an output that cannot be read again.
     Copy(ScratchFile),
 }
@@ -22,6 +22,7 @@ enum Source {
 pub(super) struct ReadBack {
     report: OutputFile,
     source: Source,
+    format: Format,
 }
 
 impl ReadBack {
@@ -30,15 +31,16 @@ impl ReadBack {
         report: OutputFile,
         generator: &Generator,
         output: Option<&Path>,
-        format: Option<Format>,
+        options: &WriteOptions,
     ) -> Result<Self> {
         let is_regular =
             |path: &&Path| !is_standard_stream(path) && !path.metadata().is_ok_and(|file| !file.is_file());
         let values = generator.sample_count() * generator.ports() as u64;
+        // SigMF takes every datatype.
+        let format =
+            output.map_or(Ok(Format::Sigmf), |path| options.resolve(path).map(|(format, _)| format))?;
         let source = match output.filter(is_regular) {
-            Some(path) => {
-                Source::Output(path.to_owned(), format.map_or_else(|| Format::from_path(path), Ok)?)
-            }
+            Some(path) => Source::Output(path.to_owned()),
             None if values > (MAX_COPY_GIB << 30) / size_of::<Complex32>() as u64 => {
                 return Err(Error::invalid(format!(
                     "--report: a temporary copy of the waveform may take {MAX_COPY_GIB} GiB; shorten --duration or give -o FILE"
@@ -46,14 +48,14 @@ impl ReadBack {
             }
             None => Source::Copy(ScratchFile::create()?),
         };
-        Ok(Self { report, source })
+        Ok(Self { report, source, format })
     }
 
-    /// Where the waveform must also be written as `cf32`, if anywhere.
-    pub fn copy_path(&self) -> Option<&Path> {
+    /// Where the waveform must also be written, if anywhere, and in which format.
+    pub fn copy(&self) -> Option<(&Path, Format)> {
         match &self.source {
             Source::Output(..) => None,
-            Source::Copy(file) => Some(file.path()),
+            Source::Copy(file) => Some((file.path(), self.format)),
         }
     }
 
@@ -64,12 +66,12 @@ impl ReadBack {
         scenario: &Scenario,
         threads: Option<usize>,
     ) -> Result<Analysis> {
-        let (path, format, title) = match &self.source {
-            Source::Output(path, format) => (path.as_path(), *format, report::title(path)),
-            Source::Copy(file) => (file.path(), Format::Cf32, scenario.signal().name),
+        let (path, title) = match &self.source {
+            Source::Output(path) => (path.as_path(), report::title(path)),
+            Source::Copy(file) => (file.path(), scenario.signal().name),
         };
         let read = ReadOptions {
-            format: Some(format),
+            format: Some(self.format),
             sample_rate_hz: Some(generator.sample_rate_hz()),
             center_frequency_hz: scenario.center_frequency_hz(),
             ports: Some(generator.ports()),

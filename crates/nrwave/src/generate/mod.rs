@@ -16,8 +16,7 @@ use serde::Serialize;
 use crate::impair::{Chain, ChainScratch, References};
 use crate::iq::{Metadata, WriteOptions, Writer};
 use crate::measure::PowerMeter;
-use crate::output::is_standard_stream;
-use crate::text::{named_enum, with_prefix};
+use crate::text::{decibels, named_enum, with_prefix};
 use crate::threads::{Workers, thread_count};
 use crate::{Complex32, Error, Impairments, Payload, Result, Scenario, SignalInfo};
 use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
@@ -26,7 +25,6 @@ use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
 const STRETCH_SAMPLES: f64 = 70_000.0;
 /// The highest sample rate, in subcarrier spacings.
 pub(crate) const MAX_RATE_IN_SPACINGS: f64 = 262_144.0;
-const MAX_FILE_BYTES: u64 = 1 << 40;
 
 named_enum! {
     /// How the spectrum outside the carrier is lowered.
@@ -225,7 +223,12 @@ impl Generator {
 
     /// Hands the waveform to `sink` stretch by stretch, in order, with the ports interleaved.
     /// An error from `sink` ends the stream.
-    pub fn stream(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Summary> {
+    pub fn stream(&self, sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Summary> {
+        self.run(sink).map(|measured| self.summary_of(measured, 0.0))
+    }
+
+    /// Streams the waveform. Returns the first port's power and the peak of all ports.
+    fn run(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<(PowerMeter, f32)> {
         let workers = Workers::new(self.options.threads, || Workspace {
             voices: self.voices.iter().map(|voice| voice.scratch(self.ports())).collect(),
             shared: SharedScratch::default(),
@@ -245,13 +248,22 @@ impl Generator {
                 sink(&workspace.samples)
             },
         )?;
-        let mut summary =
-            Summary { power_dbfs: meter.power_dbfs(), papr_db: meter.papr_db(), ..self.summary() };
-        if peak > 1.0 {
-            let excess = 10.0 * peak.log10();
+        Ok((meter, peak))
+    }
+
+    /// The summary of a waveform that was measured and then amplified.
+    fn summary_of(&self, (meter, peak): (PowerMeter, f32), gain_db: f64) -> Summary {
+        let mut summary = Summary {
+            level_dbfs: self.options.level_dbfs + gain_db,
+            power_dbfs: meter.power_dbfs().map(|power| power + gain_db),
+            papr_db: meter.papr_db(),
+            ..self.summary()
+        };
+        let excess = decibels(peak.into()) + gain_db;
+        if excess > 0.0 {
             summary.warnings.push(format!("peaks lie {excess:.1} dB above full scale and will clip in a converter; lower --level by that much"));
         }
-        Ok(summary)
+        summary
     }
 
     /// The whole waveform in memory, with the ports interleaved.
@@ -278,19 +290,25 @@ impl Generator {
         check_file_size(path, self.sample_count() * self.ports() as u64)
     }
 
-    /// As [`write`](Self::write), showing each stretch to `observer`.
+    /// As [`write`](Self::write), telling `progress` the fraction that is done.
     pub(crate) fn write_observed(
         &self,
         path: &Path,
         options: &WriteOptions,
-        mut observer: impl FnMut(&[Complex32]) + Send,
+        progress: impl Fn(f64) + Sync,
     ) -> Result<Summary> {
         self.check_output(path)?;
-        let mut writer = Writer::create(path, self.ports(), self.sample_count(), &self.metadata(), options)?;
-        let mut summary = self.stream(|samples| {
-            observer(samples);
-            writer.write(samples)
-        })?;
+        let (ports, len, passes) = (self.ports(), self.sample_count(), 1 + u8::from(options.normalize));
+        let mut done = 0.0;
+        let mut observe = |samples: &[Complex32]| {
+            done += (samples.len() / ports) as f64 / len as f64;
+            progress(done / f64::from(passes));
+            Ok(())
+        };
+        let find_peak = || Ok(self.run(&mut observe)?.1);
+        let mut writer = Writer::with_peak(path, ports, len, &self.metadata(), options, find_peak)?;
+        let measured = self.run(|samples| observe(samples).and_then(|()| writer.write(samples)))?;
+        let mut summary = self.summary_of(measured, writer.gain_db());
         summary.warnings.extend(writer.finish()?);
         Ok(summary)
     }
@@ -378,13 +396,5 @@ fn choose_sample_rate(scenario: &Scenario, requested: Option<f64>) -> Result<f64
 }
 
 fn check_file_size(path: &Path, complex_values: u64) -> Result<()> {
-    let bytes = complex_values.saturating_mul(size_of::<Complex32>() as u64);
-    if bytes > MAX_FILE_BYTES && !is_standard_stream(path) {
-        let tebibytes = bytes as f64 / MAX_FILE_BYTES as f64;
-        return Err(Error::invalid(format!(
-            "{}: the file would take {tebibytes:.1} TiB, past the limit of 1 TiB; shorten --duration or stream with -o -",
-            path.display()
-        )));
-    }
-    Ok(())
+    crate::output::check_file_size(path, complex_values, "shorten --duration or stream with -o -")
 }

@@ -73,3 +73,9 @@ impl fmt::Display for Datatype {
         f.pad(&format!("{domain}{number}{order}"))
     }
 }
+
+impl serde::Serialize for Datatype {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

@@ -187,6 +187,19 @@ impl StoredSamples {
         })
     }
 
+    /// The same bytes, holding one whole port after the other.
+    pub fn port_after_port(self) -> Self {
+        let sample_stride = self.encoding.bytes();
+        Self { sample_stride, port_stride: self.len * sample_stride as u64, ..self }
+    }
+
+    /// Reads all ports at once, alternating, if that is how they are stored.
+    pub fn read_alternating(&self, start: u64, out: &mut [Complex32]) -> Option<Result<()>> {
+        let stride = self.encoding.bytes();
+        (matches!(self.form, Form::Cartesian) && self.sample_stride == self.ports * stride)
+            .then(|| self.read_every(stride, self.offset + start * self.sample_stride as u64, out))
+    }
+
     /// Reads samples that all lie within the recording.
     pub fn read(&self, port: usize, start: u64, out: &mut [Complex32]) -> Result<()> {
         match &self.form {
@@ -204,7 +217,10 @@ impl StoredSamples {
 
     fn read_pairs(&self, port: usize, start: u64, out: &mut [Complex32]) -> Result<()> {
         let stride = self.sample_stride;
-        let mut offset = self.offset + port as u64 * self.port_stride + start * stride as u64;
+        self.read_every(stride, self.offset + port as u64 * self.port_stride + start * stride as u64, out)
+    }
+
+    fn read_every(&self, stride: usize, mut offset: u64, out: &mut [Complex32]) -> Result<()> {
         if cfg!(target_endian = "little")
             && self.encoding == Encoding::CF32_LE
             && stride == size_of::<Complex32>()

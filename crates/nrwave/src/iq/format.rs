@@ -30,35 +30,51 @@ pub enum Format {
     IqTar,
     /// MATLAB's level 5, written in the layout of the Keysight 89600 VSA: `.mat`.
     Mat,
+    /// A NumPy array of complex64 or complex128: `.npy`.
+    Npy,
+    /// Text with a row for each sample: `.csv`.
+    Csv,
 }
 
 impl Format {
-    const ALL: [Self; 8] =
-        [Self::Cf32, Self::Cs16, Self::Cs8, Self::Cu8, Self::Sigmf, Self::Wv, Self::IqTar, Self::Mat];
+    const ALL: [Self; 10] = [
+        Self::Cf32,
+        Self::Cs16,
+        Self::Cs8,
+        Self::Cu8,
+        Self::Sigmf,
+        Self::Wv,
+        Self::IqTar,
+        Self::Mat,
+        Self::Npy,
+        Self::Csv,
+    ];
 
     /// The first is also the format's name.
     fn extensions(self) -> &'static [&'static str] {
         match self {
             Self::Cf32 => &["cf32", "fc32", "cfile"],
             Self::Cs16 => &["cs16", "sc16"],
-            Self::Cs8 => &["cs8"],
+            Self::Cs8 => &["cs8", "sc8"],
             Self::Cu8 => &["cu8"],
             Self::Sigmf => &["sigmf", "sigmf-meta", "sigmf-data"],
             Self::Wv => &["wv"],
             Self::IqTar => &["iq.tar"],
             Self::Mat => &["mat"],
+            Self::Npy => &["npy"],
+            Self::Csv => &["csv", "tsv"],
         }
     }
 
     /// The numbers that the format is written in, the default first.
     fn scalars(self) -> &'static [Scalar] {
         match self {
-            Self::Cf32 | Self::Sigmf => &[Scalar::F32],
+            Self::Cf32 | Self::Sigmf | Self::Csv => &[Scalar::F32],
             Self::Cs16 | Self::Wv => &[Scalar::I16],
             Self::Cs8 => &[Scalar::I8],
             Self::Cu8 => &[Scalar::U8],
             Self::IqTar => &[Scalar::F32, Scalar::F64, Scalar::I8, Scalar::I16, Scalar::I32],
-            Self::Mat => &[Scalar::F32, Scalar::F64],
+            Self::Mat | Self::Npy => &[Scalar::F32, Scalar::F64],
         }
     }
 
@@ -75,11 +91,25 @@ impl Format {
         }
     }
 
+    pub(crate) fn holds_sample_rate(self) -> bool {
+        self == Self::Wv || self.holds_center_frequency()
+    }
+
+    pub(crate) fn holds_center_frequency(self) -> bool {
+        matches!(self, Self::Sigmf | Self::IqTar | Self::Mat)
+    }
+
+    /// The format of a file's extension, if it is a known one.
+    pub(crate) fn named_by(path: &Path) -> Option<Self> {
+        Self::ALL
+            .into_iter()
+            .find(|format| format.extensions().iter().any(|known| has_extension(path, known)))
+    }
+
     /// The format that a file's extension stands for, in any case. `-`, pipes and devices are `cf32`.
     pub fn from_path(path: &Path) -> Result<Self> {
-        let named = |format: &Self| format.extensions().iter().any(|known| has_extension(path, known));
         let is_stream = || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir());
-        match Self::ALL.into_iter().find(named) {
+        match Self::named_by(path) {
             Some(format) => Ok(format),
             None if is_standard_stream(path) || is_stream() => Ok(Self::Cf32),
             None => Err(Error::invalid(format!(
@@ -113,6 +143,12 @@ impl FromStr for Format {
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.extensions()[0])
+    }
+}
+
+impl serde::Serialize for Format {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

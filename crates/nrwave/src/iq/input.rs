@@ -10,6 +10,17 @@ use crate::{Error, Result};
 /// Ends a stream that would never end by itself.
 const MAX_SPOOLED_GIB: u64 = 64;
 
+pub(super) const BYTE_ORDER_MARK: &str = "\u{feff}";
+
+/// How to read the units of a text that starts with the byte-order mark of UTF-16.
+pub(super) fn utf16_order(head: &[u8]) -> Option<fn([u8; 2]) -> u16> {
+    match head {
+        [0xff, 0xfe, ..] => Some(u16::from_le_bytes),
+        [0xfe, 0xff, ..] => Some(u16::from_be_bytes),
+        _ => None,
+    }
+}
+
 /// A file that is not empty.
 pub(super) struct Input {
     pub file: File,
@@ -22,12 +33,17 @@ pub(super) struct Input {
 impl Input {
     /// Opens `path`, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self> {
+        Self::open_start(path, u64::MAX)
+    }
+
+    /// As [`open`](Self::open), but a stream is left after `needed` bytes.
+    pub fn open_start(path: &Path, needed: u64) -> Result<Self> {
         if is_standard_stream(path) {
             let (stdin, path) = (io::stdin().lock(), Path::new("standard input"));
             if stdin.is_terminal() {
                 return Err(Error::malformed(path, "this is a terminal; pipe samples in or name a file"));
             }
-            return Self::spool(stdin, path);
+            return Self::spool(stdin.take(needed), path);
         }
         let kind = fs::metadata(path).map_err(Error::io(path))?.file_type();
         if kind.is_dir() {
@@ -38,28 +54,32 @@ impl Input {
             return Err(Error::malformed(path, "this is a device; save its samples to a file first"));
         }
         let file = File::open(path).map_err(Error::io(path))?;
-        if kind.is_file() { Self::new(file, path) } else { Self::spool(file, path) }
+        if kind.is_file() { Self::new(file, path) } else { Self::spool(file.take(needed), path) }
     }
 
     /// Copies a stream that cannot seek to an unnamed temporary file.
     pub fn spool(stream: impl Read, path: &Path) -> Result<Self> {
         let limit = MAX_SPOOLED_GIB << 30;
-        let copy = || {
-            let mut file = tempfile::tempfile()?;
-            io::copy(&mut stream.take(limit + 1), &mut file)?;
-            Ok(file)
-        };
-        let file = copy().map_err(|error: io::Error| {
-            let cause = format!("cannot copy it to {}: {error}", std::env::temp_dir().display());
-            Error::io(path)(io::Error::new(error.kind(), cause))
-        })?;
-        let input = Self::new(file, path)?;
+        let input = Self::temporary(path, |file| io::copy(&mut stream.take(limit + 1), file).map(drop))?;
         if input.size > limit {
             return Err(
                 input.malformed(format!("a stream may hold {MAX_SPOOLED_GIB} GiB; save it to a file"))
             );
         }
         Ok(input)
+    }
+
+    /// An unnamed temporary file that stands for `path`. If `fill` finds `InvalidData`, that is its fault.
+    pub fn temporary(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self> {
+        let file = tempfile::tempfile().and_then(|mut file| fill(&mut file).map(|()| file));
+        let file = file.map_err(|error| match error.kind() {
+            io::ErrorKind::InvalidData => Error::malformed(path, error.to_string()),
+            kind => {
+                let cause = format!("cannot copy it to {}: {error}", std::env::temp_dir().display());
+                Error::io(path)(io::Error::new(kind, cause))
+            }
+        })?;
+        Self::new(file, path)
     }
 
     fn new(file: File, path: &Path) -> Result<Self> {
@@ -71,6 +91,12 @@ impl Input {
 
     pub fn malformed(&self, cause: impl Into<String>) -> Error {
         Error::malformed(&self.path, cause)
+    }
+
+    /// The first `size` bytes, or all that there are.
+    pub fn head(&self, size: u64) -> Result<Vec<u8>> {
+        let mut head = vec![0; self.size.min(size) as usize];
+        self.read_at(0, &mut head).map(|()| head)
     }
 
     /// Fills `bytes` from `offset` on.

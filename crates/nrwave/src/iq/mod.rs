@@ -5,6 +5,7 @@
 
 mod archive;
 mod container;
+mod csv;
 mod datatype;
 mod decode;
 mod encode;
@@ -15,8 +16,10 @@ mod mat;
 mod metadata;
 pub(crate) mod npy;
 mod raw;
+mod read_options;
 mod recording;
 mod sigmf;
+mod span;
 mod unordered;
 mod writer;
 mod wv;
@@ -24,7 +27,10 @@ mod wv;
 pub use datatype::Datatype;
 pub use format::Format;
 pub use metadata::Metadata;
-pub use recording::{ReadOptions, Recording};
+pub use read_options::ReadOptions;
+pub use recording::Recording;
+pub(crate) use recording::interleave;
+pub use span::Span;
 pub use writer::{WriteOptions, Writer};
 
 /// The most ports that a recording may have.
@@ -51,4 +57,19 @@ fn assert_refused<T>(result: crate::Result<T>, parts: &[&str]) {
 fn seeded() -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};
     Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// Opens a file with this name and content.
+#[cfg(test)]
+fn open_bytes(name: &str, bytes: &[u8], options: &ReadOptions) -> crate::Result<Recording> {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name), bytes).unwrap();
+    Recording::open(folder.path().join(name), options)
+}
+
+/// The whole of a recording, with its ports interleaved.
+#[cfg(test)]
+fn all_samples(recording: &Recording) -> crate::Result<Vec<crate::Complex32>> {
+    let mut samples = vec![crate::Complex32::ZERO; recording.len() as usize * recording.ports()];
+    recording.read_interleaved(0, &mut samples, &mut Vec::new()).map(|()| samples)
 }

@@ -1,22 +1,159 @@
-//! NumPy's `.npy` format, version 1.0.
+//! NumPy's `.npy` format: versions 1.0 to 3.0 are read, and 1.0 is written.
 
-const MAGIC_AND_VERSION: &[u8] = b"\x93NUMPY\x01\x00";
+use std::path::Path;
+
+use super::container::{Container, Plan};
+use super::decode::{Scalar, StoredSamples};
+use super::input::Input;
+use super::{Datatype, Metadata};
+use crate::Result;
+
+const MAGIC: &[u8] = b"\x93NUMPY";
 const ALIGNMENT: usize = 64;
+/// Far more than a plain array's header takes.
+const MAX_HEADER_BYTES: u64 = 1 << 16;
 
 /// The bytes that precede a little-endian complex64 array in C order.
 pub(crate) fn header(shape: &[u64]) -> Vec<u8> {
+    header_of("<c8", "False", shape)
+}
+
+fn header_of(descr: &str, fortran_order: &str, shape: &[u64]) -> Vec<u8> {
     let sizes = shape.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
     let comma = if shape.len() == 1 { "," } else { "" };
-    let dictionary = format!("{{'descr': '<c8', 'fortran_order': False, 'shape': ({sizes}{comma}), }}");
-    let prefix = MAGIC_AND_VERSION.len() + size_of::<u16>();
+    let dictionary =
+        format!("{{'descr': '{descr}', 'fortran_order': {fortran_order}, 'shape': ({sizes}{comma}), }}");
+    let prefix = MAGIC.len() + 2 + size_of::<u16>();
     let width = (prefix + dictionary.len() + 1).next_multiple_of(ALIGNMENT) - prefix - 1;
     let text = format!("{dictionary:width$}\n");
-    [MAGIC_AND_VERSION, &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat()
+    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat()
+}
+
+pub(super) fn create(plan: &Plan) -> Result<Container> {
+    let descr = format!("<c{}", plan.datatype.encoding().bytes());
+    let mut container = Container::bare(plan)?;
+    container.append(&match plan.ports {
+        1 => header_of(&descr, "False", &[plan.len]),
+        // In Fortran order, the rows alternate sample by sample.
+        ports => header_of(&descr, "True", &[ports as u64, plan.len]),
+    })?;
+    Ok(container)
+}
+
+/// What a header says.
+struct Array {
+    descr: String,
+    fortran_order: bool,
+    shape: Vec<u64>,
+    /// The position of the first element.
+    offset: u64,
+}
+
+impl Array {
+    fn parse(head: &[u8]) -> Option<Self> {
+        let (size, rest) = match head.strip_prefix(MAGIC)? {
+            [1, _, a, b, rest @ ..] => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
+            [2 | 3, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
+            _ => return None,
+        };
+        let text = String::from_utf8_lossy(rest.get(..size as usize)?).replace('"', "'");
+        let text: String = text.split_whitespace().collect();
+        let value = |key: &str| Some(text.split_once(&format!("'{key}':"))?.1);
+        let descr = match value("descr")?.strip_prefix('\'') {
+            Some(quoted) => quoted.split_once('\'')?.0,
+            None => "records",
+        };
+        let order = value("fortran_order")?;
+        let fortran_order = order.starts_with("True");
+        let sizes = value("shape")?.strip_prefix('(')?.split_once(')')?.0.split_terminator(',');
+        // Python 2 marks long integers with an L.
+        let shape = sizes.map(|size| size.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?;
+        let offset = (head.len() - rest.len()) as u64 + u64::from(size);
+        (fortran_order || order.starts_with("False")).then(|| Self {
+            descr: descr.to_owned(),
+            fortran_order,
+            shape,
+            offset,
+        })
+    }
+
+    fn datatype(&self) -> Result<Datatype, String> {
+        let scalar = match self.descr.strip_prefix(['<', '>']) {
+            Some("c8") => Scalar::F32,
+            Some("c16") => Scalar::F64,
+            _ => {
+                return Err(format!(
+                    "it holds \"{:.20}\", not complex64 or complex128; save i + 1j * q",
+                    self.descr
+                ));
+            }
+        };
+        Ok(Datatype { big_endian: self.descr.starts_with('>'), ..Datatype::complex(scalar) })
+    }
+
+    /// The ports, the samples on each, and whether the ports alternate sample by sample.
+    fn layout(&self, given_ports: Option<u64>) -> Result<(u64, u64, bool), String> {
+        match self.shape[..] {
+            [len] => Ok((1, len, true)),
+            [rows, columns] if given_ports.map_or(rows <= columns, |ports| ports == rows) => {
+                Ok((rows, columns, self.fortran_order))
+            }
+            [rows, columns] => Ok((columns, rows, !self.fortran_order)),
+            _ => Err(format!("its array has {} dimensions; samples have 1 or 2", self.shape.len())),
+        }
+    }
+}
+
+/// Of two axes, the one of size `ports` counts the ports; by default the shorter.
+pub(super) fn open(
+    path: &Path,
+    ports: Option<usize>,
+    warnings: &mut Vec<String>,
+) -> Result<(StoredSamples, Metadata)> {
+    let input = Input::open(path)?;
+    let head = input.head(MAX_HEADER_BYTES)?;
+    let array = Array::parse(&head).ok_or_else(|| {
+        input.malformed(if head.starts_with(MAGIC) {
+            "its NumPy header is damaged or cut short"
+        } else {
+            "it is not a NumPy .npy file; numpy.save writes one"
+        })
+    })?;
+    let encoding = array.datatype().map_err(|cause| input.malformed(cause))?.encoding();
+    let (ports, len, alternate) =
+        array.layout(ports.map(|ports| ports as u64)).map_err(|cause| input.malformed(cause))?;
+    let (count, room) = (ports.saturating_mul(len), input.size - array.offset);
+    let size = count.saturating_mul(encoding.bytes() as u64);
+    if count == 0 {
+        return Err(input.malformed("its array is empty"));
+    }
+    if size > room {
+        let held = room / encoding.bytes() as u64;
+        return Err(input.malformed(format!("it is cut short: it claims {count} samples and holds {held}")));
+    }
+    if size < room {
+        warnings.push(format!(
+            "{} has {} bytes after its array, which are left out",
+            input.path.display(),
+            room - size
+        ));
+    }
+    let (extent, ports) = (array.offset..array.offset + size, usize::try_from(ports).unwrap_or(usize::MAX));
+    let stored = StoredSamples::interleaved(input, extent, encoding, ports, warnings)?;
+    Ok((if alternate { stored } else { stored.port_after_port() }, Metadata::default()))
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+    use crate::Complex32;
+    use crate::iq::{ReadOptions, Recording, all_samples, assert_refused, open_bytes, seeded};
+
+    fn open(bytes: &[u8]) -> Result<Recording> {
+        open_bytes("x.NPY", bytes, &ReadOptions::default())
+    }
 
     #[test]
     fn headers_are_those_of_numpy() {
@@ -24,6 +161,66 @@ mod tests {
             let dictionary = format!("{{'descr': '<c8', 'fortran_order': False, 'shape': {tuple}, }}");
             let text = format!("{dictionary:117}\n");
             assert_eq!(header(shape), [b"\x93NUMPY\x01\x00\x76\x00", text.as_bytes()].concat());
+        }
+    }
+
+    #[test]
+    fn what_is_not_samples_is_refused() {
+        for (descr, shape, cause) in [
+            ("<f8", &[4, 2][..], "\"<f8\", not complex"),
+            ("|O", &[4], "not complex"),
+            ("<c8", &[], "0 dimensions"),
+            ("<c8", &[1, 2, 4], "3 dimensions"),
+            ("<c8", &[0], "empty"),
+            ("<c8", &[9], "claims 9 samples and holds 8"),
+            ("<c16", &[1 << 60], "cut short"),
+            ("<c8", &[1 << 60, 1 << 60], "cut short"),
+        ] {
+            let bytes = [header_of(descr, "False", shape), vec![0; 64]].concat();
+            assert_refused(open(&bytes), &["x.NPY", cause]);
+        }
+        assert_refused(open(b"PK\x03\x04"), &["x.NPY", "not a NumPy"]);
+        assert_refused(open(&header(&[1])[..50]), &["x.NPY", "header is damaged"]);
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn every_layout_gives_the_same_ports(
+            ports in 1..4usize, len in 4..9usize, transposed: bool, fortran: bool, descr in "[<>]c(8|16)", version in 1..4u8,
+        ) {
+            let sample = |port: usize, n: usize| Complex32::new(port as f32, n as f32);
+            let (rows, columns) = if transposed { (len, ports) } else { (ports, len) };
+            let order = if fortran { "True" } else { "False" };
+            let text = format!("{{\"shape\": ({rows}L, {columns}L), 'fortran_order': {order}, 'descr': '{descr}'}}\n");
+            let size = &(text.len() as u32).to_le_bytes()[..if version == 1 { 2 } else { 4 }];
+            let mut bytes = [MAGIC, &[version, 0], size, text.as_bytes()].concat();
+            for at in 0..rows * columns {
+                let (row, column) = if fortran { (at % rows, at / rows) } else { (at / columns, at % columns) };
+                let value = if transposed { sample(column, row) } else { sample(row, column) };
+                for part in [value.re, value.im] {
+                    let mut number =
+                        if descr.ends_with('8') { part.to_le_bytes().to_vec() } else { f64::from(part).to_le_bytes().to_vec() };
+                    if descr.starts_with('>') {
+                        number.reverse();
+                    }
+                    bytes.extend(number);
+                }
+            }
+            let expected: Vec<_> = (0..ports * len).map(|at| sample(at % ports, at / ports)).collect();
+            prop_assert_eq!(all_samples(&open(&bytes).unwrap()).unwrap(), expected);
+        }
+
+        #[test]
+        fn a_damaged_file_is_read_or_named(cut in 0..300usize, position in 0..80usize, byte: u8) {
+            let mut bytes = [header(&[2, 3]), vec![0; 48]].concat();
+            bytes[position] = byte;
+            bytes.truncate(cut);
+            match open(&bytes).and_then(|file| all_samples(&file)) {
+                Ok(samples) => prop_assert!(8 * samples.len() < bytes.len()),
+                Err(error) => prop_assert!(error.to_string().contains("x.NPY")),
+            }
         }
     }
 }

@@ -4,25 +4,9 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::decode::{StoredSamples, first_not_finite};
-use super::{Format, Metadata, check_ports, iq_tar, mat, raw, sigmf, wv};
+use super::{Format, Metadata, ReadOptions, Span, check_ports, csv, iq_tar, mat, npy, raw, sigmf, wv};
 use crate::output::is_standard_stream;
 use crate::{Complex32, Error, Result};
-
-/// What the user knows about a file. The rate and the frequency override the file's own.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// By default the file's name tells the format.
-    pub format: Option<Format>,
-    /// Samples a second on each port.
-    pub sample_rate_hz: Option<f64>,
-    /// The radio frequency of the recording's 0 Hz.
-    pub center_frequency_hz: Option<f64>,
-    /// The number of interleaved ports of a file with no header. Default: 1.
-    pub ports: Option<usize>,
-    /// The variable of a MAT file that holds the samples. By default the file's layout tells.
-    pub variable: Option<String>,
-}
 
 enum Samples {
     Stored(StoredSamples),
@@ -35,13 +19,16 @@ pub struct Recording {
     path: PathBuf,
     ports: usize,
     len: u64,
+    /// The stored port and sample that are number 0 here.
+    origin: (usize, u64),
     metadata: Metadata,
+    change_of_signal: Option<&'static str>,
     warnings: Vec<String>,
 }
 
 impl Recording {
     /// Opens a file, or standard input for `-`. A file's samples stay on disk until they are read; a
-    /// stream is first copied, up to 64 GiB, to a temporary file.
+    /// stream (up to 64 GiB), a text or compressed data is first copied to a temporary file.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         let &ReadOptions { format, sample_rate_hz, center_frequency_hz, ports, .. } = options;
@@ -50,11 +37,18 @@ impl Recording {
             .and(ports.map_or(Ok(()), check_ports))
             .map_err(Error::invalid)?;
 
+        let format = format.map_or_else(|| Format::from_path(path), Ok)?;
+        if options.variable.is_some() && format != Format::Mat {
+            return Err(Error::invalid(format!("--variable: {} is no MAT file", path.display())));
+        }
+
         let mut warnings = Vec::new();
-        let (stored, mut metadata) = match format.map_or_else(|| Format::from_path(path), Ok)? {
-            raw @ (Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8) => {
-                raw::open(path, raw, format.is_some(), ports.unwrap_or(1), &mut warnings)?
+        let (stored, mut metadata) = match format {
+            Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => {
+                raw::open(path, format, options, &mut warnings)?
             }
+            Format::Npy => npy::open(path, ports, &mut warnings)?,
+            Format::Csv => csv::open(path, ports, &mut warnings)?,
             Format::Sigmf => sigmf::open(path, &mut warnings)?,
             Format::Wv => wv::open(path, &mut warnings)?,
             Format::IqTar => iq_tar::open(path, &mut warnings)?,
@@ -72,11 +66,47 @@ impl Recording {
             let path = path.display();
             warnings.push(format!("{path} states a sample rate of {own} Hz; the given {given} Hz is used"));
         }
+        let differs = |given: Option<f64>, own| given.is_some() && given != own;
+        let change_of_signal = [
+            (differs(sample_rate_hz, metadata.sample_rate_hz), "another sample rate was given"),
+            (
+                differs(center_frequency_hz, metadata.center_frequency_hz),
+                "another centre frequency was given",
+            ),
+            (options.channel.is_some() && stored.ports > 1, "it describes all the channels"),
+        ]
+        .into_iter()
+        .find_map(|(applies, change)| applies.then_some(change));
         metadata.sample_rate_hz = sample_rate_hz.or(metadata.sample_rate_hz);
         metadata.center_frequency_hz = center_frequency_hz.or(metadata.center_frequency_hz);
         metadata.check().map_err(|cause| Error::malformed(&path, cause))?;
         let (ports, len) = (stored.ports, stored.len);
-        Ok(Self { samples: Samples::Stored(stored), path, ports, len, metadata, warnings })
+        let samples = Samples::Stored(stored);
+        Self { samples, path, ports, len, origin: (0, 0), metadata, change_of_signal, warnings }
+            .select(options)
+    }
+
+    fn select(mut self, options: &ReadOptions) -> Result<Self> {
+        let (path, len) = (self.path.display(), self.len);
+        let count = |span: Option<Span>| span.map(|span| span.samples(|| self.sample_rate_hz())).transpose();
+        let (start, wanted) = (count(options.start)?.unwrap_or(0), count(options.length)?);
+        if let Some(channel) = options.channel.filter(|&channel| channel >= self.ports) {
+            let last = self.ports - 1;
+            return Err(Error::invalid(format!("--channel: {path} has channels 0 to {last}, not {channel}")));
+        }
+        if start >= len {
+            return Err(Error::invalid(format!("--start: {path} has {len} samples, so none follow {start}")));
+        }
+        if wanted == Some(0) {
+            return Err(Error::invalid("--length: it must be at least one sample"));
+        }
+        self.len = wanted.unwrap_or(len).min(len - start);
+        if let Some(wanted) = wanted.filter(|&wanted| wanted > self.len) {
+            self.warnings.push(format!("{path} ends after {} of the {wanted} samples asked for", self.len));
+        }
+        self.ports = options.channel.map_or(self.ports, |_| 1);
+        self.origin = (options.channel.unwrap_or(0), start);
+        Ok(self)
     }
 
     /// Wraps samples in memory, whose ports alternate sample by sample.
@@ -95,7 +125,9 @@ impl Recording {
             path: "samples in memory".into(),
             ports,
             len: (count / ports) as u64,
+            origin: (0, 0),
             metadata,
+            change_of_signal: None,
             warnings: Vec::new(),
         })
     }
@@ -117,6 +149,11 @@ impl Recording {
     /// The file's metadata, with the overrides applied.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
+    }
+
+    /// Why the metadata's scenario no longer describes these samples, if the options made it so.
+    pub(crate) fn change_of_signal(&self) -> Option<&'static str> {
+        self.change_of_signal
     }
 
     /// The sample rate, or an error if nothing states it.
@@ -166,7 +203,7 @@ impl Recording {
 
         let path = match &self.samples {
             Samples::Stored(stored) => {
-                stored.read(port, first, inside)?;
+                stored.read(self.origin.0 + port, self.origin.1 + first, inside)?;
                 &stored.input.path
             }
             Samples::Interleaved(samples) => {
@@ -182,12 +219,50 @@ impl Recording {
                 &self.path
             }
         };
-        first_not_finite(inside).map_or(Ok(()), |index| {
-            let index = first + index as u64;
+        self.check_finite(path, first, 1, inside)
+    }
+
+    /// Fills `out` with samples that all lie within the recording, with the ports interleaved.
+    pub(crate) fn read_interleaved(
+        &self,
+        start: u64,
+        out: &mut [Complex32],
+        scratch: &mut Vec<Complex32>,
+    ) -> Result<()> {
+        if let Samples::Stored(stored) = &self.samples
+            && stored.ports == self.ports
+            && let Some(result) = stored.read_alternating(self.origin.1 + start, out)
+        {
+            return result.and_then(|()| self.check_finite(&stored.input.path, start, self.ports, out));
+        }
+        interleave(self.ports, out, scratch, |port, out| self.read(port, start as i64, out))
+    }
+
+    fn check_finite(&self, path: &Path, start: u64, ports: usize, samples: &[Complex32]) -> Result<()> {
+        first_not_finite(samples).map_or(Ok(()), |index| {
+            let index = self.origin.1 + start + (index / ports) as u64;
             let cause = format!("sample {index} is not finite; the data is damaged or of another type");
             Err(Error::malformed(path, cause))
         })
     }
+}
+
+/// Fills `out` with alternating ports, each of which `read` supplies.
+pub(crate) fn interleave(
+    ports: usize,
+    out: &mut [Complex32],
+    scratch: &mut Vec<Complex32>,
+    mut read: impl FnMut(usize, &mut [Complex32]) -> Result<()>,
+) -> Result<()> {
+    if ports == 1 {
+        return read(0, out);
+    }
+    scratch.resize(out.len() / ports, Complex32::ZERO);
+    (0..ports).try_for_each(|port| {
+        read(port, scratch)?;
+        out.chunks_mut(ports).zip(&*scratch).for_each(|(all, &sample)| all[port] = sample);
+        Ok(())
+    })
 }
 
 impl fmt::Debug for Recording {
@@ -204,13 +279,10 @@ impl fmt::Debug for Recording {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::iq::assert_refused;
+    use crate::iq::{assert_refused, open_bytes};
 
     fn open_raw(bytes: &[u8], options: &ReadOptions) -> Result<Recording> {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("x.CF32");
-        std::fs::write(&path, bytes).unwrap();
-        Recording::open(path, options)
+        open_bytes("x.CF32", bytes, options)
     }
 
     fn floats(values: &[f32]) -> Vec<u8> {

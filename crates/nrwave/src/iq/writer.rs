@@ -6,15 +6,18 @@ use std::path::Path;
 
 use super::container::{Container, Plan};
 use super::decode::{Encoding, first_not_finite};
-use super::{Datatype, Format, Metadata, check_ports, iq_tar, mat, sigmf, wv};
+use super::{Datatype, Format, Metadata, check_ports, csv, iq_tar, mat, npy, sigmf, wv};
 use crate::output::is_standard_stream;
+use crate::text::decibels;
 use crate::{Complex32, Error, Result};
 
 /// Samples encoded at a time, which stay in the cache.
 const BLOCK: usize = 1 << 15;
 /// Leaves room to count the bytes of any format.
 const MAX_SAMPLES: u64 = 1 << 56;
-const MAX_GAIN_DB: f64 = 700.0;
+const MAX_GAIN_DB: f64 = 300.0;
+/// Keeps a normalised peak from rounding to above 1.
+const MARGIN_DB: f64 = 5e-6;
 
 /// How to write a file.
 #[derive(Clone, Debug, Default)]
@@ -24,7 +27,10 @@ pub struct WriteOptions {
     pub format: Option<Format>,
     /// One that the format offers. Default: float32 where the format has it.
     pub datatype: Option<Datatype>,
-    /// Applied to the samples before they are stored. Default: 0.
+    /// Scales the highest magnitude to 1. That takes two passes over the samples, so only
+    /// [`convert`](crate::convert()) and [`Generator::write`](crate::Generator::write) can do it.
+    pub normalize: bool,
+    /// Applied after any normalising, before the samples are stored. Default: 0.
     pub gain_db: f64,
 }
 
@@ -41,7 +47,7 @@ impl WriteOptions {
 pub struct Writer {
     container: Container,
     ports: usize,
-    gain: f32,
+    gain_db: f64,
     /// Samples over all ports.
     announced: u64,
     written: u64,
@@ -62,7 +68,20 @@ impl Writer {
         metadata: &Metadata,
         options: &WriteOptions,
     ) -> Result<Self> {
-        let path = path.as_ref();
+        let unknown =
+            || Err(Error::invalid("a Writer cannot normalise samples that are yet to come; set gain_db"));
+        Self::with_peak(path.as_ref(), ports, len, metadata, options, unknown)
+    }
+
+    /// As [`create`](Self::create). To normalise, it asks `find_peak` for the highest power that will come.
+    pub(crate) fn with_peak(
+        path: &Path,
+        ports: usize,
+        len: u64,
+        metadata: &Metadata,
+        options: &WriteOptions,
+        find_peak: impl FnOnce() -> Result<f32>,
+    ) -> Result<Self> {
         check_ports(ports).and_then(|()| metadata.check()).map_err(Error::invalid)?;
         let Some(announced @ 1..=MAX_SAMPLES) = len.checked_mul(ports as u64) else {
             return Err(Error::invalid(format!("{}: a recording cannot hold {len} samples", path.display())));
@@ -78,17 +97,27 @@ impl Writer {
             return Err(Error::invalid("standard output is a terminal; redirect it or name a file"));
         }
         let plan = &Plan { path, ports, len, metadata, datatype };
-        let container = match format {
+        let mut container = match format {
             Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => Container::bare(plan)?,
             Format::Sigmf => sigmf::create(plan)?,
             Format::Wv => wv::create(plan)?,
             Format::IqTar => iq_tar::create(plan)?,
             Format::Mat => mat::create(plan)?,
+            Format::Npy => npy::create(plan)?,
+            Format::Csv => csv::create(plan)?,
         };
+        let mut gain_db = options.gain_db;
+        match options.normalize.then(find_peak).transpose()? {
+            Some(peak) if peak.is_normal() => gain_db -= decibels(peak.into()) + MARGIN_DB,
+            Some(_) => {
+                container.warnings.push("--normalize does nothing: the peak is 0 or out of range".into())
+            }
+            None => {}
+        }
         Ok(Self {
             container,
             ports,
-            gain: 10f64.powf(options.gain_db / 20.0) as f32,
+            gain_db,
             announced,
             written: 0,
             clipped: 0,
@@ -106,7 +135,7 @@ impl Writer {
         if total > self.announced {
             return Err(self.wrong_count(total));
         }
-        let (gain, mut scaled) = (self.gain, std::mem::take(&mut self.scaled));
+        let (gain, mut scaled) = (10f64.powf(self.gain_db / 20.0) as f32, std::mem::take(&mut self.scaled));
         for block in interleaved.chunks(BLOCK.next_multiple_of(self.ports)) {
             if gain == 1.0 {
                 self.store(block)?;
@@ -144,6 +173,11 @@ impl Writer {
         }
         self.written += block.len() as u64;
         Ok(())
+    }
+
+    /// The whole gain, with that of normalising.
+    pub(crate) fn gain_db(&self) -> f64 {
+        self.gain_db
     }
 
     /// How many samples so far, over all ports, were beyond the range of the file's integers.

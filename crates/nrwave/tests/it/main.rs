@@ -5,8 +5,10 @@
 mod bad_input;
 mod captures;
 mod channel;
+mod convert;
 mod digests;
 mod evm_method;
+mod files;
 mod grids;
 mod hard_captures;
 mod impairment_keys;

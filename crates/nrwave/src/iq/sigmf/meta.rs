@@ -8,17 +8,20 @@ use serde_json::{Value, json};
 use crate::Result;
 use crate::iq::container::Plan;
 use crate::iq::decode::{Encoding, StoredSamples};
-use crate::iq::input::Input;
+use crate::iq::input::{BYTE_ORDER_MARK, Input, utf16_order};
 use crate::iq::{Datatype, Metadata};
 
 const MAX_MIB: u64 = 64;
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+/// Bounds the memory that the segments take.
+const MAX_OBJECTS: usize = 1 << 21;
 
 #[derive(Deserialize)]
 struct Document {
     global: Global,
     #[serde(default)]
-    captures: Vec<Capture>,
+    captures: Vec<Segment>,
+    #[serde(default)]
+    annotations: Vec<Segment>,
 }
 
 #[derive(Deserialize)]
@@ -35,12 +38,19 @@ struct Global {
     dataset: Option<String>,
     #[serde(rename = "core:trailing_bytes", default)]
     trailing_bytes: u64,
+    #[serde(rename = "core:offset", default)]
+    offset: f64,
     #[serde(rename = "nrwave:scenario")]
     scenario: Option<String>,
 }
 
+/// A capture or an annotation.
 #[derive(Clone, Copy, Default, Deserialize)]
-struct Capture {
+struct Segment {
+    #[serde(rename = "core:sample_start", default)]
+    start: f64,
+    #[serde(rename = "core:sample_count", default)]
+    count: f64,
     #[serde(rename = "core:frequency")]
     frequency: Option<f64>,
     #[serde(rename = "core:header_bytes", default)]
@@ -50,7 +60,9 @@ struct Capture {
 /// Metadata that describes samples which we can read.
 pub(super) struct Meta {
     global: Global,
-    first_capture: Capture,
+    first_capture: Segment,
+    /// The samples that the segments cover.
+    claimed: f64,
     encoding: Encoding,
 }
 
@@ -63,8 +75,15 @@ impl Meta {
         }
         let mut bytes = vec![0; size as usize];
         input.read_at(extent.start, &mut bytes)?;
-        let Document { global, captures } =
-            serde_json::from_slice(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes))
+        if let Some(from_bytes) = utf16_order(&bytes) {
+            let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(from_bytes).collect();
+            bytes = String::from_utf16_lossy(&units).into_bytes();
+        }
+        if bytes.iter().filter(|byte| matches!(byte, b'{' | b'[')).count() > MAX_OBJECTS {
+            return Err(input.malformed(format!("SigMF metadata may hold {MAX_OBJECTS} objects")));
+        }
+        let Document { global, captures, annotations } =
+            serde_json::from_slice(bytes.strip_prefix(BYTE_ORDER_MARK.as_bytes()).unwrap_or(&bytes))
                 .map_err(|error| input.malformed(format!("it is not valid SigMF metadata: {error}")))?;
 
         let datatype = global.datatype.parse::<Datatype>();
@@ -80,7 +99,9 @@ impl Meta {
                 captures.len()
             ));
         }
-        Ok(Self { global, first_capture: captures.first().copied().unwrap_or_default(), encoding })
+        let ends = captures.iter().chain(&annotations).map(|segment| segment.start + segment.count);
+        let claimed = ends.fold(0.0, f64::max) - global.offset;
+        Ok(Self { global, first_capture: captures.first().copied().unwrap_or_default(), claimed, encoding })
     }
 
     /// The data file's name, if it is not the usual one.
@@ -95,7 +116,7 @@ impl Meta {
         extent: Range<u64>,
         warnings: &mut Vec<String>,
     ) -> Result<(StoredSamples, Metadata)> {
-        let Self { global, first_capture, encoding } = self;
+        let Self { global, first_capture, claimed, encoding } = self;
         let start = extent.start.saturating_add(first_capture.header_bytes);
         let end = extent.end.saturating_sub(global.trailing_bytes);
         let ports = global.num_channels.unwrap_or(1);
@@ -105,7 +126,15 @@ impl Meta {
             description: global.description,
             scenario: global.scenario,
         };
-        Ok((StoredSamples::interleaved(input, start..end, encoding, ports, warnings)?, metadata))
+        let stored = StoredSamples::interleaved(input, start..end, encoding, ports, warnings)?;
+        // SigMF states no length, and allows segments past the end of the data.
+        if claimed > stored.len as f64 {
+            let (path, len) = (stored.input.path.display(), stored.len);
+            warnings.push(format!(
+                "{path} may be cut short: its metadata describes {claimed} samples, and it holds {len}"
+            ));
+        }
+        Ok((stored, metadata))
     }
 }
 

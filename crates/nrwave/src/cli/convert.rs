@@ -1,0 +1,116 @@
+//! `nrwave convert`.
+
+use std::path::{Path, PathBuf};
+
+use super::files::{InputArguments, OutputArguments};
+use super::print::{self, Progress};
+use super::{Common, Outcome};
+use crate::convert::convert_observed;
+use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
+use crate::output::is_standard_stream;
+use crate::text::{fixed, parse_frequency, with_prefix};
+use crate::{Conversion, ConvertOptions, Error, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  nrwave convert capture.iq.tar capture.sigmf
+  nrwave convert capture.cs16 replay.wv --sample-rate 30.72M --start 5ms --length 10ms --normalize
+  nrwave convert capture.sigmf slower.mat --resample 23.04M";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Arguments {
+    /// The recording; - is standard input
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The file to write, which may be IN itself; - is standard output
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// The format of whichever file's extension does not give it
+    #[arg(long, value_name = "NAME")]
+    format: Option<Format>,
+    /// The format of IN, whatever its extension
+    #[arg(long, value_name = "NAME")]
+    input_format: Option<Format>,
+    /// The format of OUT, whatever its extension
+    #[arg(long, value_name = "NAME")]
+    output_format: Option<Format>,
+    /// Change the sample rate to this
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
+    resample: Option<f64>,
+    /// The radio frequency of the file's 0 Hz; it labels the samples and does not shift them
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
+    center_frequency: Option<f64>,
+    /// Amplify by this much, after any --normalize
+    #[arg(long, value_name = "DB", value_parser = parse_gain, allow_hyphen_values = true, default_value_t)]
+    gain: f64,
+    #[command(flatten)]
+    read: InputArguments,
+    #[command(flatten)]
+    write: OutputArguments,
+}
+
+fn parse_gain(text: &str) -> Result<f64, &'static str> {
+    let lower = text.trim().to_lowercase();
+    lower.trim_end_matches("db").trim().parse().map_err(|_| "write decibels, like -3 or -3dB")
+}
+
+/// The formats that the options state for the input and the output.
+fn formats(arguments: &Arguments) -> Result<[Option<Format>; 2]> {
+    let stated = [arguments.input_format, arguments.output_format];
+    let Some(format) = arguments.format else { return Ok(stated) };
+    let told =
+        [stated[0].or(Format::named_by(&arguments.input)), stated[1].or(Format::named_by(&arguments.output))];
+    if told.iter().flatten().filter(|&&told| told != format).count() == 2 {
+        return Err(Error::invalid(
+            "--format: both files have a format already; give --input-format or --output-format",
+        ));
+    }
+    Ok([0, 1].map(|side| stated[side].or(told[side].is_none_or(|told| told == format).then_some(format))))
+}
+
+pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let [input_format, output_format] = formats(arguments)?;
+    let read = ReadOptions {
+        center_frequency_hz: arguments.center_frequency,
+        ..arguments.read.options(input_format)
+    };
+    let options = ConvertOptions {
+        resample_hz: arguments.resample,
+        write: WriteOptions { gain_db: arguments.gain, ..arguments.write.options(output_format) },
+        threads: common.threads,
+    };
+    // A stream cannot be read a second time, so a mistake in the output's name must show first.
+    options.write.resolve(&arguments.output)?;
+    crate::output::check_place(&arguments.output)?;
+    let recording = Recording::open(&arguments.input, &read)?;
+    let conversion = {
+        let progress = Progress::new("converting");
+        convert_observed(&recording, &arguments.output, &options, &|done| progress.show(done))?
+    };
+    print::warnings(&conversion.warnings);
+    conversion.notes.iter().for_each(|note| print::message("note", note));
+    let text = if common.json { print::json(&conversion) } else { describe(&conversion, &arguments.output) };
+    if is_standard_stream(&arguments.output) {
+        print::aside(&text);
+    } else {
+        print::result(&text)?;
+    }
+    Ok(Outcome::Done)
+}
+
+fn describe(conversion: &Conversion, path: &Path) -> String {
+    let &Conversion { format, datatype, ports, samples, sample_rate_hz, gain_db, .. } = conversion;
+    let time = sample_rate_hz.map(|hz| format!("{:.3} ms, ", 1e3 * samples as f64 / hz)).unwrap_or_default();
+    let name = if is_standard_stream(path) { Path::new("standard output") } else { path };
+    let rows = [
+        ("Ports", (ports > 1).then(|| ports.to_string())),
+        ("Sample rate", sample_rate_hz.map(|hz| with_prefix(hz, "S/s"))),
+        ("Centre", conversion.center_frequency_hz.map(|hz| with_prefix(hz, "Hz"))),
+        ("Length", Some(format!("{time}{samples} samples"))),
+        ("Gain", (gain_db != 0.0).then(|| format!("{} dB", fixed(gain_db, 2)))),
+        ("Peak", conversion.peak_dbfs.map(|peak| format!("{} dBFS", fixed(peak, 2)))),
+        ("Wrote", Some(format!("{} ({format}, {datatype})", name.display()))),
+    ];
+    print::table(rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])))
+}

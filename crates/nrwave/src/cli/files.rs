@@ -1,0 +1,61 @@
+//! The options of the commands that read or write samples.
+
+use clap::Args;
+
+use crate::iq::{Datatype, Format, ReadOptions, Span, WriteOptions};
+use crate::text::parse_frequency;
+
+#[derive(Args)]
+#[command(next_help_heading = "Input")]
+pub(super) struct InputArguments {
+    /// The sample rate of a file with no header
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
+    sample_rate: Option<f64>,
+    /// The number of interleaved ports of a file with no header [default: 1]
+    #[arg(long, value_name = "N")]
+    ports: Option<usize>,
+    /// The variable of a MAT file that holds the samples
+    #[arg(long, value_name = "NAME")]
+    variable: Option<String>,
+    /// Read this channel alone; the first is 0 [default: all]
+    #[arg(long, value_name = "N")]
+    channel: Option<usize>,
+    /// Skip this many samples, or a time such as 10ms
+    #[arg(long, value_name = "N|TIME", allow_hyphen_values = true)]
+    start: Option<Span>,
+    /// Read this many samples, or a time such as 10ms [default: to the end]
+    #[arg(long, value_name = "N|TIME", allow_hyphen_values = true)]
+    length: Option<Span>,
+}
+
+impl InputArguments {
+    pub fn options(&self, format: Option<Format>) -> ReadOptions {
+        ReadOptions {
+            format,
+            sample_rate_hz: self.sample_rate,
+            center_frequency_hz: None,
+            ports: self.ports,
+            variable: self.variable.clone(),
+            channel: self.channel,
+            start: self.start,
+            length: self.length,
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputArguments {
+    /// How a sample is stored, named as in SigMF: cf32_le, ci16_le, ci16_be, cu8 and so on
+    #[arg(long, value_name = "NAME")]
+    datatype: Option<Datatype>,
+    /// Scale the highest magnitude to full scale
+    #[arg(long, alias = "normalise")]
+    normalize: bool,
+}
+
+impl OutputArguments {
+    pub fn options(&self, format: Option<Format>) -> WriteOptions {
+        WriteOptions { format, datatype: self.datatype, normalize: self.normalize, gain_db: 0.0 }
+    }
+}
