@@ -63,11 +63,15 @@ impl DciCode {
 
     /// Whether `llrs`, positive for 0, hold a DCI for `rnti`. It replaces `dci`, which is left empty if not.
     pub fn decode(&self, llrs: &[i8], rnti: Rnti, dci: &mut Bits, scratch: &mut PolarScratch) -> bool {
-        let check = |block: &Bits| {
+        // The list also holds the same DCI with its last bits flipped, which is valid for a neighbouring
+        // RNTI. So the likeliest block that is valid for any RNTI is chosen first.
+        let mut mask = 0;
+        let valid_for_some = |block: &Bits| {
             self.copy_payload(block, dci);
-            block.field(self.size(), CRC_LEN) == self.parity(dci, rnti)
+            mask = block.field(self.size(), CRC_LEN) ^ self.parity(dci, Rnti(0));
+            mask <= u64::from(u16::MAX)
         };
-        let found = self.polar.decode(llrs, check, scratch).is_some();
+        let found = self.polar.decode(llrs, valid_for_some, scratch).is_some() && mask == u64::from(rnti.0);
         if !found {
             dci.reset(0);
         }

@@ -2,15 +2,21 @@
 
 mod allocation;
 mod bits;
+mod control_vectors;
 mod coreset;
+mod csi_rs;
+mod dci;
 mod fft;
 mod interpolator;
 mod kernels;
 mod modulation;
 mod ofdm;
+mod polar;
 mod reference;
 mod reference_tables;
 mod sequence;
+mod small_block;
+mod ssb;
 mod support;
 mod timing;
 mod vectors;
