@@ -140,15 +140,15 @@ impl<'a> Emissions<'a> {
                 .map_or(f64::MAX, |modulation| super::limits::evm_limit(modulation, component.frequency_hz))
         };
         let fails = evm.clone().any(|(name, &percent)| percent > limit(name));
-        let rare_peaks = figures.ccdf_db.as_ref().and_then(|levels| levels.get("0.01%"));
+        let rare_peaks = figures.ccdf_db.as_ref().and_then(|levels| levels.get("0.1%"));
         if let Some((what, level, share)) = self.spectrum.rails.clipping() {
             findings.warn(format!(
                 "clipping: {:.3} % of the samples have their {what} clipped at {level:.1} dBFS; lower the level or the gain",
                 100.0 * share
             ));
-        } else if let Some(level) = rare_peaks.filter(|&&level| fails && level < 8.5) {
+        } else if let Some(level) = rare_peaks.filter(|&&level| fails && level < 7.6) {
             findings.warn(format!(
-                "clipping or compression: 0.01 % of the samples exceed the mean power by {level:.1} dB, where OFDM has 9.6 dB; lower the drive level"
+                "clipping or compression: 0.1 % of the samples exceed the mean power by {level:.1} dB, where OFDM has 8.4 dB; lower the drive level"
             ));
         }
     }

@@ -17,6 +17,7 @@ mod literal;
 mod measuring;
 mod outputs;
 mod recognition;
+mod read_back;
 mod report;
 mod samples;
 mod scenarios;

@@ -334,9 +334,9 @@ impl Interval<'_> {
                 scratch.ideal.symbol(self.layer, peak.symbol),
             );
         }
-        if self.constellation_points > 0 {
+        if let Some(stride) = map.elements().checked_div(self.constellation_points) {
             // An odd stride visits every subcarrier of a block in turn.
-            let stride = (map.elements() / self.constellation_points) | 1;
+            let stride = stride | 1;
             let points = map
                 .positions()
                 .skip(result.slot as usize % stride)

@@ -128,6 +128,12 @@ impl PeakFinder {
         }
         self.parts.sort_by_key(|(_, part)| std::cmp::Reverse(part.len()));
         self.parts.truncate(Self::MOST_PARTS);
+        // Half weight on the outermost pilots makes another layer's alternating cover cancel at any small delay.
+        for (channel, part) in self.parts.iter().filter(|(_, part)| part.len() > 3 * SUBCARRIERS_PER_BLOCK) {
+            let mut pilots =
+                self.channels[*channel][part.clone()].iter_mut().filter(|value| **value != Complex32::ZERO);
+            pilots.next().into_iter().chain(pilots.next_back()).for_each(|value| *value /= 2.0);
+        }
     }
 
     /// The step towards the maximum of the sum of |A(slope)|^2, with A = sum of H(k) exp(j k slope).
