@@ -36,7 +36,8 @@ impl CarrierJob<'_> {
         self.check_capture()?;
         self.check_level()?;
         let workers = Workers::new(self.options.threads, || Workspace::new(component))?;
-        let pilots: Vec<Pilots> = (0..component.ports()).map(|layer| Pilots::new(component, layer)).collect();
+        let pilots: Vec<Pilots> =
+            (0..component.layers()).map(|layer| Pilots::new(component, layer)).collect();
         let finder = FrameFinder::new(&pilots[0], component.carrier.clock().symbols_per_slot());
         let searcher = Searcher { component, finder, workers: &workers };
 

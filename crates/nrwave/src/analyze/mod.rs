@@ -43,7 +43,7 @@ pub enum Signal {
     /// A preset's name or the path of a scenario file.
     Named(PathBuf),
     /// This scenario.
-    Scenario(Scenario),
+    Scenario(Box<Scenario>),
 }
 
 /// What to look for in a capture, and how.

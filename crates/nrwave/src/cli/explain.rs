@@ -25,6 +25,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let scenario = Scenario::load(&arguments.signal, &arguments.options.options())?
         .with_frequencies(&arguments.frequencies.frequencies())?;
+    print::warnings(&scenario.warnings());
     let derived = scenario.explain();
     let text = if arguments.toml {
         scenario.to_toml()

@@ -142,6 +142,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
 
     let Some(mut summary) = summary else { return Ok(Outcome::Done) };
     summary.warnings.extend(analysis.iter().flat_map(|analysis| analysis.warnings.iter().cloned()));
+    summary.warnings.extend(arguments.grid.iter().flat_map(|_| generator.grid_warnings()));
     print::warnings(&summary.warnings);
     let measured = analysis
         .map(|analysis| Measured { evm_percent: analysis.figures.evm_percent, verdict: analysis.verdict });

@@ -78,7 +78,7 @@ impl ReadBack {
             ..ReadOptions::default()
         };
         let options = AnalyzeOptions {
-            signal: Signal::Scenario(scenario.clone()),
+            signal: Signal::Scenario(scenario.clone().into()),
             traces: true,
             threads,
             ..AnalyzeOptions::default()

@@ -30,6 +30,17 @@ impl Generator {
         self.stage_grids(path.as_ref())?.into_iter().map(commit).collect()
     }
 
+    /// What the waveform holds and its grids cannot.
+    pub fn grid_warnings(&self) -> Vec<String> {
+        let warning = "the grid leaves out the SS/PBCH blocks (ssb), which are not on the carrier's own subcarriers or symbols; the samples have them";
+        self.voices
+            .iter()
+            .any(|voice| voice.component.companion.is_some())
+            .then(|| warning.to_owned())
+            .into_iter()
+            .collect()
+    }
+
     /// Writes the grid files, but leaves them to be committed.
     pub(crate) fn stage_grids(&self, path: &Path) -> Result<Vec<OutputFile>> {
         if self.voices.len() > 1 && is_standard_stream(path) {

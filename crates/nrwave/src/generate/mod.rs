@@ -18,7 +18,7 @@ use crate::iq::{Metadata, WriteOptions, Writer};
 use crate::measure::PowerMeter;
 use crate::text::{decibels, named_enum, with_prefix};
 use crate::threads::{Workers, thread_count};
-use crate::{Complex32, Error, Impairments, Payload, Result, Scenario, SignalInfo};
+use crate::{Complex32, Error, Impairments, Result, Scenario, SignalInfo};
 use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
 
 /// A stretch of about this many samples, with its grid, stays in a core's cache.
@@ -77,7 +77,7 @@ pub struct Summary {
     /// The length.
     pub duration_ms: f64,
     /// The channels' payloads, without repeats.
-    pub payload: Vec<Payload>,
+    pub payload: Vec<String>,
     /// The shaping.
     pub shaping: Shaping,
     /// The scenario's impairments, if it has any.
@@ -192,13 +192,14 @@ impl Generator {
             component
                 .pdsch
                 .iter()
-                .map(|channel| channel.payload)
-                .chain(component.pdcch.iter().map(|channel| channel.payload))
+                .map(|channel| channel.stream.name.clone())
+                .chain(component.pdcch.iter().map(|channel| channel.stream.name.clone()))
         });
         let first = &self.voices[0];
         let duration_ms =
             first.slots() as f64 / first.component.carrier.numerology().slots_per_subframe() as f64;
-        let mut warnings = warnings::likely_mistakes(&self.scenario);
+        let mut warnings = self.scenario.warnings();
+        warnings.extend(warnings::likely_mistakes(&self.scenario));
         if (duration_ms - self.scenario.duration_ms()).abs() > 1e-6 {
             warnings.push(format!("the duration is rounded up to whole slots: {duration_ms} ms"));
         }

@@ -36,6 +36,8 @@ pub(super) struct Voice {
     pub component: Arc<Component>,
     /// Without delay: it gives the waveform's timing.
     modulator: Modulator,
+    /// The SS/PBCH blocks, if they have a grid of their own. They are on the first port.
+    companion: Option<Box<Voice>>,
     feeds: Vec<Feed>,
     filter: Option<ChannelFilter>,
     slots: u64,
@@ -58,6 +60,7 @@ struct Feed {
 pub(super) struct VoiceScratch {
     transmitter: SlotTransmitter,
     modulator: ModulatorScratch,
+    companion: Option<Box<(VoiceScratch, Vec<Complex32>)>>,
 }
 
 /// One thread's working memory for all voices.
@@ -71,10 +74,6 @@ pub(super) struct SharedScratch {
 impl Voice {
     pub fn new(component: &Arc<Component>, slots: u64, sampling: &Sampling) -> Result<Self> {
         let gain = 10f64.powf(sampling.level_dbfs / 20.0) / (component.carrier.subcarriers() as f64).sqrt();
-        let modulator = Modulator::new(&component.carrier, sampling.rate_hz)
-            .map_err(|error| Error::invalid(error.to_string()))?
-            .with_gain(gain)
-            .with_phase_term(component.phase_term_hz.unwrap_or(0.0));
         // The window takes the part of the prefix that the EVM measurement never looks at.
         let clock = component.carrier.clock();
         let spare_prefix = clock.short_prefix() as f64 / SymbolClock::USEFUL_TICKS as f64
@@ -84,6 +83,41 @@ impl Voice {
             Shaping::Window => (spare_prefix, None),
             Shaping::Filter => (0.0, ChannelFilter::new(component.bandwidth, sampling.rate_hz)),
         };
+        let companion = component.companion.as_ref().map(|blocks| {
+            let per_subframe =
+                |component: &Component| component.carrier.numerology().slots_per_subframe() as u64;
+            let sampling = Sampling {
+                origin_hz: component.offset_hz,
+                delays: sampling.delays[..1].to_vec(),
+                ..*sampling
+            };
+            Self::unfiltered(
+                blocks,
+                slots * per_subframe(blocks) / per_subframe(component),
+                &sampling,
+                gain,
+                overlap,
+            )
+            .map(Box::new)
+        });
+        Ok(Self {
+            companion: companion.transpose()?,
+            filter,
+            ..Self::unfiltered(component, slots, sampling, gain, overlap)?
+        })
+    }
+
+    fn unfiltered(
+        component: &Arc<Component>,
+        slots: u64,
+        sampling: &Sampling,
+        gain: f64,
+        overlap: f64,
+    ) -> Result<Self> {
+        let modulator = Modulator::new(&component.carrier, sampling.rate_hz)
+            .map_err(|error| Error::invalid(error.to_string()))?
+            .with_gain(gain)
+            .with_phase_term(component.phase_term_hz.unwrap_or(0.0));
         let mut next_port = 0;
         let feeds = sampling.delays.chunk_by(|a, b| a == b).map(|alike| {
             let (ports, delay) = (next_port..next_port + alike.len(), alike[0]);
@@ -94,7 +128,8 @@ impl Voice {
             component: component.clone(),
             feeds: feeds.collect(),
             modulator,
-            filter,
+            companion: None,
+            filter: None,
             slots,
             gain,
             shift: (component.offset_hz - sampling.origin_hz) / sampling.rate_hz,
@@ -105,6 +140,7 @@ impl Voice {
         VoiceScratch {
             transmitter: SlotTransmitter::new(&self.component, ports),
             modulator: ModulatorScratch::default(),
+            companion: self.companion.as_ref().map(|voice| Box::new((voice.scratch(1), Vec::new()))),
         }
     }
 
@@ -142,6 +178,14 @@ impl Voice {
             for (port, energy) in energies.iter_mut().enumerate() {
                 *energy += vector::energy_and_peak(grid.port(port)).0;
             }
+        }
+        if let Some(voice) = &self.companion {
+            let blocks = (0..voice.slots.min(voice.component.period() as u64))
+                .map(|slot| voice.component.plan(slot as i64).occupied_symbols().count_ones());
+            let duration = self.component.carrier.numerology().spacing_hz()
+                / voice.component.carrier.numerology().spacing_hz();
+            energies[0] +=
+                voice.mean_powers(1)[0] / self.element_power() * f64::from(blocks.sum::<u32>()) * duration;
         }
         energies.iter().map(|energy| energy * self.element_power() / f64::from(symbols.max(1))).collect()
     }
@@ -256,5 +300,11 @@ impl Voice {
             }
         }
         clear(output, done..len);
+        if let (Some(voice), Some(scratch), 0) = (&self.companion, &mut own.companion, feed.ports.start) {
+            let (scratch, blocks) = &mut **scratch;
+            blocks.resize(len, Complex32::ZERO);
+            voice.burst(&voice.feeds[0], samples, blocks, scratch, &mut SharedScratch::default());
+            output.iter_mut().zip(blocks).for_each(|(sum, sample)| *sum += *sample);
+        }
     }
 }

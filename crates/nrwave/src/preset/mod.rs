@@ -7,7 +7,7 @@ use std::path::Path;
 use nrwave_phy::modulation::Modulation;
 use serde::Serialize;
 
-use crate::scenario::Document;
+use crate::scenario::{Document, key_path};
 use crate::text::{closest, shift_decimal};
 use crate::{Duplex, Error, Payload, Result, Scenario};
 use test_model::TestModel;
@@ -99,6 +99,7 @@ impl Scenario {
             return Self::finish(
                 Document::parse(&model.to_toml(&options.with_carrier_overrides())?, None)?,
                 options,
+                true,
             );
         }
         let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
@@ -114,11 +115,19 @@ impl Scenario {
         if !document.names_in(&[]).iter().any(|key| key == "name") {
             document.set(&["name"], path.file_stem().unwrap_or_default().to_string_lossy().as_ref())?;
         }
-        Self::overridden(document, options)
+        Self::overridden_reading(document, options, true)
     }
 
     /// A scenario that is not a preset, with the options that make sense for it.
-    pub(crate) fn overridden(mut document: Document, options: &SignalOptions) -> Result<Self> {
+    pub(crate) fn overridden(document: Document, options: &SignalOptions) -> Result<Self> {
+        Self::overridden_reading(document, options, false)
+    }
+
+    fn overridden_reading(
+        mut document: Document,
+        options: &SignalOptions,
+        reads_files: bool,
+    ) -> Result<Self> {
         let for_presets = [
             ("--duplex", options.duplex.is_some()),
             ("--modulation", options.modulation.is_some()),
@@ -142,23 +151,23 @@ impl Scenario {
                     .map(|value| document.set(&[component, &["carrier", key][..]].concat(), value))
                     .transpose()?;
             }
-            for (kind, payload) in
-                ["pdcch", "pdsch"].into_iter().filter_map(|kind| Some((kind, options.payload?)))
-            {
-                for channel in document.names_in(&[component, &[kind][..]].concat()) {
-                    document
-                        .set(&[component, &[kind, &channel, "payload"][..]].concat(), payload.to_string())?;
-                }
-            }
         }
-        Self::finish(document, options)
+        for table in document.channel_tables() {
+            let has_dci = document.has(&table, "dci") || document.has(&table, "dci_bits");
+            let Some(payload) = options.payload.filter(|_| !has_dci) else { continue };
+            ["payload_bits", "payload_hex", "payload_file"]
+                .into_iter()
+                .for_each(|key| document.remove(&table, key));
+            document.set(&key_path(&table, &["payload"]), payload.to_string())?;
+        }
+        Self::finish(document, options, reads_files)
     }
 
-    fn finish(mut document: Document, options: &SignalOptions) -> Result<Self> {
+    fn finish(mut document: Document, options: &SignalOptions, reads_files: bool) -> Result<Self> {
         if let Some(seconds) = options.duration_s {
             document.set(&["duration_ms"], shift_decimal(seconds, 3))?;
         }
         options.set.iter().try_for_each(|assignment| document.assign(assignment))?;
-        Self::from_document(document)
+        Self::from_document(if reads_files { document.with_payload_files()? } else { document })
     }
 }

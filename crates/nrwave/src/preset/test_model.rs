@@ -254,7 +254,9 @@ impl TestModel {
             let layers = setup.layers;
             add(
                 &format!("pdsch.ue{rnti}"),
-                format!("rnti = {rnti}\nmodulation = \"{modulation}\"\nlayers = {layers}\n{keys}\n{payload}"),
+                format!(
+                    "rnti = {rnti}\nmodulation = \"{modulation}\"\nlayers = {layers}\n{keys}\nprg_size = \"wideband\"\n{payload}"
+                ),
             );
             let additional = usize::from(!self.is_fr2());
             add(

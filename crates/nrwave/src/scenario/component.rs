@@ -1,22 +1,22 @@
 //! One carrier of a scenario, with its channels.
 
-use std::fmt::Display;
+use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{BlockRange, Carrier, ChannelBandwidth, Crb, SymbolClock, TddPattern};
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, SymbolClock, TddPattern};
 use nrwave_phy::id::CellId;
 use nrwave_phy::ofdm::default_fft_size;
+use nrwave_phy::reference::CsiRs;
 
+use super::context::{Context, check_each};
 use super::frequencies::MAX_FREQUENCY_HZ;
 use super::keys::{ComponentKeys, Named, TddKeys};
 use super::pdcch::{self, PdcchChannel};
 use super::pdsch::PdschChannel;
 use super::schedule::{Schedule, SlotPlan};
-use super::{Derived, PhaseCompensation};
-use crate::text::{closest, shift_decimal, with_prefix};
-
-/// The most tables of one kind on a carrier.
-const MAX_TABLES: usize = 256;
+use super::ssb::{self, OwnGrid, SsbChannel};
+use super::{Derived, PhaseCompensation, signals};
+use crate::text::{shift_decimal, with_prefix};
 
 #[derive(Debug)]
 pub(crate) struct Component {
@@ -33,64 +33,15 @@ pub(crate) struct Component {
     pub phase_term_hz: Option<f64>,
     pub pdcch: Vec<PdcchChannel>,
     pub pdsch: Vec<PdschChannel>,
+    pub csi_rs: Vec<CsiRs>,
+    /// The SS/PBCH blocks, if they lie on this grid.
+    pub ssb: Option<SsbChannel>,
+    /// Otherwise a component of their own, on the same time axis and with the same amplitude for 0 dB.
+    pub companion: Option<Arc<Component>>,
     pub(super) derived: Vec<Derived>,
+    /// What is legal enough to generate, but deserves attention.
+    pub warnings: Vec<String>,
     schedule: Schedule,
-}
-
-/// What a carrier's channels are checked against, and where they note their derived values.
-pub(super) struct Context {
-    pub carrier: Carrier,
-    pub tdd: Option<TddPattern>,
-    pub bwps: Named<BlockRange>,
-    pub schedule: Schedule,
-    /// The component's own table, empty if it is the only one.
-    table: String,
-    derived: Vec<Derived>,
-}
-
-impl Context {
-    /// The full path of one of the component's tables.
-    pub fn path(&self, table: &str) -> String {
-        ConfigError::new(table, "").within(&self.table).key().to_owned()
-    }
-
-    pub fn note(&mut self, table: &str, name: &str, value: impl Display, clause: &str) {
-        let (table, name, clause) = (self.path(table), name.to_owned(), clause.to_owned());
-        self.derived.push(Derived { table, name, value: value.to_string(), clause });
-    }
-
-    /// How many of the first symbols of slot number `slot` of the schedule may be downlink.
-    pub fn downlink_symbols(&self, slot: usize) -> usize {
-        let all = self.carrier.clock().symbols_per_slot();
-        self.tdd.map_or(all, |tdd| tdd.downlink_symbols(self.schedule.first_slot() + slot))
-    }
-}
-
-/// The table called `name` among `tables`, as the key `key` refers to it.
-pub(super) fn look_up<'a, T>(key: &str, name: &str, tables: &'a Named<T>) -> Result<&'a T, ConfigError> {
-    tables.get(name).ok_or_else(|| {
-        let names = || tables.keys().map(String::as_str);
-        let cure = match closest(name, names()) {
-            Some(likely) => format!("did you mean {likely:?}?"),
-            None if tables.is_empty() => "add one".to_owned(),
-            None => format!("the scenario has {}", names().collect::<Vec<_>>().join(", ")),
-        };
-        ConfigError::new(key, format!("there is no table [{key}.{name}]; {cure}"))
-    })
-}
-
-/// Checks each of the `tables` of one `kind`, placing errors within its table.
-pub(super) fn check_each<K, T>(
-    kind: &str,
-    tables: &Named<K>,
-    mut check: impl FnMut(usize, &str, &K) -> Result<T, ConfigError>,
-) -> Result<Named<T>, ConfigError> {
-    ConfigError::check_range(kind, tables.len(), 0..=MAX_TABLES, "nrwave's limit on tables of one kind")?;
-    let checked = tables.iter().enumerate().map(|(index, (name, keys))| {
-        let value = check(index, name, keys).map_err(|error| error.within(&format!("{kind}.{name}")))?;
-        Ok((name.clone(), value))
-    });
-    checked.collect()
 }
 
 impl Component {
@@ -153,35 +104,77 @@ impl Component {
             .as_ref()
             .map(|tdd| check_tdd(&carrier, tdd).map_err(|error| error.within("tdd")))
             .transpose()?;
-        let bwps = check_each("bwp", &keys.bwp, |_, _, bwp| {
-            carrier.blocks().part(Crb(bwp.start_crb), bwp.num_rb, "the carrier")
-        })?;
-        let per_frame = carrier.numerology().slots_per_frame();
-        let frames = if tdd.is_some_and(|tdd| !per_frame.is_multiple_of(tdd.period_slots())) { 2 } else { 1 };
-        let schedule = Schedule::new(&carrier, start_frame, frames);
-        let mut context =
-            Context { carrier, tdd, bwps, schedule, table: Self::table(name), derived: Vec::new() };
+        let schedule = Schedule::new(&carrier, start_frame, period_frames(keys, &carrier, tdd)?);
+        let mut context = Context {
+            keys,
+            carrier,
+            bandwidth,
+            tdd,
+            bwps: check_each("bwp", &keys.bwp, |_, _, bwp| {
+                carrier.blocks().part(Crb(bwp.start_crb), bwp.num_rb, "the carrier")
+            })?,
+            mbs: check_each("mbs", &keys.mbs, |_, _, mbs| {
+                ConfigError::check_range(
+                    "data_scrambling_id",
+                    mbs.data_scrambling_id.unwrap_or(0),
+                    0..=1023,
+                    "TS 38.211 7.3.1.1",
+                )?;
+                ConfigError::check_among(
+                    "vrb_bundle_size",
+                    mbs.vrb_bundle_size.unwrap_or(2),
+                    &[2, 4],
+                    "TS 38.211 7.3.1.6",
+                )?;
+                carrier.blocks().part(Crb(mbs.start_crb), mbs.num_rb, "the carrier")
+            })?,
+            coresets: Named::new(),
+            obstacles: vec![Vec::new(); schedule.period()],
+            schedule,
+            table: Self::table(name),
+            derived: Vec::new(),
+            warnings: Vec::new(),
+        };
+        if let Some((second, _)) = keys.bwp.iter().filter(|(_, bwp)| bwp.initial).nth(1) {
+            return Err(ConfigError::new(
+                format!("bwp.{second}.initial"),
+                "only one bandwidth part can be the initial one",
+            ));
+        }
         note_carrier(&mut context, bandwidth, phase_term_hz);
 
-        let coresets = check_each("coreset", &keys.coreset, |_, name, keys| {
+        // What a PDSCH is rate-matched around comes before it.
+        let ssb = keys
+            .ssb
+            .as_ref()
+            .map(|keys| ssb::add(keys, frequency_hz, &mut context).map_err(|error| error.within("ssb")))
+            .transpose()?;
+        let mut csi_rs = Vec::new();
+        check_each("csi_rs", &keys.csi_rs, |_, name, keys| {
+            signals::add_csi_rs(name, keys, &mut csi_rs, &mut context)
+        })?;
+        check_each("reserved", &keys.reserved, |_, name, keys| {
+            signals::add_reserved(name, keys, &mut context)
+        })?;
+        context.coresets = check_each("coreset", &keys.coreset, |_, name, keys| {
             pdcch::check_coreset(name, keys, &mut context)
         })?;
         let pdcch = check_each("pdcch", &keys.pdcch, |index, name, keys| {
-            PdcchChannel::new(index, name, keys, &coresets, &mut context)
+            PdcchChannel::new(index, name, keys, &mut context)
         })?;
         let pdsch = check_each("pdsch", &keys.pdsch, |index, name, keys| {
             PdschChannel::new(index, name, keys, &mut context)
         })?;
-        if pdcch.is_empty() && pdsch.is_empty() {
+        if pdcch.is_empty() && pdsch.is_empty() && csi_rs.is_empty() && ssb.is_none() {
             return Err(ConfigError::new(
                 "pdsch",
                 "the carrier has no channel; add a table such as [pdsch.ue1]",
             ));
         }
-        let Context { schedule, derived, .. } = context;
+        let Context { schedule, derived, warnings, .. } = context;
         let (name, pdcch, pdsch) =
             (name.to_owned(), pdcch.into_values().collect(), pdsch.into_values().collect());
-        Ok(Self {
+        let mut component = Self {
             name,
             carrier,
             bandwidth,
@@ -191,9 +184,42 @@ impl Component {
             phase_term_hz,
             pdcch,
             pdsch,
+            csi_rs,
+            ssb: None,
+            companion: None,
             derived,
+            warnings,
             schedule,
-        })
+        };
+        match ssb {
+            Some((blocks, Some(grid))) => {
+                component.companion = Some(Arc::new(component.companion_for(blocks, grid)))
+            }
+            other => component.ssb = other.map(|(blocks, _)| blocks),
+        }
+        Ok(component)
+    }
+
+    /// The blocks share the carrier's upconversion, so their own phase term is that of their own centre,
+    /// counted from the carrier's term (TS 38.211 5.3.1, 5.4).
+    fn companion_for(&self, blocks: SsbChannel, grid: OwnGrid) -> Self {
+        Self {
+            name: self.name.clone(),
+            carrier: grid.carrier,
+            bandwidth: self.bandwidth,
+            tdd: None,
+            offset_hz: self.offset_hz + grid.offset_hz,
+            frequency_hz: self.frequency_hz.map(|hz| hz + grid.offset_hz),
+            phase_term_hz: Some(self.phase_term_hz.unwrap_or(0.0) + grid.offset_hz),
+            pdcch: Vec::new(),
+            pdsch: Vec::new(),
+            csi_rs: Vec::new(),
+            ssb: Some(blocks),
+            companion: None,
+            derived: Vec::new(),
+            warnings: Vec::new(),
+            schedule: grid.schedule,
+        }
     }
 
     fn check_carrier(keys: &ComponentKeys) -> Result<(Carrier, ChannelBandwidth), ConfigError> {
@@ -206,7 +232,36 @@ impl Component {
     }
 
     pub fn ports(&self) -> usize {
+        self.pdsch
+            .iter()
+            .map(|channel| channel.phy.ports())
+            .chain(self.csi_rs.iter().map(CsiRs::ports))
+            .max()
+            .unwrap_or(1)
+    }
+
+    /// The most layers of any channel.
+    pub fn layers(&self) -> usize {
         self.pdsch.iter().map(|channel| channel.phy.layers()).max().unwrap_or(1)
+    }
+
+    /// Whether, as in a test model, nothing is coded and each layer has one channel across the band and in time.
+    pub fn has_fixed_channel(&self) -> bool {
+        let is_plain = |channel: &PdschChannel| {
+            !channel.is_coded()
+                && channel.phy.config().prg_size.is_none()
+                && channel.phy.config().precoder.is_none()
+        };
+        let has_signals = self.ssb.is_some() || self.companion.is_some() || !self.csi_rs.is_empty();
+        !has_signals
+            && !self.pdsch.is_empty()
+            && self.pdsch.iter().all(is_plain)
+            && self.pdcch.iter().all(|channel| channel.code.is_none())
+    }
+
+    /// The system frame that holds slot number `slot` of the waveform, not yet wrapped.
+    pub fn frame(&self, slot: u64) -> u64 {
+        (self.schedule.first_slot() as u64 + slot) / self.carrier.numerology().slots_per_frame() as u64
     }
 
     /// The number of slots after which the plans repeat: whole frames.
@@ -221,13 +276,53 @@ impl Component {
 }
 
 fn check_tdd(carrier: &Carrier, keys: &TddKeys) -> Result<TddPattern, ConfigError> {
-    let (downlink, uplink) =
-        ((keys.downlink_slots, keys.downlink_symbols), (keys.uplink_slots, keys.uplink_symbols));
-    let pattern = TddPattern::new(carrier.clock(), keys.period_ms, downlink, uplink)?;
+    let single = |keys: &TddKeys| {
+        let (downlink, uplink) =
+            ((keys.downlink_slots, keys.downlink_symbols), (keys.uplink_slots, keys.uplink_symbols));
+        TddPattern::new(carrier.clock(), keys.period_ms, downlink, uplink)
+    };
+    let pattern = match keys.pattern2.as_deref() {
+        None => single(keys)?,
+        Some(TddKeys { pattern2: Some(_), .. }) => {
+            return Err(ConfigError::new(
+                "pattern2.pattern2",
+                "there are at most two patterns (TS 38.213 11.1)",
+            ));
+        }
+        Some(second) => single(keys)?.followed_by(single(second).map_err(|error| error.within("pattern2"))?),
+    };
     if !(2 * carrier.numerology().slots_per_frame()).is_multiple_of(pattern.period_slots()) {
-        return Err(ConfigError::new("period_ms", "the period must divide 20 ms (TS 38.213 11.1)"));
+        return Err(ConfigError::new(
+            "period_ms",
+            "the period, with that of pattern2, must divide 20 ms (TS 38.213 11.1)",
+        ));
     }
     Ok(pattern)
+}
+
+/// The frames after which the TDD pattern, the SS/PBCH blocks and every CSI-RS repeat.
+fn period_frames(
+    keys: &ComponentKeys,
+    carrier: &Carrier,
+    tdd: Option<TddPattern>,
+) -> Result<usize, ConfigError> {
+    let per_frame = carrier.numerology().slots_per_frame();
+    let ssb = keys
+        .ssb
+        .as_ref()
+        .map(|keys| ssb::period_frames(keys).map_err(|error| error.within("ssb")))
+        .transpose()?;
+    let csi_rs = check_each("csi_rs", &keys.csi_rs, |_, _, keys| signals::csi_rs_period(keys))?;
+    let slots = csi_rs
+        .into_values()
+        .flatten()
+        .chain(tdd.map(|tdd| tdd.period_slots()))
+        .chain(ssb.map(|frames| frames * per_frame));
+    // Every period is a power of two, or five times one, so the frames are a power of two.
+    let frames = |period: usize| {
+        (0..7).map(|power| 1 << power).find(|frames| (frames * per_frame).is_multiple_of(period))
+    };
+    Ok(slots.filter_map(frames).max().unwrap_or(1))
 }
 
 fn note_carrier(context: &mut Context, bandwidth: ChannelBandwidth, phase_term_hz: Option<f64>) {

@@ -1,7 +1,7 @@
 //! A scenario as TOML: parsing, overriding keys, and errors that point at a line.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use nrwave_phy::ConfigError;
 use serde::de::DeserializeOwned;
@@ -13,6 +13,8 @@ use crate::text::closest;
 use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
+/// For all payload files together, so that a scenario that holds them is within its own limit.
+const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 const MAX_KEY_DEPTH: usize = 16;
 const REQUIRED: &str = "this key is required";
 
@@ -26,6 +28,8 @@ pub(crate) struct Document {
     overridden: Vec<String>,
     /// Tables that only an override made, each with the tables that were beside it.
     added: Vec<(String, Vec<String>)>,
+    /// Where relative payload files are looked for.
+    folder: PathBuf,
 }
 
 impl Document {
@@ -41,7 +45,10 @@ impl Document {
         }
         let text = decode(&bytes)
             .ok_or_else(|| Error::malformed(path, "this is not text; a scenario is a TOML file in UTF-8"))?;
-        Self::parse(&text, Some(&path.display().to_string()))
+        Ok(Self {
+            folder: path.parent().unwrap_or(path).to_owned(),
+            ..Self::parse(&text, Some(&path.display().to_string()))?
+        })
     }
 
     /// Parses `text`. Errors name the file and the line if there is a `file_name`.
@@ -61,11 +68,79 @@ impl Document {
             source: file_name.map(|name| (name.to_owned(), text.to_owned())),
             overridden: Vec::new(),
             added: Vec::new(),
+            folder: PathBuf::new(),
         })
     }
 
     pub fn to_toml(&self) -> String {
         self.table.to_string()
+    }
+
+    /// The tables of the PDCCHs and PDSCHs of every component.
+    pub fn channel_tables(&self) -> Vec<Vec<String>> {
+        let components =
+            self.names_in(&["component"]).into_iter().map(|name| vec!["component".to_owned(), name]);
+        let kinds = components.chain([Vec::new()]).flat_map(|component| {
+            ["pdcch", "pdsch"].map(|kind| [&component[..], &[kind.to_owned()]].concat())
+        });
+        kinds
+            .flat_map(|kind| {
+                self.names_in(&key_path(&kind, &[]))
+                    .into_iter()
+                    .map(move |name| [&kind[..], &[name]].concat())
+            })
+            .collect()
+    }
+
+    /// Whether the table at `table` has `key`.
+    pub fn has(&self, table: &[String], key: &str) -> bool {
+        self.get(&key_path(table, &[key])).is_some()
+    }
+
+    /// Removes `key` from the table at `table`.
+    pub fn remove(&mut self, table: &[String], key: &str) {
+        let table = table.iter().try_fold(&mut self.table, |table, name| table.get_mut(name)?.as_table_mut());
+        table.into_iter().for_each(|table| drop(table.remove(key)));
+    }
+
+    /// Replaces each `payload_file` by its bytes, so that the scenario stands alone wherever it is stored.
+    /// Only what the user gave is treated so: a recording's metadata cannot make nrwave read a file.
+    pub fn with_payload_files(mut self) -> Result<Self> {
+        let mut room = MAX_PAYLOAD_BYTES;
+        for table in self.channel_tables() {
+            let key = key_path(&table, &["payload_file"]);
+            let Some(name) = self.get(&key).and_then(Value::as_str) else { continue };
+            let is_from_option = self.overridden.contains(&key.join("."));
+            let (path, mut bytes) =
+                (if is_from_option { name.into() } else { self.folder.join(name) }, Vec::new());
+            let read = std::fs::File::open(&path)
+                .and_then(|file| file.take(room as u64 + 1).read_to_end(&mut bytes));
+            let fault = match read {
+                Err(error) => Some(error.to_string()),
+                Ok(count) if count == 0 || count > room => {
+                    Some("payload files must hold from 1 byte to 1 MiB together".to_owned())
+                }
+                Ok(_) if self.has(&table, "payload_hex") => {
+                    Some("give either this or payload_hex".to_owned())
+                }
+                Ok(_) => None,
+            };
+            if let Some(fault) = fault {
+                return Err(
+                    self.locate(&ConfigError::new(key.join("."), format!("{}: {fault}", path.display())))
+                );
+            }
+            room -= bytes.len();
+            self.remove(&table, "payload_file");
+            self.set(
+                &key_path(&table, &["payload_hex"]),
+                bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>(),
+            )?;
+            if !self.has(&table, "payload_restart") {
+                self.set(&key_path(&table, &["payload_restart"]), "never")?;
+            }
+        }
+        Ok(self)
     }
 
     /// Applies `KEY=VALUE`. A value that is not valid TOML, or digits that replace a string, is taken as a string.
@@ -163,6 +238,11 @@ impl Document {
             },
         })
     }
+}
+
+/// The path of `key` within `table`.
+pub(crate) fn key_path<'a>(table: &'a [String], key: &[&'a str]) -> Vec<&'a str> {
+    table.iter().map(String::as_str).chain(key.iter().copied()).collect()
 }
 
 /// UTF-8, or UTF-16 with a byte-order mark as Windows PowerShell writes it.

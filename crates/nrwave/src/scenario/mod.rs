@@ -4,19 +4,23 @@
 //! plan of each of its slots.
 
 mod component;
+mod context;
 mod document;
 mod frequencies;
 mod impairments;
 pub(crate) mod keys;
+mod payload;
 mod pdcch;
 mod pdsch;
 mod schedule;
+mod signals;
+mod ssb;
 
 use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use component::Component;
-pub(crate) use document::Document;
+pub(crate) use document::{Document, key_path};
 pub use frequencies::{Frequencies, PhaseCompensation};
 pub use impairments::{Compression, Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
@@ -132,7 +136,7 @@ impl Scenario {
 
     /// Reads and checks a scenario file.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_document(Document::read(path.as_ref())?)
+        Self::from_document(Document::read(path.as_ref())?.with_payload_files()?)
     }
 
     pub(crate) fn from_document(document: Document) -> Result<Self> {
@@ -226,6 +230,11 @@ impl Scenario {
         self.center_frequency_hz
     }
 
+    /// What the standard allows only with reservations.
+    pub fn warnings(&self) -> Vec<String> {
+        self.components.iter().flat_map(|component| component.warnings.iter().cloned()).collect()
+    }
+
     /// The derived values, each with the clause that chose it.
     pub fn explain(&self) -> Vec<Derived> {
         let components = self.components.iter().flat_map(|component| component.derived.iter().cloned());
@@ -246,7 +255,8 @@ impl Scenario {
     /// The waveform's length in slots of `component`: whole slots of every carrier.
     pub(crate) fn slots(&self, component: &Component) -> u64 {
         let per_ms = |component: &Component| component.carrier.numerology().slots_per_subframe() as u64;
-        let coarsest = self.components.iter().map(|component| per_ms(component)).min().unwrap_or(1);
+        let all = self.components.iter().flat_map(|component| component.companion.iter().chain([component]));
+        let coarsest = all.map(|component| per_ms(component)).min().unwrap_or(1);
         (self.duration_ms * coarsest as f64 - 1e-6).ceil() as u64 * (per_ms(component) / coarsest)
     }
 }

@@ -1,23 +1,25 @@
 //! What each slot holds: the channels' layouts and their places in the payload streams.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::channel::pdcch::PdcchLayout;
 use nrwave_phy::channel::pdsch::PdschLayout;
 use nrwave_phy::grid::ElementMap;
-use nrwave_phy::sequence::Pn;
 
-use super::Payload;
-use super::component::Context;
+use super::context::Context;
+use super::payload::{Place, Stream};
 use crate::text::ranges;
 
 /// The content of one slot. It drives the transmitter and the receiver alike.
 #[derive(Debug, Default)]
 pub(crate) struct SlotPlan {
     pub slot_in_frame: usize,
+    pub ssb: Vec<SsbTransmission>,
+    /// Indices among the component's CSI-RS that are not of zero power.
+    pub csi_rs: Vec<usize>,
     pub pdcch: Vec<Transmission<PdcchLayout>>,
     pub pdsch: Vec<Transmission<PdschLayout>>,
     /// The elements taken so far, each with its channel's table.
@@ -36,6 +38,38 @@ impl SlotPlan {
         self.claims.len() == other.claims.len()
             && self.claims.iter().zip(&other.claims).all(|((_, a), (_, b))| Arc::ptr_eq(a, b))
     }
+
+    /// The elements of each channel and signal, with its table.
+    pub fn claims(&self) -> impl Iterator<Item = (&str, &ElementMap)> {
+        self.claims.iter().map(|(table, elements)| (&**table, &**elements))
+    }
+}
+
+/// One SS/PBCH block in one slot.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SsbTransmission {
+    pub candidate: usize,
+    pub half_frame: bool,
+    /// Within the slot. In case E a block can start in the slot before, and this is negative.
+    pub first_symbol: isize,
+}
+
+impl SsbTransmission {
+    /// The symbols of a block.
+    pub const SYMBOLS: usize = 4;
+
+    /// The first symbol, if the whole block lies in this slot of `per_slot` symbols.
+    pub fn whole_in(&self, per_slot: usize) -> Option<usize> {
+        usize::try_from(self.first_symbol).ok().filter(|first| first + Self::SYMBOLS <= per_slot)
+    }
+
+    /// The block's symbols that lie in this slot, each as (index in the block, index in the slot).
+    pub fn symbols_in(&self, per_slot: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let first = self.first_symbol;
+        (0..Self::SYMBOLS).filter_map(move |index| {
+            Some((index, index.checked_add_signed(first).filter(|&symbol| symbol < per_slot)?))
+        })
+    }
 }
 
 /// One channel in one slot.
@@ -44,29 +78,11 @@ pub(crate) struct Transmission<L> {
     /// The channel's index among the component's channels of its kind.
     pub channel: usize,
     pub layout: Arc<L>,
-    pub payload: PayloadPlace,
-}
-
-/// Where a transmission's bits come from.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct PayloadPlace {
-    sequence: Option<Pn>,
-    /// The position in the schedule's first period.
-    offset: u64,
-    /// How far a stream that never restarts advances in each period.
-    per_period: u64,
-}
-
-impl PayloadPlace {
-    /// Replaces `bits` by `len` bits of this transmission in period number `period`, after `skip` bits.
-    pub fn fill(self, period: u64, skip: usize, len: usize, bits: &mut Bits) {
-        match self.sequence {
-            Some(sequence) => {
-                sequence.at(period * self.per_period + self.offset + skip as u64).fill(len, bits)
-            }
-            None => bits.reset(len),
-        }
-    }
+    pub payload: Place,
+    /// 0 for a new block; otherwise the block was sent this many times before.
+    pub attempt: usize,
+    /// The channel's shape when the block was new, which set its size.
+    pub first_shape: usize,
 }
 
 /// The plans of the slots of one period, which is whole frames from the waveform's start.
@@ -74,13 +90,19 @@ impl PayloadPlace {
 pub(super) struct Schedule {
     first_slot: usize,
     plans: Vec<SlotPlan>,
+    /// Pairs of maps, by their addresses, that are known to have no element in common.
+    apart: HashSet<[usize; 2]>,
 }
 
 impl Schedule {
     pub fn new(carrier: &Carrier, start_frame: usize, frames: usize) -> Self {
         let per_frame = carrier.numerology().slots_per_frame();
         let plan = |slot| SlotPlan { slot_in_frame: slot % per_frame, ..SlotPlan::default() };
-        Self { first_slot: start_frame * per_frame, plans: (0..frames * per_frame).map(plan).collect() }
+        Self {
+            first_slot: start_frame * per_frame,
+            plans: (0..frames * per_frame).map(plan).collect(),
+            apart: HashSet::new(),
+        }
     }
 
     /// The first slot's number, counted from system frame 0.
@@ -95,6 +117,36 @@ impl Schedule {
     pub fn plan(&self, slot: i64) -> &SlotPlan {
         &self.plans[slot.rem_euclid(self.plans.len() as i64) as usize]
     }
+
+    /// Gives `elements` of `slot` to `table`, unless another has any of them, and returns the slot's plan.
+    pub fn claim(
+        &mut self,
+        slot: usize,
+        table: &Arc<str>,
+        elements: &Arc<ElementMap>,
+    ) -> Result<&mut SlotPlan, ConfigError> {
+        let plan = &mut self.plans[slot];
+        for (other, taken) in plan.claims.iter().filter(|(other, _)| other != table) {
+            if self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr())) {
+                check_apart(elements, other, taken, plan.slot_in_frame)?;
+            }
+        }
+        plan.claims.push((table.clone(), elements.clone()));
+        plan.occupied_symbols |= elements.runs().iter().fold(0, |set, run| set | 1 << run.symbol());
+        Ok(plan)
+    }
+}
+
+/// Refuses `elements` if the table `other` has `taken` any of them.
+pub(super) fn check_apart(
+    elements: &ElementMap,
+    other: &str,
+    taken: &ElementMap,
+    slot_in_frame: usize,
+) -> Result<(), ConfigError> {
+    let Some((symbol, block)) = elements.first_overlap(taken) else { return Ok(()) };
+    let place = format!("slot {slot_in_frame}, symbol {symbol}, block {block} of the carrier");
+    Err(ConfigError::new("", format!("it overlaps {other} in {place}; move one of them")))
 }
 
 /// The keys that say when a channel is sent and what it carries.
@@ -103,8 +155,9 @@ pub(super) struct Timetable<'a> {
     pub table: &'a str,
     pub channel: usize,
     pub slots: Option<&'a [usize]>,
-    pub payload: Payload,
-    pub restart_slots: Option<usize>,
+    pub stream: &'a Stream,
+    /// How often each block is sent. A frame always starts with a new one.
+    pub attempts: usize,
 }
 
 /// One of the shapes that a channel takes.
@@ -112,125 +165,58 @@ pub(super) struct Shape<L> {
     pub layout: Arc<L>,
     /// Every element that no other channel may use.
     pub elements: Arc<ElementMap>,
-    /// The payload bits that one transmission draws.
+    /// The payload bits that a new block draws.
     pub bits: usize,
 }
 
+/// The shapes that a channel takes, and for each slot that carries it, (slot, shape).
+pub(super) struct Entered<L> {
+    pub shapes: Vec<Shape<L>>,
+    pub uses: Vec<(usize, usize)>,
+}
+
 impl Timetable<'_> {
-    /// Enters the channel into the schedule and returns the shapes that it takes.
+    /// Enters the channel into the schedule.
     ///
     /// `variant` tells slots of different shapes apart, and gives `None` where the channel does not
-    /// fit the slot's direction. `shape` builds each variant once.
+    /// fit the slot's direction. `shape` builds each variant once, given the first slot that has it.
     pub fn enter<V: PartialEq, L>(
         &self,
         context: &mut Context,
-        variant: impl Fn(&Context, usize) -> Option<V>,
-        shape: impl Fn(&V) -> Result<Shape<L>, ConfigError>,
+        variant: impl Fn(&Context, usize) -> Result<Option<V>, ConfigError>,
+        mut shape: impl FnMut(&Context, usize, &V) -> Result<Shape<L>, ConfigError>,
         list: fn(&mut SlotPlan) -> &mut Vec<Transmission<L>>,
-    ) -> Result<Vec<Shape<L>>, ConfigError> {
+    ) -> Result<Entered<L>, ConfigError> {
         let per_frame = context.carrier.numerology().slots_per_frame();
-        let mut wanted = vec![self.slots.is_none(); per_frame];
-        for &slot in self.slots.unwrap_or_default() {
-            wanted[ConfigError::check_range(
-                "slots",
-                slot,
-                0..=per_frame - 1,
-                "slots of a frame; TS 38.211 4.3.2",
-            )?] = true;
-        }
-        let restart = self.restart_slots.unwrap_or(per_frame);
-        ConfigError::check_range("payload_restart_slots", restart, 1..=per_frame, "at most a frame")?;
-
         let (mut variants, mut shapes, mut uses) = (Vec::new(), Vec::new(), Vec::new());
-        for slot in (0..context.schedule.period()).filter(|slot| wanted[slot % per_frame]) {
-            let Some(variant) = variant(context, slot) else {
-                if self.slots.is_none() {
-                    continue;
-                }
-                let message =
-                    format!("the TDD pattern leaves no room for this channel in slot {}", slot % per_frame);
-                return Err(ConfigError::new("slots", message));
-            };
+        for (slot, variant) in context.fitting_slots(self.slots, |_| true, variant)? {
             let index = variants.iter().position(|known| *known == variant).unwrap_or(variants.len());
             if index == variants.len() {
-                shapes.push(shape(&variant)?);
+                shapes.push(shape(context, slot, &variant)?);
                 variants.push(variant);
             }
             uses.push((slot, index));
         }
-        if uses.is_empty() {
-            return Err(ConfigError::new(
-                "slots",
-                "no slot can carry this channel; check slots and the TDD pattern",
-            ));
-        }
 
         let table: Arc<str> = context.path(self.table).into();
-        let places =
-            self.payload_places(&uses, &shapes, |slot| (slot / per_frame, slot % per_frame / restart));
-        let mut compared = Vec::new();
-        for (&(slot, index), payload) in uses.iter().zip(places) {
-            let plan = &mut context.schedule.plans[slot];
-            let elements = &shapes[index].elements;
-            check_free(plan, elements, &mut compared)?;
-            plan.claims.push((table.clone(), elements.clone()));
-            plan.occupied_symbols |= elements.runs().iter().fold(0, |set, run| set | 1 << run.symbol());
-            list(plan).push(Transmission {
-                channel: self.channel,
-                layout: shapes[index].layout.clone(),
-                payload,
-            });
-        }
-        let slots = ranges(uses.iter().map(|&(slot, _)| slot));
-        context.note(self.table, "slots", slots, if context.tdd.is_some() { "TS 38.213 11.1" } else { "" });
-        Ok(shapes)
-    }
-
-    /// The place in the payload of each of `uses`, (slot, shape). The stream restarts when `stretch` changes.
-    fn payload_places<L>(
-        &self,
-        uses: &[(usize, usize)],
-        shapes: &[Shape<L>],
-        stretch: impl Fn(usize) -> (usize, usize),
-    ) -> Vec<PayloadPlace> {
-        let sequence = match self.payload {
-            Payload::Pn23 | Payload::Pn23Matlab => Some(Pn::Pn23),
-            Payload::Pn9 => Some(Pn::Pn9),
-            Payload::Zeros => None,
-        };
-        let endless = self.payload == Payload::Pn23Matlab;
-        let (mut drawn, mut current) = (vec![0; shapes.len()], None);
-        let mut places = Vec::new();
-        for &(slot, shape) in uses {
-            if !endless && current.replace(stretch(slot)) != Some(stretch(slot)) {
-                drawn.fill(0);
+        let frames = uses.chunk_by(|a, b| a.0 / per_frame == b.0 / per_frame);
+        let blocks: Vec<&[(usize, usize)]> = frames.flat_map(|frame| frame.chunks(self.attempts)).collect();
+        let firsts: Vec<_> =
+            blocks.iter().map(|block| (block[0].0, block[0].1, shapes[block[0].1].bits)).collect();
+        for (block, payload) in blocks.iter().zip(self.stream.places(&firsts, per_frame)) {
+            for (attempt, &(slot, index)) in block.iter().enumerate() {
+                let (channel, layout, first_shape) = (self.channel, shapes[index].layout.clone(), block[0].1);
+                let plan = context.schedule.claim(slot, &table, &shapes[index].elements)?;
+                list(plan).push(Transmission { channel, layout, payload, attempt, first_shape });
             }
-            let position = &mut drawn[if endless { shape } else { 0 }];
-            places.push(PayloadPlace { sequence, offset: *position, per_period: 0 });
-            *position += shapes[shape].bits as u64;
         }
-        if endless {
-            places.iter_mut().zip(uses).for_each(|(place, &(_, shape))| place.per_period = drawn[shape]);
-        }
-        places
+        let slots = uses.iter().map(|&(slot, _)| slot);
+        context.note(
+            self.table,
+            "slots",
+            ranges(slots),
+            if context.tdd.is_some() { "TS 38.213 11.1" } else { "" },
+        );
+        Ok(Entered { shapes, uses })
     }
-}
-
-/// Refuses `elements` if an earlier channel of the slot has any of them. `compared` remembers the
-/// pairs of maps that are known to be apart.
-fn check_free(
-    plan: &SlotPlan,
-    elements: &Arc<ElementMap>,
-    compared: &mut Vec<[*const ElementMap; 2]>,
-) -> Result<(), ConfigError> {
-    for (table, taken) in &plan.claims {
-        let pair = [Arc::as_ptr(taken), Arc::as_ptr(elements)];
-        let Err(position) = compared.binary_search(&pair) else { continue };
-        if let Some((symbol, block)) = elements.first_overlap(taken) {
-            let place = format!("slot {}, symbol {symbol}, block {block} of the carrier", plan.slot_in_frame);
-            return Err(ConfigError::new("", format!("it overlaps {table} in {place}; move one of them")));
-        }
-        compared.insert(position, pair);
-    }
-    Ok(())
 }

@@ -1,0 +1,138 @@
+//! The keys of CORESETs and PDCCHs.
+
+use serde::Deserialize;
+
+use super::{Granularity, Restart, RntiName, SpaceName};
+use crate::Payload;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct CoresetKeys {
+    /// controlResourceSetId. 0 is CORESET 0, with its fixed interleaving and its own DM-RS reference point.
+    pub id: usize,
+    /// The first common resource block.
+    pub start_crb: Option<usize>,
+    /// The number of blocks, a multiple of 6.
+    pub num_rb: Option<usize>,
+    /// In place of `start_crb` and `num_rb`: frequencyDomainResources, a digit for each 6 blocks, lowest first.
+    pub frequency_resources: Option<String>,
+    /// The bandwidth part in which `frequency_resources` counts. Default: the only one.
+    pub bwp: Option<String>,
+    /// precoderGranularity: sameAsREG-bundle (default) or allContiguousRBs.
+    #[serde(default)]
+    pub precoder_granularity: Granularity,
+    /// coresetPoolIndex: 0 (default) or 1.
+    #[serde(default)]
+    pub pool_index: usize,
+    /// The common MBS frequency resource that it is configured in. Default: none.
+    pub mbs: Option<String>,
+    /// The number of symbols, 1 to 3.
+    pub duration: usize,
+    /// pdcch-DMRS-ScramblingID. Default: not configured.
+    pub dmrs_scrambling_id: Option<u16>,
+    /// The interleaved CCE-to-REG mapping. Default: not interleaved.
+    pub interleaving: Option<InterleavingKeys>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct InterleavingKeys {
+    /// reg-BundleSize.
+    pub reg_bundle_size: usize,
+    /// interleaverSize.
+    pub interleaver_size: usize,
+    /// shiftIndex. Default: the cell ID.
+    pub shift_index: Option<usize>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PdcchKeys {
+    /// The name of its CORESET.
+    pub coreset: String,
+    /// The RNTI.
+    pub rnti: u16,
+    /// The number of CCEs: 1, 2, 4, 8 or 16.
+    pub aggregation_level: usize,
+    /// Default: C-RNTI.
+    #[serde(default)]
+    pub rnti_type: RntiName,
+    /// ue (default), type0, mbs or common.
+    #[serde(default)]
+    pub search_space: SpaceName,
+    /// The first CCE.
+    pub first_cce: Option<usize>,
+    /// In place of `first_cce`: the candidate of the search space, whose hash gives the CCE in each slot.
+    pub candidate: Option<usize>,
+    /// The search space's candidates at this aggregation level. Default: 1.
+    pub num_candidates: Option<usize>,
+    /// The fields of a DCI of format 1_0; each defaults to 0.
+    pub dci: Option<DciKeys>,
+    /// In place of `dci`: a DCI of any format, as 0 and 1.
+    pub dci_bits: Option<String>,
+    /// In place of `dci`: the size of a DCI that is drawn from the payload. With none of the three, the payload goes uncoded.
+    pub dci_size: Option<usize>,
+    /// The bandwidth part that sizes `dci` in a UE-specific search space. Default: the only one.
+    pub bwp: Option<String>,
+    /// The CORESET's first symbol. Default: 0.
+    #[serde(default)]
+    pub start_symbol: usize,
+    /// The slots of each frame that carry it. Default: all that can.
+    pub slots: Option<Vec<usize>>,
+    /// The level. Default: 0.
+    #[serde(default)]
+    pub power_db: f64,
+    /// The bits: pn23 (default), pn23-matlab, pn9 or zeros.
+    pub payload: Option<Payload>,
+    /// In place of `payload`: a pattern of 0 and 1 that repeats.
+    pub payload_bits: Option<String>,
+    /// In place of `payload`: a pattern of bytes in hexadecimal that repeats.
+    pub payload_hex: Option<String>,
+    /// In place of `payload`: a file of at most 1 MiB whose bytes repeat. A relative path starts at the scenario's folder.
+    pub payload_file: Option<String>,
+    /// When the payload starts again: block, frame or never. Default: block for a pattern, never for a file, else frame.
+    pub payload_restart: Option<Restart>,
+    /// The payload restarts after this many slots. Default: each frame.
+    pub payload_restart_slots: Option<usize>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct DciKeys {
+    /// The first virtual resource block of the frequency domain resource assignment.
+    pub start_rb: usize,
+    /// The number of blocks.
+    pub num_rb: usize,
+    /// The row of the time domain allocation table, from 0.
+    pub time_domain_assignment: usize,
+    /// The VRB-to-PRB mapping.
+    pub vrb_interleaved: bool,
+    /// The modulation and coding scheme.
+    pub mcs: usize,
+    /// The new data indicator.
+    pub new_data_indicator: usize,
+    /// The redundancy version.
+    pub rv: usize,
+    /// The HARQ process number.
+    pub harq_process: usize,
+    /// The downlink assignment index.
+    pub downlink_assignment_index: usize,
+    /// The TPC command for the scheduled PUCCH.
+    pub tpc_command: usize,
+    /// The PUCCH resource indicator.
+    pub pucch_resource: usize,
+    /// The PDSCH-to-HARQ feedback timing indicator.
+    pub harq_feedback_timing: usize,
+    /// ChannelAccess-CPext.
+    pub channel_access: usize,
+    /// With SI-RNTI: 0 for SIB1, 1 for an SI message.
+    pub system_information_indicator: usize,
+    /// With P-RNTI.
+    pub short_messages_indicator: usize,
+    /// With P-RNTI.
+    pub short_messages: usize,
+    /// With P-RNTI, RA-RNTI or MSGB-RNTI.
+    pub tb_scaling: usize,
+    /// With RA-RNTI or MSGB-RNTI.
+    pub sfn_lsbs: usize,
+}

@@ -1,0 +1,143 @@
+//! The keys of a scenario file, as they are written. `docs/scenarios.md` is their reference.
+
+mod control;
+mod shared;
+mod signals;
+mod values;
+
+pub(crate) use control::*;
+use indexmap::IndexMap;
+use serde::Deserialize;
+pub(crate) use shared::*;
+pub(crate) use signals::*;
+pub(crate) use values::*;
+
+use super::{Impairments, PhaseCompensation};
+
+/// Tables by name, in the file's order.
+pub(crate) type Named<T> = IndexMap<String, T>;
+
+/// The keys that hold for the whole waveform.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct WaveformKeys {
+    /// The version of the file format: 1.
+    pub version: u32,
+    /// What reports call the signal.
+    pub name: Option<String>,
+    /// The direction. Default: downlink.
+    #[serde(default)]
+    pub link: Link,
+    /// The waveform's length, rounded up to whole slots. Default: 10.
+    pub duration_ms: Option<f64>,
+    /// The system frame number of the first frame. Default: 0.
+    #[serde(default)]
+    pub start_frame: usize,
+    /// What the generator spoils the signal with. Default: nothing.
+    #[serde(default)]
+    pub impairments: Impairments,
+    /// Several carriers, each with its own tables.
+    #[serde(default)]
+    pub component: Named<ComponentKeys>,
+}
+
+impl WaveformKeys {
+    /// Top-level keys that are not among these belong to the only component.
+    pub const NAMES: &[&str] =
+        &["version", "name", "link", "duration_ms", "start_frame", "impairments", "component"];
+}
+
+/// One carrier and its channels.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ComponentKeys {
+    /// The carrier's centre above the recording's 0 Hz. Default: 0.
+    #[serde(default)]
+    pub offset_mhz: f64,
+    /// The carrier.
+    pub carrier: CarrierKeys,
+    /// The uplink-downlink pattern. Default: none (FDD).
+    pub tdd: Option<TddKeys>,
+    /// Bandwidth parts. Default: one, the whole carrier.
+    #[serde(default)]
+    pub bwp: Named<BwpKeys>,
+    /// Common MBS frequency resources.
+    #[serde(default)]
+    pub mbs: Named<MbsKeys>,
+    /// The SS/PBCH blocks. Default: none.
+    pub ssb: Option<SsbKeys>,
+    /// CSI reference signals, zero-power ones too.
+    #[serde(default)]
+    pub csi_rs: Named<CsiRsKeys>,
+    /// Rate-matching patterns: blocks and symbols that PDSCHs leave free.
+    #[serde(default)]
+    pub reserved: Named<ReservedKeys>,
+    /// Control-resource sets.
+    #[serde(default)]
+    pub coreset: Named<CoresetKeys>,
+    /// Downlink control channels.
+    #[serde(default)]
+    pub pdcch: Named<PdcchKeys>,
+    /// Downlink shared channels.
+    #[serde(default)]
+    pub pdsch: Named<PdschKeys>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct CarrierKeys {
+    /// Default: FR1.
+    #[serde(default)]
+    pub frequency_range: RangeName,
+    /// The channel bandwidth (TS 38.104 5.3.2).
+    pub bandwidth_mhz: u32,
+    /// The subcarrier spacing.
+    pub scs_khz: u32,
+    /// Default: normal.
+    #[serde(default)]
+    pub cyclic_prefix: PrefixName,
+    /// The physical cell identity, 0 to 1007.
+    pub cell_id: u32,
+    /// The carrier's first common resource block. Default: 0.
+    #[serde(default)]
+    pub offset_to_carrier: usize,
+    /// The carrier's radio frequency. Default: unknown, so no phase term.
+    pub center_frequency_mhz: Option<f64>,
+    /// The frequency in the phase term of TS 38.211 5.4: "auto" (default), "off", or hertz.
+    #[serde(default)]
+    pub phase_compensation: PhaseCompensation,
+    /// Operation with shared spectrum channel access. Default: false.
+    #[serde(default)]
+    pub shared_spectrum: bool,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TddKeys {
+    /// dl-UL-TransmissionPeriodicity.
+    pub period_ms: f64,
+    /// Whole downlink slots at the period's start.
+    pub downlink_slots: usize,
+    /// Downlink symbols after them. Default: 0.
+    #[serde(default)]
+    pub downlink_symbols: usize,
+    /// Whole uplink slots at the period's end.
+    pub uplink_slots: usize,
+    /// Uplink symbols before them. Default: 0.
+    #[serde(default)]
+    pub uplink_symbols: usize,
+    /// A second pattern that follows the first, with the same keys. Default: none.
+    pub pattern2: Option<Box<TddKeys>>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct BwpKeys {
+    /// The first common resource block.
+    pub start_crb: usize,
+    /// The number of blocks.
+    pub num_rb: usize,
+    /// This is the initial bandwidth part, which sizes DCI 1_0 when there is no CORESET 0. Default: false.
+    #[serde(default)]
+    pub initial: bool,
+}

@@ -1,0 +1,152 @@
+//! The DL-SCH of a PDSCH: its MCS, transport block sizes and limited buffer (TS 38.214 5.1.3, TS 38.212 5.4.2.1).
+
+use nrwave_phy::ConfigError;
+use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
+use nrwave_phy::id::RntiType;
+use nrwave_phy::modulation::Modulation;
+use nrwave_phy::transport::{Mcs, McsTable, SchCode, limited_buffer_tbs, transport_block_size};
+
+use super::Scheduled;
+use crate::scenario::context::Context;
+use crate::scenario::keys::PdschKeys;
+
+/// The largest transport block of system information (TS 38.214 5.1.3.2).
+const MAX_SI_BITS: usize = 2976;
+
+pub(super) struct Coding {
+    /// Of each codeword.
+    pub mcs: [Mcs; 2],
+    pub versions: Vec<usize>,
+    overhead: usize,
+    scaling: f64,
+    buffer_tbs: usize,
+    is_system_information: bool,
+}
+
+/// The modulation of each codeword, and the coding if there is any.
+pub(super) fn check(
+    keys: &PdschKeys,
+    scheduled: &Scheduled,
+    layers: usize,
+    context: &Context,
+) -> Result<([Modulation; 2], Option<Coding>), ConfigError> {
+    let second = [("modulation2", keys.modulation2.is_some()), ("mcs2", keys.mcs2.is_some())];
+    if let Some((key, _)) = second.iter().find(|(_, given)| *given && layers <= 4) {
+        return Err(ConfigError::new(
+            *key,
+            "there is a second codeword only with 5 or more layers (TS 38.211 7.3.1.3)",
+        ));
+    }
+    let coded_only = [
+        ("mcs2", keys.mcs2.is_some()),
+        ("mcs_table", keys.mcs_table.is_some()),
+        ("rv", keys.rv.is_some()),
+        ("x_overhead", keys.x_overhead.is_some()),
+        ("tb_scaling", keys.tb_scaling.is_some()),
+        ("max_mimo_layers", keys.max_mimo_layers.is_some()),
+    ];
+    match (keys.modulation, keys.mcs, coded_only.iter().find(|(_, given)| *given)) {
+        (Some(first), None, None) => Ok(([first, keys.modulation2.unwrap_or(first)].map(Into::into), None)),
+        (Some(_), None, Some((key, _))) => {
+            Err(ConfigError::new(*key, "it applies to coded data; give mcs in place of modulation"))
+        }
+        (None, Some(index), _) if keys.modulation2.is_none() => {
+            let coding = Coding::new(keys, index, scheduled, layers, context)?;
+            Ok((coding.mcs.map(|mcs| mcs.modulation()), Some(coding)))
+        }
+        _ => Err(ConfigError::new(
+            "modulation",
+            "give either modulation, for uncoded data, or mcs, for a coded DL-SCH",
+        )),
+    }
+}
+
+impl Coding {
+    fn new(
+        keys: &PdschKeys,
+        index: usize,
+        scheduled: &Scheduled,
+        layers: usize,
+        context: &Context,
+    ) -> Result<Self, ConfigError> {
+        let (table, rnti_type) =
+            (McsTable::from(keys.mcs_table.unwrap_or_default()), scheduled.dci.rnti_type());
+        let second = Mcs::new(table, keys.mcs2.unwrap_or(index));
+        let mcs =
+            [Mcs::new(table, index)?, second.map_err(|error| ConfigError::new("mcs2", error.message()))?];
+        let is_common = matches!(rnti_type, RntiType::Si | RntiType::P | RntiType::Ra | RntiType::MsgB);
+        if is_common && mcs[0].modulation() != Modulation::Qpsk {
+            return Err(ConfigError::new(
+                "mcs",
+                format!(
+                    "{index} is {}, and this RNTI type allows QPSK only (TS 38.214 5.1.3.1)",
+                    mcs[0].modulation()
+                ),
+            ));
+        }
+        let versions = keys.rv.as_ref().map_or(vec![0], |versions| versions.0.clone());
+        ConfigError::check_range("rv", versions.len(), 1..=32, "the number of transmissions")?;
+        versions
+            .iter()
+            .try_for_each(|&rv| ConfigError::check_range("rv", rv, 0..=3, "TS 38.212 5.4.2.1").map(drop))?;
+
+        let max_modulation = match table {
+            McsTable::Qam256 => Modulation::Qam256,
+            McsTable::Qam1024 => Modulation::Qam1024,
+            _ => Modulation::Qam64,
+        };
+        let widest_bwp =
+            context.bwps.values().map(|bwp| bwp.num_rb()).max().unwrap_or(context.carrier.blocks().num_rb());
+        let (max_blocks, default_layers) =
+            scheduled.mbs.map_or((widest_bwp, 4), |(resource, _)| (resource.num_rb(), 1));
+        let max_layers = keys.max_mimo_layers.unwrap_or(layers.max(default_layers));
+        ConfigError::check_range(
+            "max_mimo_layers",
+            max_layers,
+            layers..=8,
+            "TS 38.331 PDSCH-ServingCellConfig",
+        )?;
+        let clause = "TS 38.214 5.1.3.2";
+        Ok(Self {
+            mcs,
+            versions,
+            overhead: ConfigError::check_among(
+                "x_overhead",
+                keys.x_overhead.unwrap_or(0),
+                if is_common { &[0] } else { &[0, 6, 12, 18] },
+                clause,
+            )?,
+            scaling: ConfigError::check_among(
+                "tb_scaling",
+                keys.tb_scaling.unwrap_or(1.0),
+                &[1.0, 0.5, 0.25],
+                clause,
+            )?,
+            buffer_tbs: limited_buffer_tbs(max_blocks, max_layers.min(4), max_modulation),
+            is_system_information: rnti_type == RntiType::Si,
+        })
+    }
+
+    /// The code of each codeword of a block that is first sent in `layout`.
+    pub fn codes(&self, phy: &Pdsch, layout: &PdschLayout) -> Result<Vec<SchCode>, ConfigError> {
+        let available = phy.elements_per_block(layout);
+        let Some(elements) = available.checked_sub(self.overhead).filter(|&elements| elements > 0) else {
+            return Err(ConfigError::new(
+                "x_overhead",
+                format!("a block has only {available} elements (TS 38.214 5.1.3.2)"),
+            ));
+        };
+        let code = |codeword: usize| {
+            let (mcs, layers) = (self.mcs[codeword], phy.layers_of(codeword).len());
+            let size = transport_block_size(mcs, elements, layout.blocks().len(), layers, self.scaling);
+            if self.is_system_information && size > MAX_SI_BITS {
+                let message = format!(
+                    "the transport block would have {size} bits, and system information at most {MAX_SI_BITS}; lower this or num_rb (TS 38.214 5.1.3.2)"
+                );
+                return Err(ConfigError::new("mcs", message));
+            }
+            SchCode::new(size, mcs.code_rate(), mcs.modulation(), layers, Some(self.buffer_tbs))
+        };
+        (0..phy.codewords()).map(code).collect()
+    }
+}
