@@ -1,0 +1,5 @@
+//! SigMF archives.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| nrwave_fuzz::read("x.sigmf", bytes));

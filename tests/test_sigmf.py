@@ -1,0 +1,66 @@
+"""SigMF, against the `sigmf` library."""
+
+import numpy as np
+import pytest
+import sigmf
+from numpy.testing import assert_allclose, assert_array_equal
+
+WIDE = ["f32", "f64", "i16", "i32", "u16", "u32"]
+NUMBERS = ["i8", "u8"] + [number + order for number in WIDE for order in ("_le", "_be")]
+DATATYPES = [domain + number for domain in "cr" for number in NUMBERS]
+
+
+def number_type(datatype):
+    number, _, order = datatype[1:].partition("_")
+    return np.dtype(f"{'>' if order == 'be' else '<'}{number[0]}{int(number[1:]) // 8}")
+
+
+def load(name):
+    """The samples, the rate and the centre of a valid recording."""
+    recording = sigmf.fromfile(name)
+    recording.validate()
+    channels = recording.get_global_field("core:num_channels")
+    samples = recording.read_samples().reshape(-1, channels).T
+    rate = recording.get_global_field("core:sample_rate")
+    return samples, rate, recording.get_captures()[0]["core:frequency"]
+
+
+@pytest.mark.parametrize("datatype", DATATYPES)
+def test_sigmf_reads_every_datatype(nrwave, noise, datatype):
+    written = noise[:1] if datatype[0] == "c" else noise[:1].real
+    nrwave.write("x.sigmf-meta", written, "--datatype", datatype)
+    samples, *labels = load("x.sigmf-meta")
+    assert labels == [nrwave.rate, nrwave.center]
+    # Half a step in I and in Q, and the library's rounding to float32.
+    step = 2.0 ** (1 - 8 * number_type(datatype).itemsize)
+    tolerance = 0 if "f" in datatype else 0.71 * step + 2e-7
+    assert_allclose(samples, written, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("name", ["x.sigmf-meta", "x.sigmf"])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_sigmf_reads_pairs_archives_and_channels(nrwave, noise, name, channels):
+    nrwave.write(name, noise[:channels])
+    samples, *labels = load(name)
+    assert labels == [nrwave.rate, nrwave.center]
+    assert_array_equal(samples, noise[:channels])
+
+
+@pytest.mark.parametrize("name", ["x.sigmf-meta", "x.sigmf"])
+@pytest.mark.parametrize(
+    "datatype", ["cf32_le", "cf64_be", "ci16_be", "cu8", "ri32_le"]
+)
+def test_we_read_what_sigmf_writes(nrwave, name, datatype):
+    numbers = np.random.default_rng(2).integers(0, 256, 4000)
+    numbers.astype(number_type(datatype)).tofile("x.sigmf-data")
+    fields = {
+        "core:datatype": datatype,
+        "core:sample_rate": 1e6,
+        "core:num_channels": 2,
+    }
+    recording = sigmf.SigMFFile(data_file="x.sigmf-data", global_info=fields)
+    recording.add_capture(0, {"core:frequency": 2.4e9})
+    recording.tofile("x", toarchive=name == "x.sigmf")
+    samples, *labels = nrwave.read(name)
+    assert labels == [1e6, 2.4e9]
+    assert_array_equal(samples, load(name)[0])
