@@ -1,7 +1,7 @@
 //! A layered min-sum decoder on 8-bit soft bits, corrected towards belief propagation.
 //!
-//! The Z checks of a row run side by side in vector lanes. Lanes never mix, so every instruction set
-//! gives the same bits.
+//! A check combines its four least reliable bits, where plain min-sum takes one. The Z checks of a row run
+//! side by side in vector lanes. Lanes never mix, so every instruction set gives the same bits.
 
 use fearless_simd::prelude::*;
 
@@ -13,12 +13,12 @@ use crate::simd::vectorized;
 /// The scale of soft bits that the decoder expects: a soft bit is this many times ln(P(0) / P(1)).
 pub const LLR_STEPS_PER_NAT: f32 = 4.0;
 
-/// Received soft bits are clipped to this, so that the checks can outvote one that is sure and wrong.
-const INPUT_LIMIT: i8 = 31;
-/// The most that one check says about a bit. Inside the decoder, a nat is 8 steps.
-const MESSAGE_LIMIT: u8 = 80;
-/// 8 ln(1 + exp(-x / 8)) for x = 0.5, 2.5, 4.5 and so on, four times over to fill any vector.
-const CORRECTION: [[u8; 16]; 4] = [[5, 4, 4, 3, 2, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0, 0]; 4];
+/// The most that one check says about a bit. Much more, and a few checks overturn a saturated belief.
+const MESSAGE_LIMIT: u8 = 33;
+/// Received soft bits are clipped to this, so that one check can outvote a bit that is sure and wrong.
+const INPUT_LIMIT: i8 = 30;
+/// About 4 ln(1 + exp(-x / 4)), four times over to fill any vector.
+const CORRECTION: [[u8; 16]; 4] = [[3, 2, 2, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0]; 4];
 
 const MAX_LANES: usize = 64;
 const MAX_DEGREE: usize = 19;
@@ -119,7 +119,7 @@ impl Decoder {
             if row < CORE_ROWS {
                 state[..width].fill(i8::MAX);
             } else {
-                rescale(simd, received, state);
+                clip(simd, received, state);
             }
             (active[count], count, used) = (row, count + 1, used + state.len());
         }
@@ -151,9 +151,9 @@ fn load<S: Simd>(simd: S, values: &[i8], at: usize) -> S::i8s {
     S::i8s::from_slice(simd, &values[at..at + S::i8s::LEN])
 }
 
-/// Brings received soft bits to the decoder's scale, and pads them with zeros to a whole vector.
+/// Clips received soft bits, and pads them with zeros to a whole vector.
 #[inline(always)]
-fn rescale<S: Simd>(simd: S, llrs: &[i8], target: &mut [i8]) {
+fn clip<S: Simd>(simd: S, llrs: &[i8], target: &mut [i8]) {
     for (llrs, target) in llrs.chunks(S::i8s::LEN).zip(target.chunks_exact_mut(S::i8s::LEN)) {
         let llrs = if llrs.len() == target.len() {
             load(simd, llrs, 0)
@@ -162,18 +162,17 @@ fn rescale<S: Simd>(simd: S, llrs: &[i8], target: &mut [i8]) {
             target[..llrs.len()].copy_from_slice(llrs);
             load(simd, target, 0)
         };
-        let clipped = llrs.max(-INPUT_LIMIT).min(INPUT_LIMIT);
-        (clipped + clipped).store_slice(target);
+        llrs.max(-INPUT_LIMIT).min(INPUT_LIMIT).store_slice(target);
     }
 }
 
-/// The reliability of the sum of two bits whose own reliabilities are `low` and `high`.
+/// The reliability of the sum of two bits whose own reliabilities are `first` and `second`.
 #[inline(always)]
-fn box_plus<S: Simd>(simd: S, low: S::u8s, high: S::u8s) -> S::u8s {
+fn box_plus<S: Simd>(simd: S, first: S::u8s, second: S::u8s) -> S::u8s {
     let table = S::u8s::from_slice(simd, &CORRECTION.as_flattened()[..S::u8s::LEN]);
-    let gain = table.swizzle_dyn_within_blocks((high.saturating_add(low) >> 1).min(15));
-    let loss = table.swizzle_dyn_within_blocks(((high.max(low) - high.min(low)) >> 1).min(15));
-    low.min(high).saturating_sub(loss - gain)
+    let gain = table.swizzle_dyn_within_blocks(second.saturating_add(first).min(15));
+    let loss = table.swizzle_dyn_within_blocks((second.max(first) - second.min(first)).min(15));
+    first.min(second).saturating_sub(loss - gain)
 }
 
 /// Where a column's beliefs are: bit `(i + rotation) % Z` is at `start + i`.
@@ -204,7 +203,7 @@ impl<'a, S: Simd> Beliefs<'a, S> {
             let ring = &mut beliefs.values[column * RING..][..RING];
             let received =
                 column.checked_sub(PUNCTURED_COLUMNS).map_or(&[][..], |sent| part(llrs, sent * z, z));
-            rescale(simd, received, ring);
+            clip(simd, received, ring);
             if received.len() < z {
                 ring[received.len()..z].fill(0);
             }
@@ -255,18 +254,19 @@ impl<'a, S: Simd> Beliefs<'a, S> {
             let messages;
             (messages, rest) = rest.split_at_mut(edges.len() * lanes);
             let mut signs = load(simd, own, check);
-            let certain = S::u8s::splat(simd, u8::MAX);
-            let (mut least, mut second, mut third) = (signs.abs().bitcast::<S::u8s>(), certain, certain);
+            let mut least: S::u8s = signs.abs().bitcast();
+            let [mut second, mut third, mut fourth] = [S::u8s::splat(simd, u8::MAX); 3];
             for (&source, message) in sources.iter().zip(messages.chunks_exact_mut(lanes)) {
                 let extrinsic = self.read(source, check).saturating_sub(load(simd, message, 0));
                 extrinsic.store_slice(message);
                 signs ^= extrinsic;
                 let size: S::u8s = extrinsic.abs().bitcast();
+                fourth = fourth.min(third.max(size));
                 third = third.min(second.max(size));
                 second = second.min(least.max(size));
                 least = least.min(size);
             }
-            let to_weakest = box_plus(simd, second, third);
+            let to_weakest = box_plus(simd, second, box_plus(simd, third, fourth));
             let to_others: S::i8s = box_plus(simd, least, to_weakest).min(MESSAGE_LIMIT).bitcast();
             let (to_weakest, least): (S::i8s, S::i8s) =
                 (to_weakest.min(MESSAGE_LIMIT).bitcast(), least.bitcast());
