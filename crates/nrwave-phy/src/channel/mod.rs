@@ -1,9 +1,13 @@
 //! The physical channels (TS 38.211 7.3).
 
+mod data_level;
 pub mod pdcch;
 pub mod pdsch;
+mod receiver;
 pub mod scheduling;
 pub mod ssb;
+
+pub use receiver::Receiver;
 
 use crate::bits::Bits;
 use crate::coding::polar::PolarScratch;

@@ -1,6 +1,7 @@
 //! The physical downlink control channel (TS 38.211 7.3.2) and its DM-RS (7.4.1.3).
 
 mod coreset;
+mod receive;
 
 pub use coreset::{Coreset, CoresetConfig, Interleaving};
 

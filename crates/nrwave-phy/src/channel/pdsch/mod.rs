@@ -4,6 +4,7 @@ mod allocation;
 mod config;
 mod layout;
 mod precoder;
+mod receive;
 mod transmit;
 mod vrb_mapping;
 

@@ -1,0 +1,63 @@
+//! From a received grid to the soft bits of the PDSCH's codewords.
+
+use super::{Pdsch, PdschLayout};
+use crate::channel::{Receiver, data_level};
+use crate::grid::Grid;
+use crate::reference::DmrsType;
+use crate::sequence::Gold;
+
+impl Pdsch {
+    /// Receives one transmission from `received`, which has a port for each antenna, into `receiver`.
+    /// The precoding may be any, and may change from one PRB bundle to the next (TS 38.214 5.1.2.3).
+    ///
+    /// # Panics
+    /// If `received` or `receiver` belongs to another carrier.
+    pub fn receive(
+        &self,
+        layout: &PdschLayout,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &mut Receiver,
+    ) {
+        let dmrs = &self.config.dmrs;
+        receiver.begin(self.layers(), self.mappers[0].amplitude());
+        self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
+        let period = if dmrs.config_type == DmrsType::Type1 { 4 } else { 6 } << usize::from(dmrs.enhanced);
+        let Receiver { pattern, pilots, estimate, .. } = receiver;
+        pattern.reset(layout.symbols(), (0..self.layers()).map(|layer| dmrs.cdm_group(layer)), period);
+        for &block in layout.blocks() {
+            pattern.add_block(self.carrier.grid_block(block), self.bundle_of(block));
+        }
+        for (group, mask) in (0..self.layers()).map(|layer| (dmrs.cdm_group(layer), dmrs.mask(layer))) {
+            for (symbol, blocks) in layout.dmrs_blocks() {
+                blocks.iter().for_each(|&block| {
+                    pattern.add_pilots(group, symbol, self.carrier.grid_block(block), mask)
+                });
+            }
+        }
+        match self.ptrs_layer() {
+            Some(layer) => estimate.estimate_tracking(pattern, (layer, layout.ptrs()), pilots, received),
+            None => estimate.estimate(pattern, pilots, received),
+        }
+
+        let layers = || (0..self.codewords()).map(|codeword| self.layers_of(codeword));
+        receiver.collect(layout.data(), received, layers());
+        let level = data_level::measure(
+            &receiver.codewords[0],
+            self.config.modulation[0],
+            receiver.estimate.pilots(),
+        );
+        receiver.dmrs_ratio_db = dmrs.boost_db() - 20.0 * level.log10();
+        if level != 1.0 {
+            receiver.amplitude *= level as f32;
+            receiver.collect(layout.data(), received, layers());
+        }
+        for codeword in 0..self.codewords() {
+            receiver.demap(
+                codeword,
+                self.config.modulation[codeword],
+                Gold::new(self.scrambling_seed(codeword)),
+            );
+        }
+    }
+}

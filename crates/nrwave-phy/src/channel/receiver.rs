@@ -1,0 +1,141 @@
+//! What the receivers of all channels share: from a channel estimate to soft bits.
+
+use std::ops::Range;
+
+use crate::Complex32;
+use crate::bits::Bits;
+use crate::carrier::Carrier;
+use crate::channel::TransmitScratch;
+use crate::equalize::Equalizer;
+use crate::estimate::{ChannelEstimate, LAYERS, PilotPattern};
+use crate::grid::{ElementMap, Grid, Run};
+use crate::llr;
+use crate::modulation::Modulation;
+use crate::sequence::Gold;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Codeword {
+    pub symbols: Vec<Complex32>,
+    pub sinr: Vec<f32>,
+    llrs: Vec<i8>,
+}
+
+/// Working memory for any channel's receiver, which holds what was last received.
+#[derive(Clone, Debug)]
+pub struct Receiver {
+    carrier: Carrier,
+    pub(super) pattern: PilotPattern,
+    pub(super) pilots: Grid,
+    pub(super) transmit: TransmitScratch,
+    pub(super) estimate: ChannelEstimate,
+    pub(super) codewords: [Codeword; 2],
+    /// The data's RMS value, on the scale of the pilots.
+    pub(super) amplitude: f32,
+    pub(super) dmrs_ratio_db: f64,
+    equalizer: Equalizer,
+    layers: Grid,
+    sequence: Bits,
+}
+
+impl Receiver {
+    /// A receiver for the channels of `carrier`. It grows on first use.
+    pub fn new(carrier: &Carrier) -> Self {
+        Self {
+            carrier: *carrier,
+            pattern: PilotPattern::default(),
+            pilots: Grid::new(carrier, 1),
+            transmit: TransmitScratch::default(),
+            estimate: ChannelEstimate::default(),
+            codewords: Default::default(),
+            amplitude: 1.0,
+            dmrs_ratio_db: 0.0,
+            equalizer: Equalizer::default(),
+            layers: Grid::new(carrier, 1),
+            sequence: Bits::new(),
+        }
+    }
+
+    /// The unbiased equalized symbols of `codeword` in mapping order, for a constellation of unit mean power.
+    pub fn symbols(&self, codeword: usize) -> &[Complex32] {
+        &self.codewords[codeword].symbols
+    }
+
+    /// The signal's power over that of noise and interference, for each of those symbols.
+    pub fn sinr(&self, codeword: usize) -> &[f32] {
+        &self.codewords[codeword].sinr
+    }
+
+    /// The descrambled [soft bits](crate::llr) of `codeword`.
+    pub fn llrs(&self, codeword: usize) -> &[i8] {
+        &self.codewords[codeword].llrs
+    }
+
+    /// The channel and the noise.
+    pub fn estimate(&self) -> &ChannelEstimate {
+        &self.estimate
+    }
+
+    /// The DM-RS's level above the data: the configured one, unless a PDSCH's data clearly show another.
+    pub fn dmrs_ratio_db(&self) -> f64 {
+        self.dmrs_ratio_db
+    }
+
+    /// Equalizes the blocks of `data` in another grid of the same slot, such as one from another FFT window,
+    /// with the same weights. `layers` gets a port for each layer, at unit mean power.
+    pub fn equalize(&mut self, data: &ElementMap, received: &Grid, layers: &mut Grid) {
+        self.equalizer.equalize(&self.estimate, data, self.amplitude, received, layers);
+    }
+
+    /// Starts on a transmission whose data should have the RMS value `amplitude`.
+    pub(super) fn begin(&mut self, layers: usize, amplitude: f32) {
+        if self.pilots.ports() < layers {
+            [self.pilots, self.layers] = [(); 2].map(|()| Grid::new(&self.carrier, layers));
+        }
+        (self.amplitude, self.dmrs_ratio_db) = (amplitude, 0.0);
+    }
+
+    /// Equalizes `data`, and collects the symbols of each codeword from its `layers` (TS 38.211 7.3.1.3).
+    pub(super) fn collect(
+        &mut self,
+        data: &ElementMap,
+        received: &Grid,
+        layers: impl Iterator<Item = Range<usize>>,
+    ) {
+        self.equalizer.equalize(&self.estimate, data, self.amplitude, received, &mut self.layers);
+        for (Codeword { symbols, sinr, .. }, layers) in self.codewords.iter_mut().zip(layers) {
+            gather(data, layers.clone(), |layer, symbol| self.layers.symbol(layer, symbol), symbols);
+            gather(data, layers, |layer, symbol| self.equalizer.sinr(layer, symbol), sinr);
+        }
+    }
+
+    pub(super) fn demap(&mut self, codeword: usize, modulation: Modulation, scrambling: Gold) {
+        let Codeword { symbols, sinr, llrs } = &mut self.codewords[codeword];
+        llr::demap(modulation, symbols, sinr, llrs);
+        llr::descramble(scrambling, llrs, &mut self.sequence);
+    }
+
+    /// Receives one layer of QPSK, once `pattern` and `pilots` are ready.
+    pub(super) fn receive_qpsk(&mut self, data: &ElementMap, received: &Grid, scrambling: Gold) {
+        self.estimate.estimate(&self.pattern, &self.pilots, received);
+        self.collect(data, received, std::iter::once(0..1));
+        self.demap(0, Modulation::Qpsk, scrambling);
+    }
+}
+
+/// Replaces `values` by those of the elements of `data`, the layers taking turns.
+fn gather<'a, T: Copy + 'a>(
+    data: &ElementMap,
+    layers: Range<usize>,
+    row: impl Fn(usize, usize) -> &'a [T],
+    values: &mut Vec<T>,
+) {
+    values.clear();
+    for run in data.runs() {
+        let mut rows: [&[T]; LAYERS] = Default::default();
+        rows.iter_mut().zip(layers.clone()).for_each(|(own, layer)| *own = row(layer, run.symbol()));
+        match &rows[..layers.len()] {
+            [only] if run.mask() == Run::FULL => values.extend_from_slice(&only[run.span()]),
+            rows => run.subcarriers().for_each(|k| values.extend(rows.iter().map(|row| row[k]))),
+        }
+    }
+}

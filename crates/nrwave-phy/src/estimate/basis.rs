@@ -1,0 +1,165 @@
+//! Polynomials in time and frequency, made orthonormal on the pilots of one piece.
+//!
+//! The modes come in rising order, so leaving out the higher ones gives the least-squares fit of the
+//! lower ones. All layers of a CDM group are fitted at once, so a sloping channel does not mix them.
+
+use num_complex::Complex64;
+
+use super::pattern::{SYMBOLS, WIDEST};
+use crate::Complex32;
+use crate::carrier::SUBCARRIERS_PER_BLOCK;
+
+/// The most polynomials in frequency and in time, and their products.
+pub(super) const FREQUENCY_ORDERS: usize = 8;
+pub(super) const TIME_ORDERS: usize = 3;
+pub(super) const ORDERS: usize = FREQUENCY_ORDERS * TIME_ORDERS;
+
+/// A mode with this much more power between and beyond the pilots than on them would mostly add noise.
+const MOST_AMPLIFICATION: f64 = 8.0;
+
+/// One pilot, relative to its piece.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Pilot {
+    pub symbol: u8,
+    pub subcarrier: u8,
+    /// For each layer of the group, two bits: its quarter turns from the first layer's pilot.
+    pub covers: u16,
+}
+
+/// All that a [`Basis`] depends on.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Shape {
+    pub blocks: usize,
+    pub symbols: usize,
+    pub layers: usize,
+    pub pilots: Vec<Pilot>,
+}
+
+/// One polynomial of one of the group's layers. `order` is time order x `FREQUENCY_ORDERS` + frequency order.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Term {
+    pub layer: usize,
+    pub order: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Basis {
+    pub shape: Shape,
+    /// The term that each mode brings in. Empty if the pilots cannot tell the layers apart.
+    pub terms: Vec<Term>,
+    /// The modes' values as `[mode][pilot]`, and their conjugates as `[pilot][mode]`.
+    values: Vec<Complex32>,
+    conjugates: Vec<Complex32>,
+    /// For each mode, the weights of the terms up to its own.
+    pub weights: Vec<Vec<Complex32>>,
+}
+
+/// The first `N` Chebyshev polynomials at point `index` of `count`.
+pub(super) fn polynomials<const N: usize>(index: usize, count: usize) -> [f64; N] {
+    let x = (2 * index + 1) as f64 / count as f64 - 1.0;
+    let mut pair = (1.0, x);
+    [(); N].map(|()| {
+        let value = pair.0;
+        pair = (pair.1, 2.0 * x * pair.1 - pair.0);
+        value
+    })
+}
+
+/// The means of the products of two polynomials over `count` points.
+fn products<const N: usize>(count: usize) -> [[f64; N]; N] {
+    let mean = |a: usize, b: usize| {
+        (0..count).map(|index| polynomials::<N>(index, count)).map(|all| all[a] * all[b]).sum::<f64>()
+            / count as f64
+    };
+    std::array::from_fn(|a| std::array::from_fn(|b| mean(a, b)))
+}
+
+impl Term {
+    fn orders(self) -> (usize, usize) {
+        (self.order / FREQUENCY_ORDERS, self.order % FREQUENCY_ORDERS)
+    }
+
+    fn at(self, pilot: Pilot, shape: &Shape) -> Complex64 {
+        let (time, frequency) = self.orders();
+        let time = polynomials::<TIME_ORDERS>(pilot.symbol.into(), shape.symbols)[time];
+        let width = shape.blocks * SUBCARRIERS_PER_BLOCK;
+        let frequency = polynomials::<FREQUENCY_ORDERS>(pilot.subcarrier.into(), width)[frequency];
+        Complex64::I.powu((pilot.covers >> (2 * self.layer) & 3).into()) * time * frequency
+    }
+}
+
+impl Basis {
+    pub fn new(shape: &Shape) -> Self {
+        debug_assert!(shape.blocks <= WIDEST && shape.symbols <= SYMBOLS);
+        let count = shape.pilots.len();
+        let in_time = products::<TIME_ORDERS>(shape.symbols);
+        let in_frequency = products::<FREQUENCY_ORDERS>(shape.blocks * SUBCARRIERS_PER_BLOCK);
+        let mean_power = |terms: &[Term], weights: &[Complex64]| {
+            let all = || terms.iter().zip(weights);
+            let pairs =
+                all().flat_map(|a| all().filter(move |b| a.0.layer == b.0.layer).map(move |b| (a, b)));
+            let product = |((a, x), (b, y)): ((&Term, &Complex64), (&Term, &Complex64))| {
+                let (a, b) = (a.orders(), b.orders());
+                in_time[a.0][b.0] * in_frequency[a.1][b.1] * (x * y.conj()).re
+            };
+            pairs.map(product).sum::<f64>()
+        };
+        let mut orders: Vec<usize> =
+            (0..ORDERS).filter(|order| order % FREQUENCY_ORDERS <= 2 * shape.blocks).collect();
+        orders.sort_by_key(|order| order % FREQUENCY_ORDERS + 2 * (order / FREQUENCY_ORDERS));
+
+        let (mut terms, mut modes) = (Vec::new(), Vec::<(Vec<Complex64>, Vec<Complex64>)>::new());
+        for order in orders {
+            // A quarter of the pilots is left to show the noise.
+            if order > 0 && 4 * (terms.len() + shape.layers) > 3 * count {
+                break;
+            }
+            for term in (0..shape.layers).map(|layer| Term { layer, order }) {
+                let mut values: Vec<Complex64> =
+                    shape.pilots.iter().map(|&pilot| term.at(pilot, shape)).collect();
+                let mut weights = vec![Complex64::ZERO; terms.len()];
+                weights.push(Complex64::ONE);
+                for (lower, lower_weights) in &modes {
+                    let share: Complex64 =
+                        values.iter().zip(lower).map(|(own, other)| own * other.conj()).sum();
+                    values.iter_mut().zip(lower).for_each(|(own, other)| *own -= share * other);
+                    weights.iter_mut().zip(lower_weights).for_each(|(own, other)| *own -= share * other);
+                }
+                let energy: f64 = values.iter().map(Complex64::norm_sqr).sum();
+                terms.push(term);
+                let is_new = energy > 1e-6;
+ if is_new && mean_power(&terms, &weights) * (count as f64) < MOST_AMPLIFICATION * energy {
+                    values.iter_mut().chain(&mut weights).for_each(|value| *value /= energy.sqrt());
+                    modes.push((values, weights));
+                } else {
+                    terms.pop();
+                }
+            }
+            if terms.len() < shape.layers {
+                (terms, modes) = Default::default();
+                break;
+            }
+        }
+        let narrow = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32);
+        Self {
+            shape: shape.clone(),
+            terms,
+            values: modes.iter().flat_map(|mode| &mode.0).map(narrow).collect(),
+            conjugates: (0..count)
+                .flat_map(|pilot| modes.iter().map(move |mode| narrow(&mode.0[pilot]).conj()))
+                .collect(),
+            weights: modes.iter().map(|mode| mode.1.iter().map(narrow).collect()).collect(),
+        }
+    }
+
+    /// Adds the modes that `ratios` hold to `amplitudes`, and leaves the rest in `ratios`.
+    #[inline(always)]
+    pub fn split(&self, ratios: &mut [Complex32], amplitudes: &mut [Complex32]) {
+        for (ratio, conjugates) in ratios.iter().zip(self.conjugates.chunks_exact(amplitudes.len())) {
+            amplitudes.iter_mut().zip(conjugates).for_each(|(sum, conjugate)| *sum += ratio * conjugate);
+        }
+        for (amplitude, values) in amplitudes.iter().zip(self.values.chunks_exact(ratios.len())) {
+            ratios.iter_mut().zip(values).for_each(|(ratio, value)| *ratio -= amplitude * value);
+        }
+    }
+}
