@@ -1,14 +1,14 @@
 //! Soft bits: max-log demapping of the constellations of TS 38.211 5.1, and descrambling.
 //!
-//! A soft bit is a log-likelihood ratio in steps of a quarter, from -127 to 127. Positive means 0.
+//! A soft bit is a log-likelihood ratio times [`LLR_STEPS_PER_NAT`], from -127 to 127. Positive means 0.
 
 use crate::Complex32;
 use crate::bits::Bits;
 use crate::modulation::Modulation;
 use crate::sequence::Gold;
 use crate::simd::vectorized;
+use crate::transport::LLR_STEPS_PER_NAT;
 
-const STEPS_PER_NAT: f32 = 4.0;
 /// Symbols that are demapped together.
 const BATCH: usize = 32;
 /// Adding this leaves the nearest integer in a float's low bits.
@@ -42,21 +42,20 @@ pub fn demap(modulation: Modulation, symbols: &[Complex32], sinr: &[f32], llrs: 
 fn demap_axes<const BITS: usize>(unit: f32, symbols: &[Complex32], sinr: &[f32], pairs: &mut [[i8; 2]]) {
     let (mut axes, mut scales) = ([[0f32; 2]; BATCH], [[0f32; 2]; BATCH]);
     let mut soft = [[[0i8; 2]; BATCH]; BITS];
-    let (per_unit, scale) = (1.0 / unit, 4.0 * STEPS_PER_NAT * unit * unit);
+    let (per_unit, scale) = (1.0 / unit, 4.0 * LLR_STEPS_PER_NAT * unit * unit);
     for ((symbols, sinr), pairs) in
         symbols.chunks(BATCH).zip(sinr.chunks(BATCH)).zip(pairs.chunks_mut(BATCH * BITS))
     {
         axes.iter_mut()
             .zip(symbols)
             .for_each(|(axes, symbol)| *axes = [symbol.re * per_unit, symbol.im * per_unit]);
-        scales.iter_mut().zip(sinr).for_each(|(scales, sinr)| *scales = [sinr * scale; 2]);
+        scales.iter_mut().zip(sinr).for_each(|(scales, sinr)| *scales = [sinr.max(0.0) * scale; 2]);
         for (bit, soft) in soft.iter_mut().enumerate() {
             let half = (1 << (BITS - 1 - bit)) as f32;
             let inputs = axes.as_flattened_mut().iter_mut().zip(scales.as_flattened());
             for (soft, (axis, scale)) in soft.as_flattened_mut().iter_mut().zip(inputs) {
                 let nearest = (0.5 * axis.abs()).floor().min(half - 1.0);
-                let magnitude =
-                    (scale * (nearest + 1.0) * (axis.abs() - nearest)).max(0.0).min(i8::MAX.into());
+                let magnitude = (scale * (nearest + 1.0) * (axis.abs() - nearest)).min(i8::MAX.into());
                 *soft = (magnitude.copysign(*axis) + ROUNDER).to_bits() as i8;
                 *axis = half - axis.abs();
             }

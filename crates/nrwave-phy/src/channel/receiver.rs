@@ -113,13 +113,6 @@ impl Receiver {
         llr::demap(modulation, symbols, sinr, llrs);
         llr::descramble(scrambling, llrs, &mut self.sequence);
     }
-
-    /// Receives one layer of QPSK, once `pattern` and `pilots` are ready.
-    pub(super) fn receive_qpsk(&mut self, data: &ElementMap, received: &Grid, scrambling: Gold) {
-        self.estimate.estimate(&self.pattern, &self.pilots, received);
-        self.collect(data, received, std::iter::once(0..1));
-        self.demap(0, Modulation::Qpsk, scrambling);
-    }
 }
 
 /// Replaces `values` by those of the elements of `data`, the layers taking turns.

@@ -128,7 +128,7 @@ impl Basis {
                 let energy: f64 = values.iter().map(Complex64::norm_sqr).sum();
                 terms.push(term);
                 let is_new = energy > 1e-6;
- if is_new && mean_power(&terms, &weights) * (count as f64) < MOST_AMPLIFICATION * energy {
+                if is_new && mean_power(&terms, &weights) * (count as f64) < MOST_AMPLIFICATION * energy {
                     values.iter_mut().chain(&mut weights).for_each(|value| *value /= energy.sqrt());
                     modes.push((values, weights));
                 } else {

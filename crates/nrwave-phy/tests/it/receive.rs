@@ -5,7 +5,9 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{Carrier, Crb};
 use nrwave_phy::channel::pdcch::{Coreset, CoresetConfig, Interleaving, Pdcch, PdcchConfig};
 use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig};
+use nrwave_phy::channel::ssb::{Ssb, SsbConfig};
 use nrwave_phy::channel::{Receiver, TransmitScratch};
+use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::dsp::phasor;
 use nrwave_phy::grid::{Grid, Reserved};
 use nrwave_phy::llr;
@@ -13,6 +15,7 @@ use nrwave_phy::modulation::{Mapper, Modulation};
 use nrwave_phy::reference::{DmrsType, PtrsConfig};
 use nrwave_phy::sequence::Gold;
 use nrwave_phy::simd::for_each_level;
+use nrwave_phy::transport::BchPayload;
 use nrwave_testdata::{Vectors, key};
 
 use crate::modulation::MODULATIONS;
@@ -253,6 +256,22 @@ fn the_pdcch_is_estimated_by_reg_bundle() {
         let received = through(&sent, 2, 0.1, |port, _, _, k| any_phase((k / 12 + 15) / width + port));
         pdcch.receive(&layout, 3, &received, &mut receiver);
         assert_eq!(wrong_bits(receiver.llrs(0), &bits), 0, "{duration} {size}");
+    }
+}
+
+#[test]
+fn the_pbch_is_received_between_blocks_and_when_punctured() {
+    for (first_subcarrier, punctured) in [(24, false), (31, false), (47, true)] {
+        let mut config = SsbConfig::default();
+        (config.l_max, config.punctured, config.pss_power_db) = (8, punctured, 3.0);
+        let ssb = Ssb::new(cell().cell_id(), config).unwrap();
+        let mut payload = BchPayload::default();
+        (payload.candidate, payload.mib.sfn) = (5, 874);
+        let (mut sent, mut receiver) = (Grid::new(&cell(), 1), Receiver::new(&cell()));
+        ssb.transmit(&payload, 8, first_subcarrier, &mut sent, &mut TransmitScratch::default());
+        let echo = |port: usize, _, _, k: usize| any_phase(port) + 0.7 * phasor(-0.02 * k as f64);
+        ssb.receive(&ssb.layout(8, first_subcarrier), 5, false, &through(&sent, 2, 1.5, echo), &mut receiver);
+        assert_eq!(ssb.code().decode(receiver.llrs(0), 5, &mut PolarScratch::default()), Some(payload));
     }
 }
 

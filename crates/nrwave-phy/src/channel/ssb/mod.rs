@@ -1,11 +1,13 @@
 //! The SS/PBCH block (TS 38.211 7.4.3) and its broadcast channel (7.3.3).
 
 mod case;
+mod receive;
 mod sequence;
 
 use std::ops::Range;
 
 pub use case::SsbCase;
+pub use receive::SsbLayout;
 pub use sequence::{DMRS_LEN, SYNC_LEN, pbch_dmrs, pss, sss};
 
 use super::{TransmitScratch, amplitude};
