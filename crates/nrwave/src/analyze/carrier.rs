@@ -2,13 +2,16 @@
 
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 
+use super::decode::{BlockSink, Track, decode};
 use super::emissions::Emissions;
 use super::front_end::{FrontEnd, Timebase};
 use super::pilots::{Kind, Pilots};
 use super::sync::frame::FrameFinder;
 use super::tracker::Tracker;
 use super::walk::{Lock, Searcher, Walk, Walked, interval_slots};
-use super::{AnalyzeOptions, CarrierAnalysis, Figures, Findings, PortAnalysis, Traces, Workspace};
+use super::{
+    AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, PortAnalysis, Traces, Workspace,
+};
 use crate::iq::Recording;
 use crate::scenario::Component;
 use crate::text::with_prefix;
@@ -20,6 +23,17 @@ pub(super) const MIXED_SHARE: f64 = 0.1;
 /// The magnitudes of samples whose powers can be added up in `f32`.
 const PEAKS: std::ops::RangeInclusive<f32> = 1e-12..=1e12;
 
+const NOT_FOUND: &str = "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate";
+
+/// What the ports so far have shown.
+#[derive(Default)]
+struct Seen<'a> {
+    /// Each layer that a port holds, with its timing.
+    timings: Vec<(usize, Timebase)>,
+    /// From the first port that has the signal.
+    track: Option<Track<'a>>,
+}
+
 /// One carrier of a scenario in one capture.
 pub(super) struct CarrierJob<'a> {
     pub recording: &'a Recording,
@@ -30,40 +44,93 @@ pub(super) struct CarrierJob<'a> {
     pub emissions: &'a [Option<Emissions<'a>>],
 }
 
-impl CarrierJob<'_> {
-    pub fn run(&self, findings: &mut Findings, progress: &dyn Fn(f64)) -> Result<CarrierAnalysis> {
+impl<'a> CarrierJob<'a> {
+    pub fn run(
+        &self,
+        findings: &mut Findings,
+        blocks: &mut BlockSink,
+        progress: &dyn Fn(f64),
+    ) -> Result<(CarrierAnalysis, Vec<CodedChannel>)> {
         let component = self.component;
         self.check_capture()?;
         self.check_level()?;
+        let (mut ports, mut channels, mut timings) = (Vec::new(), Vec::new(), Vec::new());
+        let has_own_channels =
+            (0..component.period()).any(|slot| component.plan(slot as i64).occupied_symbols() != 0);
+        if has_own_channels || component.companion.is_none() {
+            let seen;
+            (ports, seen) = self.measure_ports(findings, progress)?;
+            if let Some(track) = seen.track.filter(|_| !component.has_fixed_channel()) {
+                let decoded = decode(component, &track, self.options.threads, blocks, findings)?;
+                decoded.merge_into(&mut ports, findings);
+                channels = decoded.channels;
+            }
+            timings = seen.timings;
+        }
+        if let Some(companion) = component.companion.as_deref() {
+            // The carrier's own pass has already warned of whatever the capture as a whole has.
+            let mut repeated = Findings::default();
+            let job = CarrierJob { component: companion, ..*self };
+            let (own, seen) =
+                job.measure_ports(if ports.is_empty() { findings } else { &mut repeated }, &|_| {})?;
+            if ports.is_empty() {
+                ports = own;
+                ports.iter_mut().for_each(|port| port.figures.forget_demodulation());
+            } else if seen.track.is_none() {
+                findings.doubt("the SS/PBCH blocks were not found; check their frequency, case and period");
+            }
+            if let Some(track) = seen.track {
+                let decoded = decode(companion, &track, self.options.threads, blocks, findings)?;
+                ports
+                    .iter_mut()
+                    .find(|port| port.figures.intervals > 0)
+                    .into_iter()
+                    .for_each(|port| decoded.add_to(port));
+                channels.extend(decoded.channels);
+            }
+        }
+        let mut figures = Figures::worst_of(ports.iter().map(|port| &port.figures));
+        // Where layers are mixed, a port's timing is not that of one layer.
+        if component.has_fixed_channel() || figures.flatness_db.is_some() {
+            figures.time_alignment_error_ns = self.time_alignment_ns(&timings)?;
+        }
+        let signal = self.scenario.signal_of(component);
+        Ok((CarrierAnalysis { signal, offset_hz: component.offset_hz, figures, ports }, channels))
+    }
+
+    /// Measures each port on its own, by the method of TS 38.141.
+    fn measure_ports(
+        &self,
+        findings: &mut Findings,
+        progress: &dyn Fn(f64),
+    ) -> Result<(Vec<PortAnalysis>, Seen<'a>)> {
+        let component = self.component;
         let workers = Workers::new(self.options.threads, || Workspace::new(component))?;
         let pilots: Vec<Pilots> =
             (0..component.layers()).map(|layer| Pilots::new(component, layer)).collect();
         let finder = FrameFinder::new(&pilots[0], component.carrier.clock().symbols_per_slot());
         let searcher = Searcher { component, finder, workers: &workers };
 
-        let (mut ports, mut timings) = (Vec::new(), Vec::new());
+        let (mut ports, mut seen) = (Vec::new(), Seen::default());
         for port in 0..self.recording.ports() {
             findings.scope = self.scope(port);
             let progress = |done: f64| progress((port as f64 + done) / self.recording.ports() as f64);
-            ports.push(self.measure_port(port, &searcher, &pilots, &mut timings, findings, &progress)?);
+            ports.push(self.measure_port(port, &searcher, &pilots, &mut seen, findings, &progress)?);
         }
         findings.scope =
             if component.name.is_empty() { String::new() } else { format!("carrier {}: ", component.name) };
+        let timings = &seen.timings;
         let missing = (0..pilots.len()).find(|&layer| !timings.iter().any(|&(found, _)| found == layer));
-        if let Some(layer) = missing.filter(|_| !timings.is_empty()) {
+        if let Some(layer) = missing.filter(|_| !timings.is_empty() && component.has_fixed_channel()) {
             let warning = format!(
                 "layer {layer} is on no port of the capture, so it and the time alignment are not measured"
             );
             if ports.len() >= pilots.len() { findings.doubt(warning) } else { findings.warn(warning) }
         }
-        let mut figures = Figures::worst_of(ports.iter().map(|port| &port.figures));
-        figures.time_alignment_error_ns = self.time_alignment_ns(&timings)?;
-        Ok(CarrierAnalysis {
-            signal: self.scenario.signal_of(component),
-            offset_hz: component.offset_hz,
-            figures,
-            ports,
-        })
+        if seen.track.is_none() && !component.has_fixed_channel() {
+            findings.doubt(NOT_FOUND);
+        }
+        Ok((ports, seen))
     }
 
     /// What warnings about `port` start with.
@@ -130,13 +197,13 @@ impl CarrierJob<'_> {
         )
     }
 
-    /// Measures one port, and adds each layer that it holds to `timings`.
+    /// Measures one port, and adds each layer that it holds to `seen`.
     fn measure_port(
         &self,
         port: usize,
         searcher: &Searcher,
         pilots: &[Pilots],
-        timings: &mut Vec<(usize, Timebase)>,
+        seen: &mut Seen<'a>,
         findings: &mut Findings,
         progress: &dyn Fn(f64),
     ) -> Result<PortAnalysis> {
@@ -153,9 +220,15 @@ impl CarrierJob<'_> {
         let plain = FrontEnd::new(self.recording, port, &self.component.carrier, neighbours)?;
         let mut mirrored = plain.clone();
         mirrored.mirrored = true;
-        let not_found = "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate";
+        // Decoding takes all ports together, so it needs the signal on one of them only.
+        let stands_alone = self.component.has_fixed_channel();
+        let not_found = |findings: &mut Findings| {
+            if stands_alone {
+                findings.doubt(NOT_FOUND)
+            }
+        };
         let Some((front_end, lock)) = searcher.search(&[&plain, &mirrored], 0.0)? else {
-            findings.doubt(not_found);
+            not_found(findings);
             return Ok(analysis);
         };
 
@@ -169,12 +242,17 @@ impl CarrierJob<'_> {
                 {
                     return Err(self.too_short());
                 }
-                findings.doubt(not_found);
+                not_found(findings);
                 break;
             };
-            timings.push((layer, walked.timebase));
+            seen.timings.push((layer, walked.timebase));
             if index == 0 {
-                self.note(front_end, &walked, findings);
+                if stands_alone || seen.track.is_none() {
+                    self.note(front_end, &walked, findings);
+                }
+                let mut own = plain.clone();
+                own.mirrored = front_end.mirrored;
+                seen.track.get_or_insert(Track { front_end: own, stretches: walked.stretches });
                 (analysis.layer, analysis.figures) = (layer, walked.totals.figures());
                 analysis.figures.frame_start_sample = Some(frame_start(front_end, &walked.timebase));
                 let unswapped = emissions.filter(|_| front_end.mirrored).map(Emissions::mirrored);
@@ -186,7 +264,7 @@ impl CarrierJob<'_> {
                 analysis.traces = self.options.traces.then(|| traces(demodulated(), emissions, error_hz));
             }
         }
-        if layers.len() > 1 {
+        if layers.len() > 1 && stands_alone {
             findings.doubt("two layers share this port, so EVM cannot be measured; capture each layer on a port of its own");
             analysis.figures.forget_demodulation();
         }

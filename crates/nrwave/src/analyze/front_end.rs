@@ -171,6 +171,11 @@ impl<'a> FrontEnd<'a> {
         })
     }
 
+    /// The same front end for each port of the capture.
+    pub fn on_every_port(&self) -> Vec<Self> {
+        (0..self.recording.ports()).map(|port| Self { port, ..self.clone() }).collect()
+    }
+
     /// The capture's length in samples.
     pub fn capture_len(&self) -> f64 {
         self.recording.len() as f64

@@ -3,7 +3,7 @@
 use nrwave_phy::carrier::FrequencyRange;
 use nrwave_phy::modulation::Modulation;
 
-use super::{AnalyzeOptions, CarrierAnalysis, Figures, Findings, Limit, Reference, Verdict};
+use super::{AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, Limit, Reference, Verdict};
 use crate::scenario::Component;
 use crate::text::named_enum;
 
@@ -94,6 +94,14 @@ fn keep_worst(limits: &mut Vec<Limit>, limit: Limit) {
         Some(_) => {}
         None => limits.push(limit),
     }
+}
+
+/// The limit that no CRC may fail, if any block was received.
+pub(super) fn check_crcs(channels: &[CodedChannel]) -> Option<Limit> {
+    let failures: usize = channels.iter().map(|channel| channel.crc_failures).sum();
+    let limit =
+        Limit::new("CRC failures", Some(failures as f64), (None, Some(0.0)), "blocks", "TS 38.212 5.1");
+    channels.iter().any(|channel| channel.blocks > 0).then_some(Limit { in_verdict: true, ..limit })
 }
 
 /// Adds one carrier's limits to `limits`.
@@ -233,7 +241,7 @@ fn doubt_decisions(figures: &Figures, modulation: Modulation, percent: f64, max:
 }
 
 /// What Gaussian noise of a true EVM of `percent` reads when each symbol is compared with its nearest point.
-fn reading_by_decisions(modulation: Modulation, percent: f64) -> f64 {
+pub(super) fn reading_by_decisions(modulation: Modulation, percent: f64) -> f64 {
     const STEPS: i32 = 600;
     let (unit, levels) = (modulation.half_distance(), modulation.levels() as i32);
     let (deviation, outermost) = (percent / 100.0 / std::f64::consts::SQRT_2, f64::from(levels - 1));

@@ -2,9 +2,11 @@
 //!
 //! `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
 //! fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected` chooses the
-//! scenario, with `recognize` where the user has not said it all.
+//! scenario, with `recognize` where the user has not said it all. `decode` receives the channels of
+//! any signal that is not like a test model.
 
 mod carrier;
+mod decode;
 mod emissions;
 mod evm;
 mod expected;
@@ -19,6 +21,8 @@ mod walk;
 
 use std::path::PathBuf;
 
+#[cfg(feature = "cli")]
+pub(crate) use decode::DecodedBlock;
 pub(crate) use limits::evm_limit;
 pub use limits::{BaseStationClass, Check};
 pub use result::*;
@@ -127,14 +131,15 @@ impl Findings {
 /// # Ok::<(), nrwave::Error>(())
 /// ```
 pub fn analyze(recording: &Recording, options: &AnalyzeOptions) -> Result<Analysis> {
-    analyze_observed(recording, options, &|_| {})
+    analyze_observed(recording, options, &|_| {}, &mut |_| Ok(()))
 }
 
-/// As [`analyze`], telling `progress` the fraction that is done.
+/// As [`analyze`], telling `progress` the fraction that is done, and giving `blocks` what is decoded.
 pub(crate) fn analyze_observed(
     recording: &Recording,
     options: &AnalyzeOptions,
     progress: &dyn Fn(f64),
+    blocks: &mut decode::BlockSink,
 ) -> Result<Analysis> {
     if recording.ports() > MAX_PORTS {
         let cause = format!(
@@ -151,25 +156,33 @@ pub(crate) fn analyze_observed(
     let emissions =
         (0..recording.ports()).map(|port| Emissions::measure(recording, port, scenario, options.threads));
     let emissions = &emissions.collect::<Result<Vec<_>>>()?;
-    let (mut carriers, mut limits) = (Vec::new(), Vec::new());
+    let (mut carriers, mut limits, mut channels) = (Vec::new(), Vec::new(), Vec::new());
     for (component, index) in scenario.components.iter().zip(0..) {
         let job = CarrierJob { recording, scenario, component, options, emissions };
-        let carrier =
-            job.run(&mut findings, &|done| progress((f64::from(index) + done) / scenario.carriers() as f64))?;
+        let (carrier, coded) = job.run(&mut findings, blocks, &|done| {
+            progress((f64::from(index) + done) / scenario.carriers() as f64)
+        })?;
         limits::check(component, &carrier, options, &mut limits, &mut findings);
         carriers.push(carrier);
+        channels.extend(coded);
     }
     findings.scope.clear();
     recognize::diagnose(recording, options, &expected, &carriers, &limits, &mut findings)?;
+    let crcs = limits::check_crcs(&channels);
+    let expects_evm =
+        scenario.components.iter().flat_map(|component| &component.pdsch).any(|pdsch| pdsch.measured);
+    let needs_evm = expects_evm || crcs.is_none();
+    limits.extend(crcs);
     let counted = limits.iter().filter(|limit| limit.in_verdict).map(|limit| limit.verdict).max();
-    if !findings.in_doubt && carriers.iter().all(|carrier| carrier.figures.evm_percent.is_none()) {
+    if !findings.in_doubt && needs_evm && carriers.iter().all(|carrier| carrier.figures.evm_percent.is_none())
+    {
         findings.doubt("the capture holds no measured PDSCH, so there is nothing to pass");
     }
     Ok(Analysis {
         signal: Some(scenario.signal()),
         capture: CaptureInfo::of(recording, scenario.center_frequency_hz())?,
         figures: Figures::worst_of(carriers.iter().map(|carrier| &carrier.figures)),
-        channels: Vec::new(),
+        channels,
         limits,
         carriers,
         verdict: counted

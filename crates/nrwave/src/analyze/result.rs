@@ -29,6 +29,8 @@ named_enum! {
         Pn9 = "pn9",
         /// The true data: PN23, located in each slot.
         Pn23 = "pn23",
+        /// The true data: blocks with a good CRC, encoded again.
+        Decoded = "decoded",
         /// The nearest constellation points, in some or all slots. Near the limits they read low.
         Decisions = "decisions",
     }
@@ -211,9 +213,9 @@ pub struct ChannelEvm {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct CodedChannel {
-    /// The name of its table in the scenario.
+    /// The name of its table in the scenario, after that of its component if it has one; `ssb` for the PBCH.
     pub name: String,
-    /// The blocks received.
+    /// The blocks received. A transport block counts once, however often it was sent.
     pub blocks: usize,
     /// Those of them whose CRC failed.
     pub crc_failures: usize,

@@ -90,6 +90,8 @@ pub(super) struct Walked {
     pub breaks: Vec<Break>,
     /// The sample where the signal was first found, if something about as strong fills slots before that.
     pub late_start: Option<f64>,
+    /// All slots that hold the signal, at most an interval at a time, each with its fit.
+    pub stretches: Vec<(Range<i64>, Timebase)>,
 }
 
 /// The length of a measurement interval in slots (TS 38.141-1 H.7, TS 38.141-2 L.7.3).
@@ -109,6 +111,7 @@ pub(super) struct Walk<'a> {
     first_fit: Option<Timebase>,
     /// Stretches of less than an interval.
     remnants: Vec<(Range<i64>, Timebase)>,
+    stretches: Vec<(Range<i64>, Timebase)>,
     progress: &'a dyn Fn(f64),
 }
 
@@ -128,6 +131,7 @@ impl<'a> Walk<'a> {
             tracker,
             first_fit: None,
             remnants: Vec::new(),
+            stretches: Vec::new(),
             progress,
         }
     }
@@ -162,7 +166,14 @@ impl<'a> Walk<'a> {
         }
         let late_start = beginning.filter(|&(_, power)| power > strong).map(|(start, _)| start);
         let totals = self.meter.totals;
-        Ok(self.first_fit.map(|timebase| Walked { totals, timebase, is_partial, breaks, late_start }))
+        Ok(self.first_fit.map(|timebase| Walked {
+            totals,
+            timebase,
+            is_partial,
+            breaks,
+            late_start,
+            stretches: self.stretches,
+        }))
     }
 
     fn sample_of(&self, slot: i64) -> f64 {
@@ -245,6 +256,7 @@ impl<'a> Walk<'a> {
             let is_whole = end == first + interval;
             if self.tracker.first_present().is_some() {
                 self.tracker.fit()?;
+                self.stretches.push((first..end, self.tracker.timebase));
                 if is_whole {
                     self.measure()?;
                 } else {

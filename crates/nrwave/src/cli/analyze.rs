@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::blocks::BlockFolder;
 use super::files::InputArguments;
 use super::options::{FrequencyArguments, SignalArguments};
 use super::print::{self, Progress};
@@ -10,7 +11,8 @@ use crate::analyze::analyze_observed;
 use crate::iq::{Format, Recording};
 use crate::text::{fixed, with_prefix};
 use crate::{
-    Analysis, AnalyzeOptions, BaseStationClass, Check, Figures, Limit, Reference, Result, Signal, Verdict,
+    Analysis, AnalyzeOptions, BaseStationClass, Check, CodedChannel, Figures, Limit, Reference, Result,
+    Signal, Verdict,
 };
 
 const EXAMPLES: &str = "\
@@ -32,6 +34,9 @@ pub(super) struct Arguments {
     /// Write a report with plots, as one HTML file
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    /// Write the decoded blocks to this folder: a file for each coded channel, and index.csv
+    #[arg(long, value_name = "DIR")]
+    blocks: Option<PathBuf>,
     /// Further limits to count in the verdict: aclr, obw, frequency, tae
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     check: Vec<Check>,
@@ -64,10 +69,27 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         traces: arguments.traces || report.is_some(),
         threads: common.threads,
     };
+    let others = inputs()
+        .chain([recording.data_path()])
+        .chain(arguments.report.as_deref())
+        .map(PathBuf::from)
+        .collect();
+    let mut blocks =
+        arguments.blocks.as_ref().map(|folder| BlockFolder::create(folder, others)).transpose()?;
     let mut analysis = {
         let progress = Progress::new("analyzing");
-        analyze_observed(&recording, &options, &|done| progress.show(done))?
+        analyze_observed(&recording, &options, &|done| progress.show(done), &mut |block| {
+            blocks.as_mut().map_or(Ok(()), |folder| folder.add(block))
+        })?
     };
+    if let Some(folder) = blocks {
+        if analysis.channels.is_empty() {
+            analysis
+                .warnings
+                .push("--blocks: no coded channel was received, so the index is empty".to_owned());
+        }
+        folder.commit()?;
+    }
     print::warnings(&analysis.warnings);
     if let Some(file) = report {
         crate::report::save(file, &analysis.to_html(&report::title(recording.path())))?;
@@ -106,6 +128,15 @@ fn describe(analysis: &Analysis) -> String {
     }
     if !rows.is_empty() {
         sections.push(print::table(rows));
+    }
+    if !analysis.channels.is_empty() {
+        let row = |channel: &CodedChannel| {
+            [
+                format!("Channel {}", channel.name),
+                format!("{} block(s), {} CRC failure(s)", channel.blocks, channel.crc_failures),
+            ]
+        };
+        sections.push(print::table(analysis.channels.iter().map(row)));
     }
     if !analysis.limits.is_empty() {
         sections.push(print::table(analysis.limits.iter().map(limit_row)));

@@ -1,6 +1,7 @@
 //! The command line: a file for each command.
 
 mod analyze;
+mod blocks;
 mod convert;
 mod explain;
 mod files;

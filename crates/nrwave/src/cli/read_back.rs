@@ -85,7 +85,9 @@ impl ReadBack {
         };
         let progress = Progress::new("analyzing");
         let analysis = Recording::open(path, &read)
-            .and_then(|recording| analyze_observed(&recording, &options, &|done| progress.show(done)))
+            .and_then(|recording| {
+                analyze_observed(&recording, &options, &|done| progress.show(done), &mut |_| Ok(()))
+            })
             .map_err(|error| {
                 Error::invalid(format!("--report: the waveform was made, but cannot be measured: {error}"))
             })?;

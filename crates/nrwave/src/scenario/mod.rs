@@ -24,7 +24,7 @@ pub(crate) use document::{Document, key_path};
 pub use frequencies::{Frequencies, PhaseCompensation};
 pub use impairments::{Compression, Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
-pub(crate) use schedule::{SlotPlan, Transmission};
+pub(crate) use schedule::{SlotPlan, SsbTransmission, Transmission};
 use serde::Serialize;
 
 use crate::Result;

@@ -6,6 +6,7 @@ mod bad_input;
 mod captures;
 mod channel;
 mod convert;
+mod decoding;
 mod digests;
 mod evm_method;
 mod files;

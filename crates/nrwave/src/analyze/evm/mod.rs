@@ -7,15 +7,15 @@ mod ideal;
 mod slot;
 mod totals;
 
-pub(super) use slot::SlotScratch;
-pub(super) use totals::Totals;
+pub(super) use slot::{Equalized, SlotResult, SlotScratch, Truth};
+pub(super) use totals::{CONSTELLATION_POINTS, Totals};
 
 use super::pilots::Observed;
 use super::tracker::Tracker;
 use crate::Result;
 use common_phase::CommonPhase;
 use equalizer::Equalizer;
-use slot::{Interval, SlotResult};
+use slot::Interval;
 
 /// Measures one layer's intervals and adds them up.
 pub(super) struct Meter {
@@ -47,7 +47,7 @@ impl Meter {
             common_phase: &self.common_phase,
             leakage: ideal::leakage(observed, &self.equalizer, tracker.timebase.phase_term_hz),
             constellation_points: if self.totals.intervals == 0 {
-                totals::CONSTELLATION_POINTS / observed.slots.len()
+                CONSTELLATION_POINTS / observed.slots.len()
             } else {
                 0
             },

@@ -1,9 +1,12 @@
 //! Measuring one slot with its interval's equalizer.
 
+mod equalized;
+
+pub(in crate::analyze) use equalized::{Equalized, Truth};
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::channel::TransmitScratch;
-use nrwave_phy::channel::pdsch::PdschLayout;
+use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
 use nrwave_phy::dsp::{phasor, vector};
 use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::ofdm::phase_term;
@@ -64,6 +67,26 @@ impl SlotScratch {
             transmit: TransmitScratch::default(),
         }
     }
+
+    /// Compares `layer` with the PN sequence that its data follow, if there is one.
+    fn compare_with_payload(&mut self, phy: &Pdsch, layout: &PdschLayout, layer: usize) -> Option<Reference> {
+        let (pn, state) = ideal::find_payload(phy, layout, layer, &self.received, &mut self.bits)?;
+        let codeword = phy.codeword_of(layer);
+        state.fill(phy.bits(layout, codeword), &mut self.bits);
+        phy.write_codeword(layout, codeword, &mut self.bits, &mut self.ideal, &mut self.transmit);
+        self.sums.compare(
+            layout.data(),
+            phy.mapper(codeword).amplitude(),
+            &self.received,
+            &self.ideal,
+            layer,
+        );
+        (self.sums.least_error() < UNRELATED).then_some(match pn {
+            _ if state.is_constant() => Reference::Constant,
+            Pn::Pn9 => Reference::Pn9,
+            _ => Reference::Pn23,
+        })
+    }
 }
 
 /// One channel in one slot. Pairs hold the early and the late timing.
@@ -82,16 +105,16 @@ pub(super) struct ChannelResult {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct SlotResult {
+pub(in crate::analyze) struct SlotResult {
     pub slot: i64,
     pub power: PowerMeter,
     pub distribution: PowerDistribution,
     /// The sum and the number of the powers of the symbols that carry only PDSCH data (TS 38.141-1 H.5).
     pub symbol_power: (f64, usize),
-    pub channels: Vec<ChannelResult>,
+    pub(super) channels: Vec<ChannelResult>,
     /// Of the measured PDSCHs.
-    pub by_subcarrier: Profile<Vec<f32>>,
-    pub by_symbol: Profile<[f32; SYMBOLS]>,
+    pub(super) by_subcarrier: Profile<Vec<f32>>,
+    pub(super) by_symbol: Profile<[f32; SYMBOLS]>,
     /// Each point with its channel, at the channel's unit level.
     pub constellation: Vec<(usize, Complex32)>,
     /// The correlation of the error with the signal's mirror image, and that image's power.
@@ -126,7 +149,7 @@ impl SlotResult {
         Ok(())
     }
 
-    fn reset(&mut self, subcarriers: usize) {
+    pub fn reset(&mut self, subcarriers: usize) {
         (self.symbol_power, self.by_symbol, self.image, self.leakage) = Default::default();
         self.channels.clear();
         self.constellation.clear();
@@ -174,7 +197,7 @@ impl Interval<'_> {
             let phy = &component.pdcch[sent.channel].phy;
             phy.write_dmrs(&sent.layout, plan.slot_in_frame, &mut scratch.ideal, &mut scratch.transmit);
             self.compare_with_decisions(slot, sent.layout.data(), phy.mapper(), scratch);
-            let channel = self.record(
+            let channel = self.recorder().record(
                 component.pdsch.len() + sent.channel,
                 Reference::Decisions,
                 sent.layout.data(),
@@ -239,41 +262,21 @@ impl Interval<'_> {
             &mut scratch.transmit,
         );
 
-        let mut reference = Reference::Decisions;
-        if let Some((pn, state)) =
-            ideal::find_payload(phy, layout, self.layer, &scratch.received, &mut scratch.bits)
-        {
-            state.fill(phy.bits(layout, codeword), &mut scratch.bits);
-            phy.write_codeword(
-                layout,
-                codeword,
-                &mut scratch.bits,
-                &mut scratch.ideal,
-                &mut scratch.transmit,
-            );
-            scratch.sums.compare(
-                layout.data(),
-                mapper.amplitude(),
-                &scratch.received,
-                &scratch.ideal,
-                self.layer,
-            );
-            if scratch.sums.least_error() < UNRELATED {
-                reference = match pn {
-                    _ if state.is_constant() => Reference::Constant,
-                    Pn::Pn9 => Reference::Pn9,
-                    _ => Reference::Pn23,
-                };
-            }
-        }
+        let reference = scratch.compare_with_payload(phy, layout, self.layer).unwrap_or(Reference::Decisions);
         if reference == Reference::Decisions {
             self.compare_with_decisions(slot, layout.data(), mapper, scratch);
         }
         if channel.measured {
             result.add_profiles(&scratch.sums);
         }
-        let mut measured =
-            self.record(sent.channel, reference, layout.data(), mapper.amplitude(), scratch, result);
+        let mut measured = self.recorder().record(
+            sent.channel,
+            reference,
+            layout.data(),
+            mapper.amplitude(),
+            scratch,
+            result,
+        );
 
         let (mask, first_block) =
             (phy.config().dmrs.mask(self.layer), self.tracker.component.carrier.blocks().start().0);
@@ -315,6 +318,44 @@ impl Interval<'_> {
         scratch.sums.compare(map, mapper.amplitude(), &scratch.received, &scratch.ideal, self.layer);
     }
 
+    fn recorder(&self) -> Recorder {
+        Recorder { layer: self.layer, constellation_points: self.constellation_points }
+    }
+
+    /// Correlates the error with what an I/Q modulator's faults add: a constant, and the conjugate of the
+    /// signal. Both arise after the phase term.
+    fn measure_modulator(
+        &self,
+        slot: i64,
+        centers: &[Complex32; SYMBOLS],
+        scratch: &mut SlotScratch,
+        result: &mut SlotResult,
+    ) {
+        let center = scratch.ideal.subcarriers() / 2;
+        for symbol in occupied(self.tracker.component.plan(slot)) {
+            let (ideal, term) = (scratch.ideal.symbol(self.layer, symbol), self.phase_term(slot, symbol));
+            let image =
+                vector::correlate_image(&scratch.received.symbol(0, symbol)[1..], &ideal[1..], &ideal[1..]);
+            result.image.0 += widen(image * term * term);
+            result.image.1 += f64::from(scratch.sums.weighted_power(ideal, &self.equalizer.image_weights));
+            result.leakage.0 +=
+                widen((centers[symbol] - self.equalizer.channel[center] * ideal[center]) * term);
+            result.leakage.1 += 1;
+        }
+    }
+
+    fn phase_term(&self, slot: i64, symbol: usize) -> Complex32 {
+        let clock = self.tracker.front_end.clock;
+        phasor(phase_term(clock, self.tracker.timebase.phase_term_hz, clock.symbol(slot, symbol)))
+    }
+}
+
+struct Recorder {
+    layer: usize,
+    constellation_points: usize,
+}
+
+impl Recorder {
     /// Sums up the comparison that `scratch` holds, and keeps some points for the constellation.
     fn record(
         &self,
@@ -357,32 +398,5 @@ impl Interval<'_> {
             dmrs_errors: [0.0; 2],
             dmrs_elements: 0,
         }
-    }
-
-    /// Correlates the error with what an I/Q modulator's faults add: a constant, and the conjugate of the
-    /// signal. Both arise after the phase term.
-    fn measure_modulator(
-        &self,
-        slot: i64,
-        centers: &[Complex32; SYMBOLS],
-        scratch: &mut SlotScratch,
-        result: &mut SlotResult,
-    ) {
-        let center = scratch.ideal.subcarriers() / 2;
-        for symbol in occupied(self.tracker.component.plan(slot)) {
-            let (ideal, term) = (scratch.ideal.symbol(self.layer, symbol), self.phase_term(slot, symbol));
-            let image =
-                vector::correlate_image(&scratch.received.symbol(0, symbol)[1..], &ideal[1..], &ideal[1..]);
-            result.image.0 += widen(image * term * term);
-            result.image.1 += f64::from(scratch.sums.weighted_power(ideal, &self.equalizer.image_weights));
-            result.leakage.0 +=
-                widen((centers[symbol] - self.equalizer.channel[center] * ideal[center]) * term);
-            result.leakage.1 += 1;
-        }
-    }
-
-    fn phase_term(&self, slot: i64, symbol: usize) -> Complex32 {
-        let clock = self.tracker.front_end.clock;
-        phasor(phase_term(clock, self.tracker.timebase.phase_term_hz, clock.symbol(slot, symbol)))
     }
 }

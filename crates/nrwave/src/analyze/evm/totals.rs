@@ -9,6 +9,7 @@ use num_complex::Complex64;
 use super::equalizer::Equalizer;
 use super::errors::SYMBOLS;
 use super::slot::{ChannelResult, SlotResult};
+use crate::analyze::front_end::Timebase;
 use crate::analyze::tracker::Tracker;
 use crate::analyze::{ChannelEvm, Constellation, EvmPeak, Figures, IntervalPoint, Reference, Traces};
 use crate::measure::{PowerDistribution, PowerMeter};
@@ -16,7 +17,7 @@ use crate::scenario::Component;
 use crate::text::decibels;
 
 /// The constellation's points for each channel, at most about this many.
-pub(super) const CONSTELLATION_POINTS: usize = 8000;
+pub(in crate::analyze) const CONSTELLATION_POINTS: usize = 8000;
 /// The distribution of power is taken from about this many samples, enough for one in a million.
 const DISTRIBUTION_SAMPLES: u64 = 10_000_000;
 /// The trace of intervals ends after this many.
@@ -122,9 +123,9 @@ pub(in crate::analyze) struct Totals {
 }
 
 impl Totals {
-    pub(super) fn new(component: &Component, layer: usize) -> Self {
-        let channel = |name: &String, kind, modulation, measured| Channel {
-            name: name.clone(),
+    pub fn new(component: &Component, layer: usize) -> Self {
+        let channel = |name: &str, kind, modulation, measured| Channel {
+            name: name.to_owned(),
             kind,
             modulation,
             measured,
@@ -142,11 +143,12 @@ impl Totals {
         });
         let pdcch =
             component.pdcch.iter().map(|pdcch| channel(&pdcch.name, "PDCCH", Modulation::Qpsk, false));
+        let pbch = component.ssb.iter().map(|_| channel("ssb", "PBCH", Modulation::Qpsk, false));
         let (carrier, symbols_per_slot) = (&component.carrier, component.carrier.clock().symbols_per_slot());
         Self {
             intervals: 0,
             slots: 0,
-            channels: pdsch.chain(pdcch).collect(),
+            channels: pdsch.chain(pdcch).chain(pbch).collect(),
             modulations: BTreeMap::new(),
             frequency: Mean::default(),
             worst_frequency: 0.0,
@@ -184,11 +186,7 @@ impl Totals {
 
     pub(super) fn add_interval(&mut self, tracker: &Tracker, equalizer: &Equalizer, slots: &[SlotResult]) {
         let (front_end, fitted) = (tracker.front_end, &tracker.fitted);
-        let sample_of = |slot: i64, symbol: usize| {
-            fitted.sample_at(front_end.clock.symbol_start(front_end.clock.symbol(slot, symbol)) as f64)
-        };
-        let worst = self.add_evm(tracker.component, equalizer.own_share, slots, sample_of);
-        let timing = worst.map_or(0, |(timing, _)| timing);
+        self.add_errors(tracker.component, fitted, equalizer.own_share, slots);
 
         let frequency_error_hz = fitted.frequency_hz - tracker.component.offset_hz;
         self.frequency.add(frequency_error_hz);
@@ -198,11 +196,6 @@ impl Totals {
         if tracker.clock_uncertainty < MAX_CLOCK_UNCERTAINTY {
             self.clock.add(1e6 * front_end.clock_error(fitted));
         }
-        if self.by_interval.len() < TRACED_INTERVALS {
-            let (start_sample, evm_percent) =
-                (sample_of(slots[0].slot, 0), worst.map(|(_, square)| 100.0 * square.sqrt()));
-            self.by_interval.push(IntervalPoint { start_sample, evm_percent, frequency_error_hz });
-        }
 
         let mut leakage = (Complex64::ZERO, 0);
         for slot in slots {
@@ -210,6 +203,37 @@ impl Totals {
             self.symbol_power.add_sum(slot.symbol_power.0, slot.symbol_power.1 as f64);
             self.image = (self.image.0 + slot.image.0, self.image.1 + slot.image.1);
             leakage = (leakage.0 + slot.leakage.0, leakage.1 + slot.leakage.1);
+        }
+        // The leakage's phase is arbitrary in each interval, so intervals add in power.
+        self.leakage.add((leakage.0 / leakage.1 as f64).norm_sqr());
+        for (mean, channel) in
+            self.response.iter_mut().zip(&equalizer.channel).filter(|(_, channel)| channel.l1_norm() > 0.0)
+        {
+            mean.add(f64::from(channel.re).powi(2) + f64::from(channel.im).powi(2));
+        }
+    }
+
+    /// Adds the error vectors of `slots` as one interval.
+    pub fn add_errors(
+        &mut self,
+        component: &Component,
+        fitted: &Timebase,
+        own_share: f64,
+        slots: &[SlotResult],
+    ) {
+        let (clock, frequency_error_hz) =
+            (component.carrier.clock(), fitted.frequency_hz - component.offset_hz);
+        let sample_of = |slot: i64, symbol: usize| {
+            fitted.sample_at(clock.symbol_start(clock.symbol(slot, symbol)) as f64)
+        };
+        let worst = self.add_evm(component, own_share, slots, sample_of);
+        let timing = worst.map_or(0, |(timing, _)| timing);
+        if self.by_interval.len() < TRACED_INTERVALS {
+            let (start_sample, evm_percent) =
+                (sample_of(slots[0].slot, 0), worst.map(|(_, square)| 100.0 * square.sqrt()));
+            self.by_interval.push(IntervalPoint { start_sample, evm_percent, frequency_error_hz });
+        }
+        for slot in slots {
             let add = |means: &mut [Mean], errors: &[f32], ideal: &[f32]| {
                 means
                     .iter_mut()
@@ -217,7 +241,7 @@ impl Totals {
                     .for_each(|(mean, (&error, &ideal))| mean.add_sum(error.into(), ideal.into()));
             };
             add(&mut self.by_subcarrier, &slot.by_subcarrier.errors[timing], &slot.by_subcarrier.ideal);
-            let first = tracker.component.plan(slot.slot).slot_in_frame * self.symbols_per_slot;
+            let first = component.plan(slot.slot).slot_in_frame * self.symbols_per_slot;
             add(
                 &mut self.by_symbol[first..][..self.symbols_per_slot.min(SYMBOLS)],
                 &slot.by_symbol.errors[timing],
@@ -226,13 +250,6 @@ impl Totals {
             slot.constellation
                 .iter()
                 .for_each(|&(channel, point)| self.channels[channel].points.push([point.re, point.im]));
-        }
-        // The leakage's phase is arbitrary in each interval, so intervals add in power.
-        self.leakage.add((leakage.0 / leakage.1 as f64).norm_sqr());
-        for (mean, channel) in
-            self.response.iter_mut().zip(&equalizer.channel).filter(|(_, channel)| channel.l1_norm() > 0.0)
-        {
-            mean.add(f64::from(channel.re).powi(2) + f64::from(channel.im).powi(2));
         }
         self.intervals += 1;
         self.slots += slots.len();

@@ -99,6 +99,7 @@ impl Analysis {
             (summary::limits(self))
             (page::warnings(&self.warnings))
             @if let Some(main) = main { (main.section("Key figures", &summary::key_figures(main))) }
+            @if !self.channels.is_empty() { (section("Decoding", &summary::decoding(self))) }
             @if subjects.len() > 1 { (section("Carriers and ports", &summary::overview(&subjects))) }
             @if let Some(main) = main {
                 (main.section("Modulation quality", &evm::in_full(main)))

@@ -90,6 +90,7 @@ fn reference(reference: Reference) -> String {
     match reference {
         Reference::Decisions => "decisions".to_owned(),
         Reference::Constant => "constant data".to_owned(),
+        Reference::Decoded => "decoded data".to_owned(),
         sequence => format!("{} data", sequence.to_string().to_uppercase()),
     }
 }
@@ -199,6 +200,25 @@ pub(super) fn overview(subjects: &[Subject]) -> Markup {
         ">Occupied bandwidth",
     ];
     table(&headings, &rows)
+}
+
+/// The coded channels, those with the most failures first.
+pub(super) fn decoding(analysis: &Analysis) -> Markup {
+    let mut channels: Vec<_> = analysis.channels.iter().collect();
+    channels.sort_by_key(|channel| std::cmp::Reverse(channel.crc_failures));
+    let rows = html! {
+        @for channel in channels.iter().take(MAX_CHANNEL_ROWS) {
+            tr {
+                td.name { (clipped(&channel.name)) }
+                td.n { (channel.blocks) }
+                td.n { @if channel.crc_failures > 0 { (page::badge(Verdict::Fail, true)) " " } b { (channel.crc_failures) } }
+            }
+        }
+    };
+    html! {
+        (table(&["Channel", ">Blocks", ">CRC failures"], &rows))
+        @if channels.len() > MAX_CHANNEL_ROWS { p.note { "The " (MAX_CHANNEL_ROWS) " worst of " (channels.len()) " channels." } }
+    }
 }
 
 pub(super) fn channels(subject: &Subject) -> Markup {

@@ -109,7 +109,10 @@ fn contiguous(
         (None, start) => ("start_rb", vec![start.unwrap_or(0)]),
         (Some(starts), None) if (1..=640).contains(&starts.len()) => ("start_rb_cycle", starts.clone()),
         _ => {
-            return Err(ConfigError::new("start_rb_cycle", "give a list of 1 to 640 blocks, and no start_rb"));
+            return Err(ConfigError::new(
+                "start_rb_cycle",
+                "give a list of 1 to 640 blocks, and no start_rb",
+            ));
         }
     };
     let source = format!("there are {} blocks to allocate from; TS 38.214 5.1.2.2.2", mapping.size());

@@ -1,0 +1,142 @@
+//! Counting the decoded blocks and handing them on, in order.
+
+use nrwave_phy::bits::Bits;
+
+use crate::Result;
+use crate::analyze::{CodedChannel, Findings};
+use crate::scenario::Component;
+
+/// A DM-RS that is further than this from its level gets a warning.
+const RATIO_TOLERANCE_DB: f64 = 0.25;
+
+/// A transport block, a DCI or a MIB.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) struct DecodedBlock<'a> {
+    /// The channel's name, and its kind, since channels of two kinds may share a name.
+    pub channel: &'a str,
+    pub kind: &'static str,
+    /// The slot within its frame in which it was first sent.
+    pub slot: usize,
+    pub bits: usize,
+    /// Padded with zeros; `None` if the CRC failed.
+    pub bytes: Option<&'a [u8]>,
+}
+
+/// Takes each block as it is finished.
+pub(crate) type BlockSink<'a> = dyn FnMut(&DecodedBlock) -> Result<()> + Send + 'a;
+
+struct Block {
+    channel: usize,
+    slot: i64,
+    bits: usize,
+    bytes: Option<std::ops::Range<usize>>,
+}
+
+/// What one slot has shown. Channels count through the PDSCHs, the PDCCHs and the PBCH.
+#[derive(Default)]
+pub(super) struct Notes {
+    blocks: Vec<Block>,
+    bytes: Vec<u8>,
+    pub dmrs_ratios_db: Vec<(usize, f64)>,
+    pub lacking_pilots: Vec<usize>,
+}
+
+impl Notes {
+    pub fn add_block(&mut self, channel: usize, slot: i64, bits: usize, good: Option<&Bits>) {
+        let bytes = good.map(|block| {
+            let start = self.bytes.len();
+            self.bytes.extend((0..bits).step_by(8).map(|bit| block.field(bit, 8) as u8));
+            start..self.bytes.len()
+        });
+        self.blocks.push(Block { channel, slot, bits, bytes });
+    }
+}
+
+struct Account {
+    counts: CodedChannel,
+    kind: &'static str,
+    is_coded: bool,
+    /// The sum and the number of the measured DM-RS ratios.
+    ratio_db: (f64, f64),
+    lacks_pilots: bool,
+}
+
+pub(super) struct Ledger<'a> {
+    component: &'a Component,
+    accounts: Vec<Account>,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(component: &'a Component) -> Self {
+        let pdsch = component.pdsch.iter().map(|channel| (&*channel.name, "PDSCH", channel.is_coded()));
+        let pdcch = component.pdcch.iter().map(|channel| (&*channel.name, "PDCCH", channel.code.is_some()));
+        let all = pdsch.chain(pdcch).chain(component.ssb.iter().map(|_| ("ssb", "PBCH", true)));
+        let accounts = all.map(|(name, kind, is_coded)| {
+            let name = if component.name.is_empty() {
+                name.to_owned()
+            } else {
+                format!("{}.{name}", component.name)
+            };
+            let counts = CodedChannel { name, blocks: 0, crc_failures: 0 };
+            Account { counts, kind, is_coded, ratio_db: (0.0, 0.0), lacks_pilots: false }
+        });
+        Self { component, accounts: accounts.collect() }
+    }
+
+    /// Empties `notes` into the accounts.
+    pub fn enter(&mut self, notes: &mut Notes, sink: &mut BlockSink) -> Result<()> {
+        for Block { channel, slot, bits, bytes } in notes.blocks.drain(..) {
+            let Account { counts, kind, .. } = &mut self.accounts[channel];
+            counts.blocks += 1;
+            counts.crc_failures += usize::from(bytes.is_none());
+            let (slot, bytes) =
+                (self.component.plan(slot).slot_in_frame, bytes.map(|range| &notes.bytes[range]));
+            sink(&DecodedBlock { channel: &counts.name, kind, slot, bits, bytes })?;
+        }
+        notes.bytes.clear();
+        for (channel, db) in notes.dmrs_ratios_db.drain(..) {
+            let (sum, count) = &mut self.accounts[channel].ratio_db;
+            (*sum, *count) = (*sum + db, *count + 1.0);
+        }
+        notes.lacking_pilots.drain(..).for_each(|channel| self.accounts[channel].lacks_pilots = true);
+        Ok(())
+    }
+
+    /// Warns of what a capture with `ports` ports has shown. Returns whether a DM-RS had the wrong level.
+    pub fn warn(&self, ports: usize, findings: &mut Findings) -> bool {
+        let mut has_wrong_ratio = false;
+        for (index, account) in self.accounts.iter().enumerate() {
+            let (name, pdsch) =
+                (format!("{} {}", account.kind, account.counts.name), self.component.pdsch.get(index));
+            if let Some(layers) = pdsch.map(|pdsch| pdsch.phy.layers()).filter(|&layers| layers > ports) {
+                findings.doubt(format!(
+                    "{name} has {layers} layers, which {ports} port(s) cannot separate, so it is not measured; capture at least {layers} ports"
+                ));
+            } else if account.is_coded && account.counts.blocks == 0 {
+                findings.warn(format!("the capture holds no block of {name}"));
+            }
+            let measured = account.ratio_db.0 / account.ratio_db.1;
+            let expected = pdsch.map(|pdsch| pdsch.phy.config().dmrs.boost_db());
+            if let Some(expected) =
+                expected.filter(|expected| (measured - expected).abs() > RATIO_TOLERANCE_DB)
+            {
+                has_wrong_ratio = true;
+                findings.warn(format!(
+                    "the DM-RS of {name} is {} dB above its data, but should be {expected} dB (TS 38.214 4.1); the figures allow \
+                     for it. Correct the transmitter, or accept it with dmrs.power_db",
+                    crate::text::fixed(measured, 1)
+                ));
+            }
+            if account.lacks_pilots {
+                findings.warn(format!(
+                    "some PRB bundles of {name} have no DM-RS, so they have no EVM and may not decode; add a DM-RS position that is not reserved"
+                ));
+            }
+        }
+        has_wrong_ratio
+    }
+
+    pub fn channels(self) -> impl Iterator<Item = CodedChannel> {
+        self.accounts.into_iter().filter(|account| account.is_coded).map(|account| account.counts)
+    }
+}
