@@ -177,7 +177,7 @@ fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
         row("Carriers", summary.carriers.to_string());
     }
     if summary.ports > 1 {
-        row("Ports", format!("{}, interleaved sample by sample", summary.ports));
+        row("Ports", summary.ports.to_string());
     }
     row("Sample rate", with_prefix(summary.sample_rate_hz, "S/s"));
     row("Length", format!("{} ms, {} samples", summary.duration_ms, summary.samples));

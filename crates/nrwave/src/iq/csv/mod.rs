@@ -15,11 +15,10 @@ use super::input::Input;
 use crate::output::OutputFile;
 use crate::{Error, Result};
 use lines::{for_each_line, invalid};
-use table::{Table, numbers_and_texts};
+use table::{Table, names_i_and_q, names_units, numbers_and_texts};
 
 /// Ends the search for samples in a text that has none.
 const MAX_TITLE_LINES: u64 = 1000;
-const COMMENT_MARKS: [char; 2] = ['#', '%'];
 
 /// Parses the whole text into an unnamed temporary file, since rows have no fixed place.
 pub(super) fn open(
@@ -46,13 +45,20 @@ pub(super) fn open(
     ))
 }
 
+/// The text of a comment line. A spreadsheet's `#DIV/0!` or `#N/A` is a lost sample, not a comment.
+fn comment_of(line: &str) -> Option<&str> {
+    let text = line.trim_start().strip_prefix(['#', '%'])?;
+    let is_titles = || !text.contains(['/', '!', '?']) && numbers_and_texts(text).0 == 0;
+    (text.starts_with(' ') || is_titles()).then_some(text)
+}
+
 #[derive(Default)]
 struct Parser {
     ports: Option<usize>,
-    /// The last line above the samples.
+    /// The last line above the samples, unless an earlier one names I and Q.
     title: String,
-    /// Its number, if it may as well be a damaged sample.
-    doubtful_title: Option<u64>,
+    /// The first of the lines just above the samples that may as well be damaged samples.
+    doubtful_title: Option<io::Error>,
     /// Whether a line above the samples holds a number.
     has_settings: bool,
     table: Option<Table>,
@@ -67,7 +73,7 @@ impl Parser {
         self.bytes.clear();
         // DOS ends its files with Ctrl-Z.
         let is_blank = line.chars().all(|letter| letter.is_whitespace() || ",;|\"\x1a".contains(letter));
-        let comment = line.trim_start().strip_prefix(COMMENT_MARKS);
+        let comment = comment_of(line);
         if !is_blank && self.table.is_none() {
             self.look_for_table(number, line, comment)?;
         }
@@ -84,13 +90,7 @@ impl Parser {
         let may_be_row = texts == 0 || numbers >= 2;
         match may_be_row.then(|| Table::new(&self.title, line, self.ports)) {
             Some(table) if table.is_ok() || texts == 0 => {
-                if let Some(title) = self.doubtful_title {
-                    let cause = format!(
-                        "\"{:.40}\" is neither a title nor a sample; correct or remove it",
-                        self.title
-                    );
-                    return Err(invalid(title, &cause));
-                }
+                self.doubtful_title.take().map_or(Ok(()), Err)?;
                 self.table = Some(table.map_err(|cause| invalid(number, &cause))?);
                 return Ok(());
             }
@@ -103,10 +103,20 @@ impl Parser {
         if line.trim().strip_prefix("XDomain").is_some_and(|value| value.ends_with('1')) {
             return Err(invalid(number, "it holds a spectrum, not samples; save a time trace instead"));
         }
-        let starts_as_number =
-            line.trim_start_matches([' ', '"', '+', '-', '.']).starts_with(char::is_numeric);
-        self.title = comment.unwrap_or(line).to_owned();
-        self.doubtful_title = (numbers > 0 || starts_as_number).then_some(number);
+        let starts_as_cell = line
+            .trim_start_matches([' ', '"', '+', '-', '.'])
+            .starts_with(|first: char| first.is_numeric() || first == '#');
+        let text = comment.unwrap_or(line);
+        let follows_titles = names_i_and_q(&self.title) && !names_i_and_q(text);
+        if comment.is_none() && (numbers > 0 || starts_as_cell || (follows_titles && !names_units(line))) {
+            let cause = format!("\"{line:.40}\" is neither a title nor a sample; correct or remove it");
+            self.doubtful_title.get_or_insert(invalid(number, &cause));
+        } else if !follows_titles {
+            self.doubtful_title = None;
+        }
+        if !follows_titles {
+            text.clone_into(&mut self.title);
+        }
         self.has_settings |= numbers > 0;
         Ok(())
     }

@@ -31,6 +31,7 @@ const OTHER_TITLES: [&str; 20] = [
     "angle",
     "phase",
 ];
+const UNITS: [&str; 6] = ["v", "mv", "volt", "volts", "counts", "a.u."];
 const SPECTRUM_TITLES: [&str; 6] = ["freq", "frequency", "hz", "khz", "mhz", "ghz"];
 
 fn outside_quotes(separator: char) -> impl FnMut(char) -> bool {
@@ -67,6 +68,19 @@ pub(super) fn numbers_and_texts(line: &str) -> (usize, usize) {
     (numbers.len(), texts.len())
 }
 
+fn titles(line: &str) -> Vec<String> {
+    fields(line, separator_of(line)).map(str::to_lowercase).collect()
+}
+
+pub(super) fn names_i_and_q(line: &str) -> bool {
+    matches!(titled_columns(&titles(line), false), Ok(Some(_)))
+}
+
+/// Whether a line gives the units of the columns. Dashes alone do not, since spreadsheets write 0 so.
+pub(super) fn names_units(line: &str) -> bool {
+    titles(line).iter().any(|title| UNITS.contains(&title.trim_matches(['(', ')', '[', ']'])))
+}
+
 /// The layout that the first row of numbers sets for all.
 pub(super) struct Table {
     separator: char,
@@ -84,7 +98,7 @@ impl Table {
         let filled = fields(first_row, separator).enumerate().filter(|(_, field)| !field.is_empty());
         let filled: Vec<usize> = filled.map(|(column, _)| column).collect();
         let width = filled.last().map_or(0, |last| last + 1);
-        let titles: Vec<_> = fields(title, separator_of(title)).map(str::to_lowercase).collect();
+        let titles = titles(title);
         let title_width = titles.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
         let columns = match titled_columns(&titles, title_width == width && filled.len() == 2)? {
             Some(columns) if title_width == width => columns,

@@ -15,6 +15,20 @@ const MAX_MIB: u64 = 64;
 /// Bounds the memory that the segments take.
 const MAX_OBJECTS: usize = 1 << 21;
 
+/// A whole number, which JSON may also spell as `2.0`.
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(try_from = "f64")]
+struct Count(u64);
+
+impl TryFrom<f64> for Count {
+    type Error = String;
+
+    fn try_from(number: f64) -> Result<Self, String> {
+        let is_count = number >= 0.0 && number.fract() == 0.0;
+        is_count.then_some(Self(number as u64)).ok_or_else(|| format!("{number} is no count"))
+    }
+}
+
 #[derive(Deserialize)]
 struct Document {
     global: Global,
@@ -31,13 +45,13 @@ struct Global {
     #[serde(rename = "core:sample_rate")]
     sample_rate: Option<f64>,
     #[serde(rename = "core:num_channels")]
-    num_channels: Option<usize>,
+    num_channels: Option<Count>,
     #[serde(rename = "core:description")]
     description: Option<String>,
     #[serde(rename = "core:dataset")]
     dataset: Option<String>,
     #[serde(rename = "core:trailing_bytes", default)]
-    trailing_bytes: u64,
+    trailing_bytes: Count,
     #[serde(rename = "core:offset", default)]
     offset: f64,
     #[serde(rename = "nrwave:scenario")]
@@ -54,7 +68,7 @@ struct Segment {
     #[serde(rename = "core:frequency")]
     frequency: Option<f64>,
     #[serde(rename = "core:header_bytes", default)]
-    header_bytes: u64,
+    header_bytes: Count,
 }
 
 /// Metadata that describes samples which we can read.
@@ -89,7 +103,7 @@ impl Meta {
         let datatype = global.datatype.parse::<Datatype>();
         let encoding =
             datatype.map_err(|error| input.malformed(format!("core:datatype {error}")))?.encoding();
-        if captures.iter().skip(1).any(|capture| capture.header_bytes > 0) {
+        if captures.iter().skip(1).any(|capture| capture.header_bytes.0 > 0) {
             return Err(input.malformed("core:header_bytes is supported in the first capture only"));
         }
         if captures.len() > 1 {
@@ -117,9 +131,9 @@ impl Meta {
         warnings: &mut Vec<String>,
     ) -> Result<(StoredSamples, Metadata)> {
         let Self { global, first_capture, claimed, encoding } = self;
-        let start = extent.start.saturating_add(first_capture.header_bytes);
-        let end = extent.end.saturating_sub(global.trailing_bytes);
-        let ports = global.num_channels.unwrap_or(1);
+        let start = extent.start.saturating_add(first_capture.header_bytes.0);
+        let end = extent.end.saturating_sub(global.trailing_bytes.0);
+        let ports = global.num_channels.map_or(1, |count| usize::try_from(count.0).unwrap_or(usize::MAX));
         let metadata = Metadata {
             sample_rate_hz: global.sample_rate,
             center_frequency_hz: first_capture.frequency,

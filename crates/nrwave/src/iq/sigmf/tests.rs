@@ -98,10 +98,19 @@ fn given_values_override_the_file() {
 
 #[test]
 fn header_and_trailing_bytes_are_skipped() {
-    let global = r#""core:datatype": "ci8", "core:trailing_bytes": 3"#;
+    let global = r#""core:datatype": "ci8", "core:trailing_bytes": 3.0"#;
     let recording = open_with(global, r#"{"core:header_bytes": 1}, {}"#, &[9, 64, 32, 9, 9, 9]).unwrap();
     assert_eq!(samples(&recording, 0), [Complex32::new(0.5, 0.25), Complex32::ZERO]);
     assert!(recording.warnings()[0].contains("2 capture segments"));
+}
+
+#[test]
+fn segments_past_the_end_warn() {
+    for (offset, count) in [(0, 1), (100, 0)] {
+        let global = format!(r#""core:datatype": "ci8", "core:offset": {offset}"#);
+        let recording = open_with(&global, r#"{"core:sample_start": 100}"#, &[0; 8]).unwrap();
+        assert_eq!(recording.warnings().iter().filter(|text| text.contains("cut short")).count(), count);
+    }
 }
 
 #[test]
