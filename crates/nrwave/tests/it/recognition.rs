@@ -140,6 +140,12 @@ fn one_block_is_found_under_the_noise_of_a_wide_band_and_carrier_leakage() {
 }
 
 #[test]
+fn one_slot_that_matches_by_chance_at_another_spacing_is_not_believed() {
+    let request = Request { tdd: true, cell_id: 853, ..interval("NR-FR1-TM2a", (45, 60)) };
+    assert_named(&recognize(&transmit(&request)), &request, Verdict::Pass);
+}
+
+#[test]
 fn an_echo_that_mimics_the_boosted_groups_does_not_change_the_model() {
     let request = interval("NR-FR1-TM1.1", NARROW);
     for angle in 0..6 {

@@ -33,8 +33,10 @@ use site::Site;
 
 /// The PDCCH is looked for on this many ports.
 const MOST_PORTS: usize = 4;
-/// Chance does not make the PDSCH's DM-RS fit a model this well.
+/// Chance seldom makes the PDSCH's DM-RS fit a model this well.
 const GOOD_FIT: f64 = 0.8;
+/// Only in a capture of fewer slots than this is one slot with unknown data believed.
+const FEW_SLOTS: f64 = 3.0;
 
 /// What a capture holds.
 #[derive(Clone, Debug)]
@@ -106,6 +108,26 @@ struct Candidate {
     sighting: Option<Sighting>,
 }
 
+/// What one sighting turned out to be.
+struct Outcome {
+    recognition: Recognition,
+    /// How well the PDSCH's DM-RS fits, from 0 to 1.
+    fit: f64,
+    /// Whether chance is ruled out.
+    is_sure: bool,
+}
+
+impl Outcome {
+    fn rank(&self) -> f64 {
+        2.0 * f64::from(self.is_sure) + f64::from(self.recognition.model().is_some()) + self.fit
+    }
+
+    fn ends_search(&self) -> bool {
+        self.is_sure
+            && self.recognition.model().is_some_and(|found| found.is_confirmed || self.fit > GOOD_FIT)
+    }
+}
+
 impl<'a> Search<'a> {
     /// A search for any test model where `options` put the carrier.
     pub fn new(recording: &'a Recording, options: &'a AnalyzeOptions) -> Result<Self> {
@@ -163,7 +185,7 @@ impl<'a> Search<'a> {
             None => capture::places(self.recording, self.ports.clone())?,
         };
 
-        let mut best: Option<(f64, Recognition)> = None;
+        let mut best: Option<Outcome> = None;
         for index in 0..places.len() {
             for mirrored in [false, true] {
                 for (port, group, finder) in &mut finders {
@@ -172,19 +194,15 @@ impl<'a> Search<'a> {
                     };
                     finder.front_end.mirrored = mirrored;
                     let found = self.look(*port, group, finder, samples, &workers)?;
-                    let rank = |(fit, found): &(f64, Recognition)| fit + f64::from(found.model().is_some());
-                    best = best.into_iter().chain(found).min_by(|a, b| rank(b).total_cmp(&rank(a)));
-                    let is_sure = |(fit, found): &mut (f64, Recognition)| {
-                        found.model().is_some_and(|model| model.is_confirmed || *fit > GOOD_FIT)
-                    };
-                    if let Some((_, found)) = best.take_if(is_sure) {
-                        return Ok(found);
+                    best = best.into_iter().chain(found).min_by(|a, b| b.rank().total_cmp(&a.rank()));
+                    if let Some(best) = best.take_if(|best| best.ends_search()) {
+                        return Ok(best.recognition);
                     }
                 }
             }
         }
-        if let Some((_, found)) = best {
-            return Ok(found);
+        if let Some(best) = best {
+            return Ok(best.recognition);
         }
         let numerologies = groups.iter().map(|group| group[0].numerology());
         let spacing =
@@ -192,8 +210,7 @@ impl<'a> Search<'a> {
         Ok(spacing.map_or(Recognition::Nothing, Recognition::Symbols))
     }
 
-    /// Looks for carriers of `bandwidths`, which share their spacing, in `samples` of one port. Each comes
-    /// with its fit.
+    /// Looks for carriers of `bandwidths`, which share their spacing, in `samples` of one port.
     fn look(
         &self,
         port: usize,
@@ -201,7 +218,7 @@ impl<'a> Search<'a> {
         finder: &ControlFinder,
         samples: Range<f64>,
         workers: &Workers<Stretch>,
-    ) -> Result<Vec<(f64, Recognition)>> {
+    ) -> Result<Vec<Outcome>> {
         // An odd number of carriers has one at the centre, and an even number a pair around it.
         let counts = self.carriers.map_or(1..=2, |count| count..=count);
         let mut candidates: Vec<Candidate> = (counts.flat_map(|carriers| {
@@ -227,7 +244,12 @@ impl<'a> Search<'a> {
                 carriers,
                 sighting,
             };
-            all.extend(Some(site.identify()?).filter(|(fit, _)| site.sighting.is_sure || *fit > GOOD_FIT));
+            let (fit, recognition) = site.identify()?;
+            let is_sure =
+                site.sighting.is_sure || recognition.model().is_some_and(|found| found.is_confirmed);
+            if is_sure || fit > GOOD_FIT && self.slots(bandwidth.numerology()) < FEW_SLOTS {
+                all.push(Outcome { recognition, fit, is_sure });
+            }
         }
         Ok(all)
     }
