@@ -24,6 +24,8 @@ macro_rules! named_enum {
             }
         }
 
+        $crate::text::json_schema_for!($name, = $crate::text::names_schema(&[$($text,)+]));
+
         impl serde::Serialize for $name {
             fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
                 serializer.collect_str(self)
@@ -38,6 +40,36 @@ macro_rules! named_enum {
     };
 }
 pub(crate) use named_enum;
+
+/// Gives a type with a spelling of its own a JSON Schema: an object, or `=` and an expression.
+macro_rules! json_schema_for {
+    ($name:ident, { $($object:tt)* }) => {
+        $crate::text::json_schema_for!($name, = schemars::json_schema!({ $($object)* }));
+    };
+    ($name:ident, = $schema:expr) => {
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                $schema
+            }
+        }
+    };
+}
+pub(crate) use json_schema_for;
+
+/// The schema of one of `names`: a list for editors to offer, and a pattern for any other letter case.
+pub(crate) fn names_schema(names: &[&str]) -> schemars::Schema {
+    let any_case = |c: char| match c.is_ascii_alphabetic() {
+        true => format!("[{}{}]", c.to_ascii_uppercase(), c.to_ascii_lowercase()),
+        false => c.to_string(),
+    };
+    let patterns: Vec<String> = names.iter().map(|name| name.chars().map(any_case).collect()).collect();
+    let pattern = format!("^({})$", patterns.join("|"));
+    schemars::json_schema!({ "type": "string", "anyOf": [{ "enum": names }, { "pattern": pattern }] })
+}
 
 /// The value that `text` names, in any letter case.
 pub(crate) fn choose<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T> {

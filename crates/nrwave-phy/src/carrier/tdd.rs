@@ -30,7 +30,10 @@ impl TddPattern {
     ) -> Result<Self, ConfigError> {
         let per_ms = clock.numerology().slots_per_subframe() as f64;
         let periods = [0.5, 0.625, 1.0, 1.25, 2.0, 2.5, 3.0, 4.0, 5.0, 10.0];
-        let whole: Vec<f64> = periods.into_iter().filter(|ms| (ms * per_ms).fract() == 0.0).collect();
+        // The reference channels of TS 38.101-2 A.3.3 keep five slots at 480 and 960 kHz, which RRC cannot state.
+        let five_slots = Some(5.0 / per_ms).filter(|&ms| ms < periods[0]);
+        let whole: Vec<f64> =
+            five_slots.into_iter().chain(periods).filter(|ms| (ms * per_ms).fract() == 0.0).collect();
         let period_slots =
             (ConfigError::check_among("period_ms", period_ms, &whole, SOURCE)? * per_ms) as usize;
         let per_slot = clock.symbols_per_slot();

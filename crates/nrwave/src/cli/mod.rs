@@ -11,6 +11,7 @@ mod options;
 mod print;
 mod read_back;
 mod report;
+mod schema;
 
 use std::ffi::OsString;
 
@@ -59,6 +60,9 @@ enum Command {
     /// List the presets and the bandwidths and spacings that each allows
     #[command(after_help = "Example:\n  nrwave list --json")]
     List,
+    /// Print the JSON Schema of scenario files, for editors
+    #[command(after_help = "Example:\n  nrwave schema > scenario.schema.json")]
+    Schema,
 }
 
 /// How a command that ran to its end turned out.
@@ -107,5 +111,6 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
         Command::Convert(arguments) => convert::run(&arguments, common),
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),
+        Command::Schema => schema::run(),
     }
 }

@@ -24,7 +24,7 @@ pub(super) struct SignalArguments {
     /// QPSK, 16QAM or 64QAM, for NR-FR2-TM2 and NR-FR2-TM3.1
     #[arg(long, value_name = "NAME")]
     modulation: Option<Modulation>,
-    /// 1 or 2, for TM1.1
+    /// 1 or 2, for TM1.1 and DL-RMC-FR2-QPSK
     #[arg(long, value_name = "N")]
     layers: Option<usize>,
     /// Contiguous carriers with consecutive cell identities [default: 1]

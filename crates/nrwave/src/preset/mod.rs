@@ -1,5 +1,7 @@
 //! Presets: signals that the standard defines, each written out as an ordinary scenario.
 
+mod downlink_rmc;
+mod request;
 pub(crate) mod test_model;
 
 use std::path::Path;
@@ -10,6 +12,7 @@ use serde::Serialize;
 use crate::scenario::{Document, key_path};
 use crate::text::{closest, shift_decimal};
 use crate::{Duplex, Error, Payload, Result, Scenario};
+use downlink_rmc::DownlinkRmc;
 use test_model::TestModel;
 
 /// Choices that a preset leaves open, and overrides for any scenario. `None` keeps the default.
@@ -79,7 +82,8 @@ pub struct Spacing {
 
 /// All presets.
 pub fn presets() -> Vec<Preset> {
-    TestModel::ALL.iter().map(TestModel::describe).collect()
+    let models = TestModel::ALL.iter().map(TestModel::describe);
+    models.chain(DownlinkRmc::ALL.iter().map(DownlinkRmc::describe)).collect()
 }
 
 impl Scenario {
@@ -95,12 +99,12 @@ impl Scenario {
     pub fn load(signal: impl AsRef<Path>, options: &SignalOptions) -> Result<Self> {
         let path = signal.as_ref();
         let name = path.to_string_lossy();
-        if let Some(model) = TestModel::named(&name) {
-            return Self::finish(
-                Document::parse(&model.to_toml(&options.with_carrier_overrides())?, None)?,
-                options,
-                true,
-            );
+        let chosen = options.with_carrier_overrides();
+        let preset = TestModel::named(&name)
+            .map(|model| model.to_toml(&chosen))
+            .or_else(|| DownlinkRmc::named(&name).map(|channel| channel.to_toml(&chosen)));
+        if let Some(text) = preset {
+            return Self::finish(Document::parse(&text?, None)?, options, true);
         }
         let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
         if !is_toml && !path.exists() {

@@ -5,8 +5,8 @@ use nrwave_phy::carrier::{ChannelBandwidth, Crb, FrequencyRange};
 use nrwave_phy::channel::pdsch::ResourceBlockGroups;
 use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qpsk};
 
+use super::request::{self, Pattern, Tables};
 use super::{Preset, SignalOptions, Spacing};
-use crate::scenario::MAX_CARRIERS;
 use crate::{Duplex, Error, Result};
 
 /// Which blocks a model fills.
@@ -92,7 +92,7 @@ impl TestModel {
     }
 
     pub fn default_scs_khz(&self) -> u32 {
-        if self.is_fr2() { 120 } else { 30 }
+        request::default_scs_khz(self.is_fr2())
     }
 
     pub fn default_duplex(&self) -> Duplex {
@@ -146,33 +146,16 @@ impl TestModel {
 
     /// The model as a scenario file.
     pub(super) fn to_toml(self, options: &SignalOptions) -> Result<String> {
-        let setup = self.set_up(options).map_err(|error| {
-            let option = error.key().trim_end_matches("_mhz").trim_end_matches("_khz");
-            Error::invalid(format!("--{option}: {}", error.message()))
-        })?;
+        let setup = self.set_up(options).map_err(request::option_error)?;
         let bandwidth = setup.bandwidth;
         let duration_ms = match bandwidth.range() {
             FrequencyRange::Fr2_2 => 160.0 / bandwidth.numerology().slots_per_subframe() as f64,
             _ if setup.duplex == Duplex::Tdd => 20.0,
             _ => 10.0,
         };
-        let mut text = format!("version = 1\nname = \"{}\"\nduration_ms = {duration_ms}\n", self.name);
-        for index in 0..setup.carriers {
-            let mut prefix = String::new();
-            if setup.carriers > 1 {
-                let offset_mhz =
-                    (2.0 * index as f64 + 1.0 - setup.carriers as f64) * carrier_spacing_hz(bandwidth) / 2e6;
-                text += &format!("[component.cc{}]\noffset_mhz = {offset_mhz}\n", index + 1);
-                prefix = format!("component.cc{}.", index + 1);
-            }
-            let cell_id = u64::from(options.cell_id.unwrap_or(1)) + index as u64;
-            for (table, keys) in
-                self.tables(&setup, cell_id, options).map_err(|error| Error::invalid(error.to_string()))?
-            {
-                text += &format!("[{prefix}{table}]\n{keys}\n");
-            }
-        }
-        Ok(text)
+        let tables = self.tables(&setup, options).map_err(|error| Error::invalid(error.to_string()))?;
+        request::scenario_text(self.name, duration_ms, bandwidth, &tables, options)
+            .map_err(request::option_error)
     }
 
     fn set_up(&self, options: &SignalOptions) -> Result<Setup, ConfigError> {
@@ -185,11 +168,7 @@ impl TestModel {
             &spacings,
             &format!("kHz for {}; TS 38.104 5.3.2", self.name),
         )?;
-        let range = match scs_khz {
-            _ if !self.is_fr2() => FrequencyRange::Fr1,
-            ..=120 => FrequencyRange::Fr2_1,
-            _ => FrequencyRange::Fr2_2,
-        };
+        let range = request::frequency_range(self.is_fr2(), scs_khz);
         let source = format!("for {}; {}", self.name, self.clause());
         Ok(Setup {
             bandwidth: ChannelBandwidth::new(range, scs_khz, options.bandwidth_mhz.unwrap_or(100))?,
@@ -206,24 +185,11 @@ impl TestModel {
                 1..=self.most_layers(),
                 &source,
             )?,
-            carriers: ConfigError::check_range(
-                "carriers",
-                options.carriers.unwrap_or(1),
-                1..=MAX_CARRIERS,
-                "nrwave's limit",
-            )?,
         })
     }
 
-    /// The tables of one carrier, each as its name and its keys.
-    fn tables(
-        &self,
-        setup: &Setup,
-        cell_id: u64,
-        options: &SignalOptions,
-    ) -> Result<Vec<(String, String)>, ConfigError> {
-        let (range, mhz, khz) =
-            (setup.bandwidth.range(), setup.bandwidth.mhz(), setup.bandwidth.numerology().khz());
+    fn tables(&self, setup: &Setup, options: &SignalOptions) -> Result<Tables, ConfigError> {
+        let (range, khz) = (setup.bandwidth.range(), setup.bandwidth.numerology().khz());
         let blocks = setup.bandwidth.num_rb();
         let mut payload = format!("payload = \"{}\"", options.payload.unwrap_or_default());
         if range == FrequencyRange::Fr2_2 {
@@ -231,14 +197,8 @@ impl TestModel {
         }
         let mut tables = Vec::new();
         let mut add = |table: &str, keys: String| tables.push((table.to_owned(), keys));
-        add(
-            "carrier",
-            format!(
-                "frequency_range = \"{range}\"\nbandwidth_mhz = {mhz}\nscs_khz = {khz}\ncell_id = {cell_id}"
-            ),
-        );
         if setup.duplex == Duplex::Tdd {
-            add("tdd", self.tdd_keys(khz));
+            add("tdd", self.pattern(khz).keys());
         }
         if let Filling::Groups { .. } = self.filling {
             add("bwp.whole", format!("start_crb = 0\nnum_rb = {blocks}"));
@@ -274,21 +234,14 @@ impl TestModel {
     }
 
     /// Table 4.9.2.2-1 of each part.
-    fn tdd_keys(&self, scs_khz: u32) -> String {
-        let (period, [downlink_slots, downlink_symbols, uplink_slots, uplink_symbols]) =
-            match (self.is_fr2(), scs_khz) {
-                (false, 15) => (5.0, [3, 10, 1, 2]),
-                (false, 30) => (5.0, [7, 6, 2, 4]),
-                (false, _) => (5.0, [14, 12, 4, 8]),
-                (true, 60) => (1.25, [3, 10, 1, 2]),
-                (true, 120) => (1.25, [7, 6, 2, 4]),
-                (true, 480) => (1.25, [29, 10, 9, 2]),
-                (true, _) => (1.25, [59, 6, 18, 4]),
-            };
-        format!(
-            "period_ms = {period}\ndownlink_slots = {downlink_slots}\ndownlink_symbols = {downlink_symbols}\n\
-             uplink_slots = {uplink_slots}\nuplink_symbols = {uplink_symbols}"
-        )
+    fn pattern(&self, scs_khz: u32) -> Pattern {
+        match scs_khz {
+            _ if !self.is_fr2() => Pattern::fr1(scs_khz),
+            60 => Pattern::new(1.25, (3, 10), (1, 2)),
+            120 => Pattern::new(1.25, (7, 6), (2, 4)),
+            480 => Pattern::new(1.25, (29, 10), (9, 2)),
+            _ => Pattern::new(1.25, (59, 6), (18, 4)),
+        }
     }
 
     /// Each PDSCH's RNTI, modulation and allocation.
@@ -355,5 +308,4 @@ struct Setup {
     duplex: Duplex,
     modulation: Modulation,
     layers: usize,
-    carriers: usize,
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Deserializer, de};
 
 use super::Scenario;
-use crate::text::{parse_frequency, shift_decimal};
+use crate::text::{json_schema_for, parse_frequency, shift_decimal};
 use crate::{Error, Result};
 
 /// The highest radio frequency that a scenario or an option may state.
@@ -37,6 +37,8 @@ impl FromStr for PhaseCompensation {
         }
     }
 }
+
+json_schema_for!(PhaseCompensation, { "type": ["string", "number"], "examples": ["auto", "off", "3.5GHz"] });
 
 impl<'de> Deserialize<'de> for PhaseCompensation {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

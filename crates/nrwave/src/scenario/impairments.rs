@@ -3,6 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use nrwave_phy::ConfigError;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::Derived;
@@ -12,7 +13,7 @@ const MAX_MASK_POINTS: usize = 64;
 const LIMIT: &str = "nrwave's limit";
 
 /// The faults that the generator adds to a signal. `None` adds nothing.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Impairments {
@@ -22,6 +23,7 @@ pub struct Impairments {
     pub clock_offset_ppm: Option<f64>,
     /// One delay for all ports, or one for each.
     #[serde(default, deserialize_with = "number_or_list")]
+    #[schemars(schema_with = "number_or_list_schema")]
     pub delay_ns: Option<Vec<f64>>,
     /// Q gain over I gain.
     pub gain_imbalance_db: Option<f64>,
@@ -40,7 +42,7 @@ pub struct Impairments {
 }
 
 /// Rapp's model of an amplifier.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Compression {
@@ -56,7 +58,7 @@ fn default_smoothness() -> f64 {
 }
 
 /// Phase noise against the offset from the carrier: straight lines on logarithmic axes, and none outside them.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 pub struct PhaseNoiseMask(Vec<Vec<f64>>);
 
 impl PhaseNoiseMask {
@@ -112,6 +114,10 @@ impl PhaseNoiseMask {
         }
         Ok(())
     }
+}
+
+fn number_or_list_schema(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({ "type": ["number", "array"], "items": { "type": "number" } })
 }
 
 fn number_or_list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<f64>>, D::Error> {

@@ -189,6 +189,7 @@ impl PdcchChannel {
             table: &table,
             channel: index,
             slots: keys.slots.as_deref(),
+            skip_ssb_slots: keys.skip_ssb_slots,
             stream: &stream,
             attempts: 1,
         };

@@ -9,7 +9,7 @@ use nrwave_phy::channel::pdcch::PdcchLayout;
 use nrwave_phy::channel::pdsch::PdschLayout;
 use nrwave_phy::grid::ElementMap;
 
-use super::context::Context;
+use super::context::{Context, ObstacleKind};
 use super::payload::{Place, Stream};
 use crate::text::ranges;
 
@@ -155,6 +155,7 @@ pub(super) struct Timetable<'a> {
     pub table: &'a str,
     pub channel: usize,
     pub slots: Option<&'a [usize]>,
+    pub skip_ssb_slots: bool,
     pub stream: &'a Stream,
     /// How often each block is sent. A frame always starts with a new one.
     pub attempts: usize,
@@ -189,7 +190,10 @@ impl Timetable<'_> {
     ) -> Result<Entered<L>, ConfigError> {
         let per_frame = context.carrier.numerology().slots_per_frame();
         let (mut variants, mut shapes, mut uses) = (Vec::new(), Vec::new(), Vec::new());
-        for (slot, variant) in context.fitting_slots(self.slots, |_| true, variant)? {
+        let has_ssb =
+            |slot: usize| context.obstacles[slot].iter().any(|obstacle| obstacle.kind == ObstacleKind::Ssb);
+        let is_due = |slot: usize| !(self.skip_ssb_slots && has_ssb(slot));
+        for (slot, variant) in context.fitting_slots(self.slots, is_due, variant)? {
             let index = variants.iter().position(|known| *known == variant).unwrap_or(variants.len());
             if index == variants.len() {
                 shapes.push(shape(context, slot, &variant)?);

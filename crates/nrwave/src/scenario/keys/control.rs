@@ -1,11 +1,12 @@
 //! The keys of CORESETs and PDCCHs.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Granularity, Restart, RntiName, SpaceName};
 use crate::Payload;
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CoresetKeys {
     /// controlResourceSetId. 0 is CORESET 0, with its fixed interleaving and its own DM-RS reference point.
@@ -34,7 +35,7 @@ pub(crate) struct CoresetKeys {
     pub interleaving: Option<InterleavingKeys>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct InterleavingKeys {
     /// reg-BundleSize.
@@ -45,7 +46,7 @@ pub(crate) struct InterleavingKeys {
     pub shift_index: Option<usize>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PdcchKeys {
     /// The name of its CORESET.
@@ -79,6 +80,9 @@ pub(crate) struct PdcchKeys {
     pub start_symbol: usize,
     /// The slots of each frame that carry it. Default: all that can.
     pub slots: Option<Vec<usize>>,
+    /// Leave out the slots that hold an SS/PBCH block. Default: false.
+    #[serde(default)]
+    pub skip_ssb_slots: bool,
     /// The level. Default: 0.
     #[serde(default)]
     pub power_db: f64,
@@ -96,7 +100,7 @@ pub(crate) struct PdcchKeys {
     pub payload_restart_slots: Option<usize>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct DciKeys {
     /// The first virtual resource block of the frequency domain resource assignment.

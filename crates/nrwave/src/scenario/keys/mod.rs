@@ -7,6 +7,7 @@ mod values;
 
 pub(crate) use control::*;
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use shared::*;
 pub(crate) use signals::*;
@@ -18,7 +19,7 @@ use super::{Impairments, PhaseCompensation};
 pub(crate) type Named<T> = IndexMap<String, T>;
 
 /// The keys that hold for the whole waveform.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct WaveformKeys {
     /// The version of the file format: 1.
@@ -48,7 +49,7 @@ impl WaveformKeys {
 }
 
 /// One carrier and its channels.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ComponentKeys {
     /// The carrier's centre above the recording's 0 Hz. Default: 0.
@@ -83,7 +84,7 @@ pub(crate) struct ComponentKeys {
     pub pdsch: Named<PdschKeys>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CarrierKeys {
     /// Default: FR1.
@@ -111,7 +112,7 @@ pub(crate) struct CarrierKeys {
     pub shared_spectrum: bool,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TddKeys {
     /// dl-UL-TransmissionPeriodicity.
@@ -130,7 +131,7 @@ pub(crate) struct TddKeys {
     pub pattern2: Option<Box<TddKeys>>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct BwpKeys {
     /// The first common resource block.

@@ -1,5 +1,6 @@
 //! The keys of shared channels and of what they are configured in.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{
@@ -11,7 +12,7 @@ use crate::Payload;
 /// A row for each antenna port, of a weight for each layer.
 pub(crate) type Matrix = Vec<Vec<Weight>>;
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PdschKeys {
     /// The name of its bandwidth part. Default: the only one.
@@ -25,6 +26,9 @@ pub(crate) struct PdschKeys {
     pub rnti: u16,
     /// The slots of each frame that carry it. Default: all that can.
     pub slots: Option<Vec<usize>>,
+    /// Leave out the slots that hold an SS/PBCH block. Default: false.
+    #[serde(default)]
+    pub skip_ssb_slots: bool,
     /// Default: A.
     #[serde(default)]
     pub mapping_type: MappingName,
@@ -107,7 +111,7 @@ pub(crate) struct PdschKeys {
     pub ptrs: Option<PtrsKeys>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct DmrsKeys {
     /// dmrs-Type: 1 (default) or 2.
@@ -139,7 +143,7 @@ pub(crate) struct DmrsKeys {
     pub power_db: Option<f64>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PtrsKeys {
     /// Every 1 (default), 2 or 4 symbols.
@@ -154,7 +158,7 @@ pub(crate) struct PtrsKeys {
     pub epre_ratio: usize,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SchedulingKeys {
     /// 1_0, 1_1 (default), 1_2, 1_3, 4_0, 4_1 or 4_2.
@@ -172,7 +176,7 @@ pub(crate) struct SchedulingKeys {
     pub linked_coreset: Option<String>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MbsKeys {
     /// The first common resource block.
@@ -189,7 +193,7 @@ pub(crate) struct MbsKeys {
     pub vrb_bundle_size: Option<usize>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ReservedKeys {
     /// The first common resource block. Default: the carrier's.

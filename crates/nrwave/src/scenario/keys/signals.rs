@@ -1,10 +1,11 @@
 //! The keys of the SS/PBCH block and the CSI-RS.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{CaseName, Numbers};
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SsbKeys {
     /// The pattern of TS 38.213 4.1, A to G, which sets the block's subcarrier spacing.
@@ -35,7 +36,7 @@ pub(crate) struct SsbKeys {
     pub mib: MibKeys,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MibKeys {
     /// dmrs-TypeA-Position: 2 (default) or 3.
@@ -54,7 +55,7 @@ pub(crate) struct MibKeys {
     pub k_ssb: Option<usize>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CsiRsKeys {
     /// The row of TS 38.211 table 7.4.1.5.3-1, 1 to 18.

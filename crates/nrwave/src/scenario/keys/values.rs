@@ -12,7 +12,7 @@ use serde::{Deserialize, Deserializer};
 use toml::Value;
 
 use crate::Complex32;
-use crate::text::named_enum;
+use crate::text::{json_schema_for, named_enum};
 
 named_enum! {
     #[derive(Default)]
@@ -80,6 +80,8 @@ named_enum! {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PrgSize(pub Option<usize>);
 
+json_schema_for!(PrgSize, { "anyOf": [{ "enum": [2, 4] }, crate::text::names_schema(&["wideband"])] });
+
 impl<'de> Deserialize<'de> for PrgSize {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Value::deserialize(deserializer)? {
@@ -96,6 +98,8 @@ impl<'de> Deserialize<'de> for PrgSize {
 #[derive(Clone, Debug)]
 pub(crate) struct Numbers(pub Vec<usize>);
 
+json_schema_for!(Numbers, { "type": ["integer", "array"], "minimum": 0, "items": { "type": "integer", "minimum": 0 } });
+
 impl<'de> Deserialize<'de> for Numbers {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let list = match Value::deserialize(deserializer)? {
@@ -109,6 +113,8 @@ impl<'de> Deserialize<'de> for Numbers {
 /// A complex weight: a number, or text such as "0.5-0.5j".
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Weight(pub Complex32);
+
+json_schema_for!(Weight, { "type": ["number", "string"] });
 
 impl<'de> Deserialize<'de> for Weight {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -213,6 +213,7 @@ impl PdschChannel {
             table: &table,
             channel: index,
             slots: keys.slots.as_deref(),
+            skip_ssb_slots: keys.skip_ssb_slots,
             stream: &stream,
             attempts: versions.len().max(1),
         };

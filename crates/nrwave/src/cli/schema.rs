@@ -1,0 +1,48 @@
+//! `nrwave schema`: the JSON Schema of scenario files, derived from their keys.
+
+use schemars::generate::SchemaSettings;
+use schemars::transform::RecursiveTransform;
+use schemars::{JsonSchema, Schema};
+use serde_json::{Value, json};
+
+use super::{Outcome, print};
+use crate::Result;
+use crate::scenario::keys::{ComponentKeys, WaveformKeys};
+
+pub(super) fn run() -> Result<Outcome> {
+    print::result(&format!("{:#}", schema())).map(|()| Outcome::Done)
+}
+
+/// Draft 7 is the one that editors of TOML know best.
+fn schema() -> Value {
+    let settings = SchemaSettings::draft07().with_transform(RecursiveTransform(for_toml));
+    let mut root = settings.into_generator().into_root_schema_for::<WaveformKeys>().to_value();
+    // A file with one carrier has that component's keys at its top level.
+    let component = root["definitions"][&*ComponentKeys::schema_name()]["properties"].clone();
+    for (key, value) in component.as_object().into_iter().flatten() {
+        root["properties"][key] = value.clone();
+    }
+    root["oneOf"] = json!([{ "required": ["carrier"] }, { "required": ["component"] }]);
+    root["title"] = json!("nrwave scenario");
+    root["description"] =
+        json!("The keys and their types. `nrwave explain FILE` also checks the standard's rules.");
+    root
+}
+
+/// Drops null, which TOML lacks, and Rust's number formats, which validators do not know.
+fn for_toml(schema: &mut Schema) {
+    schema.remove("format");
+    if schema.get("default").is_some_and(|default| default.is_null() || default.is_object()) {
+        schema.remove("default");
+    }
+    if let Some(Value::Array(options)) = schema.get_mut("anyOf") {
+        options.retain(|option| option["type"] != "null");
+    }
+    if let Some(Value::Array(types)) = schema.get_mut("type") {
+        types.retain(|name| name != "null");
+        if let [only] = types.as_slice() {
+            let only = only.clone();
+            schema.insert("type".to_owned(), only);
+        }
+    }
+}
