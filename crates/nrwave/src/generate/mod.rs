@@ -200,6 +200,7 @@ impl Generator {
             first.slots() as f64 / first.component.carrier.numerology().slots_per_subframe() as f64;
         let mut warnings = self.scenario.warnings();
         warnings.extend(warnings::likely_mistakes(&self.scenario));
+        warnings.extend(warnings::never_sent(&self.scenario));
         if (duration_ms - self.scenario.duration_ms()).abs() > 1e-6 {
             warnings.push(format!("the duration is rounded up to whole slots: {duration_ms} ms"));
         }

@@ -1,5 +1,6 @@
 //! Settings that are allowed, but more likely a slip than a wish.
 
+use indexmap::IndexSet;
 use nrwave_phy::carrier::ChannelBandwidth;
 
 use super::{Generator, Shaping};
@@ -32,6 +33,22 @@ pub(super) fn likely_mistakes(scenario: &Scenario) -> Vec<String> {
                 ));
             }
         }
+    }
+    warnings
+}
+
+/// The channels and signals that are due only after the waveform's end.
+pub(super) fn never_sent(scenario: &Scenario) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for component in &scenario.components {
+        let tables = |slots: u64| -> IndexSet<&str> {
+            (0..slots as i64).flat_map(|slot| component.plan(slot).claims().map(|(table, _)| table)).collect()
+        };
+        let period = component.period() as u64;
+        let (due, sent) = (tables(period), tables(period.min(scenario.slots(component))));
+        warnings.extend(due.difference(&sent).map(|table| {
+            format!("{table} is not in the waveform, which ends before its first slot; raise duration_ms")
+        }));
     }
     warnings
 }

@@ -12,7 +12,7 @@ use nrwave_phy::transport::{Dci10, Dci10Format, DciCode};
 use super::context::{Context, ObstacleKind, look_up};
 use super::keys::{CoresetKeys, DciKeys, Granularity, PdcchKeys};
 use super::payload::{Stream, parse_bits, payload_keys};
-use super::schedule::{Entered, Shape, Timetable};
+use super::schedule::{Entered, Shape, Timetable, check_apart};
 use crate::text::ranges;
 
 #[derive(Debug)]
@@ -209,7 +209,15 @@ impl PdcchChannel {
             )
         });
         let obstacles: Vec<_> = obstacles.collect();
-        uses.iter().for_each(|&(slot, shape)| context.obstacles[slot].push(obstacles[shape].clone()));
+        for &(slot, shape) in &uses {
+            // The schedule knows only the data elements, but the DM-RS must be clear of other signals too.
+            let is_sent = |kind| matches!(kind, ObstacleKind::Ssb | ObstacleKind::CsiRs);
+            let slot_in_frame = context.schedule.plan(slot as i64).slot_in_frame;
+            for other in context.obstacles[slot].iter().filter(|other| is_sent(other.kind)) {
+                check_apart(&obstacles[shape].elements, &other.table, &other.elements, slot_in_frame)?;
+            }
+            context.obstacles[slot].push(obstacles[shape].clone());
+        }
 
         if let [shape] = shapes.as_slice() {
             context.note(&table, "first CCE", cces[0], "TS 38.213 10.1");

@@ -110,7 +110,11 @@ pub(super) fn add_reserved(
                 format!("write at most {} digits, and give no num_rb", blocks.len()),
             ));
         }
+        blocks.truncate(bitmap.len());
         blocks.retain(|block| bitmap.get(block.0 - range.start().0));
+    }
+    if keys.symbols.is_empty() {
+        return Err(ConfigError::new("symbols", "the list is empty; name at least one (TS 38.214 5.1.4.1)"));
     }
     for &symbol in &keys.symbols {
         ConfigError::check_range(

@@ -260,6 +260,11 @@ fn mib(keys: &SsbKeys, common_khz: u32, k_ssb: usize, context: &Context) -> Resu
             mib.scs_common_is_higher =
                 ConfigError::check_among("n_qcl", keys.n_qcl.unwrap_or(64), &[32, 64], PATTERN)? == 64;
         }
+        _ if keys.n_qcl.is_some() => {
+            let message =
+                format!("it applies only with carrier.shared_spectrum, in FR1 or FR2-2 ({PATTERN})");
+            return Err(ConfigError::new("n_qcl", message));
+        }
         _ => {}
     }
     mib.type_a_position = ConfigError::check_range(

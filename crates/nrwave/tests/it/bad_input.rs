@@ -173,17 +173,25 @@ fn paths(table: &toml::Table) -> Vec<String> {
 
 #[test]
 fn no_value_of_any_key_panics() {
-    const EVERY_KEY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/every-key.toml");
+    spoil_each_key(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/every-key.toml"));
+}
+
+#[test]
+fn no_value_of_any_downlink_key_panics() {
+    spoil_each_key(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/every-downlink-key.toml"));
+}
+
+fn spoil_each_key(file: &str) {
     let generate = |set: Vec<String>| {
         let mut options = SignalOptions::default();
         options.set = set;
-        let scenario = Scenario::load(Path::new(EVERY_KEY), &options)?;
+        let scenario = Scenario::load(Path::new(file), &options)?;
         Generator::new(&scenario, &GenerateOptions::default())?.samples()
     };
     generate(Vec::new()).unwrap();
     let ordinary = ["0", "1", "2", "3", "13", "14", "-1", "0.5", "[0,0]", "[]", "{}", "\"\"", "true"];
     let absurd = ["4294967296", "9223372036854775807", "[9223372036854775807]", "1e308", "nan", "-inf"];
-    for key in paths(&std::fs::read_to_string(EVERY_KEY).unwrap().parse().unwrap()) {
+    for key in paths(&std::fs::read_to_string(file).unwrap().parse().unwrap()) {
         for value in ordinary.into_iter().chain(absurd) {
             match generate(vec![format!("{key}={value}")]) {
                 Ok(samples) => assert!(

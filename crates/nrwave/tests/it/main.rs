@@ -9,6 +9,7 @@ mod convert;
 mod decoding;
 mod digests;
 mod downlink_rmc;
+mod downlink;
 mod evm_method;
 mod files;
 mod grids;

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::SYMBOLS_PER_SLOT;
 
 /// c(0) to c(length - 1), 5.2.1.
-fn gold(c_init: u64, length: usize) -> Vec<u8> {
+pub fn gold(c_init: u64, length: usize) -> Vec<u8> {
     const N_C: usize = 1600;
     let mut x1 = vec![0; 31];
     x1[0] = 1;
