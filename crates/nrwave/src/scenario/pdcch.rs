@@ -1,5 +1,6 @@
 //! The `[coreset]` and `[pdcch]` tables.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
@@ -209,11 +210,18 @@ impl PdcchChannel {
             )
         });
         let obstacles: Vec<_> = obstacles.collect();
+        // The schedule knows only the data elements, but the DM-RS too must be clear of other sequences.
+        let sequence = |coreset: &Coreset| (coreset.dmrs_id(), coreset.reference_block());
+        let differs = |other: &PdcchKeys| {
+            context.coresets.get(&other.coreset).is_some_and(|other| sequence(other) != sequence(&coreset))
+        };
+        let rivals = context.keys.pdcch.iter().filter(|(_, other)| differs(other));
+        let rivals: HashSet<_> = rivals.map(|(name, _)| context.path(&format!("pdcch.{name}"))).collect();
         for &(slot, shape) in &uses {
-            // The schedule knows only the data elements, but the DM-RS must be clear of other signals too.
-            let is_sent = |kind| matches!(kind, ObstacleKind::Ssb | ObstacleKind::CsiRs);
             let slot_in_frame = context.schedule.plan(slot as i64).slot_in_frame;
-            for other in context.obstacles[slot].iter().filter(|other| is_sent(other.kind)) {
+            for other in context.obstacles[slot].iter().filter(|other| {
+                matches!(other.kind, ObstacleKind::Ssb | ObstacleKind::CsiRs) || rivals.contains(&other.table)
+            }) {
                 check_apart(&obstacles[shape].elements, &other.table, &other.elements, slot_in_frame)?;
             }
             context.obstacles[slot].push(obstacles[shape].clone());

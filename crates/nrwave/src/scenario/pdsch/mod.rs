@@ -156,8 +156,11 @@ impl PdschChannel {
         config.modulation = modulation;
         config.ptrs_codeword =
             coding.as_ref().map(|coding| usize::from(coding.mcs[1].index() > coding.mcs[0].index()));
-        let (phy, stream) =
-            (Pdsch::new(&context.carrier, config)?, Stream::new(&payload_keys!(keys), per_frame)?);
+        let phy = Pdsch::new(&context.carrier, config).map_err(|error| match keys.precoder_cycle {
+            Some(_) if error.key() == "precoder" => ConfigError::new("precoder_cycle", error.message()),
+            _ => error,
+        })?;
+        let stream = Stream::new(&payload_keys!(keys), per_frame)?;
 
         let per_slot = context.carrier.clock().symbols_per_slot();
         let symbols = keys.start_symbol

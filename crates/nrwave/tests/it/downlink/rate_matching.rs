@@ -116,13 +116,15 @@ fn precoders_change_with_the_bundle_of_common_blocks() {
     ];
     let layers = Pdsch { layers: 2, ..model() }.grid(&|l, k| l == 5 && k % 12 == 3, &zeros);
     let csi_rs = "[csi_rs.r]\nrow = 2\nsubcarriers = 3\nsymbol = 5\n";
-    for (prg, size) in [("2", 2), ("4", 4), ("'wideband'", usize::MAX)] {
+    let (cycle, first) =
+        (format!("precoder_cycle = [{text}]"), "precoder = [[1, 0], ['0.5j', 0.5], [0, -1]]");
+    for (prg, size, precoder) in [("2", 2, &*cycle), ("4", 4, &*cycle), ("'wideband'", usize::MAX, first)] {
         let element = |port: usize, l: usize, k: usize| -> Complex64 {
             let weights = matrices[(3 + k / 12) / size % 3][port];
             weights.iter().zip(&layers).map(|(&(re, im), layer)| Complex64::new(re, im) * layer[l][k]).sum()
         };
         let port = |port| (0..14).map(|l| (0..612).map(|k| element(port, l, k)).collect()).collect();
-        let keys = format!("layers = 2\nprg_size = {prg}\nprecoder_cycle = [{text}]");
+        let keys = format!("layers = 2\nprg_size = {prg}\n{precoder}");
         let signal = Signal::new(&format!("{CARRIER}{csi_rs}{PDSCH}{UNCODED}{keys}"));
         assert_eq!(signal.shape[0], 3);
         signal.without(&Signal::new(&format!("{CARRIER}{csi_rs}"))).assert_slot(1, &[0, 1, 2].map(port));

@@ -20,6 +20,11 @@ fn a_wrong_value_is_refused_at_its_line() {
     let rows: &[(&[&str], &str, &str)] = &[
         (&[PDSCH, "vrb_interleaved = true\nprg_size = 4"], "pdsch.a.prg_size", "38.211 7.3.1.6"),
         (&[PDSCH, "vrb_bundle_size = 3"], "pdsch.a.vrb_bundle_size", "38.211 7.3.1.6"),
+        (
+            &[PDSCH, "prg_size = 'wideband'\nprecoder_cycle = [[[1]], [[-1]]]"],
+            "pdsch.a.precoder_cycle",
+            "38.214 5.1.2.3",
+        ),
         (&[PDSCH, "prg_size = 3"], "pdsch.a.prg_size", "38.214 5.1.2.3"),
         (&[PDSCH, "data_scrambling_id2 = 1024"], "pdsch.a.data_scrambling_id2", "38.211 7.3.1.1"),
         (&[PDSCH, "dmrs.n_scid = 2"], "pdsch.a.dmrs.n_scid", "38.211 7.4.1.1.1"),
@@ -55,6 +60,8 @@ fn a_wrong_value_is_refused_at_its_line() {
 #[test]
 fn what_collides_is_refused_with_both_tables() {
     let wideband = "precoder_granularity = 'allContiguousRBs'\n";
+    let other = "[coreset.d]\nid = 2\nstart_crb = 24\nnum_rb = 6\nduration = 1\ndmrs_scrambling_id = 5\n\
+        [pdcch.h]\ncoreset = 'd'\nrnti = 3\naggregation_level = 1\nfirst_cce = 0";
     let rows: &[(&[&str], &[&str])] = &[
         (&[CORESET, PDCCH, "first_cce = 0\n", PDSCH], &["pdsch.a", "pdcch.g", "rate_match_coresets"]),
         (&[SSB, CORESET, PDSCH, SIB1, "num_rb = 20"], &["pdsch.a", "ssb", "38.214 5.1.4"]),
@@ -67,7 +74,8 @@ fn what_collides_is_refused_with_both_tables() {
             &["pdsch.a.dmrs", "CSI-RS", "38.214 5.1.4"],
         ),
         (&[SSB, CSI_RS, "symbol = 3"], &["csi_rs.r", "ssb"]),
-        // These two meet the PDCCH's DM-RS alone.
+        // A PDCCH's DM-RS counts too.
+        (&[CORESET, wideband, PDCCH, "first_cce = 0\n", other], &["pdcch.h", "pdcch.g"]),
         (&[CSI_RS, "symbol = 0\n", CORESET, PDCCH, "first_cce = 0"], &["pdcch.g", "csi_rs.r"]),
         (&[SSB, CORESET, wideband, PDCCH, "first_cce = 0\nstart_symbol = 2"], &["pdcch.g", "ssb"]),
     ];
