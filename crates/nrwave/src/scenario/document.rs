@@ -16,7 +16,7 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 /// For all payload files together, so that a scenario that holds them is within its own limit.
 const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 const MAX_KEY_DEPTH: usize = 16;
-const REQUIRED: &str = "this key is required";
+pub(super) const REQUIRED: &str = "this key is required";
 
 /// A scenario's keys before they are checked.
 #[derive(Clone, Debug)]
@@ -222,7 +222,7 @@ impl Document {
     pub fn locate(&self, error: &ConfigError) -> Error {
         let holds_key =
             |table: &str| error.key().strip_prefix(table).is_some_and(|rest| rest.starts_with('.'));
-        if error.message() == REQUIRED
+        if error.message().starts_with(REQUIRED)
             && let Some((table, beside)) = self.added.iter().find(|(table, _)| holds_key(table))
         {
             let others =

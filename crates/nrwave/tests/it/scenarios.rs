@@ -54,7 +54,7 @@ fn explain_gives_derived_values_with_their_clauses() {
         ["tdd", "slots", "DDDDDDDSUU", "TS 38.213 11.1"],
         ["pdsch.ue1", "CRBs", "4-5, 8-9", "TS 38.211 7.3.1.6"],
         ["pdsch.ue1", "DM-RS symbols", "2, 11 | 2", "TS 38.211 7.4.1.1.2"],
-        ["pdsch.ue1", "scrambling c_init, codeword 0", "32775", "TS 38.211 7.3.1.1"],
+        ["pdsch.ue1", "scrambling c_init", "32775", "TS 38.211 7.3.1.1"],
     ] {
         let row = json!({ "table": table, "name": name, "value": value, "clause": clause });
         assert!(result["derived"].as_array().unwrap().contains(&row), "{row} is not in {result:#}");

@@ -8,6 +8,7 @@ use nrwave_phy::transport::{Mcs, McsTable, SchCode, limited_buffer_tbs, transpor
 
 use super::Scheduled;
 use crate::scenario::context::Context;
+use crate::scenario::document::REQUIRED;
 use crate::scenario::keys::PdschKeys;
 
 /// The largest transport block of system information (TS 38.214 5.1.3.2).
@@ -54,6 +55,7 @@ pub(super) fn check(
             let coding = Coding::new(keys, index, scheduled, layers, context)?;
             Ok((coding.mcs.map(|mcs| mcs.modulation()), Some(coding)))
         }
+        (None, None, _) => Err(ConfigError::new("modulation", format!("{REQUIRED}, or mcs for coded data"))),
         _ => Err(ConfigError::new(
             "modulation",
             "give either modulation, for uncoded data, or mcs, for a coded DL-SCH",

@@ -11,7 +11,8 @@ use crate::scenario::keys::{Matrix, PdschKeys};
 pub(super) fn dmrs(channel: &PdschKeys) -> Result<DmrsConfig, ConfigError> {
     let (keys, mut config) = (&channel.dmrs, DmrsConfig::default());
     let layers = channel.layers.or(keys.ports.as_ref().map(Vec::len)).unwrap_or(1);
-    ConfigError::check_range("layers", layers, 1..=8, "TS 38.211 7.3.1.3")?;
+    let key = if channel.layers.is_some() { "layers" } else { "dmrs.ports" };
+    ConfigError::check_range(key, layers, 1..=8, "TS 38.211 7.3.1.3")?;
     config.ports = keys.ports.clone().unwrap_or_else(|| (1000..1000 + layers).collect());
     if config.ports.len() != layers {
         return Err(ConfigError::new(
