@@ -166,7 +166,12 @@ impl<'a> Tracker<'a> {
             let drift = self.phases.fit(noise, round == 0);
             // The response is blurred while the phase still turns.
             let observed = Observed { slots: &self.observations[..self.observed], ..self.bare_observed() };
-            let delay = if drift.phase_power < 0.1 { self.peak_finder.delay(observed) } else { 0.0 };
+            let delay = match drift.phase_power < 0.1 {
+                false => 0.0,
+                true if self.pilots.has_fixed_channel => self.peak_finder.delay(observed),
+                // Bundles with phases of their own have no common impulse response.
+                true => delay::coarse(observed).0,
+            };
             (self.fitted, self.clock_uncertainty) = (self.corrected(delay, drift), drift.clock_uncertainty);
             // The equalizer takes out a delay, except over the few subcarriers where it holds its last value.
             let remaining = drift.phase_power + (3.0 * TAU * delay / USEFUL).powi(2);
@@ -267,10 +272,23 @@ impl<'a> Tracker<'a> {
         else {
             return Ok(true);
         };
-        let (symbol, shift) = (self.front_end.clock.symbol(slot, index as usize), self.half_window());
+        // Only a test model's outermost symbols are sure to lie on those subcarriers, and to have little noise.
+        let (index, noise) = match nearest.filter(|_| !self.pilots.has_fixed_channel) {
+            Some(row) => (
+                row.symbol,
+                self.observed()
+                    .slots
+                    .iter()
+                    .find(|seen| seen.slot == slot)
+                    .map_or(0.0, |seen| seen.neighbours.noise()),
+            ),
+            None => (index as usize, 0.0),
+        };
+        let (symbol, shift) = (self.front_end.clock.symbol(slot, index), self.half_window());
         let compared = self.compare_windows(symbol, shift, low.into()..usize::from(high) + 1)?;
         // Unrelated samples would make the windows differ by their whole offset.
-        Ok(compared.energy - compared.product.re < 0.1 * (2.0 * shift / USEFUL) * compared.energy)
+        Ok(compared.energy - compared.product.re
+            < (0.1 + 4.0 * noise) * (2.0 * shift / USEFUL) * compared.energy)
     }
 }
 

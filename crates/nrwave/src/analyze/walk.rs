@@ -8,7 +8,7 @@ use nrwave_phy::carrier::FrequencyRange;
 use super::Workspace;
 use super::evm::{Meter, Totals};
 use super::front_end::{FrontEnd, Timebase};
-use super::pilots::Pilots;
+use super::pilots::{Observation, Pilots};
 use super::sync::frame::{Found, FrameFinder, SEARCH_SLOTS};
 use super::tracker::Tracker;
 use crate::Result;
@@ -57,6 +57,7 @@ impl Searcher<'_> {
                 )? {
                     Found::Frame(mut timebase) => {
                         timebase.phase_term_hz = self.component.phase_term_hz.unwrap_or(0.0);
+                        self.choose_frame(front_end, &mut timebase, samples.start)?;
                         return Ok(Some((front_end, Lock { timebase, samples })));
                     }
                     Found::Symbols => has_symbols = true,
@@ -67,6 +68,36 @@ impl Searcher<'_> {
             start += (SEARCH_SLOTS - 2) as f64 * slot_len;
         }
         Ok(None)
+    }
+
+    /// Where the plans repeat only after several frames, moves `timebase` to the frame that best explains
+    /// the SS/PBCH blocks and CSI-RS that are, or are not, in the period from sample `from` on.
+    fn choose_frame(&self, front_end: &FrontEnd, timebase: &mut Timebase, from: f64) -> Result<()> {
+        let (clock, period) = (front_end.clock, self.component.period() as i64);
+        let per_frame = clock.numerology().slots_per_frame() as i64;
+        if period == per_frame {
+            return Ok(());
+        }
+        let (beacons, mut observation) = (Pilots::beacons(self.component), Observation::default());
+        let Workspace { stretch, rows, .. } = &mut *self.workers.own();
+        let mut best = (f64::MIN, *timebase);
+        for skipped in (0..period).step_by(per_frame as usize) {
+            let candidate = Timebase {
+                anchor_tick: timebase.anchor_tick + clock.slot_start(skipped) as f64,
+                ..*timebase
+            };
+            let slot_at =
+                |sample: f64| clock.slot_at(candidate.tick_at(sample) as i64 + clock.short_prefix());
+            let mut score = 0.0;
+            for slot in (slot_at(from)..slot_at(front_end.capture_len())).take(period as usize) {
+                observation.take(front_end, &candidate, &beacons, slot, stretch, &mut rows[0])?;
+                score +=
+                    observation.neighbours.pairs as f64 * (observation.neighbours.coherence().powi(2) - 0.15);
+            }
+            best = if score > best.0 { (score, candidate) } else { best };
+        }
+        *timebase = best.1;
+        Ok(())
     }
 }
 

@@ -15,6 +15,7 @@ mod pdsch;
 mod schedule;
 mod signals;
 mod ssb;
+mod uplink;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -29,7 +30,7 @@ use serde::Serialize;
 
 use crate::Result;
 use crate::text::{named_enum, with_prefix};
-use keys::{Link, WaveformKeys};
+use keys::WaveformKeys;
 
 const MAX_DURATION_MS: f64 = 3_600_000.0;
 pub(crate) const MAX_CARRIERS: usize = 16;
@@ -146,9 +147,7 @@ impl Scenario {
 
     fn check(keys: &WaveformKeys, document: Document) -> Result<Self, ConfigError> {
         ConfigError::check_range("version", keys.version, 1..=1, "the file format")?;
-        if keys.link == Link::Uplink {
-            return Err(ConfigError::new("link", "uplink scenarios are not supported"));
-        }
+        uplink::refuse(keys)?;
         let duration_ms = keys.duration_ms.unwrap_or(10.0);
         ConfigError::check_range(
             "duration_ms",

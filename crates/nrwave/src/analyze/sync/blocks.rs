@@ -1,12 +1,14 @@
 //! The channel's phase in each resource block over time, and the frequency and clock errors that fit it.
 
+use std::collections::BTreeMap;
 use std::f32::consts::TAU;
 
 use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock};
 use nrwave_phy::dsp::vector::to_polar;
+use num_complex::Complex64;
 
 use crate::Complex32;
-use crate::analyze::pilots::{Kind, Observed};
+use crate::analyze::pilots::{Kind, Observed, widen};
 
 /// What a clock error is expected to stay within. It settles fits that have too little to go on.
 const EXPECTED_CLOCK_ERROR: f64 = 30e-6;
@@ -14,8 +16,10 @@ const EXPECTED_CLOCK_ERROR: f64 = 30e-6;
 /// The sum of one block's pilots in one symbol.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::analyze) struct Visit {
-    /// One for each block and kind of pilot.
+    /// One for each block and kind of pilot, and for each slot where the precoding may change.
     pub track: usize,
+    /// The slot, from the first observed.
+    slot: usize,
     /// Ticks after the pilots' middle.
     pub time: f64,
     pub pilots: f32,
@@ -59,7 +63,7 @@ struct Line {
 impl BlockPhases {
     pub fn collect(&mut self, observed: Observed) {
         let (blocks, middle) = (observed.subcarriers / SUBCARRIERS_PER_BLOCK, observed.middle());
-        self.tracks = 3 * blocks;
+        self.tracks = Kind::COUNT * blocks;
         self.visits.clear();
         self.values.clear();
         // The PT-RS is sparse and noisy, and helps only where there are few DM-RS symbols.
@@ -70,7 +74,9 @@ impl BlockPhases {
             for block in seen.row.subcarriers.chunk_by(|a, b| block_of(a) == block_of(b)) {
                 self.values.push(ratios.split_off(..block.len()).unwrap_or_default().iter().sum());
                 self.visits.push(Visit {
-                    track: seen.row.kind as usize * blocks + block_of(&block[0]),
+                    track: seen.row.kind.index() * blocks + block_of(&block[0]),
+                    slot: (seen.symbol.div_euclid(observed.clock.symbols_per_slot() as i64)
+                        - observed.slots[0].slot) as usize,
                     time: seen.tick - middle,
                     pilots: block.len() as f32,
                     subcarrier: (f32::from(block[0] + block[block.len() - 1]) - observed.subcarriers as f32)
@@ -78,6 +84,29 @@ impl BlockPhases {
                 });
             }
         }
+        if !observed.pilots.has_fixed_channel && !self.needs_and_allows_several_slots(observed.noise()) {
+            self.visits.iter_mut().for_each(|visit| visit.track += visit.slot * self.tracks);
+            self.tracks *= observed.slots.len();
+        }
+    }
+
+    /// Whether slots are too brief to show a frequency by themselves, and the phase does carry on from one to the next.
+    fn needs_and_allows_several_slots(&self, noise: f64) -> bool {
+        let mut previous: Vec<Option<(&Visit, Complex32)>> = vec![None; self.tracks];
+        let mut steps = BTreeMap::<i64, (Complex64, f64)>::new();
+        for (visit, &value) in self.visits.iter().zip(&self.values) {
+            let Some((earlier, before)) = previous[visit.track].replace((visit, value)) else { continue };
+            let ticks = (visit.time - earlier.time).round() as i64;
+            if earlier.slot != visit.slot {
+                let (sum, product) = (steps.entry(ticks).or_default(), widen(value) * widen(before).conj());
+                *sum = (sum.0 + product, sum.1 + product.norm());
+            } else if ticks > 2 * SymbolClock::USEFUL_TICKS {
+                return false;
+            }
+        }
+        let (coherent, total) =
+            steps.values().fold((0.0, 0.0), |sums, (sum, size)| (sums.0 + sum.norm(), sums.1 + size));
+        coherent > 0.9 / (1.0 + noise) * total
     }
 
     /// Fits phase = 2 pi t (frequency + clock x subcarrier / 128), with a constant for each track.

@@ -81,6 +81,12 @@ fn columns(subject: &Subject, component: &Component, slot: usize) -> [Vec<Column
         let ink = subject.ink("PDCCH", &component.pdcch[sent.channel].name);
         sent.layout.data().runs().iter().for_each(|run| channels[run.symbol()][run.blocks()].fill(Some(ink)));
     }
+    let blocks = plan.ssb_elements().map(|elements| (subject.ink("PBCH", "ssb"), elements));
+    let csi_rs =
+        plan.csi_rs.iter().map(|&index| (subject.ink("CSI-RS", ""), component.csi_rs[index].elements()));
+    for (ink, elements) in blocks.chain(csi_rs) {
+        elements.runs().iter().for_each(|run| channels[run.symbol()][run.blocks()].fill(Some(ink)));
+    }
     [channels, dmrs]
 }
 

@@ -58,7 +58,13 @@ impl Subject<'_> {
         self.component.into_iter().flat_map(|component| {
             let pdsch = |measured| component.pdsch.iter().filter(move |pdsch| pdsch.measured == measured);
             let pdsch = pdsch(true).chain(pdsch(false)).map(|pdsch| ("PDSCH", pdsch.name.as_str()));
-            pdsch.chain(component.pdcch.iter().map(|pdcch| ("PDCCH", pdcch.name.as_str())))
+            let signals = [
+                (component.ssb.is_some() || component.companion.is_some()).then_some(("PBCH", "ssb")),
+                (!component.csi_rs.is_empty()).then_some(("CSI-RS", "")),
+            ];
+            pdsch
+                .chain(component.pdcch.iter().map(|pdcch| ("PDCCH", pdcch.name.as_str())))
+                .chain(signals.into_iter().flatten())
         })
     }
 

@@ -79,6 +79,9 @@ pub(crate) struct ComponentKeys {
     /// Downlink control channels.
     #[serde(default)]
     pub pdcch: Named<PdcchKeys>,
+    /// Uplink control channels. They are checked, but cannot be generated.
+    #[serde(default)]
+    pub pucch: Named<toml::Table>,
     /// Downlink shared channels.
     #[serde(default)]
     pub pdsch: Named<PdschKeys>,

@@ -1,129 +1,16 @@
 //! The reference signals that a receiver can expect in each slot, and what it saw of them.
 
-use std::f64::consts::TAU;
-use std::ops::Range;
+mod expected;
 
+use std::f64::consts::TAU;
+
+pub(super) use expected::{Kind, PilotRow, Pilots};
 use nrwave_phy::carrier::SymbolClock;
-use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
-use nrwave_phy::grid::{ElementMap, Grid};
-use nrwave_phy::reference::DmrsType;
 use num_complex::Complex64;
 
 use super::front_end::{FrontEnd, Stretch, Timebase};
-use crate::scenario::{Component, SlotPlan};
 use crate::{Complex32, Result};
-
-/// Which reference signal pilots belong to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
-    /// The DM-RS of shared channels.
-    Shared,
-    /// The DM-RS of control channels.
-    Control,
-    /// The PT-RS.
-    Phase,
-}
-
-/// The pilots of one kind in one symbol.
-#[derive(Debug)]
-pub(super) struct PilotRow {
-    pub symbol: usize,
-    pub kind: Kind,
-    /// In rising order.
-    pub subcarriers: Vec<u16>,
-    /// One over each pilot's value.
-    pub inverse: Vec<Complex32>,
-    /// Pilots `lag` apart in the list lie `spacing` subcarriers apart and have the same cover in all
-    /// layers, as long as both are in one of the `segments`.
-    pub lag: usize,
-    pub spacing: usize,
-    pub segments: Vec<Range<usize>>,
-}
-
-/// The pilots of one layer for each slot of a component's period.
-#[derive(Debug)]
-pub(super) struct Pilots(Vec<Vec<PilotRow>>);
-
-impl Pilots {
-    pub fn new(component: &Component, layer: usize) -> Self {
-        let (mut grid, mut scratch) =
-            (Grid::new(&component.carrier, component.ports()), TransmitScratch::default());
-        Self(
-            (0..component.period())
-                .map(|slot| slot_rows(component, component.plan(slot as i64), layer, &mut grid, &mut scratch))
-                .collect(),
-        )
-    }
-
-    /// The rows of `slot`, in the order of their symbols.
-    pub fn of(&self, slot: i64) -> &[PilotRow] {
-        &self.0[slot.rem_euclid(self.0.len() as i64) as usize]
-    }
-
-    pub fn period(&self) -> usize {
-        self.0.len()
-    }
-}
-
-fn slot_rows(
-    component: &Component,
-    plan: &SlotPlan,
-    layer: usize,
-    grid: &mut Grid,
-    scratch: &mut TransmitScratch,
-) -> Vec<PilotRow> {
-    let mut rows: Vec<PilotRow> = Vec::new();
-    let mut add = |kind: Kind, (lag, spacing): (usize, usize), map: &ElementMap| {
-        for run in map.runs() {
-            let is_same =
-                |row: &PilotRow| (row.symbol, row.kind, row.spacing) == (run.symbol(), kind, spacing);
-            let index = rows.iter().position(is_same).unwrap_or(rows.len());
-            if index == rows.len() {
-                let (subcarriers, inverse, segments) = Default::default();
-                rows.push(PilotRow {
-                    symbol: run.symbol(),
-                    kind,
-                    subcarriers,
-                    inverse,
-                    lag,
-                    spacing,
-                    segments,
-                });
-            }
-            rows[index].subcarriers.extend(run.subcarriers().map(|k| k as u16));
-        }
-    };
-    for sent in plan.pdcch.iter().filter(|_| layer == 0) {
-        component.pdcch[sent.channel].phy.write_dmrs(&sent.layout, plan.slot_in_frame, grid, scratch);
-        add(Kind::Control, (1, 4), sent.layout.dmrs());
-    }
-    for sent in &plan.pdsch {
-        let phy = &component.pdsch[sent.channel].phy;
-        if layer < phy.layers() {
-            phy.write_references(&sent.layout, plan.slot_in_frame, grid, scratch);
-            let spacing = if phy.config().dmrs.config_type == DmrsType::Type1 { 4 } else { 6 };
-            add(Kind::Shared, (2, spacing), &phy.dmrs_map(&sent.layout, layer));
-        }
-        if phy.ptrs_layer() == Some(layer) {
-            add(Kind::Phase, (1, 0), sent.layout.ptrs());
-        }
-    }
-    for row in &mut rows {
-        row.subcarriers.sort_unstable();
-        row.subcarriers.dedup();
-        row.inverse =
-            row.subcarriers.iter().map(|&k| grid.symbol(layer, row.symbol)[usize::from(k)].inv()).collect();
-        let is_pair =
-            |i: usize| usize::from(row.subcarriers[i + row.lag] - row.subcarriers[i]) == row.spacing;
-        let pairs: Vec<usize> =
-            (0..row.subcarriers.len().saturating_sub(row.lag)).filter(|&i| is_pair(i)).collect();
-        row.segments =
-            pairs.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[run.len() - 1] + 1 + row.lag).collect();
-    }
-    rows.sort_by_key(|row| row.symbol);
-    rows
-}
 
 /// The correlation between neighbouring pilots, which needs no knowledge of the channel's phase.
 #[derive(Clone, Copy, Debug, Default)]
