@@ -55,9 +55,7 @@ impl<'a> CarrierJob<'a> {
         self.check_capture()?;
         self.check_level()?;
         let (mut ports, mut channels, mut timings) = (Vec::new(), Vec::new(), Vec::new());
-        let has_own_channels =
-            (0..component.period()).any(|slot| component.plan(slot as i64).occupied_symbols() != 0);
-        if has_own_channels || component.companion.is_none() {
+        if !component.pdcch.is_empty() || !component.pdsch.is_empty() || component.companion.is_none() {
             let seen;
             (ports, seen) = self.measure_ports(findings, progress)?;
             if let Some(track) = seen.track.filter(|_| !component.has_fixed_channel()) {

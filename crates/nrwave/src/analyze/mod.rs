@@ -158,9 +158,6 @@ pub(crate) fn analyze_observed(
     let emissions = &emissions.collect::<Result<Vec<_>>>()?;
     let (mut carriers, mut limits, mut channels) = (Vec::new(), Vec::new(), Vec::new());
     for (component, index) in scenario.components.iter().zip(0..) {
-        // With nothing on the carrier's own subcarriers, the SS/PBCH blocks are all there is to lock on.
-        let is_bare = component.pdcch.is_empty() && component.pdsch.is_empty();
-        let component = component.companion.as_ref().filter(|_| is_bare).unwrap_or(component);
         let job = CarrierJob { recording, scenario, component, options, emissions };
         let (carrier, coded) = job.run(&mut findings, blocks, &|done| {
             progress((f64::from(index) + done) / scenario.carriers() as f64)

@@ -158,7 +158,6 @@ fn mixed_layers_are_separated_given_enough_ports() {
 }
 
 #[test]
-#[ignore = "synchronisation takes the mixed time covers of a double-symbol DM-RS for a phase term"]
 fn eight_mixed_layers_are_separated() {
     assert_separated(8, "dmrs = { length = 2, additional_position = 1 }");
 }

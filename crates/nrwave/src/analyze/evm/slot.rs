@@ -222,7 +222,7 @@ impl Interval<'_> {
         received: &mut Grid,
         result: &mut SlotResult,
     ) -> [Complex32; SYMBOLS] {
-        let Tracker { front_end, timebase, component, pilots, .. } = self.tracker;
+        let Tracker { front_end, timebase, component, .. } = self.tracker;
         let (shift, mut centers) = (self.tracker.half_window(), [Complex32::ZERO; SYMBOLS]);
         for symbol in occupied(component.plan(slot)) {
             let number = front_end.clock.symbol(slot, symbol);
@@ -231,9 +231,7 @@ impl Interval<'_> {
                 let spectrum = front_end.spectrum(stretch, timebase, number, shift);
                 spectrum.equalize_to(&self.equalizer.inverse, turns, received.symbol_mut(timing, symbol));
                 centers[symbol] += spectrum.center(turns) / 2.0;
-                let has_pdsch =
-                    || component.plan(slot).pdsch.iter().any(|sent| sent.layout.symbols().contains(&symbol));
-                if timing == 0 && has_pdsch() && !pilots.of(slot).iter().any(|row| row.symbol == symbol) {
+                if timing == 0 && self.has_only_data(slot, symbol) {
                     result.symbol_power = (
                         result.symbol_power.0 + spectrum.power(front_end.subcarriers),
                         result.symbol_power.1 + 1,
@@ -242,6 +240,17 @@ impl Interval<'_> {
             }
         }
         centers
+    }
+
+    /// Whether `symbol` carries a PDSCH and no PDCCH, reference signal or SS/PBCH block (TS 38.141-1 H.5).
+    fn has_only_data(&self, slot: i64, symbol: usize) -> bool {
+        let (component, plan) = (self.tracker.component, self.tracker.component.plan(slot));
+        let mut signals =
+            plan.csi_rs.iter().map(|&index| component.csi_rs[index].elements()).chain(plan.ssb_elements());
+        plan.pdsch.iter().any(|sent| sent.layout.symbols().contains(&symbol))
+            && !plan.pdsch.iter().any(|sent| sent.layout.dmrs_symbols().any(|dmrs| dmrs == symbol))
+            && !self.tracker.pilots.of(slot).iter().any(|row| row.symbol == symbol)
+            && !signals.any(|elements| elements.runs().iter().any(|run| run.symbol() == symbol))
     }
 
     fn measure_pdsch(
