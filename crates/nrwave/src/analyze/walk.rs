@@ -49,12 +49,13 @@ impl Searcher<'_> {
             let samples = start..(start + SEARCH_SLOTS as f64 * slot_len).min(first.capture_len());
             let mut has_symbols = false;
             for &front_end in front_ends {
-                match self.finder.find(
+                let found = self.finder.find(
                     front_end,
                     samples.clone(),
                     self.component.offset_hz,
                     &mut self.workers.own().stretch,
-                )? {
+                )?;
+                match found {
                     Found::Frame(mut timebase) => {
                         timebase.phase_term_hz = self.component.phase_term_hz.unwrap_or(0.0);
                         self.choose_frame(front_end, &mut timebase, samples.start)?;

@@ -244,13 +244,19 @@ impl Interval<'_> {
 
     /// Whether `symbol` carries a PDSCH and no PDCCH, reference signal or SS/PBCH block (TS 38.141-1 H.5).
     fn has_only_data(&self, slot: i64, symbol: usize) -> bool {
-        let (component, plan) = (self.tracker.component, self.tracker.component.plan(slot));
-        let mut signals =
-            plan.csi_rs.iter().map(|&index| component.csi_rs[index].elements()).chain(plan.ssb_elements());
+        let plan = self.tracker.component.plan(slot);
         plan.pdsch.iter().any(|sent| sent.layout.symbols().contains(&symbol))
             && !plan.pdsch.iter().any(|sent| sent.layout.dmrs_symbols().any(|dmrs| dmrs == symbol))
             && !self.tracker.pilots.of(slot).iter().any(|row| row.symbol == symbol)
-            && !signals.any(|elements| elements.runs().iter().any(|run| run.symbol() == symbol))
+            && !self.has_other_signals(slot, symbol)
+    }
+
+    /// Whether `symbol` has an SS/PBCH block or a CSI-RS, which the ideal grid lacks.
+    fn has_other_signals(&self, slot: i64, symbol: usize) -> bool {
+        let (component, plan) = (self.tracker.component, self.tracker.component.plan(slot));
+        let mut signals =
+            plan.csi_rs.iter().map(|&index| component.csi_rs[index].elements()).chain(plan.ssb_elements());
+        signals.any(|elements| elements.runs().iter().any(|run| run.symbol() == symbol))
     }
 
     fn measure_pdsch(
@@ -341,7 +347,9 @@ impl Interval<'_> {
         result: &mut SlotResult,
     ) {
         let center = scratch.ideal.subcarriers() / 2;
-        for symbol in occupied(self.tracker.component.plan(slot)) {
+        for symbol in occupied(self.tracker.component.plan(slot))
+            .filter(|&symbol| !self.has_other_signals(slot, symbol))
+        {
             let (ideal, term) = (scratch.ideal.symbol(self.layer, symbol), self.phase_term(slot, symbol));
             let image =
                 vector::correlate_image(&scratch.received.symbol(0, symbol)[1..], &ideal[1..], &ideal[1..]);

@@ -205,7 +205,9 @@ impl Totals {
             leakage = (leakage.0 + slot.leakage.0, leakage.1 + slot.leakage.1);
         }
         // The leakage's phase is arbitrary in each interval, so intervals add in power.
-        self.leakage.add((leakage.0 / leakage.1 as f64).norm_sqr());
+        if leakage.1 > 0 {
+            self.leakage.add((leakage.0 / leakage.1 as f64).norm_sqr());
+        }
         for (mean, channel) in
             self.response.iter_mut().zip(&equalizer.channel).filter(|(_, channel)| channel.l1_norm() > 0.0)
         {

@@ -81,6 +81,7 @@ pub(crate) struct ComponentKeys {
     pub pdcch: Named<PdcchKeys>,
     /// Uplink control channels. They are checked, but cannot be generated.
     #[serde(default)]
+    #[schemars(skip)]
     pub pucch: Named<toml::Table>,
     /// Downlink shared channels.
     #[serde(default)]
