@@ -99,8 +99,11 @@ pub struct Scheduling {
 
 /// Checks that `rnti_type` is monitored in `search_space` (TS 38.213 10.1).
 pub fn check_search_space(rnti_type: RntiType, search_space: SearchSpace) -> Result<(), ConfigError> {
-    if search_space == SearchSpace::Ue && !rnti_type.is_unicast() && !rnti_type.is_mbs() {
-        let message = "this RNTI type is monitored in common search spaces only; use \"type0\" or \"common\" (TS 38.213 10.1)";
+    if search_space == SearchSpace::Ue && !rnti_type.is_unicast() {
+        let first = if rnti_type.is_mbs() { "mbs" } else { "type0" };
+        let message = format!(
+            "this RNTI type is monitored in common search spaces only; use \"{first}\" or \"common\" (TS 38.213 10.1)"
+        );
         return Err(ConfigError::new("search_space", message));
     }
     Ok(())

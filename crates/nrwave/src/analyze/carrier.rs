@@ -106,7 +106,7 @@ impl<'a> CarrierJob<'a> {
         let workers = Workers::new(self.options.threads, || Workspace::new(component))?;
         let pilots: Vec<Pilots> =
             (0..component.layers()).map(|layer| Pilots::new(component, layer)).collect();
-        let finder = FrameFinder::new(&pilots[0], component.carrier.clock().symbols_per_slot());
+        let finder = FrameFinder::new(&pilots, component.carrier.clock().symbols_per_slot());
         let searcher = Searcher { component, finder, workers: &workers };
 
         let (mut ports, mut seen) = (Vec::new(), Seen::default());

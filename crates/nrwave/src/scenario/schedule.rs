@@ -39,6 +39,11 @@ impl SlotPlan {
             && self.claims.iter().zip(&other.claims).all(|((_, a), (_, b))| Arc::ptr_eq(a, b))
     }
 
+    /// The elements of each channel and signal, with its table.
+    pub fn claims(&self) -> impl Iterator<Item = (&str, &ElementMap)> {
+        self.claims.iter().map(|(table, elements)| (&**table, &**elements))
+    }
+
     /// The blocks and symbols that SS/PBCH blocks touch, on this grid or on their own.
     pub fn ssb_elements(&self) -> impl Iterator<Item = &ElementMap> {
         let is_ssb = |table: &str| {

@@ -155,6 +155,7 @@ fn assert_separated(layers: usize, dmrs: &str) {
 fn mixed_layers_are_separated_given_enough_ports() {
     assert_separated(2, "");
     assert_separated(4, "");
+    assert_separated(6, "dmrs = { type = 2, cdm_groups_without_data = 3 }");
 }
 
 #[test]

@@ -5,9 +5,11 @@
 
 use std::ops::Range;
 
+use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
+
 use super::prefix;
 use crate::analyze::front_end::{FrontEnd, Stretch, Timebase};
-use crate::analyze::pilots::{PilotRow, Pilots};
+use crate::analyze::pilots::{Kind, PilotRow, Pilots};
 use crate::{Complex32, Result};
 
 /// The search covers this many subcarriers either way.
@@ -38,16 +40,39 @@ pub(crate) struct FrameFinder {
     /// For each symbol of the period that has pilots, its number and some of its pairs.
     symbols: Vec<(usize, Vec<Pair>)>,
     period: usize,
+    /// How far each CDM group's DM-RS lies above the first layer's. All have the same sequence
+    /// (TS 38.211 7.4.1.1.2), so one group looks like another at a wrong frequency.
+    group_offsets: Vec<isize>,
+    /// For each slot, the resource blocks that have a PDSCH.
+    allocated: Vec<Vec<usize>>,
 }
 
 impl FrameFinder {
-    pub(in crate::analyze) fn new(pilots: &Pilots, symbols_per_slot: usize) -> Self {
+    pub(in crate::analyze) fn new(layers: &[Pilots], symbols_per_slot: usize) -> Self {
+        let pilots = &layers[0];
+        let mut group_offsets = vec![0];
+        let mut allocated = vec![Vec::new(); pilots.period()];
+        for (slot, blocks) in allocated.iter_mut().enumerate() {
+            let Some(first) = shared(pilots, slot).next() else { continue };
+            let in_block =
+                |row: &PilotRow| (usize::from(row.subcarriers[0]) % SUBCARRIERS_PER_BLOCK) as isize;
+            let others = layers.iter().flat_map(|layer| shared(layer, slot));
+            group_offsets.extend(others.map(|row| in_block(row) - in_block(first)));
+            let subcarriers = shared(pilots, slot).flat_map(|row| &row.subcarriers);
+            blocks.extend(subcarriers.map(|&k| usize::from(k) / SUBCARRIERS_PER_BLOCK));
+            blocks.sort_unstable();
+            blocks.dedup();
+        }
+        group_offsets.sort_unstable();
+        group_offsets.dedup();
         let rows =
             (0..pilots.period()).flat_map(|slot| pilots.of(slot as i64).iter().map(move |row| (slot, row)));
         let symbols = rows.map(|(slot, row)| (slot * symbols_per_slot + row.symbol, pairs(row)));
         Self {
             symbols: symbols.filter(|(_, pairs)| !pairs.is_empty()).collect(),
             period: pilots.period() * symbols_per_slot,
+            group_offsets,
+            allocated,
         }
     }
 
@@ -115,8 +140,33 @@ impl FrameFinder {
         // By chance a score is exponential with mean 1, so one search in 10,000 passes wrongly.
         let threshold = ((self.period * SHIFTS) as f32).ln() + 9.0;
         let best = scores.filter(|&(score, ..)| score > threshold).min_by(|a, b| b.0.total_cmp(&a.0));
-        best.map(|(_, first, shift)| (first as i64, shift as f64 - MAX_SHIFT as f64))
+        let (_, first, shift) = best?;
+        Some((first as i64, self.untangle_groups(&scaled, first, shift) as f64 - MAX_SHIFT as f64))
     }
+
+    /// Of the shifts at which some CDM group gives the match at `shift`, the one that puts most power in the allocation.
+    fn untangle_groups(&self, received: &[Vec<Complex32>], first: usize, shift: usize) -> usize {
+        if self.group_offsets.len() == 1 {
+            return shift;
+        }
+        let symbols_per_slot = self.period / self.allocated.len();
+        let power = |shift: usize| -> f64 {
+            let elements = received.iter().enumerate().flat_map(|(index, row)| {
+                let blocks = &self.allocated[(first + index) % self.period / symbols_per_slot];
+                blocks.iter().flat_map(move |block| {
+                    &row[block * SUBCARRIERS_PER_BLOCK + shift..][..SUBCARRIERS_PER_BLOCK]
+                })
+            });
+            elements.map(|element| f64::from(element.norm_sqr())).sum()
+        };
+        let shifts = self.group_offsets.iter().filter_map(|offset| shift.checked_add_signed(-offset));
+        let powers = shifts.filter(|&shift| shift < SHIFTS).map(|shift| (power(shift), shift));
+        powers.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(shift, |(_, shift)| shift)
+    }
+}
+
+fn shared(pilots: &Pilots, slot: usize) -> impl Iterator<Item = &PilotRow> {
+    pilots.of(slot as i64).iter().filter(|row| row.kind == Kind::Shared)
 }
 
 /// Some of `row`'s pairs, spread over its width.

@@ -86,6 +86,12 @@ impl Coding {
                 ),
             ));
         }
+        if rnti_type.is_mbs() && table == McsTable::Qam1024 {
+            return Err(ConfigError::new(
+                "mcs_table",
+                "MBS has no 1024QAM table; use \"qam256\" (TS 38.214 5.1.3.1)",
+            ));
+        }
         let versions = keys.rv.as_ref().map_or(vec![0], |versions| versions.0.clone());
         ConfigError::check_range("rv", versions.len(), 1..=32, "the number of transmissions")?;
         versions
@@ -99,8 +105,9 @@ impl Coding {
         };
         let widest_bwp =
             context.bwps.values().map(|bwp| bwp.num_rb()).max().unwrap_or(context.carrier.blocks().num_rb());
+        let widest_mbs = context.mbs.values().map(|resource| resource.num_rb()).max();
         let (max_blocks, default_layers) =
-            scheduled.mbs.map_or((widest_bwp, 4), |(resource, _)| (resource.num_rb(), 1));
+            scheduled.mbs.and(widest_mbs).map_or((widest_bwp, 4), |blocks| (blocks, 1));
         let max_layers = keys.max_mimo_layers.unwrap_or(layers.max(default_layers));
         ConfigError::check_range(
             "max_mimo_layers",

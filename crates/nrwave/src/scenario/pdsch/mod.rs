@@ -74,7 +74,7 @@ impl<'a> Scheduled<'a> {
         keys: &PdschKeys,
         config: &mut PdschConfig,
         context: &Context,
-    ) -> Result<Vec<(&'static str, Choice<usize>, &'static str)>, ConfigError> {
+    ) -> Result<Vec<Explained>, ConfigError> {
         for (key, id) in [
             ("data_scrambling_id", keys.data_scrambling_id),
             ("data_scrambling_id2", keys.data_scrambling_id2),
@@ -126,6 +126,9 @@ impl<'a> Scheduled<'a> {
         Ok(choices)
     }
 }
+
+/// A value's name, the choice made, and its clause.
+type Explained = (&'static str, Choice<usize>, &'static str);
 
 /// What makes one slot's layout differ from another's.
 #[derive(PartialEq)]

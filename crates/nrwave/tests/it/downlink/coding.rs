@@ -86,6 +86,17 @@ fn the_most_layers_size_the_limited_buffer() {
 }
 
 #[test]
+fn the_widest_mbs_resource_sizes_the_limited_buffer() {
+    // TS 38.212 table 5.4.2.1-1: 32 blocks limit these two code blocks of lifting size 352, and 66 do not.
+    let keys = "mcs = 27\nnum_rb = 20\nmbs = 'm'\n\
+        scheduling = { dci_format = '4_2', rnti_type = 'G-RNTI', search_space = 'mbs' }\n\
+        [mbs.m]\nstart_crb = 3\nnum_rb = 20\n";
+    coded(1, keys).assert_explains("pdsch.a", "circular buffer", 27656 * 3 / (2 * 2));
+    let with_wider = format!("{keys}[mbs.wide]\nstart_crb = 3\nnum_rb = 51");
+    coded(1, &with_wider).assert_explains("pdsch.a", "circular buffer", 66 * 352);
+}
+
+#[test]
 fn payloads_restart_as_asked() {
     let carrier = CARRIER.replace("duration_ms = 1", "duration_ms = 12");
     let (folder, bytes) = (Folder::new(), "1010010100001111110000111000000100000001");

@@ -85,6 +85,16 @@ fn what_collides_is_refused_with_both_tables() {
 }
 
 #[test]
+fn mbs_has_no_search_space_of_a_ue_and_no_1024qam() {
+    let mbs = "mbs = 'm'\nscheduling = { dci_format = '4_1', rnti_type = 'G-RNTI', search_space = 'mbs' }\n\
+        [mbs.m]\nstart_crb = 3\nnum_rb = 24";
+    let in_ue_space = mbs.replace(", search_space = 'mbs'", "");
+    assert!(refusal(&format!("{CARRIER}{PDSCH}{in_ue_space}")).contains("TS 38.213 10.1"));
+    let coded = "[pdsch.a]\nrnti = 17\nmcs = 5\nmcs_table = 'qam1024'\n";
+    assert!(refusal(&format!("{CARRIER}{coded}{mbs}")).contains("no 1024QAM table"));
+}
+
+#[test]
 fn a_rule_that_needs_a_table_asks_for_it() {
     let pools = format!("{CORESET}{}pool_index = 1\n", CORESET.replace("c]\nid = 1", "d]\nid = 2"));
     for (tables, keys, key, clause) in [
