@@ -7,7 +7,9 @@ mod slot;
 
 use std::ops::Range;
 
-pub(crate) use ledger::{BlockSink, DecodedBlock};
+pub(crate) use ledger::BlockSink;
+#[cfg(feature = "cli")]
+pub(crate) use ledger::DecodedBlock;
 use nrwave_phy::carrier::SymbolClock;
 
 use super::evm::{CONSTELLATION_POINTS, SlotResult, Totals};
