@@ -240,6 +240,9 @@ impl PdschChannel {
             .into_iter()
             .for_each(|(name, choice, clause)| context.note_choice(&table, name, choice, clause));
         channel.note_bits(&table, coding.as_ref(), &layouts, context);
+        if dci.is_fallback() && keys.prg_size.is_some_and(|size| size.0 != Some(2)) {
+            context.warn(&table, "prg_size is passed over: with this DCI format it is 2 (TS 38.214 5.1.2.3)");
+        }
         if dci.is_fallback() && !settings::suits_fallback(&channel.phy.config().dmrs, symbols.len()) {
             context.warn(&table, "with this DCI format a UE assumes another DM-RS: the default one, on one layer (TS 38.214 5.1.6.2)");
         }

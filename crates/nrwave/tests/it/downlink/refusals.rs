@@ -120,3 +120,15 @@ fn what_is_due_only_after_the_end_gets_a_warning() {
     assert_eq!(warnings.len(), 2, "{warnings:?}");
     assert_contains(&warnings.concat(), &["ssb is not in the waveform", "pdsch.a is not in the waveform"]);
 }
+
+#[test]
+fn a_prb_bundle_that_the_dci_format_overrides_gets_a_warning() {
+    for (size, count) in [(2, 0), (4, 1)] {
+        let text = format!(
+            "{CARRIER}[pdsch.a]\nrnti = 17\nmcs = 5\nprg_size = {size}\nscheduling.dci_format = '1_0'"
+        );
+        let generator = Generator::new(&Scenario::from_toml(&text).unwrap(), &GenerateOptions::default());
+        let warnings = generator.unwrap().summary().warnings;
+        assert_eq!(warnings.concat().matches("prg_size is passed over").count(), count, "{warnings:?}");
+    }
+}
