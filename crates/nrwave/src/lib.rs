@@ -9,6 +9,7 @@ mod analyze;
 pub mod cli;
 mod convert;
 mod error;
+mod front_end;
 mod generate;
 mod impair;
 pub mod iq;

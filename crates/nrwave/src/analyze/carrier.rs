@@ -4,7 +4,6 @@ use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 
 use super::decode::{BlockSink, Track, decode};
 use super::emissions::Emissions;
-use super::front_end::{FrontEnd, Timebase};
 use super::pilots::{Kind, Pilots};
 use super::sync::frame::FrameFinder;
 use super::tracker::Tracker;
@@ -12,6 +11,7 @@ use super::walk::{Lock, Searcher, Walk, Walked, interval_slots};
 use super::{
     AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, PortAnalysis, Traces, Workspace,
 };
+use crate::front_end::{FrontEnd, Timebase};
 use crate::iq::Recording;
 use crate::scenario::Component;
 use crate::text::with_prefix;

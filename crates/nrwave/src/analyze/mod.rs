@@ -10,7 +10,6 @@ mod decode;
 mod emissions;
 mod evm;
 mod expected;
-mod front_end;
 mod limits;
 mod pilots;
 mod recognize;
@@ -72,7 +71,7 @@ pub struct AnalyzeOptions {
 
 /// One thread's working memory.
 struct Workspace {
-    stretch: front_end::Stretch,
+    stretch: crate::front_end::Stretch,
     /// Two symbols as wide as the carrier.
     rows: [Vec<Complex32>; 2],
     slot: evm::SlotScratch,

@@ -7,12 +7,12 @@ use nrwave_phy::carrier::SymbolClock;
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 
 use super::Workspace;
-use super::front_end::{FrontEnd, Timebase};
 use super::pilots::{Kind, Observation, Observed, Pilots, widen};
 use super::sync::blocks::{BlockPhases, Drift};
 use super::sync::delay::{self, PeakFinder};
 use super::sync::phase_term::{self, Prior};
 use crate::Result;
+use crate::front_end::{FrontEnd, Timebase};
 use crate::scenario::Component;
 use crate::threads::Workers;
 

@@ -7,11 +7,11 @@ use nrwave_phy::carrier::FrequencyRange;
 
 use super::Workspace;
 use super::evm::{Meter, Totals};
-use super::front_end::{FrontEnd, Timebase};
 use super::pilots::{Observation, Pilots};
 use super::sync::frame::{Found, FrameFinder, SEARCH_SLOTS};
 use super::tracker::Tracker;
 use crate::Result;
+use crate::front_end::{FrontEnd, Timebase};
 use crate::measure::PowerMeter;
 use crate::scenario::Component;
 use crate::threads::Workers;

@@ -13,9 +13,9 @@ pub(crate) use ledger::DecodedBlock;
 use nrwave_phy::carrier::SymbolClock;
 
 use super::evm::{CONSTELLATION_POINTS, SlotResult, Totals};
-use super::front_end::{FrontEnd, Timebase};
 use super::{CodedChannel, Findings};
 use crate::Result;
+use crate::front_end::{FrontEnd, Timebase};
 use crate::scenario::{Component, SsbTransmission};
 use crate::threads::Workers;
 use harq::Process;

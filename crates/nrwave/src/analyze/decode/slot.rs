@@ -16,7 +16,7 @@ use super::harq::Process;
 use super::ledger::Notes;
 use crate::Result;
 use crate::analyze::evm::{Equalized, SlotResult, SlotScratch, Truth};
-use crate::analyze::front_end::{FrontEnd, Stretch, Timebase};
+use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::{Component, SsbTransmission, Transmission};
 
 /// One slot of the capture, and what all slots of its stretch share.

@@ -9,7 +9,7 @@ use nrwave_phy::carrier::SymbolClock;
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use num_complex::Complex64;
 
-use super::front_end::{FrontEnd, Stretch, Timebase};
+use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::{Complex32, Result};
 
 /// The correlation between neighbouring pilots, which needs no knowledge of the channel's phase.

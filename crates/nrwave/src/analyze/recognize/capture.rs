@@ -7,10 +7,10 @@ use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use nrwave_phy::id::CellId;
 use num_complex::Complex64;
 
-use crate::analyze::front_end::{FrontEnd, Stretch};
 use crate::analyze::pilots::widen;
 use crate::analyze::sync::frame::SEARCH_SLOTS;
 use crate::analyze::sync::prefix;
+use crate::front_end::{FrontEnd, Stretch};
 use crate::iq::Recording;
 use crate::{Complex32, Error, Result};
 

@@ -16,10 +16,10 @@ use nrwave_phy::sequence::Gold;
 use num_complex::Complex64;
 
 use super::capture;
-use crate::analyze::front_end::{FrontEnd, Stretch, Timebase};
 use crate::analyze::pilots::widen;
 use crate::analyze::sync::frame::MAX_SHIFT;
 use crate::analyze::sync::prefix;
+use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::iq::Recording;
 use crate::{Complex32, Result};
 

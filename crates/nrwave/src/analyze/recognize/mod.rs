@@ -20,7 +20,7 @@ use nrwave_phy::carrier::{ChannelBandwidth, Numerology};
 use nrwave_phy::modulation::Modulation;
 
 use super::AnalyzeOptions;
-use super::front_end::Stretch;
+use crate::front_end::Stretch;
 use crate::generate::MAX_RATE_IN_SPACINGS;
 use crate::iq::Recording;
 use crate::preset::test_model::{TestModel, carrier_spacing_hz};

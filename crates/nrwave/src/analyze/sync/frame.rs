@@ -8,8 +8,8 @@ use std::ops::Range;
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 
 use super::prefix;
-use crate::analyze::front_end::{FrontEnd, Stretch, Timebase};
 use crate::analyze::pilots::{Kind, PilotRow, Pilots};
+use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::{Complex32, Result};
 
 /// The search covers this many subcarriers either way.

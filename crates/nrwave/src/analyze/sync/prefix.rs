@@ -7,8 +7,8 @@ use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use num_complex::Complex64;
 
 use crate::Result;
-use crate::analyze::front_end::{FrontEnd, Stretch, Timebase};
 use crate::analyze::pilots::widen;
+use crate::front_end::{FrontEnd, Stretch, Timebase};
 
 /// Noise reaches this significance in about one search of a hundred.
 const LEAST_SIGNIFICANCE: f64 = 12.0;

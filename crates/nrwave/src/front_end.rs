@@ -77,7 +77,8 @@ pub(crate) struct Stretch {
 }
 
 impl Stretch {
-    fn samples(&self) -> &[Complex32] {
+    /// The samples that the FFT reads. If resampled, they start exactly at the first tick.
+    pub fn samples(&self) -> &[Complex32] {
         if self.is_resampled { &self.resampled } else { &self.tuned }
     }
 
