@@ -16,6 +16,7 @@ pub mod id;
 pub mod llr;
 pub mod modulation;
 pub mod ofdm;
+pub mod raster;
 pub mod reference;
 pub mod sequence;
 pub mod simd;

@@ -14,6 +14,7 @@ mod ldpc;
 mod modulation;
 mod ofdm;
 mod polar;
+mod raster;
 mod receive;
 mod reference;
 mod reference_tables;
