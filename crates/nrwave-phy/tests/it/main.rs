@@ -26,4 +26,5 @@ mod ssb;
 mod support;
 mod tbs;
 mod timing;
+mod type0;
 mod vectors;

@@ -2,8 +2,10 @@
 
 mod coreset;
 mod receive;
+mod type0;
 
 pub use coreset::{Coreset, CoresetConfig, Interleaving};
+pub use type0::{Coreset0Table, Occasion, Type0};
 
 use super::{TransmitScratch, amplitude};
 use crate::bits::Bits;

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod config;
+mod default_allocation;
 mod layout;
 mod precoder;
 mod receive;
@@ -10,6 +11,7 @@ mod vrb_mapping;
 
 pub use allocation::{ResourceBlockGroups, Vrb};
 pub use config::{Pdsch, PdschConfig};
+pub use default_allocation::{DefaultAllocation, TimeAllocation};
 pub use layout::PdschLayout;
 pub use precoder::Precoder;
 pub use vrb_mapping::{VrbContext, VrbMapping};
