@@ -177,6 +177,11 @@ impl<'a> FrontEnd<'a> {
         (0..self.recording.ports()).map(|port| Self { port, ..self.clone() }).collect()
     }
 
+    /// The same port, prepared for another carrier.
+    pub fn for_carrier(&self, carrier: &Carrier) -> Result<Self> {
+        Ok(Self { mirrored: self.mirrored, ..Self::new(self.recording, self.port, carrier, None)? })
+    }
+
     /// The capture's length in samples.
     pub fn capture_len(&self) -> f64 {
         self.recording.len() as f64

@@ -2,6 +2,7 @@
 
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 
+use super::companion::Guide;
 use super::decode::{BlockSink, Track, decode};
 use super::emissions::Emissions;
 use super::pilots::{Kind, Pilots};
@@ -55,9 +56,12 @@ impl<'a> CarrierJob<'a> {
         self.check_capture()?;
         self.check_level()?;
         let (mut ports, mut channels, mut timings) = (Vec::new(), Vec::new(), Vec::new());
+        let mut guide = None;
         if !component.pdcch.is_empty() || !component.pdsch.is_empty() || component.companion.is_none() {
             let seen;
-            (ports, seen) = self.measure_ports(findings, progress)?;
+            (ports, seen) = self.measure_ports(None, findings, progress)?;
+            let companion = seen.track.as_ref().zip(component.companion.as_deref());
+            guide = companion.map(|(track, companion)| Guide::new(track, component, companion));
             if let Some(track) = seen.track.filter(|_| !component.has_fixed_channel()) {
                 let decoded = decode(component, &track, self.options.threads, blocks, findings)?;
                 decoded.merge_into(&mut ports, findings);
@@ -70,7 +74,7 @@ impl<'a> CarrierJob<'a> {
             let mut repeated = Findings::default();
             let job = CarrierJob { component: companion, ..*self };
             let (own, seen) =
-                job.measure_ports(if ports.is_empty() { findings } else { &mut repeated }, &|_| {})?;
+                job.measure_ports(guide, if ports.is_empty() { findings } else { &mut repeated }, &|_| {})?;
             if ports.is_empty() {
                 ports = own;
                 ports.iter_mut().for_each(|port| port.figures.forget_demodulation());
@@ -99,6 +103,7 @@ impl<'a> CarrierJob<'a> {
     /// Measures each port on its own, by the method of TS 38.141.
     fn measure_ports(
         &self,
+        guide: Option<Guide>,
         findings: &mut Findings,
         progress: &dyn Fn(f64),
     ) -> Result<(Vec<PortAnalysis>, Seen<'a>)> {
@@ -107,7 +112,7 @@ impl<'a> CarrierJob<'a> {
         let pilots: Vec<Pilots> =
             (0..component.layers()).map(|layer| Pilots::new(component, layer)).collect();
         let finder = FrameFinder::new(&pilots, component.carrier.clock().symbols_per_slot());
-        let searcher = Searcher { component, finder, workers: &workers };
+        let searcher = Searcher { component, finder, guide, workers: &workers };
 
         let (mut ports, mut seen) = (Vec::new(), Seen::default());
         for port in 0..self.recording.ports() {

@@ -6,6 +6,7 @@
 //! any signal that is not like a test model.
 
 mod carrier;
+mod companion;
 mod decode;
 mod emissions;
 mod evm;

@@ -6,15 +6,16 @@ use std::ops::Range;
 use nrwave_phy::carrier::FrequencyRange;
 
 use super::Workspace;
+use super::companion::{self, Guide};
 use super::evm::{Meter, Totals};
 use super::pilots::{Observation, Pilots};
 use super::sync::frame::{Found, FrameFinder, SEARCH_SLOTS};
 use super::tracker::Tracker;
-use crate::Result;
 use crate::front_end::{FrontEnd, Timebase};
 use crate::measure::PowerMeter;
 use crate::scenario::Component;
 use crate::threads::Workers;
+use crate::{Complex32, Result};
 
 /// A search ends after this many stretches that hold symbols but not the signal's pilots.
 const MOST_FAILED_SEARCHES: usize = 8;
@@ -32,6 +33,8 @@ pub(super) struct Lock {
 pub(super) struct Searcher<'a> {
     pub component: &'a Component,
     pub finder: FrameFinder,
+    /// It takes the place of a search.
+    pub guide: Option<Guide>,
     pub workers: &'a Workers<Workspace>,
 }
 
@@ -42,6 +45,9 @@ impl Searcher<'_> {
         front_ends: &[&'f FrontEnd<'f>],
         from: f64,
     ) -> Result<Option<(&'f FrontEnd<'f>, Lock)>> {
+        if let Some(guide) = &self.guide {
+            return Ok(guide.lock(front_ends, from));
+        }
         let (first, mut failures) = (front_ends[0], 0);
         let slot_len = first.clock.slot_start(1) as f64 * first.nominal_samples_per_tick();
         let mut start = from;
@@ -79,26 +85,41 @@ impl Searcher<'_> {
         if period == per_frame {
             return Ok(());
         }
-        let (beacons, mut observation) = (Pilots::beacons(self.component), Observation::default());
-        let Workspace { stretch, rows, .. } = &mut *self.workers.own();
+        let beacons = Pilots::beacons(self.component);
+        let blocks = match self.component.companion.as_deref() {
+            Some(blocks) => Some((blocks, front_end.for_carrier(&blocks.carrier)?, Pilots::beacons(blocks))),
+            None => None,
+        };
         let mut best = (f64::MIN, *timebase);
         for skipped in (0..period).step_by(per_frame as usize) {
             let candidate = Timebase {
                 anchor_tick: timebase.anchor_tick + clock.slot_start(skipped) as f64,
                 ..*timebase
             };
-            let slot_at =
-                |sample: f64| clock.slot_at(candidate.tick_at(sample) as i64 + clock.short_prefix());
-            let mut score = 0.0;
-            for slot in (slot_at(from)..slot_at(front_end.capture_len())).take(period as usize) {
-                observation.take(front_end, &candidate, &beacons, slot, stretch, &mut rows[0])?;
-                score +=
-                    observation.neighbours.pairs as f64 * (observation.neighbours.coherence().powi(2) - 0.15);
+            let mut score = self.score(front_end, &candidate, &beacons, from)?;
+            if let Some((blocks, front_end, beacons)) = &blocks {
+                let own = companion::timebase(&candidate, self.component, blocks);
+                score += self.score(front_end, &own, beacons, from)?;
             }
             best = if score > best.0 { (score, candidate) } else { best };
         }
         *timebase = best.1;
         Ok(())
+    }
+
+    /// Rises with the `beacons` that one period from sample `from` on has, and falls with those that it lacks.
+    fn score(&self, front_end: &FrontEnd, timebase: &Timebase, beacons: &Pilots, from: f64) -> Result<f64> {
+        let (clock, stretch) = (front_end.clock, &mut self.workers.own().stretch);
+        let (mut observation, mut row) =
+            (Observation::default(), vec![Complex32::ZERO; front_end.subcarriers]);
+        let slot_at = |sample: f64| clock.slot_at(timebase.tick_at(sample) as i64 + clock.short_prefix());
+        let mut score = 0.0;
+        for slot in (slot_at(from)..slot_at(front_end.capture_len())).take(beacons.period()) {
+            observation.take(front_end, timebase, beacons, slot, stretch, &mut row)?;
+            score +=
+                observation.neighbours.pairs as f64 * (observation.neighbours.coherence().powi(2) - 0.15);
+        }
+        Ok(score)
     }
 }
 

@@ -308,3 +308,35 @@ fn matlab_waveforms_decode_around_the_other_channels() {
         assert_payload(&folder, 0b1001_1001);
     }
 }
+
+#[test]
+fn blocks_on_a_grid_of_their_own_are_found_beside_a_pdsch() {
+    let folder = Folder::new();
+    // The capture starts in the frame that has the blocks, or in the one that has none.
+    for (ssb, start, blocks) in [
+        ("case = 'A'", "0", 2),
+        ("case = 'A'", "7ms", 1),
+        ("case = 'C'\noffset_to_point_a = 4\nk_ssb = 5", "12ms", 1),
+    ] {
+        let carrier = CARRIER.replace("duration_ms = 2", "duration_ms = 22");
+        folder.write("s.toml", format!("{carrier}[ssb]\n{ssb}\n{}", pdsch("mcs = 4")));
+        folder.ok("generate s.toml -o g.sigmf --set impairments.frequency_offset_hz=21000");
+        let result = folder.json(&format!("analyze g.sigmf --signal s.toml --start {start}"));
+        assert_eq!(
+            (counts(&result, "ssb"), counts(&result, "ue1")[1]),
+            ([blocks, 0], 0),
+            "{ssb} from {start}"
+        );
+    }
+}
+
+#[test]
+fn a_lone_dmrs_is_warned_of() {
+    let folder = Folder::new();
+    for (slots, is_lone) in [("[1]", true), ("[1, 2]", false)] {
+        let keys = format!("mcs = 4\nslots = {slots}\ndmrs.additional_position = 0");
+        let sent = grid(&folder, &format!("{CARRIER}{}", pdsch(&keys)), 1);
+        let result = analyze(&folder, &[send(&sent[0], 30)], "", 0);
+        assert_eq!(result["warnings"].to_string().contains("at one instant only"), is_lone, "{result}");
+    }
+}

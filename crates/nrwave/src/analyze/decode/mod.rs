@@ -116,7 +116,25 @@ pub(super) fn decode(
             ledger.enter(&mut notes, sink)?;
         }
     }
+    if track.stretches.iter().all(|(slots, _)| has_lone_dmrs(component, slots.clone())) {
+        findings.warn(
+            "the PDSCH has a DM-RS at one instant only, so the frequency is rough, and EVM and CRCs may be worse than \
+             the signal; send more slots, an additional DM-RS or a PT-RS",
+        );
+    }
     let is_precoded = component.pdsch.iter().any(|channel| channel.phy.config().precoder.is_some());
     let is_explained = ledger.warn(ports, findings) || is_precoded;
     Ok(Decoded { channels: ledger.channels().collect(), layers: totals, is_explained })
+}
+
+/// Whether `slots` hold a PDSCH, and no two of its pilots at different times to show how the phase turns.
+fn has_lone_dmrs(component: &Component, slots: Range<i64>) -> bool {
+    let instants = slots.map(|slot| {
+        let instants = component.plan(slot).pdsch.iter().map(|sent| {
+            let length = component.pdsch[sent.channel].phy.config().dmrs.length;
+            sent.layout.dmrs_symbols().count() / length + sent.layout.ptrs().runs().len()
+        });
+        instants.max().unwrap_or(0)
+    });
+    instants.sum::<usize>() == 1
 }
