@@ -52,6 +52,17 @@ fn comment_of(line: &str) -> Option<&str> {
     (text.starts_with(' ') || is_titles()).then_some(text)
 }
 
+/// Whether a line starts with two words, as "My capture 2024" and "5G NR, port 1" do and no damaged sample does.
+fn is_prose(line: &str) -> bool {
+    let is_word = |word: &&str| {
+        let bare = word.trim_matches(['"', ',', ';', ':']);
+        bare.ends_with(char::is_alphabetic)
+            && bare.chars().all(char::is_alphanumeric)
+            && bare.parse::<f32>().is_err()
+    };
+    line.split(' ').take(2).filter(is_word).count() == 2
+}
+
 #[derive(Default)]
 struct Parser {
     ports: Option<usize>,
@@ -108,7 +119,8 @@ impl Parser {
             .starts_with(|first: char| first.is_numeric() || first == '#');
         let text = comment.unwrap_or(line);
         let follows_titles = names_i_and_q(&self.title) && !names_i_and_q(text);
-        if comment.is_none() && (numbers > 0 || starts_as_cell || (follows_titles && !names_units(line))) {
+        let may_be_damaged = (numbers > 0 || starts_as_cell) && !is_prose(line);
+        if comment.is_none() && (may_be_damaged || (follows_titles && !names_units(line))) {
             let cause = format!("\"{line:.40}\" is neither a title nor a sample; correct or remove it");
             self.doubtful_title.get_or_insert(invalid(number, &cause));
         } else if !follows_titles {
@@ -117,7 +129,7 @@ impl Parser {
         if !follows_titles {
             text.clone_into(&mut self.title);
         }
-        self.has_settings |= numbers > 0;
+        self.has_settings |= numbers > 0 && !is_prose(line);
         Ok(())
     }
 

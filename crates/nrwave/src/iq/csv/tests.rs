@@ -13,6 +13,8 @@ fn every_spelling_gives_the_same_samples() {
         "0.5,-1\n-2.5e-1,+3",
         "\u{feff}I,Q\r\n0.5,-1\r\n-0.25,3\r\n\r\n",
         "Capture of 3 May, 2026\n\nReal (V);Imag (V);\n0,5;-1;\n;;\n\u{2212}0,25;3,000;\n",
+        "My capture 2024\n0.5,-1\n-0.25,3",
+        "5G NR, port 1\n0.5,-1\n-0.25,3",
         "sep=;\n0,5;-1\r-0,25;3\r\x1a",
         "\"0,5\",\"-1\"\n\"-0,25\",\"3\"\n",
         "% from MATLAB\n   5.0e-01  -1.0e+00\n  -2.5e-01   3.0e+00\n# end\n",
