@@ -115,6 +115,11 @@ impl Context<'_> {
         }
     }
 
+    /// The bandwidth part called `name`, for a table that can do without one.
+    pub fn named_bwp(&self, name: Option<&str>) -> Result<Option<BlockRange>, ConfigError> {
+        name.map(|name| self.bwp(Some(name))).transpose()
+    }
+
     /// The size of CORESET 0, or else of the initial bandwidth part (TS 38.212 7.3.1.0).
     pub fn initial_size(&self) -> Option<usize> {
         let coreset0 = self.coresets.values().find(|coreset| coreset.config().id == 0);

@@ -8,6 +8,7 @@ use nrwave_phy::carrier::{Crb, FrequencyRange};
 use nrwave_phy::channel::pdcch::{Coreset, CoresetConfig, Interleaving, Pdcch, PdcchConfig, PdcchLayout};
 use nrwave_phy::channel::scheduling::{SearchSpace, check_search_space, pdcch_scrambling};
 use nrwave_phy::id::{Rnti, RntiType};
+use nrwave_phy::reference::MappingType;
 use nrwave_phy::transport::{Dci10, Dci10Format, DciCode};
 
 use super::context::{Context, ObstacleKind, look_up};
@@ -69,6 +70,22 @@ fn groups(keys: &CoresetKeys, context: &Context) -> Result<Vec<Crb>, ConfigError
     }
 }
 
+/// CORESET 0 comes from a table, and has none of the settings of the others.
+fn check_coreset_zero(keys: &CoresetKeys, num_rb: usize, context: &Context) -> Result<(), ConfigError> {
+    let settings = [
+        ("interleaving", keys.interleaving.is_some()),
+        ("dmrs_scrambling_id", keys.dmrs_scrambling_id.is_some()),
+        ("precoder_granularity", keys.precoder_granularity == Granularity::AllContiguous),
+    ];
+    if let Some((key, _)) = settings.into_iter().find(|&(_, given)| given) {
+        let message = "this is fixed in CORESET 0; leave it out, or use another id (TS 38.211 7.3.2.2)";
+        return Err(ConfigError::new(key, message));
+    }
+    let sizes: &[usize] = if context.bandwidth.mhz() == 3 { &[12] } else { &[24, 48, 96] };
+    let key = if keys.num_rb.is_some() { "num_rb" } else { "frequency_resources" };
+    ConfigError::check_among(key, num_rb, sizes, "blocks of CORESET 0; TS 38.213 13").map(drop)
+}
+
 pub(super) fn check_coreset(
     name: &str,
     keys: &CoresetKeys,
@@ -100,16 +117,30 @@ pub(super) fn check_coreset(
         shift_index: keys.shift_index,
     });
     if keys.id == 0 {
-        if keys.interleaving.is_some() {
-            return Err(ConfigError::new(
-                "interleaving",
-                "CORESET 0 has a fixed interleaving (TS 38.211 7.3.2.2)",
-            ));
-        }
+        check_coreset_zero(keys, 6 * config.groups.len(), context)?;
         config.interleaving =
             Some(Interleaving { reg_bundle_size: 6, interleaver_size: 2, shift_index: None });
     }
     let coreset = Coreset::new(&context.carrier, config)?;
+    if context
+        .named_bwp(keys.bwp.as_deref())?
+        .is_some_and(|bwp| !coreset.blocks().all(|block| bwp.contains(block)))
+    {
+        return Err(ConfigError::new(
+            "bwp",
+            "the CORESET must lie within this bandwidth part (TS 38.213 10.1)",
+        ));
+    }
+    let at_position_2 = context.keys.pdsch.iter().find(|(_, pdsch)| {
+        MappingType::from(pdsch.mapping_type) == MappingType::A
+            && pdsch.dmrs.type_a_position.unwrap_or(2) == 2
+    });
+    if let Some((pdsch, _)) = at_position_2.filter(|_| keys.duration == 3 && keys.id != 0) {
+        let message = format!(
+            "3 symbols need pdsch.{pdsch}.dmrs.type_a_position = 3; set that, or use 1 or 2 (TS 38.211 7.3.2.2)"
+        );
+        return Err(ConfigError::new("duration", message));
+    }
     let table = format!("coreset.{name}");
     context.note(&table, "CRBs", ranges(coreset.blocks().map(|block| block.0)), "TS 38.213 10.1");
     context.note(&table, "CCEs", coreset.cces(), "TS 38.211 7.3.2.2");
@@ -129,10 +160,16 @@ impl PdcchChannel {
         let (rnti, rnti_type, space) =
             (Rnti(keys.rnti), RntiType::from(keys.rnti_type), SearchSpace::from(keys.search_space));
         check_search_space(rnti_type, space)?;
+        context.named_bwp(keys.bwp.as_deref())?;
+        let c_rnti = keys.c_rnti.map_or(rnti, Rnti);
+        if rnti_type == RntiType::C && c_rnti != rnti {
+            let message = "it differs from rnti, which is the C-RNTI too; leave it out, or change rnti_type (TS 38.213 10.1)";
+            return Err(ConfigError::new("c_rnti", message));
+        }
         let resource = context.keys.coreset[&keys.coreset].mbs.as_ref().map(|name| context.mbs[name]);
         let configured = coreset.config().dmrs_scrambling_id;
         let [n_id, n_rnti] = pdcch_scrambling(
-            rnti,
+            c_rnti,
             rnti_type,
             space,
             configured,
@@ -151,7 +188,7 @@ impl PdcchChannel {
         let first_cce = |slot_in_frame: usize| match (keys.first_cce, keys.candidate, keys.num_candidates) {
             (Some(cce), None, None) => Ok(cce),
             (None, Some(candidate), count) => {
-                let hashed = (space == SearchSpace::Ue).then_some(rnti);
+                let hashed = (space == SearchSpace::Ue).then_some(c_rnti);
                 coreset.candidate_cce(
                     keys.aggregation_level,
                     candidate,
@@ -179,7 +216,10 @@ impl PdcchChannel {
             }) {
                 return Err(ConfigError::new(
                     "coreset",
-                    "an MBS PDCCH must lie within its common MBS frequency resource (TS 38.211 4.4.6)",
+                    format!(
+                        "an MBS PDCCH must lie within its common MBS frequency resource; move coreset.{} (TS 38.211 4.4.6)",
+                        keys.coreset
+                    ),
                 ));
             }
             cces.push(cce);
@@ -227,6 +267,10 @@ impl PdcchChannel {
             context.obstacles[slot].push(obstacles[shape].clone());
         }
 
+        let needs_c_rnti = space == SearchSpace::Ue && (configured.is_some() || keys.candidate.is_some());
+        if needs_c_rnti && rnti_type != RntiType::C && keys.c_rnti.is_none() {
+            context.warn(&table, "rnti stands in for the UE's C-RNTI, which scrambles and places it; give c_rnti (TS 38.211 7.3.2.3)");
+        }
         if let [shape] = shapes.as_slice() {
             context.note(&table, "first CCE", cces[0], "TS 38.213 10.1");
             context.note(

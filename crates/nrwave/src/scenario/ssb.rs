@@ -149,6 +149,10 @@ pub(super) fn add(
         format!("{:06x}", channel.payload(&first, first_frame as u64).mib.message()),
         "TS 38.331 MIB",
     );
+    let block_is_15_khz = if shared { spacing.khz() } else { common_khz } == 15;
+    if block_is_15_khz && place.k_ssb >= SUBCARRIERS_PER_BLOCK {
+        context.warn("ssb", format!("a k_ssb above 11 passes a whole block of 15 kHz; a cell would raise offset_to_point_a instead ({PLACE})"));
+    }
     enter(keys, case, l_max, &place, own.as_mut(), context)?;
     Ok((channel, own))
 }
@@ -260,7 +264,8 @@ fn mib(keys: &SsbKeys, common_khz: u32, k_ssb: usize, context: &Context) -> Resu
             mib.scs_common_is_higher =
                 ConfigError::check_among("n_qcl", keys.n_qcl.unwrap_or(64), &[32, 64], PATTERN)? == 64;
         }
-        _ if keys.n_qcl.is_some() => {
+        // Stating the default asks for nothing.
+        _ if keys.n_qcl.is_some_and(|n_qcl| n_qcl != 8) => {
             let message =
                 format!("it applies only with carrier.shared_spectrum, in FR1 or FR2-2 ({PATTERN})");
             return Err(ConfigError::new("n_qcl", message));

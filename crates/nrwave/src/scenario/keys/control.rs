@@ -58,6 +58,8 @@ pub(crate) struct PdcchKeys {
     /// Default: C-RNTI.
     #[serde(default)]
     pub rnti_type: RntiName,
+    /// The UE's C-RNTI, which scrambles and hashes a UE-specific search space whatever RNTI masks the CRC. Default: `rnti`.
+    pub c_rnti: Option<u16>,
     /// ue (default), type0, mbs or common.
     #[serde(default)]
     pub search_space: SpaceName,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{BlockRange, Crb};
 use nrwave_phy::channel::pdsch::{ResourceBlockGroups, Vrb, VrbContext, VrbMapping};
-use nrwave_phy::channel::scheduling::{Choice, Scheduling};
+use nrwave_phy::channel::scheduling::{Choice, DciFormat, Scheduling};
 use nrwave_phy::grid::Reserved;
 
 use super::Scheduled;
@@ -62,6 +62,13 @@ impl Allocation {
                 outside.0
             );
             return Err(ConfigError::new("num_rb", message));
+        }
+        // A broadcast resource may be wider than the bandwidth part, but not one for multicast.
+        let bwp =
+            context.named_bwp(keys.bwp.as_deref())?.filter(|_| scheduled.dci.format() != DciFormat::F4_0);
+        if bwp.is_some_and(|bwp| part.start() < bwp.start() || part.end() > bwp.end()) {
+            let message = "a multicast resource must lie within the PDSCH's bandwidth part (TS 38.213 18)";
+            return Err(ConfigError::new("mbs", message));
         }
         Ok(Self { mapping, cycle })
     }

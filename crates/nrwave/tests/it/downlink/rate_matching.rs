@@ -15,7 +15,8 @@ const PAGING: &str =
 #[track_caller]
 fn assert_around(others: &str, keys: &str, expected: &Pdsch, taken: &dyn Fn(usize, usize) -> bool) -> Signal {
     // A carrier needs a channel; this one is outside the slot that is compared.
-    let filler = format!("[pdsch.filler]\nrnti = 9\n{UNCODED}slots = [0]\nstart_rb = 50\n");
+    let filler =
+        format!("[pdsch.filler]\nrnti = 9\n{UNCODED}slots = [0]\nstart_rb = 50\ndmrs.type_a_position = 3\n");
     let alone = Signal::new(&format!("{CARRIER}{others}{filler}"));
     let signal = Signal::new(&format!("{CARRIER}{others}{PDSCH}{UNCODED}{keys}")).without(&alone);
     signal.assert_slot(1, &expected.grid(taken, &zeros));

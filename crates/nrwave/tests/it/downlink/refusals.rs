@@ -11,6 +11,10 @@ const PDCCH: &str = "[pdcch.g]\ncoreset = 'c'\nrnti = 2\naggregation_level = 2\n
 const SSB: &str = "[ssb]\ncase = 'C'\n";
 const CSI_RS: &str = "[csi_rs.r]\nrow = 1\nsubcarriers = 1\n";
 const TDD: &str = "[tdd]\nperiod_ms = 1\ndownlink_slots = 1\nuplink_slots = 1\n";
+const BWP: &str = "[bwp.b]\nstart_crb = 10\nnum_rb = 30\n";
+const ZERO: &str = "[coreset.z]\nid = 0\nstart_crb = 6\nduration = 2\n";
+const MULTICAST: &str = "[mbs.m]\nstart_crb = 8\nnum_rb = 20\n[pdsch.a]\nrnti = 1\nmcs = 4\n\
+    scheduling = { dci_format = '4_1', rnti_type = 'G-RNTI', search_space = 'mbs' }\n";
 const SIB1: &str =
     "scheduling = { dci_format = '1_0', rnti_type = 'SI-RNTI', search_space = 'type0', coreset = 'c' }\n";
 
@@ -37,6 +41,18 @@ fn a_wrong_value_is_refused_at_its_line() {
         (&[CORESET, "[pdsch.a]\nrnti = 1\n", SIB1, "mcs = 10"], "pdsch.a.mcs", "38.214 5.1.3.1"),
         (&[CORESET, "[pdsch.a]\nrnti = 1\n", SIB1, "mcs = 9"], "pdsch.a.mcs", "38.214 5.1.3.2"),
         (&[CORESET, PDCCH, "candidate = 1"], "pdcch.g.candidate", "38.213 10.1"),
+        (&[CORESET, PDCCH, "first_cce = 0\nc_rnti = 3"], "pdcch.g.c_rnti", "38.213 10.1"),
+        (&[CORESET, PDCCH, "first_cce = 0\nbwp = 'x'"], "pdcch.g.bwp", "[bwp.x]"),
+        (&[BWP, CORESET, "bwp = 'b'"], "coreset.c.bwp", "38.213 10.1"),
+        (&[MULTICAST, "mbs = 'm'\nbwp = 'x'"], "pdsch.a.bwp", "[bwp.x]"),
+        (&[BWP, MULTICAST, "bwp = 'b'\nmbs = 'm'"], "pdsch.a.mbs", "38.213 18"),
+        (&[ZERO, "num_rb = 18"], "coreset.z.num_rb", "38.213 13"),
+        (&[ZERO, "num_rb = 24\ndmrs_scrambling_id = 1"], "coreset.z.dmrs_scrambling_id", "38.211 7.3.2.2"),
+        (
+            &[PDSCH, "[coreset.c]\nid = 1\nstart_crb = 6\nnum_rb = 6\nduration = 3"],
+            "coreset.c.duration",
+            "38.211 7.3.2.2",
+        ),
         (&[SSB, "k_ssb = 24"], "ssb.k_ssb", "38.211 7.4.3.1"),
         (&[SSB, "offset_to_point_a = 11"], "ssb.offset_to_point_a", "38.211 7.4.3.1"),
         (&[SSB, "candidates = [8]"], "ssb.candidates", "38.213 4.1"),

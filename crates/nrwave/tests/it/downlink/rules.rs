@@ -219,3 +219,24 @@ fn candidates_are_hashed_by_the_coreset_and_the_slot() {
         }
     }
 }
+
+#[test]
+fn the_c_rnti_scrambles_and_places_a_pdcch_for_another_rnti() {
+    let send = |keys: &str| {
+        Signal::new(&format!(
+            "{CARRIER}coreset.c = {{ id = 1, start_crb = 6, num_rb = 42, duration = 2, dmrs_scrambling_id = 9 }}\n\
+             [pdcch.a]\ncoreset = 'c'\naggregation_level = 2\ncandidate = 0\n{keys}"
+        ))
+    };
+    // Uncoded, so that no CRC carries the RNTI.
+    let configured = send("rnti = 500\nrnti_type = 'CS-RNTI'\nc_rnti = 17");
+    configured.assert_explains("pdcch.a", "scrambling c_init", (17 << 16) + 9);
+    configured.assert_close(&configured.grid, &send("rnti = 17").grid, 0.0);
+}
+
+#[test]
+fn the_default_qcl_relation_may_be_stated_without_shared_spectrum() {
+    let [stated, plain] =
+        ["n_qcl = 8", ""].map(|key| Signal::new(&format!("{CARRIER}[ssb]\ncase = 'C'\n{key}")));
+    stated.assert_close(&stated.grid, &plain.grid, 0.0);
+}
