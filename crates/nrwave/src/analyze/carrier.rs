@@ -5,6 +5,7 @@ use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use super::companion::Guide;
 use super::decode::{BlockSink, Track, decode};
 use super::emissions::Emissions;
+use super::limits::exceeds_evm_limit;
 use super::pilots::{Kind, Pilots};
 use super::sync::frame::FrameFinder;
 use super::tracker::Tracker;
@@ -315,6 +316,18 @@ impl<'a> CarrierJob<'a> {
                 "the signal was found only from {} on; what comes before is about as strong but was not measured",
                 milliseconds(start)
             ));
+        }
+        // Every oscillator varies a little, so that is worth a word only where it may explain a failure.
+        let fails = || exceeds_evm_limit(self.component, &walked.totals.figures());
+        if let Some(unsteady) = walked.unsteady.filter(|unsteady| unsteady.jump.is_some() || fails()) {
+            findings.warn(unsteady.warning(front_end.sample_rate_hz));
+        }
+        if let Some(k) = walked.totals.spoilt_subcarrier().filter(|_| fails()) {
+            let cause = match k.min(front_end.subcarriers - 1 - k) {
+                ..3 => "a filter that cuts into the carrier, or an echo",
+                _ => "a spur, carrier leakage or the receiver's DC offset",
+            };
+            findings.warn(format!("most of the error lies around subcarrier {k}; look for {cause}"));
         }
         let prefix = front_end.clock.short_prefix() as f64 * front_end.nominal_samples_per_tick();
         let is_gap = |at: &&super::walk::Break| {

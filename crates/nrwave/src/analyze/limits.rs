@@ -48,6 +48,13 @@ pub(crate) fn evm_limit(modulation: Modulation, frequency_hz: Option<f64>) -> f6
     }
 }
 
+/// Whether the data or the DM-RS read more than the EVM limit.
+pub(super) fn exceeds_evm_limit(component: &Component, figures: &Figures) -> bool {
+    figures.evm_percent.iter().chain(&figures.dmrs_evm_percent).flatten().any(|(name, &percent)| {
+        name.parse().is_ok_and(|modulation| percent > evm_limit(modulation, component.frequency_hz))
+    })
+}
+
 impl Limit {
     fn new(
         name: impl Into<String>,

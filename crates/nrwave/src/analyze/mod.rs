@@ -15,6 +15,7 @@ mod limits;
 mod pilots;
 mod recognize;
 mod result;
+mod steadiness;
 mod sync;
 mod tracker;
 mod walk;

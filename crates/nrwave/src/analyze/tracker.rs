@@ -38,6 +38,31 @@ pub(super) struct Tracker<'a> {
     peak_finder: PeakFinder,
 }
 
+/// Error powers over the pilots' power.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Misfit {
+    /// Within a symbol.
+    pub noise: f64,
+    /// From symbol to symbol. Noise alone gives a sixth of its own power.
+    pub wander: f64,
+}
+
+impl Misfit {
+    /// Whether the pilots wander by more than their noise, and by 1 % at least.
+    pub fn is_unsteady(self) -> bool {
+        self.wander > self.noise.max(1e-4)
+    }
+
+    /// Whether the lock may be a false one, where an earlier interval had as little as `least_noise`.
+    pub fn seems_lost(self, least_noise: f64) -> bool {
+        self.wander > self.noise.max(0.1) || self.noise > (4.0 * least_noise).max(0.003)
+    }
+
+    pub fn total(self) -> f64 {
+        self.noise + self.wander
+    }
+}
+
 /// How one symbol's spectra from two window positions compare, on the subcarriers that have pilots.
 struct WindowComparison {
     product: num_complex::Complex64,
@@ -183,6 +208,11 @@ impl<'a> Tracker<'a> {
             self.observe_again()?;
         }
         Ok(())
+    }
+
+    /// What the last fit leaves of the pilots.
+    pub fn misfit(&self) -> Misfit {
+        Misfit { noise: self.observed().noise(), wander: self.phases.wander() }
     }
 
     /// `observed` without its slots, so that other fields can be borrowed beside them.

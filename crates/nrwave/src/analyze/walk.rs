@@ -9,6 +9,7 @@ use super::Workspace;
 use super::companion::{self, Guide};
 use super::evm::{Meter, Totals};
 use super::pilots::{Observation, Pilots};
+use super::steadiness::{Quantity, Unsteady};
 use super::sync::frame::{Found, FrameFinder, SEARCH_SLOTS};
 use super::tracker::Tracker;
 use crate::front_end::{FrontEnd, Timebase};
@@ -141,6 +142,8 @@ pub(super) struct Walked {
     /// Whether there was no whole interval, so that a part of one was measured.
     pub is_partial: bool,
     pub breaks: Vec<Break>,
+    /// The first jump, or else the first lasting change.
+    pub unsteady: Option<Unsteady>,
     /// The sample where the signal was first found, if something about as strong fills slots before that.
     pub late_start: Option<f64>,
     /// All slots that hold the signal, at most an interval at a time, each with its fit.
@@ -162,6 +165,11 @@ pub(super) struct Walk<'a> {
     tracker: Tracker<'a>,
     meter: Meter,
     first_fit: Option<Timebase>,
+    /// Of any measured interval's pilots.
+    least_noise: f64,
+    /// Where the interval measured last begins, if it was unsteady.
+    unsteady_from: Option<f64>,
+    unsteady: Option<Unsteady>,
     /// Stretches of less than an interval.
     remnants: Vec<(Range<i64>, Timebase)>,
     stretches: Vec<(Range<i64>, Timebase)>,
@@ -183,6 +191,9 @@ impl<'a> Walk<'a> {
             meter: Meter::new(&tracker, layer),
             tracker,
             first_fit: None,
+            least_noise: f64::INFINITY,
+            unsteady_from: None,
+            unsteady: None,
             remnants: Vec::new(),
             stretches: Vec::new(),
             progress,
@@ -224,6 +235,7 @@ impl<'a> Walk<'a> {
             timebase,
             is_partial,
             breaks,
+            unsteady: self.unsteady,
             late_start,
             stretches: self.stretches,
         }))
@@ -290,6 +302,7 @@ impl<'a> Walk<'a> {
     /// Measures interval after interval from slot `first` on. Returns the slot where the signal breaks off, if it does.
     fn follow(&mut self, mut first: i64) -> Result<Option<i64>> {
         let interval = interval_slots(self.tracker.component);
+        let mut relocked = first;
         loop {
             let available = self.slots_within(0.0, 0.25).end;
             self.tracker.observe(first..available.min(first + interval))?;
@@ -309,6 +322,10 @@ impl<'a> Walk<'a> {
             let is_whole = end == first + interval;
             if self.tracker.first_present().is_some() {
                 self.tracker.fit()?;
+                if relocked != first && self.relock(first..end)? {
+                    relocked = first;
+                    continue;
+                }
                 self.stretches.push((first..end, self.tracker.timebase));
                 if is_whole {
                     self.measure()?;
@@ -324,7 +341,54 @@ impl<'a> Walk<'a> {
         }
     }
 
+    /// After a jump in time or frequency the fit can hold on to a false lock. If it seems to for `slots`, searches
+    /// afresh and keeps the better timebase. Returns whether the slots must be observed again.
+    fn relock(&mut self, slots: Range<i64>) -> Result<bool> {
+        let (before, misfit) = (self.tracker.timebase, self.tracker.misfit());
+        if !self.tracker.pilots.has_fixed_channel || !misfit.seems_lost(self.least_noise) {
+            return Ok(false);
+        }
+        let (start, clock) = (self.sample_of(slots.start), self.tracker.front_end.clock);
+        let Some((_, lock)) = self.searcher.search(&[self.tracker.front_end], start)? else {
+            return Ok(false);
+        };
+        let period = clock.slot_start(self.tracker.component.period() as i64) as f64;
+        let lead = |timebase: &Timebase| before.tick_at(start) - timebase.tick_at(start);
+        let mut fresh = Timebase { phase_term_hz: before.phase_term_hz, ..lock.timebase };
+        fresh.anchor_tick += (lead(&fresh) / period).round() * period;
+        if lead(&fresh).abs() > clock.slot_start(1) as f64 {
+            return Ok(false);
+        }
+        self.tracker.timebase = fresh;
+        self.tracker.observe(slots)?;
+        self.tracker.settle()?;
+        let after = self.tracker.timebase;
+        if after.phase_term_hz == before.phase_term_hz && self.tracker.misfit().total() < misfit.total() / 2.0
+        {
+            let is_retuned =
+                (after.frequency_hz - before.frequency_hz).abs() > 100.0 && lead(&after).abs() < 8.0;
+            let quantity = if is_retuned { Quantity::Frequency } else { Quantity::Timing };
+            self.note(Unsteady { quantity, jump: Some([self.unsteady_from.unwrap_or(start), start]) });
+        } else {
+            self.tracker.timebase = before;
+        }
+        Ok(true)
+    }
+
+    fn note(&mut self, unsteady: Unsteady) {
+        if self.unsteady.is_none_or(|known| known.jump.is_none() && unsteady.jump.is_some()) {
+            self.unsteady = Some(unsteady);
+        }
+    }
+
     fn measure(&mut self) -> Result<()> {
+        let misfit = self.tracker.misfit();
+        self.least_noise = self.least_noise.min(misfit.noise);
+        let is_unsteady = self.tracker.pilots.has_fixed_channel && misfit.is_unsteady();
+        self.unsteady_from = is_unsteady.then(|| self.sample_of(self.tracker.observed().slots[0].slot));
+        if is_unsteady && let Some(unsteady) = Unsteady::of(self.tracker.observed(), &self.tracker.timebase) {
+            self.note(unsteady);
+        }
         self.first_fit.get_or_insert(self.tracker.fitted);
         self.meter.measure(&self.tracker)
     }

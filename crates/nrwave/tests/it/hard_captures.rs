@@ -169,3 +169,14 @@ fn two_layers_are_measured_on_whichever_port_holds_them() {
     assert_eq!((mixed.figures.evm_percent, mixed.verdict), (None, Verdict::Inconclusive));
     assert_eq!(analyze(&[&first, &first.clone().scaled(0.0)]).verdict, Verdict::Inconclusive);
 }
+
+#[test]
+fn a_spur_that_fails_the_evm_is_located() {
+    let request = interval("NR-FR1-TM3.1", (5, 30));
+    let shifted = transmit(&request).shifted(55e3);
+    let with_dc = |dbfs: f64| measure(&request, &shifted.clone().map(|_, x| x + amplitude(dbfs)));
+    // The capture's 0 Hz lies 1.8 subcarriers below the carrier's centre, which is subcarrier 66.
+    assert_warns(&with_dc(-34.0), "around subcarrier 64");
+    assert!(!warns(&with_dc(-50.0), "around subcarrier"));
+    assert!(!warns(&measure(&request, &shifted.with_noise(12.0, 1)), "around subcarrier"));
+}

@@ -27,6 +27,7 @@ mod samples;
 mod scenarios;
 mod schema;
 mod shaping;
+mod steadiness;
 mod support;
 mod verdicts;
 mod waveform;

@@ -344,6 +344,16 @@ impl Totals {
         }
     }
 
+    /// The subcarrier that, with two on either side, has most of the error, though they are few of those measured.
+    pub fn spoilt_subcarrier(&self) -> Option<usize> {
+        let error = |k: &usize| self.by_subcarrier[*k].sum;
+        let all = 0..self.by_subcarrier.len();
+        let worst = all.clone().max_by(|a, b| error(a).total_cmp(&error(b)))?;
+        let near: f64 = all.clone().filter(|k| k.abs_diff(worst) <= 2).map(|k| error(&k)).sum();
+        let measured = self.by_subcarrier.iter().filter(|mean| mean.weight > 0.0).count();
+        (measured >= 30 && 2.0 * near > all.map(|k| error(&k)).sum()).then_some(worst)
+    }
+
     /// The channel's gain on each subcarrier over its mean, in dB.
     fn flatness(&self) -> Vec<Option<f32>> {
         let mut mean = Mean::default();

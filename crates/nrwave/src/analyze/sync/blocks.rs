@@ -109,6 +109,18 @@ impl BlockPhases {
         coherent > 0.9 / (1.0 + noise) * total
     }
 
+    /// The share of the power by which the visits differ from the means of their tracks.
+    pub fn wander(&self) -> f64 {
+        let (mut tracks, mut total) = (vec![(Complex64::ZERO, 0.0); self.tracks], 0.0);
+        for (visit, &value) in self.visits.iter().zip(&self.values) {
+            let (track, pilots) = (&mut tracks[visit.track], f64::from(visit.pilots));
+            *track = (track.0 + widen(value), track.1 + pilots);
+            total += widen(value).norm_sqr() / pilots;
+        }
+        let steady = tracks.iter().filter(|track| track.1 > 0.0).map(|(sum, pilots)| sum.norm_sqr() / pilots);
+        1.0 - steady.sum::<f64>() / total
+    }
+
     /// Fits phase = 2 pi t (frequency + clock x subcarrier / 128), with a constant for each track.
     ///
     /// With `unwrap` the phase may turn by less than half a turn between visits. Without, it must stay
