@@ -97,6 +97,25 @@ fn recognize() -> Result<impl FnMut()> {
     })
 }
 
+/// Scans one second of a loaded 20 MHz cell with four beams at 30.72 MS/s, in a known band, on two threads.
+fn scan(band: &str, scs_khz: u32, case: &str, mhz: f64) -> Result<impl FnMut() + use<>> {
+    let scenario = Scenario::from_toml(&format!(
+        r#"version = 1
+        duration_ms = 1000
+        carrier = {{ bandwidth_mhz = 20, scs_khz = {scs_khz}, cell_id = 301, center_frequency_mhz = {mhz} }}
+        ssb = {{ case = "{case}", candidates = [0, 1, 2, 3] }}
+        pdsch.load = {{ rnti = 1, modulation = "64QAM" }}
+        impairments.snr_db = 15"#
+    ))?;
+    let generator = Generator::new(&scenario, &GenerateOptions::default())?;
+    let recording = Recording::from_samples(generator.samples()?, 1, generator.metadata())?;
+    let mut options = nrwave::scan::ScanOptions::default();
+    (options.band, options.threads) = (band.parse().ok(), Some(2));
+    Ok(move || {
+        assert_eq!(nrwave::scan(&recording, &options).expect("samples in memory").cells[0].blocks.len(), 200)
+    })
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
     let capture = folder.path().join("capture.sigmf");
@@ -105,5 +124,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     row("analyze NR-FR1-TM3.1, one thread", Some(10.0), FRAMES, || analyze(&capture, 1))?;
     row("analyze NR-FR1-TM3.1, two threads", None, FRAMES, || analyze(&capture, 2))?;
     row("recognise and analyze 20 MHz, one thread", None, 1, recognize)?;
+    row("scan 1 s in n78, two threads", None, 1, || scan("n78", 30, "C", 3499.68))?;
+    row("scan 1 s in n1, two threads", None, 1, || scan("n1", 15, "A", 2140.85))?;
     Ok(())
 }

@@ -17,6 +17,7 @@ mod measure;
 mod output;
 mod preset;
 mod report;
+pub mod scan;
 mod scenario;
 mod text;
 mod threads;
@@ -32,6 +33,7 @@ pub use generate::{GenerateOptions, Generator, Shaping, Summary};
 pub use nrwave_phy as phy;
 pub use nrwave_phy::Complex32;
 pub use preset::{Preset, SignalOptions, Spacing, presets};
+pub use scan::scan;
 pub use scenario::{
     Compression, Derived, Duplex, Frequencies, Impairments, Payload, PhaseCompensation, PhaseNoiseMask,
     Scenario, SignalInfo,

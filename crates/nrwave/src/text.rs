@@ -1,5 +1,8 @@
 //! Reading and printing what users type: names in any letter case, frequencies and durations.
 
+use std::io::Read;
+use std::path::Path;
+
 use crate::{Error, Result};
 
 /// Defines an enum whose variants have names that parse in any letter case, from options and files alike.
@@ -69,6 +72,30 @@ pub(crate) fn names_schema(names: &[&str]) -> schemars::Schema {
     let patterns: Vec<String> = names.iter().map(|name| name.chars().map(any_case).collect()).collect();
     let pattern = format!("^({})$", patterns.join("|"));
     schemars::json_schema!({ "type": "string", "anyOf": [{ "enum": names }, { "pattern": pattern }] })
+}
+
+/// The text of a file of at most `max_bytes`. Errors say what was `expected`.
+pub(crate) fn read_text(path: &Path, max_bytes: u64, expected: &str) -> Result<String> {
+    let mut bytes = Vec::new();
+    let file = std::fs::File::open(path).map_err(Error::io(path))?;
+    file.take(max_bytes + 1).read_to_end(&mut bytes).map_err(Error::io(path))?;
+    if bytes.len() as u64 > max_bytes {
+        let cause = format!("this is too large; {expected} of at most {} MiB", max_bytes >> 20);
+        return Err(Error::malformed(path, cause));
+    }
+    decode(&bytes).ok_or_else(|| Error::malformed(path, format!("this is not text; {expected} in UTF-8")))
+}
+
+/// UTF-8, or UTF-16 with a byte-order mark as Windows PowerShell writes it.
+fn decode(bytes: &[u8]) -> Option<String> {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        char::decode_utf16(rest.as_chunks().0.iter().copied().map(unit)).collect::<Result<String, _>>().ok()
+    };
+    match bytes {
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        _ => String::from_utf8(bytes.to_vec()).ok(),
+    }
 }
 
 /// The value that `text` names, in any letter case.

@@ -124,6 +124,42 @@ pub fn product_rotated(a: &[Complex32], b: &[Complex32], ramp: Ramp, output: &mu
     vectorized!(simd => run(simd, a, b, ramp, output));
 }
 
+/// `output[n] = a[n] * b[n]`.
+pub fn product(a: &[Complex32], b: &[Complex32], output: &mut [Complex32]) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], output: &mut [Complex32]) {
+        assert!(a.len() == output.len() && b.len() == output.len());
+        for_each_register!(at in output.len(), {
+            let product = Lanes::load_padded(simd, &a[at.clone()]).times(Lanes::load_padded(simd, &b[at.clone()]));
+            product.store_clipped(&mut output[at]);
+        });
+    }
+    vectorized!(simd => run(simd, a, b, output));
+}
+
+/// Replaces `found` by each n with `|samples[n]|^2 > floor[n]`. Both are whole registers long.
+pub(crate) fn find_above(samples: &[Complex32], floor: &[f32], found: &mut Vec<usize>) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, samples: &[Complex32], floor: &[f32], found: &mut Vec<usize>) {
+        // A branch for each 64 values is mispredicted far less often than one for each register.
+        for (word, (samples, floor)) in samples.chunks(64).zip(floor.chunks(64)).enumerate() {
+            let (lanes, mut above) = (Lanes::<S>::LEN, 0);
+            for (index, (samples, floor)) in
+                samples.chunks_exact(lanes).zip(floor.chunks_exact(lanes)).enumerate()
+            {
+                let mask = Lanes::load(simd, samples).power().simd_gt(S::f32s::from_slice(simd, floor));
+                above |= mask.to_bitmask() << (index * lanes);
+            }
+            while above != 0 {
+                found.push(64 * word + above.trailing_zeros() as usize);
+                above &= above - 1;
+            }
+        }
+    }
+    found.clear();
+    vectorized!(simd => run(simd, samples, floor, found));
+}
+
 /// `output[n] = input[n] * factor`.
 pub fn scale(input: &[Complex32], factor: Complex32, output: &mut [Complex32]) {
     #[inline(always)]

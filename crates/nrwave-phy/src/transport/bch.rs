@@ -60,7 +60,8 @@ impl Mib {
             | u32::from(self.spare)
     }
 
-    fn from_message(message: u32) -> Self {
+    /// The MIB in a BCCH-BCH message, without the bits that travel beside it.
+    pub fn from_message(message: u32) -> Self {
         let field = |shift: u32, mask: u32| (message >> shift & mask) as usize;
         Self {
             sfn: field(17, 63) << 4,

@@ -212,7 +212,7 @@ impl Analysis {
 }
 
 impl CaptureInfo {
-    fn of(recording: &Recording, center_frequency_hz: Option<f64>) -> Result<Self> {
+    pub(crate) fn of(recording: &Recording, center_frequency_hz: Option<f64>) -> Result<Self> {
         let (sample_rate_hz, samples, ports) =
             (recording.sample_rate_hz()?, recording.len(), recording.ports());
         Ok(Self { sample_rate_hz, center_frequency_hz, samples, ports })

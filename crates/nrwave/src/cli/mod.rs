@@ -11,6 +11,7 @@ mod options;
 mod print;
 mod read_back;
 mod report;
+mod scan;
 mod schema;
 
 use std::ffi::OsString;
@@ -53,6 +54,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Measure a capture: EVM, frequency error and more, with a verdict
     Analyze(analyze::Arguments),
+    /// Find the cells in a capture, and decode their MIB and SIB1
+    Scan(scan::Arguments),
     /// Change a recording's format, rate, length or level
     Convert(convert::Arguments),
     /// Show a signal's derived values, each with the clause that chose it
@@ -108,6 +111,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
     match command {
         Command::Generate(arguments) => generate::run(&arguments, common),
         Command::Analyze(arguments) => analyze::run(&arguments, common),
+        Command::Scan(arguments) => scan::run(&arguments, common),
         Command::Convert(arguments) => convert::run(&arguments, common),
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),

@@ -56,7 +56,7 @@ impl SignalArguments {
 }
 
 /// Parses `20`, `20.0`, `20M` or `20MHz` for the `unit` "mhz".
-fn whole_number_of(text: &str, unit: &str) -> Result<u32, String> {
+pub(super) fn whole_number_of(text: &str, unit: &str) -> Result<u32, String> {
     let lower = text.trim().to_lowercase();
     let number = lower.strip_suffix(unit).or(lower.strip_suffix(&unit[..1])).unwrap_or(&lower);
     let whole =

@@ -9,7 +9,7 @@ use toml::de::DeTable;
 use toml::{Table, Value};
 
 use super::keys::{ComponentKeys, WaveformKeys};
-use crate::text::closest;
+use crate::text::{closest, read_text};
 use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
@@ -34,17 +34,7 @@ pub(crate) struct Document {
 
 impl Document {
     pub fn read(path: &Path) -> Result<Self> {
-        let mut bytes = Vec::new();
-        let file = std::fs::File::open(path).map_err(Error::io(path))?;
-        file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(Error::io(path))?;
-        if bytes.len() as u64 > MAX_FILE_BYTES {
-            return Err(Error::malformed(
-                path,
-                "this is no scenario: a scenario is a TOML file of at most 4 MiB",
-            ));
-        }
-        let text = decode(&bytes)
-            .ok_or_else(|| Error::malformed(path, "this is not text; a scenario is a TOML file in UTF-8"))?;
+        let text = read_text(path, MAX_FILE_BYTES, "a scenario is a TOML file")?;
         Ok(Self {
             folder: path.parent().unwrap_or(path).to_owned(),
             ..Self::parse(&text, Some(&path.display().to_string()))?
@@ -243,18 +233,6 @@ impl Document {
 /// The path of `key` within `table`.
 pub(crate) fn key_path<'a>(table: &'a [String], key: &[&'a str]) -> Vec<&'a str> {
     table.iter().map(String::as_str).chain(key.iter().copied()).collect()
-}
-
-/// UTF-8, or UTF-16 with a byte-order mark as Windows PowerShell writes it.
-fn decode(bytes: &[u8]) -> Option<String> {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        char::decode_utf16(rest.as_chunks().0.iter().copied().map(unit)).collect::<Result<String, _>>().ok()
-    };
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        _ => String::from_utf8(bytes.to_vec()).ok(),
-    }
 }
 
 fn line_at(text: &str, offset: usize) -> usize {

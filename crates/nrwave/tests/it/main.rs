@@ -24,6 +24,7 @@ mod read_back;
 mod recognition;
 mod report;
 mod samples;
+mod scan;
 mod scenarios;
 mod schema;
 mod shaping;

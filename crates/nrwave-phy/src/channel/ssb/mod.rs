@@ -2,12 +2,14 @@
 
 mod case;
 mod receive;
+mod search;
 mod sequence;
 
 use std::ops::Range;
 
 pub use case::SsbCase;
 pub use receive::SsbLayout;
+pub use search::{PssPeak, PssScratch, PssSearch, detect_sss};
 pub use sequence::{DMRS_LEN, SYNC_LEN, pbch_dmrs, pss, sss};
 
 use super::{TransmitScratch, amplitude};

@@ -7,6 +7,7 @@ use crate::bits::Bits;
 use crate::id::CellId;
 use crate::reference::qpsk_at;
 use crate::sequence::Gold;
+use crate::simd::vectorized;
 
 /// The length of the PSS and of the SSS.
 pub const SYNC_LEN: usize = 127;
@@ -37,7 +38,11 @@ const fn m_sequence(mut state: u8, tap: u32) -> [f32; SYNC_LEN] {
 /// # Ok::<(), nrwave_phy::ConfigError>(())
 /// ```
 pub fn pss(cell_id: CellId) -> [f32; SYNC_LEN] {
-    from_fn(|n| PSS[(n + 43 * usize::from(cell_id.get() % 3)) % SYNC_LEN])
+    pss_of_sector(usize::from(cell_id.get() % 3))
+}
+
+pub(super) fn pss_of_sector(sector: usize) -> [f32; SYNC_LEN] {
+    from_fn(|n| PSS[(n + 43 * sector) % SYNC_LEN])
 }
 
 /// The secondary synchronisation signal.
@@ -45,6 +50,30 @@ pub fn sss(cell_id: CellId) -> [f32; SYNC_LEN] {
     let (group, sector) = (usize::from(cell_id.get() / 3), usize::from(cell_id.get() % 3));
     let (m0, m1) = (15 * (group / 112) + 5 * sector, group % 112);
     from_fn(|n| SSS[0][(n + m0) % SYNC_LEN] * SSS[1][(n + m1) % SYNC_LEN])
+}
+
+/// The group of the SSS in `sector` that correlates best with `values`, and the power of that correlation.
+pub(super) fn best_sss(sector: usize, values: &[Complex32; SYNC_LEN]) -> (usize, f32) {
+    let twice = [SSS[1]; 2];
+    let mut best = (0, 0.0);
+    vectorized!(_ => {
+        for third in 0..3 {
+            let (mut re, mut im) = ([0f32; 112], [0f32; 112]);
+            for (n, value) in values.iter().enumerate() {
+                let value = value * SSS[0][(n + 15 * third + 5 * sector) % SYNC_LEN];
+                for (m1, sign) in twice.as_flattened()[n..][..112].iter().enumerate() {
+                    re[m1] += value.re * sign;
+                    im[m1] += value.im * sign;
+                }
+            }
+            for (m1, (re, im)) in re.iter().zip(im).enumerate() {
+                if re * re + im * im > best.1 {
+                    best = (112 * third + m1, re * re + im * im);
+                }
+            }
+        }
+    });
+    best
 }
 
 /// The PBCH's DM-RS at unit power. `index`, taken modulo 8, is [`Ssb::dmrs_index`](super::Ssb::dmrs_index).

@@ -1,0 +1,402 @@
+//! Receiving one SS/PBCH block whose place is roughly known: its cell, its PBCH and its measurements.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use nrwave_phy::bits::Bits;
+use nrwave_phy::carrier::{Carrier, Crb, Numerology, SymbolClock};
+use nrwave_phy::channel::TransmitScratch;
+use nrwave_phy::channel::ssb::{self, SYNC_LEN, SYNC_START, Ssb, SsbConfig};
+use nrwave_phy::coding::polar::PolarScratch;
+use nrwave_phy::dsp::{phasor, vector};
+use nrwave_phy::grid::Grid;
+use nrwave_phy::id::CellId;
+use nrwave_phy::llr;
+use nrwave_phy::modulation::Modulation;
+use nrwave_phy::transport::BchPayload;
+
+use super::fit::{EMPTY, Elements, Fit, Fitter, PREFIX, SYMBOLS, USEFUL, WIDTH};
+use crate::front_end::{FrontEnd, Stretch, Timebase};
+use crate::iq::Recording;
+use crate::{Complex32, Result};
+
+/// The samples of a symbol with its prefix.
+pub(super) const SYMBOL: usize = USEFUL + PREFIX;
+/// No block has a long prefix in it, so these symbols of a slot can stand for any.
+const FIRST_SYMBOL: i64 = 2;
+const SYNC: Range<usize> = SYNC_START..SYNC_START + SYNC_LEN;
+/// What a 3 MHz channel keeps of a block (TS 38.211 7.4.3.1).
+const UNPUNCTURED: Range<usize> = 48..192;
+/// The strength of the PSS and SSS together, and the standard deviations of the DM-RS, that deserve a decoding.
+const LEAST_SYNC: f32 = 14.0;
+const LEAST_DMRS: f32 = 3.5;
+
+/// Where a block lies in a capture.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Spot {
+    /// The start of the PSS symbol's prefix.
+    pub sample: f64,
+    /// Subcarrier 120 above the capture's 0 Hz.
+    pub frequency_hz: f64,
+}
+
+/// What a block may look like.
+#[derive(Clone, Copy)]
+pub(super) struct Formats {
+    /// The numbers of candidates to try, likeliest first.
+    pub l_max: &'static [usize],
+    pub may_be_punctured: bool,
+}
+
+/// A block with a good CRC.
+#[derive(Clone, Debug)]
+pub(super) struct Sighting {
+    pub numerology: Numerology,
+    pub cell_id: CellId,
+    pub payload: BchPayload,
+    pub l_max: usize,
+    pub punctured: bool,
+    /// Its frequency comes from within the symbols, with the standard deviation `deviation_hz`.
+    pub spot: Spot,
+    pub deviation_hz: f64,
+    /// The frequency less that of the phase term, from symbol to symbol and so modulo the symbol rate.
+    pub stepping_hz: f64,
+    /// For one element: the power of the SSS, of noise and interference, and of all that was received.
+    pub signal: f64,
+    pub noise: f64,
+    pub total: f64,
+}
+
+/// A receiver for the blocks of one spacing in one recording.
+pub(super) struct BlockReceiver<'a> {
+    front_end: FrontEnd<'a>,
+    stretch: Stretch,
+    /// The block that was last demodulated, times `gain`, which brings it to unit power.
+    received: Elements,
+    gain: f32,
+    fitter: Fitter,
+    grid: Grid,
+    transmit: TransmitScratch,
+    polar: PolarScratch,
+}
+
+impl<'a> BlockReceiver<'a> {
+    pub fn new(recording: &'a Recording, numerology: Numerology) -> Result<Self> {
+        let carrier = Carrier::new(SymbolClock::normal(numerology), Crb(0), WIDTH / 12, CellId::default())
+            .expect("20 blocks are a carrier");
+        Ok(Self {
+            front_end: FrontEnd::new(recording, 0, &carrier, None)?,
+            stretch: Stretch::default(),
+            received: EMPTY,
+            gain: 1.0,
+            fitter: Fitter::new(),
+            grid: Grid::new(&carrier, 1),
+            transmit: TransmitScratch::default(),
+            polar: PolarScratch::default(),
+        })
+    }
+
+    /// The rate of the samples that blocks are received from.
+    pub fn rate_hz(&self) -> f64 {
+        USEFUL as f64 * self.front_end.clock.numerology().spacing_hz()
+    }
+
+    /// The capture's samples in one of those.
+    pub fn stride(&self) -> f64 {
+        self.front_end.sample_rate_hz / self.rate_hz()
+    }
+
+    /// Whether the capture holds a block at `spot`, give or take a prefix.
+    pub fn holds(&self, spot: Spot) -> bool {
+        let [start, end] =
+            [PREFIX, SYMBOLS * SYMBOL - PREFIX].map(|at| spot.sample + at as f64 * self.stride());
+        start >= 0.0 && end <= self.front_end.capture_len()
+    }
+
+    fn load(&mut self, spot: Spot, symbols: Range<i64>) -> Result<Timebase> {
+        let start = self.front_end.clock.symbol_start(FIRST_SYMBOL);
+        let timebase = Timebase {
+            anchor_tick: start as f64,
+            resample: true,
+            ..self.front_end.search_timebase(spot.sample, spot.frequency_hz)
+        };
+        let tick = |symbol: i64| start + symbol * SYMBOL as i64 * SymbolClock::USEFUL_TICKS / USEFUL as i64;
+        self.front_end.load(&timebase, tick(symbols.start)..tick(symbols.end), &mut self.stretch)?;
+        Ok(timebase)
+    }
+
+    /// Demodulates the first `symbols` of a block.
+    fn demodulate(&mut self, spot: Spot, symbols: usize) -> Result<()> {
+        let timebase = self.load(spot, 0..symbols as i64)?;
+        let rows = &mut self.received[..symbols];
+        for (row, symbol) in rows.iter_mut().zip(FIRST_SYMBOL..) {
+            self.front_end.spectrum(&mut self.stretch, &timebase, symbol, 0.0).copy_to(row);
+        }
+        let elements = rows.as_flattened_mut();
+        let gain = (elements.len() as f64 / vector::energy_and_peak(elements).0).sqrt() as f32;
+        self.gain = if gain.is_normal() { gain } else { 0.0 };
+        elements.iter_mut().for_each(|element| *element *= self.gain);
+        Ok(())
+    }
+
+    /// The cell whose SSS follows the PSS of `sector` at `spot`, and [its strength](ssb::detect_sss).
+    pub fn identify(&mut self, spot: Spot, sector: usize) -> Result<(CellId, f32)> {
+        self.demodulate(spot, 3)?;
+        let mut sent = sync_elements(CellId::new(sector as u32).unwrap_or_default());
+        sent[2] = EMPTY[2];
+        let channel = self.fitter.fit(&self.received, &sent).channel;
+        let values =
+            std::array::from_fn(|n| self.received[2][SYNC_START + n] * channel[SYNC_START + n].conj());
+        Ok(ssb::detect_sss(sector, &values))
+    }
+
+    /// Decodes and measures a block of `cell_id` near `spot`.
+    pub fn decode(&mut self, spot: Spot, cell_id: CellId, formats: Formats) -> Result<Option<Sighting>> {
+        let sync = sync_elements(cell_id);
+        self.demodulate(spot, SYMBOLS)?;
+        let fit = self.fitter.fit(&self.received, &sync);
+        if fit.strength < LEAST_SYNC {
+            return Ok(None);
+        }
+        let spot = self.improve(spot, &fit, &sync).0;
+        if !self.holds(spot) {
+            return Ok(None);
+        }
+        self.demodulate(spot, SYMBOLS)?;
+        // Another cell may have the same PSS, which then misleads.
+        for has_pss in [true, false] {
+            for punctured in [false, true].into_iter().take(1 + usize::from(formats.may_be_punctured)) {
+                let sync = if has_pss { sync } else { [EMPTY[0], sync[1], sync[2], sync[3]] };
+                if let Some((ssb, payload)) = self.read_pbch(cell_id, &sync, formats.l_max, punctured) {
+                    let l_max = ssb.config().l_max;
+                    let punctured = formats.may_be_punctured && self.is_punctured(cell_id, l_max, &payload);
+                    return self.measure(spot, &block_of(cell_id, l_max, punctured), &payload).map(Some);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn read_pbch(
+        &mut self,
+        cell_id: CellId,
+        sync: &Elements,
+        l_max: &[usize],
+        punctured: bool,
+    ) -> Option<(Ssb, BchPayload)> {
+        let ssb = block_of(cell_id, l_max[0], punctured);
+        let sent = ssb.sent_subcarriers();
+        let pilots = |index: usize| {
+            let all = ssb.dmrs_positions().zip(ssb::pbch_dmrs(cell_id, index));
+            all.filter(|((_, k), _)| sent.contains(k))
+        };
+        let fits = (0..8).map(|index| {
+            let mut known = *sync;
+            pilots(index).for_each(|((symbol, k), value)| known[symbol][k] = value);
+            (index, self.fitter.fit(&self.received, &known), known)
+        });
+        let (index, fit, known) = fits.min_by(|a, b| a.1.noise.total_cmp(&b.1.noise))?;
+        let channel: Elements = std::array::from_fn(|symbol| fit.row(symbol));
+        let (mut agreement, mut energy) = (0.0, 0.0);
+        for ((symbol, k), value) in pilots(index) {
+            agreement += (self.received[symbol][k] * (channel[symbol][k] * value).conj()).re;
+            energy += channel[symbol][k].norm_sqr();
+        }
+        if agreement <= LEAST_DMRS * (energy * fit.noise / 2.0).sqrt() {
+            return None;
+        }
+
+        // Other cells' data come and go by the symbol, and a tone spoils a few elements.
+        let noise: [f32; SYMBOLS] = std::array::from_fn(|l| {
+            let errors = (0..WIDTH).filter(|&k| known[l][k] != Complex32::ZERO);
+            let errors = errors.map(|k| (self.received[l][k] - channel[l][k] * known[l][k]).norm_sqr());
+            let (sum, count) =
+                errors.fold((30.0 * fit.noise, 30.0), |(sum, count), error| (sum + error, count + 1.0));
+            sum / count
+        });
+        let (symbols, sinr): (Vec<Complex32>, Vec<f32>) = ssb
+            .data_positions()
+            .map(|(l, k)| {
+                let (value, gain) = (self.received[l][k], channel[l][k]);
+                if !sent.contains(&k) || !gain.norm_sqr().is_normal() {
+                    return (Complex32::ZERO, 0.0);
+                }
+                let excess = value.norm_sqr() - 2.0 * gain.norm_sqr() - 5.0 * noise[l];
+                (value / gain, gain.norm_sqr() / (noise[l] + excess.max(0.0)))
+            })
+            .unzip();
+        let (mut llrs, mut sequence) = (Vec::new(), Bits::new());
+        l_max.iter().find_map(|&l_max| {
+            let ssb = block_of(cell_id, l_max, punctured);
+            llr::demap(Modulation::Qpsk, &symbols, &sinr, &mut llrs);
+            llr::descramble(ssb.scrambler(index), &mut llrs, &mut sequence);
+            let payload = ssb.code().decode(&llrs, index, &mut self.polar)?;
+            (ssb.dmrs_index(payload.candidate, payload.half_frame) == index).then_some((ssb, payload))
+        })
+    }
+
+    /// The elements of a block, without the PSS, whose level is open (TS 38.213 4.1).
+    fn elements(&mut self, ssb: &Ssb, payload: &BchPayload) -> Elements {
+        self.grid.clear();
+        ssb.transmit(payload, 0, ssb.sent_subcarriers().start, &mut self.grid, &mut self.transmit);
+        let mut sent = EMPTY;
+        (1..SYMBOLS).for_each(|symbol| sent[symbol].copy_from_slice(self.grid.symbol(0, symbol)));
+        sent
+    }
+
+    /// Whether the block's outer subcarriers lack what the inner ones have.
+    fn is_punctured(&mut self, cell_id: CellId, l_max: usize, payload: &BchPayload) -> bool {
+        let sent = self.elements(&block_of(cell_id, l_max, false), payload);
+        let ratio = |symbol: usize, k: usize| self.received[symbol][k] * sent[symbol][k].conj();
+        let level = |subcarriers: Range<usize>| {
+            let sums = |symbol| {
+                subcarriers.clone().step_by(8).map(move |k| (k..k + 8).map(|k| ratio(symbol, k)).sum())
+            };
+            let products = sums(1).zip(sums(3)).map(|(a, b): (Complex32, Complex32)| a * b.conj());
+            products.sum::<Complex32>() / subcarriers.len() as f32
+        };
+        let (inner, outer) =
+            (level(UNPUNCTURED), level(0..UNPUNCTURED.start) + level(UNPUNCTURED.end..WIDTH));
+        (outer * inner.conj()).re < 0.3 * inner.norm_sqr()
+    }
+
+    /// Measures a known block near `spot`.
+    fn measure(&mut self, mut spot: Spot, ssb: &Ssb, payload: &BchPayload) -> Result<Sighting> {
+        let sent = self.elements(ssb, payload);
+        let fit = self.fitter.fit(&self.received, &sent);
+        spot = self.improve(spot, &fit, &sent).0;
+        self.demodulate(spot, SYMBOLS)?;
+        let fit = self.fitter.fit(&self.received, &sent);
+        let (better, deviation_hz) = self.improve(spot, &fit, &sent);
+        let (noise, total) = self.noise_and_total(ssb, &fit, &sent);
+        Ok(Sighting {
+            numerology: self.front_end.clock.numerology(),
+            cell_id: ssb.cell_id(),
+            payload: *payload,
+            l_max: ssb.config().l_max,
+            punctured: ssb.config().punctured,
+            spot: better,
+            deviation_hz,
+            stepping_hz: spot.frequency_hz + fit.step * self.rate_hz() / SYMBOL as f64,
+            signal: vector::energy_and_peak(&fit.channel[SYNC]).0
+                / SYNC_LEN as f64
+                / f64::from(self.gain).powi(2),
+            noise,
+            total,
+        })
+    }
+
+    /// The noise, from how the symbols of each subcarrier differ, and the power of all that is received.
+    fn noise_and_total(&self, ssb: &Ssb, fit: &Fit, sent: &Elements) -> (f64, f64) {
+        let undo: [Complex32; SYMBOLS] = std::array::from_fn(|symbol| phasor(-fit.step * symbol as f64));
+        let (mut scatter, mut spare, mut total) = (0.0, 0, 0.0);
+        for k in ssb.sent_subcarriers() {
+            let known = (0..SYMBOLS).filter(|&l| sent[l][k] != Complex32::ZERO);
+            let ratios = known.map(|l| self.received[l][k] * sent[l][k].conj() * undo[l]);
+            let count = ratios.clone().count();
+            let mean = ratios.clone().sum::<Complex32>() / count as f32;
+            scatter += ratios.map(|ratio| (ratio - mean).norm_sqr()).sum::<f32>();
+            spare += count - 1;
+            total += self.received.iter().map(|row| row[k].norm_sqr()).sum::<f32>();
+        }
+        let mean = |sum: f32, count: usize| f64::from(sum) / count as f64 / f64::from(self.gain).powi(2);
+        (mean(scatter.max(1e-9), spare), mean(total, SYMBOLS * ssb.subcarriers()))
+    }
+
+    /// Demodulates and fits a block that has been decoded.
+    fn revisit(&mut self, sighting: &Sighting) -> Result<(Ssb, Elements, Fit)> {
+        let ssb = block_of(sighting.cell_id, sighting.l_max, sighting.punctured);
+        let sent = self.elements(&ssb, &sighting.payload);
+        self.demodulate(sighting.spot, SYMBOLS)?;
+        let fit = self.fitter.fit(&self.received, &sent);
+        Ok((ssb, sent, fit))
+    }
+
+    /// Gives a block that was decoded from cleaned samples the interference that it has in this recording.
+    pub fn remeasure(&mut self, sighting: &mut Sighting) -> Result<()> {
+        let (ssb, sent, fit) = self.revisit(sighting)?;
+        (sighting.noise, sighting.total) = self.noise_and_total(&ssb, &fit, &sent);
+        Ok(())
+    }
+
+    /// The equalized PBCH of a block.
+    pub fn constellation(&mut self, sighting: &Sighting) -> Result<Vec<Complex32>> {
+        let (ssb, _, fit) = self.revisit(sighting)?;
+        let channel: Elements = std::array::from_fn(|symbol| fit.row(symbol));
+        let data = ssb.data_positions().filter(|(_, k)| ssb.sent_subcarriers().contains(k));
+        Ok(data.map(|(l, k)| self.received[l][k] / channel[l][k]).filter(|x| x.is_finite()).collect())
+    }
+
+    /// The samples from `margin` symbols before a block to as many after it, tuned to it and without it.
+    pub fn without(&mut self, sighting: &Sighting, margin: usize) -> Result<Vec<Complex32>> {
+        let (_, mut sent, fit) = self.revisit(sighting)?;
+        sent[0] = sync_elements(sighting.cell_id)[0];
+        let mut pss = fit.channel;
+        vector::product(&fit.channel, &sent[0], &mut pss);
+        let level = vector::correlate(&self.received[0], &pss).re / vector::energy_and_peak(&pss).0 as f32;
+        if level > (1.0 + 2f32.sqrt()) / 2.0 {
+            sent[0].iter_mut().for_each(|value| *value *= 2f32.sqrt());
+        }
+        self.load(sighting.spot, -(margin as i64)..(SYMBOLS + margin) as i64)?;
+        let mut samples = self.stretch.samples().to_vec();
+        for (symbol, samples) in samples[margin * SYMBOL..].chunks_mut(SYMBOL).enumerate().take(SYMBOLS) {
+            let ideal = ideal_symbol(&mut self.fitter, &fit, &sent, symbol);
+            samples.iter_mut().zip(ideal).for_each(|(sample, ideal)| *sample -= ideal / self.gain);
+        }
+        Ok(samples)
+    }
+
+    /// `spot` with the delay of `fit` and the frequency error that shows within the symbols, which the phase
+    /// term cannot disturb; and the standard deviation of that frequency.
+    fn improve(&mut self, spot: Spot, fit: &Fit, sent: &Elements) -> (Spot, f64) {
+        let (mut turning, mut leverage) = (0.0, 0.0);
+        for (symbol, samples) in self.stretch.samples().chunks(SYMBOL).enumerate().take(SYMBOLS) {
+            let pairs = samples.iter().zip(ideal_symbol(&mut self.fitter, fit, sent, symbol));
+            let (mut quadrature, mut power) = ([0.0; 2], [0.0; 3]);
+            for ((sample, ideal), n) in pairs.skip(PREFIX / 2).take(USEFUL).zip(0..) {
+                let (n, product) = (f64::from(n), f64::from((sample * self.gain * ideal.conj()).im));
+                let own = f64::from(ideal.norm_sqr());
+                quadrature = [quadrature[0] + product, quadrature[1] + n * product];
+                power = [power[0] + own, power[1] + n * own, power[2] + n * n * own];
+            }
+            if power[0] > 0.0 {
+                let middle = power[1] / power[0];
+                turning += quadrature[1] - middle * quadrature[0];
+                leverage += power[2] - middle * power[1];
+            }
+        }
+        let (per_radian, most) = (self.rate_hz() / TAU, 0.5 * self.rate_hz() / USEFUL as f64);
+        let error_hz =
+            if leverage > 0.0 { (turning / leverage * per_radian).clamp(-most, most) } else { 0.0 };
+        let variance = USEFUL as f64 * f64::from(fit.noise) / (2.0 * leverage);
+        let sample = spot.sample + fit.delay * self.stride();
+        (Spot { sample, frequency_hz: spot.frequency_hz + error_hz }, variance.sqrt() * per_radian)
+    }
+}
+
+/// The samples, prefix first, that `symbol` of `sent` gives through the channel of `fit`.
+fn ideal_symbol<'a>(
+    fitter: &'a mut Fitter,
+    fit: &Fit,
+    sent: &Elements,
+    symbol: usize,
+) -> impl Iterator<Item = &'a Complex32> + use<'a> {
+    let mut row = EMPTY[0];
+    vector::product(&fit.row(symbol), &sent[symbol], &mut row);
+    let useful = fitter.modulate(&row);
+    useful[USEFUL - PREFIX..].iter().chain(useful)
+}
+
+/// The PSS and the SSS.
+fn sync_elements(cell_id: CellId) -> Elements {
+    let mut elements = EMPTY;
+    elements[0][SYNC].copy_from_slice(&ssb::pss(cell_id).map(Complex32::from));
+    elements[2][SYNC].copy_from_slice(&ssb::sss(cell_id).map(Complex32::from));
+    elements
+}
+
+fn block_of(cell_id: CellId, l_max: usize, punctured: bool) -> Ssb {
+    let mut config = SsbConfig::default();
+    (config.l_max, config.punctured) = (l_max, punctured);
+    Ssb::new(cell_id, config).expect("a number of candidates that the standard has")
+}

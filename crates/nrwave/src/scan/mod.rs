@@ -1,0 +1,157 @@
+//! Finding the cells in a recording, with no prior knowledge, and decoding what they broadcast.
+
+// `plan` chooses frequencies and spacings, `search` finds each `block` there, `cell` puts the blocks together,
+// and `sib1` goes on from the MIB.
+mod block;
+mod cell;
+mod describe;
+mod fit;
+mod known;
+mod plan;
+mod result;
+mod search;
+
+pub use known::KnownCell;
+use nrwave_phy::raster::Band;
+pub use result::*;
+
+use crate::iq::Recording;
+use crate::text::with_prefix;
+use crate::threads::Workers;
+use crate::{CaptureInfo, Result};
+use block::BlockReceiver;
+use cell::Sightings;
+use describe::Identity;
+use plan::Plan;
+
+/// How to [`scan`]. The default needs no change for a cell in a licensed band.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ScanOptions {
+    /// The radio frequency of the recording's 0 Hz, in place of its metadata's.
+    pub center_frequency_hz: Option<f64>,
+    /// Search this band's raster alone.
+    pub band: Option<Band>,
+    /// Search for blocks with this spacing, whatever the band has.
+    pub scs_khz: Option<u32>,
+    /// Read the blocks as those of shared spectrum (NR-U), and search the unlicensed bands too.
+    pub shared_spectrum: bool,
+    /// Search every frequency, as is done when the centre is unknown.
+    pub off_raster: bool,
+    /// Cells whose SIB1 is looked for even if the capture has none of their blocks.
+    pub known_cells: Vec<KnownCell>,
+    /// Default: all cores. It never changes a result.
+    pub threads: Option<usize>,
+}
+
+/// Finds the cells in the first port of `recording`. A capture without any is no error.
+///
+/// ```
+/// use nrwave::{GenerateOptions, Generator, Scenario, iq::Recording};
+///
+/// let scenario = Scenario::from_toml(r#"
+///     version = 1
+///     duration_ms = 1
+///     carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 42, center_frequency_mhz = 3499.68 }
+///     ssb = { case = "C" }
+/// "#)?;
+/// let generator = Generator::new(&scenario, &GenerateOptions::default())?;
+/// let recording = Recording::from_samples(generator.samples()?, 1, generator.metadata())?;
+///
+/// let scan = nrwave::scan(&recording, &Default::default())?;
+/// assert_eq!((scan.cells[0].cell_id, scan.cells[0].gscn), (42, Some(7846)));
+/// # Ok::<(), nrwave::Error>(())
+/// ```
+pub fn scan(recording: &Recording, options: &ScanOptions) -> Result<Scan> {
+    scan_observed(recording, options, &|_| {})
+}
+
+/// As [`scan`], telling `progress` the fraction that is done.
+pub(crate) fn scan_observed(
+    recording: &Recording,
+    options: &ScanOptions,
+    progress: &(dyn Fn(f64) + Sync),
+) -> Result<Scan> {
+    let (rate, mut warnings) = (recording.sample_rate_hz()?, recording.warnings().to_vec());
+    if recording.ports() > 1 {
+        warnings.push("only the first channel is scanned; choose another with --channel".to_owned());
+    }
+    let plan = &Plan::new(recording, options, &mut warnings)?;
+    let known: Vec<Identity> =
+        options.known_cells.iter().map(|cell| cell.placed(plan)).collect::<Result<_>>()?;
+    let (mut sightings, mut damaged) = (Vec::new(), None);
+    for (sweep, index) in plan.sweeps.iter().zip(0..) {
+        let progress = |done: f64| progress((f64::from(index) + done) / plan.sweeps.len() as f64);
+        let findings = search::search(recording, plan, sweep, options.threads, &progress)?;
+        sightings.extend(findings.sightings);
+        damaged = damaged.or(findings.damaged);
+    }
+
+    let mut found: Vec<_> = cell::group(sightings, rate).into_iter().map(|blocks| (blocks, None)).collect();
+    Workers::new(options.threads, || ())?.for_each(&mut found, |(), _, (blocks, cell)| {
+        let mut warnings = Vec::new();
+        *cell = Some((examine(recording, plan, blocks, &mut warnings)?, warnings));
+        Ok(())
+    })?;
+    let mut cells = Vec::new();
+    for (cell, own) in found.into_iter().filter_map(|(_, cell)| cell) {
+        cells.push(cell);
+        warnings.extend(own);
+    }
+    cells.sort_by(|a, b| a.quality.stronger_first(&b.quality));
+    for identity in &known {
+        let is_same = |cell: &Cell| {
+            cell.cell_id == identity.cell_id.get()
+                && (cell.ssb_offset_hz - identity.offset_hz).abs() < 20.0 * identity.numerology.spacing_hz()
+        };
+        if !cells.iter().any(is_same) {
+            // SIB1: with no anchors. The cell is listed only if it is decoded; otherwise a warning says so.
+        }
+    }
+
+    if cells.is_empty() && known.is_empty() {
+        warnings.push(match damaged {
+            Some((cell_id, spot)) => format!(
+                "the PSS and SSS of cell {} lie at sample {:.0}, {} from the centre, but its PBCH is damaged or cut off",
+                cell_id.get(),
+                spot.sample,
+                with_prefix(spot.frequency_hz.round(), "Hz")
+            ),
+            None => advice(plan, recording.len() as f64 / rate),
+        });
+    }
+    Ok(Scan { capture: CaptureInfo::of(recording, plan.center_hz)?, cells, warnings })
+}
+
+/// All that can be learnt of the cell that sent `blocks`.
+fn examine(
+    recording: &Recording,
+    plan: &Plan,
+    blocks: &mut Sightings,
+    _warnings: &mut Vec<String>,
+) -> Result<Cell> {
+    let (rate, mut receiver) =
+        (recording.sample_rate_hz()?, BlockReceiver::new(recording, blocks.numerology())?);
+    blocks.complete(&mut receiver, plan, rate)?;
+    let tuning = blocks.tuning(plan);
+    let identity = Identity::of(blocks, &tuning, plan, rate);
+    let mut cell = identity.describe_with(blocks, &tuning, plan);
+    if let Some(best) = blocks.0.iter().max_by(|a, b| (a.signal / a.noise).total_cmp(&(b.signal / b.noise))) {
+        cell.pbch_symbols = receiver.constellation(best)?;
+    }
+    // SIB1: try each of identity.cases, and let the one that works and SIB1's band settle cell.ssb_case and cell.band.
+    Ok(cell)
+}
+
+/// What to try after a scan of `seconds` that found nothing.
+fn advice(plan: &Plan, seconds: f64) -> String {
+    let mut causes = Vec::new();
+    if seconds < 0.021 {
+        causes.push("blocks usually come every 20 ms, so capture for longer or give --cell-from");
+    }
+    causes.push("check the sample rate, the centre frequency and that I and Q are not swapped");
+    if !plan.off_raster {
+        causes.push("for a private cell, try --off-raster");
+    }
+    format!("no cell was found: {}", causes.join("; "))
+}
