@@ -5,11 +5,13 @@ mod fft;
 mod interpolate;
 mod lanes;
 mod radix;
+mod transform_precoder;
 pub mod vector;
 pub mod window;
 
 pub use fft::{Fft, FftScratch};
 pub use interpolate::Interpolator;
+pub use transform_precoder::TransformPrecoder;
 
 use crate::Complex32;
 

@@ -1,5 +1,7 @@
 //! The modulation mapper (TS 38.211 5.1) and hard decisions.
 
+pub mod pi2_bpsk;
+
 use std::fmt;
 
 use fearless_simd::prelude::*;
