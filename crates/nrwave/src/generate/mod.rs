@@ -3,6 +3,7 @@
 mod filter;
 pub(crate) mod grid_file;
 mod slot;
+mod uplink;
 mod voice;
 mod warnings;
 

@@ -8,6 +8,8 @@ use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::transport::SchScratch;
 
+use super::uplink::UplinkTransmitter;
+use crate::scenario::keys::Link;
 use crate::scenario::{Component, Transmission};
 
 /// Fills the grid of any slot of one component. A slot depends on nothing but its number.
@@ -22,6 +24,7 @@ pub(crate) struct SlotTransmitter {
     scratch: TransmitScratch,
     polar: PolarScratch,
     ldpc: SchScratch,
+    uplink: UplinkTransmitter,
 }
 
 impl SlotTransmitter {
@@ -36,17 +39,18 @@ impl SlotTransmitter {
             scratch,
             polar,
             ldpc,
+            uplink: UplinkTransmitter::default(),
         }
     }
 
     pub fn grid(&mut self, component: &Component, slot: u64) -> &Grid {
         let plan = component.plan(slot as i64);
-        let precodes =
-            || plan.pdsch.iter().any(|sent| component.pdsch[sent.channel].phy.config().precoder.is_some());
+        let adds_up =
+            || component.link == Link::Uplink || plan.pdsch.iter().any(|sent| component.pdsch[sent.channel].phy.config().precoder.is_some());
         match self.held.replace(slot) {
             Some(held) if held == slot => return &self.grid,
             // The same elements are about to be overwritten.
-            Some(held) if component.plan(held as i64).has_same_layout(plan) && !precodes() => {}
+            Some(held) if component.plan(held as i64).has_same_layout(plan) && !adds_up() => {}
             _ => self.grid.clear(),
         }
         let period = slot / component.period() as u64;
@@ -56,6 +60,7 @@ impl SlotTransmitter {
             component.csi_rs[index].transmit(plan.slot_in_frame, &mut self.grid, &mut self.scratch);
         }
         self.ssb(component, slot);
+        self.uplink.transmit(component, slot, &mut self.grid);
         &self.grid
     }
 

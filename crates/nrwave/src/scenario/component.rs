@@ -10,11 +10,12 @@ use nrwave_phy::reference::CsiRs;
 
 use super::context::{Context, check_each};
 use super::frequencies::MAX_FREQUENCY_HZ;
-use super::keys::{ComponentKeys, Named, TddKeys};
+use super::keys::{ComponentKeys, Link, Named, TddKeys};
 use super::pdcch::{self, PdcchChannel};
 use super::pdsch::PdschChannel;
 use super::schedule::{Schedule, SlotPlan};
 use super::ssb::{self, OwnGrid, SsbChannel};
+use super::uplink::{self, Uplink};
 use super::{Derived, PhaseCompensation, signals};
 use crate::text::{shift_decimal, with_prefix};
 
@@ -22,6 +23,7 @@ use crate::text::{shift_decimal, with_prefix};
 pub(crate) struct Component {
     /// Empty for a scenario's only carrier.
     pub name: String,
+    pub link: Link,
     pub carrier: Carrier,
     pub bandwidth: ChannelBandwidth,
     pub tdd: Option<TddPattern>,
@@ -38,6 +40,7 @@ pub(crate) struct Component {
     pub ssb: Option<SsbChannel>,
     /// Otherwise a component of their own, on the same time axis and with the same amplitude for 0 dB.
     pub companion: Option<Arc<Component>>,
+    pub uplink: Uplink,
     pub(super) derived: Vec<Derived>,
     /// What is legal enough to generate, but deserves attention.
     pub warnings: Vec<String>,
@@ -83,9 +86,11 @@ impl Component {
     pub(super) fn new(
         name: &str,
         keys: &ComponentKeys,
+        link: Link,
         start_frame: usize,
         center_hz: Option<f64>,
     ) -> Result<Self, ConfigError> {
+        uplink::check_link(keys, link)?;
         let (carrier, bandwidth) = Self::check_carrier(keys).map_err(|error| error.within("carrier"))?;
         let offset_hz = shift_decimal(keys.offset_mhz, 6);
         let frequency_hz = center_hz.map(|center| center + offset_hz);
@@ -165,7 +170,8 @@ impl Component {
         let pdsch = check_each("pdsch", &keys.pdsch, |index, name, keys| {
             PdschChannel::new(index, name, keys, &mut context)
         })?;
-        if pdcch.is_empty() && pdsch.is_empty() && csi_rs.is_empty() && ssb.is_none() {
+        let uplink = Uplink::new(&mut context)?;
+        if link == Link::Downlink && pdcch.is_empty() && pdsch.is_empty() && csi_rs.is_empty() && ssb.is_none() {
             return Err(ConfigError::new(
                 "pdsch",
                 "the carrier has no channel; add a table such as [pdsch.ue1]",
@@ -176,6 +182,7 @@ impl Component {
             (name.to_owned(), pdcch.into_values().collect(), pdsch.into_values().collect());
         let mut component = Self {
             name,
+            link,
             carrier,
             bandwidth,
             tdd,
@@ -187,6 +194,7 @@ impl Component {
             csi_rs,
             ssb: None,
             companion: None,
+            uplink,
             derived,
             warnings,
             schedule,
@@ -205,6 +213,7 @@ impl Component {
     fn companion_for(&self, blocks: SsbChannel, grid: OwnGrid) -> Self {
         Self {
             name: self.name.clone(),
+            link: self.link,
             carrier: grid.carrier,
             bandwidth: self.bandwidth,
             tdd: None,
@@ -216,6 +225,7 @@ impl Component {
             csi_rs: Vec::new(),
             ssb: Some(blocks),
             companion: None,
+            uplink: Uplink::default(),
             derived: Vec::new(),
             warnings: Vec::new(),
             schedule: grid.schedule,
@@ -236,8 +246,7 @@ impl Component {
             .iter()
             .map(|channel| channel.phy.ports())
             .chain(self.csi_rs.iter().map(CsiRs::ports))
-            .max()
-            .unwrap_or(1)
+            .fold(self.uplink.ports(), usize::max)
     }
 
     /// The most layers of any channel.

@@ -162,6 +162,14 @@ impl Context<'_> {
         })
     }
 
+    /// The first symbol of slot number `slot` of the schedule that an uplink may use. Only a channel that
+    /// `insists` on the slot gets the flexible ones (TS 38.213 11.1).
+    #[allow(dead_code)]
+    pub fn first_uplink_symbol(&self, slot: usize, insists: bool) -> usize {
+        let (all, slot) = (self.carrier.clock().symbols_per_slot(), self.schedule.first_slot() + slot);
+        self.tdd.map_or(0, |tdd| if insists { tdd.downlink_symbols(slot) } else { all - tdd.uplink_symbols(slot) })
+    }
+
     /// The slots of the schedule that a channel is sent in, each with what `fit` makes of it.
     ///
     /// They are those among `slots` of each frame for which `is_due` holds. Where `fit` gives `None`,

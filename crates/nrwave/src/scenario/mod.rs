@@ -15,7 +15,7 @@ mod pdsch;
 mod schedule;
 mod signals;
 mod ssb;
-mod uplink;
+pub(crate) mod uplink;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -147,7 +147,6 @@ impl Scenario {
 
     fn check(keys: &WaveformKeys, document: Document) -> Result<Self, ConfigError> {
         ConfigError::check_range("version", keys.version, 1..=1, "the file format")?;
-        uplink::refuse(keys)?;
         let duration_ms = keys.duration_ms.unwrap_or(10.0);
         ConfigError::check_range(
             "duration_ms",
@@ -182,7 +181,7 @@ impl Scenario {
             center_frequency_hz = center_frequency_hz.or(center);
         }
         let components = keys.component.iter().map(|(name, component)| {
-            let checked = Component::new(name, component, keys.start_frame, center_frequency_hz);
+            let checked = Component::new(name, component, keys.link, keys.start_frame, center_frequency_hz);
             checked.map(Arc::new).map_err(|error| error.within(&Component::table(name)))
         });
         let components = components.collect::<Result<_, _>>()?;

@@ -22,6 +22,12 @@ pub(crate) struct SlotPlan {
     pub csi_rs: Vec<usize>,
     pub pdcch: Vec<Transmission<PdcchLayout>>,
     pub pdsch: Vec<Transmission<PdschLayout>>,
+    // PUCCH
+
+    // SRS and PRACH
+
+    // PUSCH
+
     /// The elements taken so far, each with its channel's table.
     claims: Vec<(Arc<str>, Arc<ElementMap>)>,
     occupied_symbols: u16,

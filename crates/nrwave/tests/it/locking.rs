@@ -107,11 +107,3 @@ fn the_frame_of_a_long_period_is_found_wherever_the_capture_starts() {
         }
     }
 }
-
-#[test]
-fn a_mistake_in_an_uplink_scenario_is_told_from_the_lack_of_support() {
-    let uplink = "version = 1\nlink = 'uplink'\ncarrier = { bandwidth_mhz = 20, scs_khz = 30, cell_id = 1 }\n[pucch.csi]\nocc_length = 2\n";
-    let message = |text: &str| Scenario::from_toml(text).unwrap_err().to_string();
-    assert!(message(uplink).contains("line 5: pucch.csi.occ_length"));
-    assert!(message(&format!("{uplink}interlace0 = 3")).contains("not supported"));
-}

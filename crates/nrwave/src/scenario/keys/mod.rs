@@ -86,6 +86,9 @@ pub(crate) struct ComponentKeys {
     /// Downlink shared channels.
     #[serde(default)]
     pub pdsch: Named<PdschKeys>,
+    // SRS and PRACH
+
+    // PUSCH
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

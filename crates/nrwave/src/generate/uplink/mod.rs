@@ -1,0 +1,28 @@
+//! The uplink's part of a slot's resource grid.
+
+use nrwave_phy::grid::Grid;
+
+use crate::scenario::Component;
+
+/// Working memory for the transmitters of all uplink channels.
+#[derive(Default)]
+pub(super) struct UplinkTransmitter {
+    // PUCCH
+
+    // SRS
+
+    // PUSCH
+}
+
+impl UplinkTransmitter {
+    /// Adds the channels of slot number `slot` of the waveform to `grid`, which is empty.
+    pub fn transmit(&mut self, component: &Component, slot: u64, grid: &mut Grid) {
+        let (plan, period) = (component.plan(slot as i64), slot / component.period() as u64);
+        let _ = (plan, period, grid);
+        // PUSCH
+
+        // SRS
+
+        // PUCCH
+    }
+}
