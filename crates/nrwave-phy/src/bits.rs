@@ -78,6 +78,14 @@ impl Bits {
         }
     }
 
+    /// Appends the bits of `other` at `positions`, with zeros for those past its end.
+    pub fn extend_from(&mut self, other: &Self, positions: std::ops::Range<usize>) {
+        for start in positions.clone().step_by(64) {
+            let count = (positions.end - start).min(64);
+            self.push(other.field(start, count), count);
+        }
+    }
+
     /// Becomes `len` zeros, keeping the allocation.
     pub fn reset(&mut self, len: usize) {
         self.words.clear();

@@ -1,10 +1,12 @@
 //! Carriers, their timing and their parts (TS 38.211 clause 4, TS 38.104 5.3).
 
 mod bandwidth;
+mod interlace;
 mod numerology;
 mod tdd;
 
 pub use bandwidth::{ChannelBandwidth, FrequencyRange};
+pub use interlace::interlace_blocks;
 pub use numerology::{CyclicPrefix, Numerology, SymbolClock};
 pub use tdd::TddPattern;
 

@@ -47,6 +47,14 @@ impl Gold {
         });
     }
 
+    /// The first 64 bits, the first most significant.
+    pub(crate) fn word(self) -> u64 {
+        let mut words = [0];
+        X1::xor_into(self.x1, &mut words);
+        X2::xor_into(self.x2, &mut words);
+        words[0]
+    }
+
     /// Replaces `bits` by the sequence's first `len` bits.
     pub fn fill(self, len: usize, bits: &mut Bits) {
         bits.reset(len);

@@ -6,6 +6,7 @@ mod dci_1_0;
 mod mcs;
 mod sch;
 mod tbs;
+mod uci;
 
 pub use bch::{BchCode, BchPayload, Mib};
 pub use dci::DciCode;
@@ -13,5 +14,6 @@ pub use dci_1_0::{Dci10, Dci10Format};
 pub use mcs::{Mcs, McsTable};
 pub use sch::{SchCode, SchScratch, SoftBuffer};
 pub use tbs::{limited_buffer_tbs, transport_block_size};
+pub use uci::{Placeholder, UciCode, UciScratch};
 
 pub use crate::coding::ldpc::LLR_STEPS_PER_NAT;
