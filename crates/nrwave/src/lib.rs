@@ -32,6 +32,7 @@ pub use error::{Error, Result};
 pub use generate::{GenerateOptions, Generator, Shaping, Summary};
 pub use nrwave_phy as phy;
 pub use nrwave_phy::Complex32;
+pub use nrwave_rrc as rrc;
 pub use preset::{Preset, SignalOptions, Spacing, presets};
 pub use scan::scan;
 pub use scenario::{

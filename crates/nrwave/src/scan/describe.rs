@@ -86,6 +86,8 @@ impl Identity {
             beams: Vec::new(),
             blocks: Vec::new(),
             mib: self.describe_mib(),
+            coreset0: None,
+            sib1: None,
             pbch_symbols: Vec::new(),
         }
     }

@@ -10,10 +10,13 @@ mod known;
 mod plan;
 mod result;
 mod search;
+mod sib1;
+mod system;
 
 pub use known::KnownCell;
 use nrwave_phy::raster::Band;
 pub use result::*;
+pub use sib1::{Coreset0, Sib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 
 use crate::iq::Recording;
 use crate::text::with_prefix;
@@ -105,7 +108,9 @@ pub(crate) fn scan_observed(
                 && (cell.ssb_offset_hz - identity.offset_hz).abs() < 20.0 * identity.numerology.spacing_hz()
         };
         if !cells.iter().any(is_same) {
-            // SIB1: with no anchors. The cell is listed only if it is decoded; otherwise a warning says so.
+            let mut cell = identity.describe(plan);
+            system::add_sib1(recording, plan, identity, &[], &mut cell, &mut warnings)?;
+            cells.extend(cell.sib1.is_some().then_some(cell));
         }
     }
 
@@ -128,7 +133,7 @@ fn examine(
     recording: &Recording,
     plan: &Plan,
     blocks: &mut Sightings,
-    _warnings: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) -> Result<Cell> {
     let (rate, mut receiver) =
         (recording.sample_rate_hz()?, BlockReceiver::new(recording, blocks.numerology())?);
@@ -139,7 +144,7 @@ fn examine(
     if let Some(best) = blocks.0.iter().max_by(|a, b| (a.signal / a.noise).total_cmp(&(b.signal / b.noise))) {
         cell.pbch_symbols = receiver.constellation(best)?;
     }
-    // SIB1: try each of identity.cases, and let the one that works and SIB1's band settle cell.ssb_case and cell.band.
+    system::add_sib1(recording, plan, &identity, &blocks.0, &mut cell, warnings)?;
     Ok(cell)
 }
 

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::{Coreset0, Sib1};
 use crate::{CaptureInfo, Complex32};
 
 /// The cells in a capture.
@@ -53,6 +54,10 @@ pub struct Cell {
     pub blocks: Vec<Block>,
     /// The first block's MIB.
     pub mib: Mib,
+    /// Where the PDCCH of SIB1 lies, if the MIB configures that.
+    pub coreset0: Option<Coreset0>,
+    /// `None` if none was decoded.
+    pub sib1: Option<Sib1>,
     /// The equalized PBCH of the best block.
     #[serde(skip)]
     pub pbch_symbols: Vec<Complex32>,

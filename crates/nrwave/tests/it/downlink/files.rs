@@ -40,7 +40,7 @@ fn mistakes_are_refused_with_their_keys() {
 
 #[test]
 fn the_examples_generate_without_a_warning() {
-    for path in scenarios("../../examples", 5) {
+    for path in scenarios("../../examples", 6) {
         let folder = Folder::new();
         folder.write("x.toml", fs::read(&path).unwrap());
         let summary = folder.json("generate x.toml -o x.sigmf");
