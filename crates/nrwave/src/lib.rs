@@ -15,6 +15,7 @@ mod impair;
 pub mod iq;
 mod measure;
 mod output;
+mod pcap;
 mod preset;
 mod report;
 pub mod scan;

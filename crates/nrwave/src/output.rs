@@ -159,6 +159,12 @@ impl OutputFile {
         Self::commit_together([self])
     }
 
+    /// Writes `content` and commits.
+    pub(crate) fn finish(mut self, content: impl AsRef<[u8]>) -> Result<()> {
+        self.write_all(content.as_ref()).map_err(Error::io(self.path()))?;
+        self.commit()
+    }
+
     /// Commits files that belong together, so that Ctrl-C cannot fall between them.
     pub(crate) fn commit_together<const N: usize>(files: [Self; N]) -> Result<()> {
         // Closes the files. Declared before the guard, since dropping a `Staged` takes the lock.

@@ -59,7 +59,9 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let inputs = || [Some(arguments.capture.as_path()), arguments.signal.as_deref()].into_iter().flatten();
     let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
     let recording = Recording::open(&arguments.capture, &read)?;
-    report.iter().try_for_each(|file| report::check_apart(file.path(), [recording.data_path()]))?;
+    report
+        .iter()
+        .try_for_each(|file| report::check_apart("--report", file.path(), [recording.data_path()]))?;
     let options = AnalyzeOptions {
         signal: arguments.signal.clone().map_or(Signal::Auto, Signal::Named),
         signal_options: arguments.options.options(),
@@ -92,7 +94,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     }
     print::warnings(&analysis.warnings);
     if let Some(file) = report {
-        crate::report::save(file, &analysis.to_html(&report::title(recording.path())))?;
+        file.finish(analysis.to_html(&report::title(recording.path())))?;
     }
     if !arguments.traces {
         analysis

@@ -121,7 +121,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let grids = arguments.grid.as_ref().map(|path| unless_closed(generator.stage_grids(path)));
     let grids = grids.transpose()?.unwrap_or(Some(Vec::new()));
     if let Some(path) = &arguments.report {
-        report::check_apart(path, grids.iter().flatten().map(OutputFile::path))?;
+        report::check_apart("--report", path, grids.iter().flatten().map(OutputFile::path))?;
     }
     let mut summary = match &arguments.output {
         Some(path) => unless_closed(write(&generator, path, &write_options))?,

@@ -91,7 +91,7 @@ impl ReadBack {
             .map_err(|error| {
                 Error::invalid(format!("--report: the waveform was made, but cannot be measured: {error}"))
             })?;
-        crate::report::save(self.report, &analysis.to_html(&title))?;
+        self.report.finish(analysis.to_html(&title))?;
         Ok(analysis)
     }
 }

@@ -1,4 +1,4 @@
-//! The `--report` option that several commands share.
+//! The `--report` option that several commands share, and other files that are written beside a result.
 
 use std::path::Path;
 
@@ -8,13 +8,7 @@ use crate::{Error, Result};
 /// Starts the report at `path`, so that a bad one is refused before the work. It may replace none of
 /// `others`, the files that the command reads or writes.
 pub(super) fn create<'a>(path: &Path, others: impl IntoIterator<Item = &'a Path>) -> Result<OutputFile> {
-    if is_standard_stream(path) {
-        return Err(Error::invalid(
-            "--report: standard output carries the result; name a file, such as out.html",
-        ));
-    }
-    check_apart(path, others)?;
-    let file = OutputFile::create(path)?;
+    let file = create_beside("--report", "out.html", path, others)?;
     // This also keeps it off every recording that the command does not name.
     let target = follow_links(path);
     let is_html = target
@@ -27,11 +21,31 @@ pub(super) fn create<'a>(path: &Path, others: impl IntoIterator<Item = &'a Path>
     }
 }
 
-/// Refuses a report at `path` that would replace one of `others`.
-pub(super) fn check_apart<'a>(path: &Path, others: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+/// Starts the file that the option `flag` names, which may replace none of `others`.
+pub(super) fn create_beside<'a>(
+    flag: &str,
+    example: &str,
+    path: &Path,
+    others: impl IntoIterator<Item = &'a Path>,
+) -> Result<OutputFile> {
+    if is_standard_stream(path) {
+        return Err(Error::invalid(format!(
+            "{flag}: standard output carries the result; name a file, such as {example}"
+        )));
+    }
+    check_apart(flag, path, others)?;
+    OutputFile::create(path)
+}
+
+/// Refuses the `path` of the option `flag` if it would replace one of `others`.
+pub(super) fn check_apart<'a>(
+    flag: &str,
+    path: &Path,
+    others: impl IntoIterator<Item = &'a Path>,
+) -> Result<()> {
     others.into_iter().find(|other| collide(path, other)).map_or(Ok(()), |other| {
         Err(Error::invalid(format!(
-            "--report: it would replace {}; give it a name of its own",
+            "{flag}: it would replace {}; give it a name of its own",
             other.display()
         )))
     })

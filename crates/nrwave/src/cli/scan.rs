@@ -7,7 +7,7 @@ use nrwave_phy::raster::Band;
 use super::files::InputArguments;
 use super::options::whole_number_of;
 use super::print::{self, Progress};
-use super::{Common, Outcome};
+use super::{Common, Outcome, report};
 use crate::Result;
 use crate::iq::{Format, Recording};
 use crate::scan::{Cell, KnownCell, Quality, Scan, ScanOptions, scan_observed};
@@ -29,6 +29,12 @@ pub(super) struct Arguments {
     /// The format, if the extension does not give it
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
+    /// Write a report with plots, as one HTML file
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Write the MIBs and SIB1s for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
     /// Search this band alone, such as n78 [default: every band in the capture]
     #[arg(long, value_name = "BAND", value_parser = |text: &str| text.parse::<Band>().map_err(|error| error.message().to_owned()))]
     band: Option<Band>,
@@ -65,9 +71,24 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         shared_spectrum: arguments.shared_spectrum,
         off_raster: arguments.off_raster,
         known_cells: arguments.cell_from.as_ref().map(KnownCell::from_file).transpose()?.unwrap_or_default(),
+        traces: arguments.report.is_some(),
         threads: common.threads,
     };
     let recording = Recording::open(&arguments.capture, &arguments.read.options(arguments.format))?;
+    let inputs = [
+        Some(arguments.capture.as_path()),
+        Some(recording.path()),
+        Some(recording.data_path()),
+        arguments.cell_from.as_deref(),
+    ];
+    let inputs = || inputs.into_iter().flatten();
+    let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
+    let others = inputs().chain(arguments.report.as_deref());
+    let pcap = arguments
+        .pcap
+        .as_ref()
+        .map(|path| report::create_beside("--pcap", "out.pcap", path, others))
+        .transpose()?;
     let mut scan = {
         let progress = Progress::new("scanning");
         scan_observed(&recording, &options, &|done| progress.show(done))?
@@ -79,6 +100,12 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         );
     }
     print::warnings(&scan.warnings);
+    if let Some(file) = report {
+        file.finish(scan.to_html(&report::title(recording.path())))?;
+    }
+    if let Some(file) = pcap {
+        file.finish(scan.to_pcap())?;
+    }
     print::tolerate_closed_pipe(print::result(&if common.json {
         print::json(&scan)
     } else {

@@ -45,8 +45,10 @@ impl SlotTransmitter {
 
     pub fn grid(&mut self, component: &Component, slot: u64) -> &Grid {
         let plan = component.plan(slot as i64);
-        let adds_up =
-            || component.link == Link::Uplink || plan.pdsch.iter().any(|sent| component.pdsch[sent.channel].phy.config().precoder.is_some());
+        let adds_up = || {
+            component.link == Link::Uplink
+                || plan.pdsch.iter().any(|sent| component.pdsch[sent.channel].phy.config().precoder.is_some())
+        };
         match self.held.replace(slot) {
             Some(held) if held == slot => return &self.grid,
             // The same elements are about to be overwritten.

@@ -57,9 +57,7 @@ impl Spectrum {
         else {
             return Ok(None);
         };
-        let (kaiser, fft) = (window::kaiser(KAISER_BETA), Fft::forward(size));
-        let weights: Vec<f32> =
-            (0..size).map(|n| kaiser((2 * n + 1) as f64 / size as f64 - 1.0) as f32).collect();
+        let (weights, fft) = (Self::weights(KAISER_BETA, size), Fft::forward(size));
         // A hop of a quarter weighs all samples alike. Wider hops are jittered, to keep out of step with the symbols.
         let room = (len - size as u64) as f64;
         let count = ((4.0 * room / size as f64) as usize + 1).min(MOST_SAMPLES / size);
@@ -109,6 +107,12 @@ impl Spectrum {
         let rails = groups.iter().fold(Rails::default(), |all, group| all.merged(&group.rails));
         let spectrum = Self { sample_rate_hz, bins: (0..size).map(bin).collect(), rails };
         Ok(Some(spectrum).filter(|spectrum| spectrum.total().is_normal()))
+    }
+
+    /// A Kaiser window for a segment of `size` samples.
+    pub fn weights(beta: f64, size: usize) -> Vec<f32> {
+        let kaiser = window::kaiser(beta);
+        (0..size).map(|n| kaiser((2 * n + 1) as f64 / size as f64 - 1.0) as f32).collect()
     }
 
     /// The same spectrum upside down.

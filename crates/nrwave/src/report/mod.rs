@@ -1,6 +1,6 @@
 //! Reports: single HTML files that need no script, font or network.
 //!
-//! `page` is the frame and `plot` draws, for any kind of report; `analysis` fills them for one kind.
+//! `page` is the frame and `plot` draws, for any kind of report; `analysis` and `scan` fill them.
 //! All markup comes from `maud`, which escapes every value that is put into it.
 
 mod analysis;
@@ -8,15 +8,5 @@ mod axis;
 mod constellation;
 mod page;
 mod plot;
+mod scan;
 mod shape;
-
-use std::io::Write;
-
-use crate::output::OutputFile;
-use crate::{Error, Result};
-
-/// Completes `file` with the page `html`.
-pub(crate) fn save(mut file: OutputFile, html: &str) -> Result<()> {
-    file.write_all(html.as_bytes()).map_err(Error::io(file.path()))?;
-    file.commit()
-}

@@ -64,7 +64,7 @@ pub(super) fn clipped(name: &str) -> String {
     clipped_to(name, MAX_NAME_CHARACTERS)
 }
 
-fn clipped_to(text: &str, characters: usize) -> String {
+pub(super) fn clipped_to(text: &str, characters: usize) -> String {
     text.char_indices().nth(characters).map_or(text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 

@@ -13,6 +13,8 @@ use super::shape::{self, CANVAS, Place};
 
 /// Dots are dealt into this many translucent paths, so that dense places look darker.
 const DOT_LAYERS: usize = 4;
+/// The steps from white to the darkest shade.
+const SHADES: usize = 12;
 
 /// A plot under construction. Later marks cover earlier ones, and values past an axis lie on its end.
 pub(super) struct Plot {
@@ -41,6 +43,11 @@ impl Plot {
     /// Makes it as high as it is wide.
     pub fn square(self) -> Self {
         Self { is_square: true, ..self }
+    }
+
+    /// Replaces the title.
+    pub fn titled(self, title: &str) -> Self {
+        Self { title: title.to_owned(), ..self }
     }
 
     /// Sets the small print beside the title.
@@ -83,10 +90,38 @@ impl Plot {
 
     /// Filled rectangles, each as its range in x and in y.
     pub fn areas(&mut self, ink: Ink, areas: impl IntoIterator<Item = (Range<f64>, Range<f64>)>) {
+        self.rectangles("area", ink, areas);
+    }
+
+    /// The edges of rectangles, which stay visible however small they are.
+    pub fn outlines(&mut self, ink: Ink, areas: impl IntoIterator<Item = (Range<f64>, Range<f64>)>) {
+        self.rectangles("outline", ink, areas);
+    }
+
+    fn rectangles(
+        &mut self,
+        kind: &str,
+        ink: Ink,
+        areas: impl IntoIterator<Item = (Range<f64>, Range<f64>)>,
+    ) {
         let rectangles = areas.into_iter().filter_map(|(x, y)| {
             Some(shape::rectangle(self.place([x.start, y.start])?, self.place([x.end, y.end])?))
         });
-        self.path("area", ink, &rectangles.collect::<String>());
+        self.path(kind, ink, &rectangles.collect::<String>());
+    }
+
+    /// Fills the plot with cells, counted from the bottom left, whose `darkness` runs from 0 to 1.
+    pub fn shades(&mut self, columns: usize, rows: usize, darkness: impl Fn(usize, usize) -> f64) {
+        let shade =
+            |column, row| (darkness(column, rows - 1 - row).clamp(0.0, 1.0) * SHADES as f64).round() as usize;
+        let paths = shape::runs(columns, rows, SHADES + 1, shade);
+        self.marks.push(html! {
+            svg.shades viewBox={ "0 -0.5 " (columns) " " (rows) } preserveAspectRatio="none" {
+                @for (shade, data) in paths.iter().enumerate().skip(1).filter(|(_, data)| !data.is_empty()) {
+                    path stroke-opacity=(format!("{:.2}", shade as f64 / SHADES as f64)) d=(data) {}
+                }
+            }
+        });
     }
 
     pub fn dots(&mut self, ink: Ink, points: &[[f64; 2]]) {

@@ -38,6 +38,25 @@ pub(super) fn rectangle(a: Place, b: Place) -> String {
     format!("M{} {}h{width}v{height}h-{width}z", a.0.min(b.0), a.1.min(b.1))
 }
 
+/// For each of `kinds`, horizontal strokes over the cells that are of that kind. A cell is one unit wide.
+pub(super) fn runs(
+    columns: usize,
+    rows: usize,
+    kinds: usize,
+    kind: impl Fn(usize, usize) -> usize,
+) -> Vec<String> {
+    let (mut paths, mut pens) = (vec![String::new(); kinds], vec![(0, 0); kinds]);
+    for row in 0..rows {
+        let (cells, mut x) = ((0..columns).map(|column| kind(column, row)).collect::<Vec<_>>(), 0);
+        for run in cells.chunk_by(usize::eq) {
+            let (from_x, from_y) = std::mem::replace(&mut pens[run[0]], (x + run.len() as isize, row));
+            paths[run[0]] += &format!("m{} {}h{}", x - from_x, row - from_y, run.len());
+            x += run.len() as isize;
+        }
+    }
+    paths
+}
+
 /// At most two points for each of `columns`: its lowest and its highest. A NaN in y is a gap.
 pub(super) fn extremes(points: &[[f64; 2]], columns: usize) -> Vec<[f64; 2]> {
     if points.len() <= 2 * columns {
@@ -73,5 +92,6 @@ mod tests {
         assert_eq!(line([Some((5, 9)), Some((7, 4)), None, Some((9, 9))]), "M5 9l0 0 2 -5M9 9l0 0");
         assert_eq!(stamps([(7, 4), (5, 9), (7, 4)], "h0"), "m5 9h0m2 -5h0");
         assert_eq!(rectangle((5, 9), (7, 4)), "M5 4h2v5h-2z");
+        assert_eq!(runs(3, 2, 2, |x, y| usize::from(x == y)), ["m1 0h2m-3 1h1m1 0h1", "m0 0h1m0 1h1"]);
     }
 }

@@ -5,8 +5,10 @@
 mod block;
 mod cell;
 mod describe;
+mod export;
 mod fit;
 mod known;
+mod overview;
 mod plan;
 mod result;
 mod search;
@@ -15,6 +17,7 @@ mod system;
 
 pub use known::KnownCell;
 use nrwave_phy::raster::Band;
+pub(crate) use overview::{Overview, Spectrogram};
 pub use result::*;
 pub use sib1::{Coreset0, Sib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 
@@ -43,6 +46,8 @@ pub struct ScanOptions {
     pub off_raster: bool,
     /// Cells whose SIB1 is looked for even if the capture has none of their blocks.
     pub known_cells: Vec<KnownCell>,
+    /// Also measure the spectrum and the spectrogram, for [`Scan::to_html`].
+    pub traces: bool,
     /// Default: all cores. It never changes a result.
     pub threads: Option<usize>,
 }
@@ -125,7 +130,10 @@ pub(crate) fn scan_observed(
             None => advice(plan, recording.len() as f64 / rate),
         });
     }
-    Ok(Scan { capture: CaptureInfo::of(recording, plan.center_hz)?, cells, warnings })
+    let first_block = cells.first().and_then(|cell| Some(cell.blocks.first()?.sample as f64));
+    let overview =
+        if options.traces { Overview::measure(recording, first_block, options.threads)? } else { None };
+    Ok(Scan { overview, capture: CaptureInfo::of(recording, plan.center_hz)?, cells, warnings })
 }
 
 /// All that can be learnt of the cell that sent `blocks`.

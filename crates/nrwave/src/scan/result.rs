@@ -15,6 +15,9 @@ pub struct Scan {
     pub cells: Vec<Cell>,
     /// What deserves attention.
     pub warnings: Vec<String>,
+    /// For the report.
+    #[serde(skip)]
+    pub(crate) overview: Option<super::Overview>,
 }
 
 /// A cell whose PBCH, or for a known cell whose SIB1, was decoded with a good CRC.

@@ -171,7 +171,12 @@ impl Component {
             PdschChannel::new(index, name, keys, &mut context)
         })?;
         let uplink = Uplink::new(&mut context)?;
-        if link == Link::Downlink && pdcch.is_empty() && pdsch.is_empty() && csi_rs.is_empty() && ssb.is_none() {
+        if link == Link::Downlink
+            && pdcch.is_empty()
+            && pdsch.is_empty()
+            && csi_rs.is_empty()
+            && ssb.is_none()
+        {
             return Err(ConfigError::new(
                 "pdsch",
                 "the carrier has no channel; add a table such as [pdsch.ue1]",

@@ -167,7 +167,10 @@ impl Context<'_> {
     #[allow(dead_code)]
     pub fn first_uplink_symbol(&self, slot: usize, insists: bool) -> usize {
         let (all, slot) = (self.carrier.clock().symbols_per_slot(), self.schedule.first_slot() + slot);
-        self.tdd.map_or(0, |tdd| if insists { tdd.downlink_symbols(slot) } else { all - tdd.uplink_symbols(slot) })
+        self.tdd.map_or(
+            0,
+            |tdd| if insists { tdd.downlink_symbols(slot) } else { all - tdd.uplink_symbols(slot) },
+        )
     }
 
     /// The slots of the schedule that a channel is sent in, each with what `fit` makes of it.

@@ -27,7 +27,6 @@ pub(crate) struct SlotPlan {
     // SRS and PRACH
 
     // PUSCH
-
     /// The elements taken so far, each with its channel's table.
     claims: Vec<(Arc<str>, Arc<ElementMap>)>,
     occupied_symbols: u16,

@@ -25,6 +25,7 @@ mod recognition;
 mod report;
 mod samples;
 mod scan;
+mod scan_outputs;
 mod scan_sib1;
 mod scenarios;
 mod schema;

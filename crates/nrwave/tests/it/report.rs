@@ -11,7 +11,7 @@ use crate::support::{Folder, assert_contains, text};
 const SMALL: &str = "NR-FR1-TM3.1 --bandwidth 5 --scs 15";
 
 /// The page as XML, which it is but for its empty elements. Checks that it needs nothing from outside.
-fn as_xml(html: &str) -> String {
+pub fn as_xml(html: &str) -> String {
     let (head, body) = html.split_once("<body>").unwrap();
     let style = head.split_once("<style>").unwrap().1;
     assert!(!style.contains("url(") && !style.contains("@import"));
@@ -28,7 +28,7 @@ fn as_xml(html: &str) -> String {
     xml
 }
 
-fn texts(xml: &str, tag: &str) -> Vec<String> {
+pub fn texts(xml: &str, tag: &str) -> Vec<String> {
     let page = Document::parse(xml).unwrap();
     let found = page.descendants().filter(|node| node.has_tag_name(tag));
     found
@@ -36,15 +36,15 @@ fn texts(xml: &str, tag: &str) -> Vec<String> {
         .collect()
 }
 
-fn plot<'a>(page: &'a Document, title: &str) -> Node<'a, 'a> {
+pub fn plot<'a>(page: &'a Document, title: &str) -> Node<'a, 'a> {
     page.descendants().find(|node| node.attribute("aria-label") == Some(title)).expect(title)
 }
 
-fn part<'a>(plot: Node<'a, 'a>, class: &str) -> Node<'a, 'a> {
+pub fn part<'a>(plot: Node<'a, 'a>, class: &str) -> Node<'a, 'a> {
     plot.descendants().find(|node| node.attribute("class") == Some(class)).expect(class)
 }
 
-fn numbers(path: &str) -> Vec<f64> {
+pub fn numbers(path: &str) -> Vec<f64> {
     path.split(|c: char| !c.is_ascii_digit() && c != '-').filter_map(|number| number.parse().ok()).collect()
 }
 

@@ -125,7 +125,7 @@ impl Analysis {
 
     /// Writes [`to_html`](Self::to_html) to a file, which appears whole or not at all.
     pub fn write_report(&self, path: impl AsRef<Path>, title: &str) -> Result<()> {
-        super::save(OutputFile::create(path.as_ref())?, &self.to_html(title))
+        OutputFile::create(path.as_ref())?.finish(self.to_html(title))
     }
 
     fn subjects<'a>(&'a self, no_traces: &'a Traces) -> Vec<Subject<'a>> {

@@ -23,7 +23,8 @@ impl Uplink {
         let mut uplink = Self::default();
         // PUCCH
         for (name, pucch) in &context.keys.pucch {
-            let message = "a PUCCH is spread only with interlace0 and without interlace1 (TS 38.211 6.3.2.5.2A)";
+            let message =
+                "a PUCCH is spread only with interlace0 and without interlace1 (TS 38.211 6.3.2.5.2A)";
             if pucch.contains_key("occ_length") {
                 return Err(ConfigError::new(format!("pucch.{name}.occ_length"), message));
             }
@@ -68,9 +69,12 @@ pub(super) fn check_link(keys: &ComponentKeys, link: Link) -> Result<(), ConfigE
 
         // PUSCH
     ];
-    let [downlink, uplink] = [&downlink[..], &uplink[..]].map(|tables| tables.iter().flatten().next().cloned());
+    let [downlink, uplink] =
+        [&downlink[..], &uplink[..]].map(|tables| tables.iter().flatten().next().cloned());
     match (link, downlink, uplink) {
-        (Link::Downlink, _, Some(table)) => Err(ConfigError::new(table, "this table needs link = \"uplink\"")),
+        (Link::Downlink, _, Some(table)) => {
+            Err(ConfigError::new(table, "this table needs link = \"uplink\""))
+        }
         (Link::Uplink, Some(table), _) => {
             Err(ConfigError::new(table, "this table belongs to a downlink; remove it, or link = \"uplink\""))
         }
