@@ -158,6 +158,15 @@ fn describe_cell(cell: &Cell) -> Vec<String> {
         if mib.intra_freq_reselection { "" } else { "not " },
     );
     row("MIB", Some(fields));
+    let coreset = cell.coreset0.as_ref().map(|own| {
+        format!(
+            "{} blocks at {} kHz, {} symbol(s) (TS 38.213 table {})",
+            own.num_rb, own.scs_khz, own.duration, own.table
+        )
+    });
+    row("CORESET 0", coreset);
+    row("SIB1", Some(cell.sib1.as_ref().map_or("not found".to_owned(), |sib1| sib1.hex.clone())));
+    rows.extend(cell.sib1.iter().filter_map(|sib1| sib1.decoded.as_ref()).flat_map(sib1_rows));
     let mut sections = vec![print::table(rows)];
     if cell.blocks.is_empty() {
         return sections;
@@ -190,4 +199,26 @@ fn describe_cell(cell: &Cell) -> Vec<String> {
     }
     sections.push(table);
     sections
+}
+
+fn sib1_rows(sib1: &crate::rrc::Sib1) -> Vec<[String; 2]> {
+    let plmns: Vec<String> = sib1.plmns.iter().map(|plmn| format!("{}-{}", plmn.mcc, plmn.mnc)).collect();
+    let carrier = sib1.downlink.as_ref().map(|own| {
+        let width = own.bandwidth_mhz.map_or(String::new(), |mhz| format!(" ({mhz} MHz)"));
+        format!("{} blocks at {} kHz{width}", own.num_rb, own.scs_khz)
+    });
+    let patterns = sib1.tdd.iter().flat_map(|tdd| &tdd.patterns).map(|own| {
+        format!(
+            "{} ms: down {} slots and {} symbols, up {} and {}",
+            own.period_ms, own.downlink_slots, own.downlink_symbols, own.uplink_slots, own.uplink_symbols
+        )
+    });
+    let rows = [
+        ("PLMN", Some(plmns.join(", "))),
+        ("Tracking area", sib1.tracking_area_code.map(|code| code.to_string())),
+        ("Cell identity", Some(format!("{0} ({0:#011x})", sib1.cell_identity))),
+        ("Carrier", carrier),
+    ];
+    let rows = rows.into_iter().chain(patterns.map(|pattern| ("TDD pattern", Some(pattern))));
+    rows.filter_map(|(name, value)| Some([format!("  {name}"), value?])).collect()
 }

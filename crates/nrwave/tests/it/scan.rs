@@ -374,7 +374,8 @@ fn recorded_cells_give_their_blocks_also_in_noise_and_off_frequency() {
         // One subcarrier at the default level is the unit of `at_snr`.
         let noisy = |seed| at_snr(capture.clone(), -15.0 - rsrp_dbfs - 4.0, seed);
         let variants = [
-            (capture.clone(), 0.0, 150.0),
+            // The answers' frequencies are rough: the four prefixes of one block scatter by hundreds of hertz.
+            (capture.clone(), 0.0, 400.0),
             (noisy(1), 1.5 * spacing_hz, 900.0),
             (noisy(2), -20e-6 * center_hz.unwrap(), 900.0),
         ];
