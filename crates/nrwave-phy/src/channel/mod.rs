@@ -1,8 +1,10 @@
 //! The physical channels (TS 38.211 7.3).
 
 mod data_level;
+mod mapping;
 pub mod pdcch;
 pub mod pdsch;
+pub mod pusch;
 mod receiver;
 pub mod scheduling;
 pub mod ssb;
@@ -18,6 +20,7 @@ use crate::{Complex32, ConfigError};
 pub struct TransmitScratch {
     pub(crate) sequence: Bits,
     symbols: Vec<Complex32>,
+    transform: pusch::TransformScratch,
     polar: PolarScratch,
 }
 

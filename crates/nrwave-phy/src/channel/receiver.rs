@@ -17,7 +17,7 @@ use crate::sequence::Gold;
 pub(super) struct Codeword {
     pub symbols: Vec<Complex32>,
     pub sinr: Vec<f32>,
-    llrs: Vec<i8>,
+    pub llrs: Vec<i8>,
 }
 
 /// Working memory for any channel's receiver, which holds what was last received.
@@ -28,13 +28,17 @@ pub struct Receiver {
     pub(super) pilots: Grid,
     pub(super) transmit: TransmitScratch,
     pub(super) estimate: ChannelEstimate,
+    /// That of a second frequency hop.
+    pub(super) second_estimate: ChannelEstimate,
+    /// Sent and received pilots, where those sent must first be given one magnitude.
+    pub(super) levelled: Option<[Grid; 2]>,
     pub(super) codewords: [Codeword; 2],
     /// The data's RMS value, on the scale of the pilots.
     pub(super) amplitude: f32,
     pub(super) dmrs_ratio_db: f64,
     equalizer: Equalizer,
     layers: Grid,
-    sequence: Bits,
+    pub(super) sequence: Bits,
 }
 
 impl Receiver {
@@ -46,6 +50,8 @@ impl Receiver {
             pilots: Grid::new(carrier, 1),
             transmit: TransmitScratch::default(),
             estimate: ChannelEstimate::default(),
+            second_estimate: ChannelEstimate::default(),
+            levelled: None,
             codewords: Default::default(),
             amplitude: 1.0,
             dmrs_ratio_db: 0.0,
@@ -75,7 +81,12 @@ impl Receiver {
         &self.estimate
     }
 
-    /// The DM-RS's level above the data: the configured one, unless a PDSCH's data clearly show another.
+    /// The channel and the noise in a PUSCH's frequency `hop`, 0 or 1.
+    pub fn hop_estimate(&self, hop: usize) -> &ChannelEstimate {
+        if hop == 0 { &self.estimate } else { &self.second_estimate }
+    }
+
+    /// The DM-RS's level above the data: the configured one, unless a shared channel's data clearly show another.
     pub fn dmrs_ratio_db(&self) -> f64 {
         self.dmrs_ratio_db
     }
@@ -84,6 +95,12 @@ impl Receiver {
     /// with the same weights. `layers` gets a port for each layer, at unit mean power.
     pub fn equalize(&mut self, data: &ElementMap, received: &Grid, layers: &mut Grid) {
         self.equalizer.equalize(&self.estimate, data, self.amplitude, received, layers);
+    }
+
+    /// As [`equalize`](Self::equalize), for the `data` of a PUSCH's frequency `hop`.
+    pub fn equalize_hop(&mut self, hop: usize, data: &ElementMap, received: &Grid, layers: &mut Grid) {
+        let estimate = if hop == 0 { &self.estimate } else { &self.second_estimate };
+        self.equalizer.equalize(estimate, data, self.amplitude, received, layers);
     }
 
     /// Starts on a transmission whose data should have the RMS value `amplitude`.
@@ -102,6 +119,24 @@ impl Receiver {
         layers: impl Iterator<Item = Range<usize>>,
     ) {
         self.equalizer.equalize(&self.estimate, data, self.amplitude, received, &mut self.layers);
+        self.gather_codewords(data, layers);
+    }
+
+    /// As [`collect`](Self::collect) for one codeword, whose `data` lie in one or two `hops`.
+    pub(super) fn collect_hops<'a>(
+        &mut self,
+        data: &ElementMap,
+        hops: impl Iterator<Item = &'a ElementMap>,
+        received: &Grid,
+        layers: usize,
+    ) {
+        for (estimate, data) in [&self.estimate, &self.second_estimate].into_iter().zip(hops) {
+            self.equalizer.equalize(estimate, data, self.amplitude, received, &mut self.layers);
+        }
+        self.gather_codewords(data, std::iter::once(0..layers));
+    }
+
+    fn gather_codewords(&mut self, data: &ElementMap, layers: impl Iterator<Item = Range<usize>>) {
         for (Codeword { symbols, sinr, .. }, layers) in self.codewords.iter_mut().zip(layers) {
             gather(data, layers.clone(), |layer, symbol| self.layers.symbol(layer, symbol), symbols);
             gather(data, layers, |layer, symbol| self.equalizer.sinr(layer, symbol), sinr);

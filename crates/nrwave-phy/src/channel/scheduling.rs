@@ -54,7 +54,7 @@ impl<T> Choice<T> {
     }
 }
 
-fn or_cell(chosen: Option<(u16, &'static str)>, cell_id: CellId) -> Choice<u16> {
+pub(super) fn or_cell(chosen: Option<(u16, &'static str)>, cell_id: CellId) -> Choice<u16> {
     let (value, reason) = chosen.unwrap_or((cell_id.get(), "the cell ID, as no configured identity applies"));
     Choice::new(value, reason)
 }

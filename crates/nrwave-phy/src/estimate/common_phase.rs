@@ -51,7 +51,7 @@ impl ChannelEstimate {
 }
 
 /// The phases of the symbols that were `seen`, shrunk by their noise and interpolated between them.
-fn smooth_phases(seen: &[(Complex32, f32); SYMBOLS]) -> [f32; SYMBOLS] {
+pub(crate) fn smooth_phases(seen: &[(Complex32, f32); SYMBOLS]) -> [f32; SYMBOLS] {
     let known = || (0..SYMBOLS).filter(|&symbol| seen[symbol].1 > 0.0);
     let noise = |symbol: usize| 0.5 / seen[symbol].1;
     let excess: f32 = known().map(|symbol| seen[symbol].0.arg().powi(2) - noise(symbol)).sum();

@@ -11,6 +11,7 @@ mod pattern;
 
 use std::ops::Range;
 
+pub(crate) use common_phase::smooth_phases;
 pub use pattern::PilotPattern;
 pub(crate) use pattern::{LAYERS, SYMBOLS};
 

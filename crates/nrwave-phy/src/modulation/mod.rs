@@ -1,9 +1,11 @@
 //! The modulation mapper (TS 38.211 5.1) and hard decisions.
 
+mod constellation;
 pub mod pi2_bpsk;
 
 use std::fmt;
 
+pub use constellation::Constellation;
 use fearless_simd::prelude::*;
 
 use crate::Complex32;

@@ -1,4 +1,4 @@
-//! The DM-RS of a shared channel (TS 38.211 7.4.1.1).
+//! The DM-RS of a shared channel (TS 38.211 6.4.1.1, 7.4.1.1).
 
 use std::ops::Range;
 
@@ -7,7 +7,14 @@ use crate::bits::Bits;
 use crate::carrier::{Crb, SUBCARRIERS_PER_BLOCK};
 use crate::{Complex32, ConfigError};
 
-const CLAUSE: &str = "TS 38.211 7.4.1.1.2";
+/// Where the standard states the DM-RS of one direction: its clause, and its table of levels.
+#[derive(Clone, Copy)]
+pub(crate) struct DmrsClauses(&'static str, &'static str);
+
+impl DmrsClauses {
+    pub const DOWNLINK: Self = Self("7.4.1.1.2", "TS 38.214 table 4.1-1");
+    pub const UPLINK: Self = Self("6.4.1.1.3", "TS 38.214 table 6.2.2-1");
+}
 
 /// Where a shared channel's first DM-RS symbol lies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,7 +69,7 @@ pub struct DmrsConfig {
     pub scrambling_ids: [u16; 2],
     /// n_SCID.
     pub n_scid: bool,
-    /// dmrs-Downlink: each CDM group has its own sequence.
+    /// dmrs-Downlink or dmrs-Uplink: each CDM group has its own sequence.
     pub low_papr: bool,
     /// The level above the data, in place of the one in TS 38.214 table 4.1-1.
     pub power_db: Option<f64>,
@@ -90,32 +97,28 @@ impl Default for DmrsConfig {
 }
 
 impl DmrsConfig {
-    pub(crate) fn check(&self, mapping: MappingType) -> Result<(), ConfigError> {
-        ConfigError::check_range("type_a_position", self.type_a_position, 2..=3, CLAUSE)?;
-        ConfigError::check_range("length", self.length, 1..=2, CLAUSE)?;
+    pub(crate) fn check(&self, mapping: MappingType, DmrsClauses(number, levels): DmrsClauses) -> Result<(), ConfigError> {
+        let clause = format!("TS 38.211 {number}");
+        ConfigError::check_range("type_a_position", self.type_a_position, 2..=3, &clause)?;
+        ConfigError::check_range("length", self.length, 1..=2, &clause)?;
         let (most, source) = match self.length {
-            2 => (1, "with double symbols; TS 38.211 table 7.4.1.1.2-4"),
+            2 => (1, format!("with double symbols; TS 38.211 table {number}-4")),
             _ if mapping == MappingType::A && self.type_a_position == 3 => {
-                (2, "with type_a_position 3; TS 38.211 7.4.1.1.2")
+                (2, format!("with type_a_position 3; {clause}"))
             }
-            _ => (3, CLAUSE),
+            _ => (3, clause),
         };
-        ConfigError::check_range("additional_position", self.additional_position, 0..=most, source)?;
+        ConfigError::check_range("additional_position", self.additional_position, 0..=most, &source)?;
         let (groups, without_data) = (self.config_type.groups(), self.cdm_groups_without_data);
-        ConfigError::check_range(
-            "cdm_groups_without_data",
-            without_data,
-            1..=groups,
-            "TS 38.214 table 4.1-1",
-        )?;
+        ConfigError::check_range("cdm_groups_without_data", without_data, 1..=groups, levels)?;
         let covers = (0..=usize::from(self.enhanced))
             .flat_map(|long| (0..self.length).map(move |time| 2 * long + time));
         let allowed: Vec<usize> = covers
             .flat_map(|cover| (0..2 * without_data).map(move |p| 1000 + 2 * groups * cover + p))
             .collect();
-        let source = "for this type, length and cdm_groups_without_data; TS 38.211 table 7.4.1.1.2-5";
+        let source = format!("for this type, length and cdm_groups_without_data; TS 38.211 table {number}-5");
         for (layer, &port) in self.ports.iter().enumerate() {
-            ConfigError::check_among("ports", port, &allowed, source)?;
+            ConfigError::check_among("ports", port, &allowed, &source)?;
             if self.ports[..layer].contains(&port) {
                 return Err(ConfigError::new(
                     "ports",

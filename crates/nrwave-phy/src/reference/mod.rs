@@ -5,6 +5,7 @@ mod dmrs;
 mod ptrs;
 
 pub use csi_rs::{CsiRs, CsiRsConfig};
+pub(crate) use dmrs::DmrsClauses;
 pub use dmrs::{DmrsConfig, DmrsType, MappingType};
 pub use ptrs::PtrsConfig;
 

@@ -27,8 +27,7 @@ impl Default for PtrsConfig {
 }
 
 impl PtrsConfig {
-    pub(crate) fn check(&self) -> Result<(), ConfigError> {
-        let clause = "TS 38.211 7.4.1.2.2";
+    pub(crate) fn check(&self, clause: &str) -> Result<(), ConfigError> {
         ConfigError::check_among("time_density", self.time_density, &[1, 2, 4], clause)?;
         ConfigError::check_among("frequency_density", self.frequency_density, &[2, 4], clause)?;
         ConfigError::check_range("element_offset", self.element_offset, 0..=3, clause)?;

@@ -11,7 +11,7 @@ mod uci;
 pub use bch::{BchCode, BchPayload, Mib};
 pub use dci::DciCode;
 pub use dci_1_0::{Dci10, Dci10Format};
-pub use mcs::{Mcs, McsTable};
+pub use mcs::{Mcs, McsTable, UplinkMcs};
 pub use sch::{SchCode, SchScratch, SoftBuffer};
 pub use tbs::{limited_buffer_tbs, transport_block_size};
 pub use uci::{Placeholder, UciCode, UciScratch};

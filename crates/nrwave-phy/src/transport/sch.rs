@@ -8,7 +8,7 @@ use crate::coding::crc::Crc;
 use crate::coding::ldpc::{
     BaseGraph, Decoder, DecoderScratch, Encoder, RateMatchScratch, RateMatcher, Segmentation, copy_bits,
 };
-use crate::modulation::Modulation;
+use crate::modulation::Constellation;
 
 /// Well above any size that TS 38.214 gives.
 const MAX_TBS: usize = 1 << 24;
@@ -97,10 +97,11 @@ impl SchCode {
     pub fn new(
         tbs: usize,
         code_rate: f64,
-        modulation: Modulation,
+        modulation: impl Into<Constellation>,
         layers: usize,
         limited_buffer_tbs: Option<usize>,
     ) -> Result<Self, ConfigError> {
+        let modulation = modulation.into();
         ConfigError::check_range("tbs", tbs, 1..=MAX_TBS, "this library's limit")?;
         ConfigError::check_range("layers", layers, 1..=4, "for one codeword, TS 38.211 table 7.3.1.3-1")?;
         if !(code_rate > 0.0 && code_rate < 1.0) {
@@ -151,6 +152,11 @@ impl SchCode {
     /// C.
     pub fn code_blocks(&self) -> usize {
         self.segmentation.code_blocks()
+    }
+
+    /// K, the size of each code block with its CRC and filler bits.
+    pub fn code_block_size(&self) -> usize {
+        self.segmentation.block_len() + self.segmentation.filler_bits()
     }
 
     /// Z_c.

@@ -1,6 +1,6 @@
 //! Transport block sizes (TS 38.214 5.1.3.2).
 
-use super::Mcs;
+use super::{Mcs, UplinkMcs};
 use crate::modulation::Modulation;
 
 /// The most resource elements of one block that count.
@@ -25,7 +25,15 @@ pub fn transport_block_size(
     scaling: f64,
 ) -> usize {
     let elements = elements_per_block.min(MAX_ELEMENTS) as f64 * blocks as f64;
-    quantize(scaling * elements * layers as f64, mcs.modulation(), mcs.code_rate())
+    quantize(scaling * elements * layers as f64, mcs.modulation().bits_per_symbol(), mcs.code_rate())
+}
+
+impl UplinkMcs {
+    /// As [`transport_block_size`], for a PUSCH (TS 38.214 6.1.4.2).
+    pub fn transport_block_size(self, elements_per_block: usize, blocks: usize, layers: usize) -> usize {
+        let symbols = (elements_per_block.min(MAX_ELEMENTS) * blocks * layers) as f64;
+        quantize(symbols, self.modulation().bits_per_symbol(), self.code_rate())
+    }
 }
 
 /// TBS_LBRM, which sizes the limited rate-matching buffer (TS 38.212 5.4.2.1).
@@ -35,14 +43,14 @@ pub fn transport_block_size(
 pub fn limited_buffer_tbs(max_blocks: usize, max_layers: usize, max_modulation: Modulation) -> usize {
     let blocks = [32, 66, 107, 135, 162, 217].into_iter().find(|&step| step >= max_blocks).unwrap_or(273);
     let symbols = MAX_ELEMENTS * blocks * max_layers.clamp(1, 4);
-    quantize(symbols as f64, max_modulation.max(Modulation::Qam64), 948.0 / 1024.0)
+    quantize(symbols as f64, max_modulation.max(Modulation::Qam64).bits_per_symbol(), 948.0 / 1024.0)
 }
 
 /// Steps 2 to 4.
-fn quantize(symbols: f64, modulation: Modulation, rate: f64) -> usize {
+fn quantize(symbols: f64, bits_per_symbol: usize, rate: f64) -> usize {
     // Every factor is a short binary fraction, so the product is exact. Each step below divides by a
     // multiple of 8, so only the comparison needs the fraction.
-    let exact = symbols * modulation.bits_per_symbol() as f64 * rate;
+    let exact = symbols * bits_per_symbol as f64 * rate;
     let info = exact.min(f64::from(i32::MAX)) as usize;
     if exact <= 3824.0 {
         let n = info.max(1).ilog2().saturating_sub(6).max(3);

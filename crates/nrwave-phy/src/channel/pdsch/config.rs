@@ -6,9 +6,10 @@ use super::Precoder;
 use crate::ConfigError;
 use crate::carrier::Carrier;
 use crate::channel::amplitude;
+use crate::channel::mapping::PtrsPort;
 use crate::id::Rnti;
 use crate::modulation::{Mapper, Modulation};
-use crate::reference::{DmrsConfig, MappingType, PtrsConfig};
+use crate::reference::{DmrsClauses, DmrsConfig, MappingType, PtrsConfig};
 
 /// The settings of a PDSCH, with its identities as the rules of TS 38.211 7.3.1.1 have chosen them.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,21 +64,12 @@ pub struct Pdsch {
     pub(super) ptrs: Option<PtrsPort>,
 }
 
-/// Where and how strongly the PT-RS is sent.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct PtrsPort {
-    pub config: PtrsConfig,
-    pub layer: usize,
-    pub subcarrier: usize,
-    pub amplitude: f32,
-}
-
 impl Pdsch {
     /// Checks `config` against the standard.
     pub fn new(carrier: &Carrier, config: PdschConfig) -> Result<Self, ConfigError> {
         let layers = ConfigError::check_range("layers", config.dmrs.ports.len(), 1..=8, "TS 38.211 7.3.1.3")?;
         ConfigError::check_range("data_scrambling_id", config.scrambling_id, 0..=1023, "TS 38.211 7.3.1.1")?;
-        config.dmrs.check(config.mapping_type).map_err(|error| error.within("dmrs"))?;
+        config.dmrs.check(config.mapping_type, DmrsClauses::DOWNLINK).map_err(|error| error.within("dmrs"))?;
         ConfigError::check_among(
             "prg_size",
             config.prg_size.unwrap_or(2),
@@ -100,7 +92,7 @@ impl Pdsch {
         }
         let level = amplitude("power_db", config.power_db)?;
         let ptrs = config.ptrs.map(|ptrs| {
-            ptrs.check().map_err(|error| error.within("ptrs"))?;
+            ptrs.check("TS 38.211 7.4.1.2.2").map_err(|error| error.within("ptrs"))?;
             let higher = config
                 .ptrs_codeword
                 .map_or(config.modulation[1] > config.modulation[0], |codeword| codeword == 1);
@@ -115,7 +107,7 @@ impl Pdsch {
                 )
             })?;
             let amplitude = (level * amplitude("ptrs", ptrs.boost_db(layers))?) as f32;
-            Ok(PtrsPort { config: ptrs, layer, subcarrier, amplitude })
+            Ok(PtrsPort { layer, subcarrier, amplitude })
         });
         Ok(Self {
             carrier: *carrier,

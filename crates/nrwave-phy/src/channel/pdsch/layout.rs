@@ -103,11 +103,11 @@ impl Pdsch {
         });
         let dmrs_blocks = dmrs_blocks.collect::<Result<_, _>>()?;
 
-        let ptrs_symbols = self.ptrs.map_or(0, |ptrs| ptrs.config.symbols(symbols.clone(), dmrs_symbols));
-        let ptrs_mask = |symbol: usize, block: Crb| match self.ptrs {
-            Some(ptrs) if ptrs_symbols >> symbol & 1 == 1 => {
+        let ptrs_symbols = self.config.ptrs.map_or(0, |ptrs| ptrs.symbols(symbols.clone(), dmrs_symbols));
+        let ptrs_mask = |symbol: usize, block: Crb| match self.config.ptrs.zip(self.ptrs) {
+            Some((ptrs, port)) if ptrs_symbols >> symbol & 1 == 1 => {
                 let index = sorted.partition_point(|&other| other < block);
-                u16::from(ptrs.config.uses_block(index, sorted.len(), self.config.rnti)) << ptrs.subcarrier
+                u16::from(ptrs.uses_block(index, sorted.len(), self.config.rnti)) << port.subcarrier
             }
             _ => 0,
         };

@@ -1,8 +1,8 @@
 //! Precoding from layers to antenna ports, wideband or by PRB bundle (TS 38.214 5.1.2.3).
 
-use super::{Pdsch, PdschLayout};
+use super::Pdsch;
 use crate::carrier::{Crb, SUBCARRIERS_PER_BLOCK};
-use crate::grid::Grid;
+use crate::grid::{ElementMap, Grid};
 use crate::{Complex32, ConfigError};
 
 const MAX_PORTS: usize = 32;
@@ -51,22 +51,15 @@ impl Precoder {
     pub fn matrices(&self) -> usize {
         self.weights.len() / (self.ports * self.layers)
     }
-}
-
-impl Pdsch {
-    /// The number of the PRB bundle that holds `block`. Bundles count from where the DM-RS does.
-    pub fn bundle_of(&self, block: Crb) -> usize {
-        self.config.prg_size.map_or(0, |size| (block.0 - self.config.dmrs.reference_block.0) / size)
-    }
 
     /// Turns the layers on `grid`'s first ports into antenna ports, in place.
-    pub(super) fn precode(&self, precoder: &Precoder, layout: &PdschLayout, grid: &mut Grid) {
-        let (ports, layers) = (precoder.ports, precoder.layers);
-        for run in layout.footprint.runs() {
+    pub(crate) fn apply(&self, footprint: &ElementMap, bundle_of: impl Fn(usize) -> usize, grid: &mut Grid) {
+        let (ports, layers) = (self.ports, self.layers);
+        for run in footprint.runs() {
             for block in run.blocks() {
-                let bundle = self.bundle_of(Crb(self.carrier.blocks().start().0 + block));
+                let bundle = bundle_of(block);
                 let matrix =
-                    &precoder.weights[bundle % precoder.matrices() * ports * layers..][..ports * layers];
+                    &self.weights[bundle % self.matrices() * ports * layers..][..ports * layers];
                 let span = block * SUBCARRIERS_PER_BLOCK..(block + 1) * SUBCARRIERS_PER_BLOCK;
                 let mut sent = [[Complex32::ZERO; SUBCARRIERS_PER_BLOCK]; 8];
                 (0..layers).for_each(|layer| {
@@ -80,5 +73,12 @@ impl Pdsch {
                 }
             }
         }
+    }
+}
+
+impl Pdsch {
+    /// The number of the PRB bundle that holds `block`. Bundles count from where the DM-RS does.
+    pub fn bundle_of(&self, block: Crb) -> usize {
+        self.config.prg_size.map_or(0, |size| (block.0 - self.config.dmrs.reference_block.0) / size)
     }
 }

@@ -1,9 +1,8 @@
 //! From a received grid to the soft bits of the PDSCH's codewords.
 
 use super::{Pdsch, PdschLayout};
-use crate::channel::{Receiver, data_level};
+use crate::channel::{Receiver, data_level, mapping};
 use crate::grid::Grid;
-use crate::reference::DmrsType;
 use crate::sequence::Gold;
 
 impl Pdsch {
@@ -22,18 +21,10 @@ impl Pdsch {
         let dmrs = &self.config.dmrs;
         receiver.begin(self.layers(), self.mappers[0].amplitude());
         self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
-        let period = if dmrs.config_type == DmrsType::Type1 { 4 } else { 6 } << usize::from(dmrs.enhanced);
         let Receiver { pattern, pilots, estimate, .. } = receiver;
-        pattern.reset(layout.symbols(), (0..self.layers()).map(|layer| dmrs.cdm_group(layer)), period);
+        mapping::start_pattern(pattern, &self.carrier, dmrs, layout.symbols(), layout.dmrs_blocks());
         for &block in layout.blocks() {
             pattern.add_block(self.carrier.grid_block(block), self.bundle_of(block));
-        }
-        for (group, mask) in (0..self.layers()).map(|layer| (dmrs.cdm_group(layer), dmrs.mask(layer))) {
-            for (symbol, blocks) in layout.dmrs_blocks() {
-                blocks.iter().for_each(|&block| {
-                    pattern.add_pilots(group, symbol, self.carrier.grid_block(block), mask)
-                });
-            }
         }
         match self.ptrs_layer() {
             Some(layer) => estimate.estimate_tracking(pattern, (layer, layout.ptrs()), pilots, received),

@@ -2,18 +2,19 @@
 
 use fearless_simd::prelude::*;
 
-use super::words::window;
+use super::words::{copy_bits, window};
 use crate::bits::Bits;
-use crate::modulation::Modulation;
+use crate::modulation::{Constellation, Modulation};
 use crate::simd::vectorized;
 
 /// The bits by which the interleaver reads past its input.
 pub(super) const OVERHANG: usize = 9 * 64;
 
 /// Interleaves the first `len` bits of `rows`, which has [`OVERHANG`] more.
-pub(super) fn interleave(modulation: Modulation, rows: &Bits, len: usize, symbols: &mut Bits) {
-    let (rows, row_len) = (rows.words(), len / modulation.bits_per_symbol());
+pub(super) fn interleave(modulation: Constellation, rows: &Bits, len: usize, symbols: &mut Bits) {
     symbols.reset(len);
+    let Constellation::Qam(modulation) = modulation else { return copy_bits(rows, 0..len, symbols, 0) };
+    let (rows, row_len) = (rows.words(), len / modulation.bits_per_symbol());
     symbols.edit_words(|words| match modulation {
         Modulation::Qpsk => vectorized!(simd => weave::<_, 2>(simd, rows, row_len, words)),
         Modulation::Qam16 => vectorized!(simd => weave::<_, 4>(simd, rows, row_len, words)),
@@ -72,8 +73,11 @@ const fn spread_masks(stride: usize) -> [u64; 6] {
 }
 
 /// Undoes the interleaver on soft bits. Dealing into `a` rows and then into `b` is dealing into `a * b`.
-pub(super) fn deinterleave(modulation: Modulation, symbols: &[i8], rows: &mut Vec<i8>, spare: &mut Vec<i8>) {
+pub(super) fn deinterleave(modulation: Constellation, symbols: &[i8], rows: &mut Vec<i8>, spare: &mut Vec<i8>) {
     rows.resize(symbols.len(), 0);
+    if modulation == Constellation::Pi2Bpsk {
+        return rows.copy_from_slice(symbols);
+    }
     spare.resize(symbols.len(), 0);
     vectorized!(simd => deal_two(simd, symbols, rows));
     let mut ways = modulation.bits_per_symbol() / 2;

@@ -6,7 +6,7 @@ use super::copy_bits;
 use super::interleave::{OVERHANG, deinterleave, interleave};
 use crate::ConfigError;
 use crate::bits::Bits;
-use crate::modulation::Modulation;
+use crate::modulation::Constellation;
 use crate::simd::vectorized;
 
 /// Reads a circular buffer around its filler bits, and interleaves the result.
@@ -24,7 +24,7 @@ use crate::simd::vectorized;
 pub struct RateMatcher {
     buffer_len: usize,
     fillers: Range<usize>,
-    modulation: Modulation,
+    modulation: Constellation,
 }
 
 /// The working memory of a [`RateMatcher`]. It grows once.
@@ -40,14 +40,14 @@ impl RateMatcher {
     pub fn new(
         buffer_len: usize,
         fillers: Range<usize>,
-        modulation: Modulation,
+        modulation: impl Into<Constellation>,
     ) -> Result<Self, ConfigError> {
         let end = fillers.end.min(buffer_len);
         let fillers = fillers.start.min(end)..end;
         if fillers.len() == buffer_len {
             return Err(ConfigError::new("buffer_len", "the buffer has no bit to send; make it longer"));
         }
-        Ok(Self { buffer_len, fillers, modulation })
+        Ok(Self { buffer_len, fillers, modulation: modulation.into() })
     }
 
     /// N_cb.

@@ -1,0 +1,255 @@
+//! From a transport block and UCI to the PUSCH's codeword, and back (TS 38.212 6.2, 6.3.2; TS 38.214 6.1.4).
+
+use std::ops::Range;
+
+use super::multiplex::{self, Share, UL_SCH};
+use super::{Pusch, PuschLayout, UciConfig};
+use crate::ConfigError;
+use crate::bits::Bits;
+use crate::coding::ldpc::copy_bits;
+use crate::sequence::Gold;
+use crate::transport::{Placeholder, SchCode, SchScratch, SoftBuffer, UciCode, UciScratch, UplinkMcs};
+
+/// The settings of a PUSCH's coding.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PuschCoding {
+    /// The MCS, whose modulation must be the PUSCH's.
+    pub mcs: UplinkMcs,
+    /// xOverhead: 0, 6, 12 or 18.
+    pub overhead: usize,
+    /// [TBS_LBRM](crate::transport::limited_buffer_tbs), or `None` for the full buffer.
+    pub limited_buffer_tbs: Option<usize>,
+    /// Whether there is a transport block.
+    pub ul_sch: bool,
+    /// The control information.
+    pub uci: UciConfig,
+}
+
+impl PuschCoding {
+    /// A transport block alone, with the full buffer.
+    pub fn new(mcs: UplinkMcs) -> Self {
+        Self { mcs, overhead: 0, limited_buffer_tbs: None, ul_sch: true, uci: UciConfig::default() }
+    }
+}
+
+/// What one transmission carries. Parts that it does not have are empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct PuschPayload {
+    /// The transport block.
+    pub block: Bits,
+    /// HARQ-ACK, CSI part 1 and CSI part 2.
+    pub uci: [Bits; 3],
+}
+
+/// Whether each part of a transmission decoded; `None` for those that it does not have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PuschStatus {
+    /// The transport block's CRCs.
+    pub block: Option<bool>,
+    /// HARQ-ACK, CSI part 1 and CSI part 2. Up to 11 bits have no CRC, so nearly anything decodes.
+    pub uci: [Option<bool>; 3],
+}
+
+impl PuschStatus {
+    /// Whether no part failed.
+    pub fn is_good(self) -> bool {
+        self.block != Some(false) && !self.uci.contains(&Some(false))
+    }
+}
+
+/// Working memory for any [`PuschCode`]. It grows on first use.
+#[derive(Clone, Debug, Default)]
+pub struct PuschScratch {
+    sch: SchScratch,
+    uci: UciScratch,
+    coded: Bits,
+    llrs: Vec<i8>,
+}
+
+/// The code of one PUSCH, for all its layouts that have the same symbols and as many blocks.
+#[derive(Clone, Debug)]
+pub struct PuschCode {
+    coding: PuschCoding,
+    sch: Option<SchCode>,
+    uci: [Option<UciCode>; 3],
+    shares: [Share; 4],
+    layers: usize,
+    /// The bits of an element, and of the codeword.
+    unit: usize,
+    len: usize,
+    /// The placeholders that must be inverted for the scrambler to make the right bits of them. It may be empty.
+    inversions: Bits,
+}
+
+impl PuschCode {
+    /// The code of `pusch` in `layout`.
+    pub fn new(pusch: &Pusch, layout: &PuschLayout, coding: &PuschCoding) -> Result<Self, ConfigError> {
+        let (mcs, layers, order) = (coding.mcs, pusch.layers(), coding.mcs.modulation().bits_per_symbol());
+        if mcs.modulation() != pusch.config.modulation {
+            let message = format!("it is {}, but the PUSCH has {}", mcs.modulation(), pusch.config.modulation);
+            return Err(ConfigError::new("mcs", message));
+        }
+        coding.uci.check().map_err(|error| error.within("uci"))?;
+        let sch = coding.ul_sch.then(|| sch_code(pusch, layout, coding)).transpose()?;
+        let code_block_bits = sch.as_ref().map(|code| code.code_blocks() * code.code_block_size());
+        let shares = multiplex::shares(layout, &coding.uci, mcs, code_block_bits).map_err(|error| error.within("uci"))?;
+        let mut uci: [Option<UciCode>; 3] = Default::default();
+        for (part, size) in coding.uci.sizes.into_iter().enumerate().filter(|&(_, size)| size > 0) {
+            let code = UciCode::new(size, shares[part].elements * layers * order, order);
+            uci[part] = Some(code.map_err(|error| ConfigError::new(UciConfig::NAMES[part], error.message()).within("uci"))?);
+        }
+        if sch.is_some() && shares[UL_SCH].elements == 0 {
+            let message = "it leaves no element for the transport block; lower alpha or the beta offsets (TS 38.212 6.3.2.4)";
+            return Err(ConfigError::new("uci", message));
+        }
+        let (unit, len) = (layers * order, pusch.bits(layout));
+        let mut code = Self { coding: *coding, sch, uci, shares, layers, unit, len, inversions: Bits::new() };
+        code.inversions = code.find_inversions(Gold::new(pusch.scrambling_seed()));
+        Ok(code)
+    }
+
+    /// TS 38.211 6.3.1.1 sends x as 1, and y as the scrambled bit before it.
+    fn find_inversions(&self, scrambling: Gold) -> Bits {
+        if self.short_parts().next().is_none() {
+            return Bits::new();
+        }
+        let (mut sequence, mut inversions) = (Bits::new(), vec![false; self.len]);
+        scrambling.fill(self.len, &mut sequence);
+        for (part, code) in self.short_parts() {
+            for (own, at) in self.stretches(part).flat_map(|(own, at)| own.zip(at..)) {
+                inversions[at] = match code.placeholder(own) {
+                    Some(Placeholder::X) => sequence.get(at),
+                    Some(Placeholder::Y) => sequence.get(at) != sequence.get(at - 1),
+                    None => false,
+                };
+            }
+        }
+        inversions.into_iter().collect()
+    }
+
+    /// The settings.
+    pub fn coding(&self) -> &PuschCoding {
+        &self.coding
+    }
+
+    /// The code of the transport block, if there is one.
+    pub fn sch(&self) -> Option<&SchCode> {
+        self.sch.as_ref()
+    }
+
+    /// The bits of the transport block, or 0.
+    pub fn tbs(&self) -> usize {
+        self.sch.as_ref().map_or(0, SchCode::tbs)
+    }
+
+    /// The coded bits of the transport block, with those that HARQ-ACK overwrites.
+    pub fn sch_bits(&self) -> usize {
+        self.shares[UL_SCH].elements * self.unit
+    }
+
+    /// The codes of HARQ-ACK, CSI part 1 and CSI part 2, as far as they are present.
+    pub fn uci(&self) -> &[Option<UciCode>; 3] {
+        &self.uci
+    }
+
+    /// Sets `codeword` to redundancy version `rv` of `payload`, with the placeholders as the PUSCH's scrambler needs
+    /// them. Elements that no part takes hold zeros.
+    ///
+    /// # Panics
+    /// If the transport block has not [`Self::tbs`] bits, or `rv` is above 3.
+    pub fn encode(&self, payload: &PuschPayload, rv: usize, codeword: &mut Bits, scratch: &mut PuschScratch) {
+        if let Some(sch) = self.sch_alone() {
+            return sch.encode(&payload.block, rv, self.len, codeword, &mut scratch.sch);
+        }
+        codeword.reset(self.len);
+        let mut place = |part: usize, coded: &Bits| self.stretches(part).for_each(|(own, at)| copy_bits(coded, own, codeword, at));
+        for (part, code) in self.parts() {
+            code.encode(&payload.uci[part], &mut scratch.coded, &mut scratch.uci);
+            place(part, &scratch.coded);
+        }
+        if let Some(sch) = &self.sch {
+            sch.encode(&payload.block, rv, self.sch_bits(), &mut scratch.coded, &mut scratch.sch);
+            place(UL_SCH, &scratch.coded);
+        }
+        codeword.edit_words(|words| words.iter_mut().zip(self.inversions.words()).for_each(|(word, mask)| *word ^= mask));
+    }
+
+    /// Decodes the descrambled `llrs` into `payload`. The transport block is added to `soft` first, as in
+    /// [`SchCode::decode`], and is the best guess if it fails; UCI that fails is left empty.
+    ///
+    /// # Panics
+    /// If there are not as many `llrs` as the PUSCH has bits, or `rv` is above 3.
+    pub fn decode(
+        &self,
+        llrs: &[i8],
+        rv: usize,
+        soft: &mut SoftBuffer,
+        payload: &mut PuschPayload,
+        scratch: &mut PuschScratch,
+    ) -> PuschStatus {
+        assert_eq!(llrs.len(), self.len, "the soft bits belong to another layout");
+        let mut status = PuschStatus::default();
+        payload.uci.iter_mut().chain([&mut payload.block]).for_each(|bits| bits.reset(0));
+        for (part, code) in self.parts() {
+            let own = self.extract(part, llrs, &mut scratch.llrs);
+            status.uci[part] = Some(code.decode(own, &mut payload.uci[part], &mut scratch.uci));
+        }
+        status.block = self.sch.as_ref().map(|sch| {
+            let own = if self.sch_alone().is_some() { llrs } else { self.extract(UL_SCH, llrs, &mut scratch.llrs) };
+            sch.decode(own, rv, soft, &mut payload.block, &mut scratch.sch)
+        });
+        status
+    }
+
+    /// The soft bits of `part`, with erasures where it was overwritten.
+    fn extract<'a>(&self, part: usize, llrs: &[i8], own: &'a mut Vec<i8>) -> &'a [i8] {
+        own.clear();
+        own.resize(self.shares[part].elements * self.unit, 0);
+        let is_short = self.short_parts().any(|(short, _)| short == part);
+        for (range, at) in self.stretches(part) {
+            own[range.clone()].copy_from_slice(&llrs[at..][..range.len()]);
+            if is_short {
+                let inverted = own[range].iter_mut().zip(at..).filter(|&(_, at)| self.inversions.get(at));
+                inverted.for_each(|(llr, _)| *llr = llr.saturating_neg());
+            }
+        }
+        own
+    }
+
+    /// The stretches of the codeword's modulation symbols that placeholders put on the constellation's corners.
+    pub(super) fn corner_symbols(&self) -> impl Iterator<Item = Range<usize>> {
+        let stretches = self.short_parts().flat_map(|(part, _)| &self.shares[part].stretches);
+        let symbols = stretches.map(|stretch| stretch.at * self.layers..(stretch.at + stretch.own.len()) * self.layers);
+        symbols.filter(|_| self.unit > 2 * self.layers)
+    }
+
+    fn sch_alone(&self) -> Option<&SchCode> {
+        self.sch.as_ref().filter(|_| self.parts().next().is_none())
+    }
+
+    fn parts(&self) -> impl Iterator<Item = (usize, &UciCode)> {
+        self.uci.iter().enumerate().filter_map(|(part, code)| Some((part, code.as_ref()?)))
+    }
+
+    /// The parts that can have placeholders.
+    fn short_parts(&self) -> impl Iterator<Item = (usize, &UciCode)> {
+        self.parts().filter(|(_, code)| code.size() <= 2)
+    }
+
+    /// Each stretch of `part`'s coded bits, with where it starts in the codeword.
+    fn stretches(&self, part: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let unit = self.unit;
+        self.shares[part].stretches.iter().map(move |stretch| (stretch.own.start * unit..stretch.own.end * unit, stretch.at * unit))
+    }
+}
+
+fn sch_code(pusch: &Pusch, layout: &PuschLayout, coding: &PuschCoding) -> Result<SchCode, ConfigError> {
+    let (mcs, available, clause) = (coding.mcs, pusch.elements_per_block(layout), "TS 38.214 6.1.4.2");
+    if ConfigError::check_among("x_overhead", coding.overhead, &[0, 6, 12, 18], clause)? >= available {
+        return Err(ConfigError::new("x_overhead", format!("a block has only {available} elements ({clause})")));
+    }
+    let size = mcs.transport_block_size(available - coding.overhead, layout.num_rb(), pusch.layers());
+    SchCode::new(size, mcs.code_rate(), mcs.modulation(), pusch.layers(), coding.limited_buffer_tbs)
+}
