@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 pub use npy::{Array, Npy};
 use num_complex::Complex32;
-use serde_json::Value;
+pub use serde_json::Value;
 use zip::ZipArchive;
 
 /// The path of `relative` in the folder that `NRWAVE_TEST_DATA` names.

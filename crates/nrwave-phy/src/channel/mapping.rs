@@ -63,12 +63,20 @@ pub(super) struct PtrsPort {
 impl PtrsPort {
     /// Repeats the first DM-RS symbol's `sequence`, without its cover, in the blocks of `elements`
     /// (TS 38.211 6.4.1.2.1.1, 7.4.1.2.1).
-    pub fn write(self, carrier: &Carrier, dmrs: &DmrsConfig, elements: &ElementMap, sequence: &Bits, grid: &mut Grid) {
+    pub fn write(
+        self,
+        carrier: &Carrier,
+        dmrs: &DmrsConfig,
+        elements: &ElementMap,
+        sequence: &Bits,
+        grid: &mut Grid,
+    ) {
         for run in elements.runs() {
             let row = grid.symbol_mut(self.layer, run.symbol());
             for block in run.blocks() {
                 let index = dmrs.sequence_index(Crb(carrier.blocks().start().0 + block), self.subcarrier);
-                row[block * SUBCARRIERS_PER_BLOCK + self.subcarrier] = qpsk_at(sequence, index, self.amplitude);
+                row[block * SUBCARRIERS_PER_BLOCK + self.subcarrier] =
+                    qpsk_at(sequence, index, self.amplitude);
             }
         }
     }
@@ -87,7 +95,9 @@ pub(super) fn start_pattern<'a>(
     pattern.reset(symbols, layers.clone().map(|layer| dmrs.cdm_group(layer)), period);
     for (symbol, blocks) in pilots {
         for (group, mask) in layers.clone().map(|layer| (dmrs.cdm_group(layer), dmrs.mask(layer))) {
-            blocks.iter().for_each(|&block| pattern.add_pilots(group, symbol, carrier.grid_block(block), mask));
+            blocks
+                .iter()
+                .for_each(|&block| pattern.add_pilots(group, symbol, carrier.grid_block(block), mask));
         }
     }
 }

@@ -51,7 +51,11 @@ impl std::str::FromStr for Constellation {
 
     /// Takes the name in any letter case.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        if text.trim().eq_ignore_ascii_case(pi2_bpsk::NAME) { Ok(Self::Pi2Bpsk) } else { text.parse().map(Self::Qam) }
+        if text.trim().eq_ignore_ascii_case(pi2_bpsk::NAME) {
+            Ok(Self::Pi2Bpsk)
+        } else {
+            text.parse().map(Self::Qam)
+        }
     }
 }
 

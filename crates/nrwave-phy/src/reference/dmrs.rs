@@ -97,7 +97,11 @@ impl Default for DmrsConfig {
 }
 
 impl DmrsConfig {
-    pub(crate) fn check(&self, mapping: MappingType, DmrsClauses(number, levels): DmrsClauses) -> Result<(), ConfigError> {
+    pub(crate) fn check(
+        &self,
+        mapping: MappingType,
+        DmrsClauses(number, levels): DmrsClauses,
+    ) -> Result<(), ConfigError> {
         let clause = format!("TS 38.211 {number}");
         ConfigError::check_range("type_a_position", self.type_a_position, 2..=3, &clause)?;
         ConfigError::check_range("length", self.length, 1..=2, &clause)?;

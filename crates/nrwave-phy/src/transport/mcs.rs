@@ -84,9 +84,16 @@ impl UplinkMcs {
     /// Row `index` of `table`, without transform precoding.
     pub fn new(table: McsTable, index: usize) -> Result<Self, ConfigError> {
         if table == McsTable::Qam1024 {
-            return Err(ConfigError::new("mcs_table", "a PUSCH has no 1024QAM; use \"qam256\" (TS 38.214 6.1.4.1)"));
+            return Err(ConfigError::new(
+                "mcs_table",
+                "a PUSCH has no 1024QAM; use \"qam256\" (TS 38.214 6.1.4.1)",
+            ));
         }
-        Mcs::new(table, index).map(|mcs| Self { index, modulation: mcs.modulation.into(), rate_x2048: mcs.rate_x2048 })
+        Mcs::new(table, index).map(|mcs| Self {
+            index,
+            modulation: mcs.modulation.into(),
+            rate_x2048: mcs.rate_x2048,
+        })
     }
 
     /// Row `index` of what takes the place of `table` with transform precoding. `pi2_bpsk` is tp-pi2BPSK,
@@ -98,8 +105,11 @@ impl UplinkMcs {
             _ => return Self::new(table, index),
         };
         let (modulation, rate) = look_up(rows, index, format_args!("6.1.4.1-{number}"))?;
-        let (modulation, rate) =
-            if pi2_bpsk && index < lowest { (Constellation::Pi2Bpsk, 2.0 * rate) } else { (modulation.into(), rate) };
+        let (modulation, rate) = if pi2_bpsk && index < lowest {
+            (Constellation::Pi2Bpsk, 2.0 * rate)
+        } else {
+            (modulation.into(), rate)
+        };
         Ok(Self { index, modulation, rate_x2048: (2.0 * rate) as u16 })
     }
 
@@ -123,7 +133,10 @@ fn look_up(rows: &Rows, index: usize, table: std::fmt::Arguments) -> Result<(Mod
     let rows = rows.iter().flat_map(|&(modulation, rates)| rates.iter().map(move |&rate| (modulation, rate)));
     rows.clone().nth(index).ok_or_else(|| {
         let fault = if index < 32 { "is reserved for retransmissions" } else { "is not allowed" };
-        ConfigError::new("mcs", format!("{index} {fault}; use 0 to {} (TS 38.214 table {table})", rows.count() - 1))
+        ConfigError::new(
+            "mcs",
+            format!("{index} {fault}; use 0 to {} (TS 38.214 table {table})", rows.count() - 1),
+        )
     })
 }
 
@@ -176,7 +189,13 @@ const PRECODED_QAM64: &Rows = &[
 
 /// Table 6.1.4.1-2 with q = 2.
 const PRECODED_QAM64_LOW_SE: &Rows = &[
-    (Modulation::Qpsk, &[30.0, 40.0, 50.0, 64.0, 78.0, 99.0, 120.0, 157.0, 193.0, 251.0, 308.0, 379.0, 449.0, 526.0, 602.0, 679.0]),
+    (
+        Modulation::Qpsk,
+        &[
+            30.0, 40.0, 50.0, 64.0, 78.0, 99.0, 120.0, 157.0, 193.0, 251.0, 308.0, 379.0, 449.0, 526.0,
+            602.0, 679.0,
+        ],
+    ),
     (Modulation::Qam16, &[378.0, 434.0, 490.0, 553.0, 616.0, 658.0, 699.0, 772.0]),
     (Modulation::Qam64, &[567.0, 616.0, 666.0, 772.0]),
 ];

@@ -14,6 +14,7 @@ mod ldpc;
 mod modulation;
 mod ofdm;
 mod polar;
+mod pusch;
 mod raster;
 mod receive;
 mod reference;

@@ -2,7 +2,8 @@
 
 use nrwave_phy::bits::Bits;
 use nrwave_phy::coding::ldpc::{BaseGraph, LiftingSize, RateMatchScratch, RateMatcher, Segmentation};
-use nrwave_phy::transport::{Mcs, McsTable, SchCode, SoftBuffer, limited_buffer_tbs, transport_block_size};
+use nrwave_phy::modulation::Constellation;
+use nrwave_phy::transport::{SchCode, SoftBuffer, limited_buffer_tbs};
 use nrwave_testdata::{Vectors, key};
 
 use crate::ldpc::encode;
@@ -13,7 +14,7 @@ const FILLER: u8 = 2;
 const GRAPHS: [BaseGraph; 2] = [BaseGraph::One, BaseGraph::Two];
 
 /// Fillers become zeros.
-fn pack(bits: &[u8]) -> Bits {
+pub fn pack(bits: &[u8]) -> Bits {
     bits.iter().map(|&bit| bit == 1).collect()
 }
 
@@ -69,13 +70,14 @@ fn ldpc_segment() {
 /// Checks each transmission of each case, and that together they decode. Returns the number of cases.
 fn transport_blocks(name: &str, limited: bool) -> usize {
     let vectors = Vectors::open(name);
-    let cases = vectors.cases().iter().filter(|case| case["modulation"] != "pi/2-BPSK");
-    for case in cases.clone() {
+    for case in vectors.cases() {
         let block = pack(&vectors.bits(&key(case, "transport_block")));
         let rate = case["code_rate"].as_f64().or(case["code_rate_x1024"].as_f64().map(|rate| rate / 1024.0));
-        let (modulation, layers) = (case["modulation"].as_str().unwrap().parse().unwrap(), &case["layers"]);
-        let limit =
-            limited.then(|| limited_buffer_tbs(case["carrier_rb"].as_u64().unwrap() as usize, 4, modulation));
+        let modulation: Constellation = case["modulation"].as_str().unwrap().parse().unwrap();
+        let layers = &case["layers"];
+        let limit = limited.then(|| {
+            limited_buffer_tbs(case["carrier_rb"].as_u64().unwrap() as usize, 4, modulation.points())
+        });
         let code =
             SchCode::new(block.len(), rate.unwrap(), modulation, layers.as_u64().unwrap() as usize, limit)
                 .unwrap();
@@ -88,13 +90,13 @@ fn transport_blocks(name: &str, limited: bool) -> usize {
         }
         assert!(decoded == Some(block), "{case}");
     }
-    cases.count()
+    vectors.cases().len()
 }
 
 #[test]
 #[ignore = "needs NRWAVE_TEST_DATA"]
 fn ulsch() {
-    assert_eq!(transport_blocks("ulsch", false), 133);
+    assert_eq!(transport_blocks("ulsch", false), 134);
 }
 
 #[test]
@@ -107,28 +109,4 @@ fn sionna_transport_block() {
 #[ignore = "needs NRWAVE_TEST_DATA"]
 fn pdsch() {
     assert_eq!(transport_blocks("pdsch", true), 107);
-}
-
-#[test]
-#[ignore = "needs NRWAVE_TEST_DATA"]
-fn transport_block_sizes() {
-    let vectors = Vectors::open("ulsch");
-    let mut count = 0;
-    for case in vectors.cases() {
-        let number = |name: &str| case[name].as_u64().unwrap() as usize;
-        let table = match case["mcs_table"].as_str().unwrap() {
-            "5.1.3.1-2" => McsTable::Qam256,
-            "5.1.3.1-3" => McsTable::Qam64LowSe,
-            _ => continue,
-        };
-        let (mcs, blocks, layers) =
-            (Mcs::new(table, number("mcs")).unwrap(), number("num_rb"), number("layers"));
-        assert_eq!(case["modulation"], mcs.modulation().name());
-        assert_eq!(case["code_rate_x1024"], 1024.0 * mcs.code_rate());
-        let elements = vectors.bits(&key(case, "coded")).shape[1]
-            / (blocks * layers * mcs.modulation().bits_per_symbol());
-        assert_eq!(transport_block_size(mcs, elements, blocks, layers, 1.0), number("tbs"), "{case}");
-        count += 1;
-    }
-    assert_eq!(count, 119);
 }

@@ -195,6 +195,7 @@ impl Generator {
                 .iter()
                 .map(|channel| channel.stream.name.clone())
                 .chain(component.pdcch.iter().map(|channel| channel.stream.name.clone()))
+                .chain(component.uplink.pusch.iter().map(|channel| channel.stream.name.clone()))
         });
         let first = &self.voices[0];
         let duration_ms =

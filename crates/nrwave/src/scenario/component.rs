@@ -256,7 +256,8 @@ impl Component {
 
     /// The most layers of any channel.
     pub fn layers(&self) -> usize {
-        self.pdsch.iter().map(|channel| channel.phy.layers()).max().unwrap_or(1)
+        let uplink = self.uplink.pusch.iter().map(|channel| channel.phy.layers());
+        self.pdsch.iter().map(|channel| channel.phy.layers()).chain(uplink).max().unwrap_or(1)
     }
 
     /// Whether, as in a test model, nothing is coded and each layer has one channel across the band and in time.

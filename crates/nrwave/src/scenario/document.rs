@@ -71,7 +71,7 @@ impl Document {
         let components =
             self.names_in(&["component"]).into_iter().map(|name| vec!["component".to_owned(), name]);
         let kinds = components.chain([Vec::new()]).flat_map(|component| {
-            ["pdcch", "pdsch"].map(|kind| [&component[..], &[kind.to_owned()]].concat())
+            ["pdcch", "pdsch", "pusch"].map(|kind| [&component[..], &[kind.to_owned()]].concat())
         });
         kinds
             .flat_map(|kind| {

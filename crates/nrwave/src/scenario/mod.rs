@@ -13,6 +13,7 @@ mod payload;
 mod pdcch;
 mod pdsch;
 mod schedule;
+mod shared_channel;
 mod signals;
 mod ssb;
 pub(crate) mod uplink;

@@ -7,6 +7,7 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::channel::pdcch::PdcchLayout;
 use nrwave_phy::channel::pdsch::PdschLayout;
+use nrwave_phy::channel::pusch::PuschLayout;
 use nrwave_phy::grid::ElementMap;
 
 use super::context::{Context, ObstacleKind};
@@ -26,7 +27,7 @@ pub(crate) struct SlotPlan {
 
     // SRS and PRACH
 
-    // PUSCH
+    pub pusch: Vec<Transmission<PuschLayout>>,
     /// The elements taken so far, each with its channel's table.
     claims: Vec<(Arc<str>, Arc<ElementMap>)>,
     occupied_symbols: u16,

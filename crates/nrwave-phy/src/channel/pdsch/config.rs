@@ -69,7 +69,10 @@ impl Pdsch {
     pub fn new(carrier: &Carrier, config: PdschConfig) -> Result<Self, ConfigError> {
         let layers = ConfigError::check_range("layers", config.dmrs.ports.len(), 1..=8, "TS 38.211 7.3.1.3")?;
         ConfigError::check_range("data_scrambling_id", config.scrambling_id, 0..=1023, "TS 38.211 7.3.1.1")?;
-        config.dmrs.check(config.mapping_type, DmrsClauses::DOWNLINK).map_err(|error| error.within("dmrs"))?;
+        config
+            .dmrs
+            .check(config.mapping_type, DmrsClauses::DOWNLINK)
+            .map_err(|error| error.within("dmrs"))?;
         ConfigError::check_among(
             "prg_size",
             config.prg_size.unwrap_or(2),

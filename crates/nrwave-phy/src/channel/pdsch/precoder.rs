@@ -58,8 +58,7 @@ impl Precoder {
         for run in footprint.runs() {
             for block in run.blocks() {
                 let bundle = bundle_of(block);
-                let matrix =
-                    &self.weights[bundle % self.matrices() * ports * layers..][..ports * layers];
+                let matrix = &self.weights[bundle % self.matrices() * ports * layers..][..ports * layers];
                 let span = block * SUBCARRIERS_PER_BLOCK..(block + 1) * SUBCARRIERS_PER_BLOCK;
                 let mut sent = [[Complex32::ZERO; SUBCARRIERS_PER_BLOCK]; 8];
                 (0..layers).for_each(|layer| {

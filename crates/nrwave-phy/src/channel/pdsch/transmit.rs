@@ -64,9 +64,14 @@ impl Pdsch {
                     Gold::new(seed).fill(sequence_bits, &mut scratch.sequence);
                 }
                 let second = index % dmrs.length == 1;
-                mapping::for_each_stretch(&self.carrier, blocks, grid.symbol_mut(layer, symbol), |first, elements| {
-                    dmrs.write(layer, second, &scratch.sequence, self.dmrs_amplitude, first, elements);
-                });
+                mapping::for_each_stretch(
+                    &self.carrier,
+                    blocks,
+                    grid.symbol_mut(layer, symbol),
+                    |first, elements| {
+                        dmrs.write(layer, second, &scratch.sequence, self.dmrs_amplitude, first, elements);
+                    },
+                );
                 if let Some(ptrs) = self.ptrs.filter(|ptrs| index == 0 && ptrs.layer == layer) {
                     ptrs.write(&self.carrier, dmrs, &layout.ptrs, &scratch.sequence, grid);
                 }

@@ -88,17 +88,22 @@ impl PuschCode {
     pub fn new(pusch: &Pusch, layout: &PuschLayout, coding: &PuschCoding) -> Result<Self, ConfigError> {
         let (mcs, layers, order) = (coding.mcs, pusch.layers(), coding.mcs.modulation().bits_per_symbol());
         if mcs.modulation() != pusch.config.modulation {
-            let message = format!("it is {}, but the PUSCH has {}", mcs.modulation(), pusch.config.modulation);
+            let message =
+                format!("it is {}, but the PUSCH has {}", mcs.modulation(), pusch.config.modulation);
             return Err(ConfigError::new("mcs", message));
         }
         coding.uci.check().map_err(|error| error.within("uci"))?;
         let sch = coding.ul_sch.then(|| sch_code(pusch, layout, coding)).transpose()?;
         let code_block_bits = sch.as_ref().map(|code| code.code_blocks() * code.code_block_size());
-        let shares = multiplex::shares(layout, &coding.uci, mcs, code_block_bits).map_err(|error| error.within("uci"))?;
+        let shares = multiplex::shares(layout, &coding.uci, mcs, code_block_bits)
+            .map_err(|error| error.within("uci"))?;
         let mut uci: [Option<UciCode>; 3] = Default::default();
         for (part, size) in coding.uci.sizes.into_iter().enumerate().filter(|&(_, size)| size > 0) {
             let code = UciCode::new(size, shares[part].elements * layers * order, order);
-            uci[part] = Some(code.map_err(|error| ConfigError::new(UciConfig::NAMES[part], error.message()).within("uci"))?);
+            uci[part] =
+                Some(code.map_err(|error| {
+                    ConfigError::new(UciConfig::NAMES[part], error.message()).within("uci")
+                })?);
         }
         if sch.is_some() && shares[UL_SCH].elements == 0 {
             let message = "it leaves no element for the transport block; lower alpha or the beta offsets (TS 38.212 6.3.2.4)";
@@ -164,7 +169,9 @@ impl PuschCode {
             return sch.encode(&payload.block, rv, self.len, codeword, &mut scratch.sch);
         }
         codeword.reset(self.len);
-        let mut place = |part: usize, coded: &Bits| self.stretches(part).for_each(|(own, at)| copy_bits(coded, own, codeword, at));
+        let mut place = |part: usize, coded: &Bits| {
+            self.stretches(part).for_each(|(own, at)| copy_bits(coded, own, codeword, at))
+        };
         for (part, code) in self.parts() {
             code.encode(&payload.uci[part], &mut scratch.coded, &mut scratch.uci);
             place(part, &scratch.coded);
@@ -173,7 +180,9 @@ impl PuschCode {
             sch.encode(&payload.block, rv, self.sch_bits(), &mut scratch.coded, &mut scratch.sch);
             place(UL_SCH, &scratch.coded);
         }
-        codeword.edit_words(|words| words.iter_mut().zip(self.inversions.words()).for_each(|(word, mask)| *word ^= mask));
+        codeword.edit_words(|words| {
+            words.iter_mut().zip(self.inversions.words()).for_each(|(word, mask)| *word ^= mask)
+        });
     }
 
     /// Decodes the descrambled `llrs` into `payload`. The transport block is added to `soft` first, as in
@@ -197,7 +206,8 @@ impl PuschCode {
             status.uci[part] = Some(code.decode(own, &mut payload.uci[part], &mut scratch.uci));
         }
         status.block = self.sch.as_ref().map(|sch| {
-            let own = if self.sch_alone().is_some() { llrs } else { self.extract(UL_SCH, llrs, &mut scratch.llrs) };
+            let own =
+                if self.sch_alone().is_some() { llrs } else { self.extract(UL_SCH, llrs, &mut scratch.llrs) };
             sch.decode(own, rv, soft, &mut payload.block, &mut scratch.sch)
         });
         status
@@ -221,7 +231,8 @@ impl PuschCode {
     /// The stretches of the codeword's modulation symbols that placeholders put on the constellation's corners.
     pub(super) fn corner_symbols(&self) -> impl Iterator<Item = Range<usize>> {
         let stretches = self.short_parts().flat_map(|(part, _)| &self.shares[part].stretches);
-        let symbols = stretches.map(|stretch| stretch.at * self.layers..(stretch.at + stretch.own.len()) * self.layers);
+        let symbols =
+            stretches.map(|stretch| stretch.at * self.layers..(stretch.at + stretch.own.len()) * self.layers);
         symbols.filter(|_| self.unit > 2 * self.layers)
     }
 
@@ -241,14 +252,20 @@ impl PuschCode {
     /// Each stretch of `part`'s coded bits, with where it starts in the codeword.
     fn stretches(&self, part: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
         let unit = self.unit;
-        self.shares[part].stretches.iter().map(move |stretch| (stretch.own.start * unit..stretch.own.end * unit, stretch.at * unit))
+        self.shares[part]
+            .stretches
+            .iter()
+            .map(move |stretch| (stretch.own.start * unit..stretch.own.end * unit, stretch.at * unit))
     }
 }
 
 fn sch_code(pusch: &Pusch, layout: &PuschLayout, coding: &PuschCoding) -> Result<SchCode, ConfigError> {
     let (mcs, available, clause) = (coding.mcs, pusch.elements_per_block(layout), "TS 38.214 6.1.4.2");
     if ConfigError::check_among("x_overhead", coding.overhead, &[0, 6, 12, 18], clause)? >= available {
-        return Err(ConfigError::new("x_overhead", format!("a block has only {available} elements ({clause})")));
+        return Err(ConfigError::new(
+            "x_overhead",
+            format!("a block has only {available} elements ({clause})"),
+        ));
     }
     let size = mcs.transport_block_size(available - coding.overhead, layout.num_rb(), pusch.layers());
     SchCode::new(size, mcs.code_rate(), mcs.modulation(), pusch.layers(), coding.limited_buffer_tbs)

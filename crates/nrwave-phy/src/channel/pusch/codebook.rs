@@ -14,7 +14,11 @@ pub struct Codebook {
 
 impl Codebook {
     /// The matrix W, as a row for each antenna port of a weight for each layer.
-    pub fn matrix(self, layers: usize, transform_precoding: bool) -> Result<Vec<Vec<Complex32>>, ConfigError> {
+    pub fn matrix(
+        self,
+        layers: usize,
+        transform_precoding: bool,
+    ) -> Result<Vec<Vec<Complex32>>, ConfigError> {
         let (table, number) = match (self.antenna_ports, layers) {
             (2, 1) => (ONE_ON_TWO, 1),
             (4, 1) if transform_precoding => (ONE_ON_FOUR_PRECODED, 2),
@@ -33,7 +37,8 @@ impl Codebook {
             }
         };
         let source = format!("TS 38.211 table 6.3.1.5-{number}");
-        let (divisor, rows) = table[ConfigError::check_range("tpmi", self.tpmi, 0..=table.len() - 1, &source)?];
+        let (divisor, rows) =
+            table[ConfigError::check_range("tpmi", self.tpmi, 0..=table.len() - 1, &source)?];
         let weight = |digit: char| match digit {
             '+' => Complex32::ONE,
             '-' => -Complex32::ONE,
@@ -58,7 +63,11 @@ impl Precoding {
     pub fn new(codebook: Codebook, layers: usize, transform_precoding: bool) -> Result<Self, ConfigError> {
         let matrix = codebook.matrix(layers, transform_precoding)?;
         let ports_of = |layer: usize| {
-            matrix.iter().enumerate().map(|(port, row)| u16::from(row[layer] != Complex32::ZERO) << port).sum()
+            matrix
+                .iter()
+                .enumerate()
+                .map(|(port, row)| u16::from(row[layer] != Complex32::ZERO) << port)
+                .sum()
         };
         Ok(Self { ports_of_layers: (0..layers).map(ports_of).collect(), precoder: Precoder::new(&[matrix])? })
     }

@@ -93,11 +93,17 @@ impl PuschPtrs {
     }
 
     /// Its ports without transform precoding, for data at the amplitude `level` (TS 38.214 6.2.3.1).
-    fn ports(&self, dmrs: &DmrsConfig, precoding: Option<&Precoding>, level: f64) -> Result<Vec<PtrsPort>, ConfigError> {
+    fn ports(
+        &self,
+        dmrs: &DmrsConfig,
+        precoding: Option<&Precoding>,
+        level: f64,
+    ) -> Result<Vec<PtrsPort>, ConfigError> {
         let (layers, clause) = (dmrs.ports.len(), "TS 38.214 6.2.3.1");
         self.pattern.check("TS 38.211 6.4.1.2.2.1")?;
         ConfigError::check_range("ptrs_power", self.power, 0..=1, "TS 38.214 table 6.2.3.1-3")?;
-        let count = ConfigError::check_range("layers", self.layers.len(), 1..=2, "PT-RS ports; TS 38.214 6.2.3.1")?;
+        let count =
+            ConfigError::check_range("layers", self.layers.len(), 1..=2, "PT-RS ports; TS 38.214 6.2.3.1")?;
         for &layer in &self.layers {
             ConfigError::check_range("layers", layer, 0..=layers - 1, clause)?;
         }
@@ -117,13 +123,17 @@ impl PuschPtrs {
         let subcarrier = |layer: usize| {
             self.pattern.subcarrier(dmrs, layer).ok_or_else(|| {
                 let port = dmrs.ports[layer] - 1000;
-                ConfigError::new("", format!("there is no PT-RS when DM-RS port {port} is in use (TS 38.214 6.2.2)"))
+                ConfigError::new(
+                    "",
+                    format!("there is no PT-RS when DM-RS port {port} is in use (TS 38.214 6.2.2)"),
+                )
             })
         };
         (0..layers).try_for_each(|layer| subcarrier(layer).map(drop))?;
 
         // Table 6.2.3.1-3 goes by the coherence that the matrix needs.
-        let widest = |precoding: &Precoding| precoding.ports_of_layers.iter().map(|ports| ports.count_ones()).max();
+        let widest =
+            |precoding: &Precoding| precoding.ports_of_layers.iter().map(|ports| ports.count_ones()).max();
         let is_full = precoding.is_some_and(|own| widest(own) == Some(own.precoder.ports() as u32));
         let boost_db = match layers {
             _ if self.power == 1 || is_full => [0.0, 3.0, 4.77, 6.0][layers - 1],
@@ -131,7 +141,10 @@ impl PuschPtrs {
             _ => 3.0 * count as f64 - 3.0,
         };
         let amplitude = (level * amplitude("", boost_db)?) as f32;
-        self.layers.iter().map(|&layer| Ok(PtrsPort { layer, subcarrier: subcarrier(layer)?, amplitude })).collect()
+        self.layers
+            .iter()
+            .map(|&layer| Ok(PtrsPort { layer, subcarrier: subcarrier(layer)?, amplitude }))
+            .collect()
     }
 }
 
@@ -162,7 +175,10 @@ impl Pusch {
                 return Err(ConfigError::new("modulation", message));
             }
             Constellation::Qam(Modulation::Qam1024) => {
-                return Err(ConfigError::new("modulation", "a PUSCH has no 1024QAM (TS 38.211 table 6.3.1.2-1)"));
+                return Err(ConfigError::new(
+                    "modulation",
+                    "a PUSCH has no 1024QAM (TS 38.211 table 6.3.1.2-1)",
+                ));
             }
             _ => {}
         }
@@ -173,8 +189,10 @@ impl Pusch {
             check_transform_precoded(&config)?;
         }
         config.dmrs.check(config.mapping_type, DmrsClauses::UPLINK).map_err(|error| error.within("dmrs"))?;
-        let precoding =
-            config.codebook.map(|codebook| Precoding::new(codebook, layers, config.transform_precoding)).transpose()?;
+        let precoding = config
+            .codebook
+            .map(|codebook| Precoding::new(codebook, layers, config.transform_precoding))
+            .transpose()?;
         let level = amplitude("power_db", config.power_db)?;
         let ptrs = match &config.ptrs {
             None => Ok(Vec::new()),
@@ -224,8 +242,18 @@ impl Pusch {
 
 fn check_transform_precoded(config: &PuschConfig) -> Result<(), ConfigError> {
     let (dmrs, table) = (&config.dmrs, "with transform precoding; TS 38.212 table 7.3.1.1.2-6");
-    ConfigError::check_range("layers", dmrs.ports.len(), 1..=1, "with transform precoding; TS 38.211 6.3.1.4")?;
-    ConfigError::check_range("dmrs.type", if dmrs.config_type == DmrsType::Type1 { 1 } else { 2 }, 1..=1, table)?;
+    ConfigError::check_range(
+        "layers",
+        dmrs.ports.len(),
+        1..=1,
+        "with transform precoding; TS 38.211 6.3.1.4",
+    )?;
+    ConfigError::check_range(
+        "dmrs.type",
+        if dmrs.config_type == DmrsType::Type1 { 1 } else { 2 },
+        1..=1,
+        table,
+    )?;
     ConfigError::check_range("dmrs.cdm_groups_without_data", dmrs.cdm_groups_without_data, 2..=2, table)?;
     ConfigError::check_range("dmrs.n_pusch_id", config.n_pusch_id, 0..=1007, "TS 38.331 DMRS-UplinkConfig")?;
     if config.group_hopping && config.sequence_hopping {

@@ -61,11 +61,18 @@ impl PuschScheduling {
             GrantRnti::Tc => (&[F0_0, Rar], "0_0 or rar"),
         };
         if !grants.contains(&grant) {
-            return Err(ConfigError::new("dci_format", format!("this RNTI type needs {names} (TS 38.212 7.3.1.1)")));
+            return Err(ConfigError::new(
+                "dci_format",
+                format!("this RNTI type needs {names} (TS 38.212 7.3.1.1)"),
+            ));
         }
         let message = match (grant, rnti_type, common) {
-            (F0_1 | F0_2 | F0_3, _, true) => "formats 0_1 to 0_3 are monitored in \"ue\" search spaces only; use that or format 0_0",
-            (F0_0, GrantRnti::Tc, false) => "a TC-RNTI is monitored in common search spaces only; use \"common\"",
+            (F0_1 | F0_2 | F0_3, _, true) => {
+                "formats 0_1 to 0_3 are monitored in \"ue\" search spaces only; use that or format 0_0"
+            }
+            (F0_0, GrantRnti::Tc, false) => {
+                "a TC-RNTI is monitored in common search spaces only; use \"common\""
+            }
             _ => return Ok(Self { grant, rnti_type, is_common_fallback: grant == F0_0 && common }),
         };
         Err(ConfigError::new("search_space", format!("{message} (TS 38.213 10.1)")))

@@ -139,7 +139,11 @@ impl Pusch {
     }
 
     /// As [`layout`](Self::layout), with intra-slot frequency hopping between two sets of as many blocks.
-    pub fn hopping_layout(&self, symbols: Range<usize>, blocks: [&[Crb]; 2]) -> Result<PuschLayout, ConfigError> {
+    pub fn hopping_layout(
+        &self,
+        symbols: Range<usize>,
+        blocks: [&[Crb]; 2],
+    ) -> Result<PuschLayout, ConfigError> {
         self.check_symbols(&symbols)?;
         let (dmrs, kind) = (&self.config.dmrs, self.config.mapping_type);
         let source = format!("mapping type {kind:?} with intra-slot hopping; TS 38.211 table 6.4.1.1.3-6");
@@ -165,7 +169,10 @@ impl Pusch {
             let are_inside = blocks.iter().all(|&block| self.carrier.blocks().contains(block));
             let are_numbered = blocks.first().is_some_and(|&first| first >= self.config.dmrs.reference_block);
             if !are_inside || !are_numbered || !blocks.is_sorted_by(|low, high| low < high) {
-                return Err(ConfigError::new("num_rb", "a PUSCH needs one or more blocks of the carrier, in rising order"));
+                return Err(ConfigError::new(
+                    "num_rb",
+                    "a PUSCH needs one or more blocks of the carrier, in rising order",
+                ));
             }
         }
         let symbols = hops[0].0.start..hops[hops.len() - 1].0.end;
@@ -176,10 +183,13 @@ impl Pusch {
             let is_short = !self.config.transform_precoding && density > 1 && symbols.len() <= density;
             if is_short { 0 } else { ptrs.pattern.symbols(symbols.clone(), dmrs_symbols) }
         });
-        let transform = self.config.transform_precoding.then(|| Transform::new(self, hops[0].1.len())).transpose()?;
+        let transform =
+            self.config.transform_precoding.then(|| Transform::new(self, hops[0].1.len())).transpose()?;
         let hops: Vec<PuschHop> = hops
             .iter()
-            .map(|(symbols, blocks, dmrs_symbols)| self.hop(symbols.clone(), blocks, *dmrs_symbols, ptrs_symbols))
+            .map(|(symbols, blocks, dmrs_symbols)| {
+                self.hop(symbols.clone(), blocks, *dmrs_symbols, ptrs_symbols)
+            })
             .collect();
         let joined = |map: fn(&PuschHop) -> &ElementMap| {
             let mut all = ElementMap::default();
@@ -188,7 +198,8 @@ impl Pusch {
             }
             all
         };
-        let (data, ptrs, footprint) = (joined(PuschHop::data), joined(PuschHop::ptrs), joined(PuschHop::footprint));
+        let (data, ptrs, footprint) =
+            (joined(PuschHop::data), joined(PuschHop::ptrs), joined(PuschHop::footprint));
         if data.elements() == 0 {
             let message = "the DM-RS leaves no element for data; use more symbols, or fewer CDM groups without data \
                            (TS 38.211 6.3.1.6)";
@@ -204,11 +215,13 @@ impl Pusch {
     fn hop(&self, symbols: Range<usize>, blocks: &[Crb], dmrs_symbols: u16, ptrs_symbols: u16) -> PuschHop {
         let [mut data, mut ptrs, mut tracking, mut footprint]: [ElementMap; 4] = Default::default();
         for symbol in symbols.clone() {
-            let free = if dmrs_symbols >> symbol & 1 == 1 { !self.config.dmrs.reserved_mask() } else { u16::MAX };
+            let free =
+                if dmrs_symbols >> symbol & 1 == 1 { !self.config.dmrs.reserved_mask() } else { u16::MAX };
             let pattern = self.config.ptrs.as_ref().map(|ptrs| ptrs.pattern);
             let pattern = pattern.filter(|_| !self.ptrs.is_empty() && ptrs_symbols >> symbol & 1 == 1);
             for (index, &block) in blocks.iter().enumerate() {
-                let is_used = pattern.is_some_and(|pattern| pattern.uses_block(index, blocks.len(), self.config.rnti));
+                let is_used =
+                    pattern.is_some_and(|pattern| pattern.uses_block(index, blocks.len(), self.config.rnti));
                 let masks = || self.ptrs.iter().map(|port| u16::from(is_used) << port.subcarrier);
                 let (block, all) = (self.carrier.grid_block(block), masks().fold(0, |all, mask| all | mask));
                 data.push(symbol, block, Run::FULL & free & !all);
@@ -246,7 +259,8 @@ impl Pusch {
         let source = format!("mapping type {kind:?}; TS 38.214 table 6.1.2.1-1");
         ConfigError::check_range("start_symbol", symbols.start, 0..=latest, &source)?;
         let source = format!("from symbol {} with {source}", symbols.start);
-        ConfigError::check_range("num_symbols", symbols.len(), shortest..=per_slot - symbols.start, &source).map(drop)
+        ConfigError::check_range("num_symbols", symbols.len(), shortest..=per_slot - symbols.start, &source)
+            .map(drop)
     }
 }
 

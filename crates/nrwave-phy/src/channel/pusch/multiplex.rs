@@ -16,12 +16,12 @@ pub(super) const UL_SCH: usize = 3;
 
 /// TS 38.213 tables 9.3-1 and 9.3-2.
 const ACK_OFFSETS: [f64; 21] = [
-    0.05, 0.1, 0.2, 0.4, 0.6, 1.0, 2.0, 2.5, 3.125, 4.0, 5.0, 6.25, 8.0, 10.0, 12.625, 15.875, 20.0, 31.0, 50.0,
-    80.0, 126.0,
+    0.05, 0.1, 0.2, 0.4, 0.6, 1.0, 2.0, 2.5, 3.125, 4.0, 5.0, 6.25, 8.0, 10.0, 12.625, 15.875, 20.0, 31.0,
+    50.0, 80.0, 126.0,
 ];
 const CSI_OFFSETS: [f64; 19] = [
-    1.125, 1.25, 1.375, 1.625, 1.75, 2.0, 2.25, 2.5, 2.875, 3.125, 3.5, 4.0, 5.0, 6.25, 8.0, 10.0, 12.625, 15.875,
-    20.0,
+    1.125, 1.25, 1.375, 1.625, 1.75, 2.0, 2.25, 2.5, 2.875, 3.125, 3.5, 4.0, 5.0, 6.25, 8.0, 10.0, 12.625,
+    15.875, 20.0,
 ];
 
 /// The control information on a PUSCH. Its arrays hold HARQ-ACK, CSI part 1 and CSI part 2, in that order.
@@ -58,7 +58,10 @@ impl UciConfig {
         }
         ConfigError::check_among("alpha", self.scaling, &[0.5, 0.65, 0.8, 1.0], "TS 38.331 UCI-OnPUSCH")?;
         if self.sizes[CSI_2] > 0 && self.sizes[CSI_1] == 0 {
-            return Err(ConfigError::new("csi2", "there is no part 2 without part 1; give csi1 (TS 38.214 5.2.3)"));
+            return Err(ConfigError::new(
+                "csi2",
+                "there is no part 2 without part 1; give csi1 (TS 38.214 5.2.3)",
+            ));
         }
         Ok(())
     }
@@ -119,7 +122,8 @@ pub(super) fn shares(
         slot.give(HARQ_ACK, by_hop[HARQ_ACK], |element, _| is_reserved[element])?;
     }
 
-    for (at, (part, index)) in slot.owners.iter().enumerate().filter_map(|(at, owner)| Some((at, (*owner)?))) {
+    for (at, (part, index)) in slot.owners.iter().enumerate().filter_map(|(at, owner)| Some((at, (*owner)?)))
+    {
         match shares[part].stretches.last_mut() {
             Some(last) if last.own.end == index && last.at + last.own.len() == at => last.own.end += 1,
             _ => shares[part].stretches.push(Stretch { own: index..index + 1, at }),
@@ -196,7 +200,13 @@ impl Slot {
     }
 
     /// The elements of each part, and the reserved ones, in each hop.
-    fn split(&self, uci: &UciConfig, counts: [usize; 3], reserved: usize, has_ul_sch: bool) -> ([[usize; 2]; 3], [usize; 2]) {
+    fn split(
+        &self,
+        uci: &UciConfig,
+        counts: [usize; 3],
+        reserved: usize,
+        has_ul_sch: bool,
+    ) -> ([[usize; 2]; 3], [usize; 2]) {
         let first_hop = |count: usize| if self.hops.len() == 2 { count / 2 } else { count };
         let mut firsts = counts.map(first_hop);
         if self.hops.len() == 2 && !has_ul_sch {
@@ -211,7 +221,12 @@ impl Slot {
     }
 
     /// `counts` elements in each hop among those that are `usable`: whole symbols, and the rest evenly spread.
-    fn take(&self, part: usize, counts: [usize; 2], usable: impl Fn(usize) -> bool) -> Result<Vec<usize>, ConfigError> {
+    fn take(
+        &self,
+        part: usize,
+        counts: [usize; 2],
+        usable: impl Fn(usize) -> bool,
+    ) -> Result<Vec<usize>, ConfigError> {
         let mut taken = Vec::new();
         for (index, (hop, mut left)) in self.hops.iter().zip(counts).enumerate() {
             for symbol in hop.symbols_for(part) {
@@ -233,7 +248,12 @@ impl Slot {
     }
 
     /// Takes elements for `part` and makes them its own. `usable` is told whether an element is free.
-    fn give(&mut self, part: usize, counts: [usize; 2], usable: impl Fn(usize, bool) -> bool) -> Result<(), ConfigError> {
+    fn give(
+        &mut self,
+        part: usize,
+        counts: [usize; 2],
+        usable: impl Fn(usize, bool) -> bool,
+    ) -> Result<(), ConfigError> {
         let taken = self.take(part, counts, |element| usable(element, self.owners[element].is_none()))?;
         taken.into_iter().enumerate().for_each(|(index, element)| self.owners[element] = Some((part, index)));
         Ok(())

@@ -82,7 +82,11 @@ impl Pusch {
                 let first = |&block| 12 * self.carrier.grid_block(block) + dmrs.cdm_group(0);
                 for k in hop.blocks().iter().map(first).flat_map(|first| (first..first + 11).step_by(2)) {
                     let pilot = pilots.symbol(0, symbol)[k];
-                    let flat = if pilot.norm() > 1e-6 * level { pilot * (level / pilot.norm()) } else { Complex32::from(level) };
+                    let flat = if pilot.norm() > 1e-6 * level {
+                        pilot * (level / pilot.norm())
+                    } else {
+                        Complex32::from(level)
+                    };
                     sent.symbol_mut(0, symbol)[k] = flat;
                     for port in 0..received.ports() {
                         let value = received.symbol(port, symbol)[k];
@@ -99,14 +103,29 @@ impl Pusch {
     }
 
     fn collect(&self, layout: &PuschLayout, slot_in_frame: usize, received: &Grid, receiver: &mut Receiver) {
-        receiver.collect_hops(layout.data(), layout.hops().iter().map(PuschHop::data), received, self.layers());
+        receiver.collect_hops(
+            layout.data(),
+            layout.hops().iter().map(PuschHop::data),
+            received,
+            self.layers(),
+        );
         if let Some(transform) = &layout.transform {
-            self.despread((layout, transform), slot_in_frame, &mut receiver.codewords[0], &mut receiver.transmit.transform);
+            self.despread(
+                (layout, transform),
+                slot_in_frame,
+                &mut receiver.codewords[0],
+                &mut receiver.transmit.transform,
+            );
         }
     }
 
     /// The RMS value of the first of `codewords`. The second is working memory.
-    fn data_level(&self, code: Option<&PuschCode>, pilots: (usize, usize), codewords: &mut [Codeword; 2]) -> f64 {
+    fn data_level(
+        &self,
+        code: Option<&PuschCode>,
+        pilots: (usize, usize),
+        codewords: &mut [Codeword; 2],
+    ) -> f64 {
         let ([codeword, masked], points) = (codewords, self.config.modulation.points());
         let mut corners = code.into_iter().flat_map(PuschCode::corner_symbols).peekable();
         if corners.peek().is_none() {

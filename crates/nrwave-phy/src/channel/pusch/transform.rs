@@ -55,7 +55,10 @@ impl Transform {
     pub fn new(pusch: &Pusch, blocks: usize) -> Result<Self, ConfigError> {
         let (config, precoder) = (&pusch.config, TransformPrecoder::new(blocks)?);
         let size = precoder.size();
-        let groups = config.ptrs.as_ref().map_or(Some(Vec::new()), |ptrs| ptrs_groups(ptrs.groups, ptrs.samples_per_group, size));
+        let groups = config
+            .ptrs
+            .as_ref()
+            .map_or(Some(Vec::new()), |ptrs| ptrs_groups(ptrs.groups, ptrs.samples_per_group, size));
         let groups = groups.ok_or_else(|| {
             let message = format!(
                 "they do not fit into {blocks} block(s); use fewer groups or samples (TS 38.211 table 6.4.1.2.2.2-1)"
@@ -98,7 +101,8 @@ fn ptrs_groups(count: usize, samples: usize, size: usize) -> Option<Vec<Range<us
         _ if group == count - 1 => Some(size - 4),
         _ => (group * size / count + size / (2 * count)).checked_sub(2),
     };
-    let groups: Vec<_> = (0..count).map(|group| start(group).map(|start| start..start + samples)).collect::<Option<_>>()?;
+    let groups: Vec<_> =
+        (0..count).map(|group| start(group).map(|start| start..start + samples)).collect::<Option<_>>()?;
     groups.is_sorted_by(|low, high| low.end <= high.start).then_some(groups)
 }
 
@@ -123,7 +127,10 @@ impl Pusch {
                 for (stretch, shift) in transform.data_stretches().rev() {
                     samples.copy_within(stretch.start - shift..stretch.end - shift, stretch.start);
                 }
-                layout.ptrs_samples(symbol).zip(ptrs).for_each(|(m, value)| samples[m] = value * self.amplitude());
+                layout
+                    .ptrs_samples(symbol)
+                    .zip(ptrs)
+                    .for_each(|(m, value)| samples[m] = value * self.amplitude());
             }
             let row = grid.symbol_mut(0, symbol);
             if let [run] = runs {
@@ -139,15 +146,19 @@ impl Pusch {
     /// The PT-RS's samples in each of its symbols, for data of unit power (TS 38.211 6.4.1.2.1.2).
     fn ptrs_values(&self, layout: &PuschLayout, slot_in_frame: usize) -> [Complex32; SAMPLES] {
         let mut values = [Complex32::ZERO; SAMPLES];
-        let (Some(ptrs), Some(first)) = (&self.config.ptrs, layout.ptrs_symbols().next()) else { return values };
-        let seed = dmrs_seed(self.carrier.clock().symbol_in_frame(slot_in_frame, first), self.config.n_pusch_id);
+        let (Some(ptrs), Some(first)) = (&self.config.ptrs, layout.ptrs_symbols().next()) else {
+            return values;
+        };
+        let seed =
+            dmrs_seed(self.carrier.clock().symbol_in_frame(slot_in_frame, first), self.config.n_pusch_id);
         let (word, size) = (Gold::new(seed).word(), ptrs.samples_per_group);
         // Beta' of TS 38.214 table 6.2.3.2-2 puts them on the constellation's corners.
         let points = self.config.modulation.points();
         let axis = ((points.levels() - 1) as f64 * points.half_distance()) as f32;
         let cover = usize::from(self.config.rnti.0) % size;
         for (index, (m, value)) in layout.ptrs_samples(first).zip(&mut values).enumerate() {
-            let is_negative = (word >> (63 - index) & 1) as u32 ^ ((cover & (index % size)).count_ones() % 2) == 1;
+            let is_negative =
+                (word >> (63 - index) & 1) as u32 ^ ((cover & (index % size)).count_ones() % 2) == 1;
             let point = Complex32::new(if m % 2 == 0 { axis } else { -axis }, axis);
             *value = if is_negative { -point } else { point };
         }
@@ -179,29 +190,40 @@ impl Pusch {
                         low_papr(u, v, 0.0, values);
                     }
                     Sequence::Pi2Bpsk(dft) => {
-                        let (u, _) = self.base_sequence(dmrs.scrambling_ids[usize::from(dmrs.n_scid)], number, len);
-                        let seed = dmrs_seed(number, dmrs.scrambling_ids[usize::from(dmrs.n_scid)]) + u32::from(dmrs.n_scid);
+                        let (u, _) =
+                            self.base_sequence(dmrs.scrambling_ids[usize::from(dmrs.n_scid)], number, len);
+                        let seed = dmrs_seed(number, dmrs.scrambling_ids[usize::from(dmrs.n_scid)])
+                            + u32::from(dmrs.n_scid);
                         low_papr_type2(u, seed, values, dft, &mut scratch.fft);
                     }
                 }
                 let even = if is_second && port >= 4 { -self.dmrs_amplitude } else { self.dmrs_amplitude };
                 let odd = if port % 2 == 1 { -even } else { even };
                 let mut pairs = values.as_chunks::<2>().0.iter();
-                mapping::for_each_stretch(&self.carrier, hop.blocks(), grid.symbol_mut(0, symbol), |_, elements| {
-                    for (four, pair) in elements.as_chunks_mut::<4>().0.iter_mut().zip(&mut pairs) {
-                        (four[group], four[group + 2]) = (pair[0] * even, pair[1] * odd);
-                    }
-                });
+                mapping::for_each_stretch(
+                    &self.carrier,
+                    hop.blocks(),
+                    grid.symbol_mut(0, symbol),
+                    |_, elements| {
+                        for (four, pair) in elements.as_chunks_mut::<4>().0.iter_mut().zip(&mut pairs) {
+                            (four[group], four[group + 2]) = (pair[0] * even, pair[1] * odd);
+                        }
+                    },
+                );
             }
         }
     }
 
     /// The group u and the number v of a sequence of `len` values for n_ID^RS `id`, in symbol `number` of the frame.
     fn base_sequence(&self, id: u16, number: usize, len: usize) -> (usize, usize) {
-        let first_bits = |seed: u16, skip: usize| Gold::new(seed.into()).skip(skip as u64).word().reverse_bits() as u8;
+        let first_bits =
+            |seed: u16, skip: usize| Gold::new(seed.into()).skip(skip as u64).word().reverse_bits() as u8;
         let hop = if self.config.group_hopping { first_bits(id / 30, 8 * number) } else { 0 };
         let has_two = self.config.sequence_hopping && len >= 6 * SUBCARRIERS_PER_BLOCK;
-        ((usize::from(hop) + usize::from(id)) % 30, if has_two { usize::from(first_bits(id, number) & 1) } else { 0 })
+        (
+            (usize::from(hop) + usize::from(id)) % 30,
+            if has_two { usize::from(first_bits(id, number) & 1) } else { 0 },
+        )
     }
 
     /// Turns the equalized subcarriers in `codeword` into its modulation symbols.
@@ -214,7 +236,9 @@ impl Pusch {
     ) {
         let size = transform.precoder.size();
         scratch.resize(size);
-        for (values, sinr) in codeword.symbols.chunks_exact_mut(size).zip(codeword.sinr.chunks_exact_mut(size)) {
+        for (values, sinr) in
+            codeword.symbols.chunks_exact_mut(size).zip(codeword.sinr.chunks_exact_mut(size))
+        {
             // The MMSE solution keeps sinr / (1 + sinr) of each subcarrier, and the transform averages what is lost.
             let (mut kept, mut lost) = (0.0, 0.0);
             for ((weighted, value), sinr) in scratch.subcarriers.iter_mut().zip(&*values).zip(&*sinr) {
@@ -234,7 +258,12 @@ impl Pusch {
     }
 
     /// Takes out the phase that the PT-RS shows: each symbol's, and its course from group to group.
-    fn follow_phase(&self, (layout, transform): (&PuschLayout, &Transform), slot_in_frame: usize, codeword: &mut Codeword) {
+    fn follow_phase(
+        &self,
+        (layout, transform): (&PuschLayout, &Transform),
+        slot_in_frame: usize,
+        codeword: &mut Codeword,
+    ) {
         let (size, groups) = (transform.precoder.size(), &transform.groups);
         let sent = self.ptrs_values(layout, slot_in_frame);
         let energy = sent[0].norm_sqr() * groups[0].len() as f32;
@@ -265,10 +294,12 @@ impl Pusch {
             let (values, mut start) = (&mut codeword.symbols[row * size..][..size], 0);
             // A straight line joins the groups' middles, and is level before the first and after the last.
             for next in 0..=groups.len() {
-                let phase = |group: usize| phases[symbol] + share * offsets[symbol][group.min(groups.len() - 1)];
+                let phase =
+                    |group: usize| phases[symbol] + share * offsets[symbol][group.min(groups.len() - 1)];
                 let (from, to) = (phase(next.saturating_sub(1)), phase(next));
                 let end = groups.get(next).map_or(size, |group| group.start + group.len() / 2);
-                let (mut undo, step) = (Complex32::cis(-from), Complex32::cis((from - to) / (end - start) as f32));
+                let (mut undo, step) =
+                    (Complex32::cis(-from), Complex32::cis((from - to) / (end - start) as f32));
                 for value in &mut values[start..end] {
                     (*value, undo) = (*value * undo, undo * step);
                 }

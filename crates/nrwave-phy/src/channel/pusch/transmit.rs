@@ -82,8 +82,12 @@ impl Pusch {
         scratch: &mut TransmitScratch,
     ) {
         match &layout.transform {
-            Some(transform) => self.spread((layout, transform), slot_in_frame, modulate, layers, &mut scratch.transform),
-            None => mapping::map_layers(layout.data(), 0..self.layers(), modulate, layers, &mut scratch.symbols),
+            Some(transform) => {
+                self.spread((layout, transform), slot_in_frame, modulate, layers, &mut scratch.transform)
+            }
+            None => {
+                mapping::map_layers(layout.data(), 0..self.layers(), modulate, layers, &mut scratch.symbols)
+            }
         }
     }
 
@@ -97,8 +101,13 @@ impl Pusch {
         scratch: &mut TransmitScratch,
     ) {
         match &layout.transform {
-            Some(transform) => self.write_low_papr_dmrs((layout, transform), slot_in_frame, layers, &mut scratch.transform),
-            None => layout.hops().iter().for_each(|hop| self.write_hop(hop, slot_in_frame, layers, &mut scratch.sequence)),
+            Some(transform) => {
+                self.write_low_papr_dmrs((layout, transform), slot_in_frame, layers, &mut scratch.transform)
+            }
+            None => layout
+                .hops()
+                .iter()
+                .for_each(|hop| self.write_hop(hop, slot_in_frame, layers, &mut scratch.sequence)),
         }
     }
 
@@ -112,10 +121,22 @@ impl Pusch {
                 if current_seed.replace(seed) != Some(seed) {
                     Gold::new(seed).fill(sequence_bits, sequence);
                 }
-                mapping::for_each_stretch(&self.carrier, blocks, layers.symbol_mut(layer, symbol), |first, elements| {
-                    dmrs.write(layer, index % dmrs.length == 1, sequence, self.dmrs_amplitude, first, elements);
-                    self.turn_long_cover(layer, elements);
-                });
+                mapping::for_each_stretch(
+                    &self.carrier,
+                    blocks,
+                    layers.symbol_mut(layer, symbol),
+                    |first, elements| {
+                        dmrs.write(
+                            layer,
+                            index % dmrs.length == 1,
+                            sequence,
+                            self.dmrs_amplitude,
+                            first,
+                            elements,
+                        );
+                        self.turn_long_cover(layer, elements);
+                    },
+                );
                 for ptrs in self.ptrs.iter().filter(|ptrs| index == 0 && ptrs.layer == layer) {
                     ptrs.write(&self.carrier, dmrs, hop.ptrs(), sequence, layers);
                 }

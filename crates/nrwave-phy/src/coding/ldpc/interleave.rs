@@ -73,7 +73,12 @@ const fn spread_masks(stride: usize) -> [u64; 6] {
 }
 
 /// Undoes the interleaver on soft bits. Dealing into `a` rows and then into `b` is dealing into `a * b`.
-pub(super) fn deinterleave(modulation: Constellation, symbols: &[i8], rows: &mut Vec<i8>, spare: &mut Vec<i8>) {
+pub(super) fn deinterleave(
+    modulation: Constellation,
+    symbols: &[i8],
+    rows: &mut Vec<i8>,
+    spare: &mut Vec<i8>,
+) {
     rows.resize(symbols.len(), 0);
     if modulation == Constellation::Pi2Bpsk {
         return rows.copy_from_slice(symbols);

@@ -1,5 +1,7 @@
 //! The uplink's part of a slot's resource grid.
 
+mod pusch;
+
 use nrwave_phy::grid::Grid;
 
 use crate::scenario::Component;
@@ -11,15 +13,16 @@ pub(super) struct UplinkTransmitter {
 
     // SRS
 
-    // PUSCH
+    pusch: pusch::PuschTransmitter,
 }
 
 impl UplinkTransmitter {
     /// Adds the channels of slot number `slot` of the waveform to `grid`, which is empty.
     pub fn transmit(&mut self, component: &Component, slot: u64, grid: &mut Grid) {
         let (plan, period) = (component.plan(slot as i64), slot / component.period() as u64);
-        let _ = (plan, period, grid);
-        // PUSCH
+        for sent in &plan.pusch {
+            self.pusch.transmit(&component.uplink.pusch[sent.channel], sent, period, plan.slot_in_frame, grid);
+        }
 
         // SRS
 

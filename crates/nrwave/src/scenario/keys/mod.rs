@@ -1,12 +1,14 @@
 //! The keys of a scenario file, as they are written. `docs/scenarios.md` is their reference.
 
 mod control;
+mod pusch;
 mod shared;
 mod signals;
 mod values;
 
 pub(crate) use control::*;
 use indexmap::IndexMap;
+pub(crate) use pusch::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use shared::*;
@@ -88,7 +90,9 @@ pub(crate) struct ComponentKeys {
     pub pdsch: Named<PdschKeys>,
     // SRS and PRACH
 
-    // PUSCH
+    /// Uplink shared channels.
+    #[serde(default)]
+    pub pusch: Named<PuschKeys>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

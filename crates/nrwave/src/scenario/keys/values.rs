@@ -35,6 +35,7 @@ macro_rules! spelling {
         }
     };
 }
+pub(super) use spelling;
 
 spelling!(#[derive(Default)] RangeName for FrequencyRange { #[default] Fr1 = "FR1", Fr2_1 = "FR2-1", Fr2_2 = "FR2-2", });
 spelling!(#[derive(Default)] PrefixName for CyclicPrefix { #[default] Normal = "normal", Extended = "extended", });

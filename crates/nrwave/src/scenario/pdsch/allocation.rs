@@ -11,6 +11,7 @@ use nrwave_phy::grid::Reserved;
 use super::Scheduled;
 use crate::scenario::context::{Context, Obstacle, ObstacleKind, look_up};
 use crate::scenario::keys::PdschKeys;
+use crate::scenario::shared_channel;
 
 pub(super) struct Allocation {
     pub mapping: Choice<VrbMapping>,
@@ -82,26 +83,18 @@ fn by_groups(
     dci: Scheduling,
     prg_size: Option<usize>,
 ) -> Result<Vec<Vrb>, ConfigError> {
-    let (count, size) = (groups.count(), groups.size());
     let message = if keys.start_rb.is_some() || keys.start_rb_cycle.is_some() || keys.num_rb.is_some() {
         "give either this or start_rb and num_rb (TS 38.214 5.1.2.2)".to_owned()
     } else if dci.is_fallback() || keys.vrb_interleaved {
         "DCI 1_0, 4_0 and 4_1 and interleaving need start_rb and num_rb instead (TS 38.214 5.1.2.2)"
             .to_owned()
-    } else if (size, prg_size) == (2, Some(4)) {
+    } else if (groups.size(), prg_size) == (2, Some(4)) {
         return Err(ConfigError::new(
             "prg_size",
             "4 is not allowed with groups of 2 blocks (TS 38.214 5.1.2.3)",
         ));
-    } else if bitmap.len() != count
-        || !bitmap.contains('1')
-        || bitmap.contains(|digit| !matches!(digit, '0' | '1'))
-    {
-        format!(
-            "write a 0 or 1 for each of the {count} groups of {size} blocks, with at least one 1 (TS 38.214 5.1.2.2.1)"
-        )
     } else {
-        return Ok(bitmap.match_indices('1').flat_map(|(group, _)| groups.blocks(group)).collect());
+        return shared_channel::blocks_of_groups(bitmap, groups, "TS 38.214 5.1.2.2.1");
     };
     Err(ConfigError::new("rbg_bitmap", message))
 }
@@ -112,16 +105,7 @@ fn contiguous(
     mapping: &VrbMapping,
     part: BlockRange,
 ) -> Result<Vec<Vec<Vrb>>, ConfigError> {
-    let (key, starts) = match (&keys.start_rb_cycle, keys.start_rb) {
-        (None, start) => ("start_rb", vec![start.unwrap_or(0)]),
-        (Some(starts), None) if (1..=640).contains(&starts.len()) => ("start_rb_cycle", starts.clone()),
-        _ => {
-            return Err(ConfigError::new(
-                "start_rb_cycle",
-                "give a list of 1 to 640 blocks, and no start_rb",
-            ));
-        }
-    };
+    let (key, starts) = shared_channel::start_blocks(keys.start_rb, keys.start_rb_cycle.as_deref())?;
     let source = format!("there are {} blocks to allocate from; TS 38.214 5.1.2.2.2", mapping.size());
     let from = |start: usize| {
         let left = mapping.size() - ConfigError::check_range(key, start, 0..=mapping.size() - 1, &source)?;

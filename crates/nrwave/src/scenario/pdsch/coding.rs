@@ -8,8 +8,8 @@ use nrwave_phy::transport::{Mcs, McsTable, SchCode, limited_buffer_tbs, transpor
 
 use super::Scheduled;
 use crate::scenario::context::Context;
-use crate::scenario::document::REQUIRED;
 use crate::scenario::keys::PdschKeys;
+use crate::scenario::shared_channel::{self, Data};
 
 /// The largest transport block of system information (TS 38.214 5.1.3.2).
 const MAX_SI_BITS: usize = 2976;
@@ -46,20 +46,13 @@ pub(super) fn check(
         ("tb_scaling", keys.tb_scaling.is_some()),
         ("max_mimo_layers", keys.max_mimo_layers.is_some()),
     ];
-    match (keys.modulation, keys.mcs, coded_only.iter().find(|(_, given)| *given)) {
-        (Some(first), None, None) => Ok(([first, keys.modulation2.unwrap_or(first)].map(Into::into), None)),
-        (Some(_), None, Some((key, _))) => {
-            Err(ConfigError::new(*key, "it applies to coded data; give mcs in place of modulation"))
-        }
-        (None, Some(index), _) if keys.modulation2.is_none() => {
+    match Data::new(keys.modulation, keys.mcs, &coded_only)? {
+        Data::Uncoded(first) => Ok(([first, keys.modulation2.unwrap_or(first)].map(Into::into), None)),
+        Data::Coded(_) if keys.modulation2.is_some() => Err(shared_channel::modulation_with_mcs()),
+        Data::Coded(index) => {
             let coding = Coding::new(keys, index, scheduled, layers, context)?;
             Ok((coding.mcs.map(|mcs| mcs.modulation()), Some(coding)))
         }
-        (None, None, _) => Err(ConfigError::new("modulation", format!("{REQUIRED}, or mcs for coded data"))),
-        _ => Err(ConfigError::new(
-            "modulation",
-            "give either modulation, for uncoded data, or mcs, for a coded DL-SCH",
-        )),
     }
 }
 
@@ -92,19 +85,8 @@ impl Coding {
                 "MBS has no 1024QAM table; use \"qam256\" (TS 38.214 5.1.3.1)",
             ));
         }
-        let versions = keys.rv.as_ref().map_or(vec![0], |versions| versions.0.clone());
-        ConfigError::check_range("rv", versions.len(), 1..=32, "the number of transmissions")?;
-        versions
-            .iter()
-            .try_for_each(|&rv| ConfigError::check_range("rv", rv, 0..=3, "TS 38.212 5.4.2.1").map(drop))?;
-
-        let max_modulation = match table {
-            McsTable::Qam256 => Modulation::Qam256,
-            McsTable::Qam1024 => Modulation::Qam1024,
-            _ => Modulation::Qam64,
-        };
-        let widest_bwp =
-            context.bwps.values().map(|bwp| bwp.num_rb()).max().unwrap_or(context.carrier.blocks().num_rb());
+        let versions = shared_channel::versions(keys.rv.as_ref())?;
+        let (max_modulation, widest_bwp) = shared_channel::buffer_limits(table, context);
         let widest_mbs = context.mbs.values().map(|resource| resource.num_rb()).max();
         let (max_blocks, default_layers) =
             scheduled.mbs.and(widest_mbs).map_or((widest_bwp, 4), |blocks| (blocks, 1));

@@ -17,15 +17,13 @@ use nrwave_phy::id::Rnti;
 use nrwave_phy::transport::SchCode;
 
 use super::context::{Context, Obstacle, ObstacleKind, look_up};
-use super::keys::{CoresetKeys, MbsKeys, PdschKeys};
+use super::keys::{CoresetKeys, Link, MbsKeys, PdschKeys};
 use super::payload::{Stream, payload_keys};
 use super::schedule::{Shape, Timetable, Transmission, check_apart};
+use super::shared_channel::{self, MAX_CODE_RATE, each};
 use crate::text::ranges;
 use allocation::Allocation;
 use coding::Coding;
-
-/// A UE may skip a first transmission above this code rate (TS 38.214 5.1.3).
-const MAX_CODE_RATE: f64 = 0.95;
 
 #[derive(Debug)]
 pub(crate) struct PdschChannel {
@@ -150,7 +148,10 @@ impl PdschChannel {
         let (dci, mut config) = (scheduled.dci, PdschConfig::default());
         (config.rnti, config.mapping_type, config.power_db) =
             (Rnti(keys.rnti), keys.mapping_type.into(), keys.power_db);
-        (config.dmrs, config.ptrs) = (settings::dmrs(keys)?, settings::ptrs(keys, dci.rnti_type())?);
+        (config.dmrs, config.ptrs) = (
+            shared_channel::dmrs(&keys.dmrs, keys.layers, Link::Downlink)?,
+            settings::ptrs(keys, dci.rnti_type())?,
+        );
         config.precoder = settings::precoder(keys)?;
         config.prg_size = keys.prg_size.filter(|_| !dci.is_fallback()).map_or(Some(2), |size| size.0);
         let allocation = Allocation::new(keys, &scheduled, config.prg_size, context)?;
@@ -348,14 +349,10 @@ impl PdschChannel {
                 format!("{}: {}, rate {}/1024", mcs.index(), mcs.modulation(), 1024.0 * mcs.code_rate()),
                 "TS 38.214 5.1.3.1",
             );
-            let of_codes =
-                |value: fn(&SchCode) -> usize| each(&self.codes, |codes| value(&codes[codeword]).to_string());
-            note("transport block size", of_codes(SchCode::tbs), "TS 38.214 5.1.3.2");
-            note("transport block CRC bits", of_codes(|code| code.crc().len()), "TS 38.212 7.2.1");
-            note("LDPC base graph", of_codes(|code| code.base_graph().into()), "TS 38.212 7.2.2");
-            note("code blocks", of_codes(SchCode::code_blocks), "TS 38.212 5.2.2");
-            note("lifting size", of_codes(SchCode::lifting_size), "TS 38.212 5.2.2");
-            note("circular buffer", of_codes(SchCode::buffer_len), "TS 38.212 5.4.2.1");
+            let codes: Vec<&SchCode> = self.codes.iter().map(|codes| &codes[codeword]).collect();
+            for (name, value, clause) in shared_channel::code_notes(&codes, Link::Downlink) {
+                note(name, value, clause);
+            }
             let rates =
                 self.codes.iter().zip(layouts).map(|(codes, layout)| {
                     codes[codeword].tbs() as f64 / self.phy.bits(layout, codeword) as f64
@@ -365,11 +362,6 @@ impl PdschChannel {
             }
         }
     }
-}
-
-/// The value of each of `items`, without repeats.
-fn each<T>(items: &[T], value: impl Fn(&T) -> String) -> String {
-    Vec::from_iter(items.iter().map(value).collect::<IndexSet<_>>()).join(" | ")
 }
 
 /// Adds why a PDSCH does not simply avoid `obstacle`.

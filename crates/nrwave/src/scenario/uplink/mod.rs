@@ -3,6 +3,8 @@
 //! A kind of table registers in these places: its keys in `ComponentKeys`, its transmissions in `SlotPlan`, its
 //! channels in [`Uplink`] and [`check_link`], and its transmitter in `generate/uplink`.
 
+pub(crate) mod pusch;
+
 use nrwave_phy::ConfigError;
 
 use super::context::Context;
@@ -14,7 +16,7 @@ pub(crate) struct Uplink {
 
     // SRS and PRACH
 
-    // PUSCH
+    pub pusch: Vec<pusch::PuschChannel>,
 }
 
 impl Uplink {
@@ -32,7 +34,7 @@ impl Uplink {
 
         // SRS and PRACH
 
-        // PUSCH
+        uplink.pusch = pusch::PuschChannel::all(context)?;
 
         Ok(std::mem::take(&mut uplink))
     }
@@ -42,7 +44,7 @@ impl Uplink {
         let mut ports = 1;
         // SRS and PRACH
 
-        // PUSCH
+        ports = self.pusch.iter().map(|channel| channel.phy.ports()).fold(ports, usize::max);
 
         std::mem::take(&mut ports)
     }
@@ -67,7 +69,7 @@ pub(super) fn check_link(keys: &ComponentKeys, link: Link) -> Result<(), ConfigE
         first("pucch", &keys.pucch),
         // SRS and PRACH
 
-        // PUSCH
+        first("pusch", &keys.pusch),
     ];
     let [downlink, uplink] =
         [&downlink[..], &uplink[..]].map(|tables| tables.iter().flatten().next().cloned());

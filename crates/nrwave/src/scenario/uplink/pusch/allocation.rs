@@ -1,0 +1,157 @@
+//! The blocks of a PUSCH, and how they hop (TS 38.214 6.1.2.2, 6.3.1).
+
+use std::ops::Range;
+
+use nrwave_phy::ConfigError;
+use nrwave_phy::carrier::{BlockRange, Crb, interlace_blocks};
+use nrwave_phy::channel::pdsch::ResourceBlockGroups;
+use nrwave_phy::channel::pusch::{Pusch, PuschLayout, PuschScheduling};
+use nrwave_phy::dsp::TransformPrecoder;
+
+use crate::scenario::context::Context;
+use crate::scenario::keys::{PuschHopping, PuschKeys};
+use crate::scenario::shared_channel;
+
+pub(super) struct Allocation {
+    /// For each step of the cycle, as many blocks in rising order.
+    cycle: Vec<Vec<Crb>>,
+    second_hop: Option<(PuschHopping, Vec<Crb>)>,
+}
+
+/// The blocks in one slot, and those of its second half if they differ.
+#[derive(PartialEq)]
+pub(super) struct Blocks<'a>(&'a [Crb], Option<&'a [Crb]>);
+
+impl Blocks<'_> {
+    pub fn layout(&self, phy: &Pusch, symbols: Range<usize>) -> Result<PuschLayout, ConfigError> {
+        match *self {
+            Self(blocks, None) => phy.layout(symbols, blocks),
+            Self(first, Some(second)) => phy.hopping_layout(symbols, [first, second]),
+        }
+    }
+}
+
+impl Allocation {
+    pub fn new(keys: &PuschKeys, grant: PuschScheduling, context: &Context) -> Result<Self, ConfigError> {
+        let part = context.bwp(keys.bwp.as_deref())?;
+        let groups = ResourceBlockGroups::new(part, keys.rbg_size_config.unwrap_or(1))?;
+        let hopping = match (keys.frequency_hopping, keys.second_hop_rb) {
+            (None, None) => None,
+            (Some(_), _) if keys.rbg_bitmap.is_some() || keys.interlaces.is_some() => {
+                let message = "only blocks given by start_rb and num_rb can hop (TS 38.214 6.3.1)";
+                return Err(ConfigError::new("frequency_hopping", message));
+            }
+            (Some(kind), Some(start)) => Some((kind, start)),
+            (Some(_), None) => {
+                return Err(ConfigError::new("second_hop_rb", "frequency hopping needs this key"));
+            }
+            (None, Some(_)) => {
+                let message =
+                    "second_hop_rb needs this key: \"intra-slot\" or \"inter-slot\" (TS 38.214 6.3.1)";
+                return Err(ConfigError::new("frequency_hopping", message));
+            }
+        };
+        if let Some(bitmap) = &keys.rbg_bitmap {
+            return Ok(Self {
+                cycle: vec![by_groups(keys, bitmap, (part, groups), grant)?],
+                second_hop: None,
+            });
+        }
+
+        let (key, starts) = shared_channel::start_blocks(keys.start_rb, keys.start_rb_cycle.as_deref())?;
+        let source = format!("the bandwidth part has {} blocks; TS 38.214 6.1.2.2", part.num_rb());
+        let mut room = part.num_rb();
+        for (key, start) in
+            starts.iter().map(|&start| (key, start)).chain(hopping.map(|(_, start)| ("second_hop_rb", start)))
+        {
+            room = room
+                .min(part.num_rb() - ConfigError::check_range(key, start, 0..=part.num_rb() - 1, &source)?);
+        }
+        let most = if keys.interlaces.is_none() { usable(keys, room) } else { room };
+        let count = ConfigError::check_range("num_rb", keys.num_rb.unwrap_or(most), 1..=room, &source)?;
+        let from = |start: usize| {
+            (start..start + count).map(|block| Crb(part.start().0 + block)).collect::<Vec<_>>()
+        };
+        let cycle = match (&keys.interlaces, &starts[..]) {
+            (None, _) => starts.iter().copied().map(from).collect(),
+            (Some(interlaces), &[start]) => {
+                vec![interlaced(keys, &interlaces.0, part, &from(start), context)?]
+            }
+            (Some(_), _) => return Err(ConfigError::new("start_rb_cycle", "give either this or interlaces")),
+        };
+        Ok(Self { cycle, second_hop: hopping.map(|(kind, start)| (kind, from(start))) })
+    }
+
+    pub fn in_slot(&self, slot_in_frame: usize) -> Blocks<'_> {
+        let first = &self.cycle[slot_in_frame % self.cycle.len()];
+        match &self.second_hop {
+            Some((PuschHopping::IntraSlot, second)) => Blocks(first, Some(second)),
+            Some((PuschHopping::InterSlot, second)) if slot_in_frame % 2 == 1 => Blocks(second, None),
+            _ => Blocks(first, None),
+        }
+    }
+}
+
+/// The most of `blocks` that the PUSCH can take (TS 38.211 6.3.1.4).
+fn usable(keys: &PuschKeys, blocks: usize) -> usize {
+    (1..=blocks).rfind(|&count| !keys.transform_precoding || TransformPrecoder::allows(count)).unwrap_or(0)
+}
+
+/// Allocation type 0.
+fn by_groups(
+    keys: &PuschKeys,
+    bitmap: &str,
+    (part, groups): (BlockRange, ResourceBlockGroups),
+    grant: PuschScheduling,
+) -> Result<Vec<Crb>, ConfigError> {
+    let has_start = keys.start_rb.is_some() || keys.start_rb_cycle.is_some();
+    let message = if has_start || keys.num_rb.is_some() || keys.interlaces.is_some() {
+        "give either this, or start_rb and num_rb, or interlaces (TS 38.214 6.1.2.2)"
+    } else if keys.transform_precoding || grant.is_fallback() {
+        "transform precoding, DCI 0_0 and a RAR need start_rb and num_rb instead (TS 38.214 6.1.2.2)"
+    } else {
+        let blocks = shared_channel::blocks_of_groups(bitmap, groups, "TS 38.214 6.1.2.2.1")?;
+        return Ok(blocks.into_iter().map(|block| Crb(part.start().0 + block.0)).collect());
+    };
+    Err(ConfigError::new("rbg_bitmap", message))
+}
+
+/// Allocation type 2: the blocks of `interlaces` among those of the RB `sets`.
+fn interlaced(
+    keys: &PuschKeys,
+    interlaces: &[usize],
+    part: BlockRange,
+    sets: &[Crb],
+    context: &Context,
+) -> Result<Vec<Crb>, ConfigError> {
+    let (numerology, clause) = (context.carrier.numerology(), "TS 38.214 6.1.2.2.3");
+    ConfigError::check_range("interlaces", interlaces.len(), 1..=10, "the number of interlaces")?;
+    let (mut blocks, mut set) = (Vec::new(), 0u16);
+    for &interlace in interlaces {
+        blocks.extend(
+            interlace_blocks(numerology, part, interlace).map_err(|error| error.within("interlaces"))?,
+        );
+        set |= 1 << interlace;
+    }
+    // At 15 kHz a grant names neighbours, or a row of table 6.1.2.2.3-1 as its first interlace and their pattern.
+    let (first, pattern) = (set.trailing_zeros(), set >> set.trailing_zeros());
+    let is_listed = matches!(
+        (first, pattern),
+        (0..=4, 0b10_0001) | (0, 0b110_0011) | (1, 0b1_1110_1111) | (2, 0b1110_0111)
+    );
+    if numerology.khz() == 15 && !(pattern + 1).is_power_of_two() && !is_listed {
+        let message = format!("at 15 kHz they must be neighbours, or a row of table 6.1.2.2.3-1 ({clause})");
+        return Err(ConfigError::new("interlaces", message));
+    }
+    blocks.sort_unstable();
+    blocks.dedup();
+    blocks.retain(|block| sets.contains(block));
+    blocks.truncate(usable(keys, blocks.len()));
+    if blocks.is_empty() {
+        return Err(ConfigError::new(
+            "interlaces",
+            format!("they have no block within start_rb and num_rb ({clause})"),
+        ));
+    }
+    Ok(blocks)
+}

@@ -1,0 +1,160 @@
+//! From a PUSCH's keys to the settings of its identities, DM-RS, PT-RS and codebook.
+
+use nrwave_phy::ConfigError;
+use nrwave_phy::channel::pusch::{
+    Codebook, GrantRnti, Pusch, PuschConfig, PuschLayout, PuschPtrs, PuschScheduling,
+};
+use nrwave_phy::channel::scheduling::Choice;
+use nrwave_phy::id::Rnti;
+use nrwave_phy::modulation::Constellation;
+use nrwave_phy::reference::DmrsType;
+
+use crate::scenario::context::Context;
+use crate::scenario::keys::{Link, PuschKeys, PuschPtrsKeys};
+use crate::scenario::shared_channel;
+
+/// A value's name, the choice made, and its clause.
+type Explained = (&'static str, Choice<u16>, &'static str);
+
+/// The settings, and the choices to explain.
+pub(super) fn config(
+    keys: &PuschKeys,
+    modulation: Constellation,
+    grant: PuschScheduling,
+    context: &Context,
+) -> Result<(PuschConfig, Vec<Explained>), ConfigError> {
+    let mut config = PuschConfig::default();
+    (config.rnti, config.mapping_type, config.power_db) =
+        (Rnti(keys.rnti), keys.mapping_type.into(), keys.power_db);
+    (config.modulation, config.transform_precoding) = (modulation, keys.transform_precoding);
+    config.dmrs = shared_channel::dmrs(&keys.dmrs.shared(), keys.layers, Link::Uplink)?;
+    config.codebook = codebook(keys, config.dmrs.ports.len())?;
+    config.ptrs =
+        keys.ptrs.as_ref().map(|ptrs| self::ptrs(ptrs, keys.transform_precoding, grant)).transpose()?;
+    (config.group_hopping, config.sequence_hopping) = (keys.dmrs.group_hopping, keys.dmrs.sequence_hopping);
+    for (key, hops) in
+        [("dmrs.group_hopping", config.group_hopping), ("dmrs.sequence_hopping", config.sequence_hopping)]
+    {
+        if hops && !keys.transform_precoding {
+            return Err(ConfigError::new(key, "it needs transform_precoding = true (TS 38.211 6.4.1.1.1.2)"));
+        }
+    }
+    if config.sequence_hopping && grant.is_msg3() {
+        return Err(ConfigError::new(
+            "dmrs.sequence_hopping",
+            "the sequence of Msg3 does not hop (TS 38.211 6.4.1.1.1.2)",
+        ));
+    }
+    let choices = choose_identities(keys, grant, &mut config, context)?;
+    Ok((config, choices))
+}
+
+fn choose_identities(
+    keys: &PuschKeys,
+    grant: PuschScheduling,
+    config: &mut PuschConfig,
+    context: &Context,
+) -> Result<Vec<Explained>, ConfigError> {
+    let (scrambling, sequence) = ("TS 38.211 6.3.1.1", "TS 38.211 6.4.1.1.1");
+    ConfigError::check_range(
+        "data_scrambling_id",
+        keys.data_scrambling_id.unwrap_or(0),
+        0..=1023,
+        scrambling,
+    )?;
+    ConfigError::check_range(
+        "dmrs.n_pusch_id",
+        keys.dmrs.n_pusch_id.unwrap_or(0),
+        0..=1007,
+        "TS 38.331 DMRS-UplinkConfig",
+    )?;
+    let (cell_id, dmrs) = (context.carrier.cell_id(), &mut config.dmrs);
+    let n_id = grant.data_scrambling_id(keys.data_scrambling_id, cell_id);
+    let dmrs_ids = grant.dmrs_ids([keys.dmrs.scrambling_id0, keys.dmrs.scrambling_id1], cell_id);
+    let (n_scid, n_pusch_id) = (grant.n_scid(dmrs.n_scid), grant.n_pusch_id(keys.dmrs.n_pusch_id, cell_id));
+    (config.scrambling_id, config.n_pusch_id) = (n_id.value, n_pusch_id.value);
+    (dmrs.scrambling_ids, dmrs.n_scid) = (dmrs_ids.map(|id| id.value), n_scid.value);
+    if config.transform_precoding {
+        dmrs.low_papr &= config.modulation == Constellation::Pi2Bpsk && grant.allows_pi2_bpsk_dmrs();
+    }
+
+    let mut choices = vec![("scrambling n_ID", n_id, scrambling)];
+    if config.transform_precoding && !dmrs.low_papr {
+        choices.push(("DM-RS n_ID", n_pusch_id, sequence));
+    } else {
+        choices.push((
+            "DM-RS n_SCID",
+            Choice { value: n_scid.value.into(), reason: n_scid.reason },
+            sequence,
+        ));
+        choices.push(("DM-RS N_ID", dmrs_ids[usize::from(n_scid.value)], sequence));
+    }
+    if dmrs.low_papr && !config.transform_precoding {
+        choices.push(("DM-RS N_ID in CDM group 1", dmrs_ids[usize::from(!n_scid.value)], sequence));
+    }
+    Ok(choices)
+}
+
+fn codebook(keys: &PuschKeys, layers: usize) -> Result<Option<Codebook>, ConfigError> {
+    match (keys.tpmi, keys.antenna_ports) {
+        (Some(tpmi), ports) => {
+            Ok(Some(Codebook { antenna_ports: ports.unwrap_or(if layers > 2 { 4 } else { 2 }), tpmi }))
+        }
+        (None, Some(ports)) if ports != layers => {
+            let message = format!(
+                "{ports} is not allowed without a codebook; give tpmi, or use {layers}, one for each layer (TS 38.211 6.3.1.5)"
+            );
+            Err(ConfigError::new("antenna_ports", message))
+        }
+        (None, _) => Ok(None),
+    }
+}
+
+fn ptrs(
+    keys: &PuschPtrsKeys,
+    transform_precoding: bool,
+    grant: PuschScheduling,
+) -> Result<PuschPtrs, ConfigError> {
+    if grant.rnti_type() == GrantRnti::Tc {
+        return Err(ConfigError::new("ptrs", "this RNTI type has no PT-RS (TS 38.214 6.2.3)"));
+    }
+    // Each key that belongs to one waveform: whether it is given, and whether it is for transform precoding.
+    let particular = [
+        ("ptrs.frequency_density", keys.frequency_density.is_some(), false),
+        ("ptrs.element_offset", keys.element_offset.is_some(), false),
+        ("ptrs.layers", keys.layers.is_some(), false),
+        ("ptrs.ptrs_power", keys.ptrs_power.is_some(), false),
+        ("ptrs.groups", keys.groups.is_some(), true),
+        ("ptrs.samples_per_group", keys.samples_per_group.is_some(), true),
+    ];
+    if let Some((key, _, needed)) =
+        particular.into_iter().find(|&(_, given, needed)| given && needed != transform_precoding)
+    {
+        return Err(ConfigError::new(
+            key,
+            format!("it needs transform_precoding = {needed} (TS 38.211 6.4.1.2.2)"),
+        ));
+    }
+    let mut config = PuschPtrs::default();
+    let pattern = &mut config.pattern;
+    pattern.time_density = keys.time_density.unwrap_or(pattern.time_density);
+    pattern.frequency_density = keys.frequency_density.unwrap_or(pattern.frequency_density);
+    pattern.element_offset = keys.element_offset.unwrap_or(pattern.element_offset);
+    config.layers = keys.layers.as_ref().map_or(config.layers, |layers| layers.0.clone());
+    config.power = keys.ptrs_power.unwrap_or(config.power);
+    config.groups = keys.groups.unwrap_or(config.groups);
+    config.samples_per_group = keys.samples_per_group.unwrap_or(if config.groups == 8 { 4 } else { 2 });
+    Ok(config)
+}
+
+/// Whether a UE would send this DM-RS when DCI 0_0 or a RAR schedules it (TS 38.214 6.2.2).
+pub(super) fn suits_fallback(phy: &Pusch, layout: &PuschLayout) -> bool {
+    let (config, dmrs) = (phy.config(), &phy.config().dmrs);
+    let groups = if layout.symbols().len() <= 2 && !config.transform_precoding { 1 } else { 2 };
+    // With hopping, every additional position but 0 is alike.
+    let has_positions =
+        dmrs.additional_position == 2 || layout.hops().len() == 2 && dmrs.additional_position > 0;
+    dmrs.ports == [1000]
+        && has_positions
+        && (dmrs.config_type, dmrs.length, dmrs.cdm_groups_without_data) == (DmrsType::Type1, 1, groups)
+}
