@@ -4,6 +4,7 @@ mod data_level;
 mod mapping;
 pub mod pdcch;
 pub mod pdsch;
+pub mod pucch;
 pub mod pusch;
 mod receiver;
 pub mod scheduling;

@@ -98,6 +98,12 @@ impl ChannelEstimate {
         &self.noise
     }
 
+    /// Gives every port the mean noise, which is the better guess where few pilots show it.
+    pub(crate) fn pool_noise(&mut self) {
+        let mean = self.noise.iter().sum::<f64>() / self.ports as f64;
+        self.noise.fill(mean);
+    }
+
     /// Whether the grid's `block` has pilots in its bundle. If not, its channel is a guess, or 0.
     pub fn is_measured(&self, block: usize) -> bool {
         self.is_measured.get(block) == Some(&true)

@@ -164,7 +164,6 @@ impl Context<'_> {
 
     /// The first symbol of slot number `slot` of the schedule that an uplink may use. Only a channel that
     /// `insists` on the slot gets the flexible ones (TS 38.213 11.1).
-    #[allow(dead_code)]
     pub fn first_uplink_symbol(&self, slot: usize, insists: bool) -> usize {
         let (all, slot) = (self.carrier.clock().symbols_per_slot(), self.schedule.first_slot() + slot);
         self.tdd.map_or(

@@ -7,6 +7,7 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::channel::pdcch::PdcchLayout;
 use nrwave_phy::channel::pdsch::PdschLayout;
+use nrwave_phy::channel::pucch::PucchLayout;
 use nrwave_phy::channel::pusch::PuschLayout;
 use nrwave_phy::grid::ElementMap;
 
@@ -24,9 +25,9 @@ pub(crate) struct SlotPlan {
     pub pdcch: Vec<Transmission<PdcchLayout>>,
     pub pdsch: Vec<Transmission<PdschLayout>>,
     // PUCCH
+    pub pucch: Vec<Transmission<PucchLayout>>,
 
     // SRS and PRACH
-
     pub pusch: Vec<Transmission<PuschLayout>>,
     /// The elements taken so far, each with its channel's table.
     claims: Vec<(Arc<str>, Arc<ElementMap>)>,
@@ -104,7 +105,7 @@ pub(crate) struct Transmission<L> {
 pub(super) struct Schedule {
     first_slot: usize,
     plans: Vec<SlotPlan>,
-    /// Pairs of maps, by their addresses, that are known to have no element in common.
+    /// Pairs of maps, by their addresses, that are known to have no element in common, or may share them.
     apart: HashSet<[usize; 2]>,
 }
 
@@ -130,6 +131,11 @@ impl Schedule {
 
     pub fn plan(&self, slot: i64) -> &SlotPlan {
         &self.plans[slot.rem_euclid(self.plans.len() as i64) as usize]
+    }
+
+    /// Lets a later claim of `elements` overlap `taken`, since codes keep the two apart. Both must stay alive.
+    pub fn allow_sharing(&mut self, taken: &Arc<ElementMap>, elements: &Arc<ElementMap>) {
+        self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr()));
     }
 
     /// Gives `elements` of `slot` to `table`, unless another has any of them, and returns the slot's plan.

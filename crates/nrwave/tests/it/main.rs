@@ -20,6 +20,7 @@ mod literal;
 mod locking;
 mod measuring;
 mod outputs;
+mod pucch;
 mod read_back;
 mod recognition;
 mod report;

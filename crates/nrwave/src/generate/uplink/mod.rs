@@ -1,5 +1,6 @@
 //! The uplink's part of a slot's resource grid.
 
+mod pucch;
 mod pusch;
 
 use nrwave_phy::grid::Grid;
@@ -10,9 +11,8 @@ use crate::scenario::Component;
 #[derive(Default)]
 pub(super) struct UplinkTransmitter {
     // PUCCH
-
+    pucch: pucch::PucchTransmitter,
     // SRS
-
     pusch: pusch::PuschTransmitter,
 }
 
@@ -21,11 +21,18 @@ impl UplinkTransmitter {
     pub fn transmit(&mut self, component: &Component, slot: u64, grid: &mut Grid) {
         let (plan, period) = (component.plan(slot as i64), slot / component.period() as u64);
         for sent in &plan.pusch {
-            self.pusch.transmit(&component.uplink.pusch[sent.channel], sent, period, plan.slot_in_frame, grid);
+            self.pusch.transmit(
+                &component.uplink.pusch[sent.channel],
+                sent,
+                period,
+                plan.slot_in_frame,
+                grid,
+            );
         }
 
         // SRS
 
         // PUCCH
+        self.pucch.transmit(component, plan, period, grid);
     }
 }

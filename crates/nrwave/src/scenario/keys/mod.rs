@@ -1,6 +1,7 @@
 //! The keys of a scenario file, as they are written. `docs/scenarios.md` is their reference.
 
 mod control;
+mod pucch;
 mod pusch;
 mod shared;
 mod signals;
@@ -8,6 +9,7 @@ mod values;
 
 pub(crate) use control::*;
 use indexmap::IndexMap;
+pub(crate) use pucch::*;
 pub(crate) use pusch::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -81,15 +83,13 @@ pub(crate) struct ComponentKeys {
     /// Downlink control channels.
     #[serde(default)]
     pub pdcch: Named<PdcchKeys>,
-    /// Uplink control channels. They are checked, but cannot be generated.
+    /// Uplink control channels.
     #[serde(default)]
-    #[schemars(skip)]
-    pub pucch: Named<toml::Table>,
+    pub pucch: Named<PucchKeys>,
     /// Downlink shared channels.
     #[serde(default)]
     pub pdsch: Named<PdschKeys>,
     // SRS and PRACH
-
     /// Uplink shared channels.
     #[serde(default)]
     pub pusch: Named<PuschKeys>,

@@ -3,6 +3,7 @@
 //! A kind of table registers in these places: its keys in `ComponentKeys`, its transmissions in `SlotPlan`, its
 //! channels in [`Uplink`] and [`check_link`], and its transmitter in `generate/uplink`.
 
+pub(crate) mod pucch;
 pub(crate) mod pusch;
 
 use nrwave_phy::ConfigError;
@@ -13,9 +14,8 @@ use super::keys::{ComponentKeys, Link};
 #[derive(Debug, Default)]
 pub(crate) struct Uplink {
     // PUCCH
-
+    pub pucch: Vec<pucch::PucchChannel>,
     // SRS and PRACH
-
     pub pusch: Vec<pusch::PuschChannel>,
 }
 
@@ -24,13 +24,7 @@ impl Uplink {
     pub(super) fn new(context: &mut Context) -> Result<Self, ConfigError> {
         let mut uplink = Self::default();
         // PUCCH
-        for (name, pucch) in &context.keys.pucch {
-            let message =
-                "a PUCCH is spread only with interlace0 and without interlace1 (TS 38.211 6.3.2.5.2A)";
-            if pucch.contains_key("occ_length") {
-                return Err(ConfigError::new(format!("pucch.{name}.occ_length"), message));
-            }
-        }
+        uplink.pucch = pucch::add_all(context)?;
 
         // SRS and PRACH
 
@@ -68,7 +62,6 @@ pub(super) fn check_link(keys: &ComponentKeys, link: Link) -> Result<(), ConfigE
         // PUCCH
         first("pucch", &keys.pucch),
         // SRS and PRACH
-
         first("pusch", &keys.pusch),
     ];
     let [downlink, uplink] =

@@ -1,0 +1,201 @@
+//! From a received grid to the UCI of one PUCCH.
+
+use super::detect::{FALSE_ALARMS, Fit, power};
+use super::folded::comb;
+use super::layout::MAX_BLOCKS;
+use super::{Pucch, PucchScratch, Uci};
+use crate::bits::Bits;
+use crate::carrier::{Carrier, Crb, Numerology, SUBCARRIERS_PER_BLOCK, SymbolClock};
+use crate::channel::Receiver;
+use crate::channel::receiver::Codeword;
+use crate::grid::Grid;
+use crate::id::CellId;
+use crate::modulation::{Modulation, pi2_bpsk};
+use crate::{Complex32, llr};
+
+/// The blocks of a folded grid: two hops, or two interlaces.
+const FOLDED_BLOCKS: usize = 2 * MAX_BLOCKS;
+
+/// With fewer pilots than this to show an antenna's noise, all antennas are taken to have the same.
+const LEAST_SPARE_PILOTS: usize = 48;
+
+/// The decoders take any scale, so soft bits get that of this SINR, at which few clip or round to 0.
+const DECODING_SINR: f32 = 3.0;
+
+/// What a receiver made of one PUCCH.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PucchOutcome {
+    /// Whether anything was sent. White noise is taken for a transmission in at most 0.5 % of the slots.
+    pub detected: bool,
+    /// Whether all CRCs are right. UCI of up to 11 bits has none, nor has silence.
+    pub crc: Option<bool>,
+    /// The UCI, or the decided bits if they are uncoded. A part that failed is empty, and silence is too.
+    pub uci: Uci,
+    /// The descrambled [soft bits](crate::llr) of formats 2 to 4. Those of coded UCI have a scale of their own.
+    pub llrs: Vec<i8>,
+    pub(super) scrambled: Bits,
+}
+
+/// Working memory for any PUCCH's receiver, which holds what was last received. It grows on first use.
+#[derive(Clone, Debug)]
+pub struct PucchReceiver {
+    carrier: Carrier,
+    folded: Grid,
+    receiver: Receiver,
+    scratch: PucchScratch,
+    outcome: PucchOutcome,
+}
+
+impl Default for PucchReceiver {
+    fn default() -> Self {
+        let carrier = Numerology::from_khz(15)
+            .and_then(|spacing| {
+                Carrier::new(SymbolClock::normal(spacing), Crb(0), FOLDED_BLOCKS, CellId::default())
+            })
+            .expect("these settings are legal");
+        let (mut receiver, folded) = (Receiver::new(&carrier), Grid::new(&carrier, 1));
+        (0..folded.symbols()).for_each(|symbol| receiver.pilots.symbol_mut(0, symbol).fill(Complex32::ONE));
+        Self { carrier, folded, receiver, scratch: PucchScratch::default(), outcome: PucchOutcome::default() }
+    }
+}
+
+impl PucchReceiver {
+    /// What was last received.
+    pub fn outcome(&self) -> &PucchOutcome {
+        &self.outcome
+    }
+}
+
+impl PucchOutcome {
+    fn forget_uci(&mut self) {
+        self.uci.bits.reset(0);
+        self.uci.second_part.reset(0);
+        (self.uci.positive_sr, self.crc) = (false, None);
+    }
+}
+
+impl Pucch {
+    /// Receives one slot from `received`, which has a port for each antenna and is aligned in time to a small
+    /// part of the cyclic prefix. Users that are [orthogonal](Self::is_orthogonal_to) may share the elements.
+    ///
+    /// # Panics
+    /// If `received` belongs to another carrier.
+    pub fn receive<'a>(
+        &self,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &'a mut PucchReceiver,
+    ) -> &'a PucchOutcome {
+        receiver.outcome.forget_uci();
+        let runs = self.layout.elements().runs().iter();
+        let rows = runs.flat_map(|run| {
+            (0..received.ports()).map(|port| &received.symbol(port, run.symbol())[run.span()])
+        });
+        let heard: f64 = rows.flatten().map(|&element| power(element)).sum();
+        if !heard.is_normal() {
+            receiver.outcome.detected = false;
+            receiver.outcome.llrs.clear();
+            receiver.outcome.llrs.resize(self.bits(), 0);
+        } else if self.config.format < 2 {
+            receiver.outcome.llrs.clear();
+            self.detect(slot_in_frame, received, heard, &mut receiver.outcome, &mut receiver.scratch);
+        } else {
+            self.equalize(slot_in_frame, received, receiver);
+            self.demap(receiver);
+            self.decode(heard, receiver);
+        }
+        if !receiver.outcome.detected {
+            receiver.outcome.forget_uci();
+        }
+        &receiver.outcome
+    }
+
+    /// Leaves the modulation symbols in codeword 0.
+    fn equalize(&self, slot_in_frame: usize, received: &Grid, receiver: &mut PucchReceiver) {
+        let PucchReceiver { carrier, folded, receiver, scratch, .. } = receiver;
+        if folded.ports() != received.ports() {
+            *folded = Grid::new(carrier, received.ports());
+        }
+        self.find_references(slot_in_frame, scratch);
+        self.folded.fold(self.layout.dmrs(), &scratch.references, received, folded);
+        let symbols = self.layout.hops.iter().map(|hop| hop.symbols.len()).fold(0, usize::max);
+        receiver.pattern.reset(0..symbols, [0], self.folded.period);
+        receiver.pattern.add_map(&self.folded.pilots, |block| self.folded.bundles[block]);
+        receiver.estimate.estimate(&receiver.pattern, &receiver.pilots, folded);
+        if receiver.estimate.pilots().1 < LEAST_SPARE_PILOTS {
+            receiver.estimate.pool_noise();
+        }
+        receiver.collect(&self.folded.data, folded, std::iter::once(0..1));
+
+        let Some(precoder) = &self.precoder else { return };
+        let (Codeword { symbols, sinr, .. }, spreading) =
+            (&mut receiver.codewords[0], self.config.spreading());
+        let len = precoder.size() / spreading;
+        scratch.samples.resize(precoder.size(), Complex32::ZERO);
+        for (symbols, sinr) in symbols.chunks_mut(len).zip(sinr.chunks_mut(len)) {
+            // Weights of the least mean squared error, scaled to a mean of 1.
+            let kept = sinr.iter().map(|sinr| sinr / (1.0 + sinr)).sum::<f32>().max(f32::MIN_POSITIVE);
+            let lost = sinr.iter().map(|sinr| 1.0 / (1.0 + sinr)).sum::<f32>();
+            scratch.spectrum.clear();
+            scratch.spectrum.resize(precoder.size(), Complex32::ZERO);
+            let teeth = scratch.spectrum[comb(&self.config)..].iter_mut().step_by(spreading);
+            for ((tooth, symbol), sinr) in teeth.zip(&*symbols).zip(&*sinr) {
+                *tooth = symbol * (sinr / (1.0 + sinr) / kept * len as f32 * (spreading as f32).sqrt());
+            }
+            precoder.inverse(&scratch.spectrum, &mut scratch.samples, &mut scratch.fft);
+            symbols.copy_from_slice(&scratch.samples[..len]);
+            sinr.fill(kept / lost);
+        }
+    }
+
+    fn demap(&self, receiver: &mut PucchReceiver) {
+        let Codeword { symbols, sinr, .. } = &mut receiver.receiver.codewords[0];
+        if !self.codes().is_empty() {
+            let sum: f32 =
+                symbols.iter().zip(&*sinr).map(|(symbol, sinr)| symbol.norm_sqr().sqrt() * sinr).sum();
+            let scale = DECODING_SINR * symbols.len() as f32 / sum;
+            sinr.iter_mut().for_each(|sinr| *sinr *= scale);
+        }
+        if self.config.pi2_bpsk {
+            pi2_bpsk::demap(symbols, sinr, &mut receiver.outcome.llrs);
+        } else {
+            llr::demap(Modulation::Qpsk, symbols, sinr, &mut receiver.outcome.llrs);
+        }
+    }
+
+    /// Decodes the soft bits. A right CRC shows a transmission, and so does a good fit of the pilots, or of
+    /// pilots and decisions together.
+    fn decode(&self, heard: f64, receiver: &mut PucchReceiver) {
+        let PucchReceiver { folded, scratch, outcome, .. } = receiver;
+        let PucchOutcome { llrs, uci, scrambled, .. } = outcome;
+        let decoded = self.coding.decode(llrs, uci, scrambled, &mut scratch.coding);
+        outcome.crc = decoded.crc;
+        outcome.detected = decoded.crc == Some(true) || {
+            // Folding leaves one value of the same power in place of several.
+            let heard = heard / self.config.spreading() as f64;
+            self.modulate(&outcome.scrambled, scratch);
+            let pilots = || self.folded.pilots.positions().zip(std::iter::repeat(Complex32::ONE));
+            let all = || pilots().chain(self.folded.data.positions().zip(scratch.values.iter().copied()));
+            fit(folded, all).is_significant(decoded.freedom as f64, 0.8 * FALSE_ALARMS, heard)
+                || fit(folded, pilots).is_significant(0.0, 0.2 * FALSE_ALARMS, heard)
+        };
+    }
+}
+
+/// How well the values that `sent` lists with their places fit the `folded` grid.
+fn fit<I: Iterator<Item = ((usize, usize), Complex32)>>(folded: &Grid, sent: impl Fn() -> I) -> Fit {
+    let mut fit = Fit::default();
+    for port in 0..folded.ports() {
+        let mut segments = [(Complex32::ZERO, 0.0); FOLDED_BLOCKS];
+        for ((symbol, k), sent) in sent() {
+            let (value, segment) = (folded.symbol(port, symbol)[k], &mut segments[k / SUBCARRIERS_PER_BLOCK]);
+            *segment = (segment.0 + value * sent.conj(), segment.1 + power(sent));
+            (fit.energy, fit.values) = (fit.energy + power(value), fit.values + 1);
+        }
+        for &(sum, energy) in segments.iter().filter(|segment| segment.1 > 0.0) {
+            (fit.explained, fit.segments) = (fit.explained + power(sum) / energy, fit.segments + 1);
+        }
+    }
+    fit
+}
