@@ -66,10 +66,13 @@ fn send(pucch: &Pucch, uci: &Uci, slot: usize, taps: &[(f64, f32)], seed: u64, g
     let total: f32 = taps.iter().map(|tap| 10f32.powf(tap.1 / 10.0)).sum();
     let gains = gaussian(!seed, grid.ports() * taps.len()).zip(taps.iter().cycle());
     let gains: Vec<_> = gains.map(|(gain, tap)| gain * (10f32.powf(tap.1 / 10.0) / total).sqrt()).collect();
+    let mut channels: Vec<Option<Vec<Complex32>>> = vec![None; grid.subcarriers()];
     for (l, k) in pucch.layout().elements().positions() {
-        let turns: Vec<_> = taps.iter().map(|tap| phasor(-tap.0 * 30e-6 * k as f64)).collect();
-        for (port, gains) in gains.chunks(taps.len()).enumerate() {
-            let channel: Complex32 = gains.iter().zip(&turns).map(|(gain, turn)| gain * turn).sum();
+        let channels = channels[k].get_or_insert_with(|| {
+            let turns: Vec<_> = taps.iter().map(|tap| phasor(-tap.0 * 30e-6 * k as f64)).collect();
+            gains.chunks(taps.len()).map(|gains| gains.iter().zip(&turns).map(|(a, b)| a * b).sum()).collect()
+        });
+        for (port, channel) in channels.iter().enumerate() {
             grid.symbol_mut(port, l)[k] += channel * sent.symbol(0, l)[k];
         }
     }
@@ -169,7 +172,8 @@ fn a_transmission_with_other_bits_is_detected_and_fails_its_crc() {
 
 #[test]
 fn users_on_the_same_elements_are_told_apart_and_a_silent_one_is_not_heard() {
-    let users: [(usize, fn(usize) -> Pucch); 6] = [
+    type User = fn(usize) -> Pucch;
+    let users: [(usize, User); 6] = [
         (6, |n| pucch!(format = 0, num_symbols = 2, uci_size = Some(1), initial_cyclic_shift = n)),
         (12, |n| {
             pucch!(
@@ -256,25 +260,75 @@ fn noise_is_taken_for_a_transmission_in_under_1_percent_of_the_slots() {
     }
 }
 
-/// TS 38.104 tables 8.3.4.1.2-2 and 8.3.4.2.2-2 at 20 MHz. Any wrong or missed UCI counts as an error.
-#[test]
-fn format_2_meets_the_base_stations_requirements() {
-    const SLOTS: u64 = 1000;
-    let short = pucch!(format = 2, num_symbols = 1, num_rb = 4, uci_size = Some(4));
-    let long = pucch!(format = 2, num_symbols = 2, num_rb = 9, second_hop_rb = Some(42), uci_size = Some(22));
-    let mut receiver = PucchReceiver::default();
-    for (pucch, snrs) in [(short, [5.6, 0.2, -3.6]), (long, [1.1, -2.9, -5.8])] {
-        for (antennas, snr_db) in [2, 4, 8].into_iter().zip(snrs) {
-            let mut grid = Grid::new(&cell(), antennas);
-            let is_error = |&seed: &u64| {
-                let (uci, slot) = (random_uci(&pucch, seed + SLOTS), seed as usize % 20);
-                fill_with_noise(&pucch, -snr_db, seed, &mut grid);
-                send(&pucch, &uci, slot, &TDLC300, seed, &mut grid);
-                pucch.receive(slot, &grid, &mut receiver).uci != uci
-            };
-            let errors = (0..SLOTS).filter(is_error).count() as u64;
-            println!("{} bits, {antennas} antennas: {errors} errors in {SLOTS}", pucch.uci_size());
-            assert!(100 * errors <= SLOTS, "{errors} errors with {antennas} antennas");
-        }
+/// The share of `slots` in which the UCI is wrong or missed, in TDLC300.
+fn error_rate(pucch: &Pucch, antennas: usize, snr_db: f32, slots: u64) -> f64 {
+    let (mut grid, mut receiver) = (Grid::new(&cell(), antennas), PucchReceiver::default());
+    let is_error = |&seed: &u64| {
+        let (uci, slot) = (random_uci(pucch, seed + slots), seed as usize % 20);
+        fill_with_noise(pucch, -snr_db, seed, &mut grid);
+        send(pucch, &uci, slot, &TDLC300, seed, &mut grid);
+        pucch.receive(slot, &grid, &mut receiver).uci != uci
+    };
+    (0..slots).filter(is_error).count() as f64 / slots as f64
+}
+
+/// The settings of TS 38.104 8.3.2 to 8.3.6, with their SNRs at 30 kHz and 20 MHz for 2, 4 and 8 antennas.
+fn requirements() -> [(Pucch, [f32; 3]); 8] {
+    let hop = |blocks: usize| Some(51 - blocks);
+    [
+        (pucch!(format = 0, num_symbols = 1, uci_size = Some(1)), [9.8, 3.4, -1.0]),
+        (pucch!(format = 0, num_symbols = 2, second_hop_rb = hop(1), uci_size = Some(1)), [3.6, -0.4, -3.8]),
+        (
+            pucch!(format = 1, num_symbols = 14, second_hop_rb = hop(1), uci_size = Some(2)),
+            [-4.4, -8.1, -11.4],
+        ),
+        (pucch!(format = 2, num_symbols = 1, num_rb = 4, uci_size = Some(4)), [5.6, 0.2, -3.6]),
+        (
+            pucch!(format = 2, num_symbols = 2, num_rb = 9, second_hop_rb = hop(9), uci_size = Some(22)),
+            [1.1, -2.9, -5.8],
+        ),
+        (
+            pucch!(format = 3, num_symbols = 14, second_hop_rb = hop(1), uci_size = Some(16)),
+            [0.6, -3.4, -6.7],
+        ),
+        (
+            pucch!(
+                format = 3,
+                num_symbols = 14,
+                second_hop_rb = hop(1),
+                uci_size = Some(16),
+                additional_dmrs = true
+            ),
+            [0.3, -4.1, -7.6],
+        ),
+        (
+            pucch!(
+                format = 4,
+                num_symbols = 14,
+                second_hop_rb = hop(1),
+                uci_size = Some(22),
+                occ_length = Some(2)
+            ),
+            [2.8, -1.9, -5.5],
+        ),
+    ]
+}
+
+fn assert_requirements_are_met(antennas: usize) {
+    for (pucch, snrs) in requirements() {
+        let rate = error_rate(&pucch, antennas, snrs[antennas.ilog2() as usize - 1], 1000);
+        println!("format {}, size {}, {antennas} antennas: {rate}", pucch.config().format, pucch.uci_size());
+        assert!(rate <= 0.01, "{rate} for {:?}", pucch.config());
     }
+}
+
+#[test]
+fn the_base_stations_requirements_are_met_with_2_antennas() {
+    assert_requirements_are_met(2);
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_base_stations_requirements_are_met_with_4_and_8_antennas() {
+    [4, 8].into_iter().for_each(assert_requirements_are_met);
 }

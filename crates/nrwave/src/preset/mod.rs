@@ -157,8 +157,8 @@ impl Scenario {
             }
         }
         for table in document.channel_tables() {
-            let has_dci = document.has(&table, "dci") || document.has(&table, "dci_bits");
-            let Some(payload) = options.payload.filter(|_| !has_dci) else { continue };
+            let is_fixed = ["dci", "dci_bits", "uci", "harq_ack"].iter().any(|key| document.has(&table, key));
+            let Some(payload) = options.payload.filter(|_| !is_fixed) else { continue };
             ["payload_bits", "payload_hex", "payload_file"]
                 .into_iter()
                 .for_each(|key| document.remove(&table, key));

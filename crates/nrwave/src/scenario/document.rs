@@ -66,12 +66,12 @@ impl Document {
         self.table.to_string()
     }
 
-    /// The tables of the PDCCHs and PDSCHs of every component.
+    /// The tables of the channels that have a payload, in every component.
     pub fn channel_tables(&self) -> Vec<Vec<String>> {
         let components =
             self.names_in(&["component"]).into_iter().map(|name| vec!["component".to_owned(), name]);
         let kinds = components.chain([Vec::new()]).flat_map(|component| {
-            ["pdcch", "pdsch", "pusch"].map(|kind| [&component[..], &[kind.to_owned()]].concat())
+            ["pdcch", "pdsch", "pucch", "pusch"].map(|kind| [&component[..], &[kind.to_owned()]].concat())
         });
         kinds
             .flat_map(|kind| {

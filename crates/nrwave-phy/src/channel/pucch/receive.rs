@@ -26,7 +26,7 @@ const DECODING_SINR: f32 = 3.0;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct PucchOutcome {
-    /// Whether anything was sent. White noise is taken for a transmission in at most 0.5 % of the slots.
+    /// Whether anything was sent. White noise is taken for a transmission in about 0.5 % of the slots.
     pub detected: bool,
     /// Whether all CRCs are right. UCI of up to 11 bits has none, nor has silence.
     pub crc: Option<bool>,

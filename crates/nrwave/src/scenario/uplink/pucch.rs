@@ -175,7 +175,7 @@ impl PucchChannel {
                 (true, 1) => "a polar block",
                 (true, _) => "two polar blocks",
             };
-            let value = format!("{} bits coded to {}: {kind}", code.size(), code.coded_len());
+            let value = format!("size {}, coded to {} bits: {kind}", code.size(), code.coded_len());
             context.note(table, name, value, "TS 38.212 6.3.1.2, 6.3.1.4");
         }
     }
@@ -251,11 +251,9 @@ fn first_part(
         }
         Some("") if keys.format < 2 => Ok((key, Some(0), stream)),
         Some(text) => parse_bits(key, text).map(|bits| (key, Some(bits.len()), Stream::pattern(&bits))),
-        None if keys.format < 2 => Ok((
-            "uci_size",
-            keys.uci_size.or(Some(usize::from(has_payload || keys.positive_sr.is_none()))),
-            stream,
-        )),
+        None if keys.format < 2 => {
+            Ok(("uci_size", keys.uci_size.or(Some(usize::from(keys.positive_sr.is_none()))), stream))
+        }
         None => Ok(("uci_size", keys.uci_size, stream)),
     }
 }

@@ -19,7 +19,7 @@ fn scenarios(folder: &str, at_least: usize) -> Vec<PathBuf> {
 
 #[test]
 fn scenarios_give_their_known_grids() {
-    for path in scenarios("tests/data/scenarios", 9) {
+    for path in scenarios("tests/data/scenarios", 11) {
         let signal = Signal::of(Scenario::from_file(&path).unwrap(), &path.to_string_lossy());
         let expected = Npz::open(path.with_extension("npz")).complex("grid");
         assert_eq!(signal.shape[..], expected.shape, "{path:?}");

@@ -7,6 +7,7 @@ use nrwave::{Complex32, GenerateOptions, Generator, Scenario};
 use nrwave_testdata::{Vectors, key};
 use num_complex::Complex64;
 
+use crate::support::Folder;
 use model::{CELL_ID, Elements, Model};
 
 /// A carrier from CRB 3 on, and a bandwidth part in it.
@@ -207,6 +208,33 @@ fn users_that_codes_keep_apart_add_up() {
 }
 
 #[test]
+fn the_payload_comes_from_a_file_or_an_option_and_leaves_fixed_uci_alone() {
+    let folder = Folder::new();
+    folder.write("bits.bin", [0, 0]);
+    let made = |payload: &str, options: &str| {
+        let (own, fixed) =
+            (format!("{FORMAT_2}, {payload}"), format!("{FORMAT_2}, start_rb = 1, uci = '101'"));
+        folder.write("x.toml", WIDE.scenario(&[&own, &fixed]));
+        folder.run(&format!("generate x.toml {options} -o -"), 0).stdout
+    };
+    let zeros = made("payload = 'zeros'", "");
+    assert!(zeros == made("payload_file = 'bits.bin'", "") && zeros == made(UNCODED, "--payload zeros"));
+    assert!(zeros != made(UNCODED, ""));
+}
+
+#[test]
+fn only_uplink_symbols_carry_it() {
+    let tdd = "tdd = { period_ms = 2, downlink_slots = 2, uplink_slots = 1, uplink_symbols = 2 }";
+    for (start, expected) in [(12, vec![40, 54]), (11, vec![53])] {
+        let text = WIDE.scenario(&[&format!("format = 0, start_symbol = {start}, num_symbols = 1")]) + tdd;
+        let ([_, symbols, width], made) = grid(&text);
+        let is_used =
+            |&symbol: &usize| made[symbol * width..][..width].iter().any(|value| value.norm() > 0.0);
+        assert_eq!(Vec::from_iter((0..symbols).filter(is_used)), expected);
+    }
+}
+
+#[test]
 fn explain_gives_the_identities_and_the_codes() {
     let keys = format!(
         "{FORMAT_2}, interlace0 = 3, data_scrambling_id = 500, uci = '1011', low_priority_ack = '1', max_code_rate = 0.25"
@@ -217,8 +245,8 @@ fn explain_gives_the_identities_and_the_codes() {
         ("scrambling n_ID", "500: dataScramblingIdentityPUSCH"),
         ("DM-RS N_ID", "301: the cell ID"),
         ("bits in a slot", "352"),
-        ("UCI", "4 bits coded to 16"),
-        ("UCI, second part", "1 bits coded to 336"),
+        ("UCI", "size 4, coded to 16 bits"),
+        ("UCI, second part", "size 1, coded to 336 bits"),
     ] {
         let row = rows.iter().find(|row| row.table == "pucch.a" && row.name == name).expect(name);
         assert!(row.value.starts_with(value) && row.clause.starts_with("TS 38."), "{name}: {}", row.value);
