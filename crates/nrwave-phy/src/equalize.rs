@@ -172,3 +172,17 @@ fn invert_plus_identity(matrix: &mut [BlockLanes], size: usize) {
         }
     }
 }
+
+/// Turns the unbiased `subcarriers` of one transform-precoded symbol into the input of the inverse transform,
+/// and their `sinr` into that of its outputs. The MMSE solution keeps sinr / (1 + sinr) of each subcarrier, and
+/// the transform averages what is lost.
+pub(crate) fn weigh_for_transform(subcarriers: &mut [Complex32], sinr: &mut [f32]) {
+    let (mut kept, mut lost) = (0.0, 0.0);
+    for (value, sinr) in subcarriers.iter_mut().zip(&*sinr) {
+        let loss = 1.0 / (1.0 + sinr);
+        (*value, kept, lost) = (*value * (sinr * loss), kept + sinr * loss, lost + loss);
+    }
+    let unbias = if kept > LEAST_SIGNAL { subcarriers.len() as f32 / kept } else { 0.0 };
+    subcarriers.iter_mut().for_each(|value| *value *= unbias);
+    sinr.fill(kept / lost);
+}

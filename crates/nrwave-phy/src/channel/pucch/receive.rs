@@ -8,6 +8,7 @@ use crate::bits::Bits;
 use crate::carrier::{Carrier, Crb, Numerology, SUBCARRIERS_PER_BLOCK, SymbolClock};
 use crate::channel::Receiver;
 use crate::channel::receiver::Codeword;
+use crate::equalize::weigh_for_transform;
 use crate::grid::Grid;
 use crate::id::CellId;
 use crate::modulation::{Modulation, pi2_bpsk};
@@ -134,18 +135,13 @@ impl Pucch {
         let len = precoder.size() / spreading;
         scratch.samples.resize(precoder.size(), Complex32::ZERO);
         for (symbols, sinr) in symbols.chunks_mut(len).zip(sinr.chunks_mut(len)) {
-            // Weights of the least mean squared error, scaled to a mean of 1.
-            let kept = sinr.iter().map(|sinr| sinr / (1.0 + sinr)).sum::<f32>().max(f32::MIN_POSITIVE);
-            let lost = sinr.iter().map(|sinr| 1.0 / (1.0 + sinr)).sum::<f32>();
+            weigh_for_transform(symbols, sinr);
             scratch.spectrum.clear();
             scratch.spectrum.resize(precoder.size(), Complex32::ZERO);
             let teeth = scratch.spectrum[comb(&self.config)..].iter_mut().step_by(spreading);
-            for ((tooth, symbol), sinr) in teeth.zip(&*symbols).zip(&*sinr) {
-                *tooth = symbol * (sinr / (1.0 + sinr) / kept * len as f32 * (spreading as f32).sqrt());
-            }
+            teeth.zip(&*symbols).for_each(|(tooth, symbol)| *tooth = symbol * (spreading as f32).sqrt());
             precoder.inverse(&scratch.spectrum, &mut scratch.samples, &mut scratch.fft);
             symbols.copy_from_slice(&scratch.samples[..len]);
-            sinr.fill(kept / lost);
         }
     }
 

@@ -7,6 +7,7 @@ use crate::carrier::SUBCARRIERS_PER_BLOCK;
 use crate::channel::mapping;
 use crate::channel::receiver::Codeword;
 use crate::dsp::{Fft, FftScratch, TransformPrecoder};
+use crate::equalize::weigh_for_transform;
 use crate::estimate::{SYMBOLS, smooth_phases};
 use crate::grid::Grid;
 use crate::reference::dmrs_seed;
@@ -239,16 +240,9 @@ impl Pusch {
         for (values, sinr) in
             codeword.symbols.chunks_exact_mut(size).zip(codeword.sinr.chunks_exact_mut(size))
         {
-            // The MMSE solution keeps sinr / (1 + sinr) of each subcarrier, and the transform averages what is lost.
-            let (mut kept, mut lost) = (0.0, 0.0);
-            for ((weighted, value), sinr) in scratch.subcarriers.iter_mut().zip(&*values).zip(&*sinr) {
-                let loss = 1.0 / (1.0 + sinr);
-                (*weighted, kept, lost) = (value * (sinr * loss), kept + sinr * loss, lost + loss);
-            }
+            weigh_for_transform(values, sinr);
+            scratch.subcarriers.copy_from_slice(values);
             transform.precoder.inverse(&scratch.subcarriers, values, &mut scratch.fft);
-            let unbias = if kept > 1e-6 { size as f32 / kept } else { 0.0 };
-            values.iter_mut().for_each(|value| *value *= unbias);
-            sinr.fill(kept / lost);
         }
         if layout.ptrs_symbols != 0 {
             self.follow_phase((layout, transform), slot_in_frame, codeword);
