@@ -25,8 +25,8 @@ mod threads;
 
 pub use analyze::{
     Aclr, Analysis, AnalyzeOptions, Band, BaseStationClass, CaptureInfo, CarrierAnalysis, ChannelEvm, Check,
-    CodedChannel, Constellation, EvmPeak, Figures, IntervalPoint, Limit, PortAnalysis, PowerSpectrum,
-    Reference, Signal, Traces, Verdict, analyze,
+    CodedChannel, Constellation, EvmPeak, Figures, FoundPreamble, IntervalPoint, Limit, PortAnalysis,
+    PowerSpectrum, Reference, Signal, Traces, Verdict, analyze,
 };
 pub use convert::{Conversion, ConvertOptions, convert};
 pub use error::{Error, Result};

@@ -6,7 +6,7 @@ mod numerology;
 mod tdd;
 
 pub use bandwidth::{ChannelBandwidth, FrequencyRange};
-pub use interlace::interlace_blocks;
+pub use interlace::{interlace_blocks, interlace_members};
 pub use numerology::{CyclicPrefix, Numerology, SymbolClock};
 pub use tdd::TddPattern;
 

@@ -4,6 +4,7 @@ mod data_level;
 mod mapping;
 pub mod pdcch;
 pub mod pdsch;
+pub mod prach;
 pub mod pucch;
 pub mod pusch;
 mod receiver;
@@ -20,8 +21,8 @@ use crate::{Complex32, ConfigError};
 #[derive(Clone, Debug, Default)]
 pub struct TransmitScratch {
     pub(crate) sequence: Bits,
-    symbols: Vec<Complex32>,
     transform: pusch::TransformScratch,
+    pub(crate) symbols: Vec<Complex32>,
     polar: PolarScratch,
 }
 

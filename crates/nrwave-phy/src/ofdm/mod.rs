@@ -3,6 +3,7 @@
 mod modulator;
 
 pub use modulator::{Modulator, ModulatorScratch};
+pub(crate) use modulator::{continue_periodically, first_sample_from};
 
 use crate::carrier::{Carrier, SymbolClock};
 

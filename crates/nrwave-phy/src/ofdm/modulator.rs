@@ -253,12 +253,12 @@ fn interpolated(subcarriers: usize) -> (Fft, Option<Interpolator>) {
 }
 
 /// Rounds up, but takes an instant that misses a sample only by rounding error as that sample.
-fn first_sample_from(instant: f64) -> i64 {
+pub(crate) fn first_sample_from(instant: f64) -> i64 {
     (instant - 1e-9 - 1e-15 * instant.abs()).ceil() as i64
 }
 
 /// `output[n] = period[(start + n) mod len]`.
-fn continue_periodically(period: &[Complex32], start: i64, output: &mut [Complex32]) {
+pub(crate) fn continue_periodically(period: &[Complex32], start: i64, output: &mut [Complex32]) {
     let from = &period[start.rem_euclid(period.len() as i64) as usize..];
     let (head, rest) = output.split_at_mut(from.len().min(output.len()));
     head.copy_from_slice(&from[..head.len()]);

@@ -3,11 +3,13 @@
 mod csi_rs;
 mod dmrs;
 mod ptrs;
+mod srs;
 
 pub use csi_rs::{CsiRs, CsiRsConfig};
 pub(crate) use dmrs::DmrsClauses;
 pub use dmrs::{DmrsConfig, DmrsType, MappingType};
 pub use ptrs::PtrsConfig;
+pub use srs::{Srs, SrsConfig, SrsHopping};
 
 use crate::Complex32;
 use crate::bits::Bits;

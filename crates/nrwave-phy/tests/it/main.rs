@@ -14,6 +14,7 @@ mod ldpc;
 mod modulation;
 mod ofdm;
 mod polar;
+mod prach;
 mod pucch;
 mod pusch;
 mod raster;

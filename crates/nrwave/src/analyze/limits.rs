@@ -56,7 +56,7 @@ pub(super) fn exceeds_evm_limit(component: &Component, figures: &Figures) -> boo
 }
 
 impl Limit {
-    fn new(
+    pub(super) fn new(
         name: impl Into<String>,
         value: Option<f64>,
         (min, max): (Option<f64>, Option<f64>),

@@ -13,6 +13,7 @@ mod evm;
 mod expected;
 mod limits;
 mod pilots;
+mod prach;
 mod recognize;
 mod result;
 mod steadiness;
@@ -158,14 +159,25 @@ pub(crate) fn analyze_observed(
         (0..recording.ports()).map(|port| Emissions::measure(recording, port, scenario, options.threads));
     let emissions = &emissions.collect::<Result<Vec<_>>>()?;
     let (mut carriers, mut limits, mut channels) = (Vec::new(), Vec::new(), Vec::new());
+    let mut preambles: Option<Vec<_>> = None;
     for (component, index) in scenario.components.iter().zip(0..) {
         let job = CarrierJob { recording, scenario, component, options, emissions };
-        let (carrier, coded) = job.run(&mut findings, blocks, &|done| {
-            progress((f64::from(index) + done) / scenario.carriers() as f64)
-        })?;
+        let (mut carrier, coded) = match prach::carrier_without_lock(scenario, component) {
+            Some(carrier) => (carrier, Vec::new()),
+            None => job.run(&mut findings, blocks, &|done| {
+                progress((f64::from(index) + done) / scenario.carriers() as f64)
+            })?,
+        };
         limits::check(component, &carrier, options, &mut limits, &mut findings);
-        carriers.push(carrier);
         channels.extend(coded);
+        if !component.uplink.prach.is_empty() {
+            let found =
+                prach::search(recording, component, &carrier.figures, options.threads, &mut findings)?;
+            found.judge_evm(&mut carrier.figures, &mut limits);
+            channels.extend(found.channels);
+            preambles.get_or_insert_default().extend(found.preambles);
+        }
+        carriers.push(carrier);
     }
     findings.scope.clear();
     recognize::diagnose(recording, options, &expected, &carriers, &limits, &mut findings)?;
@@ -184,6 +196,7 @@ pub(crate) fn analyze_observed(
         capture: CaptureInfo::of(recording, scenario.center_frequency_hz())?,
         figures: Figures::worst_of(carriers.iter().map(|carrier| &carrier.figures)),
         channels,
+        preambles,
         limits,
         carriers,
         verdict: counted
@@ -202,6 +215,7 @@ impl Analysis {
             capture: CaptureInfo::of(recording, center_hz)?,
             figures: Figures::default(),
             channels: Vec::new(),
+            preambles: None,
             limits: Vec::new(),
             carriers: Vec::new(),
             warnings: findings.warnings,

@@ -49,6 +49,9 @@ pub struct Analysis {
     pub figures: Figures,
     /// The coded channels.
     pub channels: Vec<CodedChannel>,
+    /// The random-access preambles that were found.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub preambles: Option<Vec<FoundPreamble>>,
     /// Each figure that has a limit, beside that limit.
     pub limits: Vec<Limit>,
     /// Each carrier's figures.
@@ -219,6 +222,26 @@ pub struct CodedChannel {
     pub blocks: usize,
     /// Those of them whose CRC failed.
     pub crc_failures: usize,
+}
+
+/// A random-access preamble in a capture.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FoundPreamble {
+    /// The table that sends it, as in [`CodedChannel::name`]; `None` if none does.
+    pub table: Option<String>,
+    /// Where its cyclic prefix starts in the capture.
+    pub sample: f64,
+    /// 0 to 63.
+    pub preamble_index: usize,
+    /// How much later than its occasion its strongest path is.
+    pub timing_advance_s: f64,
+    /// That as T_A of a random-access response (TS 38.213 4.2), at the carrier's spacing.
+    pub timing_advance_steps: u32,
+    /// That path's power over the noise, within the PRACH's band and over all ports.
+    pub snr_db: f64,
+    /// Its EVM at the worse end of the window, if it is alone in its occasion.
+    pub evm_percent: Option<f64>,
 }
 
 /// A figure beside its limit.

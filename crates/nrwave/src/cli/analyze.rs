@@ -140,11 +140,33 @@ fn describe(analysis: &Analysis) -> String {
         };
         sections.push(print::table(analysis.channels.iter().map(row)));
     }
+    sections.extend(analysis.preambles.as_deref().filter(|found| !found.is_empty()).map(preamble_table));
     if !analysis.limits.is_empty() {
         sections.push(print::table(analysis.limits.iter().map(limit_row)));
     }
     sections.push(format!("Verdict: {}", analysis.verdict.to_string().to_uppercase()));
     sections.join("\n\n")
+}
+
+fn preamble_table(preambles: &[crate::FoundPreamble]) -> String {
+    const SHOWN: usize = 20;
+    let rows = preambles.iter().take(SHOWN).map(|found| {
+        [
+            format!("Preamble {}", found.preamble_index),
+            found.table.clone().unwrap_or_else(|| "(not expected)".to_owned()),
+            format!("sample {}", fixed(found.sample, 1)),
+            format!(
+                "advance {} us (TA {})",
+                fixed(1e6 * found.timing_advance_s, 3),
+                found.timing_advance_steps
+            ),
+            format!("SNR {} dB", fixed(found.snr_db, 1)),
+        ]
+    });
+    match preambles.len() {
+        ..=SHOWN => print::table(rows),
+        all => format!("{}\nand {} more, which --json lists", print::table(rows), all - SHOWN),
+    }
 }
 
 fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {

@@ -33,12 +33,15 @@ impl Generator {
     /// What the waveform holds and its grids cannot.
     pub fn grid_warnings(&self) -> Vec<String> {
         let warning = "the grid leaves out the SS/PBCH blocks (ssb), which are not on the carrier's own subcarriers or symbols; the samples have them";
-        self.voices
-            .iter()
-            .any(|voice| voice.component.companion.is_some())
-            .then(|| warning.to_owned())
-            .into_iter()
-            .collect()
+        let blocks =
+            self.voices.iter().any(|voice| voice.component.companion.is_some()).then(|| warning.to_owned());
+        let preambles = self.voices.iter().flat_map(|voice| &voice.component.uplink.prach).map(|prach| {
+            format!(
+                "the grid leaves out the PRACH ({}), which has a numerology of its own; the samples have it",
+                prach.table
+            )
+        });
+        blocks.into_iter().chain(preambles).collect()
     }
 
     /// Writes the grid files, but leaves them to be committed.

@@ -9,12 +9,14 @@ use std::sync::Arc;
 
 use nrwave_phy::Complex32;
 use nrwave_phy::carrier::SymbolClock;
+use nrwave_phy::channel::prach::PrachScratch;
 use nrwave_phy::dsp::vector::{self, Ramp};
 use nrwave_phy::ofdm::{Modulator, ModulatorScratch};
 
 use super::Shaping;
 use super::filter::{ChannelFilter, FilterScratch};
 use super::slot::SlotTransmitter;
+use super::uplink::prach::{self, Preambles};
 use crate::scenario::Component;
 use crate::{Error, Result};
 
@@ -38,6 +40,7 @@ pub(super) struct Voice {
     modulator: Modulator,
     /// The SS/PBCH blocks, if they have a grid of their own. They are on the first port.
     companion: Option<Box<Voice>>,
+    preambles: Preambles,
     feeds: Vec<Feed>,
     filter: Option<ChannelFilter>,
     slots: u64,
@@ -60,6 +63,7 @@ struct Feed {
 pub(super) struct VoiceScratch {
     transmitter: SlotTransmitter,
     modulator: ModulatorScratch,
+    preambles: PrachScratch,
     companion: Option<Box<(VoiceScratch, Vec<Complex32>)>>,
 }
 
@@ -129,6 +133,7 @@ impl Voice {
             feeds: feeds.collect(),
             modulator,
             companion: None,
+            preambles: Preambles::new(component, slots, sampling.rate_hz, gain, overlap),
             filter: None,
             slots,
             gain,
@@ -140,6 +145,7 @@ impl Voice {
         VoiceScratch {
             transmitter: SlotTransmitter::new(&self.component, ports),
             modulator: ModulatorScratch::default(),
+            preambles: PrachScratch::default(),
             companion: self.companion.as_ref().map(|voice| Box::new((voice.scratch(1), Vec::new()))),
         }
     }
@@ -179,6 +185,7 @@ impl Voice {
                 *energy += vector::energy_and_peak(grid.port(port)).0;
             }
         }
+        energies[0] += prach::energy(&self.component, self.slots.min(self.component.period() as u64));
         if let Some(voice) = &self.companion {
             let blocks = (0..voice.slots.min(voice.component.period() as u64))
                 .map(|slot| voice.component.plan(slot as i64).occupied_symbols().count_ones());
@@ -300,6 +307,15 @@ impl Voice {
             }
         }
         clear(output, done..len);
+        if feed.ports.start == 0 {
+            self.preambles.add(
+                &self.component,
+                feed.delay,
+                samples.start,
+                &mut output[..len],
+                &mut own.preambles,
+            );
+        }
         if let (Some(voice), Some(scratch), 0) = (&self.companion, &mut own.companion, feed.ports.start) {
             let (scratch, blocks) = &mut **scratch;
             blocks.resize(len, Complex32::ZERO);

@@ -46,7 +46,9 @@ pub(super) fn never_sent(scenario: &Scenario) -> Vec<String> {
         };
         let period = component.period() as u64;
         let (due, sent) = (tables(period), tables(period.min(scenario.slots(component))));
-        warnings.extend(due.difference(&sent).map(|table| {
+        let is_on_grid = |table: &&&str| component.uplink.prach.iter().all(|prach| *prach.table != ***table);
+        warnings.extend(super::uplink::prach::cut_off(component, scenario.slots(component)));
+        warnings.extend(due.difference(&sent).filter(is_on_grid).map(|table| {
             format!("{table} is not in the waveform, which ends before its first slot; raise duration_ms")
         }));
     }

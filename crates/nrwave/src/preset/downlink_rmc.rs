@@ -6,6 +6,7 @@ use nrwave_phy::modulation::Modulation::{self, Qam64, Qam256, Qam1024, Qpsk};
 
 use super::request::{self, Pattern, Tables};
 use super::{Preset, SignalOptions, Spacing};
+use crate::scenario::keys::Link;
 use crate::{Duplex, Result};
 
 /// The period of the tracking reference signal, and in FR2 of the SS/PBCH block.
@@ -110,7 +111,14 @@ impl DownlinkRmc {
     pub fn to_toml(self, options: &SignalOptions) -> Result<String> {
         let text = self.column(options).and_then(|column| {
             let tables = self.tables(&column, options);
-            request::scenario_text(&self.name(), PERIOD_MS as f64, column.bandwidth, &tables, options)
+            request::scenario_text(
+                &self.name(),
+                Link::Downlink,
+                PERIOD_MS as f64,
+                column.bandwidth,
+                &tables,
+                options,
+            )
         });
         text.map_err(request::option_error)
     }

@@ -1,8 +1,11 @@
 //! Presets: signals that the standard defines, each written out as an ordinary scenario.
 
 mod downlink_rmc;
+mod frc;
+mod frc_tables;
 mod request;
 pub(crate) mod test_model;
+mod uplink_rmc;
 
 use std::path::Path;
 
@@ -13,15 +16,17 @@ use crate::scenario::{Document, key_path};
 use crate::text::{closest, shift_decimal};
 use crate::{Duplex, Error, Payload, Result, Scenario};
 use downlink_rmc::DownlinkRmc;
+use frc::Frc;
 use test_model::TestModel;
+use uplink_rmc::UplinkRmc;
 
 /// Choices that a preset leaves open, and overrides for any scenario. `None` keeps the default.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct SignalOptions {
-    /// The channel bandwidth. Default: 100.
+    /// The channel bandwidth. Default: 100, or a base-station reference channel's own.
     pub bandwidth_mhz: Option<u32>,
-    /// The subcarrier spacing. Default: 30 in FR1, 120 in FR2.
+    /// The subcarrier spacing. Default: 30 in FR1, 120 in FR2, or such a channel's own.
     pub scs_khz: Option<u32>,
     /// Default: FDD in FR1, TDD in FR2.
     pub duplex: Option<Duplex>,
@@ -83,7 +88,11 @@ pub struct Spacing {
 /// All presets.
 pub fn presets() -> Vec<Preset> {
     let models = TestModel::ALL.iter().map(TestModel::describe);
-    models.chain(DownlinkRmc::ALL.iter().map(DownlinkRmc::describe)).collect()
+    models
+        .chain(DownlinkRmc::ALL.iter().map(DownlinkRmc::describe))
+        .chain(UplinkRmc::ALL.iter().map(UplinkRmc::describe))
+        .chain(Frc::all().map(Frc::describe))
+        .collect()
 }
 
 impl Scenario {
@@ -102,7 +111,9 @@ impl Scenario {
         let chosen = options.with_carrier_overrides();
         let preset = TestModel::named(&name)
             .map(|model| model.to_toml(&chosen))
-            .or_else(|| DownlinkRmc::named(&name).map(|channel| channel.to_toml(&chosen)));
+            .or_else(|| DownlinkRmc::named(&name).map(|channel| channel.to_toml(&chosen)))
+            .or_else(|| UplinkRmc::named(&name).map(|channel| channel.to_toml(&chosen)))
+            .or_else(|| Frc::text_of(&name, &chosen));
         if let Some(text) = preset {
             return Self::finish(Document::parse(&text?, None)?, options, true);
         }

@@ -1,12 +1,13 @@
 //! What all presets share: their carriers, their TDD patterns and the scenario text around their channels.
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange};
+use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange, Numerology};
 
 use super::SignalOptions;
 use super::test_model::carrier_spacing_hz;
 use crate::Error;
 use crate::scenario::MAX_CARRIERS;
+use crate::scenario::keys::Link;
 
 /// The tables of one carrier, each as its name and its keys.
 pub(super) type Tables = Vec<(String, String)>;
@@ -33,6 +34,7 @@ pub(super) fn option_error(error: ConfigError) -> Error {
 /// A scenario file with the contiguous carriers that `options` ask for, each holding `tables`.
 pub(super) fn scenario_text(
     name: &str,
+    link: Link,
     duration_ms: f64,
     bandwidth: ChannelBandwidth,
     tables: &Tables,
@@ -42,6 +44,7 @@ pub(super) fn scenario_text(
     ConfigError::check_range("carriers", carriers, 1..=MAX_CARRIERS, "nrwave's limit")?;
     let (range, mhz, khz) = (bandwidth.range(), bandwidth.mhz(), bandwidth.numerology().khz());
     let mut text = format!("version = 1\nname = \"{name}\"\nduration_ms = {duration_ms}\n");
+    text.extend((link == Link::Uplink).then_some("link = \"uplink\"\n"));
     for index in 0..carriers {
         let mut prefix = String::new();
         if carriers > 1 {
@@ -82,6 +85,12 @@ impl Pattern {
             30 => Self::new(5.0, (7, 6), (2, 4)),
             _ => Self::new(5.0, (14, 12), (4, 8)),
         }
+    }
+
+    /// The whole uplink slots of a frame.
+    pub fn uplink_slots(self, numerology: Numerology) -> Vec<usize> {
+        let period = (self.period_ms * numerology.slots_per_subframe() as f64) as usize;
+        (0..numerology.slots_per_frame()).filter(|slot| slot % period >= period - self.uplink.0).collect()
     }
 
     /// The keys of its `[tdd]` table.

@@ -7,6 +7,7 @@ use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qp
 
 use super::request::{self, Pattern, Tables};
 use super::{Preset, SignalOptions, Spacing};
+use crate::scenario::keys::Link;
 use crate::{Duplex, Error, Result};
 
 /// Which blocks a model fills.
@@ -154,7 +155,7 @@ impl TestModel {
             _ => 10.0,
         };
         let tables = self.tables(&setup, options).map_err(|error| Error::invalid(error.to_string()))?;
-        request::scenario_text(self.name, duration_ms, bandwidth, &tables, options)
+        request::scenario_text(self.name, Link::Downlink, duration_ms, bandwidth, &tables, options)
             .map_err(request::option_error)
     }
 

@@ -315,7 +315,7 @@ fn check_tdd(carrier: &Carrier, keys: &TddKeys) -> Result<TddPattern, ConfigErro
     Ok(pattern)
 }
 
-/// The frames after which the TDD pattern, the SS/PBCH blocks and every CSI-RS repeat.
+/// The frames after which the TDD pattern, the SS/PBCH blocks and every periodic signal repeat.
 fn period_frames(
     keys: &ComponentKeys,
     carrier: &Carrier,
@@ -331,11 +331,12 @@ fn period_frames(
     let slots = csi_rs
         .into_values()
         .flatten()
+        .chain(uplink::periods(keys, per_frame)?)
         .chain(tdd.map(|tdd| tdd.period_slots()))
         .chain(ssb.map(|frames| frames * per_frame));
     // Every period is a power of two, or five times one, so the frames are a power of two.
     let frames = |period: usize| {
-        (0..7).map(|power| 1 << power).find(|frames| (frames * per_frame).is_multiple_of(period))
+        (0..9).map(|power| 1 << power).find(|frames| (frames * per_frame).is_multiple_of(period))
     };
     Ok(slots.filter_map(frames).max().unwrap_or(1))
 }

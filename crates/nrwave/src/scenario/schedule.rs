@@ -24,11 +24,12 @@ pub(crate) struct SlotPlan {
     pub csi_rs: Vec<usize>,
     pub pdcch: Vec<Transmission<PdcchLayout>>,
     pub pdsch: Vec<Transmission<PdschLayout>>,
-    // PUCCH
     pub pucch: Vec<Transmission<PucchLayout>>,
 
-    // SRS and PRACH
     pub pusch: Vec<Transmission<PuschLayout>>,
+    /// Indices among the uplink's SRS.
+    pub srs: Vec<usize>,
+
     /// The elements taken so far, each with its channel's table.
     claims: Vec<(Arc<str>, Arc<ElementMap>)>,
     occupied_symbols: u16,
@@ -145,8 +146,21 @@ impl Schedule {
         table: &Arc<str>,
         elements: &Arc<ElementMap>,
     ) -> Result<&mut SlotPlan, ConfigError> {
+        self.claim_beside(slot, table, elements, &[])
+    }
+
+    /// As [`claim`](Self::claim), but the tables `sharing` may have the same elements.
+    pub fn claim_beside(
+        &mut self,
+        slot: usize,
+        table: &Arc<str>,
+        elements: &Arc<ElementMap>,
+        sharing: &[&str],
+    ) -> Result<&mut SlotPlan, ConfigError> {
         let plan = &mut self.plans[slot];
-        for (other, taken) in plan.claims.iter().filter(|(other, _)| other != table) {
+        for (other, taken) in
+            plan.claims.iter().filter(|(other, _)| other != table && !sharing.contains(&&**other))
+        {
             if self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr())) {
                 check_apart(elements, other, taken, plan.slot_in_frame)?;
             }

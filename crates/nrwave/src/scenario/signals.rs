@@ -14,15 +14,20 @@ use crate::text::ranges;
 /// The period in slots, if the keys give one (TS 38.331 CSI-ResourcePeriodicityAndOffset).
 pub(super) fn csi_rs_period(keys: &CsiRsKeys) -> Result<Option<usize>, ConfigError> {
     let periods = [4, 5, 8, 10, 16, 20, 32, 40, 64, 80, 160, 320, 640];
-    match (keys.period_slots, &keys.slots, keys.offset_slots) {
+    let timing = (keys.period_slots, keys.slots.as_deref(), keys.offset_slots);
+    check_period(timing, &periods, "TS 38.331 CSI-ResourcePeriodicityAndOffset")
+}
+
+/// The period, if there is one, from the keys `period_slots`, `slots` and `offset_slots`.
+pub(super) fn check_period(
+    timing: (Option<usize>, Option<&[usize]>, Option<usize>),
+    allowed: &[usize],
+    source: &str,
+) -> Result<Option<usize>, ConfigError> {
+    match timing {
         (None, _, None) => Ok(None),
         (Some(period), None, offset) => {
-            ConfigError::check_among(
-                "period_slots",
-                period,
-                &periods,
-                "TS 38.331 CSI-ResourcePeriodicityAndOffset",
-            )?;
+            ConfigError::check_among("period_slots", period, allowed, source)?;
             ConfigError::check_range(
                 "offset_slots",
                 offset.unwrap_or(0),

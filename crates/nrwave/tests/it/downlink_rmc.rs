@@ -7,7 +7,7 @@ use nrwave::{Scenario, SignalOptions};
 use crate::support::Folder;
 
 /// The rows of a file in tests/data, by the names in its first line.
-fn rows(file: &str) -> Vec<HashMap<String, String>> {
+pub fn rows(file: &str) -> Vec<HashMap<String, String>> {
     let text = std::fs::read_to_string(format!("{}/tests/data/{file}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let cells = |line: &str| line.split('\t').map(str::to_owned).collect::<Vec<_>>();
     let names = cells(text.lines().next().unwrap());
@@ -15,7 +15,7 @@ fn rows(file: &str) -> Vec<HashMap<String, String>> {
 }
 
 /// What `explain` says, by table and name.
-fn explained(scenario: &Scenario) -> impl Fn(&str, &str) -> String + use<> {
+pub fn explained(scenario: &Scenario) -> impl Fn(&str, &str) -> String + use<> {
     let derived = scenario.explain();
     move |table, name| {
         let row = derived.iter().find(|row| row.table == table && row.name == name);
@@ -24,7 +24,7 @@ fn explained(scenario: &Scenario) -> impl Fn(&str, &str) -> String + use<> {
 }
 
 /// The numbers of a text such as `0-2, 5`.
-fn numbers(ranges: &str) -> Vec<usize> {
+pub fn numbers(ranges: &str) -> Vec<usize> {
     let range = |text: &str| {
         let (first, last) = text.split_once('-').unwrap_or((text, text));
         first.parse::<usize>().unwrap()..=last.parse().unwrap()

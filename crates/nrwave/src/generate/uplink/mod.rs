@@ -3,6 +3,9 @@
 mod pucch;
 mod pusch;
 
+pub(super) mod prach;
+
+use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::grid::Grid;
 
 use crate::scenario::Component;
@@ -10,10 +13,9 @@ use crate::scenario::Component;
 /// Working memory for the transmitters of all uplink channels.
 #[derive(Default)]
 pub(super) struct UplinkTransmitter {
-    // PUCCH
     pucch: pucch::PucchTransmitter,
-    // SRS
     pusch: pusch::PuschTransmitter,
+    srs: TransmitScratch,
 }
 
 impl UplinkTransmitter {
@@ -30,9 +32,12 @@ impl UplinkTransmitter {
             );
         }
 
-        // SRS
+        let per_frame = component.carrier.numerology().slots_per_frame();
+        let since_frame_0 = (component.frame(slot) % 1024) as usize * per_frame + plan.slot_in_frame;
+        for &index in &plan.srs {
+            component.uplink.srs[index].phy.transmit(since_frame_0, grid, &mut self.srs);
+        }
 
-        // PUCCH
         self.pucch.transmit(component, plan, period, grid);
     }
 }

@@ -5,6 +5,7 @@ mod pucch;
 mod pusch;
 mod shared;
 mod signals;
+mod srs_prach;
 mod values;
 
 pub(crate) use control::*;
@@ -15,6 +16,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use shared::*;
 pub(crate) use signals::*;
+pub(crate) use srs_prach::*;
 pub(crate) use values::*;
 
 use super::{Impairments, PhaseCompensation};
@@ -89,10 +91,15 @@ pub(crate) struct ComponentKeys {
     /// Downlink shared channels.
     #[serde(default)]
     pub pdsch: Named<PdschKeys>,
-    // SRS and PRACH
     /// Uplink shared channels.
     #[serde(default)]
     pub pusch: Named<PuschKeys>,
+    /// Sounding reference signals.
+    #[serde(default)]
+    pub srs: Named<SrsKeys>,
+    /// Random-access preambles.
+    #[serde(default)]
+    pub prach: Named<PrachKeys>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -3,45 +3,56 @@
 //! A kind of table registers in these places: its keys in `ComponentKeys`, its transmissions in `SlotPlan`, its
 //! channels in [`Uplink`] and [`check_link`], and its transmitter in `generate/uplink`.
 
+mod prach;
 pub(crate) mod pucch;
 pub(crate) mod pusch;
+mod srs;
 
 use nrwave_phy::ConfigError;
+pub(crate) use prach::PrachChannel;
+use srs::SrsChannel;
 
-use super::context::Context;
+use super::context::{Context, check_each};
 use super::keys::{ComponentKeys, Link};
 
 #[derive(Debug, Default)]
 pub(crate) struct Uplink {
-    // PUCCH
     pub pucch: Vec<pucch::PucchChannel>,
-    // SRS and PRACH
     pub pusch: Vec<pusch::PuschChannel>,
+    pub srs: Vec<SrsChannel>,
+    pub prach: Vec<PrachChannel>,
 }
 
 impl Uplink {
     /// Checks the tables and enters them into the schedule.
     pub(super) fn new(context: &mut Context) -> Result<Self, ConfigError> {
-        let mut uplink = Self::default();
-        // PUCCH
-        uplink.pucch = pucch::add_all(context)?;
-
-        // SRS and PRACH
-
-        uplink.pusch = pusch::PuschChannel::all(context)?;
-
-        Ok(std::mem::take(&mut uplink))
+        let (keys, pucch) = (context.keys, pucch::add_all(context)?);
+        let (mut srs, mut prach) = (Vec::new(), Vec::new());
+        check_each("srs", &keys.srs, |_, name, keys| {
+            SrsChannel::new(name, keys, &srs, context).map(|channel| srs.push(channel))
+        })?;
+        check_each("prach", &keys.prach, |_, name, keys| {
+            PrachChannel::new(name, keys, &prach, context).map(|channel| prach.push(channel))
+        })?;
+        Ok(Self { pucch, srs, prach, pusch: pusch::PuschChannel::all(context)? })
     }
 
     /// The antenna ports that the widest channel or signal needs.
     pub fn ports(&self) -> usize {
-        let mut ports = 1;
-        // SRS and PRACH
-
-        ports = self.pusch.iter().map(|channel| channel.phy.ports()).fold(ports, usize::max);
-
-        std::mem::take(&mut ports)
+        let srs = self.srs.iter().map(|srs| srs.phy.ports());
+        srs.chain(self.pusch.iter().map(|channel| channel.phy.ports())).fold(1, usize::max)
     }
+}
+
+/// The periods of the SRS and the PRACHs, in slots.
+pub(super) fn periods(keys: &ComponentKeys, slots_per_frame: usize) -> Result<Vec<usize>, ConfigError> {
+    let srs = check_each("srs", &keys.srs, |_, _, srs| srs::period(srs))?;
+    let prach = check_each("prach", &keys.prach, |_, _, prach| prach::period_frames(prach, keys))?;
+    Ok(srs
+        .into_values()
+        .flatten()
+        .chain(prach.into_values().map(|frames| frames * slots_per_frame))
+        .collect())
 }
 
 /// Refuses tables of the other direction, and a carrier with nothing to send.
@@ -59,10 +70,10 @@ pub(super) fn check_link(keys: &ComponentKeys, link: Link) -> Result<(), ConfigE
         first("mbs", &keys.mbs),
     ];
     let uplink = [
-        // PUCCH
         first("pucch", &keys.pucch),
-        // SRS and PRACH
         first("pusch", &keys.pusch),
+        first("srs", &keys.srs),
+        first("prach", &keys.prach),
     ];
     let [downlink, uplink] =
         [&downlink[..], &uplink[..]].map(|tables| tables.iter().flatten().next().cloned());

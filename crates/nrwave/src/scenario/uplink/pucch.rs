@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::bits::Bits;
-use nrwave_phy::carrier::{BlockRange, Crb, FrequencyRange};
+use nrwave_phy::carrier::{BlockRange, FrequencyRange};
 use nrwave_phy::channel::pucch::{Pucch, PucchConfig, PucchLayout, SecondPart, SecondPartKind, Uci};
 use nrwave_phy::grid::ElementMap;
 use nrwave_phy::id::Rnti;
@@ -14,15 +14,6 @@ use crate::scenario::keys::{PucchKeys, PucchModulation};
 use crate::scenario::payload::{Stream, parse_bits, payload_keys};
 use crate::scenario::schedule::{Shape, Timetable, Transmission};
 use crate::text::ranges;
-
-/// The RB sets and the guard bands between them, in turns, by spacing and bandwidth (TS 38.101-1 table 5.3.3-2).
-const RB_SETS: [(u32, u32, &[usize]); 5] = [
-    (15, 40, &[105, 6, 105]),
-    (30, 40, &[50, 6, 50]),
-    (30, 60, &[50, 6, 50, 6, 50]),
-    (30, 80, &[50, 6, 50, 5, 50, 6, 50]),
-    (30, 100, &[50, 6, 50, 6, 49, 6, 50, 6, 50]),
-];
 
 #[derive(Debug)]
 pub(crate) struct PucchChannel {
@@ -218,14 +209,8 @@ fn check_keys(keys: &PucchKeys, context: &Context) -> Result<(), ConfigError> {
 
 /// RB set number `index` of `bwp`, with the nominal guard bands (TS 38.214 7).
 fn rb_set(index: usize, bwp: BlockRange, context: &Context) -> Result<BlockRange, ConfigError> {
-    let (all, name) =
-        (context.carrier.blocks(), (context.carrier.numerology().khz(), context.bandwidth.mhz()));
-    let whole = [all.num_rb()];
-    let widths = RB_SETS.iter().find(|row| (row.0, row.1) == name).map_or(&whole[..], |row| row.2);
-    let sets = (0..widths.len()).step_by(2).filter_map(|place| {
-        let start = Crb(all.start().0 + widths[..place].iter().sum::<usize>());
-        bwp.part(start, widths[place], "").ok()
-    });
+    let sets =
+        context.carrier.rb_sets().into_iter().filter_map(|set| bwp.part(set.start(), set.num_rb(), "").ok());
     let sets: Vec<BlockRange> = sets.collect();
     sets.get(index).copied().ok_or_else(|| {
         let message = format!(

@@ -10,7 +10,9 @@ mod ofdm;
 mod payload;
 mod pdcch;
 mod pdsch;
+pub mod prach;
 mod sequences;
+pub mod srs;
 mod test_model;
 
 pub use bandwidths::configurations;

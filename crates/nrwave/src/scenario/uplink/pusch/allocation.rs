@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{BlockRange, Crb, interlace_blocks};
+use nrwave_phy::carrier::{BlockRange, Crb, interlace_blocks, interlace_members};
 use nrwave_phy::channel::pdsch::ResourceBlockGroups;
 use nrwave_phy::channel::pusch::{Pusch, PuschLayout, PuschScheduling};
 use nrwave_phy::dsp::TransformPrecoder;
@@ -127,10 +127,12 @@ fn interlaced(
     let (numerology, clause) = (context.carrier.numerology(), "TS 38.214 6.1.2.2.3");
     ConfigError::check_range("interlaces", interlaces.len(), 1..=10, "the number of interlaces")?;
     let (mut blocks, mut set) = (Vec::new(), 0u16);
+    // TS 38.104 tables A.1-1a and A.2-1a take a few blocks of an interlace at 10 MHz, where TS 38.211 has none.
+    let is_narrow_test =
+        context.bandwidth.mhz() == 10 && part == context.carrier.blocks() && keys.num_rb.is_some();
+    let blocks_of = if is_narrow_test { interlace_members } else { interlace_blocks };
     for &interlace in interlaces {
-        blocks.extend(
-            interlace_blocks(numerology, part, interlace).map_err(|error| error.within("interlaces"))?,
-        );
+        blocks.extend(blocks_of(numerology, part, interlace).map_err(|error| error.within("interlaces"))?);
         set |= 1 << interlace;
     }
     // At 15 kHz a grant names neighbours, or a row of table 6.1.2.2.3-1 as its first interlace and their pattern.

@@ -1,0 +1,114 @@
+//! The keys of the sounding reference signal and the random-access channel.
+
+use nrwave_phy::channel::prach::RestrictedSet;
+use nrwave_phy::reference::SrsHopping;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::values::spelling;
+use crate::Duplex;
+use crate::text::named_enum;
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SrsKeys {
+    /// The name of its bandwidth part. Default: the only one.
+    pub bwp: Option<String>,
+    /// nrofSRS-Ports: 1 (default), 2 or 4.
+    pub ports: Option<usize>,
+    /// transmissionComb: 2 (default), 4 or 8.
+    pub comb: Option<usize>,
+    /// combOffset. Default: 0.
+    #[serde(default)]
+    pub comb_offset: usize,
+    /// cyclicShift. Default: 0.
+    #[serde(default)]
+    pub cyclic_shift: usize,
+    /// nrofSymbols: 1 (default), 2, 4, 8, 10, 12 or 14.
+    pub num_symbols: Option<usize>,
+    /// startPosition: the first symbol, counted back from the slot's last. Default: the SRS ends with the slot.
+    pub start_position: Option<usize>,
+    /// repetitionFactor: the symbols that stay in one place. Default: all.
+    pub repetition_factor: Option<usize>,
+    /// c-SRS, the row of TS 38.211 table 6.4.1.4.3-1. Default: the widest that fits.
+    pub c_srs: Option<usize>,
+    /// b-SRS: 0 (default) to 3.
+    #[serde(default)]
+    pub b_srs: usize,
+    /// b-hop: 0 (default) to 3. The SRS hops if this is below `b_srs`.
+    #[serde(default)]
+    pub b_hop: usize,
+    /// freqDomainPosition. Default: 0.
+    #[serde(default)]
+    pub freq_domain_position: usize,
+    /// freqDomainShift, in blocks. Default: 0.
+    #[serde(default)]
+    pub freq_domain_shift: usize,
+    /// neither (default), groupHopping or sequenceHopping.
+    #[serde(default)]
+    pub group_or_sequence_hopping: SrsHoppingName,
+    /// sequenceId. Default: the cell ID.
+    pub sequence_id: Option<u16>,
+    /// The level of an element, summed over the ports. Default: 0.
+    #[serde(default)]
+    pub power_db: f64,
+    /// The slots of each frame that carry it, as an aperiodic SRS. Default: all that can.
+    pub slots: Option<Vec<usize>>,
+    /// In place of `slots`: the period, counted from system frame 0.
+    pub period_slots: Option<usize>,
+    /// The slot within that period. Default: 0.
+    pub offset_slots: Option<usize>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PrachKeys {
+    /// The name of its bandwidth part. Default: the only one.
+    pub bwp: Option<String>,
+    /// prach-ConfigurationIndex, which sets the format and the occasions.
+    pub configuration_index: usize,
+    /// In FR1, the table of that index: fdd or tdd. Default: tdd if the carrier has a TDD pattern.
+    pub duplex: Option<Duplex>,
+    /// msg1-SubcarrierSpacing. Default: a long format's own, or else the nearest to the carrier's.
+    pub prach_scs_khz: Option<f64>,
+    /// The sequence's length: 839 for a long format; else 139 (default), 571 or 1151.
+    pub l_ra: Option<usize>,
+    /// prach-RootSequenceIndex. Default: 0.
+    #[serde(default)]
+    pub root_sequence_index: usize,
+    /// zeroCorrelationZoneConfig. Default: 0.
+    #[serde(default)]
+    pub zero_correlation_zone: usize,
+    /// restrictedSetConfig: unrestricted (default), typeA or typeB.
+    #[serde(default)]
+    pub restricted_set: RestrictedSetName,
+    /// The preamble: 0 (default) to 63.
+    #[serde(default)]
+    pub preamble_index: usize,
+    /// msg1-FrequencyStart, in blocks of the bandwidth part. Default: 0.
+    #[serde(default)]
+    pub msg1_frequency_start: usize,
+    /// msg1-FDM, the occasions in frequency: 1 (default), 2, 4 or 8.
+    pub msg1_fdm: Option<usize>,
+    /// The one of them that is used. Default: 0.
+    #[serde(default)]
+    pub frequency_index: usize,
+    /// The occasion that is used within a PRACH slot. Default: 0.
+    #[serde(default)]
+    pub time_index: usize,
+    /// The PRACH slots of a frame that are used, at the PRACH's spacing; for a long format subframes. Default: all.
+    pub slots: Option<Vec<usize>>,
+    /// How late the preamble comes, as from a distant device. Default: 0.
+    #[serde(default)]
+    pub delay_us: f64,
+    /// Its spectral density over that of a channel at 0 dB. Default: 0.
+    #[serde(default)]
+    pub power_db: f64,
+}
+
+spelling!(#[derive(Default)] SrsHoppingName for SrsHopping {
+    #[default] Neither = "neither", Group = "groupHopping", Sequence = "sequenceHopping",
+});
+spelling!(#[derive(Default)] RestrictedSetName for RestrictedSet {
+    #[default] Unrestricted = "unrestricted", TypeA = "typeA", TypeB = "typeB",
+});
