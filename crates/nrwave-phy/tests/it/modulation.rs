@@ -12,7 +12,7 @@ use crate::support::{assert_close, check_levels, noise, random_bits, widen};
 
 pub const MODULATIONS: [Modulation; 5] = [Qpsk, Qam16, Qam64, Qam256, Qam1024];
 
-fn point(b: &[bool]) -> Complex64 {
+pub fn point(b: &[bool]) -> Complex64 {
     let axis = |first: usize| {
         let s = |i: usize| 1.0 - 2.0 * f64::from(b[first + i]);
         match b.len() {

@@ -21,7 +21,7 @@ use nrwave_testdata::{Vectors, key};
 use crate::modulation::MODULATIONS;
 use crate::support::{carrier, clock, noise, random_bits};
 
-fn cell() -> Carrier {
+pub fn cell() -> Carrier {
     carrier(clock(30), 3, 51)
 }
 
@@ -31,12 +31,12 @@ fn any_phase(seed: usize) -> Complex32 {
 }
 
 /// The unitary DFT matrix, with other phases for each `seed`.
-fn mix(size: usize, port: usize, layer: usize, seed: usize) -> Complex32 {
+pub fn mix(size: usize, port: usize, layer: usize, seed: usize) -> Complex32 {
     phasor((port * layer) as f64 / size as f64) * any_phase(8 * seed + layer) / (size as f32).sqrt()
 }
 
 /// `sent` through `channel(port, layer, symbol, subcarrier)`, with noise of the RMS value `rms`.
-fn through(
+pub fn through(
     sent: &Grid,
     ports: usize,
     rms: f32,
@@ -54,7 +54,7 @@ fn through(
     received
 }
 
-fn wrong_bits(llrs: &[i8], bits: &Bits) -> usize {
+pub fn wrong_bits(llrs: &[i8], bits: &Bits) -> usize {
     assert_eq!(llrs.len(), bits.len());
     llrs.iter().zip(bits.iter()).filter(|&(&llr, bit)| llr == 0 || (llr < 0) != bit).count()
 }

@@ -22,6 +22,7 @@ mod measuring;
 mod outputs;
 mod prach;
 mod pucch;
+mod pusch;
 mod read_back;
 mod recognition;
 mod report;

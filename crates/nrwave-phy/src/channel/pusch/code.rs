@@ -154,6 +154,11 @@ impl PuschCode {
         self.shares[UL_SCH].elements * self.unit
     }
 
+    /// The coded bits that are sent, and not overwritten, of HARQ-ACK, CSI part 1, CSI part 2 and the transport block.
+    pub fn sent_bits(&self) -> [usize; 4] {
+        std::array::from_fn(|part| self.stretches(part).map(|(own, _)| own.len()).sum())
+    }
+
     /// The codes of HARQ-ACK, CSI part 1 and CSI part 2, as far as they are present.
     pub fn uci(&self) -> &[Option<UciCode>; 3] {
         &self.uci

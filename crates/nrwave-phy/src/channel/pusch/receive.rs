@@ -9,10 +9,11 @@ use crate::llr;
 use crate::modulation::{Constellation, pi2_bpsk};
 use crate::sequence::Gold;
 
-/// Pilots of uneven magnitude are fitted this often. Each pass cuts the error that they cause by about 12 dB.
-const PASSES: usize = 4;
+/// Pilots of uneven magnitude are fitted anew until a pass leaves this share of the noise, or this often.
+const SETTLED: f64 = 0.9;
+const MOST_PASSES: usize = 16;
 /// The first pass trusts a pilot less if it has less than about this share of their mean power.
-const WEAK_PILOT: f32 = 0.01;
+const WEAK_PILOT: f32 = 1e-4;
 
 impl Pusch {
     /// Receives one transmission from `received`, which has a port for each antenna, into codeword 0 of `receiver`.
@@ -76,8 +77,8 @@ impl Pusch {
             Some(grids) if grids[1].ports() == received.ports() => grids,
             _ => levelled.insert([1, received.ports()].map(|ports| Grid::new(&self.carrier, ports))),
         };
-        let level = self.dmrs_amplitude;
-        for pass in 0..PASSES {
+        let (level, mut noise) = (self.dmrs_amplitude, f64::INFINITY);
+        for pass in 0..MOST_PASSES {
             for symbol in hop.dmrs_symbols() {
                 let first = |&block| 12 * self.carrier.grid_block(block) + dmrs.cdm_group(0);
                 for k in hop.blocks().iter().map(first).flat_map(|first| (first..first + 11).step_by(2)) {
@@ -99,6 +100,10 @@ impl Pusch {
                 }
             }
             estimate.estimate(pattern, sent, heard);
+            let before = std::mem::replace(&mut noise, estimate.noise().iter().sum());
+            if noise >= SETTLED * before {
+                break;
+            }
         }
     }
 
