@@ -3,7 +3,9 @@
 use nrwave::phy::bits::Bits;
 use nrwave::phy::carrier::{Carrier, Crb, Numerology, SymbolClock};
 use nrwave::phy::channel::Receiver;
-use nrwave::phy::channel::pusch::{Codebook, Pusch, PuschCode, PuschCoding, PuschConfig, PuschPayload, PuschScratch};
+use nrwave::phy::channel::pusch::{
+    Codebook, Pusch, PuschCode, PuschCoding, PuschConfig, PuschPayload, PuschScratch,
+};
 use nrwave::phy::grid::Grid;
 use nrwave::phy::id::CellId;
 use nrwave::phy::transport::{McsTable, SoftBuffer, UplinkMcs};
@@ -28,7 +30,8 @@ fn grid(keys: &str) -> Vec<Complex32> {
 /// The value that `explain` gives, without its reason.
 #[track_caller]
 fn explained(keys: &str, name: &str) -> String {
-    let row = scenario(keys).explain().into_iter().find(|row| row.table == "pusch.a" && row.name == name).unwrap();
+    let row =
+        scenario(keys).explain().into_iter().find(|row| row.table == "pusch.a" && row.name == name).unwrap();
     assert!(row.clause.starts_with("TS 38."), "{name} has no clause");
     row.value.split(':').next().unwrap().to_owned()
 }
@@ -42,7 +45,10 @@ fn sizes_are_those_printed_for_reference_channels() {
         ("mcs = 16\nnum_rb = 24\nlayers = 2", ["17928", "3", "27648"]),
     ] {
         let keys = format!("dmrs.additional_position = 1\n{keys}");
-        assert_eq!(["transport block size", "code blocks", "bits in a slot"].map(|name| explained(&keys, name)), sizes);
+        assert_eq!(
+            ["transport block size", "code blocks", "bits in a slot"].map(|name| explained(&keys, name)),
+            sizes
+        );
     }
 }
 
@@ -59,14 +65,19 @@ fn each_allocation_fills_its_blocks() {
         ("transform_precoding = true".into(), [(); 3].map(|()| all(3..53))),
         ("rbg_bitmap = '10100000000001'".into(), [(); 3].map(|()| vec![3, 8, 9, 10, 11, 52, 53])),
         ("interlaces = [3, 0]".into(), [(); 3].map(|()| interlaces.clone())),
-        ("interlaces = [0, 3]\ntransform_precoding = true".into(), [(); 3].map(|()| interlaces[..20].to_vec())),
+        (
+            "interlaces = [0, 3]\ntransform_precoding = true".into(),
+            [(); 3].map(|()| interlaces[..20].to_vec()),
+        ),
         ("num_rb = 2\n[bwp.b]\nstart_crb = 20\nnum_rb = 9".into(), [(); 3].map(|()| all(20..22))),
     ];
     for (keys, expected) in rows {
         let grid = grid(&format!("modulation = 'QPSK'\n{keys}"));
         let used = |symbol: usize| {
             let blocks = grid[symbol * WIDTH..][..WIDTH].chunks(12).zip(3..);
-            Vec::from_iter(blocks.filter(|(block, _)| block.iter().any(|value| value.norm() > 0.0)).map(|(_, crb)| crb))
+            Vec::from_iter(
+                blocks.filter(|(block, _)| block.iter().any(|value| value.norm() > 0.0)).map(|(_, crb)| crb),
+            )
         };
         assert_eq!([1, 13, 15].map(used), expected, "{keys}");
     }
@@ -96,7 +107,8 @@ fn a_base_station_decodes_what_the_keys_describe() {
          uci = { harq_ack = '10', csi1 = 13, csi2 = 4, beta_csi1 = 2.5, alpha = 0.8 }",
     );
     let clock = SymbolClock::normal(Numerology::from_khz(30).unwrap());
-    let (carrier, mut config) = (Carrier::new(clock, Crb(3), 51, CellId::new(301).unwrap()).unwrap(), PuschConfig::default());
+    let (carrier, mut config) =
+        (Carrier::new(clock, Crb(3), 51, CellId::new(301).unwrap()).unwrap(), PuschConfig::default());
     let mut coding = PuschCoding::new(UplinkMcs::new(McsTable::Qam64, 12).unwrap());
     (coding.uci.sizes, coding.uci.beta_offsets[1], coding.uci.scaling) = ([2, 13, 4], 2.5, 0.8);
     (config.rnti.0, config.scrambling_id, config.modulation) = (17, 301, coding.mcs.modulation());
@@ -112,13 +124,21 @@ fn a_base_station_decodes_what_the_keys_describe() {
     for (slot, rv) in [(0, 0), (1, 3)] {
         let (mut received, mut receiver) = (Grid::new(&carrier, 2), Receiver::new(&carrier));
         for (port, symbol) in (0..2).flat_map(|port| (0..14).map(move |symbol| (port, symbol))) {
-            received.symbol_mut(port, symbol).copy_from_slice(&sent[(28 * port + 14 * slot + symbol) * WIDTH..][..WIDTH]);
+            received
+                .symbol_mut(port, symbol)
+                .copy_from_slice(&sent[(28 * port + 14 * slot + symbol) * WIDTH..][..WIDTH]);
         }
         pusch.receive(&layout, Some(&code), slot, &received, &mut receiver);
         let (mut payload, mut scratch) = (PuschPayload::default(), PuschScratch::default());
-        assert!(code.decode(receiver.llrs(0), rv, &mut SoftBuffer::default(), &mut payload, &mut scratch).is_good());
+        assert!(
+            code.decode(receiver.llrs(0), rv, &mut SoftBuffer::default(), &mut payload, &mut scratch)
+                .is_good()
+        );
         assert!(payload.block.iter().eq((0..code.tbs()).map(|index| index % 3 < 2)));
-        assert_eq!(payload.uci, [bits(&[true, false]), bits(&pn9[17 * slot..][..13]), bits(&pn9[17 * slot + 13..][..4])]);
+        assert_eq!(
+            payload.uci,
+            [bits(&[true, false]), bits(&pn9[17 * slot..][..13]), bits(&pn9[17 * slot + 13..][..4])]
+        );
     }
 }
 
@@ -144,7 +164,8 @@ fn a_warning_names_what_harq_ack_overwrites() {
     for (beta, count) in [(2, 0), (126, 1)] {
         let uci = format!("uci = {{ harq_ack = 2, csi1 = 3, csi2 = 3, beta_harq_ack = {beta} }}");
         let keys = format!("mcs = 0\nnum_rb = 1\n{uci}");
-        let warnings = Generator::new(&scenario(&keys), &GenerateOptions::default()).unwrap().summary().warnings;
+        let warnings =
+            Generator::new(&scenario(&keys), &GenerateOptions::default()).unwrap().summary().warnings;
         assert_eq!(warnings.concat().matches("may not decode").count().min(1), count, "{warnings:?}");
     }
 }
@@ -153,7 +174,10 @@ fn a_warning_names_what_harq_ack_overwrites() {
 fn only_uplink_symbols_carry_it() {
     let tdd = "\n[tdd]\nperiod_ms = 1\ndownlink_slots = 0\nuplink_slots = 1\nuplink_symbols = 4";
     for (keys, first) in [("mcs = 0", 14), ("mcs = 0\nmapping_type = 'B'\nstart_symbol = 10", 10)] {
-        assert_eq!(grid(&format!("{keys}{tdd}")).iter().position(|value| value.norm() > 0.0), Some(first * WIDTH));
+        assert_eq!(
+            grid(&format!("{keys}{tdd}")).iter().position(|value| value.norm() > 0.0),
+            Some(first * WIDTH)
+        );
     }
 }
 
@@ -200,7 +224,12 @@ fn a_wrong_value_is_refused_with_its_key_and_clause() {
         (dft, "num_rb = 7", "num_rb", "38.211 6.3.1.4"),
         (dft, "layers = 2", "layers", "38.211 6.3.1.4"),
         (dft, "dmrs.type = 2", "dmrs.type", "38.212 table 7.3.1.1.2-6"),
-        (dft, "dmrs = { group_hopping = true, sequence_hopping = true }", "dmrs.sequence_hopping", "6.4.1.1.1.2"),
+        (
+            dft,
+            "dmrs = { group_hopping = true, sequence_hopping = true }",
+            "dmrs.sequence_hopping",
+            "6.4.1.1.1.2",
+        ),
         (dft, "rbg_bitmap = '11110000000000'", "rbg_bitmap", "38.214 6.1.2.2"),
         (dft, "ptrs.time_density = 4", "ptrs.time_density", "38.211 6.4.1.2.2.2"),
         (hop, "interlaces = 0", "frequency_hopping", "38.214 6.3.1"),
@@ -208,7 +237,8 @@ fn a_wrong_value_is_refused_with_its_key_and_clause() {
         (hop, "num_symbols = 7", "num_symbols", "38.211 table 6.4.1.1.3-6"),
         (hop, "dmrs.length = 2", "dmrs.length", "38.211 table 6.4.1.1.3-6"),
     ] {
-        let error = Scenario::from_toml(&format!("{HEAD}{start}{keys}")).err().unwrap_or_else(|| panic!("{keys}"));
+        let error =
+            Scenario::from_toml(&format!("{HEAD}{start}{keys}")).err().unwrap_or_else(|| panic!("{keys}"));
         assert_contains(&error.to_string(), &[&format!("pusch.a.{key}:"), clause]);
     }
     let error = Scenario::from_toml(&format!("{HEAD}mcs = 4\n[pusch.b]\nrnti = 2\nmcs = 4")).err().unwrap();

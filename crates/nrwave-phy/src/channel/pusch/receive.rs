@@ -2,8 +2,10 @@
 
 use super::{Pusch, PuschCode, PuschHop, PuschLayout};
 use crate::Complex32;
+use crate::carrier::Crb;
 use crate::channel::receiver::Codeword;
 use crate::channel::{Receiver, data_level, mapping};
+use crate::estimate::ChannelEstimate;
 use crate::grid::Grid;
 use crate::llr;
 use crate::modulation::{Constellation, pi2_bpsk};
@@ -12,8 +14,8 @@ use crate::sequence::Gold;
 /// Pilots of uneven magnitude are fitted anew until a pass leaves this share of the noise, or this often.
 const SETTLED: f64 = 0.9;
 const MOST_PASSES: usize = 16;
-/// The first pass trusts a pilot less if it has less than about this share of their mean power.
-const WEAK_PILOT: f32 = 1e-4;
+/// In the first pass a pilot's neighbours count this much, so that they stand in for it where it is weak.
+const NEIGHBOUR_WEIGHT: f32 = 0.003;
 
 impl Pusch {
     /// Receives one transmission from `received`, which has a port for each antenna, into codeword 0 of `receiver`.
@@ -71,38 +73,56 @@ impl Pusch {
             return estimate.estimate(pattern, pilots, received);
         }
 
-        // The DM-RS of pi/2-BPSK has deep nulls, and the estimator needs pilots of one magnitude. So each is given
-        // that, and what the channel so far would make of the difference is added to what was received.
-        let [sent, heard] = match levelled {
+        let grids = match levelled {
             Some(grids) if grids[1].ports() == received.ports() => grids,
             _ => levelled.insert([1, received.ports()].map(|ports| Grid::new(&self.carrier, ports))),
         };
-        let (level, mut noise) = (self.dmrs_amplitude, f64::INFINITY);
+        let mut noise = f64::INFINITY;
         for pass in 0..MOST_PASSES {
-            for symbol in hop.dmrs_symbols() {
-                let first = |&block| 12 * self.carrier.grid_block(block) + dmrs.cdm_group(0);
-                for k in hop.blocks().iter().map(first).flat_map(|first| (first..first + 11).step_by(2)) {
-                    let pilot = pilots.symbol(0, symbol)[k];
-                    let flat = if pilot.norm() > 1e-6 * level {
-                        pilot * (level / pilot.norm())
-                    } else {
-                        Complex32::from(level)
-                    };
-                    sent.symbol_mut(0, symbol)[k] = flat;
-                    for port in 0..received.ports() {
-                        let value = received.symbol(port, symbol)[k];
-                        let channel = match pass {
-                            0 => value * pilot.conj() / (pilot.norm_sqr() + WEAK_PILOT * level * level),
-                            _ => estimate.at(port, 0, symbol, k),
-                        };
-                        heard.symbol_mut(port, symbol)[k] = value + channel * (flat - pilot);
-                    }
-                }
-            }
-            estimate.estimate(pattern, sent, heard);
+            self.level_pilots(hop, [pilots, received], (pass > 0).then_some(&*estimate), grids);
+            estimate.estimate(pattern, &grids[0], &grids[1]);
             let before = std::mem::replace(&mut noise, estimate.noise().iter().sum());
             if noise >= SETTLED * before {
                 break;
+            }
+        }
+    }
+
+    /// The DM-RS of π/2-BPSK has deep nulls, and the estimator needs pilots of one magnitude. So `sent` gets them
+    /// with that, and `heard` what was received plus what the channel `so_far` would make of the difference.
+    fn level_pilots(
+        &self,
+        hop: &PuschHop,
+        [pilots, received]: [&Grid; 2],
+        so_far: Option<&ChannelEstimate>,
+        [sent, heard]: &mut [Grid; 2],
+    ) {
+        let level = self.dmrs_amplitude;
+        let first = |&block: &Crb| 12 * self.carrier.grid_block(block) + self.config.dmrs.cdm_group(0);
+        for (symbol, first) in
+            hop.dmrs_symbols().flat_map(|l| hop.blocks().iter().map(move |block| (l, first(block))))
+        {
+            let (pilots, comb) = (pilots.symbol(0, symbol), (first..first + 11).step_by(2));
+            for k in comb.clone() {
+                let magnitude = pilots[k].norm_sqr().sqrt();
+                let flat =
+                    if magnitude > 1e-6 * level { pilots[k] * (level / magnitude) } else { level.into() };
+                sent.symbol_mut(0, symbol)[k] = flat;
+                for port in 0..received.ports() {
+                    let values = received.symbol(port, symbol);
+                    let first_guess = || {
+                        let (mut sum, mut energy) = (Complex32::ZERO, 1e-9 * level * level);
+                        for near in comb.clone().filter(|near| near.abs_diff(k) <= 2) {
+                            let weighted =
+                                pilots[near].conj() * if near == k { 1.0 } else { NEIGHBOUR_WEIGHT };
+                            (sum, energy) =
+                                (sum + values[near] * weighted, energy + (pilots[near] * weighted).re);
+                        }
+                        sum / energy
+                    };
+                    let channel = so_far.map_or_else(first_guess, |estimate| estimate.at(port, 0, symbol, k));
+                    heard.symbol_mut(port, symbol)[k] = values[k] + channel * (flat - pilots[k]);
+                }
             }
         }
     }

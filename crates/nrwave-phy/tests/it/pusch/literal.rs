@@ -35,8 +35,11 @@ fn pi2_bpsk(i: usize, bit: bool) -> Complex64 {
 }
 
 fn dft(x: &[Complex64]) -> Vec<Complex64> {
-    let turns: Vec<_> = (0..x.len()).map(|n| turn(-(n as f64) / x.len() as f64) / (x.len() as f64).sqrt()).collect();
-    (0..x.len()).map(|k| x.iter().enumerate().map(|(i, value)| value * turns[i * k % x.len()]).sum()).collect()
+    let turns: Vec<_> =
+        (0..x.len()).map(|n| turn(-(n as f64) / x.len() as f64) / (x.len() as f64).sqrt()).collect();
+    (0..x.len())
+        .map(|k| x.iter().enumerate().map(|(i, value)| value * turns[i * k % x.len()]).sum())
+        .collect()
 }
 
 /// One transmission. Subcarriers count from point A.
@@ -107,7 +110,8 @@ impl Model<'_> {
     /// The CDM group, Delta, w_f and w_t of `layer`.
     fn cover(&self, layer: usize) -> Vec<usize> {
         let (dmrs, port) = (&self.config.dmrs, self.config.dmrs.ports[layer] - 1000);
-        let row = if dmrs.config_type == DmrsType::Type1 { tables::COVERS_1[port] } else { tables::COVERS_2[port] };
+        let row =
+            if dmrs.config_type == DmrsType::Type1 { tables::COVERS_1[port] } else { tables::COVERS_2[port] };
         row.bytes().map(|digit| usize::from(digit - b'0')).collect()
     }
 
@@ -127,12 +131,17 @@ impl Model<'_> {
 
     /// r(n) of 6.4.1.1.1.2. The base sequences of type 1, and the short ones of type 2, have their own tests.
     fn low_papr_sequence(&self, l: usize) -> Vec<Complex64> {
-        let (config, len, n_scid) = (self.config, 6 * self.hops[0].len(), usize::from(self.config.dmrs.n_scid));
+        let (config, len, n_scid) =
+            (self.config, 6 * self.hops[0].len(), usize::from(self.config.dmrs.n_scid));
         let is_type2 = config.dmrs.low_papr && config.modulation.bits_per_symbol() == 1;
         let id = if is_type2 { config.dmrs.scrambling_ids[n_scid] } else { config.n_pusch_id };
         let n = 14 * self.slot + l;
         let c = gold(u32::from(id) / 30, 8 * n + 8);
-        let f_gh = if config.group_hopping { (0..8).map(|m| usize::from(c[8 * n + m]) << m).sum::<usize>() % 30 } else { 0 };
+        let f_gh = if config.group_hopping {
+            (0..8).map(|m| usize::from(c[8 * n + m]) << m).sum::<usize>() % 30
+        } else {
+            0
+        };
         let v = config.sequence_hopping && len >= 72 && gold(id.into(), n + 1)[n];
         let (u, mut r) = ((f_gh + usize::from(id)) % 30, vec![Complex32::ZERO; len]);
         match (is_type2, len) {
@@ -160,7 +169,9 @@ impl Model<'_> {
         let (dmrs, blocks, precoded) = (&self.config.dmrs, &self.hops[hop], self.config.transform_precoding);
         let beta = 10f64.powf([0.0, 3.0, 4.77][dmrs.cdm_groups_without_data - 1] / 20.0);
         for first in self.dmrs_positions(hop).unwrap() {
-            for (l, layer) in (first..first + dmrs.length).flat_map(|l| (0..dmrs.ports.len()).map(move |layer| (l, layer))) {
+            for (l, layer) in
+                (first..first + dmrs.length).flat_map(|l| (0..dmrs.ports.len()).map(move |layer| (l, layer)))
+            {
                 let cover = self.cover(layer);
                 let r = if precoded { self.low_papr_sequence(first) } else { self.gold_sequence(layer, l) };
                 for (m, r) in r.into_iter().enumerate() {
@@ -168,7 +179,9 @@ impl Model<'_> {
                     let place = |k: usize| if precoded { 12 * blocks[k / 12] + k % 12 } else { k };
                     if blocks.contains(&(place(start) / 12)) {
                         let width = if dmrs.config_type == DmrsType::Type1 { 1 } else { 2 };
-                        (0..dmrs.cdm_groups_without_data).for_each(|group| _ = elements.entry((l, place(start) + width * group)).or_default());
+                        (0..dmrs.cdm_groups_without_data).for_each(|group| {
+                            _ = elements.entry((l, place(start) + width * group)).or_default()
+                        });
                         let w = turn((cover[2 + k_prime] + cover[6 + l - first]) as f64 / 4.0);
                         elements.get_mut(&(l, place(start) + cover[1])).unwrap()[layer] = beta * w * r;
                     }
@@ -179,14 +192,20 @@ impl Model<'_> {
 
     /// 6.4.1.2.2.1, at `boost_db` above the data.
     fn ptrs(&self, hop: usize, boost_db: f64, elements: &mut Elements) {
-        let Some(ptrs) = self.config.ptrs.as_ref().filter(|_| !self.config.transform_precoding) else { return };
+        let Some(ptrs) = self.config.ptrs.as_ref().filter(|_| !self.config.transform_precoding) else {
+            return;
+        };
         let (dmrs, blocks, density) = (&self.config.dmrs, &self.hops[hop], ptrs.pattern.frequency_density);
         let modulus = if blocks.len() % density == 0 { density } else { blocks.len() % density };
         for &layer in &ptrs.layers {
-            let rows = tables::PTRS.map(|row| row.split(' ').map(|cell| cell.parse::<usize>().ok()).collect::<Vec<_>>());
+            let rows = tables::PTRS
+                .map(|row| row.split(' ').map(|cell| cell.parse::<usize>().ok()).collect::<Vec<_>>());
             let row = rows.iter().find(|row| row[0] == Some(dmrs.ports[layer] - 1000)).unwrap();
-            let k_ref = row[1 + 4 * usize::from(dmrs.config_type == DmrsType::Type2) + ptrs.pattern.element_offset].unwrap();
-            let (r, delta) = (self.gold_sequence(layer, self.dmrs_positions(hop).unwrap()[0]), self.cover(layer)[1]);
+            let k_ref = row
+                [1 + 4 * usize::from(dmrs.config_type == DmrsType::Type2) + ptrs.pattern.element_offset]
+                .unwrap();
+            let (r, delta) =
+                (self.gold_sequence(layer, self.dmrs_positions(hop).unwrap()[0]), self.cover(layer)[1]);
             for block in blocks.iter().skip(usize::from(self.config.rnti.0) % modulus).step_by(density) {
                 let k = 12 * block + k_ref;
                 let m = (0..r.len()).find(|&m| self.dmrs_subcarrier(m).0 + delta == k).unwrap();
@@ -200,12 +219,17 @@ impl Model<'_> {
     /// beta' r_m(m') by m, in symbol `l` (6.4.1.2.1.2, 6.4.1.2.2.2).
     fn ptrs_samples(&self, l: usize) -> BTreeMap<usize, Complex64> {
         let symbols = self.ptrs_symbols();
-        let Some(ptrs) = self.config.ptrs.as_ref().filter(|_| self.config.transform_precoding && symbols.contains(&l)) else {
+        let Some(ptrs) =
+            self.config.ptrs.as_ref().filter(|_| self.config.transform_precoding && symbols.contains(&l))
+        else {
             return BTreeMap::new();
         };
         let size = 12 * self.hops[0].len() as i64;
-        let around = |centres: Vec<i64>, ks: Range<i64>| centres.into_iter().flat_map(move |s| ks.clone().map(move |k| s + k));
-        let with_ends = |centres: Vec<i64>| (0..4).chain(around(centres, -2..2)).chain(size - 4..size).collect();
+        let around = |centres: Vec<i64>, ks: Range<i64>| {
+            centres.into_iter().flat_map(move |s| ks.clone().map(move |k| s + k))
+        };
+        let with_ends =
+            |centres: Vec<i64>| (0..4).chain(around(centres, -2..2)).chain(size - 4..size).collect();
         let m: Vec<i64> = match (ptrs.groups, ptrs.samples_per_group) {
             (2, 2) => around([1, 3].map(|s| s * (size / 4) - 1).into(), 0..2).collect(),
             (2, 4) => with_ends(vec![]),
@@ -213,12 +237,14 @@ impl Model<'_> {
             (4, 4) => with_ends([1, 2].map(|s| s * size / 4 + size / 8).into()),
             _ => with_ends([1, 2, 3, 4, 5, 6].map(|s| s * size / 8 + size / 16).into()),
         };
-        let w = [[1.0, 1.0, 1.0, 1.0], [1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0], [1.0, -1.0, -1.0, 1.0]];
+        let w =
+            [[1.0, 1.0, 1.0, 1.0], [1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0], [1.0, -1.0, -1.0, 1.0]];
         let w = w[usize::from(self.config.rnti.0) % ptrs.samples_per_group];
         let beta = [1.0, 1.0, 3.0 / 5f64.sqrt(), 7.0 / 21f64.sqrt(), 15.0 / 85f64.sqrt()];
         let beta = beta[self.config.modulation.bits_per_symbol() / 2];
         let c = gold(self.seed(symbols[0], self.config.n_pusch_id, 0), m.len());
-        let value = |index: usize, m: usize| (m, pi2_bpsk(m, c[index]) * w[index % ptrs.samples_per_group] * beta);
+        let value =
+            |index: usize, m: usize| (m, pi2_bpsk(m, c[index]) * w[index % ptrs.samples_per_group] * beta);
         m.into_iter().enumerate().map(|(index, m)| value(index, m as usize)).collect()
     }
 
@@ -227,7 +253,10 @@ impl Model<'_> {
         let (config, order) = (self.config, self.config.modulation.bits_per_symbol());
         let c = gold((u32::from(config.rnti.0) << 15) + u32::from(config.scrambling_id), codeword.len());
         let scrambled: Vec<bool> = codeword.iter().zip(c).map(|(&b, c)| b != c).collect();
-        let mut d = scrambled.chunks(order).enumerate().map(|(i, b)| if order == 1 { pi2_bpsk(i, b[0]) } else { point(b) });
+        let mut d = scrambled
+            .chunks(order)
+            .enumerate()
+            .map(|(i, b)| if order == 1 { pi2_bpsk(i, b[0]) } else { point(b) });
         let mut elements = Elements::new();
         for (hop, blocks) in self.hops.iter().enumerate() {
             self.dmrs(hop, &mut elements);
@@ -236,7 +265,8 @@ impl Model<'_> {
                 let all = blocks.iter().flat_map(|block| 12 * block..12 * block + 12);
                 let free: Vec<usize> = all.filter(|&k| !elements.contains_key(&(l, k))).collect();
                 let ptrs = self.ptrs_samples(l);
-                let next = |m: usize| ptrs.get(&m).copied().or_else(|| d.next()).expect("the codeword is too short");
+                let next =
+                    |m: usize| ptrs.get(&m).copied().or_else(|| d.next()).expect("the codeword is too short");
                 let x: Vec<_> = (0..free.len() * config.dmrs.ports.len()).map(next).collect();
                 let y = if config.transform_precoding { dft(&x) } else { x };
                 for (k, values) in free.into_iter().zip(y.chunks(config.dmrs.ports.len())) {
@@ -270,8 +300,11 @@ impl Multiplexing {
             return [ack, csi1, csi2, self.reserved];
         }
         let half = |g: usize| self.unit * (g / (2 * self.unit));
-        let bits = |symbols: &[(bool, usize)]| symbols.iter().filter(|l| !l.0).map(|l| l.1 * self.unit).sum::<usize>();
-        let (m1, m3) = (bits(&self.hops[0]), bits(&self.hops[0][self.hops[0].iter().position(|l| l.0).unwrap()..]));
+        let bits = |symbols: &[(bool, usize)]| {
+            symbols.iter().filter(|l| !l.0).map(|l| l.1 * self.unit).sum::<usize>()
+        };
+        let (m1, m3) =
+            (bits(&self.hops[0]), bits(&self.hops[0][self.hops[0].iter().position(|l| l.0).unwrap()..]));
         let (ack1, rvd1) = (half(ack).min(m3), half(self.reserved));
         match (sch, csi2, self.ack_size) {
             (1.., ..) => [half(ack), half(csi1), half(csi2), rvd1],
@@ -282,15 +315,24 @@ impl Multiplexing {
     }
 
     /// The elements (l, k) that `total` bits take, `first` of them in the first hop, from the `sets` of each symbol.
-    fn select(&self, first: usize, total: usize, after_dmrs: bool, sets: &[Vec<usize>]) -> Vec<(usize, usize)> {
+    fn select(
+        &self,
+        first: usize,
+        total: usize,
+        after_dmrs: bool,
+        sets: &[Vec<usize>],
+    ) -> Vec<(usize, usize)> {
         let mut chosen = Vec::new();
         for (hop, (symbols, g)) in self.hops.iter().zip([first, total - first]).enumerate() {
             let skipped = if after_dmrs { symbols.iter().position(|l| l.0).unwrap() } else { 0 };
             let (mut l, mut count) = (hop * self.hops[0].len() + skipped, 0);
             while count < g {
                 let room = sets[l].len() * self.unit;
-                let (d, elements) =
-                    if g - count >= room { (1, sets[l].len()) } else { (room / (g - count), (g - count).div_ceil(self.unit)) };
+                let (d, elements) = if g - count >= room {
+                    (1, sets[l].len())
+                } else {
+                    (room / (g - count), (g - count).div_ceil(self.unit))
+                };
                 chosen.extend((0..elements).map(|j| (l, sets[l][j * d])));
                 (count, l) = (count + elements * self.unit, l + 1);
             }
@@ -302,21 +344,31 @@ impl Multiplexing {
         let symbols = self.hops.concat();
         let mut g: Vec<Vec<Option<&[u8]>>> = symbols.iter().map(|l| vec![None; l.1]).collect();
         let sets = |keep: &dyn Fn(usize, usize) -> bool| -> Vec<Vec<usize>> {
-            (0..symbols.len()).map(|l| (0..symbols[l].1).filter(|&k| !symbols[l].0 && keep(l, k)).collect()).collect()
+            (0..symbols.len())
+                .map(|l| (0..symbols[l].1).filter(|&k| !symbols[l].0 && keep(l, k)).collect())
+                .collect()
         };
         let firsts = self.first_hop();
         let reserved = self.select(firsts[3], self.reserved, true, &sets(&|_, _| true));
         for part in if self.ack_size > 2 { [0, 1, 2, 3] } else { [1, 2, 3, 0] } {
-            let select = |keep: &dyn Fn(usize, usize) -> bool| self.select(firsts[part], self.coded[part].len(), part == 0, &sets(keep));
+            let select = |keep: &dyn Fn(usize, usize) -> bool| {
+                self.select(firsts[part], self.coded[part].len(), part == 0, &sets(keep))
+            };
             let places = match part {
                 0 if self.ack_size <= 2 => select(&|l, k| reserved.contains(&(l, k))),
                 1 => select(&|l, k| g[l][k].is_none() && !reserved.contains(&(l, k))),
                 3 if self.coded[3].is_empty() => Vec::new(),
-                3 => (0..g.len()).flat_map(|l| (0..g[l].len()).map(move |k| (l, k))).filter(|&(l, k)| g[l][k].is_none()).collect(),
+                3 => (0..g.len())
+                    .flat_map(|l| (0..g[l].len()).map(move |k| (l, k)))
+                    .filter(|&(l, k)| g[l][k].is_none())
+                    .collect(),
                 _ => select(&|l, k| g[l][k].is_none()),
             };
             assert_eq!(places.len() * self.unit, self.coded[part].len(), "part {part}");
-            places.into_iter().zip(self.coded[part].chunks(self.unit)).for_each(|((l, k), bits)| g[l][k] = Some(bits));
+            places
+                .into_iter()
+                .zip(self.coded[part].chunks(self.unit))
+                .for_each(|((l, k), bits)| g[l][k] = Some(bits));
         }
         g.into_iter().flatten().flat_map(Option::unwrap).copied().collect()
     }

@@ -88,35 +88,47 @@ impl Setup {
     /// `count` that the standard allows.
     fn any(count: usize) -> impl Iterator<Item = (Self, Pusch, PuschLayout)> {
         let setups = (1000..).map(|seed| Self::draw(&mut Dice::new(seed)));
-        setups.filter_map(|setup| setup.build().ok().map(|(pusch, layout)| (setup, pusch, layout))).take(count)
+        setups
+            .filter_map(|setup| setup.build().ok().map(|(pusch, layout)| (setup, pusch, layout)))
+            .take(count)
     }
 
     fn draw(dice: &mut Dice) -> Self {
         let (mut config, precoded) = (PuschConfig::default(), dice.one_in(3));
         (config.rnti.0, config.scrambling_id) = (dice.below(65536) as u16, dice.below(1024) as u16);
         (config.transform_precoding, config.power_db) = (precoded, dice.among(&[0.0, -2.5]));
-        config.modulation = if precoded && dice.one_in(3) { Constellation::Pi2Bpsk } else { dice.among(&MODULATIONS[..4]).into() };
+        config.modulation = if precoded && dice.one_in(3) {
+            Constellation::Pi2Bpsk
+        } else {
+            dice.among(&MODULATIONS[..4]).into()
+        };
         config.mapping_type = dice.among(&[MappingType::A, MappingType::B]);
         let (dmrs, layers) = (&mut config.dmrs, if precoded { 1 } else { 1 + dice.below(4) });
         (dmrs.type_a_position, dmrs.length) = (dice.among(&[2, 3]), dice.among(&[1, 1, 2]));
         dmrs.additional_position = dice.below(4 / dmrs.length);
         dmrs.scrambling_ids = [(); 2].map(|()| dice.below(65536) as u16);
-        (dmrs.n_scid, dmrs.low_papr, dmrs.enhanced) = (dice.one_in(2), dice.one_in(2), !precoded && dice.one_in(3));
+        (dmrs.n_scid, dmrs.low_papr, dmrs.enhanced) =
+            (dice.one_in(2), dice.one_in(2), !precoded && dice.one_in(3));
         let groups = if precoded { 2 } else { dice.among(&[2, 3]) };
         dmrs.config_type = if groups == 2 { DmrsType::Type1 } else { DmrsType::Type2 };
         dmrs.cdm_groups_without_data = if precoded { 2 } else { groups - dice.below(2) };
-        let covers: Vec<usize> = (0..4).filter(|cover| cover % 2 < dmrs.length && (*cover < 2 || dmrs.enhanced)).collect();
+        let covers: Vec<usize> =
+            (0..4).filter(|cover| cover % 2 < dmrs.length && (*cover < 2 || dmrs.enhanced)).collect();
         let used = 2 * dmrs.cdm_groups_without_data;
-        let mut ports: Vec<usize> = covers.iter().flat_map(|cover| (0..used).map(move |p| 1000 + 2 * groups * cover + p)).collect();
+        let mut ports: Vec<usize> =
+            covers.iter().flat_map(|cover| (0..used).map(move |p| 1000 + 2 * groups * cover + p)).collect();
         dmrs.ports = (0..layers.min(ports.len())).map(|_| ports.remove(dice.below(ports.len()))).collect();
         config.n_pusch_id = dice.below(1008) as u16;
-        (config.group_hopping, config.sequence_hopping) = dice.among(&[(false, false), (precoded, false), (false, precoded)]);
+        (config.group_hopping, config.sequence_hopping) =
+            dice.among(&[(false, false), (precoded, false), (false, precoded)]);
         let antenna_ports = dice.among(&[2, 4]);
         let tpmis = if antenna_ports == 2 { [6, 3, 1, 1] } else { [28, 22, 7, 5] };
-        config.codebook = dice.one_in(2).then(|| Codebook { antenna_ports, tpmi: dice.below(tpmis[layers - 1]) });
+        config.codebook =
+            dice.one_in(2).then(|| Codebook { antenna_ports, tpmi: dice.below(tpmis[layers - 1]) });
         config.ptrs = dice.one_in(2).then(|| {
             let mut ptrs = PuschPtrs::default();
-            (ptrs.pattern.time_density, ptrs.pattern.frequency_density) = (dice.among(&[1, 1, 2, 4]), dice.among(&[2, 4]));
+            (ptrs.pattern.time_density, ptrs.pattern.frequency_density) =
+                (dice.among(&[1, 1, 2, 4]), dice.among(&[2, 4]));
             (ptrs.pattern.element_offset, ptrs.power) = (dice.below(4), dice.below(2));
             ptrs.layers = (0..dice.among(&[1, 1, 2])).map(|_| dice.below(layers)).collect();
             (ptrs.groups, ptrs.samples_per_group) = dice.among(&[(2, 2), (2, 4), (4, 2), (4, 4), (8, 4)]);
@@ -137,12 +149,18 @@ impl Setup {
     /// A code with UCI, if what the dice choose fits.
     fn any_code(&self, pusch: &Pusch, layout: &PuschLayout, dice: &mut Dice) -> Option<PuschCode> {
         let rows = (0..28).flat_map(|index| {
-            [UplinkMcs::transform_precoded(McsTable::Qam64, index, true), UplinkMcs::new(McsTable::Qam256, index)]
+            [
+                UplinkMcs::transform_precoded(McsTable::Qam64, index, true),
+                UplinkMcs::new(McsTable::Qam256, index),
+            ]
         });
-        let mut coding = PuschCoding::new(rows.flatten().find(|mcs| mcs.modulation() == self.config.modulation)?);
+        let mut coding =
+            PuschCoding::new(rows.flatten().find(|mcs| mcs.modulation() == self.config.modulation)?);
         coding.ul_sch = dice.one_in(2);
-        coding.uci.sizes = [dice.among(&[0, 1, 2, 5, 14]), dice.among(&[0, 2, 7, 13, 30]), dice.among(&[0, 0, 1, 9, 21])];
-        coding.uci.beta_offsets = [dice.among(&[2.5, 12.625, 50.0]), dice.among(&[2.0, 6.25]), dice.among(&[2.25, 10.0])];
+        coding.uci.sizes =
+            [dice.among(&[0, 1, 2, 5, 14]), dice.among(&[0, 2, 7, 13, 30]), dice.among(&[0, 0, 1, 9, 21])];
+        coding.uci.beta_offsets =
+            [dice.among(&[2.5, 12.625, 50.0]), dice.among(&[2.0, 6.25]), dice.among(&[2.25, 10.0])];
         coding.uci.scaling = dice.among(&[0.5, 0.65, 0.8, 1.0]);
         let [ack, csi1, csi2] = coding.uci.sizes;
         // TS 38.212 6.3.2.1.1 gives CSI part 1 alone at least two bits of HARQ-ACK.

@@ -18,17 +18,24 @@ use crate::support::{assert_close, random_bits, widen};
 fn dmrs_positions_are_those_of_the_tables() {
     let mut config = PuschConfig::default();
     config.dmrs.cdm_groups_without_data = 1;
-    let kinds = [(MappingType::A, 2, 0), (MappingType::A, 3, 0), (MappingType::B, 2, 0), (MappingType::B, 2, 3)];
+    let kinds =
+        [(MappingType::A, 2, 0), (MappingType::A, 3, 0), (MappingType::B, 2, 0), (MappingType::B, 2, 3)];
     for (kind, position, start) in kinds {
         for (length, more, hops) in [(1, 0..4, 1), (2, 0..2, 1), (1, 0..4, 2)] {
             for (more, count) in more.flat_map(|more| (hops..=14 - start).map(move |count| (more, count))) {
                 (config.mapping_type, config.dmrs.type_a_position) = (kind, position);
                 (config.dmrs.length, config.dmrs.additional_position) = (length, more);
-                let setup = Setup { config: config.clone(), symbols: start..start + count, hops: vec![blocks(5, 2); hops], slot: 0 };
+                let setup = Setup {
+                    config: config.clone(),
+                    symbols: start..start + count,
+                    hops: vec![blocks(5, 2); hops],
+                    slot: 0,
+                };
                 let listed: Option<Vec<_>> = (0..hops).map(|hop| setup.model().dmrs_positions(hop)).collect();
                 let is_excluded = position == 3 && (more == 3 || (length, count) == (2, 4));
                 let expected = listed.filter(|_| !is_excluded).map(|positions| positions.concat());
-                let found = setup.build().ok().map(|(_, layout)| layout.dmrs_symbols().step_by(length).collect());
+                let found =
+                    setup.build().ok().map(|(_, layout)| layout.dmrs_symbols().step_by(length).collect());
                 assert_eq!(found, expected, "{setup:?}");
             }
         }
@@ -64,16 +71,20 @@ fn any_pusch_is_the_literal_models() {
         let (config, codeword) = (&setup.config, random_bits(7, pusch.bits(&layout)));
         let grid = transmit(&pusch, &layout, setup.slot, codeword.iter().copied().collect());
         let layers = setup.model().layers(&codeword, ptrs_boost_db(config));
-        let matrix = config.codebook.map(|own| own.matrix(pusch.layers(), config.transform_precoding).unwrap());
+        let matrix =
+            config.codebook.map(|own| own.matrix(pusch.layers(), config.transform_precoding).unwrap());
         let (level, width) = (10f64.powf(config.power_db / 20.0), grid.subcarriers());
         for port in 0..grid.ports() {
             let mut expected = vec![Complex64::ZERO; 14 * width];
             let weights = matrix.as_ref().map(|matrix| widen(&matrix[port]));
             for (&(l, k), values) in &layers {
-                let precoded = weights.as_ref().map_or(values[port], |row| row.iter().zip(values).map(|(w, y)| w * y).sum());
+                let precoded = weights
+                    .as_ref()
+                    .map_or(values[port], |row| row.iter().zip(values).map(|(w, y)| w * y).sum());
                 expected[l * width + k - 12 * cell().blocks().start().0] = level * precoded;
             }
-            let worst = widen(grid.port(port)).iter().zip(expected).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max);
+            let worst =
+                widen(grid.port(port)).iter().zip(expected).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max);
             assert!(worst < 2e-5, "{worst} on port {port} of {setup:?}");
         }
         let (precoded, has_ptrs) = (config.transform_precoding, layout.ptrs_symbols().count() > 0);
@@ -99,7 +110,9 @@ fn uci_is_multiplexed_as_the_literal_model_does() {
         let Some(code) = setup.any_code(&pusch, &layout, &mut Dice::new(index)) else { continue };
         let (coding, payload) = (code.coding(), random_payload(&code));
         let unit = pusch.layers() * coding.mcs.modulation().bits_per_symbol();
-        let elements = |l: usize| layout.data().positions().filter(|place| place.0 == l).count() - layout.ptrs_samples(l).count();
+        let elements = |l: usize| {
+            layout.data().positions().filter(|place| place.0 == l).count() - layout.ptrs_samples(l).count()
+        };
         let symbol = |l: usize| (layout.dmrs_symbols().any(|dmrs| dmrs == l), elements(l));
         let hops: Vec<Vec<_>> = layout.hops().iter().map(|hop| hop.symbols().map(symbol).collect()).collect();
         if !coding.ul_sch && hops.concat().iter().any(|&(has_dmrs, elements)| has_dmrs && elements > 0) {
@@ -107,26 +120,37 @@ fn uci_is_multiplexed_as_the_literal_model_does() {
         }
 
         // TS 38.212 6.3.2.4.1.1 for 2 bits.
-        let room = |symbols: &[(bool, usize)]| symbols.iter().filter(|l| !l.0).map(|l| l.1).sum::<usize>() as f64;
+        let room =
+            |symbols: &[(bool, usize)]| symbols.iter().filter(|l| !l.0).map(|l| l.1).sum::<usize>() as f64;
         let (all, first_dmrs) = (hops.concat(), hops[0].iter().position(|l| l.0).unwrap());
         let per_bit = match code.sch() {
-            Some(sch) => room(&all) / (sch.code_blocks() * sch.lifting_size() * [22, 10][usize::from(sch.base_graph()) - 1]) as f64,
+            Some(sch) => {
+                room(&all)
+                    / (sch.code_blocks() * sch.lifting_size() * [22, 10][usize::from(sch.base_graph()) - 1])
+                        as f64
+            }
             None => 1.0 / (coding.mcs.code_rate() * coding.mcs.modulation().bits_per_symbol() as f64),
         };
-        let wanted = (2.0 * coding.uci.beta_offsets[0] * per_bit).min(coding.uci.scaling * room(&all[first_dmrs..]));
+        let wanted =
+            (2.0 * coding.uci.beta_offsets[0] * per_bit).min(coding.uci.scaling * room(&all[first_dmrs..]));
         let reserved = if coding.uci.sizes[0] <= 2 { unit * (wanted - 1e-9).ceil() as usize } else { 0 };
 
         let mut coded: [Vec<u8>; 4] = Default::default();
-        for (part, uci) in code.uci().iter().enumerate().filter_map(|(part, uci)| Some((part, uci.as_ref()?))) {
+        for (part, uci) in code.uci().iter().enumerate().filter_map(|(part, uci)| Some((part, uci.as_ref()?)))
+        {
             let mut bits = Bits::new();
             uci.encode(&payload.uci[part], &mut bits, &mut UciScratch::default());
             let tag = |index| uci.placeholder(index).map(|kind| if kind == Placeholder::X { 2 } else { 3 });
-            coded[part] = bits.iter().enumerate().map(|(index, bit)| tag(index).unwrap_or(bit.into())).collect();
+            coded[part] =
+                bits.iter().enumerate().map(|(index, bit)| tag(index).unwrap_or(bit.into())).collect();
         }
-        coded[3] = code.sch().map_or(vec![], |sch| send(sch, &payload.block, 2, code.sch_bits()).iter().map(u8::from).collect());
+        coded[3] = code.sch().map_or(vec![], |sch| {
+            send(sch, &payload.block, 2, code.sch_bits()).iter().map(u8::from).collect()
+        });
         let tagged = Multiplexing { hops, unit, ack_size: coding.uci.sizes[0], reserved, coded }.run();
 
-        let (scrambler, mut sequence, mut sent) = (Gold::new(pusch.scrambling_seed()), Bits::new(), encode(&code, &payload, 2));
+        let (scrambler, mut sequence, mut sent) =
+            (Gold::new(pusch.scrambling_seed()), Bits::new(), encode(&code, &payload, 2));
         scrambler.fill(tagged.len(), &mut sequence);
         scrambler.scramble(&mut sent);
         assert!(sent == literal::scramble(&tagged, &sequence), "{coding:?} on {setup:?}");
@@ -159,9 +183,18 @@ fn one_harq_ack_bit_lies_on_a_corner_of_256qam() {
 
 #[test]
 fn the_columns_of_every_matrix_are_orthogonal_and_no_port_exceeds_its_share() {
-    let tables = [(2, 1, false, 6), (4, 1, true, 28), (4, 1, false, 28), (2, 2, false, 3), (4, 2, false, 22), (4, 3, false, 7), (4, 4, false, 5)];
+    let tables = [
+        (2, 1, false, 6),
+        (4, 1, true, 28),
+        (4, 1, false, 28),
+        (2, 2, false, 3),
+        (4, 2, false, 22),
+        (4, 3, false, 7),
+        (4, 4, false, 5),
+    ];
     for (antenna_ports, layers, precoded, count) in tables {
-        let matrices: Vec<_> = (0..).map_while(|tpmi| Codebook { antenna_ports, tpmi }.matrix(layers, precoded).ok()).collect();
+        let matrices: Vec<_> =
+            (0..).map_while(|tpmi| Codebook { antenna_ports, tpmi }.matrix(layers, precoded).ok()).collect();
         assert_eq!(matrices.len(), count);
         for (tpmi, matrix) in matrices.iter().enumerate() {
             assert!(!matrices[..tpmi].contains(matrix));

@@ -63,16 +63,23 @@ impl PuschChannel {
             }
         }
         if let Some(sch) = code.sch() {
-            code_notes(&[sch], Link::Uplink).into_iter().for_each(|(name, value, clause)| note(name, value, clause));
+            code_notes(&[sch], Link::Uplink)
+                .into_iter()
+                .for_each(|(name, value, clause)| note(name, value, clause));
             if code.uci().iter().any(Option::is_some) {
                 note("UL-SCH coded bits", code.sch_bits().to_string(), "TS 38.212 6.2.7");
             }
         }
         // One or two bits of HARQ-ACK overwrite these two parts.
         let [.., csi2, block] = code.sent_bits();
-        for (name, size, sent) in [("CSI part 2", code.coding().uci.sizes[2], csi2), ("transport block", code.tbs(), block)] {
+        for (name, size, sent) in
+            [("CSI part 2", code.coding().uci.sizes[2], csi2), ("transport block", code.tbs(), block)]
+        {
             if size as f64 > MAX_CODE_RATE * sent as f64 {
-                context.warn(table, format!("its {name} of {size} bit(s) has only {sent} coded bits, and may not decode"));
+                context.warn(
+                    table,
+                    format!("its {name} of {size} bit(s) has only {sent} coded bits, and may not decode"),
+                );
             }
         }
     }
