@@ -63,7 +63,7 @@ fn each_allocation_fills_its_blocks() {
         (format!("{hop} = 'inter-slot'"), [all(4..6), all(4..6), all(43..45)]),
         ("start_rb_cycle = [0, 49]".into(), [all(3..5), all(3..5), all(52..54)]),
         ("transform_precoding = true".into(), [(); 3].map(|()| all(3..53))),
-        ("rbg_bitmap = '10100000000001'".into(), [(); 3].map(|()| vec![3, 8, 9, 10, 11, 52, 53])),
+        ("rbg_bitmap = '11011100000000'".into(), [(); 3].map(|()| [all(3..8), all(12..24)].concat())),
         ("interlaces = [3, 0]".into(), [(); 3].map(|()| interlaces.clone())),
         (
             "interlaces = [0, 3]\ntransform_precoding = true".into(),
@@ -207,6 +207,7 @@ fn a_wrong_value_is_refused_with_its_key_and_clause() {
         (cp, "antenna_ports = 2", "antenna_ports", "38.211 6.3.1.5"),
         (cp, "layers = 3\nantenna_ports = 2\ntpmi = 0", "antenna_ports", "38.211 6.3.1.5"),
         (cp, "tpmi = 6", "tpmi", "38.211 table 6.3.1.5-1"),
+        (cp, "rbg_bitmap = '01010000000000'", "rbg_bitmap", "38.214 6.1.2.2.1"),
         (cp, "interlaces = 5", "interlaces", "38.211 table 4.4.4.6-1"),
         (cp, "second_hop_rb = 5", "frequency_hopping", "38.214 6.3.1"),
         (cp, "dmrs.ports = [4]", "dmrs.ports", "38.211 table 6.4.1.1.3-5"),

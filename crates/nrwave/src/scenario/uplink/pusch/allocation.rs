@@ -53,7 +53,7 @@ impl Allocation {
         };
         if let Some(bitmap) = &keys.rbg_bitmap {
             return Ok(Self {
-                cycle: vec![by_groups(keys, bitmap, (part, groups), grant)?],
+                cycle: vec![by_groups(keys, bitmap, (part, groups), grant, context)?],
                 second_hop: None,
             });
         }
@@ -103,6 +103,7 @@ fn by_groups(
     bitmap: &str,
     (part, groups): (BlockRange, ResourceBlockGroups),
     grant: PuschScheduling,
+    context: &Context,
 ) -> Result<Vec<Crb>, ConfigError> {
     let has_start = keys.start_rb.is_some() || keys.start_rb_cycle.is_some();
     let message = if has_start || keys.num_rb.is_some() || keys.interlaces.is_some() {
@@ -111,7 +112,14 @@ fn by_groups(
         "transform precoding, DCI 0_0 and a RAR need start_rb and num_rb instead (TS 38.214 6.1.2.2)"
     } else {
         let blocks = shared_channel::blocks_of_groups(bitmap, groups, "TS 38.214 6.1.2.2.1")?;
-        return Ok(blocks.into_iter().map(|block| Crb(part.start().0 + block.0)).collect());
+        let span = blocks[blocks.len() - 1].0 + 1 - blocks[0].0;
+        match (span - blocks.len(), context.bandwidth.range().is_fr2()) {
+            (1.., true) => "in FR2 the groups must be neighbours (TS 38.214 6.1.2.2.1)",
+            (gaps, false) if 4 * gaps > span => {
+                "gaps may take at most a quarter of the span (TS 38.214 6.1.2.2.1, TS 38.101-1 6.2.2)"
+            }
+            _ => return Ok(blocks.into_iter().map(|block| Crb(part.start().0 + block.0)).collect()),
+        }
     };
     Err(ConfigError::new("rbg_bitmap", message))
 }
