@@ -230,11 +230,10 @@ impl Slot {
         let mut taken = Vec::new();
         for (index, (hop, mut left)) in self.hops.iter().zip(counts).enumerate() {
             for symbol in hop.symbols_for(part) {
-                if left > 0 {
-                    let candidates: Vec<usize> = symbol.clone().filter(|&element| usable(element)).collect();
-                    taken.extend(candidates.iter().step_by((candidates.len() / left).max(1)).take(left));
-                    left = left.saturating_sub(candidates.len());
-                }
+                let candidates: Vec<usize> = symbol.clone().filter(|&element| usable(element)).collect();
+                let Some(distance) = candidates.len().checked_div(left) else { break };
+                taken.extend(candidates.iter().step_by(distance.max(1)).take(left));
+                left = left.saturating_sub(candidates.len());
             }
             if left > 0 {
                 let message = format!(
