@@ -11,6 +11,7 @@ pub mod dsp;
 pub mod equalize;
 mod error;
 pub mod estimate;
+pub mod fading;
 pub mod grid;
 pub mod id;
 pub mod llr;

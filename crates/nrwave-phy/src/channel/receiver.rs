@@ -7,7 +7,7 @@ use crate::bits::Bits;
 use crate::carrier::Carrier;
 use crate::channel::TransmitScratch;
 use crate::equalize::Equalizer;
-use crate::estimate::{ChannelEstimate, LAYERS, PilotPattern};
+use crate::estimate::{ChannelEstimate, KnownChannel, LAYERS, PilotPattern};
 use crate::grid::{ElementMap, Grid, Run};
 use crate::llr;
 use crate::modulation::Modulation;
@@ -84,6 +84,11 @@ impl Receiver {
     /// The channel and the noise in a PUSCH's frequency `hop`, 0 or 1.
     pub fn hop_estimate(&self, hop: usize) -> &ChannelEstimate {
         if hop == 0 { &self.estimate } else { &self.second_estimate }
+    }
+
+    /// The true channel, which while it is set takes the place of the estimate.
+    pub fn known_channel(&mut self) -> &mut Option<KnownChannel> {
+        &mut self.estimate.known
     }
 
     /// The DM-RS's level above the data: the configured one, unless a shared channel's data clearly show another.

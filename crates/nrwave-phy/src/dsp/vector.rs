@@ -137,6 +137,62 @@ pub fn product(a: &[Complex32], b: &[Complex32], output: &mut [Complex32]) {
     vectorized!(simd => run(simd, a, b, output));
 }
 
+/// Defines `sums[n] += term(a[n], b[n])`.
+macro_rules! accumulation {
+    ($(#[$meta:meta])* $name:ident, |$a:ident, $b:ident| $term:expr) => {
+        $(#[$meta])*
+        pub fn $name(a: &[Complex32], b: &[Complex32], sums: &mut [Complex32]) {
+            #[inline(always)]
+            fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], sums: &mut [Complex32]) {
+                assert!(a.len() == sums.len() && b.len() == sums.len());
+                for_each_register!(at in sums.len(), {
+                    let ($a, $b) = (Lanes::load_padded(simd, &a[at.clone()]), Lanes::load_padded(simd, &b[at.clone()]));
+                    Lanes::load_padded(simd, &sums[at.clone()]).plus($term).store_clipped(&mut sums[at]);
+                });
+            }
+            vectorized!(simd => run(simd, a, b, sums));
+        }
+    };
+}
+accumulation!(
+    /// `sums[n] += a[n] * b[n]`.
+    add_product, |a, b| a.times(b)
+);
+accumulation!(
+    /// `sums[n] += a[n] * conj(b[n])`.
+    add_correlation, |a, b| a.times(b.conj())
+);
+
+/// `sums[n] += input[n] * factor`.
+pub fn add_scaled(input: &[Complex32], factor: Complex32, sums: &mut [Complex32]) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, input: &[Complex32], factor: Complex32, sums: &mut [Complex32]) {
+        assert_eq!(input.len(), sums.len());
+        let factor = Lanes::splat(simd, factor);
+        for_each_register!(at in sums.len(), {
+            let term = Lanes::load_padded(simd, &input[at.clone()]).times(factor);
+            Lanes::load_padded(simd, &sums[at.clone()]).plus(term).store_clipped(&mut sums[at]);
+        });
+    }
+    vectorized!(simd => run(simd, input, factor, sums));
+}
+
+/// `output[n] = input[n] * ramp[n]`.
+pub fn copy_rotated(input: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, input: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
+        assert_eq!(input.len(), output.len());
+        let (registers, block) = (ramp.registers(simd), RampRegisters::<S>::BLOCK);
+        for (index, (input, output)) in input.chunks(block).zip(output.chunks_mut(block)).enumerate() {
+            let mut turns = registers.block(simd, ramp, index);
+            for_each_register!(at in output.len(), {
+                Lanes::load_padded(simd, &input[at.clone()]).times(turns.advance()).store_clipped(&mut output[at]);
+            });
+        }
+    }
+    vectorized!(simd => run(simd, input, ramp, output));
+}
+
 /// Replaces `found` by each n with `|samples[n]|^2 > floor[n]`. Both are whole registers long.
 pub(crate) fn find_above(samples: &[Complex32], floor: &[f32], found: &mut Vec<usize>) {
     #[inline(always)]

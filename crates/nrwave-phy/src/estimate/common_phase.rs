@@ -18,6 +18,9 @@ impl ChannelEstimate {
         received: &Grid,
     ) {
         self.phases = Default::default();
+        if self.adopt_known(pattern, sent) {
+            return;
+        }
         self.fit(pattern, sent, received, 1);
         // Each symbol's correlation with the slot's mean channel, and its signal-to-noise ratio.
         let mut seen = [(Complex32::ZERO, 0f32); SYMBOLS];

@@ -6,12 +6,14 @@
 
 mod basis;
 mod common_phase;
+mod known;
 pub(crate) mod lanes;
 mod pattern;
 
 use std::ops::Range;
 
 pub(crate) use common_phase::smooth_phases;
+pub use known::KnownChannel;
 pub use pattern::PilotPattern;
 pub(crate) use pattern::{LAYERS, SYMBOLS};
 
@@ -70,6 +72,9 @@ pub struct ChannelEstimate {
     is_measured: Vec<bool>,
     /// Each symbol's common phase, in radians.
     phases: [f32; SYMBOLS],
+    /// If set, `responses` has each symbol in the place of a time order.
+    pub(crate) known: Option<KnownChannel>,
+    precoding: Vec<BlockLanes>,
 }
 
 impl ChannelEstimate {
@@ -80,7 +85,9 @@ impl ChannelEstimate {
     /// If `pattern` does not fit the grids.
     pub fn estimate(&mut self, pattern: &PilotPattern, sent: &Grid, received: &Grid) {
         self.phases = Default::default();
-        self.fit(pattern, sent, received, TIME_ORDERS);
+        if !self.adopt_known(pattern, sent) {
+            self.fit(pattern, sent, received, TIME_ORDERS);
+        }
     }
 
     /// The number of receive ports.
@@ -119,6 +126,9 @@ impl ChannelEstimate {
     #[inline(always)]
     pub(crate) fn block(&self, block: usize, symbol: usize, port: usize, layer: usize) -> BlockLanes {
         let response = |order: usize| self.responses[self.index(block, order, port, layer)];
+        if self.time_orders == SYMBOLS {
+            return response(symbol);
+        }
         let mut sum = response(0);
         for order in 1..self.time_orders {
             sum = sum + response(order).scaled(&[self.along[symbol][order]; _]);

@@ -1,7 +1,9 @@
 //! OFDM (TS 38.211 5.3.1) with the phase term of 5.4.
 
+mod demodulator;
 mod modulator;
 
+pub use demodulator::{Demodulator, DemodulatorScratch};
 pub use modulator::{Modulator, ModulatorScratch};
 pub(crate) use modulator::{continue_periodically, first_sample_from};
 

@@ -119,6 +119,11 @@ impl Pucch {
         self.folded.data.elements() * self.config.bits_per_symbol()
     }
 
+    /// The transform of formats 3 and 4.
+    pub fn transform_precoder(&self) -> Option<&TransformPrecoder> {
+        self.precoder.as_ref()
+    }
+
     /// The length of [`Uci::bits`].
     pub fn uci_size(&self) -> usize {
         self.config.uci_size.unwrap_or(self.bits())

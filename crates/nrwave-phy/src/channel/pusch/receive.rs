@@ -36,7 +36,14 @@ impl Pusch {
         self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
         let mut pilots = (0, 0);
         for (index, hop) in layout.hops().iter().enumerate() {
+            let lend_known = |receiver: &mut Receiver| {
+                if index == 1 {
+                    std::mem::swap(&mut receiver.estimate.known, &mut receiver.second_estimate.known);
+                }
+            };
+            lend_known(receiver);
             self.estimate(index, hop, received, receiver);
+            lend_known(receiver);
             let (all, spare) = receiver.hop_estimate(index).pilots();
             pilots = (pilots.0 + all, pilots.1 + spare);
         }
@@ -69,7 +76,7 @@ impl Pusch {
         if let Some(ptrs) = self.ptrs.first() {
             return estimate.estimate_tracking(pattern, (ptrs.layer, &hop.tracking), pilots, received);
         }
-        if !(self.config.transform_precoding && dmrs.low_papr) {
+        if !(self.config.transform_precoding && dmrs.low_papr) || estimate.known.is_some() {
             return estimate.estimate(pattern, pilots, received);
         }
 
