@@ -22,6 +22,9 @@ pub enum Error {
         /// What is wrong with it.
         cause: String,
     },
+    /// An [`Interrupt`](crate::Interrupt) ended the work.
+    #[error("interrupted")]
+    Interrupted,
     /// The operating system could not read or write a file.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]

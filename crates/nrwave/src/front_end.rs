@@ -108,8 +108,7 @@ impl Spectrum<'_> {
     pub fn copy_to(&self, row: &mut [Complex32]) {
         for ((bins, ramp), row) in self.halves(row.len(), 0.0).into_iter().zip(row.chunks_mut(row.len() / 2))
         {
-            row.copy_from_slice(bins);
-            vector::rotate(row, ramp);
+            vector::copy_rotated(bins, ramp, row);
         }
     }
 

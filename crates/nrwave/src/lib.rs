@@ -20,13 +20,14 @@ mod preset;
 mod report;
 pub mod scan;
 mod scenario;
+pub mod simulate;
 mod text;
 mod threads;
 
 pub use analyze::{
     Aclr, Analysis, AnalyzeOptions, Band, BaseStationClass, CaptureInfo, CarrierAnalysis, ChannelEvm, Check,
-    CodedChannel, Constellation, EvmPeak, Figures, FoundPreamble, IntervalPoint, Limit, PortAnalysis,
-    PowerSpectrum, Reference, Signal, Traces, Verdict, analyze,
+    CodedChannel, Constellation, DecodedUci, EvmPeak, Figures, FoundPreamble, IntervalPoint, Limit,
+    PortAnalysis, PowerSpectrum, Reference, Signal, Traces, Verdict, analyze,
 };
 pub use convert::{Conversion, ConvertOptions, convert};
 pub use error::{Error, Result};
@@ -37,6 +38,8 @@ pub use nrwave_rrc as rrc;
 pub use preset::{Preset, SignalOptions, Spacing, presets};
 pub use scan::scan;
 pub use scenario::{
-    Compression, Derived, Duplex, Frequencies, Impairments, Payload, PhaseCompensation, PhaseNoiseMask,
-    Scenario, SignalInfo,
+    Compression, Correlation, Derived, Duplex, Frequencies, Impairments, Payload, PhaseCompensation,
+    PhaseNoiseMask, Scenario, SignalInfo,
 };
+pub use simulate::simulate;
+pub use threads::Interrupt;

@@ -141,6 +141,37 @@ pub(crate) fn parse_duration(text: &str) -> Result<f64> {
     })
 }
 
+/// Parses decibels: a value, a list such as `0,1,2`, or a range such as `-4:2:0.5`, whose step is 1 by default.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) fn parse_levels(text: &str) -> Result<Vec<f64>> {
+    let refusal = || {
+        Error::invalid(format!(
+            "{text:?} is not known; write a value, a list like 0,1,2, or first:last:step like -4:2:0.5"
+        ))
+    };
+    let mut levels = Vec::new();
+    for item in text.to_lowercase().split(',') {
+        let number = |part: &str| {
+            part.trim().trim_end_matches("db").trim().parse().ok().filter(|db: &f64| db.is_finite())
+        };
+        let (first, last, step) =
+            match *item.split(':').map(number).collect::<Option<Vec<_>>>().ok_or_else(refusal)? {
+                [only] => (only, only, 1.0),
+                [first, last] => (first, last, 1.0),
+                [first, last, step] => (first, last, step),
+                _ => return Err(refusal()),
+            };
+        let steps = ((last - first) / step + 1e-9).floor();
+        if !(0.0..=1e5).contains(&(steps + levels.len() as f64)) || steps < 0.0 {
+            return Err(refusal());
+        }
+        levels.extend(
+            (0..=steps as u32).map(|index| ((first + f64::from(index) * step) * 1e9).round() / 1e9 + 0.0),
+        );
+    }
+    Ok(levels)
+}
+
 fn scaled(text: &str, units: &[(&str, i32)]) -> Option<f64> {
     let (number, exponent) =
         units.iter().find_map(|&(unit, exponent)| Some((text.strip_suffix(unit)?, exponent)))?;

@@ -1,7 +1,9 @@
 //! Running work on a chosen number of threads without letting that number change a result.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
@@ -12,11 +14,58 @@ const MAX_THREADS: usize = 1024;
 /// More threads than this only add memory: the ordered output or the short intervals limit the speed.
 const MOST_USEFUL: usize = 16;
 
+thread_local! {
+    static GUARDING: RefCell<Interrupt> = RefCell::default();
+}
+
+/// A way to end long work from another thread. Its clones share one state.
+///
+/// ```
+/// use nrwave::{Error, Generator, Interrupt, Scenario};
+///
+/// let generator = Generator::new(&Scenario::load("NR-FR1-TM2", &Default::default())?, &Default::default())?;
+/// let interrupt = Interrupt::default();
+/// interrupt.trigger();
+/// assert!(matches!(interrupt.guard(|| generator.samples()), Err(Error::Interrupted)));
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Interrupt(Arc<AtomicBool>);
+
+impl Interrupt {
+    /// Runs `work`, in which nrwave's functions soon give [`Error::Interrupted`] once this is triggered.
+    pub fn guard<T>(&self, work: impl FnOnce() -> T) -> T {
+        struct Restore(Interrupt);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                GUARDING.set(self.0.clone());
+            }
+        }
+        let _outer = Restore(GUARDING.replace(self.clone()));
+        work()
+    }
+
+    /// Ends the work.
+    pub fn trigger(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// The one that guards this thread.
+    pub(crate) fn current() -> Self {
+        GUARDING.with_borrow(Self::clone)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.0.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+}
+
 /// Threads with one workspace `W` each, which lasts from job to job.
 pub(crate) struct Workers<W> {
     /// `None` runs everything on the caller's thread.
     pool: Option<rayon::ThreadPool>,
     workspaces: Vec<Mutex<W>>,
+    interrupt: Interrupt,
 }
 
 /// The number of threads to start for a request; `None` asks for all cores.
@@ -42,7 +91,11 @@ impl<W: Send> Workers<W> {
         let pool = pool.map_err(|error| {
             Error::invalid(format!("cannot start {count} threads ({error}); lower --threads"))
         })?;
-        Ok(Self { pool, workspaces: (0..count).map(|_| Mutex::new(workspace())).collect() })
+        Ok(Self {
+            pool,
+            workspaces: (0..count).map(|_| Mutex::new(workspace())).collect(),
+            interrupt: Interrupt::current(),
+        })
     }
 
     /// A workspace for the caller's own thread.
@@ -56,6 +109,9 @@ impl<W: Send> Workers<W> {
         items: &mut [T],
         job: impl Fn(&mut W, usize, &mut T) -> Result<()> + Sync,
     ) -> Result<()> {
+        let job = |workspace: &mut W, index, item: &mut T| {
+            self.interrupt.check().and_then(|()| job(workspace, index, item))
+        };
         let Some(pool) = &self.pool else {
             let mut workspace = self.own();
             return items
@@ -75,25 +131,42 @@ impl<W: Send> Workers<W> {
         &self,
         count: u64,
         produce: impl Fn(&mut W, u64) -> R + Sync,
-        consume: impl FnMut(&mut W, R) -> Result<()> + Send,
+        mut consume: impl FnMut(&mut W, R) -> Result<()> + Send,
     ) -> Result<()> {
+        self.in_order_until(count, produce, |workspace, product| {
+            consume(workspace, product).map(ControlFlow::Continue)
+        })
+    }
+
+    /// As [`in_order`](Self::in_order), until `consume` has had enough.
+    pub fn in_order_until<R>(
+        &self,
+        count: u64,
+        produce: impl Fn(&mut W, u64) -> R + Sync,
+        consume: impl FnMut(&mut W, R) -> Result<ControlFlow<()>> + Send,
+    ) -> Result<()> {
+        let goes_on = |outcome: &Result<ControlFlow<()>>| matches!(outcome, Ok(ControlFlow::Continue(())));
         let next = AtomicU64::new(0);
-        let (turns, changed) = (Mutex::new((0, Ok(()), consume)), Condvar::new());
+        let (turns, changed) = (Mutex::new((0, Ok(ControlFlow::Continue(())), consume)), Condvar::new());
         let work = |thread: usize| {
             let mut workspace = lock(&self.workspaces[thread]);
             while let number = next.fetch_add(1, Ordering::Relaxed)
                 && number < count
             {
                 let product = produce(&mut workspace, number);
-                let waited =
-                    changed.wait_while(lock(&turns), |(turn, outcome, _)| *turn != number && outcome.is_ok());
+                let waited = changed
+                    .wait_while(lock(&turns), |(turn, outcome, _)| *turn != number && goes_on(outcome));
                 let (turn, outcome, consume) = &mut *waited.unwrap_or_else(PoisonError::into_inner);
-                if outcome.is_err() {
+                if !goes_on(outcome) {
                     return;
                 }
-                (*turn, *outcome) = (number + 1, consume(&mut workspace, product));
+                (*turn, *outcome) =
+                    (number + 1, self.interrupt.check().and_then(|()| consume(&mut workspace, product)));
                 if self.pool.is_some() {
                     changed.notify_all();
+                }
+                if !goes_on(outcome) {
+                    return;
                 }
             }
         };
@@ -101,6 +174,6 @@ impl<W: Send> Workers<W> {
             Some(pool) => drop(pool.broadcast(|context| work(context.index()))),
             None => work(0),
         }
-        turns.into_inner().unwrap_or_else(PoisonError::into_inner).1
+        turns.into_inner().unwrap_or_else(PoisonError::into_inner).1.map(drop)
     }
 }

@@ -11,11 +11,12 @@ use super::sync::frame::FrameFinder;
 use super::tracker::Tracker;
 use super::walk::{Lock, Searcher, Walk, Walked, interval_slots};
 use super::{
-    AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, PortAnalysis, Traces, Workspace,
+    AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, PortAnalysis, Traces, Workspace, uplink,
 };
 use crate::front_end::{FrontEnd, Timebase};
 use crate::iq::Recording;
 use crate::scenario::Component;
+use crate::scenario::keys::Link;
 use crate::text::with_prefix;
 use crate::threads::Workers;
 use crate::{Complex32, Error, Result, Scenario};
@@ -25,7 +26,7 @@ pub(super) const MIXED_SHARE: f64 = 0.1;
 /// The magnitudes of samples whose powers can be added up in `f32`.
 const PEAKS: std::ops::RangeInclusive<f32> = 1e-12..=1e12;
 
-const NOT_FOUND: &str = "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate";
+pub(super) const NOT_FOUND: &str = "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate";
 
 /// What the ports so far have shown.
 #[derive(Default)]
@@ -58,7 +59,16 @@ impl<'a> CarrierJob<'a> {
         self.check_level()?;
         let (mut ports, mut channels, mut timings) = (Vec::new(), Vec::new(), Vec::new());
         let mut guide = None;
-        if !component.pdcch.is_empty() || !component.pdsch.is_empty() || component.companion.is_none() {
+        if component.link == Link::Uplink {
+            findings.scope = if component.name.is_empty() {
+                String::new()
+            } else {
+                format!("carrier {}: ", component.name)
+            };
+            let measured = uplink::measure(self, findings, blocks, progress)?;
+            (ports, channels) = (measured.ports, measured.channels);
+        } else if !component.pdcch.is_empty() || !component.pdsch.is_empty() || component.companion.is_none()
+        {
             let seen;
             (ports, seen) = self.measure_ports(None, findings, progress)?;
             let companion = seen.track.as_ref().zip(component.companion.as_deref());
@@ -398,7 +408,7 @@ fn layers_on_port(
 }
 
 /// The first frame boundary later than sample -0.5.
-fn frame_start(front_end: &FrontEnd, timebase: &Timebase) -> f64 {
+pub(super) fn frame_start(front_end: &FrontEnd, timebase: &Timebase) -> f64 {
     let frame = 10.0 * front_end.clock.ticks_per_subframe() as f64;
     timebase.sample_at(((timebase.tick_at(-0.5) / frame).floor() + 1.0) * frame)
 }

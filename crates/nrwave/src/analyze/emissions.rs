@@ -6,6 +6,7 @@ use super::{Aclr, Band, Figures, Findings, PowerSpectrum};
 use crate::iq::Recording;
 use crate::measure::Spectrum;
 use crate::scenario::Component;
+use crate::scenario::keys::Link;
 use crate::text::{decibels, with_prefix};
 use crate::{Result, Scenario};
 
@@ -61,6 +62,11 @@ impl<'a> Emissions<'a> {
         // Whether I and Q are swapped is not known yet.
         let within = |center_hz: f64| self.power(Filter { center_hz, width_hz: component.bandwidth.hz() });
         within(component.offset_hz).max(within(-component.offset_hz)) < 0.9 * self.spectrum.total()
+    }
+
+    /// The power of all that the port holds.
+    pub fn total(&self) -> f64 {
+        self.spectrum.total()
     }
 
     fn power(&self, filter: Filter) -> f64 {
@@ -135,10 +141,7 @@ impl<'a> Emissions<'a> {
         if evm.clone().count() > 0 && evm.clone().all(|(_, &percent)| percent < 0.05) {
             return;
         }
-        let limit = |name: &str| {
-            name.parse()
-                .map_or(f64::MAX, |modulation| super::limits::evm_limit(modulation, component.frequency_hz))
-        };
+        let limit = |name: &str| super::limits::evm_limit(component, name).unwrap_or(f64::MAX);
         let fails = evm.clone().any(|(name, &percent)| percent > limit(name));
         let rare_peaks = figures.ccdf_db.as_ref().and_then(|levels| levels.get("0.1%"));
         if let Some((what, level, share)) = self.spectrum.rails.clipping() {
@@ -146,7 +149,9 @@ impl<'a> Emissions<'a> {
                 "clipping: {:.3} % of the samples have their {what} clipped at {level:.1} dBFS; lower the level or the gain",
                 100.0 * share
             ));
-        } else if let Some(level) = rare_peaks.filter(|&&level| fails && level < 7.6) {
+        } else if let Some(level) =
+            rare_peaks.filter(|&&level| fails && level < 7.6 && component.link == Link::Downlink)
+        {
             findings.warn(format!(
                 "clipping or compression: 0.1 % of the samples exceed the mean power by {level:.1} dB, where OFDM has 8.4 dB; lower the drive level"
             ));

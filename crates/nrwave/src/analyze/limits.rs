@@ -1,10 +1,12 @@
-//! The test requirements of TS 38.141, and the verdict.
+//! The test requirements of TS 38.141 for a base station, those of TS 38.101 for a device, and the verdict.
 
 use nrwave_phy::carrier::FrequencyRange;
-use nrwave_phy::modulation::Modulation;
+use nrwave_phy::modulation::{Constellation, Modulation};
 
+use super::uplink::LEAKAGE_LIMIT_DB;
 use super::{AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, Limit, Reference, Verdict};
 use crate::scenario::Component;
+use crate::scenario::keys::Link;
 use crate::text::named_enum;
 
 named_enum! {
@@ -18,6 +20,12 @@ named_enum! {
         Frequency = "frequency",
         /// The time alignment error between layers.
         TimeAlignment = "tae",
+        /// A device's carrier leakage.
+        Leakage = "leakage",
+        /// A device's in-band emissions.
+        Emissions = "emissions",
+        /// The flatness of a device's equalizer.
+        Flatness = "flatness",
     }
 }
 
@@ -35,9 +43,29 @@ named_enum! {
     }
 }
 
+/// The EVM limit in per cent of the modulation called `name`.
+pub(crate) fn evm_limit(component: &Component, name: &str) -> Option<f64> {
+    let modulation: Constellation = name.parse().ok()?;
+    Some(match component.link {
+        Link::Downlink => station_evm_limit(modulation.points(), component.frequency_hz),
+        Link::Uplink => device_evm_limit(modulation),
+    })
+}
+
+/// TS 38.101-1 and TS 38.101-2, table 6.4.2.1-1.
+pub(super) fn device_evm_limit(modulation: Constellation) -> f64 {
+    match modulation.bits_per_symbol() {
+        1 => 30.0,
+        2 => 17.5,
+        4 => 12.5,
+        6 => 8.0,
+        _ => 3.5,
+    }
+}
+
 /// The EVM limit in per cent (TS 38.141-1 table 6.5.3.5-1, TS 38.141-2 table 6.6.3.5.2-1).
 /// At an unknown frequency, the stricter one holds.
-pub(crate) fn evm_limit(modulation: Modulation, frequency_hz: Option<f64>) -> f64 {
+fn station_evm_limit(modulation: Modulation, frequency_hz: Option<f64>) -> f64 {
     match modulation {
         Modulation::Qam16 => 13.5,
         Modulation::Qam64 => 9.0,
@@ -50,9 +78,12 @@ pub(crate) fn evm_limit(modulation: Modulation, frequency_hz: Option<f64>) -> f6
 
 /// Whether the data or the DM-RS read more than the EVM limit.
 pub(super) fn exceeds_evm_limit(component: &Component, figures: &Figures) -> bool {
-    figures.evm_percent.iter().chain(&figures.dmrs_evm_percent).flatten().any(|(name, &percent)| {
-        name.parse().is_ok_and(|modulation| percent > evm_limit(modulation, component.frequency_hz))
-    })
+    figures
+        .evm_percent
+        .iter()
+        .chain(&figures.dmrs_evm_percent)
+        .flatten()
+        .any(|(name, &percent)| evm_limit(component, name).is_some_and(|max| percent > max))
 }
 
 impl Limit {
@@ -105,7 +136,9 @@ fn keep_worst(limits: &mut Vec<Limit>, limit: Limit) {
 
 /// The limit that no CRC may fail, if any block was received.
 pub(super) fn check_crcs(channels: &[CodedChannel]) -> Option<Limit> {
-    let failures: usize = channels.iter().map(|channel| channel.crc_failures).sum();
+    let uci = channels.iter().flat_map(|channel| &channel.uci).filter(|value| value.bits.is_none());
+    let failures: usize =
+        channels.iter().map(|channel| channel.crc_failures).chain(uci.map(|value| value.count)).sum();
     let limit =
         Limit::new("CRC failures", Some(failures as f64), (None, Some(0.0)), "blocks", "TS 38.212 5.1");
     channels.iter().any(|channel| channel.blocks > 0).then_some(Limit { in_verdict: true, ..limit })
@@ -119,19 +152,25 @@ pub(super) fn check(
     limits: &mut Vec<Limit>,
     findings: &mut Findings,
 ) {
-    let clause =
-        |fr1: &'static str, fr2: &'static str| if component.bandwidth.range().is_fr2() { fr2 } else { fr1 };
+    let (is_fr2, is_device) = (component.bandwidth.range().is_fr2(), component.link == Link::Uplink);
+    // A base station's clause in FR1 and FR2, and then a device's.
+    let clause = |clauses: [&str; 4]| {
+        let standard = if is_device { "38.101" } else { "38.141" };
+        format!(
+            "TS {standard}-{} {}",
+            1 + usize::from(is_fr2),
+            clauses[2 * usize::from(is_device) + usize::from(is_fr2)]
+        )
+    };
+    let evm_clause = &clause(["6.5.3.5", "6.6.3.5", "6.4.2.1", "6.4.2.1"]);
     for figures in carrier.ports.iter().map(|port| &port.figures) {
         for (name, &percent) in figures.evm_percent.iter().flatten() {
-            let Ok(modulation) = name.parse() else { continue };
-            let max = evm_limit(modulation, component.frequency_hz);
-            let mut limit = Limit::new(
-                format!("EVM {name}"),
-                Some(percent),
-                (None, Some(max)),
-                "%",
-                clause("TS 38.141-1 6.5.3.5", "TS 38.141-2 6.6.3.5"),
-            );
+            let (Ok(modulation), Some(max)) = (name.parse::<Constellation>(), evm_limit(component, name))
+            else {
+                continue;
+            };
+            let mut limit =
+                Limit::new(format!("EVM {name}"), Some(percent), (None, Some(max)), "%", evm_clause);
             limit.in_verdict = true;
             if let Some(doubt) =
                 doubt_decisions(figures, modulation, percent, max).filter(|_| limit.verdict == Verdict::Pass)
@@ -143,6 +182,13 @@ pub(super) fn check(
                 findings.warn(warning);
             }
             keep_worst(limits, limit);
+        }
+        for channel in
+            figures.evm_by_channel.iter().filter(|channel| channel.kind == "PUCCH" && !channel.measured)
+        {
+            let max = evm_limit(component, &channel.modulation);
+            let limit = Limit::new("EVM PUCCH", Some(channel.evm_percent), (None, max), "%", evm_clause);
+            keep_worst(limits, Limit { in_verdict: true, ..limit });
         }
     }
 
@@ -157,8 +203,9 @@ pub(super) fn check(
     };
     for figures in carrier.ports.iter().map(|port| &port.figures).filter(|figures| figures.intervals > 0) {
         let ppm = if options.base_station_class == BaseStationClass::WideArea { 0.05 } else { 0.1 };
-        let max = component.frequency_hz.map(|hz| 1e-6 * ppm * hz + 12.0);
-        let source = clause("TS 38.141-1 6.5.2.5", "TS 38.141-2 6.6.2.5");
+        let max =
+            component.frequency_hz.map(|hz| if is_device { 0.1e-6 * hz } else { 1e-6 * ppm * hz + 12.0 });
+        let source = &clause(["6.5.2.5", "6.6.2.5", "6.4.1", "6.4.1"]);
         let limit = Limit::new(
             "Frequency error",
             figures.worst_frequency_error_hz,
@@ -174,7 +221,7 @@ pub(super) fn check(
             value,
             (None, max),
             "MHz",
-            clause("TS 38.141-1 6.6.2.5", "TS 38.141-2 6.7.2.5"),
+            &clause(["6.6.2.5", "6.7.2.5", "6.5.1", "6.5.1"]),
         );
         add(Check::OccupiedBandwidth, limit, "the spectrum could not be measured");
 
@@ -185,18 +232,40 @@ pub(super) fn check(
             ("lower2", aclr.lower2),
             ("upper2", aclr.upper2),
         ];
-        // FR2 limits the first adjacent channels only.
-        for (name, value) in
-            channels.into_iter().take(if component.bandwidth.range().is_fr2() { 2 } else { 4 })
-        {
-            let source = clause("TS 38.141-1 6.6.3.5", "TS 38.141-2 6.7.3.5");
+        // FR2 and devices limit the first adjacent channels only.
+        for (name, value) in channels.into_iter().take(if is_fr2 || is_device { 2 } else { 4 }) {
+            let source = &clause(["6.6.3.5", "6.7.3.5", "6.5.2.4.1", "6.5.2.3"]);
             let limit =
                 Limit::new(format!("ACLR {name}"), value, (Some(aclr_limit(component)), None), "dB", source);
             add(Check::Aclr, limit, "an adjacent channel lies outside the capture; capture at a higher rate");
         }
+
+        // A device's limits depend on its output power and on where in its band it lies; these are the strictest.
+        let in_fr1 = |bound: f64| Some(bound).filter(|_| is_device && !is_fr2);
+        let of_devices = [
+            (
+                Check::Leakage,
+                "Carrier leakage",
+                figures.iq_offset_db,
+                (None, in_fr1(LEAKAGE_LIMIT_DB)),
+                "6.4.2.2",
+            ),
+            (
+                Check::Emissions,
+                "In-band emissions margin",
+                figures.in_band_emissions_margin_db,
+                (in_fr1(0.0), None),
+                "6.4.2.3",
+            ),
+            (Check::Flatness, "Flatness", figures.flatness_db, (None, in_fr1(4.0)), "6.4.2.4"),
+        ];
+        for (check, name, value, bounds, source) in of_devices {
+            let limit = Limit::new(name, value, bounds, "dB", &format!("TS 38.101-1 {source}"));
+            add(check, limit, "it needs an uplink in FR1, and for emissions some free resource blocks");
+        }
     }
     let max = if component.carrier.numerology().khz() >= 480 { 57.5 } else { 90.0 };
-    let source = clause("TS 38.141-1 6.5.4.5", "TS 38.141-2 6.6.4.5");
+    let source = &clause(["6.5.4.5", "6.6.4.5", "6.4D.3", "6.4D.3"]);
     let limit = Limit::new(
         "Time alignment error",
         carrier.figures.time_alignment_error_ns,
@@ -210,6 +279,13 @@ pub(super) fn check(
 /// TS 38.141-1 table 6.6.3.5.2-1 and TS 38.141-2 table 6.7.3.5.2-1. At an unknown frequency, the strictest holds.
 fn aclr_limit(component: &Component) -> f64 {
     match (component.bandwidth.range(), component.frequency_hz.unwrap_or(0.0) / 1e9) {
+        // A device of power class 3: TS 38.101-1 table 6.5.2.4.1-2, TS 38.101-2 tables 6.5.2.3-1 and -2.
+        (range, ghz) if component.link == Link::Uplink => match (range, ghz) {
+            (FrequencyRange::Fr1, _) => 30.0,
+            (FrequencyRange::Fr2_2, _) => 15.0,
+            (_, 37.0..) => 16.0,
+            _ => 17.0,
+        },
         (FrequencyRange::Fr1, _) if component.bandwidth.mhz() <= 20 => 44.2,
         (FrequencyRange::Fr1, _) => 43.8,
         (FrequencyRange::Fr2_2, _) | (_, 52.6..) => 19.4,
@@ -231,13 +307,13 @@ fn suspect_modulation(figures: &Figures, modulation: &str, percent: f64) -> Opti
 }
 
 /// Why an EVM of `percent` that rests on decisions cannot be trusted to be within `max`.
-fn doubt_decisions(figures: &Figures, modulation: Modulation, percent: f64, max: f64) -> Option<String> {
+fn doubt_decisions(figures: &Figures, modulation: Constellation, percent: f64, max: f64) -> Option<String> {
     let dmrs =
         figures.dmrs_evm_percent.as_ref().and_then(|all| all.get(modulation.name())).copied().unwrap_or(0.0);
     let evidence = match figures.evm_reference {
         Some(Reference::Decisions) if dmrs > max => format!("the DM-RS shows {dmrs:.2} %"),
-        Some(Reference::Decisions) if percent > reading_by_decisions(modulation, max) => {
-            format!("noise at the limit would read {:.2} %", reading_by_decisions(modulation, max))
+        Some(Reference::Decisions) if percent > reading_by_decisions(modulation.points(), max) => {
+            format!("noise at the limit would read {:.2} %", reading_by_decisions(modulation.points(), max))
         }
         _ => return None,
     };

@@ -3,7 +3,7 @@
 //! `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
 //! fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected` chooses the
 //! scenario, with `recognize` where the user has not said it all. `decode` receives the channels of
-//! any signal that is not like a test model.
+//! any downlink that is not like a test model, and `uplink` does all of this for a device.
 
 mod carrier;
 mod companion;
@@ -19,6 +19,7 @@ mod result;
 mod steadiness;
 mod sync;
 mod tracker;
+mod uplink;
 mod walk;
 
 use std::path::PathBuf;
@@ -31,6 +32,7 @@ pub use result::*;
 
 use crate::iq::Recording;
 use crate::scenario::Component;
+use crate::scenario::keys::Link;
 use crate::{Complex32, Error, Frequencies, Result, Scenario, SignalOptions};
 use carrier::CarrierJob;
 use emissions::Emissions;
@@ -114,7 +116,7 @@ impl Findings {
     }
 }
 
-/// Measures a capture by the method of TS 38.141.
+/// Measures a capture by the method of TS 38.141, or an uplink by that of TS 38.101.
 ///
 /// A capture without the signal is no error: it gives no figures and the verdict `Inconclusive`.
 ///
@@ -180,7 +182,9 @@ pub(crate) fn analyze_observed(
         carriers.push(carrier);
     }
     findings.scope.clear();
-    recognize::diagnose(recording, options, &expected, &carriers, &limits, &mut findings)?;
+    if scenario.components[0].link == Link::Downlink {
+        recognize::diagnose(recording, options, &expected, &carriers, &limits, &mut findings)?;
+    }
     let crcs = limits::check_crcs(&channels);
     let expects_evm =
         scenario.components.iter().flat_map(|component| &component.pdsch).any(|pdsch| pdsch.measured);
@@ -189,7 +193,7 @@ pub(crate) fn analyze_observed(
     let counted = limits.iter().filter(|limit| limit.in_verdict).map(|limit| limit.verdict).max();
     if !findings.in_doubt && needs_evm && carriers.iter().all(|carrier| carrier.figures.evm_percent.is_none())
     {
-        findings.doubt("the capture holds no measured PDSCH, so there is nothing to pass");
+        findings.doubt("the capture holds no measured PDSCH or PUSCH, so there is nothing to pass");
     }
     Ok(Analysis {
         signal: Some(scenario.signal()),

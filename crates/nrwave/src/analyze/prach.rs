@@ -111,7 +111,12 @@ pub(super) fn search(
         carrier => format!("{carrier}.{}", channel.name),
     };
     let tables = &component.uplink.prach;
-    let channels = tables.iter().map(|table| CodedChannel { name: name(table), blocks: 0, crc_failures: 0 });
+    let channels = tables.iter().map(|table| CodedChannel {
+        name: name(table),
+        blocks: 0,
+        crc_failures: 0,
+        uci: Vec::new(),
+    });
     let mut result = RandomAccess { channels: channels.collect(), ..RandomAccess::default() };
     for frame in -1..=search.last_frame() {
         search.frame(frame, first_frame)?.iter().for_each(|visit| search.enter(visit, &mut result));

@@ -128,7 +128,7 @@ pub struct Figures {
     pub gain_imbalance_db: Option<f64>,
     /// Positive when the Q axis is more than 90 degrees from the I axis.
     pub quadrature_error_deg: Option<f64>,
-    /// The TS 38.141 figure of the measured PDSCHs.
+    /// The TS 38.141 figure of the measured PDSCHs, or the TS 38.101 figure of an uplink.
     pub evm_percent: Option<IndexMap<String, f64>>,
     /// That of the worst interval.
     pub worst_evm_percent: Option<IndexMap<String, f64>>,
@@ -150,6 +150,8 @@ pub struct Figures {
     pub ofdm_symbol_power_dbfs: Option<f64>,
     /// The highest gain of the equalized subcarriers over the lowest.
     pub flatness_db: Option<f64>,
+    /// For an uplink in FR1, how far the worst free resource block lies under its limit (TS 38.101-1 6.4.2.3).
+    pub in_band_emissions_margin_db: Option<f64>,
     /// The band that holds 99 % of the power.
     pub obw_hz: Option<f64>,
     /// The carrier's power over that in each adjacent channel.
@@ -220,8 +222,23 @@ pub struct CodedChannel {
     pub name: String,
     /// The blocks received. A transport block counts once, however often it was sent.
     pub blocks: usize,
-    /// Those of them whose CRC failed.
+    /// Those of them whose CRC failed, or for a PUCCH that were not heard.
     pub crc_failures: usize,
+    /// The first 64 different values of an uplink channel's control information.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub uci: Vec<DecodedUci>,
+}
+
+/// One value of uplink control information.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct DecodedUci {
+    /// `harq_ack`, `csi1` or `csi2` on a PUSCH; `uci`, `second_part` or `scheduling_request` on a PUCCH.
+    pub part: String,
+    /// The bits, first bit first; `None` if the CRC failed.
+    pub bits: Option<String>,
+    /// How often it was received.
+    pub count: usize,
 }
 
 /// A random-access preamble in a capture.
@@ -280,6 +297,10 @@ pub struct Traces {
     pub intervals: Vec<IntervalPoint>,
     /// Each subcarrier's gain over the mean.
     pub flatness_db: Vec<Option<f32>>,
+    /// For an uplink, the power of each free resource block over that of an allocated one.
+    pub in_band_emissions_db: Vec<Option<f32>>,
+    /// The limit of each.
+    pub in_band_limits_db: Vec<Option<f32>>,
     /// Points of the first interval.
     pub constellations: Vec<Constellation>,
     /// Points [dB above the mean power, probability of exceeding it].

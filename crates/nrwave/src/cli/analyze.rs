@@ -37,7 +37,7 @@ pub(super) struct Arguments {
     /// Write the decoded blocks to this folder: a file for each coded channel, and index.csv
     #[arg(long, value_name = "DIR")]
     blocks: Option<PathBuf>,
-    /// Further limits to count in the verdict: aclr, obw, frequency, tae
+    /// Further limits to count in the verdict: aclr, obw, frequency, tae; for an uplink also leakage, emissions, flatness
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     check: Vec<Check>,
     /// wide-area, medium-range or local-area; it sets the limit on the frequency error
@@ -138,7 +138,18 @@ fn describe(analysis: &Analysis) -> String {
                 format!("{} block(s), {} CRC failure(s)", channel.blocks, channel.crc_failures),
             ]
         };
-        sections.push(print::table(analysis.channels.iter().map(row)));
+        let values = |channel: &CodedChannel| {
+            let value = |own: &crate::DecodedUci| {
+                [
+                    format!("  {}", own.part),
+                    format!("{} in {} slot(s)", own.bits.as_deref().unwrap_or("bad CRC"), own.count),
+                ]
+            };
+            channel.uci.iter().take(6).map(value).collect::<Vec<_>>()
+        };
+        let rows =
+            analysis.channels.iter().flat_map(|channel| [row(channel)].into_iter().chain(values(channel)));
+        sections.push(print::table(rows));
     }
     sections.extend(analysis.preambles.as_deref().filter(|found| !found.is_empty()).map(preamble_table));
     if !analysis.limits.is_empty() {
@@ -218,6 +229,7 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
         aclr.iter().any(Option::is_some).then(|| format!("{lower2}, {lower1} | {upper1}, {upper2} dB")),
     );
     row("Occupied bandwidth", number(figures.obw_hz.map(|hz| hz / 1e6), 3, "MHz"));
+    row("In-band emissions", number(figures.in_band_emissions_margin_db, 1, "dB under the limit"));
     row("Flatness", number(figures.flatness_db, 2, "dB peak to peak"));
     rows
 }

@@ -13,12 +13,14 @@ mod read_back;
 mod report;
 mod scan;
 mod schema;
+mod simulate;
 
 use std::ffi::OsString;
+use std::sync::{Mutex, PoisonError};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::Result;
+use crate::{Interrupt, Result};
 
 /// Generate and analyze 5G NR signals.
 #[derive(Parser)]
@@ -56,6 +58,8 @@ enum Command {
     Analyze(analyze::Arguments),
     /// Find the cells in a capture, and decode their MIB and SIB1
     Scan(scan::Arguments),
+    /// Error rate and throughput against SNR, over a channel model
+    Simulate(simulate::Arguments),
     /// Change a recording's format, rate, length or level
     Convert(convert::Arguments),
     /// Show a signal's derived values, each with the clause that chose it
@@ -75,6 +79,23 @@ enum Outcome {
     Done,
     /// A limit failed, or nothing was found.
     Failed,
+    /// Ctrl-C left a part of the result.
+    Interrupted,
+}
+
+/// The exit status that shells expect after Ctrl-C.
+const INTERRUPTED: u8 = 130;
+
+/// If set, the next Ctrl-C triggers this and does not end the process.
+static GENTLE: Mutex<Option<Interrupt>> = Mutex::new(None);
+
+/// Runs `work`, which the first Ctrl-C asks to give what it has.
+fn until_interrupted<T>(work: impl FnOnce() -> T) -> T {
+    let interrupt = Interrupt::default();
+    *GENTLE.lock().unwrap_or_else(PoisonError::into_inner) = Some(interrupt.clone());
+    let result = interrupt.guard(work);
+    GENTLE.lock().unwrap_or_else(PoisonError::into_inner).take();
+    result
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit status.
@@ -94,12 +115,16 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let _ = nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block();
     // Without a handler the command still works; an interrupt then leaves a temporary file behind.
     let _ = ctrlc::set_handler(|| {
+        if let Some(interrupt) = GENTLE.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            return interrupt.trigger();
+        }
         crate::output::remove_unfinished();
-        std::process::exit(130);
+        std::process::exit(INTERRUPTED.into());
     });
     match print::tolerate_closed_pipe(dispatch(command, &common)) {
         Ok(Outcome::Done) => 0,
         Ok(Outcome::Failed) => 1,
+        Ok(Outcome::Interrupted) => INTERRUPTED,
         Err(error) => {
             print::message("error", &error.to_string());
             2
@@ -112,6 +137,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
         Command::Generate(arguments) => generate::run(&arguments, common),
         Command::Analyze(arguments) => analyze::run(&arguments, common),
         Command::Scan(arguments) => scan::run(&arguments, common),
+        Command::Simulate(arguments) => simulate::run(&arguments, common),
         Command::Convert(arguments) => convert::run(&arguments, common),
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),

@@ -69,7 +69,7 @@ impl Generator {
     }
 
     fn grid_shape(&self, voice: &Voice) -> [u64; 3] {
-        [self.ports() as u64, voice.symbols() as u64, voice.component.carrier.subcarriers() as u64]
+        [self.scenario.ports() as u64, voice.symbols() as u64, voice.component.carrier.subcarriers() as u64]
     }
 
     /// Visits each slot of each port, port by port.
@@ -78,8 +78,8 @@ impl Generator {
         voice: &Voice,
         mut visit: impl FnMut(&[Complex32]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut transmitter = SlotTransmitter::new(&voice.component, self.ports());
-        (0..self.ports()).try_for_each(|port| {
+        let mut transmitter = SlotTransmitter::new(&voice.component, self.scenario.ports());
+        (0..self.scenario.ports()).try_for_each(|port| {
             (0..voice.slots()).try_for_each(|slot| visit(transmitter.grid(&voice.component, slot).port(port)))
         })
     }

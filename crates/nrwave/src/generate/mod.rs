@@ -11,10 +11,13 @@ use std::ops::Range;
 use std::path::Path;
 
 use nrwave_phy::dsp::vector;
+use nrwave_phy::fading::DelayLineScratch;
 use nrwave_phy::ofdm::default_fft_size;
 use serde::Serialize;
 
-use crate::impair::{Chain, ChainScratch, References};
+pub(crate) use slot::SlotTransmitter;
+
+use crate::impair::{Chain, ChainScratch, Propagation, References};
 use crate::iq::{Metadata, WriteOptions, Writer};
 use crate::measure::PowerMeter;
 use crate::text::{decibels, named_enum, with_prefix};
@@ -116,12 +119,14 @@ pub struct Generator {
     sample_rate_hz: f64,
     voices: Vec<Voice>,
     chain: Option<Chain>,
+    propagation: Option<Propagation>,
 }
 
 struct Workspace {
     voices: Vec<VoiceScratch>,
     shared: SharedScratch,
     chain: ChainScratch,
+    line: DelayLineScratch,
     /// The stretch, one port after the other until it is interleaved.
     samples: Vec<Complex32>,
     spare: Vec<Complex32>,
@@ -152,7 +157,13 @@ impl Generator {
             .iter()
             .map(|component| Voice::new(component, scenario.slots(component), &sampling));
         let voices: Vec<Voice> = voices.collect::<Result<_>>()?;
+        let edges =
+            scenario.components.iter().map(|own| own.offset_hz.abs() + own.carrier.occupied_hz() / 2.0);
+        let edge_hz = edges.fold(0.0, f64::max) + impairments.frequency_offset_hz.unwrap_or(0.0).abs();
+        let propagation = Propagation::new(impairments, scenario.ports(), sample_rate_hz, edge_hz);
         Ok(Self {
+            propagation: propagation
+                .map_err(|error| Error::invalid(error.within("impairments").to_string()))?,
             chain: (*impairments != Impairments::default())
                 .then(|| chain(scenario, &voices, &sampling, sample_rate_hz)),
             voices,
@@ -167,9 +178,9 @@ impl Generator {
         self.sample_rate_hz
     }
 
-    /// The number of antenna ports.
+    /// The number of ports: the signal's, or after a propagation channel the receiver's.
     pub fn ports(&self) -> usize {
-        self.scenario.ports()
+        self.scenario.impairments.rx.unwrap_or(self.scenario.ports())
     }
 
     /// The number of samples of each port.
@@ -234,9 +245,10 @@ impl Generator {
     /// Streams the waveform. Returns the first port's power and the peak of all ports.
     fn run(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<(PowerMeter, f32)> {
         let workers = Workers::new(self.options.threads, || Workspace {
-            voices: self.voices.iter().map(|voice| voice.scratch(self.ports())).collect(),
+            voices: self.voices.iter().map(|voice| voice.scratch(self.scenario.ports())).collect(),
             shared: SharedScratch::default(),
             chain: ChainScratch::default(),
+            line: DelayLineScratch::default(),
             samples: Vec::new(),
             spare: Vec::new(),
         })?;
@@ -327,17 +339,24 @@ impl Generator {
 
     /// Leaves `samples` in the workspace. Returns the first port's power and the peak of all ports.
     fn render(&self, samples: Range<i64>, workspace: &mut Workspace) -> (PowerMeter, f32) {
-        let Workspace { voices, shared, chain, samples: output, spare } = workspace;
+        let Workspace { voices, shared, chain, line, samples: output, spare } = workspace;
         let (len, ports) = ((samples.end - samples.start) as usize, self.ports());
-        output.resize(len * ports, Complex32::ZERO);
-        self.voices[0].render(samples.clone(), output, &mut voices[0], shared);
+        let sent = self.propagation.as_ref().map_or(samples.clone(), |channel| channel.needs(&samples));
+        let sent_len = (sent.end - sent.start) as usize;
+        output.resize(sent_len * self.scenario.ports(), Complex32::ZERO);
+        self.voices[0].render(sent.clone(), output, &mut voices[0], shared);
         for (voice, scratch) in self.voices.iter().zip(voices).skip(1) {
             spare.resize(output.len(), Complex32::ZERO);
-            voice.render(samples.clone(), spare, scratch, shared);
+            voice.render(sent.clone(), spare, scratch, shared);
             output.iter_mut().zip(&*spare).for_each(|(sum, sample)| *sum += sample);
         }
         if let Some(stages) = &self.chain {
-            stages.apply(samples.start, len, output, chain);
+            stages.apply(sent.start, sent_len, output, chain);
+            if let Some(channel) = &self.propagation {
+                channel.apply(&samples, output, spare, line);
+                std::mem::swap(output, spare);
+            }
+            stages.add_noise(samples.start, len, output);
         }
 
         let mut meter = PowerMeter::default();

@@ -116,6 +116,11 @@ pub(super) fn seam(generator: &Generator, duration_s: f64) -> Vec<String> {
     if impairments.phase_noise_dbc_hz.is_some() && generator.options.shaping != Shaping::None {
         causes.push("phase noise does not end where it starts; play the file only once".to_owned());
     }
+    if generator.options.shaping != Shaping::None
+        && impairments.model().is_ok_and(|model| model.is_some_and(|own| own.doppler_hz() > 0.0))
+    {
+        causes.push("fading does not end where it starts; play the file only once".to_owned());
+    }
     let place =
         if is_late { "the delayed signal wraps round with a seam" } else { "a loop will have a seam" };
     causes.iter().map(|cause| format!("{place}: {cause}")).collect()

@@ -1,12 +1,13 @@
 //! The faults of a transmitter and its path, applied to samples.
 //!
-//! The order is the physical one: I/Q modulator, oscillator, amplifier, noise. Each stage depends only on
-//! a sample's value and number, so stretches can be impaired in any order. Clock offset and delay are not
+//! The order is the physical one: I/Q modulator, oscillator, amplifier, propagation, noise. Each stage depends only on
+//! the samples' values and numbers, so stretches can be impaired in any order. Clock offset and delay are not
 //! here: the generator gets them exactly by sampling the OFDM signal at other instants.
 
 mod amplifier;
 mod noise;
 mod phase_noise;
+mod propagation;
 
 use nrwave_phy::dsp::vector::{self, Ramp};
 use num_complex::Complex64;
@@ -15,7 +16,9 @@ use crate::Complex32;
 use crate::scenario::Impairments;
 use amplifier::Amplifier;
 use noise::Noise;
+pub(crate) use noise::{Purpose, stream};
 use phase_noise::{PhaseNoise, PhaseNoiseScratch};
+pub(crate) use propagation::{Propagation, draw_fading};
 
 /// What the impairments' relative figures refer to.
 pub(crate) struct References {
@@ -73,7 +76,7 @@ impl Chain {
         }
     }
 
-    /// Impairs `samples`: `len` of each port, one port after the other, from sample number `first` on.
+    /// Adds the faults of the transmitter to `samples`: `len` of each port, one port after the other, from sample number `first` on.
     pub fn apply(&self, first: i64, len: usize, samples: &mut [Complex32], scratch: &mut ChainScratch) {
         // The ports share one oscillator.
         let jitter = self.phase_noise.as_ref().map(|noise| noise.phasors(first, len, &mut scratch.0));
@@ -93,10 +96,16 @@ impl Chain {
             if let Some(amplifier) = &self.amplifier {
                 amplifier.apply(samples);
             }
-            // Whatever mixes the ports on the way to the receiver belongs here, before the noise.
-            if let Some(noise) = &self.noise {
-                noise.add(port, first, samples);
-            }
+        }
+    }
+
+    /// Adds the receiver's noise to samples that lie as in [`apply`](Self::apply).
+    pub fn add_noise(&self, first: i64, len: usize, samples: &mut [Complex32]) {
+        if let Some(noise) = &self.noise {
+            samples
+                .chunks_exact_mut(len)
+                .enumerate()
+                .for_each(|(port, samples)| noise.add(port, first, samples));
         }
     }
 }

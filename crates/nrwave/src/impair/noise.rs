@@ -11,20 +11,28 @@ const BLOCK: i64 = 1024;
 
 /// What random numbers are for. Each use has its own, so adding one impairment changes no other.
 #[derive(Clone, Copy)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Noise = 1,
     PhaseNoise = 2,
+    Fading = 3,
+    Payload = 4,
 }
 
-/// The stream of one `block` of one `lane`, such as a port. I and Q each have a variance of 1.
+/// The random numbers of one `block` of one `lane`, such as a port.
+pub(crate) fn stream(seed: u64, purpose: Purpose, lane: usize, block: i64) -> ChaCha8Rng {
+    ChaCha8Rng::from_seed(bytemuck::cast(
+        [seed, purpose as u64, lane as u64, block as u64].map(u64::to_le_bytes),
+    ))
+}
+
+/// A [`stream`] of complex Gaussians. I and Q each have a variance of 1.
 pub(super) fn gaussians(
     seed: u64,
     purpose: Purpose,
     lane: usize,
     block: i64,
 ) -> impl Iterator<Item = Complex32> {
-    let key = [seed, purpose as u64, lane as u64, block as u64].map(u64::to_le_bytes);
-    let mut random = ChaCha8Rng::from_seed(bytemuck::cast(key));
+    let mut random = stream(seed, purpose, lane, block);
     std::iter::repeat_with(move || {
         Complex32::new(StandardNormal.sample(&mut random), StandardNormal.sample(&mut random))
     })

@@ -10,3 +10,4 @@ mod page;
 mod plot;
 mod scan;
 mod shape;
+mod simulation;

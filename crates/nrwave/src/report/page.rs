@@ -64,6 +64,11 @@ pub(super) fn clipped(name: &str) -> String {
     clipped_to(name, MAX_NAME_CHARACTERS)
 }
 
+/// A line that holds such names.
+pub(super) fn clipped_line(text: &str) -> String {
+    clipped_to(text, MAX_WARNING_CHARACTERS)
+}
+
 pub(super) fn clipped_to(text: &str, characters: usize) -> String {
     text.char_indices().nth(characters).map_or(text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }

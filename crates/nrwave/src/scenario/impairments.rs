@@ -3,11 +3,12 @@
 use std::ops::{Range, RangeInclusive};
 
 use nrwave_phy::ConfigError;
+use nrwave_phy::fading::PropagationModel;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::Derived;
-use crate::text::with_prefix;
+use crate::text::{named_enum, with_prefix};
 
 const MAX_MASK_POINTS: usize = 64;
 const LIMIT: &str = "nrwave's limit";
@@ -17,7 +18,7 @@ const LIMIT: &str = "nrwave's limit";
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Impairments {
-    /// Chooses the noise and the phase noise. Default: 0.
+    /// Chooses the noise, the phase noise and the fading. Default: 0.
     pub seed: Option<u64>,
     /// Positive when the transmitter's sample clock is fast.
     pub clock_offset_ppm: Option<f64>,
@@ -37,8 +38,28 @@ pub struct Impairments {
     pub phase_noise_dbc_hz: Option<PhaseNoiseMask>,
     /// The amplifier's compression.
     pub amplifier: Option<Compression>,
+    /// The propagation channel: AWGN, or a fading one such as TDLA30-10 or TDL-C100-50.
+    pub channel: Option<String>,
+    /// Of the channel's antennas: low (default), medium or high.
+    pub correlation: Option<Correlation>,
+    /// The receiving antennas, which are the recording's ports. Default: as many as transmit.
+    pub rx: Option<usize>,
     /// A resource element at 0 dB over the white noise in it.
     pub snr_db: Option<f64>,
+}
+
+named_enum! {
+    /// How alike the antennas of a linear array fade (TS 38.104 table G.2.3.1.2-1).
+    #[derive(Default)]
+    pub enum Correlation {
+        /// Not at all.
+        #[default]
+        Low = "low",
+        /// By 0.3 at the transmitter and 0.9 at the receiver.
+        Medium = "medium",
+        /// By 0.9 at both.
+        High = "high",
+    }
 }
 
 /// Rapp's model of an amplifier.
@@ -155,8 +176,30 @@ impl Impairments {
             }
             delays.iter().try_for_each(|&delay| check("delay_ns", Some(delay), -1e9..=1e9))?;
         }
+        if let Some(model) = self.model()? {
+            ConfigError::check_range("rx", self.rx.unwrap_or(ports), 1..=8, "antennas; TS 38.104 G.2.3.1")?;
+            if ports > 4 && !model.is_static() {
+                let message = format!(
+                    "a fading channel takes at most 4 ports, and the signal has {ports} (TS 38.104 G.2.3.1)"
+                );
+                return Err(ConfigError::new("channel", message));
+            }
+        } else if self.rx.is_some() || self.correlation.is_some() {
+            let key = if self.rx.is_some() { "rx" } else { "correlation" };
+            return Err(ConfigError::new(
+                key,
+                "it belongs to a channel; add one, such as channel = \"TDLA30-10\"",
+            ));
+        }
         let mask = self.phase_noise_dbc_hz.as_ref();
         mask.map_or(Ok(()), PhaseNoiseMask::check).map_err(|error| error.within("phase_noise_dbc_hz"))
+    }
+
+    pub(crate) fn model(&self) -> Result<Option<PropagationModel>, ConfigError> {
+        self.channel
+            .as_ref()
+            .map(|name| name.parse().map_err(|error: ConfigError| error.within("channel")))
+            .transpose()
     }
 
     /// The transmitter's clock rate over the recording's.
@@ -190,7 +233,11 @@ impl Impairments {
         let amplifier = self.amplifier.as_ref().map(|Compression { backoff_db, smoothness }| {
             format!("{backoff_db} dB back-off, smoothness {smoothness}")
         });
-        let is_random = self.snr_db.is_some() || phase_noise.is_some();
+        let channel = self
+            .channel
+            .as_ref()
+            .map(|name| format!("{name}, {} correlation", self.correlation.unwrap_or_default()));
+        let is_random = self.snr_db.is_some() || channel.is_some() || phase_noise.is_some();
         let rows = [
             ("clock offset", with_unit(self.clock_offset_ppm, "ppm"), "positive is fast"),
             ("delay", delays, "wraps round the file's ends"),
@@ -200,6 +247,7 @@ impl Impairments {
             ("frequency offset", self.frequency_offset_hz.map(|hz| with_prefix(hz, "Hz")), "positive is up"),
             ("phase noise", phase_noise, "the mask's integral"),
             ("amplifier", amplifier, "Rapp's model"),
+            ("channel", channel, "TS 38.104 annex G, TR 38.901 7.7.2"),
             ("SNR", with_unit(self.snr_db, "dB"), "of a resource element at 0 dB"),
             ("seed", is_random.then(|| self.seed.unwrap_or(0).to_string()), "ChaCha8"),
         ];

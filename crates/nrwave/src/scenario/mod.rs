@@ -24,7 +24,7 @@ use std::sync::Arc;
 pub(crate) use component::Component;
 pub(crate) use document::{Document, key_path};
 pub use frequencies::{Frequencies, PhaseCompensation};
-pub use impairments::{Compression, Impairments, PhaseNoiseMask};
+pub use impairments::{Compression, Correlation, Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
 pub(crate) use schedule::{SlotPlan, SsbTransmission, Transmission};
 use serde::Serialize;

@@ -36,6 +36,7 @@ mod shaping;
 mod srs;
 mod steadiness;
 mod support;
+mod uplink_analysis;
 mod uplink_presets;
 mod verdicts;
 mod waveform;

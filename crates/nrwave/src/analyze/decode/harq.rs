@@ -17,7 +17,7 @@ struct Open {
 
 /// One codeword of one PDSCH.
 #[derive(Default)]
-pub(super) struct Process {
+pub(in crate::analyze) struct Process {
     open: Option<Open>,
     soft: SoftBuffer,
     block: Bits,
@@ -47,10 +47,19 @@ impl Process {
         rv: usize,
         scratch: &mut SchScratch,
     ) -> Option<&Bits> {
+        let is_good = self.is_good;
+        self.decode_with(llrs, |soft, block| is_good || code.decode(llrs, rv, soft, block, scratch))
+    }
+
+    /// As [`decode`](Self::decode), with a `decoder` that says whether the block is good.
+    pub fn decode_with(
+        &mut self,
+        llrs: &[i8],
+        decoder: impl FnOnce(&mut SoftBuffer, &mut Bits) -> bool,
+    ) -> Option<&Bits> {
         // Silence must not pass for the block of zeros, whose CRC is good.
-        self.is_good = self.is_good
-            || code.decode(llrs, rv, &mut self.soft, &mut self.block, scratch)
-                && llrs.iter().any(|&llr| llr != 0);
+        self.is_good =
+            decoder(&mut self.soft, &mut self.block) && (self.is_good || llrs.iter().any(|&llr| llr != 0));
         self.is_good.then_some(&self.block)
     }
 

@@ -1,15 +1,19 @@
 //! Counting the decoded blocks and handing them on, in order.
 
 use nrwave_phy::bits::Bits;
+use nrwave_phy::reference::DmrsConfig;
 
 use crate::Result;
-use crate::analyze::{CodedChannel, Findings};
+use crate::analyze::{CodedChannel, DecodedUci, Findings};
 use crate::scenario::Component;
 
 /// A DM-RS that is further than this from its level gets a warning.
 const RATIO_TOLERANCE_DB: f64 = 0.25;
 
-/// A transport block, a DCI or a MIB.
+/// A channel lists this many different values of UCI.
+const MOST_UCI_VALUES: usize = 64;
+
+/// A transport block, a DCI, a MIB or a PUCCH's UCI.
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) struct DecodedBlock<'a> {
     /// The channel's name, and its kind, since channels of two kinds may share a name.
@@ -32,11 +36,14 @@ struct Block {
     bytes: Option<std::ops::Range<usize>>,
 }
 
-/// What one slot has shown. Channels count through the PDSCHs, the PDCCHs and the PBCH.
+/// What one slot has shown. Channels count through the PDSCHs, the PDCCHs and the PBCH, or the PUSCHs and the PUCCHs.
 #[derive(Default)]
-pub(super) struct Notes {
+pub(in crate::analyze) struct Notes {
     blocks: Vec<Block>,
     bytes: Vec<u8>,
+    /// A channel, a part of its UCI, and where its digits are.
+    uci: Vec<(usize, &'static str, Option<std::ops::Range<usize>>)>,
+    digits: String,
     pub dmrs_ratios_db: Vec<(usize, f64)>,
     pub lacking_pilots: Vec<usize>,
 }
@@ -50,36 +57,56 @@ impl Notes {
         });
         self.blocks.push(Block { channel, slot, bits, bytes });
     }
+
+    pub fn add_uci(&mut self, channel: usize, part: &'static str, good: Option<&Bits>) {
+        let start = self.digits.len();
+        self.digits.extend(good.iter().flat_map(|bits| bits.iter()).map(|bit| if bit { '1' } else { '0' }));
+        self.uci.push((channel, part, good.map(|_| start..self.digits.len())));
+    }
+
+    pub fn failures(&self) -> usize {
+        self.blocks.iter().filter(|block| block.bytes.is_none()).count()
+    }
 }
 
 struct Account {
     counts: CodedChannel,
     kind: &'static str,
     is_coded: bool,
+    /// Of a shared channel: its layers, and the level that its DM-RS should have.
+    shared: Option<(usize, f64)>,
     /// The sum and the number of the measured DM-RS ratios.
     ratio_db: (f64, f64),
     lacks_pilots: bool,
 }
 
-pub(super) struct Ledger<'a> {
+pub(in crate::analyze) struct Ledger<'a> {
     component: &'a Component,
     accounts: Vec<Account>,
 }
 
 impl<'a> Ledger<'a> {
     pub fn new(component: &'a Component) -> Self {
-        let pdsch = component.pdsch.iter().map(|channel| (&*channel.name, "PDSCH", channel.is_coded()));
-        let pdcch = component.pdcch.iter().map(|channel| (&*channel.name, "PDCCH", channel.code.is_some()));
-        let all = pdsch.chain(pdcch).chain(component.ssb.iter().map(|_| ("ssb", "PBCH", true)));
-        let accounts = all.map(|(name, kind, is_coded)| {
-            let name = if component.name.is_empty() {
-                name.to_owned()
-            } else {
-                format!("{}.{name}", component.name)
-            };
-            let counts = CodedChannel { name, blocks: 0, crc_failures: 0 };
-            Account { counts, kind, is_coded, ratio_db: (0.0, 0.0), lacks_pilots: false }
+        let shared = |layers: usize, dmrs: &DmrsConfig| Some((layers, dmrs.boost_db()));
+        let pdsch = component.pdsch.iter().map(|own| {
+            (&*own.name, "PDSCH", own.is_coded(), shared(own.phy.layers(), &own.phy.config().dmrs))
         });
+        let pdcch = component.pdcch.iter().map(|own| (&*own.name, "PDCCH", own.code.is_some(), None));
+        let pbch = component.ssb.iter().map(|_| ("ssb", "PBCH", true, None));
+        let pusch = component.uplink.pusch.iter().map(|own| {
+            (&*own.name, "PUSCH", own.is_coded(), shared(own.phy.layers(), &own.phy.config().dmrs))
+        });
+        let pucch = component.uplink.pucch.iter().map(|own| (&*own.name, "PUCCH", own.is_coded(), None));
+        let accounts =
+            pdsch.chain(pdcch).chain(pbch).chain(pusch).chain(pucch).map(|(name, kind, is_coded, shared)| {
+                let name = if component.name.is_empty() {
+                    name.to_owned()
+                } else {
+                    format!("{}.{name}", component.name)
+                };
+                let counts = CodedChannel { name, blocks: 0, crc_failures: 0, uci: Vec::new() };
+                Account { counts, kind, is_coded, shared, ratio_db: (0.0, 0.0), lacks_pilots: false }
+            });
         Self { component, accounts: accounts.collect() }
     }
 
@@ -94,6 +121,18 @@ impl<'a> Ledger<'a> {
             sink(&DecodedBlock { channel: &counts.name, kind, slot, bits, bytes })?;
         }
         notes.bytes.clear();
+        for (channel, part, digits) in notes.uci.drain(..) {
+            let (values, bits) =
+                (&mut self.accounts[channel].counts.uci, digits.map(|range| &notes.digits[range]));
+            match values.iter().position(|value| value.part == part && value.bits.as_deref() == bits) {
+                Some(index) => values[index].count += 1,
+                None if values.len() < MOST_UCI_VALUES || bits.is_none() => {
+                    values.push(DecodedUci { part: part.to_owned(), bits: bits.map(str::to_owned), count: 1 })
+                }
+                None => {}
+            }
+        }
+        notes.digits.clear();
         for (channel, db) in notes.dmrs_ratios_db.drain(..) {
             let (sum, count) = &mut self.accounts[channel].ratio_db;
             (*sum, *count) = (*sum + db, *count + 1.0);
@@ -105,10 +144,9 @@ impl<'a> Ledger<'a> {
     /// Warns of what a capture with `ports` ports has shown. Returns whether a DM-RS had the wrong level.
     pub fn warn(&self, ports: usize, findings: &mut Findings) -> bool {
         let mut has_wrong_ratio = false;
-        for (index, account) in self.accounts.iter().enumerate() {
-            let (name, pdsch) =
-                (format!("{} {}", account.kind, account.counts.name), self.component.pdsch.get(index));
-            if let Some(layers) = pdsch.map(|pdsch| pdsch.phy.layers()).filter(|&layers| layers > ports) {
+        for account in &self.accounts {
+            let name = format!("{} {}", account.kind, account.counts.name);
+            if let Some((layers, _)) = account.shared.filter(|&(layers, _)| layers > ports) {
                 findings.doubt(format!(
                     "{name} has {layers} layers, which {ports} port(s) cannot separate, so it is not measured; capture at least {layers} ports"
                 ));
@@ -116,13 +154,13 @@ impl<'a> Ledger<'a> {
                 findings.warn(format!("the capture holds no block of {name}"));
             }
             let measured = account.ratio_db.0 / account.ratio_db.1;
-            let expected = pdsch.map(|pdsch| pdsch.phy.config().dmrs.boost_db());
+            let expected = account.shared.map(|(_, boost_db)| boost_db);
             if let Some(expected) =
                 expected.filter(|expected| (measured - expected).abs() > RATIO_TOLERANCE_DB)
             {
                 has_wrong_ratio = true;
                 findings.warn(format!(
-                    "the DM-RS of {name} is {} dB above its data, but should be {expected} dB (TS 38.214 4.1); the figures allow \
+                    "the DM-RS of {name} is {} dB above its data, but should be {expected} dB (TS 38.214 4.1, 6.2.2); the figures allow \
                      for it. Correct the transmitter, or accept it with dmrs.power_db",
                     crate::text::fixed(measured, 1)
                 ));

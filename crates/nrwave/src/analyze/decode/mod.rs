@@ -18,8 +18,8 @@ use crate::Result;
 use crate::front_end::{FrontEnd, Timebase};
 use crate::scenario::{Component, SsbTransmission};
 use crate::threads::Workers;
-use harq::Process;
-use ledger::{Ledger, Notes};
+pub(super) use harq::Process;
+pub(super) use ledger::{Ledger, Notes};
 use slot::{Slot, SlotDecoder};
 
 /// Where a walk on one port has found the signal.

@@ -7,7 +7,7 @@ mod ideal;
 mod slot;
 mod totals;
 
-pub(super) use slot::{Equalized, SlotResult, SlotScratch, Truth};
+pub(super) use slot::{DeviceLayer, Equalized, HopEqualizer, SlotResult, SlotScratch, Truth};
 pub(super) use totals::{CONSTELLATION_POINTS, Totals};
 
 use super::pilots::Observed;

@@ -1,7 +1,9 @@
 //! Measuring one slot with its interval's equalizer.
 
+mod device;
 mod equalized;
 
+pub(in crate::analyze) use device::{DeviceLayer, HopEqualizer};
 pub(in crate::analyze) use equalized::{Equalized, Truth};
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
@@ -157,6 +159,11 @@ impl SlotResult {
             sums.clear();
             sums.resize(subcarriers, 0.0);
         }
+    }
+
+    /// The error power of each channel, at its better timing.
+    pub fn error_powers(&self) -> impl Iterator<Item = f64> {
+        self.channels.iter().map(|own| own.block_sums[0].min(own.block_sums[1]) / own.blocks as f64)
     }
 
     fn add_profiles(&mut self, sums: &ErrorSums) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
-use nrwave_phy::modulation::Modulation;
+use nrwave_phy::modulation::{Constellation as Scheme, Modulation};
 use num_complex::Complex64;
 
 use super::equalizer::Equalizer;
@@ -94,7 +94,7 @@ impl Evm {
 struct Channel {
     name: String,
     kind: &'static str,
-    modulation: Modulation,
+    modulation: Scheme,
     measured: bool,
     evm: Evm,
     peak: Option<EvmPeak>,
@@ -106,7 +106,7 @@ pub(in crate::analyze) struct Totals {
     pub intervals: usize,
     pub slots: usize,
     channels: Vec<Channel>,
-    modulations: BTreeMap<Modulation, Evm>,
+    modulations: BTreeMap<Scheme, Evm>,
     frequency: Mean,
     worst_frequency: f64,
     clock: Mean,
@@ -137,18 +137,27 @@ impl Totals {
             channel(
                 &pdsch.name,
                 "PDSCH",
-                pdsch.phy.config().modulation[pdsch.phy.codeword_of(layer)],
+                pdsch.phy.config().modulation[pdsch.phy.codeword_of(layer)].into(),
                 pdsch.measured,
             )
         });
         let pdcch =
-            component.pdcch.iter().map(|pdcch| channel(&pdcch.name, "PDCCH", Modulation::Qpsk, false));
-        let pbch = component.ssb.iter().map(|_| channel("ssb", "PBCH", Modulation::Qpsk, false));
+            component.pdcch.iter().map(|pdcch| channel(&pdcch.name, "PDCCH", Modulation::Qpsk.into(), false));
+        let pbch = component.ssb.iter().map(|_| channel("ssb", "PBCH", Modulation::Qpsk.into(), false));
+        let uplink = &component.uplink;
+        let pusch = uplink
+            .pusch
+            .iter()
+            .map(|own| channel(&own.name, "PUSCH", own.phy.config().modulation, own.measured));
+        let pucch = uplink
+            .pucch
+            .iter()
+            .map(|own| channel(&own.name, "PUCCH", Modulation::Qpsk.into(), uplink.measures_pucch()));
         let (carrier, symbols_per_slot) = (&component.carrier, component.carrier.clock().symbols_per_slot());
         Self {
             intervals: 0,
             slots: 0,
-            channels: pdsch.chain(pdcch).chain(pbch).collect(),
+            channels: pdsch.chain(pdcch).chain(pbch).chain(pusch).chain(pucch).collect(),
             modulations: BTreeMap::new(),
             frequency: Mean::default(),
             worst_frequency: 0.0,
@@ -166,7 +175,7 @@ impl Totals {
         }
     }
 
-    pub(super) fn wants_distribution(&self) -> bool {
+    pub fn wants_distribution(&self) -> bool {
         self.distribution.samples() < DISTRIBUTION_SAMPLES
     }
 
@@ -213,6 +222,48 @@ impl Totals {
         {
             mean.add(f64::from(channel.re).powi(2) + f64::from(channel.im).powi(2));
         }
+    }
+
+    /// Adds an interval of an uplink, whose `slots` each have their own frequency error and leakage. `clock_error` is a
+    /// fraction with its standard deviation.
+    pub fn add_device_interval(
+        &mut self,
+        component: &Component,
+        fitted: &Timebase,
+        slots: &[SlotResult],
+        errors_hz: &[f64],
+        clock_error: Option<(f64, f64)>,
+    ) {
+        let mean = |all: &[f64]| all.iter().sum::<f64>() / all.len() as f64;
+        self.add_errors(
+            component,
+            &Timebase { frequency_hz: component.offset_hz + mean(errors_hz), ..*fitted },
+            0.0,
+            slots,
+        );
+        errors_hz.iter().for_each(|&hz| self.frequency.add(hz));
+        // The limit holds for the mean over 1 ms of slots (TS 38.101-1 6.4.1).
+        let means = errors_hz
+            .chunks_exact(component.carrier.numerology().slots_per_subframe().min(errors_hz.len()))
+            .map(mean);
+        self.worst_frequency =
+            means.fold(self.worst_frequency, |worst, hz| if hz.abs() > worst.abs() { hz } else { worst });
+        if let Some((error, _)) = clock_error.filter(|&(_, deviation)| deviation < MAX_CLOCK_UNCERTAINTY) {
+            self.clock.add(1e6 * error);
+        }
+        for slot in slots {
+            self.add_power(slot);
+            self.image = (self.image.0 + slot.image.0, self.image.1 + slot.image.1);
+            self.leakage.add_sum(slot.leakage.0.norm_sqr(), slot.leakage.1 as f64);
+        }
+    }
+
+    /// Adds a sum of gains, and their number, for each subcarrier.
+    pub fn add_response(&mut self, gains: &[[f32; 2]]) {
+        self.response
+            .iter_mut()
+            .zip(gains)
+            .for_each(|(mean, &[sum, count])| mean.add_sum(sum.into(), count.into()));
     }
 
     /// Adds the error vectors of `slots` as one interval.
@@ -387,7 +438,7 @@ impl Totals {
                 .map(constellation)
                 .collect(),
             ccdf: self.power.mean().map(|mean| self.distribution.curve(mean)).unwrap_or_default(),
-            spectrum: None,
+            ..Traces::default()
         }
     }
 }

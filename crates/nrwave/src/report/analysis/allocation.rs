@@ -81,10 +81,23 @@ fn columns(subject: &Subject, component: &Component, slot: usize) -> [Vec<Column
         let ink = subject.ink("PDCCH", &component.pdcch[sent.channel].name);
         sent.layout.data().runs().iter().for_each(|run| channels[run.symbol()][run.blocks()].fill(Some(ink)));
     }
+    for sent in &plan.pusch {
+        let ink = subject.ink("PUSCH", &component.uplink.pusch[sent.channel].name);
+        for run in sent.layout.footprint().runs() {
+            channels[run.symbol()][run.blocks()].fill(Some(ink));
+            if sent.layout.dmrs_symbols().any(|symbol| symbol == run.symbol()) {
+                dmrs[run.symbol()][run.blocks()].fill(Some(Ink::Shade));
+            }
+        }
+    }
+    let pucch = plan.pucch.iter().map(|sent| &component.uplink.pucch[sent.channel]);
+    let pucch = pucch.map(|channel| (subject.ink("PUCCH", &channel.name), channel.phy.layout().elements()));
     let blocks = plan.ssb_elements().map(|elements| (subject.ink("PBCH", "ssb"), elements));
     let csi_rs =
         plan.csi_rs.iter().map(|&index| (subject.ink("CSI-RS", ""), component.csi_rs[index].elements()));
-    for (ink, elements) in blocks.chain(csi_rs) {
+    let srs =
+        plan.srs.iter().map(|&index| (subject.ink("SRS", ""), component.uplink.srs[index].phy.elements()));
+    for (ink, elements) in blocks.chain(csi_rs).chain(pucch).chain(srs) {
         elements.runs().iter().for_each(|run| channels[run.symbol()][run.blocks()].fill(Some(ink)));
     }
     [channels, dmrs]
@@ -141,7 +154,7 @@ fn one_slot(subject: &Subject, component: &Component) -> Plot {
         layer.iter().for_each(|column| painting.push(column));
         painting.draw(&mut plot, 1);
     }
-    plot.key(Ink::Shade, "PDSCH DM-RS");
+    plot.key(Ink::Shade, "shared channels' DM-RS");
     if let Some(peak) = peak {
         let block = (peak.subcarrier as f64 + 0.5) / SUBCARRIERS_PER_BLOCK as f64;
         plot.marker([peak.symbol as f64 + 0.5, block], "");

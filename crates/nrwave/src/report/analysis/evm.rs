@@ -73,7 +73,7 @@ pub(super) fn thinned(subject: &Subject) -> Markup {
 fn clouds<'a>(subject: &Subject<'a>) -> IndexMap<Modulation, Vec<Cloud<'a>>> {
     let each = subject.traces.constellations.iter().filter_map(|channel| {
         let cloud = Cloud { ink: subject.ink(&channel.kind, &channel.name), points: &channel.points };
-        Some((channel.modulation.parse::<Modulation>().ok()?, cloud))
+        Some((channel.modulation.parse::<nrwave_phy::modulation::Constellation>().ok()?.points(), cloud))
     });
     let mut each: Vec<_> = each.collect();
     each.sort_by_key(|(_, cloud)| cloud.ink);

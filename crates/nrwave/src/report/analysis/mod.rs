@@ -39,13 +39,11 @@ impl Subject<'_> {
 
     /// Each measured modulation with its EVM and its limit.
     fn evm(&self) -> impl Iterator<Item = (&str, f64, f64)> {
-        self.figures.evm_percent.iter().flatten().filter_map(|(name, &percent)| {
-            Some((
-                name.as_str(),
-                percent,
-                evm_limit(name.parse().ok()?, self.carrier.signal.carrier_frequency_hz),
-            ))
-        })
+        self.figures
+            .evm_percent
+            .iter()
+            .flatten()
+            .filter_map(|(name, &percent)| Some((name.as_str(), percent, evm_limit(self.component?, name)?)))
     }
 
     /// The highest EVM as a share of its limit.
@@ -61,9 +59,12 @@ impl Subject<'_> {
             let signals = [
                 (component.ssb.is_some() || component.companion.is_some()).then_some(("PBCH", "ssb")),
                 (!component.csi_rs.is_empty()).then_some(("CSI-RS", "")),
+                (!component.uplink.srs.is_empty()).then_some(("SRS", "")),
             ];
             pdsch
                 .chain(component.pdcch.iter().map(|pdcch| ("PDCCH", pdcch.name.as_str())))
+                .chain(component.uplink.pusch.iter().map(|pusch| ("PUSCH", pusch.name.as_str())))
+                .chain(component.uplink.pucch.iter().map(|pucch| ("PUCCH", pucch.name.as_str())))
                 .chain(signals.into_iter().flatten())
         })
     }

@@ -17,6 +17,7 @@ pub(super) fn plots(subject: &Subject) -> Markup {
     let pair = [ccdf(subject), flatness(subject)];
     html! {
         @if let Some(plot) = spectrum(subject) { div.row.tall { (plot.render()) } }
+        @if let Some(plot) = in_band(subject) { div.row.tall { (plot.render()) } }
         @if pair.iter().any(Option::is_some) {
             div.row.tall { @for plot in pair.iter().flatten() { (plot.render()) } }
         }
@@ -89,5 +90,25 @@ fn flatness(subject: &Subject) -> Option<Plot> {
     let mut plot = Plot::new("Flatness", Axis::counting("Subcarrier", values.len()), y);
     plot.line(Ink::TRACE, &counted(&values), COLUMNS);
     plot.note(format!("{} peak to peak", quantity(Some(span), 2, "dB")));
+    Some(plot)
+}
+
+fn in_band(subject: &Subject) -> Option<Plot> {
+    let [levels, limits] =
+        [&subject.traces.in_band_emissions_db, &subject.traces.in_band_limits_db].map(|all| with_gaps(all));
+    levels.iter().find(|level| level.is_finite())?;
+    let (lowest, highest) = extent(levels.iter().chain(&limits).copied());
+    let y = Axis::covering(
+        "Power over an allocated block (dB)",
+        lowest.max(highest - SPECTRUM_RANGE_DB) - 1.0,
+        highest + 1.0,
+    );
+    let mut plot = Plot::new("In-band emissions", Axis::counting("Resource block", levels.len()), y);
+    plot.line(Ink::Limit, &counted(&limits), COLUMNS);
+    plot.line(Ink::TRACE, &counted(&levels), COLUMNS);
+    if let Some(margin) = subject.figures.in_band_emissions_margin_db {
+        plot.key(Ink::Limit, "limit");
+        plot.note(format!("margin {}", quantity(Some(margin), 1, "dB")));
+    }
     Some(plot)
 }

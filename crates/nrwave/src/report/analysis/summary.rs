@@ -210,13 +210,16 @@ pub(super) fn decoding(analysis: &Analysis) -> Markup {
         @for channel in channels.iter().take(MAX_CHANNEL_ROWS) {
             tr {
                 td.name { (clipped(&channel.name)) }
+                td { @for value in channel.uci.iter().take(4) {
+                    (value.part) " " (clipped(value.bits.as_deref().unwrap_or("bad CRC"))) " × " (value.count) br;
+                } }
                 td.n { (channel.blocks) }
                 td.n { @if channel.crc_failures > 0 { (page::badge(Verdict::Fail, true)) " " } b { (channel.crc_failures) } }
             }
         }
     };
     html! {
-        (table(&["Channel", ">Blocks", ">CRC failures"], &rows))
+        (table(&["Channel", if channels.iter().all(|channel| channel.uci.is_empty()) { "" } else { "UCI" }, ">Blocks", ">CRC failures"], &rows))
         @if channels.len() > MAX_CHANNEL_ROWS { p.note { "The " (MAX_CHANNEL_ROWS) " worst of " (channels.len()) " channels." } }
     }
 }

@@ -37,6 +37,11 @@ impl Uplink {
         Ok(Self { pucch, srs, prach, pusch: pusch::PuschChannel::all(context)? })
     }
 
+    /// Whether the PUCCHs give the EVM result, for want of a PUSCH that does.
+    pub fn measures_pucch(&self) -> bool {
+        !self.pusch.iter().any(|channel| channel.measured)
+    }
+
     /// The antenna ports that the widest channel or signal needs.
     pub fn ports(&self) -> usize {
         let srs = self.srs.iter().map(|srs| srs.phy.ports());

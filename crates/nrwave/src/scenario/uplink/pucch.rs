@@ -90,6 +90,11 @@ impl PucchChannel {
         uci.positive_sr = self.fixed.positive_sr;
     }
 
+    /// Whether it carries UCI, and not a payload that goes straight to the scrambler.
+    pub fn is_coded(&self) -> bool {
+        self.phy.config().format < 2 || !self.phy.codes().is_empty()
+    }
+
     /// Whether nothing is sent, as for a negative scheduling request alone.
     pub fn is_silent(&self) -> bool {
         self.phy.uci_size() == 0 && !self.fixed.positive_sr

@@ -104,7 +104,6 @@ impl PuschChannel {
         Some((self.code.as_ref()?, self.versions[sent.attempt]))
     }
 
-    #[allow(dead_code)]
     pub fn is_coded(&self) -> bool {
         self.code.is_some()
     }

@@ -1,0 +1,371 @@
+//! Finding an uplink in a capture.
+//!
+//! It may be one block in one symbol of a frame, which is too little for the cyclic prefix to show. So windows at
+//! every eighth of a symbol are compared with every row of known elements, by products of neighbours, which no
+//! channel or phase term changes. Low-PAPR sequences look alike in other slots and a few subcarriers away; among
+//! such ties, the one wins that has the most power where the scenario puts it.
+
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use nrwave_phy::carrier::SymbolClock;
+use nrwave_phy::dsp::{phasor, vector};
+
+use super::known::Known;
+use crate::front_end::{FrontEnd, Stretch, Timebase};
+use crate::scenario::Component;
+use crate::{Complex32, Result};
+
+const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
+/// The ticks from one window to the next.
+const HOP: i64 = 16;
+/// The frequency error that is searched, in whole subcarriers, and the number of its half steps.
+const REACH: usize = 4;
+const TUNINGS: usize = 2 * (2 * REACH + 1);
+/// The symbols with power that are compared, and the most subcarriers of a row.
+const SYMBOLS: usize = 56;
+const WIDEST: usize = 900;
+/// A capture is searched in at most this many stretches of one period.
+const STRETCHES: i64 = 24;
+/// A score within this share of the best is a tie. Ties are settled on at most this many symbols.
+const TIE: f32 = 0.88;
+const SETTLING_SYMBOLS: i64 = 1200;
+/// The signal-to-noise ratio of a correlation that chance does not reach.
+const CERTAIN: f32 = 26.0;
+
+/// Where an uplink lies in a capture.
+#[derive(Clone, Copy)]
+pub(super) struct Lock {
+    pub timebase: Timebase,
+    /// How well the known elements match, from 0 to 1.
+    pub quality: f32,
+    /// The slot in which it was found.
+    pub slot: i64,
+    /// Other slot numbers would do as well.
+    pub is_ambiguous: bool,
+}
+
+/// The products of the neighbours in one known row.
+struct Pattern {
+    /// Where the symbol's useful part starts, in ticks of the period.
+    tick: i64,
+    first: usize,
+    /// An index into the lags.
+    lag: usize,
+    products: Vec<Complex32>,
+}
+
+/// A place of the period in the capture, and a frequency error.
+#[derive(Clone, Copy)]
+struct Guess {
+    /// The period starts at this tick of the capture.
+    offset: f64,
+    hop: usize,
+    tuning: usize,
+    score: f32,
+}
+
+/// The frequency error of a tuning, in subcarriers.
+fn subcarriers_of(tuning: usize) -> f64 {
+    tuning as f64 / 2.0 - REACH as f64
+}
+
+pub(super) struct Finder<'a> {
+    component: &'a Component,
+    front_end: &'a FrontEnd<'a>,
+    patterns: Vec<Pattern>,
+    lags: Vec<usize>,
+    /// The ticks of the scenario's period.
+    period: i64,
+    stretch: Stretch,
+    /// One symbol, with `REACH` more subcarriers on each side.
+    row: Vec<Complex32>,
+}
+
+impl<'a> Finder<'a> {
+    pub fn new(component: &'a Component, front_end: &'a FrontEnd<'a>, known: &Known) -> Self {
+        let (clock, mut lags) = (front_end.clock, Vec::new());
+        let patterns = known.rows().map(|(slot, row)| {
+            if !lags.contains(&row.lag) {
+                lags.push(row.lag);
+            }
+            let pairs = row.values.iter().zip(&row.values[row.lag..]).take(WIDEST);
+            Pattern {
+                tick: clock.useful_start(clock.symbol(slot, row.symbol)),
+                first: row.first,
+                lag: lags.iter().position(|&lag| lag == row.lag).unwrap_or(0),
+                products: pairs.map(|(low, high)| high * low.conj()).collect(),
+            }
+        });
+        Self {
+            component,
+            front_end,
+            patterns: patterns.collect(),
+            lags,
+            period: clock.slot_start(component.period() as i64),
+            stretch: Stretch::default(),
+            row: vec![Complex32::ZERO; front_end.subcarriers + 2 * REACH],
+        }
+    }
+
+    /// The first place where the known elements match at least as well as `least_quality`.
+    pub fn find(&mut self, least_quality: f32) -> Result<Option<Lock>> {
+        let ticks = (self.front_end.capture_len() / self.front_end.nominal_samples_per_tick()) as i64;
+        let span = self.period + self.front_end.clock.slot_start(1);
+        let count = (ticks + span - 1) / span;
+        let starts = (0..count.min(STRETCHES)).map(|index| match index - STRETCHES / 3 {
+            later @ 0.. if count > STRETCHES => {
+                STRETCHES / 3 + later * (count - STRETCHES / 3) / (STRETCHES - STRETCHES / 3)
+            }
+            _ => index,
+        });
+        for start in starts.filter(|_| !self.patterns.is_empty()).collect::<Vec<_>>() {
+            let lock = self.search(start * span..ticks.min((start + 1) * span))?;
+            if let Some(lock) = lock.filter(|lock| lock.quality >= least_quality) {
+                return Ok(Some(lock));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The timebase of a period that starts at tick `offset` of the capture, `subcarriers` above its frequency.
+    fn timebase(&self, offset: f64, subcarriers: f64) -> Timebase {
+        let (front_end, spacing) = (self.front_end, self.front_end.clock.numerology().spacing_hz());
+        let frequency_hz = self.component.offset_hz + subcarriers * spacing;
+        let mut timebase =
+            front_end.search_timebase(offset * front_end.nominal_samples_per_tick(), frequency_hz);
+        timebase.resample |= front_end.sample_rate_hz < self.row.len() as f64 * spacing;
+        timebase
+    }
+
+    /// Fills `row` with `symbol` of `timebase`.
+    fn demodulate(&mut self, timebase: &Timebase, symbol: i64) -> Result<()> {
+        self.front_end.load_symbols(timebase, symbol..symbol + 1, &mut self.stretch)?;
+        self.front_end.spectrum(&mut self.stretch, timebase, symbol, 0.0).copy_to(&mut self.row);
+        Ok(())
+    }
+
+    /// Fills `row` with a symbol whose useful part would start at `tick` of the capture.
+    fn window(&mut self, tick: i64, subcarriers: f64) -> Result<()> {
+        let timebase = self.timebase((tick - self.front_end.clock.useful_start(1)) as f64, subcarriers);
+        self.demodulate(&timebase, 1)
+    }
+
+    /// The first windows within `ticks` that have power in the scenario's blocks, in hops; and one over that power's root.
+    fn active_windows(&mut self, ticks: Range<i64>) -> Result<(Vec<i64>, f32)> {
+        const STRIDE: i64 = 8;
+        let mut is_used = vec![false; self.row.len()];
+        for (_, elements) in
+            (0..self.component.period()).flat_map(|slot| self.component.plan(slot as i64).claims())
+        {
+            elements
+                .runs()
+                .iter()
+                .for_each(|run| is_used[run.span().start..run.span().end + 2 * REACH].fill(true));
+        }
+        let mut powers = Vec::new();
+        for hop in (ticks.start / HOP..ticks.end / HOP).step_by(STRIDE as usize) {
+            self.window(hop * HOP, 0.0)?;
+            let used = self.row.iter().zip(&is_used).filter(|(_, used)| **used);
+            powers.push((hop, used.map(|(value, _)| f64::from(value.norm_sqr())).sum::<f64>()));
+        }
+        let (least, most) = powers
+            .iter()
+            .fold((f64::MAX, 0f64), |(low, high), &(_, power)| (low.min(power), high.max(power)));
+        let threshold = if most > 3.0 * least { least + 0.15 * (most - least) } else { 0.0 };
+        let active = powers.iter().filter(|&&(_, power)| power > threshold).take(SYMBOLS);
+        let mut hops: Vec<i64> = active.flat_map(|&(hop, _)| hop - STRIDE..=hop + STRIDE).collect();
+        hops.sort_unstable();
+        hops.dedup();
+        Ok((hops, most.sqrt().recip() as f32))
+    }
+
+    /// Replaces `products` by those of the neighbours in `row`, for each lag.
+    fn multiply_neighbours(&self, gain: f32, products: &mut Vec<Vec<Complex32>>) {
+        products.resize(self.lags.len(), Vec::new());
+        for (products, &lag) in products.iter_mut().zip(&self.lags) {
+            products.clear();
+            products.extend(
+                self.row.iter().zip(&self.row[lag..]).map(|(low, high)| high * gain * (low * gain).conj()),
+            );
+        }
+    }
+
+    /// The hop at which the period starts if `pattern` is in window `hop`, and the turn that allows for rounding.
+    fn place(&self, pattern: &Pattern, hop: i64) -> (usize, Complex32) {
+        let start = (hop * HOP - pattern.tick + HOP / 2).div_euclid(HOP);
+        let late = start * HOP + pattern.tick - hop * HOP;
+        (
+            start.rem_euclid(self.period / HOP) as usize,
+            phasor((self.lags[pattern.lag] as i64 * late) as f64 / USEFUL),
+        )
+    }
+
+    fn search(&mut self, ticks: Range<i64>) -> Result<Option<Lock>> {
+        let (hops, gain) = self.active_windows(ticks.clone())?;
+        if hops.is_empty() || !gain.is_normal() {
+            return Ok(None);
+        }
+        let (mut sums, mut products) = (BTreeMap::<usize, Vec<[Complex32; TUNINGS]>>::new(), Vec::new());
+        for (&hop, half) in hops.iter().flat_map(|hop| [(hop, 0), (hop, 1)]) {
+            self.window(hop * HOP, half as f64 / 2.0)?;
+            self.multiply_neighbours(gain, &mut products);
+            for pattern in &self.patterns {
+                let (start, turn) = self.place(pattern, hop);
+                let sums =
+                    sums.entry(start).or_insert_with(|| vec![[Complex32::ZERO; TUNINGS]; self.lags.len()]);
+                for shift in 0..=2 * REACH {
+                    let seen = &products[pattern.lag][pattern.first + shift..][..pattern.products.len()];
+                    sums[pattern.lag][2 * shift + half] += vector::correlate(seen, &pattern.products) * turn;
+                }
+            }
+        }
+        let guesses =
+            sums.iter().flat_map(|(&hop, sums)| (0..TUNINGS).map(move |tuning| (hop, tuning, sums)));
+        let mut guesses: Vec<Guess> =
+            guesses.map(|(hop, tuning, sums)| self.guess(hop, tuning, sums)).collect();
+        let best = guesses.iter().map(|guess| guess.score).fold(f32::MIN_POSITIVE, f32::max);
+        guesses.retain(|guess| guess.score >= TIE * best);
+        guesses.sort_by(|a, b| b.score.total_cmp(&a.score));
+        let Some(&top) = guesses.first() else { return Ok(None) };
+        let (quality, evidence) = self.judge(top, &hops, gain)?;
+        if evidence < CERTAIN && quality < 0.7 {
+            return Ok(None);
+        }
+        let from = (hops[0] * HOP).max(0);
+        let Some((guess, contrast, is_ambiguous)) = self.settle(&guesses, from)? else { return Ok(None) };
+        // A few elements can match by chance, but then they do not stand out of the noise.
+        if evidence < CERTAIN && contrast < 5.0 {
+            return Ok(None);
+        }
+        let timebase = self.tuned(guess, from)?;
+        let tick = timebase.tick_at(from as f64 * self.front_end.nominal_samples_per_tick());
+        Ok(Some(Lock { timebase, quality, slot: self.front_end.clock.slot_at(tick as i64), is_ambiguous }))
+    }
+
+    /// A delay turns the products, so what a hop's worth of delay cannot explain counts against a guess.
+    fn guess(&self, hop: usize, tuning: usize, sums: &[[Complex32; TUNINGS]]) -> Guess {
+        let (mut score, mut strongest) = (0.0, (0.0, 0.0));
+        for (sums, &lag) in sums.iter().zip(&self.lags) {
+            let (size, angle) = sums[tuning].to_polar();
+            let per_tick = (TAU * lag as f64 / USEFUL) as f32;
+            let excess = (angle.abs() - 0.55 * HOP as f32 * per_tick).max(0.0);
+            score += size * excess.cos();
+            if size > strongest.0 {
+                strongest = (size, -angle / per_tick);
+            }
+        }
+        Guess { offset: (hop as i64 * HOP) as f64 + f64::from(strongest.1), hop, tuning, score }
+    }
+
+    /// The coherence of `guess`, and the signal-to-noise ratio of its correlation.
+    fn judge(&mut self, guess: Guess, hops: &[i64], gain: f32) -> Result<(f32, f32)> {
+        let (mut sizes, mut squares, mut products) = (0.0, 0.0, Vec::new());
+        for &hop in hops {
+            let is_here = |pattern: &&Pattern| self.place(pattern, hop).0 == guess.hop;
+            let Some(index) = self.patterns.iter().position(|pattern| is_here(&pattern)) else { continue };
+            self.window(hop * HOP, (guess.tuning % 2) as f64 / 2.0)?;
+            self.multiply_neighbours(gain, &mut products);
+            let pattern = &self.patterns[index];
+            for (seen, known) in
+                products[pattern.lag][pattern.first + guess.tuning / 2..].iter().zip(&pattern.products)
+            {
+                let square = seen.norm_sqr() * known.norm_sqr();
+                (sizes, squares) = (sizes + square.sqrt(), squares + square);
+            }
+        }
+        Ok(if squares > 0.0 {
+            (guess.score / sizes, guess.score * guess.score / squares)
+        } else {
+            (0.0, 0.0)
+        })
+    }
+
+    /// The symbols of `timebase` from tick `from` of the capture on, for about a period.
+    fn symbols_from(&self, timebase: &Timebase, from: i64) -> Range<i64> {
+        let (clock, sample) =
+            (self.front_end.clock, (from - 64) as f64 * self.front_end.nominal_samples_per_tick());
+        let all = self.front_end.whole_symbols(timebase, sample.max(0.0)..self.front_end.capture_len());
+        all.start
+            ..all.end.min(all.start + clock.symbol(self.component.period() as i64, 0).min(SETTLING_SYMBOLS))
+    }
+
+    /// Of `guesses`, best first, the one with the most power on the scenario's elements; failing that, the one that
+    /// starts a period nearest to the capture's start. With it come the power of those elements over that of the
+    /// others, and whether another slot does as well.
+    fn settle(&mut self, guesses: &[Guess], from: i64) -> Result<Option<(Guess, f64, bool)>> {
+        let (clock, per_slot) = (self.front_end.clock, self.front_end.clock.symbols_per_slot() as i64);
+        let mut tried: Vec<(Guess, i64, f64, f64, f64)> = Vec::new();
+        for half in 0..2 {
+            let Some(model) = guesses.iter().find(|guess| guess.tuning % 2 == half) else { continue };
+            let timebase = self.timebase(model.offset, half as f64 / 2.0);
+            let symbols = self.symbols_from(&timebase, from);
+            let mut running: Vec<Vec<f32>> = Vec::new();
+            for symbol in symbols.clone() {
+                self.demodulate(&timebase, symbol)?;
+                let sums = self.row.iter().scan(0.0, |sum, value| {
+                    *sum += f64::from(value.norm_sqr());
+                    Some(*sum as f32)
+                });
+                running.push([0.0].into_iter().chain(sums).collect());
+            }
+            let total: f64 = running.iter().map(|sums| f64::from(sums[self.row.len()])).sum();
+            for guess in guesses.iter().filter(|guess| guess.tuning % 2 == half) {
+                let middle = clock.useful_start(symbols.start) as f64 + USEFUL / 2.0;
+                let first = clock.symbol_at((middle + model.offset - guess.offset) as i64);
+                let number = (first - symbols.start).rem_euclid(self.component.period() as i64 * per_slot);
+                if tried.iter().any(|(other, own, ..)| (other.tuning, *own) == (guess.tuning, number)) {
+                    continue;
+                }
+                let (mut power, mut elements) = (0.0, 0.0);
+                for (sums, symbol) in running.iter().zip(first..) {
+                    let claims = self.component.plan(symbol.div_euclid(per_slot)).claims();
+                    let runs = claims.flat_map(|(_, elements)| elements.runs());
+                    for run in runs.filter(|run| run.symbol() as i64 == symbol.rem_euclid(per_slot)) {
+                        let [start, end] =
+                            [run.span().start, run.span().end].map(|k| f64::from(sums[k + guess.tuning / 2]));
+                        (power, elements) = (power + end - start, elements + run.span().len() as f64);
+                    }
+                }
+                let others = (total - power).max(0.0)
+                    / (running.len() as f64 * self.row.len() as f64 - elements).max(1.0);
+                tried.push((*guess, number, power, power / elements.max(1.0), others));
+            }
+        }
+        let Some(&(strongest, _, most, ..)) = tried.iter().min_by(|a, b| b.2.total_cmp(&a.2)) else {
+            return Ok(None);
+        };
+        tried.retain(|&(guess, _, power, ..)| guess.tuning == strongest.tuning && power >= 0.999 * most);
+        let distance = |guess: &Guess| guess.offset.abs().min((self.period as f64 - guess.offset).abs());
+        let nearest = tried.iter().min_by(|a, b| distance(&a.0).total_cmp(&distance(&b.0)));
+        // Later frames of a period are alike wherever only the PRACH has that period.
+        let frame = clock.symbol(clock.numerology().slots_per_frame() as i64, 0);
+        let is_ambiguous = tried.iter().any(|other| (other.1 - tried[0].1) % frame != 0);
+        Ok(nearest
+            .filter(|_| most > 0.0)
+            .map(|&(guess, _, _, level, others)| (guess, level / others, is_ambiguous)))
+    }
+
+    /// The timebase of `guess`, with the frequency within a subcarrier from the cyclic prefix.
+    fn tuned(&mut self, guess: Guess, from: i64) -> Result<Timebase> {
+        let offset =
+            guess.offset + ((from as f64 - guess.offset) / self.period as f64).round() * self.period as f64;
+        let mut timebase = self.timebase(offset, subcarriers_of(guess.tuning));
+        let (clock, mut sum) = (self.front_end.clock, num_complex::Complex64::ZERO);
+        let per_slot = clock.symbols_per_slot() as i64;
+        for symbol in self.symbols_from(&timebase, from) {
+            if self.component.plan(symbol.div_euclid(per_slot)).occupied_symbols()
+                >> symbol.rem_euclid(per_slot)
+                & 1
+                == 1
+            {
+                self.front_end.load_symbols(&timebase, symbol..symbol + 1, &mut self.stretch)?;
+                sum += super::track::prefix_products(self.front_end, &self.stretch, symbol).sum;
+            }
+        }
+        timebase.frequency_hz += sum.arg() / TAU * clock.numerology().spacing_hz();
+        timebase.resample = false;
+        Ok(timebase)
+    }
+}

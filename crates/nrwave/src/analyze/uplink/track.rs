@@ -1,0 +1,260 @@
+//! Following an uplink's timing, frequency and clock by its pilots, before anything is decoded.
+
+use std::f64::consts::TAU;
+use std::ops::AddAssign;
+
+use nrwave_phy::carrier::SymbolClock;
+use nrwave_phy::dsp::vector;
+use num_complex::Complex64;
+
+use super::known::{Known, KnownRow};
+use crate::front_end::{FrontEnd, Stretch, Timebase};
+use crate::scenario::Component;
+use crate::{Complex32, Result};
+
+const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
+/// A difference counts from this many standard deviations.
+const DEVIATIONS: f64 = 4.0;
+/// The largest clock error that is believed.
+const MOST_CLOCK: f64 = 200e-6;
+
+/// A sum of products whose angle is wanted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Products {
+    pub sum: Complex64,
+    /// What the sum's size would be without noise.
+    energy: f64,
+    count: f64,
+}
+
+impl Products {
+    /// Of each of `later` and the conjugate of each of `earlier`, where neither is 0.
+    fn of(later: &[Complex32], earlier: &[Complex32]) -> Self {
+        let (mut energy, mut count) = (0.0, 0.0);
+        for (a, b) in later.iter().zip(earlier).map(|(a, b)| (a.norm_sqr(), b.norm_sqr())) {
+            let both = f32::from(a > 0.0 && b > 0.0);
+            (energy, count) = (energy + both * (a + b) / 2.0, count + both);
+        }
+        let sum = vector::correlate(later, earlier);
+        Self { sum: Complex64::new(sum.re.into(), sum.im.into()), energy: energy.into(), count: count.into() }
+    }
+
+    /// The angle in turns, divided by `scale`.
+    fn estimate(self, scale: f64) -> Option<Estimate> {
+        let variance = ((self.energy.powi(2) / self.sum.norm_sqr() - 1.0) / (2.0 * self.count)).max(1e-12);
+        let is_clear = self.count > 0.0 && self.sum.norm_sqr() > 0.0 && variance < 0.25;
+        is_clear.then(|| Estimate {
+            value: self.sum.arg() / TAU / scale,
+            variance: variance / (TAU * scale).powi(2),
+        })
+    }
+}
+
+impl AddAssign for Products {
+    fn add_assign(&mut self, other: Self) {
+        *self = Self {
+            sum: self.sum + other.sum,
+            energy: self.energy + other.energy,
+            count: self.count + other.count,
+        };
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Estimate {
+    pub value: f64,
+    pub variance: f64,
+}
+
+impl Estimate {
+    fn differs_from(self, value: f64) -> bool {
+        (self.value - value).powi(2) > DEVIATIONS.powi(2) * self.variance
+    }
+
+    fn mean(all: impl Iterator<Item = Self>) -> Option<Self> {
+        let (sum, weight) = all.fold((0.0, 0.0), |(sum, weight), one| {
+            (sum + one.value / one.variance, weight + one.variance.recip())
+        });
+        (weight > 0.0).then(|| Self { value: sum / weight, variance: weight.recip() })
+    }
+}
+
+/// The products of a loaded symbol's end and the middle of its prefix. Their angle is the frequency error in subcarriers.
+pub(super) fn prefix_products(front_end: &FrontEnd, stretch: &Stretch, symbol: i64) -> Products {
+    let (end, mut products) = (front_end.clock.useful_start(symbol), Products::default());
+    for tick in end - front_end.clock.short_prefix() + 2..end - 2 {
+        let [prefix, echo] = front_end.tick_and_echo(stretch, tick);
+        products += Products::of(echo, prefix);
+    }
+    products
+}
+
+/// How one slot differs from a timebase.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Offsets {
+    /// The middle of the slot's pilots, in ticks.
+    pub tick: f64,
+    /// In ticks.
+    pub delay: Option<Estimate>,
+    /// In hertz.
+    pub frequency: Option<Estimate>,
+    /// The channel's power, with that of the noise.
+    pub level: f64,
+    /// How alike neighbouring pilots are, from 0 to 1, and the number of such pairs.
+    pub coherence: f64,
+    pairs: f64,
+}
+
+impl Offsets {
+    /// Whether the slot is much weaker than `level` and has no sign of its pilots.
+    pub fn is_absent(&self, level: f64) -> bool {
+        self.pairs > 0.0 && self.level < 0.3 * level && self.coherence.powi(2) < (12.0 / self.pairs).min(0.5)
+    }
+}
+
+/// One thread's working memory.
+#[derive(Default)]
+pub(super) struct Probe {
+    stretch: Stretch,
+    row: Vec<Complex32>,
+    /// For each known row, what was received times the conjugate of what is known.
+    ratios: Vec<Vec<Complex32>>,
+}
+
+impl Probe {
+    pub fn measure(
+        &mut self,
+        (component, known): (&Component, &Known),
+        front_end: &FrontEnd,
+        timebase: &Timebase,
+        slot: i64,
+    ) -> Result<Offsets> {
+        let (rows, clock) = (known.of(slot), front_end.clock);
+        self.row.resize(front_end.subcarriers, Complex32::ZERO);
+        self.ratios.resize(self.ratios.len().max(rows.len()), Vec::new());
+        let (mut offsets, mut energy, mut neighbours) = (Offsets::default(), 0.0, Products::default());
+        for (row, ratios) in rows.iter().zip(&mut self.ratios) {
+            let symbol = clock.symbol(slot, row.symbol);
+            front_end.load_symbols(timebase, symbol..symbol + 1, &mut self.stretch)?;
+            front_end.spectrum(&mut self.stretch, timebase, symbol, 0.0).copy_to(&mut self.row);
+            ratios.clear();
+            ratios.extend(
+                self.row[row.span()].iter().zip(&row.values).map(|(seen, known)| seen * known.conj()),
+            );
+            offsets.tick += clock.useful_start(symbol) as f64 / rows.len() as f64;
+            offsets.level += vector::energy_and_peak(ratios).0;
+            energy += row.values.iter().map(|known| f64::from(known.norm_sqr()).powi(2)).sum::<f64>();
+            neighbours += Products::of(&ratios[row.lag..], &ratios[..ratios.len() - row.lag]);
+            offsets.pairs += (row.elements() - 1) as f64;
+        }
+        offsets.level /= energy.max(f64::MIN_POSITIVE);
+        offsets.coherence = neighbours.sum.norm() / neighbours.energy.max(f64::MIN_POSITIVE);
+        offsets.delay = self.delay(rows);
+        offsets.frequency = self.frequency(rows, clock, slot);
+        if offsets.frequency.is_none() {
+            let (occupied, mut products) = (component.plan(slot).occupied_symbols(), Products::default());
+            for symbol in (0..clock.symbols_per_slot()).filter(|symbol| occupied >> symbol & 1 == 1) {
+                let symbol = clock.symbol(slot, symbol);
+                front_end.load_symbols(timebase, symbol..symbol + 1, &mut self.stretch)?;
+                products += prefix_products(front_end, &self.stretch, symbol);
+            }
+            offsets.frequency = products.estimate(clock.numerology().spacing_hz().recip());
+        }
+        Ok(offsets)
+    }
+
+    /// From ever more distant pilots, for as long as what is known so far leaves their angle no whole turn to hide.
+    fn delay(&self, rows: &[KnownRow]) -> Option<Estimate> {
+        let (lag, mut delay) = (rows.iter().map(|row| row.lag).max()?, None::<Estimate>);
+        for lag in [1, 4, 16, 64, 256].map(|factor| factor * lag) {
+            let (per_tick, mut products) = (-(lag as f64) / USEFUL, Products::default());
+            if delay.is_some_and(|known| known.variance * (DEVIATIONS * per_tick).powi(2) > 0.2) {
+                break;
+            }
+            for ratios in self.ratios.iter().take(rows.len()).filter(|ratios| ratios.len() > 2 * lag) {
+                products += Products::of(&ratios[lag..], &ratios[..ratios.len() - lag]);
+            }
+            let so_far = delay.map_or(0.0, |known| known.value);
+            products.sum *= Complex64::cis(-TAU * so_far * per_tick);
+            let Some(rest) = products.estimate(per_tick) else { break };
+            delay = Some(Estimate { value: so_far + rest.value, ..rest });
+        }
+        delay
+    }
+
+    /// From the turn between pilot symbols on the same subcarriers.
+    fn frequency(&self, rows: &[KnownRow], clock: SymbolClock, slot: i64) -> Option<Estimate> {
+        let pairs =
+            rows.windows(2).zip(self.ratios.windows(2)).filter(|(rows, _)| rows[0].span() == rows[1].span());
+        // The two of a double symbol differ by the layers' covers.
+        let usable = pairs.filter(|(rows, _)| rows[0].lag < 4 || rows[1].symbol > rows[0].symbol + 1);
+        Estimate::mean(usable.filter_map(|(rows, ratios)| {
+            let [from, to] = [0, 1].map(|index| clock.useful_start(clock.symbol(slot, rows[index].symbol)));
+            Products::of(&ratios[1], &ratios[0]).estimate((to - from) as f64 / clock.tick_rate_hz())
+        }))
+    }
+}
+
+/// What the slots of an interval have in common.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Trend {
+    pivot: f64,
+    delay: f64,
+    /// Ticks of delay for each tick.
+    slope: f64,
+    frequency_hz: f64,
+    /// The standard deviation of the slope, if the slots show one.
+    pub slope_deviation: Option<f64>,
+}
+
+impl Trend {
+    pub fn fit(slots: &[Offsets]) -> Self {
+        let delays = || slots.iter().filter_map(|slot| Some((slot.tick, slot.delay?)));
+        let frequency_hz =
+            Estimate::mean(slots.iter().filter_map(|slot| slot.frequency)).map_or(0.0, |mean| mean.value);
+        let Some(mean) = Estimate::mean(delays().map(|(_, delay)| delay)) else {
+            return Self { frequency_hz, ..Self::default() };
+        };
+        let sum = |term: &dyn Fn(f64, f64) -> f64| {
+            delays().map(|(tick, delay)| term(tick, delay.value) / delay.variance).sum::<f64>()
+        };
+        let pivot = sum(&|tick, _| tick) * mean.variance;
+        let mut trend = Self { pivot, delay: mean.value, slope: 0.0, frequency_hz, slope_deviation: None };
+        let count = delays().count();
+        if count >= 2 {
+            let leverage = sum(&|tick, _| (tick - pivot).powi(2));
+            let slope = sum(&|tick, delay| (tick - pivot) * (delay - mean.value)) / leverage;
+            let scatter = sum(&|tick, delay| (delay - mean.value - slope * (tick - pivot)).powi(2))
+                / (count - 2).max(1) as f64;
+            let deviation = (scatter.max(1.0) / leverage).sqrt();
+            // A slope that noise explains would shift the frequency of a narrow channel at the carrier's edge.
+            trend.slope = if slope.abs() > 3.0 * deviation && slope.abs() < MOST_CLOCK { slope } else { 0.0 };
+            trend.slope_deviation = Some(deviation);
+        }
+        trend
+    }
+
+    /// `timebase`, against which the offsets were measured, corrected for the whole interval.
+    pub fn apply(&self, timebase: &Timebase, front_end: &FrontEnd) -> Timebase {
+        let mut timebase = *timebase;
+        if self.pivot != 0.0 {
+            timebase.retime(self.pivot, self.delay, -self.slope / (1.0 + self.slope));
+        }
+        timebase.frequency_hz += self.frequency_hz;
+        // Left in the samples, a clock error moves the outer subcarriers off their bins.
+        timebase.resample = front_end.clock_error(&timebase).abs() * front_end.subcarriers as f64 > 2e-4;
+        timebase
+    }
+
+    /// The interval's `corrected` timebase, with what one slot clearly has of its own (TS 38.101-1 F.4).
+    pub fn for_slot(&self, corrected: &Timebase, own: &Offsets) -> Timebase {
+        let (mut timebase, expected) = (*corrected, self.delay + self.slope * (own.tick - self.pivot));
+        if let Some(delay) = own.delay.filter(|delay| delay.differs_from(expected)) {
+            timebase.retime(own.tick, delay.value - expected, 0.0);
+        }
+        if let Some(frequency) = own.frequency.filter(|frequency| frequency.differs_from(self.frequency_hz)) {
+            timebase.frequency_hz += frequency.value - self.frequency_hz;
+        }
+        timebase
+    }
+}

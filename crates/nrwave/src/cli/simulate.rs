@@ -1,0 +1,174 @@
+//! `nrwave simulate`.
+
+use std::path::PathBuf;
+
+use nrwave_phy::fading::PropagationModel;
+
+use super::options::SignalArguments;
+use super::print::{self, Progress};
+use super::{Common, Outcome, report};
+use crate::simulate::{Point, Shard, SimulateOptions, Simulation, Simulator};
+use crate::text::{fixed, parse_levels, read_text};
+use crate::{Correlation, Error, Result, Scenario};
+
+const EXAMPLES: &str = "\
+Examples:
+  nrwave simulate G-FR1-A3-8 --channel TDLB100-400 --rx 2 --snr -8:-2:1 --report curves.html
+  nrwave simulate cell.toml --target pdcch.grant --snr 0,2,4 --slots 100000 --max-errors 100 --json";
+
+const MAX_SHARD_BYTES: u64 = 1 << 30;
+
+/// A list of one type, so that clap takes it as one value.
+#[derive(Clone)]
+struct Levels(Vec<f64>);
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Arguments {
+    /// A preset's name or a scenario file
+    signal: PathBuf,
+    /// The SNR at each antenna: a value, a list like 0,1,2 or a range like -4:2:0.5
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = |text: &str| parse_levels(text).map(Levels))]
+    snr: Levels,
+    /// AWGN, a model of TS 38.104 like TDLA30-10, or one of TR 38.901 like TDL-C100-50 (ns, Hz)
+    #[arg(long, value_name = "NAME", default_value_t)]
+    channel: PropagationModel,
+    /// Of the antennas: low, medium or high
+    #[arg(long, value_name = "LEVEL", default_value_t)]
+    correlation: Correlation,
+    /// Receiving antennas, up to 8 [default: one for each layer]
+    #[arg(long, value_name = "N")]
+    rx: Option<usize>,
+    /// Transmissions for each point
+    #[arg(long, value_name = "N", default_value_t = SimulateOptions::default().slots)]
+    slots: u64,
+    /// End a point once it has this many failures
+    #[arg(long, value_name = "N")]
+    max_errors: Option<u64>,
+    /// The most transmissions of a block, in RV order 0, 2, 3, 1
+    #[arg(long, value_name = "N", default_value_t = SimulateOptions::default().harq)]
+    harq: usize,
+    /// Tell the receiver the channel and the noise
+    #[arg(long)]
+    perfect: bool,
+    /// The channel to simulate, such as pdcch.grant [default: the first coded one]
+    #[arg(long, value_name = "TABLE")]
+    target: Option<String>,
+    /// Chooses the payloads, the channels and the noise
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Write the points as CSV; - prints them
+    #[arg(long, value_name = "FILE.csv")]
+    csv: Option<PathBuf>,
+    /// Write the curves as one HTML file
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Run only part I of N, and print its counts for --merge
+    #[arg(long, value_name = "I/N", value_parser = parse_shard, conflicts_with_all = ["csv", "report", "merge"])]
+    shard: Option<(u64, u64)>,
+    /// Give the result from the outputs of all shards, in place of running
+    #[arg(long, value_name = "FILE.json", num_args = 1..)]
+    merge: Vec<PathBuf>,
+    #[command(flatten)]
+    options: SignalArguments,
+}
+
+fn parse_shard(text: &str) -> Result<(u64, u64), String> {
+    let parsed = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.parse::<u64>().ok()?.checked_sub(1)?, count.parse().ok()?)));
+    parsed.ok_or_else(|| "write it like 2/8, counting from 1".to_owned())
+}
+
+pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let options = SimulateOptions {
+        snr_db: arguments.snr.0.clone(),
+        channel: arguments.channel.clone(),
+        correlation: arguments.correlation,
+        rx: arguments.rx,
+        slots: arguments.slots,
+        max_errors: arguments.max_errors,
+        harq: arguments.harq,
+        perfect: arguments.perfect,
+        target: arguments.target.clone(),
+        seed: arguments.seed,
+        threads: common.threads,
+    };
+    let simulator =
+        Simulator::new(&Scenario::load(&arguments.signal, &arguments.options.options())?, &options)?;
+    if let Some((index, count)) = arguments.shard {
+        return print::result(&simulator.run_shard(index, count)?.to_json()).map(|()| Outcome::Done);
+    }
+    let inputs = || [&arguments.signal].into_iter().chain(&arguments.merge).map(PathBuf::as_path);
+    let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
+    let csv_file = arguments.csv.as_ref().filter(|path| !crate::output::is_standard_stream(path));
+    let others = inputs().chain(arguments.report.as_deref());
+    let csv = csv_file.map(|path| report::create_beside("--csv", "out.csv", path, others)).transpose()?;
+    let prints_csv = arguments.csv.is_some() && csv.is_none();
+    if prints_csv && common.json {
+        return Err(Error::invalid("--csv: standard output carries the JSON; name a file, such as out.csv"));
+    }
+
+    let simulation = if arguments.merge.is_empty() {
+        let progress = Progress::new("simulating");
+        super::until_interrupted(|| simulator.run_observed(&|done| progress.show(done)))?
+    } else {
+        let read = |path: &PathBuf| {
+            let text = read_text(path, MAX_SHARD_BYTES, "a shard is a JSON file")?;
+            Shard::from_json(&text).map_err(|error| Error::malformed(path, error.to_string()))
+        };
+        simulator.merge(&arguments.merge.iter().map(read).collect::<Result<Vec<_>>>()?)?
+    };
+    print::warnings(&simulation.warnings);
+    if simulation.interrupted {
+        print::message(
+            "warning",
+            &format!("interrupted after {} of {} points", simulation.points.len(), options.snr_db.len()),
+        );
+    }
+    // An interrupt leaves older files as they were.
+    if let Some(file) = report.filter(|_| !simulation.interrupted) {
+        file.finish(simulation.to_html())?;
+    }
+    if let Some(file) = csv.filter(|_| !simulation.interrupted) {
+        file.finish(simulation.to_csv())?;
+    }
+    print::result(&match (common.json, prints_csv) {
+        (true, _) => print::json(&simulation),
+        (_, true) => simulation.to_csv(),
+        _ => describe(&simulation),
+    })?;
+    Ok(if simulation.interrupted { Outcome::Interrupted } else { Outcome::Done })
+}
+
+fn describe(simulation: &Simulation) -> String {
+    let titles = [
+        "SNR dB",
+        "Slots",
+        "Failures",
+        "Error rate",
+        "95 % interval",
+        "Throughput",
+        "95 % interval",
+        "Mbit/s",
+    ];
+    let row = |point: &Point| {
+        let ([low, high], [least, most]) = (point.block_error_rate_interval, point.throughput_interval);
+        [
+            point.snr_db.to_string(),
+            point.transmissions.to_string(),
+            point.crc_failures.to_string(),
+            format!("{:.2e}", point.block_error_rate),
+            format!("{low:.2e} to {high:.2e}"),
+            format!("{:.1} %", 100.0 * point.throughput_fraction),
+            format!("{:.1} to {:.1} %", 100.0 * least, 100.0 * most),
+            fixed(point.throughput_mbps, 3),
+        ]
+    };
+    let table =
+        print::table([titles.map(str::to_owned)].into_iter().chain(simulation.points.iter().map(row)));
+    let crossing = simulation
+        .snr_at_70_percent_db
+        .map_or(String::new(), |db| format!("\n\n70 % throughput at {} dB", fixed(db, 2)));
+    format!("{}\n{}\n\n{table}{crossing}", simulation.signal, simulation.conditions())
+}

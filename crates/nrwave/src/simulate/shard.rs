@@ -1,0 +1,115 @@
+//! Splitting a simulation into parts that run anywhere, and putting their counts together again.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::result::{Run, Tally};
+use super::{Simulation, Simulator};
+use crate::{Error, Result};
+
+/// The counts of one part of a simulation.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    /// A digest of the scenario and of the options that change a result.
+    simulation: String,
+    parts: Vec<Part>,
+}
+
+/// Consecutive runs of one point.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Part {
+    point: usize,
+    first_run: u64,
+    runs: Vec<Run>,
+}
+
+impl Shard {
+    /// As JSON, to send or store.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+
+    /// From [`to_json`](Self::to_json).
+    pub fn from_json(text: &str) -> Result<Self> {
+        serde_json::from_str(text.trim_start_matches('\u{feff}'))
+            .map_err(|error| Error::invalid(format!("{error}; give the output of `nrwave simulate --shard`")))
+    }
+}
+
+impl Simulator {
+    /// The most shards that all have work.
+    pub fn most_shards(&self) -> u64 {
+        self.runs() * self.options.snr_db.len() as u64
+    }
+
+    /// Runs part `index`, from 0, of `count`. Each is a stretch of the points' seeded runs.
+    pub fn run_shard(&self, index: u64, count: u64) -> Result<Shard> {
+        if index >= count {
+            return Err(Error::invalid(format!(
+                "--shard: there is no shard {} of {count}; count from 1",
+                index.saturating_add(1)
+            )));
+        }
+        let boundary =
+            |index: u64| (u128::from(self.most_shards()) * u128::from(index) / u128::from(count)) as u64;
+        let (own, workers, mut parts) = (boundary(index)..boundary(index + 1), self.workers()?, Vec::new());
+        for point in 0..self.options.snr_db.len() {
+            let within = |run: u64| run.saturating_sub(point as u64 * self.runs()).min(self.runs());
+            let (range, mut runs): (Range<u64>, _) = (within(own.start)..within(own.end), Vec::new());
+            if !range.is_empty() {
+                self.run_point(&workers, point, range.clone(), |run| runs.push(run))?;
+                parts.push(Part { point, first_run: range.start, runs });
+            }
+        }
+        Ok(Shard { simulation: self.digest(), parts })
+    }
+
+    /// Exactly what [`run`](Self::run) gives, from all the shards in any order.
+    pub fn merge(&self, shards: &[Shard]) -> Result<Simulation> {
+        if shards.iter().any(|shard| shard.simulation != self.digest()) {
+            return Err(Error::invalid(
+                "--merge: a shard belongs to another simulation; give all the same signal, options and version",
+            ));
+        }
+        let mut parts: Vec<&Part> = shards.iter().flat_map(|shard| &shard.parts).collect();
+        parts.sort_by_key(|part| (part.point, part.first_run));
+        let tallies = self.options.snr_db.iter().enumerate().map(|(point, snr_db)| {
+            let (mut tally, mut next) = (Tally::default(), 0);
+            let own = parts.iter().filter(|part| part.point == point);
+            for (number, run) in own.flat_map(|part| (part.first_run.min(self.runs())..).zip(&part.runs)) {
+                if number == next
+                    && next < self.runs()
+                    && !self.has_enough(&tally)
+                    && run[0] == self.slots_of(next)
+                    && run[1] <= run[0]
+                {
+                    tally.add(*run);
+                    next += 1;
+                }
+            }
+            if next == self.runs() || self.has_enough(&tally) {
+                return Ok(tally);
+            }
+            Err(Error::invalid(format!(
+                "--merge: part of the point at {snr_db} dB is missing; give every shard"
+            )))
+        });
+        Ok(self.describe(&tallies.collect::<Result<Vec<_>>>()?))
+    }
+
+    /// FNV-1a, which is the same on every machine.
+    fn digest(&self) -> String {
+        let text = format!(
+            "{} {} {:?}",
+            env!("CARGO_PKG_VERSION"),
+            self.scenario.to_toml(),
+            super::SimulateOptions { threads: None, ..self.options.clone() }
+        );
+        format!(
+            "{:016x}",
+            text.bytes().fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte))
+                .wrapping_mul(0x100_0000_01b3))
+        )
+    }
+}
