@@ -21,12 +21,10 @@ use coding::UciSource;
 
 #[derive(Debug)]
 pub(crate) struct PuschChannel {
-    #[allow(dead_code)]
     pub name: String,
     pub phy: Pusch,
     pub stream: Stream,
     /// Whether it counts in the EVM result.
-    #[allow(dead_code)]
     pub measured: bool,
     /// All its layouts have the same size, and so the same code.
     code: Option<PuschCode>,
