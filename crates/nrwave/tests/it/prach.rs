@@ -276,3 +276,23 @@ fn forbidden_settings_and_clashes_are_refused_by_key() {
         assert_contains(&Scenario::from_toml(&text).unwrap_err().to_string(), &phrases);
     }
 }
+
+#[test]
+fn other_channels_give_the_timing_the_frequency_and_the_frame() {
+    let folder = Folder::new();
+    // Format 0 in subframe 4 of the odd frames. The capture starts within frame 1, and so holds those of 1 and 3.
+    let tables = "impairments = { snr_db = 30, frequency_offset_hz = 2100, clock_offset_ppm = 5 }\n\
+        pusch.a = { rnti = 1, mcs = 4, slots = [0, 1, 2, 6, 7, 8, 9] }\n\
+        prach.b = { configuration_index = 13, zero_correlation_zone = 9, preamble_index = 20, delay_us = 12.5 }";
+    folder.write("s.toml", scenario("duration_ms = 40", FIVE_MHZ, tables));
+    folder.ok("generate s.toml -o s.cf32");
+    folder.write("late.cf32", &folder.read("s.cf32")[8 * 80_001..]);
+    let result = folder.json("analyze late.cf32 --sample-rate 7.68M --signal s.toml");
+    let found = result["preambles"].as_array().unwrap();
+    assert_eq!(found.len(), 2, "{result}");
+    for (preamble, start_s) in found.iter().zip([0.014_012_5, 0.034_012_5]) {
+        assert!(preamble["preamble_index"] == 20 && preamble["timing_advance_steps"] == 24, "{preamble}");
+        let expected = start_s * 7.68e6 / (1.0 + 5e-6) - 80_001.0;
+        assert!((preamble["sample"].as_f64().unwrap() - expected).abs() < 0.2, "{preamble}");
+    }
+}
