@@ -140,11 +140,8 @@ impl PrachDetector {
                 break;
             }
             if paths.len() > 1 && energy < settled {
-                // Each was fitted while the later ones disturbed it, and the error could pass for a preamble.
-                for index in (0..paths.len()).chain(0..paths.len()) {
-                    paths[index].add_to(rows, 1.0);
-                    self.subtract(&mut paths[index], rows, scratch);
-                }
+                // The error of a poor fit could pass for a preamble.
+                self.refit(&mut paths, rows, scratch);
                 settled = 0.25 * energy;
                 continue;
             }
@@ -153,6 +150,9 @@ impl PrachDetector {
                 settled = 0.25 * path.energy;
             }
             paths.push(path);
+        }
+        if paths.len() > 1 {
+            self.refit(&mut paths, rows, scratch);
         }
 
         paths.sort_by(|a, b| b.energy.total_cmp(&a.energy));
@@ -285,6 +285,14 @@ impl PrachDetector {
         }
         self.subtract(&mut path, rows, scratch);
         path
+    }
+
+    /// Fits each of `paths` again, now that the others no longer disturb it.
+    fn refit(&self, paths: &mut [Path], rows: &mut [Complex32], scratch: &mut DetectorScratch) {
+        for index in (0..paths.len()).chain(0..paths.len()) {
+            paths[index].add_to(rows, 1.0);
+            self.subtract(&mut paths[index], rows, scratch);
+        }
     }
 
     /// Fits `path` to `rows`, in delay and frequency by turns, and subtracts it.
