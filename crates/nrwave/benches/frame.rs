@@ -116,6 +116,21 @@ fn scan(band: &str, scs_khz: u32, case: &str, mhz: f64) -> Result<impl FnMut() +
     })
 }
 
+/// Simulates 2000 slots of G-FR1-A3-8 at its requirement, with two antennas and two threads.
+fn simulate() -> Result<impl FnMut()> {
+    let (scenario, mut options) = (
+        Scenario::load("G-FR1-A3-8", &SignalOptions::default())?,
+        nrwave::simulate::SimulateOptions::default(),
+    );
+    (options.snr_db, options.slots, options.rx, options.threads) = (vec![-2.3], 2000, Some(2), Some(2));
+    options.channel = "TDLB100-400".parse().expect("a channel of the standard");
+    Ok(move || {
+        assert!(
+            nrwave::simulate(&scenario, &options).expect("valid options").points[0].throughput_fraction > 0.7
+        )
+    })
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
     let capture = folder.path().join("capture.sigmf");
@@ -126,5 +141,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     row("recognise and analyze 20 MHz, one thread", None, 1, recognize)?;
     row("scan 1 s in n78, two threads", None, 1, || scan("n78", 30, "C", 3499.68))?;
     row("scan 1 s in n1, two threads", None, 1, || scan("n1", 15, "A", 2140.85))?;
+    row("simulate 2000 slots, two threads", None, 1, simulate)?;
     Ok(())
 }

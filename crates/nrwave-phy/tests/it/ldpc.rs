@@ -21,15 +21,18 @@ pub fn encode(graph: BaseGraph, lifting: LiftingSize, message: &Bits) -> Bits {
     coded
 }
 
-/// The soft bits of QPSK in white noise at `snr_db` (Es/N0).
-pub fn received(bits: &Bits, snr_db: f32, seed: u64) -> Vec<i8> {
+/// The log-likelihood ratios of QPSK in white noise at `snr_db` (Es/N0).
+pub fn likelihoods(bits: &Bits, snr_db: f32, seed: u64) -> impl Iterator<Item = f32> {
     let snr = 10f32.powf(snr_db / 10.0);
-    let soft = |(bit, uniform): (bool, nrwave_phy::Complex32)| {
+    bits.iter().zip(noise(seed, bits.len())).map(move |(bit, uniform)| {
         let gaussian = (-2.0 * uniform.re.abs().ln()).sqrt() * (std::f32::consts::PI * uniform.im).cos();
-        let value = if bit { -1.0 } else { 1.0 } + gaussian / snr.sqrt();
-        (2.0 * snr * value * LLR_STEPS_PER_NAT).round() as i8
-    };
-    bits.iter().zip(noise(seed, bits.len())).map(soft).collect()
+        2.0 * snr * (if bit { -1.0 } else { 1.0 } + gaussian / snr.sqrt())
+    })
+}
+
+/// The same as soft bits.
+pub fn received(bits: &Bits, snr_db: f32, seed: u64) -> Vec<i8> {
+    likelihoods(bits, snr_db, seed).map(|llr| (llr * LLR_STEPS_PER_NAT).round() as i8).collect()
 }
 
 /// The position in the buffer of each of the `len` bits f.

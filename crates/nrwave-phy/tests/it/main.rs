@@ -1,12 +1,14 @@
 //! The physical layer against literal models of the standard's clauses, and against outside vectors.
 
 mod allocation;
+mod belief_propagation;
 mod bits;
 mod control_vectors;
 mod coreset;
 mod crc;
 mod csi_rs;
 mod dci;
+mod fading;
 mod fft;
 mod interpolator;
 mod kernels;

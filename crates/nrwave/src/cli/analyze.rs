@@ -145,7 +145,8 @@ fn describe(analysis: &Analysis) -> String {
                     format!("{} in {} slot(s)", own.bits.as_deref().unwrap_or("bad CRC"), own.count),
                 ]
             };
-            channel.uci.iter().take(6).map(value).collect::<Vec<_>>()
+            let more = (channel.uci.len() > 6).then(|| [String::new(), "and more; see --json".to_owned()]);
+            channel.uci.iter().take(6).map(value).chain(more).collect::<Vec<_>>()
         };
         let rows =
             analysis.channels.iter().flat_map(|channel| [row(channel)].into_iter().chain(values(channel)));

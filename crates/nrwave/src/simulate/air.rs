@@ -178,3 +178,61 @@ impl Air {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use nrwave_phy::carrier::{Crb, Numerology, SymbolClock};
+    use nrwave_phy::id::CellId;
+
+    use super::*;
+    use crate::Correlation;
+    use crate::impair::{Purpose, draw_fading, stream};
+
+    /// The tail of the normal distribution, by Craig's integral.
+    fn q(x: f64) -> f64 {
+        let angles = (0..400).map(|n| std::f64::consts::FRAC_PI_2 * (f64::from(n) + 0.5) / 400.0);
+        angles.map(|angle| (-x * x / 2.0 / angle.sin().powi(2)).exp()).sum::<f64>() / 800.0
+    }
+
+    #[test]
+    fn uncoded_qam_has_the_symbol_error_rate_of_its_formula() {
+        let clock = SymbolClock::normal(Numerology::from_khz(30).unwrap());
+        let carrier = Carrier::new(clock, Crb(0), 106, CellId::new(1).unwrap()).unwrap();
+        let (model, mut random) = (PropagationModel::default(), stream(1, Purpose::Noise, 0, 0));
+        let (air, fading) = (
+            Air::new(&carrier, &model).unwrap(),
+            draw_fading(&model, Correlation::Low, 1, 2, &mut random).unwrap(),
+        );
+        let (mut sent, mut received, mut scratch) =
+            (Grid::new(&carrier, 1), Grid::new(&carrier, 2), AirScratch::default());
+        // Part of the carrier and of the slot, at a level of its own: the SNR must depend on none of them.
+        let (symbols, subcarriers) = (2..12, 120..1080);
+        for (levels, snr_db) in [(2u32, 7.0), (4, 14.0), (8, 20.0), (16, 26.0)] {
+            let (snr, edge, mut errors) = (10f64.powf(snr_db / 10.0), (levels - 1) as f32, 0.0);
+            for slot in 0..20 {
+                for symbol in symbols.clone() {
+                    let mut level = || 2.0 * (random.next_u32() % levels) as f32 - edge;
+                    sent.symbol_mut(0, symbol)[subcarriers.clone()]
+                        .fill_with(|| Complex32::new(level(), level()));
+                }
+                let (energy, elements) = air.signal(&sent, &fading);
+                air.carry(&sent, slot, (&fading, 0.0), &mut received, &mut scratch);
+                Air::add_noise(&sent, energy / elements as f64 / snr, &mut random, &mut received);
+                let decide = |value: f32| (2.0 * (value / 2.0).floor() + 1.0).clamp(-edge, edge);
+                for (port, symbol) in symbols.clone().flat_map(|symbol| [(0, symbol), (1, symbol)]) {
+                    let pairs = received.symbol(port, symbol)[subcarriers.clone()]
+                        .iter()
+                        .zip(&sent.symbol(0, symbol)[subcarriers.clone()]);
+                    errors += pairs
+                        .filter(|(seen, sent)| Complex32::new(decide(seen.re), decide(seen.im)) != **sent)
+                        .count() as f64;
+                }
+            }
+            let levels = f64::from(levels);
+            let axis = 2.0 * (1.0 - 1.0 / levels) * q((3.0 * snr / (levels * levels - 1.0)).sqrt());
+            let due = (1.0 - (1.0 - axis).powi(2)) * 20.0 * 2.0 * 9600.0;
+            // 3 % of the errors are 0.05 dB.
+            assert!((errors / due - 1.0).abs() < 0.03, "{levels}: {errors} for {due}");
+        }
+    }
+}

@@ -33,6 +33,7 @@ mod scan_sib1;
 mod scenarios;
 mod schema;
 mod shaping;
+mod simulation;
 mod srs;
 mod steadiness;
 mod support;

@@ -192,6 +192,36 @@ fn mixed_layers_are_separated() {
 }
 
 #[test]
+fn a_sounding_signal_gives_timing_and_frequency_and_disturbs_no_channel() {
+    let tables = "srs.a = { comb = 4, num_symbols = 2, period_slots = 20, offset_slots = 7 }";
+    let analysis = analyze(tables, &[&sent(tables).delayed(1234.0).shifted(900.0)]);
+    assert_near(analysis.figures.frame_start_sample, 1234.0, 0.1);
+    assert_near(analysis.figures.frequency_error_hz, 900.0, 1.0);
+    assert_eq!(analysis.verdict, Verdict::Inconclusive);
+    let tables = format!(
+        "{PLAIN}, num_symbols = 12, num_rb = 5 }}\nsrs.a = {{ c_srs = 6, b_srs = 1, period_slots = 2 }}"
+    );
+    let analysis = analyze(&tables, &[&sent(&tables).delayed(1234.0)]);
+    assert!(evm(&analysis) < 0.01 && analysis.verdict == Verdict::Pass, "{:?}", analysis.warnings);
+    assert!(analysis.figures.in_band_emissions_margin_db.unwrap() > 50.0);
+}
+
+#[test]
+fn a_channel_is_measured_only_on_the_ports_that_have_it() {
+    let tables = format!(
+        "{PLAIN}, num_rb = 12, layers = 2 }}\npusch.far = {{ rnti = 8, mcs = 3, start_rb = 14, num_rb = 4 }}"
+    );
+    let [first, second] = &ports(&format!("{tables}\nimpairments.snr_db = 15"))[..] else {
+        panic!("two ports")
+    };
+    let analysis = analyze(&tables, &[first, second]);
+    let has_qpsk = |port: usize| {
+        analysis.carriers[0].ports[port].figures.evm_percent.as_ref().unwrap().contains_key("QPSK")
+    };
+    assert!(has_qpsk(0) && !has_qpsk(1));
+}
+
+#[test]
 fn uci_is_reported() {
     let tables = format!(
         "{PLAIN}, num_rb = 20, uci = {{ harq_ack = '10', csi1 = '1100101011110000' }} }}\n\

@@ -75,8 +75,8 @@ struct Account {
     is_coded: bool,
     /// Of a shared channel: its layers, and the level that its DM-RS should have.
     shared: Option<(usize, f64)>,
-    /// The sum and the number of the measured DM-RS ratios.
-    ratio_db: (f64, f64),
+    /// The sum and the number of the measured DM-RS ratios that are wrong, and the number of all.
+    ratio_db: (f64, usize, usize),
     lacks_pilots: bool,
 }
 
@@ -105,7 +105,7 @@ impl<'a> Ledger<'a> {
                     format!("{}.{name}", component.name)
                 };
                 let counts = CodedChannel { name, blocks: 0, crc_failures: 0, uci: Vec::new() };
-                Account { counts, kind, is_coded, shared, ratio_db: (0.0, 0.0), lacks_pilots: false }
+                Account { counts, kind, is_coded, shared, ratio_db: (0.0, 0, 0), lacks_pilots: false }
             });
         Self { component, accounts: accounts.collect() }
     }
@@ -134,8 +134,11 @@ impl<'a> Ledger<'a> {
         }
         notes.digits.clear();
         for (channel, db) in notes.dmrs_ratios_db.drain(..) {
-            let (sum, count) = &mut self.accounts[channel].ratio_db;
-            (*sum, *count) = (*sum + db, *count + 1.0);
+            let Account { ratio_db: (sum, wrong, all), shared, .. } = &mut self.accounts[channel];
+            *all += 1;
+            if shared.is_some_and(|(_, boost_db)| (db - boost_db).abs() > RATIO_TOLERANCE_DB) {
+                (*sum, *wrong) = (*sum + db, *wrong + 1);
+            }
         }
         notes.lacking_pilots.drain(..).for_each(|channel| self.accounts[channel].lacks_pilots = true);
         Ok(())
@@ -153,11 +156,13 @@ impl<'a> Ledger<'a> {
             } else if account.is_coded && account.counts.blocks == 0 {
                 findings.warn(format!("the capture holds no block of {name}"));
             }
-            let measured = account.ratio_db.0 / account.ratio_db.1;
-            let expected = account.shared.map(|(_, boost_db)| boost_db);
-            if let Some(expected) =
-                expected.filter(|expected| (measured - expected).abs() > RATIO_TOLERANCE_DB)
-            {
+            // Fading can fake a wrong level in a few slots.
+            let (sum, wrong, all) = account.ratio_db;
+            let measured = sum / wrong as f64;
+            let is_wrong = |&(_, expected): &(_, f64)| {
+                5 * wrong > all && (measured - expected).abs() > RATIO_TOLERANCE_DB
+            };
+            if let Some((_, expected)) = account.shared.filter(is_wrong) {
                 has_wrong_ratio = true;
                 findings.warn(format!(
                     "the DM-RS of {name} is {} dB above its data, but should be {expected} dB (TS 38.214 4.1, 6.2.2); the figures allow \

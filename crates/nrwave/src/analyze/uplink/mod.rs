@@ -34,7 +34,7 @@ use track::{Offsets, Probe, Trend};
 
 /// With fewer pilots than this in a slot, the scenario's own payload is tried first.
 const FEW_PILOTS: usize = 100;
-/// A port with less than this share of the strongest one's signal is not measured by itself.
+/// A signal or channel is not measured on a port that has less than this share of it, against the strongest.
 const LIVE_SHARE: f64 = 0.01;
 /// An error power above this makes the phase term suspect.
 const HUGE_ERROR: f64 = 0.04;
@@ -71,6 +71,12 @@ pub(super) fn measure(
     let known = everything.as_ref().filter(|_| pilots.richest() == 0).unwrap_or(&pilots);
     let mut walk = Walk::new(job, &front_end, known, lock)?;
     let setting = &Setting::new(component, front_end.on_every_port(), walk.live_ports()?);
+    walk.live = setting
+        .front_ends
+        .iter()
+        .zip(&setting.is_live)
+        .filter_map(|(own, is_live)| is_live.then_some(own))
+        .collect();
     walk.choose_phase_term(setting, findings)?;
     let timebase = walk.timebase;
     let (sums, channels) = walk.run(setting, findings, sink, progress)?;
@@ -151,6 +157,8 @@ struct Walk<'a> {
     job: &'a CarrierJob<'a>,
     component: &'a Component,
     front_end: &'a FrontEnd<'a>,
+    /// The ports that have the signal.
+    live: Vec<&'a FrontEnd<'a>>,
     known: &'a Known,
     probes: Workers<Probe>,
     timebase: Timebase,
@@ -177,7 +185,17 @@ impl<'a> Walk<'a> {
         let timebase = Timebase { phase_term_hz: component.phase_term_hz.unwrap_or(0.0), ..lock.timebase };
         let first =
             lock.slot..lock.slot + component.period().min(4 * interval_slots(component) as usize) as i64;
-        Ok(Self { job, component, front_end, known, probes, timebase, first, level: 0.0 })
+        Ok(Self {
+            job,
+            component,
+            front_end,
+            live: vec![front_end],
+            known,
+            probes,
+            timebase,
+            first,
+            level: 0.0,
+        })
     }
 
     /// Whether the symbols of `slot` that carry anything are in the capture.
@@ -190,12 +208,12 @@ impl<'a> Walk<'a> {
                 .all(|&index| whole.contains(&clock.symbol(slot, index as usize)))
     }
 
-    fn probe(&self, front_end: &FrontEnd, slots: Range<i64>) -> Result<Vec<(i64, Offsets)>> {
+    fn probe(&self, front_ends: &[&FrontEnd], slots: Range<i64>) -> Result<Vec<(i64, Offsets)>> {
         let mut all: Vec<_> =
             slots.filter(|&slot| self.holds(slot)).map(|slot| (slot, Offsets::default())).collect();
         let (signal, timebase) = ((self.component, self.known), &self.timebase);
         self.probes.for_each(&mut all, |probe, _, (slot, offsets)| {
-            probe.measure(signal, front_end, timebase, *slot).map(|measured| *offsets = measured)
+            probe.measure(signal, front_ends, timebase, *slot).map(|measured| *offsets = measured)
         })?;
         Ok(all)
     }
@@ -203,7 +221,7 @@ impl<'a> Walk<'a> {
     fn live_ports(&self) -> Result<Vec<bool>> {
         let power = |front_end: &FrontEnd| -> Result<f64> {
             Ok(self
-                .probe(front_end, self.first.clone())?
+                .probe(&[front_end], self.first.clone())?
                 .iter()
                 .map(|(_, own)| own.level * own.coherence.powi(2))
                 .sum())
@@ -215,7 +233,7 @@ impl<'a> Walk<'a> {
 
     /// Corrects the timebase by the pilots of `slots`.
     fn follow(&mut self, slots: Range<i64>) -> Result<Followed> {
-        let mut all = self.probe(self.front_end, slots)?;
+        let mut all = self.probe(&self.live, slots)?;
         self.level = all.iter().map(|(_, own)| own.level).fold(self.level, f64::max);
         let absent = all.extract_if(.., |(_, own)| own.is_absent(self.level)).map(|(slot, _)| slot).collect();
         let trend = Trend::fit(&all.iter().map(|&(_, own)| own).collect::<Vec<_>>());
@@ -255,7 +273,7 @@ impl<'a> Walk<'a> {
         }
         self.timebase = expected;
         let is_clean =
-            self.probe(self.front_end, self.first.clone())?.iter().any(|(_, own)| own.coherence > 0.97);
+            self.probe(&self.live, self.first.clone())?.iter().any(|(_, own)| own.coherence > 0.97);
         if error > HUGE_ERROR && is_clean {
             findings.warn(
                 "the pilots are clean but the data are not; if the scenario is right, the phase term (TS 38.211 5.4) is \

@@ -5,12 +5,13 @@ use std::collections::HashMap;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use nrwave_phy::carrier::{CyclicPrefix, SymbolClock};
-use nrwave_phy::dsp::{TransformPrecoder, phasor};
+use nrwave_phy::carrier::{CyclicPrefix, SUBCARRIERS_PER_BLOCK, SymbolClock};
+use nrwave_phy::dsp::{TransformPrecoder, phasor, vector};
 use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::ofdm::phase_term;
 use num_complex::Complex64;
 
+use super::LIVE_SHARE;
 use super::channels::Receivers;
 use super::in_band::InBand;
 use super::layers::{MOST, Separator, inverse_gram, narrow, widen};
@@ -20,6 +21,9 @@ use crate::analyze::limits::device_evm_limit;
 use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::Component;
 use crate::{Complex32, Result};
+
+/// The widest carrier (TS 38.211 4.4.2).
+const MAX_BLOCKS: usize = 275;
 
 /// What all slots share.
 pub(super) struct Setting<'a> {
@@ -75,9 +79,28 @@ struct Burst<'a> {
     amplitude: f32,
     transform: Option<&'a TransformPrecoder>,
     evm_limit: f64,
+    /// The set of the ports that have a lone layer.
+    ports: u16,
 }
 
 impl Burst<'_> {
+    /// Keeps the live ports whose blocks agree well with `ideal`, as noise does not.
+    fn find_ports(&mut self, ideal: &Grid, received: &Grid, is_live: &[bool]) {
+        let mut powers = [0.0; u16::BITS as usize];
+        for (port, power) in
+            powers.iter_mut().enumerate().take(is_live.len()).filter(|&(port, _)| is_live[port])
+        {
+            let mut sums = [Complex32::ZERO; MAX_BLOCKS];
+            for run in self.data.runs() {
+                let (seen, sent) = (received.symbol(port, run.symbol()), ideal.symbol(0, run.symbol()));
+                run.subcarriers().for_each(|k| sums[k / SUBCARRIERS_PER_BLOCK] += seen[k] * sent[k].conj());
+            }
+            *power = vector::energy_and_peak(&sums).0;
+        }
+        let least = LIVE_SHARE * powers.iter().copied().fold(0.0, f64::max);
+        self.ports = powers.iter().rev().fold(0, |set, &power| set << 1 | u16::from(power > least));
+    }
+
     fn symbols(&self) -> u16 {
         self.data.runs().iter().chain(self.dmrs[0].runs()).fold(0, |set, run| set | 1 << run.symbol())
     }
@@ -130,6 +153,10 @@ impl<'a> SlotMeter<'a> {
         timebase.retime(clock.slot_start(slot) as f64, 0.0, 0.0);
         self.demodulate(slot, &timebase, 1, false)?;
         self.receive(slot);
+        let terms: [Complex32; 14] = std::array::from_fn(|symbol| {
+            phasor(phase_term(clock, timebase.phase_term_hz, clock.symbol(slot, symbol)))
+        });
+        (0..self.ports.len()).for_each(|port| self.remove_leakage(slot, port, &terms));
 
         let time =
             |symbol: usize| clock.useful_start(clock.symbol(slot, symbol)) as f64 / clock.tick_rate_hz();
@@ -150,9 +177,6 @@ impl<'a> SlotMeter<'a> {
             port.in_band.clear();
         }
         self.demodulate(slot, &timebase, 3, wants_distribution)?;
-        let terms: [Complex32; 14] = std::array::from_fn(|symbol| {
-            phasor(phase_term(clock, timebase.phase_term_hz, clock.symbol(slot, symbol)))
-        });
         (0..self.ports.len()).for_each(|port| self.remove_leakage(slot, port, &terms));
         let ports = self.ports.len();
         self.for_each_layer(
@@ -245,6 +269,7 @@ impl<'a> SlotMeter<'a> {
                 amplitude: phy.amplitude(),
                 transform: sent.layout.transform_precoder(),
                 evm_limit: device_evm_limit(phy.config().modulation),
+                ports: 1,
             }));
         }
         for (sent, ideal) in plan.pucch.iter().zip(plan.pusch.len()..) {
@@ -272,8 +297,12 @@ impl<'a> SlotMeter<'a> {
                     amplitude: phy.amplitude(),
                     transform: phy.transform_precoder(),
                     evm_limit: device_evm_limit(nrwave_phy::modulation::Modulation::Qpsk.into()),
+                    ports: 1,
                 }
             }));
+        }
+        for burst in self.bursts.iter_mut().filter(|burst| burst.dmrs.len() == 1 && self.ports.len() > 1) {
+            burst.find_ports(&self.ideals[burst.ideal], &self.grids[0], &setting.is_live);
         }
     }
 
@@ -311,7 +340,7 @@ impl<'a> SlotMeter<'a> {
                 }
             }
             let is_measured =
-                |port: &usize| if layers > 1 { *port < layers } else { self.setting.is_live[*port] };
+                |port: &usize| if layers > 1 { *port < layers } else { burst.ports >> port & 1 == 1 };
             for port in (0..self.ports.len()).filter(is_measured) {
                 let layer = DeviceLayer {
                     channel: burst.channel,

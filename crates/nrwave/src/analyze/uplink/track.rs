@@ -117,49 +117,60 @@ impl Offsets {
 pub(super) struct Probe {
     stretch: Stretch,
     row: Vec<Complex32>,
-    /// For each known row, what was received times the conjugate of what is known.
+    /// What was received times the conjugate of what is known, as `[row][port]`.
     ratios: Vec<Vec<Complex32>>,
+    ports: usize,
 }
 
 impl Probe {
+    /// On all of `front_ends` together.
     pub fn measure(
         &mut self,
         (component, known): (&Component, &Known),
-        front_end: &FrontEnd,
+        front_ends: &[&FrontEnd],
         timebase: &Timebase,
         slot: i64,
     ) -> Result<Offsets> {
-        let (rows, clock) = (known.of(slot), front_end.clock);
-        self.row.resize(front_end.subcarriers, Complex32::ZERO);
-        self.ratios.resize(self.ratios.len().max(rows.len()), Vec::new());
-        let (mut offsets, mut energy, mut neighbours) = (Offsets::default(), 0.0, Products::default());
-        for (row, ratios) in rows.iter().zip(&mut self.ratios) {
-            let symbol = clock.symbol(slot, row.symbol);
-            front_end.load_symbols(timebase, symbol..symbol + 1, &mut self.stretch)?;
-            front_end.spectrum(&mut self.stretch, timebase, symbol, 0.0).copy_to(&mut self.row);
-            ratios.clear();
-            ratios.extend(
-                self.row[row.span()].iter().zip(&row.values).map(|(seen, known)| seen * known.conj()),
-            );
-            offsets.tick += clock.useful_start(symbol) as f64 / rows.len() as f64;
-            offsets.level += vector::energy_and_peak(ratios).0;
-            energy += row.values.iter().map(|known| f64::from(known.norm_sqr()).powi(2)).sum::<f64>();
-            neighbours += Products::of(&ratios[row.lag..], &ratios[..ratios.len() - row.lag]);
-            offsets.pairs += (row.elements() - 1) as f64;
+        let (rows, clock) = (known.of(slot), component.carrier.clock());
+        self.row.resize(component.carrier.subcarriers(), Complex32::ZERO);
+        self.ports = front_ends.len();
+        self.ratios.resize(self.ratios.len().max(rows.len() * self.ports), Vec::new());
+        let (mut offsets, mut energy) = (Offsets::default(), 0.0);
+        let (mut neighbours, mut prefixes) = (Products::default(), Products::default());
+        let occupied = component.plan(slot).occupied_symbols();
+        let span = occupied.trailing_zeros() as usize..(u16::BITS - occupied.leading_zeros()) as usize;
+        for (port, front_end) in front_ends.iter().enumerate() {
+            let symbols = clock.symbol(slot, span.start)..clock.symbol(slot, span.end);
+            front_end.load_symbols(timebase, symbols, &mut self.stretch)?;
+            for symbol in span.clone().filter(|symbol| occupied >> symbol & 1 == 1) {
+                prefixes += prefix_products(front_end, &self.stretch, clock.symbol(slot, symbol));
+            }
+            for (row, ratios) in rows.iter().zip(self.ratios[port..].iter_mut().step_by(self.ports)) {
+                let symbol = clock.symbol(slot, row.symbol);
+                front_end.spectrum(&mut self.stretch, timebase, symbol, 0.0).copy_to(&mut self.row);
+                ratios.clear();
+                ratios.extend(
+                    self.row[row.span()].iter().zip(&row.values).map(|(seen, known)| seen * known.conj()),
+                );
+                offsets.tick += clock.useful_start(symbol) as f64 / (rows.len() * self.ports) as f64;
+                offsets.level += vector::energy_and_peak(ratios).0;
+                energy += row.values.iter().map(|known| f64::from(known.norm_sqr()).powi(2)).sum::<f64>();
+                neighbours += Products::of(&ratios[row.lag..], &ratios[..ratios.len() - row.lag]);
+                offsets.pairs += (row.elements() - 1) as f64;
+            }
         }
         offsets.level /= energy.max(f64::MIN_POSITIVE);
         offsets.coherence = neighbours.sum.norm() / neighbours.energy.max(f64::MIN_POSITIVE);
         offsets.delay = self.delay(rows);
-        offsets.frequency = self.frequency(rows, clock, slot);
-        if offsets.frequency.is_none() {
-            let (occupied, mut products) = (component.plan(slot).occupied_symbols(), Products::default());
-            for symbol in (0..clock.symbols_per_slot()).filter(|symbol| occupied >> symbol & 1 == 1) {
-                let symbol = clock.symbol(slot, symbol);
-                front_end.load_symbols(timebase, symbol..symbol + 1, &mut self.stretch)?;
-                products += prefix_products(front_end, &self.stretch, symbol);
-            }
-            offsets.frequency = products.estimate(clock.numerology().spacing_hz().recip());
-        }
+        // The pilots are the more exact, but a large step or fast fading can turn them by any angle.
+        let spacing_hz = clock.numerology().spacing_hz();
+        let (coarse, fine) = (prefixes.estimate(spacing_hz.recip()), self.frequency(rows, clock, slot));
+        let is_astray = |fine: &Estimate| {
+            coarse.is_some_and(|coarse| {
+                coarse.differs_from(fine.value) && (coarse.value - fine.value).abs() > 0.01 * spacing_hz
+            })
+        };
+        offsets.frequency = fine.filter(|fine| !is_astray(fine)).or(coarse);
         Ok(offsets)
     }
 
@@ -171,7 +182,9 @@ impl Probe {
             if delay.is_some_and(|known| known.variance * (DEVIATIONS * per_tick).powi(2) > 0.2) {
                 break;
             }
-            for ratios in self.ratios.iter().take(rows.len()).filter(|ratios| ratios.len() > 2 * lag) {
+            for ratios in
+                self.ratios.iter().take(rows.len() * self.ports).filter(|ratios| ratios.len() > 2 * lag)
+            {
                 products += Products::of(&ratios[lag..], &ratios[..ratios.len() - lag]);
             }
             let so_far = delay.map_or(0.0, |known| known.value);
@@ -184,13 +197,20 @@ impl Probe {
 
     /// From the turn between pilot symbols on the same subcarriers.
     fn frequency(&self, rows: &[KnownRow], clock: SymbolClock, slot: i64) -> Option<Estimate> {
-        let pairs =
-            rows.windows(2).zip(self.ratios.windows(2)).filter(|(rows, _)| rows[0].span() == rows[1].span());
+        let pairs = rows
+            .windows(2)
+            .zip(self.ratios.windows(2 * self.ports).step_by(self.ports))
+            .filter(|(rows, _)| rows[0].span() == rows[1].span());
         // The two of a double symbol differ by the layers' covers.
         let usable = pairs.filter(|(rows, _)| rows[0].lag < 4 || rows[1].symbol > rows[0].symbol + 1);
         Estimate::mean(usable.filter_map(|(rows, ratios)| {
             let [from, to] = [0, 1].map(|index| clock.useful_start(clock.symbol(slot, rows[index].symbol)));
-            Products::of(&ratios[1], &ratios[0]).estimate((to - from) as f64 / clock.tick_rate_hz())
+            let mut products = Products::default();
+            ratios
+                .iter()
+                .zip(&ratios[self.ports..])
+                .for_each(|(early, late)| products += Products::of(late, early));
+            products.estimate((to - from) as f64 / clock.tick_rate_hz())
         }))
     }
 }

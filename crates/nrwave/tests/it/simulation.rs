@@ -1,0 +1,226 @@
+//! The link simulator against the requirements of TS 38.104 clause 8, and as a command.
+
+use nrwave::simulate::{Point, Shard, SimulateOptions, Simulator};
+use nrwave::{Scenario, SignalOptions};
+
+use crate::support::{Folder, assert_contains, text};
+
+const SMALL: &str = "simulate G-FR1-A3-8 --channel TDLB100-400 --rx 2 --snr -8,-4 --slots 60 --seed 5";
+const DOWNLINK: &str = "version = 1\ncarrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 1 }\n\
+    coreset.main = { num_rb = 24, duration = 1 }\n\
+    pdcch.grant = { coreset = 'main', rnti = 9, aggregation_level = 4, dci_size = 40 }\n\
+    pdsch.data = { rnti = 9, mcs = 10, start_symbol = 1, num_symbols = 13, layers = 2, dmrs.additional_position = 1 }";
+
+fn options(channel: &str, rx: usize, snr_db: &[f64], slots: u64) -> SimulateOptions {
+    let mut options = SimulateOptions::default();
+    (options.channel, options.rx, options.snr_db, options.slots) =
+        (channel.parse().unwrap(), Some(rx), snr_db.to_vec(), slots);
+    options
+}
+
+fn preset(name: &str) -> Scenario {
+    Scenario::load(name, &SignalOptions::default()).unwrap()
+}
+
+fn points(scenario: &Scenario, options: &SimulateOptions) -> Vec<Point> {
+    nrwave::simulate(scenario, options).unwrap().points
+}
+
+#[test]
+fn rows_of_table_8_2_1_2_1_are_met_with_a_decibel_to_spare() {
+    let rows = [
+        ("G-FR1-A3-8", "TDLB100-400", 2, -2.3),
+        ("G-FR1-A3-8", "TDLB100-400", 8, -8.7),
+        ("G-FR1-A4-8", "TDLC300-100", 2, 10.1),
+        ("G-FR1-A9-1", "TDLA30-10", 4, 15.5),
+        ("G-FR1-A4-22", "TDLC300-100", 2, 18.2),
+    ];
+    for (name, channel, rx, required_db) in rows {
+        // No receiver is 5 dB better than the requirement, so the lower point guards the SNR's scale.
+        let points =
+            points(&preset(name), &options(channel, rx, &[required_db - 1.0, required_db - 6.0], 192));
+        assert!(
+            points[0].throughput_fraction >= 0.7 && points[1].throughput_fraction < 0.7,
+            "{name}: {points:?}"
+        );
+    }
+}
+
+#[test]
+fn rows_of_8_3_4_are_met() {
+    let places = [
+        ("uci_size = 4, num_rb = 4, start_symbol = 13", 5.8),
+        ("uci_size = 22, num_rb = 9, start_symbol = 12, second_hop_rb = 16", 0.2),
+    ];
+    for (place, required_db) in places {
+        let text = format!(
+            "version = 1\nlink = 'uplink'\ncarrier = {{ bandwidth_mhz = 5, scs_khz = 15, cell_id = 1 }}\npucch.ue = {{ format = 2, rnti = 1, {place} }}"
+        );
+        let points = points(
+            &Scenario::from_toml(&text).unwrap(),
+            &options("TDLC300-100", 2, &[required_db, required_db - 7.0], 1500),
+        );
+        assert!(points[0].block_error_rate <= 0.01 && points[1].block_error_rate > 0.01, "{points:?}");
+    }
+}
+
+#[test]
+fn retransmissions_are_combined() {
+    // The code needs about -3.5 dB, which two transmissions have at -5 dB and one has not.
+    let mut options = options("AWGN", 1, &[-5.0], 48);
+    let combined = points(&preset("G-FR1-A3-8"), &options).remove(0);
+    assert_eq!((combined.crc_failures, combined.lost_blocks, combined.throughput_fraction), (24, 0, 0.5));
+    // 1352 bits in every second millisecond.
+    assert!((combined.throughput_mbps - 0.676).abs() < 1e-9);
+    options.harq = 1;
+    let alone = points(&preset("G-FR1-A3-8"), &options).remove(0);
+    assert_eq!((alone.crc_failures, alone.lost_blocks), (48, 48));
+    // Wilson's bound for 48 of 48.
+    assert!((alone.block_error_rate_interval[0] - 0.9259).abs() < 1e-4);
+}
+
+#[test]
+fn knowing_the_channel_helps_each_kind_a_little() {
+    let downlink = Scenario::from_toml(DOWNLINK).unwrap();
+    for (scenario, target, snr_db) in
+        [(&preset("G-FR1-A4-22"), "frc", 14.0), (&downlink, "data", 7.0), (&downlink, "pdcch.grant", -5.0)]
+    {
+        let mut options = options("TDLC300-100", 2, &[snr_db, 35.0], 120);
+        (options.target, options.harq) = (Some(target.to_owned()), 1);
+        let estimated = points(scenario, &options);
+        options.perfect = true;
+        let perfect = points(scenario, &options);
+        assert!(perfect[0].crc_failures < estimated[0].crc_failures, "{target}: {perfect:?} {estimated:?}");
+        assert_eq!((perfect[1].crc_failures, estimated[1].crc_failures), (0, 0), "{target}");
+    }
+}
+
+#[test]
+fn threads_and_shards_change_nothing() {
+    for max_errors in [None, Some(20)] {
+        let mut options = options("TDLB100-400", 2, &[-8.0, -4.0], 77);
+        (options.max_errors, options.threads) = (max_errors, Some(1));
+        let whole = nrwave::simulate(&preset("G-FR1-A3-8"), &options).unwrap();
+        assert_eq!(whole.points[0].transmissions, if max_errors.is_some() { 48 } else { 77 });
+        options.threads = Some(3);
+        let simulator = Simulator::new(&preset("G-FR1-A3-8"), &options).unwrap();
+        assert_eq!(simulator.run().unwrap(), whole);
+        for count in [3, 11] {
+            let shard =
+                |index| Shard::from_json(&simulator.run_shard(index, count).unwrap().to_json()).unwrap();
+            let shards: Vec<Shard> = (0..count).rev().map(shard).collect();
+            assert_eq!(simulator.merge(&shards).unwrap(), whole);
+            assert_contains(&simulator.merge(&shards[..1]).unwrap_err().to_string(), &["missing"]);
+        }
+        options.seed = 1;
+        assert_ne!(nrwave::simulate(&preset("G-FR1-A3-8"), &options).unwrap().points, whole.points);
+    }
+}
+
+#[test]
+fn the_command_gives_a_table_json_csv_and_a_report() {
+    let folder = Folder::new();
+    assert_contains(
+        &folder.ok(&format!("{SMALL} --csv points.csv --report curves.html")),
+        &["TDLB100-400", "95 % interval"],
+    );
+    let (json, csv) = (folder.json(SMALL), text(folder.read("points.csv")));
+    assert_eq!(
+        (&json["version"], &json["points"][1]["snr_db"], &json["points"][1]["transmissions"]),
+        (&1.into(), &(-4.0).into(), &60.into())
+    );
+    assert!(
+        csv.lines().nth(2).unwrap().starts_with(&format!("-4,60,{},", json["points"][1]["crc_failures"]))
+    );
+    assert_eq!(folder.ok(&format!("{SMALL} --csv -")).trim(), csv.trim());
+    assert_contains(&text(folder.read("curves.html")), &["<svg", "Throughput"]);
+
+    for index in [1, 2] {
+        folder.write(&format!("{index}.json"), folder.ok(&format!("{SMALL} --shard {index}/2")));
+    }
+    assert_eq!(folder.json(&format!("{SMALL} --merge 2.json 1.json")), json);
+    folder.assert_refused(&format!("{SMALL} --harq 2 --merge 1.json 2.json"), &["another simulation"]);
+    folder.assert_refused(&format!("{SMALL} --merge points.csv"), &["points.csv", "--shard"]);
+}
+
+#[test]
+fn what_cannot_be_simulated_gets_the_reason() {
+    let cases = [
+        ("G-FR1-A3-8 --snr 0 --channel EPA5", &["EPA5", "TDLB100-400", "TDL-A"][..]),
+        ("G-FR1-A3-22 --snr 0 --rx 1", &["2 layers", "--rx"]),
+        ("NR-FR1-TM3.1 --snr 0", &["uncoded"]),
+        ("G-FR1-A3-8 --snr 0 --target pusch.fr", &["did you mean pusch.frc"]),
+        ("G-FR1-A3-8 --snr 0 --rx 9", &["1 to 8"]),
+        ("G-FR1-A3-8 --snr 0 --slots 0", &["--slots"]),
+        ("G-FR1-A3-8 --snr 0 --harq 0", &["--harq"]),
+        ("G-FR1-A3-8 --snr 0:1:0", &["--snr"]),
+        ("G-FR1-A3-8 --snr 0:9:1e-9", &["--snr"]),
+        ("G-FR1-A3-8 --snr nan", &["--snr"]),
+        ("G-FR1-A3-8 --snr 0 --shard 3/2", &["no shard 3 of 2"]),
+    ];
+    for (line, phrases) in cases {
+        Folder::new().assert_refused(&format!("simulate {line}"), phrases);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_prints_the_finished_points() {
+    use std::process::{Command, Stdio};
+    let folder = Folder::new();
+    // The first point has its errors at once, and the second never.
+    let mut command = folder
+        .command("simulate G-FR1-A3-8 --snr -20,20 --slots 1000000000 --max-errors 1 --json --csv out.csv");
+    for wait_ms in [500, 3000, 20_000] {
+        let child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(wait_ms));
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+        );
+        let output = child.wait_with_output().unwrap();
+        let json: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
+        if json["points"][0].is_object() {
+            assert_eq!((output.status.code(), &json["interrupted"]), (Some(130), &true.into()));
+            return assert!(json["points"][1].is_null() && folder.files().is_empty());
+        }
+    }
+    panic!("no point was printed");
+}
+
+#[test]
+fn generate_sends_a_waveform_through_a_channel() {
+    let (folder, signal) = (Folder::new(), "generate G-FR1-A3-22 --duration 300ms");
+    let fading = "--set impairments.channel=TDLB100-400 --set impairments.rx=4";
+    assert_eq!(folder.json(&format!("{signal} {fading} -o a.cf32 --threads 1"))["ports"], 4);
+    folder.ok(&format!("{signal} {fading} -o b.cf32 --threads 3"));
+    folder.ok(&format!("{signal} -o clean.cf32"));
+    assert!(folder.read("a.cf32") == folder.read("b.cf32"));
+    let power = |name: &str| {
+        let samples = folder.samples(name);
+        samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / samples.len() as f64
+    };
+    // Each antenna hears both ports.
+    assert!(
+        (power("a.cf32") / power("clean.cf32") - 2.0).abs() < 0.1,
+        "{}",
+        power("a.cf32") / power("clean.cf32")
+    );
+
+    folder.ok(&format!(
+        "generate G-FR1-A3-22 {fading} --set impairments.snr_db=0 --duration 60ms -o faded.sigmf"
+    ));
+    let analysis: serde_json::Value =
+        serde_json::from_slice(&folder.run("analyze faded.sigmf --json", 1).stdout).unwrap();
+    assert_eq!(
+        (&analysis["channels"][0]["blocks"], &analysis["channels"][0]["crc_failures"]),
+        (&60.into(), &0.into())
+    );
+    folder.assert_refused(
+        &format!("{signal} --set impairments.rx=2 -o c.cf32"),
+        &["impairments.rx", "channel"],
+    );
+    folder.assert_refused(
+        &format!("{signal} --set impairments.channel=EVA -o c.cf32"),
+        &["impairments.channel", "TDLA30-10"],
+    );
+}
