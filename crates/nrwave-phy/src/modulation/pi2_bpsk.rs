@@ -10,7 +10,7 @@ use crate::transport::LLR_STEPS_PER_NAT;
 pub const NAME: &str = "pi/2-BPSK";
 
 /// Symbol number `index` of a bit 0.
-fn axis(index: usize) -> Complex32 {
+pub(crate) fn axis(index: usize) -> Complex32 {
     Complex32::new(if index.is_multiple_of(2) { FRAC_1_SQRT_2 } else { -FRAC_1_SQRT_2 }, FRAC_1_SQRT_2)
 }
 

@@ -1,4 +1,4 @@
-//! Reference signals (TS 38.211 7.4.1).
+//! Reference signals (TS 38.211 6.4.1, 7.4.1).
 
 mod csi_rs;
 mod dmrs;

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::bits::Bits;
 use crate::carrier::{BlockRange, Carrier, Crb, SUBCARRIERS_PER_BLOCK};
 use crate::channel::{TransmitScratch, amplitude};
 use crate::grid::{ElementMap, Grid};
@@ -128,8 +127,6 @@ pub struct Srs {
     /// n_SRS^cs,max, and each port's comb offset and cyclic shift.
     max_shifts: usize,
     ports: Vec<(usize, usize)>,
-    /// c(i) of the group or sequence hopping, for a frame.
-    hopping_bits: Bits,
     elements: ElementMap,
 }
 
@@ -161,9 +158,6 @@ impl Srs {
         let room = bwp.end().0.saturating_sub(start.0);
         let widest = BANDWIDTHS.iter().map(|row| row[0]).rfind(|&blocks| blocks <= room);
         let c_srs = config.c_srs.or(BANDWIDTHS.iter().position(|row| Some(row[0]) == widest)).unwrap_or(0);
-        let mut hopping_bits = Bits::default();
-        let per_frame = carrier.numerology().slots_per_frame() * carrier.clock().symbols_per_slot();
-        Gold::new(config.sequence_id.into()).fill(8 * per_frame, &mut hopping_bits);
         let mut srs = Self {
             carrier: *carrier,
             amplitude: (amplitude("power_db", config.power_db)? / (config.ports as f64).sqrt()) as f32,
@@ -174,7 +168,6 @@ impl Srs {
             start,
             max_shifts,
             ports,
-            hopping_bits,
             elements: ElementMap::default(),
         };
         srs.elements = srs.map(bwp)?;
@@ -299,10 +292,10 @@ impl Srs {
         sequence.resize(self.num_rb() * SUBCARRIERS_PER_BLOCK / comb, Complex32::ZERO);
         for symbol in self.symbols() {
             let count = self.carrier.clock().symbol_in_frame(slot, symbol);
-            let bit = |index: usize| usize::from(self.hopping_bits.get(index));
+            let c = || Gold::new(self.config.sequence_id.into());
             let (f_gh, v) = match self.config.hopping {
-                SrsHopping::Group => ((0..8).map(|m| bit(8 * count + m) << m).sum(), 0),
-                SrsHopping::Sequence if sequence.len() >= 6 * SUBCARRIERS_PER_BLOCK => (0, bit(count)),
+                SrsHopping::Group => (c().byte(count), 0),
+                SrsHopping::Sequence if sequence.len() >= 6 * SUBCARRIERS_PER_BLOCK => (0, c().bit(count)),
                 _ => (0, 0),
             };
             let u = (f_gh + usize::from(self.config.sequence_id)) % 30;

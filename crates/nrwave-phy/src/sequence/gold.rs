@@ -55,6 +55,16 @@ impl Gold {
         words[0]
     }
 
+    /// c(`index`), by which a sequence hops within its group.
+    pub(crate) fn bit(self, index: usize) -> usize {
+        (self.skip(index as u64).word() >> 63) as usize
+    }
+
+    /// The sum of 2^m c(8 `index` + m), by which groups and cyclic shifts hop.
+    pub(crate) fn byte(self, index: usize) -> usize {
+        (self.skip(8 * index as u64).word().reverse_bits() & 0xFF) as usize
+    }
+
     /// Replaces `bits` by the sequence's first `len` bits.
     pub fn fill(self, len: usize, bits: &mut Bits) {
         bits.reset(len);

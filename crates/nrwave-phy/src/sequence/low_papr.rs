@@ -6,6 +6,7 @@ use super::Gold;
 use super::low_papr_tables::{TYPE_1, TYPE_2};
 use crate::Complex32;
 use crate::dsp::{Fft, FftScratch, phasor};
+use crate::modulation::pi2_bpsk::axis;
 
 /// The number of sequence groups.
 const GROUPS: usize = 30;
@@ -63,10 +64,7 @@ pub fn low_papr_type2(u: usize, c_init: u32, out: &mut [Complex32], dft: &Fft, s
     let len = out.len();
     assert!(is_low_papr_len(len), "no low-PAPR sequence has {len} values");
     let scale = (len as f32).sqrt().recip();
-    let axis = scale * std::f32::consts::FRAC_1_SQRT_2;
-    let pi2_bpsk = |i: usize, bit: bool| {
-        Complex32::new(if i.is_multiple_of(2) { axis } else { -axis }, axis) * if bit { -1.0 } else { 1.0 }
-    };
+    let pi2_bpsk = |i: usize, bit: bool| axis(i) * if bit { -scale } else { scale };
     let fill = |values: &mut [Complex32]| {
         if len >= 30 {
             for (index, values) in (0..).zip(values.chunks_mut(64)) {

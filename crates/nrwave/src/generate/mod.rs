@@ -206,7 +206,7 @@ impl Generator {
                 .iter()
                 .map(|channel| channel.stream.name.clone())
                 .chain(component.pdcch.iter().map(|channel| channel.stream.name.clone()))
-                .chain(component.uplink.pusch.iter().map(|channel| channel.stream.name.clone()))
+                .chain(component.uplink.streams().map(|stream| stream.name.clone()))
         });
         let first = &self.voices[0];
         let duration_ms =

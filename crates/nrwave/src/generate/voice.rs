@@ -80,8 +80,8 @@ impl Voice {
         let gain = 10f64.powf(sampling.level_dbfs / 20.0) / (component.carrier.subcarriers() as f64).sqrt();
         // The window takes the part of the prefix that the EVM measurement never looks at.
         let clock = component.carrier.clock();
-        let spare_prefix = clock.short_prefix() as f64 / SymbolClock::USEFUL_TICKS as f64
-            - component.bandwidth.evm_window(clock.cyclic_prefix());
+        let spare_prefix =
+            clock.short_prefix() as f64 / SymbolClock::USEFUL_TICKS as f64 - component.evm_window();
         let (overlap, filter) = match sampling.shaping {
             Shaping::None => (0.0, None),
             Shaping::Window => (spare_prefix, None),

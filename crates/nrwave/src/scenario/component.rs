@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, SymbolClock, TddPattern};
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, CyclicPrefix, SymbolClock, TddPattern};
 use nrwave_phy::id::CellId;
 use nrwave_phy::ofdm::default_fft_size;
 use nrwave_phy::reference::CsiRs;
@@ -146,7 +146,7 @@ impl Component {
                 "only one bandwidth part can be the initial one",
             ));
         }
-        note_carrier(&mut context, bandwidth, phase_term_hz);
+        note_carrier(&mut context, link, bandwidth, phase_term_hz);
 
         // What a PDSCH is rate-matched around comes before it.
         let ssb = keys
@@ -254,6 +254,11 @@ impl Component {
             .fold(self.uplink.ports(), usize::max)
     }
 
+    /// The EVM window W of its direction, as a fraction of a symbol's useful part.
+    pub fn evm_window(&self) -> f64 {
+        evm_window(self.link, self.bandwidth, self.carrier.clock())
+    }
+
     /// The most layers of any channel.
     pub fn layers(&self) -> usize {
         let uplink = self.uplink.pusch.iter().map(|channel| channel.phy.layers());
@@ -341,7 +346,17 @@ fn period_frames(
     Ok(slots.filter_map(frames).max().unwrap_or(1))
 }
 
-fn note_carrier(context: &mut Context, bandwidth: ChannelBandwidth, phase_term_hz: Option<f64>) {
+/// A device's is half the normal prefix. With the extended one it is the base station's (TS 38.101-1 F.5.3, F.5.4).
+fn evm_window(link: Link, bandwidth: ChannelBandwidth, clock: SymbolClock) -> f64 {
+    match (link, clock.cyclic_prefix()) {
+        (Link::Uplink, CyclicPrefix::Normal) => {
+            clock.short_prefix() as f64 / 2.0 / SymbolClock::USEFUL_TICKS as f64
+        }
+        (_, prefix) => bandwidth.evm_window(prefix),
+    }
+}
+
+fn note_carrier(context: &mut Context, link: Link, bandwidth: ChannelBandwidth, phase_term_hz: Option<f64>) {
     let carrier = context.carrier;
     let (clock, size) = (carrier.clock(), default_fft_size(&carrier));
     let width = format!("{} ({})", bandwidth.num_rb(), with_prefix(carrier.occupied_hz(), "Hz"));
@@ -358,8 +373,13 @@ fn note_carrier(context: &mut Context, bandwidth: ChannelBandwidth, phase_term_h
     );
     let term = phase_term_hz.filter(|&hz| hz != 0.0).map_or("none".to_owned(), |hz| with_prefix(hz, "Hz"));
     context.note("carrier", "phase term", term, "TS 38.211 5.4");
-    let window = bandwidth.evm_window(clock.cyclic_prefix()) * size as f64;
-    let annex = if bandwidth.range().is_fr2() { "TS 38.104 C.5.2" } else { "TS 38.104 B.5.2" };
+    let window = evm_window(link, bandwidth, clock) * size as f64;
+    let annex = match (link, bandwidth.range().is_fr2()) {
+        (Link::Downlink, false) => "TS 38.104 B.5.2",
+        (Link::Downlink, true) => "TS 38.104 C.5.2",
+        (Link::Uplink, false) => "TS 38.101-1 F.5",
+        (Link::Uplink, true) => "TS 38.101-2 F.5",
+    };
     context.note("carrier", "EVM window", format!("{} samples", (window * 10.0).round() / 10.0), annex);
     if let Some(tdd) = context.tdd {
         let letter = |slot: usize| match (tdd.downlink_symbols(slot), tdd.uplink_symbols(slot)) {

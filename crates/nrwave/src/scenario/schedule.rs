@@ -25,7 +25,6 @@ pub(crate) struct SlotPlan {
     pub pdcch: Vec<Transmission<PdcchLayout>>,
     pub pdsch: Vec<Transmission<PdschLayout>>,
     pub pucch: Vec<Transmission<PucchLayout>>,
-
     pub pusch: Vec<Transmission<PuschLayout>>,
     /// Indices among the uplink's SRS.
     pub srs: Vec<usize>,
@@ -108,6 +107,8 @@ pub(super) struct Schedule {
     plans: Vec<SlotPlan>,
     /// Pairs of maps, by their addresses, that are known to have no element in common, or may share them.
     apart: HashSet<[usize; 2]>,
+    /// Pairs of tables, the earlier first, that may have the same elements.
+    sharing: HashSet<[Arc<str>; 2]>,
 }
 
 impl Schedule {
@@ -118,6 +119,7 @@ impl Schedule {
             first_slot: start_frame * per_frame,
             plans: (0..frames * per_frame).map(plan).collect(),
             apart: HashSet::new(),
+            sharing: HashSet::new(),
         }
     }
 
@@ -134,9 +136,9 @@ impl Schedule {
         &self.plans[slot.rem_euclid(self.plans.len() as i64) as usize]
     }
 
-    /// Lets a later claim of `elements` overlap `taken`, since codes keep the two apart. Both must stay alive.
-    pub fn allow_sharing(&mut self, taken: &Arc<ElementMap>, elements: &Arc<ElementMap>) {
-        self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr()));
+    /// Lets the claims of `table` overlap those of the `earlier` tables, from which a receiver can separate it.
+    pub fn allow_sharing<'a>(&mut self, table: &Arc<str>, earlier: impl Iterator<Item = &'a Arc<str>>) {
+        self.sharing.extend(earlier.map(|other| [other.clone(), table.clone()]));
     }
 
     /// Gives `elements` of `slot` to `table`, unless another has any of them, and returns the slot's plan.
@@ -146,22 +148,10 @@ impl Schedule {
         table: &Arc<str>,
         elements: &Arc<ElementMap>,
     ) -> Result<&mut SlotPlan, ConfigError> {
-        self.claim_beside(slot, table, elements, &[])
-    }
-
-    /// As [`claim`](Self::claim), but the tables `sharing` may have the same elements.
-    pub fn claim_beside(
-        &mut self,
-        slot: usize,
-        table: &Arc<str>,
-        elements: &Arc<ElementMap>,
-        sharing: &[&str],
-    ) -> Result<&mut SlotPlan, ConfigError> {
         let plan = &mut self.plans[slot];
-        for (other, taken) in
-            plan.claims.iter().filter(|(other, _)| other != table && !sharing.contains(&&**other))
-        {
-            if self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr())) {
+        for (other, taken) in plan.claims.iter().filter(|(other, _)| other != table) {
+            let is_new = self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr()));
+            if is_new && !self.sharing.contains(&[other.clone(), table.clone()]) {
                 check_apart(elements, other, taken, plan.slot_in_frame)?;
             }
         }

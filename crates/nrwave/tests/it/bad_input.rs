@@ -186,6 +186,11 @@ fn no_value_of_any_pucch_key_panics() {
     spoil_each_key(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/every-pucch-key.toml"));
 }
 
+#[test]
+fn no_value_of_any_pusch_srs_or_prach_key_panics() {
+    spoil_each_key(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/every-uplink-key.toml"));
+}
+
 fn spoil_each_key(file: &str) {
     let generate = |set: Vec<String>| {
         let mut options = SignalOptions::default();

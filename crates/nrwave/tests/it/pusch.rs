@@ -9,7 +9,7 @@ use nrwave::phy::channel::pusch::{
 use nrwave::phy::grid::Grid;
 use nrwave::phy::id::CellId;
 use nrwave::phy::transport::{McsTable, SoftBuffer, UplinkMcs};
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario};
+use nrwave::{Complex32, GenerateOptions, Generator, Scenario, Summary};
 
 use crate::support::{Folder, assert_contains};
 
@@ -25,6 +25,10 @@ fn scenario(keys: &str) -> Scenario {
 
 fn grid(keys: &str) -> Vec<Complex32> {
     Generator::new(&scenario(keys), &GenerateOptions::default()).unwrap().grid(0).1
+}
+
+fn summary(keys: &str) -> Summary {
+    Generator::new(&scenario(keys), &GenerateOptions::default()).unwrap().summary()
 }
 
 /// The value that `explain` gives, without its reason.
@@ -91,13 +95,67 @@ fn the_grant_chooses_the_identities() {
         ("", "5", "DM-RS N_ID", "7"),
         ("dci_format = 'configured', rnti_type = 'CS-RNTI'", "5", "DM-RS N_ID", "7"),
         ("dci_format = '0_0'", "5", "DM-RS N_ID", "6"),
-        ("dci_format = '0_0', search_space = 'common'", "301", "DM-RS n_ID", "8"),
+        ("dci_format = '0_0', search_space = 'common'", "301", "DM-RS n_ID", "301"),
         ("dci_format = '0_0', search_space = 'common', rnti_type = 'TC-RNTI'", "301", "DM-RS n_ID", "301"),
         ("dci_format = 'rar'", "5", "DM-RS n_ID", "301"),
     ] {
         let keys = format!("{ids}scheduling = {{ {grant} }}");
         assert_eq!([explained(&keys, "scrambling n_ID"), explained(&keys, name)], [data, dmrs], "{grant}");
     }
+}
+
+#[test]
+fn pi2_bpsk_in_a_common_search_space_keeps_its_identity_for_the_ptrs_alone() {
+    let keys = "modulation = 'pi/2-BPSK'\ntransform_precoding = true\nnum_rb = 4\nptrs = {}\n\
+        scheduling = { dci_format = '0_0', search_space = 'common' }\n";
+    let [asking, own, cell] = ["dmrs = { n_pusch_id = 8, low_papr = true }", "dmrs.n_pusch_id = 8", ""]
+        .map(|dmrs| grid(&format!("{keys}{dmrs}")));
+    let [data, dmrs] = [0, 2].map(|symbol| symbol * WIDTH..(symbol + 1) * WIDTH);
+    assert!(asking[dmrs.clone()] == cell[dmrs.clone()] && asking[dmrs.clone()] != own[dmrs]);
+    assert!(asking[data.clone()] == own[data.clone()] && asking[data.clone()] != cell[data]);
+}
+
+#[test]
+fn a_warning_names_an_mcs_table_that_the_grant_cannot_have() {
+    for (grant, allowed) in [
+        ("", [true, true, true]),
+        ("dci_format = '0_0'", [true, false, true]),
+        ("dci_format = '0_0', search_space = 'common'", [true, false, false]),
+        ("dci_format = '0_0', rnti_type = 'CS-RNTI'", [true, true, true]),
+        ("rnti_type = 'MCS-C-RNTI'", [false, false, true]),
+        ("dci_format = 'rar'", [true, false, false]),
+    ] {
+        let is_quiet = |table: &str| {
+            let keys = format!("mcs = 4\nmcs_table = '{table}'\nscheduling = {{ {grant} }}");
+            summary(&keys).warnings.is_empty()
+        };
+        assert_eq!(["qam64", "qam256", "qam64LowSE"].map(is_quiet), allowed, "{grant}");
+    }
+}
+
+#[test]
+fn the_summary_lists_the_payloads_that_are_sent() {
+    let pucch = "[pucch.b]\nstart_rb = 50\nformat = 1\n";
+    for (keys, expected) in [
+        (format!("{pucch}payload = 'pn9'"), &["pn23", "pn9"][..]),
+        (format!("{pucch}positive_sr = true\npayload = 'pn9'"), &["pn23"]),
+        (format!("ul_sch = false\nuci.csi1 = 5\n{pucch}harq_ack = '10'"), &["a pattern of 2 bits"]),
+    ] {
+        assert_eq!(summary(&format!("mcs = 4\nnum_rb = 2\n{keys}")).payload, expected);
+    }
+}
+
+#[test]
+fn a_shaping_window_stays_out_of_the_device_s_evm_window() {
+    // TS 38.101-1 table F.5.3-2 has 36 of the prefix's 72 samples, where a base station has 28.
+    let rows = scenario("mcs = 4").explain();
+    let row = rows.iter().find(|row| row.name == "EVM window").unwrap();
+    assert_eq!([&row.value, &row.clause], ["36 samples", "TS 38.101-1 F.5"]);
+
+    let folder = Folder::new();
+    folder.write("x.toml", format!("{HEAD}modulation = '256QAM'"));
+    let result = folder.json("generate x.toml --shaping window --report x.html");
+    assert!(result["evm_percent"]["256QAM"].as_f64().unwrap() < 0.002, "{result}");
 }
 
 #[test]
@@ -164,8 +222,7 @@ fn a_warning_names_what_harq_ack_overwrites() {
     for (beta, count) in [(2, 0), (126, 1)] {
         let uci = format!("uci = {{ harq_ack = 2, csi1 = 3, csi2 = 3, beta_harq_ack = {beta} }}");
         let keys = format!("mcs = 0\nnum_rb = 1\n{uci}");
-        let warnings =
-            Generator::new(&scenario(&keys), &GenerateOptions::default()).unwrap().summary().warnings;
+        let warnings = summary(&keys).warnings;
         assert_eq!(warnings.concat().matches("may not decode").count().min(1), count, "{warnings:?}");
     }
 }
@@ -215,6 +272,8 @@ fn a_wrong_value_is_refused_with_its_key_and_clause() {
         (cp, "ptrs.groups = 4", "ptrs.groups", "38.211 6.4.1.2.2"),
         (cp, "layers = 2\ntpmi = 1\nptrs.layers = [0, 1]", "ptrs.layers", "38.214 6.2.3.1"),
         (cp, "dmrs = { length = 2, ports = [0, 4] }\nptrs = {}", "ptrs", "38.214 6.2.2"),
+        (cp, "scheduling.dci_format = 'rar'\nptrs = {}", "ptrs", "38.214 6.2.3"),
+        (cp, "scheduling.dci_format = 'rar'\nx_overhead = 6", "x_overhead", "38.214 6.1.4.2"),
         (cp, "uci.csi2 = 4", "uci.csi2", "38.214 5.2.3"),
         (cp, "uci = { csi1 = 4, beta_csi1 = 3 }", "uci.beta_csi1", "38.213 table 9.3-2"),
         (cp, "uci.csi1 = 9223372036854775807", "uci.csi1", "38.212 5.2.1"),

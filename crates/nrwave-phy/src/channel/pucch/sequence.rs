@@ -50,13 +50,13 @@ impl Pucch {
     /// u and v of hop number `hop` (6.3.2.2.1).
     fn group_and_number(&self, slot_in_frame: usize, hop: usize) -> (usize, usize) {
         let id = u32::from(self.hopping_id());
-        let position = (2 * (slot_in_frame % self.carrier.numerology().slots_per_frame()) + hop) as u64;
+        let position = 2 * (slot_in_frame % self.carrier.numerology().slots_per_frame()) + hop;
         let (group, number) = match self.config.group_hopping {
             GroupHopping::Neither => (0, 0),
-            GroupHopping::Enable => (byte(id / 30, position), 0),
-            GroupHopping::Disable => (0, Gold::new(32 * (id / 30) + id % 30).skip(position).word() >> 63),
+            GroupHopping::Enable => (Gold::new(id / 30).byte(position), 0),
+            GroupHopping::Disable => (0, Gold::new(32 * (id / 30) + id % 30).bit(position)),
         };
-        ((group + id as usize) % 30, number as usize)
+        ((group + id as usize) % 30, number)
     }
 
     /// Appends the sequence of type 1 on all blocks of one symbol, with m_0 + m_cs = `shift` (6.3.2.2.2).
@@ -70,7 +70,7 @@ impl Pucch {
     ) {
         let (u, v) = self.group_and_number(slot_in_frame, hop);
         let in_frame = self.carrier.clock().symbol_in_frame(slot_in_frame, symbol);
-        let shift = shift + byte(self.hopping_id().into(), in_frame as u64);
+        let shift = shift + Gold::new(self.hopping_id().into()).byte(in_frame);
         let alpha = |m_int: usize| TAU * ((shift + m_int) % SHIFTS) as f64 / SHIFTS as f64;
         let blocks = &self.layout.hops[hop].blocks;
         let out = grow(values, SUBCARRIERS_PER_BLOCK * blocks.len());
@@ -123,11 +123,6 @@ impl Pucch {
             }
         }
     }
-}
-
-/// The sum of 2^m c(8 `index` + m).
-fn byte(c_init: u32, index: u64) -> usize {
-    (Gold::new(c_init).skip(8 * index).word().reverse_bits() & 0xFF) as usize
 }
 
 /// Appends `count` zeros, and lends them.

@@ -31,7 +31,7 @@ pub struct PuschConfig {
     pub ptrs: Option<PuschPtrs>,
     /// DFT-s-OFDM in place of CP-OFDM.
     pub transform_precoding: bool,
-    /// With transform precoding: nPUSCH-Identity, or the cell ID.
+    /// With transform precoding: n_ID^RS of a DM-RS of type 1, which is nPUSCH-Identity or the cell ID.
     pub n_pusch_id: u16,
     /// With transform precoding: the DM-RS's sequence group hops.
     pub group_hopping: bool,
@@ -74,11 +74,20 @@ pub struct PuschPtrs {
     pub groups: usize,
     /// With transform precoding: the samples in a group, 2 or 4.
     pub samples_per_group: usize,
+    /// With transform precoding: nPUSCH-Identity, in case the DM-RS passes it over. `None` is the DM-RS's identity.
+    pub n_pusch_id: Option<u16>,
 }
 
 impl Default for PuschPtrs {
     fn default() -> Self {
-        Self { pattern: PtrsConfig::default(), layers: vec![0], power: 0, groups: 2, samples_per_group: 2 }
+        Self {
+            pattern: PtrsConfig::default(),
+            layers: vec![0],
+            power: 0,
+            groups: 2,
+            samples_per_group: 2,
+            n_pusch_id: None,
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use crate::ConfigError;
 use crate::channel::scheduling::{Choice, or_cell};
 use crate::id::CellId;
+use crate::transport::McsTable;
 
 /// What grants a PUSCH (TS 38.214 6.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -78,11 +79,6 @@ impl PuschScheduling {
         Err(ConfigError::new("search_space", format!("{message} (TS 38.213 10.1)")))
     }
 
-    /// The kind of RNTI.
-    pub fn rnti_type(self) -> GrantRnti {
-        self.rnti_type
-    }
-
     /// Whether the grant is one of the small ones, with one layer and a fixed DM-RS: DCI 0_0 or a RAR.
     pub fn is_fallback(self) -> bool {
         matches!(self.grant, Grant::F0_0 | Grant::Rar)
@@ -96,6 +92,16 @@ impl PuschScheduling {
     /// Whether dmrs-UplinkTransformPrecoding applies to π/2-BPSK, if it is configured (TS 38.211 6.4.1.1.1.2).
     pub fn allows_pi2_bpsk_dmrs(self) -> bool {
         !self.is_msg3() && !self.is_common_fallback
+    }
+
+    /// Whether any configuration makes a UE read the grant's MCS in `table` (TS 38.214 6.1.4.1).
+    pub fn allows_table(self, table: McsTable) -> bool {
+        match (self.rnti_type, table) {
+            (GrantRnti::McsC, _) => table == McsTable::Qam64LowSe,
+            (GrantRnti::Cs, _) | (_, McsTable::Qam64) => true,
+            (_, McsTable::Qam64LowSe) => !self.is_msg3() && !self.is_common_fallback,
+            _ => !self.is_fallback(),
+        }
     }
 
     /// n_ID of the scrambler, given dataScramblingIdentityPUSCH (TS 38.211 6.3.1.1).
@@ -121,8 +127,10 @@ impl PuschScheduling {
         }
     }
 
-    /// n_ID^RS of transform precoding, given nPUSCH-Identity (TS 38.211 6.4.1.1.1.2).
-    pub fn n_pusch_id(self, configured: Option<u16>, cell_id: CellId) -> Choice<u16> {
-        or_cell(configured.filter(|_| !self.is_msg3()).map(|id| (id, "nPUSCH-Identity")), cell_id)
+    /// n_ID^RS of a DM-RS of type 1, given nPUSCH-Identity (TS 38.211 6.4.1.1.1.2). π/2-BPSK with
+    /// dmrs-UplinkTransformPrecoding `asks_for_type_2`, and passes that identity over even if it gets type 1.
+    pub fn n_pusch_id(self, configured: Option<u16>, asks_for_type_2: bool, cell_id: CellId) -> Choice<u16> {
+        let applies = !self.is_msg3() && !asks_for_type_2;
+        or_cell(configured.filter(|_| applies).map(|id| (id, "nPUSCH-Identity")), cell_id)
     }
 }

@@ -150,8 +150,8 @@ impl Pusch {
         let (Some(ptrs), Some(first)) = (&self.config.ptrs, layout.ptrs_symbols().next()) else {
             return values;
         };
-        let seed =
-            dmrs_seed(self.carrier.clock().symbol_in_frame(slot_in_frame, first), self.config.n_pusch_id);
+        let n_id = ptrs.n_pusch_id.unwrap_or(self.config.n_pusch_id);
+        let seed = dmrs_seed(self.carrier.clock().symbol_in_frame(slot_in_frame, first), n_id);
         let (word, size) = (Gold::new(seed).word(), ptrs.samples_per_group);
         // Beta' of TS 38.214 table 6.2.3.2-2 puts them on the constellation's corners.
         let points = self.config.modulation.points();
@@ -217,14 +217,10 @@ impl Pusch {
 
     /// The group u and the number v of a sequence of `len` values for n_ID^RS `id`, in symbol `number` of the frame.
     fn base_sequence(&self, id: u16, number: usize, len: usize) -> (usize, usize) {
-        let first_bits =
-            |seed: u16, skip: usize| Gold::new(seed.into()).skip(skip as u64).word().reverse_bits() as u8;
-        let hop = if self.config.group_hopping { first_bits(id / 30, 8 * number) } else { 0 };
+        let id = u32::from(id);
+        let hop = if self.config.group_hopping { Gold::new(id / 30).byte(number) } else { 0 };
         let has_two = self.config.sequence_hopping && len >= 6 * SUBCARRIERS_PER_BLOCK;
-        (
-            (usize::from(hop) + usize::from(id)) % 30,
-            if has_two { usize::from(first_bits(id, number) & 1) } else { 0 },
-        )
+        ((hop + id as usize) % 30, if has_two { Gold::new(id).bit(number) } else { 0 })
     }
 
     /// Turns the equalized subcarriers in `codeword` into its modulation symbols.

@@ -1,7 +1,4 @@
 //! The channels and signals of an uplink carrier.
-//!
-//! A kind of table registers in these places: its keys in `ComponentKeys`, its transmissions in `SlotPlan`, its
-//! channels in [`Uplink`] and [`check_link`], and its transmitter in `generate/uplink`.
 
 mod prach;
 pub(crate) mod pucch;
@@ -9,11 +6,14 @@ pub(crate) mod pusch;
 mod srs;
 
 use nrwave_phy::ConfigError;
+use nrwave_phy::carrier::Crb;
 pub(crate) use prach::PrachChannel;
 use srs::SrsChannel;
 
 use super::context::{Context, check_each};
 use super::keys::{ComponentKeys, Link};
+use super::payload::Stream;
+use crate::text::ranges;
 
 #[derive(Debug, Default)]
 pub(crate) struct Uplink {
@@ -42,11 +42,39 @@ impl Uplink {
         !self.pusch.iter().any(|channel| channel.measured)
     }
 
+    /// The streams that bits are drawn from.
+    pub fn streams(&self) -> impl Iterator<Item = &Stream> {
+        let pusch = self.pusch.iter().filter(|channel| channel.has_data()).map(|channel| &channel.stream);
+        pusch.chain(
+            self.pucch.iter().filter(|channel| channel.phy.uci_size() > 0).map(|channel| &channel.stream),
+        )
+    }
+
     /// The antenna ports that the widest channel or signal needs.
     pub fn ports(&self) -> usize {
         let srs = self.srs.iter().map(|srs| srs.phy.ports());
         srs.chain(self.pusch.iter().map(|channel| channel.phy.ports())).fold(1, usize::max)
     }
+}
+
+/// The CRBs of the carrier's RB sets, for a message.
+fn list_rb_sets(context: &Context) -> String {
+    ranges(context.carrier.rb_sets().iter().flat_map(|set| set.start().0..set.end().0))
+}
+
+/// With shared spectrum, refuses a second hop in other RB sets than the first, as `clause` does.
+fn check_hops(hops: [&[Crb]; 2], clause: &str, context: &Context) -> Result<(), ConfigError> {
+    let [first, second] = hops.map(|blocks| {
+        let sets = context.carrier.rb_sets().into_iter();
+        Vec::from_iter(sets.filter(|set| blocks.iter().any(|&block| set.contains(block))))
+    });
+    if first == second || !context.keys.carrier.shared_spectrum {
+        return Ok(());
+    }
+    let sets = list_rb_sets(context);
+    let message =
+        format!("with shared spectrum both hops must lie in the same RB set: CRBs {sets} ({clause})");
+    Err(ConfigError::new("second_hop_rb", message))
 }
 
 /// The periods of the SRS and the PRACHs, in slots.

@@ -68,6 +68,7 @@ impl PrachChannel {
         config.msg1_frequency_start = keys.msg1_frequency_start;
         (config.msg1_fdm, config.frequency_index) = (keys.msg1_fdm, keys.frequency_index);
         let phy = Prach::new(&context.carrier, context.bwp(keys.bwp.as_deref())?, config)?;
+        check_rb_set(&phy, context)?;
         ConfigError::check_range(
             "preamble_index",
             keys.preamble_index,
@@ -106,7 +107,7 @@ impl PrachChannel {
     /// Takes the blocks and symbols that the preambles touch. Other users of the same resource may have them too.
     fn claim(&self, earlier: &[Self], context: &mut Context) -> Result<(), ConfigError> {
         let same = earlier.iter().filter(|other| other.phy.is_same_resource(&self.phy));
-        let sharing: Vec<&str> = same.map(|other| &*other.table).collect();
+        context.schedule.allow_sharing(&self.table, same.map(|other| &other.table));
         let blocks: Vec<Crb> = (self.phy.blocks().start().0..self.phy.blocks().end().0).map(Crb).collect();
         let (per_slot, period) = (context.carrier.clock().symbols_per_slot(), context.schedule.period());
         let mut maps = HashMap::new();
@@ -118,7 +119,7 @@ impl PrachChannel {
                     let part = touched.start.saturating_sub(first)..(touched.end - first).min(per_slot);
                     let map =
                         maps.entry(part.clone()).or_insert_with(|| context.whole_blocks([part], &blocks));
-                    context.schedule.claim_beside(slot % period, &self.table, map, &sharing)?;
+                    context.schedule.claim(slot % period, &self.table, map)?;
                 }
             }
         }
@@ -164,6 +165,21 @@ impl PrachChannel {
             context.note(table, name, value, clause);
         }
     }
+}
+
+/// With shared spectrum, a short format must lie within one RB set.
+fn check_rb_set(prach: &Prach, context: &Context) -> Result<(), ConfigError> {
+    let (sets, blocks) = (context.carrier.rb_sets(), prach.blocks());
+    let is_within = sets.iter().any(|set| set.start() <= blocks.start() && blocks.end() <= set.end());
+    if is_within || !context.keys.carrier.shared_spectrum || prach.sequence_len() == 839 {
+        return Ok(());
+    }
+    let message = format!(
+        "with shared spectrum the occasion, CRBs {}, must lie within an RB set: {} (TS 38.211 5.3.2, 6.3.3.2)",
+        ranges(blocks.start().0..blocks.end().0),
+        super::list_rb_sets(context)
+    );
+    Err(ConfigError::new("msg1_frequency_start", message))
 }
 
 /// The symbols of the schedule that have a part of `time` of its frame number `frame`.

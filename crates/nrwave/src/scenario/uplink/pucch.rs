@@ -6,7 +6,6 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{BlockRange, FrequencyRange};
 use nrwave_phy::channel::pucch::{Pucch, PucchConfig, PucchLayout, SecondPart, SecondPartKind, Uci};
-use nrwave_phy::grid::ElementMap;
 use nrwave_phy::id::Rnti;
 
 use crate::scenario::context::{Context, check_each};
@@ -26,22 +25,21 @@ pub(crate) struct PucchChannel {
 
 /// Checks the tables and enters them into the schedule.
 pub(super) fn add_all(context: &mut Context) -> Result<Vec<PucchChannel>, ConfigError> {
-    let mut entered: Vec<(PucchChannel, Arc<ElementMap>, Vec<usize>)> = Vec::new();
+    let mut entered: Vec<(PucchChannel, Arc<str>, Vec<usize>)> = Vec::new();
     let tables = &context.keys.pucch;
     check_each("pucch", tables, |index, name, keys| {
         let mut channel = PucchChannel::new(name, keys, context)?;
-        let elements = Arc::new(channel.phy.layout().elements().clone());
-        for (_, taken, _) in entered.iter().filter(|(other, ..)| channel.phy.is_orthogonal_to(&other.phy)) {
-            context.schedule.allow_sharing(taken, &elements);
-        }
-        let slots = channel.enter(index, keys, &elements, context)?;
+        let path = context.path(&format!("pucch.{name}")).into();
+        let orthogonal = entered.iter().filter(|(other, ..)| channel.phy.is_orthogonal_to(&other.phy));
+        context.schedule.allow_sharing(&path, orthogonal.map(|(_, table, _)| table));
+        let slots = channel.enter(index, keys, context)?;
         for (other, _, others) in &mut entered {
             if slots.iter().any(|slot| others.binary_search(slot).is_ok()) {
                 other.phy.share_with(&channel.phy);
                 channel.phy.share_with(&other.phy);
             }
         }
-        entered.push((channel, elements, slots));
+        entered.push((channel, path, slots));
         Ok(())
     })?;
     Ok(entered.into_iter().map(|(channel, ..)| channel).collect())
@@ -73,6 +71,9 @@ impl PucchChannel {
             "uci" => ConfigError::new(size_key, error.message()),
             _ => error,
         })?;
+        if let [first, second] = &Vec::from_iter(phy.layout().hops().map(|hop| Vec::from_iter(hop.1)))[..] {
+            super::check_hops([first, second], "TS 38.213 9.2.1", context)?;
+        }
         if keys.format == 1 && fixed.positive_sr && phy.uci_size() > 0 {
             let message = "format 1 tells a request by sending the HARQ-ACK on the request's resource; describe \
                            that resource, and leave this out (TS 38.213 9.2.5.1)";
@@ -105,7 +106,6 @@ impl PucchChannel {
         &self,
         index: usize,
         keys: &PucchKeys,
-        elements: &Arc<ElementMap>,
         context: &mut Context,
     ) -> Result<Vec<usize>, ConfigError> {
         let (table, slots) = (format!("pucch.{}", self.name), keys.slots.as_deref());
@@ -122,7 +122,7 @@ impl PucchChannel {
         };
         let shape = |_: &Context, _, (): &()| {
             let layout = Arc::new(self.phy.layout().clone());
-            Ok(Shape { layout, elements: elements.clone(), bits: self.phy.uci_size() })
+            Ok(Shape { elements: Arc::new(layout.elements().clone()), layout, bits: self.phy.uci_size() })
         };
         let entered = timetable.enter(context, fits, shape, |plan| &mut plan.pucch)?;
         self.explain(&table, context);

@@ -63,13 +63,10 @@ impl SrsChannel {
 
         let table = format!("srs.{name}");
         let (path, elements) = (context.path(&table).into(), Arc::new(phy.elements().clone()));
-        let sharing: Vec<&str> = earlier
-            .iter()
-            .filter(|other| other.phy.is_orthogonal_to(&phy))
-            .map(|other| &*other.table)
-            .collect();
+        let orthogonal = earlier.iter().filter(|other| other.phy.is_orthogonal_to(&phy));
+        context.schedule.allow_sharing(&path, orthogonal.map(|other| &other.table));
         for &(slot, ()) in &slots {
-            context.schedule.claim_beside(slot, &path, &elements, &sharing)?.srs.push(earlier.len());
+            context.schedule.claim(slot, &path, &elements)?.srs.push(earlier.len());
         }
         context.note(&table, "slots", ranges(slots.iter().map(|&(slot, ())| slot)), "TS 38.211 6.4.1.4.4");
         note(&table, &phy, first_slot + slots[0].0, context);

@@ -235,6 +235,31 @@ fn only_uplink_symbols_carry_it() {
 }
 
 #[test]
+fn block_26_starts_6_subcarriers_above_the_centre_of_51_blocks_and_at_that_of_52() {
+    for (carrier, prefix, first) in
+        [("bandwidth_mhz = 20, scs_khz = 30", 88, 6), ("bandwidth_mhz = 10, scs_khz = 15", 80, 0)]
+    {
+        let text = format!(
+            "version = 1\nlink = 'uplink'\nduration_ms = 1\ncarrier = {{ {carrier}, cell_id = 1 }}\n\
+             pucch.a = {{ format = 0, num_symbols = 1, start_rb = 26 }}"
+        );
+        let generator = Generator::new(&Scenario::from_toml(&text).unwrap(), &GenerateOptions::default());
+        let samples = generator.unwrap().samples().unwrap();
+        let is_used = |&k: &i32| {
+            let turn = |n: i32| Complex32::cis(-std::f32::consts::TAU * (k * n % 1024) as f32 / 1024.0);
+            samples[prefix..]
+                .iter()
+                .zip(0..1024)
+                .map(|(sample, n)| sample * turn(n))
+                .sum::<Complex32>()
+                .norm()
+                > 0.1
+        };
+        assert_eq!(Vec::from_iter((-512..512).filter(is_used)), Vec::from_iter(first..first + 12));
+    }
+}
+
+#[test]
 fn explain_gives_the_identities_and_the_codes() {
     let keys = format!(
         "{FORMAT_2}, interlace0 = 3, data_scrambling_id = 500, uci = '1011', low_priority_ack = '1', max_code_rate = 0.25"

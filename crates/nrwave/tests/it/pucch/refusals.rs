@@ -77,6 +77,31 @@ fn forbidden_settings_are_refused_by_key_and_clause() {
 }
 
 #[test]
+fn with_shared_spectrum_hops_and_preambles_keep_to_an_rb_set() {
+    // The sets are blocks 0 to 49 and 56 to 105.
+    let pusch = "pusch.a = { rnti = 1, mcs = 0, num_rb = 2, frequency_hopping = 'intra-slot', second_hop_rb = BLOCK }";
+    for (table, within, beyond, key) in [
+        ("pucch.a = { format = 1, second_hop_rb = BLOCK }", "49", "56", "pucch.a.second_hop_rb:"),
+        (pusch, "48", "56", "pusch.a.second_hop_rb:"),
+        (
+            "prach.a = { configuration_index = 100, msg1_frequency_start = BLOCK }",
+            "38",
+            "39",
+            "prach.a.msg1_frequency_start:",
+        ),
+    ] {
+        let load = |block: &str, is_shared: bool| {
+            let carrier =
+                format!("bandwidth_mhz = 40, scs_khz = 30, cell_id = 1, shared_spectrum = {is_shared}");
+            let table = table.replace("BLOCK", block);
+            Scenario::from_toml(&format!("version = 1\nlink = 'uplink'\ncarrier = {{ {carrier} }}\n{table}"))
+        };
+        assert!(load(within, true).is_ok() && load(beyond, false).is_ok(), "{table}");
+        assert_contains(&load(beyond, true).err().unwrap().to_string(), &[key, "0-49, 56-105", "TS 38."]);
+    }
+}
+
+#[test]
 fn users_that_no_code_keeps_apart_clash() {
     let low_papr = "occ_length = 2, modulation = 'pi/2-BPSK', low_papr_dmrs = true";
     for (format, a, b) in [

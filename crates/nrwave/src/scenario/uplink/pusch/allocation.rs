@@ -11,6 +11,7 @@ use nrwave_phy::dsp::TransformPrecoder;
 use crate::scenario::context::Context;
 use crate::scenario::keys::{PuschHopping, PuschKeys};
 use crate::scenario::shared_channel;
+use crate::scenario::uplink::check_hops;
 
 pub(super) struct Allocation {
     /// For each step of the cycle, as many blocks in rising order.
@@ -43,7 +44,10 @@ impl Allocation {
             }
             (Some(kind), Some(start)) => Some((kind, start)),
             (Some(_), None) => {
-                return Err(ConfigError::new("second_hop_rb", "frequency hopping needs this key"));
+                return Err(ConfigError::new(
+                    "second_hop_rb",
+                    "frequency hopping needs this key (TS 38.214 6.3.1)",
+                ));
             }
             (None, Some(_)) => {
                 let message =
@@ -72,14 +76,18 @@ impl Allocation {
         let from = |start: usize| {
             (start..start + count).map(|block| Crb(part.start().0 + block)).collect::<Vec<_>>()
         };
-        let cycle = match (&keys.interlaces, &starts[..]) {
+        let cycle: Vec<Vec<Crb>> = match (&keys.interlaces, &starts[..]) {
             (None, _) => starts.iter().copied().map(from).collect(),
             (Some(interlaces), &[start]) => {
                 vec![interlaced(keys, &interlaces.0, part, &from(start), context)?]
             }
             (Some(_), _) => return Err(ConfigError::new("start_rb_cycle", "give either this or interlaces")),
         };
-        Ok(Self { cycle, second_hop: hopping.map(|(kind, start)| (kind, from(start))) })
+        let second_hop = hopping.map(|(kind, start)| (kind, from(start)));
+        if let Some((_, second)) = &second_hop {
+            cycle.iter().try_for_each(|first| check_hops([first, second], "TS 38.214 6.3.1", context))?;
+        }
+        Ok(Self { cycle, second_hop })
     }
 
     pub fn in_slot(&self, slot_in_frame: usize) -> Blocks<'_> {

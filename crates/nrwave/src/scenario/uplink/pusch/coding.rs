@@ -2,7 +2,7 @@
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::bits::Bits;
-use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschCoding, PuschLayout, UciConfig};
+use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschCoding, PuschLayout, PuschScheduling, UciConfig};
 use nrwave_phy::modulation::Constellation;
 use nrwave_phy::sequence::Pn;
 use nrwave_phy::transport::{UplinkMcs, limited_buffer_tbs};
@@ -13,7 +13,10 @@ use crate::scenario::payload::parse_bits;
 use crate::scenario::shared_channel::{self, Data};
 
 /// The modulation, and the MCS if the data are coded.
-pub(super) fn modulation(keys: &PuschKeys) -> Result<(Constellation, Option<UplinkMcs>), ConfigError> {
+pub(super) fn modulation(
+    keys: &PuschKeys,
+    grant: PuschScheduling,
+) -> Result<(Constellation, Option<UplinkMcs>), ConfigError> {
     let coded_only = [
         ("mcs_table", keys.mcs_table.is_some()),
         ("rv", keys.rv.is_some()),
@@ -31,6 +34,14 @@ pub(super) fn modulation(keys: &PuschKeys) -> Result<(Constellation, Option<Upli
         }
         Data::Coded(index) => UplinkMcs::new(table, index)?,
     };
+    if grant.is_msg3() {
+        ConfigError::check_among(
+            "x_overhead",
+            keys.x_overhead.unwrap_or(0),
+            &[0],
+            "for Msg3; TS 38.214 6.1.4.2",
+        )?;
+    }
     Ok((mcs.modulation(), Some(mcs)))
 }
 

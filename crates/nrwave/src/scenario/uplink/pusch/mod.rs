@@ -47,7 +47,7 @@ impl PuschChannel {
         let grant =
             PuschScheduling::new(format, rnti_type, keys.scheduling.search_space == GrantSpace::Common)
                 .map_err(|error| error.within("scheduling"))?;
-        let (modulation, mcs) = coding::modulation(keys)?;
+        let (modulation, mcs) = coding::modulation(keys, grant)?;
         let (config, choices) = settings::config(keys, modulation, grant, context)?;
         let phy = Pusch::new(&context.carrier, config)?;
         let stream = Stream::new(&payload_keys!(keys), per_frame)?;
@@ -94,12 +94,21 @@ impl PuschChannel {
                 "with this grant a UE sends another DM-RS: the default one, on one layer (TS 38.214 6.2.2)",
             );
         }
+        if mcs.is_some() && !grant.allows_table(keys.mcs_table.unwrap_or_default().into()) {
+            context
+                .warn(&table, "with this grant a UE reads the MCS in another mcs_table (TS 38.214 6.1.4.1)");
+        }
         Ok(channel)
     }
 
     /// The code of `sent` and its redundancy version, or `None` for uncoded data.
     pub fn code(&self, sent: &Transmission<PuschLayout>) -> Option<(&PuschCode, usize)> {
         Some((self.code.as_ref()?, self.versions[sent.attempt]))
+    }
+
+    /// Whether it carries more than UCI.
+    pub fn has_data(&self) -> bool {
+        self.code.as_ref().is_none_or(|code| code.sch().is_some())
     }
 
     pub fn is_coded(&self) -> bool {

@@ -1,9 +1,7 @@
 //! From a PUSCH's keys to the settings of its identities, DM-RS, PT-RS and codebook.
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::channel::pusch::{
-    Codebook, GrantRnti, Pusch, PuschConfig, PuschLayout, PuschPtrs, PuschScheduling,
-};
+use nrwave_phy::channel::pusch::{Codebook, Pusch, PuschConfig, PuschLayout, PuschPtrs, PuschScheduling};
 use nrwave_phy::channel::scheduling::Choice;
 use nrwave_phy::id::Rnti;
 use nrwave_phy::modulation::Constellation;
@@ -29,8 +27,11 @@ pub(super) fn config(
     (config.modulation, config.transform_precoding) = (modulation, keys.transform_precoding);
     config.dmrs = shared_channel::dmrs(&keys.dmrs.shared(), keys.layers, Link::Uplink)?;
     config.codebook = codebook(keys, config.dmrs.ports.len())?;
-    config.ptrs =
-        keys.ptrs.as_ref().map(|ptrs| self::ptrs(ptrs, keys.transform_precoding, grant)).transpose()?;
+    config.ptrs = keys
+        .ptrs
+        .as_ref()
+        .map(|ptrs| self::ptrs(ptrs, keys.transform_precoding, keys.dmrs.n_pusch_id, grant))
+        .transpose()?;
     (config.group_hopping, config.sequence_hopping) = (keys.dmrs.group_hopping, keys.dmrs.sequence_hopping);
     for (key, hops) in
         [("dmrs.group_hopping", config.group_hopping), ("dmrs.sequence_hopping", config.sequence_hopping)]
@@ -71,11 +72,13 @@ fn choose_identities(
     let (cell_id, dmrs) = (context.carrier.cell_id(), &mut config.dmrs);
     let n_id = grant.data_scrambling_id(keys.data_scrambling_id, cell_id);
     let dmrs_ids = grant.dmrs_ids([keys.dmrs.scrambling_id0, keys.dmrs.scrambling_id1], cell_id);
-    let (n_scid, n_pusch_id) = (grant.n_scid(dmrs.n_scid), grant.n_pusch_id(keys.dmrs.n_pusch_id, cell_id));
+    let asks_for_type_2 = dmrs.low_papr && config.modulation == Constellation::Pi2Bpsk;
+    let n_scid = grant.n_scid(dmrs.n_scid);
+    let n_pusch_id = grant.n_pusch_id(keys.dmrs.n_pusch_id, asks_for_type_2, cell_id);
     (config.scrambling_id, config.n_pusch_id) = (n_id.value, n_pusch_id.value);
     (dmrs.scrambling_ids, dmrs.n_scid) = (dmrs_ids.map(|id| id.value), n_scid.value);
     if config.transform_precoding {
-        dmrs.low_papr &= config.modulation == Constellation::Pi2Bpsk && grant.allows_pi2_bpsk_dmrs();
+        dmrs.low_papr = asks_for_type_2 && grant.allows_pi2_bpsk_dmrs();
     }
 
     let mut choices = vec![("scrambling n_ID", n_id, scrambling)];
@@ -113,10 +116,14 @@ fn codebook(keys: &PuschKeys, layers: usize) -> Result<Option<Codebook>, ConfigE
 fn ptrs(
     keys: &PuschPtrsKeys,
     transform_precoding: bool,
+    n_pusch_id: Option<u16>,
     grant: PuschScheduling,
 ) -> Result<PuschPtrs, ConfigError> {
-    if grant.rnti_type() == GrantRnti::Tc {
-        return Err(ConfigError::new("ptrs", "this RNTI type has no PT-RS (TS 38.214 6.2.3)"));
+    if grant.is_msg3() {
+        return Err(ConfigError::new(
+            "ptrs",
+            "a RAR or a TC-RNTI schedules no PT-RS; leave it out (TS 38.214 6.2.3)",
+        ));
     }
     // Each key that belongs to one waveform: whether it is given, and whether it is for transform precoding.
     let particular = [
@@ -143,6 +150,7 @@ fn ptrs(
     config.layers = keys.layers.as_ref().map_or(config.layers, |layers| layers.0.clone());
     config.power = keys.ptrs_power.unwrap_or(config.power);
     config.groups = keys.groups.unwrap_or(config.groups);
+    config.n_pusch_id = n_pusch_id;
     config.samples_per_group = keys.samples_per_group.unwrap_or(if config.groups == 8 { 4 } else { 2 });
     Ok(config)
 }
