@@ -46,7 +46,7 @@ impl Timebase {
 /// One port of a capture, prepared for one carrier's numerology.
 #[derive(Clone)]
 pub(crate) struct FrontEnd<'a> {
-    recording: &'a Recording,
+    recording: &'a Recording<'a>,
     port: usize,
     pub sample_rate_hz: f64,
     pub clock: SymbolClock,
@@ -137,7 +137,7 @@ impl Spectrum<'_> {
 impl<'a> FrontEnd<'a> {
     /// `neighbours` is the channel to filter out of a capture that holds other strong signals too.
     pub fn new(
-        recording: &'a Recording,
+        recording: &'a Recording<'a>,
         port: usize,
         carrier: &Carrier,
         neighbours: Option<ChannelBandwidth>,

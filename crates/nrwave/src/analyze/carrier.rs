@@ -39,7 +39,7 @@ struct Seen<'a> {
 
 /// One carrier of a scenario in one capture.
 pub(super) struct CarrierJob<'a> {
-    pub recording: &'a Recording,
+    pub recording: &'a Recording<'a>,
     pub scenario: &'a Scenario,
     pub component: &'a Component,
     pub options: &'a AnalyzeOptions,

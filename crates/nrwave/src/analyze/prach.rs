@@ -85,7 +85,7 @@ struct Workspace {
 }
 
 struct Search<'a> {
-    recording: &'a Recording,
+    recording: &'a Recording<'a>,
     component: &'a Component,
     resources: Vec<Resource<'a>>,
     /// The capture's samples in a second of the signal, and the frame boundary nearest to sample 0.
@@ -142,7 +142,7 @@ pub(super) fn search(
 
 impl<'a> Search<'a> {
     fn new(
-        recording: &'a Recording,
+        recording: &'a Recording<'a>,
         component: &'a Component,
         lock: Option<&Figures>,
         threads: Option<usize>,

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use super::blocks::BlockFolder;
-use super::files::InputArguments;
-use super::options::{FrequencyArguments, SignalArguments};
+use super::files::{InputArguments, OPEN_FILE, Open};
+use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::analyze::analyze_observed;
-use crate::iq::{Format, Recording};
+use crate::iq::Format;
 use crate::text::{fixed, with_prefix};
 use crate::{
     Analysis, AnalyzeOptions, BaseStationClass, Check, CodedChannel, Figures, Limit, Reference, Result,
@@ -54,17 +54,28 @@ pub(super) struct Arguments {
     frequencies: FrequencyArguments,
 }
 
-pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+/// Analyzes and writes the files. Also returns the report's title. `text` is a scenario in place of the signal that is named.
+pub(super) fn measure(
+    arguments: &Arguments,
+    common: &Common,
+    open: Open,
+    text: Option<&str>,
+) -> Result<(Analysis, String)> {
     let read = arguments.read.options(arguments.format);
     let inputs = || [Some(arguments.capture.as_path()), arguments.signal.as_deref()].into_iter().flatten();
     let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
-    let recording = Recording::open(&arguments.capture, &read)?;
+    let recording = open(&arguments.capture, &read)?;
     report
         .iter()
         .try_for_each(|file| report::check_apart("--report", file.path(), [recording.data_path()]))?;
+    let given = arguments.options.options();
+    let (signal, signal_options) = match (&arguments.signal, text) {
+        (Some(name), Some(_)) => (Signal::Scenario(load(name, text, &given)?.into()), Default::default()),
+        (name, _) => (name.clone().map_or(Signal::Auto, Signal::Named), given),
+    };
     let options = AnalyzeOptions {
-        signal: arguments.signal.clone().map_or(Signal::Auto, Signal::Named),
-        signal_options: arguments.options.options(),
+        signal,
+        signal_options,
         frequencies: arguments.frequencies.frequencies(),
         checks: arguments.check.clone(),
         base_station_class: arguments.bs_class,
@@ -92,17 +103,22 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         }
         folder.commit()?;
     }
-    print::warnings(&analysis.warnings);
+    let title = report::title(recording.path());
     if let Some(file) = report {
-        file.finish(analysis.to_html(&report::title(recording.path())))?;
+        file.finish(analysis.to_html(&title))?;
     }
-    if !arguments.traces {
-        analysis
-            .carriers
-            .iter_mut()
-            .flat_map(|carrier| &mut carrier.ports)
-            .for_each(|port| port.traces = None);
-    }
+    Ok((analysis, title))
+}
+
+pub(super) fn without_traces(mut analysis: Analysis) -> Analysis {
+    analysis.carriers.iter_mut().flat_map(|carrier| &mut carrier.ports).for_each(|port| port.traces = None);
+    analysis
+}
+
+pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let (analysis, _) = measure(arguments, common, OPEN_FILE, None)?;
+    let analysis = if arguments.traces { analysis } else { without_traces(analysis) };
+    print::warnings(&analysis.warnings);
     // The verdict decides the exit status even if nobody reads the output to its end.
     print::tolerate_closed_pipe(print::result(&if common.json {
         print::json(&analysis)
@@ -112,7 +128,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(if analysis.verdict == Verdict::Pass { Outcome::Done } else { Outcome::Failed })
 }
 
-fn describe(analysis: &Analysis) -> String {
+pub(super) fn describe(analysis: &Analysis) -> String {
     let capture = &analysis.capture;
     let (rate, milliseconds) =
         (with_prefix(capture.sample_rate_hz, "S/s"), 1e3 * capture.samples as f64 / capture.sample_rate_hz);

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::{InputArguments, OutputArguments};
+use super::files::{InputArguments, OPEN_FILE, Open, OutputArguments};
 use super::print::{self, Progress};
 use super::{Common, Outcome};
 use crate::convert::convert_observed;
@@ -25,7 +25,7 @@ pub(super) struct Arguments {
     input: PathBuf,
     /// The file to write, which may be IN itself; - is standard output
     #[arg(value_name = "OUT")]
-    output: PathBuf,
+    pub output: PathBuf,
     /// The format of whichever file's extension does not give it
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
@@ -69,12 +69,18 @@ fn formats(arguments: &Arguments) -> Result<[Option<Format>; 2]> {
     Ok([0, 1].map(|side| stated[side].or(told[side].is_none_or(|told| told == format).then_some(format))))
 }
 
-pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let [input_format, output_format] = formats(arguments)?;
-    let read = ReadOptions {
-        center_frequency_hz: arguments.center_frequency,
-        ..arguments.read.options(input_format)
-    };
+impl Arguments {
+    pub fn open<'a>(&self, open: Open<'a>) -> Result<Recording<'a>> {
+        let [format, _] = formats(self)?;
+        open(
+            &self.input,
+            &ReadOptions { center_frequency_hz: self.center_frequency, ..self.read.options(format) },
+        )
+    }
+}
+
+pub(super) fn rewrite(arguments: &Arguments, common: &Common, open: Open) -> Result<Conversion> {
+    let [_, output_format] = formats(arguments)?;
     let options = ConvertOptions {
         resample_hz: arguments.resample,
         write: WriteOptions { gain_db: arguments.gain, ..arguments.write.options(output_format) },
@@ -83,11 +89,13 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     // A stream cannot be read a second time, so a mistake in the output's name must show first.
     options.write.resolve(&arguments.output)?;
     crate::output::check_place(&arguments.output)?;
-    let recording = Recording::open(&arguments.input, &read)?;
-    let conversion = {
-        let progress = Progress::new("converting");
-        convert_observed(&recording, &arguments.output, &options, &|done| progress.show(done))?
-    };
+    let recording = arguments.open(open)?;
+    let progress = Progress::new("converting");
+    convert_observed(&recording, &arguments.output, &options, &|done| progress.show(done))
+}
+
+pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let conversion = rewrite(arguments, common, OPEN_FILE)?;
     print::warnings(&conversion.warnings);
     conversion.notes.iter().for_each(|note| print::message("note", note));
     let text = if common.json { print::json(&conversion) } else { describe(&conversion, &arguments.output) };
@@ -99,7 +107,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-fn describe(conversion: &Conversion, path: &Path) -> String {
+pub(super) fn describe(conversion: &Conversion, path: &Path) -> String {
     let &Conversion { format, datatype, ports, samples, sample_rate_hz, gain_db, .. } = conversion;
     let time = sample_rate_hz.map(|hz| format!("{:.3} ms, ", 1e3 * samples as f64 / hz)).unwrap_or_default();
     let name = if is_standard_stream(path) { Path::new("standard output") } else { path };

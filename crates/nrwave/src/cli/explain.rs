@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::options::{FrequencyArguments, SignalArguments};
+use super::options::{FrequencyArguments, SignalArguments, load};
 use super::{Common, Outcome, print};
 use crate::{Result, Scenario};
 
@@ -22,26 +22,37 @@ pub(super) struct Arguments {
     frequencies: FrequencyArguments,
 }
 
+impl Arguments {
+    pub fn scenario(&self, text: Option<&str>) -> Result<Scenario> {
+        load(&self.signal, text, &self.options.options())?.with_frequencies(&self.frequencies.frequencies())
+    }
+}
+
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let scenario = Scenario::load(&arguments.signal, &arguments.options.options())?
-        .with_frequencies(&arguments.frequencies.frequencies())?;
+    let scenario = arguments.scenario(None)?;
     print::warnings(&scenario.warnings());
-    let derived = scenario.explain();
-    let text = if arguments.toml {
-        scenario.to_toml()
-    } else if common.json {
-        print::json(&serde_json::json!({ "signal": scenario.signal(), "derived": derived }))
-    } else {
-        let rows = derived.chunk_by(|a, b| a.table == b.table).flat_map(|values| {
-            let heading = [format!("[{}]", values[0].table), String::new(), String::new()];
-            let rows = values
-                .iter()
-                .map(|value| [format!("  {}", value.name), wrapped(&value.value), value.clause.clone()]);
-            [heading].into_iter().chain(rows)
-        });
-        format!("{}\n\n{}", scenario.signal(), print::table(rows))
+    let text = match (arguments.toml, common.json) {
+        (true, _) => scenario.to_toml(),
+        (_, true) => json(&scenario),
+        _ => describe(&scenario),
     };
     print::result(&text).map(|()| Outcome::Done)
+}
+
+pub(super) fn json(scenario: &Scenario) -> String {
+    print::json(&serde_json::json!({ "signal": scenario.signal(), "derived": scenario.explain() }))
+}
+
+pub(super) fn describe(scenario: &Scenario) -> String {
+    let derived = scenario.explain();
+    let rows = derived.chunk_by(|a, b| a.table == b.table).flat_map(|values| {
+        let heading = [format!("[{}]", values[0].table), String::new(), String::new()];
+        let rows = values
+            .iter()
+            .map(|value| [format!("  {}", value.name), wrapped(&value.value), value.clause.clone()]);
+        [heading].into_iter().chain(rows)
+    });
+    format!("{}\n\n{}", scenario.signal(), print::table(rows))
 }
 
 /// Breaks a long value between words, so that the clauses stay in sight.

@@ -1,9 +1,17 @@
 //! The options of the commands that read or write samples.
 
+use std::path::Path;
+
 use clap::Args;
 
-use crate::iq::{Datatype, Format, ReadOptions, Span, WriteOptions};
+use crate::Result;
+use crate::iq::{Datatype, Format, ReadOptions, Recording, Span, WriteOptions};
 use crate::text::parse_frequency;
+
+/// How a command gets the recording that it names. The bridge may give samples in memory instead.
+pub(super) type Open<'a> = &'a dyn Fn(&Path, &ReadOptions) -> Result<Recording<'a>>;
+
+pub(super) const OPEN_FILE: Open = &|path, options| Recording::open(path, options);
 
 #[derive(Args)]
 #[command(next_help_heading = "Input")]

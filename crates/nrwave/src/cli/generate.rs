@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::files::OutputArguments;
-use super::options::{FrequencyArguments, SignalArguments};
+use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::read_back::ReadBack;
 use super::{Common, Outcome, report};
@@ -86,18 +86,28 @@ fn parse_level(text: &str) -> Result<f64, &'static str> {
     number.trim().parse().map_err(|_| "write decibels relative to full scale, like -15 or -15dBFS")
 }
 
+impl Arguments {
+    pub fn generator(&self, common: &Common, text: Option<&str>) -> Result<(Scenario, Generator)> {
+        let signal = SignalOptions { duration_s: self.duration, ..self.options.options() };
+        let scenario =
+            load(&self.signal, text, &signal)?.with_frequencies(&self.frequencies.frequencies())?;
+        let options = GenerateOptions {
+            sample_rate_hz: self.sample_rate,
+            shaping: self.shaping,
+            level_dbfs: self.level,
+            threads: common.threads,
+        };
+        Generator::new(&scenario, &options).map(|generator| (scenario, generator))
+    }
+
+    pub fn write_options(&self) -> WriteOptions {
+        self.write.options(self.format)
+    }
+}
+
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let signal = SignalOptions { duration_s: arguments.duration, ..arguments.options.options() };
-    let scenario =
-        Scenario::load(&arguments.signal, &signal)?.with_frequencies(&arguments.frequencies.frequencies())?;
-    let options = GenerateOptions {
-        sample_rate_hz: arguments.sample_rate,
-        shaping: arguments.shaping,
-        level_dbfs: arguments.level,
-        threads: common.threads,
-    };
-    let generator = Generator::new(&scenario, &options)?;
-    let write_options = arguments.write.options(arguments.format);
+    let (scenario, generator) = arguments.generator(common, None)?;
+    let write_options = arguments.write_options();
     match (&arguments.output, &arguments.grid) {
         (None, None) if arguments.report.is_none() => {
             return Err(Error::invalid(

@@ -2,6 +2,8 @@
 
 mod analyze;
 mod blocks;
+pub mod bridge;
+mod completions;
 mod convert;
 mod explain;
 mod files;
@@ -70,6 +72,8 @@ enum Command {
     /// Print the JSON Schema of scenario files, for editors
     #[command(after_help = "Example:\n  nrwave schema > scenario.schema.json")]
     Schema,
+    /// Print the script that completes commands and options in a shell
+    Completions(completions::Arguments),
 }
 
 /// How a command that ran to its end turned out.
@@ -98,12 +102,14 @@ fn until_interrupted<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
+fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Arguments, clap::Error> {
+    let command = Arguments::command().mut_subcommands(|command| command.allow_negative_numbers(true));
+    command.try_get_matches_from(arguments).and_then(|matches| Arguments::from_arg_matches(&matches))
+}
+
 /// Runs the command line `arguments`, the program's name first, and returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let command = Arguments::command().mut_subcommands(|command| command.allow_negative_numbers(true));
-    let parsed =
-        command.try_get_matches_from(arguments).and_then(|matches| Arguments::from_arg_matches(&matches));
-    let Arguments { command, common } = match parsed {
+    let Arguments { command, common } = match parse(arguments) {
         Ok(arguments) => arguments,
         Err(error) => {
             let _ = error.print();
@@ -142,5 +148,24 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),
         Command::Schema => schema::run(),
+        Command::Completions(arguments) => completions::run(&arguments),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_help_has_examples_that_parse() {
+        let root = Arguments::command();
+        for command in root.get_subcommands().chain([&root]) {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let examples =
+                help.lines().filter_map(|line| line[line.find("nrwave ")?..].split(['>', ')']).next());
+            let parsed: Vec<_> =
+                examples.map(|line| parse(line.split_whitespace().map(OsString::from)).err()).collect();
+            assert!(!parsed.is_empty() && parsed.iter().all(Option::is_none), "{help}: {parsed:?}");
+        }
     }
 }

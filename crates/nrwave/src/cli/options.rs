@@ -1,10 +1,13 @@
 //! Options that several commands share.
 
+use std::path::Path;
+
 use clap::Args;
 use nrwave_phy::modulation::Modulation;
 
+use crate::scenario::Document;
 use crate::text::parse_frequency;
-use crate::{Duplex, Frequencies, Payload, PhaseCompensation, SignalOptions};
+use crate::{Duplex, Frequencies, Payload, PhaseCompensation, Scenario, SignalOptions};
 
 #[derive(Args)]
 #[command(next_help_heading = "Signal")]
@@ -52,6 +55,14 @@ impl SignalArguments {
             duration_s: None,
             set: self.set.clone(),
         }
+    }
+}
+
+/// The scenario that `signal` names, or the one whose `text` the bridge gives in its place.
+pub(super) fn load(signal: &Path, text: Option<&str>, options: &SignalOptions) -> crate::Result<Scenario> {
+    match text {
+        Some(text) => Scenario::overridden_reading(Document::parse(text, None)?, options, true),
+        None => Scenario::load(signal, options),
     }
 }
 

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use nrwave_phy::raster::Band;
 
-use super::files::InputArguments;
+use super::files::{InputArguments, OPEN_FILE, Open};
 use super::options::whole_number_of;
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::Result;
-use crate::iq::{Format, Recording};
+use crate::iq::Format;
 use crate::scan::{Cell, KnownCell, Quality, Scan, ScanOptions, scan_observed};
 use crate::text::{fixed, parse_frequency, with_prefix};
 
@@ -63,18 +63,25 @@ pub(super) struct Arguments {
     read: InputArguments,
 }
 
-pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+/// Scans for any cell and for the `known` ones, and writes the files. Also returns the report's title.
+pub(super) fn search(
+    arguments: &Arguments,
+    common: &Common,
+    open: Open,
+    known: Vec<KnownCell>,
+    traces: bool,
+) -> Result<(Scan, String)> {
     let options = ScanOptions {
         center_frequency_hz: arguments.center_frequency,
         band: arguments.band,
         scs_khz: arguments.scs,
         shared_spectrum: arguments.shared_spectrum,
         off_raster: arguments.off_raster,
-        known_cells: arguments.cell_from.as_ref().map(KnownCell::from_file).transpose()?.unwrap_or_default(),
-        traces: arguments.report.is_some(),
+        known_cells: arguments.cell_from.as_ref().map(KnownCell::from_file).transpose()?.unwrap_or(known),
+        traces: traces || arguments.report.is_some(),
         threads: common.threads,
     };
-    let recording = Recording::open(&arguments.capture, &arguments.read.options(arguments.format))?;
+    let recording = open(&arguments.capture, &arguments.read.options(arguments.format))?;
     let inputs = [
         Some(arguments.capture.as_path()),
         Some(recording.path()),
@@ -99,13 +106,19 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
                 .to_owned(),
         );
     }
-    print::warnings(&scan.warnings);
+    let title = report::title(recording.path());
     if let Some(file) = report {
-        file.finish(scan.to_html(&report::title(recording.path())))?;
+        file.finish(scan.to_html(&title))?;
     }
     if let Some(file) = pcap {
         file.finish(scan.to_pcap())?;
     }
+    Ok((scan, title))
+}
+
+pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let (scan, _) = search(arguments, common, OPEN_FILE, Vec::new(), false)?;
+    print::warnings(&scan.warnings);
     print::tolerate_closed_pipe(print::result(&if common.json {
         print::json(&scan)
     } else {
@@ -114,7 +127,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(if scan.cells.is_empty() { Outcome::Failed } else { Outcome::Done })
 }
 
-fn describe(scan: &Scan) -> String {
+pub(super) fn describe(scan: &Scan) -> String {
     let capture = &scan.capture;
     let milliseconds = 1e3 * capture.samples as f64 / capture.sample_rate_hz;
     let center =

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use nrwave_phy::fading::PropagationModel;
 
-use super::options::SignalArguments;
+use super::options::{SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
+use crate::output::OutputFile;
 use crate::simulate::{Point, Shard, SimulateOptions, Simulation, Simulator};
 use crate::text::{fixed, parse_levels, read_text};
 use crate::{Correlation, Error, Result, Scenario};
@@ -80,31 +81,59 @@ fn parse_shard(text: &str) -> Result<(u64, u64), String> {
     parsed.ok_or_else(|| "write it like 2/8, counting from 1".to_owned())
 }
 
+impl Arguments {
+    pub fn simulator(&self, common: &Common, text: Option<&str>) -> Result<(Scenario, Simulator)> {
+        let options = SimulateOptions {
+            snr_db: self.snr.0.clone(),
+            channel: self.channel.clone(),
+            correlation: self.correlation,
+            rx: self.rx,
+            slots: self.slots,
+            max_errors: self.max_errors,
+            harq: self.harq,
+            perfect: self.perfect,
+            target: self.target.clone(),
+            seed: self.seed,
+            threads: common.threads,
+        };
+        let scenario = load(&self.signal, text, &self.options.options())?;
+        Simulator::new(&scenario, &options).map(|simulator| (scenario, simulator))
+    }
+
+    pub fn create_files(&self) -> Result<Files> {
+        let inputs = || [&self.signal].into_iter().chain(&self.merge).map(PathBuf::as_path);
+        let report = self.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
+        let csv_file = self.csv.as_ref().filter(|path| !crate::output::is_standard_stream(path));
+        let others = inputs().chain(self.report.as_deref());
+        let csv = csv_file.map(|path| report::create_beside("--csv", "out.csv", path, others)).transpose()?;
+        Ok(Files { report, csv })
+    }
+}
+
+/// The files that wait for the result.
+pub(super) struct Files {
+    report: Option<OutputFile>,
+    csv: Option<OutputFile>,
+}
+
+impl Files {
+    /// An interrupt leaves older files as they were.
+    pub fn finish(self, simulation: &Simulation) -> Result<()> {
+        if simulation.interrupted {
+            return Ok(());
+        }
+        self.report.map_or(Ok(()), |file| file.finish(simulation.to_html()))?;
+        self.csv.map_or(Ok(()), |file| file.finish(simulation.to_csv()))
+    }
+}
+
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let options = SimulateOptions {
-        snr_db: arguments.snr.0.clone(),
-        channel: arguments.channel.clone(),
-        correlation: arguments.correlation,
-        rx: arguments.rx,
-        slots: arguments.slots,
-        max_errors: arguments.max_errors,
-        harq: arguments.harq,
-        perfect: arguments.perfect,
-        target: arguments.target.clone(),
-        seed: arguments.seed,
-        threads: common.threads,
-    };
-    let simulator =
-        Simulator::new(&Scenario::load(&arguments.signal, &arguments.options.options())?, &options)?;
+    let (_, simulator) = arguments.simulator(common, None)?;
     if let Some((index, count)) = arguments.shard {
         return print::result(&simulator.run_shard(index, count)?.to_json()).map(|()| Outcome::Done);
     }
-    let inputs = || [&arguments.signal].into_iter().chain(&arguments.merge).map(PathBuf::as_path);
-    let report = arguments.report.as_ref().map(|path| report::create(path, inputs())).transpose()?;
-    let csv_file = arguments.csv.as_ref().filter(|path| !crate::output::is_standard_stream(path));
-    let others = inputs().chain(arguments.report.as_deref());
-    let csv = csv_file.map(|path| report::create_beside("--csv", "out.csv", path, others)).transpose()?;
-    let prints_csv = arguments.csv.is_some() && csv.is_none();
+    let files = arguments.create_files()?;
+    let prints_csv = arguments.csv.is_some() && files.csv.is_none();
     if prints_csv && common.json {
         return Err(Error::invalid("--csv: standard output carries the JSON; name a file, such as out.csv"));
     }
@@ -123,16 +152,10 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     if simulation.interrupted {
         print::message(
             "warning",
-            &format!("interrupted after {} of {} points", simulation.points.len(), options.snr_db.len()),
+            &format!("interrupted after {} of {} points", simulation.points.len(), arguments.snr.0.len()),
         );
     }
-    // An interrupt leaves older files as they were.
-    if let Some(file) = report.filter(|_| !simulation.interrupted) {
-        file.finish(simulation.to_html())?;
-    }
-    if let Some(file) = csv.filter(|_| !simulation.interrupted) {
-        file.finish(simulation.to_csv())?;
-    }
+    files.finish(&simulation)?;
     print::result(&match (common.json, prints_csv) {
         (true, _) => print::json(&simulation),
         (_, true) => simulation.to_csv(),
@@ -141,7 +164,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(if simulation.interrupted { Outcome::Interrupted } else { Outcome::Done })
 }
 
-fn describe(simulation: &Simulation) -> String {
+pub(super) fn describe(simulation: &Simulation) -> String {
     let titles = [
         "SNR dB",
         "Slots",

@@ -149,7 +149,7 @@ struct Workspace {
 
 /// The samples to write, before any gain.
 struct Source<'a> {
-    recording: &'a Recording,
+    recording: &'a Recording<'a>,
     resampler: Option<Resampler>,
     /// Samples on each port, in all and in a stretch.
     len: u64,
@@ -158,7 +158,7 @@ struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    fn new(recording: &'a Recording, options: &ConvertOptions) -> Result<Self> {
+    fn new(recording: &'a Recording<'a>, options: &ConvertOptions) -> Result<Self> {
         let workers = Workers::new(options.threads, Workspace::default)?;
         let resampler = options.resample_hz.map(|hz| Resampler::new(recording, hz, options.threads));
         let resampler = resampler.transpose()?.flatten();

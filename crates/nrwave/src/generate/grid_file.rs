@@ -68,12 +68,12 @@ impl Generator {
         self.voices.iter().zip(1..).map(stage).collect()
     }
 
-    fn grid_shape(&self, voice: &Voice) -> [u64; 3] {
+    pub(super) fn grid_shape(&self, voice: &Voice) -> [u64; 3] {
         [self.scenario.ports() as u64, voice.symbols() as u64, voice.component.carrier.subcarriers() as u64]
     }
 
     /// Visits each slot of each port, port by port.
-    fn for_each_grid_row<E>(
+    pub(super) fn for_each_grid_row<E>(
         &self,
         voice: &Voice,
         mut visit: impl FnMut(&[Complex32]) -> Result<(), E>,

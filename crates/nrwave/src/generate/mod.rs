@@ -2,6 +2,8 @@
 
 mod filter;
 pub(crate) mod grid_file;
+#[cfg(feature = "cli")]
+mod pieces;
 mod slot;
 mod uplink;
 mod voice;
@@ -243,7 +245,18 @@ impl Generator {
     }
 
     /// Streams the waveform. Returns the first port's power and the peak of all ports.
-    fn run(&self, mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<(PowerMeter, f32)> {
+    fn run(&self, sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<(PowerMeter, f32)> {
+        self.run_stretches(
+            0..(self.voices[0].symbols() as u64).div_ceil(self.symbols_per_stretch() as u64),
+            sink,
+        )
+    }
+
+    fn run_stretches(
+        &self,
+        stretches: Range<u64>,
+        mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send,
+    ) -> Result<(PowerMeter, f32)> {
         let workers = Workers::new(self.options.threads, || Workspace {
             voices: self.voices.iter().map(|voice| voice.scratch(self.scenario.ports())).collect(),
             shared: SharedScratch::default(),
@@ -253,10 +266,12 @@ impl Generator {
             spare: Vec::new(),
         })?;
         let (first, step) = (&self.voices[0], self.symbols_per_stretch());
-        let boundary = |stretch: u64| first.symbol_start((stretch as i64 * step).min(first.symbols()));
+        let boundary = |stretch: u64| {
+            first.symbol_start(((stretches.start + stretch) as i64 * step).min(first.symbols()))
+        };
         let (mut meter, mut peak) = (PowerMeter::default(), 0f32);
         workers.in_order(
-            (first.symbols() as u64).div_ceil(step as u64),
+            stretches.end - stretches.start,
             |workspace, stretch| self.render(boundary(stretch)..boundary(stretch + 1), workspace),
             |workspace, (power, highest)| {
                 meter.merge(&power);

@@ -61,7 +61,7 @@ fn seeded() -> proptest::test_runner::Config {
 
 /// Opens a file with this name and content.
 #[cfg(test)]
-fn open_bytes(name: &str, bytes: &[u8], options: &ReadOptions) -> crate::Result<Recording> {
+fn open_bytes(name: &str, bytes: &[u8], options: &ReadOptions) -> crate::Result<Recording<'static>> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(name), bytes).unwrap();
     Recording::open(folder.path().join(name), options)

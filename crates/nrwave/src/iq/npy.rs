@@ -151,7 +151,7 @@ mod tests {
     use crate::Complex32;
     use crate::iq::{ReadOptions, Recording, all_samples, assert_refused, open_bytes, seeded};
 
-    fn open(bytes: &[u8]) -> Result<Recording> {
+    fn open(bytes: &[u8]) -> Result<Recording<'static>> {
         open_bytes("x.NPY", bytes, &ReadOptions::default())
     }
 

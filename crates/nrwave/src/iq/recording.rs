@@ -8,14 +8,16 @@ use super::{Format, Metadata, ReadOptions, Span, check_ports, csv, iq_tar, mat, 
 use crate::output::is_standard_stream;
 use crate::{Complex32, Error, Result};
 
-enum Samples {
+enum Samples<'a> {
     Stored(StoredSamples),
-    Interleaved(Box<dyn AsRef<[Complex32]> + Send + Sync>),
+    /// With the distances from one port to the next, and from one sample to the next.
+    Memory(Box<dyn AsRef<[Complex32]> + Send + Sync + 'a>, [usize; 2]),
 }
 
-/// I/Q samples on one or more ports, which many threads can read at once.
-pub struct Recording {
-    samples: Samples,
+/// I/Q samples on one or more ports, which many threads can read at once. The lifetime is that of
+/// borrowed samples; a file's is `'static`.
+pub struct Recording<'a> {
+    samples: Samples<'a>,
     path: PathBuf,
     ports: usize,
     len: u64,
@@ -26,7 +28,7 @@ pub struct Recording {
     warnings: Vec<String>,
 }
 
-impl Recording {
+impl<'a> Recording<'a> {
     /// Opens a file, or standard input for `-`. A file's samples stay on disk until they are read; a
     /// stream (up to 64 GiB), a text or compressed data is first copied to a temporary file.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
@@ -43,7 +45,7 @@ impl Recording {
         }
 
         let mut warnings = Vec::new();
-        let (stored, mut metadata) = match format {
+        let (stored, metadata) = match format {
             Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => {
                 raw::open(path, format, options, &mut warnings)?
             }
@@ -55,10 +57,18 @@ impl Recording {
             Format::Mat => mat::open(path, options.variable.as_deref(), &mut warnings)?,
         };
         let path = if is_standard_stream(path) { &stored.input.path } else { path }.to_owned();
+        let (ports, len, samples) = (stored.ports, stored.len, Samples::Stored(stored));
+        Self { samples, path, ports, len, origin: (0, 0), metadata, change_of_signal: None, warnings }
+            .adjusted(options)
+    }
 
-        if let Some(given) = ports.filter(|&given| given != stored.ports) {
-            let cause = format!("it states {} channel(s), not {given}; leave out --ports", stored.ports);
-            return Err(Error::malformed(&path, cause));
+    /// Applies to a whole recording those `options` that do not concern a file's layout.
+    pub(crate) fn adjusted(mut self, options: &ReadOptions) -> Result<Self> {
+        let &ReadOptions { sample_rate_hz, center_frequency_hz, ports, .. } = options;
+        let (path, metadata, warnings) = (&self.path, &mut self.metadata, &mut self.warnings);
+        if let Some(given) = ports.filter(|&given| given != self.ports) {
+            let cause = format!("it states {} channel(s), not {given}; leave out --ports", self.ports);
+            return Err(Error::malformed(path, cause));
         }
         if let (Some(given), Some(own)) = (sample_rate_hz, metadata.sample_rate_hz)
             && (given - own).abs() > 1e-12 * given
@@ -67,23 +77,20 @@ impl Recording {
             warnings.push(format!("{path} states a sample rate of {own} Hz; the given {given} Hz is used"));
         }
         let differs = |given: Option<f64>, own| given.is_some() && given != own;
-        let change_of_signal = [
+        self.change_of_signal = [
             (differs(sample_rate_hz, metadata.sample_rate_hz), "another sample rate was given"),
             (
                 differs(center_frequency_hz, metadata.center_frequency_hz),
                 "another centre frequency was given",
             ),
-            (options.channel.is_some() && stored.ports > 1, "it describes all the channels"),
+            (options.channel.is_some() && self.ports > 1, "it describes all the channels"),
         ]
         .into_iter()
         .find_map(|(applies, change)| applies.then_some(change));
         metadata.sample_rate_hz = sample_rate_hz.or(metadata.sample_rate_hz);
         metadata.center_frequency_hz = center_frequency_hz.or(metadata.center_frequency_hz);
-        metadata.check().map_err(|cause| Error::malformed(&path, cause))?;
-        let (ports, len) = (stored.ports, stored.len);
-        let samples = Samples::Stored(stored);
-        Self { samples, path, ports, len, origin: (0, 0), metadata, change_of_signal, warnings }
-            .select(options)
+        metadata.check().map_err(|cause| Error::malformed(path, cause))?;
+        self.select(options)
     }
 
     fn select(mut self, options: &ReadOptions) -> Result<Self> {
@@ -111,17 +118,27 @@ impl Recording {
 
     /// Wraps samples in memory, whose ports alternate sample by sample.
     pub fn from_samples(
-        samples: impl AsRef<[Complex32]> + Send + Sync + 'static,
+        samples: impl AsRef<[Complex32]> + Send + Sync + 'a,
         ports: usize,
         metadata: Metadata,
     ) -> Result<Self> {
+        Self::in_memory(Box::new(samples), ports, false, metadata)
+    }
+
+    /// `are_rows` says that each port's samples follow those of the port before.
+    pub(crate) fn in_memory(
+        samples: Box<dyn AsRef<[Complex32]> + Send + Sync + 'a>,
+        ports: usize,
+        are_rows: bool,
+        metadata: Metadata,
+    ) -> Result<Self> {
         check_ports(ports).and_then(|()| metadata.check()).map_err(Error::invalid)?;
-        let count = samples.as_ref().len();
+        let count = (*samples).as_ref().len();
         if !count.is_multiple_of(ports) {
             return Err(Error::invalid(format!("{count} samples do not divide evenly among {ports} ports")));
         }
         Ok(Self {
-            samples: Samples::Interleaved(Box::new(samples)),
+            samples: Samples::Memory(samples, if are_rows { [count / ports, 1] } else { [1, ports] }),
             path: "samples in memory".into(),
             ports,
             len: (count / ports) as u64,
@@ -142,7 +159,7 @@ impl Recording {
     pub(crate) fn data_path(&self) -> &Path {
         match &self.samples {
             Samples::Stored(stored) => &stored.input.path,
-            Samples::Interleaved(_) => &self.path,
+            Samples::Memory(..) => &self.path,
         }
     }
 
@@ -206,15 +223,13 @@ impl Recording {
                 stored.read(self.origin.0 + port, self.origin.1 + first, inside)?;
                 &stored.input.path
             }
-            Samples::Interleaved(samples) => {
-                let samples = &(**samples).as_ref()[first as usize * self.ports + port..];
-                if self.ports == 1 {
+            Samples::Memory(samples, [port_step, step]) => {
+                let offset = (self.origin.0 + port) * port_step + (self.origin.1 + first) as usize * step;
+                let samples = &(**samples).as_ref()[offset..];
+                if *step == 1 {
                     inside.copy_from_slice(&samples[..count]);
                 } else {
-                    inside
-                        .iter_mut()
-                        .zip(samples.iter().step_by(self.ports))
-                        .for_each(|(to, from)| *to = *from);
+                    inside.iter_mut().zip(samples.iter().step_by(*step)).for_each(|(to, from)| *to = *from);
                 }
                 &self.path
             }
@@ -265,7 +280,7 @@ pub(crate) fn interleave(
     })
 }
 
-impl fmt::Debug for Recording {
+impl fmt::Debug for Recording<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Recording")
             .field("path", &self.path)
@@ -281,7 +296,7 @@ mod tests {
     use super::*;
     use crate::iq::{assert_refused, open_bytes};
 
-    fn open_raw(bytes: &[u8], options: &ReadOptions) -> Result<Recording> {
+    fn open_raw(bytes: &[u8], options: &ReadOptions) -> Result<Recording<'static>> {
         open_bytes("x.CF32", bytes, options)
     }
 

@@ -138,7 +138,7 @@ impl Scenario {
         Self::overridden_reading(document, options, false)
     }
 
-    fn overridden_reading(
+    pub(crate) fn overridden_reading(
         mut document: Document,
         options: &SignalOptions,
         reads_files: bool,

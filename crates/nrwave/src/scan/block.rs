@@ -81,7 +81,7 @@ pub(super) struct BlockReceiver<'a> {
 }
 
 impl<'a> BlockReceiver<'a> {
-    pub fn new(recording: &'a Recording, numerology: Numerology) -> Result<Self> {
+    pub fn new(recording: &'a Recording<'a>, numerology: Numerology) -> Result<Self> {
         let carrier = Carrier::new(SymbolClock::normal(numerology), Crb(0), WIDTH / 12, CellId::default())
             .expect("20 blocks are a carrier");
         Ok(Self {

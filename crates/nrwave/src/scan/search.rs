@@ -38,7 +38,7 @@ pub(super) struct Findings {
 
 /// A search of one recording, or of what is left around a block that was taken away.
 struct Searcher<'a> {
-    recording: &'a Recording,
+    recording: &'a Recording<'a>,
     plan: &'a Plan,
     numerology: Numerology,
     /// The recording's 0 Hz above the capture's.

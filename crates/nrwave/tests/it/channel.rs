@@ -203,7 +203,7 @@ impl Capture {
 }
 
 /// A recording with a capture on each port. Its metadata holds the sample rate alone.
-pub fn recording(ports: &[&Capture]) -> Recording {
+pub fn recording(ports: &[&Capture]) -> Recording<'static> {
     let interleaved = (0..ports[0].samples.len()).flat_map(|n| ports.iter().map(move |port| port.samples[n]));
     let samples: Vec<_> = interleaved.map(|x| Complex32::new(x.re as f32, x.im as f32)).collect();
     let mut metadata = Metadata::default();

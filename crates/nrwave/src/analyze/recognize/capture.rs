@@ -23,12 +23,12 @@ const EVEN_POWER: f64 = 1.05;
 const QUIET_START: f64 = 0.1;
 
 /// A front end for `blocks` blocks of a carrier that is not yet known.
-pub(super) fn front_end(
-    recording: &Recording,
+pub(super) fn front_end<'a>(
+    recording: &'a Recording,
     port: usize,
     numerology: Numerology,
     blocks: usize,
-) -> Result<FrontEnd<'_>> {
+) -> Result<FrontEnd<'a>> {
     let carrier =
         CellId::new(0).and_then(|id| Carrier::new(SymbolClock::normal(numerology), Crb(0), blocks, id));
     FrontEnd::new(recording, port, &carrier.map_err(|error| Error::invalid(error.to_string()))?, None)

@@ -78,7 +78,7 @@ struct Echo {
 }
 
 impl<'a> ControlFinder<'a> {
-    pub fn new(recording: &'a Recording, port: usize, numerology: Numerology) -> Result<Self> {
+    pub fn new(recording: &'a Recording<'a>, port: usize, numerology: Numerology) -> Result<Self> {
         let front_end = capture::front_end(recording, port, numerology, WIDTH / SUBCARRIERS_PER_BLOCK)?;
         Ok(Self { front_end, patterns: OnceLock::new() })
     }

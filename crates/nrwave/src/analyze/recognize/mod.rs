@@ -86,7 +86,7 @@ pub(super) struct Match {
 /// Where to look, and for which carriers.
 #[derive(Clone)]
 pub(super) struct Search<'a> {
-    recording: &'a Recording,
+    recording: &'a Recording<'a>,
     options: &'a AnalyzeOptions,
     rate_hz: f64,
     center_hz: Option<f64>,
@@ -130,7 +130,7 @@ impl Outcome {
 
 impl<'a> Search<'a> {
     /// A search for any test model where `options` put the carrier.
-    pub fn new(recording: &'a Recording, options: &'a AnalyzeOptions) -> Result<Self> {
+    pub fn new(recording: &'a Recording<'a>, options: &'a AnalyzeOptions) -> Result<Self> {
         let frequencies = &options.frequencies;
         let center_hz =
             frequencies.center_hz.or(recording.metadata().center_frequency_hz).or(frequencies.carrier_hz);

@@ -6,12 +6,12 @@ use super::*;
 use crate::Complex32;
 use crate::iq::{ReadOptions, Recording, WriteOptions, Writer, assert_refused, seeded};
 
-fn open_path(path: &Path) -> Result<Recording> {
+fn open_path(path: &Path) -> Result<Recording<'static>> {
     Recording::open(path, &ReadOptions::default())
 }
 
 /// Opens a pair whose `global` object has the given content.
-fn open_with(global: &str, captures: &str, data: &[u8]) -> Result<Recording> {
+fn open_with(global: &str, captures: &str, data: &[u8]) -> Result<Recording<'static>> {
     let folder = tempfile::tempdir().unwrap();
     let meta = format!("\u{feff}{{\"global\": {{{global}}},\r\n\"captures\": [{captures}]}}");
     fs::write(folder.path().join("x.SIGMF-META"), meta).unwrap();

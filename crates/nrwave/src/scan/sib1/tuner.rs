@@ -40,7 +40,7 @@ pub(super) fn unexpected(error: ConfigError) -> Error {
 impl<'a> Tuner<'a> {
     /// `None` if the capture holds too little of the CORESET.
     pub fn new(
-        recording: &'a Recording,
+        recording: &'a Recording<'a>,
         port: usize,
         cell: &Broadcaster,
         type0: &Type0,

@@ -23,7 +23,7 @@ fn xml(elements: &str) -> String {
     format!("\u{feff}<?xml version='1.0'?>\r\n<RS_IQ_TAR_FileFormat>{elements}{USUAL}</RS_IQ_TAR_FileFormat>")
 }
 
-fn open_capture(elements: &str, data: &[u8]) -> Result<Recording> {
+fn open_capture(elements: &str, data: &[u8]) -> Result<Recording<'static>> {
     open(NAME, &archive(&[("a/data", data), ("a/style.xslt", b"<"), ("a/A.XML", xml(elements).as_bytes())]))
 }
 

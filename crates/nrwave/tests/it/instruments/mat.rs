@@ -94,7 +94,7 @@ impl Mat {
         file
     }
 
-    fn open(self, variables: &[Vec<u8>], variable: Option<&str>) -> Result<Recording> {
+    fn open(self, variables: &[Vec<u8>], variable: Option<&str>) -> Result<Recording<'static>> {
         let mut options = ReadOptions::default();
         options.variable = variable.map(String::from);
         open_with("x.mat", &self.file(variables), &options)

@@ -14,13 +14,13 @@ use proptest::test_runner::RngSeed;
 
 use crate::support::{Folder, assert_contains};
 
-fn open_with(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Recording> {
+fn open_with(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Recording<'static>> {
     let folder = Folder::new();
     folder.write(name, bytes);
     Recording::open(folder.path(name), options)
 }
 
-fn open(name: &str, bytes: &[u8]) -> Result<Recording> {
+fn open(name: &str, bytes: &[u8]) -> Result<Recording<'static>> {
     open_with(name, bytes, &ReadOptions::default())
 }
 

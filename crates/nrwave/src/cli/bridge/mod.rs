@@ -1,0 +1,164 @@
+//! The commands as functions, for the Python package: the same options, checks and messages, with samples
+//! in memory and results that are returned. This is no public API, and changes with that package.
+
+mod views;
+mod waveform;
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use nrwave_phy::channel::scheduling::{DciFormat, SearchSpace};
+use nrwave_phy::id::RntiType;
+use nrwave_phy::reference::MappingType;
+use nrwave_phy::transport::McsTable;
+pub use views::Views;
+pub use waveform::Waveform;
+
+use super::{Arguments, Command, analyze, convert, scan};
+use crate::iq::{Metadata, ReadOptions, Recording};
+use crate::scan::KnownCell;
+use crate::scenario::keys::{FormatName, MappingName, RntiName, SpaceName, TableName};
+use crate::simulate::Shard;
+use crate::{Complex32, Error, Interrupt, Result};
+
+/// Samples over all ports that are read between two looks at the interrupt.
+const READ_SAMPLES: usize = 1 << 16;
+
+/// A command line, with what stands in for its files.
+pub struct Call<'a> {
+    /// The command's name and its arguments.
+    pub arguments: Vec<OsString>,
+    /// The text of the scenario, or for `scan` that of `--cell-from`.
+    pub text: Option<String>,
+    /// The recording.
+    pub capture: Option<Capture<'a>>,
+}
+
+/// Samples in memory.
+pub struct Capture<'a> {
+    /// Those of all ports.
+    pub samples: &'a [Complex32],
+    /// The number of ports.
+    pub ports: usize,
+    /// Whether one port follows the other. If not, they alternate sample by sample.
+    pub are_rows: bool,
+    /// What is known about them.
+    pub metadata: Metadata,
+}
+
+impl Call<'_> {
+    fn parse(&self) -> Result<Arguments> {
+        super::parse(["nrwave".into()].into_iter().chain(self.arguments.iter().cloned())).map_err(|error| {
+            let text = error.to_string();
+            Error::invalid(text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default())
+        })
+    }
+
+    fn open(&self, path: &Path, options: &ReadOptions) -> Result<Recording<'_>> {
+        let Some(Capture { samples, ports, are_rows, metadata }) = &self.capture else {
+            return Recording::open(path, options);
+        };
+        if options.format.is_some() || options.variable.is_some() {
+            return Err(Error::invalid(
+                "--format and --variable describe a file; leave them out for an array",
+            ));
+        }
+        Recording::in_memory(Box::new(samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
+    }
+
+    /// Runs `analyze`, `scan`, `simulate`, `convert`, `explain` or `list`.
+    pub fn run(&self) -> Result<Views> {
+        let (Arguments { command, common }, text) = (self.parse()?, self.text.as_deref());
+        let open = |path: &Path, options: &ReadOptions| self.open(path, options);
+        match command {
+            Command::Analyze(arguments) => {
+                analyze::measure(&arguments, &common, &open, text).map(views::of_analysis)
+            }
+            Command::Scan(arguments) => {
+                let known = text.map(KnownCell::from_json).transpose()?.unwrap_or_default();
+                scan::search(&arguments, &common, &open, known, true).map(views::of_scan)
+            }
+            Command::Simulate(_) => self.simulate(None),
+            Command::Convert(arguments) => {
+                let conversion = convert::rewrite(&arguments, &common, &open)?;
+                Ok(views::of_conversion((conversion, arguments.output)))
+            }
+            Command::Explain(arguments) => arguments.scenario(text).map(views::of_scenario),
+            Command::List => Ok(views::of_presets()),
+            _ => Err(wrong_command()),
+        }
+    }
+
+    /// Checks a `simulate`. Returns its scenario as a text that needs no file, and the most shards.
+    pub fn plan_shards(&self) -> Result<(String, u64)> {
+        let Arguments { command: Command::Simulate(arguments), common } = self.parse()? else {
+            return Err(wrong_command());
+        };
+        let (scenario, simulator) = arguments.simulator(&common, self.text.as_deref())?;
+        arguments.create_files()?;
+        Ok((scenario.to_toml(), simulator.most_shards()))
+    }
+
+    /// Runs part `index`, from 0, of a `simulate`, and returns its counts.
+    pub fn run_shard(&self, index: u64, count: u64) -> Result<String> {
+        let Arguments { command: Command::Simulate(arguments), common } = self.parse()? else {
+            return Err(wrong_command());
+        };
+        Ok(arguments.simulator(&common, self.text.as_deref())?.1.run_shard(index, count)?.to_json())
+    }
+
+    /// Runs a `simulate`, or merges its `shards`.
+    pub fn simulate(&self, shards: Option<&[String]>) -> Result<Views> {
+        let Arguments { command: Command::Simulate(arguments), common } = self.parse()? else {
+            return Err(wrong_command());
+        };
+        let (_, simulator) = arguments.simulator(&common, self.text.as_deref())?;
+        let files = arguments.create_files()?;
+        let simulation = match shards {
+            Some(texts) => simulator
+                .merge(&texts.iter().map(|text| Shard::from_json(text)).collect::<Result<Vec<_>>>()?)?,
+            None => simulator.run()?,
+        };
+        files.finish(&simulation).map(|()| views::of_simulation(simulation))
+    }
+
+    /// Opens the input file of a `convert`.
+    pub fn open_input(&self) -> Result<Recording<'static>> {
+        let Command::Convert(arguments) = self.parse()?.command else { return Err(wrong_command()) };
+        arguments.open(super::files::OPEN_FILE)
+    }
+}
+
+fn wrong_command() -> Error {
+    Error::invalid("this call does not take that command")
+}
+
+/// Fills `out` with the whole of `recording`, with the ports interleaved.
+pub fn read_all(recording: &Recording, out: &mut [Complex32]) -> Result<()> {
+    let (ports, interrupt, mut scratch) = (recording.ports(), Interrupt::current(), Vec::new());
+    if out.len() as u64 != recording.len() * ports as u64 {
+        return Err(Error::invalid(format!("the recording does not have {} samples", out.len())));
+    }
+    let step = READ_SAMPLES.div_ceil(ports);
+    out.chunks_mut(step * ports).zip((0..).step_by(step)).try_for_each(|(part, start)| {
+        interrupt.check().and_then(|()| recording.read_interleaved(start, part, &mut scratch))
+    })
+}
+
+/// A value of the physical layer that scenario files have a name for.
+pub trait Named: Sized {
+    /// The value with this name, in any letter case.
+    fn named(name: &str) -> Result<Self>;
+}
+
+macro_rules! named {
+    ($($target:ident by $name:ident),+) => {
+        $(impl Named for $target {
+            fn named(name: &str) -> Result<Self> {
+                name.parse::<$name>().map(Self::from)
+            }
+        })+
+    };
+}
+
+named!(DciFormat by FormatName, MappingType by MappingName, McsTable by TableName, RntiType by RntiName, SearchSpace by SpaceName);

@@ -1,0 +1,122 @@
+//! The forms that a result can take.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use crate::cli::{analyze, convert, explain, print, scan, simulate};
+use crate::scan::{Scan, Spectrogram};
+use crate::simulate::Simulation;
+use crate::{Analysis, Conversion, Scenario, presets};
+
+/// A form's name, such as `json` or `html`, and what renders it.
+type View<T> = (&'static str, fn(&T) -> Vec<u8>);
+
+type Render = dyn Fn(usize) -> Vec<u8> + Send + Sync;
+
+/// A result, whose forms are rendered when they are asked for.
+pub struct Views {
+    names: Vec<&'static str>,
+    render: Box<Render>,
+}
+
+impl Views {
+    fn new<T: Send + Sync + 'static>(result: T, views: &'static [View<T>]) -> Self {
+        let names = views.iter().map(|view| view.0).collect();
+        Self { names, render: Box::new(move |index| views[index].1(&result)) }
+    }
+
+    /// The forms that it has.
+    pub fn names(&self) -> &[&'static str] {
+        &self.names
+    }
+
+    /// One of them.
+    pub fn render(&self, name: &str) -> Option<Vec<u8>> {
+        self.names.iter().position(|&own| own == name).map(&self.render)
+    }
+}
+
+pub(super) fn of_analysis(titled: (Analysis, String)) -> Views {
+    Views::new(
+        titled,
+        &[
+            ("json", |(analysis, _)| print::json(&analyze::without_traces(analysis.clone())).into()),
+            ("text", |(analysis, _)| analyze::describe(analysis).into()),
+            ("html", |(analysis, title)| analysis.to_html(title).into()),
+            ("traces", |(analysis, _)| {
+                let ports = analysis
+                    .carriers
+                    .iter()
+                    .map(|carrier| carrier.ports.iter().map(|port| &port.traces).collect());
+                serde_json::to_vec(&ports.collect::<Vec<Vec<_>>>()).unwrap_or_default()
+            }),
+        ],
+    )
+}
+
+pub(super) fn of_scan(titled: (Scan, String)) -> Views {
+    Views::new(
+        titled,
+        &[
+            ("json", |(found, _)| print::json(found).into()),
+            ("text", |(found, _)| scan::describe(found).into()),
+            ("html", |(found, title)| found.to_html(title).into()),
+            ("pcap", |(found, _)| found.to_pcap()),
+            ("traces", |(found, _)| scan_traces(found).into()),
+        ],
+    )
+}
+
+fn scan_traces(scan: &Scan) -> String {
+    let spectrogram = |Spectrogram { samples, columns }: &Spectrogram| {
+        let columns: Vec<&[f32]> = columns.iter().map(|column| &column[..]).collect();
+        json!({ "start_sample": samples.start, "end_sample": samples.end, "dbfs_per_hz": columns })
+    };
+    let overview = scan.overview.as_ref();
+    let symbols = scan.cells.iter().map(|cell| bytemuck::cast_slice(&cell.pbch_symbols));
+    let traces = json!({
+        "spectrum": overview.map(|overview| &overview.spectrum),
+        "spectrogram": overview.map(|overview| spectrogram(&overview.whole)),
+        "pbch_symbols": symbols.collect::<Vec<&[[f32; 2]]>>(),
+    });
+    traces.to_string()
+}
+
+pub(super) fn of_simulation(simulation: Simulation) -> Views {
+    Views::new(
+        simulation,
+        &[
+            ("json", |simulation| print::json(simulation).into()),
+            ("text", |simulation| simulate::describe(simulation).into()),
+            ("html", |simulation| simulation.to_html().into()),
+            ("csv", |simulation| simulation.to_csv().into()),
+        ],
+    )
+}
+
+pub(super) fn of_conversion(written: (Conversion, PathBuf)) -> Views {
+    Views::new(
+        written,
+        &[
+            ("json", |(conversion, _)| print::json(conversion).into()),
+            ("text", |(conversion, path)| convert::describe(conversion, path).into()),
+        ],
+    )
+}
+
+pub(super) fn of_scenario(scenario: Scenario) -> Views {
+    Views::new(
+        scenario,
+        &[
+            ("json", |scenario| explain::json(scenario).into()),
+            ("text", |scenario| explain::describe(scenario).into()),
+            ("toml", |scenario| scenario.to_toml().into()),
+            ("warnings", |scenario| json!(scenario.warnings()).to_string().into()),
+        ],
+    )
+}
+
+pub(super) fn of_presets() -> Views {
+    Views::new(presets(), &[("json", |presets| json!(presets).to_string().into())])
+}

@@ -1,0 +1,243 @@
+"""What the commands return."""
+
+import html
+import json
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from . import _native
+
+
+class NrwaveWarning(UserWarning):
+    """Something about a waveform or a file that deserves attention."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issues warnings that point at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, NrwaveWarning, stacklevel=level)
+
+
+class Record(dict[str, Any]):
+    """A dict whose keys are also attributes."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(f"no {name!r} among {', '.join(self)}") from None
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+
+def records(text: str | bytes) -> Any:
+    return json.loads(text, object_hook=Record)
+
+
+class _Result:
+    """The keys of a command's JSON, as attributes."""
+
+    version: int
+
+    def __init__(self, views: _native.Views | dict[str, bytes]) -> None:
+        self._views = views
+        vars(self).update(records(views["json"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that the command prints with `--json`."""
+        return dict(json.loads(self._views["json"]))
+
+    def __repr__(self) -> str:
+        notes = [f"\nwarning: {text}" for text in getattr(self, "warnings", [])]
+        return self._views["text"].decode().rstrip() + "".join(notes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Result) and self.to_dict() == other.to_dict()
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, bytes]]]:
+        return type(self), (dict(self._views),)
+
+
+class _Reported(_Result):
+    warnings: list[str]
+
+    def to_html(self) -> str:
+        """The report: one page that needs no script and no network."""
+        return self._views["html"].decode()
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's style out of the notebook's.
+        style = "width:100%;height:48em;border:0;resize:vertical"
+        page = html.escape(self.to_html())
+        return (
+            f'<iframe sandbox title="Report" style="{style}" srcdoc="{page}"></iframe>'
+        )
+
+
+def _floats(values: Any) -> Any:
+    """None becomes NaN."""
+    return np.array(values, np.float64)
+
+
+def _points(pairs: list[list[float]]) -> Any:
+    return np.array(pairs, np.float32).reshape(-1, 2).view(np.complex64)[:, 0]
+
+
+def _columns(rows: list[Record], names: Iterable[str]) -> Record:
+    return Record({name: _floats([row[name] for row in rows]) for name in names})
+
+
+def _spectrum(spectrum: Record | None) -> Record | None:
+    if spectrum is None:
+        return None
+    density = _floats(spectrum.dbfs_per_hz)
+    hz = spectrum.first_hz + spectrum.step_hz * np.arange(len(density))
+    return Record(frequency_hz=hz, dbfs_per_hz=density, bands=spectrum.bands)
+
+
+class Analysis(_Reported):
+    """The result of `analyze`. A figure that could not be measured is None."""
+
+    verdict: str
+    signal: Record | None
+    capture: Record
+    frame_start_sample: float | None
+    frequency_error_hz: float | None
+    worst_frequency_error_hz: float | None
+    clock_error_ppm: float | None
+    iq_offset_db: float | None
+    gain_imbalance_db: float | None
+    quadrature_error_deg: float | None
+    evm_percent: dict[str, float] | None
+    worst_evm_percent: dict[str, float] | None
+    dmrs_evm_percent: dict[str, float] | None
+    evm_reference: str | None
+    evm_peak: Record | None
+    evm_by_channel: list[Record]
+    power_dbfs: float | None
+    papr_db: float | None
+    ccdf_db: dict[str, float] | None
+    ofdm_symbol_power_dbfs: float | None
+    flatness_db: float | None
+    in_band_emissions_margin_db: float | None
+    obw_hz: float | None
+    aclr_db: Record
+    time_alignment_error_ns: float | None
+    intervals: int
+    slots: int
+    channels: list[Record]
+    preambles: list[Record] | None = None
+    limits: list[Record]
+    carriers: list[Record]
+
+    def traces(self, *, carrier: int = 0, port: int = 0) -> Record:
+        """The data behind the plots as arrays, with NaN where nothing was measured.
+
+        The keys are those of `--traces`, such as `evm_by_subcarrier_percent`,
+        `spectrum` and `constellations`, whose `points` are complex.
+        """
+        try:
+            traces: Record | None = records(self._views["traces"])[carrier][port]
+        except IndexError:
+            traces = None
+        if traces is None:
+            raise ValueError(f"nothing was measured for carrier {carrier}, port {port}")
+        for constellation in traces.constellations:
+            constellation["points"] = _points(constellation.points)
+        names = "start_sample", "evm_percent", "frequency_error_hz"
+        shaped = Record(
+            intervals=_columns(traces.intervals, names),
+            constellations=traces.constellations,
+            ccdf=_floats(traces.ccdf).reshape(-1, 2),
+            spectrum=_spectrum(traces.spectrum),
+        )
+        plain = {key: _floats(traces[key]) for key in traces if key not in shaped}
+        return Record(plain | shaped)
+
+
+class Scan(_Reported):
+    """The result of `scan`: the cells, strongest first."""
+
+    capture: Record
+    cells: list[Record]
+
+    def to_pcap(self) -> bytes:
+        """The MIBs and SIB1s, as a file for Wireshark."""
+        return self._views["pcap"]
+
+    def traces(self) -> Record:
+        """The data behind the plots as arrays.
+
+        They are the `spectrum`, the `spectrogram`, whose `dbfs_per_hz` has the
+        shape (time, frequency), and each cell's equalized `pbch_symbols`.
+        """
+        traces = records(self._views["traces"])
+        if spectrogram := traces.spectrogram:
+            spectrogram["dbfs_per_hz"] = _floats(spectrogram.dbfs_per_hz)
+        return Record(
+            spectrum=_spectrum(traces.spectrum),
+            spectrogram=spectrogram,
+            pbch_symbols=[_points(pairs) for pairs in traces.pbch_symbols],
+        )
+
+
+class Simulation(_Reported):
+    """The result of `simulate`: a point for each SNR."""
+
+    signal: Record
+    target: str
+    channel: str
+    correlation: str
+    tx: int
+    rx: int
+    harq: int
+    perfect: bool
+    seed: int
+    points: list[Record]
+    snr_at_70_percent_db: float | None
+    interrupted: bool
+
+    def to_csv(self) -> str:
+        """The points as CSV."""
+        return self._views["csv"].decode()
+
+    def traces(self) -> Record:
+        """An array for each key of the points, such as `snr_db` and `block_error_rate`."""
+        return _columns(self.points, self.points[0])
+
+
+class Explanation(_Result):
+    """The result of `explain`: derived values, each with the clause that chose it."""
+
+    signal: Record
+    derived: list[Record]
+
+    def to_toml(self) -> str:
+        """The signal as an editable scenario."""
+        return self._views["toml"].decode()
+
+
+class Conversion(_Result):
+    """What `convert` wrote."""
+
+    format: str
+    datatype: str
+    ports: int
+    samples: int
+    sample_rate_hz: float | None
+    center_frequency_hz: float | None
+    gain_db: float
+    peak_dbfs: float | None
+    clipped_samples: int
+    notes: list[str]
+    warnings: list[str]
