@@ -14,7 +14,8 @@ def numeric(name: str, values: ArrayLike, kinds: str, wanted: str) -> NDArray[An
         raise ValueError(f"{name}: some values are masked; fill them first")
     array = np.asarray(values)
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name}: give {wanted}, not {type(values).__name__}")
+        kind = array.dtype if array.ndim else type(values).__name__
+        raise TypeError(f"{name}: give {wanted}, not {kind}")
     if array.dtype.kind not in kinds and array.size:
         raise ValueError(f"{name}: give {wanted}, not {array.dtype}")
     return array

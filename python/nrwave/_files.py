@@ -31,7 +31,8 @@ def read(
     arguments = ["convert", *flags(options, "path", "format"), "--"]
     file = _native.File([*arguments, file_name("path", path), IN_MEMORY])
     samples = empty(*file.shape())
-    recording = Recording(file.labels(), by_port(samples))
+    recording = Recording.__new__(Recording)
+    recording._start(file.labels(), by_port(samples))
     recording._note(file.fill(samples))
     return recording
 
@@ -55,13 +56,14 @@ def write(
     """
     options = dict(locals())
     del options["path"], options["samples"]
+    path = file_name("path", path)
     if isinstance(samples, str | os.PathLike):
         raise TypeError("samples: give an array; `convert` takes a file")
     is_unchanged = sample_rate is None and center_frequency is None and ports is None
     if isinstance(samples, Recording) and is_unchanged:
         samples.write(path, format=format, datatype=datatype, normalize=normalize)
     else:
-        write_samples(file_name("path", path), samples, options)
+        write_samples(path, samples, options)
 
 
 def convert(

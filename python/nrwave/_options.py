@@ -50,8 +50,8 @@ def _values(name: str, value: Any) -> list[str]:
         return [file_name(name, value)]
     if name == "set":
         return list(_assignments(value))
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value[()]
     if name in _LISTS and isinstance(value, Iterable):
         if isinstance(value, str):
             return [value]
@@ -69,9 +69,15 @@ def _text(name: str, value: object) -> str:
         return str.__str__(value)
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}: give a number or a str, not {type(value).__name__}")
-    if isinstance(value, numbers.Integral) or float(value).is_integer():
-        return str(int(value))  # type: ignore[call-overload]
-    return repr(float(value))
+    if isinstance(value, numbers.Integral):
+        return str(int(value))
+    # Options that count take 1e4 too.
+    return repr(_decimal(value)).removesuffix(".0")
+
+
+def _decimal(value: SupportsFloat) -> float:
+    """The number as it prints: a float32 of 0.1 is 0.1, not 0.10000000149."""
+    return float(str(value) if isinstance(value, np.floating) else value)
 
 
 def file_name(name: str, value: object) -> str:
@@ -131,14 +137,14 @@ def _quoted(text: str) -> str:
 def _toml(key: str, value: Any, depth: int) -> str:
     if depth > _MOST_DEPTH:
         raise ValueError(f"{key}: no scenario is nested this deeply")
-    if isinstance(value, np.ndarray | np.bool_ | np.number):
-        value = value.tolist()
-    if isinstance(value, bool):
+    if isinstance(value, np.ndarray):
+        value = list(value[: _MOST_ITEMS + 1]) if value.ndim else value[()]
+    if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, numbers.Integral):
         return str(int(value))
     if isinstance(value, numbers.Real):
-        return repr(float(value))
+        return repr(_decimal(value))
     if isinstance(value, str | os.PathLike):
         return _quoted(os.fsdecode(value))
     if isinstance(value, Mapping):

@@ -30,7 +30,18 @@ class Recording:
     scenario: str | None
     warnings: list[str]
 
-    def __init__(self, labels: "_native._Labels", samples: Samples | None) -> None:
+    def __init__(
+        self,
+        samples: ArrayLike,
+        *,
+        sample_rate: float | None = None,
+        center_frequency: float | None = None,
+    ) -> None:
+        self._start(
+            (sample_rate, center_frequency, None, None), by_port(port_rows(samples).T)
+        )
+
+    def _start(self, labels: "_native._Labels", samples: Samples | None) -> None:
         self.sample_rate, self.center_frequency = labels[:2]
         self.description, self.scenario = labels[2:]
         self.warnings = []
@@ -94,7 +105,7 @@ class Waveform(Recording):
     scenario: str
 
     def __init__(self, native: _native.Waveform, sampling: list[str]) -> None:
-        super().__init__(native.labels(), None)
+        self._start(native.labels(), None)
         self._native, self._sampling = native, sampling
         self._summary: str | None = None
         self._grids: list[Samples] | None = None

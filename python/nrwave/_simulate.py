@@ -79,6 +79,8 @@ def simulate(
     name, text = split_signal(signal)
     if snr is None:
         raise TypeError("snr: give a number, a sequence or a str, not None")
+    if "--csv=-" in flags({"csv": csv}):
+        raise ValueError("csv: name a file, or print the result's to_csv()")
     given = {key: flags({key: value}) for key, value in options.items()}
     arguments = _command([flag for own in given.values() for flag in own], name)
     if executor is None:

@@ -124,6 +124,12 @@ def test_labels_and_changes_are_written(two_ports):
     assert np.array_equal(part.samples, two_ports.samples[1, 5:7685])
 
 
+def test_an_array_can_be_labelled(two_ports):
+    nrwave.Recording(two_ports.samples.T, sample_rate=1e6).write("x.iq.tar")
+    again = nrwave.read("x.iq.tar")
+    assert again.sample_rate == 1e6 and np.array_equal(again.samples, two_ports.samples)
+
+
 def test_convert(command, wave):
     wave.write("x.sigmf")
     conversion = nrwave.convert("x.sigmf", "a.cs16", resample="15.36M", gain=-3)

@@ -65,6 +65,13 @@ def test_an_hour_can_be_taken_by_the_slot():
     assert next(wave.slots()).shape == (61440,)
 
 
+def test_numbers_mean_what_they_print():
+    wave = nrwave.generate(
+        "NR-FR1-TM2", bandwidth=np.array(5), cell_id=1e2, duration=np.float32(0.1)
+    )
+    assert "768000 samples" in repr(wave) and "cell 100" in repr(wave)
+
+
 def test_analyze(command, wave):
     wave.write("x.sigmf")
     expected = command("analyze x.sigmf")
