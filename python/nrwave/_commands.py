@@ -85,7 +85,7 @@ def analyze(
 
     A capture without the signal is no error: its verdict is "inconclusive".
     """
-    options = dict(locals())
+    options = dict(locals(), json=True, traces=True)
     del options["capture"]
     options["signal"], text = (None, None) if signal is None else split_signal(signal)
     return Analysis(run_on(capture, "analyze", options, text=text))

@@ -91,7 +91,7 @@ def test_analyze(command, wave):
     assert html.escape(result.to_html()) in result._repr_html_()
     assert "Verdict: PASS" in repr(result)
 
-    traces = result.traces()
+    traces = nrwave.analyze(wave).traces()
     raw = command("analyze x.sigmf --traces")["carriers"][0]["ports"][0]["traces"]
     assert set(traces) == set(raw)
     assert traces.evm_by_subcarrier_percent.tolist() == raw["evm_by_subcarrier_percent"]
