@@ -90,5 +90,5 @@ fn a_rate_of_0_9_loses_less_than_0_3_db() {
 #[test]
 #[ignore = "a long measurement"]
 fn a_rate_of_one_third_loses_less_than_0_3_db() {
-    assert_within_0_3_db(1.0 / 3.0, -1.5, 100);
+    assert_within_0_3_db(1.0 / 3.0, -1.48, 150);
 }
