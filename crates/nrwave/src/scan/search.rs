@@ -13,7 +13,7 @@ use crate::{Complex32, Result};
 
 /// The peaks of noise that are followed up in a second of signal, and at least in a whole recording. They set
 /// the threshold, so a short recording is searched more keenly.
-const ALARMS_PER_SECOND: f64 = 12_000.0;
+const ALARMS_PER_SECOND: f64 = 6000.0;
 const LEAST_ALARMS: f64 = 1500.0;
 /// Beyond the alarms that noise explains, a window may have this many peaks.
 const SPARE_PEAKS: usize = 48;

@@ -10,6 +10,7 @@ use super::sequence::{self, SYNC_LEN};
 use crate::Complex32;
 use crate::dsp::{Fft, FftScratch, phasor, vector};
 use crate::id::CellId;
+use crate::simd::vectorized;
 
 /// The bins of a row, which span the PSS, and the bins from one row to the next.
 const ROW: usize = 1024;
@@ -26,6 +27,33 @@ const BETWEEN: f32 = 0.4;
 const SINC: [f32; 3] = [-0.231, 0.810, 0.540];
 /// A tone is a bin with this many times the mean power of its neighbourhood.
 const TONE: f32 = 20.0;
+
+/// The weights of the 3 x 3 points round a candidate, for each of the 3 x 3 places between them, as
+/// `[instant][row][3 * higher + later]`. A row starts at its lowest bin, which turns every other instant round.
+const WEIGHTS: [[[f32; 16]; 3]; 3] = {
+    let towards = [[SINC[2], SINC[1], SINC[0]], [0.0, 1.0, 0.0], SINC];
+    let (mut weights, mut index) = ([[[0.0; 16]; 3]; 3], 0);
+    while index < 81 {
+        let (instant, row, place) = (index / 27, index / 9 % 3, index % 9);
+        let sign = if instant == 1 { 1.0 } else { -1.0 };
+        weights[instant][row][place] = sign * towards[place % 3][instant] * towards[place / 3][row];
+        index += 1;
+    }
+    weights
+};
+
+/// Values that start on a cache line, so that no register's load crosses two.
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+struct Aligned<T, const LEN: usize>([T; LEN]);
+
+impl<T: Copy + Default, const LEN: usize> Default for Aligned<T, LEN> {
+    fn default() -> Self {
+        Self([T::default(); LEN])
+    }
+}
+
+type Row = Aligned<Complex32, ROW>;
 
 /// A peak of the correlation with a PSS.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,7 +76,7 @@ pub struct PssSearch {
     wide: Fft,
     narrow: Fft,
     /// The conjugate spectrum of each PSS, at unit energy and centred on instant 0.
-    filters: [Vec<Complex32>; 3],
+    filters: Box<[Row; 3]>,
     /// The phase that a row gains on the one below, at each instant.
     row_turns: Vec<Complex32>,
     /// The first bin of the first row, and the number of rows.
@@ -61,9 +89,9 @@ pub struct PssScratch {
     transformed: Vec<Complex32>,
     /// The spectrum from its lowest frequency up, between two rows of zeros.
     bins: Vec<Complex32>,
-    filtered: Vec<Complex32>,
-    rows: [Vec<Complex32>; 3],
-    floor: Vec<f32>,
+    span: Box<Aligned<Complex32, { ROW + SPAN * ROW_STEP }>>,
+    rows: [Box<Row>; 3],
+    floor: Box<Aligned<f32, ROW>>,
     above: Vec<usize>,
     fft: FftScratch,
 }
@@ -100,7 +128,7 @@ impl PssSearch {
             symbol_len,
             wide: Fft::forward(size),
             narrow: Fft::inverse(ROW),
-            filters: [0, 1, 2].map(|sector| filter(sector, symbol_len * ROW as f64 / size as f64)),
+            filters: Box::new([0, 1, 2].map(|sector| filter(sector, symbol_len * ROW as f64 / size as f64))),
             row_turns: (0..ROW).map(|at| phasor((ROW_STEP * at) as f64 / ROW as f64)).collect(),
             spans,
         }
@@ -139,28 +167,32 @@ impl PssSearch {
             return;
         }
         for &(first, count) in &self.spans {
-            self.measure_floor([first, first + (count - 1) * ROW_STEP], scratch);
-            let PssScratch { bins, filtered, rows, floor, above, fft, .. } = scratch;
+            let len = ROW + (count - 1) * ROW_STEP;
+            scratch.span.0[..len].copy_from_slice(&scratch.bins[first..][..len]);
+            self.measure_floor([0, len - ROW], scratch);
+            let PssScratch { span, rows, floor, above, fft, .. } = scratch;
             for (sector, filter) in self.filters.iter().enumerate() {
-                rows[2].fill(Complex32::ZERO);
+                rows[2].0.fill(Complex32::ZERO);
                 for next in 0..=count {
-                    rows.rotate_left(1);
+                    rows.swap(0, 1);
+                    rows.swap(1, 2);
                     if next < count {
-                        vector::product(&bins[first + next * ROW_STEP..][..ROW], filter, filtered);
-                        self.narrow.process(filtered, &mut rows[2], fft);
+                        let filtered = |work: &mut [Complex32]| {
+                            vector::product(&span.0[next * ROW_STEP..][..ROW], &filter.0, work)
+                        };
+                        self.narrow.process_filled(filtered, &mut rows[2].0, fft);
                     } else {
-                        rows[2].fill(Complex32::ZERO);
+                        rows[2].0.fill(Complex32::ZERO);
                     }
                     let Some(row) = next.checked_sub(1) else { continue };
-                    vector::find_above(&rows[1][EDGE..ROW - EDGE], &floor[EDGE..ROW - EDGE], above);
-                    for at in above.iter().map(|index| index + EDGE) {
-                        let Some((power, later, higher)) = self.interpolate(rows, at) else { continue };
-                        let strength = power / floor[at] * LOW_THRESHOLD;
-                        if strength > threshold {
+                    vector::find_above(&rows[1].0[EDGE..ROW - EDGE], &floor.0[EDGE..ROW - EDGE], above);
+                    vectorized!(_ => for at in above.iter().map(|index| index + EDGE) {
+                        let scale = LOW_THRESHOLD / floor.0[at];
+                        if let Some((power, later, higher)) = self.interpolate(rows, at, threshold / scale) {
                             let bin = (first + row * ROW_STEP) as f64 + f64::from(higher) * ROW_STEP as f64;
-                            peaks.push(self.peak(at as f64 + f64::from(later), bin, sector, strength));
+                            peaks.push(self.peak(at as f64 + f64::from(later), bin, sector, power * scale));
                         }
-                    }
+                    });
                 }
             }
         }
@@ -178,14 +210,12 @@ impl PssSearch {
 
     /// Fills `scratch.bins`, unless the window is silent.
     fn transform(&self, samples: &[Complex32], scratch: &mut PssScratch) -> bool {
-        let PssScratch { transformed, bins, filtered, rows, floor, fft, .. } = scratch;
+        let PssScratch { transformed, bins, fft, .. } = scratch;
         let (size, peak) = (self.window(), vector::energy_and_peak(samples).1);
         if !peak.is_normal() {
             return false;
         }
         transformed.resize(size, Complex32::ZERO);
-        rows.iter_mut().chain([filtered]).for_each(|row| row.resize(ROW, Complex32::ZERO));
-        floor.resize(ROW, 0.0);
         self.wide.process(samples, transformed, fft);
         transformed[0] = Complex32::ZERO;
         bins.clear();
@@ -201,55 +231,67 @@ impl PssSearch {
     /// Sets the low threshold of each instant from the power of one symbol, in the stronger of two rows.
     fn measure_floor(&self, firsts: [usize; 2], scratch: &mut PssScratch) {
         const REACH: usize = 64 / TILE;
-        let PssScratch { bins, filtered, floor, fft, .. } = scratch;
+        let PssScratch { span, rows: [row, ..], floor, fft, .. } = scratch;
         let mut powers = [0f32; ROW / TILE];
         for first in firsts {
-            self.narrow.process(&bins[first..][..ROW], filtered, fft);
-            let tiles: [f32; ROW / TILE] = std::array::from_fn(|tile| {
-                filtered[tile * TILE..][..TILE].iter().map(|x| x.norm_sqr()).sum()
+            self.narrow.process(&span.0[first..][..ROW], &mut row.0, fft);
+            let (mut tiles, mut sums) = ([0f32; ROW / TILE], [0f32; ROW / TILE - 2 * REACH]);
+            vectorized!(_ => {
+                for (tile, values) in tiles.iter_mut().zip(row.0.as_chunks::<TILE>().0) {
+                    values.iter().for_each(|value| *tile += value.norm_sqr());
+                }
+                for offset in 0..=2 * REACH {
+                    sums.iter_mut().zip(&tiles[offset..]).for_each(|(sum, tile)| *sum += tile);
+                }
+                for (power, sum) in powers[REACH..].iter_mut().zip(sums) {
+                    *power = power.max(sum / ((2 * REACH + 1) * TILE) as f32);
+                }
             });
-            for (power, tiles) in powers[REACH..].iter_mut().zip(tiles.windows(2 * REACH + 1)) {
-                *power = power.max(tiles.iter().sum::<f32>() / (tiles.len() * TILE) as f32);
-            }
         }
         // Rounding errors next to a burst are no signal.
         let least = 1e-9 * powers.iter().copied().fold(1e-9, f32::max);
-        for (floor, power) in floor.chunks_mut(TILE).zip(powers) {
+        for (floor, power) in floor.0.chunks_exact_mut(TILE).zip(powers) {
             floor.fill(LOW_THRESHOLD * power.max(least));
         }
     }
 
-    /// If `at` in the middle row tops its neighbours: the power of the peak near it, and how much later and
-    /// higher that lies.
-    fn interpolate(&self, rows: &[Vec<Complex32>; 3], at: usize) -> Option<(f32, f32, f32)> {
-        let own = rows[1][at].norm_sqr();
-        if [rows[0][at], rows[2][at], rows[1][at - 1], rows[1][at + 1]].iter().any(|x| x.norm_sqr() > own) {
-            return None;
-        }
-        let around = |[below, middle, above]: [Complex32; 3]| {
-            let towards = |near, far| far * SINC[0] + middle * SINC[1] + near * SINC[2];
-            [towards(below, above), middle, towards(above, below)]
-        };
-        let [early, now, late] = [at - 1, at, at + 1].map(|at| {
+    /// If `at` in the middle row tops its neighbours, and the peak near it has more than the power `least`: that
+    /// power, and how much later and higher the peak lies.
+    #[inline(always)]
+    fn interpolate(
+        &self,
+        [below, middle, above]: &[Box<Row>; 3],
+        at: usize,
+        least: f32,
+    ) -> Option<(f32, f32, f32)> {
+        let (mut re, mut im) = ([0f32; 16], [0f32; 16]);
+        for (weights, at) in WEIGHTS.iter().zip(at - 1..) {
             let turn = self.row_turns[at];
-            around([rows[0][at] * turn.conj(), rows[1][at], rows[2][at] * turn])
-        });
-        let mut best = (0.0, 0.0, 0.0);
-        for (index, higher) in [-BETWEEN, 0.0, BETWEEN].into_iter().enumerate() {
-            // A row starts at its lowest bin, which turns every other instant round.
-            let values = around([-early[index], now[index], -late[index]]);
-            for (value, later) in values.into_iter().zip([-BETWEEN, 0.0, BETWEEN]) {
-                if value.norm_sqr() > best.0 {
-                    best = (value.norm_sqr(), later, higher);
+            for (weights, value) in
+                weights.iter().zip([below.0[at] * turn.conj(), middle.0[at], above.0[at] * turn])
+            {
+                for place in 0..16 {
+                    (re[place], im[place]) =
+                        (re[place] + weights[place] * value.re, im[place] + weights[place] * value.im);
                 }
             }
         }
-        Some(best)
+        let (mut powers, mut is_above) = ([0f32; 16], false);
+        for place in 0..16 {
+            powers[place] = re[place] * re[place] + im[place] * im[place];
+            is_above |= powers[place] > least;
+        }
+        let neighbours = [&below.0[at], &above.0[at], &middle.0[at - 1], &middle.0[at + 1]];
+        if !is_above || neighbours.iter().any(|value| value.norm_sqr() > middle.0[at].norm_sqr()) {
+            return None;
+        }
+        let best = (0..9).max_by(|&a, &b| powers[a].total_cmp(&powers[b]))?;
+        Some((powers[best], BETWEEN * ((best % 3) as f32 - 1.0), BETWEEN * ((best / 3) as f32 - 1.0)))
     }
 }
 
 /// The filter for the PSS of `sector` whose useful part is `len` instants long.
-fn filter(sector: usize, len: f64) -> Vec<Complex32> {
+fn filter(sector: usize, len: f64) -> Row {
     let values = sequence::pss_of_sector(sector).map(Complex32::from);
     let mut symbol = vec![Complex32::ZERO; ROW];
     for instant in -(len / 2.0) as isize..=(len / 2.0) as isize {
@@ -261,7 +303,7 @@ fn filter(sector: usize, len: f64) -> Vec<Complex32> {
     Fft::forward(ROW).process(&symbol, &mut spectrum, &mut FftScratch::default());
     spectrum.rotate_left(ROW / 2);
     let rms = vector::energy_and_peak(&symbol).0.sqrt() as f32;
-    spectrum.iter().map(|bin| bin.conj() / rms).collect()
+    Aligned(std::array::from_fn(|bin| spectrum[bin].conj() / rms))
 }
 
 /// A tone would raise the power that peaks are compared with.
