@@ -193,23 +193,25 @@ pub fn copy_rotated(input: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
     vectorized!(simd => run(simd, input, ramp, output));
 }
 
-/// Replaces `found` by each n with `|samples[n]|^2 > floor[n]`. Both are whole registers long.
-pub(crate) fn find_above(samples: &[Complex32], floor: &[f32], found: &mut Vec<usize>) {
+/// Replaces `found` by each n with `|samples[n]|^2 > floor[n]`. `LEN` is a multiple of 64, up to 4096.
+pub(crate) fn find_above<const LEN: usize>(samples: &[Complex32; LEN], floor: &[f32; LEN], found: &mut Vec<usize>) {
     #[inline(always)]
-    fn run<S: Simd>(simd: S, samples: &[Complex32], floor: &[f32], found: &mut Vec<usize>) {
-        // A branch for each 64 values is mispredicted far less often than one for each register.
-        for (word, (samples, floor)) in samples.chunks(64).zip(floor.chunks(64)).enumerate() {
-            let (lanes, mut above) = (Lanes::<S>::LEN, 0);
-            for (index, (samples, floor)) in
-                samples.chunks_exact(lanes).zip(floor.chunks_exact(lanes)).enumerate()
-            {
-                let mask = Lanes::load(simd, samples).power().simd_gt(S::f32s::from_slice(simd, floor));
-                above |= mask.to_bitmask() << (index * lanes);
+    fn run<S: Simd, const LEN: usize>(simd: S, samples: &[Complex32; LEN], floor: &[f32; LEN], found: &mut Vec<usize>) {
+        // Branches on the samples are mispredicted, so the pass over them has none.
+        let (mut words, mut is_set) = ([0u64; 64], 0u64);
+        for (index, word) in words.iter_mut().enumerate().take(LEN / 64) {
+            for register in 0..64 / Lanes::<S>::LEN {
+                let (bit, at) = (register * Lanes::<S>::LEN, 64 * index + register * Lanes::<S>::LEN);
+                let floor = S::f32s::from_slice(simd, &floor[at..][..Lanes::<S>::LEN]);
+                *word |= Lanes::load(simd, &samples[at..]).power().simd_gt(floor).to_bitmask() << bit;
             }
-            while above != 0 {
-                found.push(64 * word + above.trailing_zeros() as usize);
-                above &= above - 1;
-            }
+            is_set |= u64::from(*word != 0) << index;
+        }
+        while is_set != 0 {
+            let index = is_set.trailing_zeros() as usize;
+            found.push(64 * index + words[index].trailing_zeros() as usize);
+            words[index] &= words[index] - 1;
+            is_set ^= u64::from(words[index] == 0) << index;
         }
     }
     found.clear();

@@ -17,7 +17,7 @@ const ALARMS_PER_SECOND: f64 = 6000.0;
 const LEAST_ALARMS: f64 = 1500.0;
 /// Beyond the alarms that noise explains, a window may have this many peaks.
 const SPARE_PEAKS: usize = 48;
-const WINDOWS_PER_JOB: u64 = 8;
+const WINDOWS_PER_JOB: u64 = 48;
 /// The strength of an SSS that deserves a decoding, and of one that cannot be chance.
 const LEAST_SSS: f32 = 9.0;
 const CERTAIN_SSS: f32 = 35.0;

@@ -185,8 +185,8 @@ impl PssSearch {
                         rows[2].0.fill(Complex32::ZERO);
                     }
                     let Some(row) = next.checked_sub(1) else { continue };
-                    vector::find_above(&rows[1].0[EDGE..ROW - EDGE], &floor.0[EDGE..ROW - EDGE], above);
-                    vectorized!(_ => for at in above.iter().map(|index| index + EDGE) {
+                    vector::find_above(&rows[1].0, &floor.0, above);
+                    vectorized!(_ => for &at in &*above {
                         let scale = LOW_THRESHOLD / floor.0[at];
                         if let Some((power, later, higher)) = self.interpolate(rows, at, threshold / scale) {
                             let bin = (first + row * ROW_STEP) as f64 + f64::from(higher) * ROW_STEP as f64;
@@ -253,6 +253,8 @@ impl PssSearch {
         for (floor, power) in floor.0.chunks_exact_mut(TILE).zip(powers) {
             floor.fill(LOW_THRESHOLD * power.max(least));
         }
+        floor.0[..EDGE].fill(f32::INFINITY);
+        floor.0[ROW - EDGE..].fill(f32::INFINITY);
     }
 
     /// If `at` in the middle row tops its neighbours, and the peak near it has more than the power `least`: that
