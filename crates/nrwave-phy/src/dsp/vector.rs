@@ -194,9 +194,18 @@ pub fn copy_rotated(input: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
 }
 
 /// Replaces `found` by each n with `|samples[n]|^2 > floor[n]`. `LEN` is a multiple of 64, up to 4096.
-pub(crate) fn find_above<const LEN: usize>(samples: &[Complex32; LEN], floor: &[f32; LEN], found: &mut Vec<usize>) {
+pub(crate) fn find_above<const LEN: usize>(
+    samples: &[Complex32; LEN],
+    floor: &[f32; LEN],
+    found: &mut Vec<usize>,
+) {
     #[inline(always)]
-    fn run<S: Simd, const LEN: usize>(simd: S, samples: &[Complex32; LEN], floor: &[f32; LEN], found: &mut Vec<usize>) {
+    fn run<S: Simd, const LEN: usize>(
+        simd: S,
+        samples: &[Complex32; LEN],
+        floor: &[f32; LEN],
+        found: &mut Vec<usize>,
+    ) {
         // Branches on the samples are mispredicted, so the pass over them has none.
         let (mut words, mut is_set) = ([0u64; 64], 0u64);
         for (index, word) in words.iter_mut().enumerate().take(LEN / 64) {

@@ -60,6 +60,7 @@ pub(super) const TDL_B: Profile = &[
 
 /// Table 7.7.2-3, in delay spreads.
 #[rustfmt::skip]
+#[allow(clippy::approx_constant, reason = "0.6366 is not meant as 2 / pi")]
 pub(super) const TDL_C: Profile = &[
     (0.0, -4.4), (0.2099, -1.2), (0.2219, -3.5), (0.2329, -5.2), (0.2176, -2.5), (0.6366, 0.0),
     (0.6448, -2.2), (0.656, -3.9), (0.6584, -7.4), (0.7935, -7.1), (0.8213, -10.7), (0.9336, -11.1),
