@@ -192,7 +192,9 @@ fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
     row("Sample rate", with_prefix(summary.sample_rate_hz, "S/s"));
     row("Length", format!("{} ms, {} samples", summary.duration_ms, summary.samples));
     row("Duplex", summary.signal.duplex.to_string());
-    row("Payload", summary.payload.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "));
+    if !summary.payload.is_empty() {
+        row("Payload", summary.payload.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "));
+    }
     row("Shaping", summary.shaping.to_string());
     for (index, fault) in summary.impairments.iter().flat_map(Impairments::explain).enumerate() {
         row(if index == 0 { "Impairments" } else { "" }, format!("{} {}", fault.name, fault.value));

@@ -6,6 +6,8 @@ use crate::SignalInfo;
 
 /// The normal quantile of a two-sided 95 % interval.
 const Z: f64 = 1.959_964;
+/// Between points that are further apart, a curve is too unlike a line.
+const WIDEST_STEP_DB: f64 = 3.0;
 
 /// The result of [`simulate`](crate::simulate()).
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -31,7 +33,7 @@ pub struct Simulation {
     pub seed: u64,
     /// In the order of the SNRs given.
     pub points: Vec<Point>,
-    /// Where the throughput last rises through 70 %, by a line between two points.
+    /// Where the throughput last rises through 70 %, by a line between two points at most 3 dB apart.
     pub snr_at_70_percent_db: Option<f64>,
     /// Whether an interrupt left points out.
     pub interrupted: bool,
@@ -131,7 +133,8 @@ pub(super) fn crossing(points: &[Point], fraction: f64) -> Option<f64> {
     curve.sort_by(|a, b| a[0].total_cmp(&b[0]));
     let &[[low_db, low], [high_db, high]] =
         curve.array_windows().rfind(|[below, above]| below[1] < fraction && above[1] >= fraction)?;
-    Some(low_db + (high_db - low_db) * (fraction - low) / (high - low))
+    (high_db - low_db <= WIDEST_STEP_DB)
+        .then(|| low_db + (high_db - low_db) * (fraction - low) / (high - low))
 }
 
 impl Simulation {

@@ -7,8 +7,8 @@ use crate::support::{Folder, assert_contains, text};
 
 const SMALL: &str = "simulate G-FR1-A3-8 --channel TDLB100-400 --rx 2 --snr -8,-4 --slots 60 --seed 5";
 const DOWNLINK: &str = "version = 1\ncarrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 1 }\n\
-    coreset.main = { num_rb = 24, duration = 1 }\n\
-    pdcch.grant = { coreset = 'main', rnti = 9, aggregation_level = 4, dci_size = 40 }\n\
+    coreset.main = { id = 1, start_crb = 0, num_rb = 24, duration = 1 }\n\
+    pdcch.grant = { coreset = 'main', rnti = 9, first_cce = 0, aggregation_level = 4, dci_size = 40 }\n\
     pdsch.data = { rnti = 9, mcs = 10, start_symbol = 1, num_symbols = 13, layers = 2, dmrs.additional_position = 1 }";
 
 fn options(channel: &str, rx: usize, snr_db: &[f64], slots: u64) -> SimulateOptions {
