@@ -55,8 +55,7 @@ impl<'a> CarrierJob<'a> {
         progress: &dyn Fn(f64),
     ) -> Result<(CarrierAnalysis, Vec<CodedChannel>)> {
         let component = self.component;
-        self.check_capture()?;
-        self.check_level()?;
+        self.check()?;
         let (mut ports, mut channels, mut timings) = (Vec::new(), Vec::new(), Vec::new());
         let mut guide = None;
         if component.link == Link::Uplink {
@@ -153,6 +152,12 @@ impl<'a> CarrierJob<'a> {
         let parts: Vec<String> =
             carrier.into_iter().chain((self.recording.ports() > 1).then(|| format!("port {port}"))).collect();
         if parts.is_empty() { String::new() } else { parts.join(", ") + ": " }
+    }
+
+    /// Refuses a capture that cannot hold the carrier.
+    pub fn check(&self) -> Result<()> {
+        self.check_capture()?;
+        self.check_level()
     }
 
     fn check_capture(&self) -> Result<()> {

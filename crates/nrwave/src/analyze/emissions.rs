@@ -37,6 +37,10 @@ pub(super) struct Emissions<'a> {
 }
 
 impl<'a> Emissions<'a> {
+    pub fn new(scenario: &'a Scenario, spectrum: Spectrum) -> Self {
+        Self { scenario, spectrum }
+    }
+
     /// `None` for a silent port.
     pub fn measure(
         recording: &Recording,
@@ -47,7 +51,7 @@ impl<'a> Emissions<'a> {
         let spacings =
             scenario.components.iter().map(|component| component.carrier.numerology().spacing_hz());
         let spectrum = Spectrum::measure(recording, port, spacings.fold(f64::MAX, f64::min) / 2.0, threads)?;
-        Ok(spectrum.map(|spectrum| Self { scenario, spectrum }))
+        Ok(spectrum.map(|spectrum| Self::new(scenario, spectrum)))
     }
 
     /// The same with swapped I and Q undone.
@@ -138,7 +142,9 @@ impl<'a> Emissions<'a> {
     fn warn_of_clipping(&self, component: &Component, figures: &Figures, findings: &mut Findings) {
         let evm = figures.evm_percent.iter().flatten();
         // An undistorted signal with a repeating payload also reaches its peak again and again.
-        if evm.clone().count() > 0 && evm.clone().all(|(_, &percent)| percent < 0.05) {
+        if (evm.clone().count() > 0 || component.link == Link::Uplink)
+            && evm.clone().all(|(_, &percent)| percent < 0.05)
+        {
             return;
         }
         let limit = |name: &str| super::limits::evm_limit(component, name).unwrap_or(f64::MAX);

@@ -40,7 +40,14 @@ pub(super) fn expected_scenario(
         (Signal::Scenario(scenario), _) => {
             Scenario::overridden(Document::parse(&scenario.to_toml(), None)?, given)?
         }
-        (Signal::Named(name), _) if named.is_none_or(|model| is_complete(model, &wanted.options)) => {
+        (Signal::Named(name), recorded) if named.is_none() => {
+            let recorded = || Scenario::from_document(recorded?.ok()?).ok();
+            Scenario::load(
+                name,
+                &super::uplink::detect_preset(name, recording, options, &frequencies, recorded)?,
+            )?
+        }
+        (Signal::Named(name), _) if named.is_some_and(|model| is_complete(model, &wanted.options)) => {
             Scenario::load(name, given)?
         }
         (Signal::Auto, Some(document)) => {

@@ -183,6 +183,11 @@ pub(super) fn check(
             }
             keep_worst(limits, limit);
         }
+        for (name, &percent) in figures.dmrs_evm_percent.iter().flatten().filter(|_| is_device) {
+            let bounds = (None, evm_limit(component, name));
+            let limit = Limit::new(format!("DM-RS EVM {name}"), Some(percent), bounds, "%", evm_clause);
+            keep_worst(limits, Limit { in_verdict: true, ..limit });
+        }
         for channel in
             figures.evm_by_channel.iter().filter(|channel| channel.kind == "PUCCH" && !channel.measured)
         {
@@ -201,7 +206,9 @@ pub(super) fn check(
             keep_worst(limits, limit);
         }
     };
-    for figures in carrier.ports.iter().map(|port| &port.figures).filter(|figures| figures.intervals > 0) {
+    let has_signal =
+        |figures: &&Figures| figures.intervals > 0 && (!is_device || figures.power_dbfs.is_some());
+    for figures in carrier.ports.iter().map(|port| &port.figures).filter(has_signal) {
         let ppm = if options.base_station_class == BaseStationClass::WideArea { 0.05 } else { 0.1 };
         let max =
             component.frequency_hz.map(|hz| if is_device { 0.1e-6 * hz } else { 1e-6 * ppm * hz + 12.0 });
@@ -257,11 +264,27 @@ pub(super) fn check(
                 (in_fr1(0.0), None),
                 "6.4.2.3",
             ),
-            (Check::Flatness, "Flatness", figures.flatness_db, (None, in_fr1(4.0)), "6.4.2.4"),
+            (
+                Check::Flatness,
+                "Flatness",
+                figures.flatness_db,
+                (None, is_device.then_some(if is_fr2 { 6.0 } else { 4.0 })),
+                "6.4.2.4",
+            ),
         ];
         for (check, name, value, bounds, source) in of_devices {
-            let limit = Limit::new(name, value, bounds, "dB", &format!("TS 38.101-1 {source}"));
-            add(check, limit, "it needs an uplink in FR1, and for emissions some free resource blocks");
+            let limit = Limit::new(
+                name,
+                value,
+                bounds,
+                "dB",
+                &format!("TS 38.101-{} {source}", 1 + usize::from(is_fr2)),
+            );
+            add(
+                check,
+                limit,
+                "it needs an uplink; leakage and emissions need FR1, and emissions some free resource blocks",
+            );
         }
     }
     let max = if component.carrier.numerology().khz() >= 480 { 57.5 } else { 90.0 };

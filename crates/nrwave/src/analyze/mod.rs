@@ -164,17 +164,23 @@ pub(crate) fn analyze_observed(
     let mut preambles: Option<Vec<_>> = None;
     for (component, index) in scenario.components.iter().zip(0..) {
         let job = CarrierJob { recording, scenario, component, options, emissions };
-        let (mut carrier, coded) = match prach::carrier_without_lock(scenario, component) {
+        let alone = prach::carrier_without_lock(scenario, component);
+        let is_alone = alone.is_some();
+        let (mut carrier, coded) = match alone {
             Some(carrier) => (carrier, Vec::new()),
             None => job.run(&mut findings, blocks, &|done| {
                 progress((f64::from(index) + done) / scenario.carriers() as f64)
             })?,
         };
+        let search = || prach::search(recording, component, &carrier.figures, options.threads, &mut findings);
+        let found = (!component.uplink.prach.is_empty()).then(search).transpose()?;
+        if let Some(found) = found.as_ref().filter(|_| is_alone) {
+            carrier.ports = found.measure_ports(&job, &mut findings)?;
+            carrier.figures = Figures::worst_of(carrier.ports.iter().map(|port| &port.figures));
+        }
         limits::check(component, &carrier, options, &mut limits, &mut findings);
         channels.extend(coded);
-        if !component.uplink.prach.is_empty() {
-            let found =
-                prach::search(recording, component, &carrier.figures, options.threads, &mut findings)?;
+        if let Some(found) = found {
             found.judge_evm(&mut carrier.figures, &mut limits);
             channels.extend(found.channels);
             preambles.get_or_insert_default().extend(found.preambles);
@@ -240,7 +246,9 @@ impl CaptureInfo {
 impl Figures {
     /// The worst EVM of `all`, with the other figures of the first that found the signal.
     fn worst_of<'a>(all: impl Iterator<Item = &'a Self> + Clone) -> Self {
-        let first = all.clone().find(|figures| figures.intervals > 0).or(all.clone().next());
+        let found = || all.clone().filter(|figures| figures.intervals > 0);
+        let first =
+            found().find(|figures| figures.power_dbfs.is_some()).or(found().next()).or(all.clone().next());
         let mut worst = first.cloned().unwrap_or_default();
         for other in all {
             let pairs = [

@@ -1,12 +1,16 @@
 //! Finding the preambles of a carrier's PRACHs, and their EVM (TS 38.101-1 F.4, F.6).
 
+use std::ops::Range;
+
 use nrwave_phy::channel::prach::{
     self, Detection, DetectorScratch, Occasion, PrachDemodulator, PrachDetector, PrachScratch,
 };
 use nrwave_phy::dsp::vector;
 
-use super::{CarrierAnalysis, CodedChannel, Figures, Findings, FoundPreamble, Limit};
+use super::carrier::CarrierJob;
+use super::{CarrierAnalysis, CodedChannel, Figures, Findings, FoundPreamble, Limit, PortAnalysis, Traces};
 use crate::iq::Recording;
+use crate::measure::{PowerDistribution, PowerMeter};
 use crate::scenario::Component;
 use crate::scenario::uplink::PrachChannel;
 use crate::text::decibels;
@@ -27,9 +31,42 @@ pub(super) struct RandomAccess {
     /// The squared EVM at both ends of the window, summed over this many preambles.
     errors: ([f64; 2], usize),
     unexpected: usize,
+    /// The samples of the first preamble of each occasion that has a listed one.
+    spans: Vec<Range<i64>>,
 }
 
 impl RandomAccess {
+    /// The power and the spectrum of a carrier that has nothing else. Each occasion with a preamble is an interval.
+    pub fn measure_ports(&self, job: &CarrierJob, findings: &mut Findings) -> Result<Vec<PortAnalysis>> {
+        let (mut ports, mut samples) = (Vec::new(), Vec::new());
+        for (port, emissions) in job.emissions.iter().enumerate() {
+            let (mut power, mut distribution) = (PowerMeter::default(), PowerDistribution::default());
+            for span in &self.spans {
+                samples.resize((span.end - span.start) as usize, Complex32::ZERO);
+                job.recording.read(port, span.start, &mut samples)?;
+                power.add(&samples);
+                distribution.add(&samples);
+            }
+            let mut figures = Figures {
+                power_dbfs: power.power_dbfs(),
+                papr_db: power.papr_db(),
+                ccdf_db: power.mean().map(|mean| distribution.levels(mean)),
+                intervals: power.mean().map_or(0, |_| self.spans.len()),
+                ..Figures::default()
+            };
+            if let Some(emissions) = emissions.as_ref().filter(|_| figures.intervals > 0) {
+                emissions.complete(job.component, &mut figures, findings);
+            }
+            let traces = job.options.traces.then(|| Traces {
+                ccdf: power.mean().map(|mean| distribution.curve(mean)).unwrap_or_default(),
+                spectrum: emissions.as_ref().map(|all| all.trace(0.0)),
+                ..Traces::default()
+            });
+            ports.push(PortAnalysis { port, layer: 0, figures, traces });
+        }
+        Ok(ports)
+    }
+
     /// Adds the RMS average at the worse end of the window to `figures`, and its limit to `limits`.
     pub fn judge_evm(&self, figures: &mut Figures, limits: &mut Vec<Limit>) {
         let ([low, high], count @ 1..) = self.errors else { return };
@@ -120,6 +157,10 @@ pub(super) fn search(
     let mut result = RandomAccess { channels: channels.collect(), ..RandomAccess::default() };
     for frame in -1..=search.last_frame() {
         search.frame(frame, first_frame)?.iter().for_each(|visit| search.enter(visit, &mut result));
+    }
+    if lock.is_none() && result.preambles.is_empty() && result.channels.iter().any(|own| own.blocks > 0) {
+        findings.doubt("the preambles were not found, taking sample 0 as the start of the first frame; check that and the scenario");
+        return Ok(RandomAccess::default());
     }
     for (table, channel) in tables.iter().zip(&result.channels) {
         let (path, CodedChannel { blocks, crc_failures: missed, .. }) = (&table.table, channel);
@@ -288,6 +329,12 @@ impl<'a> Search<'a> {
         if let Some([low, high]) = visit.errors {
             let ([sum_low, sum_high], count) = result.errors;
             result.errors = ([sum_low + low, sum_high + high], count + 1);
+        }
+        if let Some(first) = visit.found.first().filter(|_| result.preambles.len() < MAX_LISTED) {
+            let sample = |time: i64| {
+                (visit.frame_start + (prach::seconds(time) + first.delay_s) * self.rate_hz).round() as i64
+            };
+            result.spans.push(sample(visit.occasion.start)..sample(visit.occasion.end));
         }
         // 16 x 64 T_c / 2^mu (TS 38.213 4.2), which is a tick of the carrier's clock.
         let steps_per_second = self.component.carrier.clock().tick_rate_hz();

@@ -132,7 +132,7 @@ pub struct Figures {
     pub evm_percent: Option<IndexMap<String, f64>>,
     /// That of the worst interval.
     pub worst_evm_percent: Option<IndexMap<String, f64>>,
-    /// The EVM that the error on the measured PDSCHs' DM-RS implies for their data.
+    /// The EVM that the error on the measured PDSCHs' DM-RS implies for their data, or that of an uplink's DM-RS.
     pub dmrs_evm_percent: Option<IndexMap<String, f64>>,
     /// Where the ideal data came from.
     pub evm_reference: Option<Reference>,

@@ -204,7 +204,11 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
     let number = |value: Option<f64>, decimals: usize, unit: &str| {
         value.map(|value| format!("{} {unit}", fixed(value, decimals)))
     };
-    row("Measured", Some(format!("{} slots in {} interval(s)", figures.slots, figures.intervals)));
+    let measured = match figures.slots {
+        0 => format!("{} occasion(s)", figures.intervals),
+        slots => format!("{slots} slots in {} interval(s)", figures.intervals),
+    };
+    row("Measured", Some(measured));
     row("Frame start", figures.frame_start_sample.map(|sample| format!("sample {}", fixed(sample, 2))));
     row("Frequency error", number(figures.frequency_error_hz, 2, "Hz"));
     row("Clock error", number(figures.clock_error_ppm, 3, "ppm"));

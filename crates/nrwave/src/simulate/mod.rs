@@ -280,6 +280,12 @@ impl Simulator {
         if *self.scenario.impairments != Default::default() {
             warnings.push("the scenario's impairments are for `generate`, and are left out here".to_owned());
         }
+        if options.channel.is_static() && self.link.layers > 1 && self.rx < self.link.ports {
+            warnings.push(format!(
+                "AWGN sums {0} ports into {1} antennas with fixed phases, which can weaken or cancel a layer; use --rx {0}",
+                self.link.ports, self.rx
+            ));
+        }
         Simulation {
             signal: self.scenario.signal_of(component),
             target: self.link.table.clone(),

@@ -38,6 +38,7 @@ mod srs;
 mod steadiness;
 mod support;
 mod uplink_analysis;
+mod uplink_captures;
 mod uplink_presets;
 mod verdicts;
 mod waveform;

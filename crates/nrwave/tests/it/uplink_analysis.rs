@@ -10,7 +10,7 @@ use crate::support::assert_contains;
 
 const CARRIER: &str =
     "carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 301, center_frequency_mhz = 3500.01 }";
-const PLAIN: &str = "pusch.ue = { rnti = 7, mcs = 20, dmrs.additional_position = 1";
+pub const PLAIN: &str = "pusch.ue = { rnti = 7, mcs = 20, dmrs.additional_position = 1";
 
 fn scenario(tables: &str) -> Scenario {
     let duration = if tables.contains("duration_ms") { "" } else { "duration_ms = 10" };
@@ -18,7 +18,7 @@ fn scenario(tables: &str) -> Scenario {
 }
 
 /// Each port of the signal, at 15.36 MS/s.
-fn ports(tables: &str) -> Vec<Capture> {
+pub fn ports(tables: &str) -> Vec<Capture> {
     let generator = Generator::new(&scenario(tables), &GenerateOptions::default()).unwrap();
     let all = generator.samples().unwrap();
     let port = |port: usize| Capture {
@@ -33,22 +33,22 @@ fn ports(tables: &str) -> Vec<Capture> {
     (0..generator.ports()).map(port).collect()
 }
 
-fn sent(tables: &str) -> Capture {
+pub fn sent(tables: &str) -> Capture {
     ports(tables).remove(0)
 }
 
-fn analyze(tables: &str, ports: &[&Capture]) -> Analysis {
+pub fn analyze(tables: &str, ports: &[&Capture]) -> Analysis {
     let mut options = AnalyzeOptions::default();
     (options.signal, options.traces) = (Signal::Scenario(Box::new(scenario(tables))), true);
     nrwave::analyze(&recording(ports), &options).unwrap()
 }
 
-fn evm(analysis: &Analysis) -> f64 {
+pub fn evm(analysis: &Analysis) -> f64 {
     analysis.figures.evm_percent.as_ref().unwrap_or_else(|| panic!("{:?}", analysis.warnings))[0]
 }
 
 #[track_caller]
-fn assert_near(value: Option<f64>, expected: f64, tolerance: f64) {
+pub fn assert_near(value: Option<f64>, expected: f64, tolerance: f64) {
     assert!(value.is_some_and(|value| (value - expected).abs() <= tolerance), "{value:?} is not {expected}");
 }
 

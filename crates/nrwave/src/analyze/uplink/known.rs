@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use nrwave_phy::channel::pucch::Uci;
 use nrwave_phy::grid::Grid;
 
 use super::channels;
@@ -39,6 +40,10 @@ impl KnownRow {
     }
 }
 
+fn all_rows(grid: &Grid) -> Vec<KnownRow> {
+    (0..grid.symbols()).filter_map(|symbol| KnownRow::new(symbol, grid.symbol(0, symbol), 0)).collect()
+}
+
 /// The known rows of each slot of a component's period.
 pub(super) struct Known(Vec<Vec<KnownRow>>);
 
@@ -58,12 +63,33 @@ impl Known {
     /// All that the scenario sends in its first period. A capture need not have the same payload.
     pub fn everything(component: &Component) -> Self {
         let mut transmitter = SlotTransmitter::new(component, component.ports());
-        Self::build(component, |slot| {
-            let grid = transmitter.grid(component, slot as u64);
-            (0..grid.symbols())
-                .filter_map(|symbol| KnownRow::new(symbol, grid.symbol(0, symbol), 0))
-                .collect()
-        })
+        Self::build(component, |slot| all_rows(transmitter.grid(component, slot as u64)))
+    }
+
+    /// If there are only PUCCHs of format 0: each content that they may send, the same in all slots.
+    pub fn constant_contents(component: &Component) -> impl Iterator<Item = Self> {
+        let uplink = &component.uplink;
+        let applies = uplink.pusch.is_empty() && uplink.pucch.iter().all(|own| own.phy.config().format == 0);
+        let size =
+            uplink.pucch.iter().map(|own| own.phy.uci_size()).max().filter(|&size| applies && size > 0);
+        size.into_iter()
+            .flat_map(|size| {
+                [false, true].into_iter().flat_map(move |sr| (0..1 << size).map(move |bits| (bits, sr)))
+            })
+            .map(|(bits, positive_sr)| {
+                let (mut grid, mut uci, mut scratch) =
+                    (Grid::new(&component.carrier, 1), Uci::default(), Default::default());
+                Self::build(component, |slot| {
+                    grid.clear();
+                    for phy in component.plan(slot).pucch.iter().map(|sent| &uplink.pucch[sent.channel].phy) {
+                        uci.bits.reset(0);
+                        (0..phy.uci_size()).for_each(|index| uci.bits.push(bits >> index & 1, 1));
+                        uci.positive_sr = positive_sr && phy.config().sr_occasion;
+                        phy.transmit(&uci, component.plan(slot).slot_in_frame, &mut grid, &mut scratch);
+                    }
+                    all_rows(&grid)
+                })
+            })
     }
 
     fn build(component: &Component, mut rows: impl FnMut(i64) -> Vec<KnownRow>) -> Self {

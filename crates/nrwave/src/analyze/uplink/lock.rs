@@ -13,6 +13,7 @@ use nrwave_phy::carrier::SymbolClock;
 use nrwave_phy::dsp::{phasor, vector};
 
 use super::known::Known;
+use super::track::{Products, prefix_products};
 use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::Component;
 use crate::{Complex32, Result};
@@ -21,13 +22,13 @@ const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
 /// The ticks from one window to the next.
 const HOP: i64 = 16;
 /// The frequency error that is searched, in whole subcarriers, and the number of its half steps.
-const REACH: usize = 4;
+const REACH: usize = 7;
 const TUNINGS: usize = 2 * (2 * REACH + 1);
 /// The symbols with power that are compared, and the most subcarriers of a row.
 const SYMBOLS: usize = 56;
 const WIDEST: usize = 900;
 /// A capture is searched in at most this many stretches of one period.
-const STRETCHES: i64 = 24;
+pub(super) const STRETCHES: i64 = 24;
 /// A score within this share of the best is a tie. Ties are settled on at most this many symbols.
 const TIE: f32 = 0.88;
 const SETTLING_SYMBOLS: i64 = 1200;
@@ -40,6 +41,8 @@ pub(super) struct Lock {
     pub timebase: Timebase,
     /// How well the known elements match, from 0 to 1.
     pub quality: f32,
+    /// The same of the cyclic prefixes and their symbols' ends.
+    pub prefix_match: f64,
     /// The slot in which it was found.
     pub slot: i64,
     /// Other slot numbers would do as well.
@@ -109,14 +112,14 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The first place where the known elements match at least as well as `least_quality`.
-    pub fn find(&mut self, least_quality: f32) -> Result<Option<Lock>> {
+    /// The first place, in so many `stretches`, where the known elements match at least as well as `least_quality`.
+    pub fn find(&mut self, least_quality: f32, stretches: i64) -> Result<Option<Lock>> {
         let ticks = (self.front_end.capture_len() / self.front_end.nominal_samples_per_tick()) as i64;
         let span = self.period + self.front_end.clock.slot_start(1);
         let count = (ticks + span - 1) / span;
-        let starts = (0..count.min(STRETCHES)).map(|index| match index - STRETCHES / 3 {
-            later @ 0.. if count > STRETCHES => {
-                STRETCHES / 3 + later * (count - STRETCHES / 3) / (STRETCHES - STRETCHES / 3)
+        let starts = (0..count.min(stretches)).map(|index| match index - stretches / 3 {
+            later @ 0.. if count > stretches => {
+                stretches / 3 + later * (count - stretches / 3) / (stretches - stretches / 3)
             }
             _ => index,
         });
@@ -239,9 +242,15 @@ impl<'a> Finder<'a> {
         if evidence < CERTAIN && contrast < 5.0 {
             return Ok(None);
         }
-        let timebase = self.tuned(guess, from)?;
+        let (timebase, prefix_match) = self.tuned(guess, from)?;
         let tick = timebase.tick_at(from as f64 * self.front_end.nominal_samples_per_tick());
-        Ok(Some(Lock { timebase, quality, slot: self.front_end.clock.slot_at(tick as i64), is_ambiguous }))
+        Ok(Some(Lock {
+            timebase,
+            quality,
+            prefix_match,
+            slot: self.front_end.clock.slot_at(tick as i64),
+            is_ambiguous,
+        }))
     }
 
     /// A delay turns the products, so what a hop's worth of delay cannot explain counts against a guess.
@@ -347,12 +356,12 @@ impl<'a> Finder<'a> {
             .map(|&(guess, _, _, level, others)| (guess, level / others, is_ambiguous)))
     }
 
-    /// The timebase of `guess`, with the frequency within a subcarrier from the cyclic prefix.
-    fn tuned(&mut self, guess: Guess, from: i64) -> Result<Timebase> {
+    /// The timebase of `guess`, with the frequency within a subcarrier from the cyclic prefix, and how well that matches.
+    fn tuned(&mut self, guess: Guess, from: i64) -> Result<(Timebase, f64)> {
         let offset =
             guess.offset + ((from as f64 - guess.offset) / self.period as f64).round() * self.period as f64;
         let mut timebase = self.timebase(offset, subcarriers_of(guess.tuning));
-        let (clock, mut sum) = (self.front_end.clock, num_complex::Complex64::ZERO);
+        let (clock, mut products) = (self.front_end.clock, Products::default());
         let per_slot = clock.symbols_per_slot() as i64;
         for symbol in self.symbols_from(&timebase, from) {
             if self.component.plan(symbol.div_euclid(per_slot)).occupied_symbols()
@@ -361,11 +370,11 @@ impl<'a> Finder<'a> {
                 == 1
             {
                 self.front_end.load_symbols(&timebase, symbol..symbol + 1, &mut self.stretch)?;
-                sum += super::track::prefix_products(self.front_end, &self.stretch, symbol).sum;
+                products += prefix_products(self.front_end, &self.stretch, symbol);
             }
         }
-        timebase.frequency_hz += sum.arg() / TAU * clock.numerology().spacing_hz();
+        timebase.frequency_hz += products.sum.arg() / TAU * clock.numerology().spacing_hz();
         timebase.resample = false;
-        Ok(timebase)
+        Ok((timebase, products.coherence()))
     }
 }

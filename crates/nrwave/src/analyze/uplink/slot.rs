@@ -1,6 +1,8 @@
 //! One slot of an uplink, in the steps of TS 38.101-1 F.4: decode it, fit its frequency to what was sent, remove the
 //! carrier leakage, and measure.
 
+mod steps;
+
 use std::collections::HashMap;
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -10,6 +12,7 @@ use nrwave_phy::dsp::{TransformPrecoder, phasor, vector};
 use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::ofdm::phase_term;
 use num_complex::Complex64;
+pub(super) use steps::Steps;
 
 use super::LIVE_SHARE;
 use super::channels::Receivers;
@@ -62,6 +65,16 @@ pub(super) struct PortSlot {
     /// For each subcarrier, the sum and the number of its equalizers' gains.
     pub response: Vec<[f32; 2]>,
     pub in_band: InBand,
+    /// Those of one hop, each with its subcarrier.
+    gains: Vec<(usize, f32)>,
+}
+
+/// Why a PUCCH has no EVM in a slot.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Omission {
+    Shared,
+    /// It is uncoded, so no count of failures tells of it.
+    Unheard,
 }
 
 /// One hop of one channel, whose content is known by now.
@@ -120,6 +133,8 @@ pub(super) struct SlotMeter<'a> {
     equalizer: HopEqualizer,
     scratch: SlotScratch,
     pub ports: Vec<PortSlot>,
+    /// Each with the index of its PUCCH.
+    pub omissions: Vec<(usize, Omission)>,
 }
 
 impl<'a> SlotMeter<'a> {
@@ -137,7 +152,19 @@ impl<'a> SlotMeter<'a> {
             equalizer: HopEqualizer::default(),
             scratch: SlotScratch::new(component),
             ports: (0..ports).map(|_| PortSlot::default()).collect(),
+            omissions: Vec::new(),
         }
+    }
+
+    /// The error power of each channel on each port, in the slot that was measured last.
+    pub fn error_powers(&self) -> impl Iterator<Item = f64> {
+        self.ports.iter().flat_map(|port| port.errors.error_powers())
+    }
+
+    /// How many of that slot's blocks failed or had no known data. It forgets the blocks.
+    pub fn take_losses(&mut self) -> usize {
+        let notes = std::mem::replace(&mut self.receivers, Receivers::new(self.setting.component)).notes;
+        notes.failures() + self.bursts.iter().filter(|burst| burst.reference == Reference::Decisions).count()
     }
 
     /// Leaves the results in `ports` and in the receivers' notes. Returns the slot's frequency.
@@ -184,12 +211,16 @@ impl<'a> SlotMeter<'a> {
             Some(&terms.map(|term| term * term)),
             points,
             |layer, separator, port, equalizer, scratch, out| {
-                let response = |k: usize, power: f32| {
-                    let [sum, count] = &mut out.response[k];
-                    *sum += power * separator.map_or(1.0, |separator| separator.gain(port, k, ports) as f32);
-                    *count += 1.0;
-                };
-                scratch.measure_device(layer, equalizer, response, &mut out.errors);
+                let PortSlot { errors, response, gains, .. } = out;
+                let gain =
+                    |k: usize| separator.map_or(1.0, |separator| separator.gain(port, k, ports) as f32);
+                gains.clear();
+                scratch.measure_device(layer, equalizer, |k, power| gains.push((k, power * gain(k))), errors);
+                // Flatness is within one allocation; precoders and power control set the levels of several apart.
+                let mean = gains.iter().map(|&(_, power)| power).sum::<f32>() / gains.len() as f32;
+                for &(k, power) in gains.iter().filter(|_| mean.is_normal()) {
+                    response[k] = [response[k][0] + power / mean, response[k][1] + 1.0];
+                }
             },
         );
         let symbols = self.bursts.iter().fold(0, |set, burst| set | burst.symbols());
@@ -250,6 +281,7 @@ impl<'a> SlotMeter<'a> {
             .resize_with(self.ideals.len().max(count), || Grid::new(&component.carrier, component.layers()));
         self.ideals[..count].iter_mut().for_each(Grid::clear);
         self.bursts.clear();
+        self.omissions.clear();
         for (ideal, sent) in plan.pusch.iter().enumerate() {
             let (channel, phy) = (&uplink.pusch[sent.channel], &uplink.pusch[sent.channel].phy);
             if phy.layers() > self.ports.len() {
@@ -285,20 +317,24 @@ impl<'a> SlotMeter<'a> {
                         .first_overlap(phy.layout().elements())
                         .is_some()
             };
-            self.bursts.extend(reference.filter(|_| !plan.pucch.iter().any(overlaps)).map(|reference| {
-                Burst {
-                    channel: uplink.pusch.len() + sent.channel,
-                    measured: uplink.measures_pucch(),
-                    reference,
-                    ideal,
-                    data: phy.layout().data(),
-                    dmrs: std::slice::from_ref(phy.layout().dmrs()),
-                    cover: 1,
-                    amplitude: phy.amplitude(),
-                    transform: phy.transform_precoder(),
-                    evm_limit: device_evm_limit(nrwave_phy::modulation::Modulation::Qpsk.into()),
-                    ports: 1,
-                }
+            let is_shared = plan.pucch.iter().any(overlaps);
+            if reference.is_none() && !uplink.pucch[sent.channel].is_coded() {
+                self.omissions.push((sent.channel, Omission::Unheard));
+            } else if is_shared {
+                self.omissions.push((sent.channel, Omission::Shared));
+            }
+            self.bursts.extend(reference.filter(|_| !is_shared).map(|reference| Burst {
+                channel: uplink.pusch.len() + sent.channel,
+                measured: uplink.measures_pucch(),
+                reference,
+                ideal,
+                data: phy.layout().data(),
+                dmrs: std::slice::from_ref(phy.layout().dmrs()),
+                cover: 1,
+                amplitude: phy.amplitude(),
+                transform: phy.transform_precoder(),
+                evm_limit: device_evm_limit(nrwave_phy::modulation::Modulation::Qpsk.into()),
+                ports: 1,
             }));
         }
         for burst in self.bursts.iter_mut().filter(|burst| burst.dmrs.len() == 1 && self.ports.len() > 1) {

@@ -39,6 +39,11 @@ impl Products {
         Self { sum: Complex64::new(sum.re.into(), sum.im.into()), energy: energy.into(), count: count.into() }
     }
 
+    /// How alike the two sides are, from 0 to 1.
+    pub fn coherence(self) -> f64 {
+        self.sum.norm() / self.energy.max(f64::MIN_POSITIVE)
+    }
+
     /// The angle in turns, divided by `scale`.
     fn estimate(self, scale: f64) -> Option<Estimate> {
         let variance = ((self.energy.powi(2) / self.sum.norm_sqr() - 1.0) / (2.0 * self.count)).max(1e-12);
@@ -71,7 +76,7 @@ impl Estimate {
         (self.value - value).powi(2) > DEVIATIONS.powi(2) * self.variance
     }
 
-    fn mean(all: impl Iterator<Item = Self>) -> Option<Self> {
+    pub fn mean(all: impl Iterator<Item = Self>) -> Option<Self> {
         let (sum, weight) = all.fold((0.0, 0.0), |(sum, weight), one| {
             (sum + one.value / one.variance, weight + one.variance.recip())
         });
@@ -98,6 +103,8 @@ pub(super) struct Offsets {
     pub delay: Option<Estimate>,
     /// In hertz.
     pub frequency: Option<Estimate>,
+    /// The same from the cyclic prefixes alone, which no phase term changes.
+    pub prefix_frequency: Option<Estimate>,
     /// The channel's power, with that of the noise.
     pub level: f64,
     /// How alike neighbouring pilots are, from 0 to 1, and the number of such pairs.
@@ -160,7 +167,7 @@ impl Probe {
             }
         }
         offsets.level /= energy.max(f64::MIN_POSITIVE);
-        offsets.coherence = neighbours.sum.norm() / neighbours.energy.max(f64::MIN_POSITIVE);
+        offsets.coherence = neighbours.coherence();
         offsets.delay = self.delay(rows);
         // The pilots are the more exact, but a large step or fast fading can turn them by any angle.
         let spacing_hz = clock.numerology().spacing_hz();
@@ -171,6 +178,7 @@ impl Probe {
             })
         };
         offsets.frequency = fine.filter(|fine| !is_astray(fine)).or(coarse);
+        offsets.prefix_frequency = coarse;
         Ok(offsets)
     }
 

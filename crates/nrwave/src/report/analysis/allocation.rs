@@ -97,7 +97,10 @@ fn columns(subject: &Subject, component: &Component, slot: usize) -> [Vec<Column
         plan.csi_rs.iter().map(|&index| (subject.ink("CSI-RS", ""), component.csi_rs[index].elements()));
     let srs =
         plan.srs.iter().map(|&index| (subject.ink("SRS", ""), component.uplink.srs[index].phy.elements()));
-    for (ink, elements) in blocks.chain(csi_rs).chain(pucch).chain(srs) {
+    let prach =
+        plan.claims().filter(|(table, _)| component.uplink.prach.iter().any(|own| *own.table == **table));
+    let prach = prach.map(|(_, elements)| (subject.ink("PRACH", ""), elements));
+    for (ink, elements) in blocks.chain(csi_rs).chain(pucch).chain(srs).chain(prach) {
         elements.runs().iter().for_each(|run| channels[run.symbol()][run.blocks()].fill(Some(ink)));
     }
     [channels, dmrs]

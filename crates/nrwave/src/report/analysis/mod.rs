@@ -60,6 +60,7 @@ impl Subject<'_> {
                 (component.ssb.is_some() || component.companion.is_some()).then_some(("PBCH", "ssb")),
                 (!component.csi_rs.is_empty()).then_some(("CSI-RS", "")),
                 (!component.uplink.srs.is_empty()).then_some(("SRS", "")),
+                (!component.uplink.prach.is_empty()).then_some(("PRACH", "")),
             ];
             pdsch
                 .chain(component.pdcch.iter().map(|pdcch| ("PDCCH", pdcch.name.as_str())))
@@ -107,6 +108,7 @@ impl Analysis {
             (page::warnings(&self.warnings))
             @if let Some(main) = main { (main.section("Key figures", &summary::key_figures(main))) }
             @if !self.channels.is_empty() { (section("Decoding", &summary::decoding(self))) }
+            @if let Some(found @ [_, ..]) = self.preambles.as_deref() { (section("Preambles", &summary::preambles(found))) }
             @if subjects.len() > 1 { (section("Carriers and ports", &summary::overview(&subjects))) }
             @if let Some(main) = main {
                 (main.section("Modulation quality", &evm::in_full(main)))

@@ -6,7 +6,7 @@ use super::{Subject, evm_text};
 use crate::report::axis::extent;
 use crate::report::page::{self, MISSING, clipped, facts, number, quantity, section, table};
 use crate::text::with_prefix;
-use crate::{Analysis, EvmPeak, Figures, Limit, Reference, SignalInfo, Verdict};
+use crate::{Analysis, EvmPeak, Figures, FoundPreamble, Limit, Reference, SignalInfo, Verdict};
 
 const MAX_CHANNEL_ROWS: usize = 48;
 
@@ -221,6 +221,26 @@ pub(super) fn decoding(analysis: &Analysis) -> Markup {
     html! {
         (table(&["Channel", if channels.iter().all(|channel| channel.uci.is_empty()) { "" } else { "UCI" }, ">Blocks", ">CRC failures"], &rows))
         @if channels.len() > MAX_CHANNEL_ROWS { p.note { "The " (MAX_CHANNEL_ROWS) " worst of " (channels.len()) " channels." } }
+    }
+}
+
+pub(super) fn preambles(preambles: &[FoundPreamble]) -> Markup {
+    let rows = html! {
+        @for found in preambles.iter().take(MAX_CHANNEL_ROWS) {
+            tr {
+                td.name { (clipped(found.table.as_deref().unwrap_or("not expected"))) }
+                td.n { b { (found.preamble_index) } }
+                td.n { (number(found.sample, 1)) }
+                td.n { (quantity(Some(1e6 * found.timing_advance_s), 3, "µs")) }
+                td.n { (found.timing_advance_steps) }
+                td.n { (quantity(Some(found.snr_db), 1, "dB")) }
+                td.n { (or_missing(found.evm_percent.map(evm_text))) }
+            }
+        }
+    };
+    html! {
+        (table(&["Table", ">Preamble", ">At sample", ">Timing advance", ">Steps", ">SNR", ">EVM"], &rows))
+        @if preambles.len() > MAX_CHANNEL_ROWS { p.note { "The first " (MAX_CHANNEL_ROWS) " of " (preambles.len()) " preambles." } }
     }
 }
 

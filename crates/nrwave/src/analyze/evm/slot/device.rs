@@ -134,7 +134,7 @@ impl HopEqualizer {
 }
 
 impl SlotScratch {
-    /// Measures `layer`, and tells `response` each subcarrier with the power of its channel.
+    /// Measures `layer`. If it counts, it tells `response` each subcarrier with the power of its channel.
     pub fn measure_device(
         &mut self,
         layer: &DeviceLayer,
@@ -158,7 +158,9 @@ impl SlotScratch {
                 }
             }
             let gains = span.clone().map(|k| (k, equalizer.channel[k].norm_sqr()));
-            gains.filter(|&(_, power)| power > 0.0).for_each(|(k, power)| response(k, power));
+            gains
+                .filter(|&(_, power)| layer.measured && power > 0.0)
+                .for_each(|(k, power)| response(k, power));
             if let Some(turns) =
                 layer.image_turns.filter(|_| layer.measured && symbols.count_ones() >= LEAST_SYMBOLS)
             {
