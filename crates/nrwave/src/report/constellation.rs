@@ -1,6 +1,6 @@
 //! The constellation diagram.
 
-use nrwave_phy::modulation::Modulation;
+use nrwave_phy::modulation::Constellation;
 
 use super::axis::{Axis, extent};
 use super::page::Ink;
@@ -16,8 +16,8 @@ pub(super) struct Cloud<'a> {
 }
 
 /// Draws the ideal points, and about `budget` points of the `clouds`.
-pub(super) fn plot(modulation: Modulation, clouds: &[Cloud], budget: usize) -> Plot {
-    let (unit, last) = (modulation.half_distance(), modulation.levels() as i32 - 1);
+pub(super) fn plot(modulation: Constellation, clouds: &[Cloud], budget: usize) -> Plot {
+    let (unit, last) = (modulation.points().half_distance(), modulation.points().levels() as i32 - 1);
     let levels = || (-last..=last).step_by(2).map(|level| f64::from(level) * unit);
     let parts = clouds.iter().flat_map(|cloud| cloud.points.as_flattened());
     let farthest = extent(parts.clone().map(|part| part.abs().into())).1;

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use nrwave_phy::carrier::{CyclicPrefix, SUBCARRIERS_PER_BLOCK, SymbolClock};
+use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock};
 use nrwave_phy::dsp::{TransformPrecoder, phasor, vector};
 use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::ofdm::phase_term;
@@ -49,11 +49,7 @@ impl<'a> Setting<'a> {
             dmrs.entry(Arc::as_ptr(&sent.layout).addr())
                 .or_insert_with(|| sent.layout.hops().iter().map(of_hop).collect());
         }
-        // Half the normal prefix (F.5.3). With the extended one, the window is the base station's (F.5.4).
-        let window = match component.carrier.clock().cyclic_prefix() {
-            CyclicPrefix::Normal => component.carrier.clock().short_prefix() as f64 / 2.0,
-            extended => component.bandwidth.evm_window(extended) * SymbolClock::USEFUL_TICKS as f64,
-        };
+        let window = component.evm_window() * SymbolClock::USEFUL_TICKS as f64;
         Self { component, front_ends, is_live, dmrs, half_window: window / 2.0 }
     }
 }

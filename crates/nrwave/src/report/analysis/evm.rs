@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use maud::{Markup, html};
-use nrwave_phy::modulation::Modulation;
+use nrwave_phy::modulation::Constellation;
 
 use super::{Subject, counted, evm_text, with_gaps};
 use crate::report::axis::{Axis, extent};
@@ -70,10 +70,10 @@ pub(super) fn thinned(subject: &Subject) -> Markup {
 }
 
 /// The channels' symbols by modulation, the measured channels first.
-fn clouds<'a>(subject: &Subject<'a>) -> IndexMap<Modulation, Vec<Cloud<'a>>> {
+fn clouds<'a>(subject: &Subject<'a>) -> IndexMap<Constellation, Vec<Cloud<'a>>> {
     let each = subject.traces.constellations.iter().filter_map(|channel| {
         let cloud = Cloud { ink: subject.ink(&channel.kind, &channel.name), points: &channel.points };
-        Some((channel.modulation.parse::<nrwave_phy::modulation::Constellation>().ok()?.points(), cloud))
+        Some((channel.modulation.parse::<Constellation>().ok()?, cloud))
     });
     let mut each: Vec<_> = each.collect();
     each.sort_by_key(|(_, cloud)| cloud.ink);

@@ -120,7 +120,7 @@ pub(super) fn reception(cell: &Cell, ink: Ink) -> Markup {
     let sent = cell.sib1.as_ref().map(|sib1| &sib1.transmission);
     let plot = |title: &str, symbols: &[Complex32]| {
         let cloud = Cloud { ink, points: bytemuck::cast_slice(symbols) };
-        html! { @if !symbols.is_empty() { (constellation::plot(Modulation::Qpsk, &[cloud], MAX_DOTS).titled(title).render()) } }
+        html! { @if !symbols.is_empty() { (constellation::plot(Modulation::Qpsk.into(), &[cloud], MAX_DOTS).titled(title).render()) } }
     };
     html! {
         @if !cell.beams.is_empty() { (page::table(&[&["Beam", ">Blocks"][..], &QUALITY_HEADINGS].concat(), &beams)) }
