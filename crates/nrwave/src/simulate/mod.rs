@@ -272,10 +272,13 @@ impl Simulator {
         let slots_per_second = 1e3
             * (component.carrier.numerology().slots_per_subframe() * self.link.slots()) as f64
             / component.period() as f64;
+        // Without fading, only a retransmission ties a slot to the one before.
+        let is_loose =
+            |tally: &Tally| self.harq == 1 || (options.channel.is_static() && tally.failures() == 0);
         let points = tallies
             .iter()
             .zip(&options.snr_db)
-            .map(|(tally, &snr_db)| tally.point(snr_db, slots_per_second, self.harq == 1));
+            .map(|(tally, &snr_db)| tally.point(snr_db, slots_per_second, is_loose(tally)));
         let (points, mut warnings): (Vec<Point>, _) = (points.collect(), self.scenario.warnings());
         if *self.scenario.impairments != Default::default() {
             warnings.push("the scenario's impairments are for `generate`, and are left out here".to_owned());
