@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -28,7 +29,10 @@ LINK = {
         lambda: nrwave.generate("NR-FR1-TM3.1", duration=3600).to_dict(),
     ],
 )
-def test_ctrl_c_from_another_thread_ends_hours_of_work(work):
+def test_ctrl_c_from_another_thread_ends_hours_of_work(work, request):
+    # A shell's background job starts with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     # The timer's thread needs the GIL.
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
@@ -55,7 +59,7 @@ def test_other_processes_give_the_same(wave):
 @pytest.mark.parametrize("shards", [1, 4, 10**6])
 def test_shards_change_no_result(shards):
     pdsch = {"dmrs": {"additional_position": 1}, "rnti": 1, "mcs": 9, "num_rb": 4}
-    signal = {
+    scenario = {
         "pdsch": {"a": pdsch},
         "carrier": {"bandwidth_mhz": 5, "scs_khz": 15, "cell_id": 1},
         "name": "x",
@@ -69,9 +73,9 @@ def test_shards_change_no_result(shards):
     }
     with ThreadPoolExecutor(2) as pool:
         result = nrwave.simulate(
-            signal, executor=pool, shards=shards, csv="x.csv", **options
+            scenario, executor=pool, shards=shards, csv="x.csv", **options
         )
-    assert result == nrwave.simulate(signal, **options)
+    assert result == nrwave.simulate(scenario, **options)
     assert result.points[0].transmissions < 60 and Path("x.csv").exists()
 
 
