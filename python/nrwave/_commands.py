@@ -70,7 +70,7 @@ def analyze(
     format: str | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
-    channel: Whole | None = None,
+    port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
     threads: Whole | None = None,
@@ -96,6 +96,8 @@ def scan(
     *,
     sample_rate: Quantity | None = None,
     center_frequency: Quantity | None = None,
+    carrier_frequency: Quantity | None = None,
+    phase_compensation: Quantity | None = None,
     band: str | None = None,
     scs: Quantity | None = None,
     shared_spectrum: bool = False,
@@ -106,7 +108,7 @@ def scan(
     format: str | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
-    channel: Whole | None = None,
+    port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
     threads: Whole | None = None,
@@ -116,7 +118,8 @@ def scan(
     `capture` is as for `analyze`. `band`, such as "n78", narrows the search, and `scs`
     sets the blocks' spacing. `shared_spectrum` selects NR-U, and `off_raster` searches
     every frequency. `cell_from` is an earlier scan, for a capture too short to hold a
-    block. `report` and `pcap` are files to write.
+    block. `report` and `pcap` are files to write. `carrier_frequency` and
+    `phase_compensation` are accepted and not used: a scan finds them itself.
     """
     options, known = dict(locals()), None
     del options["capture"]
@@ -146,8 +149,9 @@ def explain(
     options = dict(locals())
     name, text = split_signal(options.pop("signal"))
     views = _native.run(["explain", *flags(options), "--", name], text, None)
-    warn(json.loads(views["warnings"]))
-    return Explanation(views)
+    explanation = Explanation(views)
+    warn(explanation.warnings)
+    return explanation
 
 
 def presets() -> list[Record]:

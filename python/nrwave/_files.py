@@ -17,14 +17,14 @@ def read(
     center_frequency: Quantity | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
-    channel: Whole | None = None,
+    port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
 ) -> Recording:
     """Reads a recording: SigMF, raw, NumPy, MAT, CSV, `.wv` or `.iq.tar`.
 
     The extension gives the `format`. `sample_rate` and `ports` describe a file with no
-    header, and `variable` names the samples of a MAT file. `channel` selects one port,
+    header, and `variable` names the samples of a MAT file. `port` selects one of several,
     and `start` and `length` a stretch: a number of samples, or a time such as "10ms".
     """
     options = dict(locals(), input_format=format)
@@ -81,7 +81,7 @@ def convert(
     center_frequency: Quantity | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
-    channel: Whole | None = None,
+    port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
     threads: Whole | None = None,

@@ -55,7 +55,7 @@ class Ofdm:
     def __new__(
         cls,
         scs: int,
-        is_extended: bool,
+        cyclic_prefix: str,
         num_rb: int,
         sample_rate: float | None,
         frequency: float,

@@ -158,7 +158,7 @@ class Analysis(_Reported):
         shaped = Record(
             intervals=_columns(traces.intervals, names),
             constellations=traces.constellations,
-            ccdf=_floats(traces.ccdf).reshape(-1, 2),
+            ccdf=_columns(traces.ccdf, ("level_db", "probability")),
             spectrum=_spectrum(traces.spectrum),
         )
         plain = {key: _floats(traces[key]) for key in traces if key not in shaped}
@@ -221,6 +221,7 @@ class Explanation(_Result):
 
     signal: Record
     derived: list[Record]
+    warnings: list[str]
 
     def to_toml(self) -> str:
         """The signal as an editable scenario."""

@@ -98,6 +98,7 @@ class Waveform(Recording):
     """What `generate` returns. Samples and grids are made when they are first used.
 
     Until then `slots` and `write` stream, so the length is not bound by memory.
+    Only `generate` makes one.
     """
 
     sample_rate: float

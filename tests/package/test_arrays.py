@@ -50,7 +50,7 @@ def test_complex64_is_not_copied(two_ports):
 def test_a_part_of_an_array_can_be_chosen(two_ports):
     for samples in two_ports.samples, np.ascontiguousarray(two_ports.samples):
         nrwave.convert(
-            samples, "x.npy", sample_rate="7.68M", channel=1, start="1ms", length=99
+            samples, "x.npy", sample_rate="7.68M", port=1, start="1ms", length=99
         )
         assert np.array_equal(np.load("x.npy"), samples[1, 7680:7779])
     nrwave.write("x.npy", two_ports.samples[:, :1], ports=2)
@@ -119,7 +119,7 @@ def test_labels_and_changes_are_written(two_ports):
         nrwave.read("x.bin", format="cf32", ports=2).samples, two_ports.samples
     )
     two_ports.write("x.sigmf")
-    part = nrwave.read("x.sigmf", channel=1, start=5, length="1ms")
+    part = nrwave.read("x.sigmf", port=1, start=5, length="1ms")
     assert (part.sample_rate, part.center_frequency) == (7.68e6, 3.5e9)
     assert np.array_equal(part.samples, two_ports.samples[1, 5:7685])
 

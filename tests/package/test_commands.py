@@ -95,6 +95,7 @@ def test_analyze(command, wave):
     raw = command("analyze x.sigmf --traces")["carriers"][0]["ports"][0]["traces"]
     assert set(traces) == set(raw)
     assert traces.evm_by_subcarrier_percent.tolist() == raw["evm_by_subcarrier_percent"]
+    assert traces.ccdf.level_db.tolist() == [point["level_db"] for point in raw["ccdf"]]
     assert traces.constellations[0].points[1] == np.complex64(
         complex(*raw["constellations"][0]["points"][1])
     )

@@ -1,6 +1,7 @@
 """`nrwave.phy` against py3gpp, the generator's grids and arithmetic."""
 
 import inspect
+from dataclasses import asdict, astuple
 
 import numpy as np
 import py3gpp
@@ -117,25 +118,27 @@ def test_identities():
         "dmrs_scrambling_id0": 600,
         "dmrs_scrambling_id1": 700,
     }
-    assert phy.pdsch_identities(42, **configured) == (500, 600, 700)
+    assert astuple(phy.pdsch_identities(42, **configured)) == (500, 600, 700)
     assert (
         phy.pdsch_identities(42, data_scrambling_id2=9, pool_index=1, **configured).data
         == 9
     )
-    assert phy.pdsch_identities(
-        42, dci_format="1_0", search_space="common", **configured
+    assert astuple(
+        phy.pdsch_identities(42, dci_format="1_0", search_space="common", **configured)
     ) == (42, 600, 42)
     mbs = {
         "mbs_data_scrambling_id": 1,
         "mbs_dmrs_scrambling_id0": 2,
         "mbs_dmrs_scrambling_id1": 3,
     }
-    assert phy.pdsch_identities(
-        42, dci_format="4_2", rnti_type="G-RNTI", search_space="mbs", **mbs
+    assert astuple(
+        phy.pdsch_identities(
+            42, dci_format="4_2", rnti_type="G-RNTI", search_space="mbs", **mbs
+        )
     ) == (1, 2, 3)
-    assert phy.pdcch_identities(42, 17, dmrs_scrambling_id=99) == (99, 17)
-    assert phy.pdcch_identities(
-        42, 17, dmrs_scrambling_id=99, search_space="common"
+    assert astuple(phy.pdcch_identities(42, 17, dmrs_scrambling_id=99)) == (99, 17)
+    assert astuple(
+        phy.pdcch_identities(42, 17, dmrs_scrambling_id=99, search_space="common")
     ) == (42, 0)
 
 
@@ -166,7 +169,7 @@ def test_the_blocks_build_the_generators_pdsch():
     ]
 
     grid = phy.pdsch_dmrs(301, 6, slot=3, start_crb=5, **dmrs)
-    code, is_data = phy.mcs(12)._asdict(), ~grid[0].any(axis=1)
+    code, is_data = asdict(phy.mcs(12)), ~grid[0].any(axis=1)
     block = phy.pn(9, phy.transport_block_size(12, 6, 144))
     coded = phy.sch_encode(block, 6 * 144 * 4, **code)
     grid[0, is_data] = phy.modulate(
@@ -180,15 +183,15 @@ def test_ofdm_is_the_generators():
         "NR-FR1-TM1.1", bandwidth=5, scs=30, layers=2, center_frequency=3500.015e6
     )
     samples = wave.samples * np.sqrt(132) * 10 ** (15 / 20)
-    ours, rate = phy.ofdm_modulate(wave.grid, 30, carrier_frequency=3500.015e6)
-    assert rate == wave.sample_rate
-    assert_close(ours, samples, 1e-4)
+    ours = phy.ofdm_modulate(wave.grid, 30, carrier_frequency=3500.015e6)
+    assert ours.sample_rate == wave.sample_rate
+    assert_close(ours.samples, samples, 1e-4)
     grid = phy.ofdm_demodulate(
         samples[:, 3840:-1], 30, 11, carrier_frequency=3500.015e6, slot=1
     )
     assert_close(grid, wave.grid[:, 14:-1], 1e-4)
     assert phy.ofdm_modulate(
-        np.ones((12, 12)), 60, extended_prefix=True, sample_rate=1e6
+        np.ones((12, 12)), 60, cyclic_prefix="extended", sample_rate=1e6
     ).samples.shape == (250,)
 
 
@@ -217,7 +220,7 @@ def test_decoders_correct_errors():
     fields = {"sfn": 874, "k_ssb": 18, "half_frame": 1, "candidate": 5}
     coded = phy.bch_encode(0x6C2394, 191, l_max=8, **fields)
     assert phy.bch_decode(soft(coded), 191, l_max=8, index=5) == phy.Bch(
-        0x6C2394, **fields
+        message=0x6C2394, **fields
     )
 
 
@@ -225,13 +228,13 @@ def test_harq_combines():
     block, code = random_bits(104), {"code_rate": 0.3, "modulation": "QPSK"}
     llrs = [7 - 14.0 * phy.sch_encode(block, 110, rv=rv, **code) for rv in (0, 2)]
     assert not phy.sch_decode(llrs[0], 104, **code).crc_ok
-    bits, crc_ok = phy.sch_decode(llrs, 104, rv=[0, 2], **code)
-    assert crc_ok and (bits == block).all()
+    decoded = phy.sch_decode(llrs, 104, rv=[0, 2], **code)
+    assert decoded.crc_ok and (decoded.bits == block).all()
 
 
 def test_tables():
-    assert phy.mcs(27, table="qam256") == ("256QAM", 948 / 1024)
-    assert phy.transport_block_size(27, 273, 144, table="qam256") == 295_176
+    assert astuple(phy.mcs(27, mcs_table="qam256")) == ("256QAM", 948 / 1024)
+    assert phy.transport_block_size(27, 273, 144, mcs_table="qam256") == 295_176
     # Six bundles, of which the outer two have one block, go to 0, 3, 1, 4, 2 and 5.
     assert phy.vrb_to_prb(10, start_crb=1).tolist() == [0, 5, 6, 1, 2, 7, 8, 3, 4, 9]
     assert (phy.arfcn_to_hz(633312), phy.hz_to_arfcn(3499.68e6)) == (3499.68e6, 633312)

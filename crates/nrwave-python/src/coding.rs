@@ -243,7 +243,7 @@ fn sch_decode<'py>(
 
 #[pyfunction]
 fn mcs(index: usize, table: &str) -> PyResult<(&'static str, f64)> {
-    let row = Mcs::new(named("table", table)?, index).allowed()?;
+    let row = Mcs::new(named("mcs_table", table)?, index).allowed()?;
     Ok((row.modulation().name(), row.code_rate()))
 }
 
@@ -256,7 +256,8 @@ fn transport_block_size(
     layers: usize,
     scaling: f64,
 ) -> PyResult<usize> {
-    ConfigError::check_among("scaling", scaling, &[1.0, 0.5, 0.25], "TS 38.214 table 5.1.3.2-2").allowed()?;
-    let row = Mcs::new(named("table", table)?, index).allowed()?;
+    ConfigError::check_among("tb_scaling", scaling, &[1.0, 0.5, 0.25], "TS 38.214 table 5.1.3.2-2")
+        .allowed()?;
+    let row = Mcs::new(named("mcs_table", table)?, index).allowed()?;
     Ok(transport::transport_block_size(row, elements, num_rb, layers, scaling))
 }

@@ -218,12 +218,12 @@ impl Ofdm {
     #[new]
     fn new(
         scs: u32,
-        is_extended: bool,
+        cyclic_prefix: &str,
         num_rb: usize,
         sample_rate: Option<f64>,
         frequency: f64,
     ) -> PyResult<Self> {
-        let prefix = if is_extended { CyclicPrefix::Extended } else { CyclicPrefix::Normal };
+        let prefix = named::<CyclicPrefix>("cyclic_prefix", cyclic_prefix)?;
         let numerology = Numerology::from_khz(scs).allowed()?;
         let carrier = carrier(SymbolClock::new(numerology, prefix).allowed()?, 0, num_rb)?;
         let sample_rate = sample_rate.unwrap_or(default_fft_size(&carrier) as f64 * numerology.spacing_hz());

@@ -154,15 +154,15 @@ pub struct Prach {
     /// The row of TS 38.211 tables 6.3.3.2-2 to 6.3.3.2-4.
     pub configuration_index: u32,
     /// The length of the sequences: 139, 571, 839 or 1151.
-    pub sequence_length: u32,
+    pub l_ra: u32,
     /// The first logical root.
     pub root_sequence_index: u32,
     /// zeroCorrelationZoneConfig.
     pub zero_correlation_zone: u32,
     /// The spacing, where the configuration index does not imply it.
-    pub scs_khz: Option<u32>,
+    pub prach_scs_khz: Option<u32>,
     /// The lowest resource block, within the initial bandwidth part.
-    pub start_rb: u32,
+    pub msg1_frequency_start: u32,
     /// The power at which a preamble should arrive.
     pub target_power_dbm: i32,
 }

@@ -147,7 +147,7 @@ fn prach(config: &RachConfigCommon) -> Prach {
     let generic = &config.rach_config_generic;
     let later_index = extension(&generic.r16).and_then(|group| group.prach_configuration_index_v1610);
     let wide_root = extension(&config.r16).and_then(|group| group.prach_root_sequence_index.as_ref());
-    let (sequence_length, root) = match (wide_root, &config.prach_root_sequence_index) {
+    let (l_ra, root) = match (wide_root, &config.prach_root_sequence_index) {
         (Some(WideRootSequenceIndex::L571(root)), _) => (571, root.0),
         (Some(WideRootSequenceIndex::L1151(root)), _) => (1151, root.0),
         (None, PrachRootSequenceIndex::L839(root)) => (839, root.0),
@@ -155,11 +155,11 @@ fn prach(config: &RachConfigCommon) -> Prach {
     };
     Prach {
         configuration_index: later_index.map_or(generic.prach_configuration_index.0, |index| index.0) as u32,
-        sequence_length,
+        l_ra,
         root_sequence_index: root as u32,
         zero_correlation_zone: generic.zero_correlation_zone_config.0 as u32,
-        scs_khz: config.msg1_subcarrier_spacing.as_ref().and_then(khz),
-        start_rb: generic.msg1_frequency_start.0 as u32,
+        prach_scs_khz: config.msg1_subcarrier_spacing.as_ref().and_then(khz),
+        msg1_frequency_start: generic.msg1_frequency_start.0 as u32,
         target_power_dbm: generic.preamble_received_target_power.0,
     }
 }

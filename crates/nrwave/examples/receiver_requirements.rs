@@ -109,7 +109,7 @@ fn main() -> Result<ExitCode> {
         print!("| {bits} | {mhz} MHz, {scs_khz} kHz |");
         for (rx, required_db) in ANTENNAS.into_iter().zip(required) {
             let point = point(&scenario, "TDLC300-100", rx, required_db, 5000)?;
-            is_met &= point.block_error_rate_interval[1] <= 0.01;
+            is_met &= point.block_error_rate_high <= 0.01;
             print!(" {:.2} % at {required_db:.1} dB |", 100.0 * point.block_error_rate);
         }
         println!();

@@ -13,6 +13,7 @@ mod front_end;
 mod generate;
 mod impair;
 pub mod iq;
+mod json_version;
 mod measure;
 mod output;
 mod pcap;
@@ -32,6 +33,7 @@ pub use analyze::{
 pub use convert::{Conversion, ConvertOptions, convert};
 pub use error::{Error, Result};
 pub use generate::{GenerateOptions, Generator, Shaping, Summary};
+pub use measure::CcdfPoint;
 pub use nrwave_phy as phy;
 pub use nrwave_phy::Complex32;
 pub use nrwave_rrc as rrc;

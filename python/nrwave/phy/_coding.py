@@ -1,7 +1,8 @@
 """The channel codes of TS 38.212, and the block sizes of TS 38.214."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -88,7 +89,8 @@ def uci_decode(
     return _native.uci_decode(soft(llrs), whole("size", size), modulation)
 
 
-class Bch(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Bch:
     """What one PBCH tells. `message` is the 24 bits of the BCCH-BCH message, as a number."""
 
     message: int
@@ -130,7 +132,16 @@ def bch_decode(
     fields = _native.bch_decode(
         soft(llrs), cell(cell_id), whole("l_max", l_max), whole("index", index, 0, 7)
     )
-    return fields and Bch(*map(int, fields))
+    if fields is None:
+        return None
+    message, sfn, k_ssb, half_frame, candidate = map(int, fields)
+    return Bch(
+        message=message,
+        sfn=sfn,
+        k_ssb=k_ssb,
+        half_frame=half_frame,
+        candidate=candidate,
+    )
 
 
 def _settings(
@@ -160,7 +171,8 @@ def sch_encode(
     )
 
 
-class TransportBlock(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TransportBlock:
     """A decoded transport block. If `crc_ok` is False, `bits` are the best guess."""
 
     bits: Bits
@@ -190,21 +202,22 @@ def sch_decode(
         pairs = list(zip(received, versions))
     transmissions = [(soft(own), whole("rv", version, 0, 3)) for own, version in pairs]
     settings = _settings(code_rate, modulation, layers, limited_buffer_tbs)
-    return TransportBlock(
-        *_native.sch_decode(transmissions, whole("tbs", tbs), settings)
-    )
+    bits, crc_ok = _native.sch_decode(transmissions, whole("tbs", tbs), settings)
+    return TransportBlock(bits=bits, crc_ok=crc_ok)
 
 
-class Mcs(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Mcs:
     """A row of an MCS table."""
 
     modulation: str
     code_rate: float
 
 
-def mcs(index: Whole, *, table: str = "qam64") -> Mcs:
+def mcs(index: Whole, *, mcs_table: str = "qam64") -> Mcs:
     """A row of "qam64", "qam256", "qam64LowSE" or "qam1024" (TS 38.214 5.1.3.1)."""
-    return Mcs(*_native.mcs(whole("index", index), table))
+    modulation, code_rate = _native.mcs(whole("index", index), mcs_table)
+    return Mcs(modulation=modulation, code_rate=code_rate)
 
 
 def transport_block_size(
@@ -212,9 +225,9 @@ def transport_block_size(
     num_rb: Whole,
     elements_per_rb: Whole,
     *,
-    table: str = "qam64",
+    mcs_table: str = "qam64",
     layers: Whole = 1,
-    scaling: float = 1.0,
+    tb_scaling: float = 1.0,
 ) -> int:
     """The bits of a transport block with the index `mcs` (TS 38.214 5.1.3.2).
 
@@ -222,9 +235,9 @@ def transport_block_size(
     """
     return _native.transport_block_size(
         whole("mcs", mcs),
-        table,
+        mcs_table,
         whole("elements_per_rb", elements_per_rb, 1, 168),
         whole("num_rb", num_rb, 1, 275),
         whole("layers", layers, 1, 4),
-        real("scaling", scaling),
+        real("tb_scaling", tb_scaling),
     )

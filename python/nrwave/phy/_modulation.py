@@ -1,14 +1,14 @@
 """Constellations and OFDM of TS 38.211, and the rasters of TS 38.104."""
 
 import bisect
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._arrays import Samples, empty, numeric
-from .._options import Whole, switch
+from .._options import Whole
 from ._checks import finite, hard, real, symbol_vector, whole
 
 # Between two calls of this many symbols, Python can see Ctrl-C.
@@ -37,7 +37,8 @@ def demodulate(
     return np.asarray(steps / np.float32(_native.LLR_STEPS_PER_NAT), np.float32)
 
 
-class Ofdm(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ofdm:
     """Modulated samples, and their rate in hertz."""
 
     samples: Samples
@@ -50,12 +51,12 @@ def _start(
     slot: Whole,
     sample_rate: float | None,
     frequency: float,
-    is_extended: bool,
+    cyclic_prefix: str,
 ) -> tuple[_native.Ofdm, int]:
     """The carrier, and the number of the slot's first symbol."""
     ofdm = _native.Ofdm(
         whole("scs", scs),
-        switch("extended_prefix", is_extended),
+        cyclic_prefix,
         whole("num_rb", num_rb),
         None if sample_rate is None else real("sample_rate", sample_rate),
         real("carrier_frequency", frequency),
@@ -82,12 +83,13 @@ def ofdm_modulate(
     sample_rate: float | None = None,
     carrier_frequency: float = 0.0,
     slot: Whole = 0,
-    extended_prefix: bool = False,
+    cyclic_prefix: str = "normal",
 ) -> Ofdm:
     """The plain sum over subcarriers of 5.3.1, with the phase term of 5.4.
 
     `grid` is (symbols, subcarriers) or (ports, symbols, subcarriers), and starts with
-    `slot`. `scs` is in kHz. The default rate is that of `nrwave.generate`.
+    `slot`. `scs` is in kHz, and at 60 the `cyclic_prefix` may be "extended". The
+    default rate is that of `nrwave.generate`.
     """
     elements = finite("grid", grid)
     if elements.ndim not in (2, 3) or elements.shape[-1] % 12 or not elements.size:
@@ -96,13 +98,13 @@ def ofdm_modulate(
         )
     *ports, count, width = elements.shape
     ofdm, first = _start(
-        scs, width // 12, slot, sample_rate, carrier_frequency, extended_prefix
+        scs, width // 12, slot, sample_rate, carrier_frequency, cyclic_prefix
     )
     samples = empty(*ports, ofdm.first_sample(first + count) - ofdm.first_sample(first))
     for port in np.ndindex(*ports):
         for symbol, rows, span in _pieces(ofdm, first, count):
             ofdm.modulate(symbol, elements[port][rows].ravel(), samples[port][span])
-    return Ofdm(samples, ofdm.sample_rate)
+    return Ofdm(samples=samples, sample_rate=ofdm.sample_rate)
 
 
 def ofdm_demodulate(
@@ -113,7 +115,7 @@ def ofdm_demodulate(
     sample_rate: float | None = None,
     carrier_frequency: float = 0.0,
     slot: Whole = 0,
-    extended_prefix: bool = False,
+    cyclic_prefix: str = "normal",
 ) -> Samples:
     """Undoes `ofdm_modulate` for each whole symbol of `samples`, which start with `slot`.
 
@@ -122,7 +124,7 @@ def ofdm_demodulate(
     """
     received = finite("samples", samples, "c")
     ofdm, first = _start(
-        scs, num_rb, slot, sample_rate, carrier_frequency, extended_prefix
+        scs, num_rb, slot, sample_rate, carrier_frequency, cyclic_prefix
     )
     *ports, length = received.shape or (0,)
     end = ofdm.first_sample(first) + length

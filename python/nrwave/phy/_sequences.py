@@ -1,7 +1,7 @@
 """The sequences, identities and reference signals of TS 38.211."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -85,7 +85,8 @@ def pdsch_scrambling(
     )
 
 
-class PdschIdentities(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class PdschIdentities:
     """n_ID of a PDSCH's scrambler, and N_ID^0 and N_ID^1 of its DM-RS."""
 
     data: int
@@ -128,12 +129,14 @@ def pdsch_identities(
         (dci_format, rnti_type, search_space),
         optional("pool_index", pool_index, 1),
     )
-    return PdschIdentities(
-        *_native.pdsch_identities(cell(cell_id), names, configured, mbs, pool)
+    data, dmrs0, dmrs1 = _native.pdsch_identities(
+        cell(cell_id), names, configured, mbs, pool
     )
+    return PdschIdentities(data=data, dmrs0=dmrs0, dmrs1=dmrs1)
 
 
-class PdcchIdentities(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class PdcchIdentities:
     """n_ID and n_RNTI of a PDCCH's scrambler."""
 
     n_id: int
@@ -153,7 +156,7 @@ def pdcch_identities(
 
     `dmrs_scrambling_id` is the CORESET's, and `mbs` says that it is in an MBS resource.
     """
-    chosen = _native.pdcch_identities(
+    n_id, n_rnti = _native.pdcch_identities(
         cell(cell_id),
         whole("rnti", rnti, 0, MAX_ID),
         rnti_type,
@@ -161,7 +164,7 @@ def pdcch_identities(
         optional("dmrs_scrambling_id", dmrs_scrambling_id, MAX_ID),
         switch("mbs", mbs),
     )
-    return PdcchIdentities(*chosen)
+    return PdcchIdentities(n_id=n_id, n_rnti=n_rnti)
 
 
 def pdsch_dmrs(

@@ -45,8 +45,9 @@ fn the_summary_is_in_plain_units() {
             "period_ms": 5.0, "downlink_slots": 7, "downlink_symbols": 6, "uplink_slots": 2, "uplink_symbols": 4,
         }]},
         "prach": {
-            "configuration_index": 159, "sequence_length": 139, "root_sequence_index": 1,
-            "zero_correlation_zone": 12, "scs_khz": 30, "start_rb": 2, "target_power_dbm": -104,
+            "configuration_index": 159, "l_ra": 139, "root_sequence_index": 1,
+            "zero_correlation_zone": 12, "prach_scs_khz": 30, "msg1_frequency_start": 2,
+            "target_power_dbm": -104,
         },
         "malformed_from": null,
     });
@@ -63,10 +64,7 @@ fn extensions_override_the_root() {
     assert_eq!(sib1.ssb.unwrap().indices, [1, 7, 57, 63]);
     assert_eq!(sib1.tdd.unwrap().to_string(), "21D 1S 2U (3 ms, S = 6D 4U) + DDDDD (0.625 ms)");
     let prach = sib1.prach.unwrap();
-    assert_eq!(
-        (prach.configuration_index, prach.sequence_length, prach.root_sequence_index),
-        (260, 1151, 1000)
-    );
+    assert_eq!((prach.configuration_index, prach.l_ra, prach.root_sequence_index), (260, 1151, 1000));
 }
 
 #[test]

@@ -9,6 +9,8 @@ use crate::scenario::Component;
 use crate::scenario::keys::Link;
 use crate::text::named_enum;
 
+const COUNT_UNIT: &str = "blocks";
+
 named_enum! {
     /// A limit that depends on the receiver too, and so joins the verdict only on request.
     pub enum Check {
@@ -114,6 +116,11 @@ impl Limit {
         }
     }
 
+    /// The decimals with which to show its numbers: none for a count.
+    pub(crate) fn decimals(&self) -> usize {
+        if self.unit == COUNT_UNIT { 0 } else { 2 }
+    }
+
     /// How far the value is inside the limit.
     pub(crate) fn margin(&self) -> f64 {
         let value = self.value.unwrap_or(f64::NAN);
@@ -140,7 +147,7 @@ pub(super) fn check_crcs(channels: &[CodedChannel]) -> Option<Limit> {
     let failures: usize =
         channels.iter().map(|channel| channel.crc_failures).chain(uci.map(|value| value.count)).sum();
     let limit =
-        Limit::new("CRC failures", Some(failures as f64), (None, Some(0.0)), "blocks", "TS 38.212 5.1");
+        Limit::new("CRC failures", Some(failures as f64), (None, Some(0.0)), COUNT_UNIT, "TS 38.212 5.1");
     channels.iter().any(|channel| channel.blocks > 0).then_some(Limit { in_verdict: true, ..limit })
 }
 

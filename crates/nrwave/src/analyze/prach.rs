@@ -343,7 +343,7 @@ impl<'a> Search<'a> {
             result.unexpected += usize::from(table.is_none());
             let start_s = prach::seconds(visit.occasion.start) + found.delay_s;
             let preamble = FoundPreamble {
-                table: table.map(|&table| result.channels[table].name.clone()),
+                name: table.map(|&table| result.channels[table].name.clone()),
                 sample: visit.frame_start + start_s * self.rate_hz,
                 preamble_index: found.preamble,
                 timing_advance_s: found.delay_s,

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use crate::text::named_enum;
-use crate::{Scenario, SignalInfo};
+use crate::{CcdfPoint, Scenario, SignalInfo};
 
 named_enum! {
     /// Whether the signal meets the limits that were checked.
@@ -245,8 +245,8 @@ pub struct DecodedUci {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct FoundPreamble {
-    /// The table that sends it, as in [`CodedChannel::name`]; `None` if none does.
-    pub table: Option<String>,
+    /// The name of the table that sends it, as in [`CodedChannel::name`]; `None` if none does.
+    pub name: Option<String>,
     /// Where its cyclic prefix starts in the capture.
     pub sample: f64,
     /// 0 to 63.
@@ -303,8 +303,8 @@ pub struct Traces {
     pub in_band_limits_db: Vec<Option<f32>>,
     /// Points of the first interval.
     pub constellations: Vec<Constellation>,
-    /// Points [dB above the mean power, probability of exceeding it].
-    pub ccdf: Vec<[f64; 2]>,
+    /// The distribution of instantaneous power, from just below the mean up to the peak.
+    pub ccdf: Vec<CcdfPoint>,
     /// The port's whole spectrum; `None` for silence.
     pub spectrum: Option<PowerSpectrum>,
 }

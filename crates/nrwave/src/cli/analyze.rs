@@ -18,7 +18,9 @@ use crate::{
 const EXAMPLES: &str = "\
 Examples:
   nrwave analyze tm31.sigmf --report tm31.html
-  nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json";
+  nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json
+
+A test model's options that are left out are detected, and do not take the defaults above.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -181,7 +183,7 @@ fn preamble_table(preambles: &[crate::FoundPreamble]) -> String {
     let rows = preambles.iter().take(SHOWN).map(|found| {
         [
             format!("Preamble {}", found.preamble_index),
-            found.table.clone().unwrap_or_else(|| "(not expected)".to_owned()),
+            found.name.clone().unwrap_or_else(|| "(not expected)".to_owned()),
             format!("sample {}", fixed(found.sample, 1)),
             format!(
                 "advance {} us (TA {})",
@@ -262,8 +264,9 @@ fn limit_row(limit: &Limit) -> [String; 5] {
         (None, Some(max)) => format!("at most {max} {}", limit.unit),
         (None, None) => "limit unknown".to_owned(),
     };
-    let value =
-        limit.value.map_or("not measured".to_owned(), |value| format!("{} {}", fixed(value, 2), limit.unit));
+    let value = limit.value.map_or("not measured".to_owned(), |value| {
+        format!("{} {}", fixed(value, limit.decimals()), limit.unit)
+    });
     let verdict = if limit.in_verdict {
         limit.verdict.to_string().to_uppercase()
     } else {

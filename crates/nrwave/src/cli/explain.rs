@@ -40,7 +40,11 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
 }
 
 pub(super) fn json(scenario: &Scenario) -> String {
-    print::json(&serde_json::json!({ "signal": scenario.signal(), "derived": scenario.explain() }))
+    print::json(&serde_json::json!({
+        "signal": scenario.signal(),
+        "derived": scenario.explain(),
+        "warnings": scenario.warnings(),
+    }))
 }
 
 pub(super) fn describe(scenario: &Scenario) -> String {

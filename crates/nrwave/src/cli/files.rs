@@ -25,9 +25,9 @@ pub(super) struct InputArguments {
     /// The variable of a MAT file that holds the samples
     #[arg(long, value_name = "NAME")]
     variable: Option<String>,
-    /// Read this channel alone; the first is 0 [default: all]
+    /// Read this port alone; the first is 0 [default: all]
     #[arg(long, value_name = "N")]
-    channel: Option<usize>,
+    port: Option<usize>,
     /// Skip this many samples, or a time such as 10ms
     #[arg(long, value_name = "N|TIME", allow_hyphen_values = true)]
     start: Option<Span>,
@@ -44,7 +44,7 @@ impl InputArguments {
             center_frequency_hz: None,
             ports: self.ports,
             variable: self.variable.clone(),
-            channel: self.channel,
+            port: self.port,
             start: self.start,
             length: self.length,
         }
@@ -58,7 +58,7 @@ pub(super) struct OutputArguments {
     #[arg(long, value_name = "NAME")]
     datatype: Option<Datatype>,
     /// Scale the highest magnitude to full scale
-    #[arg(long, alias = "normalise")]
+    #[arg(long)]
     normalize: bool,
 }
 

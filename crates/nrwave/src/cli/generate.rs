@@ -46,7 +46,7 @@ pub(super) struct Arguments {
     /// The length, such as 10ms or 1s [default: the signal's own]
     #[arg(long, value_name = "TIME", value_parser = parse_duration, allow_hyphen_values = true)]
     duration: Option<f64>,
-    /// [default: that of the smallest power-of-two FFT that is at most 85 % full]
+    /// Samples a second [default: that of the smallest power-of-two FFT that is at most 85 % full]
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     sample_rate: Option<f64>,
     /// How the spectrum outside the carrier is lowered
@@ -192,8 +192,8 @@ fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
     row("Sample rate", with_prefix(summary.sample_rate_hz, "S/s"));
     row("Length", format!("{} ms, {} samples", summary.duration_ms, summary.samples));
     row("Duplex", summary.signal.duplex.to_string());
-    if !summary.payload.is_empty() {
-        row("Payload", summary.payload.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "));
+    if !summary.payloads.is_empty() {
+        row("Payload", summary.payloads.join(", "));
     }
     row("Shaping", summary.shaping.to_string());
     for (index, fault) in summary.impairments.iter().flat_map(Impairments::explain).enumerate() {

@@ -41,14 +41,17 @@ Examples:
 
 Exit status: 0 done; 1 a limit failed or nothing was found; 2 bad usage or bad input.";
 
+/// In a command's help; clap has `--help` at 999.
+const AFTER_OWN_OPTIONS: usize = 900;
+
 /// Options of every command.
 #[derive(clap::Args)]
 struct Common {
     /// Print the result as one JSON object
-    #[arg(long, global = true)]
+    #[arg(long, global = true, display_order = AFTER_OWN_OPTIONS)]
     json: bool,
     /// Threads to use; never changes a result [default: all cores]
-    #[arg(long, global = true, value_name = "N")]
+    #[arg(long, global = true, value_name = "N", display_order = AFTER_OWN_OPTIONS)]
     threads: Option<usize>,
 }
 

@@ -12,13 +12,13 @@ use crate::{Duplex, Frequencies, Payload, PhaseCompensation, Scenario, SignalOpt
 #[derive(Args)]
 #[command(next_help_heading = "Signal")]
 pub(super) struct SignalArguments {
-    /// Channel bandwidth in MHz [default: 100]
+    /// Channel bandwidth in MHz [default: 100, or a reference channel's own]
     #[arg(long, value_name = "MHZ", value_parser = |text: &str| whole_number_of(text, "mhz"))]
     bandwidth: Option<u32>,
-    /// Subcarrier spacing in kHz [default: 30 in FR1, 120 in FR2]
+    /// Subcarrier spacing in kHz [default: 30 in FR1, 120 in FR2, or a reference channel's own]
     #[arg(long, value_name = "KHZ", value_parser = |text: &str| whole_number_of(text, "khz"))]
     scs: Option<u32>,
-    /// [default: fdd in FR1, tdd in FR2]
+    /// The duplex mode [default: fdd in FR1, tdd in FR2]
     #[arg(long, value_name = "fdd|tdd")]
     duplex: Option<Duplex>,
     /// Physical cell identity, 0 to 1007 [default: 1]

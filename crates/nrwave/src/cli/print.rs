@@ -8,11 +8,9 @@ use comfy_table::{Table, presets};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
+use crate::json_version::JSON_VERSION;
 use crate::text::printable;
 use crate::{Error, Result};
-
-/// The version of every command's JSON.
-const JSON_VERSION: u32 = 1;
 
 /// Writes a result to standard output.
 pub(super) fn result(text: &str) -> Result<()> {

@@ -53,11 +53,11 @@ pub(super) struct Arguments {
     /// The radio frequency of the file's 0 Hz [default: the metadata's]
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     center_frequency: Option<f64>,
-    /// Taken as by the other commands; a scan finds this itself
-    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true, hide = true)]
+    /// Accepted as by the other commands, and not used: a scan finds this itself
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     carrier_frequency: Option<f64>,
-    /// Taken as by the other commands; a scan finds this itself
-    #[arg(long, value_name = "auto|off|HZ", allow_hyphen_values = true, hide = true)]
+    /// Accepted as by the other commands, and not used: a scan finds this itself
+    #[arg(long, value_name = "auto|off|HZ", allow_hyphen_values = true)]
     phase_compensation: Option<crate::PhaseCompensation>,
     #[command(flatten)]
     read: InputArguments,

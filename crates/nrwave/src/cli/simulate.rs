@@ -34,7 +34,7 @@ pub(super) struct Arguments {
     /// AWGN, a model of TS 38.104 like TDLA30-10, or one of TR 38.901 like TDL-C100-50 (ns, Hz)
     #[arg(long, value_name = "NAME", default_value_t)]
     channel: PropagationModel,
-    /// Of the antennas: low, medium or high
+    /// How alike the antennas fade: low, medium or high
     #[arg(long, value_name = "LEVEL", default_value_t)]
     correlation: Correlation,
     /// Receiving antennas, up to 8 [default: one for each layer]
@@ -64,7 +64,7 @@ pub(super) struct Arguments {
     /// Write the curves as one HTML file
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
-    /// Run only part I of N, and print its counts for --merge
+    /// Run only part I of N, counted from 1, and print its counts for --merge
     #[arg(long, value_name = "I/N", value_parser = parse_shard, conflicts_with_all = ["csv", "report", "merge"])]
     shard: Option<(u64, u64)>,
     /// Give the result from the outputs of all shards, in place of running
@@ -176,7 +176,8 @@ pub(super) fn describe(simulation: &Simulation) -> String {
         "Mbit/s",
     ];
     let row = |point: &Point| {
-        let ([low, high], [least, most]) = (point.block_error_rate_interval, point.throughput_interval);
+        let (low, high) = (point.block_error_rate_low, point.block_error_rate_high);
+        let (least, most) = (point.throughput_fraction_low, point.throughput_fraction_high);
         [
             point.snr_db.to_string(),
             point.transmissions.to_string(),

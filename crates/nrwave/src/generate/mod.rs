@@ -83,7 +83,7 @@ pub struct Summary {
     /// The length.
     pub duration_ms: f64,
     /// The channels' payloads, without repeats.
-    pub payload: Vec<String>,
+    pub payloads: Vec<String>,
     /// The shaping.
     pub shaping: Shaping,
     /// The scenario's impairments, if it has any.
@@ -228,7 +228,7 @@ impl Generator {
             sample_rate_hz: self.sample_rate_hz,
             samples: self.sample_count(),
             duration_ms,
-            payload: payloads.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
+            payloads: payloads.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
             shaping: self.options.shaping,
             impairments: self.chain.as_ref().map(|_| Impairments::clone(&self.scenario.impairments)),
             level_dbfs: self.options.level_dbfs,

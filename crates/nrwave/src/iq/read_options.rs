@@ -17,7 +17,7 @@ pub struct ReadOptions {
     /// The variable of a MAT file that holds the samples. By default the file's layout tells.
     pub variable: Option<String>,
     /// The one port to read, counted from 0. Default: all.
-    pub channel: Option<usize>,
+    pub port: Option<usize>,
     /// What to skip. The recording's sample 0 is the one that follows.
     pub start: Option<Span>,
     /// How much to read. Default: all that is left.

@@ -67,7 +67,7 @@ impl<'a> Recording<'a> {
         let &ReadOptions { sample_rate_hz, center_frequency_hz, ports, .. } = options;
         let (path, metadata, warnings) = (&self.path, &mut self.metadata, &mut self.warnings);
         if let Some(given) = ports.filter(|&given| given != self.ports) {
-            let cause = format!("it states {} channel(s), not {given}; leave out --ports", self.ports);
+            let cause = format!("it states {} port(s), not {given}; leave out --ports", self.ports);
             return Err(Error::malformed(path, cause));
         }
         if let (Some(given), Some(own)) = (sample_rate_hz, metadata.sample_rate_hz)
@@ -83,7 +83,7 @@ impl<'a> Recording<'a> {
                 differs(center_frequency_hz, metadata.center_frequency_hz),
                 "another centre frequency was given",
             ),
-            (options.channel.is_some() && self.ports > 1, "it describes all the channels"),
+            (options.port.is_some() && self.ports > 1, "it describes all the ports"),
         ]
         .into_iter()
         .find_map(|(applies, change)| applies.then_some(change));
@@ -97,9 +97,9 @@ impl<'a> Recording<'a> {
         let (path, len) = (self.path.display(), self.len);
         let count = |span: Option<Span>| span.map(|span| span.samples(|| self.sample_rate_hz())).transpose();
         let (start, wanted) = (count(options.start)?.unwrap_or(0), count(options.length)?);
-        if let Some(channel) = options.channel.filter(|&channel| channel >= self.ports) {
+        if let Some(port) = options.port.filter(|&port| port >= self.ports) {
             let last = self.ports - 1;
-            return Err(Error::invalid(format!("--channel: {path} has channels 0 to {last}, not {channel}")));
+            return Err(Error::invalid(format!("--port: {path} has ports 0 to {last}, not {port}")));
         }
         if start >= len {
             return Err(Error::invalid(format!("--start: {path} has {len} samples, so none follow {start}")));
@@ -111,8 +111,8 @@ impl<'a> Recording<'a> {
         if let Some(wanted) = wanted.filter(|&wanted| wanted > self.len) {
             self.warnings.push(format!("{path} ends after {} of the {wanted} samples asked for", self.len));
         }
-        self.ports = options.channel.map_or(self.ports, |_| 1);
-        self.origin = (options.channel.unwrap_or(0), start);
+        self.ports = options.port.map_or(self.ports, |_| 1);
+        self.origin = (options.port.unwrap_or(0), start);
         Ok(self)
     }
 

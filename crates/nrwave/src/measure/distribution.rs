@@ -1,6 +1,7 @@
 //! The distribution of instantaneous power (CCDF).
 
 use indexmap::IndexMap;
+use serde::Serialize;
 
 use crate::Complex32;
 use crate::text::decibels;
@@ -8,6 +9,16 @@ use crate::text::decibels;
 /// A bin is the exponent and the first five mantissa bits of an `f32`: 0.07 to 0.13 dB wide.
 const SHIFT: u32 = 18;
 const BINS: usize = 1 << (31 - SHIFT);
+
+/// One point of the distribution of instantaneous power.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CcdfPoint {
+    /// The level above the mean power.
+    pub level_db: f64,
+    /// The share of the samples that exceed it, 0 to 1.
+    pub probability: f64,
+}
 
 /// A histogram of squared magnitudes that needs no level to be known beforehand.
 #[derive(Clone, Debug, Default)]
@@ -46,15 +57,15 @@ impl PowerDistribution {
         self.samples += other.samples;
     }
 
-    /// Points [dB above `mean`, probability of exceeding it], from just below the mean up to the peak.
-    pub fn curve(&self, mean: f64) -> Vec<[f64; 2]> {
+    /// The points from just below `mean` up to the peak.
+    pub fn curve(&self, mean: f64) -> Vec<CcdfPoint> {
         let (mut above, mut points) = (0, Vec::new());
         for (bin, &count) in self.counts.iter().enumerate().rev() {
             above += u64::from(count);
             if above > 0 {
-                let level = decibels(f64::from(f32::from_bits((bin as u32) << SHIFT)) / mean);
-                points.push([level, above as f64 / self.samples as f64]);
-                if level <= 0.0 {
+                let level_db = decibels(f64::from(f32::from_bits((bin as u32) << SHIFT)) / mean);
+                points.push(CcdfPoint { level_db, probability: above as f64 / self.samples as f64 });
+                if level_db <= 0.0 {
                     break;
                 }
             }
@@ -67,9 +78,14 @@ impl PowerDistribution {
     pub fn levels(&self, mean: f64) -> IndexMap<String, f64> {
         let curve = self.curve(mean);
         let level = |probability: f64| {
-            let [[low_db, often], [high_db, seldom]] =
-                *curve.array_windows().find(|[low, high]| low[1] >= probability && high[1] < probability)?;
-            Some(low_db + (high_db - low_db) * (often / probability).ln() / (often / seldom).ln())
+            let [low, high] = *curve
+                .array_windows()
+                .find(|[low, high]| low.probability >= probability && high.probability < probability)?;
+            let (often, seldom) = (low.probability, high.probability);
+            Some(
+                low.level_db
+                    + (high.level_db - low.level_db) * (often / probability).ln() / (often / seldom).ln(),
+            )
         };
         let wanted = [("10%", 1e-1), ("1%", 1e-2), ("0.1%", 1e-3), ("0.01%", 1e-4), ("0.001%", 1e-5)];
         let shown = wanted.into_iter().filter(|&(_, probability)| probability * self.samples as f64 >= 10.0);

@@ -5,6 +5,7 @@ mod distribution;
 mod power;
 mod spectrum;
 
+pub use distribution::CcdfPoint;
 pub(crate) use distribution::PowerDistribution;
 pub(crate) use power::PowerMeter;
 pub(crate) use spectrum::Spectrum;

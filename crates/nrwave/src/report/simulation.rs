@@ -31,7 +31,8 @@ impl Simulation {
         points.sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
         let rows = html! {
             @for point in &points {
-                @let ([low, high], [least, most]) = (point.block_error_rate_interval, point.throughput_interval);
+                @let (low, high) = (point.block_error_rate_low, point.block_error_rate_high);
+                @let (least, most) = (point.throughput_fraction_low, point.throughput_fraction_high);
                 tr {
                     td.n { (number(point.snr_db, 2)) }
                     td.n { (point.transmissions) }
@@ -74,7 +75,7 @@ impl Simulation {
         let mut plot =
             Plot::new("Throughput", snr_axis(points), Axis::linear("Share of the maximum (%)", 0.0, 100.0));
         draw(&mut plot, points, |point| {
-            [point.throughput_fraction, point.throughput_interval[0], point.throughput_interval[1]]
+            [point.throughput_fraction, point.throughput_fraction_low, point.throughput_fraction_high]
         });
         if let Some(snr_db) = self.snr_at_70_percent_db {
             plot.marker([snr_db, 70.0], "");
@@ -98,8 +99,8 @@ fn error_rate(points: &[&Point]) -> Plot {
         Axis::logarithmic("Failed transmissions (%)", rarest, 100.0),
     );
     draw(&mut plot, points, |point| {
-        let [low, high] = point.block_error_rate_interval;
-        [point.block_error_rate, low, high].map(|rate| if 100.0 * rate >= rarest { rate } else { f64::NAN })
+        [point.block_error_rate, point.block_error_rate_low, point.block_error_rate_high]
+            .map(|rate| if 100.0 * rate >= rarest { rate } else { f64::NAN })
     });
     plot
 }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::describe::Identity;
 use super::plan::{self, Plan};
 use crate::text::read_text;
-use crate::{Error, Result};
+use crate::{Error, Result, json_version};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_CELLS: usize = 256;
@@ -63,7 +63,9 @@ impl KnownCell {
     }
 
     fn parse(text: &str) -> Result<Vec<Self>, String> {
-        let earlier: Earlier = serde_json::from_str(text.trim_start_matches('\u{feff}'))
+        let text = text.trim_start_matches('\u{feff}');
+        json_version::check(text)?;
+        let earlier: Earlier = serde_json::from_str(text)
             .map_err(|error| format!("{error}; give the output of `nrwave scan --json`"))?;
         if !(1..=MAX_CELLS).contains(&earlier.cells.len()) {
             return Err(format!("it lists {} cells; give a scan with 1 to {MAX_CELLS}", earlier.cells.len()));

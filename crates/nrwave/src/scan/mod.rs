@@ -82,7 +82,7 @@ pub(crate) fn scan_observed(
 ) -> Result<Scan> {
     let (rate, mut warnings) = (recording.sample_rate_hz()?, recording.warnings().to_vec());
     if recording.ports() > 1 {
-        warnings.push("only the first channel is scanned; choose another with --channel".to_owned());
+        warnings.push("only the first port is scanned; choose another with --port".to_owned());
     }
     let plan = &Plan::new(recording, options, &mut warnings)?;
     let known: Vec<Identity> =

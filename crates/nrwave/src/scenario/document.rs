@@ -186,7 +186,12 @@ impl Document {
         if let Some(version) =
             waveform.get("version").and_then(Value::as_integer).filter(|&version| version != 1)
         {
-            return Err(ConfigError::new("version", format!("this nrwave reads version 1, not {version}")));
+            return Err(ConfigError::new(
+                "version",
+                format!(
+                    "this nrwave reads version 1, not {version}; use the release that wrote it, or a later one"
+                ),
+            ));
         }
         let component = (!component.is_empty() || !waveform.contains_key("component"))
             .then(|| typed::<ComponentKeys>(component))

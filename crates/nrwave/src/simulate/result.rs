@@ -41,7 +41,7 @@ pub struct Simulation {
     pub warnings: Vec<String>,
 }
 
-/// The figures at one SNR. Intervals have 95 % confidence.
+/// The figures at one SNR. Bounds have 95 % confidence.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Point {
@@ -53,12 +53,16 @@ pub struct Point {
     pub crc_failures: u64,
     /// The one over the other.
     pub block_error_rate: f64,
-    /// Its lower and upper bound.
-    pub block_error_rate_interval: [f64; 2],
+    /// Its lower bound.
+    pub block_error_rate_low: f64,
+    /// Its upper bound.
+    pub block_error_rate_high: f64,
     /// The bits that were delivered, over those that a link without errors delivers.
     pub throughput_fraction: f64,
-    /// Its lower and upper bound.
-    pub throughput_interval: [f64; 2],
+    /// Its lower bound.
+    pub throughput_fraction_low: f64,
+    /// Its upper bound.
+    pub throughput_fraction_high: f64,
     /// Over the scenario's whole time, with the slots that do not carry the channel.
     pub throughput_mbps: f64,
     /// The blocks that were given up after their last transmission.
@@ -117,9 +121,11 @@ impl Tally {
             transmissions: self.sums[0],
             crc_failures: self.sums[1],
             block_error_rate: rate,
-            block_error_rate_interval: [if rate == 0.0 { 0.0 } else { low }, high],
+            block_error_rate_low: if rate == 0.0 { 0.0 } else { low },
+            block_error_rate_high: high,
             throughput_fraction: fraction,
-            throughput_interval: [high, low].map(|bound| (fraction + rate - bound).clamp(0.0, 1.0)),
+            throughput_fraction_low: (fraction + rate - high).clamp(0.0, 1.0),
+            throughput_fraction_high: (fraction + rate - low).clamp(0.0, 1.0),
             throughput_mbps: delivered / sent * slots_per_second / 1e6,
             lost_blocks: self.sums[2],
         }
@@ -141,10 +147,11 @@ impl Simulation {
     /// The points as CSV, with a title row.
     pub fn to_csv(&self) -> String {
         let titles = "snr_db,transmissions,crc_failures,block_error_rate,block_error_rate_low,block_error_rate_high,\
-                      throughput_fraction,throughput_low,throughput_high,throughput_mbps,lost_blocks\n";
+                      throughput_fraction,throughput_fraction_low,throughput_fraction_high,throughput_mbps,lost_blocks\n";
         let rows = self.points.iter().map(|point| {
             let Point { snr_db, transmissions, crc_failures, block_error_rate, throughput_fraction, throughput_mbps, lost_blocks, .. } = point;
-            let ([low, high], [least, most]) = (point.block_error_rate_interval, point.throughput_interval);
+            let (low, high) = (point.block_error_rate_low, point.block_error_rate_high);
+            let (least, most) = (point.throughput_fraction_low, point.throughput_fraction_high);
             format!(
                 "{snr_db},{transmissions},{crc_failures},{block_error_rate},{low},{high},{throughput_fraction},{least},{most},\
                  {throughput_mbps},{lost_blocks}\n"

@@ -3,14 +3,19 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::result::{Run, Tally};
-use super::{Simulation, Simulator};
+use super::{SimulateOptions, Simulation, Simulator};
+use crate::json_version::{self, JSON_VERSION};
 use crate::{Error, Result};
 
 /// The counts of one part of a simulation.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shard {
+    version: u32,
+    /// The release of nrwave that counted. Another one's receiver may count differently.
+    release: String,
     /// A digest of the scenario and of the options that change a result.
     simulation: String,
     parts: Vec<Part>,
@@ -32,7 +37,9 @@ impl Shard {
 
     /// From [`to_json`](Self::to_json).
     pub fn from_json(text: &str) -> Result<Self> {
-        serde_json::from_str(text.trim_start_matches('\u{feff}'))
+        let text = text.trim_start_matches('\u{feff}');
+        json_version::check(text).map_err(Error::invalid)?;
+        serde_json::from_str(text)
             .map_err(|error| Error::invalid(format!("{error}; give the output of `nrwave simulate --shard`")))
     }
 }
@@ -62,15 +69,27 @@ impl Simulator {
                 parts.push(Part { point, first_run: range.start, runs });
             }
         }
-        Ok(Shard { simulation: self.digest(), parts })
+        Ok(Shard {
+            version: JSON_VERSION,
+            release: env!("CARGO_PKG_VERSION").to_owned(),
+            simulation: self.digest(),
+            parts,
+        })
     }
 
-    /// Exactly what [`run`](Self::run) gives, from all the shards in any order.
+    /// Exactly what [`run`](Self::run) gives, from all the shards in any order. They may be those of an
+    /// earlier release, and then give what that one gave.
     pub fn merge(&self, shards: &[Shard]) -> Result<Simulation> {
         if shards.iter().any(|shard| shard.simulation != self.digest()) {
             return Err(Error::invalid(
-                "--merge: a shard belongs to another simulation; give all the same signal, options and version",
+                "--merge: a shard belongs to another simulation; give all the same signal and options",
             ));
+        }
+        if let Some([one, other]) = shards.array_windows().find(|[one, other]| one.release != other.release) {
+            return Err(Error::invalid(format!(
+                "--merge: the shards come from nrwave {} and {}; run them all with one release",
+                one.release, other.release
+            )));
         }
         let mut parts: Vec<&Part> = shards.iter().flat_map(|shard| &shard.parts).collect();
         parts.sort_by_key(|part| (part.point, part.first_run));
@@ -98,14 +117,35 @@ impl Simulator {
         Ok(self.describe(&tallies.collect::<Result<Vec<_>>>()?))
     }
 
-    /// FNV-1a, which is the same on every machine.
+    /// FNV-1a, which is the same on every machine. Stored shards hold it, so a new option may join the text only
+    /// where it is not at its default.
     fn digest(&self) -> String {
-        let text = format!(
-            "{} {} {:?}",
-            env!("CARGO_PKG_VERSION"),
-            self.scenario.to_toml(),
-            super::SimulateOptions { threads: None, ..self.options.clone() }
-        );
+        let SimulateOptions {
+            snr_db,
+            channel,
+            correlation,
+            rx,
+            slots,
+            max_errors,
+            harq,
+            perfect,
+            target,
+            seed,
+            threads: _,
+        } = &self.options;
+        let options = json!([
+            snr_db,
+            channel.to_string(),
+            correlation,
+            rx,
+            slots,
+            max_errors,
+            harq,
+            perfect,
+            target,
+            seed
+        ]);
+        let text = format!("{} {options}", self.scenario.to_toml());
         format!(
             "{:016x}",
             text.bytes().fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte))

@@ -70,20 +70,20 @@ fn every_format_is_generated_measured_and_converted() {
 }
 
 #[test]
-fn a_channel_a_start_and_a_length_are_selected() {
+fn a_port_a_start_and_a_length_are_selected() {
     let folder = Folder::new();
     folder.write("in.cf32", floats(&(0..60u8).map(f32::from).collect::<Vec<_>>()));
     for name in ["x.npy", "x.csv", "x.mat", "x.iq.tar", "x.sigmf"] {
         folder.ok(&format!("convert in.cf32 {name} --ports 3 --sample-rate 1k"));
         folder.ok(&format!("convert {name} all.cf32 --start 1"));
         assert_eq!(folder.read("all.cf32"), folder.read("in.cf32")[24..], "{name}");
-        folder.ok(&format!("convert {name} part.cf32 --sample-rate 1k --channel 2 --start 4ms --length 2"));
+        folder.ok(&format!("convert {name} part.cf32 --sample-rate 1k --port 2 --start 4ms --length 2"));
         assert_eq!(folder.read("part.cf32"), floats(&[28.0, 29.0, 34.0, 35.0]), "{name}");
     }
     let short = folder.json("convert x.sigmf part.cf32 --start 8 --length 1s");
     assert_contains(&short["warnings"].to_string(), &["x.sigmf ends after 2 of the 1000"]);
     for (options, phrase) in [
-        ("x.sigmf y.cf32 --channel 3", "channels 0 to 2"),
+        ("x.sigmf y.cf32 --port 3", "ports 0 to 2"),
         ("x.sigmf y.cf32 --start 10", "has 10 samples"),
         ("x.sigmf y.cf32 --start -1ms", "--start"),
         ("x.sigmf y.cf32 --length 0", "--length"),
@@ -105,7 +105,7 @@ fn a_channel_a_start_and_a_length_are_selected() {
 fn analyze_measures_the_selection() {
     let folder = Folder::new();
     folder.ok(&format!("generate {NARROW} --duration 30ms -o x.sigmf"));
-    let analysis = folder.json("analyze x.sigmf --channel 0 --start 800 --length 20ms");
+    let analysis = folder.json("analyze x.sigmf --port 0 --start 800 --length 20ms");
     assert_eq!(analysis["capture"]["samples"], 153_600);
     assert!((analysis["frame_start_sample"].as_f64().unwrap() - 76_000.0).abs() < 0.01);
 }
@@ -118,7 +118,7 @@ fn the_scenario_travels_while_it_is_true() {
         ("--datatype ci16_le --normalize", true),
         ("--resample 5M", true),
         ("--resample 4M", false),
-        ("--channel 1", false),
+        ("--port 1", false),
         ("--center-frequency 2G", false),
     ] {
         let notes = folder.json(&format!("convert x.sigmf y.sigmf-meta {options}"))["notes"].to_string();

@@ -134,7 +134,7 @@ fn presets_have_their_default_carrier_length_and_rate() {
         let summary = folder.json(&format!("generate {signal} --grid grid.npy"));
         let carrier = ["bandwidth_mhz", "scs_khz", "duplex", "cell_id"].map(|key| &summary["signal"][key]);
         assert_eq!(json!(carrier), json!([bandwidth_mhz, scs_khz, duplex, 1]), "{signal}");
-        let waveform = ["duration_ms", "sample_rate_hz", "payload"].map(|key| &summary[key]);
+        let waveform = ["duration_ms", "sample_rate_hz", "payloads"].map(|key| &summary[key]);
         assert_eq!(json!(waveform), json!([duration_ms, rate_hz, ["pn23"]]), "{signal}");
     }
 }

@@ -197,7 +197,7 @@ fn analysis_gives_each_preamble_with_its_timing_advance() {
             [("near", 32, 0.0, 0, 10.0), ("far", 5, 7.3e-6, 14, 0.0)][n % 2];
         let number = |name: &str| preamble[name].as_f64().unwrap();
         assert!(
-            preamble["table"] == table
+            preamble["name"] == table
                 && preamble["preamble_index"] == index
                 && preamble["timing_advance_steps"] == steps,
             "{preamble}"

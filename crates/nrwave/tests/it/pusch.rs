@@ -141,7 +141,7 @@ fn the_summary_lists_the_payloads_that_are_sent() {
         (format!("{pucch}positive_sr = true\npayload = 'pn9'"), &["pn23"]),
         (format!("ul_sch = false\nuci.csi1 = 5\n{pucch}harq_ack = '10'"), &["a pattern of 2 bits"]),
     ] {
-        assert_eq!(summary(&format!("mcs = 4\nnum_rb = 2\n{keys}")).payload, expected);
+        assert_eq!(summary(&format!("mcs = 4\nnum_rb = 2\n{keys}")).payloads, expected);
     }
 }
 

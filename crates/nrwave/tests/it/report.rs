@@ -295,3 +295,25 @@ fn a_bad_report_path_is_refused_and_replaces_nothing() {
     }
     folder.assert_refused(&format!("generate {SMALL} --duration 3600s --report a.html"), &["64 GiB"]);
 }
+
+#[test]
+fn counts_are_whole_and_a_list_of_uci_that_is_cut_says_so() {
+    let folder = Folder::new();
+    for (slots, is_cut) in [("0, 1, 2, 3", false), ("0, 1, 2, 3, 4", true)] {
+        folder.write(
+            "ue.toml",
+            format!(
+                "version = 1\nlink = 'uplink'\ncarrier = {{ bandwidth_mhz = 5, scs_khz = 15, cell_id = 1 }}\n\
+                 pucch.a = {{ format = 3, rnti = 8, num_rb = 2, uci_size = 30, slots = [{slots}] }}"
+            ),
+        );
+        folder.ok("generate ue.toml -o ue.sigmf");
+        let printed = folder.ok("analyze ue.sigmf --report ue.html");
+        assert_contains(&printed, &["CRC failures  ", " 0 blocks  "]);
+        let page = report(&folder, "ue.html");
+        let cells = texts(&page, "td");
+        assert!(cells.contains(&"0 blocks".to_owned()) && !page.contains(".00 blocks"), "{cells:?}");
+        let values = cells.iter().find(|cell| cell.starts_with("uci ")).unwrap();
+        assert_eq!((values.matches('×').count(), values.contains("and more")), (4, is_cut));
+    }
+}

@@ -76,7 +76,7 @@ fn retransmissions_are_combined() {
     let alone = points(&preset("G-FR1-A3-8"), &options).remove(0);
     assert_eq!((alone.crc_failures, alone.lost_blocks), (48, 48));
     // Wilson's bound for 48 of 48.
-    assert!((alone.block_error_rate_interval[0] - 0.9259).abs() < 1e-4);
+    assert!((alone.block_error_rate_low - 0.9259).abs() < 1e-4);
 }
 
 #[test]

@@ -220,7 +220,7 @@ impl SecondPartKind {
     /// The key that errors name.
     pub fn key(self) -> &'static str {
         match self {
-            Self::Csi => "csi_part2",
+            Self::Csi => "csi2",
             Self::LowPriority => "low_priority_ack",
         }
     }

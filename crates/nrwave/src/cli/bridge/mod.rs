@@ -7,6 +7,7 @@ mod waveform;
 use std::ffi::OsString;
 use std::path::Path;
 
+use nrwave_phy::carrier::CyclicPrefix;
 use nrwave_phy::channel::scheduling::{DciFormat, SearchSpace};
 use nrwave_phy::id::RntiType;
 use nrwave_phy::reference::MappingType;
@@ -17,7 +18,7 @@ pub use waveform::Waveform;
 use super::{Arguments, Command, analyze, convert, scan};
 use crate::iq::{Metadata, ReadOptions, Recording};
 use crate::scan::KnownCell;
-use crate::scenario::keys::{FormatName, MappingName, RntiName, SpaceName, TableName};
+use crate::scenario::keys::{FormatName, MappingName, PrefixName, RntiName, SpaceName, TableName};
 use crate::simulate::Shard;
 use crate::{Complex32, Error, Interrupt, Result};
 
@@ -161,4 +162,7 @@ macro_rules! named {
     };
 }
 
-named!(DciFormat by FormatName, MappingType by MappingName, McsTable by TableName, RntiType by RntiName, SearchSpace by SpaceName);
+named!(
+    CyclicPrefix by PrefixName, DciFormat by FormatName, MappingType by MappingName, McsTable by TableName,
+    RntiType by RntiName, SearchSpace by SpaceName
+);

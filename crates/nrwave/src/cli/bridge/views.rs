@@ -112,7 +112,6 @@ pub(super) fn of_scenario(scenario: Scenario) -> Views {
             ("json", |scenario| explain::json(scenario).into()),
             ("text", |scenario| explain::describe(scenario).into()),
             ("toml", |scenario| scenario.to_toml().into()),
-            ("warnings", |scenario| json!(scenario.warnings()).to_string().into()),
         ],
     )
 }

@@ -16,7 +16,7 @@ const MAX_COMMENT_CHARS: usize = 255;
 pub(in crate::iq) fn create(plan: &Plan) -> Result<Container> {
     let &Plan { path, ports, len, metadata, .. } = plan;
     if ports != 1 {
-        let cause = format!("a .wv file holds one channel, not {ports}; convert each with --channel");
+        let cause = format!("a .wv file holds one port, not {ports}; convert each with --port");
         return Err(Error::invalid(format!("{}: {cause}", path.display())));
     }
     // A rate that would take many digits takes an exponent.

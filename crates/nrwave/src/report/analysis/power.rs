@@ -64,7 +64,8 @@ fn spectrum(subject: &Subject) -> Option<Plot> {
 }
 
 fn ccdf(subject: &Subject) -> Option<Plot> {
-    let points: Vec<_> = subject.traces.ccdf.iter().map(|&[level, share]| [level, 100.0 * share]).collect();
+    let points: Vec<_> =
+        subject.traces.ccdf.iter().map(|point| [point.level_db, 100.0 * point.probability]).collect();
     let [peak_db, rarest] = *points.last()?;
     let rarest = rarest.min(0.01);
     let x = Axis::covering("Power above the mean (dB)", 0.0, peak_db.max(12.0));

@@ -9,6 +9,7 @@ use crate::text::with_prefix;
 use crate::{Analysis, EvmPeak, Figures, FoundPreamble, Limit, Reference, SignalInfo, Verdict};
 
 const MAX_CHANNEL_ROWS: usize = 48;
+const MAX_UCI_VALUES: usize = 4;
 
 pub(super) fn subtitle(analysis: &Analysis) -> String {
     let capture = &analysis.capture;
@@ -28,8 +29,6 @@ pub(super) fn verdict(analysis: &Analysis) -> Markup {
         analysis.limits.iter().filter(|limit| limit.in_verdict && limit.verdict == analysis.verdict);
     let mut reasons: Vec<String> =
         deciding.map(|limit| format!("{}: {} (limit {})", limit.name, value(limit), bound(limit))).collect();
-    let failed_blocks: usize = analysis.channels.iter().map(|channel| channel.crc_failures).sum();
-    reasons.extend((failed_blocks > 0).then(|| format!("CRC failures: {failed_blocks}")));
     if analysis.verdict == Verdict::Inconclusive {
         let is_found = analysis.figures.intervals > 0;
         let reason = if is_found { "The capture cannot show a pass" } else { "The signal was not found" };
@@ -45,7 +44,11 @@ pub(super) fn verdict(analysis: &Analysis) -> Markup {
 }
 
 fn in_unit(limit: &Limit, value: f64) -> String {
-    if limit.unit == "%" && value >= 0.0 { evm_text(value) } else { quantity(Some(value), 2, &limit.unit) }
+    if limit.unit == "%" && value >= 0.0 {
+        evm_text(value)
+    } else {
+        quantity(Some(value), limit.decimals(), &limit.unit)
+    }
 }
 
 fn value(limit: &Limit) -> String {
@@ -72,7 +75,7 @@ pub(super) fn limits(analysis: &Analysis) -> Markup {
                 td { (page::badge(limit.verdict, limit.in_verdict)) }
                 td.n { b { (value(limit)) } }
                 td.n { (bound(limit)) }
-                td.n { (quantity(margin, 2, &limit.unit)) }
+                td.n { (quantity(margin, limit.decimals(), &limit.unit)) }
                 td.n.soft { (limit.clause) }
             }
         }
@@ -210,9 +213,12 @@ pub(super) fn decoding(analysis: &Analysis) -> Markup {
         @for channel in channels.iter().take(MAX_CHANNEL_ROWS) {
             tr {
                 td.name { (clipped(&channel.name)) }
-                td { @for value in channel.uci.iter().take(4) {
-                    (value.part) " " (clipped(value.bits.as_deref().unwrap_or("bad CRC"))) " × " (value.count) br;
-                } }
+                td {
+                    @for value in channel.uci.iter().take(MAX_UCI_VALUES) {
+                        (value.part) " " (clipped(value.bits.as_deref().unwrap_or("bad CRC"))) " × " (value.count) br;
+                    }
+                    @if channel.uci.len() > MAX_UCI_VALUES { span.soft { "and more; see --json" } }
+                }
                 td.n { (channel.blocks) }
                 td.n { @if channel.crc_failures > 0 { (page::badge(Verdict::Fail, true)) " " } b { (channel.crc_failures) } }
             }
@@ -228,7 +234,7 @@ pub(super) fn preambles(preambles: &[FoundPreamble]) -> Markup {
     let rows = html! {
         @for found in preambles.iter().take(MAX_CHANNEL_ROWS) {
             tr {
-                td.name { (clipped(found.table.as_deref().unwrap_or("not expected"))) }
+                td.name { (clipped(found.name.as_deref().unwrap_or("not expected"))) }
                 td.n { b { (found.preamble_index) } }
                 td.n { (number(found.sample, 1)) }
                 td.n { (quantity(Some(1e6 * found.timing_advance_s), 3, "µs")) }

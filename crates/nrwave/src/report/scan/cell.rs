@@ -92,7 +92,7 @@ fn carrier(sib1: &Sib1) -> Rows {
     let prach = |prach: &nrwave_rrc::Prach| {
         format!(
             "index {}, length {}, root {}",
-            prach.configuration_index, prach.sequence_length, prach.root_sequence_index
+            prach.configuration_index, prach.l_ra, prach.root_sequence_index
         )
     };
     rows([

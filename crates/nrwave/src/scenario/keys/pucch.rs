@@ -94,7 +94,7 @@ pub(crate) struct PucchKeys {
     /// formats 2 to 4 send the payload uncoded, and formats 0 and 1 draw one bit unless they have `positive_sr`.
     pub uci_size: Option<usize>,
     /// CSI part 2, in formats 3 and 4, as 0 and 1.
-    pub csi_part2: Option<String>,
+    pub csi2: Option<String>,
     /// HARQ-ACK of priority 0 beside UCI of priority 1, in formats 2 to 4, as 0 and 1.
     pub low_priority_ack: Option<String>,
     /// maxCodeRate, which sizes the first part beside either of those: 0.08, 0.15, 0.25, 0.35, 0.45, 0.6 or 0.8.

@@ -84,7 +84,7 @@ pub(crate) struct PdschKeys {
     pub x_overhead: Option<usize>,
     /// The scaling of the transport block size: 1 (default), 0.5 or 0.25.
     pub tb_scaling: Option<f64>,
-    /// maxMIMO-Layers, which sizes the limited buffer. Default: 4 or more; 1 for MBS.
+    /// maxMIMO-Layers, which sizes the limited buffer. Default: the layers, and except for MBS at least 4.
     pub max_mimo_layers: Option<usize>,
     /// The bits: pn23 (default), pn23-matlab, pn9 or zeros.
     pub payload: Option<Payload>,

@@ -250,14 +250,14 @@ fn first_part(
 
 /// The second part of the UCI, whose bits replace `bits`.
 fn second_part(keys: &PucchKeys, bits: &mut Bits) -> Result<Option<SecondPart>, ConfigError> {
-    let (kind, text) = match (&keys.csi_part2, &keys.low_priority_ack) {
+    let (kind, text) = match (&keys.csi2, &keys.low_priority_ack) {
         (None, None) => return Ok(None),
         (Some(text), None) => (SecondPartKind::Csi, text),
         (None, Some(text)) => (SecondPartKind::LowPriority, text),
         _ => {
             let message =
                 "CSI does not go with HARQ-ACK of two priorities; leave out one (TS 38.212 6.3.1.1.4)";
-            return Err(ConfigError::new("csi_part2", message));
+            return Err(ConfigError::new("csi2", message));
         }
     };
     *bits = parse_bits(kind.key(), text)?;

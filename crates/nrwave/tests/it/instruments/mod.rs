@@ -130,7 +130,7 @@ proptest! {
 fn what_a_format_cannot_hold_is_refused_before_anything_is_written() {
     let (folder, with_rate) = (Folder::new(), metadata(1e6, None, ""));
     for (name, ports, len, metadata, cause) in [
-        ("x.wv", 2, 1, &with_rate, "one channel"),
+        ("x.wv", 2, 1, &with_rate, "one port"),
         ("x.mat", 1, 1 << 28, &with_rate, "2 GiB"),
         ("x.mat", 1, 1 << 40, &with_rate, "2 GiB"),
         ("x.wv", 1, 1, &Metadata::default(), "--sample-rate"),

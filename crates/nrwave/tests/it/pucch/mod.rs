@@ -175,9 +175,7 @@ fn formats_3_and_4_follow_the_model() {
 fn two_parts_are_multiplexed_around_the_dmrs() {
     for timing in ["4", "9", "11", "14", "13, additional_dmrs = true", "14, additional_dmrs = true"] {
         for (size, rate) in [(3, 0.8), (7, 0.35), (12, 0.15), (21, 0.25), (41, 0.35)] {
-            for rest in
-                ["csi_part2 = '1'", "low_priority_ack = '1'", "csi_part2 = '10110', modulation = 'pi/2-BPSK'"]
-            {
+            for rest in ["csi2 = '1'", "low_priority_ack = '1'", "csi2 = '10110', modulation = 'pi/2-BPSK'"] {
                 let (uci, num_rb) = (&"110".repeat(14)[..size], if timing == "4" { 5 } else { 2 });
                 let keys =
                     format!("format = 3, rnti = 2, num_rb = {num_rb}, num_symbols = {timing}, uci = '{uci}'");

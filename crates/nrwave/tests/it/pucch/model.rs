@@ -244,7 +244,7 @@ impl Model {
                 Vec::new(),
             ];
         };
-        let csi = self.bits("csi_part2").map(|bits| [bits.clone(), vec![0; 3 - bits.len().min(3)]].concat());
+        let csi = self.bits("csi2").map(|bits| [bits.clone(), vec![0; 3 - bits.len().min(3)]].concat());
         let Some(second) = csi.or(self.bits("low_priority_ack")) else {
             return [encode(&first, e_tot, q_m), Vec::new()];
         };

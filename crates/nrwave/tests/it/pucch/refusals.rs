@@ -60,8 +60,8 @@ fn forbidden_settings_are_refused_by_key_and_clause() {
         (2, "uci = '1', low_priority_ack = '1', max_code_rate = 0.8", "uci"),
         (2, "uci = '101', low_priority_ack = '1', max_code_rate = 0.08", "low_priority_ack"),
         (2, "uci = '101', low_priority_ack = '1', max_code_rate = 0.5", "max_code_rate"),
-        (2, "uci = '101', csi_part2 = '101', max_code_rate = 0.8", "csi_part2"),
-        (3, "uci = '101', csi_part2 = '101'", "max_code_rate"),
+        (2, "uci = '101', csi2 = '101', max_code_rate = 0.8", "csi2"),
+        (3, "uci = '101', csi2 = '101'", "max_code_rate"),
     ] {
         assert_contains(&refusal(&WIDE, &[&table(format, keys)]), &[&format!("pucch.a.{key}:"), "TS 38."]);
     }
