@@ -25,6 +25,7 @@ mod pucch;
 mod pusch;
 mod read_back;
 mod recognition;
+mod released;
 mod report;
 mod samples;
 mod scan;

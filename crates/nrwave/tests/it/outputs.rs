@@ -100,7 +100,7 @@ fn the_summary_states_what_was_made() {
             "carrier_frequency_hz": 3500.01e6,
         },
         "carriers": 1, "ports": 1, "sample_rate_hz": 7.68e6, "samples": 153_600, "duration_ms": 20.0,
-        "payload": ["zeros"], "shaping": "none", "level_dbfs": -18.0, "power_dbfs": null, "papr_db": null,
+        "payloads": ["zeros"], "shaping": "none", "level_dbfs": -18.0, "power_dbfs": null, "papr_db": null,
         "warnings": [],
     });
     assert_eq!(summary, expected);
