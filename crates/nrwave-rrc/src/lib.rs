@@ -22,7 +22,7 @@ mod message;
 mod sib1;
 mod summary;
 
-pub use sib1::{Carrier, Plmn, Prach, Sib1, Ssb, Tdd, TddPattern};
+pub use sib1::{CarrierInfo, Plmn, PrachInfo, Sib1, SsbInfo, TddInfo, TddPatternInfo};
 
 /// Why bytes gave no SIB1.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -21,19 +21,19 @@ pub struct Sib1 {
     /// From point A to the SS/PBCH block, in resource blocks of 15 kHz in FR1 and of 60 kHz in FR2.
     pub offset_to_point_a: Option<u32>,
     /// The downlink carrier at the spacing of the initial bandwidth part.
-    pub downlink: Option<Carrier>,
+    pub downlink: Option<CarrierInfo>,
     /// The uplink carrier at the spacing of the initial bandwidth part.
-    pub uplink: Option<Carrier>,
+    pub uplink: Option<CarrierInfo>,
     /// The uplink's point A, where it is not the downlink's.
     pub uplink_point_a_hz: Option<f64>,
     /// The most power that a UE may send.
     pub p_max_dbm: Option<i32>,
     /// The SS/PBCH blocks.
-    pub ssb: Option<Ssb>,
+    pub ssb: Option<SsbInfo>,
     /// The slot pattern of an unpaired cell.
-    pub tdd: Option<Tdd>,
+    pub tdd: Option<TddInfo>,
     /// Random access.
-    pub prach: Option<Prach>,
+    pub prach: Option<PrachInfo>,
     /// The top-level field at which decoding failed. It and all later fields are missing.
     pub malformed_from: Option<String>,
     /// Every decoded field under its ASN.1 name. Bit strings are written as `0` and `1`, a `CHOICE` is an
@@ -66,7 +66,7 @@ impl fmt::Display for Plmn {
 /// A carrier, which displays as `20 MHz, 51 RB at 30 kHz`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Carrier {
+pub struct CarrierInfo {
     /// The channel bandwidth that has this many resource blocks, if one has (TS 38.104 5.3.2).
     pub bandwidth_mhz: Option<u32>,
     /// The number of resource blocks.
@@ -77,7 +77,7 @@ pub struct Carrier {
     pub offset_to_carrier: u32,
 }
 
-impl fmt::Display for Carrier {
+impl fmt::Display for CarrierInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let bandwidth = self.bandwidth_mhz.map(|mhz| format!("{mhz} MHz, ")).unwrap_or_default();
         f.pad(&format!("{bandwidth}{} RB at {} kHz", self.num_rb, self.scs_khz))
@@ -87,7 +87,7 @@ impl fmt::Display for Carrier {
 /// The SS/PBCH blocks that a cell says it sends.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Ssb {
+pub struct SsbInfo {
     /// The indices set in ssb-PositionsInBurst. A UE ignores those from the cell's L_max on.
     pub indices: Vec<usize>,
     /// The time from one burst to the next.
@@ -99,17 +99,17 @@ pub struct Ssb {
 /// The cell's TDD configuration (TS 38.213 11.1), which displays as `DDDSU (2.5 ms, S = 10D 2U)`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Tdd {
+pub struct TddInfo {
     /// The spacing whose slots and symbols the patterns count.
     pub reference_scs_khz: u32,
     /// One pattern, or two that alternate.
-    pub patterns: Vec<TddPattern>,
+    pub patterns: Vec<TddPatternInfo>,
 }
 
 /// One period: downlink first, uplink last, and flexible symbols between.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct TddPattern {
+pub struct TddPatternInfo {
     /// The length.
     pub period_ms: f64,
     /// The whole downlink slots.
@@ -122,10 +122,10 @@ pub struct TddPattern {
     pub uplink_symbols: u32,
 }
 
-impl fmt::Display for Tdd {
+impl fmt::Display for TddInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let describe = |pattern: &TddPattern| {
-            let TddPattern { period_ms, downlink_slots, downlink_symbols, uplink_slots, uplink_symbols } =
+        let describe = |pattern: &TddPatternInfo| {
+            let TddPatternInfo { period_ms, downlink_slots, downlink_symbols, uplink_slots, uplink_symbols } =
                 *pattern;
             let slots = (period_ms * f64::from(self.reference_scs_khz) / 15.0) as u32;
             let runs = [
@@ -150,7 +150,7 @@ impl fmt::Display for Tdd {
 /// The cell's four-step random access (TS 38.211 6.3.3).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Prach {
+pub struct PrachInfo {
     /// The row of TS 38.211 tables 6.3.3.2-2 to 6.3.3.2-4.
     pub configuration_index: u32,
     /// The length of the sequences: 139, 571, 839 or 1151.

@@ -8,7 +8,7 @@ use crate::asn1::{
     RachConfigCommon, ScsSpecificCarrier, ServingCellConfigCommonSib, SubcarrierSpacing, TddUlDlConfigCommon,
     TddUlDlPattern, WideRootSequenceIndex,
 };
-use crate::{Carrier, Plmn, Prach, Sib1, Ssb, Tdd, TddPattern};
+use crate::{CarrierInfo, Plmn, PrachInfo, Sib1, SsbInfo, TddInfo, TddPatternInfo};
 
 pub(crate) fn of(
     selection: Option<&CellSelectionInfo>,
@@ -94,14 +94,14 @@ fn frequency_range(bands: &[u16]) -> FrequencyRange {
     }
 }
 
-fn carrier(carriers: &[ScsSpecificCarrier], initial: &Bwp, range: FrequencyRange) -> Option<Carrier> {
+fn carrier(carriers: &[ScsSpecificCarrier], initial: &Bwp, range: FrequencyRange) -> Option<CarrierInfo> {
     let matching =
         carriers.iter().find(|carrier| carrier.subcarrier_spacing.0 == initial.subcarrier_spacing.0);
     let carrier = matching.or(carriers.first())?;
     let (scs_khz, num_rb) = (khz(&carrier.subcarrier_spacing)?, carrier.carrier_bandwidth.0 as u32);
     let bandwidth = ChannelBandwidth::all()
         .find(|one| (one.range(), one.numerology().khz(), one.num_rb() as u32) == (range, scs_khz, num_rb));
-    Some(Carrier {
+    Some(CarrierInfo {
         bandwidth_mhz: bandwidth.map(ChannelBandwidth::mhz),
         num_rb,
         scs_khz,
@@ -109,23 +109,23 @@ fn carrier(carriers: &[ScsSpecificCarrier], initial: &Bwp, range: FrequencyRange
     })
 }
 
-fn ssb(cell: &ServingCellConfigCommonSib) -> Option<Ssb> {
+fn ssb(cell: &ServingCellConfigCommonSib) -> Option<SsbInfo> {
     let positions = &cell.ssb_positions_in_burst;
     let groups = positions.group_presence.map_or(vec![0], |bits| bits.ones().collect());
     let of_group = |group: usize| positions.in_one_group.ones().map(move |place| 8 * group + place);
-    Some(Ssb {
+    Some(SsbInfo {
         indices: groups.into_iter().flat_map(of_group).collect(),
         period_ms: number_in(cell.ssb_periodicity_serving_cell.0, "ms")? as u32,
         power_dbm: cell.ss_pbch_block_power.0,
     })
 }
 
-fn tdd(config: &TddUlDlConfigCommon) -> Option<Tdd> {
+fn tdd(config: &TddUlDlConfigCommon) -> Option<TddInfo> {
     let pattern = |pattern: &TddUlDlPattern| {
         let later =
             extension(&pattern.r15).and_then(|group| group.dl_ul_transmission_periodicity_v1530.as_ref());
         let period = later.map_or(pattern.dl_ul_transmission_periodicity.0, |period| period.0);
-        Some(TddPattern {
+        Some(TddPatternInfo {
             period_ms: number_in(period, "ms")?,
             downlink_slots: pattern.nrof_downlink_slots.0 as u32,
             downlink_symbols: pattern.nrof_downlink_symbols.0 as u32,
@@ -133,7 +133,7 @@ fn tdd(config: &TddUlDlConfigCommon) -> Option<Tdd> {
             uplink_symbols: pattern.nrof_uplink_symbols.0 as u32,
         })
     };
-    Some(Tdd {
+    Some(TddInfo {
         reference_scs_khz: khz(&config.reference_subcarrier_spacing)?,
         patterns: [&config.pattern1]
             .into_iter()
@@ -143,7 +143,7 @@ fn tdd(config: &TddUlDlConfigCommon) -> Option<Tdd> {
     })
 }
 
-fn prach(config: &RachConfigCommon) -> Prach {
+fn prach(config: &RachConfigCommon) -> PrachInfo {
     let generic = &config.rach_config_generic;
     let later_index = extension(&generic.r16).and_then(|group| group.prach_configuration_index_v1610);
     let wide_root = extension(&config.r16).and_then(|group| group.prach_root_sequence_index.as_ref());
@@ -153,7 +153,7 @@ fn prach(config: &RachConfigCommon) -> Prach {
         (None, PrachRootSequenceIndex::L839(root)) => (839, root.0),
         (None, PrachRootSequenceIndex::L139(root)) => (139, root.0),
     };
-    Prach {
+    PrachInfo {
         configuration_index: later_index.map_or(generic.prach_configuration_index.0, |index| index.0) as u32,
         l_ra,
         root_sequence_index: root as u32,

@@ -2,8 +2,11 @@
 
 use std::time::Instant;
 
+use nrwave::convert::ConvertOptions;
+use nrwave::generate::GenerateOptions;
 use nrwave::iq::{ReadOptions, Recording, WriteOptions};
-use nrwave::{ConvertOptions, GenerateOptions, Generator, Scenario, SignalOptions};
+use nrwave::scenario::SignalOptions;
+use nrwave::{Generator, Scenario};
 
 const ROUNDS: usize = 3;
 

@@ -6,10 +6,11 @@
 use std::hint::black_box;
 use std::time::Instant;
 
+use nrwave::analyze::{AnalyzeOptions, Verdict};
+use nrwave::generate::GenerateOptions;
 use nrwave::iq::{ReadOptions, Recording, WriteOptions};
-use nrwave::{
-    AnalyzeOptions, Complex32, GenerateOptions, Generator, Result, Scenario, SignalOptions, Verdict,
-};
+use nrwave::scenario::SignalOptions;
+use nrwave::{Complex32, Generator, Result, Scenario};
 
 const ROUNDS: usize = 7;
 const FRAMES: usize = 100;

@@ -3,9 +3,10 @@
 
 use std::process::ExitCode;
 
+use nrwave::Scenario;
 use nrwave::phy::carrier::{ChannelBandwidth, FrequencyRange};
+use nrwave::scenario::SignalOptions;
 use nrwave::simulate::{Point, SimulateOptions};
-use nrwave::{Scenario, SignalOptions};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 

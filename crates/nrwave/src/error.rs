@@ -11,8 +11,12 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// An option or a scenario is wrong.
-    #[error("{0}")]
-    Invalid(String),
+    #[error("{message}")]
+    #[non_exhaustive]
+    Invalid {
+        /// What is wrong.
+        message: String,
+    },
     /// A file does not hold what its format requires.
     #[error("{}: {cause}", path.display())]
     #[non_exhaustive]
@@ -34,11 +38,23 @@ pub enum Error {
         /// The system's error.
         source: io::Error,
     },
+    /// The caller's own code failed: see [`Error::other`].
+    #[error(transparent)]
+    #[non_exhaustive]
+    Other {
+        /// Its error.
+        source: Box<dyn std::error::Error + Send + Sync>,
+    },
 }
 
 impl Error {
+    /// Wraps an error of the caller's, such as one that ends [`Generator::stream`](crate::Generator::stream).
+    pub fn other(source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Other { source: source.into() }
+    }
+
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
-        Self::Invalid(message.into())
+        Self::Invalid { message: message.into() }
     }
 
     pub(crate) fn malformed(path: &Path, cause: impl Into<String>) -> Self {

@@ -1,47 +1,64 @@
 //! An open 5G NR signal generator and analyzer.
 //!
 //! A [`Scenario`] describes a signal; a [`Generator`] makes its samples; [`analyze()`] measures a
-//! [`Recording`](iq::Recording) of it. The physical layer underneath is [`phy`].
+//! [`Recording`](iq::Recording) of it. [`scan()`] finds cells in a recording, [`simulate()`] counts errors over a
+//! channel, and [`convert()`] changes a recording's format. Each has a module with its options and results. The
+//! physical layer underneath is [`phy`].
+//!
+//! Options start from `default()`, so that a later release can add more.
+//!
+//! ```
+//! use nrwave::analyze::{AnalyzeOptions, Verdict};
+//! use nrwave::generate::GenerateOptions;
+//! use nrwave::iq::Recording;
+//! use nrwave::scenario::SignalOptions;
+//! use nrwave::{Generator, Scenario};
+//!
+//! let mut options = SignalOptions::default();
+//! options.bandwidth_mhz = Some(10);
+//! options.set.push("impairments.snr_db=30".into());
+//! let scenario = Scenario::load("NR-FR1-TM3.1", &options)?;
+//! let generator = Generator::new(&scenario, &GenerateOptions::default())?;
+//!
+//! // `Recording::open` reads a capture from a file instead.
+//! let recording = Recording::from_samples(generator.samples()?, generator.ports(), generator.metadata())?;
+//! let analysis = nrwave::analyze(&recording, &AnalyzeOptions::default())?;
+//! assert_eq!(analysis.verdict, Verdict::Pass);
+//! assert!((3.0..3.4).contains(&analysis.figures.evm_percent.unwrap()["64QAM"]));
+//! # Ok::<(), nrwave::Error>(())
+//! ```
 
-mod analyze;
+pub mod analyze;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod convert;
+pub mod convert;
 mod error;
 mod front_end;
-mod generate;
+pub mod generate;
 mod impair;
 pub mod iq;
 mod json_version;
 mod measure;
+mod named_values;
 mod output;
 mod pcap;
-mod preset;
+pub mod preset;
 mod report;
 pub mod scan;
-mod scenario;
+pub mod scenario;
 pub mod simulate;
 mod text;
 mod threads;
 
-pub use analyze::{
-    Aclr, Analysis, AnalyzeOptions, Band, BaseStationClass, CaptureInfo, CarrierAnalysis, ChannelEvm, Check,
-    CodedChannel, Constellation, DecodedUci, EvmPeak, Figures, FoundPreamble, IntervalPoint, Limit,
-    PortAnalysis, PowerSpectrum, Reference, Signal, Traces, Verdict, analyze,
-};
-pub use convert::{Conversion, ConvertOptions, convert};
+pub use analyze::analyze;
+pub use convert::convert;
 pub use error::{Error, Result};
-pub use generate::{GenerateOptions, Generator, Shaping, Summary};
-pub use measure::CcdfPoint;
+pub use generate::Generator;
 pub use nrwave_phy as phy;
 pub use nrwave_phy::Complex32;
 pub use nrwave_rrc as rrc;
-pub use preset::{Preset, SignalOptions, Spacing, presets};
 pub use scan::scan;
-pub use scenario::{
-    Compression, Correlation, Derived, Duplex, Frequencies, Impairments, Payload, PhaseCompensation,
-    PhaseNoiseMask, Scenario, SignalInfo,
-};
+pub use scenario::Scenario;
 pub use simulate::simulate;
 pub use threads::Interrupt;

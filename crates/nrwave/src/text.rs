@@ -50,6 +50,7 @@ macro_rules! json_schema_for {
         $crate::text::json_schema_for!($name, = schemars::json_schema!({ $($object)* }));
     };
     ($name:ident, = $schema:expr) => {
+        #[doc(hidden)]
         impl schemars::JsonSchema for $name {
             fn schema_name() -> std::borrow::Cow<'static, str> {
                 stringify!($name).into()

@@ -131,6 +131,16 @@ pub enum Correlation {
     High,
 }
 
+impl fmt::Display for Correlation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Low => "low",
+            Self::Medium => "medium",
+            Self::High => "high",
+        })
+    }
+}
+
 impl Correlation {
     /// At the transmitter and at the receiver.
     pub(super) fn coefficients(self) -> [f64; 2] {

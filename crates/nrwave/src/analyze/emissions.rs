@@ -2,7 +2,7 @@
 
 use nrwave_phy::carrier::ChannelBandwidth;
 
-use super::{Aclr, Band, Figures, Findings, PowerSpectrum};
+use super::{Aclr, AclrBand, Figures, Findings, PowerSpectrum};
 use crate::iq::Recording;
 use crate::measure::Spectrum;
 use crate::scenario::Component;
@@ -143,12 +143,12 @@ impl<'a> Emissions<'a> {
         let evm = figures.evm_percent.iter().flatten();
         // An undistorted signal with a repeating payload also reaches its peak again and again.
         if (evm.clone().count() > 0 || component.link == Link::Uplink)
-            && evm.clone().all(|(_, &percent)| percent < 0.05)
+            && evm.clone().all(|(_, percent)| percent < 0.05)
         {
             return;
         }
         let limit = |name: &str| super::limits::evm_limit(component, name).unwrap_or(f64::MAX);
-        let fails = evm.clone().any(|(name, &percent)| percent > limit(name));
+        let fails = evm.clone().any(|(name, percent)| percent > limit(name));
         let rare_peaks = figures.ccdf_db.as_ref().and_then(|levels| levels.get("0.1%"));
         if let Some((what, level, share)) = self.spectrum.rails.clipping() {
             findings.warn(format!(
@@ -156,7 +156,7 @@ impl<'a> Emissions<'a> {
                 100.0 * share
             ));
         } else if let Some(level) =
-            rare_peaks.filter(|&&level| fails && level < 7.6 && component.link == Link::Downlink)
+            rare_peaks.filter(|&level| fails && level < 7.6 && component.link == Link::Downlink)
         {
             findings.warn(format!(
                 "clipping or compression: 0.1 % of the samples exceed the mean power by {level:.1} dB, where OFDM has 8.4 dB; lower the drive level"
@@ -172,7 +172,7 @@ impl<'a> Emissions<'a> {
         let filters = carriers.chain(self.adjacent(error_hz).map(|(name, filter, _)| (name, filter)));
         let sampled = filters
             .filter(|(name, filter)| *name == "carrier" || self.spectrum.covers(filter.low(), filter.high()));
-        let bands = sampled.map(|(name, filter)| Band {
+        let bands = sampled.map(|(name, filter)| AclrBand {
             name: name.to_owned(),
             low_hz: filter.low(),
             high_hz: filter.high(),

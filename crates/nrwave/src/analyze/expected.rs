@@ -3,12 +3,12 @@
 use nrwave_phy::carrier::ChannelBandwidth;
 
 use super::recognize::{Identity, Recognition, Search, Wanted};
-use super::{AnalyzeOptions, Findings, Signal};
+use super::{AnalyzeOptions, ExpectedSignal, Findings};
 use crate::iq::Recording;
 use crate::preset::test_model::TestModel;
-use crate::scenario::Document;
+use crate::scenario::{Document, Frequencies, SignalOptions};
 use crate::text::with_prefix;
-use crate::{Error, Frequencies, Result, Scenario, SignalOptions};
+use crate::{Error, Result, Scenario};
 
 /// The scenario to measure.
 pub(super) struct Expected {
@@ -31,26 +31,28 @@ pub(super) fn expected_scenario(
     let source = format!("the scenario in {}", recording.path().display());
     let recorded = metadata.scenario.as_ref().map(|text| Document::parse(text, Some(&source)));
     let named = match &options.signal {
-        Signal::Named(name) => TestModel::named(&name.to_string_lossy()),
+        ExpectedSignal::Named(name) => TestModel::named(&name.to_string_lossy()),
         _ => None,
     };
     let wanted = Wanted { model: named, options: given.with_carrier_overrides() };
     let mut held = None;
     let scenario = match (&options.signal, recorded) {
-        (Signal::Scenario(scenario), _) => {
+        (ExpectedSignal::Scenario(scenario), _) => {
             Scenario::overridden(Document::parse(&scenario.to_toml(), None)?, given)?
         }
-        (Signal::Named(name), recorded) if named.is_none() => {
+        (ExpectedSignal::Named(name), recorded) if named.is_none() => {
             let recorded = || Scenario::from_document(recorded?.ok()?).ok();
             Scenario::load(
                 name,
                 &super::uplink::detect_preset(name, recording, options, &frequencies, recorded)?,
             )?
         }
-        (Signal::Named(name), _) if named.is_some_and(|model| is_complete(model, &wanted.options)) => {
+        (ExpectedSignal::Named(name), _)
+            if named.is_some_and(|model| is_complete(model, &wanted.options)) =>
+        {
             Scenario::load(name, given)?
         }
-        (Signal::Auto, Some(document)) => {
+        (ExpectedSignal::Auto, Some(document)) => {
             let document = document?;
             match recorded_preset(&document, &wanted) {
                 Some(scenario) => scenario?,

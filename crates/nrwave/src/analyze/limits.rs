@@ -4,7 +4,9 @@ use nrwave_phy::carrier::FrequencyRange;
 use nrwave_phy::modulation::{Constellation, Modulation};
 
 use super::uplink::LEAKAGE_LIMIT_DB;
-use super::{AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, Limit, Reference, Verdict};
+use super::{
+    AnalyzeOptions, CarrierAnalysis, CodedChannel, EvmReference, Figures, Findings, LimitResult, Verdict,
+};
 use crate::scenario::Component;
 use crate::scenario::keys::Link;
 use crate::text::named_enum;
@@ -85,10 +87,10 @@ pub(super) fn exceeds_evm_limit(component: &Component, figures: &Figures) -> boo
         .iter()
         .chain(&figures.dmrs_evm_percent)
         .flatten()
-        .any(|(name, &percent)| evm_limit(component, name).is_some_and(|max| percent > max))
+        .any(|(name, percent)| evm_limit(component, name).is_some_and(|max| percent > max))
 }
 
-impl Limit {
+impl LimitResult {
     pub(super) fn new(
         name: impl Into<String>,
         value: Option<f64>,
@@ -133,7 +135,7 @@ impl Limit {
 }
 
 /// Adds `limit` to `limits`, where only the worst of each name stays.
-fn keep_worst(limits: &mut Vec<Limit>, limit: Limit) {
+fn keep_worst(limits: &mut Vec<LimitResult>, limit: LimitResult) {
     match limits.iter_mut().find(|known| known.name == limit.name) {
         Some(known) if (limit.verdict, -limit.margin()) > (known.verdict, -known.margin()) => *known = limit,
         Some(_) => {}
@@ -142,13 +144,18 @@ fn keep_worst(limits: &mut Vec<Limit>, limit: Limit) {
 }
 
 /// The limit that no CRC may fail, if any block was received.
-pub(super) fn check_crcs(channels: &[CodedChannel]) -> Option<Limit> {
+pub(super) fn check_crcs(channels: &[CodedChannel]) -> Option<LimitResult> {
     let uci = channels.iter().flat_map(|channel| &channel.uci).filter(|value| value.bits.is_none());
     let failures: usize =
         channels.iter().map(|channel| channel.crc_failures).chain(uci.map(|value| value.count)).sum();
-    let limit =
-        Limit::new("CRC failures", Some(failures as f64), (None, Some(0.0)), COUNT_UNIT, "TS 38.212 5.1");
-    channels.iter().any(|channel| channel.blocks > 0).then_some(Limit { in_verdict: true, ..limit })
+    let limit = LimitResult::new(
+        "CRC failures",
+        Some(failures as f64),
+        (None, Some(0.0)),
+        COUNT_UNIT,
+        "TS 38.212 5.1",
+    );
+    channels.iter().any(|channel| channel.blocks > 0).then_some(LimitResult { in_verdict: true, ..limit })
 }
 
 /// Adds one carrier's limits to `limits`.
@@ -156,7 +163,7 @@ pub(super) fn check(
     component: &Component,
     carrier: &CarrierAnalysis,
     options: &AnalyzeOptions,
-    limits: &mut Vec<Limit>,
+    limits: &mut Vec<LimitResult>,
     findings: &mut Findings,
 ) {
     let (is_fr2, is_device) = (component.bandwidth.range().is_fr2(), component.link == Link::Uplink);
@@ -171,13 +178,13 @@ pub(super) fn check(
     };
     let evm_clause = &clause(["6.5.3.5", "6.6.3.5", "6.4.2.1", "6.4.2.1"]);
     for figures in carrier.ports.iter().map(|port| &port.figures) {
-        for (name, &percent) in figures.evm_percent.iter().flatten() {
+        for (name, percent) in figures.evm_percent.iter().flatten() {
             let (Ok(modulation), Some(max)) = (name.parse::<Constellation>(), evm_limit(component, name))
             else {
                 continue;
             };
             let mut limit =
-                Limit::new(format!("EVM {name}"), Some(percent), (None, Some(max)), "%", evm_clause);
+                LimitResult::new(format!("EVM {name}"), Some(percent), (None, Some(max)), "%", evm_clause);
             limit.in_verdict = true;
             if let Some(doubt) =
                 doubt_decisions(figures, modulation, percent, max).filter(|_| limit.verdict == Verdict::Pass)
@@ -190,21 +197,22 @@ pub(super) fn check(
             }
             keep_worst(limits, limit);
         }
-        for (name, &percent) in figures.dmrs_evm_percent.iter().flatten().filter(|_| is_device) {
+        for (name, percent) in figures.dmrs_evm_percent.iter().flatten().filter(|_| is_device) {
             let bounds = (None, evm_limit(component, name));
-            let limit = Limit::new(format!("DM-RS EVM {name}"), Some(percent), bounds, "%", evm_clause);
-            keep_worst(limits, Limit { in_verdict: true, ..limit });
+            let limit = LimitResult::new(format!("DM-RS EVM {name}"), Some(percent), bounds, "%", evm_clause);
+            keep_worst(limits, LimitResult { in_verdict: true, ..limit });
         }
         for channel in
             figures.evm_by_channel.iter().filter(|channel| channel.kind == "PUCCH" && !channel.measured)
         {
             let max = evm_limit(component, &channel.modulation);
-            let limit = Limit::new("EVM PUCCH", Some(channel.evm_percent), (None, max), "%", evm_clause);
-            keep_worst(limits, Limit { in_verdict: true, ..limit });
+            let limit =
+                LimitResult::new("EVM PUCCH", Some(channel.evm_percent), (None, max), "%", evm_clause);
+            keep_worst(limits, LimitResult { in_verdict: true, ..limit });
         }
     }
 
-    let mut add = |check: Check, mut limit: Limit, cure: &str| {
+    let mut add = |check: Check, mut limit: LimitResult, cure: &str| {
         limit.in_verdict = options.checks.contains(&check);
         if limit.in_verdict && limit.verdict == Verdict::Inconclusive {
             findings.warn_of_all(format!("--check {check} cannot be decided: {cure}"));
@@ -220,7 +228,7 @@ pub(super) fn check(
         let max =
             component.frequency_hz.map(|hz| if is_device { 0.1e-6 * hz } else { 1e-6 * ppm * hz + 12.0 });
         let source = &clause(["6.5.2.5", "6.6.2.5", "6.4.1", "6.4.1"]);
-        let limit = Limit::new(
+        let limit = LimitResult::new(
             "Frequency error",
             figures.worst_frequency_error_hz,
             (max.map(|max| -max), max),
@@ -230,7 +238,7 @@ pub(super) fn check(
         add(Check::Frequency, limit, "its limit depends on the carrier's frequency; give --center-frequency");
 
         let (value, max) = (figures.obw_hz.map(|hz| hz / 1e6), Some(component.bandwidth.mhz().into()));
-        let limit = Limit::new(
+        let limit = LimitResult::new(
             "Occupied bandwidth",
             value,
             (None, max),
@@ -249,8 +257,13 @@ pub(super) fn check(
         // FR2 and devices limit the first adjacent channels only.
         for (name, value) in channels.into_iter().take(if is_fr2 || is_device { 2 } else { 4 }) {
             let source = &clause(["6.6.3.5", "6.7.3.5", "6.5.2.4.1", "6.5.2.3"]);
-            let limit =
-                Limit::new(format!("ACLR {name}"), value, (Some(aclr_limit(component)), None), "dB", source);
+            let limit = LimitResult::new(
+                format!("ACLR {name}"),
+                value,
+                (Some(aclr_limit(component)), None),
+                "dB",
+                source,
+            );
             add(Check::Aclr, limit, "an adjacent channel lies outside the capture; capture at a higher rate");
         }
 
@@ -280,7 +293,7 @@ pub(super) fn check(
             ),
         ];
         for (check, name, value, bounds, source) in of_devices {
-            let limit = Limit::new(
+            let limit = LimitResult::new(
                 name,
                 value,
                 bounds,
@@ -296,7 +309,7 @@ pub(super) fn check(
     }
     let max = if component.carrier.numerology().khz() >= 480 { 57.5 } else { 90.0 };
     let source = &clause(["6.5.4.5", "6.6.4.5", "6.4D.3", "6.4D.3"]);
-    let limit = Limit::new(
+    let limit = LimitResult::new(
         "Time alignment error",
         carrier.figures.time_alignment_error_ns,
         (None, Some(max)),
@@ -327,8 +340,8 @@ fn aclr_limit(component: &Component) -> f64 {
 
 /// Decisions among the wrong points can read within the limit: clean QPSK reads 2.4 % as 256QAM.
 fn suspect_modulation(figures: &Figures, modulation: &str, percent: f64) -> Option<String> {
-    let dmrs = *figures.dmrs_evm_percent.as_ref()?.get(modulation)?;
-    (figures.evm_reference == Some(Reference::Decisions) && percent > 2.0 * dmrs.max(0.5)).then(|| {
+    let dmrs = figures.dmrs_evm_percent.as_ref()?.get(modulation)?;
+    (figures.evm_reference == Some(EvmReference::Decisions) && percent > 2.0 * dmrs.max(0.5)).then(|| {
         format!(
             "the data read {percent:.2} % as {modulation} but the DM-RS only {dmrs:.2} %, so they may have another \
              modulation; check the signal's name and --modulation"
@@ -338,11 +351,10 @@ fn suspect_modulation(figures: &Figures, modulation: &str, percent: f64) -> Opti
 
 /// Why an EVM of `percent` that rests on decisions cannot be trusted to be within `max`.
 fn doubt_decisions(figures: &Figures, modulation: Constellation, percent: f64, max: f64) -> Option<String> {
-    let dmrs =
-        figures.dmrs_evm_percent.as_ref().and_then(|all| all.get(modulation.name())).copied().unwrap_or(0.0);
+    let dmrs = figures.dmrs_evm_percent.as_ref().and_then(|all| all.get(modulation.name())).unwrap_or(0.0);
     let evidence = match figures.evm_reference {
-        Some(Reference::Decisions) if dmrs > max => format!("the DM-RS shows {dmrs:.2} %"),
-        Some(Reference::Decisions) if percent > reading_by_decisions(modulation.points(), max) => {
+        Some(EvmReference::Decisions) if dmrs > max => format!("the DM-RS shows {dmrs:.2} %"),
+        Some(EvmReference::Decisions) if percent > reading_by_decisions(modulation.points(), max) => {
             format!("noise at the limit would read {:.2} %", reading_by_decisions(modulation.points(), max))
         }
         _ => return None,

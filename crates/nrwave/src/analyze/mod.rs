@@ -1,10 +1,9 @@
 //! The analyzer: from a capture to figures and a verdict.
-//!
-//! `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
-//! fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected` chooses the
-//! scenario, with `recognize` where the user has not said it all. `decode` receives the channels of
-//! any downlink that is not like a test model, and `uplink` does all of this for a device.
 
+// `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
+// fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected` chooses the
+// scenario, with `recognize` where the user has not said it all. `decode` receives the channels of
+// any downlink that is not like a test model, and `uplink` does all of this for a device.
 mod carrier;
 mod companion;
 mod decode;
@@ -30,10 +29,12 @@ pub(crate) use limits::evm_limit;
 pub use limits::{BaseStationClass, Check};
 pub use result::*;
 
-use crate::iq::Recording;
-use crate::scenario::Component;
+use crate::iq::{CaptureInfo, Recording};
+pub use crate::measure::{AclrBand, CcdfPoint, PowerSpectrum};
+pub use crate::named_values::{NamedValues, NamedValuesIter};
 use crate::scenario::keys::Link;
-use crate::{Complex32, Error, Frequencies, Result, Scenario, SignalOptions};
+use crate::scenario::{Component, Frequencies, SignalOptions};
+use crate::{Complex32, Error, Result, Scenario};
 use carrier::CarrierJob;
 use emissions::Emissions;
 use expected::expected_scenario;
@@ -42,9 +43,9 @@ use expected::expected_scenario;
 const MAX_PORTS: usize = 16;
 
 /// The signal that a capture is expected to hold.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub enum Signal {
+pub enum ExpectedSignal {
     /// The one that the recording's metadata names, or else the test model that is recognised.
     #[default]
     Auto,
@@ -55,11 +56,11 @@ pub enum Signal {
 }
 
 /// What to look for in a capture, and how.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct AnalyzeOptions {
     /// The signal.
-    pub signal: Signal,
+    pub signal: ExpectedSignal,
     /// What is known about it. Whatever a preset leaves open beyond that is detected.
     pub signal_options: SignalOptions,
     /// Frequencies that override the recording's and the scenario's.
@@ -118,22 +119,8 @@ impl Findings {
 
 /// Measures a capture by the method of TS 38.141, or an uplink by that of TS 38.101.
 ///
-/// A capture without the signal is no error: it gives no figures and the verdict `Inconclusive`.
-///
-/// ```
-/// use nrwave::iq::Recording;
-/// use nrwave::{AnalyzeOptions, GenerateOptions, Generator, Scenario, SignalOptions, Verdict};
-///
-/// let mut options = SignalOptions::default();
-/// options.bandwidth_mhz = Some(10);
-/// let generator = Generator::new(&Scenario::load("NR-FR1-TM3.1", &options)?, &GenerateOptions::default())?;
-/// let recording = Recording::from_samples(generator.samples()?, 1, generator.metadata())?;
-///
-/// let analysis = nrwave::analyze(&recording, &AnalyzeOptions::default())?;
-/// assert_eq!(analysis.verdict, Verdict::Pass);
-/// assert!(analysis.figures.evm_percent.unwrap()["64QAM"] < 0.01);
-/// # Ok::<(), nrwave::Error>(())
-/// ```
+/// A capture without the signal is no error: it gives no figures and the verdict `Inconclusive`. The
+/// [crate's page](crate) has an example.
 pub fn analyze(recording: &Recording, options: &AnalyzeOptions) -> Result<Analysis> {
     analyze_observed(recording, options, &|_| {}, &mut |_| Ok(()))
 }
@@ -235,14 +222,6 @@ impl Analysis {
     }
 }
 
-impl CaptureInfo {
-    pub(crate) fn of(recording: &Recording, center_frequency_hz: Option<f64>) -> Result<Self> {
-        let (sample_rate_hz, samples, ports) =
-            (recording.sample_rate_hz()?, recording.len(), recording.ports());
-        Ok(Self { sample_rate_hz, center_frequency_hz, samples, ports })
-    }
-}
-
 impl Figures {
     /// The worst EVM of `all`, with the other figures of the first that found the signal.
     fn worst_of<'a>(all: impl Iterator<Item = &'a Self> + Clone) -> Self {
@@ -257,9 +236,8 @@ impl Figures {
                 (&mut worst.dmrs_evm_percent, &other.dmrs_evm_percent),
             ];
             for (worst, other) in pairs {
-                for (modulation, &percent) in other.iter().flatten() {
-                    let known = worst.get_or_insert_default().entry(modulation.clone()).or_insert(percent);
-                    *known = known.max(percent);
+                for (modulation, percent) in other.iter().flatten() {
+                    worst.get_or_insert_default().keep_highest(modulation, percent);
                 }
             }
             worst.evm_reference = worst.evm_reference.max(other.evm_reference);

@@ -8,7 +8,9 @@ use nrwave_phy::channel::prach::{
 use nrwave_phy::dsp::vector;
 
 use super::carrier::CarrierJob;
-use super::{CarrierAnalysis, CodedChannel, Figures, Findings, FoundPreamble, Limit, PortAnalysis, Traces};
+use super::{
+    CarrierAnalysis, CodedChannel, Figures, Findings, FoundPreamble, LimitResult, PortAnalysis, Traces,
+};
 use crate::iq::Recording;
 use crate::measure::{PowerDistribution, PowerMeter};
 use crate::scenario::Component;
@@ -68,13 +70,13 @@ impl RandomAccess {
     }
 
     /// Adds the RMS average at the worse end of the window to `figures`, and its limit to `limits`.
-    pub fn judge_evm(&self, figures: &mut Figures, limits: &mut Vec<Limit>) {
+    pub fn judge_evm(&self, figures: &mut Figures, limits: &mut Vec<LimitResult>) {
         let ([low, high], count @ 1..) = self.errors else { return };
         let percent = 100.0 * (low.max(high) / count as f64).sqrt();
-        figures.evm_percent.get_or_insert_default().insert("PRACH".to_owned(), percent);
+        figures.evm_percent.get_or_insert_default().keep_highest("PRACH", percent);
         let bounds = (None, Some(EVM_LIMIT_PERCENT));
-        let limit = Limit::new("EVM PRACH", Some(percent), bounds, "%", "TS 38.101-1 and -2 6.4.2.1");
-        limits.push(Limit { in_verdict: true, ..limit });
+        let limit = LimitResult::new("EVM PRACH", Some(percent), bounds, "%", "TS 38.101-1 and -2 6.4.2.1");
+        limits.push(LimitResult { in_verdict: true, ..limit });
     }
 }
 

@@ -1,10 +1,12 @@
 //! What an analysis gives. `docs/measurements.md` defines every figure; `None` could not be measured.
 
-use indexmap::IndexMap;
 use serde::Serialize;
 
+use super::{CcdfPoint, NamedValues, PowerSpectrum};
+use crate::Scenario;
+use crate::iq::CaptureInfo;
+use crate::scenario::SignalInfo;
 use crate::text::named_enum;
-use crate::{CcdfPoint, Scenario, SignalInfo};
 
 named_enum! {
     /// Whether the signal meets the limits that were checked.
@@ -22,7 +24,7 @@ named_enum! {
 named_enum! {
     /// Where the ideal data of an EVM figure came from.
     #[derive(PartialOrd, Ord)]
-    pub enum Reference {
+    pub enum EvmReference {
         /// The true data: all zeros or all ones.
         Constant = "constant",
         /// The true data: PN9, located in each slot.
@@ -53,7 +55,7 @@ pub struct Analysis {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preambles: Option<Vec<FoundPreamble>>,
     /// Each figure that has a limit, beside that limit.
-    pub limits: Vec<Limit>,
+    pub limits: Vec<LimitResult>,
     /// Each carrier's figures.
     pub carriers: Vec<CarrierAnalysis>,
     /// Whatever deserves attention, including why a figure is missing.
@@ -63,20 +65,6 @@ pub struct Analysis {
     /// The signal in full, for the report.
     #[serde(skip)]
     pub(crate) scenario: Option<Scenario>,
-}
-
-/// The recording that was analyzed.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct CaptureInfo {
-    /// The sample rate.
-    pub sample_rate_hz: f64,
-    /// The radio frequency of 0 Hz.
-    pub center_frequency_hz: Option<f64>,
-    /// The number of samples of each port.
-    pub samples: u64,
-    /// The number of ports.
-    pub ports: usize,
 }
 
 /// The figures of one carrier.
@@ -110,7 +98,7 @@ pub struct PortAnalysis {
     pub traces: Option<Traces>,
 }
 
-/// The measured figures. Maps are by modulation, such as `64QAM`.
+/// The measured figures. EVMs are by modulation, such as `64QAM`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Figures {
@@ -129,13 +117,13 @@ pub struct Figures {
     /// Positive when the Q axis is more than 90 degrees from the I axis.
     pub quadrature_error_deg: Option<f64>,
     /// The TS 38.141 figure of the measured PDSCHs, or the TS 38.101 figure of an uplink.
-    pub evm_percent: Option<IndexMap<String, f64>>,
+    pub evm_percent: Option<NamedValues>,
     /// That of the worst interval.
-    pub worst_evm_percent: Option<IndexMap<String, f64>>,
+    pub worst_evm_percent: Option<NamedValues>,
     /// The EVM that the error on the measured PDSCHs' DM-RS implies for their data, or that of an uplink's DM-RS.
-    pub dmrs_evm_percent: Option<IndexMap<String, f64>>,
+    pub dmrs_evm_percent: Option<NamedValues>,
     /// Where the ideal data came from.
-    pub evm_reference: Option<Reference>,
+    pub evm_reference: Option<EvmReference>,
     /// The measured PDSCHs' largest error.
     pub evm_peak: Option<EvmPeak>,
     /// The EVM of every channel, measured or not.
@@ -145,7 +133,7 @@ pub struct Figures {
     /// The peak over that mean.
     pub papr_db: Option<f64>,
     /// The level over that mean that is exceeded `10%`, `1%` and so on of the time.
-    pub ccdf_db: Option<IndexMap<String, f64>>,
+    pub ccdf_db: Option<NamedValues>,
     /// The OFDM symbol power (OSTP) of TS 38.141-1 H.5.
     pub ofdm_symbol_power_dbfs: Option<f64>,
     /// The highest gain of the equalized subcarriers over the lowest.
@@ -211,7 +199,7 @@ pub struct ChannelEvm {
     /// The largest error.
     pub peak: EvmPeak,
     /// Where the ideal data came from.
-    pub reference: Reference,
+    pub reference: EvmReference,
 }
 
 /// The decoding result of one coded channel.
@@ -264,7 +252,7 @@ pub struct FoundPreamble {
 /// A figure beside its limit.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Limit {
+pub struct LimitResult {
     /// What is limited, such as `EVM 64QAM`.
     pub name: String,
     /// The worst value of all carriers and ports.
@@ -302,37 +290,11 @@ pub struct Traces {
     /// The limit of each.
     pub in_band_limits_db: Vec<Option<f32>>,
     /// Points of the first interval.
-    pub constellations: Vec<Constellation>,
+    pub constellations: Vec<ConstellationTrace>,
     /// The distribution of instantaneous power, from just below the mean up to the peak.
     pub ccdf: Vec<CcdfPoint>,
     /// The port's whole spectrum; `None` for silence.
     pub spectrum: Option<PowerSpectrum>,
-}
-
-/// A power spectral density. Frequencies count from the capture's 0 Hz.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct PowerSpectrum {
-    /// The first point's frequency.
-    pub first_hz: f64,
-    /// The distance between points.
-    pub step_hz: f64,
-    /// The density while the transmitter is on.
-    pub dbfs_per_hz: Vec<f32>,
-    /// The filters of the ACLR measurement.
-    pub bands: Vec<Band>,
-}
-
-/// A square filter.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Band {
-    /// `carrier`, or a field of [`Aclr`].
-    pub name: String,
-    /// The lower edge.
-    pub low_hz: f64,
-    /// The upper edge.
-    pub high_hz: f64,
 }
 
 /// The figures of one measurement interval.
@@ -350,7 +312,7 @@ pub struct IntervalPoint {
 /// Some of one channel's equalized symbols.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Constellation {
+pub struct ConstellationTrace {
     /// The name of the channel's table in the scenario.
     pub name: String,
     /// Such as `PDSCH`.

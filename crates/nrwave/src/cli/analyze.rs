@@ -7,13 +7,13 @@ use super::files::{InputArguments, OPEN_FILE, Open};
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
-use crate::analyze::analyze_observed;
+use crate::Result;
+use crate::analyze::{
+    Analysis, AnalyzeOptions, BaseStationClass, Check, CodedChannel, EvmReference, ExpectedSignal, Figures,
+    LimitResult, Verdict, analyze_observed,
+};
 use crate::iq::Format;
 use crate::text::{fixed, with_prefix};
-use crate::{
-    Analysis, AnalyzeOptions, BaseStationClass, Check, CodedChannel, Figures, Limit, Reference, Result,
-    Signal, Verdict,
-};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -72,8 +72,10 @@ pub(super) fn measure(
         .try_for_each(|file| report::check_apart("--report", file.path(), [recording.data_path()]))?;
     let given = arguments.options.options();
     let (signal, signal_options) = match (&arguments.signal, text) {
-        (Some(name), Some(_)) => (Signal::Scenario(load(name, text, &given)?.into()), Default::default()),
-        (name, _) => (name.clone().map_or(Signal::Auto, Signal::Named), given),
+        (Some(name), Some(_)) => {
+            (ExpectedSignal::Scenario(load(name, text, &given)?.into()), Default::default())
+        }
+        (name, _) => (name.clone().map_or(ExpectedSignal::Auto, ExpectedSignal::Named), given),
     };
     let options = AnalyzeOptions {
         signal,
@@ -157,7 +159,7 @@ pub(super) fn describe(analysis: &Analysis) -> String {
             ]
         };
         let values = |channel: &CodedChannel| {
-            let value = |own: &crate::DecodedUci| {
+            let value = |own: &crate::analyze::DecodedUci| {
                 [
                     format!("  {}", own.part),
                     format!("{} in {} slot(s)", own.bits.as_deref().unwrap_or("bad CRC"), own.count),
@@ -178,7 +180,7 @@ pub(super) fn describe(analysis: &Analysis) -> String {
     sections.join("\n\n")
 }
 
-fn preamble_table(preambles: &[crate::FoundPreamble]) -> String {
+fn preamble_table(preambles: &[crate::analyze::FoundPreamble]) -> String {
     const SHOWN: usize = 20;
     let rows = preambles.iter().take(SHOWN).map(|found| {
         [
@@ -216,7 +218,7 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
     row("Clock error", number(figures.clock_error_ppm, 3, "ppm"));
     for (modulation, percent) in figures.evm_percent.iter().flatten() {
         let against = match figures.evm_reference {
-            Some(Reference::Decisions) | None => "decisions".to_owned(),
+            Some(EvmReference::Decisions) | None => "decisions".to_owned(),
             Some(reference) => format!("the true data ({reference})"),
         };
         row(&format!("EVM {modulation}"), Some(format!("{percent:.4} %, against {against}")));
@@ -257,7 +259,7 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
     rows
 }
 
-fn limit_row(limit: &Limit) -> [String; 5] {
+fn limit_row(limit: &LimitResult) -> [String; 5] {
     let bound = match (limit.min, limit.max) {
         (Some(_), Some(max)) => format!("within {} {}", fixed(max, 1), limit.unit),
         (Some(min), None) => format!("at least {min} {}", limit.unit),

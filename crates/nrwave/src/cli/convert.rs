@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use super::files::{InputArguments, OPEN_FILE, Open, OutputArguments};
 use super::print::{self, Progress};
 use super::{Common, Outcome};
-use crate::convert::convert_observed;
+use crate::convert::{Conversion, ConvertOptions, convert_observed};
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::is_standard_stream;
 use crate::text::{fixed, parse_frequency, with_prefix};
-use crate::{Conversion, ConvertOptions, Error, Result};
+use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
 Examples:

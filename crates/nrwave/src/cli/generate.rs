@@ -3,7 +3,6 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::files::OutputArguments;
@@ -11,14 +10,13 @@ use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::read_back::ReadBack;
 use super::{Common, Outcome, report};
-use crate::generate::grid_file;
+use crate::analyze::{NamedValues, Verdict};
+use crate::generate::{GenerateOptions, Generation, Shaping, grid_file};
 use crate::iq::{Format, WriteOptions};
 use crate::output::{OutputFile, collide, is_standard_stream};
+use crate::scenario::{Impairments, SignalOptions};
 use crate::text::{parse_duration, parse_frequency, with_prefix};
-use crate::{
-    Error, GenerateOptions, Generator, Impairments, Result, Scenario, Shaping, SignalOptions, Summary,
-    Verdict,
-};
+use crate::{Error, Generator, Result, Scenario};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -68,7 +66,7 @@ pub(super) struct Arguments {
 #[derive(Serialize)]
 struct Made {
     #[serde(flatten)]
-    summary: Summary,
+    summary: Generation,
     #[serde(flatten)]
     measured: Option<Measured>,
 }
@@ -76,7 +74,7 @@ struct Made {
 /// What `--report` adds to it.
 #[derive(Serialize)]
 struct Measured {
-    evm_percent: Option<IndexMap<String, f64>>,
+    evm_percent: Option<NamedValues>,
     verdict: Verdict,
 }
 
@@ -166,7 +164,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-fn write(generator: &Generator, path: &Path, options: &WriteOptions) -> Result<Summary> {
+fn write(generator: &Generator, path: &Path, options: &WriteOptions) -> Result<Generation> {
     let progress = Progress::new("generating");
     generator.write_observed(path, options, |done| progress.show(done))
 }

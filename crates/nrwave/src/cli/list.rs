@@ -1,7 +1,8 @@
 //! `nrwave list`.
 
 use super::{Common, Outcome, print};
-use crate::{Preset, Result, presets};
+use crate::Result;
+use crate::preset::{Preset, presets};
 
 pub(super) fn run(common: &Common) -> Result<Outcome> {
     let presets = presets();

@@ -5,9 +5,9 @@ use std::path::Path;
 use clap::Args;
 use nrwave_phy::modulation::Modulation;
 
-use crate::scenario::Document;
+use crate::Scenario;
+use crate::scenario::{Document, Duplex, Frequencies, Payload, PhaseCompensation, SignalOptions};
 use crate::text::parse_frequency;
-use crate::{Duplex, Frequencies, Payload, PhaseCompensation, Scenario, SignalOptions};
 
 #[derive(Args)]
 #[command(next_help_heading = "Signal")]

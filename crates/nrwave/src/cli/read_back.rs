@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use super::print::Progress;
 use super::report;
-use crate::analyze::analyze_observed;
+use crate::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, analyze_observed};
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::{OutputFile, ScratchFile, is_standard_stream};
-use crate::{Analysis, AnalyzeOptions, Complex32, Error, Generator, Result, Scenario, Signal};
+use crate::{Complex32, Error, Generator, Result, Scenario};
 
 /// As much as a stream that is read may hold.
 const MAX_COPY_GIB: u64 = 64;
@@ -78,7 +78,7 @@ impl ReadBack {
             ..ReadOptions::default()
         };
         let options = AnalyzeOptions {
-            signal: Signal::Scenario(scenario.clone().into()),
+            signal: ExpectedSignal::Scenario(scenario.clone().into()),
             traces: true,
             threads,
             ..AnalyzeOptions::default()

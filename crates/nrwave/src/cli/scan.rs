@@ -58,7 +58,7 @@ pub(super) struct Arguments {
     carrier_frequency: Option<f64>,
     /// Accepted as by the other commands, and not used: a scan finds this itself
     #[arg(long, value_name = "auto|off|HZ", allow_hyphen_values = true)]
-    phase_compensation: Option<crate::PhaseCompensation>,
+    phase_compensation: Option<crate::scenario::PhaseCompensation>,
     #[command(flatten)]
     read: InputArguments,
 }

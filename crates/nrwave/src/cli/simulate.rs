@@ -8,9 +8,10 @@ use super::options::{SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::output::OutputFile;
+use crate::scenario::keys::CorrelationName;
 use crate::simulate::{Point, Shard, SimulateOptions, Simulation, Simulator};
 use crate::text::{fixed, parse_levels, read_text};
-use crate::{Correlation, Error, Result, Scenario};
+use crate::{Error, Result, Scenario};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,7 +37,7 @@ pub(super) struct Arguments {
     channel: PropagationModel,
     /// How alike the antennas fade: low, medium or high
     #[arg(long, value_name = "LEVEL", default_value_t)]
-    correlation: Correlation,
+    correlation: CorrelationName,
     /// Receiving antennas, up to 8 [default: one for each layer]
     #[arg(long, value_name = "N")]
     rx: Option<usize>,
@@ -86,7 +87,7 @@ impl Arguments {
         let options = SimulateOptions {
             snr_db: self.snr.0.clone(),
             channel: self.channel.clone(),
-            correlation: self.correlation,
+            correlation: self.correlation.into(),
             rx: self.rx,
             slots: self.slots,
             max_errors: self.max_errors,

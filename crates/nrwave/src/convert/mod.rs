@@ -20,7 +20,7 @@ const STRETCH_SAMPLES: usize = 1 << 16;
 const SHORTEST_RESAMPLED: usize = 512;
 
 /// How to convert a recording.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ConvertOptions {
     /// The new sample rate. Default: the recording's own.
@@ -63,7 +63,8 @@ pub struct Conversion {
 ///
 /// ```
 /// use nrwave::iq::{Metadata, Recording};
-/// use nrwave::{Complex32, ConvertOptions, convert};
+/// use nrwave::convert::ConvertOptions;
+/// use nrwave::{Complex32, convert};
 ///
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("tone.cs16");

@@ -1,27 +1,44 @@
-//! Writing a resource grid as a NumPy file.
+//! A waveform's resource grid, in memory or as a NumPy file.
 
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use super::Generator;
 use super::slot::SlotTransmitter;
 use super::voice::Voice;
+use super::{Generator, room_for};
 use crate::iq::npy;
 use crate::output::{OutputFile, is_standard_stream};
-use crate::{Complex32, Error, Result};
+use crate::{Complex32, Error, Interrupt, Result};
+
+/// The resource grid of one carrier over a whole waveform.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CarrierGrid {
+    /// The number of ports.
+    pub ports: usize,
+    /// The number of symbols.
+    pub symbols: usize,
+    /// The number of subcarriers.
+    pub subcarriers: usize,
+    /// Flat as `[port][symbol][subcarrier]`, subcarrier 0 lowest, with a 0 dB channel at unit mean power.
+    pub elements: Vec<Complex32>,
+}
 
 impl Generator {
-    /// The resource grid of one carrier as (shape, elements). The shape is (ports, symbols, subcarriers).
-    ///
-    /// # Panics
-    /// If there is no such carrier.
-    pub fn grid(&self, carrier: usize) -> ([usize; 3], Vec<Complex32>) {
-        let mut elements = Vec::new();
-        let Ok(()) = self.for_each_grid_row::<std::convert::Infallible>(&self.voices[carrier], |slot| {
+    /// The resource grid of one carrier, counted from 0.
+    pub fn grid(&self, carrier: usize) -> Result<CarrierGrid> {
+        let voice = self.voices.get(carrier).ok_or_else(|| {
+            Error::invalid(format!("there is no carrier {carrier}; the last is {}", self.voices.len() - 1))
+        })?;
+        let shape = self.grid_shape(voice);
+        let mut elements = room_for(shape.iter().product(), "write the grid to a file instead")?;
+        let interrupt = Interrupt::current();
+        self.for_each_grid_row(voice, |slot| {
             elements.extend_from_slice(slot);
-            Ok(())
-        });
-        (self.grid_shape(&self.voices[carrier]).map(|len| len as usize), elements)
+            interrupt.check()
+        })?;
+        let [ports, symbols, subcarriers] = shape.map(|len| len as usize);
+        Ok(CarrierGrid { ports, symbols, subcarriers, elements })
     }
 
     /// Writes the resource grid as complex64 `.npy`. Several carriers give `NAME-1.npy`, `NAME-2.npy` and

@@ -17,14 +17,16 @@ use nrwave_phy::fading::DelayLineScratch;
 use nrwave_phy::ofdm::default_fft_size;
 use serde::Serialize;
 
+pub use grid_file::CarrierGrid;
 pub(crate) use slot::SlotTransmitter;
 
 use crate::impair::{Chain, ChainScratch, Propagation, References};
 use crate::iq::{Metadata, WriteOptions, Writer};
 use crate::measure::PowerMeter;
+use crate::scenario::{Impairments, SignalInfo};
 use crate::text::{decibels, named_enum, with_prefix};
 use crate::threads::{Workers, thread_count};
-use crate::{Complex32, Error, Impairments, Result, Scenario, SignalInfo};
+use crate::{Complex32, Error, Result, Scenario};
 use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
 
 /// A stretch of about this many samples, with its grid, stays in a core's cache.
@@ -69,7 +71,7 @@ impl Default for GenerateOptions {
 /// What a generator made.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Summary {
+pub struct Generation {
     /// The first carrier.
     pub signal: SignalInfo,
     /// The number of carriers.
@@ -88,7 +90,7 @@ pub struct Summary {
     pub shaping: Shaping,
     /// The scenario's impairments, if it has any.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub impairments: Option<Impairments>,
+    pub(crate) impairments: Option<Impairments>,
     /// The level of a fully loaded carrier.
     pub level_dbfs: f64,
     /// The first port's mean power over the symbols that carry signal; `None` until samples are made.
@@ -102,7 +104,9 @@ pub struct Summary {
 /// Makes the samples of a scenario.
 ///
 /// ```
-/// use nrwave::{GenerateOptions, Generator, Scenario, SignalOptions};
+/// use nrwave::generate::GenerateOptions;
+/// use nrwave::scenario::SignalOptions;
+/// use nrwave::{Generator, Scenario};
 ///
 /// let scenario = Scenario::load("NR-FR1-TM3.1", &SignalOptions::default())?;
 /// let generator = Generator::new(&scenario, &GenerateOptions::default())?;
@@ -201,7 +205,7 @@ impl Generator {
     }
 
     /// The summary as far as it is known without making the samples.
-    pub fn summary(&self) -> Summary {
+    pub fn summary(&self) -> Generation {
         let payloads = self.scenario.components.iter().flat_map(|component| {
             component
                 .pdsch
@@ -221,7 +225,7 @@ impl Generator {
         }
         warnings.extend(warnings::narrow_rate(&self.scenario, self.options.shaping, self.sample_rate_hz));
         warnings.extend(warnings::seam(self, duration_ms / 1e3));
-        Summary {
+        Generation {
             signal: self.scenario.signal(),
             carriers: self.voices.len(),
             ports: self.ports(),
@@ -239,8 +243,8 @@ impl Generator {
     }
 
     /// Hands the waveform to `sink` stretch by stretch, in order, with the ports interleaved.
-    /// An error from `sink` ends the stream.
-    pub fn stream(&self, sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Summary> {
+    /// An error from `sink`, such as [`Error::other`], ends the stream.
+    pub fn stream(&self, sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Generation> {
         self.run(sink).map(|measured| self.summary_of(measured, 0.0))
     }
 
@@ -283,8 +287,8 @@ impl Generator {
     }
 
     /// The summary of a waveform that was measured and then amplified.
-    fn summary_of(&self, (meter, peak): (PowerMeter, f32), gain_db: f64) -> Summary {
-        let mut summary = Summary {
+    fn summary_of(&self, (meter, peak): (PowerMeter, f32), gain_db: f64) -> Generation {
+        let mut summary = Generation {
             level_dbfs: self.options.level_dbfs + gain_db,
             power_dbfs: meter.power_dbfs().map(|power| power + gain_db),
             papr_db: meter.papr_db(),
@@ -299,11 +303,7 @@ impl Generator {
 
     /// The whole waveform in memory, with the ports interleaved.
     pub fn samples(&self) -> Result<Vec<Complex32>> {
-        let mut all = Vec::new();
-        let len = usize::try_from(self.sample_count() * self.ports() as u64).unwrap_or(usize::MAX);
-        all.try_reserve_exact(len).map_err(|_| {
-            Error::invalid(format!("{len} samples do not fit in memory; stream them instead"))
-        })?;
+        let mut all = room_for(self.sample_count() * self.ports() as u64, "stream them instead")?;
         self.stream(|samples| {
             all.extend_from_slice(samples);
             Ok(())
@@ -312,7 +312,7 @@ impl Generator {
     }
 
     /// Writes the waveform to a file, or to standard output for `-`.
-    pub fn write(&self, path: impl AsRef<Path>, options: &WriteOptions) -> Result<Summary> {
+    pub fn write(&self, path: impl AsRef<Path>, options: &WriteOptions) -> Result<Generation> {
         self.write_observed(path.as_ref(), options, |_| {})
     }
 
@@ -327,7 +327,7 @@ impl Generator {
         path: &Path,
         options: &WriteOptions,
         progress: impl Fn(f64) + Sync,
-    ) -> Result<Summary> {
+    ) -> Result<Generation> {
         self.check_output(path)?;
         let (ports, len, passes) = (self.ports(), self.sample_count(), 1 + u8::from(options.normalize));
         let mut done = 0.0;
@@ -388,6 +388,15 @@ impl Generator {
         }
         (meter, peak)
     }
+}
+
+/// An empty vector with room for `len` values, or a refusal that names the `cure`.
+fn room_for(len: u64, cure: &str) -> Result<Vec<Complex32>> {
+    let mut values = Vec::new();
+    values
+        .try_reserve_exact(usize::try_from(len).unwrap_or(usize::MAX))
+        .map_err(|_| Error::invalid(format!("{len} samples do not fit in memory; {cure}")))?;
+    Ok(values)
 }
 
 fn chain(scenario: &Scenario, voices: &[Voice], sampling: &Sampling, sample_rate_hz: f64) -> Chain {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Generator, Summary};
+use super::{Generation, Generator};
 use crate::{Complex32, Error, Interrupt, Result};
 
 impl Generator {
@@ -19,7 +19,7 @@ impl Generator {
 
     /// Fills `out` with `slots`, with the ports interleaved. It renders the same stretches as
     /// [`stream`](Self::stream), so the samples agree to the last bit. The summary measures those stretches.
-    pub(crate) fn fill_slots(&self, slots: Range<u64>, mut out: &mut [Complex32]) -> Result<Summary> {
+    pub(crate) fn fill_slots(&self, slots: Range<u64>, mut out: &mut [Complex32]) -> Result<Generation> {
         let (first, step, ports) = (&self.voices[0], self.symbols_per_stretch() as u64, self.ports() as u64);
         let [start, end] = [slots.start, slots.end].map(|slot| self.slot_start(slot));
         if slots.is_empty() || slots.end > self.slots() || out.len() as u64 != (end - start) * ports {

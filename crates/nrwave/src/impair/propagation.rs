@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::fading::{self, DelayLine, DelayLineScratch, Fading, PropagationModel};
+use nrwave_phy::fading::{Correlation, DelayLine, DelayLineScratch, Fading, PropagationModel};
 use rand::Rng;
 
 use super::noise::{Purpose, stream};
+use crate::Complex32;
 use crate::scenario::Impairments;
-use crate::{Complex32, Correlation};
 
 /// One draw of a channel.
 pub(crate) fn draw_fading(
@@ -18,11 +18,6 @@ pub(crate) fn draw_fading(
     receivers: usize,
     random: &mut impl Rng,
 ) -> Result<Fading, ConfigError> {
-    let correlation = match correlation {
-        Correlation::Low => fading::Correlation::Low,
-        Correlation::Medium => fading::Correlation::Medium,
-        Correlation::High => fading::Correlation::High,
-    };
     Fading::new(model, correlation, transmitters, receivers, || f64::from(random.next_u32()) / 2f64.powi(32))
 }
 
@@ -46,7 +41,7 @@ impl Propagation {
         let mut random = stream(keys.seed.unwrap_or(0), Purpose::Fading, 0, 0);
         let fading = draw_fading(
             &model,
-            keys.correlation.unwrap_or_default(),
+            keys.correlation.unwrap_or_default().into(),
             ports,
             keys.rx.unwrap_or(ports),
             &mut random,

@@ -1,9 +1,9 @@
 //! Recordings of I/Q samples: random access to files and memory, and streamed writing.
-//!
-//! Each file format has a module. Its reader only says where and how the samples lie, and one decoder
-//! serves them all. Its writer supplies the bytes around the samples.
 
+// Each file format has a module. Its reader only says where and how the samples lie, and one decoder
+// serves them all. Its writer supplies the bytes around the samples.
 mod archive;
+mod capture_info;
 mod container;
 mod csv;
 mod datatype;
@@ -24,6 +24,7 @@ mod unordered;
 mod writer;
 mod wv;
 
+pub use capture_info::CaptureInfo;
 pub use datatype::Datatype;
 pub use format::Format;
 pub use metadata::Metadata;

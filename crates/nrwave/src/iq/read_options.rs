@@ -3,7 +3,7 @@
 use super::{Format, Span};
 
 /// How to read a file. The rate and the frequency override the file's own.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ReadOptions {
     /// By default the file's name tells the format.

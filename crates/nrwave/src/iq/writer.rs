@@ -20,7 +20,7 @@ const MAX_GAIN_DB: f64 = 300.0;
 const MARGIN_DB: f64 = 5e-6;
 
 /// How to write a file.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct WriteOptions {
     /// By default the file's name tells the format.

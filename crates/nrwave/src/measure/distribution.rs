@@ -1,9 +1,9 @@
 //! The distribution of instantaneous power (CCDF).
 
-use indexmap::IndexMap;
 use serde::Serialize;
 
 use crate::Complex32;
+use crate::named_values::NamedValues;
 use crate::text::decibels;
 
 /// A bin is the exponent and the first five mantissa bits of an `f32`: 0.07 to 0.13 dB wide.
@@ -75,7 +75,7 @@ impl PowerDistribution {
     }
 
     /// The level above `mean` that is exceeded 10 %, 1 % and so on of the time, as far as ten samples show it.
-    pub fn levels(&self, mean: f64) -> IndexMap<String, f64> {
+    pub fn levels(&self, mean: f64) -> NamedValues {
         let curve = self.curve(mean);
         let level = |probability: f64| {
             let [low, high] = *curve
@@ -89,6 +89,6 @@ impl PowerDistribution {
         };
         let wanted = [("10%", 1e-1), ("1%", 1e-2), ("0.1%", 1e-3), ("0.01%", 1e-4), ("0.001%", 1e-5)];
         let shown = wanted.into_iter().filter(|&(_, probability)| probability * self.samples as f64 >= 10.0);
-        shown.filter_map(|(name, probability)| Some((name.to_owned(), level(probability)?))).collect()
+        shown.filter_map(|(name, probability)| Some((name, level(probability)?))).collect()
     }
 }

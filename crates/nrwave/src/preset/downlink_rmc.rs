@@ -5,9 +5,10 @@ use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::modulation::Modulation::{self, Qam64, Qam256, Qam1024, Qpsk};
 
 use super::request::{self, Pattern, Tables};
-use super::{Preset, SignalOptions, Spacing};
+use super::{Preset, Spacing};
+use crate::Result;
 use crate::scenario::keys::Link;
-use crate::{Duplex, Result};
+use crate::scenario::{Duplex, SignalOptions};
 
 /// The period of the tracking reference signal, and in FR2 of the SS/PBCH block.
 const PERIOD_MS: usize = 20;

@@ -6,9 +6,10 @@ use nrwave_phy::modulation::Modulation;
 
 use super::frc_tables::{MULTI_SLOT, TABLES};
 use super::request::{self, Pattern, Tables};
-use super::{Preset, SignalOptions, Spacing};
+use super::{Preset, Spacing};
 use crate::scenario::keys::Link;
-use crate::{Duplex, Error, Result};
+use crate::scenario::{Duplex, SignalOptions};
+use crate::{Error, Result};
 
 /// The end of a channel's name, its spacing in kHz, its blocks, and the bandwidth in MHz that it is tested in.
 type Column = (&'static str, u32, usize, u32);

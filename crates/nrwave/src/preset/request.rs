@@ -3,11 +3,10 @@
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange, Numerology};
 
-use super::SignalOptions;
 use super::test_model::carrier_spacing_hz;
 use crate::Error;
-use crate::scenario::MAX_CARRIERS;
 use crate::scenario::keys::Link;
+use crate::scenario::{MAX_CARRIERS, SignalOptions};
 
 /// The tables of one carrier, each as its name and its keys.
 pub(super) type Tables = Vec<(String, String)>;

@@ -6,9 +6,10 @@ use nrwave_phy::channel::pdsch::ResourceBlockGroups;
 use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qpsk};
 
 use super::request::{self, Pattern, Tables};
-use super::{Preset, SignalOptions, Spacing};
+use super::{Preset, Spacing};
 use crate::scenario::keys::Link;
-use crate::{Duplex, Error, Result};
+use crate::scenario::{Duplex, SignalOptions};
+use crate::{Error, Result};
 
 /// Which blocks a model fills.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,9 +5,10 @@ use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange};
 use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qpsk};
 
 use super::request::{self, Pattern, Tables};
-use super::{Preset, SignalOptions, Spacing};
+use super::{Preset, Spacing};
+use crate::Result;
 use crate::scenario::keys::Link;
-use crate::{Duplex, Result};
+use crate::scenario::{Duplex, SignalOptions};
 
 const CLAUSE: &str = "TS 38.101-1 A.2";
 const SPACINGS_KHZ: [u32; 3] = [15, 30, 60];

@@ -4,7 +4,7 @@ use std::fmt;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::Verdict;
+use crate::analyze::Verdict;
 use crate::text::{fixed, printable};
 
 /// Stands for a figure that was not measured.

@@ -9,11 +9,11 @@ use nrwave_phy::transport;
 use super::block::Sighting;
 use super::cell::{Sightings, Tuning};
 use super::plan::Plan;
-use super::{Beam, Block, Cell, Mib, Quality};
+use super::{Beam, Block, Cell, Quality, ReceivedMib};
 use crate::text::decibels;
 
 /// What receiving a cell's SIB1 needs to know, from its blocks or from an earlier scan.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Identity {
     pub cell_id: CellId,
     pub numerology: Numerology,
@@ -97,7 +97,7 @@ impl Identity {
     }
 
     /// Some bits mean something else with shared spectrum and in FR2-2 (TS 38.213 4.1, TS 38.211 7.4.3.1).
-    fn describe_mib(&self) -> Mib {
+    fn describe_mib(&self) -> ReceivedMib {
         let (mib, khz, higher) =
             (self.mib, self.numerology.khz(), usize::from(self.mib.scs_common_is_higher));
         let is_fr2_2 = khz > 240 || self.nominal_hz.is_some_and(|hz| hz > 52.6e9);
@@ -111,7 +111,7 @@ impl Identity {
             _ if is_fr2_2 => (khz, mib.k_ssb, None),
             _ => (60 << higher, mib.k_ssb, None),
         };
-        Mib {
+        ReceivedMib {
             hex: format!("{:06x}", mib.message()),
             sfn: mib.sfn,
             scs_common_khz,

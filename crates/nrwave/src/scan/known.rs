@@ -15,7 +15,7 @@ const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_CELLS: usize = 256;
 
 /// A cell that an earlier scan has found.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct KnownCell {
     identity: Identity,
     error_hz: f64,

@@ -19,19 +19,19 @@ pub use known::KnownCell;
 use nrwave_phy::raster::Band;
 pub(crate) use overview::{Overview, Spectrogram};
 pub use result::*;
-pub use sib1::{Coreset0, Sib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
+pub use sib1::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 
-use crate::iq::Recording;
+use crate::Result;
+use crate::iq::{CaptureInfo, Recording};
 use crate::text::with_prefix;
 use crate::threads::Workers;
-use crate::{CaptureInfo, Result};
 use block::BlockReceiver;
 use cell::Sightings;
 use describe::Identity;
 use plan::Plan;
 
 /// How to [`scan`]. The default needs no change for a cell in a licensed band.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ScanOptions {
     /// The radio frequency of the recording's 0 Hz, in place of its metadata's.
@@ -55,7 +55,8 @@ pub struct ScanOptions {
 /// Finds the cells in the first port of `recording`. A capture without any is no error.
 ///
 /// ```
-/// use nrwave::{GenerateOptions, Generator, Scenario, iq::Recording};
+/// use nrwave::generate::GenerateOptions;
+/// use nrwave::{Generator, Scenario, iq::Recording};
 ///
 /// let scenario = Scenario::from_toml(r#"
 ///     version = 1

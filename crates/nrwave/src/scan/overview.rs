@@ -5,9 +5,9 @@ use std::ops::Range;
 use nrwave_phy::dsp::{Fft, FftScratch, vector};
 
 use crate::iq::Recording;
-use crate::measure::Spectrum;
+use crate::measure::{PowerSpectrum, Spectrum};
 use crate::text::decibels;
-use crate::{Complex32, PowerSpectrum, Result};
+use crate::{Complex32, Result};
 
 const SPECTRUM_POINTS: usize = 2048;
 const FFT_SIZE: usize = 256;

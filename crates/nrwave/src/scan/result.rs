@@ -2,11 +2,12 @@
 
 use serde::Serialize;
 
-use super::{Coreset0, Sib1};
-use crate::{CaptureInfo, Complex32};
+use super::{Coreset0, ReceivedSib1};
+use crate::Complex32;
+use crate::iq::CaptureInfo;
 
 /// The cells in a capture.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Scan {
     /// The recording.
@@ -21,7 +22,7 @@ pub struct Scan {
 }
 
 /// A cell whose PBCH, or for a known cell whose SIB1, was decoded with a good CRC.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Cell {
     /// The physical cell identity.
@@ -56,18 +57,18 @@ pub struct Cell {
     /// Every block, in the order of time.
     pub blocks: Vec<Block>,
     /// The first block's MIB.
-    pub mib: Mib,
+    pub mib: ReceivedMib,
     /// Where the PDCCH of SIB1 lies, if the MIB configures that.
     pub coreset0: Option<Coreset0>,
     /// `None` if none was decoded.
-    pub sib1: Option<Sib1>,
+    pub sib1: Option<ReceivedSib1>,
     /// The equalized PBCH of the best block.
     #[serde(skip)]
     pub pbch_symbols: Vec<Complex32>,
 }
 
 /// The measurements of TS 38.215 5.1. They are `None` for a cell without blocks.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Quality {
     /// SS-RSRP: the power of one element of the SSS.
@@ -79,7 +80,7 @@ pub struct Quality {
 }
 
 /// The blocks of a cell that have one SS/PBCH block index.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Beam {
     /// The candidate index; with shared spectrum, modulo the MIB's `n_qcl`.
@@ -92,7 +93,7 @@ pub struct Beam {
 }
 
 /// One SS/PBCH block.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Block {
     /// Where the PSS symbol's cyclic prefix starts, on the strongest path.
@@ -113,9 +114,9 @@ pub struct Block {
 }
 
 /// The master information block (TS 38.331 6.2.2), with the bits that travel beside it.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Mib {
+pub struct ReceivedMib {
     /// The 24 bits of the BCCH-BCH message.
     pub hex: String,
     /// The system frame number.

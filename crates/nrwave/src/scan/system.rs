@@ -6,7 +6,7 @@ use super::block::Sighting;
 use super::describe::Identity;
 use super::plan::Plan;
 use super::sib1::{self, Anchor, Broadcaster, Decoded};
-use super::{Cell, Sib1};
+use super::{Cell, ReceivedSib1};
 use crate::Result;
 use crate::iq::Recording;
 
@@ -74,7 +74,11 @@ fn anchor(block: &Sighting) -> Anchor {
 }
 
 /// Decodes the message, and brings `cell` up to date.
-fn read(Decoded { bytes, mut transmission }: Decoded, cell: &mut Cell, warnings: &mut Vec<String>) -> Sib1 {
+fn read(
+    Decoded { bytes, mut transmission }: Decoded,
+    cell: &mut Cell,
+    warnings: &mut Vec<String>,
+) -> ReceivedSib1 {
     let (earlier, measured) = (cell.frequency_error_hz, transmission.frequency_error_hz);
     transmission.frequency_error_hz = earlier.and(measured);
     if cell.blocks.is_empty() {
@@ -93,5 +97,5 @@ fn read(Decoded { bytes, mut transmission }: Decoded, cell: &mut Cell, warnings:
     };
     warnings.extend(fault.map(|fault| format!("cell {}: {fault}; the raw bytes are kept", cell.cell_id)));
     let hex = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-    Sib1 { bytes, hex, decoded: decoded.ok(), transmission }
+    ReceivedSib1 { bytes, hex, decoded: decoded.ok(), transmission }
 }

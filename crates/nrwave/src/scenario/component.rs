@@ -16,7 +16,7 @@ use super::pdsch::PdschChannel;
 use super::schedule::{Schedule, SlotPlan};
 use super::ssb::{self, OwnGrid, SsbChannel};
 use super::uplink::{self, Uplink};
-use super::{Derived, PhaseCompensation, signals};
+use super::{DerivedValue, PhaseCompensation, signals};
 use crate::text::{shift_decimal, with_prefix};
 
 #[derive(Debug)]
@@ -41,7 +41,7 @@ pub(crate) struct Component {
     /// Otherwise a component of their own, on the same time axis and with the same amplitude for 0 dB.
     pub companion: Option<Arc<Component>>,
     pub uplink: Uplink,
-    pub(super) derived: Vec<Derived>,
+    pub(super) derived: Vec<DerivedValue>,
     /// What is legal enough to generate, but deserves attention.
     pub warnings: Vec<String>,
     schedule: Schedule,

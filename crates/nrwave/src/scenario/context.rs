@@ -10,7 +10,7 @@ use nrwave_phy::channel::pdcch::Coreset;
 use nrwave_phy::channel::scheduling::Choice;
 use nrwave_phy::grid::{ElementMap, Reserved};
 
-use super::Derived;
+use super::DerivedValue;
 use super::keys::{ComponentKeys, Named};
 use super::schedule::Schedule;
 use crate::text::closest;
@@ -31,7 +31,7 @@ pub(super) struct Context<'a> {
     pub obstacles: Vec<Vec<Arc<Obstacle>>>,
     /// The component's own table, empty if it is the only one.
     pub table: String,
-    pub derived: Vec<Derived>,
+    pub derived: Vec<DerivedValue>,
     pub warnings: Vec<String>,
 }
 
@@ -93,7 +93,7 @@ impl Context<'_> {
 
     pub fn note(&mut self, table: &str, name: &str, value: impl Display, clause: &str) {
         let (table, name, clause) = (self.path(table), name.to_owned(), clause.to_owned());
-        self.derived.push(Derived { table, name, value: value.to_string(), clause });
+        self.derived.push(DerivedValue { table, name, value: value.to_string(), clause });
     }
 
     /// Notes a value with the rule that chose it.

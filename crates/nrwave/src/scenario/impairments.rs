@@ -7,8 +7,9 @@ use nrwave_phy::fading::PropagationModel;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::Derived;
-use crate::text::{named_enum, with_prefix};
+use super::DerivedValue;
+use super::keys::CorrelationName;
+use crate::text::with_prefix;
 
 const MAX_MASK_POINTS: usize = 64;
 const LIMIT: &str = "nrwave's limit";
@@ -16,8 +17,7 @@ const LIMIT: &str = "nrwave's limit";
 /// The faults that the generator adds to a signal. `None` adds nothing.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Impairments {
+pub(crate) struct Impairments {
     /// Chooses the noise, the phase noise and the fading. Default: 0.
     pub seed: Option<u64>,
     /// Positive when the transmitter's sample clock is fast.
@@ -41,32 +41,17 @@ pub struct Impairments {
     /// The propagation channel: AWGN, or a fading one such as TDLA30-10 or TDL-C100-50.
     pub channel: Option<String>,
     /// Of the channel's antennas: low (default), medium or high.
-    pub correlation: Option<Correlation>,
+    pub correlation: Option<CorrelationName>,
     /// The receiving antennas, which are the recording's ports. Default: as many as transmit.
     pub rx: Option<usize>,
     /// A resource element at 0 dB over the white noise in it.
     pub snr_db: Option<f64>,
 }
 
-named_enum! {
-    /// How alike the antennas of a linear array fade (TS 38.104 table G.2.3.1.2-1).
-    #[derive(Default)]
-    pub enum Correlation {
-        /// Not at all.
-        #[default]
-        Low = "low",
-        /// By 0.3 at the transmitter and 0.9 at the receiver.
-        Medium = "medium",
-        /// By 0.9 at both.
-        High = "high",
-    }
-}
-
 /// Rapp's model of an amplifier.
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Compression {
+pub(crate) struct Compression {
     /// The saturation power over the power of the fully loaded carriers.
     pub backoff_db: f64,
     /// The exponent p: the higher, the sharper the knee. Default: 2.
@@ -80,7 +65,7 @@ fn default_smoothness() -> f64 {
 
 /// Phase noise against the offset from the carrier: straight lines on logarithmic axes, and none outside them.
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
-pub struct PhaseNoiseMask(Vec<Vec<f64>>);
+pub(crate) struct PhaseNoiseMask(Vec<Vec<f64>>);
 
 impl PhaseNoiseMask {
     /// The points as offset in hertz and level in dBc/Hz.
@@ -219,7 +204,7 @@ impl Impairments {
     }
 
     /// A row for each impairment, in the order in which they apply.
-    pub(crate) fn explain(&self) -> Vec<Derived> {
+    pub(crate) fn explain(&self) -> Vec<DerivedValue> {
         let with_unit = |value: Option<f64>, unit: &str| value.map(|value| format!("{value} {unit}"));
         let delays = self
             .delay_ns
@@ -252,7 +237,7 @@ impl Impairments {
             ("seed", is_random.then(|| self.seed.unwrap_or(0).to_string()), "ChaCha8"),
         ];
         let row = |(name, value, rule): (&str, Option<String>, &str)| {
-            Some(Derived {
+            Some(DerivedValue {
                 table: "impairments".into(),
                 name: name.into(),
                 value: value?,

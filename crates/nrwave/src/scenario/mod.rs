@@ -1,14 +1,14 @@
 //! Scenarios: checked, immutable descriptions of a waveform. A preset is one too.
-//!
-//! TOML text becomes a `Document`, then typed `keys`, then one `Component` for each carrier with the
-//! plan of each of its slots.
 
+// TOML text becomes a `Document`, then typed `keys`, then one `Component` for each carrier with the
+// plan of each of its slots.
 mod component;
 mod context;
 mod document;
 mod frequencies;
 mod impairments;
 pub(crate) mod keys;
+mod options;
 mod payload;
 mod pdcch;
 mod pdsch;
@@ -24,8 +24,9 @@ use std::sync::Arc;
 pub(crate) use component::Component;
 pub(crate) use document::{Document, key_path};
 pub use frequencies::{Frequencies, PhaseCompensation};
-pub use impairments::{Compression, Correlation, Impairments, PhaseNoiseMask};
+pub(crate) use impairments::{Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
+pub use options::SignalOptions;
 pub(crate) use schedule::{SlotPlan, SsbTransmission, Transmission};
 use serde::Serialize;
 
@@ -65,7 +66,7 @@ named_enum! {
 /// A value that follows from a scenario, with the rule that chose it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Derived {
+pub struct DerivedValue {
     /// The scenario's table, such as `pdsch.ue1`.
     pub table: String,
     /// What the value is.
@@ -235,7 +236,7 @@ impl Scenario {
     }
 
     /// The derived values, each with the clause that chose it.
-    pub fn explain(&self) -> Vec<Derived> {
+    pub fn explain(&self) -> Vec<DerivedValue> {
         let components = self.components.iter().flat_map(|component| component.derived.iter().cloned());
         components.chain(self.impairments.explain()).collect()
     }

@@ -185,8 +185,8 @@ mod tests {
     use nrwave_phy::id::CellId;
 
     use super::*;
-    use crate::Correlation;
     use crate::impair::{Purpose, draw_fading, stream};
+    use nrwave_phy::fading::Correlation;
 
     /// The tail of the normal distribution, by Craig's integral.
     fn q(x: f64) -> f64 {

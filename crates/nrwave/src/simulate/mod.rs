@@ -8,10 +8,11 @@ mod link;
 mod result;
 mod shard;
 
+use std::fmt;
 use std::ops::{ControlFlow, Range};
 
 use nrwave_phy::estimate::KnownChannel;
-use nrwave_phy::fading::{Fading, PropagationModel};
+use nrwave_phy::fading::{Correlation, Fading, PropagationModel};
 use nrwave_phy::grid::Grid;
 use rand_chacha::ChaCha8Rng;
 pub use result::{Point, Simulation};
@@ -19,7 +20,7 @@ pub use shard::Shard;
 
 use crate::impair::{Purpose, draw_fading, stream};
 use crate::threads::{Workers, thread_count};
-use crate::{Correlation, Error, Result, Scenario};
+use crate::{Error, Result, Scenario};
 use air::{Air, AirScratch};
 use link::{Ends, Kind, Link};
 use result::{Run, Tally};
@@ -32,7 +33,7 @@ const MAX_SLOTS: u64 = 1_000_000_000;
 pub(crate) const MAX_POINTS: usize = 1000;
 
 /// What to [`simulate`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SimulateOptions {
     /// The SNR of each point, as in TS 38.104 8.1.1.
@@ -105,6 +106,15 @@ pub struct Simulator {
     harq: usize,
     /// S of TS 38.104 8.1.1, for one element.
     signal_power: f64,
+}
+
+impl fmt::Debug for Simulator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulator")
+            .field("signal", &self.scenario.signal())
+            .field("options", &self.options)
+            .finish_non_exhaustive()
+    }
 }
 
 /// One thread's working memory.

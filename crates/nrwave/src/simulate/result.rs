@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::SignalInfo;
+use crate::scenario::SignalInfo;
 
 /// The normal quantile of a two-sided 95 % interval.
 const Z: f64 = 1.959_964;

@@ -80,7 +80,8 @@ impl Simulator {
     /// Exactly what [`run`](Self::run) gives, from all the shards in any order. They may be those of an
     /// earlier release, and then give what that one gave.
     pub fn merge(&self, shards: &[Shard]) -> Result<Simulation> {
-        if shards.iter().any(|shard| shard.simulation != self.digest()) {
+        let digest = self.digest();
+        if shards.iter().any(|shard| shard.simulation != digest) {
             return Err(Error::invalid(
                 "--merge: a shard belongs to another simulation; give all the same signal and options",
             ));
@@ -136,7 +137,7 @@ impl Simulator {
         let options = json!([
             snr_db,
             channel.to_string(),
-            correlation,
+            correlation.to_string(),
             rx,
             slots,
             max_errors,

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use nrwave::{GenerateOptions, Generator, Scenario, SignalOptions};
+use nrwave::generate::GenerateOptions;
+use nrwave::scenario::SignalOptions;
+use nrwave::{Generator, Scenario};
 
 use crate::scenarios::SCENARIO;
 use crate::support::Folder;

@@ -1,6 +1,6 @@
 //! Measuring captures that others made: any model, payload, start, frequency, rate and length.
 
-use nrwave::{Reference, Verdict};
+use nrwave::analyze::{EvmReference, Verdict};
 use nrwave_testdata::{Vectors, key};
 use num_complex::Complex64;
 
@@ -50,7 +50,7 @@ fn known_noise_reads_within_3_percent_of_arithmetic() {
         let analysis = measure(&request, &transmit(&request).with_noise(percent * amplitude(boost_db), 5));
         let figures = analysis.figures;
         assert_near(figures.evm_percent.unwrap()[modulation], percent, 0.03 * percent, request);
-        assert_eq!(figures.evm_reference, Some(Reference::Pn23), "{request:?}");
+        assert_eq!(figures.evm_reference, Some(EvmReference::Pn23), "{request:?}");
     }
 }
 
@@ -163,10 +163,10 @@ fn the_payload_need_not_be_known() {
             }
         }
         for (name, grid, reference) in [
-            ("zeros", with_payload("zeros"), Reference::Constant),
-            ("pn23-matlab", with_payload("pn23-matlab"), Reference::Pn23),
-            ("random", with_payload("random"), Reference::Decisions),
-            ("c_init 0", other_pdcch, Reference::Pn23),
+            ("zeros", with_payload("zeros"), EvmReference::Constant),
+            ("pn23-matlab", with_payload("pn23-matlab"), EvmReference::Pn23),
+            ("random", with_payload("random"), EvmReference::Decisions),
+            ("c_init 0", other_pdcch, EvmReference::Pn23),
         ] {
             let analysis = measure(&request, &Transmitter::new(30, grid[0].len()).send(&grid));
             assert_clean(&analysis, (model, name));

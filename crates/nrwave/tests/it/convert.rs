@@ -2,8 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use nrwave::Complex32;
+use nrwave::convert::ConvertOptions;
 use nrwave::iq::{Metadata, ReadOptions, Recording};
-use nrwave::{Complex32, ConvertOptions};
 use serde_json::json;
 
 use crate::support::{Folder, assert_contains, text};

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use nrwave::{Scenario, SignalOptions};
+use nrwave::Scenario;
+use nrwave::scenario::SignalOptions;
 
 use crate::support::Folder;
 
@@ -93,7 +94,7 @@ fn the_list_holds_exactly_the_printed_columns() {
         .map(|row| format!("{} {} {}", row["preset"], row["scs_khz"], row["bandwidth_mhz"]))
         .collect();
     let mut listed = BTreeSet::new();
-    for preset in nrwave::presets().iter().filter(|preset| preset.name.starts_with("DL-RMC")) {
+    for preset in nrwave::preset::presets().iter().filter(|preset| preset.name.starts_with("DL-RMC")) {
         for spacing in &preset.spacings {
             let column = |mhz| format!("{} {} {mhz}", preset.name, spacing.scs_khz);
             listed.extend(spacing.bandwidths_mhz.iter().map(column));

@@ -1,6 +1,6 @@
 //! Captures that invite a wrong figure or a false alarm.
 
-use nrwave::{Analysis, Verdict};
+use nrwave::analyze::{Analysis, Verdict};
 
 use crate::channel::{Capture, Transmitter, amplitude, recording};
 use crate::literal::{Request, test_model_grid};

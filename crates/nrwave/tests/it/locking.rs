@@ -2,7 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use nrwave::{AnalyzeOptions, Figures, GenerateOptions, Generator, Scenario, Signal};
+use nrwave::analyze::{AnalyzeOptions, ExpectedSignal, Figures};
+use nrwave::generate::{CarrierGrid, GenerateOptions};
+use nrwave::{Generator, Scenario};
 use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -17,8 +19,8 @@ fn scenario(duration_ms: u32, tables: &str) -> Scenario {
 
 /// The grid as `[port][symbol][subcarrier]`.
 fn grid(scenario: &Scenario) -> Vec<Vec<Vec<Complex64>>> {
-    let ([_, symbols, width], elements) =
-        Generator::new(scenario, &GenerateOptions::default()).unwrap().grid(0);
+    let CarrierGrid { symbols, subcarriers: width, elements, .. } =
+        Generator::new(scenario, &GenerateOptions::default()).unwrap().grid(0).unwrap();
     let row =
         |row: &[nrwave::Complex32]| row.iter().map(|x| Complex64::new(x.re.into(), x.im.into())).collect();
     elements.chunks(symbols * width).map(|port| port.chunks(width).map(row).collect()).collect()
@@ -30,7 +32,7 @@ fn send(grid: &[Vec<Complex64>]) -> Capture {
 
 fn lock(scenario: &Scenario, capture: &Capture) -> (Figures, Vec<String>) {
     let mut options = AnalyzeOptions::default();
-    options.signal = Signal::Scenario(scenario.clone().into());
+    options.signal = ExpectedSignal::Scenario(scenario.clone().into());
     let analysis = nrwave::analyze(&recording(&[capture]), &options).unwrap();
     assert!(
         !analysis.warnings.iter().any(|warning| warning.contains("phase term") || warning.contains("breaks")),

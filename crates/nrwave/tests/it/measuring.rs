@@ -1,6 +1,7 @@
 //! Sending the literal model's signals and measuring them with the library.
 
-use nrwave::{Analysis, AnalyzeOptions, Duplex, Signal};
+use nrwave::analyze::{Analysis, AnalyzeOptions, ExpectedSignal};
+use nrwave::scenario::Duplex;
 
 use crate::channel::{Capture, Transmitter, recording};
 use crate::grids::request;
@@ -24,7 +25,7 @@ pub fn transmit_with(request: &Request, change: impl Fn(Transmitter) -> Transmit
 /// The options that name the signal. They leave out its payload, which a user seldom knows.
 pub fn options(request: &Request) -> AnalyzeOptions {
     let mut options = AnalyzeOptions::default();
-    options.signal = Signal::Named(request.model.into());
+    options.signal = ExpectedSignal::Named(request.model.into());
     let signal = &mut options.signal_options;
     signal.bandwidth_mhz = Some(request.bandwidth_mhz);
     signal.scs_khz = Some(request.scs_khz);
@@ -47,7 +48,7 @@ pub fn measure(request: &Request, capture: &Capture) -> Analysis {
 #[track_caller]
 pub fn evm(analysis: &Analysis) -> f64 {
     let values: Vec<f64> =
-        analysis.figures.evm_percent.iter().flat_map(|map| map.values()).copied().collect();
+        analysis.figures.evm_percent.iter().flatten().map(|(_, percent)| percent).collect();
     assert_eq!(values.len(), 1, "{:?} gives {values:?}: {:?}", analysis.signal, analysis.warnings);
     values[0]
 }

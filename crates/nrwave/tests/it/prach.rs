@@ -1,6 +1,7 @@
 //! `[prach]` tables against outside vectors and the literal model, and their analysis.
 
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario, Shaping};
+use nrwave::generate::{GenerateOptions, Shaping};
+use nrwave::{Complex32, Generator, Scenario};
 use nrwave_testdata::{Vectors, key};
 use num_complex::Complex64;
 

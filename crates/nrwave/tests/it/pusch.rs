@@ -1,5 +1,6 @@
 //! The PUSCH that a scenario describes, as it is generated, explained and refused.
 
+use nrwave::generate::{GenerateOptions, Generation};
 use nrwave::phy::bits::Bits;
 use nrwave::phy::carrier::{Carrier, Crb, Numerology, SymbolClock};
 use nrwave::phy::channel::Receiver;
@@ -9,7 +10,7 @@ use nrwave::phy::channel::pusch::{
 use nrwave::phy::grid::Grid;
 use nrwave::phy::id::CellId;
 use nrwave::phy::transport::{McsTable, SoftBuffer, UplinkMcs};
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario, Summary};
+use nrwave::{Complex32, Generator, Scenario};
 
 use crate::support::{Folder, assert_contains};
 
@@ -24,10 +25,10 @@ fn scenario(keys: &str) -> Scenario {
 }
 
 fn grid(keys: &str) -> Vec<Complex32> {
-    Generator::new(&scenario(keys), &GenerateOptions::default()).unwrap().grid(0).1
+    Generator::new(&scenario(keys), &GenerateOptions::default()).unwrap().grid(0).unwrap().elements
 }
 
-fn summary(keys: &str) -> Summary {
+fn summary(keys: &str) -> Generation {
     Generator::new(&scenario(keys), &GenerateOptions::default()).unwrap().summary()
 }
 

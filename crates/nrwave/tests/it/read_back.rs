@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use nrwave::{Check, Verdict};
+use nrwave::analyze::{Check, Verdict};
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
@@ -16,7 +16,7 @@ fn with_phase_term(request: &Request, hz: f64) -> Capture {
     transmit_with(request, |transmitter| Transmitter { phase_term_hz: hz, ..transmitter })
 }
 
-fn measure_at(request: &Request, capture: &Capture, center_hz: f64) -> nrwave::Analysis {
+fn measure_at(request: &Request, capture: &Capture, center_hz: f64) -> nrwave::analyze::Analysis {
     let mut options = options(request);
     options.frequencies.center_hz = Some(center_hz);
     nrwave::analyze(&recording(&[capture]), &options).unwrap()
@@ -230,7 +230,7 @@ fn a_check_that_cannot_be_made_does_not_pass() {
 
 #[test]
 fn the_frequency_limit_follows_the_carrier_and_the_class() {
-    use nrwave::BaseStationClass::{LocalArea, WideArea};
+    use nrwave::analyze::BaseStationClass::{LocalArea, WideArea};
     let request = interval("NR-FR1-TM3.1", (5, 30));
     // 0.05 ppm of 3.5 GHz and 12 Hz are 187 Hz.
     for (hz, class, verdict) in [

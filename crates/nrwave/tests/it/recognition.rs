@@ -1,6 +1,7 @@
 //! Recognising the literal model's signals, and saying what differs when another one was expected.
 
-use nrwave::{Analysis, AnalyzeOptions, Duplex, Signal, SignalOptions, Verdict};
+use nrwave::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, Verdict};
+use nrwave::scenario::{Duplex, SignalOptions};
 
 use crate::channel::{Capture, Transmitter, recording};
 use crate::grids::request;
@@ -20,7 +21,7 @@ fn recognize(capture: &Capture) -> Analysis {
 
 fn given(name: Option<&str>, change: impl FnOnce(&mut SignalOptions)) -> AnalyzeOptions {
     let mut options = AnalyzeOptions::default();
-    options.signal = name.map_or(Signal::Auto, |name| Signal::Named(name.into()));
+    options.signal = name.map_or(ExpectedSignal::Auto, |name| ExpectedSignal::Named(name.into()));
     change(&mut options.signal_options);
     options
 }
@@ -62,7 +63,7 @@ fn assert_named(analysis: &Analysis, request: &Request, verdict: Verdict) {
 
 #[test]
 fn every_model_is_recognised_with_its_duplex_and_cell() {
-    let models = nrwave::presets().into_iter().filter(|preset| preset.name.contains("-TM"));
+    let models = nrwave::preset::presets().into_iter().filter(|preset| preset.name.contains("-TM"));
     for (preset, index) in models.zip(0..) {
         let model: &str = preset.name.leak();
         let carriers = if model.contains("FR2") { [(50, 120), (50, 60)] } else { [(3, 15), (10, 60)] };
@@ -105,7 +106,7 @@ fn the_modulation_of_fr2_is_detected() {
         {
             let analysis = analyze(&capture.with_noise(5.0, 2), &given(name, |_| {}));
             assert_named(&analysis, &request, Verdict::Pass);
-            assert!(analysis.figures.evm_percent.unwrap().contains_key(modulation));
+            assert!(analysis.figures.evm_percent.unwrap().get(modulation).is_some());
         }
     }
 }
@@ -288,11 +289,11 @@ fn a_wrong_option_is_named_with_its_cure() {
     ];
     for (wrong, cure) in cases {
         let (everything, mut unnamed) = (options(&wrong), options(&wrong));
-        unnamed.signal = Signal::Auto;
+        unnamed.signal = ExpectedSignal::Auto;
         for options in [everything, unnamed] {
             let analysis = analyze(&capture, &options);
             assert_ne!(analysis.verdict, Verdict::Pass);
-            assert_eq!(analysis.signal.is_some(), matches!(options.signal, Signal::Named(_)));
+            assert_eq!(analysis.signal.is_some(), matches!(options.signal, ExpectedSignal::Named(_)));
             assert_warns(
                 &analysis,
                 "the capture holds NR-FR1-TM3.1 at 10 MHz, 15 kHz spacing, TDD, cell 7, not",

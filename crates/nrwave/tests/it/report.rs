@@ -1,7 +1,10 @@
 //! The HTML report: what it holds, what it keeps out, its size, and the files that it must leave alone.
 
+use nrwave::analyze::{Analysis, AnalyzeOptions};
+use nrwave::generate::GenerateOptions;
 use nrwave::iq::Recording;
-use nrwave::{Analysis, AnalyzeOptions, GenerateOptions, Generator, Scenario, SignalOptions};
+use nrwave::scenario::SignalOptions;
+use nrwave::{Generator, Scenario};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use roxmltree::{Document, Node};
@@ -169,7 +172,7 @@ fn the_worst_case_stays_under_two_megabytes() {
     let long = "\"".repeat(5000);
     let port = &mut analysis.carriers[0].ports[0];
     let modulations = ["1024QAM", "256QAM", "64QAM", "16QAM", "QPSK"];
-    port.figures.evm_percent = Some(modulations.map(|name| (name.to_owned(), 30.0)).into());
+    port.figures.evm_percent = Some(modulations.map(|name| (name, 30.0)).into_iter().collect());
     port.figures.evm_by_channel[0].name = long.clone();
     port.figures.evm_by_channel = vec![port.figures.evm_by_channel[0].clone(); 512];
     let traces = port.traces.as_mut().unwrap();

@@ -1,8 +1,9 @@
 //! The search for cells, up to the MIB.
 
+use nrwave::generate::GenerateOptions;
 use nrwave::iq::{Metadata, ReadOptions, Recording};
 use nrwave::scan::{Scan, ScanOptions};
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario};
+use nrwave::{Complex32, Generator, Scenario};
 use num_complex::Complex64;
 use serde_json::Value;
 

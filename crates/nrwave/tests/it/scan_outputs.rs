@@ -1,8 +1,9 @@
 //! The report and the pcap file of a scan. `tests/test_wireshark.py` has Wireshark read the latter.
 
+use nrwave::generate::GenerateOptions;
 use nrwave::iq::Recording;
 use nrwave::scan::ScanOptions;
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario};
+use nrwave::{Complex32, Generator, Scenario};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use roxmltree::Document;

@@ -65,10 +65,11 @@ fn explain_gives_derived_values_with_their_clauses() {
 #[test]
 fn explain_toml_generates_the_same_samples() {
     let folder = Folder::new();
-    let models = nrwave::presets().into_iter().filter(|preset| preset.name.contains("-TM")).map(|preset| {
-        let carriers = &preset.spacings[0];
-        format!("{} --scs {} --bandwidth {}", preset.name, carriers.scs_khz, carriers.bandwidths_mhz[0])
-    });
+    let models =
+        nrwave::preset::presets().into_iter().filter(|preset| preset.name.contains("-TM")).map(|preset| {
+            let carriers = &preset.spacings[0];
+            format!("{} --scs {} --bandwidth {}", preset.name, carriers.scs_khz, carriers.bandwidths_mhz[0])
+        });
     let with_options = [
         "NR-FR1-TM1.1 --bandwidth 5 --duplex tdd --layers 2 --payload pn23-matlab --cell-id 1007",
         "NR-FR1-TM3.3 --bandwidth 5 --carriers 3 --center-frequency 3500012345.678 --carrier-frequency 3.501G",

@@ -1,7 +1,8 @@
 //! The link simulator against the requirements of TS 38.104 clause 8, and as a command.
 
+use nrwave::Scenario;
+use nrwave::scenario::SignalOptions;
 use nrwave::simulate::{Point, Shard, SimulateOptions, Simulator};
-use nrwave::{Scenario, SignalOptions};
 
 use crate::support::{Folder, assert_contains, text};
 

@@ -1,6 +1,7 @@
 //! `[srs]` tables against the literal model, and their refusals.
 
-use nrwave::{GenerateOptions, Generator, Scenario};
+use nrwave::generate::{CarrierGrid, GenerateOptions};
+use nrwave::{Generator, Scenario};
 use num_complex::Complex64;
 
 use crate::literal::srs::Srs;
@@ -41,8 +42,8 @@ fn table(name: &str, srs: &Srs) -> String {
 fn assert_matches(resources: &[Srs]) {
     let tables: String = resources.iter().enumerate().map(|(n, srs)| table(&format!("ue{n}"), srs)).collect();
     let scenario = Scenario::from_toml(&format!("{CARRIER}{tables}")).unwrap();
-    let ([ports, symbols, width], grid) =
-        Generator::new(&scenario, &GenerateOptions::default()).unwrap().grid(0);
+    let CarrierGrid { ports, symbols, subcarriers: width, elements: grid, .. } =
+        Generator::new(&scenario, &GenerateOptions::default()).unwrap().grid(0).unwrap();
     let mut expected = vec![Complex64::ZERO; grid.len()];
     for (srs, slot) in resources.iter().flat_map(|srs| (0..30).map(move |slot| (srs, slot))) {
         for (port, l, k, value) in srs.slot(7, 10, (1022 + slot / 10) % 1024, slot % 10) {

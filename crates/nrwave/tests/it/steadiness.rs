@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use nrwave::{Analysis, Verdict};
+use nrwave::analyze::{Analysis, Verdict};
 
 use crate::channel::{Capture, recording};
 use crate::literal::Request;

@@ -1,8 +1,8 @@
 //! Decoding and measuring an uplink, against arithmetic.
 
-use nrwave::{
-    Analysis, AnalyzeOptions, Check, GenerateOptions, Generator, Reference, Scenario, Signal, Verdict,
-};
+use nrwave::analyze::{Analysis, AnalyzeOptions, Check, EvmReference, ExpectedSignal, Verdict};
+use nrwave::generate::GenerateOptions;
+use nrwave::{Generator, Scenario};
 use num_complex::Complex64;
 
 use crate::channel::{Capture, recording};
@@ -39,12 +39,13 @@ pub fn sent(tables: &str) -> Capture {
 
 pub fn analyze(tables: &str, ports: &[&Capture]) -> Analysis {
     let mut options = AnalyzeOptions::default();
-    (options.signal, options.traces) = (Signal::Scenario(Box::new(scenario(tables))), true);
+    (options.signal, options.traces) = (ExpectedSignal::Scenario(Box::new(scenario(tables))), true);
     nrwave::analyze(&recording(ports), &options).unwrap()
 }
 
 pub fn evm(analysis: &Analysis) -> f64 {
-    analysis.figures.evm_percent.as_ref().unwrap_or_else(|| panic!("{:?}", analysis.warnings))[0]
+    let first = analysis.figures.evm_percent.iter().flatten().next();
+    first.unwrap_or_else(|| panic!("{:?}", analysis.warnings)).1
 }
 
 #[track_caller]
@@ -100,7 +101,7 @@ fn noise_reads_as_the_equalizer_of_annex_f_implies() {
         assert_near(Some(evm(&analysis)), expected, 0.015 * expected);
         assert_eq!(
             (analysis.verdict, analysis.figures.evm_reference),
-            (Verdict::Pass, Some(Reference::Decoded))
+            (Verdict::Pass, Some(EvmReference::Decoded))
         );
         assert_eq!((analysis.channels[0].blocks, analysis.limits[0].max), (18, Some(8.0)));
     }
@@ -110,7 +111,7 @@ fn noise_reads_as_the_equalizer_of_annex_f_implies() {
 fn a_bad_transmitter_fails_though_decisions_would_pass_it() {
     let tables = "pusch.ue = { rnti = 7, modulation = '256QAM' }";
     let analysis = analyze(tables, &[&sent(tables).with_noise(9.0, 2)]);
-    assert_eq!((analysis.verdict, analysis.figures.evm_reference), (Verdict::Fail, Some(Reference::Pn23)));
+    assert_eq!((analysis.verdict, analysis.figures.evm_reference), (Verdict::Fail, Some(EvmReference::Pn23)));
     assert!(evm(&analysis) > 8.4);
 }
 
@@ -152,7 +153,7 @@ fn leakage_is_removed_and_reported_and_the_image_is_an_emission() {
     let tables = format!("{PLAIN}, start_rb = 2, num_rb = 4 }}");
     let (capture, mut options) = (sent(&tables).with_iq_imbalance(1.0, 0.0), AnalyzeOptions::default());
     (options.signal, options.checks) =
-        (Signal::Scenario(Box::new(scenario(&tables))), vec![Check::Emissions]);
+        (ExpectedSignal::Scenario(Box::new(scenario(&tables))), vec![Check::Emissions]);
     options.traces = true;
     let analysis = nrwave::analyze(&recording(&[&capture]), &options).unwrap();
     let traces = analysis.carriers[0].ports[0].traces.as_ref().unwrap();
@@ -216,7 +217,7 @@ fn a_channel_is_measured_only_on_the_ports_that_have_it() {
     };
     let analysis = analyze(&tables, &[first, second]);
     let has_qpsk = |port: usize| {
-        analysis.carriers[0].ports[port].figures.evm_percent.as_ref().unwrap().contains_key("QPSK")
+        analysis.carriers[0].ports[port].figures.evm_percent.as_ref().unwrap().get("QPSK").is_some()
     };
     assert!(has_qpsk(0) && !has_qpsk(1));
 }

@@ -1,8 +1,9 @@
 //! Uplink captures that differ from what the user says of them, and those that others made.
 
-use nrwave::{
-    Analysis, AnalyzeOptions, Duplex, GenerateOptions, Generator, Scenario, Signal, SignalOptions, Verdict,
-};
+use nrwave::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, Verdict};
+use nrwave::generate::GenerateOptions;
+use nrwave::scenario::{Duplex, SignalOptions};
+use nrwave::{Generator, Scenario};
 use nrwave_testdata::{Value, Vectors, key};
 use num_complex::Complex64;
 
@@ -26,14 +27,14 @@ fn capture(scenario: &Scenario) -> Capture {
     Capture { samples: widen(&generator.samples().unwrap()), rate_hz, occupied_hz: 0.57 * rate_hz }
 }
 
-fn measure(signal: Signal, ports: &[Capture]) -> Analysis {
+fn measure(signal: ExpectedSignal, ports: &[Capture]) -> Analysis {
     let mut options = AnalyzeOptions::default();
     options.signal = signal;
     nrwave::analyze(&recording(&ports.iter().collect::<Vec<_>>()), &options).unwrap()
 }
 
 fn against(scenario: Scenario, ports: &[Capture]) -> Analysis {
-    measure(Signal::Scenario(Box::new(scenario)), ports)
+    measure(ExpectedSignal::Scenario(Box::new(scenario)), ports)
 }
 
 fn warnings(analysis: &Analysis) -> String {
@@ -70,7 +71,7 @@ fn what_a_presets_name_leaves_open_is_detected() {
         let mut options = SignalOptions::default();
         (options.bandwidth_mhz, options.scs_khz, options.duplex) = (Some(mhz), Some(khz), Some(duplex));
         let scenario = Scenario::load(name, &options).unwrap();
-        let analysis = measure(Signal::Named(name.into()), &[capture(&scenario).with_noise(3.0, 1)]);
+        let analysis = measure(ExpectedSignal::Named(name.into()), &[capture(&scenario).with_noise(3.0, 1)]);
         assert_eq!((analysis.verdict, analysis.signal), (Verdict::Pass, Some(scenario.signal())));
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use nrwave::{Duplex, Scenario, SignalOptions};
+use nrwave::Scenario;
+use nrwave::scenario::{Duplex, SignalOptions};
 
 use crate::downlink_rmc::{explained, numbers, rows};
 use crate::support::{Folder, assert_contains};
@@ -52,7 +53,7 @@ fn every_base_station_channel_has_its_printed_numbers_apart_from_the_misprints()
     found.dedup();
     assert_eq!(found, misprints("G-"));
     let listed =
-        nrwave::presets().into_iter().map(|preset| preset.name).filter(|name| name.starts_with("G-"));
+        nrwave::preset::presets().into_iter().map(|preset| preset.name).filter(|name| name.starts_with("G-"));
     assert!(listed.eq(rows.iter().map(|row| row["preset"].clone())));
 }
 

@@ -12,7 +12,7 @@ const NEGLIGIBLE: f64 = 0.005;
 fn for_all(standard: &Figures, own: &Figures, holds: impl Fn(&str, f64, f64) -> bool) -> bool {
     let (Some(standard), Some(own)) = (&standard.evm_percent, &own.evm_percent) else { return false };
     standard.len() == own.len()
-        && standard.iter().all(|(name, &percent)| own.get(name).is_some_and(|&own| holds(name, percent, own)))
+        && standard.iter().all(|(name, percent)| own.get(name).is_some_and(|own| holds(name, percent, own)))
 }
 
 /// Whether one equalizer for each interval fits the port.

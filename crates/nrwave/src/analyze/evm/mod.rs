@@ -65,7 +65,7 @@ impl Meter {
     /// Whether any slot that was measured last showed the true data of PDSCH number `channel`.
     pub fn has_true_data(&self, channel: usize) -> bool {
         let mut results = self.slots.iter().flat_map(|slot| &slot.channels);
-        results.any(|result| result.channel == channel && result.reference != super::Reference::Decisions)
+        results.any(|result| result.channel == channel && result.reference != super::EvmReference::Decisions)
     }
 
     /// Counts the power of the observed slots, which belong to no whole interval.

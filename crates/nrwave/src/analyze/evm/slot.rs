@@ -19,7 +19,7 @@ use super::common_phase::CommonPhase;
 use super::equalizer::Equalizer;
 use super::errors::{ErrorSums, Peak, Profile, SYMBOLS};
 use super::ideal;
-use crate::analyze::Reference;
+use crate::analyze::EvmReference;
 use crate::analyze::pilots::{widen, window_middle};
 use crate::analyze::tracker::Tracker;
 use crate::front_end::Stretch;
@@ -71,7 +71,12 @@ impl SlotScratch {
     }
 
     /// Compares `layer` with the PN sequence that its data follow, if there is one.
-    fn compare_with_payload(&mut self, phy: &Pdsch, layout: &PdschLayout, layer: usize) -> Option<Reference> {
+    fn compare_with_payload(
+        &mut self,
+        phy: &Pdsch,
+        layout: &PdschLayout,
+        layer: usize,
+    ) -> Option<EvmReference> {
         let (pn, state) = ideal::find_payload(phy, layout, layer, &self.received, &mut self.bits)?;
         let codeword = phy.codeword_of(layer);
         state.fill(phy.bits(layout, codeword), &mut self.bits);
@@ -84,9 +89,9 @@ impl SlotScratch {
             layer,
         );
         (self.sums.least_error() < UNRELATED).then_some(match pn {
-            _ if state.is_constant() => Reference::Constant,
-            Pn::Pn9 => Reference::Pn9,
-            _ => Reference::Pn23,
+            _ if state.is_constant() => EvmReference::Constant,
+            Pn::Pn9 => EvmReference::Pn9,
+            _ => EvmReference::Pn23,
         })
     }
 }
@@ -96,7 +101,7 @@ impl SlotScratch {
 pub(super) struct ChannelResult {
     /// The index among the PDSCHs followed by the PDCCHs.
     pub channel: usize,
-    pub reference: Reference,
+    pub reference: EvmReference,
     /// The sum over `blocks` resource blocks of EVM squared.
     pub block_sums: [f64; 2],
     pub blocks: usize,
@@ -206,7 +211,7 @@ impl Interval<'_> {
             self.compare_with_decisions(slot, sent.layout.data(), phy.mapper(), scratch);
             let channel = self.recorder().record(
                 component.pdsch.len() + sent.channel,
-                Reference::Decisions,
+                EvmReference::Decisions,
                 sent.layout.data(),
                 phy.mapper().amplitude(),
                 scratch,
@@ -284,8 +289,9 @@ impl Interval<'_> {
             &mut scratch.transmit,
         );
 
-        let reference = scratch.compare_with_payload(phy, layout, self.layer).unwrap_or(Reference::Decisions);
-        if reference == Reference::Decisions {
+        let reference =
+            scratch.compare_with_payload(phy, layout, self.layer).unwrap_or(EvmReference::Decisions);
+        if reference == EvmReference::Decisions {
             self.compare_with_decisions(slot, layout.data(), mapper, scratch);
         }
         if channel.measured {
@@ -384,7 +390,7 @@ impl Recorder {
     fn record(
         &self,
         channel: usize,
-        reference: Reference,
+        reference: EvmReference,
         map: &ElementMap,
         amplitude: f32,
         scratch: &SlotScratch,

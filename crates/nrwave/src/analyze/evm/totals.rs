@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::IndexMap;
-use nrwave_phy::modulation::{Constellation as Scheme, Modulation};
+use nrwave_phy::modulation::{Constellation, Modulation};
 use num_complex::Complex64;
 
 use super::equalizer::Equalizer;
 use super::errors::SYMBOLS;
 use super::slot::{ChannelResult, SlotResult};
 use crate::analyze::tracker::Tracker;
-use crate::analyze::{ChannelEvm, Constellation, EvmPeak, Figures, IntervalPoint, Reference, Traces};
+use crate::analyze::{
+    ChannelEvm, ConstellationTrace, EvmPeak, EvmReference, Figures, IntervalPoint, NamedValues, Traces,
+};
 use crate::front_end::Timebase;
 use crate::measure::{PowerDistribution, PowerMeter};
 use crate::scenario::Component;
@@ -57,7 +58,7 @@ struct Evm {
     dmrs: Mean,
     worst: f64,
     /// Decisions, if any slot needed them.
-    reference: Option<Reference>,
+    reference: Option<EvmReference>,
 }
 
 impl Evm {
@@ -94,7 +95,7 @@ impl Evm {
 struct Channel {
     name: String,
     kind: &'static str,
-    modulation: Scheme,
+    modulation: Constellation,
     measured: bool,
     evm: Evm,
     peak: Option<EvmPeak>,
@@ -106,7 +107,7 @@ pub(in crate::analyze) struct Totals {
     pub intervals: usize,
     pub slots: usize,
     channels: Vec<Channel>,
-    modulations: BTreeMap<Scheme, Evm>,
+    modulations: BTreeMap<Constellation, Evm>,
     frequency: Mean,
     worst_frequency: f64,
     clock: Mean,
@@ -356,7 +357,7 @@ impl Totals {
                 .modulations
                 .iter()
                 .filter_map(|(modulation, evm)| Some((modulation.to_string(), value(evm)?)));
-            Some(values.collect::<IndexMap<_, _>>()).filter(|values| !values.is_empty())
+            Some(values.collect::<NamedValues>()).filter(|values| !values.is_empty())
         };
         let measured = || self.channels.iter().filter(|channel| channel.measured);
         // y = I + j g exp(j phi) Q is x + rho conj(x), up to a factor.
@@ -419,7 +420,7 @@ impl Totals {
             symbols.iter().for_each(|symbol| total.add_sum(symbol.sum, symbol.weight));
             percent(&total)
         };
-        let constellation = |channel: &Channel| Constellation {
+        let constellation = |channel: &Channel| ConstellationTrace {
             name: channel.name.clone(),
             kind: channel.kind.to_owned(),
             modulation: channel.modulation.to_string(),

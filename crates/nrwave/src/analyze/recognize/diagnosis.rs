@@ -2,11 +2,14 @@
 
 use super::layout::DuplexEvidence;
 use super::{Cell, Identity, Match, Recognition, Search};
+use crate::Result;
 use crate::analyze::expected::Expected;
-use crate::analyze::{CarrierAnalysis, Figures, Findings, Limit, Reference, Verdict};
+use crate::analyze::{
+    AnalyzeOptions, CarrierAnalysis, EvmReference, Figures, Findings, LimitResult, Verdict,
+};
 use crate::iq::Recording;
 use crate::preset::test_model::TestModel;
-use crate::{AnalyzeOptions, Result, SignalOptions};
+use crate::scenario::SignalOptions;
 
 /// Data with so many per cent of EVM may share only their signs with the expected ones.
 const HUGE_EVM: f64 = 35.0;
@@ -172,8 +175,8 @@ impl Showing {
     fn of(figures: &Figures) -> Self {
         match figures.evm_reference {
             _ if figures.intervals == 0 => Self::Missing,
-            None | Some(Reference::Decisions) => Self::Pilots,
-            _ if figures.evm_percent.iter().flatten().any(|(_, &percent)| percent > HUGE_EVM) => Self::Pilots,
+            None | Some(EvmReference::Decisions) => Self::Pilots,
+            _ if figures.evm_percent.iter().flatten().any(|(_, percent)| percent > HUGE_EVM) => Self::Pilots,
             Some(_) => Self::TrueData,
         }
     }
@@ -239,7 +242,7 @@ pub(in crate::analyze) fn diagnose(
     options: &AnalyzeOptions,
     expected: &Expected,
     carriers: &[CarrierAnalysis],
-    limits: &[Limit],
+    limits: &[LimitResult],
     findings: &mut Findings,
 ) -> Result<()> {
     let (scenario, in_doubt) = (&expected.scenario, findings.in_doubt);

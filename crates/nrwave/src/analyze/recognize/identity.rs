@@ -6,8 +6,8 @@ use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::modulation::Modulation;
 
 use crate::preset::test_model::TestModel;
-use crate::scenario::{Component, SlotPlan};
-use crate::{Duplex, Result, Scenario, SignalOptions};
+use crate::scenario::{Component, Duplex, SignalOptions, SlotPlan};
+use crate::{Result, Scenario};
 
 /// Carriers side by side, whatever they carry.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -13,8 +13,8 @@ use super::control::LEAST_COHERENCE;
 use crate::analyze::Workspace;
 use crate::analyze::pilots::{Kind, Neighbours, Observed, widen};
 use crate::analyze::tracker::Tracker;
-use crate::scenario::Component;
-use crate::{Complex32, Duplex, Result};
+use crate::scenario::{Component, Duplex};
+use crate::{Complex32, Result};
 
 /// The DM-RS subcarriers of a block.
 const PILOTS: usize = SUBCARRIERS_PER_BLOCK / 2;

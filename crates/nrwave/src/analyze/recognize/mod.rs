@@ -20,13 +20,13 @@ use nrwave_phy::carrier::{ChannelBandwidth, Numerology};
 use nrwave_phy::modulation::Modulation;
 
 use super::AnalyzeOptions;
+use crate::Result;
 use crate::front_end::Stretch;
 use crate::generate::MAX_RATE_IN_SPACINGS;
 use crate::iq::Recording;
 use crate::preset::test_model::{TestModel, carrier_spacing_hz};
-use crate::scenario::MAX_CARRIERS;
+use crate::scenario::{MAX_CARRIERS, PhaseCompensation};
 use crate::threads::Workers;
-use crate::{PhaseCompensation, Result};
 use control::{ControlFinder, Sighting};
 use layout::DuplexEvidence;
 use site::Site;

@@ -68,7 +68,7 @@ pub(super) fn read(identity: Identity, slots: Range<i64>, probe: &Tracker) -> Re
         let mut meter = Meter::new(&tracker, 0);
         meter.measure(&tracker)?;
         if measured.iter().all(|&channel| meter.has_true_data(channel)) {
-            let percent = meter.totals.figures().evm_percent.and_then(|all| all.into_values().next());
+            let percent = meter.totals.figures().evm_percent.and_then(|all| Some(all.iter().next()?.1));
             confirmed.extend(percent.map(|percent| (percent, modulation, layers)));
         }
         totals = Some(meter.totals);
@@ -80,7 +80,7 @@ pub(super) fn read(identity: Identity, slots: Range<i64>, probe: &Tracker) -> Re
     Ok(totals.and_then(|totals| {
         let name = &base.pdsch[*measured.first()?].name;
         let points = totals.traces().constellations.into_iter().find(|points| points.name == *name)?.points;
-        let dmrs_percent = *totals.figures().dmrs_evm_percent?.values().next()?;
+        let dmrs_percent = totals.figures().dmrs_evm_percent?.iter().next()?.1;
         let is_allowed = |modulation| identity.with_modulation(modulation).is_some();
         let modulations = likeliest(points.as_flattened(), dmrs_percent / 100.0, is_allowed);
         Some(Reading { modulations, layers: identity.layers, is_confirmed: false })

@@ -8,6 +8,7 @@ use super::control::Sighting;
 use super::layout::{DuplexEvidence, Survey, second_layer_share};
 use super::modulation::{self, Reading};
 use super::{Cell, Identity, Match, Recognition, Search};
+use crate::Result;
 use crate::analyze::Workspace;
 use crate::analyze::carrier::MIXED_SHARE;
 use crate::analyze::pilots::Pilots;
@@ -15,9 +16,8 @@ use crate::analyze::sync::frame::SEARCH_SLOTS;
 use crate::analyze::tracker::Tracker;
 use crate::front_end::FrontEnd;
 use crate::preset::test_model::{Filling, TestModel};
-use crate::scenario::Component;
+use crate::scenario::{Component, Duplex};
 use crate::threads::Workers;
-use crate::{Duplex, Result};
 
 /// Echoes can make one filling look like another, so those this close to the best are checked by their data.
 const CLOSE_SIMILARITY: f64 = 0.75;

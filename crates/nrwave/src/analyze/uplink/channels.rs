@@ -8,7 +8,7 @@ use nrwave_phy::grid::Grid;
 use nrwave_phy::reference::{DmrsType, Srs};
 use nrwave_phy::sequence::Pn;
 
-use crate::analyze::Reference;
+use crate::analyze::EvmReference;
 use crate::analyze::decode::{Notes, Process};
 use crate::scenario::{Component, SlotPlan, Transmission};
 
@@ -115,13 +115,13 @@ impl Receivers {
         sent: &Transmission<PuschLayout>,
         received: &Grid,
         ideal: &mut Grid,
-    ) -> Reference {
+    ) -> EvmReference {
         let (channel, slot_in_frame) =
             (&component.uplink.pusch[sent.channel], component.plan(slot).slot_in_frame);
         let (phy, layout, code) = (&channel.phy, &*sent.layout, channel.code(sent));
         phy.receive(layout, code.map(|(code, _)| code), slot_in_frame, received, &mut self.shared);
         let known = match code {
-            Some((code, rv)) => self.decode(slot, sent, code, rv).then_some(Reference::Decoded),
+            Some((code, rv)) => self.decode(slot, sent, code, rv).then_some(EvmReference::Decoded),
             None => find_payload(self.shared.llrs(0), &mut self.bits),
         };
         let scratch = &mut self.scratch.shared;
@@ -142,7 +142,7 @@ impl Receivers {
         if known.is_some() || code.is_none() {
             self.notes.dmrs_ratios_db.push((sent.channel, self.shared.dmrs_ratio_db()));
         }
-        known.unwrap_or(Reference::Decisions)
+        known.unwrap_or(EvmReference::Decisions)
     }
 
     /// Whether every part decodes. If so, `bits` is the codeword.
@@ -183,14 +183,14 @@ impl Receivers {
         sent: &Transmission<PucchLayout>,
         received: &Grid,
         ideal: &mut Grid,
-    ) -> Option<Reference> {
+    ) -> Option<EvmReference> {
         let (channel, slot_in_frame) =
             (&component.uplink.pucch[sent.channel], component.plan(slot).slot_in_frame);
         let (phy, index) = (&channel.phy, component.uplink.pusch.len() + sent.channel);
         let outcome = phy.receive(slot_in_frame, received, &mut self.control);
         phy.rebuild(outcome, slot_in_frame, ideal, &mut self.scratch.control);
         if !channel.is_coded() {
-            return outcome.detected.then_some(Reference::Decisions);
+            return outcome.detected.then_some(EvmReference::Decisions);
         }
         let (uci, is_good) =
             (&outcome.uci, outcome.detected != channel.is_silent() && outcome.crc != Some(false));
@@ -204,12 +204,12 @@ impl Receivers {
                 self.notes.add_uci(index, name, Some(bits));
             }
         }
-        outcome.detected.then_some(if is_good { Reference::Decoded } else { Reference::Decisions })
+        outcome.detected.then_some(if is_good { EvmReference::Decoded } else { EvmReference::Decisions })
     }
 }
 
 /// Whether `llrs` follow a PN sequence, or are constant. If so, `bits` becomes that sequence.
-fn find_payload(llrs: &[i8], bits: &mut Bits) -> Option<Reference> {
+fn find_payload(llrs: &[i8], bits: &mut Bits) -> Option<EvmReference> {
     const SEARCHED: usize = 600;
     // The band's edge may be too poor, so a second attempt starts well inside.
     [0, llrs.len() / 24].into_iter().flat_map(|skip| [(skip, Pn::Pn23), (skip, Pn::Pn9)]).find_map(
@@ -222,9 +222,9 @@ fn find_payload(llrs: &[i8], bits: &mut Bits) -> Option<Reference> {
             state.fill(llrs.len(), bits);
             let wrong = llrs.iter().zip(bits.iter()).filter(|&(&llr, bit)| (llr < 0) != bit).count();
             (4 * wrong < llrs.len()).then_some(match pn {
-                _ if state.is_constant() => Reference::Constant,
-                Pn::Pn9 => Reference::Pn9,
-                _ => Reference::Pn23,
+                _ if state.is_constant() => EvmReference::Constant,
+                Pn::Pn9 => EvmReference::Pn9,
+                _ => EvmReference::Pn23,
             })
         },
     )

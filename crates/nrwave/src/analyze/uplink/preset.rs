@@ -10,7 +10,8 @@ use crate::analyze::emissions::Emissions;
 use crate::iq::Recording;
 use crate::measure::Spectrum;
 use crate::scenario::keys::Link;
-use crate::{Duplex, Frequencies, Result, Scenario, SignalOptions};
+use crate::scenario::{Duplex, Frequencies, SignalOptions};
+use crate::{Result, Scenario};
 
 /// Half the narrowest spacing.
 const RESOLUTION_HZ: f64 = 7.5e3;
@@ -49,8 +50,9 @@ pub(in crate::analyze) fn detect_preset(
     recorded: impl FnOnce() -> Option<Scenario>,
 ) -> Result<SignalOptions> {
     let given = options.signal_options.with_carrier_overrides();
-    let preset =
-        crate::presets().into_iter().find(|preset| preset.name.eq_ignore_ascii_case(&name.to_string_lossy()));
+    let preset = crate::preset::presets()
+        .into_iter()
+        .find(|preset| preset.name.eq_ignore_ascii_case(&name.to_string_lossy()));
     let is_uplink = || {
         Scenario::load(name, &SignalOptions::default())
             .is_ok_and(|own| own.components[0].link == Link::Uplink)

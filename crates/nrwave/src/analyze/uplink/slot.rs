@@ -18,7 +18,7 @@ use super::LIVE_SHARE;
 use super::channels::Receivers;
 use super::in_band::InBand;
 use super::layers::{MOST, Separator, inverse_gram, narrow, widen};
-use crate::analyze::Reference;
+use crate::analyze::EvmReference;
 use crate::analyze::evm::{DeviceLayer, HopEqualizer, SlotResult, SlotScratch};
 use crate::analyze::limits::device_evm_limit;
 use crate::front_end::{FrontEnd, Stretch, Timebase};
@@ -78,7 +78,7 @@ pub(super) enum Omission {
 struct Burst<'a> {
     channel: usize,
     measured: bool,
-    reference: Reference,
+    reference: EvmReference,
     /// An index into the ideal grids.
     ideal: usize,
     data: &'a ElementMap,
@@ -160,7 +160,8 @@ impl<'a> SlotMeter<'a> {
     /// How many of that slot's blocks failed or had no known data. It forgets the blocks.
     pub fn take_losses(&mut self) -> usize {
         let notes = std::mem::replace(&mut self.receivers, Receivers::new(self.setting.component)).notes;
-        notes.failures() + self.bursts.iter().filter(|burst| burst.reference == Reference::Decisions).count()
+        notes.failures()
+            + self.bursts.iter().filter(|burst| burst.reference == EvmReference::Decisions).count()
     }
 
     /// Leaves the results in `ports` and in the receivers' notes. Returns the slot's frequency.

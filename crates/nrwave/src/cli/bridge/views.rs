@@ -4,10 +4,13 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use crate::Scenario;
+use crate::analyze::Analysis;
 use crate::cli::{analyze, convert, explain, print, scan, simulate};
+use crate::convert::Conversion;
+use crate::preset::presets;
 use crate::scan::{Scan, Spectrogram};
 use crate::simulate::Simulation;
-use crate::{Analysis, Conversion, Scenario, presets};
 
 /// A form's name, such as `json` or `html`, and what renders it.
 type View<T> = (&'static str, fn(&T) -> Vec<u8>);

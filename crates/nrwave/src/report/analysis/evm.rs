@@ -5,11 +5,11 @@ use maud::{Markup, html};
 use nrwave_phy::modulation::Constellation;
 
 use super::{Subject, counted, evm_text, with_gaps};
+use crate::analyze::{EvmPeak, IntervalPoint};
 use crate::report::axis::{Axis, extent};
 use crate::report::constellation::{self, Cloud};
 use crate::report::page::{Ink, quantity};
 use crate::report::plot::Plot;
-use crate::{EvmPeak, IntervalPoint};
 
 /// How much a set of plots may draw.
 #[derive(Clone, Copy)]

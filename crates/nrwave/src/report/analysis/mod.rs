@@ -13,10 +13,10 @@ use std::path::Path;
 use maud::{Markup, html};
 
 use super::page::{self, Ink, section};
-use crate::analyze::evm_limit;
+use crate::Result;
+use crate::analyze::{Analysis, CarrierAnalysis, Figures, PortAnalysis, Traces, evm_limit};
 use crate::output::OutputFile;
 use crate::scenario::Component;
-use crate::{Analysis, CarrierAnalysis, Figures, PortAnalysis, Result, Traces};
 
 /// The most carriers and ports that get small plots.
 const MAX_THINNED: usize = 15;
@@ -43,7 +43,7 @@ impl Subject<'_> {
             .evm_percent
             .iter()
             .flatten()
-            .filter_map(|(name, &percent)| Some((name.as_str(), percent, evm_limit(self.component?, name)?)))
+            .filter_map(|(name, percent)| Some((name, percent, evm_limit(self.component?, name)?)))
     }
 
     /// The highest EVM as a share of its limit.
@@ -89,7 +89,7 @@ impl Subject<'_> {
 
 impl Analysis {
     /// The report as one HTML page, under 2 MB, that needs no script and no network. `title` names the
-    /// capture. The plots need [`AnalyzeOptions::traces`](crate::AnalyzeOptions::traces).
+    /// capture. The plots need [`AnalyzeOptions::traces`](crate::analyze::AnalyzeOptions::traces).
     pub fn to_html(&self, title: &str) -> String {
         let no_traces = Traces::default();
         let subjects = self.subjects(&no_traces);

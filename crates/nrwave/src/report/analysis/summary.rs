@@ -3,10 +3,11 @@
 use maud::{Markup, html};
 
 use super::{Subject, evm_text};
+use crate::analyze::{Analysis, EvmPeak, EvmReference, Figures, FoundPreamble, LimitResult, Verdict};
 use crate::report::axis::extent;
 use crate::report::page::{self, MISSING, clipped, facts, number, quantity, section, table};
+use crate::scenario::SignalInfo;
 use crate::text::with_prefix;
-use crate::{Analysis, EvmPeak, Figures, FoundPreamble, Limit, Reference, SignalInfo, Verdict};
 
 const MAX_CHANNEL_ROWS: usize = 48;
 const MAX_UCI_VALUES: usize = 4;
@@ -43,7 +44,7 @@ pub(super) fn verdict(analysis: &Analysis) -> Markup {
     page::banner(analysis.verdict, &reasons.join(" · "), &aside)
 }
 
-fn in_unit(limit: &Limit, value: f64) -> String {
+fn in_unit(limit: &LimitResult, value: f64) -> String {
     if limit.unit == "%" && value >= 0.0 {
         evm_text(value)
     } else {
@@ -51,11 +52,11 @@ fn in_unit(limit: &Limit, value: f64) -> String {
     }
 }
 
-fn value(limit: &Limit) -> String {
+fn value(limit: &LimitResult) -> String {
     limit.value.map_or("not measured".to_owned(), |value| in_unit(limit, value))
 }
 
-fn bound(limit: &Limit) -> String {
+fn bound(limit: &LimitResult) -> String {
     let text = |sign: &str, value: f64| format!("{sign}\u{a0}{}", in_unit(limit, value));
     match (limit.min, limit.max) {
         (Some(min), Some(max)) if min == -max => text("±", max),
@@ -89,11 +90,11 @@ pub(super) fn limits(analysis: &Analysis) -> Markup {
     html! { @if !analysis.limits.is_empty() { (section("Limits", &body)) } }
 }
 
-fn reference(reference: Reference) -> String {
+fn reference(reference: EvmReference) -> String {
     match reference {
-        Reference::Decisions => "decisions".to_owned(),
-        Reference::Constant => "constant data".to_owned(),
-        Reference::Decoded => "decoded data".to_owned(),
+        EvmReference::Decisions => "decisions".to_owned(),
+        EvmReference::Constant => "constant data".to_owned(),
+        EvmReference::Decoded => "decoded data".to_owned(),
         sequence => format!("{} data", sequence.to_string().to_uppercase()),
     }
 }
@@ -120,7 +121,7 @@ pub(super) fn key_figures(subject: &Subject) -> Markup {
     ];
     for (kind, values) in kinds {
         evm.extend(
-            values.iter().flatten().map(|(name, &percent)| (format!("{kind}, {name}"), evm_text(percent))),
+            values.iter().flatten().map(|(name, percent)| (format!("{kind}, {name}"), evm_text(percent))),
         );
     }
     evm.push(row("Peak", peak_text(figures)));

@@ -89,7 +89,7 @@ fn network(sib1: &Sib1) -> Rows {
 
 fn carrier(sib1: &Sib1) -> Rows {
     let ssb = sib1.ssb.as_ref();
-    let prach = |prach: &nrwave_rrc::Prach| {
+    let prach = |prach: &nrwave_rrc::PrachInfo| {
         format!(
             "index {}, length {}, root {}",
             prach.configuration_index, prach.l_ra, prach.root_sequence_index

@@ -20,7 +20,7 @@ use crate::iq::Recording;
 use control::Control;
 use follow::Reference;
 use repeats::Repeats;
-pub use result::{Coreset0, Sib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
+pub use result::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 use tuner::Tuner;
 
 /// SIB1 is sent at least once in this time, and stays the same within it (TS 38.331 5.2.1).

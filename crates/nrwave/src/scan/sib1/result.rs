@@ -39,7 +39,7 @@ impl Coreset0 {
 /// A SIB1 that was received with a good CRC.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Sib1 {
+pub struct ReceivedSib1 {
     /// The whole transport block, with its padding.
     #[serde(skip)]
     pub bytes: Vec<u8>,

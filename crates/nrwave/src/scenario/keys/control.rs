@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Granularity, Restart, RntiName, SpaceName};
-use crate::Payload;
+use crate::scenario::Payload;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

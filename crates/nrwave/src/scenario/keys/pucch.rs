@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Restart;
-use crate::Payload;
+use crate::scenario::Payload;
 use crate::text::named_enum;
 
 named_enum! {

@@ -9,7 +9,7 @@ use toml::Value;
 
 use super::values::spelling;
 use super::{DmrsKeys, MappingName, Numbers, Restart, TableName};
-use crate::Payload;
+use crate::scenario::Payload;
 use crate::text::{json_schema_for, named_enum};
 
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -7,7 +7,7 @@ use super::{
     FormatName, MappingName, ModulationName, Numbers, PrgSize, Restart, RntiName, SpaceName, TableName,
     Weight,
 };
-use crate::Payload;
+use crate::scenario::Payload;
 
 /// A row for each antenna port, of a weight for each layer.
 pub(crate) type Matrix = Vec<Vec<Weight>>;

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::values::spelling;
-use crate::Duplex;
+use crate::scenario::Duplex;
 use crate::text::named_enum;
 
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -3,6 +3,7 @@
 use nrwave_phy::carrier::{CyclicPrefix, FrequencyRange};
 use nrwave_phy::channel::scheduling::{DciFormat, SearchSpace};
 use nrwave_phy::channel::ssb::SsbCase;
+use nrwave_phy::fading::Correlation;
 use nrwave_phy::id::RntiType;
 use nrwave_phy::modulation::Modulation;
 use nrwave_phy::reference::MappingType;
@@ -58,6 +59,7 @@ spelling!(#[derive(Default)] FormatName for DciFormat {
 spelling!(#[derive(Default)] TableName for McsTable {
     #[default] Qam64 = "qam64", Qam256 = "qam256", Qam64LowSe = "qam64LowSE", Qam1024 = "qam1024",
 });
+spelling!(#[derive(Default)] CorrelationName for Correlation { #[default] Low = "low", Medium = "medium", High = "high", });
 spelling!(CaseName for SsbCase { A = "A", B = "B", C = "C", D = "D", E = "E", F = "F", G = "G", });
 
 named_enum! {

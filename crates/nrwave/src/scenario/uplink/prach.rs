@@ -10,7 +10,7 @@ use nrwave_phy::channel::prach::{
     self, Occasion, PREAMBLES, Prach, PrachConfig, PrachSpectrum, UNITS_PER_FRAME,
 };
 
-use crate::Duplex;
+use crate::scenario::Duplex;
 use crate::scenario::context::Context;
 use crate::scenario::keys::{ComponentKeys, PrachKeys};
 use crate::text::{ranges, with_prefix};

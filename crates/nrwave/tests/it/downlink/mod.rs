@@ -8,7 +8,8 @@ mod rules;
 mod ssb;
 mod vectors;
 
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario};
+use nrwave::generate::GenerateOptions;
+use nrwave::{Complex32, Generator, Scenario};
 use num_complex::Complex64;
 
 use crate::literal::Modulation;
@@ -73,7 +74,8 @@ impl Signal {
     }
 
     fn of(scenario: Scenario, text: &str) -> Self {
-        let (shape, grid) = Generator::new(&scenario, &GenerateOptions::default()).unwrap().grid(0);
+        let grid = Generator::new(&scenario, &GenerateOptions::default()).unwrap().grid(0).unwrap();
+        let (shape, grid) = ([grid.ports, grid.symbols, grid.subcarriers], grid.elements);
         Self { text: format!("{text:.2000}"), scenario, shape, grid }
     }
 

@@ -1,6 +1,7 @@
 //! Mistakes in a downlink are refused with the line, the key's path and the clause.
 
-use nrwave::{GenerateOptions, Generator, Scenario};
+use nrwave::generate::GenerateOptions;
+use nrwave::{Generator, Scenario};
 
 use super::{CARRIER, refusal};
 use crate::support::assert_contains;

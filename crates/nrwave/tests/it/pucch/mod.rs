@@ -3,7 +3,8 @@
 mod model;
 mod refusals;
 
-use nrwave::{Complex32, GenerateOptions, Generator, Scenario};
+use nrwave::generate::GenerateOptions;
+use nrwave::{Complex32, Generator, Scenario};
 use nrwave_testdata::{Vectors, key};
 use num_complex::Complex64;
 
@@ -24,7 +25,8 @@ const EXTENDED: Site = Site { keys: "bandwidth_mhz = 50, scs_khz = 60, cyclic_pr
 
 fn grid(text: &str) -> ([usize; 3], Vec<Complex32>) {
     let scenario = Scenario::from_toml(text).unwrap_or_else(|error| panic!("{error}\n{text:.1000}"));
-    Generator::new(&scenario, &GenerateOptions::default()).unwrap().grid(0)
+    let grid = Generator::new(&scenario, &GenerateOptions::default()).unwrap().grid(0).unwrap();
+    ([grid.ports, grid.symbols, grid.subcarriers], grid.elements)
 }
 
 impl Site {

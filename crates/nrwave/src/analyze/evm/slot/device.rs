@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use super::{Recorder, SYMBOLS, SlotResult, SlotScratch, ideal};
 use crate::Complex32;
-use crate::analyze::Reference;
+use crate::analyze::EvmReference;
 
 /// With fewer symbols, an equalizer for each subcarrier would take most of the error for the channel.
 const LEAST_SYMBOLS: u32 = 4;
@@ -18,7 +18,7 @@ const LEAST_SYMBOLS: u32 = 4;
 pub(in crate::analyze) struct DeviceLayer<'a> {
     pub channel: usize,
     pub measured: bool,
-    pub reference: Reference,
+    pub reference: EvmReference,
     pub data: &'a ElementMap,
     pub dmrs: &'a ElementMap,
     /// What was sent, and its port: the data at the RMS value `amplitude`, the reference signals, and 0 elsewhere.

@@ -10,7 +10,7 @@ use nrwave_phy::modulation::Mapper;
 
 use super::{Recorder, SlotResult, SlotScratch, ideal};
 use crate::Complex32;
-use crate::analyze::Reference;
+use crate::analyze::EvmReference;
 
 /// What is known of the data that were sent.
 #[derive(Clone, Copy)]
@@ -53,7 +53,7 @@ impl SlotScratch {
             }
         }
         let known = match equalized.truth {
-            Truth::Decoded => Some(Reference::Decoded),
+            Truth::Decoded => Some(EvmReference::Decoded),
             Truth::Uncoded(phy, layout) => self.compare_with_payload(phy, layout, layer),
             Truth::Unknown => None,
         };
@@ -83,7 +83,7 @@ impl SlotScratch {
             result.add_profiles(&self.sums);
         }
         let (recorder, reference) =
-            (Recorder { layer, constellation_points }, known.unwrap_or(Reference::Decisions));
+            (Recorder { layer, constellation_points }, known.unwrap_or(EvmReference::Decisions));
         let mut measured = recorder.record(channel, reference, map, mapper.amplitude(), self, result);
         (measured.dmrs_errors, measured.dmrs_elements) =
             ([equalized.noise * measured.blocks as f64; 2], measured.blocks);
