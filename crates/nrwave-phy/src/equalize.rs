@@ -12,7 +12,7 @@ const LEAST_SIGNAL: f32 = 1e-6;
 
 /// An equalizer and its working memory.
 #[derive(Clone, Debug, Default)]
-pub struct Equalizer {
+pub(crate) struct Equalizer {
     /// For each block, the symbols that have data.
     symbols: Vec<u16>,
     whitening: Vec<f32>,

@@ -12,6 +12,7 @@ pub struct ConfigError {
 
 impl ConfigError {
     /// An error in the setting `key`. The message gives the value, what is allowed and the clause.
+    #[doc(hidden)]
     pub fn new(key: impl Into<String>, message: impl Into<String>) -> Self {
         Self { key: key.into(), message: message.into() }
     }
@@ -28,6 +29,7 @@ impl ConfigError {
 
     /// The same error, with its key placed inside `table`.
     #[must_use]
+    #[doc(hidden)]
     pub fn within(mut self, table: &str) -> Self {
         self.key = match (table.is_empty(), self.key.is_empty()) {
             (true, _) => self.key,
@@ -38,6 +40,7 @@ impl ConfigError {
     }
 
     /// Passes `value` through if it lies in `allowed`.
+    #[doc(hidden)]
     pub fn check_range<T>(key: &str, value: T, allowed: RangeInclusive<T>, source: &str) -> Result<T, Self>
     where
         T: PartialOrd + Display,
@@ -51,6 +54,7 @@ impl ConfigError {
     }
 
     /// Passes `value` through if it is one of `allowed`.
+    #[doc(hidden)]
     pub fn check_among<T>(key: &str, value: T, allowed: &[T], source: &str) -> Result<T, Self>
     where
         T: PartialEq + Display,

@@ -3,11 +3,11 @@
 //! A soft bit is a log-likelihood ratio times [`LLR_STEPS_PER_NAT`], from -127 to 127. Positive means 0.
 
 use crate::Complex32;
+use crate::LLR_STEPS_PER_NAT;
 use crate::bits::Bits;
 use crate::modulation::Modulation;
 use crate::sequence::Gold;
 use crate::simd::vectorized;
-use crate::transport::LLR_STEPS_PER_NAT;
 
 /// Symbols that are demapped together.
 const BATCH: usize = 32;

@@ -179,7 +179,7 @@ fn bch_encode(
     require(mib.message() == message, "message", || {
         "it must hold the six high bits of sfn and the four low bits of k_ssb (TS 38.331 MIB)".into()
     })?;
-    let payload = BchPayload { mib, half_frame, candidate };
+    let payload = BchPayload::new(mib, half_frame, candidate);
     code.check(&payload).allowed()?;
     Ok(make_bits(py, |coded| code.encode(&payload, coded, &mut Default::default())))
 }
@@ -195,7 +195,7 @@ fn bch_decode(
     let (code, llrs) = (bch_code(cell_id, l_max)?, llrs.as_slice()?);
     ConfigError::check_among("len(llrs)", llrs.len(), &[BchCode::CODED_LEN], "TS 38.212 7.1.5").allowed()?;
     let payload = py.detach(|| code.decode(llrs, index, &mut Default::default()));
-    Ok(payload.map(|BchPayload { mib, half_frame, candidate }| {
+    Ok(payload.map(|BchPayload { mib, half_frame, candidate, .. }| {
         (mib.message(), mib.sfn, mib.k_ssb, half_frame, candidate)
     }))
 }

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("LLR_STEPS_PER_NAT", nrwave::phy::transport::LLR_STEPS_PER_NAT)?;
+    module.add("LLR_STEPS_PER_NAT", nrwave::phy::LLR_STEPS_PER_NAT)?;
     commands::register(module)?;
     coding::register(module)?;
     signals::register(module)

@@ -2,7 +2,7 @@
 
 use nrwave::phy::carrier::{Carrier, Crb, CyclicPrefix, Numerology, SymbolClock};
 use nrwave::phy::channel::pdsch::{Pdsch, PdschConfig, Vrb, VrbContext, VrbMapping};
-use nrwave::phy::channel::scheduling::{self, Identities, Scheduling};
+use nrwave::phy::channel::scheduling::{self, PdschIdentities, PdschScheduling};
 use nrwave::phy::channel::ssb::{self, Ssb, SsbConfig};
 use nrwave::phy::grid::Grid;
 use nrwave::phy::id::{CellId, Rnti};
@@ -103,13 +103,13 @@ fn pdsch_identities(
     pool: Option<usize>,
 ) -> PyResult<(u16, u16, u16)> {
     let ([format, rnti_type, space], cell_id) = (&names, CellId::new(cell_id).allowed()?);
-    let scheduling = Scheduling::new(
+    let scheduling = PdschScheduling::new(
         named("dci_format", format)?,
         named("rnti_type", rnti_type)?,
         named("search_space", space)?,
     )
     .allowed()?;
-    let mut ids = Identities::default();
+    let mut ids = PdschIdentities::default();
     [ids.data, ids.data2, ids.dmrs[0], ids.dmrs[1]] = configured;
     [ids.mbs_data, ids.mbs_dmrs[0], ids.mbs_dmrs[1]] = mbs;
     let [first, second] = scheduling.dmrs_ids(&ids, cell_id);
@@ -167,7 +167,7 @@ fn pdsch_dmrs<'py>(
 fn vrb_to_prb(num_rb: usize, start_crb: usize, bundle_size: usize) -> PyResult<Vec<usize>> {
     let mut context = VrbContext::new(any_carrier(start_crb, num_rb)?.blocks());
     context.bundle_size = bundle_size;
-    let mapping = VrbMapping::choose(Scheduling::default(), true, &context).allowed()?.value;
+    let mapping = VrbMapping::choose(PdschScheduling::default(), true, &context).allowed()?.value;
     Ok((0..num_rb).map(|block| mapping.physical(Vrb(block)).0 - start_crb).collect())
 }
 
@@ -180,8 +180,8 @@ fn modulate<'py>(py: Python<'py>, bits: BitsIn, modulation: &str) -> PyResult<Ar
     })?;
     let mut symbols = vec![Complex32::ZERO; bits.len() / order];
     py.detach(|| match constellation {
-        Constellation::Qam(modulation) => Mapper::new(modulation, 1.0).map(&bits, 0, &mut symbols),
         Constellation::Pi2Bpsk => pi2_bpsk::map(&bits, 0, 1.0, &mut symbols),
+        square => Mapper::new(square.points(), 1.0).map(&bits, 0, &mut symbols),
     });
     Ok(symbols.into_pyarray(py))
 }
@@ -196,8 +196,8 @@ fn demodulate<'py>(
     let (symbols, sinr, mut llrs) = (symbols.as_slice()?, sinr.as_slice()?, Vec::new());
     let constellation = modulation.parse().allowed()?;
     py.detach(|| match constellation {
-        Constellation::Qam(modulation) => llr::demap(modulation, symbols, sinr, &mut llrs),
         Constellation::Pi2Bpsk => pi2_bpsk::demap(symbols, sinr, &mut llrs),
+        square => llr::demap(square.points(), symbols, sinr, &mut llrs),
     });
     Ok(llrs.into_pyarray(py))
 }

@@ -13,7 +13,7 @@
 //! assert_eq!(sib1.bands, [78]);
 //! assert_eq!(sib1.downlink.unwrap().to_string(), "20 MHz, 51 RB at 30 kHz");
 //! assert_eq!(sib1.tdd.unwrap().to_string(), "DDDDDDDSUU (5 ms, S = 6D 4U)");
-//! assert_eq!(sib1.message["ue-TimersAndConstants"]["t311"], "ms3000");
+//! assert_eq!(sib1.message.get("ue-TimersAndConstants/t311").unwrap(), "ms3000");
 //! # Ok::<(), nrwave_rrc::Error>(())
 //! ```
 
@@ -21,8 +21,10 @@ mod asn1;
 mod message;
 mod sib1;
 mod summary;
+mod tree;
 
 pub use sib1::{CarrierInfo, Plmn, PrachInfo, Sib1, SsbInfo, TddInfo, TddPatternInfo};
+pub use tree::FieldTree;
 
 /// Why bytes gave no SIB1.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -11,7 +11,7 @@ use crate::asn1::{
     Bits, CellAccessRelatedInfo, CellSelectionInfo, ConnEstFailureControl, ServingCellConfigCommonSib,
     SiSchedulingInfo, Sib1V1610, ToJson, True, UacBarringInfo, UeTimersAndConstants,
 };
-use crate::{Error, Sib1, summary};
+use crate::{Error, FieldTree, Sib1, summary};
 
 /// TS 38.331 5.2.1 limits a SIB to 2976 bits. Whatever follows this many bytes is not looked at.
 const MOST_BYTES: usize = 4096;
@@ -68,7 +68,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Sib1, Error> {
 
     Ok(Sib1 {
         malformed_from: reader.fault.map(str::to_owned),
-        message: reader.tree.into(),
+        message: FieldTree(reader.tree.into()),
         ..summary::of(selection.as_ref(), &access, serving_cell.as_ref())
     })
 }

@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::FieldTree;
+
 /// A cell's SIB1. What the message leaves out is `None` or empty.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -36,9 +38,8 @@ pub struct Sib1 {
     pub prach: Option<PrachInfo>,
     /// The top-level field at which decoding failed. It and all later fields are missing.
     pub malformed_from: Option<String>,
-    /// Every decoded field under its ASN.1 name. Bit strings are written as `0` and `1`, a `CHOICE` is an
-    /// object with one key, and `NULL` is `null`.
-    pub message: serde_json::Value,
+    /// Every decoded field under its ASN.1 name.
+    pub message: FieldTree,
 }
 
 /// A network, which displays as `001-01`.

@@ -48,7 +48,7 @@ pub(crate) fn of(
             .and_then(|link| link.initial_uplink_bwp.rach_config_common.as_ref()?.0.as_ref())
             .map(prach),
         malformed_from: None,
-        message: serde_json::Value::Null,
+        message: Default::default(),
     }
 }
 

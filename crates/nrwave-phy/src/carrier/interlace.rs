@@ -37,6 +37,7 @@ pub fn interlace_blocks(
 }
 
 /// As [`interlace_blocks`], however few they are.
+#[doc(hidden)]
 pub fn interlace_members(
     numerology: Numerology,
     range: BlockRange,

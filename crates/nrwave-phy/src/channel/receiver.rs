@@ -87,6 +87,7 @@ impl Receiver {
     }
 
     /// The true channel, which while it is set takes the place of the estimate.
+    #[doc(hidden)]
     pub fn known_channel(&mut self) -> &mut Option<KnownChannel> {
         &mut self.estimate.known
     }
@@ -98,11 +99,13 @@ impl Receiver {
 
     /// Equalizes the blocks of `data` in another grid of the same slot, such as one from another FFT window,
     /// with the same weights. `layers` gets a port for each layer, at unit mean power.
+    #[doc(hidden)]
     pub fn equalize(&mut self, data: &ElementMap, received: &Grid, layers: &mut Grid) {
         self.equalizer.equalize(&self.estimate, data, self.amplitude, received, layers);
     }
 
     /// As [`equalize`](Self::equalize), for the `data` of a PUSCH's frequency `hop`.
+    #[doc(hidden)]
     pub fn equalize_hop(&mut self, hop: usize, data: &ElementMap, received: &Grid, layers: &mut Grid) {
         let estimate = if hop == 0 { &self.estimate } else { &self.second_estimate };
         self.equalizer.equalize(estimate, data, self.amplitude, received, layers);

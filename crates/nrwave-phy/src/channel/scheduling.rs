@@ -41,6 +41,7 @@ pub enum SearchSpace {
 
 /// A value, and the rule that chose it in words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Choice<T> {
     /// The value.
     pub value: T,
@@ -49,7 +50,8 @@ pub struct Choice<T> {
 }
 
 impl<T> Choice<T> {
-    pub(crate) fn new(value: T, reason: &'static str) -> Self {
+    #[doc(hidden)]
+    pub fn new(value: T, reason: &'static str) -> Self {
         Self { value, reason }
     }
 }
@@ -62,7 +64,7 @@ pub(super) fn or_cell(chosen: Option<(u16, &'static str)>, cell_id: CellId) -> C
 /// The identities that higher layers have configured for a PDSCH.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Identities {
+pub struct PdschIdentities {
     /// dataScramblingIdentityPDSCH.
     pub data: Option<u16>,
     /// dataScramblingIdentityPDSCH2.
@@ -91,7 +93,7 @@ pub struct Identities {
 /// # Ok::<(), nrwave_phy::ConfigError>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Scheduling {
+pub struct PdschScheduling {
     format: DciFormat,
     rnti_type: RntiType,
     search_space: SearchSpace,
@@ -109,7 +111,7 @@ pub fn check_search_space(rnti_type: RntiType, search_space: SearchSpace) -> Res
     Ok(())
 }
 
-impl Scheduling {
+impl PdschScheduling {
     /// Checks that the three can occur together.
     pub fn new(
         format: DciFormat,
@@ -154,7 +156,7 @@ impl Scheduling {
     }
 
     /// Whether this is DCI 1_0 in a common search space, which ignores a UE's own configuration.
-    pub fn is_common_fallback(self) -> bool {
+    pub(crate) fn is_common_fallback(self) -> bool {
         self.format == DciFormat::F1_0 && self.search_space != SearchSpace::Ue
     }
 
@@ -174,7 +176,7 @@ impl Scheduling {
     /// the scheduling CORESET, if that is known; it is an error if it is needed and is not.
     pub fn data_scrambling_id(
         self,
-        ids: &Identities,
+        ids: &PdschIdentities,
         pool: Option<Option<usize>>,
         cell_id: CellId,
     ) -> Result<Choice<u16>, ConfigError> {
@@ -202,7 +204,7 @@ impl Scheduling {
     }
 
     /// N_ID^0 and N_ID^1 of the PDSCH's DM-RS (TS 38.211 7.4.1.1.1).
-    pub fn dmrs_ids(self, ids: &Identities, cell_id: CellId) -> [Choice<u16>; 2] {
+    pub fn dmrs_ids(self, ids: &PdschIdentities, cell_id: CellId) -> [Choice<u16>; 2] {
         let (configured, reasons) = match self.rnti_type {
             rnti_type if rnti_type.is_unicast() => (ids.dmrs, ["scramblingID0", "scramblingID1"]),
             rnti_type if rnti_type.is_mbs() => {

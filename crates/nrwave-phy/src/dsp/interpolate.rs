@@ -16,6 +16,7 @@ struct Line([f32; 2 * TAP_MULTIPLE]);
 
 /// A polyphase Kaiser low-pass filter with linear interpolation between its phases.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct Interpolator {
     taps: usize,
     phase_bits: u32,

@@ -6,7 +6,9 @@ mod interpolate;
 mod lanes;
 mod radix;
 mod transform_precoder;
+#[doc(hidden)]
 pub mod vector;
+#[doc(hidden)]
 pub mod window;
 
 pub use fft::{Fft, FftScratch};
@@ -16,6 +18,7 @@ pub use transform_precoder::TransformPrecoder;
 use crate::Complex32;
 
 /// exp(j 2 pi `turns`). Whole turns are dropped before precision is.
+#[doc(hidden)]
 pub fn phasor(turns: f64) -> Complex32 {
     let (sin, cos) = (std::f64::consts::TAU * turns.fract()).sin_cos();
     Complex32::new(cos as f32, sin as f32)

@@ -10,7 +10,7 @@ use crate::grid::{ElementMap, Grid};
 impl ChannelEstimate {
     /// As [`estimate`](Self::estimate), and follows the common phase with the further pilots that `layer`
     /// alone has on the elements `tracking`.
-    pub fn estimate_tracking(
+    pub(crate) fn estimate_tracking(
         &mut self,
         pattern: &PilotPattern,
         (layer, tracking): (usize, &ElementMap),

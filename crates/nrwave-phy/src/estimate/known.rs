@@ -9,6 +9,7 @@ use crate::grid::Grid;
 /// What a simulation knows of one slot.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct KnownChannel {
     /// What each antenna sent. Its pilots show the precoding.
     pub sent: Grid,

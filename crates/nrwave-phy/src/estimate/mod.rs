@@ -14,8 +14,7 @@ use std::ops::Range;
 
 pub(crate) use common_phase::smooth_phases;
 pub use known::KnownChannel;
-pub use pattern::PilotPattern;
-pub(crate) use pattern::{LAYERS, SYMBOLS};
+pub(crate) use pattern::{LAYERS, PilotPattern, SYMBOLS};
 
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
@@ -83,7 +82,7 @@ impl ChannelEstimate {
     ///
     /// # Panics
     /// If `pattern` does not fit the grids.
-    pub fn estimate(&mut self, pattern: &PilotPattern, sent: &Grid, received: &Grid) {
+    pub(crate) fn estimate(&mut self, pattern: &PilotPattern, sent: &Grid, received: &Grid) {
         self.phases = Default::default();
         if !self.adopt_known(pattern, sent) {
             self.fit(pattern, sent, received, TIME_ORDERS);

@@ -24,7 +24,7 @@ struct Block {
 ///
 /// The layers of a CDM group share elements, on which their pilots differ by factors of 1, j, -1 or -j.
 #[derive(Clone, Debug, Default)]
-pub struct PilotPattern {
+pub(crate) struct PilotPattern {
     pub(super) symbols: Range<usize>,
     /// The CDM group of each layer.
     pub(super) groups: Vec<usize>,

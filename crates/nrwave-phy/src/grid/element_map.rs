@@ -49,6 +49,7 @@ impl Run {
     }
 
     /// Writes `values` to the run's elements of `row`, a whole symbol.
+    #[doc(hidden)]
     pub fn scatter(self, values: impl IntoIterator<Item = Complex32>, row: &mut [Complex32]) {
         let (offsets, count) = self.offsets();
         let mut values = values.into_iter();

@@ -7,6 +7,7 @@ use crate::ConfigError;
 
 /// Any constellation that a shared channel can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Constellation {
     /// 1 bit a symbol.
     Pi2Bpsk,

@@ -3,11 +3,11 @@
 use std::f32::consts::FRAC_1_SQRT_2;
 
 use crate::Complex32;
+use crate::LLR_STEPS_PER_NAT;
 use crate::bits::Bits;
-use crate::transport::LLR_STEPS_PER_NAT;
 
 /// The name that scenarios and results use.
-pub const NAME: &str = "pi/2-BPSK";
+pub(crate) const NAME: &str = "pi/2-BPSK";
 
 /// Symbol number `index` of a bit 0.
 pub(crate) fn axis(index: usize) -> Complex32 {

@@ -3,9 +3,9 @@
 use super::qpsk_at;
 use crate::ConfigError;
 use crate::carrier::{BlockRange, Carrier, Crb, SUBCARRIERS_PER_BLOCK};
-use crate::channel::{TransmitScratch, amplitude};
 use crate::grid::{ElementMap, Grid};
 use crate::sequence::Gold;
+use crate::transmit::{TransmitScratch, amplitude};
 
 /// A row of table 7.4.1.5.3-1.
 #[derive(Clone, Copy, Debug)]

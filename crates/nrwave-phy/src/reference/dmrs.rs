@@ -28,6 +28,7 @@ pub enum MappingType {
 
 /// The pattern of a DM-RS in frequency.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DmrsType {
     /// Two CDM groups on alternate subcarriers.
     #[default]

@@ -30,6 +30,7 @@ fn qpsk(pair: u64, amplitude: f32) -> Complex32 {
 
 /// The part that the PDSCH's and the PDCCH's DM-RS seeds share (TS 38.211 7.4.1.1.1, 7.4.1.3.1).
 /// `symbol_in_frame` is N_symb x n_s + l.
+#[doc(hidden)]
 pub fn dmrs_seed(symbol_in_frame: usize, n_id: u16) -> u32 {
     let n_id = u32::from(n_id);
     (((symbol_in_frame as u32 + 1).wrapping_mul(2 * n_id + 1)) << 17).wrapping_add(2 * n_id) & 0x7FFF_FFFF

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use crate::carrier::{BlockRange, Carrier, Crb, SUBCARRIERS_PER_BLOCK};
-use crate::channel::{TransmitScratch, amplitude};
 use crate::grid::{ElementMap, Grid};
 use crate::sequence::{Gold, low_papr};
+use crate::transmit::{TransmitScratch, amplitude};
 use crate::{Complex32, ConfigError};
 
 /// m_SRS,b of table 6.4.1.4.3-1. N_b is the ratio of neighbours.
@@ -132,7 +132,7 @@ pub struct Srs {
 
 impl Srs {
     /// The periods in slots that TS 38.331 SRS-PeriodicityAndOffset has.
-    pub const PERIODS: [usize; 17] = [1, 2, 4, 5, 8, 10, 16, 20, 32, 40, 64, 80, 160, 320, 640, 1280, 2560];
+    pub const PERIODS: &[usize] = &[1, 2, 4, 5, 8, 10, 16, 20, 32, 40, 64, 80, 160, 320, 640, 1280, 2560];
 
     /// Checks the settings, and that every hop lies within `bwp`.
     pub fn new(carrier: &Carrier, bwp: BlockRange, config: SrsConfig) -> Result<Self, ConfigError> {
@@ -148,7 +148,7 @@ impl Srs {
             ConfigError::check_range(key, value, 0..=most, source)?;
         }
         if let Some((period, offset)) = config.period {
-            ConfigError::check_among("period_slots", period, &Self::PERIODS, source)?;
+            ConfigError::check_among("period_slots", period, Self::PERIODS, source)?;
             ConfigError::check_range("offset_slots", offset, 0..=period - 1, "within the period")?;
         }
         let (max_shifts, ports) = config.combs_and_shifts()?;
@@ -210,6 +210,7 @@ impl Srs {
     }
 
     /// The comb offset and the cyclic shift of each port.
+    #[doc(hidden)]
     pub fn combs_and_shifts(&self) -> &[(usize, usize)] {
         &self.ports
     }

@@ -55,6 +55,7 @@ impl Pn {
     /// The place whose sequence has each of the `known` bits, given as (index, value) in rising
     /// order. `None` if they contradict one another, or fewer than `checks` of them confirm the
     /// rest, so that random bits pass with a chance of 2^-`checks` at most.
+    #[doc(hidden)]
     pub fn locate(self, known: impl IntoIterator<Item = (usize, bool)>, checks: usize) -> Option<PnState> {
         // Gaussian elimination. A row is: the register's bits, the inversion, and above them the value.
         let unknowns = self.degree() + 1;
@@ -100,6 +101,7 @@ impl PnState {
     }
 
     /// Whether every bit is the same.
+    #[doc(hidden)]
     pub fn is_constant(self) -> bool {
         self.register == 0
     }

@@ -78,6 +78,7 @@ impl Mib {
 
 /// All that one SS/PBCH block tells.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct BchPayload {
     /// The master information block.
     pub mib: Mib,
@@ -87,13 +88,20 @@ pub struct BchPayload {
     pub candidate: usize,
 }
 
+impl BchPayload {
+    /// The payload of the block `candidate`.
+    pub fn new(mib: Mib, half_frame: bool, candidate: usize) -> Self {
+        Self { mib, half_frame, candidate }
+    }
+}
+
 /// The code of one cell's broadcast channel.
 ///
 /// ```
 /// use nrwave_phy::{bits::Bits, coding::polar::PolarScratch, id::CellId, transport::{BchCode, BchPayload}};
 ///
 /// let code = BchCode::new(CellId::new(301)?, 64)?;
-/// let mut payload = BchPayload { candidate: 43, ..BchPayload::default() };
+/// let mut payload = BchPayload::new(Default::default(), false, 43);
 /// payload.mib.sfn = 518;
 /// let (mut coded, mut scratch) = (Bits::new(), PolarScratch::default());
 /// code.encode(&payload, &mut coded, &mut scratch);

@@ -53,7 +53,7 @@ pub struct Dci10 {
 /// ```
 /// use nrwave_phy::{id::RntiType, transport::{Dci10, Dci10Format}};
 ///
-/// let format = Dci10Format { rnti_type: RntiType::Si, bwp_size: 48, wide: false };
+/// let format = Dci10Format::new(RntiType::Si, 48, false);
 /// let mut dci = Dci10::default();
 /// (dci.num_rb, dci.mcs) = (8, 5);
 /// let bits = format.pack(&dci)?;
@@ -62,6 +62,7 @@ pub struct Dci10 {
 /// # Ok::<(), nrwave_phy::ConfigError>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Dci10Format {
     /// The kind of RNTI that masks the CRC.
     pub rnti_type: RntiType,
@@ -116,6 +117,11 @@ enum Field {
 }
 
 impl Dci10Format {
+    /// The format for this kind of RNTI in `bwp_size` blocks.
+    pub fn new(rnti_type: RntiType, bwp_size: usize, wide: bool) -> Self {
+        Self { rnti_type, bwp_size, wide }
+    }
+
     /// The number of bits, which is the same for every RNTI.
     pub fn size(&self) -> usize {
         self.width(Field::Blocks) + if self.wide { 30 } else { 28 }

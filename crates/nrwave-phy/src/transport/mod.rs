@@ -15,5 +15,3 @@ pub use mcs::{Mcs, McsTable, UplinkMcs};
 pub use sch::{SchCode, SchScratch, SoftBuffer};
 pub use tbs::{limited_buffer_tbs, transport_block_size};
 pub use uci::{Placeholder, UciCode, UciScratch};
-
-pub use crate::coding::ldpc::LLR_STEPS_PER_NAT;

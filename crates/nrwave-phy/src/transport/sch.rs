@@ -218,7 +218,7 @@ impl SchCode {
     /// `block` is the best guess. Code blocks that an earlier transmission delivered are skipped.
     ///
     /// `llrs` are the G soft bits: positive for 0, zero for an erasure, and best at
-    /// [`LLR_STEPS_PER_NAT`](super::LLR_STEPS_PER_NAT). Twice that scale costs over 1 dB at low rates.
+    /// [`LLR_STEPS_PER_NAT`](crate::LLR_STEPS_PER_NAT). Twice that scale costs over 1 dB at low rates.
     /// A `soft` that holds a block of another size is cleared first.
     ///
     /// # Panics

@@ -152,7 +152,7 @@ fn ssb_grid() {
         let ssb = Ssb::new(ssb::cell(number("/cell_id")), ssb::config(number("/l_max"))).unwrap();
         let first = (12 * number("/offset_to_point_a") + number("/k_ssb")) * 15 / number("/scs_khz");
         for (half, candidate) in (0..2).flat_map(|half| (0..number("/l_max")).map(move |i| (half, i))) {
-            let payload = BchPayload { mib: mib_of(&number), half_frame: half == 1, candidate };
+            let payload = BchPayload::new(mib_of(&number), half == 1, candidate);
             let mut grid = Grid::new(&carrier(clock(15), 0, 20), 1);
             ssb.transmit(&payload, 0, 0, &mut grid, &mut scratch);
             for (l, row) in

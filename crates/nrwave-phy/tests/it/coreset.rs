@@ -18,10 +18,8 @@ const CELL_ID: usize = 301;
 
 fn coresets() -> impl Strategy<Value = CoresetConfig> {
     let interleaving = (select(&[2, 3, 6]), select(&[2, 3, 6]), option::of(0..275usize)).prop_map(
-        |(reg_bundle_size, interleaver_size, shift_index)| Interleaving {
-            reg_bundle_size,
-            interleaver_size,
-            shift_index,
+        |(reg_bundle_size, interleaver_size, shift_index)| {
+            Interleaving::new(reg_bundle_size, interleaver_size, shift_index)
         },
     );
     let groups = subsequence((1..=10).map(|group| Crb(6 * group)).collect::<Vec<_>>(), 1..=10);
@@ -44,7 +42,7 @@ fn regs_by_cce(config: &CoresetConfig) -> Option<Vec<(usize, usize)>> {
     let symbols = START_SYMBOL..START_SYMBOL + config.duration;
     let regs: Vec<_> =
         blocks(config).into_iter().flat_map(|crb| symbols.clone().map(move |l| (l, crb))).collect();
-    let Some(Interleaving { reg_bundle_size: size, interleaver_size: rows, shift_index }) =
+    let Some(Interleaving { reg_bundle_size: size, interleaver_size: rows, shift_index, .. }) =
         config.interleaving
     else {
         return Some(regs);
@@ -106,7 +104,7 @@ fn candidates_take_the_regs_of_their_cces() {
             assert_eq!(layout.data().positions().collect::<Vec<_>>(), expected);
 
             let mut grid = Grid::new(&carrier, 1);
-            pdcch.write_dmrs(&layout, slot, &mut grid, &mut TransmitScratch::default());
+            pdcch.write_references(&layout, slot, &mut grid, &mut TransmitScratch::default());
             assert_close(grid.port(0), &dmrs(&config, regs, slot % 20, grid.subcarriers()), 2e-7);
         },
     );

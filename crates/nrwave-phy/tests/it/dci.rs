@@ -75,7 +75,7 @@ fn sizes_that_cannot_be_coded_are_refused() {
 }
 
 fn format(rnti_type: RntiType, wide: bool) -> Dci10Format {
-    Dci10Format { rnti_type, bwp_size: 48, wide }
+    Dci10Format::new(rnti_type, 48, wide)
 }
 
 /// Blocks 3 to 12, whose indication value among 48 is 435.
@@ -132,7 +132,7 @@ fn each_rnti_has_its_own_layout() {
 #[test]
 fn indication_values_number_all_allocations() {
     for (size, width) in [(1, 0), (2, 2), (24, 9), (51, 11), (96, 13), (275, 16)] {
-        let format = Dci10Format { bwp_size: size, ..format(RntiType::Si, false) };
+        let format = Dci10Format::new(RntiType::Si, size, false);
         assert_eq!(format.size(), 28 + width);
         let mut count = 0;
         for value in 0..1 << width {
@@ -189,7 +189,7 @@ fn whatever_unpacks_is_valid() {
     let types =
         select(&[RntiType::C, RntiType::Si, RntiType::P, RntiType::Ra, RntiType::MsgB, RntiType::Mcch]);
     check(500, (types, 0..280usize, any::<bool>(), any::<u64>()), |(rnti_type, bwp_size, wide, seed)| {
-        let format = Dci10Format { rnti_type, bwp_size, wide };
+        let format = Dci10Format::new(rnti_type, bwp_size, wide);
         if let Some(dci) = format.unpack(&packed(&random_bits(seed, format.size()))) {
             assert_eq!(format.unpack(&format.pack(&dci).unwrap()), Some(dci));
         }

@@ -1,11 +1,11 @@
 //! The parts of the LDPC chain against literal models of TS 38.212 5.3.2 and 5.4.2.
 
+use nrwave_phy::LLR_STEPS_PER_NAT;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::coding::ldpc::{
     BaseGraph, Decoder, DecoderScratch, Encoder, LiftingSize, RateMatchScratch, RateMatcher,
 };
 use nrwave_phy::simd::for_each_level;
-use nrwave_phy::transport::LLR_STEPS_PER_NAT;
 use proptest::prelude::*;
 
 use crate::modulation::MODULATIONS;

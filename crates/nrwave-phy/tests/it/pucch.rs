@@ -79,7 +79,7 @@ fn send(pucch: &Pucch, uci: &Uci, slot: usize, taps: &[(f64, f32)], seed: u64, g
 }
 
 fn every_kind() -> Vec<Pucch> {
-    let second = |kind, size| Some(SecondPart { kind, size, max_code_rate: 0.25 });
+    let second = |kind, size| Some(SecondPart::new(kind, size, 0.25));
     vec![
         pucch!(format = 0, num_symbols = 1),
         pucch!(format = 0, num_symbols = 2, second_hop_rb = Some(50), uci_size = Some(2), sr_occasion = true),

@@ -242,8 +242,7 @@ fn the_pdcch_is_estimated_by_reg_bundle() {
         let mut config = CoresetConfig::default();
         (config.id, config.duration, config.wideband_dmrs) = (1, duration, wideband);
         config.groups = [6, 12, 24, 30].map(Crb).to_vec();
-        config.interleaving =
-            Some(Interleaving { reg_bundle_size: size, interleaver_size: 2, shift_index: None });
+        config.interleaving = Some(Interleaving::new(size, 2, None));
         let coreset = Coreset::new(&cell(), config).unwrap();
         let mut config = PdcchConfig::default();
         (config.aggregation_level, config.scrambling_id) = (4, 77);

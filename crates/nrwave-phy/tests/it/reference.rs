@@ -54,6 +54,7 @@ fn supported_ports(dmrs: &DmrsConfig) -> Vec<usize> {
         (Type2, false, _) => (1000..=1011).collect(),
         (Type2, true, 1) => (1000..=1005).chain(1012..=1017).collect(),
         (Type2, true, _) => (1000..=1023).collect(),
+        other => panic!("{other:?} is not in the table"),
     }
 }
 
@@ -109,6 +110,7 @@ fn dmrs_row(dmrs: &DmrsConfig, port: usize, slot: usize, l: usize) -> Vec<(Compl
             (true, Type2) => 12 * n + k_prime + delta + 4,
             (false, Type1) => 4 * n + 2 * k_prime + delta,
             (false, Type2) => 6 * n + k_prime + delta,
+            other => panic!("{other:?} is not in the clause"),
         };
         if let Some(element) = row.get_mut(12 * dmrs.reference_block.0 + k) {
             *element = (r[count * n + k_prime], w_f[k_prime].into());

@@ -37,7 +37,7 @@ fn payloads(l_max: usize) -> impl Strategy<Value = BchPayload> {
     let k_ssb = 0..if l_max == 64 { 16usize } else { 32 };
     (0..1024usize, k_ssb, any::<u8>(), any::<[bool; 6]>(), 0..l_max).prop_map(
         |(sfn, k_ssb, sib1, flags, candidate)| {
-            let mut payload = BchPayload { candidate, half_frame: flags[0], ..BchPayload::default() };
+            let mut payload = BchPayload::new(Default::default(), flags[0], candidate);
             let mib = &mut payload.mib;
             (mib.sfn, mib.k_ssb, mib.pdcch_config_sib1, mib.type_a_position) =
                 (sfn, k_ssb, sib1, 2 + usize::from(flags[1]));
@@ -49,7 +49,7 @@ fn payloads(l_max: usize) -> impl Strategy<Value = BchPayload> {
 }
 
 /// The 32 bits before interleaving (7.1.1).
-fn payload_bits(l_max: usize, &BchPayload { mib, half_frame, candidate }: &BchPayload) -> Vec<bool> {
+fn payload_bits(l_max: usize, &BchPayload { mib, half_frame, candidate, .. }: &BchPayload) -> Vec<bool> {
     let (k_msb, high) = ((mib.k_ssb >> 4, 1), candidate >> 3);
     let last: &[(usize, usize)] = match l_max {
         10 => &[k_msb, (0, 1), (high, 1)],
@@ -130,7 +130,7 @@ fn bch_follows_the_clause_and_decodes_under_noise() {
 #[test]
 fn scrambling_takes_each_part_of_its_sequence() {
     for (l_max, sfn) in L_MAX.into_iter().flat_map(|l_max| (0..8).map(move |sfn| (l_max, sfn))) {
-        let mut payload = BchPayload { candidate: l_max - 1, ..BchPayload::default() };
+        let mut payload = BchPayload::new(Default::default(), false, l_max - 1);
         payload.mib.sfn = sfn;
         let coded = encode(&BchCode::new(cell(301), l_max).unwrap(), &payload);
         assert!(
@@ -251,7 +251,7 @@ fn block_follows_its_table() {
 #[test]
 fn a_punctured_block_still_decodes() {
     let ssb = Ssb::new(cell(17), config(4)).unwrap();
-    let payload = BchPayload { candidate: 2, ..BchPayload::default() };
+    let payload = BchPayload::new(Default::default(), false, 2);
     let mut llrs = received(&encode(ssb.code(), &payload), 3.0, 16.0, 1);
     for (pair, (_, k)) in llrs.chunks_mut(2).zip(ssb.data_positions()) {
         if !(48..192).contains(&k) {

@@ -2,7 +2,7 @@
 
 use nrwave_phy::carrier::{Carrier, Crb, SymbolClock};
 use nrwave_phy::channel::pdcch::Coreset0Table::{self, *};
-use nrwave_phy::channel::pdcch::{Occasion, Type0};
+use nrwave_phy::channel::pdcch::{Type0, Type0Occasion};
 use nrwave_phy::channel::pdsch::DefaultAllocation;
 use nrwave_phy::channel::ssb::SsbCase::{self, A, C, D, E, F, G};
 use nrwave_phy::id::CellId;
@@ -64,8 +64,9 @@ fn pattern_1_follows_the_formula() {
             for i in 0..l_max {
                 let n0 = (o * per_ms as f64 + (i as f64 * row[1].parse::<f64>().unwrap()).floor()) as usize;
                 let symbol = row[2 + i % 2].parse().unwrap_or(found.duration());
-                let expected = [n0, n0 + second].map(|slot| Occasion { slot: slot % (20 * per_ms), symbol });
-                assert_eq!(found.occasions(i), expected, "table {spaces}, index {index}, block {i}");
+                let expected = [n0, n0 + second].map(|slot| (slot % (20 * per_ms), symbol));
+                let occasions: Vec<_> = found.occasions(i).iter().map(|at| (at.slot, at.symbol)).collect();
+                assert_eq!(occasions, expected, "table {spaces}, index {index}, block {i}");
             }
         }
     }

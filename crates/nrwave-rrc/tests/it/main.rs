@@ -71,7 +71,7 @@ fn extensions_override_the_root() {
 fn another_encoder_agrees_whatever_the_padding() {
     for (mut bytes, message) in random_cases() {
         let sib1 = decode_sib1(&bytes).unwrap();
-        assert_eq!((&sib1.message, &sib1.malformed_from), (&message, &None));
+        assert_eq!((&serde_json::json!(sib1.message), &sib1.malformed_from), (&message, &None));
         bytes.extend([0xa5; 5000]);
         assert_eq!(decode_sib1(&bytes), Ok(sib1));
     }
@@ -149,7 +149,7 @@ fn real_cells_decode_as_their_source_states() {
         let sib1 = decode(hex);
         assert_eq!(sib1.malformed_from, None, "{name}");
         if let Some(decoded) = stated.get("sib1_decoded") {
-            assert_holds(&sib1.message, decoded, name);
+            assert_holds(&serde_json::json!(sib1.message), decoded, name);
             compared += 1;
         }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nrwave_phy::channel::prach::{
-    self, Detection, DetectorScratch, Occasion, PrachDemodulator, PrachDetector, PrachScratch,
+    self, Detection, DetectorScratch, PrachDemodulator, PrachDetector, PrachOccasion, PrachScratch,
 };
 use nrwave_phy::dsp::vector;
 
@@ -105,7 +105,7 @@ struct Resource<'a> {
 /// An occasion in the capture, and what it holds.
 struct Visit {
     resource: usize,
-    occasion: Occasion,
+    occasion: PrachOccasion,
     /// The sample where its frame starts.
     frame_start: f64,
     /// The tables that send in it.
@@ -248,7 +248,7 @@ impl<'a> Search<'a> {
     fn frame(&self, frame: i64, first_frame: i64) -> Result<Vec<Visit>> {
         let frame_start = self.origin + frame as f64 * self.rate_hz / 100.0;
         let sample = |time: i64| frame_start + prach::seconds(time) * self.rate_hz;
-        let is_held = |occasion: &&Occasion| {
+        let is_held = |occasion: &&PrachOccasion| {
             sample(occasion.start) > -1.0 && sample(occasion.end) < self.recording.len() as f64 + 1.0
         };
         let mut visits: Vec<Visit> = Vec::new();

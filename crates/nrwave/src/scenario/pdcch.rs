@@ -111,15 +111,13 @@ pub(super) fn check_coreset(
     config.duration = keys.duration;
     config.dmrs_scrambling_id = keys.dmrs_scrambling_id;
     config.wideband_dmrs = keys.precoder_granularity == Granularity::AllContiguous;
-    config.interleaving = keys.interleaving.as_ref().map(|keys| Interleaving {
-        reg_bundle_size: keys.reg_bundle_size,
-        interleaver_size: keys.interleaver_size,
-        shift_index: keys.shift_index,
-    });
+    config.interleaving = keys
+        .interleaving
+        .as_ref()
+        .map(|keys| Interleaving::new(keys.reg_bundle_size, keys.interleaver_size, keys.shift_index));
     if keys.id == 0 {
         check_coreset_zero(keys, 6 * config.groups.len(), context)?;
-        config.interleaving =
-            Some(Interleaving { reg_bundle_size: 6, interleaver_size: 2, shift_index: None });
+        config.interleaving = Some(Interleaving::new(6, 2, None));
     }
     let coreset = Coreset::new(&context.carrier, config)?;
     if context
@@ -334,7 +332,7 @@ fn dci_format(keys: &PdcchKeys, context: &Context) -> Result<Dci10Format, Config
         FrequencyRange::Fr2_1 => false,
         _ => is_common,
     };
-    Ok(Dci10Format { rnti_type: keys.rnti_type.into(), bwp_size, wide })
+    Ok(Dci10Format::new(keys.rnti_type.into(), bwp_size, wide))
 }
 
 impl From<&DciKeys> for Dci10 {

@@ -28,8 +28,7 @@ pub(crate) struct SsbChannel {
 impl SsbChannel {
     /// What `sent` carries in the system frame `frame`.
     pub fn payload(&self, sent: &SsbTransmission, frame: u64) -> BchPayload {
-        let mut payload = BchPayload::default();
-        (payload.mib, payload.half_frame, payload.candidate) = (self.mib, sent.half_frame, sent.candidate);
+        let mut payload = BchPayload::new(self.mib, sent.half_frame, sent.candidate);
         payload.mib.sfn = (frame % 1024) as usize;
         payload
     }

@@ -225,7 +225,7 @@ impl Link {
                 if attempt == 0 {
                     draw(code.tbs(), random, &mut payload.block);
                 }
-                for (bits, part) in payload.uci.iter_mut().zip(code.uci()) {
+                for (bits, part) in payload.uci.iter_mut().zip(code.uci().iter()) {
                     draw(part.as_ref().map_or(0, |part| part.size()), random, bits);
                 }
                 code.encode(payload, rv, &mut codewords[0], coding);

@@ -169,10 +169,10 @@ fn a_base_station_decodes_what_the_keys_describe() {
     let (carrier, mut config) =
         (Carrier::new(clock, Crb(3), 51, CellId::new(301).unwrap()).unwrap(), PuschConfig::default());
     let mut coding = PuschCoding::new(UplinkMcs::new(McsTable::Qam64, 12).unwrap());
-    (coding.uci.sizes, coding.uci.beta_offsets[1], coding.uci.scaling) = ([2, 13, 4], 2.5, 0.8);
+    (coding.uci.sizes, coding.uci.beta_offsets.csi1, coding.uci.scaling) = ([2, 13, 4].into(), 2.5, 0.8);
     (config.rnti.0, config.scrambling_id, config.modulation) = (17, 301, coding.mcs.modulation());
     (config.dmrs.ports, config.dmrs.scrambling_ids) = (vec![1001, 1002], [301; 2]);
-    config.codebook = Some(Codebook { antenna_ports: 2, tpmi: 2 });
+    config.codebook = Some(Codebook::new(2, 2));
     let pusch = Pusch::new(&carrier, config).unwrap();
     let layout = pusch.layout(0..14, &Vec::from_iter((3..9).map(Crb))).unwrap();
     let code = PuschCode::new(&pusch, &layout, &coding).unwrap();
@@ -196,7 +196,7 @@ fn a_base_station_decodes_what_the_keys_describe() {
         assert!(payload.block.iter().eq((0..code.tbs()).map(|index| index % 3 < 2)));
         assert_eq!(
             payload.uci,
-            [bits(&[true, false]), bits(&pn9[17 * slot..][..13]), bits(&pn9[17 * slot + 13..][..4])]
+            [bits(&[true, false]), bits(&pn9[17 * slot..][..13]), bits(&pn9[17 * slot + 13..][..4])].into()
         );
     }
 }

@@ -10,6 +10,7 @@ const CLAUSE: &str = "TS 38.211 7.3.2.2";
 
 /// The interleaved CCE-to-REG mapping.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Interleaving {
     /// L: REGs in a bundle.
     pub reg_bundle_size: usize,
@@ -160,6 +161,11 @@ impl Coreset {
 }
 
 impl Interleaving {
+    /// The mapping with these settings, which a [`Coreset`] checks.
+    pub fn new(reg_bundle_size: usize, interleaver_size: usize, shift_index: Option<usize>) -> Self {
+        Self { reg_bundle_size, interleaver_size, shift_index }
+    }
+
     fn check(self, coreset: &CoresetConfig) -> Result<(), ConfigError> {
         let sizes = [coreset.duration.max(2), 6];
         let source = format!("with a duration of {}; {CLAUSE}", coreset.duration);

@@ -5,7 +5,7 @@ mod receive;
 mod type0;
 
 pub use coreset::{Coreset, CoresetConfig, Interleaving};
-pub use type0::{Coreset0Table, Occasion, Type0};
+pub use type0::{Coreset0Table, Type0, Type0Occasion};
 
 use super::{TransmitScratch, amplitude};
 use crate::bits::Bits;
@@ -88,6 +88,7 @@ impl Pdcch {
     }
 
     /// The constellation, at the channel's level.
+    #[doc(hidden)]
     pub fn mapper(&self) -> &Mapper {
         &self.mapper
     }
@@ -134,11 +135,11 @@ impl Pdcch {
         self.mapper.map(bits, 0, &mut scratch.symbols);
         let mut symbols = scratch.symbols.iter().copied();
         layout.data.runs().iter().for_each(|run| run.scatter(&mut symbols, grid.symbol_mut(0, run.symbol())));
-        self.write_dmrs(layout, slot_in_frame, grid, scratch);
+        self.write_references(layout, slot_in_frame, grid, scratch);
     }
 
     /// Writes the DM-RS alone.
-    pub fn write_dmrs(
+    pub fn write_references(
         &self,
         layout: &PdcchLayout,
         slot_in_frame: usize,

@@ -19,7 +19,7 @@ impl Pdcch {
         receiver: &mut Receiver,
     ) {
         receiver.begin(1, self.mapper.amplitude());
-        self.write_dmrs(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
+        self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
         let (coreset, first) = (self.coreset.config(), self.config.start_symbol);
         let width =
             coreset.interleaving.map_or(6, |interleaving| interleaving.reg_bundle_size) / coreset.duration;

@@ -167,6 +167,7 @@ impl Pdsch {
     }
 
     /// The constellation of `codeword`, at the channel's level.
+    #[doc(hidden)]
     pub fn mapper(&self, codeword: usize) -> &Mapper {
         &self.mappers[codeword]
     }

@@ -13,6 +13,7 @@ use crate::reference::MappingType::{self, A, B};
 /// assert_eq!(DefaultAllocation::B.row(15, 2), None);
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DefaultAllocation {
     /// Table 5.1.2.1.1-2.
     A,

@@ -48,7 +48,7 @@ impl Precoder {
     }
 
     /// The number of matrices.
-    pub fn matrices(&self) -> usize {
+    pub(crate) fn matrices(&self) -> usize {
         self.weights.len() / (self.ports * self.layers)
     }
 
@@ -77,6 +77,7 @@ impl Precoder {
 
 impl Pdsch {
     /// The number of the PRB bundle that holds `block`. Bundles count from where the DM-RS does.
+    #[doc(hidden)]
     pub fn bundle_of(&self, block: Crb) -> usize {
         self.config.prg_size.map_or(0, |size| (block.0 - self.config.dmrs.reference_block.0) / size)
     }

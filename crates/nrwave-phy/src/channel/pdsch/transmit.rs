@@ -33,6 +33,7 @@ impl Pdsch {
     }
 
     /// Scrambles one codeword in place and writes it to its layers.
+    #[doc(hidden)]
     pub fn write_codeword(
         &self,
         layout: &PdschLayout,

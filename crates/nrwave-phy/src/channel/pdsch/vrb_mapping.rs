@@ -3,7 +3,7 @@
 use super::Vrb;
 use crate::ConfigError;
 use crate::carrier::{BlockRange, Crb};
-use crate::channel::scheduling::{Choice, DciFormat, Scheduling};
+use crate::channel::scheduling::{Choice, DciFormat, PdschScheduling};
 
 const CLAUSE: &str = "TS 38.211 7.3.1.6";
 
@@ -65,7 +65,7 @@ pub struct VrbMapping {
 impl VrbMapping {
     /// The mapping that the clause gives a PDSCH.
     pub fn choose(
-        scheduling: Scheduling,
+        scheduling: PdschScheduling,
         interleaved: bool,
         context: &VrbContext,
     ) -> Result<Choice<Self>, ConfigError> {

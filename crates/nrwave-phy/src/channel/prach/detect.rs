@@ -174,6 +174,7 @@ impl PrachDetector {
     /// The power of what the strongest preamble in `rows` leaves unexplained, over its own, when its delay, its
     /// frequency and one gain for each row are fitted (TS 38.101-1 F.4). The arguments are those of
     /// [`detect`](Self::detect).
+    #[doc(hidden)]
     pub fn error_ratio(&self, rows: &mut [Complex32], advance_s: f64, scratch: &mut DetectorScratch) -> f64 {
         let (root, position, _) = self.strongest(rows, scratch);
         let path = self.extract(root, position, advance_s * self.rate_hz, rows, scratch);

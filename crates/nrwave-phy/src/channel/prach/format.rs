@@ -79,6 +79,7 @@ pub enum PrachSpectrum {
 
 impl PrachSpectrum {
     /// The table's place in the standard.
+    #[doc(hidden)]
     pub fn clause(self) -> String {
         format!("TS 38.211 table 6.3.3.2-{}", self as usize + 2)
     }

@@ -56,7 +56,7 @@ pub struct PrachConfig {
 /// When a preamble may be sent. Times are in T_c from the frame's start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Occasion {
+pub struct PrachOccasion {
     /// The slot within the frame, at the PRACH's spacing; for a long format the subframe.
     pub slot: usize,
     /// n_t^RA, its number within the slot.
@@ -130,6 +130,7 @@ impl Prach {
     }
 
     /// Whether both have the same occasions and preambles, so that one detector tells their users apart.
+    #[doc(hidden)]
     pub fn is_same_resource(&self, other: &Self) -> bool {
         let identity = |prach: &Self| {
             let PrachConfig { spectrum, configuration_index, .. } = prach.config;
@@ -182,7 +183,7 @@ impl Prach {
     }
 
     /// The occasions of a frame that has any, in order.
-    pub fn occasions(&self) -> impl Iterator<Item = Occasion> + '_ {
+    pub fn occasions(&self) -> impl Iterator<Item = PrachOccasion> + '_ {
         let reference_mu = if self.config.spectrum == PrachSpectrum::Fr2 { 2 } else { 0 };
         let slots: usize = 1 << (self.numerology.mu() - reference_mu);
         // n_slot^RA is the last slot, and with two also the last of the first half.
@@ -194,7 +195,7 @@ impl Prach {
             .map(|(slot, index)| self.occasion(slot, index))
     }
 
-    fn occasion(&self, slot: usize, time_index: usize) -> Occasion {
+    fn occasion(&self, slot: usize, time_index: usize) -> PrachOccasion {
         let format = self.row.formats[usize::from(time_index + 1 == self.row.occasions_per_slot)];
         let clock = SymbolClock::normal(self.numerology);
         let symbol = clock.symbol(slot as i64, self.row.start_symbol + time_index * format.symbols());
@@ -206,7 +207,7 @@ impl Prach {
             prefix +=
                 16 * KAPPA * (half_subframes_before(start + prefix + useful) - half_subframes_before(start));
         }
-        Occasion {
+        PrachOccasion {
             slot,
             time_index,
             format,
@@ -222,13 +223,14 @@ impl Prach {
     }
 
     /// The two ends of the EVM window, in seconds before the prefix's end (TS 38.101-1 F.4, F.5.5).
-    pub fn evm_window(&self, occasion: &Occasion) -> [f64; 2] {
+    pub fn evm_window(&self, occasion: &PrachOccasion) -> [f64; 2] {
         let (prefix, window) =
             (occasion.useful_start - occasion.start, self.units(occasion.format.evm_window));
         [prefix + window, prefix - window].map(|twice| seconds(twice) / 2.0)
     }
 
     /// N_gap of TS 38.213 8.1 in T_c: what must lie between the downlink and an occasion on flexible symbols.
+    #[doc(hidden)]
     pub fn gap_after_downlink(&self) -> i64 {
         let format = self.row.formats[0];
         let symbols = match self.numerology.khz() {
@@ -242,11 +244,13 @@ impl Prach {
 }
 
 /// A time in T_c, in seconds.
+#[doc(hidden)]
 pub fn seconds(units: i64) -> f64 {
     units as f64 / UNITS_PER_SECOND as f64
 }
 
 /// The symbols of `clock` that have a part of the `time`, which is in T_c.
+#[doc(hidden)]
 pub fn symbols_touched(clock: SymbolClock, time: Range<i64>) -> Range<i64> {
     let symbol = |units: i64| clock.symbol_at(units.div_euclid(units_per_tick(clock)));
     symbol(time.start)..symbol(time.end - 1) + 1

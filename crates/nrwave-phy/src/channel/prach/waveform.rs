@@ -5,7 +5,7 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::{Occasion, Prach, seconds};
+use super::{Prach, PrachOccasion, seconds};
 use crate::Complex32;
 use crate::dsp::vector::{self, Ramp};
 use crate::dsp::{Fft, FftScratch, Interpolator};
@@ -69,12 +69,12 @@ impl PrachModulator {
         Self { fade_samples: seconds * self.sample_rate_hz, ..self }
     }
 
-    fn boundaries(&self, occasion: &Occasion, frame_start: f64) -> [f64; 2] {
+    fn boundaries(&self, occasion: &PrachOccasion, frame_start: f64) -> [f64; 2] {
         [occasion.start, occasion.end].map(|time| frame_start + seconds(time) * self.sample_rate_hz)
     }
 
     /// The samples of the preamble in `occasion` of the frame that starts at sample `frame_start`.
-    pub fn extent(&self, occasion: &Occasion, frame_start: f64) -> Range<i64> {
+    pub fn extent(&self, occasion: &PrachOccasion, frame_start: f64) -> Range<i64> {
         let ([start, end], reach) = (self.boundaries(occasion, frame_start), self.fade_samples / 2.0);
         first_sample_from(start - reach)..first_sample_from(end + reach)
     }
@@ -82,7 +82,7 @@ impl PrachModulator {
     /// Adds that preamble to `output`, whose first sample has the number `first_sample`.
     pub fn add(
         &self,
-        occasion: &Occasion,
+        occasion: &PrachOccasion,
         frame_start: f64,
         first_sample: i64,
         output: &mut [Complex32],

@@ -8,6 +8,7 @@ use crate::id::Rnti;
 
 /// pucch-GroupHopping (TS 38.211 6.3.2.2.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum GroupHopping {
     /// No hopping.
     #[default]
@@ -30,6 +31,7 @@ pub enum SecondPartKind {
 
 /// UCI that is coded on its own, into the bits that the first part leaves (TS 38.212 6.3.1.4).
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct SecondPart {
     /// What it holds.
     pub kind: SecondPartKind,
@@ -37,6 +39,13 @@ pub struct SecondPart {
     pub size: usize,
     /// maxCodeRate, at which the first part is coded.
     pub max_code_rate: f64,
+}
+
+impl SecondPart {
+    /// A second part of `size` bits.
+    pub fn new(kind: SecondPartKind, size: usize, max_code_rate: f64) -> Self {
+        Self { kind, size, max_code_rate }
+    }
 }
 
 /// The settings of a PUCCH. Identities that are not configured are the cell's.
@@ -95,17 +104,18 @@ pub struct PucchConfig {
 
 impl PucchConfig {
     /// The symbols in the slot.
-    pub fn symbols(&self) -> Range<usize> {
+    pub(crate) fn symbols(&self) -> Range<usize> {
         self.start_symbol..self.start_symbol + self.num_symbols
     }
 
     /// The spreading factor N_SF of formats 2 to 4.
+    #[doc(hidden)]
     pub fn spreading(&self) -> usize {
         self.occ_length.unwrap_or(1)
     }
 
     /// The modulation order Q_m of formats 2 to 4.
-    pub fn bits_per_symbol(&self) -> usize {
+    pub(crate) fn bits_per_symbol(&self) -> usize {
         if self.pi2_bpsk { 1 } else { 2 }
     }
 
@@ -218,6 +228,7 @@ impl PucchConfig {
 
 impl SecondPartKind {
     /// The key that errors name.
+    #[doc(hidden)]
     pub fn key(self) -> &'static str {
         match self {
             Self::Csi => "csi2",

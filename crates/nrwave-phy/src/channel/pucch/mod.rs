@@ -110,6 +110,7 @@ impl Pucch {
     }
 
     /// The RMS value of the elements.
+    #[doc(hidden)]
     pub fn amplitude(&self) -> f32 {
         self.amplitude
     }
@@ -120,6 +121,7 @@ impl Pucch {
     }
 
     /// The transform of formats 3 and 4.
+    #[doc(hidden)]
     pub fn transform_precoder(&self) -> Option<&TransformPrecoder> {
         self.precoder.as_ref()
     }

@@ -48,6 +48,7 @@ impl Pucch {
 
     /// Adds the ideal elements of what was received: of the decoded UCI, or else of the decided bits.
     /// Silence adds nothing.
+    #[doc(hidden)]
     pub fn rebuild(
         &self,
         outcome: &PucchOutcome,

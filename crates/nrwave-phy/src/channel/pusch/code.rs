@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::multiplex::{self, Share, UL_SCH};
-use super::{Pusch, PuschLayout, UciConfig};
+use super::{Pusch, PuschLayout, UciConfig, UciParts};
 use crate::ConfigError;
 use crate::bits::Bits;
 use crate::coding::ldpc::copy_bits;
@@ -35,11 +35,12 @@ impl PuschCoding {
 
 /// What one transmission carries. Parts that it does not have are empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct PuschPayload {
     /// The transport block.
     pub block: Bits,
-    /// HARQ-ACK, CSI part 1 and CSI part 2.
-    pub uci: [Bits; 3],
+    /// The control information.
+    pub uci: UciParts<Bits>,
 }
 
 /// Whether each part of a transmission decoded; `None` for those that it does not have.
@@ -48,14 +49,14 @@ pub struct PuschPayload {
 pub struct PuschStatus {
     /// The transport block's CRCs.
     pub block: Option<bool>,
-    /// HARQ-ACK, CSI part 1 and CSI part 2. Up to 11 bits have no CRC, so nearly anything decodes.
-    pub uci: [Option<bool>; 3],
+    /// The control information. Up to 11 bits have no CRC, so nearly anything decodes.
+    pub uci: UciParts<Option<bool>>,
 }
 
 impl PuschStatus {
     /// Whether no part failed.
     pub fn is_good(self) -> bool {
-        self.block != Some(false) && !self.uci.contains(&Some(false))
+        self.block != Some(false) && self.uci.iter().all(|&part| part != Some(false))
     }
 }
 
@@ -73,7 +74,7 @@ pub struct PuschScratch {
 pub struct PuschCode {
     coding: PuschCoding,
     sch: Option<SchCode>,
-    uci: [Option<UciCode>; 3],
+    uci: UciParts<Option<UciCode>>,
     shares: [Share; 4],
     layers: usize,
     /// The bits of an element, and of the codeword.
@@ -97,8 +98,8 @@ impl PuschCode {
         let code_block_bits = sch.as_ref().map(|code| code.code_blocks() * code.code_block_size());
         let shares = multiplex::shares(layout, &coding.uci, mcs, code_block_bits)
             .map_err(|error| error.within("uci"))?;
-        let mut uci: [Option<UciCode>; 3] = Default::default();
-        for (part, size) in coding.uci.sizes.into_iter().enumerate().filter(|&(_, size)| size > 0) {
+        let mut uci: UciParts<Option<UciCode>> = Default::default();
+        for (part, size) in coding.uci.sizes.iter().copied().enumerate().filter(|&(_, size)| size > 0) {
             let code = UciCode::new(size, shares[part].elements * layers * order, order);
             uci[part] =
                 Some(code.map_err(|error| {
@@ -155,12 +156,13 @@ impl PuschCode {
     }
 
     /// The coded bits that are sent, and not overwritten, of HARQ-ACK, CSI part 1, CSI part 2 and the transport block.
+    #[doc(hidden)]
     pub fn sent_bits(&self) -> [usize; 4] {
         std::array::from_fn(|part| self.stretches(part).map(|(own, _)| own.len()).sum())
     }
 
-    /// The codes of HARQ-ACK, CSI part 1 and CSI part 2, as far as they are present.
-    pub fn uci(&self) -> &[Option<UciCode>; 3] {
+    /// The code of each part of the control information that is present.
+    pub fn uci(&self) -> &UciParts<Option<UciCode>> {
         &self.uci
     }
 

@@ -5,6 +5,7 @@ use crate::{Complex32, ConfigError};
 
 /// A matrix of the codebook, by its index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Codebook {
     /// 2 or 4.
     pub antenna_ports: usize,
@@ -13,6 +14,11 @@ pub struct Codebook {
 }
 
 impl Codebook {
+    /// Matrix `tpmi` of those for so many antenna ports.
+    pub fn new(antenna_ports: usize, tpmi: usize) -> Self {
+        Self { antenna_ports, tpmi }
+    }
+
     /// The matrix W, as a row for each antenna port of a weight for each layer.
     pub fn matrix(
         self,

@@ -239,6 +239,7 @@ impl Pusch {
     }
 
     /// The RMS value of each layer's data.
+    #[doc(hidden)]
     pub fn amplitude(&self) -> f32 {
         self.mapper.amplitude()
     }

@@ -90,11 +90,13 @@ impl PuschScheduling {
     }
 
     /// Whether dmrs-UplinkTransformPrecoding applies to π/2-BPSK, if it is configured (TS 38.211 6.4.1.1.1.2).
+    #[doc(hidden)]
     pub fn allows_pi2_bpsk_dmrs(self) -> bool {
         !self.is_msg3() && !self.is_common_fallback
     }
 
     /// Whether any configuration makes a UE read the grant's MCS in `table` (TS 38.214 6.1.4.1).
+    #[doc(hidden)]
     pub fn allows_table(self, table: McsTable) -> bool {
         match (self.rnti_type, table) {
             (GrantRnti::McsC, _) => table == McsTable::Qam64LowSe,

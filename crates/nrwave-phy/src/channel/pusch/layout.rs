@@ -113,11 +113,13 @@ impl PuschLayout {
     }
 
     /// The transform, if there is transform precoding.
+    #[doc(hidden)]
     pub fn transform_precoder(&self) -> Option<&TransformPrecoder> {
         self.transform.as_ref().map(|transform| &transform.precoder)
     }
 
     /// The samples of `symbol`, before transform precoding, that are the PT-RS.
+    #[doc(hidden)]
     pub fn ptrs_samples(&self, symbol: usize) -> impl Iterator<Item = usize> {
         let transform = self.transform.as_ref().filter(|_| self.ptrs_symbols >> symbol & 1 == 1);
         transform.into_iter().flat_map(|transform| transform.groups.iter().cloned().flatten())

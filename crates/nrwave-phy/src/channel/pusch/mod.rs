@@ -12,7 +12,8 @@
 //! let layout = pusch.layout(0..14, &[Crb(3), Crb(4)])?;
 //! let code = PuschCode::new(&pusch, &layout, &PuschCoding::new(UplinkMcs::new(McsTable::Qam64, 4)?))?;
 //!
-//! let sent = PuschPayload { block: Bits::zeros(code.tbs()), ..Default::default() };
+//! let mut sent = PuschPayload::default();
+//! sent.block = Bits::zeros(code.tbs());
 //! let (mut bits, mut grid, mut scratch) = (Bits::new(), Grid::new(&carrier, 1), PuschScratch::default());
 //! code.encode(&sent, 0, &mut bits, &mut scratch);
 //! pusch.transmit(&layout, 0, &mut bits, &mut grid, &mut TransmitScratch::default());
@@ -33,6 +34,7 @@ mod multiplex;
 mod receive;
 mod transform;
 mod transmit;
+mod uci_parts;
 
 pub use code::{PuschCode, PuschCoding, PuschPayload, PuschScratch, PuschStatus};
 pub use codebook::Codebook;
@@ -40,4 +42,4 @@ pub use config::{Pusch, PuschConfig, PuschPtrs};
 pub use grant::{Grant, GrantRnti, PuschScheduling};
 pub use layout::{PuschHop, PuschLayout};
 pub use multiplex::UciConfig;
-pub(super) use transform::TransformScratch;
+pub use uci_parts::UciParts;

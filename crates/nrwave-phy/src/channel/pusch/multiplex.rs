@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::PuschLayout;
+use super::{PuschLayout, UciParts};
 use crate::ConfigError;
 use crate::transport::{UciCode, UplinkMcs};
 
@@ -24,14 +24,14 @@ const CSI_OFFSETS: [f64; 19] = [
     15.875, 20.0,
 ];
 
-/// The control information on a PUSCH. Its arrays hold HARQ-ACK, CSI part 1 and CSI part 2, in that order.
+/// The control information on a PUSCH.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct UciConfig {
     /// The bits of each part, or 0.
-    pub sizes: [usize; 3],
+    pub sizes: UciParts<usize>,
     /// The beta offset of each part: a value of TS 38.213 table 9.3-1 or 9.3-2.
-    pub beta_offsets: [f64; 3],
+    pub beta_offsets: UciParts<f64>,
     /// alpha: 0.5, 0.65, 0.8 or 1.
     pub scaling: f64,
 }
@@ -39,12 +39,13 @@ pub struct UciConfig {
 impl Default for UciConfig {
     /// No bits, and the default offsets of TS 38.331.
     fn default() -> Self {
-        Self { sizes: [0; 3], beta_offsets: [20.0, 6.25, 6.25], scaling: 1.0 }
+        Self { sizes: UciParts::default(), beta_offsets: [20.0, 6.25, 6.25].into(), scaling: 1.0 }
     }
 }
 
 impl UciConfig {
     /// The key of each part.
+    #[doc(hidden)]
     pub const NAMES: [&str; 3] = ["harq_ack", "csi1", "csi2"];
 
     pub(super) fn check(&self) -> Result<(), ConfigError> {
@@ -57,7 +58,7 @@ impl UciConfig {
             ConfigError::check_among(&format!("beta_{name}"), self.beta_offsets[part], allowed, table)?;
         }
         ConfigError::check_among("alpha", self.scaling, &[0.5, 0.65, 0.8, 1.0], "TS 38.331 UCI-OnPUSCH")?;
-        if self.sizes[CSI_2] > 0 && self.sizes[CSI_1] == 0 {
+        if self.sizes.csi2 > 0 && self.sizes.csi1 == 0 {
             return Err(ConfigError::new(
                 "csi2",
                 "there is no part 2 without part 1; give csi1 (TS 38.214 5.2.3)",
@@ -68,7 +69,7 @@ impl UciConfig {
 
     /// Whether HARQ-ACK has reserved elements, on which it overwrites what else is there.
     fn punctures(&self) -> bool {
-        self.sizes[HARQ_ACK] <= 2
+        self.sizes.harq_ack <= 2
     }
 }
 
@@ -98,7 +99,7 @@ pub(super) fn shares(
 ) -> Result<[Share; 4], ConfigError> {
     let mut slot = Slot::new(layout);
     let (counts, reserved) = match uci.sizes {
-        [0, 0, 0] => ([0; 3], 0),
+        UciParts { harq_ack: 0, csi1: 0, csi2: 0 } => ([0; 3], 0),
         _ => slot.counts(uci, mcs, code_block_bits),
     };
     let (by_hop, reserved) = slot.split(uci, counts, reserved, code_block_bits.is_some());
@@ -185,7 +186,7 @@ impl Slot {
             (with_crc * whole(uci.beta_offsets[part], 1000.0) * elements).div_ceil(1000 * bits) as usize
         };
         let for_ack = |size: usize| wanted(HARQ_ACK, size).min(scaled(late));
-        let (ack, reserved) = (for_ack(uci.sizes[HARQ_ACK]), if uci.punctures() { for_ack(2) } else { 0 });
+        let (ack, reserved) = (for_ack(uci.sizes.harq_ack), if uci.punctures() { for_ack(2) } else { 0 });
         let own_ack = if uci.punctures() { 0 } else { ack };
 
         // Without an UL-SCH the last part takes all that is left.
@@ -195,7 +196,7 @@ impl Slot {
             _ if is_last && code_block_bits.is_none() => left,
             size => wanted(part, size).min(left),
         };
-        let first = csi(CSI_1, uci.sizes[CSI_2] == 0, room - own_ack - reserved);
+        let first = csi(CSI_1, uci.sizes.csi2 == 0, room - own_ack - reserved);
         ([ack, first, csi(CSI_2, true, room - own_ack - first)], reserved)
     }
 
@@ -213,7 +214,7 @@ impl Slot {
             firsts[HARQ_ACK] = firsts[HARQ_ACK].min(self.hops[0].room_for(HARQ_ACK));
             let room = self.hops[0].room_for(CSI_1) - if uci.punctures() { 0 } else { firsts[HARQ_ACK] };
             let unreserved = room.saturating_sub(first_hop(reserved));
-            firsts[CSI_1] = unreserved.min(if uci.sizes[CSI_2] == 0 { counts[CSI_1] } else { firsts[CSI_1] });
+            firsts[CSI_1] = unreserved.min(if uci.sizes.csi2 == 0 { counts[CSI_1] } else { firsts[CSI_1] });
             firsts[CSI_2] = (room - firsts[CSI_1]).min(counts[CSI_2]);
         }
         let both = |count: usize, first: usize| [first, count - first];

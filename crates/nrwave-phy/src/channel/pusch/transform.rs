@@ -6,12 +6,13 @@ use super::{Pusch, PuschLayout};
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
 use crate::channel::mapping;
 use crate::channel::receiver::Codeword;
-use crate::dsp::{Fft, FftScratch, TransformPrecoder};
+use crate::dsp::{Fft, TransformPrecoder};
 use crate::equalize::weigh_for_transform;
 use crate::estimate::{SYMBOLS, smooth_phases};
 use crate::grid::Grid;
 use crate::reference::dmrs_seed;
 use crate::sequence::{Gold, low_papr, low_papr_type2};
+use crate::transmit::TransformScratch;
 use crate::{Complex32, ConfigError};
 
 /// The most groups and samples of a PT-RS in a symbol.
@@ -35,14 +36,6 @@ enum Sequence {
     Hopping,
     /// Type 2, with the transform that makes it.
     Pi2Bpsk(Fft),
-}
-
-/// Working memory for transform precoding. It grows on first use.
-#[derive(Clone, Debug, Default)]
-pub(in crate::channel) struct TransformScratch {
-    samples: Vec<Complex32>,
-    subcarriers: Vec<Complex32>,
-    fft: FftScratch,
 }
 
 impl TransformScratch {

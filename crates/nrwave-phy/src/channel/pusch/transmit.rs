@@ -33,6 +33,7 @@ impl Pusch {
     }
 
     /// Scrambles `codeword` in place and writes the layout's data elements, layer i to port i of `layers`.
+    #[doc(hidden)]
     pub fn write_codeword(
         &self,
         layout: &PuschLayout,
@@ -54,6 +55,7 @@ impl Pusch {
     ///
     /// # Panics
     /// If there are too few `symbols`.
+    #[doc(hidden)]
     pub fn write_decisions(
         &self,
         layout: &PuschLayout,

@@ -95,6 +95,7 @@ impl Ssb {
     }
 
     /// The PBCH's constellation, at its level.
+    #[doc(hidden)]
     pub fn mapper(&self) -> &Mapper {
         &self.mapper
     }

@@ -70,7 +70,7 @@ pub struct PssPeak {
 }
 
 /// A search for the PSS at one subcarrier spacing, at any sample rate.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct PssSearch {
     symbol_len: f64,
     wide: Fft,

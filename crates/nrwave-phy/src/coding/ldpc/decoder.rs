@@ -10,9 +10,6 @@ use super::{BaseGraph, LiftingSize};
 use crate::bits::Bits;
 use crate::simd::vectorized;
 
-/// The scale of soft bits that the decoder expects: a soft bit is this many times ln(P(0) / P(1)).
-pub const LLR_STEPS_PER_NAT: f32 = 4.0;
-
 /// The most that one check says about a bit. Much more, and a few checks overturn a saturated belief.
 const MESSAGE_LIMIT: u8 = 33;
 /// Received soft bits are clipped to this, so that one check can outvote a bit that is sure and wrong.
@@ -52,7 +49,7 @@ impl Decoder {
 
     /// Sets `message` to the likeliest `message_len` (K') bits; the rest of the K bits are fillers.
     ///
-    /// `llrs` are the soft bits of d, positive for 0 and scaled by [`LLR_STEPS_PER_NAT`]. Zeros, and whatever
+    /// `llrs` are the soft bits of d, positive for 0 and scaled by [`crate::LLR_STEPS_PER_NAT`]. Zeros, and whatever
     /// is missing at the end, were not received; rows without received parity cost nothing.
     ///
     /// `accept`, usually a CRC, sees the message whenever the core parity checks hold, and after the last

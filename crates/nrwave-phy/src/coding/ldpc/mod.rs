@@ -31,7 +31,7 @@ mod rate_match;
 mod segment;
 mod words;
 
-pub use decoder::{Decoder, DecoderScratch, LLR_STEPS_PER_NAT};
+pub use decoder::{Decoder, DecoderScratch};
 pub use encoder::Encoder;
 pub use graph::{BaseGraph, LiftingSize};
 pub use rate_match::{RateMatchScratch, RateMatcher};

@@ -162,6 +162,7 @@ impl Model<'_> {
             (DmrsType::Type2, false) => (6 * (m / 2) + m % 2, m % 2),
             (DmrsType::Type1, true) => (8 * (m / 4) + 2 * (m % 4), m % 4),
             (DmrsType::Type2, true) => (12 * (m / 4) + m % 4 + if m % 4 >= 2 { 4 } else { 0 }, m % 4),
+            other => panic!("{other:?} is not in the clause"),
         }
     }
 

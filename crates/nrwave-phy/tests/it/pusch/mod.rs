@@ -13,6 +13,7 @@ use nrwave_phy::carrier::Crb;
 use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::channel::pusch::{
     Codebook, Pusch, PuschCode, PuschCoding, PuschConfig, PuschLayout, PuschPayload, PuschPtrs, PuschScratch,
+    UciParts,
 };
 use nrwave_phy::grid::Grid;
 use nrwave_phy::modulation::Constellation;
@@ -42,7 +43,10 @@ fn transmit(pusch: &Pusch, layout: &PuschLayout, slot: usize, mut codeword: Bits
 
 fn random_payload(code: &PuschCode) -> PuschPayload {
     let bits = |len: usize| random_bits(len as u64, len).into_iter().collect();
-    PuschPayload { block: bits(code.tbs()), uci: code.coding().uci.sizes.map(bits) }
+    let mut payload = PuschPayload::default();
+    payload.block = bits(code.tbs());
+    payload.uci.iter_mut().zip(code.coding().uci.sizes.iter()).for_each(|(part, &size)| *part = bits(size));
+    payload
 }
 
 /// Seeded choices.
@@ -123,8 +127,7 @@ impl Setup {
             dice.among(&[(false, false), (precoded, false), (false, precoded)]);
         let antenna_ports = dice.among(&[2, 4]);
         let tpmis = if antenna_ports == 2 { [6, 3, 1, 1] } else { [28, 22, 7, 5] };
-        config.codebook =
-            dice.one_in(2).then(|| Codebook { antenna_ports, tpmi: dice.below(tpmis[layers - 1]) });
+        config.codebook = dice.one_in(2).then(|| Codebook::new(antenna_ports, dice.below(tpmis[layers - 1])));
         config.ptrs = dice.one_in(2).then(|| {
             let mut ptrs = PuschPtrs::default();
             (ptrs.pattern.time_density, ptrs.pattern.frequency_density) =
@@ -158,11 +161,12 @@ impl Setup {
             PuschCoding::new(rows.flatten().find(|mcs| mcs.modulation() == self.config.modulation)?);
         coding.ul_sch = dice.one_in(2);
         coding.uci.sizes =
-            [dice.among(&[0, 1, 2, 5, 14]), dice.among(&[0, 2, 7, 13, 30]), dice.among(&[0, 0, 1, 9, 21])];
+            [dice.among(&[0, 1, 2, 5, 14]), dice.among(&[0, 2, 7, 13, 30]), dice.among(&[0, 0, 1, 9, 21])]
+                .into();
         coding.uci.beta_offsets =
-            [dice.among(&[2.5, 12.625, 50.0]), dice.among(&[2.0, 6.25]), dice.among(&[2.25, 10.0])];
+            [dice.among(&[2.5, 12.625, 50.0]), dice.among(&[2.0, 6.25]), dice.among(&[2.25, 10.0])].into();
         coding.uci.scaling = dice.among(&[0.5, 0.65, 0.8, 1.0]);
-        let [ack, csi1, csi2] = coding.uci.sizes;
+        let UciParts { harq_ack: ack, csi1, csi2, .. } = coding.uci.sizes;
         // TS 38.212 6.3.2.1.1 gives CSI part 1 alone at least two bits of HARQ-ACK.
         let is_whole = coding.ul_sch || csi1 > 0 && (csi2 > 0 || ack >= 2);
         PuschCode::new(pusch, layout, &coding).ok().filter(|_| is_whole)

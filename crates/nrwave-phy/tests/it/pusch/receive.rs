@@ -43,7 +43,7 @@ fn any_pusch_is_received_and_rebuilt() {
         // One or two bits of HARQ-ACK can overwrite too much of CSI part 2 or the block.
         let is_decodable = |code: &PuschCode| {
             let ([.., csi2, block], uci) = (code.sent_bits(), code.uci());
-            2 * code.tbs() <= block && uci[2].as_ref().is_none_or(|code| code.coded_len() == csi2)
+            2 * code.tbs() <= block && uci.csi2.as_ref().is_none_or(|code| code.coded_len() == csi2)
         };
         if let Some(code) = code.filter(is_decodable) {
             decoded += 1;
@@ -143,7 +143,7 @@ fn the_dmrs_ratio_is_measured() {
         let layout = expected.hopping_layout(0..14, [&blocks(3, 6), &blocks(30, 6)]).unwrap();
         // These two bits put a twentieth of the symbols on the corners.
         let mut coding = PuschCoding::new(UplinkMcs::new(McsTable::Qam256, 20).unwrap());
-        (coding.uci.sizes[0], coding.uci.beta_offsets[0]) = (2, 126.0);
+        (coding.uci.sizes.harq_ack, coding.uci.beta_offsets.harq_ack) = (2, 126.0);
         let code = PuschCode::new(&expected, &layout, &coding).unwrap();
         let sent = transmit(
             &Pusch::new(&cell(), config).unwrap(),

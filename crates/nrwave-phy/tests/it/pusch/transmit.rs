@@ -131,9 +131,10 @@ fn uci_is_multiplexed_as_the_literal_model_does() {
             }
             None => 1.0 / (coding.mcs.code_rate() * coding.mcs.modulation().bits_per_symbol() as f64),
         };
-        let wanted =
-            (2.0 * coding.uci.beta_offsets[0] * per_bit).min(coding.uci.scaling * room(&all[first_dmrs..]));
-        let reserved = if coding.uci.sizes[0] <= 2 { unit * (wanted - 1e-9).ceil() as usize } else { 0 };
+        let wanted = (2.0 * coding.uci.beta_offsets.harq_ack * per_bit)
+            .min(coding.uci.scaling * room(&all[first_dmrs..]));
+        let reserved =
+            if coding.uci.sizes.harq_ack <= 2 { unit * (wanted - 1e-9).ceil() as usize } else { 0 };
 
         let mut coded: [Vec<u8>; 4] = Default::default();
         for (part, uci) in code.uci().iter().enumerate().filter_map(|(part, uci)| Some((part, uci.as_ref()?)))
@@ -147,7 +148,7 @@ fn uci_is_multiplexed_as_the_literal_model_does() {
         coded[3] = code.sch().map_or(vec![], |sch| {
             send(sch, &payload.block, 2, code.sch_bits()).iter().map(u8::from).collect()
         });
-        let tagged = Multiplexing { hops, unit, ack_size: coding.uci.sizes[0], reserved, coded }.run();
+        let tagged = Multiplexing { hops, unit, ack_size: coding.uci.sizes.harq_ack, reserved, coded }.run();
 
         let (scrambler, mut sequence, mut sent) =
             (Gold::new(pusch.scrambling_seed()), Bits::new(), encode(&code, &payload, 2));
@@ -166,15 +167,15 @@ fn one_harq_ack_bit_lies_on_a_corner_of_256qam() {
     let pusch = Pusch::new(&cell(), config).unwrap();
     let layout = pusch.layout(0..14, &blocks(3, 4)).unwrap();
     let mut coding = PuschCoding::new(UplinkMcs::new(McsTable::Qam256, 20).unwrap());
-    coding.uci.sizes[0] = 1;
+    coding.uci.sizes.harq_ack = 1;
     let code = PuschCode::new(&pusch, &layout, &coding).unwrap();
     let [nack, ack] = [false, true].map(|bit| {
         let mut payload = random_payload(&code);
-        payload.uci[0] = [bit].into_iter().collect();
+        payload.uci.harq_ack = [bit].into_iter().collect();
         transmit(&pusch, &layout, 0, encode(&code, &payload, 0))
     });
     let differing: Vec<_> = nack.port(0).iter().zip(ack.port(0)).filter(|(nack, ack)| nack != ack).collect();
-    assert_eq!(8 * differing.len(), code.uci()[0].as_ref().unwrap().coded_len());
+    assert_eq!(8 * differing.len(), code.uci().harq_ack.as_ref().unwrap().coded_len());
     for (&nack, &ack) in differing {
         let corner = Complex64::new(15.0, 15.0) / 170f64.sqrt() * f64::from(ack.re.signum());
         assert_close(&[ack, nack], &[corner, -corner], 1e-6);
@@ -193,8 +194,9 @@ fn the_columns_of_every_matrix_are_orthogonal_and_no_port_exceeds_its_share() {
         (4, 4, false, 5),
     ];
     for (antenna_ports, layers, precoded, count) in tables {
-        let matrices: Vec<_> =
-            (0..).map_while(|tpmi| Codebook { antenna_ports, tpmi }.matrix(layers, precoded).ok()).collect();
+        let matrices: Vec<_> = (0..)
+            .map_while(|tpmi| Codebook::new(antenna_ports, tpmi).matrix(layers, precoded).ok())
+            .collect();
         assert_eq!(matrices.len(), count);
         for (tpmi, matrix) in matrices.iter().enumerate() {
             assert!(!matrices[..tpmi].contains(matrix));

@@ -43,8 +43,8 @@ fn build(case: &Value, dmrs_power_db: Option<f64>) -> (Pusch, PuschLayout, Pusch
 
     (config.rnti, config.modulation) = (Rnti(number(&case["rnti"]) as u16), coding.mcs.modulation());
     config.scrambling_id = number(&case["data_scrambling_id"]) as u16;
-    config.codebook = (case["tpmi"].as_u64())
-        .map(|tpmi| Codebook { antenna_ports: number(&case["antenna_ports"]), tpmi: tpmi as usize });
+    config.codebook =
+        (case["tpmi"].as_u64()).map(|tpmi| Codebook::new(number(&case["antenna_ports"]), tpmi as usize));
     config.dmrs.ports = match &dmrs["ports"] {
         Value::Null => (1000..1000 + number(&case["layers"])).collect(),
         ports => numbers(ports).map(|port| 1000 + port).collect(),
@@ -58,8 +58,8 @@ fn build(case: &Value, dmrs_power_db: Option<f64>) -> (Pusch, PuschLayout, Pusch
     (config.dmrs.n_scid, config.dmrs.power_db) = (dmrs["n_scid"] == 1, dmrs_power_db);
     if let Some(alpha) = case["alpha"].as_f64() {
         (coding.ul_sch, coding.uci.scaling) = (case["ulsch"] == true, alpha);
-        coding.uci.sizes = PARTS.map(|part| number(&case[format!("{part}_size")]));
-        coding.uci.beta_offsets = PARTS.map(|part| case[format!("beta_{part}")].as_f64().unwrap());
+        coding.uci.sizes = PARTS.map(|part| number(&case[format!("{part}_size")])).into();
+        coding.uci.beta_offsets = PARTS.map(|part| case[format!("beta_{part}")].as_f64().unwrap()).into();
     }
 
     let (first, count) = (number(&case["start_rb"]), number(&case["num_rb"]));
@@ -79,10 +79,10 @@ fn bits(vectors: &Vectors, case: &Value, name: &str, row: usize) -> Bits {
 }
 
 fn payload(vectors: &Vectors, case: &Value, row: usize) -> PuschPayload {
-    PuschPayload {
-        block: bits(vectors, case, "transport_block", 0),
-        uci: PARTS.map(|part| bits(vectors, case, part, row)),
-    }
+    let mut payload = PuschPayload::default();
+    payload.block = bits(vectors, case, "transport_block", 0);
+    payload.uci = PARTS.map(|part| bits(vectors, case, part, row)).into();
+    payload
 }
 
 #[test]
@@ -106,7 +106,8 @@ fn ulsch_uci() {
     let vectors = Vectors::open("ulsch_uci");
     for case in vectors.cases() {
         let (pusch, layout, code) = build(case, None);
-        let lengths = code.uci().each_ref().map(|code| code.as_ref().map_or(0, |code| code.coded_len()));
+        let lengths: Vec<_> =
+            code.uci().iter().map(|code| code.as_ref().map_or(0, |code| code.coded_len())).collect();
         assert_eq!(lengths, PARTS.map(|part| number(&case[format!("{part}_coded_bits")])), "{case}");
         let (multiplexed, mut sequence) = (vectors.bits(&key(case, "multiplexed")), Bits::new());
         for ((row, rv), tagged) in numbers(&case["rv"]).enumerate().zip(multiplexed.rows()) {

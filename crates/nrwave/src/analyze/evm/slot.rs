@@ -207,7 +207,7 @@ impl Interval<'_> {
         }
         for sent in plan.pdcch.iter().filter(|_| self.layer == 0) {
             let phy = &component.pdcch[sent.channel].phy;
-            phy.write_dmrs(&sent.layout, plan.slot_in_frame, &mut scratch.ideal, &mut scratch.transmit);
+            phy.write_references(&sent.layout, plan.slot_in_frame, &mut scratch.ideal, &mut scratch.transmit);
             self.compare_with_decisions(slot, sent.layout.data(), phy.mapper(), scratch);
             let channel = self.recorder().record(
                 component.pdsch.len() + sent.channel,

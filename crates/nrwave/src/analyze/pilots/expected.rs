@@ -176,7 +176,7 @@ impl Builder<'_> {
     fn add_control(&mut self, plan: &SlotPlan) {
         for sent in &plan.pdcch {
             let phy = &self.component.pdcch[sent.channel].phy;
-            phy.write_dmrs(&sent.layout, plan.slot_in_frame, &mut self.grid, &mut self.scratch);
+            phy.write_references(&sent.layout, plan.slot_in_frame, &mut self.grid, &mut self.scratch);
             let config = phy.coreset().config();
             let width =
                 config.interleaving.map_or(6, |interleaving| interleaving.reg_bundle_size) / config.duration;

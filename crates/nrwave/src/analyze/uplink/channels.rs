@@ -159,13 +159,13 @@ impl Receivers {
             status.block != Some(false)
         });
         let mut is_good = block.inspect(|block| payload.block.clone_from(block)).is_some();
-        for ((name, bits), is_decoded) in PARTS.into_iter().zip(&payload.uci).zip(status.uci) {
+        for ((name, bits), &is_decoded) in PARTS.into_iter().zip(payload.uci.iter()).zip(status.uci.iter()) {
             is_decoded.inspect(|&is_decoded| notes.add_uci(sent.channel, name, is_decoded.then_some(bits)));
             is_good &= is_decoded != Some(false);
         }
         if code.sch().is_none() {
             process.close(notes);
-            notes.add_block(sent.channel, slot, payload.uci[1].len(), is_good.then_some(&payload.uci[1]));
+            notes.add_block(sent.channel, slot, payload.uci.csi1.len(), is_good.then_some(&payload.uci.csi1));
         } else if !*combines {
             process.close(notes);
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nrwave_phy::channel::prach::{self, Occasion, PrachModulator, PrachScratch, UNITS_PER_FRAME};
+use nrwave_phy::channel::prach::{self, PrachModulator, PrachOccasion, PrachScratch, UNITS_PER_FRAME};
 
 use crate::Complex32;
 use crate::scenario::Component;
@@ -26,7 +26,7 @@ fn started(
     channel: &PrachChannel,
     frames: Range<i64>,
     duration: i64,
-) -> impl Iterator<Item = (i64, &Occasion)> {
+) -> impl Iterator<Item = (i64, &PrachOccasion)> {
     let all = frames.flat_map(|frame| channel.occasions(frame).iter().map(move |occasion| (frame, occasion)));
     all.filter(move |(frame, occasion)| *frame >= 0 && frame * UNITS_PER_FRAME + occasion.start < duration)
 }

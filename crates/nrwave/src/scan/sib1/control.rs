@@ -7,7 +7,7 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{Crb, SUBCARRIERS_PER_BLOCK};
 use nrwave_phy::channel::Receiver;
-use nrwave_phy::channel::pdcch::{Coreset, Occasion, Pdcch, PdcchConfig, PdcchLayout, Type0};
+use nrwave_phy::channel::pdcch::{Coreset, Pdcch, PdcchConfig, PdcchLayout, Type0, Type0Occasion};
 use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::dsp::phasor;
 use nrwave_phy::dsp::vector::{self, Ramp};
@@ -34,7 +34,7 @@ const GATE: f32 = 5.0;
 
 /// An occasion, with its slot counted within the frame.
 pub(super) struct Watched {
-    pub at: Occasion,
+    pub at: Type0Occasion,
     /// The DM-RS of each of the CORESET's symbols.
     pub pilots: Vec<Vec<Complex32>>,
 }
@@ -128,9 +128,11 @@ fn occasions(type0: &Type0, cell: &Broadcaster) -> Vec<Watched> {
     let mut all = BTreeSet::new();
     let l_max = cell.case.allowed_l_max(cell.shared_spectrum).iter().copied().max().unwrap_or(0);
     for at in (0..l_max).flat_map(|candidate| type0.occasions(candidate)) {
-        all.extend(
-            halves.clone().map(|half| Occasion { slot: (at.slot + half * per_frame / 2) % per_frame, ..at }),
-        );
+        for half in halves.clone() {
+            let mut repeated = at;
+            repeated.slot = (at.slot + half * per_frame / 2) % per_frame;
+            all.insert(repeated);
+        }
     }
     let (mapper, mut bits) = (Mapper::new(Modulation::Qpsk, 1.0), Bits::new());
     let mut sequence = |symbol_in_frame: usize| {
@@ -139,7 +141,7 @@ fn occasions(type0: &Type0, cell: &Broadcaster) -> Vec<Watched> {
         mapper.map(&bits, 0, &mut pilots);
         pilots
     };
-    let watch = |at: Occasion| {
+    let watch = |at: Type0Occasion| {
         let symbols = (14 * at.slot + at.symbol..).take(type0.duration());
         Watched { at, pilots: symbols.map(&mut sequence).collect() }
     };

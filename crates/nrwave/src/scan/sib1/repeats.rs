@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 use std::f32::consts::LN_2;
 
+use nrwave_phy::LLR_STEPS_PER_NAT;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::channel::Receiver;
 use nrwave_phy::channel::pdcch::Type0;
 use nrwave_phy::grid::Grid;
-use nrwave_phy::transport::{LLR_STEPS_PER_NAT, SchScratch, SoftBuffer};
+use nrwave_phy::transport::{SchScratch, SoftBuffer};
 
 use super::control::Grant;
 use super::measure::measure;

@@ -3,7 +3,7 @@
 use nrwave_phy::carrier::{Carrier, Crb};
 use nrwave_phy::channel::pdcch::Type0;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, PdschLayout, Vrb, VrbContext, VrbMapping};
-use nrwave_phy::channel::scheduling::{DciFormat, Scheduling, SearchSpace};
+use nrwave_phy::channel::scheduling::{DciFormat, PdschScheduling, SearchSpace};
 use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::{Grid, Reserved};
@@ -66,7 +66,7 @@ impl Plan {
 fn mapping(carrier: &Carrier, num_rb: usize, interleaved: bool) -> Option<VrbMapping> {
     let mut context = VrbContext::new(carrier.blocks());
     (context.initial_size, context.coreset) = (num_rb, Some((0, Crb(0))));
-    let scheduling = Scheduling::new(DciFormat::F1_0, RntiType::Si, SearchSpace::Type0).ok()?;
+    let scheduling = PdschScheduling::new(DciFormat::F1_0, RntiType::Si, SearchSpace::Type0).ok()?;
     Some(VrbMapping::choose(scheduling, interleaved, &context).ok()?.value)
 }
 

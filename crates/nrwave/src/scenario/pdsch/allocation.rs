@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{BlockRange, Crb};
 use nrwave_phy::channel::pdsch::{ResourceBlockGroups, Vrb, VrbContext, VrbMapping};
-use nrwave_phy::channel::scheduling::{Choice, DciFormat, Scheduling};
+use nrwave_phy::channel::scheduling::{Choice, DciFormat, PdschScheduling};
 use nrwave_phy::grid::Reserved;
 
 use super::Scheduled;
@@ -80,7 +80,7 @@ fn by_groups(
     keys: &PdschKeys,
     bitmap: &str,
     groups: ResourceBlockGroups,
-    dci: Scheduling,
+    dci: PdschScheduling,
     prg_size: Option<usize>,
 ) -> Result<Vec<Vrb>, ConfigError> {
     let message = if keys.start_rb.is_some() || keys.start_rb_cycle.is_some() || keys.num_rb.is_some() {
@@ -119,7 +119,7 @@ fn contiguous(
 }
 
 /// Whether a PDSCH knows of `obstacle` and is rate-matched around it.
-pub(super) fn avoids(keys: &PdschKeys, dci: Scheduling, obstacle: &Obstacle) -> bool {
+pub(super) fn avoids(keys: &PdschKeys, dci: PdschScheduling, obstacle: &Obstacle) -> bool {
     match obstacle.kind {
         ObstacleKind::Ssb => !dci.is_sib1(),
         ObstacleKind::CsiRs | ObstacleKind::Empty => dci.rnti_type().is_unicast() || dci.rnti_type().is_mbs(),

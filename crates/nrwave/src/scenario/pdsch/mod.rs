@@ -12,7 +12,7 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{BlockRange, Crb};
 use nrwave_phy::channel::pdcch::Coreset;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, PdschLayout};
-use nrwave_phy::channel::scheduling::{Choice, Identities, Scheduling};
+use nrwave_phy::channel::scheduling::{Choice, PdschIdentities, PdschScheduling};
 use nrwave_phy::id::Rnti;
 use nrwave_phy::transport::SchCode;
 
@@ -39,7 +39,7 @@ pub(crate) struct PdschChannel {
 
 /// The DCI that schedules a PDSCH, with the tables that it refers to.
 struct Scheduled<'a> {
-    dci: Scheduling,
+    dci: PdschScheduling,
     /// With linked search spaces, the lower-numbered one.
     coreset: Option<(&'a Coreset, &'a CoresetKeys)>,
     /// For an MBS RNTI only.
@@ -49,7 +49,8 @@ struct Scheduled<'a> {
 impl<'a> Scheduled<'a> {
     fn new(channel: &PdschKeys, context: &'a Context) -> Result<Self, ConfigError> {
         let keys = &channel.scheduling;
-        let dci = Scheduling::new(keys.dci_format.into(), keys.rnti_type.into(), keys.search_space.into());
+        let dci =
+            PdschScheduling::new(keys.dci_format.into(), keys.rnti_type.into(), keys.search_space.into());
         let dci = dci.map_err(|error| error.within("scheduling"))?;
         let mut coresets = Vec::new();
         for (key, name) in
@@ -79,7 +80,7 @@ impl<'a> Scheduled<'a> {
         ] {
             ConfigError::check_range(key, id.unwrap_or(0), 0..=1023, "TS 38.211 7.3.1.1")?;
         }
-        let mut ids = Identities::default();
+        let mut ids = PdschIdentities::default();
         (ids.data, ids.data2, ids.dmrs) = (
             keys.data_scrambling_id,
             keys.data_scrambling_id2,
@@ -98,15 +99,15 @@ impl<'a> Scheduled<'a> {
         let (dmrs_ids, n_scid) = (self.dci.dmrs_ids(&ids, cell_id), self.dci.n_scid(config.dmrs.n_scid));
         let reference = match self.coreset {
             Some((coreset, _)) if self.dci.is_sib1() && coreset.config().id == 0 => {
-                Choice { value: coreset.reference_block().0, reason: "CORESET 0's first, for SIB1" }
+                Choice::new(coreset.reference_block().0, "CORESET 0's first, for SIB1")
             }
-            _ => Choice { value: 0, reason: "point A" },
+            _ => Choice::new(0, "point A"),
         };
         (config.scrambling_id, config.dmrs.reference_block) = (n_id.value, Crb(reference.value));
         (config.dmrs.scrambling_ids, config.dmrs.n_scid) = (dmrs_ids.map(|id| id.value), n_scid.value);
 
-        fn number<T: Into<usize>>(Choice { value, reason }: Choice<T>) -> Choice<usize> {
-            Choice { value: value.into(), reason }
+        fn number<T: Into<usize>>(Choice { value, reason, .. }: Choice<T>) -> Choice<usize> {
+            Choice::new(value.into(), reason)
         }
         let sequence = "TS 38.211 7.4.1.1.1";
         let mut choices = vec![
@@ -278,7 +279,7 @@ impl PdschChannel {
         context.note_choice(
             table,
             "VRB-to-PRB mapping",
-            Choice { value, reason: mapping.reason },
+            Choice::new(value, mapping.reason),
             "TS 38.211 7.3.1.6",
         );
         context.note(

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{Crb, FrequencyRange};
 use nrwave_phy::channel::prach::{
-    self, Occasion, PREAMBLES, Prach, PrachConfig, PrachSpectrum, UNITS_PER_FRAME,
+    self, PREAMBLES, Prach, PrachConfig, PrachOccasion, PrachSpectrum, UNITS_PER_FRAME,
 };
 
 use crate::scenario::Duplex;
@@ -29,7 +29,7 @@ pub(crate) struct PrachChannel {
     /// The amplitude of its subcarriers, over that of the carrier's at 0 dB.
     pub amplitude: f64,
     /// The occasions that it is sent in, for each frame of a cycle from the waveform's start.
-    sent: Vec<Vec<Occasion>>,
+    sent: Vec<Vec<PrachOccasion>>,
 }
 
 fn spectrum(keys: &PrachKeys, component: &ComponentKeys) -> Result<PrachSpectrum, ConfigError> {
@@ -100,7 +100,7 @@ impl PrachChannel {
     }
 
     /// The occasions that it is sent in during frame number `frame` of the waveform.
-    pub fn occasions(&self, frame: i64) -> &[Occasion] {
+    pub fn occasions(&self, frame: i64) -> &[PrachOccasion] {
         &self.sent[frame.rem_euclid(self.cycle() as i64) as usize]
     }
 
@@ -190,7 +190,7 @@ fn symbols(context: &Context, frame: usize, time: Range<i64>) -> Range<usize> {
 }
 
 /// Whether an occasion is within uplink symbols, or else far enough after the downlink (TS 38.213 8.1).
-fn is_valid(prach: &Prach, frame: usize, occasion: &Occasion, context: &Context) -> bool {
+fn is_valid(prach: &Prach, frame: usize, occasion: &PrachOccasion, context: &Context) -> bool {
     let per_slot = context.carrier.clock().symbols_per_slot();
     // Two frames on the pattern is the same, and the gap cannot start before the schedule.
     let all_allow = |start: i64, flexible: bool| {
@@ -205,11 +205,11 @@ fn choose_occasions(
     prach: &Prach,
     keys: &PrachKeys,
     context: &Context,
-) -> Result<Vec<Vec<Occasion>>, ConfigError> {
+) -> Result<Vec<Vec<PrachOccasion>>, ConfigError> {
     let source = format!("index {} of {}", keys.configuration_index, prach.config().spectrum.clause());
     let last = prach.occasions().map(|occasion| occasion.time_index).max().unwrap_or(0);
     ConfigError::check_range("time_index", keys.time_index, 0..=last, &source)?;
-    let mut occasions: Vec<Occasion> =
+    let mut occasions: Vec<PrachOccasion> =
         prach.occasions().filter(|o| o.time_index == keys.time_index).collect();
     if let Some(slots) = &keys.slots {
         let all: Vec<usize> = occasions.iter().map(|occasion| occasion.slot).collect();
@@ -224,7 +224,7 @@ fn choose_occasions(
         let due = occasions.iter().filter(|_| prach.is_in_frame(first_frame + frame));
         due.filter(|occasion| is_valid(prach, frame, occasion, context)).copied().collect()
     };
-    let sent: Vec<Vec<Occasion>> =
+    let sent: Vec<Vec<PrachOccasion>> =
         (0..LONGEST_CYCLE.min(context.schedule.period() / per_frame)).map(of_frame).collect();
     let is_sent = |slot: usize| sent.iter().flatten().any(|occasion| occasion.slot == slot);
     let (key, message) = match keys.slots.as_deref() {

@@ -266,5 +266,5 @@ fn second_part(keys: &PucchKeys, bits: &mut Bits) -> Result<Option<SecondPart>, 
             format!("{} needs it to divide the coded bits; try 0.35 (TS 38.212 6.3.1.4)", kind.key());
         ConfigError::new("max_code_rate", message)
     })?;
-    Ok(Some(SecondPart { kind, size: bits.len(), max_code_rate }))
+    Ok(Some(SecondPart::new(kind, bits.len(), max_code_rate)))
 }

@@ -20,7 +20,7 @@ pub(crate) struct SrsChannel {
 /// The period in slots, if the keys give one.
 pub(super) fn period(keys: &SrsKeys) -> Result<Option<usize>, ConfigError> {
     let timing = (keys.period_slots, keys.slots.as_deref(), keys.offset_slots);
-    check_period(timing, &Srs::PERIODS, "TS 38.331 SRS-PeriodicityAndOffset")
+    check_period(timing, Srs::PERIODS, "TS 38.331 SRS-PeriodicityAndOffset")
 }
 
 impl SrsChannel {

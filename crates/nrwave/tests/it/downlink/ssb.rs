@@ -78,7 +78,7 @@ fn samples_match_the_direct_sum_on_and_off_the_carriers_grid() {
         let lowest_khz = (offset * offset_khz + k_ssb * k_khz) as f64 - ((36 + subcarriers / 2) * scs) as f64;
         let mut is_silent = vec![true; samples.len()];
         for index in candidates {
-            let mut payload = BchPayload { candidate: index, ..BchPayload::default() };
+            let mut payload = BchPayload::new(Default::default(), false, index);
             (payload.mib.sfn, payload.mib.k_ssb) = (358, k_ssb);
             payload.mib.scs_common_is_higher = scs >= if range == "FR1" { 30 } else { 120 };
             let (grid, (khz, first)) = (block(l_max, &payload), candidate(case, index));
@@ -115,7 +115,7 @@ fn the_period_counts_from_frame_0_and_the_frame_number_wraps() {
              period_ms = {period}\nhalf_frame = {half_frame}"
         ));
         for half in 0..16 {
-            let mut payload = BchPayload { candidate: 1, half_frame: half % 2 == 1, ..BchPayload::default() };
+            let mut payload = BchPayload::new(Default::default(), half % 2 == 1, 1);
             (payload.mib.sfn, payload.mib.scs_common_is_higher) = ((1021 + half / 2) % 1024, true);
             let (grid, is_sent) = (block(4, &payload), (10210 + 5 * half) % period == 5 * half_frame);
             for l in 0..4 {

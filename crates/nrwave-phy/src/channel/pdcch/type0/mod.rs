@@ -75,7 +75,8 @@ impl fmt::Display for Coreset0Table {
 
 /// A time at which the PDCCH of SIB1 may start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Occasion {
+#[non_exhaustive]
+pub struct Type0Occasion {
     /// The slot. With pattern 1 it counts from an even frame, and otherwise from the block's half frame.
     pub slot: usize,
     /// The CORESET's first symbol.
@@ -85,14 +86,14 @@ pub struct Occasion {
 /// Where a cell sends the PDCCH of SIB1.
 ///
 /// ```
-/// use nrwave_phy::channel::pdcch::{Coreset0Table, Occasion, Type0};
+/// use nrwave_phy::channel::pdcch::{Coreset0Table, Type0};
 /// use nrwave_phy::{channel::ssb::SsbCase, transport::Mib};
 ///
 /// let mut mib = Mib::default();
 /// mib.pdcch_config_sib1 = 0x72;
 /// let type0 = Type0::new(Coreset0Table::T1, SsbCase::A, &mib)?;
 /// assert_eq!((type0.num_rb(), type0.duration(), type0.offset_rb()), (48, 1, 16));
-/// assert_eq!(type0.occasions(1), [3, 4].map(|slot| Occasion { slot, symbol: 0 }));
+/// assert!(type0.occasions(1).iter().map(|at| (at.slot, at.symbol)).eq([(3, 0), (4, 0)]));
 /// # Ok::<(), nrwave_phy::ConfigError>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -245,7 +246,7 @@ impl Type0 {
     }
 
     /// The occasions that belong to the SS/PBCH block `candidate`: two with pattern 1, else one.
-    pub fn occasions(&self, candidate: usize) -> Vec<Occasion> {
+    pub fn occasions(&self, candidate: usize) -> Vec<Type0Occasion> {
         let Some((whole_ms, has_x, twice_m, first)) = self.search_space else {
             return vec![self.beside_block(candidate)];
         };
@@ -263,11 +264,11 @@ impl Type0 {
             FirstSymbol::OddAtSeven => candidate % 2 * 7,
         };
         let two_frames = 2 * self.numerology.slots_per_frame();
-        [slot, slot + second].map(|slot| Occasion { slot: slot % two_frames, symbol }).to_vec()
+        [slot, slot + second].map(|slot| Type0Occasion { slot: slot % two_frames, symbol }).to_vec()
     }
 
     /// Tables 13-13 to 13-15A.
-    fn beside_block(&self, candidate: usize) -> Occasion {
+    fn beside_block(&self, candidate: usize) -> Type0Occasion {
         let symbols: &[usize] = match (self.pattern(), self.case) {
             (2, SsbCase::D) => &[0, 1, 6, 7],
             (2, _) => &[0, 1, 2, 3, 12, 13, 0, 1],
@@ -277,6 +278,6 @@ impl Type0 {
         let symbol = symbols[candidate % symbols.len()];
         let slot =
             (self.case.first_symbol(candidate) / 14) >> (self.case.numerology().mu() - self.numerology.mu());
-        Occasion { slot: slot - usize::from(symbol >= 12), symbol }
+        Type0Occasion { slot: slot - usize::from(symbol >= 12), symbol }
     }
 }

@@ -2,7 +2,9 @@
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::bits::Bits;
-use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschCoding, PuschLayout, PuschScheduling, UciConfig};
+use nrwave_phy::channel::pusch::{
+    Pusch, PuschCode, PuschCoding, PuschLayout, PuschScheduling, UciConfig, UciParts,
+};
 use nrwave_phy::modulation::Constellation;
 use nrwave_phy::sequence::Pn;
 use nrwave_phy::transport::{UplinkMcs, limited_buffer_tbs};
@@ -116,12 +118,12 @@ impl UciSource {
         }
         if channel.ul_sch == Some(false) {
             match &mut config.sizes {
-                [_, 0, _] => {
+                UciParts { csi1: 0, .. } => {
                     let message = "a PUSCH without a transport block must carry CSI; give uci.csi1 (TS 38.212 7.3.1.1.2)";
                     return Err(ConfigError::new("ul_sch", message));
                 }
                 // Zeros fill the elements that are reserved for HARQ-ACK (TS 38.212 6.3.2.1.1).
-                [harq_ack @ ..2, _, 0] => *harq_ack = 2,
+                UciParts { harq_ack: harq_ack @ ..2, csi2: 0, .. } => *harq_ack = 2,
                 _ => {}
             }
         }
@@ -129,10 +131,10 @@ impl UciSource {
     }
 
     /// Slot n of a frame draws the n-th stretch of PN9 that all drawn parts need, in their order.
-    pub fn fill(&self, slot_in_frame: usize, parts: &mut [Bits; 3]) {
+    pub fn fill(&self, slot_in_frame: usize, parts: &mut UciParts<Bits>) {
         let drawn = self.parts.iter().filter(|part| matches!(part, Part::Drawn(_)));
         let mut position = slot_in_frame * drawn.map(Part::len).sum::<usize>();
-        for ((bits, part), size) in parts.iter_mut().zip(&self.parts).zip(self.config.sizes) {
+        for ((bits, part), &size) in parts.iter_mut().zip(&self.parts).zip(self.config.sizes.iter()) {
             bits.reset(0);
             match part {
                 Part::Given(given) => bits.extend_from(given, 0..given.len()),

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::bits::Bits;
-use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout, PuschScheduling};
+use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout, PuschScheduling, UciParts};
 
 use crate::scenario::context::{Context, check_each};
 use crate::scenario::keys::{GrantSpace, PuschKeys};
@@ -116,7 +116,7 @@ impl PuschChannel {
     }
 
     /// Replaces `parts` by the HARQ-ACK, CSI part 1 and CSI part 2 that it sends in a slot.
-    pub fn uci(&self, slot_in_frame: usize, parts: &mut [Bits; 3]) {
+    pub fn uci(&self, slot_in_frame: usize, parts: &mut UciParts<Bits>) {
         self.uci.fill(slot_in_frame, parts);
     }
 }

@@ -53,7 +53,7 @@ impl PuschChannel {
         let mcs = code.coding().mcs;
         let rate = 1024.0 * mcs.code_rate();
         note("MCS", format!("{}: {}, rate {rate}/1024", mcs.index(), mcs.modulation()), "TS 38.214 6.1.4.1");
-        for (name, uci) in ["HARQ-ACK", "CSI part 1", "CSI part 2"].into_iter().zip(code.uci()) {
+        for (name, uci) in ["HARQ-ACK", "CSI part 1", "CSI part 2"].into_iter().zip(code.uci().iter()) {
             if let Some(uci) = uci {
                 note(
                     name,
@@ -73,7 +73,7 @@ impl PuschChannel {
         // One or two bits of HARQ-ACK overwrite these two parts.
         let [.., csi2, block] = code.sent_bits();
         for (name, size, sent) in
-            [("CSI part 2", code.coding().uci.sizes[2], csi2), ("transport block", code.tbs(), block)]
+            [("CSI part 2", code.coding().uci.sizes.csi2, csi2), ("transport block", code.tbs(), block)]
         {
             if size as f64 > MAX_CODE_RATE * sent as f64 {
                 context.warn(

@@ -85,11 +85,7 @@ fn choose_identities(
     if config.transform_precoding && !dmrs.low_papr {
         choices.push(("DM-RS n_ID", n_pusch_id, sequence));
     } else {
-        choices.push((
-            "DM-RS n_SCID",
-            Choice { value: n_scid.value.into(), reason: n_scid.reason },
-            sequence,
-        ));
+        choices.push(("DM-RS n_SCID", Choice::new(n_scid.value.into(), n_scid.reason), sequence));
         choices.push(("DM-RS N_ID", dmrs_ids[usize::from(n_scid.value)], sequence));
     }
     if dmrs.low_papr && !config.transform_precoding {
@@ -100,9 +96,7 @@ fn choose_identities(
 
 fn codebook(keys: &PuschKeys, layers: usize) -> Result<Option<Codebook>, ConfigError> {
     match (keys.tpmi, keys.antenna_ports) {
-        (Some(tpmi), ports) => {
-            Ok(Some(Codebook { antenna_ports: ports.unwrap_or(if layers > 2 { 4 } else { 2 }), tpmi }))
-        }
+        (Some(tpmi), ports) => Ok(Some(Codebook::new(ports.unwrap_or(if layers > 2 { 4 } else { 2 }), tpmi))),
         (None, Some(ports)) if ports != layers => {
             let message = format!(
                 "{ports} is not allowed without a codebook; give tpmi, or use {layers}, one for each layer (TS 38.211 6.3.1.5)"
