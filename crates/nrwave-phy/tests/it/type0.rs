@@ -2,7 +2,7 @@
 
 use nrwave_phy::carrier::{Carrier, Crb, SymbolClock};
 use nrwave_phy::channel::pdcch::Coreset0Table::{self, *};
-use nrwave_phy::channel::pdcch::{Type0, Type0Occasion};
+use nrwave_phy::channel::pdcch::Type0;
 use nrwave_phy::channel::pdsch::DefaultAllocation;
 use nrwave_phy::channel::ssb::SsbCase::{self, A, C, D, E, F, G};
 use nrwave_phy::id::CellId;

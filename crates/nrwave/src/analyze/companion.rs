@@ -3,7 +3,7 @@
 //! A search of their own would rest on a few prefixes, which the carrier's other symbols drown.
 
 use super::decode::Track;
-use super::walk::Lock;
+use super::search::Lock;
 use crate::front_end::{FrontEnd, Timebase};
 use crate::scenario::Component;
 

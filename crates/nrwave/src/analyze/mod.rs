@@ -1,11 +1,12 @@
 //! The analyzer: from a capture to figures and a verdict.
 
-// `carrier` measures one carrier on each port. Its `walk` goes through the capture, while a `tracker`
-// fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected` chooses the
-// scenario, with `recognize` where the user has not said it all. `decode` receives the channels of
-// any downlink that is not like a test model, and `uplink` does all of this for a device.
+// `carrier` measures one carrier on each port. After a `search`, its `walk` goes through the capture, while a
+// `tracker` fits each interval with the tools in `sync` and `evm` measures it. Before that, `expected`
+// chooses the scenario, with `recognize` where the user has not said it all. `decode` receives the channels
+// of any downlink that is not like a test model, and `uplink` does all of this for a device.
 mod carrier;
 mod companion;
+mod decisions;
 mod decode;
 mod emissions;
 mod evm;
@@ -15,6 +16,7 @@ mod pilots;
 mod prach;
 mod recognize;
 mod result;
+mod search;
 mod steadiness;
 mod sync;
 mod tracker;

@@ -69,7 +69,7 @@ impl Generator {
         let stage = |(voice, number): (&Voice, usize)| {
             let path = if self.voices.len() == 1 { path.to_owned() } else { numbered(path, number) };
             let shape = self.grid_shape(voice);
-            super::check_file_size(&path, shape.iter().product())?;
+            super::file::check_file_size(&path, shape.iter().product())?;
             let mut file = OutputFile::create(&path)?;
             let mut writer = BufWriter::new(&mut file);
             let written = writer.write_all(&npy::header(&shape)).and_then(|()| {

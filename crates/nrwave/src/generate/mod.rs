@@ -1,38 +1,39 @@
 //! The generator: a scenario's components, modulated, shaped, summed and impaired, as a stream of samples.
 
+mod file;
 mod filter;
 pub(crate) mod grid_file;
 #[cfg(feature = "cli")]
 mod pieces;
+mod sample_rate;
 mod slot;
+mod summary;
 mod uplink;
 mod voice;
 mod warnings;
 
 use std::ops::Range;
-use std::path::Path;
 
 use nrwave_phy::dsp::vector;
 use nrwave_phy::fading::DelayLineScratch;
-use nrwave_phy::ofdm::default_fft_size;
-use serde::Serialize;
 
 pub use grid_file::CarrierGrid;
+pub(crate) use sample_rate::MAX_RATE_IN_SPACINGS;
 pub(crate) use slot::SlotTransmitter;
+pub use summary::Generation;
 
 use crate::impair::{Chain, ChainScratch, Propagation, References};
-use crate::iq::{Metadata, WriteOptions, Writer};
+use crate::iq::Metadata;
 use crate::measure::PowerMeter;
-use crate::scenario::{Impairments, SignalInfo};
-use crate::text::{decibels, named_enum, with_prefix};
+use crate::scenario::Impairments;
+use crate::text::named_enum;
 use crate::threads::{Workers, thread_count};
 use crate::{Complex32, Error, Result, Scenario};
+use sample_rate::choose_sample_rate;
 use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
 
 /// A stretch of about this many samples, with its grid, stays in a core's cache.
 const STRETCH_SAMPLES: f64 = 70_000.0;
-/// The highest sample rate, in subcarrier spacings.
-pub(crate) const MAX_RATE_IN_SPACINGS: f64 = 262_144.0;
 
 named_enum! {
     /// How the spectrum outside the carrier is lowered.
@@ -66,39 +67,6 @@ impl Default for GenerateOptions {
     fn default() -> Self {
         Self { sample_rate_hz: None, shaping: Shaping::None, level_dbfs: -15.0, threads: None }
     }
-}
-
-/// What a generator made.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Generation {
-    /// The first carrier.
-    pub signal: SignalInfo,
-    /// The number of carriers.
-    pub carriers: usize,
-    /// The number of antenna ports.
-    pub ports: usize,
-    /// The sample rate.
-    pub sample_rate_hz: f64,
-    /// The number of samples of each port.
-    pub samples: u64,
-    /// The length.
-    pub duration_ms: f64,
-    /// The channels' payloads, without repeats.
-    pub payloads: Vec<String>,
-    /// The shaping.
-    pub shaping: Shaping,
-    /// The scenario's impairments, if it has any.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) impairments: Option<Impairments>,
-    /// The level of a fully loaded carrier.
-    pub level_dbfs: f64,
-    /// The first port's mean power over the symbols that carry signal; `None` until samples are made.
-    pub power_dbfs: Option<f64>,
-    /// The first port's peak over that mean.
-    pub papr_db: Option<f64>,
-    /// Whatever deserves attention.
-    pub warnings: Vec<String>,
 }
 
 /// Makes the samples of a scenario.
@@ -204,44 +172,6 @@ impl Generator {
         }
     }
 
-    /// The summary as far as it is known without making the samples.
-    pub fn summary(&self) -> Generation {
-        let payloads = self.scenario.components.iter().flat_map(|component| {
-            component
-                .pdsch
-                .iter()
-                .map(|channel| channel.stream.name.clone())
-                .chain(component.pdcch.iter().map(|channel| channel.stream.name.clone()))
-                .chain(component.uplink.streams().map(|stream| stream.name.clone()))
-        });
-        let first = &self.voices[0];
-        let duration_ms =
-            first.slots() as f64 / first.component.carrier.numerology().slots_per_subframe() as f64;
-        let mut warnings = self.scenario.warnings();
-        warnings.extend(warnings::likely_mistakes(&self.scenario));
-        warnings.extend(warnings::never_sent(&self.scenario));
-        if (duration_ms - self.scenario.duration_ms()).abs() > 1e-6 {
-            warnings.push(format!("the duration is rounded up to whole slots: {duration_ms} ms"));
-        }
-        warnings.extend(warnings::narrow_rate(&self.scenario, self.options.shaping, self.sample_rate_hz));
-        warnings.extend(warnings::seam(self, duration_ms / 1e3));
-        Generation {
-            signal: self.scenario.signal(),
-            carriers: self.voices.len(),
-            ports: self.ports(),
-            sample_rate_hz: self.sample_rate_hz,
-            samples: self.sample_count(),
-            duration_ms,
-            payloads: payloads.collect::<indexmap::IndexSet<_>>().into_iter().collect(),
-            shaping: self.options.shaping,
-            impairments: self.chain.as_ref().map(|_| Impairments::clone(&self.scenario.impairments)),
-            level_dbfs: self.options.level_dbfs,
-            power_dbfs: None,
-            papr_db: None,
-            warnings,
-        }
-    }
-
     /// Hands the waveform to `sink` stretch by stretch, in order, with the ports interleaved.
     /// An error from `sink`, such as [`Error::other`], ends the stream.
     pub fn stream(&self, sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<Generation> {
@@ -286,21 +216,6 @@ impl Generator {
         Ok((meter, peak))
     }
 
-    /// The summary of a waveform that was measured and then amplified.
-    fn summary_of(&self, (meter, peak): (PowerMeter, f32), gain_db: f64) -> Generation {
-        let mut summary = Generation {
-            level_dbfs: self.options.level_dbfs + gain_db,
-            power_dbfs: meter.power_dbfs().map(|power| power + gain_db),
-            papr_db: meter.papr_db(),
-            ..self.summary()
-        };
-        let excess = decibels(peak.into()) + gain_db;
-        if excess > 0.0 {
-            summary.warnings.push(format!("peaks lie {excess:.1} dB above full scale and will clip in a converter; lower --level by that much"));
-        }
-        summary
-    }
-
     /// The whole waveform in memory, with the ports interleaved.
     pub fn samples(&self) -> Result<Vec<Complex32>> {
         let mut all = room_for(self.sample_count() * self.ports() as u64, "stream them instead")?;
@@ -309,39 +224,6 @@ impl Generator {
             Ok(())
         })?;
         Ok(all)
-    }
-
-    /// Writes the waveform to a file, or to standard output for `-`.
-    pub fn write(&self, path: impl AsRef<Path>, options: &WriteOptions) -> Result<Generation> {
-        self.write_observed(path.as_ref(), options, |_| {})
-    }
-
-    /// Refuses a file past the size limit before any work is done.
-    pub(crate) fn check_output(&self, path: &Path) -> Result<()> {
-        check_file_size(path, self.sample_count() * self.ports() as u64)
-    }
-
-    /// As [`write`](Self::write), telling `progress` the fraction that is done.
-    pub(crate) fn write_observed(
-        &self,
-        path: &Path,
-        options: &WriteOptions,
-        progress: impl Fn(f64) + Sync,
-    ) -> Result<Generation> {
-        self.check_output(path)?;
-        let (ports, len, passes) = (self.ports(), self.sample_count(), 1 + u8::from(options.normalize));
-        let mut done = 0.0;
-        let mut observe = |samples: &[Complex32]| {
-            done += (samples.len() / ports) as f64 / len as f64;
-            progress(done / f64::from(passes));
-            Ok(())
-        };
-        let find_peak = || Ok(self.run(&mut observe)?.1);
-        let mut writer = Writer::with_peak(path, ports, len, &self.metadata(), options, find_peak)?;
-        let measured = self.run(|samples| observe(samples).and_then(|()| writer.write(samples)))?;
-        let mut summary = self.summary_of(measured, writer.gain_db());
-        summary.warnings.extend(writer.finish()?);
-        Ok(summary)
     }
 
     /// Whole slots where they are short enough, so that each grid is filled once.
@@ -411,37 +293,4 @@ fn chain(scenario: &Scenario, voices: &[Voice], sampling: &Sampling, sample_rate
         let each: Vec<_> = voices.iter().map(|voice| voice.mean_powers(scenario.ports())).collect();
         (0..scenario.ports()).map(|port| each.iter().map(|powers| powers[port]).sum()).collect()
     })
-}
-
-fn choose_sample_rate(scenario: &Scenario, requested: Option<f64>) -> Result<f64> {
-    let (mut span, mut default, mut highest) = (0f64, 0f64, f64::MAX);
-    for component in &scenario.components {
-        let spacing = component.carrier.numerology().spacing_hz();
-        span = span.max(2.0 * component.offset_hz.abs() + component.carrier.occupied_hz());
-        default = default.max(default_fft_size(&component.carrier) as f64 * spacing);
-        highest = highest.min(MAX_RATE_IN_SPACINGS * spacing);
-    }
-    let impairments = &scenario.impairments;
-    let needed =
-        span * impairments.clock_ratio() + 2.0 * impairments.frequency_offset_hz.unwrap_or(0.0).abs();
-    while span > 0.85 * default || needed > default {
-        default *= 2.0;
-    }
-    let rate = requested.unwrap_or(default);
-    if (needed..=highest).contains(&rate) {
-        return Ok(rate);
-    }
-    let [rate, needed, highest] = [rate, needed, highest].map(|hz| with_prefix(hz, "S/s"));
-    Err(Error::invalid(match requested {
-        Some(_) => format!(
-            "--sample-rate: {rate} is not allowed; the signal needs at least {needed}, and the limit is {highest}"
-        ),
-        None => format!(
-            "the signal needs {rate}, past the limit of {highest}; bring the carrier nearer to the centre frequency"
-        ),
-    }))
-}
-
-fn check_file_size(path: &Path, complex_values: u64) -> Result<()> {
-    crate::output::check_file_size(path, complex_values, "shorten --duration or stream with -o -")
 }

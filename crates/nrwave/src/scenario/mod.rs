@@ -2,6 +2,7 @@
 
 // TOML text becomes a `Document`, then typed `keys`, then one `Component` for each carrier with the
 // plan of each of its slots.
+mod carrier;
 mod component;
 mod context;
 mod document;

@@ -1,7 +1,7 @@
 //! Choosing between the EVM of TS 38.141, port by port, and that of the decoding receiver, layer by layer.
 
 use super::Decoded;
-use crate::analyze::limits::reading_by_decisions;
+use crate::analyze::decisions::reading_by_decisions;
 use crate::analyze::{Figures, Findings, PortAnalysis, Traces};
 
 /// Two figures agree within this factor, or within this many percentage points.

@@ -1,5 +1,7 @@
 //! The `[ssb]` table: where the blocks lie (TS 38.211 7.4.3.1, TS 38.213 4.1) and what their MIB says.
 
+mod place;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,6 +15,7 @@ use super::context::{Context, ObstacleKind};
 use super::keys::SsbKeys;
 use super::schedule::{Schedule, SsbTransmission};
 use crate::text::{ranges, with_prefix};
+use place::{Place, block_khz};
 
 const PLACE: &str = "TS 38.211 7.4.3.1";
 const PATTERN: &str = "TS 38.213 4.1";
@@ -156,95 +159,11 @@ pub(super) fn add(
     Ok((channel, own))
 }
 
-fn block_khz(scs_khz: u32) -> usize {
-    SUBCARRIERS_PER_BLOCK * scs_khz as usize
-}
-
 /// subCarrierSpacingCommon.
 fn common_spacing_khz(keys: &SsbKeys, context: &Context) -> Result<u32, ConfigError> {
     let allowed = if context.bandwidth.range().is_fr2() { [60, 120] } else { [15, 30] };
     let khz = keys.mib.scs_common_khz.unwrap_or(context.carrier.numerology().khz().min(allowed[1]));
     ConfigError::check_among("mib.scs_common_khz", khz, &allowed, "TS 38.331 MIB")
-}
-
-/// The block's place in frequency.
-struct Place {
-    offset_to_point_a: usize,
-    k_ssb: usize,
-    /// From its lowest subcarrier on, in kilohertz above point A.
-    khz: Range<usize>,
-}
-
-impl Place {
-    fn new(
-        keys: &SsbKeys,
-        case: SsbCase,
-        subcarriers: usize,
-        common_khz: u32,
-        context: &Context,
-    ) -> Result<Self, ConfigError> {
-        let (range, own_khz, carrier) =
-            (context.bandwidth.range(), case.numerology().khz(), &context.carrier);
-        let shared = context.keys.carrier.shared_spectrum;
-        // offsetToPointA counts blocks of a fixed spacing, and ends on a block of the common one.
-        let (offset_unit, k_unit, most_k) = match range {
-            FrequencyRange::Fr1 => (block_khz(15), 15, 23),
-            FrequencyRange::Fr2_1 => (block_khz(60), common_khz as usize, 11),
-            _ => (block_khz(60), own_khz as usize, 11),
-        };
-        let aligned = block_khz(if shared || range == FrequencyRange::Fr2_2 { own_khz } else { common_khz });
-        let (unit, width) = (block_khz(carrier.numerology().khz()), subcarriers * own_khz as usize);
-        let grid = carrier.blocks().start().0 * unit..carrier.blocks().end().0 * unit;
-        if width > grid.len() {
-            return Err(ConfigError::new(
-                "case",
-                format!("the block is {width} kHz wide and the carrier only {} kHz ({PLACE})", grid.len()),
-            ));
-        }
-        let middle = grid.start + (grid.len() - width) / 2;
-        let offset_to_point_a = keys.offset_to_point_a.unwrap_or(middle / aligned * aligned / offset_unit);
-        let k_ssb = keys.k_ssb.unwrap_or(if keys.offset_to_point_a.is_some() {
-            0
-        } else {
-            middle % aligned / k_unit
-        });
-        ConfigError::check_range("k_ssb", k_ssb, 0..=most_k, PLACE)?;
-        if shared && range == FrequencyRange::Fr1 && k_ssb % 2 == 1 {
-            return Err(ConfigError::new(
-                "k_ssb",
-                format!("{k_ssb} is odd; with shared spectrum it must be even ({PLACE})"),
-            ));
-        }
-        let [lowest, highest] = [
-            grid.start.saturating_sub(k_ssb * k_unit).div_ceil(offset_unit),
-            (grid.end - width).saturating_sub(k_ssb * k_unit) / offset_unit,
-        ];
-        let source = format!(
-            "in blocks of {} kHz, for the whole SS/PBCH block to lie on the carrier; {PLACE}",
-            offset_unit / SUBCARRIERS_PER_BLOCK
-        );
-        let start = offset_to_point_a.saturating_mul(offset_unit).saturating_add(k_ssb * k_unit);
-        if start < grid.start || start.saturating_add(width) > grid.end {
-            ConfigError::check_range(
-                "offset_to_point_a",
-                offset_to_point_a,
-                lowest..=highest.max(lowest),
-                &source,
-            )?;
-            return Err(ConfigError::new(
-                "k_ssb",
-                format!("{k_ssb} puts the block past the carrier's edge; lower it ({PLACE})"),
-            ));
-        }
-        if !(offset_to_point_a * offset_unit).is_multiple_of(aligned) {
-            let message = format!(
-                "{offset_to_point_a} is not on a common resource block; use a multiple of {}, and k_ssb for the rest ({PLACE})",
-                aligned / offset_unit
-            );
-            return Err(ConfigError::new("offset_to_point_a", message));
-        }
-        Ok(Self { offset_to_point_a, k_ssb, khz: start..start + width })
-    }
 }
 
 fn mib(keys: &SsbKeys, common_khz: u32, k_ssb: usize, context: &Context) -> Result<Mib, ConfigError> {

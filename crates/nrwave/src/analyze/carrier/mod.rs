@@ -1,15 +1,18 @@
 //! Analyzing one carrier on every port of a capture.
 
+mod refusals;
+mod warnings;
+
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 
 use super::companion::Guide;
 use super::decode::{BlockSink, Track, decode};
 use super::emissions::Emissions;
-use super::limits::exceeds_evm_limit;
 use super::pilots::{Kind, Pilots};
+use super::search::{Lock, Searcher};
 use super::sync::frame::FrameFinder;
 use super::tracker::Tracker;
-use super::walk::{Lock, Searcher, Walk, Walked, interval_slots};
+use super::walk::Walk;
 use super::{
     AnalyzeOptions, CarrierAnalysis, CodedChannel, Figures, Findings, PortAnalysis, Traces, Workspace, uplink,
 };
@@ -17,14 +20,11 @@ use crate::front_end::{FrontEnd, Timebase};
 use crate::iq::Recording;
 use crate::scenario::Component;
 use crate::scenario::keys::Link;
-use crate::text::with_prefix;
 use crate::threads::Workers;
-use crate::{Complex32, Error, Result, Scenario};
+use crate::{Result, Scenario};
 
 /// A port whose weaker layer has more than this share of the power holds both.
 pub(super) const MIXED_SHARE: f64 = 0.1;
-/// The magnitudes of samples whose powers can be added up in `f32`.
-const PEAKS: std::ops::RangeInclusive<f32> = 1e-12..=1e12;
 
 pub(super) const NOT_FOUND: &str = "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate";
 
@@ -59,11 +59,7 @@ impl<'a> CarrierJob<'a> {
         let (mut ports, mut channels, mut timings) = (Vec::new(), Vec::new(), Vec::new());
         let mut guide = None;
         if component.link == Link::Uplink {
-            findings.scope = if component.name.is_empty() {
-                String::new()
-            } else {
-                format!("carrier {}: ", component.name)
-            };
+            findings.scope = self.scope(None);
             let measured = uplink::measure(self, findings, blocks, progress)?;
             (ports, channels) = (measured.ports, measured.channels);
         } else if !component.pdcch.is_empty() || !component.pdsch.is_empty() || component.companion.is_none()
@@ -126,12 +122,11 @@ impl<'a> CarrierJob<'a> {
 
         let (mut ports, mut seen) = (Vec::new(), Seen::default());
         for port in 0..self.recording.ports() {
-            findings.scope = self.scope(port);
+            findings.scope = self.scope(Some(port));
             let progress = |done: f64| progress((port as f64 + done) / self.recording.ports() as f64);
             ports.push(self.measure_port(port, &searcher, &pilots, &mut seen, findings, &progress)?);
         }
-        findings.scope =
-            if component.name.is_empty() { String::new() } else { format!("carrier {}: ", component.name) };
+        findings.scope = self.scope(None);
         let timings = &seen.timings;
         let missing = (0..pilots.len()).find(|&layer| !timings.iter().any(|&(found, _)| found == layer));
         if let Some(layer) = missing.filter(|_| !timings.is_empty() && component.has_fixed_channel()) {
@@ -146,74 +141,14 @@ impl<'a> CarrierJob<'a> {
         Ok((ports, seen))
     }
 
-    /// What warnings about `port` start with.
-    fn scope(&self, port: usize) -> String {
+    /// What warnings about the carrier, or about one `port` of it, start with.
+    fn scope(&self, port: Option<usize>) -> String {
         let carrier = (!self.component.name.is_empty()).then(|| format!("carrier {}", self.component.name));
-        let parts: Vec<String> =
-            carrier.into_iter().chain((self.recording.ports() > 1).then(|| format!("port {port}"))).collect();
+        let parts: Vec<String> = carrier
+            .into_iter()
+            .chain(port.filter(|_| self.recording.ports() > 1).map(|port| format!("port {port}")))
+            .collect();
         if parts.is_empty() { String::new() } else { parts.join(", ") + ": " }
-    }
-
-    /// Refuses a capture that cannot hold the carrier.
-    pub fn check(&self) -> Result<()> {
-        self.check_capture()?;
-        self.check_level()
-    }
-
-    fn check_capture(&self) -> Result<()> {
-        let (carrier, rate) = (&self.component.carrier, self.recording.sample_rate_hz()?);
-        let spacing = carrier.numerology().spacing_hz();
-        let needed = 2.0 * self.component.offset_hz.abs() + carrier.occupied_hz();
-        let highest = crate::generate::MAX_RATE_IN_SPACINGS * spacing;
-        let signal = self.scenario.signal_of(self.component);
-        if !(needed..=highest).contains(&rate) {
-            let [rate, needed, highest] = [rate, needed, highest].map(|hz| with_prefix(hz, "S/s"));
-            return Err(Error::malformed(
-                self.recording.path(),
-                format!(
-                    "its rate is {rate}, but {signal} needs {needed} to {highest}; check --sample-rate, --bandwidth and the frequencies"
-                ),
-            ));
-        }
-        let slot = (carrier.clock().slot_start(2) - carrier.clock().slot_start(1)) as f64
-            / carrier.clock().tick_rate_hz()
-            * rate;
-        if (self.recording.len() as f64) < slot.floor() { Err(self.too_short()) } else { Ok(()) }
-    }
-
-    /// Refuses a level at which the arithmetic fails, judged from short stretches all over the capture.
-    fn check_level(&self) -> Result<()> {
-        let (mut stretch, mut peak) = ([Complex32::ZERO; 64], 0f32);
-        for port in 0..self.recording.ports() {
-            for index in 0..61 {
-                self.recording.read(port, (self.recording.len() * index / 61) as i64, &mut stretch)?;
-                peak =
-                    stretch.iter().fold(peak, |peak, sample| peak.max(sample.re.abs()).max(sample.im.abs()));
-            }
-        }
-        if peak == 0.0 || PEAKS.contains(&peak) {
-            return Ok(());
-        }
-        let (lowest, highest) = PEAKS.into_inner();
-        Err(Error::malformed(
-            self.recording.path(),
-            format!(
-                "its samples reach {peak:.0e}, but only peaks of {lowest:e} to {highest:e} can be measured; check --format, or scale it"
-            ),
-        ))
-    }
-
-    fn too_short(&self) -> Error {
-        let slot_ms = 1.0 / self.component.carrier.numerology().slots_per_subframe() as f64;
-        let (samples, interval_ms) = (self.recording.len(), slot_ms * interval_slots(self.component) as f64);
-        Error::malformed(
-            self.recording.path(),
-            format!(
-                "the capture is too short: its {samples} samples hold no whole slot ({slot_ms} ms) of the signal; capture at least {} ms, better {} ms",
-                2.0 * slot_ms,
-                interval_ms + slot_ms
-            ),
-        )
     }
 
     /// Measures one port, and adds each layer that it holds to `seen`.
@@ -288,82 +223,6 @@ impl<'a> CarrierJob<'a> {
             analysis.figures.forget_demodulation();
         }
         Ok(analysis)
-    }
-
-    /// Warns of whatever the walk had to work around.
-    fn note(&self, front_end: &FrontEnd, walked: &Walked, findings: &mut Findings) {
-        let milliseconds = |sample: f64| format!("{:.3} ms", 1e3 * sample / front_end.sample_rate_hz);
-        if front_end.mirrored {
-            findings.warn(
-                "I and Q are swapped (the spectrum is inverted); the figures are those with the swap undone",
-            );
-        }
-        let (found, period) = (walked.timebase.phase_term_hz, front_end.clock.tick_rate_hz());
-        let term = format!(
-            "the phase term (TS 38.211 5.4) of {} plus a multiple of {}",
-            with_prefix(found.rem_euclid(period), "Hz"),
-            with_prefix(period, "Hz")
-        );
-        match self.component.phase_term_hz {
-            Some(expected) if expected != found => {
-                let has = if found == 0.0 { "no phase term (TS 38.211 5.4)".to_owned() } else { term };
-                let wanted = if expected == 0.0 { "none".to_owned() } else { format!("that of {}", with_prefix(expected, "Hz")) };
-                findings.doubt(format!(
-                    "the signal has {has}, but should have {wanted}; the figures allow for it. Either the transmitter or the \
-                     center frequency is wrong: check --center-frequency, or accept it with --phase-compensation {}",
-                    if found == 0.0 { "off".to_owned() } else { found.rem_euclid(period).to_string() }
-                ));
-            }
-            None if found != 0.0 => findings.warn(format!(
-                "the signal has {term}, and the figures allow for it; give --center-frequency to check that it is the right one"
-            )),
-            _ => {}
-        }
-        if !walked.totals.has_clock_error() {
-            findings.warn("no clock error: the signal is too short or too narrow to show it");
-        }
-        if walked.is_partial {
-            let (slots, whole) = (walked.totals.slots, interval_slots(self.component));
-            findings.warn(format!("only {slots} of a measurement interval's {whole} slots were captured whole; TS 38.141 asks for at least one interval"));
-        }
-        if let Some(start) = walked.late_start {
-            findings.warn(format!(
-                "the signal was found only from {} on; what comes before is about as strong but was not measured",
-                milliseconds(start)
-            ));
-        }
-        // Every oscillator varies a little, so that is worth a word only where it may explain a failure.
-        let fails = || exceeds_evm_limit(self.component, &walked.totals.figures());
-        if let Some(unsteady) = walked.unsteady.filter(|unsteady| unsteady.jump.is_some() || fails()) {
-            findings.warn(unsteady.warning(front_end.sample_rate_hz));
-        }
-        if let Some(k) = walked.totals.spoilt_subcarrier().filter(|_| fails()) {
-            let cause = match k.min(front_end.subcarriers - 1 - k) {
-                ..3 => "a filter that cuts into the carrier, or an echo",
-                _ => "a spur, carrier leakage or the receiver's DC offset",
-            };
-            findings.warn(format!("most of the error lies around subcarrier {k}; look for {cause}"));
-        }
-        let prefix = front_end.clock.short_prefix() as f64 * front_end.nominal_samples_per_tick();
-        let is_gap = |at: &&super::walk::Break| {
-            at.resumes.map_or(at.power_remains, |resumes| (resumes - at.sample).abs() > prefix)
-        };
-        let more = match walked.breaks.len() {
-            ..=1 => String::new(),
-            count => format!(" ({count} breaks in all)"),
-        };
-        match (walked.breaks.iter().find(is_gap), walked.breaks.first()) {
-            (Some(gap), _) => findings.doubt(format!(
-                "the signal breaks off at {}{more}, and what is missing could not be measured; look for dropped samples or a \
-                 transmitter fault, and check --duplex",
-                milliseconds(gap.sample)
-            )),
-            (None, Some(jump)) if jump.resumes.is_some() => {
-                findings.warn(format!("the slot number jumps at {}{more}, as when a waveform of less than a frame is looped", milliseconds(jump.sample)));
-            }
-            (None, Some(end)) => findings.warn(format!("the signal ends at {}, before the capture does", milliseconds(end.sample))),
-            (None, None) => {}
-        }
     }
 
     /// The time between the earliest and the latest layer (TS 38.141-1 6.5.4), if there are several.
