@@ -16,6 +16,7 @@ mod grids;
 mod hard_captures;
 mod impairment_keys;
 mod instruments;
+mod layers;
 mod literal;
 mod locking;
 mod measuring;
