@@ -17,6 +17,7 @@ mod hard_captures;
 mod impairment_keys;
 mod instruments;
 mod layers;
+mod library;
 mod literal;
 mod locking;
 mod measuring;

@@ -223,6 +223,7 @@ impl Prach {
     }
 
     /// The two ends of the EVM window, in seconds before the prefix's end (TS 38.101-1 F.4, F.5.5).
+    #[doc(hidden)]
     pub fn evm_window(&self, occasion: &PrachOccasion) -> [f64; 2] {
         let (prefix, window) =
             (occasion.useful_start - occasion.start, self.units(occasion.format.evm_window));
