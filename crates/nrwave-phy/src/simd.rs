@@ -53,3 +53,18 @@ pub fn for_each_level(mut test: impl FnMut()) {
     }
     FORCED.set(None);
 }
+
+/// Runs `bench` on this thread with the name of the machine's best instruction set, and again with AVX2 if that is another.
+#[doc(hidden)]
+pub fn for_each_wide_level(mut bench: impl FnMut(&str)) {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(avx2) = Level::new().as_avx2() {
+        if Level::new().as_avx512().is_some() {
+            bench("AVX-512");
+        }
+        FORCED.set(Some(avx2.level()));
+        bench("AVX2");
+        return FORCED.set(None);
+    }
+    bench("128-bit vectors");
+}

@@ -1,5 +1,6 @@
-//! Reads outside test vectors and NumPy files. It serves tests alone, so every failure is a panic.
+//! Reads outside test vectors and NumPy files, and times benchmarks. Nothing else uses it, so every failure is a panic.
 
+pub mod bench;
 mod npy;
 
 use std::fs::{self, File};

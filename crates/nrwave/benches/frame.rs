@@ -1,69 +1,48 @@
-//! The cost of a 100 MHz frame on the product's own code path. `docs/performance.md` explains the unit.
-//!
-//! Each round times the unit and then the work, so that both see the same machine; the best round counts.
-//! An argument selects the rows whose names contain it.
+//! The cost of the commands' work, on their own code path. An argument selects the rows whose names contain it.
 
 use std::hint::black_box;
-use std::time::Instant;
+use std::path::Path;
 
 use nrwave::analyze::{AnalyzeOptions, Verdict};
 use nrwave::generate::GenerateOptions;
 use nrwave::iq::{ReadOptions, Recording, WriteOptions};
+use nrwave::phy::simd;
 use nrwave::scenario::SignalOptions;
 use nrwave::{Complex32, Generator, Result, Scenario};
 
-const ROUNDS: usize = 7;
 const FRAMES: usize = 100;
 
-/// Seconds for the bare FFTs of one frame: 280 RustFFT transforms of size 4096.
-fn unit() -> f64 {
-    let fft = rustfft::FftPlanner::new().plan_fft_forward(4096);
-    let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
-    let mut buffer = vec![Complex32::ZERO; 4096];
-    let frame =
-        || seconds(|| (0..280).for_each(|_| fft.process_with_scratch(black_box(&mut buffer), &mut scratch)));
-    std::iter::repeat_with(frame).take(20).fold(f64::MAX, f64::min)
+fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: impl FnOnce() -> Result<W>) {
+    nrwave_testdata::bench::row(name, target, count, || prepare().expect("valid settings"));
 }
 
-fn seconds(work: impl FnOnce()) -> f64 {
-    let start = Instant::now();
-    work();
-    start.elapsed().as_secs_f64()
-}
-
-/// Prints the cost of one of the `count` items that the work made by `prepare` does.
-fn row<W: FnMut()>(
-    name: &str,
-    target: Option<f64>,
-    count: usize,
-    prepare: impl FnOnce() -> Result<W>,
-) -> Result<()> {
-    if std::env::args().skip(1).any(|filter| !filter.starts_with('-') && !name.contains(&filter)) {
-        return Ok(());
-    }
-    let mut work = prepare()?;
-    let rounds = (0..ROUNDS).map(|_| (unit(), seconds(&mut work) / count as f64));
-    let (unit, cost) =
-        rounds.fold((f64::MAX, f64::MAX), |best, round| (best.0.min(round.0), best.1.min(round.1)));
-    let target = target.map(|units| format!("target {units}")).unwrap_or_default();
-    println!(
-        "{name:<44} {:>8.3} ms {:>7.2} units of {:.3} ms  {target}",
-        1e3 * cost,
-        cost / unit,
-        1e3 * unit
-    );
-    Ok(())
-}
-
-fn generator(threads: usize) -> Result<Generator> {
-    let (mut signal, mut options) = (SignalOptions::default(), GenerateOptions::default());
+fn test_model() -> Result<Scenario> {
+    let mut signal = SignalOptions::default();
     signal.duration_s = Some(0.01 * FRAMES as f64);
-    options.threads = Some(threads);
-    Generator::new(&Scenario::load("NR-FR1-TM3.1", &signal)?, &options)
+    Scenario::load("NR-FR1-TM3.1", &signal)
 }
 
-fn generate(threads: usize) -> Result<impl FnMut()> {
-    let generator = generator(threads)?;
+/// 100 MHz filled with one layer of 256QAM at R = 948/1024: 295,176 bits a slot.
+fn coded(link: &str, channel: &str, impairments: &str) -> Result<Scenario> {
+    Scenario::from_toml(&format!(
+        r#"version = 1
+        link = "{link}"
+        duration_ms = {}
+        carrier = {{ bandwidth_mhz = 100, scs_khz = 30, cell_id = 1, center_frequency_mhz = 3500.01 }}
+        {channel}.full = {{ rnti = 1, mcs = 27, mcs_table = "qam256", dmrs.additional_position = 1 }}
+        {impairments}"#,
+        10 * FRAMES
+    ))
+}
+
+fn generator(scenario: &Scenario, threads: usize) -> Result<Generator> {
+    let mut options = GenerateOptions::default();
+    options.threads = Some(threads);
+    Generator::new(scenario, &options)
+}
+
+fn generate(scenario: &Scenario, threads: usize) -> Result<impl FnMut() + use<>> {
+    let generator = generator(scenario, threads)?;
     let sink = |samples: &[Complex32]| {
         black_box(samples);
         Ok(())
@@ -72,15 +51,22 @@ fn generate(threads: usize) -> Result<impl FnMut()> {
 }
 
 /// Analyzes a file, as users do; it is in the page cache.
-fn analyze(path: &std::path::Path, threads: usize) -> Result<impl FnMut()> {
+fn analyze(scenario: &Scenario, path: &Path, threads: usize) -> Result<impl FnMut() + use<>> {
     if !path.exists() {
-        generator(2)?.write(path, &WriteOptions::default())?;
+        generator(scenario, 2)?.write(path, &WriteOptions::default())?;
     }
     let (recording, mut options) =
         (Recording::open(path, &ReadOptions::default())?, AnalyzeOptions::default());
     options.threads = Some(threads);
     Ok(move || {
-        assert_eq!(nrwave::analyze(&recording, &options).expect("a readable file").verdict, Verdict::Pass)
+        let analysis = nrwave::analyze(&recording, &options).expect("a readable file");
+        assert!(analysis.figures.evm_percent.is_some());
+        assert!(
+            analysis
+                .channels
+                .iter()
+                .all(|channel| (channel.blocks, channel.crc_failures) == (20 * FRAMES, 0))
+        );
     })
 }
 
@@ -134,14 +120,22 @@ fn simulate() -> Result<impl FnMut()> {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
-    let capture = folder.path().join("capture.sigmf");
-    row("generate NR-FR1-TM3.1, one thread", Some(1.8), FRAMES, || generate(1))?;
-    row("generate NR-FR1-TM3.1, two threads", None, FRAMES, || generate(2))?;
-    row("analyze NR-FR1-TM3.1, one thread", Some(10.0), FRAMES, || analyze(&capture, 1))?;
-    row("analyze NR-FR1-TM3.1, two threads", None, FRAMES, || analyze(&capture, 2))?;
-    row("recognise and analyze 20 MHz, one thread", None, 1, recognize)?;
-    row("scan 1 s in n78, two threads", None, 1, || scan("n78", 30, "C", 3499.68))?;
-    row("scan 1 s in n1, two threads", None, 1, || scan("n1", 15, "A", 2140.85))?;
-    row("simulate 2000 slots, two threads", None, 1, simulate)?;
+    let [downlink, uplink] = ["downlink.sigmf", "uplink.sigmf"].map(|name| folder.path().join(name));
+    let (model, pdsch) = (test_model()?, coded("downlink", "pdsch", "")?);
+    let pusch = coded("uplink", "pusch", "impairments.snr_db = 29")?;
+    let frames = |threads: usize, kind: &str| {
+        let (name, target) =
+            (|work: &str| format!("{work}, {kind}"), |units: f64| (threads == 1).then_some(units));
+        row(&name("generate NR-FR1-TM3.1"), target(1.8), FRAMES, || generate(&model, threads));
+        row(&name("generate a coded PDSCH frame"), target(1.6), FRAMES, || generate(&pdsch, threads));
+        row(&name("analyze NR-FR1-TM3.1"), target(10.0), FRAMES, || analyze(&model, &downlink, threads));
+        row(&name("analyze a PUSCH frame"), target(17.0), FRAMES, || analyze(&pusch, &uplink, threads));
+    };
+    simd::for_each_wide_level(|level| frames(1, level));
+    frames(2, "two threads");
+    row("recognise and analyze 20 MHz, one thread", None, 1, recognize);
+    row("scan 1 s in n78, two threads", None, 1, || scan("n78", 30, "C", 3499.68));
+    row("scan 1 s in n1, two threads", None, 1, || scan("n1", 15, "A", 2140.85));
+    row("simulate 2000 slots, two threads", None, 1, simulate);
     Ok(())
 }

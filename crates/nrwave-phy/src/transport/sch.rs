@@ -49,7 +49,6 @@ pub struct SchCode {
 pub struct SchScratch {
     with_crc: Bits,
     code_block: Bits,
-    encoded: Bits,
     sent: Bits,
     matcher: RateMatchScratch,
     decoder: DecoderScratch,
@@ -200,7 +199,7 @@ impl SchCode {
         scratch: &mut SchScratch,
     ) {
         assert_eq!(block.len(), self.tbs, "the transport block has the wrong size");
-        let SchScratch { with_crc, code_block, encoded, sent, matcher, .. } = scratch;
+        let SchScratch { with_crc, code_block, sent, matcher, .. } = scratch;
         with_crc.reset(self.tbs);
         copy_bits(block, 0..self.tbs, with_crc, 0);
         self.crc.attach(with_crc);
@@ -208,8 +207,7 @@ impl SchCode {
         let start = self.version_start(rv);
         for (index, share) in self.shares(coded_len).enumerate() {
             self.segmentation.code_block(with_crc, index, code_block);
-            self.encoder.encode_parts(code_block, self.matcher.runs(start, share.len()), encoded);
-            self.matcher.select(encoded, start, share.len(), sent, matcher);
+            self.matcher.encode(&self.encoder, code_block, start, share.len(), sent, matcher);
             copy_bits(sent, 0..share.len(), coded, share.start);
         }
     }

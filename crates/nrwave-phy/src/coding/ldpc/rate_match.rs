@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::copy_bits;
 use super::interleave::{OVERHANG, deinterleave, interleave};
+use super::{Encoder, copy_bits};
 use crate::ConfigError;
 use crate::bits::Bits;
 use crate::modulation::Constellation;
@@ -30,6 +30,7 @@ pub struct RateMatcher {
 /// The working memory of a [`RateMatcher`]. It grows once.
 #[derive(Clone, Debug, Default)]
 pub struct RateMatchScratch {
+    coded: Bits,
     selected: Bits,
     rows: Vec<i8>,
     spare: Vec<i8>,
@@ -76,6 +77,26 @@ impl RateMatcher {
             at += run.len();
         }
         interleave(self.modulation, &scratch.selected, len, sent);
+    }
+
+    /// As [`select`](Self::select), from the block that `encoder` makes of `message`. Only the parity that is
+    /// sent is computed.
+    ///
+    /// # Panics
+    /// As `select` and [`Encoder::encode`] do.
+    pub fn encode(
+        &self,
+        encoder: &Encoder,
+        message: &Bits,
+        start: usize,
+        len: usize,
+        sent: &mut Bits,
+        scratch: &mut RateMatchScratch,
+    ) {
+        let mut coded = std::mem::take(&mut scratch.coded);
+        encoder.encode_parts(message, self.runs(start, len), &mut coded);
+        self.select(&coded, start, len, sent, scratch);
+        scratch.coded = coded;
     }
 
     /// Adds each of `llrs` to its position in `soft`, with saturation. `soft` grows to the last such position.
