@@ -58,8 +58,10 @@ fn modulate_ofdm() -> impl FnMut() {
     for symbol in 0..grid.symbols() {
         Mapper::new(Modulation::Qam256, 1.0).map(&payload(symbol, 1 << 15), 0, grid.symbol_mut(0, symbol));
     }
-    let mut samples = vec![Complex32::ZERO; SLOT_SAMPLES];
-    move || (0..SLOTS).for_each(|slot| modulate(slot, black_box(&grid), black_box(&mut samples)))
+    // The samples start on a cache line, as the generator's do.
+    let mut samples = vec![Complex32::ZERO; SLOT_SAMPLES + 8];
+    let first = samples.as_ptr().align_offset(64).min(8);
+    move || (0..SLOTS).for_each(|slot| modulate(slot, black_box(&grid), black_box(&mut samples[first..])))
 }
 
 /// From a frame's samples at 29 dB to its 20 transport blocks of 295,176 bits.

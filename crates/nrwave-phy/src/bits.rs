@@ -9,10 +9,22 @@
 /// bits.push(0b11, 2);
 /// assert_eq!((bits.len(), bits.field(4, 6)), (10, 0b010111));
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub struct Bits {
     words: Vec<u64>,
     len: usize,
+}
+
+impl Clone for Bits {
+    fn clone(&self) -> Self {
+        Self { words: self.words.clone(), len: self.len }
+    }
+
+    /// Keeps the allocation, as the derived one would not.
+    fn clone_from(&mut self, source: &Self) {
+        self.words.clone_from(&source.words);
+        self.len = source.len;
+    }
 }
 
 impl Bits {
@@ -93,6 +105,13 @@ impl Bits {
         self.len = len;
     }
 
+    /// Gets `len` bits of any value, for a caller that is about to write them all.
+    pub(crate) fn resize_for_overwrite(&mut self, len: usize) {
+        self.words.resize(len.div_ceil(64), 0);
+        self.len = len;
+        self.edit_words(|_| ());
+    }
+
     /// Inverts every bit.
     pub fn invert(&mut self) {
         self.edit_words(|words| words.iter_mut().for_each(|word| *word = !*word));
@@ -117,6 +136,7 @@ impl Bits {
     }
 
     /// Lets `edit` change whole words, then clears what it left past the end.
+    #[inline(always)]
     pub(crate) fn edit_words(&mut self, edit: impl FnOnce(&mut [u64])) {
         edit(&mut self.words);
         let spare = 64 * self.words.len() - self.len;

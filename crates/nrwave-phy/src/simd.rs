@@ -34,6 +34,21 @@ macro_rules! vectorized {
 }
 pub(crate) use vectorized;
 
+/// A loop to a constant of up to 19 that is sure to be unrolled, so that the arrays it indexes stay in registers.
+macro_rules! unrolled {
+    ($i:ident < $count:expr => $body:expr) => {
+        $crate::simd::unrolled!(@ $i, $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18)
+    };
+    (@ $i:ident, $count:expr, $body:expr, $($index:literal)*) => {{
+        const { assert!($count <= 19) };
+        $(if const { $index < $count } {
+            let $i: usize = std::convert::identity($index);
+            $body;
+        })*
+    }};
+}
+pub(crate) use unrolled;
+
 /// Runs `test` on this thread once for each instruction set that the machine has.
 #[doc(hidden)]
 pub fn for_each_level(mut test: impl FnMut()) {

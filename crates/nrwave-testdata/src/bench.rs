@@ -1,5 +1,6 @@
 //! Times work against the unit that `docs/performance.md` explains.
 
+use std::cell::Cell;
 use std::hint::black_box;
 use std::time::Instant;
 
@@ -9,47 +10,49 @@ use num_complex::Complex32;
 const LEAST_ROUNDS: usize = 7;
 const LEAST_SECONDS: f64 = 1.0;
 
-fn seconds(work: impl FnOnce()) -> f64 {
-    let start = Instant::now();
-    work();
-    start.elapsed().as_secs_f64()
+/// The best time of `work` among the runs that fill a few milliseconds, so that short work finds its caches warm.
+fn best(mut work: impl FnMut()) -> f64 {
+    let (start, mut least) = (Instant::now(), f64::MAX);
+    while start.elapsed().as_secs_f64() < 0.005 {
+        let run = Instant::now();
+        work();
+        least = least.min(run.elapsed().as_secs_f64());
+    }
+    least
 }
 
-/// Gives the seconds for the bare FFTs of one frame: 280 RustFFT transforms of size 4096.
-fn unit() -> impl FnMut() -> f64 {
+/// The seconds for the bare FFTs of one frame, 280 RustFFT transforms of size 4096: the best of the run so far.
+///
+/// A busy neighbour can lengthen it by half for seconds on end, which would flatter a row that had it to itself.
+fn unit(tries: usize) -> f64 {
+    thread_local!(static LEAST: Cell<f64> = const { Cell::new(f64::MAX) });
     let fft = rustfft::FftPlanner::new().plan_fft_forward(4096);
-    let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len() + 8];
-    let mut buffer = vec![Complex32::ZERO; 4096 + 8];
-    move || {
-        // Unaligned buffers would lengthen the unit by chance, and so flatter every row.
-        let [buffer, scratch] = [&mut buffer, &mut scratch].map(|all| {
-            let (skip, len) = (all.as_ptr().align_offset(64).min(8), all.len() - 8);
-            &mut all[skip..][..len]
-        });
-        let mut frame = || (0..280).for_each(|_| fft.process_with_scratch(black_box(buffer), scratch));
-        (0..4).map(|_| seconds(&mut frame)).fold(f64::MAX, f64::min)
-    }
+    let mut memory = vec![Complex32::ZERO; 8 + 4096 + fft.get_inplace_scratch_len()];
+    let line = memory.as_ptr().align_offset(64).min(8);
+    let (buffer, scratch) = memory[line..].split_at_mut(4096);
+    let mut frame = || (0..280).for_each(|_| fft.process_with_scratch(black_box(buffer), scratch));
+    LEAST.set((0..tries).map(|_| best(&mut frame)).fold(LEAST.get(), f64::min));
+    LEAST.get()
 }
 
 /// Prints the cost of one of the `count` items that the work made by `prepare` does, unless an argument
 /// of the benchmark is missing from `name`.
 ///
-/// Each round times the unit and then the work, so that both see the same machine. The best of each counts.
+/// Each round times the work and then the unit, so that both see the same machine. The best of each counts.
 pub fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: impl FnOnce() -> W) {
     if std::env::args().skip(1).any(|filter| !filter.starts_with('-') && !name.contains(&filter)) {
         return;
     }
-    let (mut time_unit, mut work) = (unit(), prepare());
-    let (start, mut rounds, mut unit, mut cost) = (Instant::now(), 0, f64::MAX, f64::MAX);
+    let (mut work, mut rounds, mut cost) = (prepare(), 0, f64::MAX);
+    let (mut unit_s, start) = (unit(100), Instant::now());
     while rounds < LEAST_ROUNDS || start.elapsed().as_secs_f64() < LEAST_SECONDS {
-        (rounds, unit, cost) =
-            (rounds + 1, unit.min(time_unit()), cost.min(seconds(&mut work) / count as f64));
+        (rounds, cost, unit_s) = (rounds + 1, cost.min(best(&mut work) / count as f64), unit(1));
     }
     let target = target.map(|units| format!("target {units}")).unwrap_or_default();
     println!(
         "{name:<48} {:>9.3} ms {:>7.2} units of {:.3} ms  {target}",
         1e3 * cost,
-        cost / unit,
-        1e3 * unit
+        cost / unit_s,
+        1e3 * unit_s
     );
 }

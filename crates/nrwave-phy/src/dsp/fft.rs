@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+#[cfg(target_arch = "x86_64")]
 use super::radix::RadixPlan;
+use super::vector::{self, Ramp};
 use crate::Complex32;
 
 /// An immutable plan for unscaled transforms of one length and direction.
@@ -11,11 +13,13 @@ use crate::Complex32;
 #[derive(Clone)]
 pub struct Fft {
     len: usize,
+    is_inverse: bool,
     kernel: Kernel,
 }
 
 #[derive(Clone)]
 enum Kernel {
+    #[cfg(target_arch = "x86_64")]
     Radix(Arc<RadixPlan>),
     General(Arc<dyn rustfft::Fft<f32>>),
 }
@@ -48,11 +52,12 @@ impl Fft {
     }
 
     fn new(len: usize, direction: rustfft::FftDirection) -> Self {
-        let kernel = match RadixPlan::new(len, direction == rustfft::FftDirection::Inverse) {
-            Some(plan) => Kernel::Radix(Arc::new(plan)),
-            None => Kernel::General(rustfft::FftPlanner::new().plan_fft(len, direction)),
-        };
-        Self { len, kernel }
+        let is_inverse = direction == rustfft::FftDirection::Inverse;
+        #[cfg(target_arch = "x86_64")]
+        if let Some(plan) = RadixPlan::new(len, is_inverse) {
+            return Self { len, is_inverse, kernel: Kernel::Radix(Arc::new(plan)) };
+        }
+        Self { len, is_inverse, kernel: Kernel::General(rustfft::FftPlanner::new().plan_fft(len, direction)) }
     }
 
     /// The length.
@@ -67,7 +72,8 @@ impl Fft {
     pub fn process(&self, input: &[Complex32], output: &mut [Complex32], scratch: &mut FftScratch) {
         assert_eq!((input.len(), output.len()), (self.len, self.len), "wrong length for this FFT plan");
         match &self.kernel {
-            Kernel::Radix(plan) => plan.process(Some(input), output, scratch.aligned(self.len)),
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Radix(plan) => plan.process(Some(input), output, scratch.aligned(plan.work_len())),
             Kernel::General(plan) => {
                 let scratch = scratch.aligned(plan.get_immutable_scratch_len());
                 plan.process_immutable_with_scratch(input, output, scratch);
@@ -75,8 +81,7 @@ impl Fft {
         }
     }
 
-    /// Transforms what `fill` writes, which must be every value, into `output`. The input lies where
-    /// the kernel works, which leaves one buffer less for the cache to hold.
+    /// Transforms what `fill` writes, which must be every value, into `output`.
     pub(crate) fn process_filled(
         &self,
         fill: impl FnOnce(&mut [Complex32]),
@@ -84,17 +89,84 @@ impl Fft {
         scratch: &mut FftScratch,
     ) {
         assert_eq!(output.len(), self.len, "wrong length for this FFT plan");
+        fill(output);
         match &self.kernel {
-            Kernel::Radix(plan) => {
-                let work = scratch.aligned(self.len);
-                fill(work);
-                plan.process(None, output, work);
-            }
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Radix(plan) => plan.process(None, output, scratch.aligned(plan.work_len())),
             Kernel::General(plan) => {
-                fill(output);
                 plan.process_with_scratch(output, scratch.aligned(plan.get_inplace_scratch_len()));
             }
         }
+    }
+
+    /// The inverse transform of `factor` times `band`, which is centred on frequency 0 with zeros around it.
+    pub(crate) fn process_from_band(
+        &self,
+        band: &[Complex32],
+        factor: Complex32,
+        output: &mut [Complex32],
+        scratch: &mut FftScratch,
+    ) {
+        self.assert_fits(true, output, band);
+        match &self.kernel {
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Radix(plan) => {
+                plan.process_from_band(band, factor, output, scratch.aligned(plan.work_len()))
+            }
+            Kernel::General(plan) => {
+                let (half, (bins, spare)) = (
+                    band.len() / 2,
+                    scratch.aligned(self.len + plan.get_outofplace_scratch_len()).split_at_mut(self.len),
+                );
+                vector::scale(&band[..half], factor, &mut bins[self.len - half..]);
+                vector::scale(&band[half..], factor, &mut bins[..half]);
+                bins[half..self.len - half].fill(Complex32::ZERO);
+                plan.process_outofplace_with_scratch(bins, output, spare);
+            }
+        }
+    }
+
+    /// The frequencies of the forward transform that lie in `band`, which is centred on 0. Each is multiplied by
+    /// `ramp`, which starts at frequency 0 and runs both ways.
+    ///
+    /// # Panics
+    /// If the plan is inverse, `input` is not of its length, or `band` is longer or odd.
+    #[doc(hidden)]
+    pub fn process_to_band(
+        &self,
+        input: &[Complex32],
+        ramp: Ramp,
+        band: &mut [Complex32],
+        scratch: &mut FftScratch,
+    ) {
+        self.assert_fits(false, input, band);
+        match &self.kernel {
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Radix(plan) => {
+                plan.process_to_band(input, ramp.first(), ramp.step(), band, scratch.aligned(plan.work_len()))
+            }
+            Kernel::General(plan) => {
+                let (half, (bins, spare)) = (
+                    band.len() / 2,
+                    scratch.aligned(self.len + plan.get_immutable_scratch_len()).split_at_mut(self.len),
+                );
+                plan.process_immutable_with_scratch(input, bins, spare);
+                vector::copy_rotated(&bins[self.len - half..], ramp.back(half), &mut band[..half]);
+                vector::copy_rotated(&bins[..half], ramp, &mut band[half..]);
+            }
+        }
+    }
+
+    fn assert_fits(&self, is_inverse: bool, samples: &[Complex32], band: &[Complex32]) {
+        assert_eq!(
+            (is_inverse, samples.len()),
+            (self.is_inverse, self.len),
+            "wrong direction or length for this FFT plan"
+        );
+        assert!(
+            band.len() <= self.len && band.len().is_multiple_of(2),
+            "the band does not fit this FFT plan"
+        );
     }
 }
 

@@ -1,9 +1,9 @@
 //! Signal processing that is not particular to NR.
 
-mod butterfly;
 mod fft;
 mod interpolate;
 mod lanes;
+#[cfg(target_arch = "x86_64")]
 mod radix;
 mod transform_precoder;
 #[doc(hidden)]

@@ -46,6 +46,21 @@ impl Ramp {
         Self { start: self.start + n as f64 * self.step, ..self }
     }
 
+    /// The same ramp from `n` values before its start.
+    pub(super) fn back(self, n: usize) -> Self {
+        Self { start: self.start - n as f64 * self.step, ..self }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn first(self) -> Complex32 {
+        phasor(self.start) * self.gain as f32
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn step(self) -> f64 {
+        self.step
+    }
+
     /// The phasors, with the start left out.
     #[inline(always)]
     fn registers<S: Simd>(self, simd: S) -> RampRegisters<S> {

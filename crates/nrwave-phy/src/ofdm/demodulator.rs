@@ -2,7 +2,7 @@
 
 use super::phase_term;
 use crate::carrier::{Carrier, SymbolClock};
-use crate::dsp::vector::{self, Ramp};
+use crate::dsp::vector::Ramp;
 use crate::dsp::{Fft, FftScratch};
 use crate::{Complex32, ConfigError};
 
@@ -31,7 +31,6 @@ pub struct Demodulator {
 /// Working memory for a [`Demodulator`]. It grows on first use.
 #[derive(Clone, Debug, Default)]
 pub struct DemodulatorScratch {
-    bins: Vec<Complex32>,
     fft: FftScratch,
 }
 
@@ -77,7 +76,7 @@ impl Demodulator {
     /// Fills `subcarriers`, lowest first, from `samples`, which start at sample number `first_sample`.
     ///
     /// # Panics
-    /// If `samples` do not hold the symbol, or there are more subcarriers than the rate holds.
+    /// If `samples` do not hold the symbol, or the subcarriers are odd in number or more than the rate holds.
     pub fn demodulate(
         &self,
         symbol: i64,
@@ -86,17 +85,10 @@ impl Demodulator {
         subcarriers: &mut [Complex32],
         scratch: &mut DemodulatorScratch,
     ) {
-        let (size, half) = (self.fft.size(), subcarriers.len() / 2);
+        let size = self.fft.size();
         let start = (self.samples_at(self.clock.useful_start(symbol)) - first_sample) as usize - self.advance;
-        scratch.bins.resize(size, Complex32::ZERO);
-        self.fft.process(&samples[start..][..size], &mut scratch.bins, &mut scratch.fft);
-        let (slope, (lower, upper)) = (self.advance as f64 / size as f64, subcarriers.split_at_mut(half));
-        let ramp = Ramp::new(
-            1.0 / size as f64,
-            -phase_term(self.clock, self.phase_term_hz, symbol) - half as f64 * slope,
-            slope,
-        );
-        vector::copy_rotated(&scratch.bins[size - half..], ramp, lower);
-        vector::copy_rotated(&scratch.bins[..upper.len()], ramp.skip(half), upper);
+        let turns = -phase_term(self.clock, self.phase_term_hz, symbol);
+        let ramp = Ramp::new(1.0 / size as f64, turns, self.advance as f64 / size as f64);
+        self.fft.process_to_band(&samples[start..][..size], ramp, subcarriers, &mut scratch.fft);
     }
 }

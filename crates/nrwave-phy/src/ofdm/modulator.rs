@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::phase_term;
 use crate::carrier::{Carrier, SymbolClock};
-use crate::dsp::{Fft, FftScratch, Interpolator, phasor, vector};
+use crate::dsp::{Fft, FftScratch, Interpolator, phasor};
 use crate::simd::vectorized;
 use crate::{Complex32, ConfigError};
 
@@ -202,14 +202,8 @@ impl Modulator {
         period: &mut [Complex32],
         scratch: &mut FftScratch,
     ) {
-        let (size, half) = (self.fft.size(), self.subcarriers / 2);
         let factor = phasor(phase_term(self.clock, self.phase_term_hz, symbol)) * self.gain;
-        let fill = |bins: &mut [Complex32]| {
-            vector::scale(&subcarriers[..half], factor, &mut bins[size - half..]);
-            vector::scale(&subcarriers[half..], factor, &mut bins[..half]);
-            bins[half..size - half].fill(Complex32::ZERO);
-        };
-        self.fft.process_filled(fill, period, scratch);
+        self.fft.process_from_band(subcarriers, factor, period, scratch);
     }
 
     /// Fills `output` with the periodic signal of `subcarriers`, from sample number `first` on.

@@ -1,12 +1,19 @@
 //! Linear-feedback shift registers that advance a word at a time and can jump ahead.
 
+use fearless_simd::prelude::*;
+use fearless_simd::u64x8;
+
+use crate::simd::{unrolled, vectorized};
+
 /// The recurrence `b[n + DEGREE] = xor of b[n + i]` over the bits `i` set in `TAPS`.
 ///
 /// A state holds `b[n]` in bit 0 up to `b[n + DEGREE - 1]` in bit `DEGREE - 1`.
 pub(super) struct Lfsr<const DEGREE: usize, const TAPS: u32>;
 
-/// Words made between two moves of the history; small enough for the stack.
-const BLOCK: usize = 256;
+/// The words of the widest vector.
+const VECTOR: usize = 8;
+/// A power of two above any degree.
+const RING: usize = 32;
 
 impl<const DEGREE: usize, const TAPS: u32> Lfsr<DEGREE, TAPS> {
     /// How many new bits depend on the current state alone.
@@ -73,19 +80,36 @@ impl<const DEGREE: usize, const TAPS: u32> Lfsr<DEGREE, TAPS> {
     /// Adds the sequence that starts with `state` to `words`.
     ///
     /// Squaring the characteristic polynomial six times spaces its taps 64 bits apart, so whole
-    /// words obey the same recurrence as the bits.
+    /// words obey the same recurrence as the bits. Three more times, and whole vectors do.
     pub fn xor_into(mut state: u32, words: &mut [u64]) {
         if words.len() <= DEGREE {
             return words.iter_mut().for_each(|word| *word ^= Self::next_word(&mut state));
         }
-        let mut history = [0; BLOCK + 32];
+        let mut ring = [[0; VECTOR]; RING];
+        let (head, rest) = words.split_at_mut(words.len().min(DEGREE * VECTOR));
+        let history = &mut ring.as_flattened_mut()[..head.len()];
         history[..DEGREE].fill_with(|| Self::next_word(&mut state));
-        for block in words.chunks_mut(BLOCK) {
-            for (n, word) in block.iter_mut().enumerate().take(BLOCK) {
-                history[n + DEGREE] = Self::feedback(|tap| history[n + tap]);
-                *word ^= history[n];
+        for n in DEGREE..history.len() {
+            history[n] = Self::feedback(|tap| history[n - DEGREE + tap]);
+        }
+        head.iter_mut().zip(history).for_each(|(word, own)| *word ^= *own);
+        vectorized!(simd => Self::xor_vectors(simd, &mut ring, rest));
+    }
+
+    /// Goes on from the `DEGREE` vectors at the start of `ring`.
+    #[inline(always)]
+    fn xor_vectors<S: Simd>(simd: S, ring: &mut [[u64; VECTOR]; RING], words: &mut [u64]) {
+        for (n, words) in words.chunks_mut(VECTOR).enumerate() {
+            let mut next = u64x8::splat(simd, 0);
+            unrolled!(tap < TAPS.ilog2() as usize + 1 => if TAPS >> tap & 1 == 1 {
+                next ^= u64x8::from_slice(simd, &ring[(n + tap) % RING]);
+            });
+            let kept = &mut ring[(n + DEGREE) % RING];
+            next.store_slice(kept);
+            match words.len() {
+                VECTOR => (u64x8::from_slice(simd, words) ^ next).store_slice(words),
+                _ => words.iter_mut().zip(kept).for_each(|(word, own)| *word ^= *own),
             }
-            history.copy_within(BLOCK..BLOCK + DEGREE, 0);
         }
     }
 }

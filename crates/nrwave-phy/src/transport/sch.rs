@@ -200,10 +200,9 @@ impl SchCode {
     ) {
         assert_eq!(block.len(), self.tbs, "the transport block has the wrong size");
         let SchScratch { with_crc, code_block, sent, matcher, .. } = scratch;
-        with_crc.reset(self.tbs);
-        copy_bits(block, 0..self.tbs, with_crc, 0);
+        with_crc.clone_from(block);
         self.crc.attach(with_crc);
-        coded.reset(coded_len);
+        coded.resize_for_overwrite(coded_len);
         let start = self.version_start(rv);
         for (index, share) in self.shares(coded_len).enumerate() {
             self.segmentation.code_block(with_crc, index, code_block);
@@ -241,7 +240,7 @@ impl SchCode {
                 .is_some();
         }
         self.segmentation.join(parts.iter().map(|part| &part.bits), with_crc);
-        block.reset(self.tbs);
+        block.resize_for_overwrite(self.tbs);
         copy_bits(with_crc, 0..self.tbs, block, 0);
         if !parts.iter().all(|part| part.good) {
             return false;

@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
 
 use super::graph::{CORE_ROWS, Edge, MAX_CORE_COLUMNS, MAX_LIFTING, Matrix, PUNCTURED_COLUMNS};
-use super::words::window;
+use super::words::{copy_bits, window};
 use super::{BaseGraph, LiftingSize};
 use crate::bits::Bits;
 use crate::simd::vectorized;
@@ -14,8 +14,15 @@ use crate::simd::vectorized;
 /// A column twice in a row, so that each rotation is a window.
 type Doubled = [u64; 16];
 
-/// The words of the longest codeword, and room for a vector to overhang.
-const CODEWORD_WORDS: usize = 68 * MAX_LIFTING / 64 + 8;
+/// The longest codeword, and room for a vector to overhang.
+const CODEWORD_ROOM: usize = 68 * MAX_LIFTING + 512;
+
+/// The working memory of an [`Encoder`], which holds the codeword with its punctured columns.
+#[derive(Clone, Debug, Default)]
+pub(super) struct EncoderScratch {
+    pub codeword: Bits,
+    columns: Vec<Doubled>,
+}
 
 /// Encodes code blocks of one size. The [module](super) has an example.
 #[derive(Clone, Debug)]
@@ -34,16 +41,19 @@ impl Encoder {
     /// # Panics
     /// If `message` has more than K bits.
     pub fn encode(&self, message: &Bits, coded: &mut Bits) {
-        self.encode_parts(message, std::iter::once(0..usize::MAX), coded);
+        let (mut scratch, len) = (EncoderScratch::default(), self.coded_len());
+        let first = self.encode_parts(message, std::iter::once(0..len), &mut scratch);
+        coded.resize_for_overwrite(len);
+        copy_bits(&scratch.codeword, first..first + len, coded, 0);
     }
 
-    /// [`Self::encode`], but only the bits in `wanted` are sure to be computed.
-    pub(crate) fn encode_parts(
+    /// Computes at least the bits of d in `wanted`. Returns where d starts in the scratch's codeword.
+    pub(super) fn encode_parts(
         &self,
         message: &Bits,
         wanted: impl Iterator<Item = Range<usize>>,
-        coded: &mut Bits,
-    ) {
+        scratch: &mut EncoderScratch,
+    ) -> usize {
         let Matrix { graph, lifting, .. } = self.matrix;
         assert!(message.len() <= graph.message_len(lifting), "the message is longer than a code block");
         let (first, z) = (self.matrix.parity_start(0), lifting.get());
@@ -52,21 +62,40 @@ impl Encoder {
             let (start, end) = (part.start.saturating_sub(first), part.end.saturating_sub(first));
             rows | rows_before(end.div_ceil(z)) & !rows_before(start / z)
         });
-        coded.reset(graph.coded_len(lifting));
-        coded.edit_words(|words| vectorized!(simd => encode(simd, &self.matrix, message, rows, words)));
+        self.encode_rows(message, rows, scratch);
+        PUNCTURED_COLUMNS * z
+    }
+
+    /// Not generic, so that the vector code is compiled once, here.
+    fn encode_rows(
+        &self,
+        message: &Bits,
+        rows: u64,
+        EncoderScratch { codeword, columns }: &mut EncoderScratch,
+    ) {
+        codeword.resize_for_overwrite(CODEWORD_ROOM);
+        columns.resize(MAX_CORE_COLUMNS, Doubled::default());
+        let (given, all) =
+            (message.words().len(), self.matrix.graph.message_len(self.matrix.lifting).div_ceil(64));
+        codeword.edit_words(|words| {
+            words[..given].copy_from_slice(message.words());
+            words[given..all].fill(0);
+            vectorized!(simd => encode(simd, &self.matrix, rows, words, columns));
+        });
+    }
+
+    /// N.
+    pub(super) fn coded_len(&self) -> usize {
+        self.matrix.graph.coded_len(self.matrix.lifting)
     }
 }
 
 /// Computes the core's parity, and that of the later rows whose bit is set in `rows`.
 #[inline(always)]
-fn encode<S: Simd>(simd: S, matrix: &Matrix, message: &Bits, rows: u64, coded: &mut [u64]) {
+fn encode<S: Simd>(simd: S, matrix: &Matrix, rows: u64, codeword: &mut [u64], columns: &mut [Doubled]) {
     let (z, parity) = (matrix.lifting.get(), matrix.graph.message_columns());
-    let mask = u64x8::from_fn(simd, |word| !u64::MAX.unbounded_shr(z.saturating_sub(64 * word) as u32));
-    let mut codeword = [0; CODEWORD_WORDS];
-    codeword[..message.words().len()].copy_from_slice(message.words());
-    let mut columns = [Doubled::default(); MAX_CORE_COLUMNS];
     for (index, column) in columns[..parity].iter_mut().enumerate() {
-        double(column, z, window(simd, &codeword, index * z));
+        double(column, z, window(simd, codeword, index * z));
     }
 
     let zero = u64x8::splat(simd, 0);
@@ -74,7 +103,7 @@ fn encode<S: Simd>(simd: S, matrix: &Matrix, message: &Bits, rows: u64, coded: &
     let mut parity_edges: [&[Edge]; CORE_ROWS] = [&[]; CORE_ROWS];
     for (row, edges) in matrix.rows[..CORE_ROWS].iter().enumerate() {
         let (known, unknown) = edges.split_at(edges.partition_point(|edge| edge.column < parity));
-        (sums[row], parity_edges[row]) = (add_edges(zero, known, &columns), unknown);
+        (sums[row], parity_edges[row]) = (add_edges(zero, known, columns), unknown);
     }
     // In the sum of the core rows, all parity cancels but the first column's edge in row 1 or 2.
     let lone = parity_edges[if parity_edges[1][0].column == parity { 1 } else { 2 }][0];
@@ -82,24 +111,15 @@ fn encode<S: Simd>(simd: S, matrix: &Matrix, message: &Bits, rows: u64, coded: &
     let mut bits: u64x8<S> = window(simd, &columns[parity], z - lone.shift);
     for row in 0..CORE_ROWS {
         double(&mut columns[parity + row], z, bits);
-        append(&mut codeword, (parity + row) * z, bits);
+        append(codeword, (parity + row) * z, bits);
         // The row's last edge is the next column, unshifted.
-        bits = add_edges(sums[row], &parity_edges[row][..parity_edges[row].len() - 1], &columns);
+        bits = add_edges(sums[row], &parity_edges[row][..parity_edges[row].len() - 1], columns);
     }
-    let mut end = (parity + CORE_ROWS) * z;
-    for (row, edges) in matrix.rows.iter().enumerate().skip(CORE_ROWS) {
+    for (row, edges) in
+        matrix.rows.iter().enumerate().take((u64::BITS - rows.leading_zeros()) as usize).skip(CORE_ROWS)
+    {
         if rows >> row & 1 == 1 {
-            append(&mut codeword, (parity + row) * z, add_edges(zero, edges, &columns) & mask);
-            end = (parity + row + 1) * z;
-        }
-    }
-
-    let (skipped, words) = (PUNCTURED_COLUMNS * z, (end - PUNCTURED_COLUMNS * z).div_ceil(64));
-    for (index, chunk) in coded[..words].chunks_mut(8).enumerate() {
-        let bits: u64x8<S> = window(simd, &codeword, skipped + 512 * index);
-        match chunk.len() {
-            8 => bits.store_slice(chunk),
-            len => chunk.copy_from_slice(&bits.as_slice()[..len]),
+            append(codeword, (parity + row) * z, add_edges(zero, edges, columns));
         }
     }
 }

@@ -5,23 +5,62 @@ use fearless_simd::prelude::*;
 use super::words::{copy_bits, window};
 use crate::bits::Bits;
 use crate::modulation::{Constellation, Modulation};
-use crate::simd::vectorized;
+use crate::simd::{unrolled, vectorized};
 
 /// The bits by which the interleaver reads past its input.
 pub(super) const OVERHANG: usize = 9 * 64;
 
 /// Interleaves the first `len` bits of `rows`, which has [`OVERHANG`] more.
 pub(super) fn interleave(modulation: Constellation, rows: &Bits, len: usize, symbols: &mut Bits) {
-    symbols.reset(len);
+    symbols.resize_for_overwrite(len);
     let Constellation::Qam(modulation) = modulation else { return copy_bits(rows, 0..len, symbols, 0) };
     let (rows, row_len) = (rows.words(), len / modulation.bits_per_symbol());
     symbols.edit_words(|words| match modulation {
-        Modulation::Qpsk => vectorized!(simd => weave::<_, 2>(simd, rows, row_len, words)),
-        Modulation::Qam16 => vectorized!(simd => weave::<_, 4>(simd, rows, row_len, words)),
+        Modulation::Qpsk => vectorized!(simd => transpose::<_, 2>(simd, rows, row_len, words)),
+        Modulation::Qam16 => vectorized!(simd => transpose::<_, 4>(simd, rows, row_len, words)),
         Modulation::Qam64 => vectorized!(simd => weave::<_, 6>(simd, rows, row_len, words)),
-        Modulation::Qam256 => vectorized!(simd => weave::<_, 8>(simd, rows, row_len, words)),
+        Modulation::Qam256 => vectorized!(simd => transpose::<_, 8>(simd, rows, row_len, words)),
         Modulation::Qam1024 => vectorized!(simd => weave::<_, 10>(simd, rows, row_len, words)),
     });
+}
+
+/// For a power of two. Three exchanges between the rows complete each byte, which leaves whole bytes to interleave.
+#[inline(always)]
+fn transpose<S: Simd, const Q: usize>(simd: S, rows: &[u64], row_len: usize, symbols: &mut [u64]) {
+    let (lanes, order) = (S::u64s::LEN, Q.ilog2() as usize);
+    for (index, chunk) in symbols.chunks_mut(Q * lanes).enumerate() {
+        let mut bits = [S::u64s::splat(simd, 0); Q];
+        unrolled!(row < Q => bits[row] = window(simd, rows, row * row_len + 64 * lanes * index));
+        // A bit of the row's number changes places with bit `stage` of the position within a byte.
+        unrolled!(stage < 3 => {
+            let (other, distance) = (1 << (stage % order), 1u32 << stage);
+            let mask = u64::MAX / ((1 << distance) + 1);
+            unrolled!(row < Q => if row & other == 0 {
+                let differ = (bits[row] ^ bits[row | other] >> distance) & mask;
+                bits[row] ^= differ;
+                bits[row | other] ^= differ << distance;
+            });
+        });
+        let mut bytes = [S::u8s::splat(simd, 0); Q];
+        unrolled!(i < Q => bytes[i] = bits[(i | i << order) << (3 % order) >> order & (Q - 1)].swap_bytes().bitcast());
+        unrolled!(_round < Q.ilog2() as usize => bytes = zipped::<S, _, Q>(bytes));
+        unrolled!(i < Q => {
+            let words = bytes[i].bitcast::<S::u64s>().swap_bytes();
+            match chunk.get_mut(i * lanes..).unwrap_or_default() {
+                room if room.len() >= lanes => words.store_slice(&mut room[..lanes]),
+                [] => {}
+                room => room.copy_from_slice(&{ words }.as_slice()[..room.len()]),
+            }
+        });
+    }
+}
+
+/// The values of the first half of `vectors` and of the second, in turn.
+#[inline(always)]
+pub(super) fn zipped<S: Simd, V: SimdBase<S>, const Q: usize>(vectors: [V; Q]) -> [V; Q] {
+    let mut zipped = vectors;
+    unrolled!(i < Q / 2 => (zipped[2 * i], zipped[2 * i + 1]) = vectors[i].interleave(vectors[Q / 2 + i]));
+    zipped
 }
 
 /// Each lane takes one word from each of the `Q` rows, and makes `Q` words of them.
@@ -70,58 +109,4 @@ const fn spread_masks(stride: usize) -> [u64; 6] {
         bit += 1;
     }
     masks
-}
-
-/// Undoes the interleaver on soft bits. Dealing into `a` rows and then into `b` is dealing into `a * b`.
-pub(super) fn deinterleave(
-    modulation: Constellation,
-    symbols: &[i8],
-    rows: &mut Vec<i8>,
-    spare: &mut Vec<i8>,
-) {
-    rows.resize(symbols.len(), 0);
-    if modulation == Constellation::Pi2Bpsk {
-        return rows.copy_from_slice(symbols);
-    }
-    spare.resize(symbols.len(), 0);
-    vectorized!(simd => deal_two(simd, symbols, rows));
-    let mut ways = modulation.bits_per_symbol() / 2;
-    while ways > 1 {
-        std::mem::swap(rows, spare);
-        ways /= vectorized!(simd => match ways {
-            3 => deal::<3>(spare, rows),
-            5 => deal::<5>(spare, rows),
-            _ => deal_two(simd, spare, rows),
-        });
-    }
-}
-
-/// Deals `values` into `WAYS` rows, and returns `WAYS`.
-#[inline(always)]
-fn deal<const WAYS: usize>(values: &[i8], rows: &mut [i8]) -> usize {
-    let groups = values.as_chunks::<WAYS>().0;
-    for way in 0..WAYS {
-        for (value, group) in rows[way * groups.len()..].iter_mut().zip(groups) {
-            *value = group[way];
-        }
-    }
-    WAYS
-}
-
-/// [`deal`] for two rows.
-#[inline(always)]
-fn deal_two<S: Simd>(simd: S, values: &[i8], rows: &mut [i8]) -> usize {
-    let (lanes, len) = (S::i8s::LEN, values.len() / 2);
-    if len < lanes {
-        return deal::<2>(values, rows);
-    }
-    for start in (0..len).step_by(lanes) {
-        // The last vector overlaps the one before it.
-        let start = start.min(len - lanes);
-        let (low, high) = values[2 * start..][..2 * lanes].split_at(lanes);
-        let (even, odd) = S::i8s::from_slice(simd, low).deinterleave(S::i8s::from_slice(simd, high));
-        even.store_slice(&mut rows[start..][..lanes]);
-        odd.store_slice(&mut rows[len + start..][..lanes]);
-    }
-    2
 }

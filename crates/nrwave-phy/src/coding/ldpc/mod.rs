@@ -21,7 +21,9 @@
 //! # Ok::<(), nrwave_phy::ConfigError>(())
 //! ```
 
+mod beliefs;
 mod decoder;
+mod deinterleave;
 mod encoder;
 mod graph;
 mod graph1;

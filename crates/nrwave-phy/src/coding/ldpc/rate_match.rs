@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::interleave::{OVERHANG, deinterleave, interleave};
+use super::deinterleave::deinterleave;
+use super::encoder::EncoderScratch;
+use super::interleave::{OVERHANG, interleave};
 use super::{Encoder, copy_bits};
 use crate::ConfigError;
 use crate::bits::Bits;
@@ -30,10 +32,9 @@ pub struct RateMatcher {
 /// The working memory of a [`RateMatcher`]. It grows once.
 #[derive(Clone, Debug, Default)]
 pub struct RateMatchScratch {
-    coded: Bits,
+    encoder: EncoderScratch,
     selected: Bits,
     rows: Vec<i8>,
-    spare: Vec<i8>,
 }
 
 impl RateMatcher {
@@ -69,14 +70,7 @@ impl RateMatcher {
         scratch: &mut RateMatchScratch,
     ) {
         assert!(coded.len() >= self.buffer_len, "the encoded block is shorter than the buffer");
-        self.assert_whole_symbols(len);
-        scratch.selected.reset(len + OVERHANG);
-        let mut at = 0;
-        for run in self.runs(start, len) {
-            copy_bits(coded, run.clone(), &mut scratch.selected, at);
-            at += run.len();
-        }
-        interleave(self.modulation, &scratch.selected, len, sent);
+        self.select_from(coded, 0, start, len, sent, &mut scratch.selected);
     }
 
     /// As [`select`](Self::select), from the block that `encoder` makes of `message`. Only the parity that is
@@ -93,10 +87,29 @@ impl RateMatcher {
         sent: &mut Bits,
         scratch: &mut RateMatchScratch,
     ) {
-        let mut coded = std::mem::take(&mut scratch.coded);
-        encoder.encode_parts(message, self.runs(start, len), &mut coded);
-        self.select(&coded, start, len, sent, scratch);
-        scratch.coded = coded;
+        assert!(encoder.coded_len() >= self.buffer_len, "the encoded block is shorter than the buffer");
+        let first = encoder.encode_parts(message, self.runs(start, len), &mut scratch.encoder);
+        self.select_from(&scratch.encoder.codeword, first, start, len, sent, &mut scratch.selected);
+    }
+
+    /// The buffer starts at bit `first` of `source`.
+    fn select_from(
+        &self,
+        source: &Bits,
+        first: usize,
+        start: usize,
+        len: usize,
+        sent: &mut Bits,
+        selected: &mut Bits,
+    ) {
+        self.assert_whole_symbols(len);
+        selected.resize_for_overwrite(len + OVERHANG);
+        let mut at = 0;
+        for run in self.runs(start, len) {
+            copy_bits(source, first + run.start..first + run.end, selected, at);
+            at += run.len();
+        }
+        interleave(self.modulation, selected, len, sent);
     }
 
     /// Adds each of `llrs` to its position in `soft`, with saturation. `soft` grows to the last such position.
@@ -105,13 +118,17 @@ impl RateMatcher {
     /// If `llrs` is not a whole number of symbols.
     pub fn combine(&self, llrs: &[i8], start: usize, soft: &mut Vec<i8>, scratch: &mut RateMatchScratch) {
         self.assert_whole_symbols(llrs.len());
-        deinterleave(self.modulation, llrs, &mut scratch.rows, &mut scratch.spare);
-        let mut at = 0;
+        scratch.rows.resize(scratch.rows.len().max(llrs.len()), 0);
+        let rows = &mut scratch.rows[..llrs.len()];
+        deinterleave(self.modulation, llrs, rows);
+        let mut rest = &*rows;
         for run in self.runs(start, llrs.len()) {
-            soft.resize(soft.len().max(run.end), 0);
-            let (sums, llrs) = (&mut soft[run.clone()], &scratch.rows[at..]);
-            vectorized!(_ => add_saturating(sums, llrs));
-            at += run.len();
+            soft.resize(soft.len().max(run.start), 0);
+            let (again, new);
+            (again, rest) = rest.split_at(run.len().min(soft.len() - run.start));
+            (new, rest) = rest.split_at(run.len() - again.len());
+            vectorized!(_ => add_saturating(&mut soft[run.start..], again));
+            soft.extend_from_slice(new);
         }
     }
 

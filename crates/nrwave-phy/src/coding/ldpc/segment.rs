@@ -87,7 +87,7 @@ impl Segmentation {
     pub fn code_block(&self, bits: &Bits, index: usize, block: &mut Bits) {
         let range = index * self.share..(index + 1) * self.share;
         assert!(range.end <= bits.len(), "there is no code block {index}");
-        block.reset(self.share);
+        block.resize_for_overwrite(self.share);
         copy_bits(bits, range, block, 0);
         if self.code_blocks > 1 {
             Crc::Crc24B.attach(block);
@@ -96,7 +96,7 @@ impl Segmentation {
 
     /// Sets `bits` to the B bits that `blocks` carry.
     pub(crate) fn join<'a>(&self, blocks: impl Iterator<Item = &'a Bits>, bits: &mut Bits) {
-        bits.reset(self.code_blocks * self.share);
+        bits.resize_for_overwrite(self.code_blocks * self.share);
         for (index, block) in blocks.enumerate() {
             copy_bits(block, 0..self.share, bits, index * self.share);
         }

@@ -1,4 +1,4 @@
-//! Forward transforms of 2, 4, 8 and 16 registers, for [`radix`](super::radix).
+//! Forward transforms of 2, 4, 8 and 16 registers, with real and imaginary parts apart.
 //!
 //! A transform of 16 fills every register there is. So each value is fetched only when it is needed
 //! and handed on as soon as it is ready, which keeps most of them off the stack.
@@ -7,18 +7,9 @@ use std::f32::consts::FRAC_1_SQRT_2;
 
 use fearless_simd::prelude::*;
 
-use super::lanes::Lanes;
 use crate::Complex32;
-
-/// A loop that is sure to be unrolled, so that the arrays it indexes stay in registers.
-macro_rules! unrolled {
-    ($i:ident in [$($index:literal),*] $body:block) => {
-        $({
-            let $i: usize = $index;
-            $body
-        })*
-    };
-}
+use crate::dsp::lanes::Lanes;
+use crate::simd::unrolled;
 
 /// A transform of `RADIX` points that has read its input and not yet written its output.
 pub(super) struct Butterfly<S: Simd, const RADIX: usize>([[Lanes<S>; 4]; 4]);
@@ -33,10 +24,8 @@ impl<S: Simd, const RADIX: usize> Butterfly<S, RADIX> {
         }
         let step = RADIX / 4;
         let mut sets = [four([input(0), input(step), input(2 * step), input(3 * step)]); 4];
-        unrolled!(i in [1, 2, 3] {
-            if i < step {
-                sets[i] = four([input(i), input(i + step), input(i + 2 * step), input(i + 3 * step)]);
-            }
+        unrolled!(i < RADIX / 4 => if i > 0 {
+            sets[i] = four([input(i), input(i + step), input(i + 2 * step), input(i + 3 * step)]);
         });
         Self(sets)
     }
@@ -44,7 +33,7 @@ impl<S: Simd, const RADIX: usize> Butterfly<S, RADIX> {
     /// Gives `output` each frequency and its value.
     #[inline(always)]
     pub fn write(self, simd: S, mut output: impl FnMut(usize, Lanes<S>)) {
-        unrolled!(k in [0, 1, 2, 3] {
+        unrolled!(k < 4 => {
             let [a, b, c, d] = [self.0[0][k], self.0[1][k], self.0[2][k], self.0[3][k]];
             match RADIX {
                 2 if k >= 2 => {}
@@ -56,7 +45,7 @@ impl<S: Simd, const RADIX: usize> Butterfly<S, RADIX> {
                 }
                 _ => {
                     let x = four([a, turned(simd, b, k), turned(simd, c, 2 * k), turned(simd, d, 3 * k)]);
-                    unrolled!(i in [0, 1, 2, 3] { output(k + 4 * i, x[i]) });
+                    unrolled!(i < 4 => output(k + 4 * i, x[i]));
                 }
             }
         });

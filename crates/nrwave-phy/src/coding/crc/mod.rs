@@ -1,5 +1,7 @@
 //! Cyclic redundancy checks (TS 38.212 5.1).
 
+mod fold;
+
 use crate::bits::Bits;
 
 /// One of the six generator polynomials. The register starts at zero and is not inverted.
@@ -51,6 +53,15 @@ static SLICES: [Slices; 6] = [
     slices(POWERS[5]),
 ];
 
+static FOLDS: [fold::Factors; 6] = {
+    let (mut all, mut index) = ([[0; 2]; 6], 0);
+    while index < all.len() {
+        all[index] = fold::factors(POWERS[index]);
+        index += 1;
+    }
+    all
+};
+
 const fn slices(powers: &[u32]) -> Slices {
     let (mut taps, mut term) = (0, 1);
     while term < powers.len() {
@@ -86,11 +97,17 @@ impl Crc {
     /// The parity bits of `bits`, the first most significant.
     pub fn checksum(self, bits: &Bits) -> u32 {
         let (near, far) = SLICES[self as usize].split_at(8);
-        let pairs = bits.words()[..bits.len() / 64].as_chunks::<2>().0;
-        let mut register = pairs.iter().fold(0, |register: u32, &[first, second]| {
-            divide(near, second) ^ divide(far, first ^ u64::from(register) << 32)
-        });
-        for start in (128 * pairs.len()..bits.len()).step_by(64) {
+        let add_pairs = |register: u32, words: &[u64]| {
+            words.as_chunks::<2>().0.iter().fold(register, |register: u32, &[first, second]| {
+                divide(near, second) ^ divide(far, first ^ u64::from(register) << 32)
+            })
+        };
+        let words = &bits.words()[..bits.len() / 128 * 2];
+        let mut register = match fold::to_eight_words(FOLDS[self as usize], words) {
+            Some((folded, rest)) => add_pairs(add_pairs(0, &folded), rest),
+            None => add_pairs(0, words),
+        };
+        for start in (64 * words.len()..bits.len()).step_by(64) {
             let count = (bits.len() - start).min(64) as u32;
             let word = bits.word_at(start) ^ u64::from(register) << 32;
             register = divide(near, word >> (64 - count)) ^ register.unbounded_shl(count);
