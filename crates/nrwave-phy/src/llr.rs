@@ -2,15 +2,19 @@
 //!
 //! A soft bit is a log-likelihood ratio times [`LLR_STEPS_PER_NAT`], from -127 to 127. Positive means 0.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{i8x64, u8x64, u64x8};
+
 use crate::Complex32;
 use crate::LLR_STEPS_PER_NAT;
 use crate::bits::Bits;
+use crate::dsp::lanes::MAX_LANES;
 use crate::modulation::Modulation;
 use crate::sequence::Gold;
-use crate::simd::vectorized;
+use crate::simd::{unrolled, vectorized};
 
-/// Symbols that are demapped together.
-const BATCH: usize = 32;
+/// The bytes of the widest register.
+const OVERHANG: usize = 4 * MAX_LANES;
 /// Adding this leaves the nearest integer in a float's low bits.
 const ROUNDER: f32 = 12_582_912.0;
 
@@ -25,57 +29,107 @@ const ROUNDER: f32 = 12_582_912.0;
 /// assert_eq!(llrs, [16, -8]);
 /// ```
 pub fn demap(modulation: Modulation, symbols: &[Complex32], sinr: &[f32], llrs: &mut Vec<i8>) {
-    llrs.resize(symbols.len() * modulation.bits_per_symbol(), 0);
-    let (unit, pairs) = (modulation.half_distance() as f32, llrs.as_chunks_mut().0);
-    vectorized!(_ => match modulation {
-        Modulation::Qpsk => demap_axes::<1>(unit, symbols, sinr, pairs),
-        Modulation::Qam16 => demap_axes::<2>(unit, symbols, sinr, pairs),
-        Modulation::Qam64 => demap_axes::<3>(unit, symbols, sinr, pairs),
-        Modulation::Qam256 => demap_axes::<4>(unit, symbols, sinr, pairs),
-        Modulation::Qam1024 => demap_axes::<5>(unit, symbols, sinr, pairs),
+    let (len, unit) = (symbols.len() * modulation.bits_per_symbol(), modulation.half_distance() as f32);
+    // The last symbols are padded to a register of each axis, and the last store overhangs.
+    llrs.resize(len + MAX_LANES * modulation.bits_per_symbol() + OVERHANG, 0);
+    vectorized!(simd => match modulation {
+        Modulation::Qpsk => demap_all::<_, 1>(simd, unit, symbols, sinr, llrs),
+        Modulation::Qam16 => demap_all::<_, 2>(simd, unit, symbols, sinr, llrs),
+        Modulation::Qam64 => demap_all::<_, 3>(simd, unit, symbols, sinr, llrs),
+        Modulation::Qam256 => demap_all::<_, 4>(simd, unit, symbols, sinr, llrs),
+        Modulation::Qam1024 => demap_all::<_, 5>(simd, unit, symbols, sinr, llrs),
     });
+    llrs.truncate(len);
+}
+
+#[inline(always)]
+fn demap_all<S: Simd, const BITS: usize>(
+    simd: S,
+    unit: f32,
+    symbols: &[Complex32],
+    sinr: &[f32],
+    llrs: &mut [i8],
+) {
+    let (lanes, mut last_symbols, mut last_sinr) =
+        (S::f32s::LEN, [Complex32::ZERO; MAX_LANES], [0.0; MAX_LANES]);
+    for (index, (mut symbols, mut sinr)) in symbols.chunks(lanes).zip(sinr.chunks(lanes)).enumerate() {
+        if symbols.len() < lanes || sinr.len() < lanes {
+            last_symbols[..symbols.len()].copy_from_slice(symbols);
+            last_sinr[..sinr.len()].copy_from_slice(sinr);
+            (symbols, sinr) = (&last_symbols[..lanes], &last_sinr[..lanes]);
+        }
+        let scales =
+            S::f32s::from_slice(simd, sinr).max_precise(0.0) * (4.0 * LLR_STEPS_PER_NAT * unit * unit);
+        let (scales, axes): ([_; 2], &[f32]) =
+            (scales.interleave(scales).into(), bytemuck::cast_slice(symbols));
+        unrolled!(half < 2 => {
+            let axes = S::f32s::from_slice(simd, &axes[half * lanes..][..lanes]) * (1.0 / unit);
+            demap_axes::<S, BITS>(simd, axes, scales[half], &mut llrs[(2 * index + half) * lanes * BITS..]);
+        });
+    }
 }
 
 /// An axis has `BITS` bits and odd levels. Its first bit is its sign: at u, with the nearest level 2n + 1, the
 /// squared distances differ by 4 (n + 1) (u - n). Folding the axis makes the next bit the sign.
 #[inline(always)]
-fn demap_axes<const BITS: usize>(unit: f32, symbols: &[Complex32], sinr: &[f32], pairs: &mut [[i8; 2]]) {
-    let (mut axes, mut scales) = ([[0f32; 2]; BATCH], [[0f32; 2]; BATCH]);
-    let mut soft = [[[0i8; 2]; BATCH]; BITS];
-    let (per_unit, scale) = (1.0 / unit, 4.0 * LLR_STEPS_PER_NAT * unit * unit);
-    for ((symbols, sinr), pairs) in
-        symbols.chunks(BATCH).zip(sinr.chunks(BATCH)).zip(pairs.chunks_mut(BATCH * BITS))
-    {
-        axes.iter_mut()
-            .zip(symbols)
-            .for_each(|(axes, symbol)| *axes = [symbol.re * per_unit, symbol.im * per_unit]);
-        scales.iter_mut().zip(sinr).for_each(|(scales, sinr)| *scales = [sinr.max(0.0) * scale; 2]);
-        for (bit, soft) in soft.iter_mut().enumerate() {
-            let half = (1 << (BITS - 1 - bit)) as f32;
-            let inputs = axes.as_flattened_mut().iter_mut().zip(scales.as_flattened());
-            for (soft, (axis, scale)) in soft.as_flattened_mut().iter_mut().zip(inputs) {
-                let nearest = (0.5 * axis.abs()).floor().min(half - 1.0);
-                let magnitude = (scale * (nearest + 1.0) * (axis.abs() - nearest)).min(i8::MAX.into());
-                *soft = (magnitude.copysign(*axis) + ROUNDER).to_bits() as i8;
-                *axis = half - axis.abs();
+fn demap_axes<S: Simd, const BITS: usize>(simd: S, mut axes: S::f32s, scales: S::f32s, llrs: &mut [i8]) {
+    // Each axis collects its soft bits in the bytes of its lane.
+    let mut collected = [S::u32s::splat(simd, 0); 2];
+    unrolled!(bit < BITS => {
+        let (half, size) = ((1 << (BITS - 1 - bit)) as f32, axes.abs());
+        let magnitude = match BITS - bit {
+            1 => scales * size,
+            2 => scales * size.mul_sub(2.0, 2.0).max(size),
+            _ => {
+                let nearest = (size * 0.5).floor().min(half - 1.0);
+                nearest.mul_add(scales, scales) * (size - nearest)
             }
-        }
-        for (index, pairs) in pairs.as_chunks_mut::<BITS>().0.iter_mut().enumerate().take(BATCH) {
-            pairs.iter_mut().zip(&soft).for_each(|(pair, soft)| *pair = soft[index]);
-        }
+        };
+        let soft: S::u32s = (magnitude.min(f32::from(i8::MAX)).copysign(axes) + ROUNDER).bitcast();
+        collected[bit / 4] |= (soft & 0xFF) << (8 * (bit % 4)) as u32;
+        axes = -size + half;
+    });
+    let (bytes, [low, high]): (_, [S::u8s; 2]) =
+        (S::u8s::LEN, [collected[0].bitcast(), collected[1].bitcast()]);
+    unrolled!(part < BITS.div_ceil(4) => {
+        let sources = &const { sources(BITS, S::u8s::LEN) }[part * bytes..][..bytes];
+        let sources = S::u8s::from_slice(simd, sources);
+        let ordered = match BITS {
+            4 => low.swizzle_dyn_within_blocks(sources & 15),
+            5 => low.concat_swizzle_dyn(high, sources),
+            _ => low.swizzle_dyn(sources),
+        };
+        ordered.bitcast::<S::i8s>().store_slice(&mut llrs[part * bytes..][..bytes]);
+    });
+}
+
+/// Where each soft bit is among those collected in two registers of `bytes`. The two axes of a symbol take turns.
+const fn sources(bits: usize, bytes: usize) -> [u8; 2 * OVERHANG] {
+    let (mut sources, mut index) = ([0; _], 0);
+    while index < bits * bytes / 4 {
+        let (axis, bit) = (index / (2 * bits) * 2 + index % 2, index / 2 % bits);
+        sources[index] = (bit / 4 * bytes + 4 * axis + bit % 4) as u8;
+        index += 1;
     }
+    sources
 }
 
 /// Inverts the soft bits where `sequence` has a 1. `scratch` is working memory.
 pub fn descramble(sequence: Gold, llrs: &mut [i8], scratch: &mut Bits) {
     sequence.fill(llrs.len(), scratch);
-    vectorized!(_ => {
-        for (llrs, word) in llrs.chunks_mut(64).zip(scratch.words()) {
-            let spread = |byte: u8| ((u64::from(byte) * 0x0101_0101_0101_0101) & 0x0102_0408_1020_4080).to_le_bytes();
-            let flags = word.to_be_bytes().map(spread);
-            for (llr, &flag) in llrs.iter_mut().zip(flags.as_flattened()) {
-                *llr = if flag != 0 { llr.saturating_neg() } else { *llr };
-            }
-        }
-    });
+    let (whole, rest) = llrs.as_chunks_mut();
+    vectorized!(simd => invert_where(simd, scratch.words(), whole));
+    let inverted = rest.iter_mut().zip(64 * whole.len()..).filter(|&(_, index)| scratch.get(index));
+    inverted.for_each(|(llr, _)| *llr = llr.saturating_neg());
+}
+
+#[inline(always)]
+fn invert_where<S: Simd>(simd: S, words: &[u64], llrs: &mut [[i8; 64]]) {
+    let (bytes, bits) =
+        (u8x64::from_fn(simd, |n| 7 - n as u8 / 8), u8x64::from_fn(simd, |n| 0x80 >> (n % 8)));
+    for (llrs, &word) in llrs.iter_mut().zip(words) {
+        let flags = u64x8::splat(simd, word).bitcast::<u8x64<S>>().swizzle_dyn_within_blocks(bytes) & bits;
+        let values = i8x64::from_slice(simd, llrs);
+        flags.simd_eq(bits).select(i8x64::splat(simd, 0).saturating_sub(values), values).store_slice(llrs);
+    }
 }

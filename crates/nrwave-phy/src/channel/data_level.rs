@@ -1,8 +1,10 @@
 //! Measuring the level of equalized data against the level that their DM-RS implied.
 
+use fearless_simd::prelude::*;
+
 use super::receiver::Codeword;
-use crate::Complex32;
 use crate::modulation::Modulation;
+use crate::simd::{unrolled, vectorized};
 
 /// Decisions are made on about this many symbols.
 const SAMPLES: usize = 1024;
@@ -13,22 +15,68 @@ const POWER_VARIANCE: f64 = 0.4;
 /// The most levels tried on each side of the one that the mean power suggests.
 const MOST_STEPS: f64 = 40.0;
 
+/// The symbols that are looked at, and zeros after them.
+struct Sample {
+    count: usize,
+    axes: [[f32; 2 * SAMPLES]; 2],
+    /// Faded symbols count less, but good ones all count the same.
+    weights: [f32; 2 * SAMPLES],
+}
+
+impl Sample {
+    /// Returns the weighted sum of the noise's power.
+    fn take(&mut self, codeword: &Codeword) -> f64 {
+        // An odd stride visits all layers and subcarriers of a block.
+        let stride = (codeword.symbols.len() / SAMPLES) | 1;
+        let stride = stride + 2 * usize::from(stride.is_multiple_of(3));
+        let (mut noise, all) = (0.0, codeword.symbols.iter().zip(&codeword.sinr).step_by(stride));
+        for (index, (symbol, &sinr)) in all.filter(|&(_, &sinr)| sinr > 0.0).enumerate() {
+            let inverse = (sinr + 10.0).recip();
+            (self.axes[0][index], self.axes[1][index], self.weights[index]) =
+                (symbol.re, symbol.im, sinr * inverse);
+            (self.count, noise) = (index + 1, noise + f64::from(inverse));
+        }
+        noise
+    }
+
+    /// The weighted sums, over both axes, of 1, the axis squared, the error squared of its nearest point at `level`,
+    /// the axis times that point, and the point squared.
+    fn sums(&self, modulation: Modulation, level: f64) -> [f64; 5] {
+        vectorized!(simd => self.sum_lanes(simd, modulation, level as f32))
+    }
+
+    #[inline(always)]
+    fn sum_lanes<S: Simd>(&self, simd: S, modulation: Modulation, level: f32) -> [f64; 5] {
+        let (unit, outermost) = (modulation.half_distance() as f32, (modulation.levels() - 1) as f32);
+        let (lanes, mut sums) = (S::f32s::LEN, [S::f32s::splat(simd, 0.0); 5]);
+        for axes in &self.axes {
+            for (axis, weight) in axes
+                .chunks_exact(lanes)
+                .zip(self.weights.chunks_exact(lanes))
+                .take(self.count.div_ceil(lanes))
+            {
+                let (axis, weight) = (S::f32s::from_slice(simd, axis), S::f32s::from_slice(simd, weight));
+                let point =
+                    (axis * (0.5 / (unit * level))).floor().mul_add(2.0, 1.0).max(-outermost).min(outermost)
+                        * unit;
+                let error = axis.mul_sub(level.recip(), point);
+                sums[0] += weight;
+                unrolled!(i < 4 => sums[i + 1] = weight.mul_add([axis * axis, error * error, axis * point, point * point][i], sums[i + 1]));
+            }
+        }
+        let mut totals = [0.0; 5];
+        unrolled!(i < 5 => totals[i] = sums[i].as_slice().iter().map(|&sum| f64::from(sum)).sum());
+        totals
+    }
+}
+
 /// The RMS value of `codeword`'s constellation; exactly 1 if noise could explain the difference. The
 /// channel came from `pilots` pilots, and the noise from `spare` of them.
 pub(super) fn measure(codeword: &Codeword, modulation: Modulation, (pilots, spare): (usize, usize)) -> f64 {
-    // An odd stride visits all layers and subcarriers of a block.
-    let stride = (codeword.symbols.len() / SAMPLES) | 1;
-    let stride = stride + 2 * usize::from(stride.is_multiple_of(3));
-    let all = || codeword.symbols.iter().zip(&codeword.sinr).step_by(stride).filter(|&(_, &sinr)| sinr > 0.0);
-    // Faded symbols count less, but good ones all count the same.
-    let weight = |sinr: f32| f64::from(sinr / (sinr + 10.0));
-    let (mut total, mut power, mut noise) = (0.0, 0.0, 0.0);
-    for (symbol, &sinr) in all() {
-        total += weight(sinr);
-        power += weight(sinr) * f64::from(symbol.norm_sqr());
-        noise += weight(sinr) / f64::from(sinr);
-    }
-    let (count, noise, power) = (all().count() as f64, noise / total, (power - noise) / total);
+    let mut sample = Sample { count: 0, axes: [[0.0; _]; 2], weights: [0.0; _] };
+    let (noise, [both_axes, power, ..]) = (sample.take(codeword), sample.sums(modulation, 1.0));
+    let total = both_axes / 2.0;
+    let (count, noise, power) = (sample.count as f64, noise / total, (power - noise) / total);
     if !(power > 1e-6 && power < 1e6) {
         return 1.0;
     }
@@ -45,16 +93,7 @@ pub(super) fn measure(codeword: &Codeword, modulation: Modulation, (pilots, spar
     // The error of decisions at `level`, and the level that fits those decisions.
     let (unit, outermost) = (modulation.half_distance(), (modulation.levels() - 1) as f64);
     let decide = |level: f64| {
-        let (mut error, mut product, mut energy) = (0.0, 0.0, 0.0);
-        for (&Complex32 { re, im }, &sinr) in all() {
-            for axis in [re, im].map(f64::from) {
-                let point =
-                    unit * (2.0 * (axis / (2.0 * unit * level)).floor() + 1.0).clamp(-outermost, outermost);
-                error += weight(sinr) * (axis / level - point).powi(2);
-                (product, energy) =
-                    (product + weight(sinr) * axis * point, energy + weight(sinr) * point * point);
-            }
-        }
+        let [.., error, product, energy] = sample.sums(modulation, level);
         (error / total, product / energy)
     };
     // Half the error that symbols anywhere between the points would have.

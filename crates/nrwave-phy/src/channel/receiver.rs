@@ -37,7 +37,6 @@ pub struct Receiver {
     pub(super) amplitude: f32,
     pub(super) dmrs_ratio_db: f64,
     equalizer: Equalizer,
-    layers: Grid,
     pub(super) sequence: Bits,
 }
 
@@ -56,7 +55,6 @@ impl Receiver {
             amplitude: 1.0,
             dmrs_ratio_db: 0.0,
             equalizer: Equalizer::default(),
-            layers: Grid::new(carrier, 1),
             sequence: Bits::new(),
         }
     }
@@ -101,53 +99,51 @@ impl Receiver {
     /// with the same weights. `layers` gets a port for each layer, at unit mean power.
     #[doc(hidden)]
     pub fn equalize(&mut self, data: &ElementMap, received: &Grid, layers: &mut Grid) {
-        self.equalizer.equalize(&self.estimate, data, self.amplitude, received, layers);
+        self.equalize_hop(0, data, received, layers);
     }
 
     /// As [`equalize`](Self::equalize), for the `data` of a PUSCH's frequency `hop`.
     #[doc(hidden)]
     pub fn equalize_hop(&mut self, hop: usize, data: &ElementMap, received: &Grid, layers: &mut Grid) {
         let estimate = if hop == 0 { &self.estimate } else { &self.second_estimate };
-        self.equalizer.equalize(estimate, data, self.amplitude, received, layers);
+        self.equalizer.equalize(estimate, data, self.amplitude, received, &mut |runs, equalized| {
+            for (layer, run) in
+                (0..estimate.layers()).flat_map(|layer| runs.iter().map(move |run| (layer, run)))
+            {
+                layers.symbol_mut(layer, run.symbol())[run.span()]
+                    .copy_from_slice(&equalized.symbols(layer)[run.span()]);
+            }
+        });
     }
 
     /// Starts on a transmission whose data should have the RMS value `amplitude`.
     pub(super) fn begin(&mut self, layers: usize, amplitude: f32) {
         if self.pilots.ports() < layers {
-            [self.pilots, self.layers] = [(); 2].map(|()| Grid::new(&self.carrier, layers));
+            self.pilots = Grid::new(&self.carrier, layers);
         }
         (self.amplitude, self.dmrs_ratio_db) = (amplitude, 0.0);
     }
 
-    /// Equalizes `data`, and collects the symbols of each codeword from its `layers` (TS 38.211 7.3.1.3).
-    pub(super) fn collect(
+    /// Equalizes the data of one or two `hops`, and collects the symbols of each codeword from its `layers`
+    /// (TS 38.211 7.3.1.3).
+    pub(super) fn collect<'a>(
         &mut self,
-        data: &ElementMap,
+        hops: impl IntoIterator<Item = &'a ElementMap>,
         received: &Grid,
-        layers: impl Iterator<Item = Range<usize>>,
+        layers: impl Iterator<Item = Range<usize>> + Clone,
     ) {
-        self.equalizer.equalize(&self.estimate, data, self.amplitude, received, &mut self.layers);
-        self.gather_codewords(data, layers);
-    }
-
-    /// As [`collect`](Self::collect) for one codeword, whose `data` lie in one or two `hops`.
-    pub(super) fn collect_hops<'a>(
-        &mut self,
-        data: &ElementMap,
-        hops: impl Iterator<Item = &'a ElementMap>,
-        received: &Grid,
-        layers: usize,
-    ) {
-        for (estimate, data) in [&self.estimate, &self.second_estimate].into_iter().zip(hops) {
-            self.equalizer.equalize(estimate, data, self.amplitude, received, &mut self.layers);
+        for (codeword, _) in self.codewords.iter_mut().zip(layers.clone()) {
+            codeword.symbols.clear();
+            codeword.sinr.clear();
         }
-        self.gather_codewords(data, std::iter::once(0..layers));
-    }
-
-    fn gather_codewords(&mut self, data: &ElementMap, layers: impl Iterator<Item = Range<usize>>) {
-        for (Codeword { symbols, sinr, .. }, layers) in self.codewords.iter_mut().zip(layers) {
-            gather(data, layers.clone(), |layer, symbol| self.layers.symbol(layer, symbol), symbols);
-            gather(data, layers, |layer, symbol| self.equalizer.sinr(layer, symbol), sinr);
+        for (estimate, data) in [&self.estimate, &self.second_estimate].into_iter().zip(hops) {
+            self.equalizer.equalize(estimate, data, self.amplitude, received, &mut |runs, equalized| {
+                for (Codeword { symbols, sinr, .. }, layers) in self.codewords.iter_mut().zip(layers.clone())
+                {
+                    gather(runs, layers.clone().map(|layer| equalized.symbols(layer)), symbols);
+                    gather(runs, layers.map(|layer| equalized.sinr(layer)), sinr);
+                }
+            });
         }
     }
 
@@ -158,19 +154,25 @@ impl Receiver {
     }
 }
 
-/// Replaces `values` by those of the elements of `data`, the layers taking turns.
-fn gather<'a, T: Copy + 'a>(
-    data: &ElementMap,
-    layers: Range<usize>,
-    row: impl Fn(usize, usize) -> &'a [T],
+/// Appends the elements of `runs` to `values`, the `layers` taking turns.
+fn gather<'a, T: Copy + Default + 'a>(
+    runs: &[Run],
+    layers: impl ExactSizeIterator<Item = &'a [T]>,
     values: &mut Vec<T>,
 ) {
-    values.clear();
-    for run in data.runs() {
-        let mut rows: [&[T]; LAYERS] = Default::default();
-        rows.iter_mut().zip(layers.clone()).for_each(|(own, layer)| *own = row(layer, run.symbol()));
-        match &rows[..layers.len()] {
+    let (count, mut rows) = (layers.len(), [&[][..]; LAYERS]);
+    rows.iter_mut().zip(layers).for_each(|(row, layer)| *row = layer);
+    for run in runs {
+        match &rows[..count] {
             [only] if run.mask() == Run::FULL => values.extend_from_slice(&only[run.span()]),
+            rows if run.mask() == Run::FULL => {
+                let start = values.len();
+                values.resize(start + count * run.elements(), T::default());
+                for (layer, row) in rows.iter().enumerate() {
+                    let elements = values[start..].chunks_exact_mut(count).zip(&row[run.span()]);
+                    elements.for_each(|(all, &value)| all[layer] = value);
+                }
+            }
             rows => run.subcarriers().for_each(|k| values.extend(rows.iter().map(|row| row[k]))),
         }
     }

@@ -91,6 +91,26 @@ impl<S: Simd> Lanes<S> {
         }
     }
 
+    /// `self + a * b`.
+    #[inline(always)]
+    pub fn plus_product(self, a: Self, b: Self) -> Self {
+        Self {
+            re: (-a.im).mul_add(b.im, a.re.mul_add(b.re, self.re)),
+            im: a.im.mul_add(b.re, a.re.mul_add(b.im, self.im)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn scaled(self, factors: S::f32s) -> Self {
+        Self { re: self.re * factors, im: self.im * factors }
+    }
+
+    /// `self + other * factors`.
+    #[inline(always)]
+    pub fn plus_scaled(self, other: Self, factors: S::f32s) -> Self {
+        Self { re: other.re.mul_add(factors, self.re), im: other.im.mul_add(factors, self.im) }
+    }
+
     #[inline(always)]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: -self.im }

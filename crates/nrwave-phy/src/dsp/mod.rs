@@ -2,9 +2,10 @@
 
 mod fft;
 mod interpolate;
-mod lanes;
+pub(crate) mod lanes;
 #[cfg(target_arch = "x86_64")]
 mod radix;
+pub(crate) mod rows;
 mod transform_precoder;
 #[doc(hidden)]
 pub mod vector;

@@ -3,11 +3,14 @@
 //! The modes come in rising order, so leaving out the higher ones gives the least-squares fit of the
 //! lower ones. All layers of a CDM group are fitted at once, so a sloping channel does not mix them.
 
+use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
 use super::pattern::{SYMBOLS, WIDEST};
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
+use crate::dsp::lanes::Lanes;
+use crate::dsp::rows::Rows;
 
 /// The most polynomials in frequency and in time, and their products.
 pub(super) const FREQUENCY_ORDERS: usize = 8;
@@ -32,6 +35,8 @@ pub(super) struct Shape {
     pub blocks: usize,
     pub symbols: usize,
     pub layers: usize,
+    /// The subcarriers after which pilots and covers repeat.
+    pub period: usize,
     pub pilots: Vec<Pilot>,
 }
 
@@ -48,8 +53,10 @@ pub(super) struct Basis {
     /// The term that each mode brings in. Empty if the pilots cannot tell the layers apart.
     pub terms: Vec<Term>,
     /// The modes' values as `[mode][pilot]`, and their conjugates as `[pilot][mode]`.
-    values: Vec<Complex32>,
-    conjugates: Vec<Complex32>,
+    values: Rows,
+    conjugates: Rows,
+    /// The pairs of pilots that lie one period apart.
+    pub neighbours: Vec<[usize; 2]>,
     /// For each mode, the weights of the terms up to its own.
     pub weights: Vec<Vec<Complex32>>,
 }
@@ -140,26 +147,47 @@ impl Basis {
                 break;
             }
         }
+        let place = |pilot: &Pilot| usize::from(pilot.symbol) << 8 | usize::from(pilot.subcarrier);
+        let above = |low: usize| {
+            shape.pilots.binary_search_by_key(&(place(&shape.pilots[low]) + shape.period), place).ok()
+        };
         let narrow = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32);
         Self {
             shape: shape.clone(),
             terms,
-            values: modes.iter().flat_map(|mode| &mode.0).map(narrow).collect(),
-            conjugates: (0..count)
-                .flat_map(|pilot| modes.iter().map(move |mode| narrow(&mode.0[pilot]).conj()))
-                .collect(),
+            values: Rows::from_fn(modes.len(), count, |mode, pilot| narrow(&modes[mode].0[pilot])),
+            conjugates: Rows::from_fn(count, modes.len(), |pilot, mode| narrow(&modes[mode].0[pilot]).conj()),
+            neighbours: (0..count).filter_map(|low| Some([low, above(low)?])).collect(),
             weights: modes.iter().map(|mode| mode.1.iter().map(narrow).collect()).collect(),
         }
     }
 
-    /// Adds the modes that `ratios` hold to `amplitudes`, and leaves the rest in `ratios`.
+    /// Sets `amplitudes` to the modes in `ratios`, and returns the energy of the rest. `ratios` end in zeros up to a
+    /// whole register, and a register may overhang the modes' `amplitudes`.
     #[inline(always)]
-    pub fn split(&self, ratios: &mut [Complex32], amplitudes: &mut [Complex32]) {
-        for (ratio, conjugates) in ratios.iter().zip(self.conjugates.chunks_exact(amplitudes.len())) {
-            amplitudes.iter_mut().zip(conjugates).for_each(|(sum, conjugate)| *sum += ratio * conjugate);
+    pub fn split<S: Simd>(&self, simd: S, ratios: &[Complex32], amplitudes: &mut [Complex32]) -> f32 {
+        let (pilots, modes, lanes) = (self.shape.pilots.len(), self.terms.len(), Lanes::<S>::LEN);
+        for first in (0..modes).step_by(lanes) {
+            combination(simd, &self.conjugates, first, &ratios[..pilots]).store(&mut amplitudes[first..]);
         }
-        for (amplitude, values) in amplitudes.iter().zip(self.values.chunks_exact(ratios.len())) {
-            ratios.iter_mut().zip(values).for_each(|(ratio, value)| *ratio -= amplitude * value);
+        let mut energy = S::f32s::splat(simd, 0.0);
+        for first in (0..pilots).step_by(lanes) {
+            let fitted = combination(simd, &self.values, first, &amplitudes[..modes]);
+            energy += Lanes::load(simd, &ratios[first..]).minus(fitted).power();
         }
+        energy.reduce_sum()
     }
+}
+
+/// A register from `first` on of the sum of `rows`, each times its factor.
+#[inline(always)]
+fn combination<S: Simd>(simd: S, rows: &Rows, first: usize, factors: &[Complex32]) -> Lanes<S> {
+    // With two sums, no addition waits for another of the same row.
+    let [mut by_re, mut by_im] = [Lanes::splat(simd, Complex32::ZERO); 2];
+    for (row, factor) in factors.iter().enumerate() {
+        let values = rows.load(simd, row, first);
+        by_re = by_re.plus_scaled(values, S::f32s::splat(simd, factor.re));
+        by_im = by_im.plus_scaled(values, S::f32s::splat(simd, factor.im));
+    }
+    Lanes { re: by_re.re - by_im.im, im: by_re.im + by_im.re }
 }

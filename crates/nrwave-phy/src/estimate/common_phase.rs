@@ -25,11 +25,9 @@ impl ChannelEstimate {
         // Each symbol's correlation with the slot's mean channel, and its signal-to-noise ratio.
         let mut seen = [(Complex32::ZERO, 0f32); SYMBOLS];
         let mut observe = |layers: &mut dyn Iterator<Item = usize>, port: usize, symbol: usize, k: usize| {
-            let channel = |layer: usize| {
-                self.block(k / SUBCARRIERS_PER_BLOCK, symbol, port, layer).at(k % SUBCARRIERS_PER_BLOCK)
-            };
-            let expected: Complex32 =
-                layers.map(|layer| channel(layer) * sent.symbol(layer, symbol)[k]).sum();
+            let expected: Complex32 = layers
+                .map(|layer| self.unrotated(port, layer, symbol, k) * sent.symbol(layer, symbol)[k])
+                .sum();
             if self.is_measured(k / SUBCARRIERS_PER_BLOCK) && self.noise[port] > 0.0 {
                 let whiten = self.noise[port].sqrt().recip() as f32;
                 seen[symbol].0 += received.symbol(port, symbol)[k] * whiten * (expected * whiten).conj();

@@ -1,10 +1,14 @@
 //! Perfect knowledge of the channel, which only a simulation has.
 
-use super::lanes::BlockLanes;
+use fearless_simd::prelude::*;
+
 use super::pattern::SYMBOLS;
 use super::{ChannelEstimate, PilotPattern};
+use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
+use crate::dsp::lanes::Lanes;
 use crate::grid::Grid;
+use crate::simd::vectorized;
 
 /// What a simulation knows of one slot.
 #[derive(Clone, Debug)]
@@ -31,31 +35,40 @@ impl ChannelEstimate {
     pub(super) fn adopt_known(&mut self, pattern: &PilotPattern, pilots: &Grid) -> bool {
         let Some(known) = self.known.take() else { return false };
         self.fit(pattern, pilots, &known.sent, 1);
-        let (transmitters, layers) = (self.ports, self.layers);
-        let precoding = std::mem::replace(&mut self.responses, std::mem::take(&mut self.precoding));
+        let transmitters = self.ports;
+        std::mem::swap(&mut self.responses, &mut self.precoding);
         (self.ports, self.time_orders) = (known.response.ports() / transmitters, SYMBOLS);
-        self.responses.resize(self.index(self.is_measured.len(), 0, 0, 0), BlockLanes::default());
-        for block in pattern.pieces().flatten() {
-            for (symbol, port) in pattern
-                .symbols
-                .clone()
-                .flat_map(|symbol| (0..known.response.ports() / transmitters).map(move |port| (symbol, port)))
+        self.responses.reshape(self.row(SYMBOLS, 0, 0), pilots.subcarriers());
+        vectorized!(simd => self.precode(simd, pattern, &known.response, transmitters));
+        self.noise.clear();
+        self.noise.resize(self.ports, known.noise);
+        self.known = Some(known);
+        true
+    }
+
+    /// Sums the paths from the `transmitters` for each layer.
+    #[inline(always)]
+    fn precode<S: Simd>(&mut self, simd: S, pattern: &PilotPattern, response: &Grid, transmitters: usize) {
+        let layers = self.layers;
+        for blocks in pattern.pieces() {
+            for k in (blocks.start * SUBCARRIERS_PER_BLOCK..blocks.end * SUBCARRIERS_PER_BLOCK)
+                .step_by(Lanes::<S>::LEN)
             {
-                for layer in 0..layers {
-                    let paths = (0..transmitters).map(|antenna| {
-                        let response = &known.response.symbol(port * transmitters + antenna, symbol)
-                            [block * SUBCARRIERS_PER_BLOCK..];
-                        BlockLanes::from_fn(|k| response[k])
-                            * precoding[(block * transmitters + antenna) * layers + layer]
-                    });
-                    let index = self.index(block, symbol, port, layer);
-                    self.responses[index] = paths.fold(BlockLanes::default(), |sum, path| sum + path);
+                for symbol in pattern.symbols.clone() {
+                    for (port, layer) in (0..self.ports * layers).map(|pair| (pair / layers, pair % layers)) {
+                        let mut sum = Lanes::splat(simd, Complex32::ZERO);
+                        for antenna in 0..transmitters {
+                            let path = Lanes::load_padded(
+                                simd,
+                                &response.symbol(port * transmitters + antenna, symbol)[k..],
+                            );
+                            sum = sum
+                                .plus_product(path, self.precoding.load(simd, antenna * layers + layer, k));
+                        }
+                        self.responses.store(self.row(symbol, port, layer), k, sum);
+                    }
                 }
             }
         }
-        self.noise.clear();
-        self.noise.resize(self.ports, known.noise);
-        (self.precoding, self.known) = (precoding, Some(known));
-        true
     }
 }

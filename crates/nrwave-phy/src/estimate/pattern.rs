@@ -89,6 +89,13 @@ impl PilotPattern {
         })
     }
 
+    /// Whether `group` has the same pilots in two stretches of blocks.
+    pub(super) fn has_same_pilots(&self, group: usize, first: &Range<usize>, second: &Range<usize>) -> bool {
+        let masks =
+            |blocks: &Range<usize>| self.blocks[blocks.clone()].iter().map(|block| &block.masks[group]);
+        masks(first).eq(masks(second))
+    }
+
     /// Calls `visit` with the symbol and subcarrier of each pilot of `group` in `blocks`, symbol by symbol.
     #[inline]
     pub(super) fn for_each_pilot(

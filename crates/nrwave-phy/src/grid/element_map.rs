@@ -33,6 +33,13 @@ impl Run {
         self.blocks().start * SUBCARRIERS_PER_BLOCK..self.blocks().end * SUBCARRIERS_PER_BLOCK
     }
 
+    /// The subcarriers from the lowest block of `runs` to the highest.
+    #[doc(hidden)]
+    pub fn joint_span(runs: &[Self]) -> Range<usize> {
+        let spans = runs.iter().map(|run| run.span());
+        spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default()
+    }
+
     /// Bit k is set if subcarrier k of each block is used.
     pub fn mask(self) -> u16 {
         self.mask

@@ -31,7 +31,7 @@ impl Pdcch {
         receiver.pattern.reset(first..first + coreset.duration, [0], 4);
         receiver.pattern.add_map(&layout.dmrs, bundle_of);
         receiver.estimate.estimate(&receiver.pattern, &receiver.pilots, received);
-        receiver.collect(&layout.data, received, std::iter::once(0..1));
+        receiver.collect([&layout.data], received, std::iter::once(0..1));
         receiver.demap(0, self.mapper.modulation(), Gold::new(self.scrambling_seed()));
     }
 }

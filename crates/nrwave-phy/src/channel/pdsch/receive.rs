@@ -32,7 +32,7 @@ impl Pdsch {
         }
 
         let layers = || (0..self.codewords()).map(|codeword| self.layers_of(codeword));
-        receiver.collect(layout.data(), received, layers());
+        receiver.collect([layout.data()], received, layers());
         let level = data_level::measure(
             &receiver.codewords[0],
             self.config.modulation[0],
@@ -41,7 +41,7 @@ impl Pdsch {
         receiver.dmrs_ratio_db = dmrs.boost_db() - 20.0 * level.log10();
         if level != 1.0 {
             receiver.amplitude *= level as f32;
-            receiver.collect(layout.data(), received, layers());
+            receiver.collect([layout.data()], received, layers());
         }
         for codeword in 0..self.codewords() {
             receiver.demap(

@@ -127,7 +127,7 @@ impl Pucch {
         if receiver.estimate.pilots().1 < LEAST_SPARE_PILOTS {
             receiver.estimate.pool_noise();
         }
-        receiver.collect(&self.folded.data, folded, std::iter::once(0..1));
+        receiver.collect([&self.folded.data], folded, std::iter::once(0..1));
 
         let Some(precoder) = &self.precoder else { return };
         let (Codeword { symbols, sinr, .. }, spreading) =

@@ -135,11 +135,10 @@ impl Pusch {
     }
 
     fn collect(&self, layout: &PuschLayout, slot_in_frame: usize, received: &Grid, receiver: &mut Receiver) {
-        receiver.collect_hops(
-            layout.data(),
+        receiver.collect(
             layout.hops().iter().map(PuschHop::data),
             received,
-            self.layers(),
+            std::iter::once(0..self.layers()),
         );
         if let Some(transform) = &layout.transform {
             self.despread(

@@ -67,7 +67,7 @@ impl Ssb {
         layout.data.runs().iter().flat_map(|run| run.blocks()).for_each(|block| pattern.add_block(block, 0));
         pattern.add_map(&layout.pilots, |_| 0);
         estimate.estimate(pattern, pilots, received);
-        receiver.collect(&layout.data, received, std::iter::once(0..1));
+        receiver.collect([&layout.data], received, std::iter::once(0..1));
 
         let (codeword, sent) = (&mut receiver.codewords[0], self.sent_subcarriers());
         for (index, _) in self.data_positions().enumerate().filter(|(_, (_, k))| !sent.contains(k)) {
