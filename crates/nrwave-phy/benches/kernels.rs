@@ -9,6 +9,7 @@ use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::coding::ldpc::{
     BaseGraph, Decoder, DecoderScratch, Encoder, LiftingSize, RateMatchScratch, RateMatcher,
 };
+use nrwave_phy::dsp::AlignedSamples;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::id::CellId;
 use nrwave_phy::modulation::{Mapper, Modulation};
@@ -59,9 +60,9 @@ fn modulate_ofdm() -> impl FnMut() {
         Mapper::new(Modulation::Qam256, 1.0).map(&payload(symbol, 1 << 15), 0, grid.symbol_mut(0, symbol));
     }
     // The samples start on a cache line, as the generator's do.
-    let mut samples = vec![Complex32::ZERO; SLOT_SAMPLES + 8];
-    let first = samples.as_ptr().align_offset(64).min(8);
-    move || (0..SLOTS).for_each(|slot| modulate(slot, black_box(&grid), black_box(&mut samples[first..])))
+    let mut samples = AlignedSamples::default();
+    samples.resize_for_overwrite(SLOT_SAMPLES);
+    move || (0..SLOTS).for_each(|slot| modulate(slot, black_box(&grid), black_box(&mut samples)))
 }
 
 /// From a frame's samples at 29 dB to its 20 transport blocks of 295,176 bits.

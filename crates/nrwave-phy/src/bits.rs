@@ -47,7 +47,16 @@ impl Bits {
 
     /// The bits as bytes, the last one padded with zeros.
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.words.iter().flat_map(|word| word.to_be_bytes()).take(self.len.div_ceil(8)).collect()
+        let mut bytes = Vec::new();
+        self.append_bytes_to(&mut bytes);
+        bytes
+    }
+
+    /// Appends [those bytes](Self::to_bytes) to `bytes`.
+    pub fn append_bytes_to(&self, bytes: &mut Vec<u8>) {
+        let end = bytes.len() + self.len.div_ceil(8);
+        bytes.extend(self.words.iter().flat_map(|word| word.to_be_bytes()));
+        bytes.truncate(end);
     }
 
     /// The number of bits.

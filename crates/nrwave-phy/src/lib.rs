@@ -33,6 +33,9 @@
 //! # Ok::<(), nrwave_phy::ConfigError>(())
 //! ```
 
+#[cfg(target_endian = "big")]
+compile_error!("the vector kernels reinterpret bytes as a little-endian machine orders them");
+
 pub mod bits;
 pub mod carrier;
 pub mod channel;

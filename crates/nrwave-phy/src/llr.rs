@@ -15,6 +15,8 @@ use crate::simd::{unrolled, vectorized};
 
 /// The bytes of the widest register.
 const OVERHANG: usize = 4 * MAX_LANES;
+/// Every soft bit saturates below this. Infinity would give products that are not a number.
+const MOST_SINR: f32 = 1e30;
 /// Adding this leaves the nearest integer in a float's low bits.
 const ROUNDER: f32 = 12_582_912.0;
 
@@ -28,7 +30,11 @@ const ROUNDER: f32 = 12_582_912.0;
 /// llr::demap(Modulation::Qpsk, &[Complex32::new(0.7, -0.35)], &[2.0], &mut llrs);
 /// assert_eq!(llrs, [16, -8]);
 /// ```
+///
+/// # Panics
+/// If `symbols` and `sinr` differ in length.
 pub fn demap(modulation: Modulation, symbols: &[Complex32], sinr: &[f32], llrs: &mut Vec<i8>) {
+    assert_eq!(symbols.len(), sinr.len(), "each symbol needs its SINR");
     let (len, unit) = (symbols.len() * modulation.bits_per_symbol(), modulation.half_distance() as f32);
     // The last symbols are padded to a register of each axis, and the last store overhangs.
     llrs.resize(len + MAX_LANES * modulation.bits_per_symbol() + OVERHANG, 0);
@@ -53,13 +59,13 @@ fn demap_all<S: Simd, const BITS: usize>(
     let (lanes, mut last_symbols, mut last_sinr) =
         (S::f32s::LEN, [Complex32::ZERO; MAX_LANES], [0.0; MAX_LANES]);
     for (index, (mut symbols, mut sinr)) in symbols.chunks(lanes).zip(sinr.chunks(lanes)).enumerate() {
-        if symbols.len() < lanes || sinr.len() < lanes {
+        if symbols.len() < lanes {
             last_symbols[..symbols.len()].copy_from_slice(symbols);
             last_sinr[..sinr.len()].copy_from_slice(sinr);
             (symbols, sinr) = (&last_symbols[..lanes], &last_sinr[..lanes]);
         }
-        let scales =
-            S::f32s::from_slice(simd, sinr).max_precise(0.0) * (4.0 * LLR_STEPS_PER_NAT * unit * unit);
+        let scales = S::f32s::from_slice(simd, sinr).max_precise(0.0).min(MOST_SINR)
+            * (4.0 * LLR_STEPS_PER_NAT * unit * unit);
         let (scales, axes): ([_; 2], &[f32]) =
             (scales.interleave(scales).into(), bytemuck::cast_slice(symbols));
         unrolled!(half < 2 => {
@@ -76,7 +82,11 @@ fn demap_axes<S: Simd, const BITS: usize>(simd: S, mut axes: S::f32s, scales: S:
     // Each axis collects its soft bits in the bytes of its lane.
     let mut collected = [S::u32s::splat(simd, 0); 2];
     unrolled!(bit < BITS => {
-        let (half, size) = ((1 << (BITS - 1 - bit)) as f32, axes.abs());
+        let half = (1 << (BITS - 1 - bit)) as f32;
+        if bit > 0 {
+            axes = -axes.abs() + 2.0 * half;
+        }
+        let size = axes.abs();
         let magnitude = match BITS - bit {
             1 => scales * size,
             2 => scales * size.mul_sub(2.0, 2.0).max(size),
@@ -87,7 +97,6 @@ fn demap_axes<S: Simd, const BITS: usize>(simd: S, mut axes: S::f32s, scales: S:
         };
         let soft: S::u32s = (magnitude.min(f32::from(i8::MAX)).copysign(axes) + ROUNDER).bitcast();
         collected[bit / 4] |= (soft & 0xFF) << (8 * (bit % 4)) as u32;
-        axes = -size + half;
     });
     let (bytes, [low, high]): (_, [S::u8s; 2]) =
         (S::u8s::LEN, [collected[0].bitcast(), collected[1].bitcast()]);

@@ -40,7 +40,7 @@ macro_rules! unrolled {
         $crate::simd::unrolled!(@ $i, $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18)
     };
     (@ $i:ident, $count:expr, $body:expr, $($index:literal)*) => {{
-        const { assert!($count <= 19) };
+        const { assert!($count < 20) };
         $(if const { $index < $count } {
             let $i: usize = std::convert::identity($index);
             $body;

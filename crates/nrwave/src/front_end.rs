@@ -72,7 +72,6 @@ pub(crate) struct Stretch {
     /// Where `first_tick` lies in the samples that the FFT reads, and their rate.
     first_index: f64,
     per_tick: f64,
-    bins: Vec<Complex32>,
     fft: FftScratch,
 }
 
@@ -84,53 +83,6 @@ impl Stretch {
 
     fn index(&self, tick: f64) -> f64 {
         self.first_index + (tick - self.first_tick as f64) * self.per_tick
-    }
-}
-
-/// One symbol's FFT, and the rotation that takes out its window's position and the phase term.
-pub(crate) struct Spectrum<'a> {
-    bins: &'a [Complex32],
-    /// Turns at the carrier's centre, and turns a subcarrier.
-    phase: f64,
-    slope: f64,
-}
-
-impl Spectrum<'_> {
-    /// The lower and the upper half of `width` subcarriers, each with its rotation.
-    fn halves(&self, width: usize, turns: f64) -> [(&[Complex32], Ramp); 2] {
-        let (size, half) = (self.bins.len(), width / 2);
-        let ramp =
-            |first: f64| Ramp::new(1.0 / size as f64, self.phase + turns + first * self.slope, self.slope);
-        [(&self.bins[size - half..], ramp(-(half as f64))), (&self.bins[..half], ramp(0.0))]
-    }
-
-    /// Fills `row` with the subcarriers around the centre, lowest first.
-    pub fn copy_to(&self, row: &mut [Complex32]) {
-        for ((bins, ramp), row) in self.halves(row.len(), 0.0).into_iter().zip(row.chunks_mut(row.len() / 2))
-        {
-            vector::copy_rotated(bins, ramp, row);
-        }
-    }
-
-    /// As `copy_to`, times `equalizer` and turned by `turns`.
-    pub fn equalize_to(&self, equalizer: &[Complex32], turns: f64, row: &mut [Complex32]) {
-        let half = row.len() / 2;
-        let halves = self.halves(row.len(), turns).into_iter().zip(equalizer.chunks(half));
-        for (((bins, ramp), equalizer), row) in halves.zip(row.chunks_mut(half)) {
-            vector::product_rotated(bins, equalizer, ramp, row);
-        }
-    }
-
-    /// The subcarrier at the centre, turned by `turns`.
-    pub fn center(&self, turns: f64) -> Complex32 {
-        self.bins[0] * nrwave_phy::dsp::phasor(self.phase + turns) / self.bins.len() as f32
-    }
-
-    /// The power of `width` subcarriers.
-    pub fn power(&self, width: usize) -> f64 {
-        let energy: f64 =
-            self.halves(width, 0.0).iter().map(|(bins, _)| vector::energy_and_peak(bins).0).sum();
-        energy / (self.bins.len() as f64).powi(2)
     }
 }
 
@@ -245,6 +197,14 @@ impl<'a> FrontEnd<'a> {
         Ok(())
     }
 
+    /// Tunes a `stretch` that was loaded with `timebase` higher by `hz`.
+    pub fn retune(&self, timebase: &Timebase, hz: f64, stretch: &mut Stretch) {
+        let (turns, spacing) = (-hz / self.sample_rate_hz, timebase.samples_per_tick / stretch.per_tick);
+        let first = timebase.sample_at(stretch.first_tick as f64) - stretch.first_index * spacing;
+        let samples = if stretch.is_resampled { &mut stretch.resampled } else { &mut stretch.tuned };
+        vector::rotate(samples, Ramp::new(1.0, turns * (first - timebase.anchor_sample), turns * spacing));
+    }
+
     /// Reads `symbols`, numbered from the start of slot 0.
     pub fn load_symbols(
         &self,
@@ -259,13 +219,28 @@ impl<'a> FrontEnd<'a> {
         )
     }
 
+    /// Reads `symbols` of `slot`.
+    pub fn load_slot(
+        &self,
+        timebase: &Timebase,
+        slot: i64,
+        symbols: Range<usize>,
+        stretch: &mut Stretch,
+    ) -> Result<()> {
+        self.load_symbols(
+            timebase,
+            self.clock.symbol(slot, symbols.start)..self.clock.symbol(slot, symbols.end),
+            stretch,
+        )
+    }
+
     fn fft(&self, stretch: &Stretch) -> &Fft {
         self.direct.as_ref().filter(|_| !stretch.is_resampled).unwrap_or(&self.resampled)
     }
 
-    /// The loaded samples of one tick, and those one useful symbol length later.
-    pub fn tick_and_echo<'s>(&self, stretch: &'s Stretch, tick: i64) -> [&'s [Complex32]; 2] {
-        let [start, end] = [tick, tick + 1].map(|tick| stretch.index(tick as f64) as usize);
+    /// The loaded samples of `ticks`, and those one useful symbol length later.
+    pub fn ticks_and_echo<'s>(&self, stretch: &'s Stretch, ticks: Range<i64>) -> [&'s [Complex32]; 2] {
+        let [start, end] = [ticks.start, ticks.end].map(|tick| stretch.index(tick as f64) as usize);
         [0, self.fft(stretch).size()].map(|lag| &stretch.samples()[start + lag..end + lag])
     }
 
@@ -284,28 +259,24 @@ impl<'a> FrontEnd<'a> {
         &stretch.tuned[index(start)..index(end)]
     }
 
-    /// Transforms a loaded `symbol`. The window lies `shift` ticks after its centre position, which is
-    /// half a short prefix before the prefix's end (TS 38.141-1 H.4).
-    pub fn spectrum<'s>(
+    /// Fills `row` with the subcarriers around the centre of a loaded `symbol`, lowest first. The window lies `shift`
+    /// ticks after its centre position, which is half a short prefix before the prefix's end (TS 38.141-1 H.4).
+    pub fn demodulate(
         &self,
-        stretch: &'s mut Stretch,
+        stretch: &mut Stretch,
         timebase: &Timebase,
         symbol: i64,
         shift: f64,
-    ) -> Spectrum<'s> {
+        row: &mut [Complex32],
+    ) {
         let fft = self.fft(stretch);
-        let useful = self.clock.useful_start(symbol) as f64;
+        let (size, useful) = (fft.size() as f64, self.clock.useful_start(symbol) as f64);
         let wanted = stretch.index(useful - self.clock.short_prefix() as f64 / 2.0 + shift);
         // Halves round towards the centre, so that a window never reaches further than W allows.
         let start = (wanted - 0.02 * shift.signum()).round();
-        let slope = (stretch.index(useful) - start) / fft.size() as f64;
+        let phase = -phase_term(self.clock, timebase.phase_term_hz, symbol);
+        let ramp = Ramp::new(1.0 / size, phase, (stretch.index(useful) - start) / size);
         let samples = if stretch.is_resampled { &stretch.resampled } else { &stretch.tuned };
-        stretch.bins.resize(fft.size(), Complex32::ZERO);
-        fft.process(&samples[start as usize..][..fft.size()], &mut stretch.bins, &mut stretch.fft);
-        Spectrum {
-            bins: &stretch.bins,
-            phase: -phase_term(self.clock, timebase.phase_term_hz, symbol),
-            slope,
-        }
+        fft.process_to_band(&samples[start as usize..][..fft.size()], ramp, row, &mut stretch.fft);
     }
 }

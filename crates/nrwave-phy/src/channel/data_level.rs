@@ -24,7 +24,7 @@ struct Sample {
 }
 
 impl Sample {
-    /// Returns the weighted sum of the noise's power.
+    /// Fills itself from `codeword`, and returns the weighted sum of the noise's power.
     fn take(&mut self, codeword: &Codeword) -> f64 {
         // An odd stride visits all layers and subcarriers of a block.
         let stride = (codeword.symbols.len() / SAMPLES) | 1;
@@ -40,7 +40,7 @@ impl Sample {
     }
 
     /// The weighted sums, over both axes, of 1, the axis squared, the error squared of its nearest point at `level`,
-    /// the axis times that point, and the point squared.
+    /// that error times that point, and the point squared.
     fn sums(&self, modulation: Modulation, level: f64) -> [f64; 5] {
         vectorized!(simd => self.sum_lanes(simd, modulation, level as f32))
     }
@@ -61,7 +61,7 @@ impl Sample {
                         * unit;
                 let error = axis.mul_sub(level.recip(), point);
                 sums[0] += weight;
-                unrolled!(i < 4 => sums[i + 1] = weight.mul_add([axis * axis, error * error, axis * point, point * point][i], sums[i + 1]));
+                unrolled!(i < 4 => sums[i + 1] = weight.mul_add([axis * axis, error * error, error * point, point * point][i], sums[i + 1]));
             }
         }
         let mut totals = [0.0; 5];
@@ -94,7 +94,8 @@ pub(super) fn measure(codeword: &Codeword, modulation: Modulation, (pilots, spar
     let (unit, outermost) = (modulation.half_distance(), (modulation.levels() - 1) as f64);
     let decide = |level: f64| {
         let [.., error, product, energy] = sample.sums(modulation, level);
-        (error / total, product / energy)
+        // Only the correction is summed in `f32`, whose rounding would else be a floor on the EVM.
+        (error / total, f64::from(level as f32) * (1.0 + product / energy))
     };
     // Half the error that symbols anywhere between the points would have.
     let sure = unit * unit / 3.0;

@@ -99,13 +99,7 @@ impl Receiver {
     /// with the same weights. `layers` gets a port for each layer, at unit mean power.
     #[doc(hidden)]
     pub fn equalize(&mut self, data: &ElementMap, received: &Grid, layers: &mut Grid) {
-        self.equalize_hop(0, data, received, layers);
-    }
-
-    /// As [`equalize`](Self::equalize), for the `data` of a PUSCH's frequency `hop`.
-    #[doc(hidden)]
-    pub fn equalize_hop(&mut self, hop: usize, data: &ElementMap, received: &Grid, layers: &mut Grid) {
-        let estimate = if hop == 0 { &self.estimate } else { &self.second_estimate };
+        let estimate = &self.estimate;
         self.equalizer.equalize(estimate, data, self.amplitude, received, &mut |runs, equalized| {
             for (layer, run) in
                 (0..estimate.layers()).flat_map(|layer| runs.iter().map(move |run| (layer, run)))

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::AlignedSamples;
 #[cfg(target_arch = "x86_64")]
 use super::radix::RadixPlan;
 use super::vector::{self, Ramp};
@@ -26,17 +27,11 @@ enum Kernel {
 
 /// Working memory for any [`Fft`]. It grows on first use.
 #[derive(Clone, Debug, Default)]
-pub struct FftScratch(Vec<Complex32>);
+pub struct FftScratch(AlignedSamples);
 
 impl FftScratch {
-    /// `len` values that start on a cache line.
     fn aligned(&mut self, len: usize) -> &mut [Complex32] {
-        const SLACK: usize = 64 / size_of::<Complex32>();
-        if self.0.len() < len + SLACK {
-            self.0.resize(len + SLACK, Complex32::ZERO);
-        }
-        let skip = self.0.as_ptr().align_offset(64).min(SLACK);
-        &mut self.0[skip..][..len]
+        self.0.resize_for_overwrite(len)
     }
 }
 
@@ -71,13 +66,22 @@ impl Fft {
     /// If either is not of the plan's length.
     pub fn process(&self, input: &[Complex32], output: &mut [Complex32], scratch: &mut FftScratch) {
         assert_eq!((input.len(), output.len()), (self.len, self.len), "wrong length for this FFT plan");
+        self.transform(input, output, scratch.aligned(self.work_len()));
+    }
+
+    fn work_len(&self) -> usize {
         match &self.kernel {
             #[cfg(target_arch = "x86_64")]
-            Kernel::Radix(plan) => plan.process(Some(input), output, scratch.aligned(plan.work_len())),
-            Kernel::General(plan) => {
-                let scratch = scratch.aligned(plan.get_immutable_scratch_len());
-                plan.process_immutable_with_scratch(input, output, scratch);
-            }
+            Kernel::Radix(plan) => plan.work_len(),
+            Kernel::General(plan) => plan.get_immutable_scratch_len(),
+        }
+    }
+
+    fn transform(&self, input: &[Complex32], output: &mut [Complex32], work: &mut [Complex32]) {
+        match &self.kernel {
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Radix(plan) => plan.process(Some(input), output, work),
+            Kernel::General(plan) => plan.process_immutable_with_scratch(input, output, work),
         }
     }
 
@@ -127,10 +131,10 @@ impl Fft {
     }
 
     /// The frequencies of the forward transform that lie in `band`, which is centred on 0. Each is multiplied by
-    /// `ramp`, which starts at frequency 0 and runs both ways.
+    /// `ramp`, which starts at frequency 0 and runs both ways. A band wider than the transform holds aliases.
     ///
     /// # Panics
-    /// If the plan is inverse, `input` is not of its length, or `band` is longer or odd.
+    /// If the plan is inverse, `input` is not of its length, or `band` is odd or more than twice that.
     #[doc(hidden)]
     pub fn process_to_band(
         &self,
@@ -140,21 +144,21 @@ impl Fft {
         scratch: &mut FftScratch,
     ) {
         self.assert_fits(false, input, band);
-        match &self.kernel {
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Radix(plan) => {
-                plan.process_to_band(input, ramp.first(), ramp.step(), band, scratch.aligned(plan.work_len()))
-            }
-            Kernel::General(plan) => {
-                let (half, (bins, spare)) = (
-                    band.len() / 2,
-                    scratch.aligned(self.len + plan.get_immutable_scratch_len()).split_at_mut(self.len),
-                );
-                plan.process_immutable_with_scratch(input, bins, spare);
-                vector::copy_rotated(&bins[self.len - half..], ramp.back(half), &mut band[..half]);
-                vector::copy_rotated(&bins[..half], ramp, &mut band[half..]);
-            }
+        #[cfg(target_arch = "x86_64")]
+        if let (Kernel::Radix(plan), true) = (&self.kernel, band.len() <= self.len) {
+            return plan.process_to_band(
+                input,
+                ramp.first(),
+                ramp.step(),
+                band,
+                scratch.aligned(plan.work_len()),
+            );
         }
+        let (half, (bins, work)) =
+            (band.len() / 2, scratch.aligned(self.len + self.work_len()).split_at_mut(self.len));
+        self.transform(input, bins, work);
+        vector::copy_rotated(&bins[self.len - half..], ramp.back(half), &mut band[..half]);
+        vector::copy_rotated(&bins[..half], ramp, &mut band[half..]);
     }
 
     fn assert_fits(&self, is_inverse: bool, samples: &[Complex32], band: &[Complex32]) {
@@ -163,10 +167,8 @@ impl Fft {
             (self.is_inverse, self.len),
             "wrong direction or length for this FFT plan"
         );
-        assert!(
-            band.len() <= self.len && band.len().is_multiple_of(2),
-            "the band does not fit this FFT plan"
-        );
+        let widest = if is_inverse { self.len } else { 2 * self.len };
+        assert!(band.len() <= widest && band.len().is_multiple_of(2), "the band does not fit this FFT plan");
     }
 }
 

@@ -116,12 +116,6 @@ impl<S: Simd> Lanes<S> {
         Self { re: self.re, im: -self.im }
     }
 
-    /// Exchanges the real and imaginary parts.
-    #[inline(always)]
-    pub fn swapped(self) -> Self {
-        Self { re: self.im, im: self.re }
-    }
-
     #[inline(always)]
     pub fn power(self) -> S::f32s {
         self.re.mul_add(self.re, self.im * self.im)

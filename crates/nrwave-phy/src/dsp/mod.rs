@@ -1,5 +1,6 @@
 //! Signal processing that is not particular to NR.
 
+mod aligned;
 mod fft;
 mod interpolate;
 pub(crate) mod lanes;
@@ -12,6 +13,8 @@ pub mod vector;
 #[doc(hidden)]
 pub mod window;
 
+#[doc(hidden)]
+pub use aligned::AlignedSamples;
 pub use fft::{Fft, FftScratch};
 pub use interpolate::Interpolator;
 pub use transform_precoder::TransformPrecoder;

@@ -157,6 +157,11 @@ impl ChannelEstimate {
     }
 
     fn fit(&mut self, pattern: &PilotPattern, sent: &Grid, received: &Grid, time_orders: usize) {
+        assert_eq!(
+            sent.subcarriers(),
+            received.subcarriers(),
+            "the grid and the receiver are of different carriers"
+        );
         (self.ports, self.layers) = (received.ports(), pattern.groups.len());
         self.gather(pattern, sent, received);
         // The turns from one subcarrier to the next that the common delay causes.

@@ -34,7 +34,7 @@ const MOST_RECEIVERS: usize = 8;
 const DIRECT_DOPPLER: f64 = 0.7;
 
 /// Waves from evenly spread directions, whose sum has the classical Doppler spectrum.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Scattering {
     shifts_hz: [f64; WAVES],
     phases: [f64; WAVES],
@@ -58,26 +58,36 @@ impl Fading {
         correlation: Correlation,
         transmitters: usize,
         receivers: usize,
-        mut uniform: impl FnMut() -> f64,
+        uniform: impl FnMut() -> f64,
     ) -> Result<Self, ConfigError> {
         let source = "antennas; TS 38.104 G.2.3.1";
         let most = if model.is_static() { usize::MAX } else { MOST_TRANSMITTERS };
         ConfigError::check_range("ports", transmitters, 1..=most, source)?;
         ConfigError::check_range("rx", receivers, 1..=MOST_RECEIVERS, source)?;
         let processes = if model.is_static() { 0 } else { model.paths().len() * transmitters * receivers };
-        let scattering = (0..processes).map(|_| {
-            let offset = uniform();
-            let shift =
-                |wave: usize| model.doppler_hz() * (TAU * (wave as f64 + offset) / WAVES as f64).cos();
-            Scattering { shifts_hz: std::array::from_fn(shift), phases: std::array::from_fn(|_| uniform()) }
-        });
         let [at_transmitter, at_receiver] = correlation.coefficients();
-        Ok(Self {
+        let mut fading = Self {
             model: model.clone(),
             roots: [correlation_root(at_transmitter, transmitters), correlation_root(at_receiver, receivers)],
-            scattering: scattering.collect(),
-            direct_phase: uniform(),
-        })
+            scattering: vec![Scattering::default(); processes],
+            direct_phase: 0.0,
+        };
+        fading.redraw(uniform);
+        Ok(fading)
+    }
+
+    /// Becomes another draw of the same kind, without allocating.
+    pub fn redraw(&mut self, mut uniform: impl FnMut() -> f64) {
+        for process in &mut self.scattering {
+            let offset = uniform();
+            let shift =
+                |wave: usize| self.model.doppler_hz() * (TAU * (wave as f64 + offset) / WAVES as f64).cos();
+            *process = Scattering {
+                shifts_hz: std::array::from_fn(shift),
+                phases: std::array::from_fn(|_| uniform()),
+            };
+        }
+        self.direct_phase = uniform();
     }
 
     /// The number of transmitting antennas.

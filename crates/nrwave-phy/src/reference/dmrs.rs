@@ -201,12 +201,12 @@ impl DmrsConfig {
         let long = if port / per_cover >= 2 { 0x0F0F_0F0F_0F0F_0F0F } else { 0 };
         let time = if second && port / per_cover % 2 == 1 { u64::MAX } else { 0 };
         let cover: u64 = alternating ^ long ^ time;
-        let group = self.cdm_group(layer);
+        let (group, points) = (self.cdm_group(layer), [0, 1, 2, 3].map(|bits| qpsk(bits, amplitude)));
         let blocks = elements.as_chunks_mut::<SUBCARRIERS_PER_BLOCK>().0;
         for (block, crb) in blocks.iter_mut().zip(first.0..) {
             let bit = 2 * self.sequence_index(Crb(crb), 0);
             let word = sequence.word_at(bit) ^ cover.rotate_left(bit as u32 % 8);
-            let mut put = |i: usize, k: usize| block[k] = qpsk(word >> (62 - 2 * i), amplitude);
+            let mut put = |i: usize, k: usize| block[k] = points[(word >> (62 - 2 * i)) as usize % 4];
             match self.config_type {
                 DmrsType::Type1 => (0..6).for_each(|i| put(i, 2 * i + group)),
                 DmrsType::Type2 => (0..4).for_each(|i| put(i, i / 2 * 6 + i % 2 + 2 * group)),

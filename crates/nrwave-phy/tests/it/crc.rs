@@ -4,7 +4,7 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::coding::crc::Crc;
 use proptest::prelude::*;
 
-use crate::support::{check, random_bits};
+use crate::support::{check, check_levels, random_bits};
 
 const POLYNOMIALS: [(Crc, u32); 6] = [
     (Crc::Crc24A, 0x186_4CFB),
@@ -43,6 +43,18 @@ fn parity_is_the_remainder_and_shows_any_one_error() {
             }
         });
     }
+}
+
+#[test]
+fn long_messages_have_the_same_parity_with_every_instruction_set() {
+    check_levels(40, (any::<u64>(), prop_oneof![960..1700usize, 1700..9000usize]), |(seed, len)| {
+        for (crc, _) in POLYNOMIALS {
+            let message = random_bits(seed, len);
+            let (expected, mut bits) = (with_crc(crc, &message), Bits::from_iter(message));
+            crc.attach(&mut bits);
+            assert!(bits.iter().eq(expected) && crc.check(&bits));
+        }
+    });
 }
 
 #[test]

@@ -1,6 +1,7 @@
-//! The FFT against the sum that defines it.
+//! The FFT against the sum that defines it, and against RustFFT in double precision.
 
 use nrwave_phy::Complex32;
+use nrwave_phy::dsp::vector::Ramp;
 use nrwave_phy::dsp::{Fft, FftScratch};
 use nrwave_phy::simd::for_each_level;
 use num_complex::Complex64;
@@ -44,5 +45,32 @@ fn long_inputs_are_transformed() {
         input.iter_mut().step_by(17).zip(noise(1, len)).for_each(|(x, value)| *x = value);
         input[16..].iter_mut().step_by(17 * 16).for_each(|x| *x = Complex32::I);
         assert_transforms(&input, &mut FftScratch::default());
+    }
+}
+
+#[test]
+fn a_band_of_any_width_is_that_of_the_whole_transform() {
+    let (mut planner, mut scratch) = (rustfft::FftPlanner::new(), FftScratch::default());
+    for len in [128, 384, 512, 1024, 2048, 4096, 8192, 16384] {
+        let (input, start, step) = (noise(len as u64, len), 0.3, 144.3 / len as f64);
+        let mut bins = widen(&input);
+        planner.plan_fft_forward(len).process(&mut bins);
+        for width in
+            [0, 2, 12, 30, 32, 34, len / 4 + 2, len / 2, len * 4 / 5 / 12 * 12, len - 2, len, len + 24]
+        {
+            let bin =
+                |k: isize| 0.5 * bins[k.rem_euclid(len as isize) as usize] * turn(start + k as f64 * step);
+            let expected: Vec<_> = (-(width as isize) / 2..width as isize / 2).map(bin).collect();
+            for_each_level(|| {
+                let mut band = vec![Complex32::from(f32::NAN); width];
+                Fft::forward(len).process_to_band(
+                    &input,
+                    Ramp::new(0.5, start, step),
+                    &mut band,
+                    &mut scratch,
+                );
+                assert_close(&band, &expected, 4e-6 * (len as f64).sqrt());
+            });
+        }
     }
 }

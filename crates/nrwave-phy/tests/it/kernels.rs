@@ -31,28 +31,24 @@ fn ramps_keep_their_phase() {
         40,
         (len, 0.1..10.0, -1e3..1e3, step, 0..1_000_000usize),
         |(len, gain, start, step, skip)| {
-            let (a, b, ramp) = (noise(1, len), noise(2, len), Ramp::new(gain, start, step).skip(skip));
+            let (a, ramp) = (noise(1, len), Ramp::new(gain, start, step).skip(skip));
             let rotated = |n: usize, a: &Complex64| a * gain * turn(start + (skip + n) as f64 * step);
             let expected: Vec<_> = widen(&a).iter().enumerate().map(|(n, a)| rotated(n, a)).collect();
             let mut output = a.clone();
             vector::rotate(&mut output, ramp);
             assert_close(&output, &expected, 1e-5 * gain);
-            vector::product_rotated(&a, &b, ramp, &mut output);
-            assert_close(
-                &output,
-                &expected.iter().zip(widen(&b)).map(|(a, b)| a * b).collect::<Vec<_>>(),
-                1e-5 * gain,
-            );
         },
     );
 }
 
 #[test]
 fn scale() {
-    for_each_length(|[input, stale, _], [a, ..]| {
+    for_each_length(|[input, stale, _], [a, b, _]| {
         let mut output = stale.to_vec();
         vector::scale(input, Complex32::new(0.5, -2.0), &mut output);
         assert_close(&output, &a.iter().map(|a| a * Complex64::new(0.5, -2.0)).collect::<Vec<_>>(), 5e-7);
+        vector::scaled_product(input, stale, Complex32::I, &mut output);
+        assert_close(&output, &a.iter().zip(b).map(|(a, b)| a * b * Complex64::I).collect::<Vec<_>>(), 5e-7);
     });
 }
 
@@ -63,6 +59,42 @@ fn correlations() {
         assert_close(&[vector::correlate(x, y)], &[(0..len).map(|n| a[n] * b[n].conj()).sum()], tolerance);
         let image = (0..len).map(|n| (a[n] - b[n]) * mirrored[len - 1 - n]).sum();
         assert_close(&[vector::correlate_image(x, y, z)], &[image], tolerance);
+        let (products, (sum, energy)) =
+            ((0..len).map(|n| b[n] * mirrored[n]), vector::correlate_product(x, y, z));
+        assert_close(
+            &[sum],
+            &[products.clone().zip(a).map(|(product, a)| a * product.conj()).sum()],
+            tolerance,
+        );
+        assert_near(energy, products.map(|product| product.norm_sqr()).sum());
+    });
+}
+
+#[test]
+fn pairs_count_only_where_neither_is_zero() {
+    for_each_length(|[x, y, _], [a, b, _]| {
+        let thinned = |values: &[Complex32], step: usize| -> Vec<_> {
+            values.iter().zip(0..).map(|(value, n)| value * f32::from(n % step != 0)).collect()
+        };
+        let (sum, energy, count) = vector::correlate_pairs(&thinned(x, 2), &thinned(y, 3));
+        let both = || (0..a.len()).filter(|n| n % 2 != 0 && n % 3 != 0);
+        assert_close(&[sum], &[both().map(|n| a[n] * b[n].conj()).sum()], 3e-6 * (a.len() as f64).sqrt());
+        assert_near(energy, both().map(|n| (a[n].norm_sqr() + b[n].norm_sqr()) / 2.0).sum());
+        assert_eq!(count, both().count() as f32);
+    });
+}
+
+#[test]
+fn quotients_that_do_not_exist_are_zero() {
+    for_each_level(|| {
+        let sums = [Complex32::new(6.0, 8.0), Complex32::ONE, Complex32::ZERO, Complex32::from(1e30)];
+        let (mut gains, mut inverse) = (sums.repeat(9), vec![Complex32::I; 36]);
+        vector::divide_and_invert(&mut gains, &[2.0, 0.0, 1.0, 1.0].repeat(9), &mut inverse);
+        assert_eq!(gains, [Complex32::new(3.0, 4.0), Complex32::ZERO, Complex32::ZERO, sums[3]].repeat(9));
+        assert_eq!(
+            inverse,
+            [Complex32::new(0.12, -0.16), Complex32::ZERO, Complex32::ZERO, Complex32::ZERO].repeat(9)
+        );
     });
 }
 

@@ -96,6 +96,32 @@ fn rate_matching_and_its_reverse_follow_the_clause() {
 }
 
 #[test]
+fn encoding_only_what_is_sent_gives_the_bits_of_the_whole_codeword() {
+    let (mut sent, mut scratch) = (Bits::new(), RateMatchScratch::default());
+    for ((graph, lifting), case) in codes().zip(0..) {
+        let (z, whole, encoder) = (lifting.get(), graph.coded_len(lifting), Encoder::new(graph, lifting));
+        let message: Bits = random_bits(case, graph.message_len(lifting) - z / 2).into_iter().collect();
+        let (coded, fillers) =
+            (encode(graph, lifting, &message), message.len() - 2 * z..graph.message_len(lifting) - 2 * z);
+        for (turn, shares) in noise(case, 10).chunks(2).enumerate() {
+            let share = |part: f32, of: usize| (part.abs() * of as f32) as usize;
+            let (modulation, buffer_len) =
+                (MODULATIONS[turn], (whole / 2 + share(shares[0].re, whole)).min(whole));
+            let (order, start) = (modulation.bits_per_symbol(), share(shares[0].im, buffer_len / z) * z);
+            let len = share(shares[1].re * shares[1].im, 2 * whole / order) * order;
+            let is_filler: Vec<bool> = (0..buffer_len).map(|position| fillers.contains(&position)).collect();
+            let expected: Bits =
+                positions(&is_filler, start, len, order).iter().map(|&at| coded.get(at)).collect();
+            let matcher = RateMatcher::new(buffer_len, fillers.clone(), modulation).unwrap();
+            for_each_level(|| {
+                matcher.encode(&encoder, &message, start, len, &mut sent, &mut scratch);
+                assert!(sent == expected, "{graph:?}, Z = {z}: {len} bits from {start} of {buffer_len}");
+            });
+        }
+    }
+}
+
+#[test]
 fn every_size_decodes_and_every_instruction_set_agrees() {
     let mut scratch = DecoderScratch::default();
     for (graph, lifting) in codes() {

@@ -284,7 +284,7 @@ impl<'a> Tracker<'a> {
         let Workspace { stretch, rows, .. } = &mut *self.workers.own();
         self.front_end.load_symbols(&self.timebase, symbol..symbol + 1, stretch)?;
         for (row, shift) in rows.iter_mut().zip([-shift, shift]) {
-            self.front_end.spectrum(stretch, &self.timebase, symbol, shift).copy_to(row);
+            self.front_end.demodulate(stretch, &self.timebase, symbol, shift, row);
         }
         let (early, late) = (&rows[0][subcarriers.clone()], &rows[1][subcarriers]);
         let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;

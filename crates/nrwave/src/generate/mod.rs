@@ -14,7 +14,7 @@ mod warnings;
 
 use std::ops::Range;
 
-use nrwave_phy::dsp::vector;
+use nrwave_phy::dsp::{AlignedSamples, vector};
 use nrwave_phy::fading::DelayLineScratch;
 
 pub use grid_file::CarrierGrid;
@@ -102,8 +102,8 @@ struct Workspace {
     chain: ChainScratch,
     line: DelayLineScratch,
     /// The stretch, one port after the other until it is interleaved.
-    samples: Vec<Complex32>,
-    spare: Vec<Complex32>,
+    samples: AlignedSamples,
+    spare: AlignedSamples,
 }
 
 impl Generator {
@@ -196,8 +196,8 @@ impl Generator {
             shared: SharedScratch::default(),
             chain: ChainScratch::default(),
             line: DelayLineScratch::default(),
-            samples: Vec::new(),
-            spare: Vec::new(),
+            samples: AlignedSamples::default(),
+            spare: AlignedSamples::default(),
         })?;
         let (first, step) = (&self.voices[0], self.symbols_per_stretch());
         let boundary = |stretch: u64| {
@@ -240,17 +240,17 @@ impl Generator {
         let (len, ports) = ((samples.end - samples.start) as usize, self.ports());
         let sent = self.propagation.as_ref().map_or(samples.clone(), |channel| channel.needs(&samples));
         let sent_len = (sent.end - sent.start) as usize;
-        output.resize(sent_len * self.scenario.ports(), Complex32::ZERO);
+        output.resize_for_overwrite(sent_len * self.scenario.ports());
         self.voices[0].render(sent.clone(), output, &mut voices[0], shared);
         for (voice, scratch) in self.voices.iter().zip(voices).skip(1) {
-            spare.resize(output.len(), Complex32::ZERO);
+            spare.resize_for_overwrite(output.len());
             voice.render(sent.clone(), spare, scratch, shared);
-            output.iter_mut().zip(&*spare).for_each(|(sum, sample)| *sum += sample);
+            output.iter_mut().zip(spare.iter()).for_each(|(sum, sample)| *sum += sample);
         }
         if let Some(stages) = &self.chain {
             stages.apply(sent.start, sent_len, output, chain);
             if let Some(channel) = &self.propagation {
-                channel.apply(&samples, output, spare, line);
+                channel.apply(&samples, output, spare.resize_for_overwrite(len * ports), line);
                 std::mem::swap(output, spare);
             }
             stages.add_noise(samples.start, len, output);
@@ -264,8 +264,13 @@ impl Generator {
         let peak = if is_all { meter.peak() } else { vector::energy_and_peak(output).1 };
 
         if ports > 1 {
-            spare.clear();
-            spare.extend((0..len).flat_map(|n| output[n..].iter().step_by(len)));
+            let interleaved = spare.resize_for_overwrite(len * ports);
+            for (port, samples) in output.chunks(len).enumerate() {
+                interleaved
+                    .chunks_exact_mut(ports)
+                    .zip(samples)
+                    .for_each(|(all, &sample)| all[port] = sample);
+            }
             std::mem::swap(output, spare);
         }
         (meter, peak)

@@ -18,7 +18,7 @@ use amplifier::Amplifier;
 use noise::Noise;
 pub(crate) use noise::{Purpose, stream};
 use phase_noise::{PhaseNoise, PhaseNoiseScratch};
-pub(crate) use propagation::{Propagation, draw_fading};
+pub(crate) use propagation::{Propagation, draw_fading, redraw_fading};
 
 /// What the impairments' relative figures refer to.
 pub(crate) struct References {

@@ -18,7 +18,15 @@ pub(crate) fn draw_fading(
     receivers: usize,
     random: &mut impl Rng,
 ) -> Result<Fading, ConfigError> {
-    Fading::new(model, correlation, transmitters, receivers, || f64::from(random.next_u32()) / 2f64.powi(32))
+    Fading::new(model, correlation, transmitters, receivers, || uniform(random))
+}
+
+pub(crate) fn redraw_fading(fading: &mut Fading, random: &mut impl Rng) {
+    fading.redraw(|| uniform(random));
+}
+
+fn uniform(random: &mut impl Rng) -> f64 {
+    f64::from(random.next_u32()) / 2f64.powi(32)
 }
 
 /// A waveform's channel.
@@ -60,10 +68,9 @@ impl Propagation {
         &self,
         received: &Range<i64>,
         sent: &[Complex32],
-        output: &mut Vec<Complex32>,
+        output: &mut [Complex32],
         scratch: &mut DelayLineScratch,
     ) {
-        output.resize((received.end - received.start) as usize * self.fading.receivers(), Complex32::ZERO);
         self.line.process(&self.fading, received.start as f64 / self.sample_rate_hz, sent, output, scratch);
     }
 }

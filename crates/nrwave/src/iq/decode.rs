@@ -3,6 +3,8 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
+use nrwave_phy::dsp::vector;
+
 use super::input::Input;
 use super::mat::Columns;
 use crate::{Complex32, Result};
@@ -241,12 +243,7 @@ impl StoredSamples {
 
 /// The index of the first sample that is infinite or not a number.
 pub(super) fn first_not_finite(samples: &[Complex32]) -> Option<usize> {
-    // Adding 1 to the exponent carries into the sign bit only if the exponent is all ones. With no early
-    // exit, the loop vectorises.
-    let words: &[u32] = bytemuck::cast_slice(samples);
-    let carries =
-        words.iter().fold(0, |carries, word| carries | (word & 0x7f80_0000).wrapping_add(0x0080_0000));
-    if carries >> 31 == 0 { None } else { samples.iter().position(|sample| !sample.is_finite()) }
+    if vector::is_finite(samples) { None } else { samples.iter().position(|sample| !sample.is_finite()) }
 }
 
 #[cfg(test)]

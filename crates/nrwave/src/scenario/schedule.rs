@@ -40,6 +40,17 @@ impl SlotPlan {
         self.occupied_symbols
     }
 
+    /// Those symbols, in order.
+    pub fn occupied(&self) -> impl Iterator<Item = usize> {
+        self.occupied_span().filter(|symbol| self.occupied_symbols >> symbol & 1 == 1)
+    }
+
+    /// From the first of them to the last.
+    pub fn occupied_span(&self) -> std::ops::Range<usize> {
+        let end = u16::BITS - self.occupied_symbols.leading_zeros();
+        self.occupied_symbols.trailing_zeros().min(end) as usize..end as usize
+    }
+
     /// Whether both slots fill the same elements with the same channels.
     pub fn has_same_layout(&self, other: &Self) -> bool {
         self.claims.len() == other.claims.len()

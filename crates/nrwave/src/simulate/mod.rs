@@ -14,11 +14,10 @@ use std::ops::{ControlFlow, Range};
 use nrwave_phy::estimate::KnownChannel;
 use nrwave_phy::fading::{Correlation, Fading, PropagationModel};
 use nrwave_phy::grid::Grid;
-use rand_chacha::ChaCha8Rng;
 pub use result::{Point, Simulation};
 pub use shard::Shard;
 
-use crate::impair::{Purpose, draw_fading, stream};
+use crate::impair::{Purpose, draw_fading, redraw_fading, stream};
 use crate::threads::{Workers, thread_count};
 use crate::{Error, Result, Scenario};
 use air::{Air, AirScratch};
@@ -102,6 +101,8 @@ pub struct Simulator {
     options: SimulateOptions,
     link: Link,
     air: Air,
+    /// A draw of the channel, which each run replaces by its own.
+    fading: Fading,
     rx: usize,
     harq: usize,
     /// S of TS 38.104 8.1.1, for one element.
@@ -122,6 +123,7 @@ struct Workspace {
     ends: Ends,
     sent: Grid,
     received: Grid,
+    fading: Fading,
     air: AirScratch,
 }
 
@@ -133,11 +135,20 @@ impl Simulator {
             (options.rx.unwrap_or(link.layers), Air::new(&link.component.carrier, &options.channel)?);
         check(options, &link, rx)?;
         let harq = if link.has_harq() { options.harq } else { 1 };
+        let fading = draw_fading(
+            &options.channel,
+            options.correlation,
+            link.ports,
+            rx,
+            &mut stream(0, Purpose::Fading, 0, -1),
+        )
+        .map_err(|error| Error::invalid(format!("{}: the signal's {error}", options.channel)))?;
         let mut simulator = Self {
             scenario: scenario.clone(),
             options: options.clone(),
             link,
             air,
+            fading,
             rx,
             harq,
             signal_power: 0.0,
@@ -148,9 +159,10 @@ impl Simulator {
 
     /// The mean over enough random slots to be right within 0.01 dB.
     fn measure_signal(&self) -> Result<f64> {
-        let (Workspace { mut ends, mut sent, .. }, mut random) =
+        let (Workspace { mut ends, mut sent, mut fading, .. }, mut random) =
             (self.workspace(), stream(0, Purpose::Payload, 0, -1));
-        let (fading, mut sums) = (self.draw_channel(&mut random)?, (0.0, 0));
+        redraw_fading(&mut fading, &mut random);
+        let mut sums = (0.0, 0);
         for count in 0..4096 {
             sent.clear();
             self.link.transmit(self.link.slot(count), 0, &mut random, &mut ends, &mut sent);
@@ -168,11 +180,6 @@ impl Simulator {
         })
     }
 
-    fn draw_channel(&self, random: &mut ChaCha8Rng) -> Result<Fading> {
-        draw_fading(&self.options.channel, self.options.correlation, self.link.ports, self.rx, random)
-            .map_err(|error| Error::invalid(format!("{}: the signal's {error}", self.options.channel)))
-    }
-
     fn workspace(&self) -> Workspace {
         let (grid, mut ends) =
             (|ports: usize| Grid::new(&self.link.component.carrier, ports), Ends::new(&self.link));
@@ -180,7 +187,13 @@ impl Simulator {
             .options
             .perfect
             .then(|| KnownChannel::new(grid(self.link.ports), grid(self.rx * self.link.ports), 0.0));
-        Workspace { ends, sent: grid(self.link.ports), received: grid(self.rx), air: AirScratch::default() }
+        Workspace {
+            ends,
+            sent: grid(self.link.ports),
+            received: grid(self.rx),
+            fading: self.fading.clone(),
+            air: AirScratch::default(),
+        }
     }
 
     fn workers(&self) -> Result<Workers<Workspace>> {
@@ -236,7 +249,6 @@ impl Simulator {
             runs.end - runs.start,
             |workspace, offset| self.one_run(runs.start + offset, noise, workspace),
             |_, run| {
-                let run = run?;
                 tally.add(run);
                 observe(run);
                 Ok(if self.has_enough(&tally) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
@@ -246,20 +258,20 @@ impl Simulator {
     }
 
     /// Every point has the same channels, payloads and noise but for its level, which keeps curves smooth.
-    fn one_run(&self, run: u64, noise: f64, workspace: &mut Workspace) -> Result<Run> {
-        let Workspace { ends, sent, received, air } = workspace;
+    fn one_run(&self, run: u64, noise: f64, workspace: &mut Workspace) -> Run {
+        let Workspace { ends, sent, received, fading, air } = workspace;
         let [mut channels, mut payloads, mut noises] = [Purpose::Fading, Purpose::Payload, Purpose::Noise]
             .map(|purpose| stream(self.options.seed, purpose, 0, run as i64));
         let slot_s = 1e-3 / self.link.component.carrier.numerology().slots_per_subframe() as f64;
-        let (mut fading, mut attempt) = (self.draw_channel(&mut channels)?, 0);
+        let mut attempt = 0;
         let [mut failed, mut lost, mut offered, mut delivered] = [0; 4];
         for step in 0..self.slots_of(run) {
             // Without HARQ nothing ties a slot to the one before, and a new draw tells the most.
-            if self.harq == 1 && step > 0 && !self.options.channel.is_static() {
-                fading = self.draw_channel(&mut channels)?;
+            if step == 0 || self.harq == 1 && !self.options.channel.is_static() {
+                redraw_fading(fading, &mut channels);
             }
             let (slot, channel) =
-                (self.link.slot(run * RUN_SLOTS + step), (&fading, step as f64 * ROUND_TRIP_SLOTS * slot_s));
+                (self.link.slot(run * RUN_SLOTS + step), (&*fading, step as f64 * ROUND_TRIP_SLOTS * slot_s));
             sent.clear();
             let bits = self.link.transmit(slot, attempt, &mut payloads, ends, sent).unwrap_or(0) as u64;
             self.air.carry(sent, slot, channel, received, air);
@@ -274,7 +286,7 @@ impl Simulator {
             (offered, delivered) = (offered + bits, delivered + if is_good { bits } else { 0 });
             (failed, lost) = (failed + u64::from(!is_good), lost + u64::from(!is_good && attempt == 0));
         }
-        Ok([self.slots_of(run), failed, lost, offered, delivered])
+        [self.slots_of(run), failed, lost, offered, delivered]
     }
 
     fn describe(&self, tallies: &[Tally]) -> Simulation {

@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod allocations;
 mod bad_input;
 mod captures;
 mod channel;

@@ -100,7 +100,8 @@ impl Decoder {
         let room = RING_ROOM + MAX_LANES + (0..rows.len()).map(row_room).sum::<usize>();
         scratch.memory.resize(scratch.memory.len().max(room), 0);
         let unaligned = scratch.memory.as_ptr().addr().wrapping_neg() % MAX_LANES;
-        let (rings, states) = scratch.memory[unaligned..].split_first_chunk_mut()?;
+        let (rings, states) =
+            scratch.memory[unaligned..].split_first_chunk_mut().expect("room for the rings");
         let mut beliefs = Beliefs::new(simd, &self.matrix, llrs, message_len, rings);
 
         // Row 0 comes last: it has both punctured columns, and learns nothing until another row has run.

@@ -38,6 +38,8 @@ impl Encoder {
 
     /// Sets `coded` to the N bits d. A `message` of fewer than K bits ends in fillers, which count as zeros.
     ///
+    /// It allocates its working memory; [`RateMatcher::encode`](super::RateMatcher::encode) does not.
+    ///
     /// # Panics
     /// If `message` has more than K bits.
     pub fn encode(&self, message: &Bits, coded: &mut Bits) {

@@ -68,7 +68,7 @@ fn turned<S: Simd>(simd: S, x: Lanes<S>, sixteenths: usize) -> Lanes<S> {
         1 => x.times(Lanes::splat(simd, Complex32::new(cos, -sin))),
         2 => Lanes { re: (x.re + x.im) * FRAC_1_SQRT_2, im: (x.im - x.re) * FRAC_1_SQRT_2 },
         3 => x.times(Lanes::splat(simd, Complex32::new(sin, -cos))),
-        4 => x.swapped().conj(),
+        4 => Lanes { re: x.im, im: -x.re },
         6 => Lanes { re: (x.im - x.re) * FRAC_1_SQRT_2, im: (x.re + x.im) * -FRAC_1_SQRT_2 },
         _ => x.times(Lanes::splat(simd, Complex32::new(-cos, sin))),
     }

@@ -52,7 +52,8 @@ impl Notes {
     pub fn add_block(&mut self, channel: usize, slot: i64, bits: usize, good: Option<&Bits>) {
         let bytes = good.map(|block| {
             let start = self.bytes.len();
-            self.bytes.extend((0..bits).step_by(8).map(|bit| block.field(bit, 8) as u8));
+            block.append_bytes_to(&mut self.bytes);
+            self.bytes.resize(start + bits.div_ceil(8), 0);
             start..self.bytes.len()
         });
         self.blocks.push(Block { channel, slot, bits, bytes });

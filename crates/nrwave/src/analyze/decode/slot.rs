@@ -106,9 +106,8 @@ impl SlotDecoder {
             front_end.load_symbols(slot.timebase, symbols, &mut self.stretch)?;
             for row in span.clone().filter(|row| rows >> row & 1 == 1) {
                 for (grid, shift) in self.grids.iter_mut().zip([0.0, -slot.half_window, slot.half_window]) {
-                    let spectrum =
-                        front_end.spectrum(&mut self.stretch, slot.timebase, first + i64::from(row), shift);
-                    spectrum.copy_to(grid.symbol_mut(port, row as usize));
+                    let (symbol, row) = (first + i64::from(row), grid.symbol_mut(port, row as usize));
+                    front_end.demodulate(&mut self.stretch, slot.timebase, symbol, shift, row);
                 }
             }
         }

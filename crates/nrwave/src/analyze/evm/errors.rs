@@ -6,7 +6,6 @@ use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::dsp::vector::add_error_power;
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 
-use super::ideal::span;
 use crate::Complex32;
 
 /// The most symbols in a slot.
@@ -50,12 +49,12 @@ impl ErrorSums {
     /// Compares the elements of `map` in both ports of `received` with `port` of `ideal`.
     pub fn compare(&mut self, map: &ElementMap, amplitude: f32, received: &Grid, ideal: &Grid, port: usize) {
         let Profile { errors, ideal: ideal_power } = &mut self.by_subcarrier;
-        self.span = span(map.runs());
+        self.span = Run::joint_span(map.runs());
         errors.iter_mut().chain([&mut *ideal_power]).for_each(|sums| sums[self.span.clone()].fill(0.0));
         (self.by_symbol, self.peaks) = Default::default();
         let mut weighted: &[Run] = &[];
         for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
-            let (symbol, span) = (runs[0].symbol(), span(runs));
+            let (symbol, span) = (runs[0].symbol(), Run::joint_span(runs));
             if !runs.iter().map(shape).eq(weighted.iter().map(shape)) {
                 self.weights[span.clone()].fill(0.0);
                 runs.iter().for_each(|run| {
@@ -79,11 +78,15 @@ impl ErrorSums {
 
     /// Finds the subcarrier of a peak that `compare` has left with its symbol only.
     pub fn locate(peak: &mut Peak, map: &ElementMap, received: &[Complex32], ideal: &[Complex32]) {
-        let elements =
-            map.runs().iter().filter(|run| run.symbol() == peak.symbol).flat_map(|run| run.subcarriers());
-        let error = |k: usize| (received[k] - ideal[k]).norm_sqr();
-        peak.subcarrier =
-            elements.fold((0, -1.0), |best, k| if error(k) > best.1 { (k, error(k)) } else { best }).0;
+        let mut largest = -1.0;
+        for run in map.runs().iter().filter(|run| run.symbol() == peak.symbol) {
+            for (k, (got, wanted)) in run.span().zip(received[run.span()].iter().zip(&ideal[run.span()])) {
+                let error = (got - wanted).norm_sqr();
+                if error > largest && run.mask() >> (k % SUBCARRIERS_PER_BLOCK) & 1 == 1 {
+                    (peak.subcarrier, largest) = (k, error);
+                }
+            }
+        }
     }
 
     /// The error over the ideal power, for the better timing.

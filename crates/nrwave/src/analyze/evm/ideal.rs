@@ -69,7 +69,7 @@ pub(super) fn decide(
 ) {
     let center = received.subcarriers() / 2;
     for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
-        let (symbol, span) = (runs[0].symbol(), span(runs));
+        let (symbol, span) = (runs[0].symbol(), Run::joint_span(runs));
         let timings =
             received.symbol(0, symbol)[span.clone()].iter().zip(&received.symbol(1, symbol)[span.clone()]);
         row[span.clone()]
@@ -87,14 +87,6 @@ pub(super) fn decide(
             }
         }
     }
-}
-
-/// The subcarriers from the lowest of `runs` to the highest.
-pub(super) fn span(runs: &[Run]) -> std::ops::Range<usize> {
-    runs.iter()
-        .map(|run| run.span())
-        .reduce(|all, span| all.start.min(span.start)..all.end.max(span.end))
-        .unwrap_or_default()
 }
 
 /// The carrier leakage as the DM-RS on the centre subcarrier shows it: equalized, before the phase term is undone.

@@ -24,7 +24,7 @@ use crate::analyze::pilots::{widen, window_middle};
 use crate::analyze::tracker::Tracker;
 use crate::front_end::Stretch;
 use crate::measure::{PowerDistribution, PowerMeter};
-use crate::scenario::{Component, SlotPlan, Transmission};
+use crate::scenario::{Component, Transmission};
 use crate::{Complex32, Result};
 
 /// Data that differ from a PN sequence by this much error power are not that sequence; unrelated data give 2.
@@ -143,10 +143,10 @@ impl SlotResult {
         self.distribution.clear();
         let (front_end, plan) = (tracker.front_end, tracker.component.plan(slot));
         let number = |symbol: usize| front_end.clock.symbol(slot, symbol);
-        if let (Some(first), Some(last)) = (occupied(plan).next(), occupied(plan).last()) {
-            front_end.load_symbols(&tracker.timebase, number(first)..number(last) + 1, stretch)?;
+        if plan.occupied_symbols() != 0 {
+            front_end.load_slot(&tracker.timebase, slot, plan.occupied_span(), stretch)?;
         }
-        for symbol in occupied(plan) {
+        for symbol in plan.occupied() {
             let samples = front_end.symbol_samples(stretch, &tracker.timebase, number(symbol));
             self.power.add(samples);
             if wants_distribution {
@@ -185,10 +185,6 @@ impl SlotResult {
     }
 }
 
-fn occupied(plan: &SlotPlan) -> impl Iterator<Item = usize> {
-    (0..SYMBOLS).filter(|symbol| plan.occupied_symbols() >> symbol & 1 == 1)
-}
-
 impl Interval<'_> {
     pub fn measure(
         &self,
@@ -200,7 +196,7 @@ impl Interval<'_> {
         let (component, plan) = (self.tracker.component, self.tracker.component.plan(slot));
         result.reset(component.carrier.subcarriers());
         result.measure_power(self.tracker, slot, self.wants_distribution, stretch)?;
-        let centers = self.demodulate(slot, stretch, &mut scratch.received, result);
+        let centers = self.demodulate(slot, stretch, scratch, result);
 
         if !scratch.last_slot.replace(slot).is_some_and(|last| component.plan(last).has_same_layout(plan)) {
             scratch.ideal.clear();
@@ -231,23 +227,26 @@ impl Interval<'_> {
         &self,
         slot: i64,
         stretch: &mut Stretch,
-        received: &mut Grid,
+        SlotScratch { received, row, .. }: &mut SlotScratch,
         result: &mut SlotResult,
     ) -> [Complex32; SYMBOLS] {
         let Tracker { front_end, timebase, component, .. } = self.tracker;
         let (shift, mut centers) = (self.tracker.half_window(), [Complex32::ZERO; SYMBOLS]);
-        for symbol in occupied(component.plan(slot)) {
+        for symbol in component.plan(slot).occupied() {
             let number = front_end.clock.symbol(slot, symbol);
-            let turns = -self.common_phase.at(window_middle(front_end.clock, number));
+            let turn = phasor(-self.common_phase.at(window_middle(front_end.clock, number)));
             for (timing, shift) in [-shift, shift].into_iter().enumerate() {
-                let spectrum = front_end.spectrum(stretch, timebase, number, shift);
-                spectrum.equalize_to(&self.equalizer.inverse, turns, received.symbol_mut(timing, symbol));
-                centers[symbol] += spectrum.center(turns) / 2.0;
+                front_end.demodulate(stretch, timebase, number, shift, row);
+                vector::scaled_product(
+                    row,
+                    &self.equalizer.inverse,
+                    turn,
+                    received.symbol_mut(timing, symbol),
+                );
+                centers[symbol] += row[row.len() / 2] * turn / 2.0;
                 if timing == 0 && self.has_only_data(slot, symbol) {
-                    result.symbol_power = (
-                        result.symbol_power.0 + spectrum.power(front_end.subcarriers),
-                        result.symbol_power.1 + 1,
-                    );
+                    let (sum, count) = result.symbol_power;
+                    result.symbol_power = (sum + vector::energy_and_peak(row).0, count + 1);
                 }
             }
         }
@@ -360,7 +359,11 @@ impl Interval<'_> {
         result: &mut SlotResult,
     ) {
         let center = scratch.ideal.subcarriers() / 2;
-        for symbol in occupied(self.tracker.component.plan(slot))
+        for symbol in self
+            .tracker
+            .component
+            .plan(slot)
+            .occupied()
             .filter(|&symbol| !self.has_other_signals(slot, symbol))
         {
             let (ideal, term) = (scratch.ideal.symbol(self.layer, symbol), self.phase_term(slot, symbol));

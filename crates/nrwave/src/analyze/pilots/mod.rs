@@ -94,7 +94,7 @@ impl Observation {
             if transformed.replace(row.symbol) != Some(row.symbol) {
                 let number = front_end.clock.symbol(slot, row.symbol);
                 front_end.load_symbols(timebase, number..number + 1, stretch)?;
-                front_end.spectrum(stretch, timebase, number, 0.0).copy_to(symbol);
+                front_end.demodulate(stretch, timebase, number, 0.0, symbol);
             }
             ratios.clear();
             ratios.extend(

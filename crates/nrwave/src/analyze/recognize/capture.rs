@@ -113,7 +113,7 @@ fn prefix_correlation(
         for tick in clock.useful_start(symbol) - clock.short_prefix()..clock.useful_start(symbol) {
             // A spur correlates in the middle of the symbol too.
             let [[early, late], [middle, echo]] = [tick, tick + SymbolClock::USEFUL_TICKS / 2]
-                .map(|tick| front_end.tick_and_echo(stretch, tick));
+                .map(|tick| front_end.ticks_and_echo(stretch, tick..tick + 1));
             product += widen(correlate(late, early)) - widen(correlate(echo, middle));
             energy += (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
         }

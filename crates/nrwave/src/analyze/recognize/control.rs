@@ -104,7 +104,7 @@ impl<'a> ControlFinder<'a> {
         let (mut rows, mut row) = (Vec::new(), [Complex32::ZERO; WIDTH]);
         for symbol in symbols.clone() {
             front_end.load_symbols(&rough, symbol..symbol + 1, stretch)?;
-            front_end.spectrum(stretch, &rough, symbol, 0.0).copy_to(&mut row);
+            front_end.demodulate(stretch, &rough, symbol, 0.0, &mut row);
             rows.push(row.map(widen));
         }
 

@@ -155,7 +155,7 @@ impl SlotLevels {
         let mut sum = 0.0;
         for symbol in symbols.clone().map(|symbol| front_end.clock.symbol(self.slot, symbol)) {
             front_end.load_symbols(timebase, symbol..symbol + 1, stretch)?;
-            front_end.spectrum(stretch, timebase, symbol, 0.0).copy_to(row);
+            front_end.demodulate(stretch, timebase, symbol, 0.0, row);
             for (block, level) in row.chunks(SUBCARRIERS_PER_BLOCK).zip(&self.rows[0].1) {
                 sum += energy_and_peak(block).0 * level.coherence.max(0.0).powi(8);
             }

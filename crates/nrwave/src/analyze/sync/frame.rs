@@ -98,7 +98,7 @@ impl FrameFinder {
             for symbol in symbols.clone().take(count).skip(received.len()) {
                 front_end.load_symbols(&timebase, symbol..symbol + 1, stretch)?;
                 let mut row = vec![Complex32::ZERO; front_end.subcarriers + 2 * MAX_SHIFT];
-                front_end.spectrum(stretch, &timebase, symbol, 0.0).copy_to(&mut row);
+                front_end.demodulate(stretch, &timebase, symbol, 0.0, &mut row);
                 received.push(row);
             }
             if let Some((first, shift)) = self.best_match(&received) {

@@ -50,7 +50,7 @@ pub(crate) fn find(
         let end = (first + PIECE).min(ticks - SymbolClock::USEFUL_TICKS);
         front_end.load(search, first..end + SymbolClock::USEFUL_TICKS, stretch)?;
         for tick in first..end {
-            let [early, late] = front_end.tick_and_echo(stretch, tick);
+            let [early, late] = front_end.ticks_and_echo(stretch, tick..tick + 1);
             let product = widen(correlate(late, early));
             let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
             let sums = &mut folded[tick as usize % period];

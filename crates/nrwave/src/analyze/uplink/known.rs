@@ -19,6 +19,8 @@ pub(super) struct KnownRow {
     pub values: Vec<Complex32>,
     /// Elements this far apart, or a multiple of it, have the same cover in all layers.
     pub lag: usize,
+    /// The sum of the fourth powers of their magnitudes.
+    pub squared_powers: f64,
     elements: usize,
 }
 
@@ -28,7 +30,15 @@ impl KnownRow {
         let known: Vec<usize> = (0..row.len()).filter(|&k| row[k] != Complex32::ZERO).collect();
         let least = known.windows(2).map(|pair| pair[1] - pair[0]).min()?;
         let (first, values) = (known[0], row[known[0]..=known[known.len() - 1]].to_vec());
-        Some(Self { symbol, first, values, lag: if lag == 0 { least } else { lag }, elements: known.len() })
+        let squared_powers = values.iter().map(|value| f64::from(value.norm_sqr()).powi(2)).sum();
+        Some(Self {
+            symbol,
+            first,
+            values,
+            lag: if lag == 0 { least } else { lag },
+            squared_powers,
+            elements: known.len(),
+        })
     }
 
     pub fn span(&self) -> Range<usize> {

@@ -4,6 +4,7 @@ use nrwave_phy::grid::{ElementMap, Grid};
 use num_complex::Complex64;
 
 use crate::Complex32;
+use crate::analyze::pilots::widen;
 
 /// The most unknowns: four layers and the carrier leakage.
 pub(super) const MOST: usize = 5;
@@ -11,10 +12,6 @@ pub(super) const MOST: usize = 5;
 const AVERAGE: usize = 7;
 
 pub(super) type Vector = [Complex64; MOST];
-
-pub(super) fn widen(value: Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
-}
 
 pub(super) fn narrow(value: Complex64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)

@@ -145,7 +145,7 @@ impl<'a> Finder<'a> {
     /// Fills `row` with `symbol` of `timebase`.
     fn demodulate(&mut self, timebase: &Timebase, symbol: i64) -> Result<()> {
         self.front_end.load_symbols(timebase, symbol..symbol + 1, &mut self.stretch)?;
-        self.front_end.spectrum(&mut self.stretch, timebase, symbol, 0.0).copy_to(&mut self.row);
+        self.front_end.demodulate(&mut self.stretch, timebase, symbol, 0.0, &mut self.row);
         Ok(())
     }
 

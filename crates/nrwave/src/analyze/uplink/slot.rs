@@ -17,10 +17,11 @@ pub(super) use steps::Steps;
 use super::LIVE_SHARE;
 use super::channels::Receivers;
 use super::in_band::InBand;
-use super::layers::{MOST, Separator, inverse_gram, narrow, widen};
+use super::layers::{MOST, Separator, inverse_gram, narrow};
 use crate::analyze::EvmReference;
 use crate::analyze::evm::{DeviceLayer, HopEqualizer, SlotResult, SlotScratch};
 use crate::analyze::limits::device_evm_limit;
+use crate::analyze::pilots::widen;
 use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::Component;
 use crate::{Complex32, Result};
@@ -119,7 +120,8 @@ impl Burst<'_> {
 pub(super) struct SlotMeter<'a> {
     setting: &'a Setting<'a>,
     pub receivers: Receivers,
-    stretch: Stretch,
+    /// The slot, on each port.
+    stretches: Vec<Stretch>,
     /// The capture's ports and the separated layers, at the EVM window's middle, early and late end.
     grids: [Grid; 3],
     layers: [Grid; 3],
@@ -139,7 +141,7 @@ impl<'a> SlotMeter<'a> {
         Self {
             setting,
             receivers: Receivers::new(component),
-            stretch: Stretch::default(),
+            stretches: (0..ports).map(|_| Stretch::default()).collect(),
             grids: [(); 3].map(|()| Grid::new(&component.carrier, ports)),
             layers: [(); 3].map(|()| Grid::new(&component.carrier, component.layers())),
             ideals: Vec::new(),
@@ -175,8 +177,7 @@ impl<'a> SlotMeter<'a> {
         let component = self.setting.component;
         let clock = component.carrier.clock();
         timebase.retime(clock.slot_start(slot) as f64, 0.0, 0.0);
-        self.demodulate(slot, &timebase, 1, false)?;
-        self.receive(slot);
+        self.load_and_receive(slot, &timebase)?;
         let terms: [Complex32; 14] = std::array::from_fn(|symbol| {
             phasor(phase_term(clock, timebase.phase_term_hz, clock.symbol(slot, symbol)))
         });
@@ -191,6 +192,9 @@ impl<'a> SlotMeter<'a> {
         });
         let error_hz = turning[0] / turning[1] / TAU;
         if error_hz.is_finite() {
+            for (front_end, stretch) in self.setting.front_ends.iter().zip(&mut self.stretches) {
+                front_end.retune(&timebase, error_hz, stretch);
+            }
             timebase.frequency_hz += error_hz;
         }
 
@@ -200,7 +204,7 @@ impl<'a> SlotMeter<'a> {
             port.response.resize(component.carrier.subcarriers(), [0.0; 2]);
             port.in_band.clear();
         }
-        self.demodulate(slot, &timebase, 3, wants_distribution)?;
+        self.demodulate(slot, &timebase, 3, wants_distribution);
         (0..self.ports.len()).for_each(|port| self.remove_leakage(slot, port, &terms));
         let ports = self.ports.len();
         self.for_each_layer(
@@ -230,34 +234,31 @@ impl<'a> SlotMeter<'a> {
         Ok(timebase.frequency_hz)
     }
 
-    /// Fills the first `timings` grids. With all three, it measures the power too.
-    fn demodulate(
-        &mut self,
-        slot: i64,
-        timebase: &Timebase,
-        timings: usize,
-        wants_distribution: bool,
-    ) -> Result<()> {
-        let (clock, half) = (self.setting.component.carrier.clock(), self.setting.half_window);
-        let occupied = self.setting.component.plan(slot).occupied_symbols();
-        let span = occupied.trailing_zeros() as usize..(u16::BITS - occupied.leading_zeros()) as usize;
-        for (port, front_end) in self.setting.front_ends.iter().enumerate() {
-            front_end.load_symbols(
-                timebase,
-                clock.symbol(slot, span.start)..clock.symbol(slot, span.end),
-                &mut self.stretch,
-            )?;
+    fn load_and_receive(&mut self, slot: i64, timebase: &Timebase) -> Result<()> {
+        let symbols = self.setting.component.plan(slot).occupied_span();
+        for (front_end, stretch) in self.setting.front_ends.iter().zip(&mut self.stretches) {
+            front_end.load_slot(timebase, slot, symbols.clone(), stretch)?;
+        }
+        self.demodulate(slot, timebase, 1, false);
+        self.receive(slot);
+        Ok(())
+    }
+
+    /// Fills the first `timings` grids from the loaded slot. With all three, it measures the power too.
+    fn demodulate(&mut self, slot: i64, timebase: &Timebase, timings: usize, wants_distribution: bool) {
+        let (component, half) = (self.setting.component, self.setting.half_window);
+        for (port, (front_end, stretch)) in
+            self.setting.front_ends.iter().zip(&mut self.stretches).enumerate()
+        {
             let errors = &mut self.ports[port].errors;
             (errors.slot, errors.power) = (slot, Default::default());
             errors.distribution.clear();
-            for index in span.clone().filter(|index| occupied >> index & 1 == 1) {
-                let symbol = clock.symbol(slot, index);
+            for index in component.plan(slot).occupied() {
+                let symbol = front_end.clock.symbol(slot, index);
                 for (grid, shift) in self.grids.iter_mut().zip([0.0, -half, half]).take(timings) {
-                    front_end
-                        .spectrum(&mut self.stretch, timebase, symbol, shift)
-                        .copy_to(grid.symbol_mut(port, index));
+                    front_end.demodulate(stretch, timebase, symbol, shift, grid.symbol_mut(port, index));
                 }
-                let samples = front_end.symbol_samples(&self.stretch, timebase, symbol);
+                let samples = front_end.symbol_samples(stretch, timebase, symbol);
                 if timings > 1 {
                     errors.power.add(samples);
                 }
@@ -266,7 +267,6 @@ impl<'a> SlotMeter<'a> {
                 }
             }
         }
-        Ok(())
     }
 
     /// Decodes the slot's channels, and lists those that can be measured.

@@ -8,6 +8,7 @@ use nrwave_phy::dsp::vector;
 use num_complex::Complex64;
 
 use super::known::{Known, KnownRow};
+use crate::analyze::pilots::widen;
 use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::Component;
 use crate::{Complex32, Result};
@@ -30,13 +31,8 @@ pub(super) struct Products {
 impl Products {
     /// Of each of `later` and the conjugate of each of `earlier`, where neither is 0.
     fn of(later: &[Complex32], earlier: &[Complex32]) -> Self {
-        let (mut energy, mut count) = (0.0, 0.0);
-        for (a, b) in later.iter().zip(earlier).map(|(a, b)| (a.norm_sqr(), b.norm_sqr())) {
-            let both = f32::from(a > 0.0 && b > 0.0);
-            (energy, count) = (energy + both * (a + b) / 2.0, count + both);
-        }
-        let sum = vector::correlate(later, earlier);
-        Self { sum: Complex64::new(sum.re.into(), sum.im.into()), energy: energy.into(), count: count.into() }
+        let (sum, energy, count) = vector::correlate_pairs(later, earlier);
+        Self { sum: widen(sum), energy: energy.into(), count: count.into() }
     }
 
     /// How alike the two sides are, from 0 to 1.
@@ -86,12 +82,9 @@ impl Estimate {
 
 /// The products of a loaded symbol's end and the middle of its prefix. Their angle is the frequency error in subcarriers.
 pub(super) fn prefix_products(front_end: &FrontEnd, stretch: &Stretch, symbol: i64) -> Products {
-    let (end, mut products) = (front_end.clock.useful_start(symbol), Products::default());
-    for tick in end - front_end.clock.short_prefix() + 2..end - 2 {
-        let [prefix, echo] = front_end.tick_and_echo(stretch, tick);
-        products += Products::of(echo, prefix);
-    }
-    products
+    let end = front_end.clock.useful_start(symbol);
+    let [prefix, echo] = front_end.ticks_and_echo(stretch, end - front_end.clock.short_prefix() + 2..end - 2);
+    Products::of(echo, prefix)
 }
 
 /// How one slot differs from a timebase.
@@ -144,24 +137,21 @@ impl Probe {
         self.ratios.resize(self.ratios.len().max(rows.len() * self.ports), Vec::new());
         let (mut offsets, mut energy) = (Offsets::default(), 0.0);
         let (mut neighbours, mut prefixes) = (Products::default(), Products::default());
-        let occupied = component.plan(slot).occupied_symbols();
-        let span = occupied.trailing_zeros() as usize..(u16::BITS - occupied.leading_zeros()) as usize;
+        let plan = component.plan(slot);
         for (port, front_end) in front_ends.iter().enumerate() {
-            let symbols = clock.symbol(slot, span.start)..clock.symbol(slot, span.end);
-            front_end.load_symbols(timebase, symbols, &mut self.stretch)?;
-            for symbol in span.clone().filter(|symbol| occupied >> symbol & 1 == 1) {
+            front_end.load_slot(timebase, slot, plan.occupied_span(), &mut self.stretch)?;
+            for symbol in plan.occupied() {
                 prefixes += prefix_products(front_end, &self.stretch, clock.symbol(slot, symbol));
             }
             for (row, ratios) in rows.iter().zip(self.ratios[port..].iter_mut().step_by(self.ports)) {
                 let symbol = clock.symbol(slot, row.symbol);
-                front_end.spectrum(&mut self.stretch, timebase, symbol, 0.0).copy_to(&mut self.row);
+                front_end.demodulate(&mut self.stretch, timebase, symbol, 0.0, &mut self.row);
                 ratios.clear();
-                ratios.extend(
-                    self.row[row.span()].iter().zip(&row.values).map(|(seen, known)| seen * known.conj()),
-                );
+                ratios.resize(row.values.len(), Complex32::ZERO);
+                vector::add_correlation(&self.row[row.span()], &row.values, ratios);
                 offsets.tick += clock.useful_start(symbol) as f64 / (rows.len() * self.ports) as f64;
                 offsets.level += vector::energy_and_peak(ratios).0;
-                energy += row.values.iter().map(|known| f64::from(known.norm_sqr()).powi(2)).sum::<f64>();
+                energy += row.squared_powers;
                 neighbours += Products::of(&ratios[row.lag..], &ratios[..ratios.len() - row.lag]);
                 offsets.pairs += (row.elements() - 1) as f64;
             }

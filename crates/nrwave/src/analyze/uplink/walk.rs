@@ -72,12 +72,10 @@ impl<'a> Walk<'a> {
 
     /// Whether the symbols of `slot` that carry anything are in the capture.
     fn holds(&self, slot: i64) -> bool {
-        let (occupied, clock) = (self.component.plan(slot).occupied_symbols(), self.front_end.clock);
+        let (span, clock) = (self.component.plan(slot).occupied_span(), self.front_end.clock);
         let whole = self.front_end.whole_symbols(&self.timebase, 0.0..self.front_end.capture_len());
         channels::any_in(self.component, slot)
-            && [occupied.trailing_zeros(), occupied.ilog2()]
-                .iter()
-                .all(|&index| whole.contains(&clock.symbol(slot, index as usize)))
+            && [span.start, span.end - 1].iter().all(|&index| whole.contains(&clock.symbol(slot, index)))
     }
 
     pub fn probe(&self, front_ends: &[&FrontEnd], slots: Range<i64>) -> Result<Vec<(i64, Offsets)>> {

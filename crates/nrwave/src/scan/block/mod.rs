@@ -131,7 +131,7 @@ impl<'a> BlockReceiver<'a> {
         let timebase = self.load(spot, 0..symbols as i64)?;
         let rows = &mut self.received[..symbols];
         for (row, symbol) in rows.iter_mut().zip(FIRST_SYMBOL..) {
-            self.front_end.spectrum(&mut self.stretch, &timebase, symbol, 0.0).copy_to(row);
+            self.front_end.demodulate(&mut self.stretch, &timebase, symbol, 0.0, row);
         }
         let elements = rows.as_flattened_mut();
         let gain = (elements.len() as f64 / vector::energy_and_peak(elements).0).sqrt() as f32;

@@ -96,7 +96,7 @@ impl Search {
         let mut energy = 0.0;
         for (window, row) in self.rows.iter_mut().enumerate() {
             let shift = window as f64 * HOP;
-            tuner.front.spectrum(&mut self.stretch, timebase, 0, shift).copy_to(row);
+            tuner.front.demodulate(&mut self.stretch, timebase, 0, shift, row);
             energy += vector::energy_and_peak(row).0;
         }
         // The products must stay within what `f32` holds, whatever the capture's scale.

@@ -125,7 +125,7 @@ impl<'a> Tuner<'a> {
         self.front.load_symbols(timebase, numbers.clone(), &mut self.stretch)?;
         for (symbol, number) in symbols.zip(numbers) {
             let row = grid.symbol_mut(0, symbol);
-            self.front.spectrum(&mut self.stretch, timebase, number, 0.0).copy_to(row);
+            self.front.demodulate(&mut self.stretch, timebase, number, 0.0, row);
             row[..self.usable.start].fill(Complex32::ZERO);
             row[self.usable.end..].fill(Complex32::ZERO);
         }

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::dsp::{FftScratch, TransformPrecoder, vector};
-use nrwave_phy::grid::{ElementMap, Grid};
-use num_complex::Complex64;
+use nrwave_phy::grid::{ElementMap, Grid, Run};
 
-use super::{Recorder, SYMBOLS, SlotResult, SlotScratch, ideal};
+use super::{Recorder, SYMBOLS, SlotResult, SlotScratch};
 use crate::Complex32;
 use crate::analyze::EvmReference;
+use crate::analyze::pilots::widen;
 
 /// With fewer symbols, an equalizer for each subcarrier would take most of the error for the channel.
 const LEAST_SYMBOLS: u32 = 4;
@@ -52,7 +52,7 @@ fn hops(data: &ElementMap, dmrs: &ElementMap) -> impl Iterator<Item = (u16, Rang
     let mut spans: [Range<usize>; SYMBOLS] = Default::default();
     for runs in [dmrs, data].into_iter().flat_map(|map| map.runs().chunk_by(|a, b| a.symbol() == b.symbol()))
     {
-        spans[runs[0].symbol()] = ideal::span(runs);
+        spans[runs[0].symbol()] = Run::joint_span(runs);
     }
     (0..SYMBOLS).filter_map(move |first| {
         let symbols = (0..SYMBOLS)
@@ -66,7 +66,7 @@ fn hops(data: &ElementMap, dmrs: &ElementMap) -> impl Iterator<Item = (u16, Rang
 impl HopEqualizer {
     fn fit(&mut self, layer: &DeviceLayer, symbols: u16, span: Range<usize>) {
         let ((ideal, sent), (timings, port)) = (layer.ideal, layer.timings);
-        for row in [&mut self.channel, &mut self.inverse, &mut self.row] {
+        for row in [&mut self.channel, &mut self.inverse] {
             row.clear();
             row.resize(ideal.subcarriers(), Complex32::ZERO);
         }
@@ -78,15 +78,15 @@ impl HopEqualizer {
             vector::add_correlation(&timings[0].symbol(port, symbol)[span.clone()], wanted, sums);
             vector::add_power(wanted, energy);
         }
-        let width = if symbols.count_ones() < LEAST_SYMBOLS { SUBCARRIERS_PER_BLOCK } else { 1 };
-        for (sums, energy) in sums.chunks_mut(width).zip(energy.chunks(width)) {
-            let energy: f32 = energy.iter().sum();
-            let gain = if energy > 0.0 { sums.iter().sum::<Complex32>() / energy } else { Complex32::ZERO };
-            sums.fill(gain);
+        if symbols.count_ones() < LEAST_SYMBOLS {
+            for (sums, energy) in
+                sums.chunks_mut(SUBCARRIERS_PER_BLOCK).zip(energy.chunks_mut(SUBCARRIERS_PER_BLOCK))
+            {
+                sums.fill(sums.iter().sum());
+                energy.fill(energy.iter().sum());
+            }
         }
-        for (inverse, gain) in self.inverse[span.clone()].iter_mut().zip(&self.channel[span]) {
-            *inverse = if gain.norm_sqr().is_normal() { gain.inv() } else { Complex32::ZERO };
-        }
+        vector::divide_and_invert(sums, energy, &mut self.inverse[span]);
     }
 
     /// The sums for a straight line through the symbols' common phases: phase in radians times time, and time squared.
@@ -97,14 +97,10 @@ impl HopEqualizer {
             self.fit(layer, symbols, span.clone());
             let middle = members(symbols).map(&time).sum::<f64>() / f64::from(symbols.count_ones());
             for symbol in members(symbols) {
-                let expected = &mut self.row[span.clone()];
-                vector::product(
-                    &self.channel[span.clone()],
-                    &ideal.symbol(sent, symbol)[span.clone()],
-                    expected,
-                );
-                let turn = vector::correlate(&timings[0].symbol(port, symbol)[span.clone()], expected);
-                let (weight, time) = (vector::energy_and_peak(expected).0, time(symbol) - middle);
+                let [seen, wanted] = [timings[0].symbol(port, symbol), ideal.symbol(sent, symbol)]
+                    .map(|row| &row[span.clone()]);
+                let (turn, weight) = vector::correlate_product(seen, &self.channel[span.clone()], wanted);
+                let (weight, time) = (f64::from(weight), time(symbol) - middle);
                 sums = [sums[0] + weight * time * f64::from(turn.arg()), sums[1] + weight * time * time];
             }
         }
@@ -223,7 +219,7 @@ impl SlotScratch {
             let image =
                 vector::correlate_image(&self.received.symbol(0, symbol)[both.clone()], wanted, wanted)
                     * turns[symbol];
-            result.image.0 += Complex64::new(image.re.into(), image.im.into());
+            result.image.0 += widen(image);
             // The equalizer has taken one symbol's share of it.
             result.image.1 += vector::energy_and_peak(wanted).0 * (1.0 - 1.0 / count);
         }

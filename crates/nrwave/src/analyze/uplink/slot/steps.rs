@@ -22,8 +22,7 @@ impl SlotMeter<'_> {
         is_blind: bool,
         steps: &mut Steps,
     ) -> Result<()> {
-        self.demodulate(slot, timebase, 1, false)?;
-        self.receive(slot);
+        self.load_and_receive(slot, timebase)?;
         let (clock, uplink) = (self.setting.component.carrier.clock(), &self.setting.component.uplink);
         // In formats 0 and 1 a turn can pass for other bits.
         let is_usable = |burst: &&Burst| {

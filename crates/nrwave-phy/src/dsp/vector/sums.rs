@@ -1,0 +1,138 @@
+//! Correlations and powers, summed over a slice.
+
+use fearless_simd::prelude::*;
+
+use crate::Complex32;
+use crate::dsp::lanes::Lanes;
+use crate::simd::vectorized;
+
+/// The sum of `a[n] * conj(b[n])`.
+pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32]) -> Complex32 {
+        assert_eq!(a.len(), b.len());
+        let mut sum = Lanes::splat(simd, Complex32::ZERO);
+        for_each_register!(at in a.len(), {
+            sum = sum.plus(Lanes::load_padded(simd, &a[at.clone()]).times(Lanes::load_padded(simd, &b[at]).conj()));
+        });
+        sum.sum()
+    }
+    vectorized!(simd => run(simd, a, b))
+}
+
+/// The sum of `(a[n] - b[n]) * mirrored[len - 1 - n]`: how much of the error `a - b` is the
+/// conjugate image of `mirrored`.
+pub fn correlate_image(a: &[Complex32], b: &[Complex32], mirrored: &[Complex32]) -> Complex32 {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], mirrored: &[Complex32]) -> Complex32 {
+        assert!(a.len() == b.len() && a.len() == mirrored.len());
+        let lanes = Lanes::<S>::LEN;
+        let mut sum = Lanes::splat(simd, Complex32::ZERO);
+        for ((a, b), m) in a.chunks_exact(lanes).zip(b.chunks_exact(lanes)).zip(mirrored.rchunks_exact(lanes))
+        {
+            let m = Lanes::load(simd, m);
+            let error = Lanes::load(simd, a).minus(Lanes::load(simd, b));
+            sum = sum.plus(error.times(Lanes { re: m.re.reverse(), im: m.im.reverse() }));
+        }
+        let rest = a.iter().zip(b).rev().zip(mirrored).take(a.len() % lanes);
+        rest.fold(sum.sum(), |sum, ((a, b), m)| sum + (a - b) * m)
+    }
+    vectorized!(simd => run(simd, a, b, mirrored))
+}
+
+/// The sum and the largest of `|samples[n]|^2`.
+pub fn energy_and_peak(samples: &[Complex32]) -> (f64, f32) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, samples: &[Complex32]) -> (f64, f32) {
+        let zero = S::f32s::splat(simd, 0.0);
+        let (mut energy, mut peak) = (0.0, zero);
+        for block in samples.chunks(4096) {
+            let mut sum = zero;
+            for_each_register!(at in block.len(), {
+                let power = Lanes::load_padded(simd, &block[at]).power();
+                (sum, peak) = (sum + power, peak.max(power));
+            });
+            energy += f64::from(sum.reduce_sum());
+        }
+        (energy, peak.reduce_max())
+    }
+    vectorized!(simd => run(simd, samples))
+}
+
+/// `sums[n] += weights[n] * |a[n] - b[n]|^2`. Returns the sum and the largest of those terms.
+pub fn add_error_power(a: &[Complex32], b: &[Complex32], weights: &[f32], sums: &mut [f32]) -> (f32, f32) {
+    #[inline(always)]
+    fn run<S: Simd>(
+        simd: S,
+        a: &[Complex32],
+        b: &[Complex32],
+        weights: &[f32],
+        sums: &mut [f32],
+    ) -> (f32, f32) {
+        assert!(a.len() == sums.len() && b.len() == sums.len() && weights.len() == sums.len());
+        let (lanes, zero) = (Lanes::<S>::LEN, S::f32s::splat(simd, 0.0));
+        let (mut total, mut peak) = (zero, zero);
+        let inputs = a.chunks_exact(lanes).zip(b.chunks_exact(lanes)).zip(weights.chunks_exact(lanes));
+        for (((a, b), weights), sums) in inputs.zip(sums.chunks_exact_mut(lanes)) {
+            let power =
+                Lanes::load(simd, a).minus(Lanes::load(simd, b)).power() * S::f32s::from_slice(simd, weights);
+            (S::f32s::from_slice(simd, sums) + power).store_slice(sums);
+            (total, peak) = (total + power, peak.max(power));
+        }
+        let (mut total, mut peak) = (total.reduce_sum(), peak.reduce_max());
+        for n in sums.len() - sums.len() % lanes..sums.len() {
+            let power = weights[n] * (a[n] - b[n]).norm_sqr();
+            sums[n] += power;
+            (total, peak) = (total + power, peak.max(power));
+        }
+        (total, peak)
+    }
+    vectorized!(simd => run(simd, a, b, weights, sums))
+}
+
+/// The sum of `a[n] * conj(b[n] * c[n])`, and that of `|b[n] * c[n]|^2`.
+pub fn correlate_product(a: &[Complex32], b: &[Complex32], c: &[Complex32]) -> (Complex32, f32) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], c: &[Complex32]) -> (Complex32, f32) {
+        assert!(a.len() == b.len() && a.len() == c.len());
+        let (mut sum, mut energy) = (Lanes::splat(simd, Complex32::ZERO), S::f32s::splat(simd, 0.0));
+        for_each_register!(at in a.len(), {
+            let product = Lanes::load_padded(simd, &b[at.clone()]).times(Lanes::load_padded(simd, &c[at.clone()]));
+            sum = sum.plus(Lanes::load_padded(simd, &a[at]).times(product.conj()));
+            energy += product.power();
+        });
+        (sum.sum(), energy.reduce_sum())
+    }
+    vectorized!(simd => run(simd, a, b, c))
+}
+
+/// The sum of `a[n] * conj(b[n])`. Then, where neither is 0, the sum of their mean power and the number of such pairs.
+pub fn correlate_pairs(a: &[Complex32], b: &[Complex32]) -> (Complex32, f32, f32) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32]) -> (Complex32, f32, f32) {
+        assert_eq!(a.len(), b.len());
+        let zero = S::f32s::splat(simd, 0.0);
+        let (mut sum, mut energy, mut count) = (Lanes::splat(simd, Complex32::ZERO), zero, zero);
+        for_each_register!(at in a.len(), {
+            let (a, b) = (Lanes::load_padded(simd, &a[at.clone()]), Lanes::load_padded(simd, &b[at]));
+            let both = a.power().min(b.power()).simd_gt(zero);
+            sum = sum.plus(a.times(b.conj()));
+            energy += both.select(a.power() + b.power(), zero);
+            count += both.select(zero + 1.0, zero);
+        });
+        (sum.sum(), energy.reduce_sum() / 2.0, count.reduce_sum())
+    }
+    vectorized!(simd => run(simd, a, b))
+}
+
+/// Whether no sample is infinite or not a number.
+pub fn is_finite(samples: &[Complex32]) -> bool {
+    // Adding 1 to the exponent carries into the sign bit only if the exponent is all ones.
+    let (words, carry): (&[u32], _) =
+        (bytemuck::cast_slice(samples), |word: u32| (word & 0x7f80_0000) + 0x0080_0000);
+    let mut carries = 0;
+    vectorized!(_ => for &word in words {
+        carries |= carry(word);
+    });
+    carries >> 31 == 0
+}

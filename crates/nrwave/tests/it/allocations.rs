@@ -1,0 +1,86 @@
+//! Once warm, the slot loops allocate nothing: a longer signal takes no more allocations than a shorter one.
+
+use std::path::Path;
+
+use nrwave::analyze::{AnalyzeOptions, Verdict};
+use nrwave::generate::{GenerateOptions, Shaping};
+use nrwave::iq::Recording;
+use nrwave::scenario::SignalOptions;
+use nrwave::simulate::SimulateOptions;
+use nrwave::{Generator, Scenario};
+
+/// The trace has a point for each interval, and its memory doubles after four and after eight.
+const FRAMES: [usize; 2] = [6, 8];
+
+const EXAMPLES: [&str; 7] =
+    ["broadcast-cell", "coded-pdsch", "mimo", "pucch", "pusch", "tdd-cell", "two-carriers"];
+
+fn signals() -> impl Iterator<Item = String> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
+    let examples = EXAMPLES.map(|name| folder.join(format!("{name}.toml")).display().to_string());
+    ["NR-FR1-TM3.2", "G-FR1-A3-8"].map(String::from).into_iter().chain(examples)
+}
+
+/// All work is on the caller's thread, which is the one that is counted.
+fn generator(name: &str, frames: usize, shaping: Shaping) -> Generator {
+    let (mut signal, mut options) = (SignalOptions::default(), GenerateOptions::default());
+    (signal.duration_s, signal.bandwidth_mhz) =
+        (Some(0.01 * frames as f64), name.starts_with("NR-").then_some(10));
+    (options.threads, options.shaping) = (Some(1), shaping);
+    Generator::new(&Scenario::load(name, &signal).unwrap(), &options).unwrap()
+}
+
+fn allocations(work: impl FnOnce()) -> u64 {
+    let count = allocation_counter::measure(work).count_total;
+    assert!(count > 0, "the counter has seen nothing");
+    count
+}
+
+#[test]
+fn generating() {
+    for (name, shaping) in
+        signals().zip([Shaping::None, Shaping::Filter, Shaping::Window].into_iter().cycle())
+    {
+        let [short, long] = FRAMES.map(|frames| {
+            let generator = generator(&name, frames, shaping);
+            allocations(|| drop(generator.stream(|_| Ok(())).unwrap()))
+        });
+        assert!(long <= short, "{name}: {short} allocations, then {long}");
+    }
+}
+
+#[test]
+fn analyzing() {
+    let mut options = AnalyzeOptions::default();
+    options.threads = Some(1);
+    for name in signals() {
+        let [short, long] = FRAMES.map(|frames| {
+            let generator = generator(&name, frames, Shaping::None);
+            let recording = Recording::from_samples(
+                generator.samples().unwrap(),
+                generator.ports(),
+                generator.metadata(),
+            )
+            .unwrap();
+            allocations(|| {
+                assert_eq!(nrwave::analyze(&recording, &options).unwrap().verdict, Verdict::Pass, "{name}")
+            })
+        });
+        assert!(long <= short, "{name}: {short} allocations, then {long}");
+    }
+}
+
+#[test]
+fn simulating() {
+    for name in ["G-FR1-A3-8", "G-FR1-A3-31"] {
+        let (scenario, mut options) =
+            (Scenario::load(name, &SignalOptions::default()).unwrap(), SimulateOptions::default());
+        (options.snr_db, options.rx, options.threads) = (vec![-4.0], Some(2), Some(1));
+        options.channel = "TDLB100-400".parse().unwrap();
+        let [short, long] = [200, 400].map(|slots| {
+            options.slots = slots;
+            allocations(|| drop(nrwave::simulate(&scenario, &options).unwrap()))
+        });
+        assert!(long <= short, "{name}: {short} allocations, then {long}");
+    }
+}
