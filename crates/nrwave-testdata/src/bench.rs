@@ -6,9 +6,13 @@ use std::time::Instant;
 
 use num_complex::Complex32;
 
-/// A row takes rounds until it has had this many and this long.
+/// A row takes rounds until it has had this many, this long, and this many on a quiet machine; or else the longest.
 const LEAST_ROUNDS: usize = 7;
-const LEAST_SECONDS: f64 = 1.0;
+const LEAST_SECONDS: f64 = 3.0;
+const QUIET_ROUNDS: usize = 3;
+const MOST_SECONDS: f64 = 30.0;
+/// The machine was quiet if the unit was within this factor of its best, before the round and after it.
+const QUIET: f64 = 1.1;
 
 /// The best time of `work` among the runs that fill a few milliseconds, so that short work finds its caches warm.
 fn best(mut work: impl FnMut()) -> f64 {
@@ -21,18 +25,19 @@ fn best(mut work: impl FnMut()) -> f64 {
     least
 }
 
-/// The seconds for the bare FFTs of one frame, 280 RustFFT transforms of size 4096: the best of the run so far.
+/// The seconds for the bare FFTs of one frame, 280 RustFFT transforms of size 4096: now, and the best of the run so far.
 ///
 /// A busy neighbour can lengthen it by half for seconds on end, which would flatter a row that had it to itself.
-fn unit(tries: usize) -> f64 {
+fn unit(tries: usize) -> (f64, f64) {
     thread_local!(static LEAST: Cell<f64> = const { Cell::new(f64::MAX) });
     let fft = rustfft::FftPlanner::new().plan_fft_forward(4096);
     let mut memory = vec![Complex32::ZERO; 8 + 4096 + fft.get_inplace_scratch_len()];
     let line = memory.as_ptr().align_offset(64).min(8);
     let (buffer, scratch) = memory[line..].split_at_mut(4096);
     let mut frame = || (0..280).for_each(|_| fft.process_with_scratch(black_box(buffer), scratch));
-    LEAST.set((0..tries).map(|_| best(&mut frame)).fold(LEAST.get(), f64::min));
-    LEAST.get()
+    let now = (0..tries).map(|_| best(&mut frame)).fold(f64::MAX, f64::min);
+    LEAST.set(LEAST.get().min(now));
+    (now, LEAST.get())
 }
 
 /// Prints the cost of one of the `count` items that the work made by `prepare` does, unless an argument
@@ -43,11 +48,18 @@ pub fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: i
     if std::env::args().skip(1).any(|filter| !filter.starts_with('-') && !name.contains(&filter)) {
         return;
     }
-    let (mut work, mut rounds, mut cost) = (prepare(), 0, f64::MAX);
-    let (mut unit_s, start) = (unit(100), Instant::now());
-    while rounds < LEAST_ROUNDS || start.elapsed().as_secs_f64() < LEAST_SECONDS {
-        (rounds, cost, unit_s) = (rounds + 1, cost.min(best(&mut work) / count as f64), unit(1));
-    }
+    let (mut work, mut cost) = (prepare(), f64::MAX);
+    let (mut units, start) = (vec![unit(100).0], Instant::now());
+    let unit_s = loop {
+        cost = cost.min(best(&mut work) / count as f64);
+        let (now, unit_s) = unit(1);
+        units.push(now);
+        let quiet = units.windows(2).filter(|pair| pair[0].max(pair[1]) < QUIET * unit_s).count();
+        let seconds = if quiet < QUIET_ROUNDS { MOST_SECONDS } else { LEAST_SECONDS };
+        if units.len() > LEAST_ROUNDS && start.elapsed().as_secs_f64() > seconds {
+            break unit_s;
+        }
+    };
     let target = target.map(|units| format!("target {units}")).unwrap_or_default();
     println!(
         "{name:<48} {:>9.3} ms {:>7.2} units of {:.3} ms  {target}",

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use super::pattern::{SYMBOLS, WIDEST};
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
-use crate::dsp::lanes::Lanes;
+use crate::dsp::lanes::{Lanes, MAX_LANES};
 use crate::dsp::rows::Rows;
 
 /// The most polynomials in frequency and in time, and their products.
@@ -47,6 +47,14 @@ pub(super) struct Term {
     pub order: usize,
 }
 
+/// The pairs of pilots that lie one period apart, and `distance` apart in the list of pilots.
+#[derive(Clone, Debug)]
+struct Neighbours {
+    distance: usize,
+    /// 1 for the lower pilot of each pair, and else 0, in whole registers.
+    is_lower: Vec<f32>,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Basis {
     pub shape: Shape,
@@ -55,8 +63,7 @@ pub(super) struct Basis {
     /// The modes' values as `[mode][pilot]`, and their conjugates as `[pilot][mode]`.
     values: Rows,
     conjugates: Rows,
-    /// The pairs of pilots that lie one period apart.
-    pub neighbours: Vec<[usize; 2]>,
+    neighbours: Vec<Neighbours>,
     /// For each mode, the weights of the terms up to its own.
     pub weights: Vec<Vec<Complex32>>,
 }
@@ -147,19 +154,33 @@ impl Basis {
                 break;
             }
         }
-        let place = |pilot: &Pilot| usize::from(pilot.symbol) << 8 | usize::from(pilot.subcarrier);
-        let above = |low: usize| {
-            shape.pilots.binary_search_by_key(&(place(&shape.pilots[low]) + shape.period), place).ok()
-        };
         let narrow = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32);
         Self {
             shape: shape.clone(),
             terms,
             values: Rows::from_fn(modes.len(), count, |mode, pilot| narrow(&modes[mode].0[pilot])),
             conjugates: Rows::from_fn(count, modes.len(), |pilot, mode| narrow(&modes[mode].0[pilot]).conj()),
-            neighbours: (0..count).filter_map(|low| Some([low, above(low)?])).collect(),
+            neighbours: neighbours(shape),
             weights: modes.iter().map(|mode| mode.1.iter().map(narrow).collect()).collect(),
         }
+    }
+
+    /// Over the pilots one period apart: the sum of the higher ratio times the lower one's conjugate, that of their
+    /// mean power, and the number of pairs. A register may overhang the pilots' `ratios`.
+    #[inline(always)]
+    pub fn neighbour_sums<S: Simd>(&self, simd: S, ratios: &[Complex32]) -> (Complex32, f32, f32) {
+        let (zero, lanes) = (S::f32s::splat(simd, 0.0), Lanes::<S>::LEN);
+        let (mut sum, mut energy, mut pairs) = (Lanes::splat(simd, Complex32::ZERO), zero, zero);
+        for Neighbours { distance, is_lower } in &self.neighbours {
+            for first in (0..self.shape.pilots.len() - distance).step_by(lanes) {
+                let weights = S::f32s::from_slice(simd, &is_lower[first..][..lanes]);
+                let (low, high) =
+                    (Lanes::load(simd, &ratios[first..]), Lanes::load(simd, &ratios[first + distance..]));
+                sum = sum.plus_scaled(high.times(low.conj()), weights);
+                (energy, pairs) = (weights.mul_add(low.power() + high.power(), energy), pairs + weights);
+            }
+        }
+        (sum.sum(), energy.reduce_sum() / 2.0, pairs.reduce_sum())
     }
 
     /// Sets `amplitudes` to the modes in `ratios`, and returns the energy of the rest. `ratios` end in zeros up to a
@@ -177,6 +198,26 @@ impl Basis {
         }
         energy.reduce_sum()
     }
+}
+
+fn neighbours(shape: &Shape) -> Vec<Neighbours> {
+    let (place, mut all) =
+        (|pilot: &Pilot| usize::from(pilot.symbol) << 8 | usize::from(pilot.subcarrier), Vec::new());
+    for (low, pilot) in shape.pilots.iter().enumerate() {
+        let Ok(distance) = shape.pilots[low..].binary_search_by_key(&(place(pilot) + shape.period), place)
+        else {
+            continue;
+        };
+        let index = all.iter().position(|own: &Neighbours| own.distance == distance).unwrap_or_else(|| {
+            all.push(Neighbours {
+                distance,
+                is_lower: vec![0.0; shape.pilots.len().next_multiple_of(MAX_LANES)],
+            });
+            all.len() - 1
+        });
+        all[index].is_lower[low] = 1.0;
+    }
+    all
 }
 
 /// A register from `first` on of the sum of `rows`, each times its factor.

@@ -41,10 +41,11 @@ pub struct ChannelEstimate {
     bases: Vec<Basis>,
     shape: Shape,
     fits: Vec<Fit>,
-    /// Received over sent pilots, and the modes in them.
+    /// Received over sent pilots, and the modes in them. Each has room for a register to overhang.
     ratios: Vec<Complex32>,
     amplitudes: Vec<Complex32>,
-    /// The ratios of one piece and port, without the common delay.
+    /// What takes the common delay out of each pilot of one piece, and one port's ratios without it.
+    undelay: Vec<Complex32>,
     turned: Vec<Complex32>,
     pilot_power: f64,
     noise: Vec<f64>,
@@ -165,7 +166,7 @@ impl ChannelEstimate {
         (self.ports, self.layers) = (received.ports(), pattern.groups.len());
         self.gather(pattern, sent, received);
         // The turns from one subcarrier to the next that the common delay causes.
-        let slope = self.common_slope(pattern.period);
+        let slope = vectorized!(simd => self.common_slope(simd, pattern.period));
         let (mut delay, mut turn, step) =
             ([Complex32::ZERO; PIECE_ROOM], Complex64::ONE, Complex64::cis(TAU * slope));
         for value in &mut delay {

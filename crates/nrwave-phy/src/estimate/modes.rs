@@ -10,7 +10,7 @@ use super::pattern::GROUPS;
 use super::{ChannelEstimate, PIECE_ROOM, PilotPattern};
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
-use crate::dsp::lanes::MAX_LANES;
+use crate::dsp::lanes::{Lanes, MAX_LANES};
 use crate::grid::Grid;
 
 /// The bases are forgotten when there are more than this.
@@ -75,6 +75,7 @@ impl ChannelEstimate {
                 }
             }
         }
+        self.ratios.extend([Complex32::ZERO; MAX_LANES]);
         self.amplitudes.resize(modes + MAX_LANES, Complex32::ZERO);
     }
 
@@ -104,22 +105,18 @@ impl ChannelEstimate {
     }
 
     /// The slope of the phase within bundles, or 0 if noise could explain it.
-    pub(super) fn common_slope(&self, period: usize) -> f64 {
+    #[inline(always)]
+    pub(super) fn common_slope<S: Simd>(&self, simd: S, period: usize) -> f64 {
         let (mut sum, mut energy, mut pairs) = (Complex64::ZERO, 0.0, 0.0);
         for fit in &self.fits {
             let basis = &self.bases[fit.basis];
-            for ratios in
-                (0..self.ports).map(|port| &self.ratios[fit.first_ratio + port * basis.shape.pilots.len()..])
-            {
-                let (mut own_sum, mut own_energy) = (Complex32::ZERO, 0.0);
-                for &[low, high] in &basis.neighbours {
-                    own_sum += ratios[high] * ratios[low].conj();
-                    own_energy += ratios[high].norm_sqr() + ratios[low].norm_sqr();
-                }
+            for port in 0..self.ports {
+                let (own_sum, own_energy, own_pairs) = basis
+                    .neighbour_sums(simd, &self.ratios[fit.first_ratio + port * basis.shape.pilots.len()..]);
                 sum += Complex64::new(own_sum.re.into(), own_sum.im.into());
-                energy += f64::from(own_energy) / 2.0;
+                energy += f64::from(own_energy);
+                pairs += if port == 0 { f64::from(own_pairs) } else { 0.0 };
             }
-            pairs += basis.neighbours.len() as f64;
         }
         let variance = (energy * energy / sum.norm_sqr() - 1.0) / (2.0 * pairs);
         let is_clear = variance < 0.1 && sum.arg().powi(2) > 4.0 * variance;
@@ -132,18 +129,27 @@ impl ChannelEstimate {
         self.noise.clear();
         self.noise.resize(self.ports, 0.0);
         (self.pilots, self.spare_pilots) = (0, 0);
+        let mut undone = None;
         for fit in &self.fits {
             let basis = &self.bases[fit.basis];
             let (pilots, modes) = (basis.shape.pilots.len(), basis.terms.len());
             if modes == 0 {
                 continue;
             }
-            self.turned.clear();
-            self.turned.resize(pilots.next_multiple_of(MAX_LANES), Complex32::ZERO);
+            if undone.replace(fit.basis) != Some(fit.basis) {
+                self.undelay.clear();
+                self.undelay.extend(
+                    basis.shape.pilots.iter().map(|pilot| delay[usize::from(pilot.subcarrier)].conj()),
+                );
+                self.undelay.resize(pilots.next_multiple_of(Lanes::<S>::LEN), Complex32::ZERO);
+                self.turned.resize(self.undelay.len(), Complex32::ZERO);
+            }
             for (port, noise) in self.noise.iter_mut().enumerate() {
-                let ratios = self.ratios[fit.first_ratio + port * pilots..].iter().zip(&basis.shape.pilots);
-                for (turned, (ratio, pilot)) in self.turned.iter_mut().zip(ratios) {
-                    *turned = ratio * delay[usize::from(pilot.subcarrier)].conj();
+                let ratios = &self.ratios[fit.first_ratio + port * pilots..];
+                for at in (0..pilots).step_by(Lanes::<S>::LEN) {
+                    Lanes::load(simd, &ratios[at..])
+                        .times(Lanes::load(simd, &self.undelay[at..]))
+                        .store(&mut self.turned[at..]);
                 }
                 *noise += f64::from(basis.split(
                     simd,

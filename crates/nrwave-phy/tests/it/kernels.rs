@@ -59,13 +59,15 @@ fn correlations() {
         assert_close(&[vector::correlate(x, y)], &[(0..len).map(|n| a[n] * b[n].conj()).sum()], tolerance);
         let image = (0..len).map(|n| (a[n] - b[n]) * mirrored[len - 1 - n]).sum();
         assert_close(&[vector::correlate_image(x, y, z)], &[image], tolerance);
-        let (products, (sum, energy)) =
+        let (products, (sum, energy, error)) =
             ((0..len).map(|n| b[n] * mirrored[n]), vector::correlate_product(x, y, z));
         assert_close(
             &[sum],
             &[products.clone().zip(a).map(|(product, a)| a * product.conj()).sum()],
             tolerance,
         );
+        assert_near(error, products.clone().zip(a).map(|(product, a)| (a - product).norm_sqr()).sum());
+        assert_eq!(vector::correlate_product(x, y, &vec![Complex32::ZERO; len]).2, 0.0);
         assert_near(energy, products.map(|product| product.norm_sqr()).sum());
     });
 }

@@ -245,7 +245,8 @@ impl<'a, S: Simd> Beliefs<'a, S> {
         is_first: bool,
     ) {
         let (simd, lanes, offsets) = (self.simd, Self::LANES, self.offsets(&row.shifts));
-        let column = |edge: usize| usize::from(row.columns[..DEGREE][edge]);
+        let columns = &row.columns[..DEGREE];
+        let column = |edge: usize| usize::from(columns[edge]);
         self.positions(offsets, 0).store_slice(&mut self.sources[..COLUMNS]);
         self.spare_starts.store_slice(&mut self.targets[..COLUMNS]);
         for (index, messages) in messages.chunks_exact_mut(DEGREE * lanes).enumerate() {
@@ -290,7 +291,8 @@ impl<'a, S: Simd> Beliefs<'a, S> {
     /// Whether the hard decisions pass every check of the core `rows`.
     #[inline(always)]
     pub fn satisfy(&self, rows: &[Row]) -> bool {
-        for row in rows {
+        // Row 0 has just run, so it is the least likely to fail.
+        for row in rows[1..].iter().chain(&rows[..1]) {
             let offsets = self.offsets(&row.shifts);
             for check in (0..self.z).step_by(Self::LANES) {
                 let (sources, mut signs) = (self.positions(offsets, check), S::i8s::splat(self.simd, 0));

@@ -35,7 +35,7 @@ impl RadixPlan {
             }
             self.first_pass_from::<{ A * B }>(#[inline(always)] |index| inputs[index], &by_group, work);
         });
-        self.group_passes(work, None);
+        self.group_passes(work, &[output.as_ptr().cast()]);
         self.last_pass(work, output);
     }
 
@@ -52,8 +52,9 @@ impl RadixPlan {
         let factor = Complex64::new(factor.re.into(), factor.im.into());
         let (by_k1, step) = powers::<RADIX>(factor, Complex64::cis(TAU * slope.fract()));
         self.first_pass(input, &self.scaled_twiddles(&by_k1), work);
-        // The next symbol most likely follows this one.
-        self.group_passes(work, Some(input.as_ptr_range().end.cast()));
+        self.group_passes(work, &[lower.as_ptr().cast()]);
+        // The next symbol most likely follows this one, after a prefix.
+        let next: *const Eight = input.as_ptr_range().end.wrapping_add(input.len() * 9 / 128).cast();
 
         let ((upper, top), (bottom, lower)) = (upper.as_chunks_mut(), lower.as_rchunks_mut());
         let [mut top_edge, mut bottom_edge] = [Eight::default(); 2];
@@ -65,6 +66,7 @@ impl RadixPlan {
                 turns.iter_mut().for_each(|turn| *turn *= by_k3[k3 ^ (RADIX / 2)]);
             }
             self.last_pass_to::<A, B>(work, #[inline(always)] |k3, index, x| {
+                packed::prefetch(self.simd, next.wrapping_add(RADIX * index + k3));
                 let at = 2 * A * B * k3 + index;
                 let target = if k3 < RADIX / 2 {
                     let is_edge = at == upper.len();

@@ -90,18 +90,21 @@ pub fn add_error_power(a: &[Complex32], b: &[Complex32], weights: &[f32], sums: 
     vectorized!(simd => run(simd, a, b, weights, sums))
 }
 
-/// The sum of `a[n] * conj(b[n] * c[n])`, and that of `|b[n] * c[n]|^2`.
-pub fn correlate_product(a: &[Complex32], b: &[Complex32], c: &[Complex32]) -> (Complex32, f32) {
+/// With `e[n] = b[n] * c[n]`, the sums of `a[n] * conj(e[n])`, of `|e[n]|^2`, and of `|a[n] - e[n]|^2` where `e[n]` is not 0.
+pub fn correlate_product(a: &[Complex32], b: &[Complex32], c: &[Complex32]) -> (Complex32, f32, f32) {
     #[inline(always)]
-    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], c: &[Complex32]) -> (Complex32, f32) {
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], c: &[Complex32]) -> (Complex32, f32, f32) {
         assert!(a.len() == b.len() && a.len() == c.len());
-        let (mut sum, mut energy) = (Lanes::splat(simd, Complex32::ZERO), S::f32s::splat(simd, 0.0));
+        let zero = S::f32s::splat(simd, 0.0);
+        let (mut sum, mut energy, mut error) = (Lanes::splat(simd, Complex32::ZERO), zero, zero);
         for_each_register!(at in a.len(), {
-            let product = Lanes::load_padded(simd, &b[at.clone()]).times(Lanes::load_padded(simd, &c[at.clone()]));
-            sum = sum.plus(Lanes::load_padded(simd, &a[at]).times(product.conj()));
-            energy += product.power();
+            let e = Lanes::load_padded(simd, &b[at.clone()]).times(Lanes::load_padded(simd, &c[at.clone()]));
+            let a = Lanes::load_padded(simd, &a[at]);
+            sum = sum.plus(a.times(e.conj()));
+            energy += e.power();
+            error += e.power().simd_gt(zero).select(a.minus(e).power(), zero);
         });
-        (sum.sum(), energy.reduce_sum())
+        (sum.sum(), energy.reduce_sum(), error.reduce_sum())
     }
     vectorized!(simd => run(simd, a, b, c))
 }

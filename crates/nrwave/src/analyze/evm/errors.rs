@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
-use nrwave_phy::dsp::vector::add_error_power;
+use nrwave_phy::dsp::vector::{add_error_power, product};
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 
 use crate::Complex32;
@@ -37,17 +37,35 @@ pub(super) struct ErrorSums {
     pub span: Range<usize>,
     weights: Vec<f32>,
     zeros: Vec<Complex32>,
+    equalized: Vec<Complex32>,
 }
 
 impl ErrorSums {
     pub fn new(subcarriers: usize) -> Self {
         let row = || vec![0.0; subcarriers];
         let by_subcarrier = Profile { errors: [row(), row()], ideal: row() };
-        Self { by_subcarrier, weights: row(), zeros: vec![Complex32::ZERO; subcarriers], ..Self::default() }
+        let zeros = vec![Complex32::ZERO; subcarriers];
+        Self { by_subcarrier, weights: row(), equalized: zeros.clone(), zeros, ..Self::default() }
     }
 
     /// Compares the elements of `map` in both ports of `received` with `port` of `ideal`.
     pub fn compare(&mut self, map: &ElementMap, amplitude: f32, received: &Grid, ideal: &Grid, port: usize) {
+        self.compare_rows(
+            map,
+            amplitude,
+            |timing, symbol| (received.symbol(timing, symbol), None),
+            (ideal, port),
+        );
+    }
+
+    /// The same, where `received` gives the row of a timing and a symbol, with its equalizer if it still needs one.
+    pub fn compare_rows<'a>(
+        &mut self,
+        map: &ElementMap,
+        amplitude: f32,
+        received: impl Fn(usize, usize) -> (&'a [Complex32], Option<&'a [Complex32]>),
+        (ideal, port): (&Grid, usize),
+    ) {
         let Profile { errors, ideal: ideal_power } = &mut self.by_subcarrier;
         self.span = Run::joint_span(map.runs());
         errors.iter_mut().chain([&mut *ideal_power]).for_each(|sums| sums[self.span.clone()].fill(0.0));
@@ -66,7 +84,17 @@ impl ErrorSums {
             self.by_symbol.ideal[symbol] =
                 add_error_power(wanted, &self.zeros[span.clone()], weights, &mut ideal_power[span.clone()]).0;
             for (timing, (sums, peak)) in errors.iter_mut().zip(&mut self.peaks).enumerate() {
-                let got = &received.symbol(timing, symbol)[span.clone()];
+                let got = match received(timing, symbol) {
+                    (row, None) => &row[span.clone()],
+                    (row, Some(equalizer)) => {
+                        product(
+                            &row[span.clone()],
+                            &equalizer[span.clone()],
+                            &mut self.equalized[span.clone()],
+                        );
+                        &self.equalized[span.clone()]
+                    }
+                };
                 let (total, largest) = add_error_power(got, wanted, weights, &mut sums[span.clone()]);
                 self.by_symbol.errors[timing][symbol] = total;
                 if largest > peak.power {

@@ -2,9 +2,11 @@
 
 mod device;
 mod equalized;
+mod hop_equalizer;
 
-pub(in crate::analyze) use device::{DeviceLayer, HopEqualizer};
+pub(in crate::analyze) use device::DeviceLayer;
 pub(in crate::analyze) use equalized::{Equalized, Truth};
+pub(in crate::analyze) use hop_equalizer::HopEqualizer;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::channel::TransmitScratch;

@@ -260,11 +260,10 @@ impl Totals {
     }
 
     /// Adds a sum of gains, and their number, for each subcarrier.
-    pub fn add_response(&mut self, gains: &[[f32; 2]]) {
-        self.response
-            .iter_mut()
-            .zip(gains)
-            .for_each(|(mean, &[sum, count])| mean.add_sum(sum.into(), count.into()));
+    pub fn add_response(&mut self, sums: &[f32], counts: &[f32]) {
+        for (mean, (&sum, &count)) in self.response.iter_mut().zip(sums.iter().zip(counts)) {
+            mean.add_sum(sum.into(), count.into());
+        }
     }
 
     /// Adds the error vectors of `slots` as one interval.

@@ -211,7 +211,7 @@ impl<'a> Walk<'a> {
                     for ((port, (totals, in_band)), kept) in
                         meter.ports.iter_mut().zip(&mut sums).zip(&mut results)
                     {
-                        totals.add_response(&port.response);
+                        totals.add_response(&port.response.sums, &port.response.counts);
                         in_band.merge(&port.in_band);
                         std::mem::swap(&mut kept[errors_hz.len()], &mut port.errors);
                     }

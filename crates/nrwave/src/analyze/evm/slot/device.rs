@@ -3,16 +3,14 @@
 use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
-use nrwave_phy::dsp::{FftScratch, TransformPrecoder, vector};
-use nrwave_phy::grid::{ElementMap, Grid, Run};
+use nrwave_phy::dsp::{TransformPrecoder, vector};
+use nrwave_phy::grid::{ElementMap, Grid};
 
+use super::hop_equalizer::{HopEqualizer, LEAST_SYMBOLS, hops, members};
 use super::{Recorder, SYMBOLS, SlotResult, SlotScratch};
 use crate::Complex32;
 use crate::analyze::EvmReference;
 use crate::analyze::pilots::widen;
-
-/// With fewer symbols, an equalizer for each subcarrier would take most of the error for the channel.
-const LEAST_SYMBOLS: u32 = 4;
 
 /// One layer of one channel in one slot.
 pub(in crate::analyze) struct DeviceLayer<'a> {
@@ -32,135 +30,25 @@ pub(in crate::analyze) struct DeviceLayer<'a> {
     pub constellation_points: usize,
 }
 
-/// The equalizer of F.4: for each subcarrier, the least-squares fit over the reference and data symbols of one hop.
-#[derive(Default)]
-pub(in crate::analyze) struct HopEqualizer {
-    channel: Vec<Complex32>,
-    inverse: Vec<Complex32>,
-    energy: Vec<f32>,
-    row: Vec<Complex32>,
-    transformed: Vec<Complex32>,
-    fft: FftScratch,
-}
-
-fn members(set: u16) -> impl Iterator<Item = usize> + Clone {
-    (0..SYMBOLS).filter(move |symbol| set >> symbol & 1 == 1)
-}
-
-/// The symbols and the subcarriers of each frequency hop.
-fn hops(data: &ElementMap, dmrs: &ElementMap) -> impl Iterator<Item = (u16, Range<usize>)> + use<> {
-    let mut spans: [Range<usize>; SYMBOLS] = Default::default();
-    for runs in [dmrs, data].into_iter().flat_map(|map| map.runs().chunk_by(|a, b| a.symbol() == b.symbol()))
-    {
-        spans[runs[0].symbol()] = Run::joint_span(runs);
-    }
-    (0..SYMBOLS).filter_map(move |first| {
-        let symbols = (0..SYMBOLS)
-            .filter(|&symbol| spans[symbol] == spans[first])
-            .fold(0u16, |set, symbol| set | 1 << symbol);
-        (!spans[first].is_empty() && symbols.trailing_zeros() as usize == first)
-            .then(|| (symbols, spans[first].clone()))
-    })
-}
-
-impl HopEqualizer {
-    fn fit(&mut self, layer: &DeviceLayer, symbols: u16, span: Range<usize>) {
-        let ((ideal, sent), (timings, port)) = (layer.ideal, layer.timings);
-        for row in [&mut self.channel, &mut self.inverse] {
-            row.clear();
-            row.resize(ideal.subcarriers(), Complex32::ZERO);
-        }
-        self.energy.clear();
-        self.energy.resize(ideal.subcarriers(), 0.0);
-        let (sums, energy) = (&mut self.channel[span.clone()], &mut self.energy[span.clone()]);
-        for symbol in members(symbols) {
-            let wanted = &ideal.symbol(sent, symbol)[span.clone()];
-            vector::add_correlation(&timings[0].symbol(port, symbol)[span.clone()], wanted, sums);
-            vector::add_power(wanted, energy);
-        }
-        if symbols.count_ones() < LEAST_SYMBOLS {
-            for (sums, energy) in
-                sums.chunks_mut(SUBCARRIERS_PER_BLOCK).zip(energy.chunks_mut(SUBCARRIERS_PER_BLOCK))
-            {
-                sums.fill(sums.iter().sum());
-                energy.fill(energy.iter().sum());
-            }
-        }
-        vector::divide_and_invert(sums, energy, &mut self.inverse[span]);
-    }
-
-    /// The sums for a straight line through the symbols' common phases: phase in radians times time, and time squared.
-    /// `time` gives a symbol's.
-    pub fn turning(&mut self, layer: &DeviceLayer, time: impl Fn(usize) -> f64) -> [f64; 2] {
-        let (((ideal, sent), (timings, port)), mut sums) = ((layer.ideal, layer.timings), [0.0; 2]);
-        for (symbols, span) in hops(layer.data, layer.dmrs) {
-            self.fit(layer, symbols, span.clone());
-            let middle = members(symbols).map(&time).sum::<f64>() / f64::from(symbols.count_ones());
-            for symbol in members(symbols) {
-                let [seen, wanted] = [timings[0].symbol(port, symbol), ideal.symbol(sent, symbol)]
-                    .map(|row| &row[span.clone()]);
-                let (turn, weight) = vector::correlate_product(seen, &self.channel[span.clone()], wanted);
-                let (weight, time) = (f64::from(weight), time(symbol) - middle);
-                sums = [sums[0] + weight * time * f64::from(turn.arg()), sums[1] + weight * time * time];
-            }
-        }
-        sums
-    }
-
-    /// Undoes the transform precoding of the elements of `data` in one port of `grid`.
-    fn untransform(
-        &mut self,
-        transform: &TransformPrecoder,
-        data: &ElementMap,
-        grid: &mut Grid,
-        port: usize,
-    ) {
-        self.transformed.resize(transform.size(), Complex32::ZERO);
-        for runs in data.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
-            let row = grid.symbol_mut(port, runs[0].symbol());
-            self.row.clear();
-            runs.iter().for_each(|run| self.row.extend_from_slice(&row[run.span()]));
-            if self.row.len() == transform.size() {
-                transform.inverse(&self.row, &mut self.transformed, &mut self.fft);
-                let mut samples = self.transformed.iter().copied();
-                runs.iter().for_each(|run| run.scatter(&mut samples, row));
-            }
-        }
-    }
-}
-
 impl SlotScratch {
-    /// Measures `layer`. If it counts, it tells `response` each subcarrier with the power of its channel.
+    /// Measures `layer`. If it counts, it tells `response` the subcarriers of each hop, and their channel.
     pub fn measure_device(
         &mut self,
         layer: &DeviceLayer,
         equalizer: &mut HopEqualizer,
-        mut response: impl FnMut(usize, f32),
+        mut response: impl FnMut(Range<usize>, &[Complex32]),
         result: &mut SlotResult,
     ) {
-        let ((ideal, sent), (timings, port)) = (layer.ideal, layer.timings);
+        let (timings, port) = layer.timings;
         for (symbols, span) in hops(layer.data, layer.dmrs) {
             equalizer.fit(layer, symbols, span.clone());
-            for symbol in members(symbols) {
-                self.ideal.symbol_mut(0, symbol)[span.clone()]
-                    .copy_from_slice(&ideal.symbol(sent, symbol)[span.clone()]);
-                for (timing, grid) in timings[1..].iter().enumerate() {
-                    let row = &mut self.received.symbol_mut(timing, symbol)[span.clone()];
-                    vector::product(
-                        &grid.symbol(port, symbol)[span.clone()],
-                        &equalizer.inverse[span.clone()],
-                        row,
-                    );
-                }
+            if layer.measured {
+                response(span.clone(), &equalizer.channel[span.clone()]);
             }
-            let gains = span.clone().map(|k| (k, equalizer.channel[k].norm_sqr()));
-            gains
-                .filter(|&(_, power)| layer.measured && power > 0.0)
-                .for_each(|(k, power)| response(k, power));
             if let Some(turns) =
                 layer.image_turns.filter(|_| layer.measured && symbols.count_ones() >= LEAST_SYMBOLS)
             {
-                self.add_device_image(layer.data, symbols, span, turns, result);
+                self.add_device_image(layer, equalizer, (symbols, span), turns, result);
             }
         }
         let ratios = |scratch: &Self| {
@@ -172,13 +60,19 @@ impl SlotScratch {
                 .each_ref()
                 .map(|errors| total(errors) / total(&scratch.sums.by_symbol.ideal))
         };
-        self.sums.compare(layer.dmrs, layer.amplitude, &self.received, &self.ideal, 0);
+        let rows = |timing: usize, symbol: usize| {
+            (timings[1 + timing].symbol(port, symbol), Some(equalizer.inverse(symbol)))
+        };
+        self.sums.compare_rows(layer.dmrs, layer.amplitude, rows, layer.ideal);
         let dmrs_errors = ratios(self);
-        self.sums.compare(layer.data, layer.amplitude, &self.received, &self.ideal, 0);
+        self.sums.compare_rows(layer.data, layer.amplitude, rows, layer.ideal);
         let errors = ratios(self);
         if layer.measured {
             result.add_profiles(&self.sums);
         }
+        let peaks = self.sums.peaks.iter().fold(0, |set, peak| set | 1 << peak.symbol);
+        let needs_all = layer.transform.is_some() || layer.constellation_points > 0;
+        self.keep_equalized(layer, equalizer, if needs_all { u16::MAX } else { peaks });
         // The transform keeps the error's power, but not its peak or the constellation.
         if let Some(transform) = layer.transform {
             (0..2)
@@ -197,28 +91,53 @@ impl SlotScratch {
         result.channels.push(measured);
     }
 
+    /// Fills the `wanted` symbols of the grids. Whole slots would push each other out of the cache.
+    fn keep_equalized(&mut self, layer: &DeviceLayer, equalizer: &HopEqualizer, wanted: u16) {
+        let ((ideal, sent), (timings, port)) = (layer.ideal, layer.timings);
+        for (symbols, span) in hops(layer.data, layer.dmrs) {
+            for symbol in members(symbols & wanted) {
+                self.ideal.symbol_mut(0, symbol)[span.clone()]
+                    .copy_from_slice(&ideal.symbol(sent, symbol)[span.clone()]);
+                for (timing, grid) in timings[1..].iter().enumerate() {
+                    let [seen, inverse] =
+                        [grid.symbol(port, symbol), equalizer.inverse(symbol)].map(|row| &row[span.clone()]);
+                    vector::product(
+                        seen,
+                        inverse,
+                        &mut self.received.symbol_mut(timing, symbol)[span.clone()],
+                    );
+                }
+            }
+        }
+    }
+
     /// The mirror image shows in the error where a hop overlaps its own reflection.
     fn add_device_image(
-        &self,
-        data: &ElementMap,
-        symbols: u16,
-        span: Range<usize>,
+        &mut self,
+        layer: &DeviceLayer,
+        equalizer: &HopEqualizer,
+        (symbols, span): (u16, Range<usize>),
         turns: &[Complex32; SYMBOLS],
         result: &mut SlotResult,
     ) {
+        let ((ideal, sent), (timings, port)) = (layer.ideal, layer.timings);
         let width = self.ideal.subcarriers();
         let low = span.start.max(width + 1 - span.end);
         let (both, count) = (low..(width + 1 - low).max(low), f64::from(symbols.count_ones()));
         let is_whole = |symbol: &usize| {
-            data.runs()
+            layer
+                .data
+                .runs()
                 .iter()
                 .any(|run| run.symbol() == *symbol && run.span() == span && run.elements() == span.len())
         };
         for symbol in members(symbols).filter(is_whole).filter(|_| both.len() > SUBCARRIERS_PER_BLOCK) {
-            let wanted = &self.ideal.symbol(0, symbol)[both.clone()];
-            let image =
-                vector::correlate_image(&self.received.symbol(0, symbol)[both.clone()], wanted, wanted)
-                    * turns[symbol];
+            let rows =
+                [timings[1].symbol(port, symbol), equalizer.inverse(symbol), ideal.symbol(sent, symbol)];
+            let ([seen, inverse, wanted], equalized) =
+                (rows.map(|row| &row[both.clone()]), &mut self.row[both.clone()]);
+            vector::product(seen, inverse, equalized);
+            let image = vector::correlate_image(equalized, wanted, wanted) * turns[symbol];
             result.image.0 += widen(image);
             // The equalizer has taken one symbol's share of it.
             result.image.1 += vector::energy_and_peak(wanted).0 * (1.0 - 1.0 / count);

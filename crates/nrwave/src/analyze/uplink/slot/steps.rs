@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use num_complex::Complex64;
 
-use super::{Burst, MAX_BLOCKS, SlotMeter, widen};
+use super::SlotMeter;
+use super::bursts::{Burst, MAX_BLOCKS};
+use crate::analyze::pilots::widen;
 use crate::front_end::Timebase;
 use crate::{Complex32, Result};
 
