@@ -36,6 +36,7 @@ pub(super) struct Tracker<'a> {
     observed: usize,
     phases: BlockPhases,
     peak_finder: PeakFinder,
+    lines: delay::Lines,
 }
 
 /// Error powers over the pilots' power.
@@ -91,6 +92,7 @@ impl<'a> Tracker<'a> {
             observed: 0,
             phases,
             peak_finder,
+            lines: Vec::new(),
         }
     }
 
@@ -149,7 +151,7 @@ impl<'a> Tracker<'a> {
     /// Takes a rough lock to the best fit of the observed slots, and finds the signal's phase term.
     pub fn settle(&mut self) -> Result<()> {
         for _ in 0..2 {
-            let (delay, clock) = delay::coarse(self.observed());
+            let (delay, clock) = delay::coarse(self.observed(), &mut Vec::new());
             self.timebase = self.corrected(delay, Drift { clock, ..Drift::default() });
             self.observe_again()?;
         }
@@ -195,7 +197,7 @@ impl<'a> Tracker<'a> {
                 false => 0.0,
                 true if self.pilots.has_fixed_channel => self.peak_finder.delay(observed),
                 // Bundles with phases of their own have no common impulse response.
-                true => delay::coarse(observed).0,
+                true => delay::coarse(observed, &mut self.lines).0,
             };
             (self.fitted, self.clock_uncertainty) = (self.corrected(delay, drift), drift.clock_uncertainty);
             // The equalizer takes out a delay, except over the few subcarriers where it holds its last value.
@@ -212,7 +214,7 @@ impl<'a> Tracker<'a> {
 
     /// What the last fit leaves of the pilots.
     pub fn misfit(&self) -> Misfit {
-        Misfit { noise: self.observed().noise(), wander: self.phases.wander() }
+        Misfit { noise: self.observed().noise(), wander: self.phases.wander }
     }
 
     /// `observed` without its slots, so that other fields can be borrowed beside them.

@@ -9,8 +9,8 @@ use nrwave::scenario::SignalOptions;
 use nrwave::simulate::SimulateOptions;
 use nrwave::{Generator, Scenario};
 
-/// The trace has a point for each interval, and its memory doubles after four and after eight.
-const FRAMES: [usize; 2] = [6, 8];
+/// The analyzer lists its intervals, in memory that doubles after 8 and after 16.
+const FRAMES: [usize; 2] = [12, 16];
 
 const EXAMPLES: [&str; 7] =
     ["broadcast-cell", "coded-pdsch", "mimo", "pucch", "pusch", "tdd-cell", "two-carriers"];

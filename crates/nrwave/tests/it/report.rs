@@ -263,7 +263,7 @@ fn a_raw_file_is_read_with_its_port_count() {
     assert_eq!(folder.json(&format!("{analyze} --ports 2"))["carriers"][0]["ports"][1]["layer"], 1);
     folder.assert_refused(&format!("{analyze} --ports 0"), &["1 to 1024"]);
     folder.ok(&format!("generate {signal} -o x.sigmf"));
-    folder.assert_refused("analyze x.sigmf --ports 3", &["2 channel", "--ports"]);
+    folder.assert_refused("analyze x.sigmf --ports 3", &["2 port(s)", "--ports"]);
 }
 
 #[test]

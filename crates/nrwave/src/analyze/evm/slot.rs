@@ -161,6 +161,8 @@ impl SlotResult {
     pub fn reset(&mut self, subcarriers: usize) {
         (self.symbol_power, self.by_symbol, self.image, self.leakage) = Default::default();
         self.channels.clear();
+        // A result serves any slot in turn, so it starts with room for a crowded one.
+        self.channels.reserve(16);
         self.constellation.clear();
         for sums in self.by_subcarrier.errors.iter_mut().chain([&mut self.by_subcarrier.ideal]) {
             sums.clear();

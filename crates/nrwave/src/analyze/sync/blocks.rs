@@ -1,6 +1,5 @@
 //! The channel's phase in each resource block over time, and the frequency and clock errors that fit it.
 
-use std::collections::BTreeMap;
 use std::f32::consts::TAU;
 
 use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock};
@@ -46,6 +45,13 @@ pub(in crate::analyze) struct BlockPhases {
     /// One for each visit.
     pub values: Vec<Complex32>,
     pub tracks: usize,
+    /// The share of the power by which the visits differ from the means of their tracks.
+    pub wander: f64,
+    /// For each track: its sum and its pilots, and the index of its latest visit.
+    totals: Vec<(Complex64, f64)>,
+    latest: Vec<Option<usize>>,
+    /// For each distance in ticks, the sum of the products across slots and that of their sizes.
+    steps: Vec<(i64, Complex64, f64)>,
     polar: Vec<Complex32>,
     means: Vec<Complex32>,
     lines: Vec<Line>,
@@ -88,37 +94,44 @@ impl BlockPhases {
             self.visits.iter_mut().for_each(|visit| visit.track += visit.slot * self.tracks);
             self.tracks *= observed.slots.len();
         }
+        self.measure_wander();
     }
 
     /// Whether slots are too brief to show a frequency by themselves, and the phase does carry on from one to the next.
-    fn needs_and_allows_several_slots(&self, noise: f64) -> bool {
-        let mut previous: Vec<Option<(&Visit, Complex32)>> = vec![None; self.tracks];
-        let mut steps = BTreeMap::<i64, (Complex64, f64)>::new();
-        for (visit, &value) in self.visits.iter().zip(&self.values) {
-            let Some((earlier, before)) = previous[visit.track].replace((visit, value)) else { continue };
-            let ticks = (visit.time - earlier.time).round() as i64;
-            if earlier.slot != visit.slot {
-                let (sum, product) = (steps.entry(ticks).or_default(), widen(value) * widen(before).conj());
-                *sum = (sum.0 + product, sum.1 + product.norm());
+    fn needs_and_allows_several_slots(&mut self, noise: f64) -> bool {
+        self.steps.clear();
+        self.latest.clear();
+        self.latest.resize(self.tracks, None);
+        for (index, visit) in self.visits.iter().enumerate() {
+            let Some(earlier) = self.latest[visit.track].replace(index) else { continue };
+            let ticks = (visit.time - self.visits[earlier].time).round() as i64;
+            if self.visits[earlier].slot != visit.slot {
+                let product = widen(self.values[index]) * widen(self.values[earlier]).conj();
+                match self.steps.iter_mut().find(|step| step.0 == ticks) {
+                    Some(step) => *step = (ticks, step.1 + product, step.2 + product.norm()),
+                    None => self.steps.push((ticks, product, product.norm())),
+                }
             } else if ticks > 2 * SymbolClock::USEFUL_TICKS {
                 return false;
             }
         }
         let (coherent, total) =
-            steps.values().fold((0.0, 0.0), |sums, (sum, size)| (sums.0 + sum.norm(), sums.1 + size));
+            self.steps.iter().fold((0.0, 0.0), |sums, (_, sum, size)| (sums.0 + sum.norm(), sums.1 + size));
         coherent > 0.9 / (1.0 + noise) * total
     }
 
-    /// The share of the power by which the visits differ from the means of their tracks.
-    pub fn wander(&self) -> f64 {
-        let (mut tracks, mut total) = (vec![(Complex64::ZERO, 0.0); self.tracks], 0.0);
+    fn measure_wander(&mut self) {
+        self.totals.clear();
+        self.totals.resize(self.tracks, Default::default());
+        let mut total = 0.0;
         for (visit, &value) in self.visits.iter().zip(&self.values) {
-            let (track, pilots) = (&mut tracks[visit.track], f64::from(visit.pilots));
+            let (track, pilots) = (&mut self.totals[visit.track], f64::from(visit.pilots));
             *track = (track.0 + widen(value), track.1 + pilots);
             total += widen(value).norm_sqr() / pilots;
         }
-        let steady = tracks.iter().filter(|track| track.1 > 0.0).map(|(sum, pilots)| sum.norm_sqr() / pilots);
-        1.0 - steady.sum::<f64>() / total
+        let steady =
+            self.totals.iter().filter(|track| track.1 > 0.0).map(|(sum, pilots)| sum.norm_sqr() / pilots);
+        self.wander = 1.0 - steady.sum::<f64>() / total;
     }
 
     /// Fits phase = 2 pi t (frequency + clock x subcarrier / 128), with a constant for each track.

@@ -14,12 +14,14 @@ use crate::analyze::pilots::{Kind, Neighbours, Observed, widen};
 
 const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
 
+/// The working memory of [`coarse`]: the weighted sums of each part of the band, under its first subcarrier.
+pub(in crate::analyze) type Lines = Vec<(u16, [f64; 5])>;
+
 /// The delay in ticks at the pilots' middle, and the clock error if its drift is beyond doubt.
 /// It is unambiguous within 16 ticks.
-pub(in crate::analyze) fn coarse(observed: Observed) -> (f64, f64) {
+pub(in crate::analyze) fn coarse(observed: Observed, lines: &mut Lines) -> (f64, f64) {
     // Each part of the band may have a group delay of its own, so each is a line with its own intercept.
-    let (middle, mut lines) = (observed.middle(), Vec::<(u16, [f64; 5])>::new());
-    let mut all = Neighbours::default();
+    let (middle, mut all) = (observed.middle(), Neighbours::default());
     for seen in observed.rows() {
         for segment in &seen.row.segments {
             let (neighbours, key) = (
@@ -38,7 +40,7 @@ pub(in crate::analyze) fn coarse(observed: Observed) -> (f64, f64) {
         }
     }
     let (mut spread, mut slope, mut weight, mut delay) = (0.0, 0.0, 0.0, 0.0);
-    for (_, [w, t, d, tt, td]) in lines.into_iter().filter(|(_, sums)| sums[0] > 0.0) {
+    for (_, [w, t, d, tt, td]) in lines.drain(..).filter(|(_, sums)| sums[0] > 0.0) {
         (spread, slope, weight, delay) =
             (spread + tt - t * t / w, slope + td - t * d / w, weight + w, delay + d);
     }

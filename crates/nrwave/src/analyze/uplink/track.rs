@@ -226,10 +226,10 @@ pub(super) struct Trend {
 }
 
 impl Trend {
-    pub fn fit(slots: &[Offsets]) -> Self {
-        let delays = || slots.iter().filter_map(|slot| Some((slot.tick, slot.delay?)));
-        let frequency_hz =
-            Estimate::mean(slots.iter().filter_map(|slot| slot.frequency)).map_or(0.0, |mean| mean.value);
+    pub fn fit(slots: &[(i64, Offsets)]) -> Self {
+        let delays = || slots.iter().filter_map(|(_, slot)| Some((slot.tick, slot.delay?)));
+        let frequency_hz = Estimate::mean(slots.iter().filter_map(|(_, slot)| slot.frequency))
+            .map_or(0.0, |mean| mean.value);
         let Some(mean) = Estimate::mean(delays().map(|(_, delay)| delay)) else {
             return Self { frequency_hz, ..Self::default() };
         };

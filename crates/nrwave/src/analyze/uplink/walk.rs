@@ -40,7 +40,9 @@ pub(super) struct Walk<'a> {
 type PortSums = (Totals, InBand);
 
 /// The slots of an interval that hold the signal, each with its timebase.
+#[derive(Default)]
 pub(super) struct Followed {
+    offsets: Vec<(i64, Offsets)>,
     pub slots: Vec<(i64, Timebase)>,
     pub absent: Vec<i64>,
     pub trend: Trend,
@@ -79,13 +81,22 @@ impl<'a> Walk<'a> {
     }
 
     pub fn probe(&self, front_ends: &[&FrontEnd], slots: Range<i64>) -> Result<Vec<(i64, Offsets)>> {
-        let mut all: Vec<_> =
-            slots.filter(|&slot| self.holds(slot)).map(|slot| (slot, Offsets::default())).collect();
+        let mut all = Vec::new();
+        self.probe_into(front_ends, slots, &mut all).map(|()| all)
+    }
+
+    fn probe_into(
+        &self,
+        front_ends: &[&FrontEnd],
+        slots: Range<i64>,
+        all: &mut Vec<(i64, Offsets)>,
+    ) -> Result<()> {
+        all.clear();
+        all.extend(slots.filter(|&slot| self.holds(slot)).map(|slot| (slot, Offsets::default())));
         let (signal, timebase) = ((self.component, self.known), &self.timebase);
-        self.probes.for_each(&mut all, |probe, _, (slot, offsets)| {
+        self.probes.for_each(all, |probe, _, (slot, offsets)| {
             probe.measure(signal, front_ends, timebase, *slot).map(|measured| *offsets = measured)
-        })?;
-        Ok(all)
+        })
     }
 
     pub fn live_ports(&self) -> Result<Vec<bool>> {
@@ -112,14 +123,27 @@ impl<'a> Walk<'a> {
         slots: Range<i64>,
         frequency: fn(&Offsets) -> Option<Estimate>,
     ) -> Result<Followed> {
-        let mut all = self.probe(&self.live, slots)?;
-        all.iter_mut().for_each(|(_, own)| own.frequency = frequency(own));
-        self.level = all.iter().map(|(_, own)| own.level).fold(self.level, f64::max);
-        let absent = all.extract_if(.., |(_, own)| own.is_absent(self.level)).map(|(slot, _)| slot).collect();
-        let trend = Trend::fit(&all.iter().map(|&(_, own)| own).collect::<Vec<_>>());
+        let mut followed = Followed::default();
+        self.follow_into(slots, frequency, &mut followed).map(|()| followed)
+    }
+
+    fn follow_into(
+        &mut self,
+        interval: Range<i64>,
+        frequency: fn(&Offsets) -> Option<Estimate>,
+        followed: &mut Followed,
+    ) -> Result<()> {
+        let Followed { offsets, slots, absent, trend } = followed;
+        self.probe_into(&self.live, interval, offsets)?;
+        offsets.iter_mut().for_each(|(_, own)| own.frequency = frequency(own));
+        self.level = offsets.iter().map(|(_, own)| own.level).fold(self.level, f64::max);
+        absent.clear();
+        absent.extend(offsets.extract_if(.., |(_, own)| own.is_absent(self.level)).map(|(slot, _)| slot));
+        *trend = Trend::fit(offsets);
         self.timebase = trend.apply(&self.timebase, self.front_end);
-        let slots = all.iter().map(|(slot, own)| (*slot, trend.for_slot(&self.timebase, own))).collect();
-        Ok(Followed { slots, absent, trend })
+        slots.clear();
+        slots.extend(offsets.iter().map(|(slot, own)| (*slot, trend.for_slot(&self.timebase, own))));
+        Ok(())
     }
 
     /// Where the pilots are the same in several slots, numbers those by the scenario's payload, if the capture has it.
@@ -182,10 +206,10 @@ impl<'a> Walk<'a> {
             .map(|sample| clock.slot_at(self.timebase.tick_at(sample) as i64));
         let (start, length) = (start - 1, interval_slots(component));
         let intervals = ((end - start) / length).max(1);
-        let mut events = Events::default();
+        let (mut events, mut followed, mut errors_hz) = (Events::default(), Followed::default(), Vec::new());
         for index in 0..intervals {
             let last = if index + 1 < intervals { start + (index + 1) * length } else { end + 2 };
-            let followed = self.follow(start + index * length..last)?;
+            self.follow_into(start + index * length..last, |own| own.frequency, &mut followed)?;
             let (slots, count) = (&followed.slots, followed.slots.len());
             let is_first = events.seen.is_none();
             events.add_interval(&followed);
@@ -195,7 +219,7 @@ impl<'a> Walk<'a> {
             let points = if is_first { CONSTELLATION_POINTS / count } else { 0 };
             let wants_distribution = sums[0].0.wants_distribution();
             results.iter_mut().for_each(|own| own.resize_with(count.max(own.len()), SlotResult::default));
-            let mut errors_hz = Vec::new();
+            errors_hz.clear();
             workers.in_order(
                 count as u64,
                 |meter, index| {
