@@ -249,7 +249,7 @@ impl<'a> Tracker<'a> {
     /// The frequency error, and its standard deviation, from the phase that each symbol gains between
     /// two window positions. No phase term can affect it.
     fn frequency_within_symbols(&self) -> Result<(f64, f64)> {
-        let shift = self.half_window() / 2.0;
+        let shift = self.component.half_window() / 2.0;
         let mut comparisons = Vec::new();
         for seen in self.observed().rows().filter(|seen| seen.row.kind != Kind::Phase).take(200) {
             let (first, last) =
@@ -270,11 +270,6 @@ impl<'a> Tracker<'a> {
         } else {
             (0.0, 0.0)
         })
-    }
-
-    /// Half the EVM window, in ticks.
-    pub fn half_window(&self) -> f64 {
-        self.component.bandwidth.evm_window(self.front_end.clock.cyclic_prefix()) * USEFUL / 2.0
     }
 
     fn compare_windows(
@@ -316,7 +311,7 @@ impl<'a> Tracker<'a> {
             ),
             None => (index as usize, 0.0),
         };
-        let (symbol, shift) = (self.front_end.clock.symbol(slot, index), self.half_window());
+        let (symbol, shift) = (self.front_end.clock.symbol(slot, index), self.component.half_window());
         let compared = self.compare_windows(symbol, shift, low.into()..usize::from(high) + 1)?;
         // Unrelated samples would make the windows differ by their whole offset.
         Ok(compared.energy - compared.product.re

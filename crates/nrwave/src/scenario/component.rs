@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, TddPattern};
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, SymbolClock, TddPattern};
 use nrwave_phy::reference::CsiRs;
 
 use super::carrier::{check_carrier, check_tdd, evm_window, note_carrier};
@@ -247,6 +247,11 @@ impl Component {
     /// The EVM window W of its direction, as a fraction of a symbol's useful part.
     pub fn evm_window(&self) -> f64 {
         evm_window(self.link, self.bandwidth, self.carrier.clock())
+    }
+
+    /// Half of that window, in ticks.
+    pub fn half_window(&self) -> f64 {
+        self.evm_window() * SymbolClock::USEFUL_TICKS as f64 / 2.0
     }
 
     /// The most layers of any channel.

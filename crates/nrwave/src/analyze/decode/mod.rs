@@ -10,7 +10,6 @@ use std::ops::Range;
 pub(crate) use ledger::BlockSink;
 #[cfg(feature = "cli")]
 pub(crate) use ledger::DecodedBlock;
-use nrwave_phy::carrier::SymbolClock;
 
 use super::evm::{CONSTELLATION_POINTS, SlotResult, Totals};
 use super::{CodedChannel, Findings};
@@ -54,8 +53,6 @@ pub(super) fn decode(
         .iter()
         .flat_map(|ssb| firsts().map(|first| ssb.phy.layout(first, ssb.first_subcarrier)));
     let ssb_layouts = &ssb_layouts.collect::<Vec<_>>();
-    let half_window =
-        component.bandwidth.evm_window(clock.cyclic_prefix()) * SymbolClock::USEFUL_TICKS as f64 / 2.0;
     // A channel that repeats its blocks is decoded in order, and any other in parallel.
     let mut repeats = vec![false; component.pdsch.len()];
     for sent in (0..component.period()).flat_map(|slot| &component.plan(slot as i64).pdsch) {
@@ -76,7 +73,6 @@ pub(super) fn decode(
             component,
             front_ends,
             timebase,
-            half_window,
             ssb_layouts,
             constellation_points,
         };

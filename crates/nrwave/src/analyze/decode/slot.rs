@@ -26,8 +26,6 @@ pub(super) struct Slot<'a> {
     pub component: &'a Component,
     pub front_ends: &'a [FrontEnd<'a>],
     pub timebase: &'a Timebase,
-    /// Half the EVM window, in ticks.
-    pub half_window: f64,
     /// The SS/PBCH block's elements for each first symbol.
     pub ssb_layouts: &'a [SsbLayout],
     pub constellation_points: usize,
@@ -105,7 +103,11 @@ impl SlotDecoder {
             let symbols = first + i64::from(span.start)..first + i64::from(span.end);
             front_end.load_symbols(slot.timebase, symbols, &mut self.stretch)?;
             for row in span.clone().filter(|row| rows >> row & 1 == 1) {
-                for (grid, shift) in self.grids.iter_mut().zip([0.0, -slot.half_window, slot.half_window]) {
+                for (grid, shift) in self.grids.iter_mut().zip([
+                    0.0,
+                    -slot.component.half_window(),
+                    slot.component.half_window(),
+                ]) {
                     let (symbol, row) = (first + i64::from(row), grid.symbol_mut(port, row as usize));
                     front_end.demodulate(&mut self.stretch, slot.timebase, symbol, shift, row);
                 }

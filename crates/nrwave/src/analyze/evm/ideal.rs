@@ -13,6 +13,7 @@ use nrwave_phy::sequence::{Gold, Pn, PnState};
 
 use super::equalizer::Equalizer;
 use crate::Complex32;
+use crate::analyze::EvmReference;
 use crate::analyze::pilots::{Kind, Observed};
 
 /// An axis at least this far from 0, in RMS amplitudes, has the right sign even at twice the EVM limits.
@@ -22,6 +23,17 @@ const ELEMENTS: usize = 96;
 const SIGNS: usize = 64;
 /// Signs that must confirm a solution. The whole slot is compared with it afterwards.
 const CHECKS: usize = 10;
+
+impl EvmReference {
+    /// That of data which follow `pn` from `state` on.
+    pub(in crate::analyze) fn of_payload(pn: Pn, state: PnState) -> Self {
+        match pn {
+            _ if state.is_constant() => Self::Constant,
+            Pn::Pn9 => Self::Pn9,
+            _ => Self::Pn23,
+        }
+    }
+}
 
 /// The place in a PN sequence that `layer`'s data show, in `received`'s first port.
 pub(super) fn find_payload(

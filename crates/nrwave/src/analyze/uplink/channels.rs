@@ -221,11 +221,7 @@ fn find_payload(llrs: &[i8], bits: &mut Bits) -> Option<EvmReference> {
             let state = pn.locate(sure.map(|(index, &llr)| (index, llr < 0)).take(80), 20)?;
             state.fill(llrs.len(), bits);
             let wrong = llrs.iter().zip(bits.iter()).filter(|&(&llr, bit)| (llr < 0) != bit).count();
-            (4 * wrong < llrs.len()).then_some(match pn {
-                _ if state.is_constant() => EvmReference::Constant,
-                Pn::Pn9 => EvmReference::Pn9,
-                _ => EvmReference::Pn23,
-            })
+            (4 * wrong < llrs.len()).then(|| EvmReference::of_payload(pn, state))
         },
     )
 }

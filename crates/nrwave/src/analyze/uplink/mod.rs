@@ -4,6 +4,7 @@
 //! decodes and measures each slot with its own frequency and equalizer.
 
 mod channels;
+mod events;
 mod in_band;
 mod known;
 mod layers;

@@ -12,7 +12,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bursts::Burst;
-use nrwave_phy::carrier::SymbolClock;
 use nrwave_phy::dsp::phasor;
 use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::ofdm::phase_term;
@@ -39,8 +38,6 @@ pub(super) struct Setting<'a> {
     pub is_live: Vec<bool>,
     /// For each PUSCH layout, by its address: the DM-RS of each hop and layer.
     dmrs: HashMap<usize, Vec<Vec<ElementMap>>>,
-    /// Half the EVM window, in ticks.
-    half_window: f64,
 }
 
 impl<'a> Setting<'a> {
@@ -52,8 +49,7 @@ impl<'a> Setting<'a> {
             dmrs.entry(Arc::as_ptr(&sent.layout).addr())
                 .or_insert_with(|| sent.layout.hops().iter().map(of_hop).collect());
         }
-        let window = component.evm_window() * SymbolClock::USEFUL_TICKS as f64;
-        Self { component, front_ends, is_live, dmrs, half_window: window / 2.0 }
+        Self { component, front_ends, is_live, dmrs }
     }
 }
 
@@ -214,7 +210,7 @@ impl<'a> SlotMeter<'a> {
         timings: Range<usize>,
         wants_distribution: bool,
     ) {
-        let (component, half) = (self.setting.component, self.setting.half_window);
+        let (component, half) = (self.setting.component, self.setting.component.half_window());
         for (port, (front_end, stretch)) in
             self.setting.front_ends.iter().zip(&mut self.stretches).enumerate()
         {
