@@ -221,7 +221,11 @@ impl<'a, S: Simd> Beliefs<'a, S> {
         macro_rules! by_degree {
             ($($degree:literal)*) => {
                 match row.degree() {
-                    $($degree => self.update_edges::<$degree>(row, own, messages, is_first),)*
+                    // Unoptimised, all degrees in one frame would overflow a thread's stack.
+                    $($degree => self.simd.vectorize(
+                        #[inline(always)]
+                        || self.update_edges::<$degree>(row, own, messages, is_first),
+                    ),)*
                     _ => unreachable!("neither base graph has such a row"),
                 }
             };
