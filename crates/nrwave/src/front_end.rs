@@ -197,7 +197,7 @@ impl<'a> FrontEnd<'a> {
         Ok(())
     }
 
-    /// Tunes a `stretch` that was loaded with `timebase` higher by `hz`.
+    /// Tunes a `stretch` that was loaded with `timebase` higher by `hz`. Only the samples that the FFT reads move.
     pub fn retune(&self, timebase: &Timebase, hz: f64, stretch: &mut Stretch) {
         let (turns, spacing) = (-hz / self.sample_rate_hz, timebase.samples_per_tick / stretch.per_tick);
         let first = timebase.sample_at(stretch.first_tick as f64) - stretch.first_index * spacing;
@@ -259,7 +259,7 @@ impl<'a> FrontEnd<'a> {
         &stretch.tuned[index(start)..index(end)]
     }
 
-    /// Fills `row` with the subcarriers around the centre of a loaded `symbol`, lowest first. The window lies `shift`
+    /// Fills `row`, of even length, with the subcarriers around the centre of a loaded `symbol`. The window lies `shift`
     /// ticks after its centre position, which is half a short prefix before the prefix's end (TS 38.141-1 H.4).
     pub fn demodulate(
         &self,

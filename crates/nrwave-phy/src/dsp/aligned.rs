@@ -7,7 +7,7 @@ use crate::Complex32;
 const LINE_BYTES: usize = 64;
 const SLACK: usize = LINE_BYTES / size_of::<Complex32>();
 
-/// A slice of samples to be overwritten. Its memory only grows.
+/// A slice of samples to be overwritten. Its memory only grows. A clone is aligned again once it is resized.
 #[derive(Clone, Debug, Default)]
 pub struct AlignedSamples {
     memory: Vec<Complex32>,

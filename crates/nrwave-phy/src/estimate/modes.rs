@@ -151,6 +151,7 @@ impl ChannelEstimate {
                         .times(Lanes::load(simd, &self.undelay[at..]))
                         .store(&mut self.turned[at..]);
                 }
+                self.turned[pilots..].fill(Complex32::ZERO);
                 *noise += f64::from(basis.split(
                     simd,
                     &self.turned,

@@ -306,6 +306,31 @@ fn soft_bits_are_differences_of_least_distances() {
 }
 
 #[test]
+fn an_infinite_sinr_gives_sure_bits() {
+    for modulation in MODULATIONS {
+        let bits: Bits = random_bits(1, 200 * modulation.bits_per_symbol()).into_iter().collect();
+        let (mut points, mut llrs) = (vec![Complex32::ZERO; 200], Vec::new());
+        Mapper::new(modulation, 1.0).map(&bits, 0, &mut points);
+        for_each_level(|| {
+            llr::demap(modulation, &points, &[f32::INFINITY; 200], &mut llrs);
+            assert!(
+                llrs.iter().copied().eq(bits.iter().map(|bit| if bit { -127 } else { 127 })),
+                "{modulation}"
+            );
+        });
+    }
+}
+
+#[test]
+#[should_panic(expected = "different carriers")]
+fn a_receiver_of_another_carrier_is_refused() {
+    let pdsch = Pdsch::new(&cell(), PdschConfig::default()).unwrap();
+    let (layout, mut receiver) =
+        (pdsch.layout(2..14, &[Crb(4)]).unwrap(), Receiver::new(&carrier(clock(30), 3, 106)));
+    pdsch.receive(&layout, 0, &Grid::new(&cell(), 1), &mut receiver);
+}
+
+#[test]
 #[ignore = "needs NRWAVE_TEST_DATA"]
 fn soft_bits_match_outside_vectors() {
     let vectors = Vectors::open("demodulation");

@@ -63,7 +63,7 @@ impl Propagation {
         received.start - before as i64..received.end + after as i64
     }
 
-    /// Replaces `output` by `received` on each antenna, from what each port sent in the range that it [`needs`](Self::needs).
+    /// Fills `output` with `received` on each antenna, from what each port sent in the range that it [`needs`](Self::needs).
     pub fn apply(
         &self,
         received: &Range<i64>,

@@ -41,7 +41,7 @@ impl SlotPlan {
     }
 
     /// Those symbols, in order.
-    pub fn occupied(&self) -> impl Iterator<Item = usize> {
+    pub fn occupied_indices(&self) -> impl Iterator<Item = usize> {
         self.occupied_span().filter(|symbol| self.occupied_symbols >> symbol & 1 == 1)
     }
 

@@ -35,7 +35,7 @@ impl RadixPlan {
             }
             self.first_pass_from::<{ A * B }>(#[inline(always)] |index| inputs[index], &by_group, work);
         });
-        self.group_passes(work, &[output.as_ptr().cast()]);
+        self.group_passes(work, Some(output.as_ptr().cast()));
         self.last_pass(work, output);
     }
 
@@ -52,7 +52,7 @@ impl RadixPlan {
         let factor = Complex64::new(factor.re.into(), factor.im.into());
         let (by_k1, step) = powers::<RADIX>(factor, Complex64::cis(TAU * slope.fract()));
         self.first_pass(input, &self.scaled_twiddles(&by_k1), work);
-        self.group_passes(work, &[lower.as_ptr().cast()]);
+        self.group_passes(work, Some(lower.as_ptr().cast()));
         // The next symbol most likely follows this one, after a prefix.
         let next: *const Eight = input.as_ptr_range().end.wrapping_add(input.len() * 9 / 128).cast();
 

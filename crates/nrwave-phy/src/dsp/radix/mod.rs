@@ -107,7 +107,7 @@ impl RadixPlan {
     pub fn process(&self, input: Option<&[Complex32]>, output: &mut [Complex32], work: &mut [Complex32]) {
         let work = bytemuck::cast_slice_mut(work);
         self.first_pass(input.unwrap_or(output), &self.first_by_group, work);
-        self.group_passes(work, &[]);
+        self.group_passes(work, None);
         self.last_pass(work, output);
     }
 
@@ -142,10 +142,10 @@ impl RadixPlan {
         }
     }
 
-    /// These passes leave the memory idle, so they fetch a transform's length from each of `upcoming`.
-    fn group_passes(&self, work: &mut [Split], upcoming: &[*const Eight]) {
+    /// These passes leave the memory idle, so they fetch a transform's length from `upcoming`.
+    fn group_passes(&self, work: &mut [Split], upcoming: Option<*const Eight>) {
         with_radices!(self, A, B => for (index, group) in work.chunks_exact_mut(A * B + PAD).enumerate() {
-            for start in upcoming {
+            if let Some(start) = upcoming {
                 for line in 0..2 * A * B {
                     packed::prefetch(self.simd, start.wrapping_add(2 * A * B * index + line));
                 }

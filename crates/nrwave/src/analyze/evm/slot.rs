@@ -126,7 +126,7 @@ impl SlotResult {
         if plan.occupied_symbols() != 0 {
             front_end.load_slot(&tracker.timebase, slot, plan.occupied_span(), stretch)?;
         }
-        for symbol in plan.occupied() {
+        for symbol in plan.occupied_indices() {
             let samples = front_end.symbol_samples(stretch, &tracker.timebase, number(symbol));
             self.power.add(samples);
             if wants_distribution {

@@ -177,7 +177,7 @@ impl<'a> SlotMeter<'a> {
         Ok(frequency_hz)
     }
 
-    /// The frequency error that is left in the middle grid, and whether it is too small to change any EVM.
+    /// The frequency error that is left in the middle grid, and whether it is too small to change the EVM of any layer.
     fn fit_frequency(&mut self, slot: i64) -> (f64, bool) {
         let clock = self.setting.component.carrier.clock();
         let tick = |symbol: usize| clock.useful_start(clock.symbol(slot, symbol));
@@ -186,10 +186,10 @@ impl<'a> SlotMeter<'a> {
         self.for_each_layer(1, None, 0, |layer, _, _, equalizer, _, _| {
             let own = equalizer.turning(layer, time, clock.numerology().spacing_hz().recip());
             (product, square) = (product + own.product, square + own.square);
-            tolerated = tolerated.min(NEGLIGIBLE * own.error / own.spread);
+            tolerated = tolerated.min(own.rate_within(NEGLIGIBLE));
         });
         let radians_per_s = Some(product / square).filter(|rate| rate.is_finite()).unwrap_or(0.0);
-        (radians_per_s / TAU, radians_per_s.powi(2) <= tolerated)
+        (radians_per_s / TAU, radians_per_s.abs() <= tolerated)
     }
 
     fn load_and_receive(&mut self, slot: i64, timebase: &Timebase) -> Result<()> {
@@ -217,7 +217,7 @@ impl<'a> SlotMeter<'a> {
             let errors = &mut self.ports[port].errors;
             (errors.slot, errors.power) = (slot, Default::default());
             errors.distribution.clear();
-            for index in component.plan(slot).occupied() {
+            for index in component.plan(slot).occupied_indices() {
                 let symbol = front_end.clock.symbol(slot, index);
                 for (grid, shift) in
                     self.grids.iter_mut().zip([0.0, -half, half]).take(timings.end).skip(timings.start)

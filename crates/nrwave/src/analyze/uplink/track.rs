@@ -140,7 +140,7 @@ impl Probe {
         let plan = component.plan(slot);
         for (port, front_end) in front_ends.iter().enumerate() {
             front_end.load_slot(timebase, slot, plan.occupied_span(), &mut self.stretch)?;
-            for symbol in plan.occupied() {
+            for symbol in plan.occupied_indices() {
                 prefixes += prefix_products(front_end, &self.stretch, clock.symbol(slot, symbol));
             }
             for (row, ratios) in rows.iter().zip(self.ratios[port..].iter_mut().step_by(self.ports)) {

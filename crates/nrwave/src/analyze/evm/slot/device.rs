@@ -91,11 +91,11 @@ impl SlotScratch {
         result.channels.push(measured);
     }
 
-    /// Fills the `wanted` symbols of the grids. Whole slots would push each other out of the cache.
-    fn keep_equalized(&mut self, layer: &DeviceLayer, equalizer: &HopEqualizer, wanted: u16) {
+    /// Fills the `kept` symbols of `received` and `ideal`. Whole slots would push each other out of the cache.
+    fn keep_equalized(&mut self, layer: &DeviceLayer, equalizer: &HopEqualizer, kept: u16) {
         let ((ideal, sent), (timings, port)) = (layer.ideal, layer.timings);
         for (symbols, span) in hops(layer.data, layer.dmrs) {
-            for symbol in members(symbols & wanted) {
+            for symbol in members(symbols & kept) {
                 self.ideal.symbol_mut(0, symbol)[span.clone()]
                     .copy_from_slice(&ideal.symbol(sent, symbol)[span.clone()]);
                 for (timing, grid) in timings[1..].iter().enumerate() {

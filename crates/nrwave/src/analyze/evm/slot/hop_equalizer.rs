@@ -32,8 +32,18 @@ pub(in crate::analyze) struct Turning {
     pub product: f64,
     pub square: f64,
     /// The error energy that a turn of one radian a second would add, and that which there is.
-    pub spread: f64,
-    pub error: f64,
+    spread: f64,
+    error: f64,
+}
+
+impl Turning {
+    /// The largest correction, in radians a second, that changes the error energy by no more than `share` of itself.
+    pub fn rate_within(&self, share: f64) -> f64 {
+        let allowed = share * self.error;
+        allowed
+            / (self.product.abs() + (self.product.powi(2) + self.spread * allowed).sqrt())
+                .max(f64::MIN_POSITIVE)
+    }
 }
 
 pub(super) fn members(set: u16) -> impl Iterator<Item = usize> + Clone {
@@ -91,7 +101,7 @@ impl HopEqualizer {
         &self.inverses[self.first_of_hop[symbol]]
     }
 
-    /// `time` gives a symbol's, and `useful_s` the length of its useful part.
+    /// How `layer`'s phase turns. `time` gives a symbol's, and `useful_s` the length of its useful part.
     pub fn turning(&mut self, layer: &DeviceLayer, time: impl Fn(usize) -> f64, useful_s: f64) -> Turning {
         let (((ideal, sent), (timings, port)), mut sums) = ((layer.ideal, layer.timings), Turning::default());
         for (symbols, span) in hops(layer.data, layer.dmrs) {

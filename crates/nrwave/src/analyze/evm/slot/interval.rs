@@ -76,7 +76,7 @@ impl Interval<'_> {
     ) -> [Complex32; SYMBOLS] {
         let Tracker { front_end, timebase, component, .. } = self.tracker;
         let (shift, mut centers) = (component.half_window(), [Complex32::ZERO; SYMBOLS]);
-        for symbol in component.plan(slot).occupied() {
+        for symbol in component.plan(slot).occupied_indices() {
             let number = front_end.clock.symbol(slot, symbol);
             let turn = phasor(-self.common_phase.at(window_middle(front_end.clock, number)));
             for (timing, shift) in [-shift, shift].into_iter().enumerate() {
@@ -207,7 +207,7 @@ impl Interval<'_> {
             .tracker
             .component
             .plan(slot)
-            .occupied()
+            .occupied_indices()
             .filter(|&symbol| !self.has_other_signals(slot, symbol))
         {
             let (ideal, term) = (scratch.ideal.symbol(self.layer, symbol), self.phase_term(slot, symbol));
