@@ -103,6 +103,17 @@ impl<W: Send> Workers<W> {
         lock(&self.workspaces[0])
     }
 
+    /// Runs both jobs, side by side if there are threads. They may use [`for_each`](Self::for_each), but no workspace directly.
+    pub fn join(
+        &self,
+        first: impl FnOnce() -> Result<()> + Send,
+        second: impl FnOnce() -> Result<()> + Send,
+    ) -> Result<()> {
+        let Some(pool) = &self.pool else { return first().and_then(|()| second()) };
+        let (first, second) = pool.join(first, second);
+        first.and(second)
+    }
+
     /// Runs `job` on each of `items`, with its index.
     pub fn for_each<T: Send>(
         &self,

@@ -39,6 +39,18 @@ pub(super) struct Tracker<'a> {
     lines: delay::Lines,
 }
 
+/// How a [`Tracker`] stood for some slots. It stays true when the tracker has moved on.
+pub(super) struct Snapshot<'a> {
+    pub front_end: &'a FrontEnd<'a>,
+    pub component: &'a Component,
+    pub pilots: &'a Pilots,
+    pub workers: &'a Workers<Workspace>,
+    pub timebase: Timebase,
+    pub fitted: Timebase,
+    pub clock_uncertainty: f64,
+    pub slots: Range<i64>,
+}
+
 /// Error powers over the pilots' power.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Misfit {
@@ -99,6 +111,13 @@ impl<'a> Tracker<'a> {
     pub fn observed(&self) -> Observed<'_> {
         let (clock, subcarriers) = (self.front_end.clock, self.front_end.subcarriers);
         Observed { clock, subcarriers, pilots: self.pilots, slots: &self.observations[..self.observed] }
+    }
+
+    pub fn snapshot(&self) -> Snapshot<'a> {
+        let Self { front_end, component, pilots, workers, timebase, fitted, clock_uncertainty, .. } = *self;
+        let first = self.observations.first().map_or(0, |observation| observation.slot);
+        let slots = first..first + self.observed as i64;
+        Snapshot { front_end, component, pilots, workers, timebase, fitted, clock_uncertainty, slots }
     }
 
     /// Demodulates the pilots of `slots`.

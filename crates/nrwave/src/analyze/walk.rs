@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use nrwave_phy::carrier::FrequencyRange;
 
-use super::evm::{Meter, Totals};
+use super::evm::{Meter, Prepared, Totals};
 use super::pilots::Pilots;
 use super::search::{Lock, Searcher};
 use super::steadiness::{Quantity, Unsteady};
@@ -57,6 +57,9 @@ pub(super) struct Walk<'a> {
     searcher: &'a Searcher<'a>,
     tracker: Tracker<'a>,
     meter: Meter,
+    /// The interval that was fitted last, and the one that waits to be measured.
+    latest: Prepared<'a>,
+    waiting: Prepared<'a>,
     first_fit: Option<Timebase>,
     /// Of any measured interval's pilots.
     least_noise: f64,
@@ -82,6 +85,8 @@ impl<'a> Walk<'a> {
         Self {
             searcher,
             meter: Meter::new(&tracker, layer),
+            latest: Prepared::empty(&tracker),
+            waiting: Prepared::empty(&tracker),
             tracker,
             first_fit: None,
             least_noise: f64::INFINITY,
@@ -115,6 +120,7 @@ impl<'a> Walk<'a> {
             };
             next = self.searcher.search(&[self.tracker.front_end], from)?.map(|(_, lock)| lock);
         }
+        self.meter.measure(&mut self.waiting)?;
         let is_partial = self.first_fit.is_none();
         self.measure_remnants()?;
         let strong = 0.25 * self.meter.totals.mean_power().unwrap_or(0.0);
@@ -214,14 +220,14 @@ impl<'a> Walk<'a> {
             }
             let is_whole = end == first + interval;
             if self.tracker.first_present().is_some() {
-                self.tracker.fit()?;
+                self.fit()?;
                 if relocked != first && self.relock(first..end)? {
                     relocked = first;
                     continue;
                 }
                 self.stretches.push((first..end, self.tracker.timebase));
                 if is_whole {
-                    self.measure()?;
+                    self.accept();
                 } else {
                     self.remnants.push((first..end, self.tracker.timebase));
                 }
@@ -274,7 +280,14 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn measure(&mut self) -> Result<()> {
+    /// Fits the observed slots. That takes one thread, so the others measure the interval that waits.
+    fn fit(&mut self) -> Result<()> {
+        let Self { searcher, tracker, meter, latest, waiting, .. } = self;
+        searcher.workers.join(|| tracker.fit().map(|()| latest.prepare(tracker)), || meter.measure(waiting))
+    }
+
+    /// Lets the interval that was fitted last wait to be measured.
+    fn accept(&mut self) {
         let misfit = self.tracker.misfit();
         self.least_noise = self.least_noise.min(misfit.noise);
         let is_unsteady = self.tracker.pilots.has_fixed_channel && misfit.is_unsteady();
@@ -283,7 +296,7 @@ impl<'a> Walk<'a> {
             self.note(unsteady);
         }
         self.first_fit.get_or_insert(self.tracker.fitted);
-        self.meter.measure(&self.tracker)
+        std::mem::swap(&mut self.latest, &mut self.waiting);
     }
 
     /// Counts the remnants' power. Without any whole interval, the longest is measured in full.
@@ -295,8 +308,9 @@ impl<'a> Walk<'a> {
             if self.first_fit.is_some() {
                 self.meter.measure_power(&self.tracker)?;
             } else {
-                self.tracker.fit()?;
-                self.measure()?;
+                self.fit()?;
+                self.accept();
+                self.meter.measure(&mut self.waiting)?;
             }
         }
         Ok(())

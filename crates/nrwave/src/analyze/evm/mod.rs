@@ -10,55 +10,74 @@ mod totals;
 pub(super) use slot::{DeviceLayer, Equalized, HopEqualizer, SlotResult, SlotScratch, Truth};
 pub(super) use totals::{CONSTELLATION_POINTS, Totals};
 
-use super::pilots::Observed;
-use super::tracker::Tracker;
-use crate::Result;
+use super::tracker::{Snapshot, Tracker};
+use crate::{Complex32, Result};
 use common_phase::CommonPhase;
 use equalizer::Equalizer;
 use slot::Interval;
 
+/// What the pilots of one interval give for measuring its slots.
+pub(super) struct Prepared<'a> {
+    /// `None` once the slots are measured.
+    snapshot: Option<Snapshot<'a>>,
+    equalizer: Equalizer,
+    common_phase: CommonPhase,
+    leakage: Complex32,
+}
+
+impl<'a> Prepared<'a> {
+    pub fn empty(tracker: &Tracker) -> Self {
+        let equalizer = Equalizer::new(tracker.front_end.subcarriers);
+        Self { snapshot: None, equalizer, common_phase: CommonPhase::default(), leakage: Complex32::ZERO }
+    }
+
+    /// Takes the slots that `tracker` has observed and fitted as one interval.
+    pub fn prepare(&mut self, tracker: &Tracker<'a>) {
+        let observed = tracker.observed();
+        self.equalizer.estimate(observed);
+        if tracker.component.bandwidth.range().is_fr2() {
+            self.common_phase.estimate(observed, &self.equalizer);
+        }
+        self.leakage = ideal::leakage(observed, &self.equalizer, tracker.timebase.phase_term_hz);
+        self.snapshot = Some(tracker.snapshot());
+    }
+}
+
 /// Measures one layer's intervals and adds them up.
 pub(super) struct Meter {
     layer: usize,
-    equalizer: Equalizer,
-    common_phase: CommonPhase,
     slots: Vec<SlotResult>,
     pub totals: Totals,
 }
 
 impl Meter {
     pub fn new(tracker: &Tracker, layer: usize) -> Self {
-        let (equalizer, totals) =
-            (Equalizer::new(tracker.front_end.subcarriers), Totals::new(tracker.component, layer));
-        Self { layer, equalizer, common_phase: CommonPhase::default(), slots: Vec::new(), totals }
+        Self { layer, slots: Vec::new(), totals: Totals::new(tracker.component, layer) }
     }
 
-    /// Measures the slots that `tracker` has observed and fitted as one interval.
-    pub fn measure(&mut self, tracker: &Tracker) -> Result<()> {
-        let observed: Observed = tracker.observed();
-        self.equalizer.estimate(observed);
-        if tracker.component.bandwidth.range().is_fr2() {
-            self.common_phase.estimate(observed, &self.equalizer);
-        }
+    /// Measures the `prepared` interval, unless that is done.
+    pub fn measure(&mut self, prepared: &mut Prepared) -> Result<()> {
+        let Some(snapshot) = &prepared.snapshot.take() else { return Ok(()) };
+        let count = (snapshot.slots.end - snapshot.slots.start) as usize;
         let interval = Interval {
-            tracker,
+            snapshot,
             layer: self.layer,
-            equalizer: &self.equalizer,
-            common_phase: &self.common_phase,
-            leakage: ideal::leakage(observed, &self.equalizer, tracker.timebase.phase_term_hz),
-            constellation_points: if self.totals.intervals == 0 {
-                CONSTELLATION_POINTS / observed.slots.len()
-            } else {
-                0
-            },
+            equalizer: &prepared.equalizer,
+            common_phase: &prepared.common_phase,
+            leakage: prepared.leakage,
+            constellation_points: if self.totals.intervals == 0 { CONSTELLATION_POINTS / count } else { 0 },
             wants_distribution: self.totals.wants_distribution(),
         };
-        let count = observed.slots.len();
         self.slots.resize_with(count.max(self.slots.len()), SlotResult::default);
-        tracker.workers.for_each(&mut self.slots[..count], |workspace, index, result| {
-            interval.measure(observed.slots[index].slot, &mut workspace.stretch, &mut workspace.slot, result)
+        snapshot.workers.for_each(&mut self.slots[..count], |workspace, index, result| {
+            interval.measure(
+                snapshot.slots.start + index as i64,
+                &mut workspace.stretch,
+                &mut workspace.slot,
+                result,
+            )
         })?;
-        self.totals.add_interval(tracker, &self.equalizer, &self.slots[..count]);
+        self.totals.add_interval(snapshot, &prepared.equalizer, &self.slots[..count]);
         Ok(())
     }
 
@@ -70,11 +89,11 @@ impl Meter {
 
     /// Counts the power of the observed slots, which belong to no whole interval.
     pub fn measure_power(&mut self, tracker: &Tracker) -> Result<()> {
-        let mut result = SlotResult::default();
-        for observation in tracker.observed().slots {
+        let (mut result, snapshot) = (SlotResult::default(), tracker.snapshot());
+        for slot in snapshot.slots.clone() {
             result.measure_power(
-                tracker,
-                observation.slot,
+                &snapshot,
+                slot,
                 self.totals.wants_distribution(),
                 &mut tracker.workers.own().stretch,
             )?;

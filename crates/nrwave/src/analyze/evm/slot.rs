@@ -18,7 +18,7 @@ use num_complex::Complex64;
 use super::errors::{ErrorSums, Peak, Profile, SYMBOLS};
 use super::ideal;
 use crate::analyze::EvmReference;
-use crate::analyze::tracker::Tracker;
+use crate::analyze::tracker::Snapshot;
 use crate::front_end::Stretch;
 use crate::measure::{PowerDistribution, PowerMeter};
 use crate::scenario::Component;
@@ -114,20 +114,20 @@ impl SlotResult {
     /// Starts on `slot`: loads its symbols into `stretch` and measures their power.
     pub fn measure_power(
         &mut self,
-        tracker: &Tracker,
+        snapshot: &Snapshot,
         slot: i64,
         wants_distribution: bool,
         stretch: &mut Stretch,
     ) -> Result<()> {
         (self.slot, self.power) = (slot, PowerMeter::default());
         self.distribution.clear();
-        let (front_end, plan) = (tracker.front_end, tracker.component.plan(slot));
+        let (front_end, plan) = (snapshot.front_end, snapshot.component.plan(slot));
         let number = |symbol: usize| front_end.clock.symbol(slot, symbol);
         if plan.occupied_symbols() != 0 {
-            front_end.load_slot(&tracker.timebase, slot, plan.occupied_span(), stretch)?;
+            front_end.load_slot(&snapshot.timebase, slot, plan.occupied_span(), stretch)?;
         }
         for symbol in plan.occupied_indices() {
-            let samples = front_end.symbol_samples(stretch, &tracker.timebase, number(symbol));
+            let samples = front_end.symbol_samples(stretch, &snapshot.timebase, number(symbol));
             self.power.add(samples);
             if wants_distribution {
                 self.distribution.add(samples);

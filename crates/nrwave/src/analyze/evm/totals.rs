@@ -10,7 +10,7 @@ use num_complex::Complex64;
 use super::equalizer::Equalizer;
 use super::errors::SYMBOLS;
 use super::slot::{ChannelResult, SlotResult};
-use crate::analyze::tracker::Tracker;
+use crate::analyze::tracker::Snapshot;
 use crate::analyze::{EvmPeak, EvmReference, IntervalPoint};
 use crate::front_end::Timebase;
 use crate::measure::{PowerDistribution, PowerMeter};
@@ -193,16 +193,16 @@ impl Totals {
         self.distribution.merge(&slot.distribution);
     }
 
-    pub(super) fn add_interval(&mut self, tracker: &Tracker, equalizer: &Equalizer, slots: &[SlotResult]) {
-        let (front_end, fitted) = (tracker.front_end, &tracker.fitted);
-        self.add_errors(tracker.component, fitted, equalizer.own_share, slots);
+    pub(super) fn add_interval(&mut self, snapshot: &Snapshot, equalizer: &Equalizer, slots: &[SlotResult]) {
+        let (front_end, fitted) = (snapshot.front_end, &snapshot.fitted);
+        self.add_errors(snapshot.component, fitted, equalizer.own_share, slots);
 
-        let frequency_error_hz = fitted.frequency_hz - tracker.component.offset_hz;
+        let frequency_error_hz = fitted.frequency_hz - snapshot.component.offset_hz;
         self.frequency.add(frequency_error_hz);
         if frequency_error_hz.abs() > self.worst_frequency.abs() {
             self.worst_frequency = frequency_error_hz;
         }
-        if tracker.clock_uncertainty < MAX_CLOCK_UNCERTAINTY {
+        if snapshot.clock_uncertainty < MAX_CLOCK_UNCERTAINTY {
             self.clock.add(1e6 * front_end.clock_error(fitted));
         }
 

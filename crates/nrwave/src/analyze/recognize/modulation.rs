@@ -10,7 +10,7 @@ use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qp
 use super::Identity;
 use crate::Result;
 use crate::analyze::Workspace;
-use crate::analyze::evm::Meter;
+use crate::analyze::evm::{Meter, Prepared};
 use crate::analyze::pilots::Pilots;
 use crate::analyze::tracker::Tracker;
 use crate::threads::Workers;
@@ -65,8 +65,9 @@ pub(super) fn read(identity: Identity, slots: Range<i64>, probe: &Tracker) -> Re
     let (mut totals, mut confirmed) = (None, Vec::new());
     for (&(modulation, layers), scenario) in trials.iter().zip(&scenarios) {
         tracker.component = &scenario.components[0];
-        let mut meter = Meter::new(&tracker, 0);
-        meter.measure(&tracker)?;
+        let (mut meter, mut prepared) = (Meter::new(&tracker, 0), Prepared::empty(&tracker));
+        prepared.prepare(&tracker);
+        meter.measure(&mut prepared)?;
         if measured.iter().all(|&channel| meter.has_true_data(channel)) {
             let percent = meter.totals.figures().evm_percent.and_then(|all| Some(all.iter().next()?.1));
             confirmed.extend(percent.map(|percent| (percent, modulation, layers)));

@@ -11,14 +11,14 @@ use crate::analyze::EvmReference;
 use crate::analyze::evm::common_phase::CommonPhase;
 use crate::analyze::evm::equalizer::Equalizer;
 use crate::analyze::pilots::{widen, window_middle};
-use crate::analyze::tracker::Tracker;
+use crate::analyze::tracker::Snapshot;
 use crate::front_end::Stretch;
 use crate::scenario::Transmission;
 use crate::{Complex32, Result};
 
 /// What all slots of an interval are measured with.
 pub(in crate::analyze::evm) struct Interval<'a> {
-    pub tracker: &'a Tracker<'a>,
+    pub snapshot: &'a Snapshot<'a>,
     pub layer: usize,
     pub equalizer: &'a Equalizer,
     pub common_phase: &'a CommonPhase,
@@ -37,9 +37,9 @@ impl Interval<'_> {
         scratch: &mut SlotScratch,
         result: &mut SlotResult,
     ) -> Result<()> {
-        let (component, plan) = (self.tracker.component, self.tracker.component.plan(slot));
+        let (component, plan) = (self.snapshot.component, self.snapshot.component.plan(slot));
         result.reset(component.carrier.subcarriers());
-        result.measure_power(self.tracker, slot, self.wants_distribution, stretch)?;
+        result.measure_power(self.snapshot, slot, self.wants_distribution, stretch)?;
         let centers = self.demodulate(slot, stretch, scratch, result);
 
         if !scratch.last_slot.replace(slot).is_some_and(|last| component.plan(last).has_same_layout(plan)) {
@@ -74,7 +74,7 @@ impl Interval<'_> {
         SlotScratch { received, row, .. }: &mut SlotScratch,
         result: &mut SlotResult,
     ) -> [Complex32; SYMBOLS] {
-        let Tracker { front_end, timebase, component, .. } = self.tracker;
+        let Snapshot { front_end, timebase, component, .. } = self.snapshot;
         let (shift, mut centers) = (component.half_window(), [Complex32::ZERO; SYMBOLS]);
         for symbol in component.plan(slot).occupied_indices() {
             let number = front_end.clock.symbol(slot, symbol);
@@ -99,16 +99,16 @@ impl Interval<'_> {
 
     /// Whether `symbol` carries a PDSCH and no PDCCH, reference signal or SS/PBCH block (TS 38.141-1 H.5).
     fn has_only_data(&self, slot: i64, symbol: usize) -> bool {
-        let plan = self.tracker.component.plan(slot);
+        let plan = self.snapshot.component.plan(slot);
         plan.pdsch.iter().any(|sent| sent.layout.symbols().contains(&symbol))
             && !plan.pdsch.iter().any(|sent| sent.layout.dmrs_symbols().any(|dmrs| dmrs == symbol))
-            && !self.tracker.pilots.of(slot).iter().any(|row| row.symbol == symbol)
+            && !self.snapshot.pilots.of(slot).iter().any(|row| row.symbol == symbol)
             && !self.has_other_signals(slot, symbol)
     }
 
     /// Whether `symbol` has an SS/PBCH block or a CSI-RS, which the ideal grid lacks.
     fn has_other_signals(&self, slot: i64, symbol: usize) -> bool {
-        let (component, plan) = (self.tracker.component, self.tracker.component.plan(slot));
+        let (component, plan) = (self.snapshot.component, self.snapshot.component.plan(slot));
         let mut signals =
             plan.csi_rs.iter().map(|&index| component.csi_rs[index].elements()).chain(plan.ssb_elements());
         signals.any(|elements| elements.runs().iter().any(|run| run.symbol() == symbol))
@@ -121,13 +121,13 @@ impl Interval<'_> {
         scratch: &mut SlotScratch,
         result: &mut SlotResult,
     ) {
-        let (channel, layout) = (&self.tracker.component.pdsch[sent.channel], &*sent.layout);
+        let (channel, layout) = (&self.snapshot.component.pdsch[sent.channel], &*sent.layout);
         let phy = &channel.phy;
         let codeword = phy.codeword_of(self.layer);
         let mapper = phy.mapper(codeword);
         phy.write_references(
             layout,
-            self.tracker.component.plan(slot).slot_in_frame,
+            self.snapshot.component.plan(slot).slot_in_frame,
             &mut scratch.ideal,
             &mut scratch.transmit,
         );
@@ -150,7 +150,7 @@ impl Interval<'_> {
         );
 
         let (mask, first_block) =
-            (phy.config().dmrs.mask(self.layer), self.tracker.component.carrier.blocks().start().0);
+            (phy.config().dmrs.mask(self.layer), self.snapshot.component.carrier.blocks().start().0);
         let weights: [f32; SUBCARRIERS_PER_BLOCK] =
             std::array::from_fn(|k| f32::from(mask >> k & 1) / mapper.amplitude().powi(2));
         for symbol in layout.dmrs_symbols() {
@@ -204,7 +204,7 @@ impl Interval<'_> {
     ) {
         let center = scratch.ideal.subcarriers() / 2;
         for symbol in self
-            .tracker
+            .snapshot
             .component
             .plan(slot)
             .occupied_indices()
@@ -222,7 +222,7 @@ impl Interval<'_> {
     }
 
     fn phase_term(&self, slot: i64, symbol: usize) -> Complex32 {
-        let clock = self.tracker.front_end.clock;
-        phasor(phase_term(clock, self.tracker.timebase.phase_term_hz, clock.symbol(slot, symbol)))
+        let clock = self.snapshot.front_end.clock;
+        phasor(phase_term(clock, self.snapshot.timebase.phase_term_hz, clock.symbol(slot, symbol)))
     }
 }
