@@ -145,6 +145,10 @@ fn double<S: Simd>(column: &mut Doubled, z: usize, bits: u64x8<S>) {
 #[inline(always)]
 fn append<S: Simd>(words: &mut [u64], at: usize, bits: u64x8<S>) {
     let (words, shift) = (&mut words[at / 64..][..8], (at % 64) as u32);
+    // Reading back a word of a vector that was just stored stalls.
+    if shift == 0 {
+        return bits.store_slice(words);
+    }
     let earlier = u64x8::splat(bits.simd, words[0] >> 1 >> (63 - shift)).slide::<7>(bits);
     (earlier << 1 << (63 - shift) | bits >> shift).store_slice(words);
 }
