@@ -61,7 +61,7 @@ pub(crate) struct FrontEnd<'a> {
 }
 
 /// A stretch of the signal, tuned to 0 Hz at a rate that suits the FFT, and the memory to transform it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Stretch {
     tuned: Vec<Complex32>,
     /// The capture's sample number of `tuned[0]`.

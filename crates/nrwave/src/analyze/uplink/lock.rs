@@ -14,8 +14,10 @@ use nrwave_phy::dsp::{phasor, vector};
 
 use super::known::Known;
 use super::track::{Products, prefix_products};
+use crate::analyze::carrier::CarrierJob;
 use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::Component;
+use crate::threads::Workers;
 use crate::{Complex32, Result};
 
 const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
@@ -50,6 +52,7 @@ pub(super) struct Lock {
 }
 
 /// The products of the neighbours in one known row.
+#[derive(Clone)]
 struct Pattern {
     /// Where the symbol's useful part starts, in ticks of the period.
     tick: i64,
@@ -74,6 +77,7 @@ fn subcarriers_of(tuning: usize) -> f64 {
     tuning as f64 / 2.0 - REACH as f64
 }
 
+#[derive(Clone)]
 pub(super) struct Finder<'a> {
     component: &'a Component,
     front_end: &'a FrontEnd<'a>,
@@ -81,14 +85,15 @@ pub(super) struct Finder<'a> {
     lags: Vec<usize>,
     /// The ticks of the scenario's period.
     period: i64,
+    threads: Option<usize>,
     stretch: Stretch,
     /// One symbol, with `REACH` more subcarriers on each side.
     row: Vec<Complex32>,
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(component: &'a Component, front_end: &'a FrontEnd<'a>, known: &Known) -> Self {
-        let (clock, mut lags) = (front_end.clock, Vec::new());
+    pub fn new(job: &CarrierJob<'a>, front_end: &'a FrontEnd<'a>, known: &Known) -> Self {
+        let (component, clock, mut lags) = (job.component, front_end.clock, Vec::new());
         let patterns = known.rows().map(|(slot, row)| {
             if !lags.contains(&row.lag) {
                 lags.push(row.lag);
@@ -107,6 +112,7 @@ impl<'a> Finder<'a> {
             patterns: patterns.collect(),
             lags,
             period: clock.slot_start(component.period() as i64),
+            threads: job.options.threads,
             stretch: Stretch::default(),
             row: vec![Complex32::ZERO; front_end.subcarriers + 2 * REACH],
         }
@@ -205,25 +211,52 @@ impl<'a> Finder<'a> {
         )
     }
 
+    /// For each hop at which the period may start, and each lag: how well the windows at `hops` match at each tuning.
+    fn correlate(&self, hops: &[i64], gain: f32) -> Result<BTreeMap<usize, Vec<[Complex32; TUNINGS]>>> {
+        let workers = Workers::new(self.threads, || {
+            (self.clone(), Vec::new(), Vec::<[Complex32; 2 * REACH + 1]>::new())
+        })?;
+        let mut sums = BTreeMap::new();
+        workers.in_order(
+            2 * hops.len() as u64,
+            |(finder, products, matches), index| -> Result<(i64, usize)> {
+                let (hop, half) = (hops[index as usize / 2], index as usize % 2);
+                finder.window(hop * HOP, half as f64 / 2.0)?;
+                finder.multiply_neighbours(gain, products);
+                matches.clear();
+                matches.extend(self.patterns.iter().map(|pattern| {
+                    let seen = |shift: usize| {
+                        &products[pattern.lag][pattern.first + shift..][..pattern.products.len()]
+                    };
+                    std::array::from_fn(|shift| vector::correlate(seen(shift), &pattern.products))
+                }));
+                Ok((hop, half))
+            },
+            |(.., matches), window| {
+                let (hop, half) = window?;
+                for (pattern, matches) in self.patterns.iter().zip(&*matches) {
+                    let (start, turn) = self.place(pattern, hop);
+                    let sums = sums
+                        .entry(start)
+                        .or_insert_with(|| vec![[Complex32::ZERO; TUNINGS]; self.lags.len()]);
+                    sums[pattern.lag][half..]
+                        .iter_mut()
+                        .step_by(2)
+                        .zip(matches)
+                        .for_each(|(sum, own)| *sum += own * turn);
+                }
+                Ok(())
+            },
+        )?;
+        Ok(sums)
+    }
+
     fn search(&mut self, ticks: Range<i64>) -> Result<Option<Lock>> {
         let (hops, gain) = self.active_windows(ticks.clone())?;
         if hops.is_empty() || !gain.is_normal() {
             return Ok(None);
         }
-        let (mut sums, mut products) = (BTreeMap::<usize, Vec<[Complex32; TUNINGS]>>::new(), Vec::new());
-        for (&hop, half) in hops.iter().flat_map(|hop| [(hop, 0), (hop, 1)]) {
-            self.window(hop * HOP, half as f64 / 2.0)?;
-            self.multiply_neighbours(gain, &mut products);
-            for pattern in &self.patterns {
-                let (start, turn) = self.place(pattern, hop);
-                let sums =
-                    sums.entry(start).or_insert_with(|| vec![[Complex32::ZERO; TUNINGS]; self.lags.len()]);
-                for shift in 0..=2 * REACH {
-                    let seen = &products[pattern.lag][pattern.first + shift..][..pattern.products.len()];
-                    sums[pattern.lag][2 * shift + half] += vector::correlate(seen, &pattern.products) * turn;
-                }
-            }
-        }
+        let sums = self.correlate(&hops, gain)?;
         let guesses =
             sums.iter().flat_map(|(&hop, sums)| (0..TUNINGS).map(move |tuning| (hop, tuning, sums)));
         let mut guesses: Vec<Guess> =

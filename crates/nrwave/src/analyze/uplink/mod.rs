@@ -159,7 +159,7 @@ fn find<'a>(
         for (known, least_quality) in attempts {
             let mut search = |mirrored: bool| {
                 front_end.mirrored = mirrored;
-                Finder::new(component, &front_end, known).find(least_quality, stretches)
+                Finder::new(job, &front_end, known).find(least_quality, stretches)
             };
             let plain = search(false)?;
             let mirrored = if plain.is_none_or(|lock| lock.quality < 0.9) { search(true)? } else { None };
@@ -180,7 +180,7 @@ fn find<'a>(
             if found.is_some_and(|lock| lock.prefix_match > 0.85) {
                 break;
             }
-            let lock = Finder::new(component, &front_end, &known).find(SAME_CONTENT, stretches)?;
+            let lock = Finder::new(job, &front_end, &known).find(SAME_CONTENT, stretches)?;
             if lock.is_some_and(|lock| found.is_none_or(|own| lock.prefix_match > own.prefix_match + 0.15)) {
                 (found, everything) = (lock, Some(known));
             }
