@@ -13,6 +13,8 @@ const QUIET_ROUNDS: usize = 3;
 const MOST_SECONDS: f64 = 30.0;
 /// The machine was quiet if the unit was within this factor of its best, before the round and after it.
 const QUIET: f64 = 1.1;
+/// A speed-up takes at least this many turns.
+const LEAST_TURNS: usize = 11;
 
 /// The best time of `work` among the runs that fill a few milliseconds, so that short work finds its caches warm.
 fn best(mut work: impl FnMut()) -> f64 {
@@ -40,12 +42,16 @@ fn unit(tries: usize) -> (f64, f64) {
     (now, LEAST.get())
 }
 
-/// Prints the cost of one of the `count` items that the work made by `prepare` does, unless an argument
-/// of the benchmark is missing from `name`.
+/// Whether `name` holds every argument of the benchmark.
+fn is_selected(name: &str) -> bool {
+    std::env::args().skip(1).all(|filter| filter.starts_with('-') || name.contains(&filter))
+}
+
+/// Prints the cost of one of the `count` items that the work made by `prepare` does.
 ///
 /// Each round times the work and then the unit, so that both see the same machine. The best of each counts.
 pub fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: impl FnOnce() -> W) {
-    if std::env::args().skip(1).any(|filter| !filter.starts_with('-') && !name.contains(&filter)) {
+    if !is_selected(name) {
         return;
     }
     let (mut work, mut cost) = (prepare(), f64::MAX);
@@ -67,4 +73,19 @@ pub fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: i
         cost / unit_s,
         1e3 * unit_s
     );
+}
+
+/// Prints how much faster two threads are than one, at the work that `prepare` makes for a number of threads.
+///
+/// Two cores are seldom quiet at once, so the two take turns, and the median of their ratios counts.
+pub fn speed_up<W: FnMut()>(name: &str, target: f64, prepare: impl FnMut(usize) -> W) {
+    if !is_selected(name) {
+        return;
+    }
+    let ([mut one, mut two], mut ratios, start) = ([1, 2].map(prepare), Vec::new(), Instant::now());
+    while ratios.len() < LEAST_TURNS || start.elapsed().as_secs_f64() < MOST_SECONDS / 2.0 {
+        ratios.push(best(&mut one) / best(&mut two));
+    }
+    ratios.sort_by(f64::total_cmp);
+    println!("{name:<48} {:>9.2} times one thread          target {target}", ratios[ratios.len() / 2]);
 }

@@ -9,11 +9,15 @@ use nrwave::iq::{ReadOptions, Recording, WriteOptions};
 use nrwave::phy::simd;
 use nrwave::scenario::SignalOptions;
 use nrwave::{Complex32, Generator, Result, Scenario};
+use nrwave_testdata::bench;
 
 const FRAMES: usize = 100;
 
+/// Makes a row's work for a number of threads.
+type Prepare<'a> = dyn Fn(usize) -> Result<Box<dyn FnMut()>> + 'a;
+
 fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: impl FnOnce() -> Result<W>) {
-    nrwave_testdata::bench::row(name, target, count, || prepare().expect("valid settings"));
+    bench::row(name, target, count, || prepare().expect("valid settings"));
 }
 
 fn test_model() -> Result<Scenario> {
@@ -123,16 +127,22 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let [downlink, uplink] = ["downlink.sigmf", "uplink.sigmf"].map(|name| folder.path().join(name));
     let (model, pdsch) = (test_model()?, coded("downlink", "pdsch", "")?);
     let pusch = coded("uplink", "pusch", "impairments.snr_db = 29")?;
-    let frames = |threads: usize, kind: &str| {
-        let (name, target) =
-            (|work: &str| format!("{work}, {kind}"), |units: f64| (threads == 1).then_some(units));
-        row(&name("generate NR-FR1-TM3.1"), target(1.8), FRAMES, || generate(&model, threads));
-        row(&name("generate a coded PDSCH frame"), target(1.6), FRAMES, || generate(&pdsch, threads));
-        row(&name("analyze NR-FR1-TM3.1"), target(10.0), FRAMES, || analyze(&model, &downlink, threads));
-        row(&name("analyze a PUSCH frame"), target(17.0), FRAMES, || analyze(&pusch, &uplink, threads));
-    };
-    simd::for_each_wide_level(|level| frames(1, level));
-    frames(2, "two threads");
+    let jobs: [(&str, f64, &Prepare); 4] = [
+        ("generate NR-FR1-TM3.1", 1.8, &|threads| Ok(Box::new(generate(&model, threads)?))),
+        ("generate a coded PDSCH frame", 1.6, &|threads| Ok(Box::new(generate(&pdsch, threads)?))),
+        ("analyze NR-FR1-TM3.1", 10.0, &|threads| Ok(Box::new(analyze(&model, &downlink, threads)?))),
+        ("analyze a PUSCH frame", 17.0, &|threads| Ok(Box::new(analyze(&pusch, &uplink, threads)?))),
+    ];
+    simd::for_each_wide_level(|level| {
+        for (name, target, prepare) in jobs {
+            row(&format!("{name}, {level}"), Some(target), FRAMES, || prepare(1));
+        }
+    });
+    for (name, _, prepare) in jobs {
+        bench::speed_up(&format!("{name}, two threads"), 1.7, |threads| {
+            prepare(threads).expect("valid settings")
+        });
+    }
     row("recognise and analyze 20 MHz, one thread", None, 1, recognize);
     row("scan 1 s in n78, two threads", None, 1, || scan("n78", 30, "C", 3499.68));
     row("scan 1 s in n1, two threads", None, 1, || scan("n1", 15, "A", 2140.85));
