@@ -75,17 +75,27 @@ pub fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: i
     );
 }
 
-/// Prints how much faster two threads are than one, at the work that `prepare` makes for a number of threads.
+/// Prints how much faster two threads are than one, at the work that `prepare` makes for a number of threads. Beside
+/// it stands what the machine allows: the gain of two separate jobs at once, which never wait for each other.
 ///
-/// Two cores are seldom quiet at once, so the two take turns, and the median of their ratios counts.
-pub fn speed_up<W: FnMut()>(name: &str, target: f64, prepare: impl FnMut(usize) -> W) {
+/// Two cores are seldom quiet at once, so the three take turns, and the medians of their ratios count.
+pub fn speed_up<W: FnMut() + Send>(name: &str, target: f64, prepare: impl FnMut(usize) -> W) {
     if !is_selected(name) {
         return;
     }
-    let ([mut one, mut two], mut ratios, start) = ([1, 2].map(prepare), Vec::new(), Instant::now());
-    while ratios.len() < LEAST_TURNS || start.elapsed().as_secs_f64() < MOST_SECONDS / 2.0 {
-        ratios.push(best(&mut one) / best(&mut two));
+    let ([mut one, mut other, mut two], start) = ([1, 1, 2].map(prepare), Instant::now());
+    let (mut threads, mut jobs) = (Vec::new(), Vec::new());
+    while threads.len() < LEAST_TURNS || start.elapsed().as_secs_f64() < MOST_SECONDS / 2.0 {
+        let alone = best(&mut one);
+        threads.push(alone / best(&mut two));
+        jobs.push(std::thread::scope(|scope| {
+            let second = scope.spawn(|| best(&mut other));
+            alone / best(&mut one) + alone / second.join().expect("the job does not panic")
+        }));
     }
-    ratios.sort_by(f64::total_cmp);
-    println!("{name:<48} {:>9.2} times one thread          target {target}", ratios[ratios.len() / 2]);
+    let [threads, jobs] = [threads, jobs].map(|mut ratios| {
+        ratios.sort_by(f64::total_cmp);
+        ratios[ratios.len() / 2]
+    });
+    println!("{name:<48} {threads:>9.2} times one thread; two jobs {jobs:.2}  target {target}");
 }

@@ -14,7 +14,7 @@ use nrwave_testdata::bench;
 const FRAMES: usize = 100;
 
 /// Makes a row's work for a number of threads.
-type Prepare<'a> = dyn Fn(usize) -> Result<Box<dyn FnMut()>> + 'a;
+type Prepare<'a> = dyn Fn(usize) -> Result<Box<dyn FnMut() + Send>> + 'a;
 
 fn row<W: FnMut()>(name: &str, target: Option<f64>, count: usize, prepare: impl FnOnce() -> Result<W>) {
     bench::row(name, target, count, || prepare().expect("valid settings"));

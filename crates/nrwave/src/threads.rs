@@ -133,7 +133,8 @@ impl<W: Send> Workers<W> {
         let run = |(index, item)| {
             job(&mut lock(&self.workspaces[rayon::current_thread_index().unwrap_or(0)]), index, item).err()
         };
-        pool.install(|| items.par_iter_mut().enumerate().find_map_first(run)).map_or(Ok(()), Err)
+        pool.install(|| items.par_iter_mut().with_max_len(1).enumerate().find_map_first(run))
+            .map_or(Ok(()), Err)
     }
 
     /// Runs `produce` for the numbers below `count` in parallel, and after each, in order, `consume`

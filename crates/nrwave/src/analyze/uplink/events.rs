@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::slot::{Omission, SlotMeter};
+use super::slot::{Omission, Outcome};
 use super::walk::{Followed, Walk};
 use crate::analyze::Findings;
 
@@ -36,9 +36,12 @@ impl Events {
         }
     }
 
-    pub fn add_slot(&mut self, slot: i64, meter: &SlotMeter) {
-        self.omissions.extend(&meter.omissions);
-        let Some(error) = meter.error_powers().reduce(f64::max) else { return };
+    pub fn add_slot(&mut self, slot: i64, outcome: &Outcome) {
+        self.omissions.extend(&outcome.omissions);
+        let Some(error) = outcome.ports.iter().flat_map(|port| port.errors.error_powers()).reduce(f64::max)
+        else {
+            return;
+        };
         let least = *self.least_error.insert(self.least_error.map_or(error, |least| least.min(error)));
         if error > SPOILT.0.max(SPOILT.1 * least) {
             self.spoilt.get_or_insert(slot);

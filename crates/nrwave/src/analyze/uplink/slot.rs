@@ -22,6 +22,7 @@ use super::channels::Receivers;
 use super::in_band::InBand;
 use super::layers::Separator;
 use crate::analyze::EvmReference;
+use crate::analyze::decode::Notes;
 use crate::analyze::evm::{DeviceLayer, HopEqualizer, SlotResult, SlotScratch};
 use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::scenario::Component;
@@ -69,6 +70,16 @@ pub(super) enum Omission {
     Unheard,
 }
 
+/// What one slot has shown.
+#[derive(Default)]
+pub(super) struct Outcome {
+    pub ports: Vec<PortSlot>,
+    pub notes: Notes,
+    /// Each with the index of its PUCCH.
+    pub omissions: Vec<(usize, Omission)>,
+    pub frequency_hz: f64,
+}
+
 /// One thread's working memory.
 pub(super) struct SlotMeter<'a> {
     setting: &'a Setting<'a>,
@@ -83,9 +94,8 @@ pub(super) struct SlotMeter<'a> {
     separator: Separator,
     equalizer: HopEqualizer,
     scratch: SlotScratch,
-    pub ports: Vec<PortSlot>,
-    /// Each with the index of its PUCCH.
-    pub omissions: Vec<(usize, Omission)>,
+    ports: Vec<PortSlot>,
+    omissions: Vec<(usize, Omission)>,
 }
 
 impl<'a> SlotMeter<'a> {
@@ -117,6 +127,27 @@ impl<'a> SlotMeter<'a> {
         let notes = std::mem::replace(&mut self.receivers, Receivers::new(self.setting.component)).notes;
         notes.failures()
             + self.bursts.iter().filter(|burst| burst.reference == EvmReference::Decisions).count()
+    }
+
+    /// As [`measure`](Self::measure), with the results in `outcome`.
+    pub fn measure_into(
+        &mut self,
+        (slot, timebase): (i64, Timebase),
+        points: usize,
+        wants_distribution: bool,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        outcome.ports.resize_with(self.ports.len(), PortSlot::default);
+        self.exchange(outcome);
+        let measured = self.measure(slot, timebase, points, wants_distribution);
+        self.exchange(outcome);
+        measured.map(|hz| outcome.frequency_hz = hz)
+    }
+
+    fn exchange(&mut self, outcome: &mut Outcome) {
+        std::mem::swap(&mut self.ports, &mut outcome.ports);
+        std::mem::swap(&mut self.receivers.notes, &mut outcome.notes);
+        std::mem::swap(&mut self.omissions, &mut outcome.omissions);
     }
 
     /// Leaves the results in `ports` and in the receivers' notes. Returns the slot's frequency.

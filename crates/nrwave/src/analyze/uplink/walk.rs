@@ -6,7 +6,7 @@ use super::events::Events;
 use super::in_band::InBand;
 use super::known::Known;
 use super::lock::Lock;
-use super::slot::{Setting, SlotMeter};
+use super::slot::{Outcome, Setting, SlotMeter};
 use super::track::{Estimate, Offsets, Probe, Trend};
 use super::{LIVE_SHARE, channels};
 use crate::Result;
@@ -198,7 +198,7 @@ impl<'a> Walk<'a> {
         let mut sums: Vec<_> =
             (0..ports).map(|port| (Totals::new(component, port), InBand::default())).collect();
         let mut results: Vec<Vec<SlotResult>> = sums.iter().map(|_| Vec::new()).collect();
-        let mut ledger = Ledger::new(component);
+        let (mut ledger, mut outcomes) = (Ledger::new(component), Vec::new());
         let [start, end] = [0.0, self.front_end.capture_len()]
             .map(|sample| clock.slot_at(self.timebase.tick_at(sample) as i64));
         let (start, length) = (start - 1, interval_slots(component));
@@ -217,29 +217,22 @@ impl<'a> Walk<'a> {
             let wants_distribution = sums[0].0.wants_distribution();
             results.iter_mut().for_each(|own| own.resize_with(count.max(own.len()), SlotResult::default));
             errors_hz.clear();
-            workers.in_order(
-                count as u64,
-                |meter, index| {
-                    meter.measure(
-                        slots[index as usize].0,
-                        slots[index as usize].1,
-                        points,
-                        wants_distribution,
-                    )
-                },
-                |meter, frequency_hz| {
-                    events.add_slot(slots[errors_hz.len()].0, meter);
-                    for ((port, (totals, in_band)), kept) in
-                        meter.ports.iter_mut().zip(&mut sums).zip(&mut results)
-                    {
-                        totals.add_response(&port.response.sums, &port.response.counts);
-                        in_band.merge(&port.in_band);
-                        std::mem::swap(&mut kept[errors_hz.len()], &mut port.errors);
-                    }
-                    errors_hz.push(frequency_hz? - component.offset_hz);
-                    ledger.enter(&mut meter.receivers.notes, sink)
-                },
-            )?;
+            outcomes.resize_with(count.max(outcomes.len()), Outcome::default);
+            workers.for_each(&mut outcomes[..count], |meter, index, outcome| {
+                meter.measure_into(slots[index], points, wants_distribution, outcome)
+            })?;
+            for (index, outcome) in outcomes[..count].iter_mut().enumerate() {
+                events.add_slot(slots[index].0, outcome);
+                for ((port, (totals, in_band)), kept) in
+                    outcome.ports.iter_mut().zip(&mut sums).zip(&mut results)
+                {
+                    totals.add_response(&port.response.sums, &port.response.counts);
+                    in_band.merge(&port.in_band);
+                    std::mem::swap(&mut kept[index], &mut port.errors);
+                }
+                errors_hz.push(outcome.frequency_hz - component.offset_hz);
+                ledger.enter(&mut outcome.notes, sink)?;
+            }
             let clock_error = followed
                 .trend
                 .slope_deviation
