@@ -80,13 +80,13 @@ pub struct PdschIdentities {
 /// The DCI that schedules a PDSCH.
 ///
 /// ```
-/// use nrwave_phy::channel::scheduling::{DciFormat, Identities, Scheduling, SearchSpace};
+/// use nrwave_phy::channel::scheduling::{DciFormat, PdschIdentities, PdschScheduling, SearchSpace};
 /// use nrwave_phy::id::{CellId, RntiType};
 ///
-/// let mut identities = Identities::default();
+/// let mut identities = PdschIdentities::default();
 /// identities.data = Some(500);
 /// let n_id = |format, space| {
-///     Scheduling::new(format, RntiType::C, space)?.data_scrambling_id(&identities, None, CellId::new(42)?)
+///     PdschScheduling::new(format, RntiType::C, space)?.data_scrambling_id(&identities, None, CellId::new(42)?)
 /// };
 /// assert_eq!(n_id(DciFormat::F1_0, SearchSpace::Ue)?.value, 500);
 /// assert_eq!(n_id(DciFormat::F1_0, SearchSpace::Common)?.value, 42);

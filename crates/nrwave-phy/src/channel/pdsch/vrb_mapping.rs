@@ -47,10 +47,10 @@ impl VrbContext {
 /// ```
 /// use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange};
 /// use nrwave_phy::channel::pdsch::{Vrb, VrbContext, VrbMapping};
-/// use nrwave_phy::channel::scheduling::Scheduling;
+/// use nrwave_phy::channel::scheduling::PdschScheduling;
 ///
 /// let bwp = ChannelBandwidth::new(FrequencyRange::Fr1, 30, 10)?.blocks();
-/// let mapping = VrbMapping::choose(Scheduling::default(), true, &VrbContext::new(bwp))?.value;
+/// let mapping = VrbMapping::choose(PdschScheduling::default(), true, &VrbContext::new(bwp))?.value;
 /// assert_eq!([2, 3, 4, 5].map(|block| mapping.physical(Vrb(block)).0), [12, 13, 2, 3]);
 /// # Ok::<(), nrwave_phy::ConfigError>(())
 /// ```
