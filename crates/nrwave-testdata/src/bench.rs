@@ -43,7 +43,7 @@ fn unit(tries: usize) -> (f64, f64) {
 }
 
 /// Whether `name` holds every argument of the benchmark.
-fn is_selected(name: &str) -> bool {
+pub fn is_selected(name: &str) -> bool {
     std::env::args().skip(1).all(|filter| filter.starts_with('-') || name.contains(&filter))
 }
 

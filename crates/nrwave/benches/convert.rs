@@ -23,6 +23,9 @@ const ROWS: [(&str, &str, Option<f64>); 8] = [
 ];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    if !nrwave_testdata::bench::is_selected("convert") {
+        return Ok(());
+    }
     let folder = tempfile::tempdir()?;
     let (mut signal, mut read) = (SignalOptions::default(), ReadOptions::default());
     signal.duration_s = Some(0.5);
