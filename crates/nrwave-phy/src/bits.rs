@@ -53,6 +53,7 @@ impl Bits {
     }
 
     /// Appends [those bytes](Self::to_bytes) to `bytes`.
+    #[doc(hidden)]
     pub fn append_bytes_to(&self, bytes: &mut Vec<u8>) {
         let end = bytes.len() + self.len.div_ceil(8);
         bytes.extend(self.words.iter().flat_map(|word| word.to_be_bytes()));

@@ -64,6 +64,8 @@ pub(super) struct Basis {
     values: Rows,
     conjugates: Rows,
     neighbours: Vec<Neighbours>,
+    /// The number of pairs in `neighbours`.
+    pub pairs: f32,
     /// For each mode, the weights of the terms up to its own.
     pub weights: Vec<Vec<Complex32>>,
 }
@@ -154,33 +156,35 @@ impl Basis {
                 break;
             }
         }
+        let neighbours = neighbours(shape);
         let narrow = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32);
         Self {
             shape: shape.clone(),
             terms,
             values: Rows::from_fn(modes.len(), count, |mode, pilot| narrow(&modes[mode].0[pilot])),
             conjugates: Rows::from_fn(count, modes.len(), |pilot, mode| narrow(&modes[mode].0[pilot]).conj()),
-            neighbours: neighbours(shape),
+            pairs: neighbours.iter().flat_map(|own| &own.is_lower).sum(),
+            neighbours,
             weights: modes.iter().map(|mode| mode.1.iter().map(narrow).collect()).collect(),
         }
     }
 
-    /// Over the pilots one period apart: the sum of the higher ratio times the lower one's conjugate, that of their
-    /// mean power, and the number of pairs. A register may overhang the pilots' `ratios`.
+    /// Over the pilots one period apart: the sum of the higher ratio times the lower one's conjugate, and that of
+    /// their mean power. A register may overhang the pilots' `ratios`.
     #[inline(always)]
-    pub fn neighbour_sums<S: Simd>(&self, simd: S, ratios: &[Complex32]) -> (Complex32, f32, f32) {
+    pub fn neighbour_sums<S: Simd>(&self, simd: S, ratios: &[Complex32]) -> (Complex32, f32) {
         let (zero, lanes) = (S::f32s::splat(simd, 0.0), Lanes::<S>::LEN);
-        let (mut sum, mut energy, mut pairs) = (Lanes::splat(simd, Complex32::ZERO), zero, zero);
+        let (mut sum, mut energy) = (Lanes::splat(simd, Complex32::ZERO), zero);
         for Neighbours { distance, is_lower } in &self.neighbours {
             for first in (0..self.shape.pilots.len() - distance).step_by(lanes) {
                 let weights = S::f32s::from_slice(simd, &is_lower[first..][..lanes]);
                 let (low, high) =
                     (Lanes::load(simd, &ratios[first..]), Lanes::load(simd, &ratios[first + distance..]));
                 sum = sum.plus_scaled(high.times(low.conj()), weights);
-                (energy, pairs) = (weights.mul_add(low.power() + high.power(), energy), pairs + weights);
+                energy = weights.mul_add(low.power() + high.power(), energy);
             }
         }
-        (sum.sum(), energy.reduce_sum() / 2.0, pairs.reduce_sum())
+        (sum.sum(), energy.reduce_sum() / 2.0)
     }
 
     /// Sets `amplitudes` to the modes in `ratios`, and returns the energy of the rest. `ratios` end in zeros up to a

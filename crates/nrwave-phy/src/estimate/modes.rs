@@ -111,12 +111,12 @@ impl ChannelEstimate {
         for fit in &self.fits {
             let basis = &self.bases[fit.basis];
             for port in 0..self.ports {
-                let (own_sum, own_energy, own_pairs) = basis
+                let (own_sum, own_energy) = basis
                     .neighbour_sums(simd, &self.ratios[fit.first_ratio + port * basis.shape.pilots.len()..]);
                 sum += Complex64::new(own_sum.re.into(), own_sum.im.into());
                 energy += f64::from(own_energy);
-                pairs += if port == 0 { f64::from(own_pairs) } else { 0.0 };
             }
+            pairs += f64::from(basis.pairs);
         }
         let variance = (energy * energy / sum.norm_sqr() - 1.0) / (2.0 * pairs);
         let is_clear = variance < 0.1 && sum.arg().powi(2) > 4.0 * variance;

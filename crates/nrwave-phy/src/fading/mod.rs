@@ -77,6 +77,7 @@ impl Fading {
     }
 
     /// Becomes another draw of the same kind, without allocating.
+    #[doc(hidden)]
     pub fn redraw(&mut self, mut uniform: impl FnMut() -> f64) {
         for process in &mut self.scattering {
             let offset = uniform();

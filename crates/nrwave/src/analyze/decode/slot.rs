@@ -99,15 +99,12 @@ impl SlotDecoder {
     /// Fills the grids' rows in the set `rows`, row 0 being symbol number `first`.
     fn demodulate(&mut self, slot: Slot, first: i64, rows: u16) -> Result<()> {
         let span = rows.trailing_zeros()..u16::BITS - rows.leading_zeros();
+        let half = slot.component.half_window();
         for (port, front_end) in slot.front_ends.iter().enumerate().filter(|_| rows != 0) {
             let symbols = first + i64::from(span.start)..first + i64::from(span.end);
             front_end.load_symbols(slot.timebase, symbols, &mut self.stretch)?;
             for row in span.clone().filter(|row| rows >> row & 1 == 1) {
-                for (grid, shift) in self.grids.iter_mut().zip([
-                    0.0,
-                    -slot.component.half_window(),
-                    slot.component.half_window(),
-                ]) {
+                for (grid, shift) in self.grids.iter_mut().zip([0.0, -half, half]) {
                     let (symbol, row) = (first + i64::from(row), grid.symbol_mut(port, row as usize));
                     front_end.demodulate(&mut self.stretch, slot.timebase, symbol, shift, row);
                 }

@@ -2,7 +2,9 @@
 
 use nrwave_phy::bits::Bits;
 use nrwave_phy::channel::pucch::{PucchLayout, PucchReceiver, PucchScratch};
-use nrwave_phy::channel::pusch::{PuschCode, PuschLayout, PuschPayload, PuschScratch, PuschStatus};
+use nrwave_phy::channel::pusch::{
+    PuschCode, PuschLayout, PuschPayload, PuschScratch, PuschStatus, UciConfig,
+};
 use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::grid::Grid;
 use nrwave_phy::reference::{DmrsType, Srs};
@@ -11,9 +13,6 @@ use nrwave_phy::sequence::Pn;
 use crate::analyze::EvmReference;
 use crate::analyze::decode::{Notes, Process};
 use crate::scenario::{Component, SlotPlan, Transmission};
-
-/// The names of a PUSCH's parts of UCI.
-const PARTS: [&str; 3] = ["harq_ack", "csi1", "csi2"];
 
 /// Whether a slot has anything to follow.
 pub(super) fn any_in(component: &Component, slot: i64) -> bool {
@@ -159,7 +158,9 @@ impl Receivers {
             status.block != Some(false)
         });
         let mut is_good = block.inspect(|block| payload.block.clone_from(block)).is_some();
-        for ((name, bits), &is_decoded) in PARTS.into_iter().zip(payload.uci.iter()).zip(status.uci.iter()) {
+        for ((name, bits), &is_decoded) in
+            UciConfig::NAMES.into_iter().zip(payload.uci.iter()).zip(status.uci.iter())
+        {
             is_decoded.inspect(|&is_decoded| notes.add_uci(sent.channel, name, is_decoded.then_some(bits)));
             is_good &= is_decoded != Some(false);
         }
