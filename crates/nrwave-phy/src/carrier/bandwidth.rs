@@ -167,7 +167,18 @@ impl ChannelBandwidth {
         (self.num_rb() * SUBCARRIERS_PER_BLOCK) as f64 * self.numerology.spacing_hz()
     }
 
-    /// The EVM window W as a fraction of a symbol's useful part.
+    /// A device's EVM window W as a fraction of a symbol's useful part (TS 38.101-1 and -2, F.5.3 and F.5.4).
+    pub fn device_evm_window(self, cyclic_prefix: CyclicPrefix) -> f64 {
+        let size = f64::from(self.fft_size);
+        match cyclic_prefix {
+            // Half of the prefix, in whole samples.
+            CyclicPrefix::Normal => (size * 72.0 / 2048.0).ceil() / size,
+            // The base station's, except from 60 MHz on in FR1, where that one is wider.
+            CyclicPrefix::Extended => self.evm_window(cyclic_prefix).min(440.0 / 2048.0),
+        }
+    }
+
+    /// A base station's EVM window W as a fraction of a symbol's useful part.
     pub fn evm_window(self, cyclic_prefix: CyclicPrefix) -> f64 {
         f64::from(self.windows[cyclic_prefix as usize]) / f64::from(self.fft_size)
     }

@@ -1,6 +1,8 @@
 //! Symbol timing (TS 38.211 5.3.1), the phase term (5.4) and TDD patterns (TS 38.213 11.1).
 
-use nrwave_phy::carrier::{CyclicPrefix, Numerology, SymbolClock, TddPattern};
+use nrwave_phy::carrier::{
+    ChannelBandwidth, CyclicPrefix, FrequencyRange, Numerology, SymbolClock, TddPattern,
+};
 use nrwave_phy::ofdm::phase_term;
 use proptest::sample::select;
 
@@ -113,4 +115,18 @@ fn tdd_patterns_put_downlink_first_and_uplink_last() {
             );
         }
     });
+}
+
+#[test]
+fn a_device_has_the_evm_windows_of_its_annex() {
+    let rows = include_str!("../data/device-evm-windows.tsv").lines().skip(1);
+    assert_eq!(rows.clone().count(), 63);
+    for row in rows {
+        let cells: Vec<&str> = row.split('\t').collect();
+        let number = |column: usize| cells[column].parse::<u32>().unwrap();
+        let range = if cells[0] == "FR1" { FrequencyRange::Fr1 } else { FrequencyRange::Fr2_1 };
+        let prefix = if cells[2] == "normal" { CyclicPrefix::Normal } else { CyclicPrefix::Extended };
+        let window = ChannelBandwidth::new(range, number(1), number(3)).unwrap().device_evm_window(prefix);
+        assert!((window * f64::from(number(4)) - f64::from(number(5))).abs() < 1e-9, "{row}: {window}");
+    }
 }

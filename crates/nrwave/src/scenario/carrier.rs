@@ -1,7 +1,7 @@
 //! The `[carrier]` and `[tdd]` tables.
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, CyclicPrefix, SymbolClock, TddPattern};
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, SymbolClock, TddPattern};
 use nrwave_phy::id::CellId;
 use nrwave_phy::ofdm::default_fft_size;
 
@@ -43,13 +43,11 @@ pub(super) fn check_tdd(carrier: &Carrier, keys: &TddKeys) -> Result<TddPattern,
     Ok(pattern)
 }
 
-/// A device's is half the normal prefix. With the extended one it is the base station's (TS 38.101-1 F.5.3, F.5.4).
+/// The EVM window W of `link`'s transmitter, as a fraction of a symbol's useful part.
 pub(super) fn evm_window(link: Link, bandwidth: ChannelBandwidth, clock: SymbolClock) -> f64 {
-    match (link, clock.cyclic_prefix()) {
-        (Link::Uplink, CyclicPrefix::Normal) => {
-            clock.short_prefix() as f64 / 2.0 / SymbolClock::USEFUL_TICKS as f64
-        }
-        (_, prefix) => bandwidth.evm_window(prefix),
+    match link {
+        Link::Downlink => bandwidth.evm_window(clock.cyclic_prefix()),
+        Link::Uplink => bandwidth.device_evm_window(clock.cyclic_prefix()),
     }
 }
 
