@@ -59,6 +59,15 @@ pub enum RntiType {
 }
 
 impl RntiType {
+    /// The one value that the SI-RNTI and the P-RNTI each have (TS 38.321 table 7.1-1).
+    pub fn fixed_value(self) -> Option<Rnti> {
+        match self {
+            Self::Si => Some(Rnti(0xFFFF)),
+            Self::P => Some(Rnti(0xFFFE)),
+            _ => None,
+        }
+    }
+
     /// Whether a UE's dedicated configuration applies: C-RNTI, MCS-C-RNTI or CS-RNTI.
     pub fn is_unicast(self) -> bool {
         matches!(self, Self::C | Self::McsC | Self::Cs)

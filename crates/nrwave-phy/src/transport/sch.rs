@@ -143,6 +143,12 @@ impl SchCode {
         self.crc
     }
 
+    /// The bits of the transport block with all its CRCs, which set the effective code rate (TS 38.214 5.1.3).
+    #[doc(hidden)]
+    pub fn bits_with_crcs(&self) -> usize {
+        self.code_blocks() * self.segmentation.block_len()
+    }
+
     /// 1 or 2.
     pub fn base_graph(&self) -> u8 {
         self.segmentation.graph().number()

@@ -75,8 +75,11 @@ fn positions(config: &PdschConfig, symbols: &Range<usize>) -> Option<Vec<usize>>
     (entry != "-" && !forbidden).then(|| entry.split(' ').map(position).collect())
 }
 
-/// The five steps of 7.4.1.2.2.
+/// The five steps of 7.4.1.2.2, unless TS 38.214 5.1.6.3 says that no PT-RS is transmitted.
 fn ptrs_symbols(symbols: &Range<usize>, dmrs: &[usize], length: usize, density: usize) -> Vec<usize> {
+    if symbols.len() == 2 && [2, 4].contains(&density) || symbols.len() == 4 && density == 4 {
+        return Vec::new();
+    }
     let (mut set, mut i, mut l_ref) = (Vec::new(), 0, 0);
     while l_ref + i * density < symbols.len() {
         let last = l_ref + i * density;

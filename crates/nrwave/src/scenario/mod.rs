@@ -6,6 +6,7 @@ mod carrier;
 mod component;
 mod context;
 mod document;
+mod forbidden;
 mod frequencies;
 mod impairments;
 pub(crate) mod keys;
@@ -122,6 +123,8 @@ pub struct Scenario {
     name: String,
     duration_ms: f64,
     center_frequency_hz: Option<f64>,
+    /// What the standard forbids, but a stored scenario may hold.
+    forbidden: Vec<ConfigError>,
     pub(crate) impairments: Arc<Impairments>,
     pub(crate) components: Vec<Arc<Component>>,
 }
@@ -187,10 +190,13 @@ impl Scenario {
             let checked = Component::new(name, component, keys.link, keys.start_frame, center_frequency_hz);
             checked.map(Arc::new).map_err(|error| error.within(&Component::table(name)))
         });
-        let components = components.collect::<Result<_, _>>()?;
+        let components: Vec<Arc<Component>> = components.collect::<Result<_, _>>()?;
+        let carriers = keys.component.values().zip(&components);
+        let forbidden = carriers.flat_map(|(keys, component)| forbidden::faults(keys, component)).collect();
         let name = keys.name.clone().unwrap_or_else(|| "scenario".to_owned());
         let impairments = Arc::new(keys.impairments.clone());
-        let scenario = Self { document, name, duration_ms, center_frequency_hz, impairments, components };
+        let scenario =
+            Self { document, name, duration_ms, center_frequency_hz, forbidden, impairments, components };
         scenario.impairments.check(scenario.ports()).map_err(|error| error.within("impairments"))?;
         Ok(scenario)
     }
@@ -231,9 +237,10 @@ impl Scenario {
         self.center_frequency_hz
     }
 
-    /// What the standard allows only with reservations.
+    /// What the standard allows only with reservations, and what it forbids but an earlier release let pass.
     pub fn warnings(&self) -> Vec<String> {
-        self.components.iter().flat_map(|component| component.warnings.iter().cloned()).collect()
+        let reservations = self.components.iter().flat_map(|component| component.warnings.iter().cloned());
+        self.forbidden.iter().map(ConfigError::to_string).chain(reservations).collect()
     }
 
     /// The derived values, each with the clause that chose it.

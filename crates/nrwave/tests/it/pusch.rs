@@ -153,6 +153,11 @@ fn a_shaping_window_stays_out_of_the_device_s_evm_window() {
     let row = rows.iter().find(|row| row.name == "EVM window").unwrap();
     assert_eq!([&row.value, &row.clause], ["36 samples", "TS 38.101-1 F.5"]);
 
+    // Table F.5.4-1 has 440 of the extended prefix's 512 samples, where a base station has 454.
+    let wide = HEAD.replace("20, scs_khz = 30", "100, scs_khz = 60, cyclic_prefix = 'extended'");
+    let rows = Scenario::from_toml(&format!("{wide}mcs = 4\nnum_rb = 1")).unwrap().explain();
+    assert_eq!(rows.iter().find(|row| row.name == "EVM window").unwrap().value, "440 samples");
+
     let folder = Folder::new();
     folder.write("x.toml", format!("{HEAD}modulation = '256QAM'"));
     let result = folder.json("generate x.toml --shaping window --report x.html");
@@ -225,6 +230,18 @@ fn a_warning_names_what_harq_ack_overwrites() {
         let keys = format!("mcs = 0\nnum_rb = 1\n{uci}");
         let warnings = summary(&keys).warnings;
         assert_eq!(warnings.concat().matches("may not decode").count().min(1), count, "{warnings:?}");
+    }
+}
+
+#[test]
+fn a_warning_counts_the_crc_among_the_bits_that_must_fit() {
+    // The smallest block has 24 bits and a CRC of 16. Two symbols have room for 36 bits, and three for 60.
+    for (symbols, count) in [(2, 1), (3, 0)] {
+        let keys = format!(
+            "mcs = 0\nnum_rb = 1\nmapping_type = 'B'\nnum_symbols = {symbols}\ndmrs.cdm_groups_without_data = 1"
+        );
+        let warnings = summary(&keys).warnings;
+        assert_eq!(warnings.concat().matches("40 bit(s), with any CRC").count(), count, "{warnings:?}");
     }
 }
 

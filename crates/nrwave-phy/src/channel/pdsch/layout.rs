@@ -7,7 +7,7 @@ use crate::ConfigError;
 use crate::carrier::{Crb, CyclicPrefix, SUBCARRIERS_PER_BLOCK};
 use crate::channel::members;
 use crate::grid::{ElementMap, Reserved, Run};
-use crate::reference::MappingType;
+use crate::reference::{MappingType, PtrsConfig};
 
 const TIME_TABLE: &str = "TS 38.214 table 5.1.2.1-1";
 
@@ -103,7 +103,10 @@ impl Pdsch {
         });
         let dmrs_blocks = dmrs_blocks.collect::<Result<_, _>>()?;
 
-        let ptrs_symbols = self.config.ptrs.map_or(0, |ptrs| ptrs.symbols(symbols.clone(), dmrs_symbols));
+        // TS 38.214 5.1.6.3 leaves a sparse PT-RS out of 2 or 4 symbols. Unlike the uplink's clause, it spares 3.
+        let is_sent = |ptrs: &PtrsConfig| !matches!((symbols.len(), ptrs.time_density), (2, 2 | 4) | (4, 4));
+        let ptrs_symbols =
+            self.config.ptrs.filter(is_sent).map_or(0, |ptrs| ptrs.symbols(symbols.clone(), dmrs_symbols));
         let ptrs_mask = |symbol: usize, block: Crb| match self.config.ptrs.zip(self.ptrs) {
             Some((ptrs, port)) if ptrs_symbols >> symbol & 1 == 1 => {
                 let index = sorted.partition_point(|&other| other < block);

@@ -13,7 +13,8 @@ use indexmap::IndexSet;
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Crb;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, PdschLayout};
-use nrwave_phy::id::Rnti;
+use nrwave_phy::channel::scheduling::DciFormat;
+use nrwave_phy::id::{Rnti, RntiType};
 use nrwave_phy::transport::SchCode;
 
 use super::context::{Context, Obstacle, ObstacleKind};
@@ -155,6 +156,13 @@ impl PdschChannel {
         }
         if dci.is_fallback() && !settings::suits_fallback(&channel.phy.config().dmrs, symbols.len()) {
             context.warn(&table, "with this DCI format a UE assumes another DM-RS: the default one, on one layer (TS 38.214 5.1.6.2)");
+        }
+        let has_no_ptrs = dci.format() == DciFormat::F4_0 || dci.rnti_type() == RntiType::Tc;
+        if has_no_ptrs && keys.ptrs.is_some() {
+            context.warn(
+                &table,
+                "with DCI 4_0 or a TC-RNTI a UE assumes no PT-RS; leave ptrs out (TS 38.214 5.1.6.3)",
+            );
         }
         Ok(channel)
     }

@@ -69,11 +69,14 @@ impl PdschChannel {
             context.warn(table, "some of its DM-RS falls on reserved blocks and is not sent there; a UE need not handle that (TS 38.214 5.1.4)");
         }
         if config.ptrs.is_some() {
+            let is_absent = layouts.iter().any(|layout| layout.ptrs().runs().is_empty());
+            let clause =
+                if is_absent { "TS 38.211 7.4.1.2.2, TS 38.214 5.1.6.3" } else { "TS 38.211 7.4.1.2.2" };
             let symbols = |layout: &&PdschLayout| match layout.ptrs().runs() {
                 [] => "none".to_owned(),
                 runs => ranges(runs.chunk_by(|a, b| a.symbol() == b.symbol()).map(|runs| runs[0].symbol())),
             };
-            context.note(table, "PT-RS symbols", each(layouts, symbols), "TS 38.211 7.4.1.2.2");
+            context.note(table, "PT-RS symbols", each(layouts, symbols), clause);
         }
     }
 
@@ -106,12 +109,11 @@ impl PdschChannel {
             for (name, value, clause) in shared_channel::code_notes(&codes, Link::Downlink) {
                 note(name, value, clause);
             }
-            let rates =
-                self.codes.iter().zip(layouts).map(|(codes, layout)| {
-                    codes[codeword].tbs() as f64 / self.phy.bits(layout, codeword) as f64
-                });
+            let rates = self.codes.iter().zip(layouts).map(|(codes, layout)| {
+                codes[codeword].bits_with_crcs() as f64 / self.phy.bits(layout, codeword) as f64
+            });
             if let Some(rate) = rates.reduce(f64::max).filter(|&rate| rate > MAX_CODE_RATE) {
-                context.warn(table, format!("its code rate reaches {rate:.2}; a UE need not decode above {MAX_CODE_RATE} (TS 38.214 5.1.3)"));
+                context.warn(table, format!("its code rate, with the CRC, reaches {rate:.2}; a UE need not decode above {MAX_CODE_RATE}, so lower mcs or give it more elements (TS 38.214 5.1.3)"));
             }
         }
     }

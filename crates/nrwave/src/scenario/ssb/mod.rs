@@ -2,6 +2,7 @@
 
 mod place;
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -218,6 +219,13 @@ fn enter(
         .last()
         .ok_or_else(|| ConfigError::new("candidates", "the list is empty; name at least one, such as [0]"))?;
     ConfigError::check_range("candidates", *last, 0..=l_max - 1, &format!("l_max is {l_max}; {PATTERN}"))?;
+    if context.keys.carrier.shared_spectrum {
+        let n_qcl = keys.n_qcl.unwrap_or(if context.bandwidth.range().is_fr2() { 64 } else { 8 });
+        let indices: HashSet<usize> = candidates.iter().map(|candidate| candidate % n_qcl).collect();
+        if indices.len() < candidates.len() && candidates.len() <= n_qcl {
+            context.warn("ssb", format!("some candidates are equal modulo n_qcl, which is {n_qcl}; a UE assumes each index only once in a half frame ({PATTERN})"));
+        }
+    }
     let (half_frame, period) = (
         ConfigError::check_range("half_frame", keys.half_frame, 0..=1, PATTERN)?,
         keys.period_ms.unwrap_or(20) / 5,

@@ -2,6 +2,7 @@
 
 mod coding;
 mod files;
+mod forbidden;
 mod ocudu;
 mod rate_matching;
 mod refusals;

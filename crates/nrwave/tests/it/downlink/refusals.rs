@@ -149,3 +149,22 @@ fn a_prb_bundle_that_the_dci_format_overrides_gets_a_warning() {
         assert_eq!(warnings.concat().matches("prg_size is passed over").count(), count, "{warnings:?}");
     }
 }
+
+#[test]
+fn what_a_ue_cannot_receive_gets_a_warning() {
+    let short =
+        "[pdsch.a]\nrnti = 1\nmcs = 0\nnum_rb = 1\nmapping_type = 'B'\ndmrs.cdm_groups_without_data = 1\n";
+    let broadcast = MULTICAST.replace("4_1", "4_0");
+    // The smallest block has 24 bits and a CRC of 16. Two symbols have room for 36 bits, and three for 60.
+    let rows: &[(&[&str], &str)] = &[
+        (&[short, "num_symbols = 2"], "with the CRC, reaches 1.11"),
+        (&[short, "num_symbols = 3"], ""),
+        (&[&broadcast, "mbs = 'm'\nptrs = {}"], "no PT-RS"),
+        (&[MULTICAST, "mbs = 'm'\nptrs = {}"], ""),
+    ];
+    for (parts, phrase) in rows {
+        let warnings = Scenario::from_toml(&format!("{CARRIER}{}", parts.concat())).unwrap().warnings();
+        assert_eq!(warnings.len(), usize::from(!phrase.is_empty()), "{warnings:?}");
+        assert_contains(&warnings.concat(), &[phrase]);
+    }
+}

@@ -32,6 +32,19 @@ fn scheduling(Dci { format, rnti, space }: Dci) -> String {
     )
 }
 
+/// The value that `dci`'s type of RNTI must have, or else the model's.
+fn rnti(dci: Dci) -> u64 {
+    match dci.rnti {
+        "SI-RNTI" => 0xFFFF,
+        "P-RNTI" => 0xFFFE,
+        _ => model().rnti,
+    }
+}
+
+fn pdsch(dci: Dci) -> String {
+    PDSCH.replace("0x4601", &rnti(dci).to_string())
+}
+
 fn line(key: &str, value: Option<u64>) -> String {
     value.map_or(String::new(), |value| format!("{key} = {value}\n"))
 }
@@ -74,7 +87,8 @@ fn identities_follow_the_scheduling() {
                 line("dmrs_scrambling_id0", ids.mbs_dmrs[0]),
                 line("dmrs_scrambling_id1", ids.mbs_dmrs[1]),
                 format!(
-                    "{PDSCH}{UNCODED}mbs = 'm'\nlayers = 5\nstart_rb = 2\nnum_rb = 3\nscheduling.coreset = 'own'\n"
+                    "{}{UNCODED}mbs = 'm'\nlayers = 5\nstart_rb = 2\nnum_rb = 3\nscheduling.coreset = 'own'\n",
+                    pdsch(dci)
                 ),
                 format!("{}dmrs.n_scid = {field}\ndmrs.low_papr = {dmrs_downlink}\n", scheduling(dci)),
                 line("data_scrambling_id", ids.data[0]),
@@ -83,6 +97,7 @@ fn identities_follow_the_scheduling() {
                 line("dmrs.scrambling_id1", ids.dmrs[1]),
             ];
             let expected = Pdsch {
+                rnti: rnti(dci),
                 n_id: dci.n_id(&ids).unwrap_or(CELL_ID),
                 dmrs_ids: dci.dmrs_ids(&ids).map(|id| id.unwrap_or(CELL_ID)),
                 n_scid: dci.n_scid(field),
@@ -139,8 +154,9 @@ fn blocks_are_mapped_by_the_scheduling() {
                 );
             }
             text += &format!(
-                "{PDSCH}{UNCODED}{}bwp = 'active'\nmbs = 'm'\nvrb_interleaved = {interleave}\nstart_rb = 1\n\
+                "{}{UNCODED}{}bwp = 'active'\nmbs = 'm'\nvrb_interleaved = {interleave}\nstart_rb = 1\n\
                  vrb_bundle_size = {bundle}\nvrb_bundle_size_dci_1_2 = {bundle_1_2}\nscheduling.coreset = 'own'\n{}",
+                pdsch(dci),
                 scheduling(dci),
                 linked.map_or("", |_| "scheduling.linked_coreset = 'linked'\n"),
             );
@@ -164,7 +180,7 @@ fn blocks_are_mapped_by_the_scheduling() {
             let reference_crb = if is_sib1 { coreset_start } else { 0 };
 
             let signal = Signal::new(&text);
-            let expected = Pdsch { blocks: blocks.clone(), reference_crb, ..model() };
+            let expected = Pdsch { rnti: rnti(dci), blocks: blocks.clone(), reference_crb, ..model() };
             signal.assert_slot(1, &expected.grid(&all_free, &zeros));
             assert_eq!(listed(&signal.explained("pdsch.a", "CRBs")), blocks, "{text}");
             let mapping =
@@ -179,17 +195,18 @@ fn blocks_are_mapped_by_the_scheduling() {
 fn pdcch_scrambling_follows_the_search_space() {
     for dci in every_dci() {
         for (configured, in_mbs) in [(None, false), (None, true), (Some(65535), false), (Some(40001), true)] {
+            let rnti = rnti(dci) | 0x8000;
             let signal = Signal::new(&format!(
                 "{CARRIER}mbs.m = {{ start_crb = 5, num_rb = 20 }}\n\
                  [coreset.c]\nid = 1\nstart_crb = 6\nnum_rb = 12\nduration = 1\n{}{}\
-                 [pdcch.a]\ncoreset = 'c'\nrnti = 0xC601\naggregation_level = 1\nfirst_cce = 1\npayload = 'zeros'\n\
+                 [pdcch.a]\ncoreset = 'c'\nrnti = {rnti}\naggregation_level = 1\nfirst_cce = 1\npayload = 'zeros'\n\
                  rnti_type = '{}'\nsearch_space = '{}'\n",
                 line("dmrs_scrambling_id", configured),
                 if in_mbs { "mbs = 'm'\n" } else { "" },
                 dci.rnti,
                 dci.space,
             ));
-            let (n_id, n_rnti) = pdcch_ids(dci, 0xC601, configured, in_mbs, CELL_ID);
+            let (n_id, n_rnti) = pdcch_ids(dci, rnti, configured, in_mbs, CELL_ID);
             let c_init = ((n_rnti << 16) + n_id) % (1 << 31);
             let expected = modulate(&scramble(&[0; 108], c_init), Modulation::Qpsk);
             let data = (12 * 9..12 * 15).filter(|k| k % 4 != 1).map(|k| widen(signal.symbol(0, 14)[k]));
@@ -239,4 +256,13 @@ fn the_default_qcl_relation_may_be_stated_without_shared_spectrum() {
     let [stated, plain] =
         ["n_qcl = 8", ""].map(|key| Signal::new(&format!("{CARRIER}[ssb]\ncase = 'C'\n{key}")));
     stated.assert_close(&stated.grid, &plain.grid, 0.0);
+}
+
+#[test]
+fn a_tdd_period_of_3_ms_is_one_of_two_patterns() {
+    let tdd = "[tdd]\nperiod_ms = 3\ndownlink_slots = 3\nuplink_slots = 2\n";
+    let second = "pattern2 = { period_ms = 2, downlink_slots = 4, uplink_slots = 0 }\n";
+    let signal = Signal::new(&format!("{CARRIER}{tdd}{second}{PDSCH}{UNCODED}"));
+    signal.assert_explains("tdd", "slots", "DDDSUUDDDD");
+    assert!(super::refusal(&format!("{CARRIER}{tdd}{PDSCH}{UNCODED}")).contains("must divide 20 ms"));
 }

@@ -1,6 +1,7 @@
 //! What `explain` says about a PUSCH.
 
 use nrwave_phy::channel::pusch::{PuschHop, PuschLayout};
+use nrwave_phy::transport::{SchCode, UciCode};
 
 use super::PuschChannel;
 use crate::scenario::context::Context;
@@ -71,16 +72,17 @@ impl PuschChannel {
             }
         }
         // One or two bits of HARQ-ACK overwrite these two parts.
-        let [.., csi2, block] = code.sent_bits();
-        for (name, size, sent) in
-            [("CSI part 2", code.coding().uci.sizes.csi2, csi2), ("transport block", code.tbs(), block)]
-        {
+        let [.., csi2_sent, block_sent] = code.sent_bits();
+        let mut check = |name: &str, size: usize, sent: usize| {
             if size as f64 > MAX_CODE_RATE * sent as f64 {
-                context.warn(
-                    table,
-                    format!("its {name} of {size} bit(s) has only {sent} coded bits, and may not decode"),
+                let warning = format!(
+                    "its {name} of {size} bit(s), with any CRC, has only {sent} coded bits, and may not decode"
                 );
+                context.warn(table, warning);
             }
-        }
+        };
+        let csi2 = code.coding().uci.sizes.csi2;
+        check("CSI part 2", csi2 + UciCode::crc_len(csi2), csi2_sent);
+        check("transport block", code.sch().map_or(0, SchCode::bits_with_crcs), block_sent);
     }
 }
