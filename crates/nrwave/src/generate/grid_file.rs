@@ -3,8 +3,8 @@
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use super::renderer::CarrierRenderer;
 use super::slot::SlotTransmitter;
-use super::voice::Voice;
 use super::{Generator, room_for};
 use crate::iq::npy;
 use crate::output::{OutputFile, is_standard_stream};
@@ -27,13 +27,13 @@ pub struct CarrierGrid {
 impl Generator {
     /// The resource grid of one carrier, counted from 0.
     pub fn grid(&self, carrier: usize) -> Result<CarrierGrid> {
-        let voice = self.voices.get(carrier).ok_or_else(|| {
-            Error::invalid(format!("there is no carrier {carrier}; the last is {}", self.voices.len() - 1))
+        let renderer = self.renderers.get(carrier).ok_or_else(|| {
+            Error::invalid(format!("there is no carrier {carrier}; the last is {}", self.renderers.len() - 1))
         })?;
-        let shape = self.grid_shape(voice);
+        let shape = self.grid_shape(renderer);
         let mut elements = room_for(shape.iter().product(), "write the grid to a file instead")?;
         let interrupt = Interrupt::current();
-        self.for_each_grid_row(voice, |slot| {
+        self.for_each_grid_row(renderer, |slot| {
             elements.extend_from_slice(slot);
             interrupt.check()
         })?;
@@ -50,9 +50,12 @@ impl Generator {
     /// What the waveform holds and its grids cannot.
     pub fn grid_warnings(&self) -> Vec<String> {
         let warning = "the grid leaves out the SS/PBCH blocks (ssb), which are not on the carrier's own subcarriers or symbols; the samples have them";
-        let blocks =
-            self.voices.iter().any(|voice| voice.component.companion.is_some()).then(|| warning.to_owned());
-        let preambles = self.voices.iter().flat_map(|voice| &voice.component.uplink.prach).map(|prach| {
+        let blocks = self
+            .renderers
+            .iter()
+            .any(|renderer| renderer.component.companion.is_some())
+            .then(|| warning.to_owned());
+        let preambles = self.renderers.iter().flat_map(|renderer| &renderer.component.uplink.prach).map(|prach| {
             format!(
                 "the grid leaves out the PRACH ({}), which has a numerology of its own; the samples have it",
                 prach.table
@@ -63,17 +66,17 @@ impl Generator {
 
     /// Writes the grid files, but leaves them to be committed.
     pub(crate) fn stage_grids(&self, path: &Path) -> Result<Vec<OutputFile>> {
-        if self.voices.len() > 1 && is_standard_stream(path) {
+        if self.renderers.len() > 1 && is_standard_stream(path) {
             return Err(Error::invalid("--grid: each carrier needs a file of its own; give a name, not -"));
         }
-        let stage = |(voice, number): (&Voice, usize)| {
-            let path = if self.voices.len() == 1 { path.to_owned() } else { numbered(path, number) };
-            let shape = self.grid_shape(voice);
+        let stage = |(renderer, number): (&CarrierRenderer, usize)| {
+            let path = if self.renderers.len() == 1 { path.to_owned() } else { numbered(path, number) };
+            let shape = self.grid_shape(renderer);
             super::file::check_file_size(&path, shape.iter().product())?;
             let mut file = OutputFile::create(&path)?;
             let mut writer = BufWriter::new(&mut file);
             let written = writer.write_all(&npy::header(&shape)).and_then(|()| {
-                self.for_each_grid_row(voice, |slot| {
+                self.for_each_grid_row(renderer, |slot| {
                     let parts: &[f32] = bytemuck::cast_slice(slot);
                     parts.iter().try_for_each(|part| writer.write_all(&part.to_le_bytes()))
                 })
@@ -82,22 +85,27 @@ impl Generator {
             drop(writer);
             Ok(file)
         };
-        self.voices.iter().zip(1..).map(stage).collect()
+        self.renderers.iter().zip(1..).map(stage).collect()
     }
 
-    pub(super) fn grid_shape(&self, voice: &Voice) -> [u64; 3] {
-        [self.scenario.ports() as u64, voice.symbols() as u64, voice.component.carrier.subcarriers() as u64]
+    pub(super) fn grid_shape(&self, renderer: &CarrierRenderer) -> [u64; 3] {
+        [
+            self.scenario.ports() as u64,
+            renderer.symbols() as u64,
+            renderer.component.carrier.subcarriers() as u64,
+        ]
     }
 
     /// Visits each slot of each port, port by port.
     pub(super) fn for_each_grid_row<E>(
         &self,
-        voice: &Voice,
+        renderer: &CarrierRenderer,
         mut visit: impl FnMut(&[Complex32]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut transmitter = SlotTransmitter::new(&voice.component, self.scenario.ports());
+        let mut transmitter = SlotTransmitter::new(&renderer.component, self.scenario.ports());
         (0..self.scenario.ports()).try_for_each(|port| {
-            (0..voice.slots()).try_for_each(|slot| visit(transmitter.grid(&voice.component, slot).port(port)))
+            (0..renderer.slots())
+                .try_for_each(|slot| visit(transmitter.grid(&renderer.component, slot).port(port)))
         })
     }
 }

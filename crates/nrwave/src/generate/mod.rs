@@ -5,11 +5,11 @@ mod filter;
 pub(crate) mod grid_file;
 #[cfg(feature = "cli")]
 mod pieces;
+mod renderer;
 mod sample_rate;
 mod slot;
 mod summary;
 mod uplink;
-mod voice;
 mod warnings;
 
 use std::ops::Range;
@@ -29,8 +29,8 @@ use crate::scenario::Impairments;
 use crate::text::named_enum;
 use crate::threads::{Workers, thread_count};
 use crate::{Complex32, Error, Result, Scenario};
+use renderer::{CarrierRenderer, RendererScratch, Sampling, SharedScratch};
 use sample_rate::choose_sample_rate;
-use voice::{Sampling, SharedScratch, Voice, VoiceScratch};
 
 /// A stretch of about this many samples, with its grid, stays in a core's cache.
 const STRETCH_SAMPLES: f64 = 70_000.0;
@@ -91,13 +91,13 @@ pub struct Generator {
     scenario: Scenario,
     options: GenerateOptions,
     sample_rate_hz: f64,
-    voices: Vec<Voice>,
+    renderers: Vec<CarrierRenderer>,
     chain: Option<Chain>,
     propagation: Option<Propagation>,
 }
 
 struct Workspace {
-    voices: Vec<VoiceScratch>,
+    renderers: Vec<RendererScratch>,
     shared: SharedScratch,
     chain: ChainScratch,
     line: DelayLineScratch,
@@ -126,11 +126,11 @@ impl Generator {
             origin_hz: if impairments.affect_modulator() { scenario.middle_hz() } else { 0.0 },
             delays: (0..scenario.ports()).map(|port| impairments.delay_s(port) * sample_rate_hz).collect(),
         };
-        let voices = scenario
+        let renderers = scenario
             .components
             .iter()
-            .map(|component| Voice::new(component, scenario.slots(component), &sampling));
-        let voices: Vec<Voice> = voices.collect::<Result<_>>()?;
+            .map(|component| CarrierRenderer::new(component, scenario.slots(component), &sampling));
+        let renderers: Vec<CarrierRenderer> = renderers.collect::<Result<_>>()?;
         let edges =
             scenario.components.iter().map(|own| own.offset_hz.abs() + own.carrier.occupied_hz() / 2.0);
         let edge_hz = edges.fold(0.0, f64::max) + impairments.frequency_offset_hz.unwrap_or(0.0).abs();
@@ -139,8 +139,8 @@ impl Generator {
             propagation: propagation
                 .map_err(|error| Error::invalid(error.within("impairments").to_string()))?,
             chain: (*impairments != Impairments::default())
-                .then(|| chain(scenario, &voices, &sampling, sample_rate_hz)),
-            voices,
+                .then(|| chain(scenario, &renderers, &sampling, sample_rate_hz)),
+            renderers,
             scenario: scenario.clone(),
             options: options.clone(),
             sample_rate_hz,
@@ -159,7 +159,7 @@ impl Generator {
 
     /// The number of samples of each port.
     pub fn sample_count(&self) -> u64 {
-        self.voices[0].len() as u64
+        self.renderers[0].len() as u64
     }
 
     /// What a recording of the waveform says about itself, so that it can be analyzed with no options.
@@ -181,7 +181,7 @@ impl Generator {
     /// Streams the waveform. Returns the first port's power and the peak of all ports.
     fn run(&self, sink: impl FnMut(&[Complex32]) -> Result<()> + Send) -> Result<(PowerMeter, f32)> {
         self.run_stretches(
-            0..(self.voices[0].symbols() as u64).div_ceil(self.symbols_per_stretch() as u64),
+            0..(self.renderers[0].symbols() as u64).div_ceil(self.symbols_per_stretch() as u64),
             sink,
         )
     }
@@ -192,14 +192,18 @@ impl Generator {
         mut sink: impl FnMut(&[Complex32]) -> Result<()> + Send,
     ) -> Result<(PowerMeter, f32)> {
         let workers = Workers::new(self.options.threads, || Workspace {
-            voices: self.voices.iter().map(|voice| voice.scratch(self.scenario.ports())).collect(),
+            renderers: self
+                .renderers
+                .iter()
+                .map(|renderer| renderer.scratch(self.scenario.ports()))
+                .collect(),
             shared: SharedScratch::default(),
             chain: ChainScratch::default(),
             line: DelayLineScratch::default(),
             samples: AlignedSamples::default(),
             spare: AlignedSamples::default(),
         })?;
-        let (first, step) = (&self.voices[0], self.symbols_per_stretch());
+        let (first, step) = (&self.renderers[0], self.symbols_per_stretch());
         let boundary = |stretch: u64| {
             first.symbol_start(((stretches.start + stretch) as i64 * step).min(first.symbols()))
         };
@@ -228,7 +232,7 @@ impl Generator {
 
     /// Whole slots where they are short enough, so that each grid is filled once.
     fn symbols_per_stretch(&self) -> i64 {
-        let first = &self.voices[0];
+        let first = &self.renderers[0];
         let per_slot = first.component.carrier.clock().symbols_per_slot() as i64;
         let fitting = (STRETCH_SAMPLES * first.symbols() as f64 / self.sample_count() as f64) as i64;
         if 4 * fitting >= per_slot { (fitting / per_slot).max(1) * per_slot } else { fitting.max(1) }
@@ -236,15 +240,15 @@ impl Generator {
 
     /// Leaves `samples` in the workspace. Returns the first port's power and the peak of all ports.
     fn render(&self, samples: Range<i64>, workspace: &mut Workspace) -> (PowerMeter, f32) {
-        let Workspace { voices, shared, chain, line, samples: output, spare } = workspace;
+        let Workspace { renderers, shared, chain, line, samples: output, spare } = workspace;
         let (len, ports) = ((samples.end - samples.start) as usize, self.ports());
         let sent = self.propagation.as_ref().map_or(samples.clone(), |channel| channel.needs(&samples));
         let sent_len = (sent.end - sent.start) as usize;
         output.resize_for_overwrite(sent_len * self.scenario.ports());
-        self.voices[0].render(sent.clone(), output, &mut voices[0], shared);
-        for (voice, scratch) in self.voices.iter().zip(voices).skip(1) {
+        self.renderers[0].render(sent.clone(), output, &mut renderers[0], shared);
+        for (renderer, scratch) in self.renderers.iter().zip(renderers).skip(1) {
             spare.resize_for_overwrite(output.len());
-            voice.render(sent.clone(), spare, scratch, shared);
+            renderer.render(sent.clone(), spare, scratch, shared);
             output.iter_mut().zip(spare.iter()).for_each(|(sum, sample)| *sum += sample);
         }
         if let Some(stages) = &self.chain {
@@ -257,10 +261,10 @@ impl Generator {
         }
 
         let mut meter = PowerMeter::default();
-        for part in self.voices[0].occupied_samples(samples.clone()) {
+        for part in self.renderers[0].occupied_samples(samples.clone()) {
             meter.add(&output[(part.start - samples.start) as usize..(part.end - samples.start) as usize]);
         }
-        let is_all = ports == 1 && self.voices.len() == 1 && self.chain.is_none();
+        let is_all = ports == 1 && self.renderers.len() == 1 && self.chain.is_none();
         let peak = if is_all { meter.peak() } else { vector::energy_and_peak(output).1 };
 
         if ports > 1 {
@@ -286,16 +290,21 @@ fn room_for(len: u64, cure: &str) -> Result<Vec<Complex32>> {
     Ok(values)
 }
 
-fn chain(scenario: &Scenario, voices: &[Voice], sampling: &Sampling, sample_rate_hz: f64) -> Chain {
-    let spacing_hz = voices[0].component.carrier.numerology().spacing_hz();
+fn chain(
+    scenario: &Scenario,
+    renderers: &[CarrierRenderer],
+    sampling: &Sampling,
+    sample_rate_hz: f64,
+) -> Chain {
+    let spacing_hz = renderers[0].component.carrier.numerology().spacing_hz();
     let references = References {
         sample_rate_hz,
         oscillator_hz: sampling.origin_hz * scenario.impairments.clock_ratio(),
-        full_power: 10f64.powf(sampling.level_dbfs / 10.0) * voices.len() as f64,
-        noise_power_at_0_db: voices[0].element_power() * sampling.rate_hz / spacing_hz,
+        full_power: 10f64.powf(sampling.level_dbfs / 10.0) * renderers.len() as f64,
+        noise_power_at_0_db: renderers[0].element_power() * sampling.rate_hz / spacing_hz,
     };
     Chain::new(&scenario.impairments, &references, || {
-        let each: Vec<_> = voices.iter().map(|voice| voice.mean_powers(scenario.ports())).collect();
+        let each: Vec<_> = renderers.iter().map(|renderer| renderer.mean_powers(scenario.ports())).collect();
         (0..scenario.ports()).map(|port| each.iter().map(|powers| powers[port]).sum()).collect()
     })
 }

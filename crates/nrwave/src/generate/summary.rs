@@ -51,7 +51,7 @@ impl Generator {
                 .chain(component.pdcch.iter().map(|channel| channel.stream.name.clone()))
                 .chain(component.uplink.streams().map(|stream| stream.name.clone()))
         });
-        let first = &self.voices[0];
+        let first = &self.renderers[0];
         let duration_ms =
             first.slots() as f64 / first.component.carrier.numerology().slots_per_subframe() as f64;
         let mut warnings = self.scenario.warnings();
@@ -64,7 +64,7 @@ impl Generator {
         warnings.extend(warnings::seam(self, duration_ms / 1e3));
         Generation {
             signal: self.scenario.signal(),
-            carriers: self.voices.len(),
+            carriers: self.renderers.len(),
             ports: self.ports(),
             sample_rate_hz: self.sample_rate_hz,
             samples: self.sample_count(),

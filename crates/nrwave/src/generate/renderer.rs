@@ -20,7 +20,7 @@ use super::uplink::prach::{self, Preambles};
 use crate::scenario::Component;
 use crate::{Error, Result};
 
-/// What the voices of a waveform share.
+/// What the renderers of a waveform share.
 pub(super) struct Sampling {
     /// The sample rate as the transmitter's own clock measures it.
     pub rate_hz: f64,
@@ -34,14 +34,14 @@ pub(super) struct Sampling {
 
 /// One component's share of the waveform. It keeps no state, so stretches can be made in any order.
 #[derive(Debug)]
-pub(super) struct Voice {
+pub(super) struct CarrierRenderer {
     pub component: Arc<Component>,
     /// Without delay: it gives the waveform's timing.
     modulator: Modulator,
     /// The SS/PBCH blocks, if they have a grid of their own. They are on the first port.
-    companion: Option<Box<Voice>>,
+    companion: Option<Box<CarrierRenderer>>,
     preambles: Preambles,
-    feeds: Vec<Feed>,
+    groups: Vec<PortGroup>,
     filter: Option<ChannelFilter>,
     slots: u64,
     /// The amplitude of a resource element at 0 dB.
@@ -52,22 +52,22 @@ pub(super) struct Voice {
 
 /// Adjoining ports with the same delay.
 #[derive(Debug)]
-struct Feed {
+struct PortGroup {
     ports: Range<usize>,
     /// In samples.
     delay: f64,
     modulator: Modulator,
 }
 
-/// One thread's working memory for a [`Voice`].
-pub(super) struct VoiceScratch {
+/// One thread's working memory for a [`CarrierRenderer`].
+pub(super) struct RendererScratch {
     transmitter: SlotTransmitter,
     modulator: ModulatorScratch,
     preambles: PrachScratch,
-    companion: Option<Box<(VoiceScratch, Vec<Complex32>)>>,
+    companion: Option<Box<(RendererScratch, Vec<Complex32>)>>,
 }
 
-/// One thread's working memory for all voices.
+/// One thread's working memory for all renderers.
 #[derive(Default)]
 pub(super) struct SharedScratch {
     unfiltered: Vec<Complex32>,
@@ -75,7 +75,7 @@ pub(super) struct SharedScratch {
     wrapped: Vec<Complex32>,
 }
 
-impl Voice {
+impl CarrierRenderer {
     pub fn new(component: &Arc<Component>, slots: u64, sampling: &Sampling) -> Result<Self> {
         let gain = 10f64.powf(sampling.level_dbfs / 20.0) / (component.carrier.subcarriers() as f64).sqrt();
         // The window takes the part of the prefix that the EVM measurement never looks at.
@@ -123,14 +123,14 @@ impl Voice {
             .with_gain(gain)
             .with_phase_term(component.phase_term_hz.unwrap_or(0.0));
         let mut next_port = 0;
-        let feeds = sampling.delays.chunk_by(|a, b| a == b).map(|alike| {
+        let groups = sampling.delays.chunk_by(|a, b| a == b).map(|alike| {
             let (ports, delay) = (next_port..next_port + alike.len(), alike[0]);
             next_port = ports.end;
-            Feed { ports, delay, modulator: modulator.clone().with_overlap(overlap).with_delay(delay) }
+            PortGroup { ports, delay, modulator: modulator.clone().with_overlap(overlap).with_delay(delay) }
         });
         Ok(Self {
             component: component.clone(),
-            feeds: feeds.collect(),
+            groups: groups.collect(),
             modulator,
             companion: None,
             preambles: Preambles::new(component, slots, sampling.rate_hz, gain, overlap),
@@ -141,12 +141,12 @@ impl Voice {
         })
     }
 
-    pub fn scratch(&self, ports: usize) -> VoiceScratch {
-        VoiceScratch {
+    pub fn scratch(&self, ports: usize) -> RendererScratch {
+        RendererScratch {
             transmitter: SlotTransmitter::new(&self.component, ports),
             modulator: ModulatorScratch::default(),
             preambles: PrachScratch::default(),
-            companion: self.companion.as_ref().map(|voice| Box::new((voice.scratch(1), Vec::new()))),
+            companion: self.companion.as_ref().map(|renderer| Box::new((renderer.scratch(1), Vec::new()))),
         }
     }
 
@@ -186,13 +186,13 @@ impl Voice {
             }
         }
         energies[0] += prach::energy(&self.component, self.slots.min(self.component.period() as u64));
-        if let Some(voice) = &self.companion {
-            let blocks = (0..voice.slots.min(voice.component.period() as u64))
-                .map(|slot| voice.component.plan(slot as i64).occupied_symbols().count_ones());
+        if let Some(renderer) = &self.companion {
+            let blocks = (0..renderer.slots.min(renderer.component.period() as u64))
+                .map(|slot| renderer.component.plan(slot as i64).occupied_symbols().count_ones());
             let duration = self.component.carrier.numerology().spacing_hz()
-                / voice.component.carrier.numerology().spacing_hz();
+                / renderer.component.carrier.numerology().spacing_hz();
             energies[0] +=
-                voice.mean_powers(1)[0] / self.element_power() * f64::from(blocks.sum::<u32>()) * duration;
+                renderer.mean_powers(1)[0] / self.element_power() * f64::from(blocks.sum::<u32>()) * duration;
         }
         energies.iter().map(|energy| energy * self.element_power() / f64::from(symbols.max(1))).collect()
     }
@@ -206,7 +206,7 @@ impl Voice {
 
     /// The parts of `samples` in which the first port has symbols that carry something.
     pub fn occupied_samples(&self, samples: Range<i64>) -> impl Iterator<Item = Range<i64>> {
-        let (modulator, clock) = (&self.feeds[0].modulator, self.component.carrier.clock());
+        let (modulator, clock) = (&self.groups[0].modulator, self.component.carrier.clock());
         let start = move |symbol: i64| modulator.sample_at(clock.symbol_start(symbol));
         self.laps(samples, start(0)..start(self.symbols())).flat_map(move |(lap, part)| {
             self.symbols_in(modulator, part.clone())
@@ -234,22 +234,22 @@ impl Voice {
         &self,
         samples: Range<i64>,
         output: &mut [Complex32],
-        own: &mut VoiceScratch,
+        own: &mut RendererScratch,
         shared: &mut SharedScratch,
     ) {
         let len = (samples.end - samples.start) as usize;
         let reach = self.filter.as_ref().map_or(0, ChannelFilter::reach) as i64;
         let mut wrapped = std::mem::take(&mut shared.wrapped);
-        for feed in &self.feeds {
-            let output = &mut output[feed.ports.start * len..feed.ports.end * len];
-            self.burst(feed, samples.clone(), output, own, shared);
-            let burst =
-                feed.modulator.extent(0).start - reach..feed.modulator.extent(self.symbols() - 1).end + reach;
+        for group in &self.groups {
+            let output = &mut output[group.ports.start * len..group.ports.end * len];
+            self.burst(group, samples.clone(), output, own, shared);
+            let burst = group.modulator.extent(0).start - reach
+                ..group.modulator.extent(self.symbols() - 1).end + reach;
             for (lap, part) in self.laps(samples.clone(), burst).filter(|&(lap, _)| lap != 0) {
                 let (at, count) =
                     ((part.start - lap - samples.start) as usize, (part.end - part.start) as usize);
-                wrapped.resize(count * feed.ports.len(), Complex32::ZERO);
-                self.burst(feed, part, &mut wrapped, own, shared);
+                wrapped.resize(count * group.ports.len(), Complex32::ZERO);
+                self.burst(group, part, &mut wrapped, own, shared);
                 for (port, wrapped) in output.chunks_exact_mut(len).zip(wrapped.chunks_exact(count)) {
                     port[at..].iter_mut().zip(wrapped).for_each(|(sum, sample)| *sum += sample);
                 }
@@ -258,22 +258,22 @@ impl Voice {
         shared.wrapped = wrapped;
     }
 
-    /// Fills `output` with `samples` of the burst, for each of the feed's ports.
+    /// Fills `output` with `samples` of the burst, for each of the group's ports.
     fn burst(
         &self,
-        feed: &Feed,
+        group: &PortGroup,
         samples: Range<i64>,
         output: &mut [Complex32],
-        own: &mut VoiceScratch,
+        own: &mut RendererScratch,
         shared: &mut SharedScratch,
     ) {
         let len = (samples.end - samples.start) as usize;
         match &self.filter {
-            None => self.modulate(feed, samples.clone(), output, own),
+            None => self.modulate(group, samples.clone(), output, own),
             Some(filter) => {
                 let (reach, wide) = (filter.reach() as i64, len + 2 * filter.reach());
-                shared.unfiltered.resize(wide * feed.ports.len(), Complex32::ZERO);
-                self.modulate(feed, samples.start - reach..samples.end + reach, &mut shared.unfiltered, own);
+                shared.unfiltered.resize(wide * group.ports.len(), Complex32::ZERO);
+                self.modulate(group, samples.start - reach..samples.end + reach, &mut shared.unfiltered, own);
                 for (input, output) in shared.unfiltered.chunks_exact(wide).zip(output.chunks_exact_mut(len))
                 {
                     filter.process(input, output, &mut shared.filter);
@@ -281,45 +281,51 @@ impl Voice {
             }
         }
         if self.shift != 0.0 {
-            let ramp = Ramp::new(1.0, self.shift * (samples.start as f64 - feed.delay), self.shift);
+            let ramp = Ramp::new(1.0, self.shift * (samples.start as f64 - group.delay), self.shift);
             output.chunks_exact_mut(len).for_each(|port| vector::rotate(port, ramp));
         }
     }
 
-    fn modulate(&self, feed: &Feed, samples: Range<i64>, output: &mut [Complex32], own: &mut VoiceScratch) {
+    fn modulate(
+        &self,
+        group: &PortGroup,
+        samples: Range<i64>,
+        output: &mut [Complex32],
+        own: &mut RendererScratch,
+    ) {
         let len = (samples.end - samples.start) as usize;
         let within = |sample: i64| (sample.clamp(samples.start, samples.end) - samples.start) as usize;
         let clear = |output: &mut [Complex32], part: Range<usize>| {
             output.chunks_exact_mut(len).for_each(|port| port[part.clone()].fill(Complex32::ZERO));
         };
         let mut done = 0;
-        for symbol in self.symbols_in(&feed.modulator, samples.clone()) {
-            let extent = feed.modulator.extent(symbol);
+        for symbol in self.symbols_in(&group.modulator, samples.clone()) {
+            let extent = group.modulator.extent(symbol);
             let part = within(extent.start)..within(extent.end);
             let Some((slot, index)) = self.occupied(symbol).filter(|_| !part.is_empty()) else { continue };
             // Overlapping symbols add to what is there; others overwrite it.
-            clear(output, done..if feed.modulator.overlaps() { part.end } else { part.start });
+            clear(output, done..if group.modulator.overlaps() { part.end } else { part.start });
             done = part.end;
             let grid = own.transmitter.grid(&self.component, slot);
-            for (port, output) in feed.ports.clone().zip(output.chunks_exact_mut(len)) {
+            for (port, output) in group.ports.clone().zip(output.chunks_exact_mut(len)) {
                 let subcarriers = grid.symbol(port, index);
-                feed.modulator.modulate(symbol, subcarriers, samples.start, output, &mut own.modulator);
+                group.modulator.modulate(symbol, subcarriers, samples.start, output, &mut own.modulator);
             }
         }
         clear(output, done..len);
-        if feed.ports.start == 0 {
+        if group.ports.start == 0 {
             self.preambles.add(
                 &self.component,
-                feed.delay,
+                group.delay,
                 samples.start,
                 &mut output[..len],
                 &mut own.preambles,
             );
         }
-        if let (Some(voice), Some(scratch), 0) = (&self.companion, &mut own.companion, feed.ports.start) {
+        if let (Some(renderer), Some(scratch), 0) = (&self.companion, &mut own.companion, group.ports.start) {
             let (scratch, blocks) = &mut **scratch;
             blocks.resize(len, Complex32::ZERO);
-            voice.burst(&voice.feeds[0], samples, blocks, scratch, &mut SharedScratch::default());
+            renderer.burst(&renderer.groups[0], samples, blocks, scratch, &mut SharedScratch::default());
             output.iter_mut().zip(blocks).for_each(|(sum, sample)| *sum += *sample);
         }
     }
