@@ -10,11 +10,15 @@
 //! ```
 
 mod band;
+mod channel;
+mod channel_tables;
 mod tables;
 
 use std::ops::RangeInclusive;
 
 pub use band::{Band, SyncEntry};
+#[doc(hidden)]
+pub use channel::nominal_spacings_hz;
 
 use crate::ConfigError;
 

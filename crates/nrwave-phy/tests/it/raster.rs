@@ -1,5 +1,6 @@
 //! Bands and rasters against the formulas and the numbers of TS 38.104 5.
 
+use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::carrier::FrequencyRange;
 use nrwave_phy::channel::ssb::SsbCase;
 use nrwave_phy::raster::{Band, arfcn_to_hz, gscn_to_hz, hz_to_arfcn, hz_to_gscn, sync_raster};
@@ -111,4 +112,58 @@ fn bands_know_their_kind() {
         [FrequencyRange::Fr1, FrequencyRange::Fr1, FrequencyRange::Fr2_1, FrequencyRange::Fr2_2]
     );
     assert!("n4".parse::<Band>().unwrap_err().message().contains("n1, n2, n3, n5"));
+}
+
+fn carrier(band: Band, mhz: u32, khz: u32) -> ChannelBandwidth {
+    ChannelBandwidth::new(band.frequency_range(), khz, mhz).unwrap()
+}
+
+#[test]
+fn carriers_have_the_nominal_spacings() {
+    // Worked out from TS 38.104 5.4.1.1 and 5.4.1.2, with the guard bands of 5.3.3.
+    for (name, widths_mhz, khz, adjacent_hz, aggregated_hz) in [
+        ("n1", [20, 20], 15, 20e6, 19.8e6),
+        ("n1", [5, 20], 15, 12.5e6, 12e6),
+        ("n41", [20, 20], 15, 19.995e6, 19.98e6),
+        ("n78", [20, 20], 30, 20.01e6, 19.98e6),
+        ("n78", [100, 100], 30, 99.99e6, 99.96e6),
+        ("n78", [100, 60], 30, 80.01e6, 79.8e6),
+        ("n257", [100, 100], 120, 99.96e6, 99.96e6),
+        ("n257", [50, 200], 60, 124.98e6, 121.92e6),
+        ("n263", [400, 400], 120, 403.2e6, 403.2e6),
+        ("n263", [400, 2000], 960, 1209.6e6, 1209.6e6),
+    ] {
+        let band: Band = name.parse().unwrap();
+        let [first, second] = widths_mhz.map(|mhz| carrier(band, mhz, khz));
+        let spacings = [band.adjacent_spacing_hz(first, second), band.aggregated_spacing_hz(first, second)];
+        assert_eq!(spacings, [adjacent_hz, aggregated_hz], "{name}, {widths_mhz:?}");
+    }
+    let [narrow, wide] = [("n78", 20, 30), ("n257", 400, 120)].map(|(name, mhz, khz)| {
+        let own = carrier(name.parse().unwrap(), mhz, khz);
+        nrwave_phy::raster::nominal_spacings_hz(own, own)
+    });
+    assert_eq!(narrow, [19.8e6, 19.98e6, 19.995e6, 20e6, 20.01e6]);
+    assert_eq!(wide, [399.96e6, 403.2e6]);
+}
+
+#[test]
+fn channels_lie_on_the_bands_raster() {
+    // The first and the last NR-ARFCN at which the carrier is within the band, and their number.
+    for (name, mhz, khz, expected) in [
+        ("n1", 20, 15, [424_000, 432_000, 401]),
+        ("n41", 100, 30, [509_202, 528_000, 3134]),
+        ("n78", 100, 30, [623_334, 650_000, 13_334]),
+        ("n78", 10, 15, [620_334, 653_000, 32_667]),
+        ("n46", 20, 30, [744_000, 793_668, 32]),
+        ("n102", 80, 30, [799_000, 825_668, 6]),
+        ("n106", 3, 15, [187_600, 187_600, 1]),
+        ("n261", 100, 120, [2_071_667, 2_084_165, 6250]),
+        ("n263", 400, 480, [2_566_603, 2_788_363, 34]),
+    ] {
+        let band: Band = name.parse().unwrap();
+        assert!(band.bandwidths().any(|entry| entry == carrier(band, mhz, khz)), "{name}");
+        let channels = band.channels_hz(carrier(band, mhz, khz), &band.downlink_hz().unwrap());
+        let arfcn = |index: usize| nrwave_phy::raster::hz_to_arfcn(channels[index]).unwrap();
+        assert_eq!([arfcn(0), arfcn(channels.len() - 1), channels.len() as u32], expected, "{name}");
+    }
 }
