@@ -45,6 +45,8 @@ mod output;
 mod pcap;
 pub mod preset;
 mod report;
+#[allow(dead_code, unused_imports, reason = "the analyzer does not use all of it")]
+pub mod requirements;
 pub mod scan;
 pub mod scenario;
 pub mod simulate;

@@ -2,14 +2,21 @@
 
 use std::path::PathBuf;
 
+use super::declaration::DeclarationArguments;
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::{Common, Outcome, print};
-use crate::{Result, Scenario};
+use crate::requirements::{Declaration, Summary};
+use crate::scenario::Duplex;
+use crate::{Error, Result, Scenario};
+
+const EXAMPLES: &str = "\
+Examples:
+  nrwave explain NR-FR1-TM3.2 --bandwidth 20
+  nrwave explain NR-FR1-TM3.2 --toml > mine.toml
+  nrwave explain NR-FR1-TM1.1 --bandwidth 20 --band n1 --center-frequency 2140M --rated-power 43";
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  nrwave explain NR-FR1-TM3.2 --bandwidth 20\n  nrwave explain NR-FR1-TM3.2 --toml > mine.toml"
-)]
+#[command(after_help = EXAMPLES)]
 pub(super) struct Arguments {
     /// A preset's name or a scenario file
     signal: PathBuf,
@@ -20,43 +27,86 @@ pub(super) struct Arguments {
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
+    #[command(flatten)]
+    declaration: DeclarationArguments,
+}
+
+/// A signal with the limits that apply to it.
+pub(super) struct Explanation {
+    pub scenario: Scenario,
+    limits: Summary,
 }
 
 impl Arguments {
+    pub fn explanation(&self, text: Option<&str>) -> Result<Explanation> {
+        let scenario = load(&self.signal, text, &self.options.options())?
+            .with_frequencies(&self.frequencies.frequencies())?;
+        Explanation::new(scenario, &self.declaration.declaration(self.options.band))
+    }
+
+    /// For the bridge, which keeps only the scenario.
     pub fn scenario(&self, text: Option<&str>) -> Result<Scenario> {
-        load(&self.signal, text, &self.options.options())?.with_frequencies(&self.frequencies.frequencies())
+        if self.declaration.declaration(self.options.band) != Declaration::default() {
+            return Err(Error::invalid("only the command `nrwave explain` takes a declaration"));
+        }
+        self.explanation(text).map(|explanation| explanation.scenario)
     }
 }
 
+pub(super) fn json(scenario: &Scenario) -> String {
+    Explanation::new(scenario.clone(), &Declaration::default()).map(|all| all.json()).unwrap_or_default()
+}
+
+pub(super) fn describe(scenario: &Scenario) -> String {
+    Explanation::new(scenario.clone(), &Declaration::default()).map(|all| all.describe()).unwrap_or_default()
+}
+
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let scenario = arguments.scenario(None)?;
-    print::warnings(&scenario.warnings());
+    let explanation = arguments.explanation(None)?;
+    print::warnings(&explanation.scenario.warnings());
     let text = match (arguments.toml, common.json) {
-        (true, _) => scenario.to_toml(),
-        (_, true) => json(&scenario),
-        _ => describe(&scenario),
+        (true, _) => explanation.scenario.to_toml(),
+        (_, true) => explanation.json(),
+        _ => explanation.describe(),
     };
     print::result(&text).map(|()| Outcome::Done)
 }
 
-pub(super) fn json(scenario: &Scenario) -> String {
-    print::json(&serde_json::json!({
-        "signal": scenario.signal(),
-        "derived": scenario.explain(),
-        "warnings": scenario.warnings(),
-    }))
-}
+impl Explanation {
+    fn new(scenario: Scenario, declaration: &Declaration) -> Result<Self> {
+        let limits = scenario.requirements(declaration)?.summary(scenario.signal().duplex == Duplex::Tdd);
+        Ok(Self { scenario, limits })
+    }
 
-pub(super) fn describe(scenario: &Scenario) -> String {
-    let derived = scenario.explain();
-    let rows = derived.chunk_by(|a, b| a.table == b.table).flat_map(|values| {
-        let heading = [format!("[{}]", values[0].table), String::new(), String::new()];
-        let rows = values
-            .iter()
-            .map(|value| [format!("  {}", value.name), wrapped(&value.value), value.clause.clone()]);
-        [heading].into_iter().chain(rows)
-    });
-    format!("{}\n\n{}", scenario.signal(), print::table(rows))
+    pub fn json(&self) -> String {
+        print::json(&serde_json::json!({
+            "signal": self.scenario.signal(),
+            "derived": self.scenario.explain(),
+            "limits": self.limits,
+            "warnings": self.scenario.warnings(),
+        }))
+    }
+
+    pub fn describe(&self) -> String {
+        let derived = self.scenario.explain();
+        let rows = derived.chunk_by(|a, b| a.table == b.table).flat_map(|values| {
+            let heading = [format!("[{}]", values[0].table), String::new(), String::new()];
+            let rows = values
+                .iter()
+                .map(|value| [format!("  {}", value.name), wrapped(&value.value), value.clause.clone()]);
+            [heading].into_iter().chain(rows)
+        });
+        let limits =
+            self.limits.rows().into_iter().map(|[name, value, source]| [format!("  {name}"), value, source]);
+        format!(
+            "{}\n\n{}\n\n{}\n{}\n{}",
+            self.scenario.signal(),
+            print::table(rows),
+            self.limits.title(),
+            print::table(limits),
+            self.limits.notes().join("\n")
+        )
+    }
 }
 
 /// Breaks a long value between words, so that the clauses stay in sight.

@@ -5,6 +5,7 @@ mod blocks;
 pub mod bridge;
 mod completions;
 mod convert;
+mod declaration;
 mod explain;
 mod files;
 mod generate;

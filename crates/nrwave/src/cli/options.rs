@@ -4,6 +4,7 @@ use std::path::Path;
 
 use clap::Args;
 use nrwave_phy::modulation::Modulation;
+use nrwave_phy::raster::Band;
 
 use crate::Scenario;
 use crate::scenario::{Document, Duplex, Frequencies, Payload, PhaseCompensation, SignalOptions};
@@ -33,6 +34,9 @@ pub(super) struct SignalArguments {
     /// Contiguous carriers with consecutive cell identities [default: 1]
     #[arg(long, value_name = "N")]
     carriers: Option<usize>,
+    /// The operating band, such as n78; it chooses the limits [default: the strictest of those that fit]
+    #[arg(long, value_name = "NAME")]
+    pub band: Option<Band>,
     /// The channels' bits: pn23, pn23-matlab, pn9 or zeros [default: pn23]
     #[arg(long, value_name = "NAME")]
     payload: Option<Payload>,

@@ -14,6 +14,7 @@ mod options;
 mod payload;
 mod pdcch;
 mod pdsch;
+mod requirements;
 mod schedule;
 mod shared_channel;
 mod signals;

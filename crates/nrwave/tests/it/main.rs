@@ -19,6 +19,7 @@ mod impairment_keys;
 mod instruments;
 mod layers;
 mod library;
+mod limits;
 mod literal;
 mod locking;
 mod measuring;

@@ -1,0 +1,26 @@
+//! The limits that apply to a scenario's carriers.
+
+use super::Scenario;
+use super::keys::Link;
+use crate::Result;
+use crate::requirements::{Carrier, Declaration, Requirements, Transmitter};
+
+impl From<Link> for Transmitter {
+    fn from(link: Link) -> Self {
+        match link {
+            Link::Downlink => Self::BaseStation,
+            Link::Uplink => Self::Device,
+        }
+    }
+}
+
+impl Scenario {
+    /// Its carriers have the indices of the components.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub(crate) fn requirements(&self, declaration: &Declaration) -> Result<Requirements> {
+        let carriers: Vec<Carrier> = (self.components.iter())
+            .map(|component| Carrier { bandwidth: component.bandwidth, offset_hz: component.offset_hz })
+            .collect();
+        Requirements::new(declaration, self.components[0].link.into(), &carriers, self.center_frequency_hz)
+    }
+}
