@@ -20,6 +20,7 @@ def generate(
     modulation: str | None = None,
     layers: Whole | None = None,
     carriers: Whole | None = None,
+    band: str | None = None,
     payload: str | None = None,
     set: Overrides | None = None,
     duration: Quantity | None = None,
@@ -58,6 +59,7 @@ def analyze(
     modulation: str | None = None,
     layers: Whole | None = None,
     carriers: Whole | None = None,
+    band: str | None = None,
     payload: str | None = None,
     set: Overrides | None = None,
     center_frequency: Quantity | None = None,
@@ -139,11 +141,16 @@ def explain(
     modulation: str | None = None,
     layers: Whole | None = None,
     carriers: Whole | None = None,
+    band: str | None = None,
     payload: str | None = None,
     set: Overrides | None = None,
     center_frequency: Quantity | None = None,
     carrier_frequency: Quantity | None = None,
     phase_compensation: Quantity | None = None,
+    bs_class: str | None = None,
+    category: str | None = None,
+    rated_power: Quantity | None = None,
+    power_class: Quantity | None = None,
 ) -> Explanation:
     """A signal's derived values with their clauses. The keywords are those of `generate`."""
     options = dict(locals())

@@ -221,6 +221,7 @@ class Explanation(_Result):
 
     signal: Record
     derived: list[Record]
+    limits: Record
     warnings: list[str]
 
     def to_toml(self) -> str:

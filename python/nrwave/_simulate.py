@@ -57,6 +57,7 @@ def simulate(
     modulation: str | None = None,
     layers: Whole | None = None,
     carriers: Whole | None = None,
+    band: str | None = None,
     payload: str | None = None,
     set: Overrides | None = None,
     threads: Whole | None = None,
