@@ -68,10 +68,13 @@ impl Chain {
                 .map(|db| mean_powers().iter().map(|power| (power * ratio(db)).sqrt() as f32).collect()),
             shift: (references.oscillator_hz + keys.frequency_offset_hz.unwrap_or(0.0)) / rate_hz,
             phase_noise: keys.phase_noise_dbc_hz.as_ref().map(|mask| PhaseNoise::new(mask, rate_hz, seed)),
-            amplifier: keys
-                .amplifier
-                .as_ref()
-                .map(|keys| Amplifier::new(references.full_power * ratio(keys.backoff_db), keys.smoothness)),
+            amplifier: keys.amplifier.as_ref().map(|keys| {
+                Amplifier::new(
+                    references.full_power * ratio(keys.backoff_db),
+                    keys.smoothness,
+                    keys.am_pm_deg,
+                )
+            }),
             noise: keys.snr_db.map(|db| Noise::new(references.noise_power_at_0_db / ratio(db), seed)),
         }
     }

@@ -57,6 +57,9 @@ pub(crate) struct Compression {
     /// The exponent p: the higher, the sharper the knee. Default: 2.
     #[serde(default = "default_smoothness")]
     pub smoothness: f64,
+    /// The phase shift at an input of the saturation power; positive advances the phase. Default: 0.
+    #[serde(default)]
+    pub am_pm_deg: f64,
 }
 
 fn default_smoothness() -> f64 {
@@ -150,6 +153,7 @@ impl Impairments {
         if let Some(amplifier) = &self.amplifier {
             check("amplifier.backoff_db", Some(amplifier.backoff_db), -20.0..=60.0)?;
             check("amplifier.smoothness", Some(amplifier.smoothness), 0.5..=100.0)?;
+            check("amplifier.am_pm_deg", Some(amplifier.am_pm_deg), -90.0..=90.0)?;
         }
         if let Some(delays) = &self.delay_ns {
             if ![1, ports].contains(&delays.len()) {
@@ -215,8 +219,10 @@ impl Impairments {
             let rms = mask.variance(0.0..f64::INFINITY).sqrt().to_degrees();
             format!("{rms:.3} degrees RMS from {from} to {to}")
         });
-        let amplifier = self.amplifier.as_ref().map(|Compression { backoff_db, smoothness }| {
-            format!("{backoff_db} dB back-off, smoothness {smoothness}")
+        let amplifier = self.amplifier.as_ref().map(|Compression { backoff_db, smoothness, am_pm_deg }| {
+            let am_pm =
+                if *am_pm_deg == 0.0 { String::new() } else { format!(", AM/PM {am_pm_deg} degrees") };
+            format!("{backoff_db} dB back-off, smoothness {smoothness}{am_pm}")
         });
         let channel = self
             .channel

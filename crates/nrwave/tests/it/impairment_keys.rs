@@ -40,6 +40,24 @@ fn modulator_oscillator_and_amplifier_follow_their_formulas_in_that_order() {
 }
 
 #[test]
+fn the_amplifier_turns_each_sample_by_its_input_power() {
+    let signal = "NR-FR1-TM3.1 --bandwidth 5 --scs 15 --duplex tdd --duration 5ms";
+    let [clean, turned] = pair(signal, "amplifier={backoff_db=3,am_pm_deg=-12}");
+    let saturation_power = 10f64.powf(-1.2);
+    // The gap's zeros stay zeros, and the peaks pass saturation, where the shift is the key's.
+    assert!(clean.samples().contains(&Complex64::ZERO));
+    assert!(clean.samples().iter().any(|x| x.norm_sqr() > 2.0 * saturation_power));
+    assert_follows(turned.samples(), -110.0, |n| {
+        let x = clean.samples()[n];
+        let drive = x.norm_sqr() / saturation_power;
+        let degrees: f64 = -12.0 * 2.0 * drive / (1.0 + drive);
+        x / (1.0 + drive * drive).powf(0.25) * Complex64::cis(degrees.to_radians())
+    });
+    let refused = format!("explain {SIGNAL} --set impairments.amplifier={{backoff_db=3,am_pm_deg=91}}");
+    Folder::new().assert_refused(&refused, &["amplifier.am_pm_deg", "90"]);
+}
+
+#[test]
 fn a_sharp_amplifier_clips_at_the_back_off_of_all_carriers() {
     let [clean, clipped] =
         pair(&format!("{SIGNAL} --carriers 2"), "amplifier={backoff_db=-3,smoothness=100}");
