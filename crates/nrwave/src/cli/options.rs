@@ -7,7 +7,9 @@ use nrwave_phy::modulation::Modulation;
 use nrwave_phy::raster::Band;
 
 use crate::Scenario;
-use crate::scenario::{Document, Duplex, Frequencies, Payload, PhaseCompensation, SignalOptions};
+use crate::scenario::{
+    Document, Duplex, Frequencies, Payload, PhaseCompensation, RfChannel, SignalOptions, TestConfiguration,
+};
 use crate::text::parse_frequency;
 
 #[derive(Args)]
@@ -34,9 +36,18 @@ pub(super) struct SignalArguments {
     /// Contiguous carriers with consecutive cell identities [default: 1]
     #[arg(long, value_name = "N")]
     carriers: Option<usize>,
-    /// The operating band, such as n78; it chooses the limits [default: the strictest of those that fit]
+    /// The operating band, such as n78; it chooses the limits and the carriers' raster
     #[arg(long, value_name = "NAME")]
     pub band: Option<Band>,
+    /// Put the carriers at this place in --band
+    #[arg(long, value_name = "bottom|middle|top")]
+    rf_channel: Option<RfChannel>,
+    /// NRTC1, NRTC2 or NRTC3: a test model on the carriers of TS 38.141 4.7, in --band
+    #[arg(long, value_name = "NAME")]
+    test_configuration: Option<TestConfiguration>,
+    /// The RF bandwidth of --test-configuration in MHz
+    #[arg(long, value_name = "MHZ", value_parser = |text: &str| whole_number_of(text, "mhz"))]
+    rf_bandwidth: Option<u32>,
     /// The channels' bits: pn23, pn23-matlab, pn9 or zeros [default: pn23]
     #[arg(long, value_name = "NAME")]
     payload: Option<Payload>,
@@ -47,6 +58,9 @@ pub(super) struct SignalArguments {
 
 impl SignalArguments {
     pub fn options(&self) -> SignalOptions {
+        // Otherwise the band is only a declaration, and a recording's own scenario stands.
+        let band_shapes_signal =
+            self.carriers.is_some() || self.rf_channel.is_some() || self.test_configuration.is_some();
         SignalOptions {
             bandwidth_mhz: self.bandwidth,
             scs_khz: self.scs,
@@ -55,6 +69,10 @@ impl SignalArguments {
             modulation: self.modulation,
             layers: self.layers,
             carriers: self.carriers,
+            band: self.band.filter(|_| band_shapes_signal),
+            rf_channel: self.rf_channel,
+            test_configuration: self.test_configuration,
+            rf_bandwidth_mhz: self.rf_bandwidth,
             payload: self.payload,
             duration_s: None,
             set: self.set.clone(),

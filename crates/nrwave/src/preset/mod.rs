@@ -3,6 +3,7 @@
 mod downlink_rmc;
 mod frc;
 mod frc_tables;
+mod placement;
 mod request;
 pub(crate) mod test_model;
 mod uplink_rmc;

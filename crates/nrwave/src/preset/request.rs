@@ -3,10 +3,11 @@
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange, Numerology};
 
-use super::test_model::carrier_spacing_hz;
+use super::placement::Layout;
 use crate::Error;
+use crate::requirements::Carrier;
+use crate::scenario::SignalOptions;
 use crate::scenario::keys::Link;
-use crate::scenario::{MAX_CARRIERS, SignalOptions};
 
 /// The tables of one carrier, each as its name and its keys.
 pub(super) type Tables = Vec<(String, String)>;
@@ -39,28 +40,43 @@ pub(super) fn scenario_text(
     tables: &Tables,
     options: &SignalOptions,
 ) -> Result<String, ConfigError> {
-    let carriers = options.carriers.unwrap_or(1);
-    ConfigError::check_range("carriers", carriers, 1..=MAX_CARRIERS, "nrwave's limit")?;
-    let (range, mhz, khz) = (bandwidth.range(), bandwidth.mhz(), bandwidth.numerology().khz());
+    let layout = Layout::contiguous(link.into(), bandwidth, options)?;
+    Ok(text_of_layout(name, link, duration_ms, &layout, std::iter::repeat(tables), options))
+}
+
+/// A scenario file with the carriers of `layout`, each holding its own tables.
+pub(super) fn text_of_layout<'a>(
+    name: &str,
+    link: Link,
+    duration_ms: f64,
+    layout: &Layout,
+    tables: impl Iterator<Item = &'a Tables>,
+    options: &SignalOptions,
+) -> String {
     let mut text = format!("version = 1\nname = \"{name}\"\nduration_ms = {duration_ms}\n");
     text.extend((link == Link::Uplink).then_some("link = \"uplink\"\n"));
-    for index in 0..carriers {
+    for (index, (&Carrier { bandwidth, offset_hz }, tables)) in layout.carriers.iter().zip(tables).enumerate()
+    {
         let mut prefix = String::new();
-        if carriers > 1 {
-            let offset_mhz =
-                (2.0 * index as f64 + 1.0 - carriers as f64) * carrier_spacing_hz(bandwidth) / 2e6;
-            text += &format!("[component.cc{}]\noffset_mhz = {offset_mhz}\n", index + 1);
+        if layout.carriers.len() > 1 {
+            text += &format!("[component.cc{}]\noffset_mhz = {}\n", index + 1, offset_hz / 1e6);
             prefix = format!("component.cc{}.", index + 1);
         }
         let cell_id = u64::from(options.cell_id.unwrap_or(1)) + index as u64;
         text += &format!(
-            "[{prefix}carrier]\nfrequency_range = \"{range}\"\nbandwidth_mhz = {mhz}\nscs_khz = {khz}\ncell_id = {cell_id}\n"
+            "[{prefix}carrier]\nfrequency_range = \"{}\"\nbandwidth_mhz = {}\nscs_khz = {}\ncell_id = {cell_id}\n",
+            bandwidth.range(),
+            bandwidth.mhz(),
+            bandwidth.numerology().khz()
+        );
+        text.extend(
+            layout.center_hz.map(|hz| format!("center_frequency_mhz = {}\n", (hz + offset_hz) / 1e6)),
         );
         for (table, keys) in tables {
             text += &format!("[{prefix}{table}]\n{keys}\n");
         }
     }
-    Ok(text)
+    text
 }
 
 /// One TDD pattern.

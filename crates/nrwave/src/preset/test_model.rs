@@ -4,11 +4,15 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{ChannelBandwidth, Crb, FrequencyRange};
 use nrwave_phy::channel::pdsch::ResourceBlockGroups;
 use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qpsk};
+use nrwave_phy::raster::Band;
 
+use super::placement::Layout;
+pub(crate) use super::placement::carrier_spacing_hz;
 use super::request::{self, Pattern, Tables};
 use super::{Preset, Spacing};
 use crate::scenario::keys::Link;
 use crate::scenario::{Duplex, SignalOptions};
+use crate::text::decibels;
 use crate::{Error, Result};
 
 /// Which blocks a model fills.
@@ -148,19 +152,32 @@ impl TestModel {
 
     /// The model as a scenario file.
     pub(super) fn to_toml(self, options: &SignalOptions) -> Result<String> {
-        let setup = self.set_up(options).map_err(request::option_error)?;
-        let bandwidth = setup.bandwidth;
-        let duration_ms = match bandwidth.range() {
+        let layout = match options.test_configuration {
+            Some(configuration) => Layout::of_test(configuration, self.is_fr2(), options),
+            None => (self.bandwidth(options))
+                .and_then(|bandwidth| Layout::contiguous(Link::Downlink.into(), bandwidth, options)),
+        };
+        let layout = layout.map_err(request::option_error)?;
+        let setup = self.set_up(&layout, options).map_err(request::option_error)?;
+        let bandwidths = || layout.carriers.iter().map(|carrier| carrier.bandwidth);
+        let duration_ms = |bandwidth: ChannelBandwidth| match bandwidth.range() {
             FrequencyRange::Fr2_2 => 160.0 / bandwidth.numerology().slots_per_subframe() as f64,
             _ if setup.duplex == Duplex::Tdd => 20.0,
             _ => 10.0,
         };
-        let tables = self.tables(&setup, options).map_err(|error| Error::invalid(error.to_string()))?;
-        request::scenario_text(self.name, Link::Downlink, duration_ms, bandwidth, &tables, options)
-            .map_err(request::option_error)
+        let duration_ms = bandwidths().map(duration_ms).fold(0.0, f64::max);
+        // Carriers of different widths have the same power spectral density (4.7.4.2).
+        let widest_hz = bandwidths().map(ChannelBandwidth::occupied_hz).fold(0.0, f64::max);
+        let tables = bandwidths().map(|bandwidth| {
+            let level_db = decibels(bandwidth.occupied_hz() / widest_hz);
+            self.tables(&setup, bandwidth, level_db, options)
+                .map_err(|error| Error::invalid(error.to_string()))
+        });
+        let tables: Vec<Tables> = tables.collect::<Result<_>>()?;
+        Ok(request::text_of_layout(self.name, Link::Downlink, duration_ms, &layout, tables.iter(), options))
     }
 
-    fn set_up(&self, options: &SignalOptions) -> Result<Setup, ConfigError> {
+    fn bandwidth(&self, options: &SignalOptions) -> Result<ChannelBandwidth, ConfigError> {
         let scs_khz = options.scs_khz.unwrap_or(self.default_scs_khz());
         let mut spacings: Vec<u32> = self.bandwidths().map(|entry| entry.numerology().khz()).collect();
         spacings.dedup();
@@ -171,10 +188,19 @@ impl TestModel {
             &format!("kHz for {}; TS 38.104 5.3.2", self.name),
         )?;
         let range = request::frequency_range(self.is_fr2(), scs_khz);
+        ChannelBandwidth::new(range, scs_khz, options.bandwidth_mhz.unwrap_or(100))
+    }
+
+    fn set_up(&self, layout: &Layout, options: &SignalOptions) -> Result<Setup, ConfigError> {
         let source = format!("for {}; {}", self.name, self.clause());
+        let is_unpaired = |band: Band| !band.is_paired() && band.uplink_hz().is_some();
+        let is_in_tdd_band = layout.center_hz.is_some() && options.band.is_some_and(is_unpaired);
         Ok(Setup {
-            bandwidth: ChannelBandwidth::new(range, scs_khz, options.bandwidth_mhz.unwrap_or(100))?,
-            duplex: options.duplex.unwrap_or(self.default_duplex()),
+            duplex: options.duplex.unwrap_or(if is_in_tdd_band {
+                Duplex::Tdd
+            } else {
+                self.default_duplex()
+            }),
             modulation: ConfigError::check_among(
                 "modulation",
                 options.modulation.unwrap_or(self.modulation),
@@ -190,9 +216,20 @@ impl TestModel {
         })
     }
 
-    fn tables(&self, setup: &Setup, options: &SignalOptions) -> Result<Tables, ConfigError> {
-        let (range, khz) = (setup.bandwidth.range(), setup.bandwidth.numerology().khz());
-        let blocks = setup.bandwidth.num_rb();
+    /// One carrier, all of whose channels are raised by `level_db`.
+    fn tables(
+        &self,
+        setup: &Setup,
+        bandwidth: ChannelBandwidth,
+        level_db: f64,
+        options: &SignalOptions,
+    ) -> Result<Tables, ConfigError> {
+        let (range, khz) = (bandwidth.range(), bandwidth.numerology().khz());
+        let blocks = bandwidth.num_rb();
+        let power = |own_db: f64| match own_db + level_db {
+            0.0 => String::new(),
+            db => format!("\npower_db = {db}"),
+        };
         let mut payload = format!("payload = \"{}\"", options.payload.unwrap_or_default());
         if range == FrequencyRange::Fr2_2 {
             payload += "\npayload_restart_slots = 80";
@@ -210,9 +247,12 @@ impl TestModel {
         add("coreset.main", "id = 1\nstart_crb = 0\nnum_rb = 6\nduration = 2".to_owned());
         add(
             "pdcch.control",
-            format!("coreset = \"main\"\nrnti = 0\naggregation_level = 1\nfirst_cce = 0\n{payload}"),
+            format!(
+                "coreset = \"main\"\nrnti = 0\naggregation_level = 1\nfirst_cce = 0\n{payload}{}",
+                power(0.0)
+            ),
         );
-        for (rnti, modulation, keys) in self.users(setup)? {
+        for (rnti, modulation, keys) in self.users(setup, bandwidth, power)? {
             let layers = setup.layers;
             add(
                 &format!("pdsch.ue{rnti}"),
@@ -246,22 +286,28 @@ impl TestModel {
         }
     }
 
-    /// Each PDSCH's RNTI, modulation and allocation.
-    fn users(&self, setup: &Setup) -> Result<Vec<(u16, Modulation, String)>, ConfigError> {
-        let (blocks, modulation) = (setup.bandwidth.num_rb(), setup.modulation);
-        let under_pdcch = "start_symbol = 2\nnum_rb = 3";
+    /// Each PDSCH's RNTI, modulation and allocation. `power` gives the key for a level in dB.
+    fn users(
+        &self,
+        setup: &Setup,
+        bandwidth: ChannelBandwidth,
+        power: impl Fn(f64) -> String,
+    ) -> Result<Vec<(u16, Modulation, String)>, ConfigError> {
+        let (blocks, modulation) = (bandwidth.num_rb(), setup.modulation);
+        let under_pdcch = format!("start_symbol = 2\nnum_rb = 3{}", power(0.0));
         let (percent, level_db) = match self.filling {
             Filling::Full => {
                 return Ok(vec![
-                    (0, modulation, "start_rb = 3".to_owned()),
-                    (2, modulation, under_pdcch.to_owned()),
+                    (0, modulation, format!("start_rb = 3{}", power(0.0))),
+                    (2, modulation, under_pdcch),
                 ]);
             }
             Filling::OneBlock => {
                 let keys = format!(
-                    "start_symbol = 2\nstart_rb_cycle = [0, {}, {}]\nnum_rb = 1",
+                    "start_symbol = 2\nstart_rb_cycle = [0, {}, {}]\nnum_rb = 1{}",
                     blocks / 2,
-                    blocks - 1
+                    blocks - 1,
+                    power(0.0)
                 );
                 return Ok(vec![(2, modulation, keys)]);
             }
@@ -269,8 +315,7 @@ impl TestModel {
         };
         // Tables 4.9.2.2.2-1, 4.9.2.2.7-1 and 4.9.2.2.8-1: groups 1, 3, 5, ... and the last whole one.
         let upper = blocks - 3;
-        let groups =
-            ResourceBlockGroups::new(setup.bandwidth.blocks().part(Crb(3), upper, "the carrier")?, 1)?;
+        let groups = ResourceBlockGroups::new(bandwidth.blocks().part(Crb(3), upper, "the carrier")?, 1)?;
         let size = groups.size();
         let last_whole = (upper + 3 % size) / size - 1;
         let count = (percent * upper / (100 * size)).min(last_whole / 2 + 1);
@@ -280,7 +325,7 @@ impl TestModel {
         let keys = |target: bool, level_db: f64| {
             let bitmap: String =
                 (0..groups.count()).map(|group| if is_target(group) == target { '1' } else { '0' }).collect();
-            format!("bwp = \"upper\"\nrbg_bitmap = \"{bitmap}\"\npower_db = {level_db}")
+            format!("bwp = \"upper\"\nrbg_bitmap = \"{bitmap}\"{}", power(level_db))
         };
         let (target, rest, first) =
             (keys(true, level_db), keys(false, balance_db), format!("bwp = \"whole\"\n{under_pdcch}"));
@@ -296,17 +341,8 @@ impl TestModel {
     }
 }
 
-/// The nominal channel spacing of TS 38.104 5.4.1.1; FR2-2 has band n263's.
-pub(crate) fn carrier_spacing_hz(bandwidth: ChannelBandwidth) -> f64 {
-    match bandwidth.range() {
-        FrequencyRange::Fr2_2 => f64::from((2000 * bandwidth.mhz()).div_ceil(100_800)) * 50.4e6,
-        _ => bandwidth.hz(),
-    }
-}
-
 /// The checked choices of one request.
 struct Setup {
-    bandwidth: ChannelBandwidth,
     duplex: Duplex,
     modulation: Modulation,
     layers: usize,

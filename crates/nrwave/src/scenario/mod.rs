@@ -29,7 +29,7 @@ pub(crate) use document::{Document, key_path};
 pub use frequencies::{Frequencies, PhaseCompensation};
 pub(crate) use impairments::{Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
-pub use options::SignalOptions;
+pub use options::{RfChannel, SignalOptions, TestConfiguration};
 pub(crate) use schedule::{SlotPlan, SsbTransmission, Transmission};
 use serde::Serialize;
 

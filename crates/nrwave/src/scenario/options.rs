@@ -1,10 +1,35 @@
 //! Options that change a scenario's text before it is checked.
 
 use nrwave_phy::modulation::Modulation;
+use nrwave_phy::raster::Band;
 
 use super::{Document, Duplex, Payload, Scenario, key_path};
-use crate::text::shift_decimal;
+use crate::text::{named_enum, shift_decimal};
 use crate::{Error, Result};
+
+named_enum! {
+    /// The test configurations of TS 38.141-1 and -2, clause 4.7.
+    pub enum TestConfiguration {
+        /// Contiguous spectrum: carriers of one width fill the RF bandwidth.
+        Nrtc1 = "NRTC1",
+        /// Contiguous carrier aggregation, for the occupied bandwidth.
+        Nrtc2 = "NRTC2",
+        /// Non-contiguous spectrum: a carrier at each edge of the RF bandwidth.
+        Nrtc3 = "NRTC3",
+    }
+}
+
+named_enum! {
+    /// The places in a band at which a transmitter is tested (TS 38.141-1 4.9.1).
+    pub enum RfChannel {
+        /// B.
+        Bottom = "bottom",
+        /// M.
+        Middle = "middle",
+        /// T.
+        Top = "top",
+    }
+}
 
 /// Choices that a preset leaves open, and overrides for any scenario. `None` keeps the default.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -14,7 +39,7 @@ pub struct SignalOptions {
     pub bandwidth_mhz: Option<u32>,
     /// The subcarrier spacing. Default: 30 in FR1, 120 in FR2, or such a channel's own.
     pub scs_khz: Option<u32>,
-    /// Default: FDD in FR1, TDD in FR2.
+    /// Default: FDD in FR1 and TDD in FR2; for a test model that is placed in a band, the band's.
     pub duplex: Option<Duplex>,
     /// The first carrier's physical cell identity. Default: 1.
     pub cell_id: Option<u32>,
@@ -22,8 +47,17 @@ pub struct SignalOptions {
     pub modulation: Option<Modulation>,
     /// The number of layers, where the standard offers a choice.
     pub layers: Option<usize>,
-    /// The number of contiguous carriers, with consecutive cell identities. Default: 1.
+    /// The number of contiguous carriers, with consecutive cell identities. Default: 1. In a test configuration, the
+    /// most that it may have.
     pub carriers: Option<usize>,
+    /// The operating band, whose raster spaces and places a preset's carriers.
+    pub band: Option<Band>,
+    /// Where in the band they lie. Default: a test configuration in the middle, and others at no frequency.
+    pub rf_channel: Option<RfChannel>,
+    /// The arrangement of carriers that a test model fills. It needs the band and the RF bandwidth.
+    pub test_configuration: Option<TestConfiguration>,
+    /// A test configuration's RF bandwidth; for NRTC2, the sum of its channel bandwidths.
+    pub rf_bandwidth_mhz: Option<u32>,
     /// The bits of every channel. Default: PN23.
     pub payload: Option<Payload>,
     /// The waveform's length in seconds.
@@ -48,6 +82,9 @@ impl Scenario {
             ("--modulation", options.modulation.is_some()),
             ("--layers", options.layers.is_some()),
             ("--carriers", options.carriers.is_some()),
+            ("--rf-channel", options.rf_channel.is_some()),
+            ("--test-configuration", options.test_configuration.is_some()),
+            ("--rf-bandwidth", options.rf_bandwidth_mhz.is_some()),
         ];
         if let Some((option, _)) = for_presets.iter().find(|(_, given)| *given) {
             return Err(Error::invalid(format!(

@@ -24,6 +24,7 @@ mod literal;
 mod locking;
 mod measuring;
 mod outputs;
+mod placement;
 mod prach;
 mod pucch;
 mod pusch;
