@@ -1,6 +1,7 @@
 //! The physical channels (TS 38.211 7.3).
 
 mod data_level;
+pub mod dci;
 mod mapping;
 pub mod pdcch;
 pub mod pdsch;

@@ -1,5 +1,6 @@
 //! The fields of DCI format 1_0 (TS 38.212 7.3.1.2.1).
 
+use super::dci_fields::{Dci, DciField, DciLayout, Riv};
 use crate::ConfigError;
 use crate::bits::Bits;
 use crate::id::RntiType;
@@ -72,48 +73,110 @@ pub struct Dci10Format {
     pub wide: bool,
 }
 
-/// A field that holds a plain number.
-#[derive(Clone, Copy)]
-struct Number {
-    key: &'static str,
-    width: usize,
-    place: fn(&mut Dci10) -> &mut usize,
+/// Which of the last two bits a DCI 1_0 has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ExtraBits {
+    /// ChannelAccess-CPext, or with an RA-RNTI the LSBs of SFN.
+    pub channel_access: bool,
+    /// Two reserved bits, unless it has those.
+    pub reserved: bool,
 }
 
-macro_rules! numbers {
-    ($($name:ident = $field:ident: $width:literal,)*) => {
-        $(const $name: Field =
-            Field::Number(Number { key: stringify!($field), width: $width, place: |dci| &mut dci.$field });)*
-        const NUMBERS: &[Field] = &[$($name),*];
-    };
+impl DciLayout {
+    /// Format 1_0 for an assignment among `blocks`, which are at most 275.
+    pub(crate) fn format_1_0(
+        rnti_type: RntiType,
+        blocks: usize,
+        extra: ExtraBits,
+    ) -> Result<Self, ConfigError> {
+        use DciField::*;
+        let frequency_bits = Riv(blocks).width();
+        let assignment =
+            [(FrequencyAssignment, frequency_bits), (TimeAssignment, 4), (VrbInterleaved, 1), (Mcs, 5)];
+        let access_bits = if extra.channel_access { 2 } else { 0 };
+        let layout = |identifier, before: &[(DciField, usize)], after: &[(DciField, usize)]| {
+            Self::new(SOURCE, identifier, before.iter().chain(&assignment).chain(after).copied())
+        };
+        let layout = match rnti_type {
+            RntiType::C | RntiType::McsC | RntiType::Cs | RntiType::Tc => {
+                let harq = [
+                    (NewData, 1),
+                    (Rv, 2),
+                    (HarqProcess, 4),
+                    (Dai, 2),
+                    (Tpc, 2),
+                    (PucchResource, 3),
+                    (FeedbackTiming, 3),
+                    (ChannelAccess, access_bits),
+                ];
+                layout(Some(true), &[], &harq)
+            }
+            RntiType::Si => layout(None, &[], &[(Rv, 2), (SystemInformation, 1)]),
+            RntiType::Ra => layout(None, &[], &[(TbScaling, 2), (SfnLsbs, access_bits)]),
+            RntiType::MsgB => layout(None, &[], &[(TbScaling, 2), (SfnLsbs, 2)]),
+            RntiType::P => {
+                layout(None, &[(ShortMessagesIndicator, 2), (ShortMessages, 8)], &[(TbScaling, 2)])
+            }
+            _ => {
+                let message = format!(
+                    "the RNTIs of MBS have no DCI 1_0; give the bits of a format 4_x instead ({SOURCE})"
+                );
+                return Err(ConfigError::new("rnti_type", message));
+            }
+        };
+        Ok(layout.padded(extra.size(blocks)))
+    }
+
+    /// Format 1_0 when its frequency assignment is all ones.
+    pub(crate) fn pdcch_order(&self) -> Self {
+        use DciField::*;
+        let frequency = (FrequencyAssignment, self.width(FrequencyAssignment));
+        let fields = [frequency, (PreambleIndex, 6), (SupplementaryUplink, 1), (SsbIndex, 6), (PrachMask, 4)];
+        Self::new(SOURCE, Some(true), fields).padded(self.size())
+    }
 }
 
-numbers! {
-    TIME = time_domain_assignment: 4,
-    MCS = mcs: 5,
-    NEW_DATA = new_data_indicator: 1,
-    RV = rv: 2,
-    HARQ = harq_process: 4,
-    DAI = downlink_assignment_index: 2,
-    TPC = tpc_command: 2,
-    PUCCH = pucch_resource: 3,
-    FEEDBACK = harq_feedback_timing: 3,
-    ACCESS = channel_access: 2,
-    SYSTEM = system_information_indicator: 1,
-    PAGING = short_messages_indicator: 2,
-    MESSAGES = short_messages: 8,
-    SCALING = tb_scaling: 2,
-    SFN = sfn_lsbs: 2,
+impl ExtraBits {
+    /// The size of format 1_0 with any RNTI.
+    pub fn size(self, blocks: usize) -> usize {
+        Riv(blocks).width() + if self.channel_access || self.reserved { 30 } else { 28 }
+    }
 }
 
-#[derive(Clone, Copy)]
-enum Field {
-    /// The bit that tells format 1_0 from 0_0.
-    Identifier,
-    Blocks,
-    Interleaved,
-    Number(Number),
-    Reserved(usize),
+/// The Short Messages Indicator's bit for each part of a paging DCI. The fields of a part that is absent are reserved.
+pub(crate) const PAGING_ASSIGNMENT: usize = 1;
+pub(crate) const PAGING_MESSAGES: usize = 2;
+
+impl Dci10 {
+    /// The fields that hold a plain number.
+    fn numbers(&mut self) -> [(DciField, &mut usize); 15] {
+        [
+            (DciField::TimeAssignment, &mut self.time_domain_assignment),
+            (DciField::Mcs, &mut self.mcs),
+            (DciField::NewData, &mut self.new_data_indicator),
+            (DciField::Rv, &mut self.rv),
+            (DciField::HarqProcess, &mut self.harq_process),
+            (DciField::Dai, &mut self.downlink_assignment_index),
+            (DciField::Tpc, &mut self.tpc_command),
+            (DciField::PucchResource, &mut self.pucch_resource),
+            (DciField::FeedbackTiming, &mut self.harq_feedback_timing),
+            (DciField::ChannelAccess, &mut self.channel_access),
+            (DciField::SystemInformation, &mut self.system_information_indicator),
+            (DciField::ShortMessagesIndicator, &mut self.short_messages_indicator),
+            (DciField::ShortMessages, &mut self.short_messages),
+            (DciField::TbScaling, &mut self.tb_scaling),
+            (DciField::SfnLsbs, &mut self.sfn_lsbs),
+        ]
+    }
+
+    /// Moves out of `fields` those that it has. Its blocks are left empty.
+    #[doc(hidden)]
+    pub fn take_from(fields: &mut Dci) -> Self {
+        let mut take = |field: DciField| std::mem::take(&mut fields[field]);
+        let mut dci = Self { vrb_interleaved: take(DciField::VrbInterleaved) == 1, ..Self::default() };
+        dci.numbers().into_iter().for_each(|(field, number)| *number = take(field));
+        dci
+    }
 }
 
 impl Dci10Format {
@@ -124,150 +187,74 @@ impl Dci10Format {
 
     /// The number of bits, which is the same for every RNTI.
     pub fn size(&self) -> usize {
-        self.width(Field::Blocks) + if self.wide { 30 } else { 28 }
+        self.extra_bits().size(self.bwp_size.min(u16::MAX.into()))
     }
 
     /// The bits of `dci`. Reserved bits are 0.
     pub fn pack(&self, dci: &Dci10) -> Result<Bits, ConfigError> {
-        let (mut bits, mut rest) = (Bits::new(), *dci);
-        for &field in self.fields(dci.short_messages_indicator)? {
-            let width = self.width(field);
-            let value = match field {
-                Field::Identifier => 1,
-                Field::Blocks => {
-                    (rest.start_rb, rest.num_rb) = (0, 0);
-                    self.indication_value(dci.start_rb, dci.num_rb)?
-                }
-                Field::Interleaved => std::mem::take(&mut rest.vrb_interleaved).into(),
-                Field::Number(Number { key, place, .. }) => ConfigError::check_range(
-                    key,
-                    std::mem::take(place(&mut rest)),
-                    0..=(1 << width) - 1,
-                    SOURCE,
-                )?,
-                Field::Reserved(_) => 0,
-            };
-            bits.push(value as u64, width);
+        let layout = self.layout()?;
+        let mut fields = Dci::default();
+        fields[DciField::VrbInterleaved] = dci.vrb_interleaved.into();
+        dci.clone().numbers().into_iter().for_each(|(field, number)| fields[field] = *number);
+        if self.rnti_type == RntiType::P {
+            let source = "1 for an assignment, 2 for short messages, 3 for both; TS 38.212 table 7.3.1.2.1-1";
+            ConfigError::check_range(
+                "short_messages_indicator",
+                dci.short_messages_indicator,
+                1..=3,
+                source,
+            )?;
         }
-        if let Some(key) = first_set_field(rest) {
-            let message =
-                format!("this DCI 1_0 has no such field for its kind of RNTI; leave it out ({SOURCE})");
-            return Err(ConfigError::new(key, message));
+        if self.has_assignment(&fields) {
+            let size = self.bwp_size;
+            let source = format!("the assignment spans {size} blocks; TS 38.214 5.1.2.2.2");
+            ConfigError::check_range("start_rb", dci.start_rb, 0..=size - 1, &source)?;
+            ConfigError::check_range("num_rb", dci.num_rb, 1..=size - dci.start_rb, &source)?;
+            fields[DciField::FrequencyAssignment] = Riv(size).value(dci.start_rb, dci.num_rb).unwrap_or(0);
+        } else if dci.start_rb != 0 || dci.num_rb != 0 {
+            return Err(layout.no_such_field(if dci.start_rb != 0 { "start_rb" } else { "num_rb" }));
         }
-        bits.push(0, self.size() - bits.len());
-        Ok(bits)
+        match self.reserved_fields(&fields).iter().find(|&&field| fields[field] != 0) {
+            Some(field) => Err(layout.no_such_field(field.key())),
+            None => layout.pack(&fields),
+        }
     }
 
     /// The fields of `bits`, whose reserved bits and padding are ignored. `None` for what is too short
     /// or is no valid assignment or paging message, such as format 0_0 or a PDCCH order.
     pub fn unpack(&self, bits: &Bits) -> Option<Dci10> {
-        let (mut dci, mut position) = (Dci10::default(), 0);
-        for &field in self.fields(bits.field(0, 2) as usize).ok()? {
-            let value = bits.field(position, self.width(field)) as usize;
-            position += self.width(field);
-            match field {
-                Field::Identifier if value == 0 => return None,
-                Field::Blocks => (dci.start_rb, dci.num_rb) = self.blocks(value)?,
-                Field::Interleaved => dci.vrb_interleaved = value == 1,
-                Field::Number(number) => *(number.place)(&mut dci) = value,
-                Field::Identifier | Field::Reserved(_) => {}
-            }
+        let mut fields = self.layout().ok()?.unpack(bits)?;
+        if self.rnti_type == RntiType::P && fields[DciField::ShortMessagesIndicator] == 0 {
+            return None;
         }
-        (bits.len() >= self.size()).then_some(dci)
+        let blocks = match self.has_assignment(&fields) {
+            true => Riv(self.bwp_size).stretch(fields[DciField::FrequencyAssignment])?,
+            false => 0..0,
+        };
+        self.reserved_fields(&fields).iter().for_each(|&field| fields[field] = 0);
+        Some(Dci10 { start_rb: blocks.start, num_rb: blocks.len(), ..Dci10::take_from(&mut fields) })
     }
 
-    /// The fields in order, without the reserved bits at the end.
-    fn fields(&self, short_messages_indicator: usize) -> Result<&'static [Field], ConfigError> {
-        use Field::{Blocks, Identifier, Interleaved, Reserved};
-        const UNICAST: &[Field] = &[
-            Identifier,
-            Blocks,
-            TIME,
-            Interleaved,
-            MCS,
-            NEW_DATA,
-            RV,
-            HARQ,
-            DAI,
-            TPC,
-            PUCCH,
-            FEEDBACK,
-            ACCESS,
-        ];
-        const RANDOM_ACCESS: &[Field] = &[Blocks, TIME, Interleaved, MCS, SCALING, SFN];
-        const PAGING_BY_INDICATOR: [&[Field]; 3] = [
-            &[PAGING, Reserved(8), Blocks, TIME, Interleaved, MCS, SCALING],
-            &[PAGING, MESSAGES],
-            &[PAGING, MESSAGES, Blocks, TIME, Interleaved, MCS, SCALING],
-        ];
+    fn extra_bits(&self) -> ExtraBits {
+        ExtraBits { channel_access: self.wide, reserved: false }
+    }
+
+    fn layout(&self) -> Result<DciLayout, ConfigError> {
         ConfigError::check_range("bwp_size", self.bwp_size, 1..=275, "TS 38.211 4.4.5")?;
-        let last_if_wide = |fields: &'static [Field]| &fields[..fields.len() - usize::from(!self.wide)];
-        Ok(match self.rnti_type {
-            RntiType::C | RntiType::McsC | RntiType::Cs | RntiType::Tc => last_if_wide(UNICAST),
-            RntiType::Si => &[Blocks, TIME, Interleaved, MCS, RV, SYSTEM],
-            RntiType::Ra => last_if_wide(RANDOM_ACCESS),
-            RntiType::MsgB => RANDOM_ACCESS,
-            RntiType::P => {
-                let source =
-                    "1 for an assignment, 2 for short messages, 3 for both; TS 38.212 table 7.3.1.2.1-1";
-                ConfigError::check_range(
-                    "short_messages_indicator",
-                    short_messages_indicator,
-                    1..=3,
-                    source,
-                )?;
-                PAGING_BY_INDICATOR[short_messages_indicator - 1]
-            }
-            _ => {
-                let message = format!(
-                    "the RNTIs of MBS have no DCI 1_0; give the bits of a format 4_x instead ({SOURCE})"
-                );
-                return Err(ConfigError::new("rnti_type", message));
-            }
-        })
+        DciLayout::format_1_0(self.rnti_type, self.bwp_size, self.extra_bits())
     }
 
-    fn width(&self, field: Field) -> usize {
-        match field {
-            Field::Identifier | Field::Interleaved => 1,
-            Field::Blocks => {
-                let size = self.bwp_size.min(u16::MAX.into());
-                (size * (size + 1) / 2).next_power_of_two().ilog2() as usize
-            }
-            Field::Number(Number { width, .. }) | Field::Reserved(width) => width,
+    fn has_assignment(&self, fields: &Dci) -> bool {
+        self.rnti_type != RntiType::P || fields[DciField::ShortMessagesIndicator] & PAGING_ASSIGNMENT != 0
+    }
+
+    /// The fields of the part that a paging DCI does not carry.
+    fn reserved_fields(&self, fields: &Dci) -> &'static [DciField] {
+        use DciField::*;
+        match (self.rnti_type, fields[ShortMessagesIndicator]) {
+            (RntiType::P, PAGING_ASSIGNMENT) => &[ShortMessages],
+            (RntiType::P, PAGING_MESSAGES) => &[VrbInterleaved, TimeAssignment, Mcs, TbScaling],
+            _ => &[],
         }
     }
-
-    /// The resource indication value (TS 38.214 5.1.2.2.2).
-    fn indication_value(&self, start: usize, len: usize) -> Result<usize, ConfigError> {
-        let size = self.bwp_size;
-        let source = format!("the assignment spans {size} blocks; TS 38.214 5.1.2.2.2");
-        ConfigError::check_range("start_rb", start, 0..=size - 1, &source)?;
-        ConfigError::check_range("num_rb", len, 1..=size - start, &source)?;
-        Ok(if len - 1 <= size / 2 {
-            size * (len - 1) + start
-        } else {
-            size * (size - len + 1) + size - 1 - start
-        })
-    }
-
-    /// The start and length that a resource indication value stands for.
-    fn blocks(&self, value: usize) -> Option<(usize, usize)> {
-        let size = self.bwp_size;
-        let (row, column) = (value / size, value % size);
-        (value < size * (size + 1) / 2).then(|| {
-            if row + column < size { (column, row + 1) } else { (size - 1 - column, size + 1 - row) }
-        })
-    }
-}
-
-/// The key of a field that is not 0.
-fn first_set_field(mut dci: Dci10) -> Option<&'static str> {
-    let others =
-        [("start_rb", dci.start_rb), ("num_rb", dci.num_rb), ("vrb_interleaved", dci.vrb_interleaved.into())];
-    let numbers = NUMBERS.iter().filter_map(|field| match field {
-        Field::Number(number) => Some((number.key, *(number.place)(&mut dci))),
-        _ => None,
-    });
-    others.into_iter().chain(numbers).find(|&(_, value)| value != 0).map(|(key, _)| key)
 }

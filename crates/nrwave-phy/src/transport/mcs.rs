@@ -17,6 +17,25 @@ pub enum McsTable {
     Qam1024,
 }
 
+impl McsTable {
+    fn rows(self) -> &'static Rows {
+        [QAM64, QAM256, QAM64_LOW_SE, QAM1024][self as usize]
+    }
+
+    /// The modulation of its last rows, which sizes the limited buffer (TS 38.212 5.4.2.1).
+    #[doc(hidden)]
+    pub fn highest(self) -> Modulation {
+        self.rows()[self.rows().len() - 1].0
+    }
+
+    /// The modulation of any index. Those for retransmissions follow the others, one for each modulation.
+    pub(crate) fn modulation(self, index: usize) -> Option<Modulation> {
+        let rows = self.rows().iter();
+        let with_rates = rows.clone().flat_map(|&(modulation, rates)| rates.iter().map(move |_| modulation));
+        with_rates.chain(rows.map(|&(modulation, _)| modulation)).nth(index)
+    }
+}
+
 /// A row of an MCS table.
 ///
 /// ```
@@ -38,8 +57,8 @@ pub struct Mcs {
 impl Mcs {
     /// Row `index` of `table`. The reserved rows, which give no code rate, are refused.
     pub fn new(table: McsTable, index: usize) -> Result<Self, ConfigError> {
-        let rows = [QAM64, QAM256, QAM64_LOW_SE, QAM1024][table as usize];
-        let (modulation, rate) = look_up(rows, index, format_args!("5.1.3.1-{}", table as usize + 1))?;
+        let (modulation, rate) =
+            look_up(table.rows(), index, format_args!("5.1.3.1-{}", table as usize + 1))?;
         Ok(Self { table, index, modulation, rate_x2048: (2.0 * rate) as u16 })
     }
 

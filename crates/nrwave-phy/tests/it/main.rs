@@ -10,6 +10,7 @@ mod csi_rs;
 mod dci;
 mod fading;
 mod fft;
+mod grants;
 mod interpolator;
 mod kernels;
 mod ldpc;

@@ -90,13 +90,8 @@ pub(super) fn versions(rv: Option<&Numbers>) -> Result<Vec<usize>, ConfigError> 
 
 /// The modulation and the widest bandwidth part that size the limited buffer (TS 38.212 5.4.2.1).
 pub(super) fn buffer_limits(table: McsTable, context: &Context) -> (Modulation, usize) {
-    let modulation = match table {
-        McsTable::Qam256 => Modulation::Qam256,
-        McsTable::Qam1024 => Modulation::Qam1024,
-        _ => Modulation::Qam64,
-    };
     (
-        modulation,
+        table.highest(),
         context.bwps.values().map(|bwp| bwp.num_rb()).max().unwrap_or(context.carrier.blocks().num_rb()),
     )
 }

@@ -1,7 +1,8 @@
-//! The default time allocations of a PDSCH with the normal prefix (TS 38.214 5.1.2.1.1).
+//! The default time allocations of a PDSCH (TS 38.214 5.1.2.1.1).
 
 use std::ops::Range;
 
+use crate::carrier::CyclicPrefix;
 use crate::reference::MappingType::{self, A, B};
 
 /// The table that applies before any is configured.
@@ -23,22 +24,43 @@ pub enum DefaultAllocation {
     C,
 }
 
-/// When a PDSCH is sent.
+/// When a PDSCH or a PUSCH is sent.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimeAllocation {
     /// Where the DM-RS starts.
     pub mapping_type: MappingType,
-    /// K0: the slots from the PDCCH's to the PDSCH's.
+    /// K0 or K2: the slots from the PDCCH's to the channel's.
     pub slot_offset: usize,
     /// The symbols within that slot.
     pub symbols: Range<usize>,
 }
 
+impl TimeAllocation {
+    /// A row of a table.
+    pub fn new(mapping_type: MappingType, slot_offset: usize, symbols: Range<usize>) -> Self {
+        Self { mapping_type, slot_offset, symbols }
+    }
+}
+
 impl DefaultAllocation {
-    /// The row that a DCI's `time_domain_assignment` names, or `None` if it is reserved.
+    /// The row that a DCI's `time_domain_assignment` names with the normal prefix, or `None` if it is reserved.
     pub fn row(self, time_domain_assignment: usize, type_a_position: usize) -> Option<TimeAllocation> {
-        let (mapping_type, k0, places) = (*TABLES[self as usize].get(time_domain_assignment)?)?;
+        self.row_with(CyclicPrefix::Normal, time_domain_assignment, type_a_position)
+    }
+
+    pub(crate) fn row_with(
+        self,
+        prefix: CyclicPrefix,
+        row: usize,
+        type_a_position: usize,
+    ) -> Option<TimeAllocation> {
+        let table = if (self, prefix) == (Self::A, CyclicPrefix::Extended) {
+            &EXTENDED_A
+        } else {
+            &TABLES[self as usize]
+        };
+        let (mapping_type, k0, places) = (*table.get(row)?)?;
         let [start, len] = places.get(type_a_position.checked_sub(2)?)?.map(usize::from);
         Some(TimeAllocation { mapping_type, slot_offset: k0.into(), symbols: start..start + len })
     }
@@ -79,4 +101,17 @@ const TABLES: [[Row; 16]; 3] = [
         Some((B, 0, [[2, 7], [2, 7]])), Some((A, 0, [[2, 12], [3, 11]])),
         Some((A, 0, [[0, 6], [0, 6]])), Some((A, 0, [[2, 6], [2, 6]])),
     ],
+];
+
+/// Table 5.1.2.1.1-3.
+#[rustfmt::skip]
+const EXTENDED_A: [Row; 16] = [
+    Some((A, 0, [[2, 6], [3, 5]])), Some((A, 0, [[2, 10], [3, 9]])),
+    Some((A, 0, [[2, 9], [3, 8]])), Some((A, 0, [[2, 7], [3, 6]])),
+    Some((A, 0, [[2, 5], [3, 4]])), Some((B, 0, [[6, 4], [8, 2]])),
+    Some((B, 0, [[4, 4], [6, 4]])), Some((B, 0, [[5, 6], [5, 6]])),
+    Some((B, 0, [[5, 2], [5, 2]])), Some((B, 0, [[9, 2], [9, 2]])),
+    Some((B, 0, [[10, 2], [10, 2]])), Some((A, 0, [[1, 11], [1, 11]])),
+    Some((A, 0, [[1, 6], [1, 6]])), Some((A, 0, [[2, 4], [2, 4]])),
+    Some((B, 0, [[4, 6], [4, 6]])), Some((B, 0, [[8, 4], [8, 4]])),
 ];

@@ -44,10 +44,10 @@ pub enum GrantRnti {
 /// The grant of a PUSCH.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PuschScheduling {
-    grant: Grant,
-    rnti_type: GrantRnti,
+    pub(crate) grant: Grant,
+    pub(crate) rnti_type: GrantRnti,
     /// DCI 0_0 in a common search space.
-    is_common_fallback: bool,
+    pub(crate) is_common_fallback: bool,
 }
 
 impl PuschScheduling {
