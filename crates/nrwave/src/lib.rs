@@ -34,7 +34,7 @@ pub mod analyze;
 pub mod cli;
 pub mod convert;
 mod error;
-mod front_end;
+
 pub mod generate;
 mod impair;
 pub mod iq;
@@ -43,7 +43,9 @@ mod measure;
 mod named_values;
 mod output;
 mod pcap;
+mod plan;
 pub mod preset;
+mod receive;
 mod report;
 #[allow(dead_code, unused_imports, reason = "the analyzer does not use all of it")]
 pub mod requirements;

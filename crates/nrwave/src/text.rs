@@ -218,6 +218,15 @@ pub(crate) fn decibels(ratio: f64) -> f64 {
     10.0 * ratio.log10()
 }
 
+/// `a`, `a and b`, `a, b and c`.
+pub(crate) fn listed(items: &[impl AsRef<str>]) -> String {
+    let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();
+    match items.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => items.concat(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -60,12 +60,18 @@ impl Interrupt {
     }
 }
 
-/// Threads with one workspace `W` each, which lasts from job to job.
-pub(crate) struct Workers<W> {
+/// Threads that all the stages of a job share.
+#[derive(Clone)]
+pub(crate) struct Pool {
     /// `None` runs everything on the caller's thread.
-    pool: Option<rayon::ThreadPool>,
-    workspaces: Vec<Mutex<W>>,
+    threads: Option<Arc<rayon::ThreadPool>>,
     interrupt: Interrupt,
+}
+
+/// One workspace `W` for each thread of a pool, which lasts from job to job.
+pub(crate) struct Workers<W> {
+    pool: Pool,
+    workspaces: Vec<Mutex<W>>,
 }
 
 /// The number of threads to start for a request; `None` asks for all cores.
@@ -83,35 +89,57 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl<W: Send> Workers<W> {
-    pub fn new(threads: Option<usize>, workspace: impl Fn() -> W) -> Result<Self> {
+impl Pool {
+    pub fn new(threads: Option<usize>) -> Result<Self> {
         let count = thread_count(threads)?;
-        let pool =
+        let threads =
             (count > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(count).build()).transpose();
-        let pool = pool.map_err(|error| {
+        let threads = threads.map_err(|error| {
             Error::invalid(format!("cannot start {count} threads ({error}); lower --threads"))
         })?;
-        Ok(Self {
-            pool,
-            workspaces: (0..count).map(|_| Mutex::new(workspace())).collect(),
-            interrupt: Interrupt::current(),
-        })
+        Ok(Self { threads: threads.map(Arc::new), interrupt: Interrupt::current() })
+    }
+
+    pub fn workers<W>(&self, workspace: impl Fn() -> W) -> Workers<W> {
+        let count = self.threads.as_ref().map_or(1, |threads| threads.current_num_threads());
+        Workers { pool: self.clone(), workspaces: (0..count).map(|_| Mutex::new(workspace())).collect() }
+    }
+
+    /// Runs both jobs, side by side if there are threads. They may not share their workers.
+    pub fn join<A: Send>(
+        &self,
+        first: impl FnOnce() -> Result<A> + Send,
+        second: impl FnOnce() -> Result<()> + Send,
+    ) -> Result<A> {
+        self.interrupt.check()?;
+        let (first, second) = match &self.threads {
+            Some(threads) => threads.join(first, second),
+            None => (first(), second()),
+        };
+        second.and(first)
+    }
+}
+
+/// Calls its function if it is dropped by a panic.
+struct OnPanic<F: Fn()>(F);
+
+impl<F: Fn()> Drop for OnPanic<F> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0();
+        }
+    }
+}
+
+impl<W: Send> Workers<W> {
+    /// With a pool of their own.
+    pub fn new(threads: Option<usize>, workspace: impl Fn() -> W) -> Result<Self> {
+        Ok(Pool::new(threads)?.workers(workspace))
     }
 
     /// A workspace for the caller's own thread.
     pub fn own(&self) -> MutexGuard<'_, W> {
         lock(&self.workspaces[0])
-    }
-
-    /// Runs both jobs, side by side if there are threads. They may use [`for_each`](Self::for_each), but no workspace directly.
-    pub fn join(
-        &self,
-        first: impl FnOnce() -> Result<()> + Send,
-        second: impl FnOnce() -> Result<()> + Send,
-    ) -> Result<()> {
-        let Some(pool) = &self.pool else { return first().and_then(|()| second()) };
-        let (first, second) = pool.join(first, second);
-        first.and(second)
     }
 
     /// Runs `job` on each of `items`, with its index.
@@ -121,9 +149,9 @@ impl<W: Send> Workers<W> {
         job: impl Fn(&mut W, usize, &mut T) -> Result<()> + Sync,
     ) -> Result<()> {
         let job = |workspace: &mut W, index, item: &mut T| {
-            self.interrupt.check().and_then(|()| job(workspace, index, item))
+            self.pool.interrupt.check().and_then(|()| job(workspace, index, item))
         };
-        let Some(pool) = &self.pool else {
+        let Some(pool) = &self.pool.threads else {
             let mut workspace = self.own();
             return items
                 .iter_mut()
@@ -161,6 +189,11 @@ impl<W: Send> Workers<W> {
         let next = AtomicU64::new(0);
         let (turns, changed) = (Mutex::new((0, Ok(ControlFlow::Continue(())), consume)), Condvar::new());
         let work = |thread: usize| {
+            // The others would wait for this thread's turn for ever.
+            let _release = OnPanic(|| {
+                lock(&turns).1 = Ok(ControlFlow::Break(()));
+                changed.notify_all();
+            });
             let mut workspace = lock(&self.workspaces[thread]);
             while let number = next.fetch_add(1, Ordering::Relaxed)
                 && number < count
@@ -173,8 +206,8 @@ impl<W: Send> Workers<W> {
                     return;
                 }
                 (*turn, *outcome) =
-                    (number + 1, self.interrupt.check().and_then(|()| consume(&mut workspace, product)));
-                if self.pool.is_some() {
+                    (number + 1, self.pool.interrupt.check().and_then(|()| consume(&mut workspace, product)));
+                if self.pool.threads.is_some() {
                     changed.notify_all();
                 }
                 if !goes_on(outcome) {
@@ -182,10 +215,30 @@ impl<W: Send> Workers<W> {
                 }
             }
         };
-        match &self.pool {
+        match &self.pool.threads {
             Some(pool) => drop(pool.broadcast(|context| work(context.index()))),
             None => work(0),
         }
         turns.into_inner().unwrap_or_else(PoisonError::into_inner).1.map(drop)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_in_one_worker_ends_the_others() {
+        for (in_produce, in_consume) in [(3, u64::MAX), (u64::MAX, 3)] {
+            let work = || {
+                let produce =
+                    |(): &mut (), number| if number == in_produce { panic!("on purpose") } else { number };
+                Workers::new(Some(3), || ())?.in_order(50, produce, |(), number| {
+                    assert_ne!(number, in_consume);
+                    Ok(())
+                })
+            };
+            assert!(std::panic::catch_unwind(work).is_err());
+        }
     }
 }

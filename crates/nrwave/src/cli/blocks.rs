@@ -43,7 +43,7 @@ pub(super) struct BlockFolder {
     index: Stream,
     streams: Vec<Stream>,
     /// The stream of each kind and name of a channel.
-    channels: HashMap<&'static str, HashMap<String, usize>>,
+    channels: HashMap<crate::plan::ChannelKind, HashMap<String, usize>>,
 }
 
 impl BlockFolder {
@@ -58,7 +58,7 @@ impl BlockFolder {
     }
 
     pub fn add(&mut self, block: &DecodedBlock) -> Result<()> {
-        let known = self.channels.get(block.kind).and_then(|names| names.get(block.channel)).copied();
+        let known = self.channels.get(&block.kind).and_then(|names| names.get(block.channel)).copied();
         if known.is_none() {
             self.channels.entry(block.kind).or_default().insert(block.channel.to_owned(), self.streams.len());
             self.streams.push(Stream::create(&self.folder, self.file_name(block.channel), &self.others)?);

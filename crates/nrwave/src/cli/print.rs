@@ -4,11 +4,11 @@ use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use comfy_table::{Table, presets};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use crate::json_version::JSON_VERSION;
+pub(super) use crate::report::text::table;
 use crate::text::printable;
 use crate::{Error, Result};
 
@@ -49,16 +49,6 @@ pub(super) fn json(value: &impl Serialize) -> String {
         value: &'a T,
     }
     serde_json::to_string_pretty(&Versioned { version: JSON_VERSION, value }).unwrap_or_default()
-}
-
-/// Aligned columns without rules.
-pub(super) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING).add_rows(rows);
-    table.column_iter_mut().for_each(|column| {
-        column.set_padding((0, 2));
-    });
-    table.trim_fmt()
 }
 
 /// A bar on standard error that appears only on a terminal, and only once a run proves long.

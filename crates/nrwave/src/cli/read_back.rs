@@ -83,11 +83,9 @@ impl ReadBack {
             threads,
             ..AnalyzeOptions::default()
         };
-        let progress = Progress::new("analyzing");
+        let mut watcher = super::analyze::Watcher { progress: Progress::new("analyzing"), blocks: None };
         let analysis = Recording::open(path, &read)
-            .and_then(|recording| {
-                analyze_observed(&recording, &options, &|done| progress.show(done), &mut |_| Ok(()))
-            })
+            .and_then(|recording| analyze_observed(&recording, &options, &mut watcher))
             .map_err(|error| {
                 Error::invalid(format!("--report: the waveform was made, but cannot be measured: {error}"))
             })?;

@@ -1,17 +1,16 @@
 //! `nrwave simulate`.
 
-use std::path::PathBuf;
-
-use nrwave_phy::fading::PropagationModel;
-
 use super::options::{SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::output::OutputFile;
+use crate::report::text;
 use crate::scenario::keys::CorrelationName;
-use crate::simulate::{Point, Shard, SimulateOptions, Simulation, Simulator};
-use crate::text::{fixed, parse_levels, read_text};
+use crate::simulate::{Shard, SimulateOptions, Simulation, Simulator};
+use crate::text::{parse_levels, read_text};
 use crate::{Error, Result, Scenario};
+use nrwave_phy::fading::PropagationModel;
+use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -160,40 +159,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     print::result(&match (common.json, prints_csv) {
         (true, _) => print::json(&simulation),
         (_, true) => simulation.to_csv(),
-        _ => describe(&simulation),
+        _ => text::simulation::describe(&simulation),
     })?;
     Ok(if simulation.interrupted { Outcome::Interrupted } else { Outcome::Done })
-}
-
-pub(super) fn describe(simulation: &Simulation) -> String {
-    let titles = [
-        "SNR dB",
-        "Slots",
-        "Failures",
-        "Error rate",
-        "95 % interval",
-        "Throughput",
-        "95 % interval",
-        "Mbit/s",
-    ];
-    let row = |point: &Point| {
-        let (low, high) = (point.block_error_rate_low, point.block_error_rate_high);
-        let (least, most) = (point.throughput_fraction_low, point.throughput_fraction_high);
-        [
-            point.snr_db.to_string(),
-            point.transmissions.to_string(),
-            point.crc_failures.to_string(),
-            format!("{:.2e}", point.block_error_rate),
-            format!("{low:.2e} to {high:.2e}"),
-            format!("{:.1} %", 100.0 * point.throughput_fraction),
-            format!("{:.1} to {:.1} %", 100.0 * least, 100.0 * most),
-            fixed(point.throughput_mbps, 3),
-        ]
-    };
-    let table =
-        print::table([titles.map(str::to_owned)].into_iter().chain(simulation.points.iter().map(row)));
-    let crossing = simulation
-        .snr_at_70_percent_db
-        .map_or(String::new(), |db| format!("\n\n70 % throughput at {} dB", fixed(db, 2)));
-    format!("{}\n{}\n\n{table}{crossing}", simulation.signal, simulation.conditions())
 }

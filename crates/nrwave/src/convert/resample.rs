@@ -3,7 +3,7 @@
 use nrwave_phy::dsp::Interpolator;
 
 use crate::iq::Recording;
-use crate::measure::Spectrum;
+use crate::receive::rf::Spectrum;
 use crate::text::with_prefix;
 use crate::{Complex32, Error, Result};
 

@@ -1,13 +1,7 @@
-//! Measurements on samples that need no demodulation.
+//! The power of samples.
 
-mod clipping;
 mod distribution;
 mod power;
-mod power_spectrum;
-mod spectrum;
 
 pub use distribution::CcdfPoint;
-pub(crate) use distribution::PowerDistribution;
-pub(crate) use power::PowerMeter;
-pub use power_spectrum::{AclrBand, PowerSpectrum};
-pub(crate) use spectrum::Spectrum;
+pub(crate) use power::{PowerMeter, PowerStatistics};

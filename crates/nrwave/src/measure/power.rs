@@ -2,6 +2,7 @@
 
 use nrwave_phy::dsp::vector;
 
+use super::distribution::PowerDistribution;
 use crate::Complex32;
 use crate::text::decibels;
 
@@ -40,5 +41,37 @@ impl PowerMeter {
 
     pub fn papr_db(&self) -> Option<f64> {
         self.mean().map(|mean| decibels(f64::from(self.peak) / mean))
+    }
+}
+
+/// The distribution of power is taken from about this many samples, enough for one in a million.
+const DISTRIBUTION_SAMPLES: u64 = 10_000_000;
+
+/// Mean, peak and, while it is wanted, the distribution.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PowerStatistics {
+    pub meter: PowerMeter,
+    pub distribution: PowerDistribution,
+    skips_distribution: bool,
+}
+
+impl PowerStatistics {
+    /// Starts afresh, on a part of what `whole` adds up.
+    pub fn restart(&mut self, whole: &Self) {
+        self.meter = PowerMeter::default();
+        self.distribution.clear();
+        self.skips_distribution = whole.distribution.samples() >= DISTRIBUTION_SAMPLES;
+    }
+
+    pub fn add(&mut self, samples: &[Complex32]) {
+        self.meter.add(samples);
+        if !self.skips_distribution {
+            self.distribution.add(samples);
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.meter.merge(&other.meter);
+        self.distribution.merge(&other.distribution);
     }
 }

@@ -15,20 +15,21 @@ mod search;
 mod sib1;
 mod system;
 
+use block::BlockReceiver;
+use cell::Sightings;
+use describe::Identity;
 pub use known::KnownCell;
 use nrwave_phy::raster::Band;
 pub(crate) use overview::{Overview, Spectrogram};
+use plan::Plan;
 pub use result::*;
 pub use sib1::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 
 use crate::Result;
 use crate::iq::{CaptureInfo, Recording};
+use crate::receive::finding::{Cause, messages};
 use crate::text::with_prefix;
 use crate::threads::Workers;
-use block::BlockReceiver;
-use cell::Sightings;
-use describe::Identity;
-use plan::Plan;
 
 /// How to [`scan`]. The default needs no change for a cell in a licensed band.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -81,31 +82,35 @@ pub(crate) fn scan_observed(
     options: &ScanOptions,
     progress: &(dyn Fn(f64) + Sync),
 ) -> Result<Scan> {
-    let (rate, mut warnings) = (recording.sample_rate_hz()?, recording.warnings().to_vec());
+    let rate = recording.sample_rate_hz()?;
+    let mut findings: Vec<Cause> =
+        recording.warnings().iter().map(|warning| Cause::File { warning: warning.clone() }).collect();
     if recording.ports() > 1 {
-        warnings.push("only the first port is scanned; choose another with --port".to_owned());
+        findings.push(Cause::Scan {
+            remark: "only the first port is scanned; choose another with --port".to_owned(),
+        });
     }
-    let plan = &Plan::new(recording, options, &mut warnings)?;
+    let plan = &Plan::new(recording, options, &mut findings)?;
     let known: Vec<Identity> =
         options.known_cells.iter().map(|cell| cell.placed(plan)).collect::<Result<_>>()?;
     let (mut sightings, mut damaged) = (Vec::new(), None);
     for (sweep, index) in plan.sweeps.iter().zip(0..) {
         let progress = |done: f64| progress((f64::from(index) + done) / plan.sweeps.len() as f64);
-        let findings = search::search(recording, plan, sweep, options.threads, &progress)?;
-        sightings.extend(findings.sightings);
-        damaged = damaged.or(findings.damaged);
+        let found = search::search(recording, plan, sweep, options.threads, &progress)?;
+        sightings.extend(found.sightings);
+        damaged = damaged.or(found.damaged);
     }
 
     let mut found: Vec<_> = cell::group(sightings, rate).into_iter().map(|blocks| (blocks, None)).collect();
     Workers::new(options.threads, || ())?.for_each(&mut found, |(), _, (blocks, cell)| {
-        let mut warnings = Vec::new();
-        *cell = Some((examine(recording, plan, blocks, &mut warnings)?, warnings));
+        let mut findings = Vec::new();
+        *cell = Some((examine(recording, plan, blocks, &mut findings)?, findings));
         Ok(())
     })?;
     let mut cells = Vec::new();
     for (cell, own) in found.into_iter().filter_map(|(_, cell)| cell) {
         cells.push(cell);
-        warnings.extend(own);
+        findings.extend(own);
     }
     cells.sort_by(|a, b| a.quality.stronger_first(&b.quality));
     for identity in &known {
@@ -115,26 +120,32 @@ pub(crate) fn scan_observed(
         };
         if !cells.iter().any(is_same) {
             let mut cell = identity.describe(plan);
-            system::add_sib1(recording, plan, identity, &[], &mut cell, &mut warnings)?;
+            system::add_sib1(recording, plan, identity, &[], &mut cell, &mut findings)?;
             cells.extend(cell.sib1.is_some().then_some(cell));
         }
     }
 
     if cells.is_empty() && known.is_empty() {
-        warnings.push(match damaged {
-            Some((cell_id, spot)) => format!(
-                "the PSS and SSS of cell {} lie at sample {:.0}, {} from the centre, but its PBCH is damaged or cut off",
-                cell_id.get(),
-                spot.sample,
-                with_prefix(spot.frequency_hz.round(), "Hz")
-            ),
+        findings.push(match damaged {
+            Some((cell_id, spot)) => Cause::DamagedPbch {
+                cell: cell_id.get(),
+                sample: spot.sample,
+                offset: with_prefix(spot.frequency_hz.round(), "Hz"),
+            },
             None => advice(plan, recording.len() as f64 / rate),
         });
     }
     let first_block = cells.first().and_then(|cell| Some(cell.blocks.first()?.sample as f64));
     let overview =
         if options.traces { Overview::measure(recording, first_block, options.threads)? } else { None };
-    Ok(Scan { overview, capture: CaptureInfo::of(recording, plan.center_hz)?, cells, warnings })
+    let findings: Vec<Finding> = findings.iter().map(Cause::finding).collect();
+    Ok(Scan {
+        overview,
+        capture: CaptureInfo::of(recording, plan.center_hz)?,
+        cells,
+        warnings: messages(&findings),
+        findings,
+    })
 }
 
 /// All that can be learnt of the cell that sent `blocks`.
@@ -142,7 +153,7 @@ fn examine(
     recording: &Recording,
     plan: &Plan,
     blocks: &mut Sightings,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Cause>,
 ) -> Result<Cell> {
     let (rate, mut receiver) =
         (recording.sample_rate_hz()?, BlockReceiver::new(recording, blocks.numerology())?);
@@ -153,12 +164,12 @@ fn examine(
     if let Some(best) = blocks.0.iter().max_by(|a, b| (a.signal / a.noise).total_cmp(&(b.signal / b.noise))) {
         cell.pbch_symbols = receiver.constellation(best)?;
     }
-    system::add_sib1(recording, plan, &identity, &blocks.0, &mut cell, warnings)?;
+    system::add_sib1(recording, plan, &identity, &blocks.0, &mut cell, findings)?;
     Ok(cell)
 }
 
 /// What to try after a scan of `seconds` that found nothing.
-fn advice(plan: &Plan, seconds: f64) -> String {
+fn advice(plan: &Plan, seconds: f64) -> Cause {
     let mut causes = Vec::new();
     if seconds < 0.021 {
         causes.push("blocks usually come every 20 ms, so capture for longer or give --cell-from");
@@ -167,5 +178,5 @@ fn advice(plan: &Plan, seconds: f64) -> String {
     if !plan.off_raster {
         causes.push("for a private cell, try --off-raster");
     }
-    format!("no cell was found: {}", causes.join("; "))
+    Cause::NoCell { advice: causes.join("; ") }
 }

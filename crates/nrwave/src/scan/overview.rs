@@ -5,7 +5,8 @@ use std::ops::Range;
 use nrwave_phy::dsp::{Fft, FftScratch, vector};
 
 use crate::iq::Recording;
-use crate::measure::{PowerSpectrum, Spectrum};
+use crate::receive::figures::PowerSpectrum;
+use crate::receive::rf::Spectrum;
 use crate::text::decibels;
 use crate::{Complex32, Result};
 

@@ -9,6 +9,7 @@ use nrwave_phy::raster::{self, Band};
 use super::ScanOptions;
 use super::block::Formats;
 use crate::iq::Recording;
+use crate::receive::finding::Cause;
 use crate::text::with_prefix;
 use crate::{Error, Result};
 
@@ -67,7 +68,7 @@ pub(super) fn center_hz(recording: &Recording, options: &ScanOptions) -> Result<
 }
 
 impl Plan {
-    pub fn new(recording: &Recording, options: &ScanOptions, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn new(recording: &Recording, options: &ScanOptions, findings: &mut Vec<Cause>) -> Result<Self> {
         let (rate, center_hz) = (recording.sample_rate_hz()?, center_hz(recording, options)?);
         let forced = options.scs_khz.map(spacing).transpose()?;
         let span = center_hz.map(|center| center - rate / 2.0..=center + rate / 2.0);
@@ -87,7 +88,9 @@ impl Plan {
             Band::is_shared_spectrum,
         );
         if is_unlicensed && !options.shared_spectrum && options.band.is_none() {
-            warnings.push(format!("only {} lies in the capture, so --shared-spectrum is assumed", bands[0]));
+            findings.push(Cause::Scan {
+                remark: format!("only {} lies in the capture, so --shared-spectrum is assumed", bands[0]),
+            });
         }
         let shared_spectrum = options.shared_spectrum || is_unlicensed;
         bands.retain(|band| shared_spectrum || !band.is_shared_spectrum());
@@ -101,9 +104,7 @@ impl Plan {
         if plan.sweeps.is_empty() {
             if let Some(center) = center_hz {
                 let center = with_prefix(center, "Hz");
-                warnings.push(format!(
-                    "no band's synchronisation raster lies in a capture at {center}, so every frequency is searched"
-                ));
+                findings.push(Cause::Scan { remark: format!( "no band's synchronisation raster lies in a capture at {center}, so every frequency is searched" ) });
             }
             plan.off_raster = true;
             plan.sweeps = spacings.iter().filter_map(|&numerology| plan.sweep(numerology, rate)).collect();

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::{Coreset0, ReceivedSib1};
 use crate::Complex32;
 use crate::iq::CaptureInfo;
+pub use crate::receive::finding::{Effect, Finding};
 
 /// The cells in a capture.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -15,6 +16,8 @@ pub struct Scan {
     /// Strongest first.
     pub cells: Vec<Cell>,
     /// What deserves attention.
+    pub findings: Vec<Finding>,
+    /// The messages of the findings.
     pub warnings: Vec<String>,
     /// For the report.
     #[serde(skip)]

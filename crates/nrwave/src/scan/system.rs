@@ -9,6 +9,7 @@ use super::sib1::{self, Anchor, Broadcaster, Decoded};
 use super::{Cell, ReceivedSib1};
 use crate::Result;
 use crate::iq::Recording;
+use crate::receive::finding::Cause;
 
 /// Receives the SIB1 of `cell`, which sent `blocks`. There may be none of them.
 pub(super) fn add_sib1(
@@ -17,7 +18,7 @@ pub(super) fn add_sib1(
     identity: &Identity,
     blocks: &[Sighting],
     cell: &mut Cell,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Cause>,
 ) -> Result<()> {
     // Cases that put the blocks in the same symbols make no difference to SIB1.
     let is_alike = |a: SsbCase, b: SsbCase| {
@@ -57,9 +58,12 @@ pub(super) fn add_sib1(
         }
     }
     if blocks.is_empty() && cell.sib1.is_none() && causes.is_empty() {
-        causes.push(format!("cell {}: the capture holds neither its block nor its SIB1", cell.cell_id));
+        causes.push(Cause::NoSib1 {
+            cell: cell.cell_id,
+            reason: "the capture holds neither its block nor its SIB1".to_owned(),
+        });
     }
-    warnings.append(&mut causes);
+    findings.append(&mut causes);
     Ok(())
 }
 
@@ -77,7 +81,7 @@ fn anchor(block: &Sighting) -> Anchor {
 fn read(
     Decoded { bytes, mut transmission }: Decoded,
     cell: &mut Cell,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Cause>,
 ) -> ReceivedSib1 {
     let (earlier, measured) = (cell.frequency_error_hz, transmission.frequency_error_hz);
     transmission.frequency_error_hz = earlier.and(measured);
@@ -95,7 +99,7 @@ fn read(
         }
         Err(error) => Some(error.to_string()),
     };
-    warnings.extend(fault.map(|fault| format!("cell {}: {fault}; the raw bytes are kept", cell.cell_id)));
+    findings.extend(fault.map(|fault| Cause::BadSib1 { cell: cell.cell_id, fault }));
     let hex = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
     ReceivedSib1 { bytes, hex, decoded: decoded.ok(), transmission }
 }

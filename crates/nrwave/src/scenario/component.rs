@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, SymbolClock, TddPattern};
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, TddPattern};
 use nrwave_phy::reference::CsiRs;
 
 use super::carrier::{check_carrier, check_tdd, evm_window, note_carrier};
@@ -12,7 +12,7 @@ use super::frequencies::MAX_FREQUENCY_HZ;
 use super::keys::{ComponentKeys, Link, Named};
 use super::pdcch::{self, PdcchChannel};
 use super::pdsch::PdschChannel;
-use super::schedule::{Schedule, SlotPlan};
+use super::schedule::{Schedule, ScheduledSlot};
 use super::ssb::{self, OwnGrid, SsbChannel};
 use super::uplink::{self, Uplink};
 use super::{DerivedValue, PhaseCompensation, signals};
@@ -249,29 +249,10 @@ impl Component {
         evm_window(self.link, self.bandwidth, self.carrier.clock())
     }
 
-    /// Half of that window, in ticks.
-    pub fn half_window(&self) -> f64 {
-        self.evm_window() * SymbolClock::USEFUL_TICKS as f64 / 2.0
-    }
-
     /// The most layers of any channel.
     pub fn layers(&self) -> usize {
         let uplink = self.uplink.pusch.iter().map(|channel| channel.phy.layers());
         self.pdsch.iter().map(|channel| channel.phy.layers()).chain(uplink).max().unwrap_or(1)
-    }
-
-    /// Whether, as in a test model, nothing is coded and each layer has one channel across the band and in time.
-    pub fn has_fixed_channel(&self) -> bool {
-        let is_plain = |channel: &PdschChannel| {
-            !channel.is_coded()
-                && channel.phy.config().prg_size.is_none()
-                && channel.phy.config().precoder.is_none()
-        };
-        let has_signals = self.ssb.is_some() || self.companion.is_some() || !self.csi_rs.is_empty();
-        !has_signals
-            && !self.pdsch.is_empty()
-            && self.pdsch.iter().all(is_plain)
-            && self.pdcch.iter().all(|channel| channel.code.is_none())
     }
 
     /// The system frame that holds slot number `slot` of the waveform, not yet wrapped.
@@ -285,7 +266,7 @@ impl Component {
     }
 
     /// What slot number `slot` of the waveform holds.
-    pub fn plan(&self, slot: i64) -> &SlotPlan {
+    pub fn plan(&self, slot: i64) -> &ScheduledSlot {
         self.schedule.plan(slot)
     }
 }

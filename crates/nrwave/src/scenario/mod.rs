@@ -30,7 +30,7 @@ pub use frequencies::{Frequencies, PhaseCompensation};
 pub(crate) use impairments::{Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
 pub use options::{RfChannel, SignalOptions, TestConfiguration};
-pub(crate) use schedule::{SlotPlan, SsbTransmission, Transmission};
+pub(crate) use schedule::{ScheduledSlot, SsbTransmission, Transmission};
 use serde::Serialize;
 
 use crate::Result;

@@ -16,7 +16,6 @@ impl From<Link> for Transmitter {
 
 impl Scenario {
     /// Its carriers have the indices of the components.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) fn requirements(&self, declaration: &Declaration) -> Result<Requirements> {
         let carriers: Vec<Carrier> = (self.components.iter())
             .map(|component| Carrier { bandwidth: component.bandwidth, offset_hz: component.offset_hz })

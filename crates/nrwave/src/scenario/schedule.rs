@@ -17,7 +17,7 @@ use crate::text::ranges;
 
 /// The content of one slot. It drives the transmitter and the receiver alike.
 #[derive(Debug, Default)]
-pub(crate) struct SlotPlan {
+pub(crate) struct ScheduledSlot {
     pub slot_in_frame: usize,
     pub ssb: Vec<SsbTransmission>,
     /// Indices among the component's CSI-RS that are not of zero power.
@@ -34,21 +34,10 @@ pub(crate) struct SlotPlan {
     occupied_symbols: u16,
 }
 
-impl SlotPlan {
+impl ScheduledSlot {
     /// The symbols that carry anything, symbol l in bit l.
     pub fn occupied_symbols(&self) -> u16 {
         self.occupied_symbols
-    }
-
-    /// Those symbols, in order.
-    pub fn occupied_indices(&self) -> impl Iterator<Item = usize> {
-        self.occupied_span().filter(|symbol| self.occupied_symbols >> symbol & 1 == 1)
-    }
-
-    /// From the first of them to the last.
-    pub fn occupied_span(&self) -> std::ops::Range<usize> {
-        let end = u16::BITS - self.occupied_symbols.leading_zeros();
-        self.occupied_symbols.trailing_zeros().min(end) as usize..end as usize
     }
 
     /// Whether both slots fill the same elements with the same channels.
@@ -115,7 +104,7 @@ pub(crate) struct Transmission<L> {
 #[derive(Debug)]
 pub(super) struct Schedule {
     first_slot: usize,
-    plans: Vec<SlotPlan>,
+    plans: Vec<ScheduledSlot>,
     /// Pairs of maps, by their addresses, that are known to have no element in common, or may share them.
     apart: HashSet<[usize; 2]>,
     /// Pairs of tables, the earlier first, that may have the same elements.
@@ -125,7 +114,7 @@ pub(super) struct Schedule {
 impl Schedule {
     pub fn new(carrier: &Carrier, start_frame: usize, frames: usize) -> Self {
         let per_frame = carrier.numerology().slots_per_frame();
-        let plan = |slot| SlotPlan { slot_in_frame: slot % per_frame, ..SlotPlan::default() };
+        let plan = |slot| ScheduledSlot { slot_in_frame: slot % per_frame, ..ScheduledSlot::default() };
         Self {
             first_slot: start_frame * per_frame,
             plans: (0..frames * per_frame).map(plan).collect(),
@@ -143,7 +132,7 @@ impl Schedule {
         self.plans.len()
     }
 
-    pub fn plan(&self, slot: i64) -> &SlotPlan {
+    pub fn plan(&self, slot: i64) -> &ScheduledSlot {
         &self.plans[slot.rem_euclid(self.plans.len() as i64) as usize]
     }
 
@@ -158,7 +147,7 @@ impl Schedule {
         slot: usize,
         table: &Arc<str>,
         elements: &Arc<ElementMap>,
-    ) -> Result<&mut SlotPlan, ConfigError> {
+    ) -> Result<&mut ScheduledSlot, ConfigError> {
         let plan = &mut self.plans[slot];
         for (other, taken) in plan.claims.iter().filter(|(other, _)| other != table) {
             let is_new = self.apart.insert([taken, elements].map(|map| Arc::as_ptr(map).addr()));
@@ -221,7 +210,7 @@ impl Timetable<'_> {
         context: &mut Context,
         variant: impl Fn(&Context, usize) -> Result<Option<V>, ConfigError>,
         mut shape: impl FnMut(&Context, usize, &V) -> Result<Shape<L>, ConfigError>,
-        list: fn(&mut SlotPlan) -> &mut Vec<Transmission<L>>,
+        list: fn(&mut ScheduledSlot) -> &mut Vec<Transmission<L>>,
     ) -> Result<Entered<L>, ConfigError> {
         let per_frame = context.carrier.numerology().slots_per_frame();
         let (mut variants, mut shapes, mut uses) = (Vec::new(), Vec::new(), Vec::new());

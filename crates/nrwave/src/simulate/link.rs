@@ -3,14 +3,17 @@
 use std::sync::Arc;
 
 use nrwave_phy::bits::Bits;
-use nrwave_phy::channel::pucch::{PucchReceiver, PucchScratch, Uci};
+use nrwave_phy::channel::TransmitScratch;
+use nrwave_phy::channel::pucch::{PucchScratch, Uci};
 use nrwave_phy::channel::pusch::{PuschPayload, PuschScratch};
-use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::grid::Grid;
-use nrwave_phy::transport::{SchScratch, SoftBuffer};
+use nrwave_phy::transport::SchScratch;
 use rand::Rng;
 
+use crate::plan::{CarrierPlan, Harq, PdschAllocation, PuschAllocation};
+use crate::receive::decode::{ChannelDecoder, HarqProcess};
+use crate::requirements::Declaration;
 use crate::scenario::{Component, Transmission};
 use crate::text::closest;
 use crate::{Error, Result, Scenario};
@@ -30,6 +33,8 @@ pub(super) enum Kind {
 #[derive(Debug)]
 pub(super) struct Link {
     pub component: Arc<Component>,
+    /// What its receiver expects.
+    plan: Arc<CarrierPlan>,
     pub kind: Kind,
     /// Its table, such as `pusch.frc`.
     pub table: String,
@@ -41,25 +46,31 @@ pub(super) struct Link {
 }
 
 /// What one end sends and the other has made of it so far.
-pub(super) struct Ends {
+pub(super) struct LinkState {
     /// The slot in which the block was first sent, which set its size.
     first_slot: i64,
     blocks: [Bits; 2],
     codewords: [Bits; 2],
-    soft: [SoftBuffer; 2],
-    decoded: Bits,
-    shared: [PuschPayload; 2],
+    processes: [HarqProcess; 2],
+    payload: PuschPayload,
     uci: Uci,
-    pub receiver: Receiver,
-    control: PucchReceiver,
+    pub decoder: ChannelDecoder,
     scratch: (TransmitScratch, SchScratch, PolarScratch, PuschScratch, PucchScratch),
 }
 
-impl Ends {
+impl LinkState {
     pub fn new(link: &Link) -> Self {
-        let (blocks, codewords, soft, decoded, shared, uci, scratch) = Default::default();
-        let (receiver, control) = (Receiver::new(&link.component.carrier), PucchReceiver::default());
-        Self { first_slot: 0, blocks, codewords, soft, decoded, shared, uci, receiver, control, scratch }
+        let (blocks, codewords, processes, payload, uci, scratch) = Default::default();
+        Self {
+            first_slot: 0,
+            blocks,
+            codewords,
+            processes,
+            payload,
+            uci,
+            decoder: ChannelDecoder::new(&link.component.carrier),
+            scratch,
+        }
     }
 }
 
@@ -72,7 +83,9 @@ impl Link {
     /// The table called `target`, or else the first coded channel, a shared one if there is any.
     pub fn new(scenario: &Scenario, target: Option<&str>) -> Result<Self> {
         let mut all: Vec<(Self, bool)> = Vec::new();
-        for component in &scenario.components {
+        let requirements = scenario.requirements(&Declaration::default())?;
+        for (number, component) in scenario.components.iter().enumerate() {
+            let plan = CarrierPlan::of(component, &requirements, number);
             let mut add = |kind, index, (prefix, name): (&str, &str), (layers, ports), is_coded| {
                 let own = format!("{prefix}.{name}");
                 let table = if component.name.is_empty() {
@@ -83,6 +96,7 @@ impl Link {
                 all.push((
                     Self {
                         component: component.clone(),
+                        plan: plan.clone(),
                         kind,
                         table,
                         layers,
@@ -183,23 +197,23 @@ impl Link {
         slot: i64,
         attempt: usize,
         random: &mut impl Rng,
-        ends: &mut Ends,
+        state: &mut LinkState,
         grid: &mut Grid,
     ) -> Option<usize> {
         if attempt == 0 {
-            ends.first_slot = slot;
-            ends.soft.iter_mut().for_each(SoftBuffer::clear);
+            state.first_slot = slot;
+            state.processes.iter_mut().for_each(HarqProcess::clear);
         }
         let (component, rv) = (&*self.component, VERSIONS[attempt % VERSIONS.len()]);
-        let (plan, first) = (component.plan(slot), component.plan(ends.first_slot));
-        let Ends {
+        let (plan, first) = (component.plan(slot), component.plan(state.first_slot));
+        let LinkState {
             blocks,
             codewords,
-            shared: [payload, _],
+            payload,
             uci,
             scratch: (transmit, ldpc, polar, coding, control),
             ..
-        } = ends;
+        } = state;
         match self.kind {
             Kind::Pdsch => {
                 let (channel, sent) = (&component.pdsch[self.index], self.own(&plan.pdsch)?);
@@ -253,52 +267,47 @@ impl Link {
     }
 
     /// Whether the block that was sent has now been received, with a good CRC and without an error.
-    pub fn receive(&self, slot: i64, attempt: usize, grid: &Grid, ends: &mut Ends) -> Option<bool> {
-        let (component, rv) = (&*self.component, VERSIONS[attempt % VERSIONS.len()]);
-        let (plan, first) = (component.plan(slot), component.plan(ends.first_slot));
-        let Ends {
-            blocks,
-            soft,
-            decoded,
-            shared: [payload, got],
-            receiver,
-            scratch: (_, ldpc, polar, coding, _),
-            ..
-        } = ends;
+    pub fn receive(&self, slot: i64, attempt: usize, grid: &Grid, state: &mut LinkState) -> Option<bool> {
+        let plan = self.plan.slot(slot);
+        let harq = Harq { rv: VERSIONS[attempt % VERSIONS.len()], attempt, may_repeat: true };
+        let scheduled = self.component.plan(slot);
+        let LinkState { blocks, processes, payload, decoder, .. } = state;
         Some(match self.kind {
             Kind::Pdsch => {
-                let channel = &component.pdsch[self.index];
-                channel.phy.receive(&self.own(&plan.pdsch)?.layout, plan.slot_in_frame, grid, receiver);
-                let mut are_good = true;
-                for (codeword, code) in channel.code(self.own(&first.pdsch)?)?.0.iter().enumerate() {
-                    are_good &= code.decode(receiver.llrs(codeword), rv, &mut soft[codeword], decoded, ldpc)
-                        && *decoded == blocks[codeword];
-                }
-                are_good
+                let codes = self.plan.slot(state.first_slot).pdsch
+                    [self.place(&self.component.plan(state.first_slot).pdsch)?]
+                .codes
+                .clone();
+                let pdsch =
+                    PdschAllocation { codes, harq, ..plan.pdsch[self.place(&scheduled.pdsch)?].clone() };
+                decoder.pdsch(&pdsch, plan.slot_in_frame, grid, processes);
+                processes
+                    .iter()
+                    .zip(blocks)
+                    .take(pdsch.codes.len())
+                    .all(|(process, sent)| process.block() == Some(sent))
             }
             Kind::Pusch => {
-                let (channel, sent) = (&component.uplink.pusch[self.index], self.own(&plan.pusch)?);
-                let code = channel.code(sent)?.0;
-                channel.phy.receive(&sent.layout, Some(code), plan.slot_in_frame, grid, receiver);
-                let status = code.decode(receiver.llrs(0), rv, &mut soft[0], got, coding);
-                status.block.map_or(status.is_good() && got.uci == payload.uci, |is_good| {
-                    is_good && got.block == payload.block
+                let pusch = PuschAllocation { harq, ..plan.pusch[self.place(&scheduled.pusch)?].clone() };
+                let status = decoder.pusch(&pusch, plan.slot_in_frame, grid, &mut processes[0])?;
+                status.block.map_or(status.is_good() && decoder.payload.uci == payload.uci, |_| {
+                    processes[0].block() == Some(&payload.block)
                 })
             }
             Kind::Pdcch => {
-                let channel = &component.pdcch[self.index];
-                channel.phy.receive(&self.own(&plan.pdcch)?.layout, plan.slot_in_frame, grid, receiver);
-                channel.code.as_ref()?.decode(receiver.llrs(0), channel.rnti, decoded, polar)
-                    && *decoded == blocks[0]
+                decoder.pdcch(&plan.pdcch[self.place(&scheduled.pdcch)?], plan.slot_in_frame, grid)
+                    == Some(&blocks[0])
             }
             Kind::Pucch => {
-                let outcome = component.uplink.pucch[self.index].phy.receive(
-                    plan.slot_in_frame,
-                    grid,
-                    &mut ends.control,
-                );
-                outcome.detected && outcome.crc != Some(false) && outcome.uci == ends.uci
+                let outcome =
+                    decoder.pucch(&plan.pucch[self.place(&scheduled.pucch)?], plan.slot_in_frame, grid);
+                outcome.detected && outcome.crc != Some(false) && outcome.uci == state.uci
             }
         })
+    }
+
+    /// Its place among a slot's transmissions of its kind, and so among that slot's allocations.
+    fn place<L>(&self, all: &[Transmission<L>]) -> Option<usize> {
+        all.iter().position(|sent| sent.channel == self.index)
     }
 }

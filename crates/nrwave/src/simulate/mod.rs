@@ -3,7 +3,7 @@
 //! A point is many *runs*. A run follows one HARQ process through its own draw of the channel, and depends on nothing
 //! but the seed and its number. So threads and shards change no result, and the runs' spread gives honest intervals.
 
-mod air;
+mod channel;
 mod link;
 mod result;
 mod shard;
@@ -20,8 +20,8 @@ pub use shard::Shard;
 use crate::impair::{Purpose, draw_fading, redraw_fading, stream};
 use crate::threads::{Workers, thread_count};
 use crate::{Error, Result, Scenario};
-use air::{Air, AirScratch};
-use link::{Ends, Kind, Link};
+use channel::{ChannelScratch, OfdmChannel};
+use link::{Kind, Link, LinkState};
 use result::{Run, Tally};
 
 /// The transmissions of a run. Blocks that all need 1, 2, 3 or 4 of them fit exactly.
@@ -100,7 +100,7 @@ pub struct Simulator {
     scenario: Scenario,
     options: SimulateOptions,
     link: Link,
-    air: Air,
+    channel: OfdmChannel,
     /// A draw of the channel, which each run replaces by its own.
     fading: Fading,
     rx: usize,
@@ -120,19 +120,19 @@ impl fmt::Debug for Simulator {
 
 /// One thread's working memory.
 struct Workspace {
-    ends: Ends,
+    state: LinkState,
     sent: Grid,
     received: Grid,
     fading: Fading,
-    air: AirScratch,
+    scratch: ChannelScratch,
 }
 
 impl Simulator {
     /// Checks the options against the scenario.
     pub fn new(scenario: &Scenario, options: &SimulateOptions) -> Result<Self> {
         let link = Link::new(scenario, options.target.as_deref())?;
-        let (rx, air) =
-            (options.rx.unwrap_or(link.layers), Air::new(&link.component.carrier, &options.channel)?);
+        let (rx, channel) =
+            (options.rx.unwrap_or(link.layers), OfdmChannel::new(&link.component.carrier, &options.channel)?);
         check(options, &link, rx)?;
         let harq = if link.has_harq() { options.harq } else { 1 };
         let fading = draw_fading(
@@ -147,7 +147,7 @@ impl Simulator {
             scenario: scenario.clone(),
             options: options.clone(),
             link,
-            air,
+            channel,
             fading,
             rx,
             harq,
@@ -159,14 +159,14 @@ impl Simulator {
 
     /// The mean over enough random slots to be right within 0.01 dB.
     fn measure_signal(&self) -> Result<f64> {
-        let (Workspace { mut ends, mut sent, mut fading, .. }, mut random) =
+        let (Workspace { mut state, mut sent, mut fading, .. }, mut random) =
             (self.workspace(), stream(0, Purpose::Payload, 0, -1));
         redraw_fading(&mut fading, &mut random);
         let mut sums = (0.0, 0);
         for count in 0..4096 {
             sent.clear();
-            self.link.transmit(self.link.slot(count), 0, &mut random, &mut ends, &mut sent);
-            let (energy, elements) = self.air.signal(&sent, &fading);
+            self.link.transmit(self.link.slot(count), 0, &mut random, &mut state, &mut sent);
+            let (energy, elements) = self.channel.signal(&sent, &fading);
             sums = (sums.0 + energy, sums.1 + elements);
             let is_whole_period = (count + 1).is_multiple_of(self.link.slots() as u64) || count >= 80;
             if is_whole_period && (sums.1 > 300_000 || matches!(self.link.kind, Kind::Pdcch | Kind::Pucch)) {
@@ -181,18 +181,18 @@ impl Simulator {
     }
 
     fn workspace(&self) -> Workspace {
-        let (grid, mut ends) =
-            (|ports: usize| Grid::new(&self.link.component.carrier, ports), Ends::new(&self.link));
-        *ends.receiver.known_channel() = self
+        let (grid, mut state) =
+            (|ports: usize| Grid::new(&self.link.component.carrier, ports), LinkState::new(&self.link));
+        *state.decoder.receiver.known_channel() = self
             .options
             .perfect
             .then(|| KnownChannel::new(grid(self.link.ports), grid(self.rx * self.link.ports), 0.0));
         Workspace {
-            ends,
+            state,
             sent: grid(self.link.ports),
             received: grid(self.rx),
             fading: self.fading.clone(),
-            air: AirScratch::default(),
+            scratch: ChannelScratch::default(),
         }
     }
 
@@ -259,7 +259,7 @@ impl Simulator {
 
     /// Every point has the same channels, payloads and noise but for its level, which keeps curves smooth.
     fn one_run(&self, run: u64, noise: f64, workspace: &mut Workspace) -> Run {
-        let Workspace { ends, sent, received, fading, air } = workspace;
+        let Workspace { state, sent, received, fading, scratch } = workspace;
         let [mut channels, mut payloads, mut noises] = [Purpose::Fading, Purpose::Payload, Purpose::Noise]
             .map(|purpose| stream(self.options.seed, purpose, 0, run as i64));
         let slot_s = 1e-3 / self.link.component.carrier.numerology().slots_per_subframe() as f64;
@@ -273,15 +273,15 @@ impl Simulator {
             let (slot, channel) =
                 (self.link.slot(run * RUN_SLOTS + step), (&*fading, step as f64 * ROUND_TRIP_SLOTS * slot_s));
             sent.clear();
-            let bits = self.link.transmit(slot, attempt, &mut payloads, ends, sent).unwrap_or(0) as u64;
-            self.air.carry(sent, slot, channel, received, air);
-            Air::add_noise(sent, noise, &mut noises, received);
-            if let Some(known) = ends.receiver.known_channel() {
+            let bits = self.link.transmit(slot, attempt, &mut payloads, state, sent).unwrap_or(0) as u64;
+            self.channel.carry(sent, slot, channel, received, scratch);
+            OfdmChannel::add_noise(sent, noise, &mut noises, received);
+            if let Some(known) = state.decoder.receiver.known_channel() {
                 known.noise = noise;
                 known.sent.clone_from(sent);
-                self.air.reveal(slot, channel, known, air);
+                self.channel.reveal(slot, channel, known, scratch);
             }
-            let is_good = self.link.receive(slot, attempt, received, ends) == Some(true);
+            let is_good = self.link.receive(slot, attempt, received, state) == Some(true);
             attempt = if is_good { 0 } else { (attempt + 1) % self.harq };
             (offered, delivered) = (offered + bits, delivered + if is_good { bits } else { 0 });
             (failed, lost) = (failed + u64::from(!is_good), lost + u64::from(!is_good && attempt == 0));

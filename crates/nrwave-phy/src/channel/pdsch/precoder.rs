@@ -48,7 +48,8 @@ impl Precoder {
     }
 
     /// The number of matrices.
-    pub(crate) fn matrices(&self) -> usize {
+    #[doc(hidden)]
+    pub fn matrices(&self) -> usize {
         self.weights.len() / (self.ports * self.layers)
     }
 
@@ -76,6 +77,19 @@ impl Precoder {
 }
 
 impl Pdsch {
+    /// The weight of `layer` on `port` in PRB bundle number `bundle`.
+    #[doc(hidden)]
+    pub fn weight(&self, bundle: usize, port: usize, layer: usize) -> Complex32 {
+        match &self.config.precoder {
+            None => f32::from(port == layer).into(),
+            Some(precoder) if port >= precoder.ports => Complex32::ZERO,
+            Some(precoder) => {
+                let row = bundle % precoder.matrices() * precoder.ports + port;
+                precoder.weights[row * precoder.layers + layer]
+            }
+        }
+    }
+
     /// The number of the PRB bundle that holds `block`. Bundles count from where the DM-RS does.
     #[doc(hidden)]
     pub fn bundle_of(&self, block: Crb) -> usize {

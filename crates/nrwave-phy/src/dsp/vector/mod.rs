@@ -44,6 +44,21 @@ pub fn product(a: &[Complex32], b: &[Complex32], output: &mut [Complex32]) {
     vectorized!(simd => run(simd, a, b, output));
 }
 
+/// `values[n] *= weights[n] * factor`.
+#[doc(hidden)]
+pub fn multiply(values: &mut [Complex32], weights: &[Complex32], factor: Complex32) {
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, values: &mut [Complex32], weights: &[Complex32], factor: Complex32) {
+        assert!(weights.len() == values.len());
+        let factor = Lanes::splat(simd, factor);
+        for_each_register!(at in values.len(), {
+            let product = Lanes::load_padded(simd, &values[at.clone()]).times(Lanes::load_padded(simd, &weights[at.clone()]));
+            product.times(factor).store_clipped(&mut values[at]);
+        });
+    }
+    vectorized!(simd => run(simd, values, weights, factor));
+}
+
 /// `output[n] = a[n] * b[n] * factor`.
 pub fn scaled_product(a: &[Complex32], b: &[Complex32], factor: Complex32, output: &mut [Complex32]) {
     #[inline(always)]

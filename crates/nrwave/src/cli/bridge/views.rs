@@ -6,9 +6,10 @@ use serde_json::json;
 
 use crate::Scenario;
 use crate::analyze::Analysis;
-use crate::cli::{analyze, convert, explain, print, scan, simulate};
+use crate::cli::{analyze, convert, explain, print};
 use crate::convert::Conversion;
 use crate::preset::presets;
+use crate::report::text;
 use crate::scan::{Scan, Spectrogram};
 use crate::simulate::Simulation;
 
@@ -45,7 +46,7 @@ pub(super) fn of_analysis(titled: (Analysis, String)) -> Views {
         titled,
         &[
             ("json", |(analysis, _)| print::json(&analyze::without_traces(analysis.clone())).into()),
-            ("text", |(analysis, _)| analyze::describe(analysis).into()),
+            ("text", |(analysis, _)| text::analysis::describe(analysis).into()),
             ("html", |(analysis, title)| analysis.to_html(title).into()),
             ("traces", |(analysis, _)| {
                 let ports = analysis
@@ -63,7 +64,7 @@ pub(super) fn of_scan(titled: (Scan, String)) -> Views {
         titled,
         &[
             ("json", |(found, _)| print::json(found).into()),
-            ("text", |(found, _)| scan::describe(found).into()),
+            ("text", |(found, _)| text::scan::describe(found).into()),
             ("html", |(found, title)| found.to_html(title).into()),
             ("pcap", |(found, _)| found.to_pcap()),
             ("traces", |(found, _)| scan_traces(found).into()),
@@ -91,7 +92,7 @@ pub(super) fn of_simulation(simulation: Simulation) -> Views {
         simulation,
         &[
             ("json", |simulation| print::json(simulation).into()),
-            ("text", |simulation| simulate::describe(simulation).into()),
+            ("text", |simulation| text::simulation::describe(simulation).into()),
             ("html", |simulation| simulation.to_html().into()),
             ("csv", |simulation| simulation.to_csv().into()),
         ],

@@ -21,7 +21,7 @@ impl BlockReceiver<'_> {
         let (better, deviation_hz) = self.improve(spot, &fit, &sent);
         let (noise, total) = self.noise_and_total(ssb, &fit, &sent);
         Ok(Sighting {
-            numerology: self.front_end.clock.numerology(),
+            numerology: self.source.clock.numerology(),
             cell_id: ssb.cell_id(),
             payload: *payload,
             l_max: ssb.config().l_max,
@@ -89,7 +89,7 @@ impl BlockReceiver<'_> {
             sent[0].iter_mut().for_each(|value| *value *= 2f32.sqrt());
         }
         self.load(sighting.spot, -(margin as i64)..(SYMBOLS + margin) as i64)?;
-        let mut samples = self.stretch.samples().to_vec();
+        let mut samples = self.buffer.samples().to_vec();
         for (symbol, samples) in samples[margin * SYMBOL..].chunks_mut(SYMBOL).enumerate().take(SYMBOLS) {
             let ideal = ideal_symbol(&mut self.fitter, &fit, &sent, symbol);
             samples.iter_mut().zip(ideal).for_each(|(sample, ideal)| *sample -= ideal / self.gain);
@@ -101,7 +101,7 @@ impl BlockReceiver<'_> {
     /// term cannot disturb; and the standard deviation of that frequency.
     pub(super) fn improve(&mut self, spot: Spot, fit: &Fit, sent: &Elements) -> (Spot, f64) {
         let (mut turning, mut leverage) = (0.0, 0.0);
-        for (symbol, samples) in self.stretch.samples().chunks(SYMBOL).enumerate().take(SYMBOLS) {
+        for (symbol, samples) in self.buffer.samples().chunks(SYMBOL).enumerate().take(SYMBOLS) {
             let pairs = samples.iter().zip(ideal_symbol(&mut self.fitter, fit, sent, symbol));
             let (mut quadrature, mut power) = ([0.0; 2], [0.0; 3]);
             for ((sample, ideal), n) in pairs.skip(PREFIX / 2).take(USEFUL).zip(0..) {

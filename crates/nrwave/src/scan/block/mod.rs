@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{Carrier, Crb, Numerology, SymbolClock};
-use nrwave_phy::channel::TransmitScratch;
-use nrwave_phy::channel::ssb::{self, SYNC_LEN, SYNC_START, Ssb, SsbConfig};
+use nrwave_phy::channel::ssb::{SYNC_LEN, SYNC_START, Ssb, SsbConfig};
+use nrwave_phy::channel::{TransmitScratch, ssb};
 use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
@@ -17,8 +17,8 @@ use nrwave_phy::modulation::Modulation;
 use nrwave_phy::transport::BchPayload;
 
 use super::fit::{EMPTY, Elements, Fitter, PREFIX, SYMBOLS, USEFUL, WIDTH};
-use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::iq::Recording;
+use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
 use crate::{Complex32, Result};
 
 /// The samples of a symbol with its prefix.
@@ -70,8 +70,8 @@ pub(super) struct Sighting {
 
 /// A receiver for the blocks of one spacing in one recording.
 pub(super) struct BlockReceiver<'a> {
-    front_end: FrontEnd<'a>,
-    stretch: Stretch,
+    source: OfdmSource<'a>,
+    buffer: SampleBuffer,
     /// The block that was last demodulated, times `gain`, which brings it to unit power.
     received: Elements,
     gain: f32,
@@ -86,8 +86,8 @@ impl<'a> BlockReceiver<'a> {
         let carrier = Carrier::new(SymbolClock::normal(numerology), Crb(0), WIDTH / 12, CellId::default())
             .expect("20 blocks are a carrier");
         Ok(Self {
-            front_end: FrontEnd::new(recording, 0, &carrier, None)?,
-            stretch: Stretch::default(),
+            source: OfdmSource::new(recording, 0, &carrier, None)?,
+            buffer: SampleBuffer::default(),
             received: EMPTY,
             gain: 1.0,
             fitter: Fitter::new(),
@@ -99,30 +99,30 @@ impl<'a> BlockReceiver<'a> {
 
     /// The rate of the samples that blocks are received from.
     pub fn rate_hz(&self) -> f64 {
-        USEFUL as f64 * self.front_end.clock.numerology().spacing_hz()
+        USEFUL as f64 * self.source.clock.numerology().spacing_hz()
     }
 
     /// The capture's samples in one of those.
     pub fn stride(&self) -> f64 {
-        self.front_end.sample_rate_hz / self.rate_hz()
+        self.source.sample_rate_hz / self.rate_hz()
     }
 
     /// Whether the capture holds a block at `spot`, give or take a prefix.
     pub fn holds(&self, spot: Spot) -> bool {
         let [start, end] =
             [PREFIX, SYMBOLS * SYMBOL - PREFIX].map(|at| spot.sample + at as f64 * self.stride());
-        start >= 0.0 && end <= self.front_end.capture_len()
+        start >= 0.0 && end <= self.source.held().end
     }
 
     fn load(&mut self, spot: Spot, symbols: Range<i64>) -> Result<Timebase> {
-        let start = self.front_end.clock.symbol_start(FIRST_SYMBOL);
+        let start = self.source.clock.symbol_start(FIRST_SYMBOL);
         let timebase = Timebase {
             anchor_tick: start as f64,
             resample: true,
-            ..self.front_end.search_timebase(spot.sample, spot.frequency_hz)
+            ..self.source.search_timebase(spot.sample, spot.frequency_hz)
         };
         let tick = |symbol: i64| start + symbol * SYMBOL as i64 * SymbolClock::USEFUL_TICKS / USEFUL as i64;
-        self.front_end.load(&timebase, tick(symbols.start)..tick(symbols.end), &mut self.stretch)?;
+        self.source.load(&timebase, tick(symbols.start)..tick(symbols.end), &mut self.buffer)?;
         Ok(timebase)
     }
 
@@ -131,7 +131,7 @@ impl<'a> BlockReceiver<'a> {
         let timebase = self.load(spot, 0..symbols as i64)?;
         let rows = &mut self.received[..symbols];
         for (row, symbol) in rows.iter_mut().zip(FIRST_SYMBOL..) {
-            self.front_end.demodulate(&mut self.stretch, &timebase, symbol, 0.0, row);
+            self.source.demodulate(&mut self.buffer, &timebase, symbol, 0.0, row);
         }
         let elements = rows.as_flattened_mut();
         let gain = (elements.len() as f64 / vector::energy_and_peak(elements).0).sqrt() as f32;

@@ -7,12 +7,14 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
-use nrwave_phy::dsp::vector::{self, Ramp};
+use nrwave_phy::dsp::vector;
+use nrwave_phy::dsp::vector::Ramp;
 
-use super::control::{Candidate, Control, PILOT_STEP};
-use super::tuner::{SLACK, Tuner, USEFUL};
+use super::control::Control;
+use super::tuner::{SLACK, Tuner};
 use super::{Broadcaster, REACH_S};
-use crate::front_end::{Stretch, Timebase};
+use crate::receive::grants::{Candidate, PILOT_STEP};
+use crate::receive::source::{SampleBuffer, Timebase, USEFUL_TICKS};
 use crate::{Complex32, Result};
 
 /// Windows in a symbol and in one stretch of the search, and the ticks from one to the next.
@@ -53,7 +55,7 @@ impl Pairs {
     fn new(control: &Control) -> Self {
         let (duration, per_block) = (control.type0.duration(), SUBCARRIERS_PER_BLOCK / PILOT_STEP);
         let (mut places, mut parts, mut blocks) = (Vec::new(), Vec::new(), Vec::new());
-        for candidate in control.candidates.iter().filter(|candidate| candidate.level == 4) {
+        for candidate in control.search.candidates.iter().filter(|candidate| candidate.level == 4) {
             let pilots =
                 candidate.blocks.iter().flat_map(|block| block.0 * per_block..(block.0 + 1) * per_block);
             let is_usable = |n: usize| control.tuner.usable.contains(&(PILOT_STEP * n));
@@ -67,7 +69,7 @@ impl Pairs {
         let parts_of = |own: &Candidate| {
             Vec::from_iter((0..parts.len()).filter(|&part| own.blocks.contains(&blocks[part])))
         };
-        let candidates = control.candidates.iter().map(parts_of).collect();
+        let candidates = control.search.candidates.iter().map(parts_of).collect();
         let products = |pilots: &[Vec<Complex32>]| {
             places.iter().map(|&(symbol, n)| pilots[symbol][n + 1] * pilots[symbol][n].conj()).collect()
         };
@@ -79,7 +81,7 @@ impl Pairs {
 /// The search's working memory.
 #[derive(Default)]
 struct Search {
-    stretch: Stretch,
+    buffer: SampleBuffer,
     /// For each window, the carrier's subcarriers with `MARGIN` more on either side.
     rows: Vec<Vec<Complex32>>,
     products: Vec<Complex32>,
@@ -92,17 +94,17 @@ impl Search {
     /// Transforms the windows of one stretch. Returns whether they hold any signal.
     fn transform(&mut self, tuner: &Tuner, timebase: &Timebase) -> Result<bool> {
         let end = tuner.clock().symbol_start(1) + (self.rows.len() as f64 * HOP) as i64;
-        tuner.front.load(timebase, 0..end, &mut self.stretch)?;
+        tuner.source.load(timebase, 0..end, &mut self.buffer)?;
         let mut energy = 0.0;
         for (window, row) in self.rows.iter_mut().enumerate() {
             let shift = window as f64 * HOP;
-            tuner.front.demodulate(&mut self.stretch, timebase, 0, shift, row);
+            tuner.source.demodulate(&mut self.buffer, timebase, 0, shift, row);
             energy += vector::energy_and_peak(row).0;
         }
         // The products must stay within what `f32` holds, whatever the capture's scale.
         let gain = (self.rows.len() as f64 / energy).sqrt();
         for (window, row) in self.rows.iter_mut().enumerate() {
-            vector::rotate(row, Ramp::new(gain, 0.0, window as f64 * HOP / USEFUL));
+            vector::rotate(row, Ramp::new(gain, 0.0, window as f64 * HOP / USEFUL_TICKS));
         }
         Ok(energy > 0.0)
     }
@@ -135,7 +137,7 @@ impl Search {
                     }
                 }
                 let Some(sum) = best else { continue };
-                let delay = -f64::from(sum.arg()) / TAU * USEFUL / PILOT_STEP as f64;
+                let delay = -f64::from(sum.arg()) / TAU * USEFUL_TICKS / PILOT_STEP as f64;
                 let tick = tuner.clock().useful_start(0) as f64 + window as f64 * HOP + delay;
                 self.matches.push(Match {
                     score,
@@ -159,9 +161,9 @@ pub(super) fn acquire(control: &mut Control, cell: &Broadcaster) -> Result<Optio
     let spread = SPREAD * spacing.max(cell.case.numerology().spacing_hz()) + spacing / 8.0;
     let is_searched = |hz: f64| hz.abs() <= spread || (hz + cell.frequency_error_hz).abs() <= spread;
 
-    let front = &control.tuner.front;
-    let (per_tick, len) = (front.nominal_samples_per_tick(), front.capture_len());
-    let (step, mut left) = (WINDOWS as f64 * HOP * per_tick, REACH_S * front.sample_rate_hz);
+    let source = &control.tuner.source;
+    let (per_tick, len) = (source.nominal_samples_per_tick(), source.held().end);
+    let (step, mut left) = (WINDOWS as f64 * HOP * per_tick, REACH_S * source.sample_rate_hz);
     let tries = (TRIES * step / len).clamp(TRIES_AT_ONCE.start, TRIES_AT_ONCE.end) as usize;
     let mut start = -SLACK * per_tick;
     while start < len && left > 0.0 {

@@ -7,7 +7,7 @@ use super::repeats::Repeats;
 use super::tuner::{SLACK, Tuner};
 use super::{Broadcaster, Decoded, REACH_S};
 use crate::Result;
-use crate::front_end::Timebase;
+use crate::receive::source::Timebase;
 
 /// Blocks measure the sample clock if they are this many seconds apart: enough for their timing errors to
 /// matter little, and too few for any clock to slip by a half frame.
@@ -28,7 +28,7 @@ impl Reference {
     pub fn from_blocks(tuner: &Tuner, cell: &Broadcaster) -> Vec<Self> {
         let (own, per_ms) =
             (SymbolClock::normal(cell.case.numerology()), tuner.clock().ticks_per_subframe() as f64);
-        let fast = clock_error(cell, tuner.front.sample_rate_hz);
+        let fast = clock_error(cell, tuner.source.sample_rate_hz);
         let references = cell.blocks.iter().map(|block| {
             let start = own.symbol_start(cell.case.first_symbol(block.candidate) as i64);
             let ms = 5.0 * f64::from(block.half_frame) + start as f64 / own.ticks_per_subframe() as f64;
@@ -58,8 +58,8 @@ pub(super) fn follow(
 ) -> Result<Option<Decoded>> {
     let (clock, duration) = (control.tuner.clock(), control.type0.duration());
     let per_frame = clock.numerology().slots_per_frame() as i64;
-    let (reach, len) = (REACH_S * control.tuner.front.sample_rate_hz, control.tuner.front.capture_len());
-    let slack = SLACK * control.tuner.front.nominal_samples_per_tick();
+    let (reach, len) = (REACH_S * control.tuner.source.sample_rate_hz, control.tuner.source.held().end);
+    let slack = SLACK * control.tuner.source.nominal_samples_per_tick();
     // Occasions that start before this sample are done with.
     let mut cursor = -slack;
     for (index, &Reference { mut timebase, sfn }) in references.iter().enumerate() {

@@ -9,10 +9,11 @@ use nrwave_phy::grid::Grid;
 use nrwave_phy::transport::SchScratch;
 
 use super::phase::{BUNDLE, MIDDLE, Phases};
+use super::result::{Sib1Dci, Sib1Pdsch, Sib1Transmission};
 use super::transmission::{Plan, Transmission};
 use super::tuner::Tuner;
-use super::{Sib1Dci, Sib1Pdsch, Sib1Transmission};
-use crate::front_end::Timebase;
+use crate::plan::PdschAllocation;
+use crate::receive::source::Timebase;
 use crate::text::decibels;
 use crate::{Complex32, Result};
 
@@ -36,7 +37,8 @@ pub(super) fn measure(
     block: &Bits,
     combined_rvs: Vec<usize>,
 ) -> Result<Sib1Transmission> {
-    let (Plan { slot, slot_in_frame, pdsch, layout, code }, dci) = (&own.plan, &own.grant.dci);
+    let Plan { slot, slot_in_frame, pdsch: PdschAllocation { phy: pdsch, layout, codes, .. } } = &own.plan;
+    let (code, dci) = (&codes[0], &own.grant.dci);
     let [mut sent, mut grid] = [(); 2].map(|()| Grid::new(&tuner.carrier, 1));
     let mut coded = [Bits::new()];
     code.encode(block, dci.rv, pdsch.bits(layout, 0), &mut coded[0], &mut SchScratch::default());
@@ -102,7 +104,7 @@ pub(super) fn measure(
 /// What takes each symbol's own phase out, more exactly than `phases` does.
 fn symbol_phases(own: &Transmission, sent: &Grid, phases: Phases) -> [Complex32; 14] {
     let mut channels = vec![Complex32::ZERO; sent.subcarriers().div_ceil(BUNDLE)];
-    for symbol in own.plan.layout.symbols() {
+    for symbol in own.plan.pdsch.layout.symbols() {
         let sums = bundles(&own.grid, sent, symbol);
         channels.iter_mut().zip(sums).for_each(|(channel, sum)| *channel += sum * phases.undo(symbol));
     }

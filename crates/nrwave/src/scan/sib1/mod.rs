@@ -10,18 +10,19 @@ mod result;
 mod transmission;
 mod tuner;
 
+use control::Control;
+use follow::Reference;
 use nrwave_phy::channel::pdcch::{Coreset0Table, Type0};
 use nrwave_phy::channel::ssb::SsbCase;
 use nrwave_phy::id::CellId;
 use nrwave_phy::transport::Mib;
-
-use crate::Result;
-use crate::iq::Recording;
-use control::Control;
-use follow::Reference;
 use repeats::Repeats;
 pub use result::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 use tuner::Tuner;
+
+use crate::Result;
+use crate::iq::Recording;
+use crate::receive::finding::Cause;
 
 /// SIB1 is sent at least once in this time, and stays the same within it (TS 38.331 5.2.1).
 const PERIOD_S: f64 = 0.16;
@@ -97,7 +98,7 @@ pub(super) fn receive(
     recording: &Recording,
     port: usize,
     cell: &Broadcaster,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Cause>,
 ) -> Result<Reception> {
     let mut reception = Reception::default();
     if !Type0::is_present(cell.case, &cell.mib) {
@@ -123,7 +124,7 @@ pub(super) fn receive(
         }
     }
     let cause = if reception.coreset0.is_some() { trouble } else { reserved };
-    warnings.extend(cause.map(|cause| format!("cell {}: no SIB1: {cause}", cell.cell_id.get())));
+    findings.extend(cause.map(|reason| Cause::NoSib1 { cell: cell.cell_id.get(), reason }));
     Ok(reception)
 }
 
@@ -149,7 +150,7 @@ fn search(recording: &Recording, port: usize, cell: &Broadcaster, type0: Type0) 
     };
     let mut repeats = Repeats::new(&control.tuner.carrier, cell.mib.type_a_position);
     let sib1 = follow::follow(&mut control, &references, &mut repeats)?;
-    let is_long = recording.len() as f64 > REACH_S * control.tuner.front.sample_rate_hz;
+    let is_long = recording.len() as f64 > REACH_S * control.tuner.source.sample_rate_hz;
     let trouble = match () {
         () if sib1.is_some() => None,
         () if control.tuner.is_cut => outside(),

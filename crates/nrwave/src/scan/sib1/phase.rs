@@ -12,8 +12,9 @@ use nrwave_phy::channel::pdsch::PdschLayout;
 use nrwave_phy::dsp::phasor;
 use nrwave_phy::grid::Grid;
 
-use super::tuner::{USEFUL, delays};
 use crate::Complex32;
+use crate::receive::grants::delays;
+use crate::receive::source::USEFUL_TICKS;
 
 /// The steps and jumps that are tried in a full turn.
 const STEPS: usize = 256;
@@ -62,7 +63,7 @@ pub(super) struct Pilots {
 impl Pilots {
     /// `sent` holds the DM-RS alone. The signal in `received` is taken to be `delay` ticks late.
     pub fn new(layout: &PdschLayout, sent: &Grid, received: &Grid, delay: f64) -> Self {
-        let undelay: [Complex32; BUNDLE] = std::array::from_fn(|k| phasor(delay * k as f64 / USEFUL));
+        let undelay: [Complex32; BUNDLE] = std::array::from_fn(|k| phasor(delay * k as f64 / USEFUL_TICKS));
         let symbols: Vec<usize> = layout.dmrs_symbols().take(3).collect();
         let mut bundles = vec![([Complex32::ZERO; 3], 0.0); received.subcarriers().div_ceil(BUNDLE)];
         let (mut total, mut signal, mut spare) = (0.0, 0.0, 0.0);

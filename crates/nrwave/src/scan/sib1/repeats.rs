@@ -6,10 +6,9 @@ use std::f32::consts::LN_2;
 use nrwave_phy::LLR_STEPS_PER_NAT;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::Carrier;
-use nrwave_phy::channel::Receiver;
 use nrwave_phy::channel::pdcch::Type0;
 use nrwave_phy::grid::Grid;
-use nrwave_phy::transport::{SchScratch, SoftBuffer};
+use nrwave_phy::transport::SchScratch;
 
 use super::control::Grant;
 use super::measure::measure;
@@ -18,6 +17,8 @@ use super::transmission::{Plan, Transmission};
 use super::tuner::Tuner;
 use super::{Decoded, PERIOD_S};
 use crate::Result;
+use crate::plan::PdschAllocation;
+use crate::receive::decode::{ChannelDecoder, HarqProcess};
 
 /// The most transmissions that are combined: a period's worth of one beam.
 const MOST_COMBINED: usize = 8;
@@ -36,9 +37,7 @@ pub(super) struct Repeats {
     cut_short: usize,
     invalid: usize,
     turned: Grid,
-    receiver: Receiver,
-    soft: SoftBuffer,
-    scratch: SchScratch,
+    decoder: ChannelDecoder,
     block: Bits,
 }
 
@@ -51,9 +50,7 @@ impl Repeats {
             cut_short: 0,
             invalid: 0,
             turned: Grid::new(carrier, 1),
-            receiver: Receiver::new(carrier),
-            soft: SoftBuffer::default(),
-            scratch: SchScratch::default(),
+            decoder: ChannelDecoder::new(carrier),
             block: Bits::new(),
         }
     }
@@ -84,13 +81,15 @@ impl Repeats {
             self.invalid += 1;
             return Ok(None);
         };
-        let (symbols, is_whole) =
-            (plan.layout.symbols(), tuner.holds(&grant.timebase, plan.slot, plan.layout.symbols()));
+        let (symbols, is_whole) = (
+            plan.pdsch.layout.symbols(),
+            tuner.holds(&grant.timebase, plan.slot, plan.pdsch.layout.symbols()),
+        );
         let new = Transmission::read(tuner, grant, sfn, plan)?;
         let content = |own: &Transmission| {
-            (own.plan.code.tbs(), own.plan.code.base_graph(), own.sfn.map(|sfn| sfn / 16))
+            (own.plan.pdsch.codes[0].tbs(), own.plan.pdsch.codes[0].base_graph(), own.sfn.map(|sfn| sfn / 16))
         };
-        let oldest = new.sample(tuner) - PERIOD_S * tuner.front.sample_rate_hz;
+        let oldest = new.sample(tuner) - PERIOD_S * tuner.source.sample_rate_hz;
         self.kept.retain(|old| content(old) == content(&new) && old.sample(tuner) > oldest);
         self.kept.truncate(MOST_COMBINED - 1);
         let mut together = new.likelihood.clone();
@@ -115,17 +114,12 @@ impl Repeats {
 
     /// Combines up to `count` of the newest transmissions. Returns how many it took to decode the block.
     fn decode(&mut self, phases: Phases, count: usize) -> Option<usize> {
-        self.soft.clear();
+        let mut process = [HarqProcess::default()];
         let last = self.kept.iter().take(count).position(|own| {
-            own.demodulate(phases, &mut self.turned, &mut self.receiver);
-            own.plan.code.decode(
-                self.receiver.llrs(0),
-                own.grant.dci.rv,
-                &mut self.soft,
-                &mut self.block,
-                &mut self.scratch,
-            )
+            own.undo(phases, &mut self.turned);
+            self.decoder.pdsch(&own.plan.pdsch, own.plan.slot_in_frame, &self.turned, &mut process)
         })?;
+        self.block.clone_from(process[0].block()?);
         (self.evidence(phases, last + 1) > self.block.len() as f32).then_some(last + 1)
     }
 
@@ -136,9 +130,11 @@ impl Repeats {
         let mut sums = [1.0, 0.5, 0.25].map(|scale| (scale / LLR_STEPS_PER_NAT, 0.0));
         let mut coded = Bits::new();
         for own in self.kept.range(..count) {
-            own.demodulate(phases, &mut self.turned, &mut self.receiver);
-            let llrs = self.receiver.llrs(0);
-            own.plan.code.encode(&self.block, own.grant.dci.rv, llrs.len(), &mut coded, &mut self.scratch);
+            let PdschAllocation { phy, layout, codes, harq, .. } = &own.plan.pdsch;
+            own.undo(phases, &mut self.turned);
+            phy.receive(layout, own.plan.slot_in_frame, &self.turned, &mut self.decoder.receiver);
+            let llrs = self.decoder.receiver.llrs(0);
+            codes[0].encode(&self.block, harq.rv, llrs.len(), &mut coded, &mut SchScratch::default());
             for (bit, &llr) in coded.iter().zip(llrs) {
                 let against = if bit { f32::from(llr) } else { -f32::from(llr) };
                 sums.iter_mut()

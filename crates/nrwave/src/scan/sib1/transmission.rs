@@ -1,10 +1,12 @@
 //! One PDSCH that a DCI for SI-RNTI schedules (TS 38.214 5.1).
 
+use std::sync::Arc;
+
 use nrwave_phy::carrier::{Carrier, Crb};
+use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::channel::pdcch::Type0;
-use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, PdschLayout, Vrb, VrbContext, VrbMapping};
+use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, Vrb, VrbContext, VrbMapping};
 use nrwave_phy::channel::scheduling::{DciFormat, PdschScheduling, SearchSpace};
-use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::{Grid, Reserved};
 use nrwave_phy::id::RntiType;
@@ -15,15 +17,14 @@ use super::control::{Grant, SI_RNTI};
 use super::phase::{Likelihood, Phases, Pilots};
 use super::tuner::{Tuner, delayed};
 use crate::Result;
-use crate::front_end::Timebase;
+use crate::plan::{Channel, ChannelKind, Harq, PdschAllocation};
+use crate::receive::source::Timebase;
 
 /// What a DCI makes of the PDSCH.
 pub(super) struct Plan {
     pub slot: i64,
     pub slot_in_frame: usize,
-    pub pdsch: Pdsch,
-    pub layout: PdschLayout,
-    pub code: SchCode,
+    pub pdsch: PdschAllocation,
 }
 
 impl Plan {
@@ -56,9 +57,13 @@ impl Plan {
         (layout.data().elements() > 0).then(|| Self {
             slot,
             slot_in_frame: tuner.slot_in_frame(slot),
-            pdsch,
-            layout,
-            code,
+            pdsch: PdschAllocation {
+                channel: Arc::new(Channel::found(ChannelKind::Pdsch, SI_RNTI)),
+                phy: Arc::new(pdsch),
+                layout: Arc::new(layout),
+                codes: Arc::new(vec![code]),
+                harq: Harq { rv: dci.rv, ..Harq::default() },
+            },
         })
     }
 }
@@ -84,8 +89,13 @@ pub(super) struct Transmission {
 impl Transmission {
     pub fn read(tuner: &mut Tuner, grant: Grant, sfn: Option<usize>, plan: Plan) -> Result<Self> {
         let [mut grid, mut sent] = [(); 2].map(|()| Grid::new(&tuner.carrier, 1));
-        let layout = &plan.layout;
-        plan.pdsch.write_references(layout, plan.slot_in_frame, &mut sent, &mut TransmitScratch::default());
+        let layout = &plan.pdsch.layout;
+        plan.pdsch.phy.write_references(
+            layout,
+            plan.slot_in_frame,
+            &mut sent,
+            &mut TransmitScratch::default(),
+        );
         tuner.read(&grant.timebase, plan.slot, layout.symbols(), &mut grid)?;
         let timebase = delayed(&grant.timebase, Pilots::delay(layout, &sent, &grid));
         tuner.read(&timebase, plan.slot, layout.symbols(), &mut grid)?;
@@ -99,11 +109,10 @@ impl Transmission {
         self.timebase.sample_at(tuner.tick(self.grant.slot, self.grant.pdcch.start_symbol))
     }
 
-    /// Takes `phases` out, into `turned`, and demodulates that.
-    pub fn demodulate(&self, phases: Phases, turned: &mut Grid, receiver: &mut Receiver) {
-        for symbol in self.plan.layout.symbols() {
+    /// Fills `turned` with its symbols, `phases` taken out.
+    pub fn undo(&self, phases: Phases, turned: &mut Grid) {
+        for symbol in self.plan.pdsch.layout.symbols() {
             vector::scale(self.grid.symbol(0, symbol), phases.undo(symbol), turned.symbol_mut(0, symbol));
         }
-        self.plan.pdsch.receive(&self.plan.layout, self.plan.slot_in_frame, turned, receiver);
     }
 }

@@ -8,12 +8,10 @@ use nrwave_phy::channel::pdcch::Type0;
 use nrwave_phy::grid::Grid;
 
 use super::Broadcaster;
-use crate::front_end::{FrontEnd, Stretch, Timebase};
 use crate::iq::Recording;
+use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
 use crate::{Complex32, Error, Result};
 
-/// Ticks in a symbol without its prefix: a delay of one turns each subcarrier by this fraction more.
-pub(super) const USEFUL: f64 = SymbolClock::USEFUL_TICKS as f64;
 /// The ticks of a symbol that may be missing at either end of the capture.
 pub(super) const SLACK: f64 = 16.0;
 /// The most samples in a symbol, which bounds the memory.
@@ -21,7 +19,7 @@ const LONGEST_SYMBOL: f64 = 131_072.0;
 
 pub(super) struct Tuner<'a> {
     pub carrier: Carrier,
-    pub front: FrontEnd<'a>,
+    pub source: OfdmSource<'a>,
     /// The subcarriers that are both sent and captured.
     pub usable: Range<usize>,
     /// Some that are sent lie outside the captured band.
@@ -29,7 +27,7 @@ pub(super) struct Tuner<'a> {
     /// The nominal frequency of the carrier's centre above the capture's 0 Hz.
     center_hz: f64,
     phase_term_hz: f64,
-    stretch: Stretch,
+    buffer: SampleBuffer,
 }
 
 /// For settings that come from the standard's own tables.
@@ -64,12 +62,12 @@ impl<'a> Tuner<'a> {
         let above_block = type0.start_hz() + carrier.occupied_hz() / 2.0;
         Ok(Some(Self {
             carrier,
-            front: FrontEnd::new(recording, port, &carrier, None)?,
+            source: OfdmSource::new(recording, port, &carrier, None)?,
             usable: SUBCARRIERS_PER_BLOCK * first..SUBCARRIERS_PER_BLOCK * (first + count),
             is_cut: count < type0.sent_rb(),
             center_hz: cell.ssb_offset_hz + above_block,
             phase_term_hz: cell.radio_frequency_hz().unwrap_or(cell.ssb_offset_hz) + above_block,
-            stretch: Stretch::default(),
+            buffer: SampleBuffer::default(),
         }))
     }
 
@@ -86,7 +84,7 @@ impl<'a> Tuner<'a> {
         Timebase {
             anchor_tick: tick,
             anchor_sample: sample,
-            samples_per_tick: self.front.nominal_samples_per_tick(),
+            samples_per_tick: self.source.nominal_samples_per_tick(),
             frequency_hz: self.center_hz + frequency_error_hz,
             phase_term_hz: self.phase_term_hz,
             resample: false,
@@ -109,7 +107,7 @@ impl<'a> Tuner<'a> {
     /// Whether the capture holds `symbols` of `slot`.
     pub fn holds(&self, timebase: &Timebase, slot: i64, symbols: Range<usize>) -> bool {
         timebase.sample_at(self.tick(slot, symbols.start) + SLACK) >= 0.0
-            && timebase.sample_at(self.tick(slot, symbols.end) - SLACK) <= self.front.capture_len()
+            && timebase.sample_at(self.tick(slot, symbols.end) - SLACK) <= self.source.held().end
     }
 
     /// Fills `symbols` of `grid`. Subcarriers that are not usable become 0, which erases their bits.
@@ -122,10 +120,10 @@ impl<'a> Tuner<'a> {
     ) -> Result<()> {
         let first = self.clock().symbol(slot, 0);
         let numbers = first + symbols.start as i64..first + symbols.end as i64;
-        self.front.load_symbols(timebase, numbers.clone(), &mut self.stretch)?;
+        self.source.load_symbols(timebase, numbers.clone(), &mut self.buffer)?;
         for (symbol, number) in symbols.zip(numbers) {
             let row = grid.symbol_mut(0, symbol);
-            self.front.demodulate(&mut self.stretch, timebase, number, 0.0, row);
+            self.source.demodulate(&mut self.buffer, timebase, number, 0.0, row);
             row[..self.usable.start].fill(Complex32::ZERO);
             row[self.usable.end..].fill(Complex32::ZERO);
         }
@@ -151,10 +149,4 @@ impl<'a> Tuner<'a> {
 /// `timebase` for a signal that comes `delay` ticks later.
 pub(super) fn delayed(timebase: &Timebase, delay: f64) -> Timebase {
     Timebase { anchor_tick: timebase.anchor_tick - delay, ..*timebase }
-}
-
-/// The delays at which a channel is looked for, in ticks: half a prefix either way. Each has a cost in nats,
-/// so that noise does not pull away from the timing that is known.
-pub(super) fn delays() -> impl Iterator<Item = (f64, f32)> {
-    (-7..=7).map(|step| 0.7 * f64::from(step)).map(|delay| (delay, (0.15 * delay * delay) as f32))
 }

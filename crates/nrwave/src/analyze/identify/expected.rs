@@ -1,0 +1,226 @@
+//! The choice of the scenario that a capture is measured against.
+
+use nrwave_phy::carrier::ChannelBandwidth;
+
+use super::capture::Capture;
+use super::diagnosis::Wanted;
+use super::identity::Identity;
+use super::recognition::Recognition;
+use super::search::Search;
+use super::uplink::detect_preset;
+use crate::analyze::options::ExpectedSignal;
+use crate::preset::test_model::TestModel;
+use crate::receive::finding::{Cause, Findings};
+use crate::receive::source::Samples;
+use crate::scenario::{Document, SignalOptions};
+use crate::text::with_prefix;
+use crate::{Error, Result, Scenario};
+
+/// The scenario to measure.
+pub(crate) struct Expected {
+    pub scenario: Scenario,
+    /// What recognition found, if the choice needed it.
+    pub(super) held: Option<Recognition>,
+}
+
+/// `None`, with a finding, if no signal is named and none is recognised. `recorded` is the scenario in the file.
+pub(crate) fn expected_scenario(
+    capture: Capture,
+    recorded: Option<&str>,
+    findings: &mut Findings,
+) -> Result<Option<Expected>> {
+    let options = capture.options;
+    let given = &options.signal_options;
+    let frequencies = capture.frequencies();
+    let source = format!("the scenario in {}", capture.samples.path().display());
+    let recorded = recorded.map(|text| Document::parse(text, Some(&source)));
+    let named = match &options.signal {
+        ExpectedSignal::Named(name) => TestModel::named(&name.to_string_lossy()),
+        _ => None,
+    };
+    let wanted = Wanted { model: named, options: given.with_carrier_overrides() };
+    let mut held = None;
+    let scenario = match (&options.signal, recorded) {
+        (ExpectedSignal::Scenario(scenario), _) => {
+            Scenario::overridden(Document::parse(&scenario.to_toml(), None)?, given)?
+        }
+        (ExpectedSignal::Named(name), recorded) if named.is_none() => {
+            let recorded = || Scenario::from_document(recorded?.ok()?).ok();
+            Scenario::load(name, &detect_preset(name, capture, recorded)?)?
+        }
+        (ExpectedSignal::Named(name), _)
+            if named.is_some_and(|model| is_complete(model, &wanted.options)) =>
+        {
+            Scenario::load(name, given)?
+        }
+        (ExpectedSignal::Auto, Some(document)) => {
+            let document = document?;
+            match recorded_preset(&document, &wanted) {
+                Some(scenario) => scenario?,
+                None => Scenario::overridden(document, given)?,
+            }
+        }
+        (_, recorded) => match recorded.and_then(|document| recorded_preset(&document.ok()?, &wanted)) {
+            Some(scenario) => scenario?,
+            None => {
+                let search = Search::new(capture)?;
+                // Bad options are refused before any time is spent.
+                check_options(&wanted, &search)?.with_frequencies(&frequencies)?;
+                let held = held.insert(recognize(&wanted, &search)?);
+                let Some(scenario) = choose(&wanted, held, &search, findings)? else {
+                    report_nothing(capture.samples, &wanted, held, &search, findings)?;
+                    return Ok(None);
+                };
+                scenario
+            }
+        },
+    };
+    Ok(Some(Expected { scenario: scenario.with_frequencies(&frequencies)?, held }))
+}
+
+/// Whether `options` leave nothing of `model` to detect.
+fn is_complete(model: TestModel, options: &SignalOptions) -> bool {
+    options.bandwidth_mhz.and(options.scs_khz).and(options.duplex).and(options.cell_id).is_some()
+        && (options.modulation.is_some() || model.modulations().len() == 1)
+        && (options.layers.is_some() || model.most_layers() == 1)
+}
+
+/// `given`, with whatever it leaves open taken from `known`.
+fn completed(given: &SignalOptions, known: &SignalOptions) -> SignalOptions {
+    SignalOptions {
+        bandwidth_mhz: given.bandwidth_mhz.or(known.bandwidth_mhz),
+        scs_khz: given.scs_khz.or(known.scs_khz),
+        duplex: given.duplex.or(known.duplex),
+        cell_id: given.cell_id.or(known.cell_id),
+        modulation: given.modulation.or(known.modulation),
+        layers: given.layers.or(known.layers),
+        carriers: given.carriers.or(known.carriers),
+        ..given.clone()
+    }
+}
+
+/// The scenario to measure if the metadata's `document` is a preset, and no other one is wanted.
+fn recorded_preset(document: &Document, wanted: &Wanted) -> Option<Result<Scenario>> {
+    let recorded = Identity::of(&Scenario::from_document(document.clone()).ok()?)?;
+    let (given, known) = (&wanted.options, recorded.options());
+    let options = completed(given, &known);
+    wanted.model.is_none_or(|model| model == recorded.model).then(|| {
+        if options == (SignalOptions { set: given.set.clone(), payload: given.payload, ..known }) {
+            // The document also says where the carrier lies and which phase term it has.
+            let rest =
+                SignalOptions { set: given.set.clone(), payload: given.payload, ..SignalOptions::default() };
+            Scenario::overridden(document.clone(), &rest)
+        } else {
+            Scenario::load(recorded.model.name, &options)
+        }
+    })
+}
+
+fn is_given(options: &SignalOptions, bandwidth: ChannelBandwidth) -> bool {
+    options.bandwidth_mhz.is_none_or(|mhz| mhz == bandwidth.mhz())
+        && options.scs_khz.is_none_or(|khz| khz == bandwidth.numerology().khz())
+}
+
+/// `model` with the `given` options, and otherwise as near to what is `held` as the sample rate allows.
+fn nearest(model: TestModel, given: &SignalOptions, held: &Recognition, search: &Search) -> Result<Scenario> {
+    let known = held.cell().map(|cell| cell.options()).unwrap_or_default();
+    let carriers = given.carriers.unwrap_or(1);
+    let allowed = model.bandwidths().filter(|&bandwidth| is_given(given, bandwidth));
+    let bandwidth = allowed.max_by_key(|&bandwidth| {
+        let (numerology, mhz) = (bandwidth.numerology(), bandwidth.mhz());
+        let resemblance = (held.numerology() == Some(numerology), known.bandwidth_mhz == Some(mhz));
+        (search.holds(bandwidth, carriers), resemblance, numerology.khz() == model.default_scs_khz(), mhz)
+    });
+    let count =
+        known.carriers.filter(|&count| bandwidth.is_some_and(|bandwidth| search.holds(bandwidth, count)));
+    let known = SignalOptions {
+        bandwidth_mhz: bandwidth.map(ChannelBandwidth::mhz),
+        scs_khz: bandwidth.map(|bandwidth| bandwidth.numerology().khz()),
+        // Identities past the last would be refused.
+        cell_id: known.cell_id.filter(|&id| id as usize + carriers <= 1008),
+        carriers: count.filter(|_| given.cell_id.is_none_or(|id| Some(id) == known.cell_id)),
+        ..known
+    };
+    Scenario::load(model.name, &completed(given, &known))
+}
+
+/// Some scenario that the options allow, or else the first model's reason why they allow none.
+fn check_options(wanted: &Wanted, search: &Search) -> Result<Scenario> {
+    // Which keys can be set depends on what is found.
+    let options = SignalOptions { set: Vec::new(), ..wanted.options.clone() };
+    let load = |model: TestModel| nearest(model, &options, &Recognition::Nothing, search);
+    match wanted.model {
+        Some(model) => load(model),
+        None => TestModel::ALL
+            .into_iter()
+            .find_map(|model| load(model).ok())
+            .map_or_else(|| load(TestModel::ALL[0]), Ok),
+    }
+}
+
+/// Looks for what is `wanted`, and failing that for anything.
+fn recognize(wanted: &Wanted, anything: &Search) -> Result<Recognition> {
+    let mut search = anything.clone();
+    search.bandwidths.retain(|&bandwidth| {
+        is_given(&wanted.options, bandwidth)
+            && wanted.model.is_none_or(|model| {
+                model.is_fr2() == bandwidth.range().is_fr2() || bandwidth.numerology().khz() == 60
+            })
+    });
+    (search.carriers, search.lone_cell_id) = (wanted.options.carriers, wanted.options.cell_id);
+    let held = search.run()?;
+    if held.model().is_some() || search.carriers.is_none() && search.bandwidths == anything.bandwidths {
+        return Ok(held);
+    }
+    let other = anything.run()?;
+    Ok(if other.model().is_some() || held.cell().is_none() { other } else { held })
+}
+
+/// The scenario that agrees with what is `wanted`, and with what is `held` wherever that is left open.
+fn choose(
+    wanted: &Wanted,
+    held: &Recognition,
+    search: &Search,
+    findings: &mut Findings,
+) -> Result<Option<Scenario>> {
+    let reading = held.model().and_then(|found| wanted.readings(found).first().copied());
+    let agreeing = held.model().filter(|found| wanted.differences(found).is_empty());
+    agreeing.inspect(|found| wanted.note_ambiguities(found, findings));
+    let Some(model) = wanted.model.or(agreeing.and(reading).map(|reading| reading.model)) else {
+        return Ok(None);
+    };
+    let content = SignalOptions {
+        modulation: reading.map(|reading| reading.modulation),
+        layers: reading.map(|reading| reading.layers),
+        ..SignalOptions::default()
+    };
+    nearest(model, &completed(&wanted.options, &content), held, search).map(Some)
+}
+
+/// Says why there is no signal to measure. A capture that is too short to hold one is an error.
+fn report_nothing(
+    samples: &dyn Samples,
+    wanted: &Wanted,
+    held: &Recognition,
+    search: &Search,
+    findings: &mut Findings,
+) -> Result<()> {
+    let mut possible = search.bandwidths.iter().filter(|&&bandwidth| search.holds(bandwidth, 1)).peekable();
+    let rate_suits_none = possible.peek().is_none();
+    let is_too_short = match held.numerology() {
+        Some(numerology) => held.model().is_none() && search.slots(numerology) < 2.0,
+        None => !rate_suits_none && possible.all(|bandwidth| search.slots(bandwidth.numerology()) < 1.0),
+    };
+    if is_too_short {
+        let cause = format!(
+            "the capture is too short: its {} samples hold no whole slot of a test model; capture at least 2 ms, better 11 ms",
+            samples.held().end
+        );
+        return Err(Error::malformed(samples.path(), cause));
+    }
+    let rate = with_prefix(samples.sample_rate_hz()?, "S/s");
+    let otherwise =
+        if rate_suits_none { Cause::RateHoldsNoModel { rate } } else { Cause::NotRecognised { rate } };
+    findings.add(wanted.complaint(held, "what the options say").unwrap_or(otherwise));
+    Ok(())
+}

@@ -1,0 +1,23 @@
+//! Choosing the scenario that a capture is measured against.
+//!
+//! A `search` recognises a test model (TS 38.141-1 and -2, 4.9.2). `control` looks for the PDCCH at the lower edge of
+//! each possible carrier, which gives the spacing, the cell and the frame. `layout` then reads the filling, the duplex
+//! and the layers from the PDSCH's DM-RS, and `modulation` looks at the data. `diagnosis` compares what was recognised
+//! with what was expected.
+
+mod candidate;
+mod capture;
+mod control;
+mod diagnosis;
+mod expected;
+mod identity;
+mod layout;
+mod modulation;
+mod places;
+mod recognition;
+mod search;
+mod uplink;
+
+pub(super) use capture::Capture;
+pub(super) use diagnosis::diagnose;
+pub(super) use expected::{Expected, expected_scenario};

@@ -1,0 +1,113 @@
+//! The EVM, which always counts.
+
+use nrwave_phy::modulation::Modulation;
+
+use super::limits::{Limits, Subject};
+use crate::analyze::options::Check;
+use crate::analyze::result::{LimitResult, Verdict};
+use crate::receive::evm::decisions;
+use crate::receive::figures::{EvmReference, Figures, WorstEvm};
+use crate::receive::finding::{Cause, Effect, Findings};
+use crate::requirements::Limit;
+
+/// Data that read this many times the DM-RS, and more than that many per cent, may have another modulation.
+const SUSPECT_FACTOR: f64 = 2.0;
+const SUSPECT_PERCENT: f64 = 1.0;
+
+pub(super) fn judge(subject: &Subject, limits: &mut Limits, findings: &mut Findings) {
+    let carrier = subject.carrier;
+    let qpsk = subject.requirements.evm_percent(subject.index, Modulation::Qpsk.into());
+    let prach = carrier.figures.evm_percent.as_ref().and_then(|all| all.get("PRACH"));
+    prach.inspect(|&percent| limits.add(LimitResult::new("EVM PRACH", Some(percent), qpsk, "%").counted()));
+    let times_layers =
+        subject.checks.contains(&Check::TimeAlignment) && carrier.figures.time_alignment_error_ns.is_some();
+    for port in carrier.ports.iter().filter(|port| port.figures.intervals > 0) {
+        let figures = &port.figures;
+        let mut causes = Vec::new();
+        if port.is_mixed {
+            causes.push(if times_layers { Cause::CombinedLayers } else { Cause::MixedLayers });
+        } else if figures.worst_evm.is_empty() && prach.is_none() {
+            causes.push(Cause::NoEvm);
+        }
+        for worst in &figures.worst_evm {
+            let limit = subject.requirements.evm_percent(subject.index, worst.modulation);
+            limits.add(judge_modulation(worst, figures, limit, &mut causes));
+            if subject.is_device() && worst.dmrs_percent.is_some() {
+                limits.add(
+                    LimitResult::new(
+                        format!("DM-RS EVM {}", worst.modulation),
+                        worst.dmrs_percent,
+                        limit,
+                        "%",
+                    )
+                    .counted(),
+                );
+            }
+        }
+        for channel in
+            figures.evm_by_channel.iter().filter(|channel| channel.kind == "PUCCH" && !channel.measured)
+        {
+            limits.add(LimitResult::new("EVM PUCCH", Some(channel.worst_percent), qpsk, "%").counted());
+        }
+        causes.into_iter().for_each(|cause| findings.add_on(port.port, cause));
+    }
+    let is_lost =
+        findings.worst_effect() == Effect::None && carrier.figures.intervals == 0 && prach.is_none();
+    findings.extend(is_lost.then_some(Cause::NoEvm));
+}
+
+fn judge_modulation(
+    worst: &WorstEvm,
+    figures: &Figures,
+    limit: Option<Limit>,
+    causes: &mut Vec<Cause>,
+) -> LimitResult {
+    let WorstEvm { modulation, percent, .. } = *worst;
+    let mut result = LimitResult::new(format!("EVM {modulation}"), Some(percent), limit, "%").counted();
+    let by_decisions = figures.evm_reference == Some(EvmReference::Decisions);
+    // Decisions among the wrong points can read within the limit: clean QPSK reads 2.4 % as 256QAM.
+    let is_suspect = |dmrs: &f64| by_decisions && percent > (SUSPECT_FACTOR * dmrs).max(SUSPECT_PERCENT);
+    causes.extend(worst.dmrs_percent.filter(is_suspect).map(|dmrs| Cause::OtherModulation {
+        modulation,
+        percent,
+        dmrs,
+    }));
+
+    let doubt =
+        |percent, dmrs, max| by_decisions.then(|| decisions::doubt(modulation, percent, dmrs, max)).flatten();
+    let reservation = match result.max {
+        None => Some(Cause::NoEvmLimit { modulation }),
+        Some(max) if percent > max => {
+            let per_slot = figures.per_slot_evm_percent.as_ref().and_then(|all| all.get(modulation.name()));
+            per_slot.filter(|_| worst.tracked_percent <= max).map(|per_slot| Cause::ChangingChannel {
+                modulation,
+                standard: percent,
+                per_slot,
+            })
+        }
+        Some(max) => {
+            let own = figures
+                .evm_by_channel
+                .iter()
+                .filter(|own| own.measured && own.modulation == modulation.name());
+            causes.extend(own.filter(|own| own.evm_percent > max).map(|own| Cause::ChannelEvm {
+                channel: format!("{} {}", own.kind, own.name),
+                percent: own.evm_percent,
+                max,
+            }));
+            let is_bad = |&[data, dmrs]: &[f64; 2]| data > max || doubt(data, Some(dmrs), max).is_some();
+            let remainder = worst
+                .remainder_percent
+                .filter(is_bad)
+                .map(|[percent, _]| Cause::BadRemainder { modulation, percent });
+            doubt(percent, worst.dmrs_percent, max)
+                .map(|evidence| Cause::Decisions { modulation, percent, max, evidence })
+                .or(remainder)
+        }
+    };
+    if let Some(cause) = reservation {
+        result.verdict = Verdict::Inconclusive;
+        causes.push(cause);
+    }
+    result
+}

@@ -1,0 +1,99 @@
+//! Figures beside their limits.
+
+use crate::analyze::options::Check;
+use crate::analyze::result::{CarrierAnalysis, LimitResult, Verdict};
+use crate::requirements::{Limit, Requirements, Transmitter};
+use crate::text::fixed;
+
+pub(super) const COUNT_UNIT: &str = "blocks";
+
+/// One carrier before the judge.
+pub(super) struct Subject<'a> {
+    pub index: usize,
+    pub carrier: &'a CarrierAnalysis,
+    pub requirements: &'a Requirements,
+    pub checks: &'a [Check],
+    pub sample_rate_hz: f64,
+}
+
+impl Subject<'_> {
+    pub fn is_device(&self) -> bool {
+        self.requirements.transmitter() == Transmitter::Device
+    }
+}
+
+impl LimitResult {
+    /// One that does not count. Without a value or a `limit` it is inconclusive.
+    pub(super) fn new(name: impl Into<String>, value: Option<f64>, limit: Option<Limit>, unit: &str) -> Self {
+        let (min, max) = limit.map_or((None, None), |limit| (limit.min, limit.max));
+        let verdict = match value.filter(|_| min.or(max).is_some()) {
+            None => Verdict::Inconclusive,
+            Some(value) if min.is_none_or(|min| value >= min) && max.is_none_or(|max| value <= max) => {
+                Verdict::Pass
+            }
+            Some(_) => Verdict::Fail,
+        };
+        let clause = limit.map_or("", |limit| limit.source.clause()).to_owned();
+        Self { name: name.into(), value, min, max, unit: unit.to_owned(), clause, verdict, in_verdict: false }
+    }
+
+    pub(super) fn counted(self) -> Self {
+        Self { in_verdict: true, ..self }
+    }
+
+    /// The decimals with which to show its numbers: none for a count.
+    pub(crate) fn decimals(&self) -> usize {
+        if self.unit == COUNT_UNIT { 0 } else { 2 }
+    }
+
+    /// How far the value is inside the limit.
+    pub(crate) fn margin(&self) -> f64 {
+        let value = self.value.unwrap_or(f64::NAN);
+        self.min
+            .map(|min| value - min)
+            .into_iter()
+            .chain(self.max.map(|max| max - value))
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    pub(crate) fn value_text(&self) -> String {
+        self.value.map_or("not measured".to_owned(), |value| {
+            format!("{} {}", fixed(value, self.decimals()), self.unit)
+        })
+    }
+
+    pub(crate) fn bound_text(&self) -> String {
+        let number = |value: f64| (100.0 * value).round() / 100.0;
+        match (self.min.map(number), self.max.map(number)) {
+            (Some(min), Some(max)) if min == -max => format!("within {} {}", fixed(max, 1), self.unit),
+            (Some(min), Some(max)) => format!("{min} to {max} {}", self.unit),
+            (Some(min), None) => format!("at least {min} {}", self.unit),
+            (None, Some(max)) => format!("at most {max} {}", self.unit),
+            (None, None) => "limit unknown".to_owned(),
+        }
+    }
+}
+
+/// Only the worst of each name stays.
+#[derive(Default)]
+pub(super) struct Limits(Vec<LimitResult>);
+
+impl Limits {
+    pub fn add(&mut self, limit: LimitResult) {
+        match self.0.iter_mut().find(|known| known.name == limit.name) {
+            Some(known) if (limit.verdict, -limit.margin()) > (known.verdict, -known.margin()) => {
+                *known = limit
+            }
+            Some(_) => {}
+            None => self.0.push(limit),
+        }
+    }
+
+    pub fn all(&self) -> &[LimitResult] {
+        &self.0
+    }
+
+    pub fn into_all(self) -> Vec<LimitResult> {
+        self.0
+    }
+}

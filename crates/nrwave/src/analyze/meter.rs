@@ -1,0 +1,206 @@
+//! Decoding and measuring the spans of one carrier, and adding them up.
+
+use std::sync::Arc;
+
+use super::observer::Observer;
+use super::port::PortTotals;
+use super::result::PortAnalysis;
+use crate::Result;
+use crate::measure::PowerStatistics;
+use crate::plan::{CarrierPlan, ChannelKind, PortPlan};
+use crate::receive::decode::BlockCounts;
+use crate::receive::evm::CONSTELLATION_POINTS;
+use crate::receive::evm::annex_h::IntervalEqualizer;
+use crate::receive::figures::{CodedChannel, keep_highest};
+use crate::receive::finding::{Cause, Findings};
+use crate::receive::slot::{Method, Setting};
+use crate::receive::span::{Pass, SpanReceiver};
+use crate::receive::sync::Span;
+use crate::scenario::keys::Link;
+use crate::text::listed;
+use crate::threads::Pool;
+
+pub(super) struct CarrierMeter<'a> {
+    pub plan: Arc<CarrierPlan>,
+    receiver: SpanReceiver<'a>,
+    counts: BlockCounts,
+    /// Each of these has one for each port.
+    ports: Vec<PortTotals>,
+    powers: Vec<PowerStatistics>,
+    equalizers: Vec<IntervalEqualizer>,
+    holds: Vec<Option<PortPlan>>,
+    /// Whether each layer was on some port.
+    has_layer: Vec<bool>,
+    /// The time between the earliest and the latest layer (TS 38.141-1 6.5.4), in the worst span.
+    pub time_alignment_ns: Option<f64>,
+    /// The slot after the last span.
+    next_slot: Option<i64>,
+}
+
+impl<'a> CarrierMeter<'a> {
+    pub fn new(name: &str, plan: Arc<CarrierPlan>, ports: usize, pool: &Pool) -> Self {
+        // The method follows from the plan alone.
+        let is_steady = plan.link == Link::Downlink
+            && !plan.precoding_varies
+            && plan.channels.iter().any(|channel| !channel.has_own_beam);
+        Self {
+            receiver: SpanReceiver::new(&plan, ports, pool),
+            counts: BlockCounts::new(name, &plan.channels),
+            ports: (0..ports).map(PortTotals::new).collect(),
+            powers: vec![PowerStatistics::default(); ports],
+            equalizers: (0..ports)
+                .filter(|_| is_steady)
+                .map(|_| IntervalEqualizer::new(&plan.carrier))
+                .collect(),
+            holds: Vec::new(),
+            has_layer: vec![false; plan.layers()],
+            time_alignment_ns: None,
+            next_slot: None,
+            plan,
+        }
+    }
+
+    pub fn is_found(&self) -> bool {
+        self.next_slot.is_some()
+    }
+
+    pub fn is_mirrored(&self, port: usize) -> bool {
+        self.ports[port].is_mirrored
+    }
+
+    pub fn add(&mut self, span: &Span<'a>, observer: &mut dyn Observer) -> Result<()> {
+        if span.visits.is_empty() {
+            return Ok(());
+        }
+        let is_first = !self.is_found();
+        if self.next_slot.replace(span.slots.end).is_some_and(|next| next != span.slots.start) {
+            self.close(observer)?;
+        }
+        self.prepare(span);
+        let plan = &*self.plan;
+        let method = match plan.link {
+            Link::Uplink => Method::AnnexF,
+            Link::Downlink if self.equalizers.is_empty() => Method::PerSlot,
+            Link::Downlink => Method::AnnexH(&self.equalizers),
+        };
+        let is_whole = span.slots.end - span.slots.start == plan.interval_slots();
+        let wants_points = is_first || is_whole && self.ports.iter().all(|port| port.whole_intervals == 0);
+        let constellation_points = if wants_points { CONSTELLATION_POINTS / span.visits.len() } else { 0 };
+        let setting = Setting { plan, method, ports: &self.holds, constellation_points };
+
+        let outcomes = self.receiver.receive(span, &setting, &self.powers, Pass::Main)?;
+        outcomes
+            .iter()
+            .try_for_each(|outcome| self.counts.add(&outcome.blocks, |block| observer.block(block)))?;
+        let mut exceeds_limit = false;
+        for (port, power) in self.ports.iter_mut().zip(&mut self.powers) {
+            outcomes
+                .iter()
+                .filter(|_| span.track(port.port).is_some())
+                .for_each(|outcome| power.merge(&outcome.ports[port.port].power));
+            exceeds_limit |= port.add(plan, span, is_whole, self.equalizers.get(port.port), outcomes);
+        }
+
+        // Only an estimate for each slot tells a bad signal from one that a single equalizer cannot follow.
+        let mut again = None;
+        if exceeds_limit && !self.equalizers.is_empty() {
+            let setting = Setting { method: Method::PerSlot, constellation_points: 0, ..setting };
+            let outcomes = self.receiver.receive(span, &setting, &self.powers, Pass::Again)?;
+            outcomes.iter().for_each(|outcome| self.counts.add_remarks(&outcome.blocks));
+            again = Some(outcomes);
+        }
+        self.ports.iter_mut().for_each(|port| port.conclude(plan, span, is_whole, again));
+        Ok(())
+    }
+
+    /// Takes from the tracks what the slots are measured with.
+    fn prepare(&mut self, span: &Span) {
+        self.holds.clear();
+        self.holds.extend((0..self.ports.len()).map(|port| span.track(port).map(|track| track.holds)));
+        for (port, equalizer) in self.equalizers.iter_mut().enumerate() {
+            if let Some((track, observed)) =
+                span.track(port).and_then(|track| Some((track, span.observed(track)?)))
+            {
+                equalizer.estimate(observed, self.plan.is_fr2(), track.timebase.phase_term_hz);
+            }
+        }
+        span.tracks.iter().for_each(|track| self.has_layer[track.holds.layer] = true);
+        // Where layers are mixed, a port's timing is not that of one layer.
+        let first = &span.tracks[0];
+        if !self.equalizers.is_empty()
+            && span.tracks.iter().any(|track| track.holds.layer != first.holds.layer)
+        {
+            let tick_ns = 1e9 / self.plan.clock().tick_rate_hz();
+            let lags = || {
+                span.tracks.iter().map(|track| {
+                    tick_ns * (first.fitted.anchor_tick - track.fitted.tick_at(first.fitted.anchor_sample))
+                })
+            };
+            keep_highest(
+                &mut self.time_alignment_ns,
+                Some(lags().fold(0.0, f64::max) - lags().fold(0.0, f64::min)),
+            );
+        }
+    }
+
+    /// Counts the blocks that could still have been sent again.
+    pub fn close(&mut self, observer: &mut dyn Observer) -> Result<()> {
+        self.counts.add(&self.receiver.close(), |block| observer.block(block))
+    }
+
+    /// The figures of each port, but for those of the spectrum.
+    pub fn describe(
+        &self,
+        with_traces: bool,
+        channels: &mut Vec<CodedChannel>,
+        findings: &mut Findings,
+    ) -> Vec<PortAnalysis> {
+        let plan = &*self.plan;
+        let describe = |(port, power): (&PortTotals, _)| port.describe(plan, power, with_traces, findings);
+        let ports: Vec<PortAnalysis> = self.ports.iter().zip(&self.powers).map(describe).collect();
+        if !self.is_found() {
+            return ports;
+        }
+        for (port, expected) in self.ports.iter().zip(plan.expected_on(ports.len())) {
+            expected.inspect(|_| port.report_absence(findings));
+        }
+        if let Some(layer) =
+            self.has_layer.iter().position(|&has| !has).filter(|_| !self.equalizers.is_empty())
+        {
+            findings.add(if ports.len() >= plan.layers() {
+                Cause::MissingLayer { layer }
+            } else {
+                Cause::AbsentLayer { layer }
+            });
+        }
+        let measured = plan.channels.iter().filter(|channel| channel.measured);
+        if plan.link == Link::Downlink && measured.clone().all(|channel| channel.kind != ChannelKind::Pdsch) {
+            let names: Vec<String> = measured.map(ToString::to_string).collect();
+            findings.extend((!names.is_empty()).then(|| Cause::NoPdsch { channels: listed(&names) }));
+        }
+        self.counts.report(ports.len(), findings);
+        channels.extend(self.counts.channels());
+        ports
+    }
+
+    /// Adds the channels of a companion, none of which counts in the EVM result, to its carrier's `ports`.
+    pub fn add_as_companion(
+        &self,
+        ports: &mut [PortAnalysis],
+        channels: &mut Vec<CodedChannel>,
+        findings: &mut Findings,
+    ) {
+        for (port, own) in ports.iter_mut().zip(&self.ports) {
+            let own = own.describe(&self.plan, &PowerStatistics::default(), true, &mut Findings::default());
+            port.figures.evm_by_channel.extend(own.figures.evm_by_channel);
+            if let Some((traces, own)) = port.traces.as_mut().zip(own.traces) {
+                traces.constellations.extend(own.constellations);
+            }
+        }
+        self.counts.report(ports.len(), findings);
+        let are_lost = |blocks: &CodedChannel| blocks.blocks > 0 && blocks.crc_failures == blocks.blocks;
+        findings
+            .extend(self.counts.channels().any(|blocks| are_lost(&blocks)).then_some(Cause::BlocksNotFound));
+        channels.extend(self.counts.channels().filter(|blocks| !are_lost(blocks)));
+    }
+}

@@ -1,0 +1,76 @@
+//! Captures that cannot hold a signal.
+
+use crate::receive::source::Samples;
+use crate::scenario::Component;
+use crate::text::with_prefix;
+use crate::{Complex32, Error, Result, Scenario};
+
+/// The most ports of a capture that are analyzed together.
+const MAX_PORTS: usize = 16;
+/// The magnitudes of samples whose powers can be added up in `f32`.
+const PEAKS: std::ops::RangeInclusive<f32> = 1e-12..=1e12;
+/// The level is judged in so many places.
+const LEVEL_PLACES: i64 = 61;
+
+pub(super) fn check_ports(samples: &dyn Samples) -> Result<()> {
+    if samples.ports() <= MAX_PORTS {
+        return Ok(());
+    }
+    let cause =
+        format!("it has {} channels, and at most {MAX_PORTS} can be analyzed together", samples.ports());
+    Err(Error::malformed(samples.path(), cause))
+}
+
+pub(super) fn check(samples: &dyn Samples, scenario: &Scenario) -> Result<()> {
+    let rate = samples.sample_rate_hz()?;
+    for component in &scenario.components {
+        let needed = 2.0 * component.offset_hz.abs() + component.carrier.occupied_hz();
+        let highest = crate::generate::MAX_RATE_IN_SPACINGS * component.carrier.numerology().spacing_hz();
+        if !(needed..=highest).contains(&rate) {
+            let signal = scenario.signal_of(component);
+            let [rate, needed, highest] = [rate, needed, highest].map(|hz| with_prefix(hz, "S/s"));
+            let cause = format!(
+                "its rate is {rate}, but {signal} needs {needed} to {highest}; check --sample-rate, --bandwidth and the frequencies"
+            );
+            return Err(Error::malformed(samples.path(), cause));
+        }
+        check_length(samples, component, 1)?;
+    }
+    check_level(samples)
+}
+
+/// Refuses a capture of fewer than so many `slots`.
+pub(super) fn check_length(samples: &dyn Samples, component: &Component, slots: i64) -> Result<()> {
+    let clock = component.carrier.clock();
+    let ticks = slots * (clock.slot_start(2) - clock.slot_start(1));
+    let least = (ticks as f64 / clock.tick_rate_hz() * samples.sample_rate_hz()?) as u64;
+    let Some(total) = samples.total().filter(|&total| total < least) else { return Ok(()) };
+    let slot_ms = 1.0 / clock.numerology().slots_per_subframe() as f64;
+    let cause = format!(
+        "the capture is too short: its {total} samples hold no whole slot ({slot_ms} ms) of the signal; capture at least {} ms, better {} ms",
+        2.0 * slot_ms,
+        10.0 + slot_ms
+    );
+    Err(Error::malformed(samples.path(), cause))
+}
+
+/// Refuses a level at which the arithmetic fails, judged from short stretches all over the capture.
+fn check_level(samples: &dyn Samples) -> Result<()> {
+    let held = samples.held();
+    let mut stretch = [Complex32::ZERO; 64];
+    let mut peak = 0f32;
+    for port in 0..samples.ports() {
+        for index in 0..LEVEL_PLACES {
+            samples.read(port, held.start + (held.end - held.start) * index / LEVEL_PLACES, &mut stretch)?;
+            peak = stretch.iter().fold(peak, |peak, sample| peak.max(sample.re.abs()).max(sample.im.abs()));
+        }
+    }
+    if peak == 0.0 || PEAKS.contains(&peak) {
+        return Ok(());
+    }
+    let (lowest, highest) = PEAKS.into_inner();
+    let cause = format!(
+        "its samples reach {peak:.0e}, but only peaks of {lowest:e} to {highest:e} can be measured; check --format, or scale it"
+    );
+    Err(Error::malformed(samples.path(), cause))
+}

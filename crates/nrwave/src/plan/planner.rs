@@ -1,0 +1,322 @@
+//! The plans that a scenario's carrier gives.
+
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use nrwave_phy::carrier::SymbolClock;
+use nrwave_phy::channel::pdcch::PdcchLayout;
+use nrwave_phy::channel::pdsch::PdschLayout;
+use nrwave_phy::channel::pucch::PucchLayout;
+use nrwave_phy::channel::pusch::{Pusch, PuschLayout};
+use nrwave_phy::modulation::{Constellation, Modulation};
+use nrwave_phy::reference::CsiRs;
+
+use super::carrier::{CarrierPlan, PortPlan};
+use super::channel::{Channel, ChannelKind};
+use super::slot::{
+    Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,
+};
+use super::symbols::SymbolSet;
+use crate::requirements::{Declaration, Flatness, Requirements};
+use crate::scenario::keys::Link;
+use crate::scenario::{Component, SsbTransmission, Transmission};
+use crate::{Complex32, Result, Scenario};
+
+impl CarrierPlan {
+    /// That of carrier number `index` of a transmitter with these `requirements`.
+    pub fn of(component: &Component, requirements: &Requirements, index: usize) -> Arc<Self> {
+        let is_empty = component.pdsch.is_empty() && component.pdcch.is_empty();
+        let component = component.companion.as_deref().filter(|_| is_empty).unwrap_or(component);
+        Self::new(component, !component.pdsch.iter().any(|pdsch| pdsch.measured), requirements, index)
+    }
+
+    /// That of the first carrier, with the limits of a transmitter that declares nothing.
+    pub fn first_of(scenario: &Scenario) -> Result<Arc<Self>> {
+        Ok(Self::of(&scenario.components[0], &scenario.requirements(&Declaration::default())?, 0))
+    }
+
+    /// `measures_control` lets a downlink's control channels give the EVM result.
+    fn new(
+        component: &Component,
+        measures_control: bool,
+        requirements: &Requirements,
+        index: usize,
+    ) -> Arc<Self> {
+        let channels = channels(component, measures_control);
+        let limit = |&modulation: &Constellation| {
+            Some((modulation, requirements.evm_percent(index, modulation)?.max?))
+        };
+        let subcarrier = |hz: f64| {
+            (hz - component.offset_hz) / component.carrier.numerology().spacing_hz()
+                + (component.carrier.subcarriers() / 2) as f64
+        };
+        let inner = |own: Flatness| {
+            subcarrier(*own.inner_hz.start()).ceil() as usize
+                ..(subcarrier(*own.inner_hz.end()) + 1.0) as usize
+        };
+        let mut planner = Planner { component, channels: &channels, copies: Copies::default() };
+        let slots: Vec<SlotPlan> = (0..component.period() as i64).map(|slot| planner.slot(slot)).collect();
+        let weights: Vec<_> = (0..component.ports()).map(|port| weights(component, port)).collect();
+        let precoding_varies = weights.iter().any(|rows| varies(rows));
+        Arc::new(Self {
+            link: component.link,
+            carrier: component.carrier,
+            bandwidth: component.bandwidth,
+            tdd: component.tdd,
+            offset_hz: component.offset_hz,
+
+            phase_term_hz: component.phase_term_hz,
+            half_window: component.evm_window() * SymbolClock::USEFUL_TICKS as f64 / 2.0,
+            evm_limits: channels.iter().flat_map(|channel| &channel.modulations).filter_map(limit).collect(),
+            inner_subcarriers: requirements.flatness(index).map_or(0..usize::MAX, inner),
+            ports: ports(&weights, component.layers()),
+            precoding_varies: precoding_varies && component.link == Link::Downlink,
+            companion: component
+                .companion
+                .as_deref()
+                .map(|blocks| Self::new(blocks, false, requirements, index)),
+            channels,
+            slots,
+        })
+    }
+}
+
+fn channels(component: &Component, measures_control: bool) -> Vec<Arc<Channel>> {
+    let control = |kind, name: &str, is_coded| Channel {
+        id: 0,
+        kind,
+        name: name.to_owned(),
+        modulations: vec![Modulation::Qpsk.into()],
+        measured: measures_control,
+        is_coded,
+        has_own_beam: false,
+        dmrs_boost_db: None,
+    };
+    let is_precoded = component.pdsch.iter().any(|pdsch| pdsch.phy.config().precoder.is_some());
+    let pdsch = component.pdsch.iter().map(|pdsch| {
+        let phy = &pdsch.phy;
+        let modulation = |layer| phy.config().modulation[phy.codeword_of(layer)].into();
+        Channel {
+            modulations: (0..phy.layers()).map(modulation).collect(),
+            measured: pdsch.measured,
+            dmrs_boost_db: Some(phy.config().dmrs.boost_db()),
+            ..control(ChannelKind::Pdsch, &pdsch.name, pdsch.is_coded())
+        }
+    });
+    let pdcch = component.pdcch.iter().map(|pdcch| Channel {
+        has_own_beam: is_precoded || pdcch.code.is_some(),
+        ..control(ChannelKind::Pdcch, &pdcch.name, pdcch.code.is_some())
+    });
+    let pbch = component
+        .ssb
+        .iter()
+        .map(|_| Channel { has_own_beam: true, ..control(ChannelKind::Pbch, "ssb", true) });
+    let pusch = component.uplink.pusch.iter().map(|pusch| Channel {
+        modulations: vec![pusch.phy.config().modulation; pusch.phy.layers()],
+        measured: pusch.measured,
+        dmrs_boost_db: Some(pusch.phy.config().dmrs.boost_db()),
+        ..control(ChannelKind::Pusch, &pusch.name, pusch.is_coded())
+    });
+    let pucch = component.uplink.pucch.iter().map(|pucch| Channel {
+        measured: component.uplink.measures_pucch(),
+        ..control(ChannelKind::Pucch, &pucch.name, pucch.is_coded())
+    });
+    let all = pdsch.chain(pdcch).chain(pbch).chain(pusch).chain(pucch);
+    all.enumerate().map(|(id, channel)| Arc::new(Channel { id, ..channel })).collect()
+}
+
+/// One shared copy of each of a component's values, under its address.
+#[derive(Default)]
+struct Copies(HashMap<(usize, TypeId), Arc<dyn Any + Send + Sync>>);
+
+impl Copies {
+    fn of<T: Clone + Any + Send + Sync>(&mut self, value: &T) -> Arc<T> {
+        self.made_from(value, || value.clone())
+    }
+
+    fn made_from<K: ?Sized, T: Any + Send + Sync>(&mut self, key: &K, make: impl FnOnce() -> T) -> Arc<T> {
+        let key = (std::ptr::from_ref(key).addr(), TypeId::of::<T>());
+        let copy = self.0.entry(key).or_insert_with(|| Arc::new(make()));
+        copy.clone().downcast().expect("the key holds the type")
+    }
+}
+
+struct Planner<'a> {
+    component: &'a Component,
+    channels: &'a [Arc<Channel>],
+    copies: Copies,
+}
+
+impl Planner<'_> {
+    fn channel(&self, kind: ChannelKind, index: usize) -> Arc<Channel> {
+        let first = self.channels.iter().take_while(|channel| channel.kind != kind).count();
+        self.channels[first + index].clone()
+    }
+
+    fn slot(&mut self, slot: i64) -> SlotPlan {
+        let component = self.component;
+        let scheduled = component.plan(slot);
+        let csi_rs = scheduled.csi_rs.iter().map(|&index| &component.csi_rs[index]);
+        let signals = csi_rs.clone().map(CsiRs::elements).chain(scheduled.ssb_elements());
+        let whole = |sent: &SsbTransmission| sent.whole_in(component.carrier.clock().symbols_per_slot());
+        let straddling = scheduled.ssb.iter().find(|sent| sent.first_symbol < 0).map(|sent| SlotPlan {
+            slot_in_frame: scheduled.slot_in_frame,
+            pbch: Vec::from_iter(self.pbch(sent, 0)),
+            occupied: (0..SsbTransmission::SYMBOLS).collect(),
+            first_symbol: sent.first_symbol as i64,
+            ..SlotPlan::default()
+        });
+        // A capture does not tell the frame number, which an SRS that hops from slot to slot needs.
+        let uplink = &component.uplink;
+        let srs =
+            scheduled.srs.iter().filter(|_| self.channels.is_empty()).map(|&index| &uplink.srs[index].phy);
+        let srs = srs.filter(|srs| srs.hops() == 1 || srs.config().period.is_none());
+        SlotPlan {
+            slot_in_frame: scheduled.slot_in_frame,
+            srs: srs.map(|srs| self.copies.of(srs)).collect(),
+            pbch: scheduled.ssb.iter().filter_map(|sent| self.pbch(sent, whole(sent)?)).collect(),
+            pdcch: scheduled.pdcch.iter().map(|sent| self.pdcch(sent)).collect(),
+            pdsch: scheduled.pdsch.iter().map(|sent| self.pdsch(sent)).collect(),
+            csi_rs: csi_rs.map(|csi_rs| self.copies.of(csi_rs)).collect(),
+            pusch: scheduled.pusch.iter().map(|sent| self.pusch(sent)).collect(),
+            pucch: scheduled.pucch.iter().map(|sent| self.pucch(sent, &scheduled.pucch)).collect(),
+            claims: scheduled.claims().map(|(_, elements)| self.copies.of(elements)).collect(),
+            occupied: SymbolSet(scheduled.occupied_symbols()),
+            with_signals: signals.fold(SymbolSet::default(), |set, elements| set | SymbolSet::of(elements)),
+            shape: (0..=slot).position(|earlier| component.plan(earlier).has_same_layout(scheduled)),
+            first_symbol: 0,
+            straddling: straddling.map(Box::new),
+        }
+    }
+
+    fn pbch(&mut self, sent: &SsbTransmission, first_symbol: usize) -> Option<PbchAllocation> {
+        let ssb = self.component.ssb.as_ref()?;
+        Some(PbchAllocation {
+            channel: self.channel(ChannelKind::Pbch, 0),
+            phy: self.copies.of(&ssb.phy),
+            layout: Arc::new(ssb.phy.layout(first_symbol, ssb.first_subcarrier)),
+            candidate: sent.candidate,
+            half_frame: sent.half_frame,
+            first_symbol,
+            first_subcarrier: ssb.first_subcarrier,
+        })
+    }
+
+    fn pdcch(&mut self, sent: &Transmission<PdcchLayout>) -> PdcchAllocation {
+        let pdcch = &self.component.pdcch[sent.channel];
+        PdcchAllocation {
+            channel: self.channel(ChannelKind::Pdcch, sent.channel),
+            phy: self.copies.of(&pdcch.phy),
+            layout: sent.layout.clone(),
+            code: pdcch.code.as_ref().map(|code| self.copies.of(code)),
+            rnti: pdcch.rnti,
+        }
+    }
+
+    fn pdsch(&mut self, sent: &Transmission<PdschLayout>) -> PdschAllocation {
+        let pdsch = &self.component.pdsch[sent.channel];
+        let (codes, rv) = pdsch.code(sent).unwrap_or((&[], 0));
+        PdschAllocation {
+            channel: self.channel(ChannelKind::Pdsch, sent.channel),
+            phy: self.copies.of(&pdsch.phy),
+            layout: sent.layout.clone(),
+            codes: self.copies.made_from(codes, || codes.to_vec()),
+            harq: self.harq(sent, rv, |component, slot| &component.plan(slot).pdsch),
+        }
+    }
+
+    fn pusch(&mut self, sent: &Transmission<PuschLayout>) -> PuschAllocation {
+        let pusch = &self.component.uplink.pusch[sent.channel];
+        let of_hop = |hop| (0..pusch.phy.layers()).map(|layer| pusch.phy.dmrs_map(hop, layer)).collect();
+        let sends = |port| weighted(&uplink_weights(&pusch.phy, port)).next().is_some();
+        let (code, rv) = pusch.code(sent).unzip();
+        PuschAllocation {
+            channel: self.channel(ChannelKind::Pusch, sent.channel),
+            phy: self.copies.of(&pusch.phy),
+            layout: sent.layout.clone(),
+            dmrs: self.copies.made_from(&*sent.layout, || sent.layout.hops().iter().map(of_hop).collect()),
+            ports: (0..pusch.phy.ports()).map(|port| u16::from(sends(port)) << port).sum(),
+            code: code.map(|code| self.copies.of(code)),
+            harq: self.harq(sent, rv.unwrap_or(0), |component, slot| &component.plan(slot).pusch),
+        }
+    }
+
+    /// `sent_in` lists a slot's transmissions of the same kind.
+    fn harq<L>(
+        &self,
+        sent: &Transmission<L>,
+        rv: usize,
+        sent_in: fn(&Component, i64) -> &[Transmission<L>],
+    ) -> Harq {
+        let frame = self.component.carrier.numerology().slots_per_frame() as i64;
+        let mut all = (0..frame).flat_map(|slot| sent_in(self.component, slot));
+        let may_repeat =
+            sent.attempt > 0 || all.any(|other| other.channel == sent.channel && other.attempt > 0);
+        Harq { rv, attempt: sent.attempt, may_repeat }
+    }
+
+    fn pucch(
+        &mut self,
+        sent: &Transmission<PucchLayout>,
+        all: &[Transmission<PucchLayout>],
+    ) -> PucchAllocation {
+        let pucch = &self.component.uplink.pucch[sent.channel];
+        let mut others = all.iter().filter(|other| other.channel != sent.channel);
+        PucchAllocation {
+            channel: self.channel(ChannelKind::Pucch, sent.channel),
+            phy: self.copies.of(&pucch.phy),
+            is_silent: pucch.is_silent(),
+            is_shared: others
+                .any(|other| other.layout.elements().first_overlap(sent.layout.elements()).is_some()),
+        }
+    }
+}
+
+/// The weights of the layers on `port`, for each shared channel and each of its precoding matrices.
+fn weights(component: &Component, port: usize) -> Vec<Vec<Complex32>> {
+    let downlink = component.pdsch.iter().flat_map(|pdsch| {
+        let matrices = pdsch.phy.config().precoder.as_ref().map_or(1, |precoder| precoder.matrices());
+        let row = move |bundle| {
+            (0..pdsch.phy.layers()).map(|layer| pdsch.phy.weight(bundle, port, layer)).collect()
+        };
+        (0..matrices).map(row)
+    });
+    let uplink = component.uplink.pusch.iter().map(|pusch| uplink_weights(&pusch.phy, port));
+    downlink.chain(uplink).collect()
+}
+
+fn uplink_weights(phy: &Pusch, port: usize) -> Vec<Complex32> {
+    let config = phy.config();
+    match config.codebook.and_then(|codebook| codebook.matrix(phy.layers(), config.transform_precoding).ok())
+    {
+        Some(matrix) => matrix.get(port).cloned().unwrap_or_default(),
+        None => (0..phy.layers()).map(|layer| f32::from(layer == port).into()).collect(),
+    }
+}
+
+/// The layers that have a weight in `row`, each with that weight.
+fn weighted(row: &[Complex32]) -> impl Iterator<Item = (usize, &Complex32)> {
+    row.iter().enumerate().filter(|(_, weight)| **weight != Complex32::ZERO)
+}
+
+/// Whether a port's weights are not one layer's, the same in each of `rows` that has this layer at all.
+fn varies(rows: &[Vec<Complex32>]) -> bool {
+    let Some(first) = rows.iter().find_map(|row| weighted(row).next()) else { return false };
+    rows.iter().any(|row| !weighted(row).eq((first.0 < row.len()).then_some(first)))
+}
+
+fn ports(weights: &[Vec<Vec<Complex32>>], layers: usize) -> Vec<Option<PortPlan>> {
+    let are_mixed = weights.iter().any(|rows| varies(rows));
+    let mut in_turn = (0..layers).cycle();
+    let plan = |(port, rows): (usize, &Vec<Vec<Complex32>>)| {
+        let layer = match rows.iter().find_map(|row| weighted(row).next()) {
+            Some(_) if are_mixed => in_turn.next()?,
+            Some((layer, _)) => layer,
+            None if port == 0 && rows.is_empty() => 0,
+            None => return None,
+        };
+        Some(PortPlan { layer, has_control: port == 0 })
+    };
+    weights.iter().enumerate().map(plan).collect()
+}

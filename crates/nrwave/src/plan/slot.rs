@@ -1,0 +1,125 @@
+//! The plan of one slot.
+
+use std::sync::Arc;
+
+use nrwave_phy::channel::pdcch::{Pdcch, PdcchLayout};
+use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
+use nrwave_phy::channel::pucch::Pucch;
+use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout};
+use nrwave_phy::channel::ssb::{Ssb, SsbLayout};
+use nrwave_phy::grid::{ElementMap, Run};
+use nrwave_phy::id::Rnti;
+use nrwave_phy::reference::{CsiRs, Srs};
+use nrwave_phy::transport::{DciCode, SchCode};
+
+use super::channel::Channel;
+use super::symbols::SymbolSet;
+
+/// A transmission's place among those of its transport block.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Harq {
+    pub rv: usize,
+    /// How often the block was sent before.
+    pub attempt: usize,
+    /// Whether a later transmission may add to the block.
+    pub may_repeat: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PdschAllocation {
+    pub channel: Arc<Channel>,
+    pub phy: Arc<Pdsch>,
+    pub layout: Arc<PdschLayout>,
+    /// That of each codeword; none if it is uncoded.
+    pub codes: Arc<Vec<SchCode>>,
+    pub harq: Harq,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PdcchAllocation {
+    pub channel: Arc<Channel>,
+    pub phy: Arc<Pdcch>,
+    pub layout: Arc<PdcchLayout>,
+    pub code: Option<Arc<DciCode>>,
+    pub rnti: Rnti,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PbchAllocation {
+    pub channel: Arc<Channel>,
+    pub phy: Arc<Ssb>,
+    pub layout: Arc<SsbLayout>,
+    pub candidate: usize,
+    pub half_frame: bool,
+    pub first_symbol: usize,
+    pub first_subcarrier: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PuschAllocation {
+    pub channel: Arc<Channel>,
+    pub phy: Arc<Pusch>,
+    pub layout: Arc<PuschLayout>,
+    /// The DM-RS of each hop and layer.
+    pub dmrs: Arc<Vec<Vec<ElementMap>>>,
+    /// The set of the antenna ports that send it.
+    pub ports: u16,
+    pub code: Option<Arc<PuschCode>>,
+    pub harq: Harq,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PucchAllocation {
+    pub channel: Arc<Channel>,
+    pub phy: Arc<Pucch>,
+    /// Nothing is sent, as for a negative scheduling request alone.
+    pub is_silent: bool,
+    /// Another PUCCH uses the same elements.
+    pub is_shared: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SlotPlan {
+    pub slot_in_frame: usize,
+    pub pbch: Vec<PbchAllocation>,
+    pub pdcch: Vec<PdcchAllocation>,
+    pub pdsch: Vec<PdschAllocation>,
+    pub csi_rs: Vec<Arc<CsiRs>>,
+    pub pusch: Vec<PuschAllocation>,
+    pub pucch: Vec<PucchAllocation>,
+    /// Only where they stand in for the pilots of a carrier without channels.
+    pub srs: Vec<Arc<Srs>>,
+    /// The elements of each channel and signal.
+    pub claims: Vec<Arc<ElementMap>>,
+    /// The symbols that carry anything.
+    pub occupied: SymbolSet,
+    /// Those with an SS/PBCH block or a CSI-RS.
+    pub with_signals: SymbolSet,
+    /// Plans with the same number fill the same elements with the same channels.
+    pub shape: Option<usize>,
+    /// The symbol of the slot that is symbol 0 here.
+    pub first_symbol: i64,
+    /// An SS/PBCH block that began in the slot before, as in case E.
+    pub straddling: Option<Box<SlotPlan>>,
+}
+
+impl SlotPlan {
+    /// The data elements of each channel.
+    pub fn data(&self) -> impl Iterator<Item = &ElementMap> {
+        (self.pdsch.iter().map(|pdsch| pdsch.layout.data()))
+            .chain(self.pdcch.iter().map(|pdcch| pdcch.layout.data()))
+            .chain(self.pbch.iter().map(|pbch| pbch.layout.data()))
+            .chain(self.pusch.iter().map(|pusch| pusch.layout.data()))
+            .chain(self.pucch.iter().map(|pucch| pucch.phy.layout().data()))
+    }
+
+    /// Whether there is anything to follow.
+    pub fn has_signal(&self) -> bool {
+        self.data().next().is_some() || !self.csi_rs.is_empty() || !self.srs.is_empty()
+    }
+
+    /// The claimed runs of `symbol`.
+    pub fn runs(&self, symbol: usize) -> impl Iterator<Item = &Run> {
+        self.claims.iter().flat_map(|elements| elements.runs()).filter(move |run| run.symbol() == symbol)
+    }
+}

@@ -1,0 +1,90 @@
+//! Combining the transmissions of one transport block.
+
+use std::sync::Arc;
+
+use nrwave_phy::bits::Bits;
+use nrwave_phy::transport::SoftBuffer;
+
+use super::blocks::SlotBlocks;
+use crate::plan::{Channel, Harq};
+
+/// A transport block that may be sent again.
+struct Open {
+    channel: Arc<Channel>,
+    first_slot: usize,
+    has_first_attempt: bool,
+    last_attempt: usize,
+}
+
+/// One codeword of one shared channel.
+#[derive(Default)]
+pub(crate) struct HarqProcess {
+    open: Option<Open>,
+    soft: SoftBuffer,
+    block: Bits,
+    is_good: bool,
+}
+
+impl HarqProcess {
+    /// Prepares for a transmission. Unless it repeats the open block, that block is closed.
+    pub(super) fn expect(
+        &mut self,
+        channel: &Arc<Channel>,
+        harq: Harq,
+        slot_in_frame: usize,
+        blocks: &mut SlotBlocks,
+    ) {
+        if self.open.as_ref().is_some_and(|open| open.last_attempt + 1 != harq.attempt) {
+            self.close(blocks);
+        }
+        let new = || Open {
+            channel: channel.clone(),
+            first_slot: slot_in_frame,
+            has_first_attempt: harq.attempt == 0,
+            last_attempt: 0,
+        };
+        self.open.get_or_insert_with(new).last_attempt = harq.attempt;
+    }
+
+    /// Adds a transmission with a `decoder` that says whether the block is good.
+    pub(super) fn decode(&mut self, llrs: &[i8], decoder: impl FnOnce(&mut SoftBuffer, &mut Bits) -> bool) {
+        // Silence must not pass for the block of zeros, whose CRC is good.
+        self.is_good =
+            decoder(&mut self.soft, &mut self.block) && (self.is_good || llrs.iter().any(|&llr| llr != 0));
+    }
+
+    /// The block, if its CRC is good by now.
+    pub fn block(&self) -> Option<&Bits> {
+        self.is_good.then_some(&self.block)
+    }
+
+    /// Notes the open block's result. One that was first sent before the capture began need not be decodable.
+    pub(super) fn close(&mut self, blocks: &mut SlotBlocks) {
+        if let Some(open) = self.open.take().filter(|open| open.has_first_attempt || self.is_good) {
+            blocks.add_block(&open.channel, open.first_slot, self.block.len(), self.block());
+        }
+        self.clear();
+    }
+
+    /// Forgets the block.
+    pub fn clear(&mut self) {
+        self.soft.clear();
+        self.is_good = false;
+    }
+}
+
+/// The processes of each of a carrier's channels. They must see its slots in order.
+#[derive(Default)]
+pub(crate) struct HarqProcesses(Vec<[HarqProcess; 2]>);
+
+impl HarqProcesses {
+    pub(super) fn of(&mut self, channel: &Channel) -> &mut [HarqProcess; 2] {
+        self.0.resize_with(self.0.len().max(channel.id + 1), Default::default);
+        &mut self.0[channel.id]
+    }
+
+    /// Notes the blocks that could still have been sent again.
+    pub fn close(&mut self, blocks: &mut SlotBlocks) {
+        self.0.iter_mut().flatten().for_each(|process| process.close(blocks));
+    }
+}

@@ -1,0 +1,122 @@
+//! From a slot's channels to the bursts that can be measured.
+
+use std::sync::Arc;
+
+use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
+use nrwave_phy::dsp::TransformPrecoder;
+use nrwave_phy::grid::{ElementMap, Grid};
+
+use crate::Complex32;
+use crate::plan::{CarrierPlan, Channel, PortPlan, PucchAllocation, SlotPlan, SymbolSet};
+use crate::receive::decode::ReceivedSlot;
+use crate::receive::figures::EvmReference;
+
+/// The widest carrier (TS 38.211 4.4.2).
+pub(super) const MAX_BLOCKS: usize = 275;
+/// A port has a burst if that explains this share of the power on so many of its elements. Noise gives a twelfth.
+const PRESENT_SHARE: f32 = 0.25;
+const PROBED_ELEMENTS: usize = 600;
+
+/// One slot of an uplink, after decoding.
+#[derive(Clone, Copy)]
+pub(crate) struct DeviceSlot<'a> {
+    pub carrier: &'a CarrierPlan,
+    pub number: i64,
+    pub received: &'a ReceivedSlot,
+    /// `None` for a port without the signal.
+    pub ports: &'a [Option<PortPlan>],
+    pub constellation_points: usize,
+}
+
+/// One hop of one channel, whose content is known by now.
+#[derive(Clone, Copy)]
+pub(super) struct Burst<'a> {
+    pub channel: &'a Arc<Channel>,
+    pub reference: EvmReference,
+    /// What was sent: the data at the RMS value `amplitude`, the reference signals, and 0 elsewhere.
+    pub ideal: &'a Grid,
+    pub amplitude: f32,
+    pub data: &'a ElementMap,
+    /// Its share of the channel's data in the slot.
+    pub share: f64,
+    /// For each layer, and the pilots in a row whose covers are orthogonal.
+    pub dmrs: &'a [ElementMap],
+    pub cover: usize,
+    pub transform: Option<&'a TransformPrecoder>,
+    /// The set of the transmitter's ports that send it.
+    pub ports: u16,
+    /// Whether a turn from symbol to symbol can pass for other bits, as in PUCCH formats 0 and 1.
+    pub hides_turns: bool,
+}
+
+impl<'a> DeviceSlot<'a> {
+    pub(super) fn plan(&self) -> &'a SlotPlan {
+        self.carrier.slot(self.number)
+    }
+
+    pub(super) fn bursts(&self) -> impl Iterator<Item = Burst<'a>> + use<'a> {
+        let (plan, received) = (self.plan(), self.received);
+        let shared = plan.pusch.iter().filter_map(move |pusch| Some((pusch, received.of(&pusch.channel)?)));
+        let shared = shared.flat_map(move |(pusch, own)| {
+            pusch.layout.hops().iter().zip(&*pusch.dmrs).map(move |(hop, dmrs)| Burst {
+                channel: &pusch.channel,
+                reference: own.reference,
+                ideal: &received.ideals[own.plane],
+                amplitude: pusch.phy.amplitude(),
+                data: hop.data(),
+                share: hop.data().elements() as f64 / pusch.layout.data().elements() as f64,
+                dmrs,
+                cover: if pusch.phy.config().dmrs.enhanced { 4 } else { 2 },
+                transform: pusch.layout.transform_precoder(),
+                ports: pusch.ports,
+                hides_turns: false,
+            })
+        });
+        let control = plan.pucch.iter().filter_map(move |PucchAllocation { channel, phy, .. }| {
+            received.of(channel).map(|own| Burst {
+                channel,
+                reference: own.reference,
+                ideal: &received.ideals[own.plane],
+                amplitude: phy.amplitude(),
+                data: phy.layout().data(),
+                share: 1.0,
+                dmrs: std::slice::from_ref(phy.layout().dmrs()),
+                cover: 1,
+                transform: phy.transform_precoder(),
+                ports: 1,
+                hides_turns: phy.config().format < 2,
+            })
+        });
+        // A hop of one symbol may hold nothing but its DM-RS.
+        shared.chain(control).filter(|burst| burst.data.elements() > 0)
+    }
+
+    /// The live ports that should have the lone layer of `burst`.
+    pub(super) fn ports_of(&self, burst: &Burst) -> impl Iterator<Item = usize> + use<'a> {
+        let (ports, sent) = (self.ports, burst.ports);
+        let are_own = ports.len() == self.carrier.ports.len();
+        (0..ports.len()).filter(move |&port| ports[port].is_some() && (!are_own || sent >> port & 1 == 1))
+    }
+}
+
+impl Burst<'_> {
+    /// Whether `port` agrees with its lone layer within each block, as noise does not.
+    pub fn is_on(&self, received: &Grid, port: usize) -> bool {
+        let mut blocks = [(Complex32::ZERO, 0.0); MAX_BLOCKS];
+        let mut energy = 0.0;
+        for (symbol, k) in self.data.positions().take(PROBED_ELEMENTS) {
+            let (seen, sent) = (received.symbol(port, symbol)[k], self.ideal.symbol(0, symbol)[k]);
+            let (correlation, power) = &mut blocks[k / SUBCARRIERS_PER_BLOCK];
+            *correlation += seen * sent.conj();
+            *power += sent.norm_sqr();
+            energy += seen.norm_sqr();
+        }
+        let explained =
+            blocks.iter().filter(|(_, power)| *power > 0.0).map(|(sum, power)| sum.norm_sqr() / power);
+        explained.sum::<f32>() > PRESENT_SHARE * energy
+    }
+
+    pub fn symbols(&self) -> SymbolSet {
+        SymbolSet::of(self.data) | SymbolSet::of(&self.dmrs[0])
+    }
+}

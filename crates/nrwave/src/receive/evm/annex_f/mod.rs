@@ -1,0 +1,13 @@
+//! A device's EVM, leakage, flatness and in-band emissions, slot by slot (TS 38.101-1 annex F).
+
+mod bursts;
+mod hop_equalizer;
+mod layer;
+mod leakage;
+mod meter;
+mod separator;
+mod steps;
+
+pub(crate) use bursts::DeviceSlot;
+pub(crate) use meter::DeviceMeter;
+pub(crate) use steps::{Steps, add_steps};

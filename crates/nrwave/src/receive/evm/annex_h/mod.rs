@@ -1,0 +1,7 @@
+//! A base station's EVM, with one equalizer for each interval (TS 38.141-1 annex H, TS 38.141-2 annex L).
+
+mod common_phase;
+mod equalizer;
+mod meter;
+
+pub(crate) use meter::{IntervalEqualizer, PortSlot};

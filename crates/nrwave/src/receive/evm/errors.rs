@@ -1,0 +1,170 @@
+//! The error vectors of one channel in one slot, at both ends of the EVM window (TS 38.141-1 H.7).
+
+use std::ops::Range;
+
+use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
+use nrwave_phy::dsp::vector::{add_error_power, product};
+use nrwave_phy::grid::{ElementMap, Grid, Run};
+
+use crate::Complex32;
+use crate::plan::MAX_SYMBOLS;
+
+/// One port at the early and the late end of the window.
+#[derive(Clone, Copy)]
+pub(super) struct Ends<'a> {
+    pub grids: &'a [Grid; 2],
+    pub port: usize,
+}
+
+impl<'a> Ends<'a> {
+    pub fn row(self, timing: usize, symbol: usize) -> &'a [Complex32] {
+        self.grids[timing].symbol(self.port, symbol)
+    }
+}
+
+/// The element with the largest error.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Peak {
+    /// Over the channel's mean power.
+    pub power: f32,
+    pub symbol: usize,
+    pub subcarrier: usize,
+}
+
+/// Error power at the early and at the late timing, and the ideal power, as sums.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Profile<T> {
+    pub errors: [T; 2],
+    pub ideal: T,
+}
+
+/// One channel's sums. All powers are relative to the channel's own level.
+#[derive(Debug, Default)]
+pub(super) struct ErrorSums {
+    pub by_subcarrier: Profile<Vec<f32>>,
+    pub by_symbol: Profile<[f32; MAX_SYMBOLS]>,
+    pub peaks: [Peak; 2],
+    /// The subcarriers that `by_subcarrier` covers.
+    pub span: Range<usize>,
+    /// The resource blocks that do not count.
+    pub skipped: Vec<usize>,
+    weights: Vec<f32>,
+    zeros: Vec<Complex32>,
+    equalized: Vec<Complex32>,
+}
+
+impl ErrorSums {
+    pub fn new(subcarriers: usize) -> Self {
+        let row = || vec![0.0; subcarriers];
+        let by_subcarrier = Profile { errors: [row(), row()], ideal: row() };
+        let zeros = vec![Complex32::ZERO; subcarriers];
+        Self { by_subcarrier, weights: row(), equalized: zeros.clone(), zeros, ..Self::default() }
+    }
+
+    /// Compares the elements of `map` in `received` with `port` of `ideal`.
+    pub fn compare(&mut self, map: &ElementMap, amplitude: f32, received: Ends, ideal: &Grid, port: usize) {
+        self.compare_rows(map, amplitude, |timing, symbol| (received.row(timing, symbol), None), ideal, port);
+    }
+
+    /// The same, where `received` gives the row of a timing and a symbol, with its equalizer if it still needs one.
+    pub fn compare_rows<'a>(
+        &mut self,
+        map: &ElementMap,
+        amplitude: f32,
+        received: impl Fn(usize, usize) -> (&'a [Complex32], Option<&'a [Complex32]>),
+        ideal: &Grid,
+        port: usize,
+    ) {
+        let Profile { errors, ideal: ideal_power } = &mut self.by_subcarrier;
+        self.span = Run::joint_span(map.runs());
+        errors.iter_mut().chain([&mut *ideal_power]).for_each(|sums| sums[self.span.clone()].fill(0.0));
+        self.by_symbol = Profile::default();
+        self.peaks = Default::default();
+        let mut weighted: &[Run] = &[];
+        for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+            let (symbol, span) = (runs[0].symbol(), Run::joint_span(runs));
+            if !runs.iter().map(shape).eq(weighted.iter().map(shape)) {
+                self.weights[span.clone()].fill(0.0);
+                runs.iter().for_each(|run| {
+                    set_weights(&mut self.weights[run.span()], run.mask(), amplitude.powi(-2))
+                });
+                self.skipped
+                    .iter()
+                    .for_each(|&block| self.weights.as_chunks_mut().0[block] = [0.0; SUBCARRIERS_PER_BLOCK]);
+                weighted = runs;
+            }
+            let (weights, wanted) = (&self.weights[span.clone()], &ideal.symbol(port, symbol)[span.clone()]);
+            self.by_symbol.ideal[symbol] =
+                add_error_power(wanted, &self.zeros[span.clone()], weights, &mut ideal_power[span.clone()]).0;
+            for (timing, (sums, peak)) in errors.iter_mut().zip(&mut self.peaks).enumerate() {
+                let got = match received(timing, symbol) {
+                    (row, None) => &row[span.clone()],
+                    (row, Some(equalizer)) => {
+                        product(
+                            &row[span.clone()],
+                            &equalizer[span.clone()],
+                            &mut self.equalized[span.clone()],
+                        );
+                        &self.equalized[span.clone()]
+                    }
+                };
+                let (total, largest) = add_error_power(got, wanted, weights, &mut sums[span.clone()]);
+                self.by_symbol.errors[timing][symbol] = total;
+                if largest > peak.power {
+                    *peak = Peak { power: largest, symbol, subcarrier: 0 };
+                }
+            }
+        }
+    }
+
+    /// Finds the subcarrier of a peak that `compare` has left with its symbol only.
+    pub fn locate(peak: &mut Peak, map: &ElementMap, received: &[Complex32], ideal: &[Complex32]) {
+        let mut largest = -1.0;
+        for run in map.runs().iter().filter(|run| run.symbol() == peak.symbol) {
+            for (k, (got, wanted)) in run.span().zip(received[run.span()].iter().zip(&ideal[run.span()])) {
+                let error = (got - wanted).norm_sqr();
+                if error > largest && run.mask() >> (k % SUBCARRIERS_PER_BLOCK) & 1 == 1 {
+                    (peak.subcarrier, largest) = (k, error);
+                }
+            }
+        }
+    }
+
+    /// The error over the ideal power, for each timing.
+    pub fn ratios(&self) -> [f64; 2] {
+        let total = |sums: &[f32; MAX_SYMBOLS]| f64::from(sums.iter().sum::<f32>());
+        self.by_symbol.errors.each_ref().map(|errors| total(errors) / total(&self.by_symbol.ideal))
+    }
+
+    /// For each timing the sum over the resource blocks of EVM squared, and the number of blocks.
+    pub fn block_sums(&self) -> ([f64; 2], usize) {
+        let (mut sums, mut blocks) = ([0.0; 2], 0);
+        for start in self.span.clone().step_by(SUBCARRIERS_PER_BLOCK) {
+            let total =
+                |sums: &[f32]| f64::from(sums[start..start + SUBCARRIERS_PER_BLOCK].iter().sum::<f32>());
+            let ideal = total(&self.by_subcarrier.ideal);
+            if ideal > 0.0 {
+                sums.iter_mut()
+                    .zip(&self.by_subcarrier.errors)
+                    .for_each(|(sum, errors)| *sum += total(errors) / ideal);
+                blocks += 1;
+            }
+        }
+        (sums, blocks)
+    }
+
+    /// The sum of `weights[k] * |row[k]|^2`.
+    pub fn weighted_power(&mut self, row: &[Complex32], weights: &[f32]) -> f32 {
+        add_error_power(row, &self.zeros, weights, &mut self.weights).0
+    }
+}
+
+fn shape(run: &Run) -> (Range<usize>, u16) {
+    (run.blocks(), run.mask())
+}
+
+fn set_weights(weights: &mut [f32], mask: u16, weight: f32) {
+    let block: [f32; SUBCARRIERS_PER_BLOCK] =
+        std::array::from_fn(|k| if mask >> k & 1 == 1 { weight } else { 0.0 });
+    weights.as_chunks_mut().0.fill(block);
+}

@@ -1,0 +1,17 @@
+//! The error vector magnitude, by annex H of TS 38.141-1, annex F of TS 38.101-1, or each slot's own estimate.
+
+pub(crate) mod annex_f;
+pub(crate) mod annex_h;
+mod compare;
+pub(crate) mod decisions;
+mod errors;
+mod ideal;
+mod in_band;
+pub(crate) mod per_slot;
+mod response;
+mod slot_errors;
+mod totals;
+
+pub(crate) use compare::Comparator;
+pub(crate) use slot_errors::SlotErrors;
+pub(crate) use totals::{CONSTELLATION_POINTS, IntervalFit, Measurements, Totals};

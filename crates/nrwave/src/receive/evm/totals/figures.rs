@@ -1,0 +1,128 @@
+//! From the sums to the figures and traces that are reported.
+
+use super::sums::{ChannelTotals, Evm, Totals};
+use crate::named_values::NamedValues;
+use crate::plan::CarrierPlan;
+use crate::receive::evm::slot_errors::{Mean, percent};
+use crate::receive::figures::{ChannelEvm, ConstellationTrace, Figures, Traces};
+use crate::text::decibels;
+
+/// Most of the error lies on a spur if it is within this many subcarriers of one, among at least so many.
+const SPUR_REACH: usize = 2;
+const LEAST_SPUR_FIELD: usize = 30;
+
+impl Totals {
+    /// The figures that demodulation gives, for a signal of the mean `power`.
+    pub fn figures(&self, plan: &CarrierPlan, power: Option<f64>) -> Figures {
+        let by_modulation = |square: fn(&Evm) -> Option<f64>| {
+            let values = self
+                .modulations
+                .iter()
+                .filter_map(|(modulation, evm)| Some((modulation.to_string(), percent(square(evm)?))));
+            Some(values.collect::<NamedValues>()).filter(|values| !values.is_empty())
+        };
+        let measured = || self.channels.values().filter(|own| own.channel.measured);
+        // y = I + j g exp(j phi) Q is x + rho conj(x), up to a factor.
+        let imbalance = self.image.get().filter(|rho| rho.is_finite()).map(|rho| (1.0 - rho) / (1.0 + rho));
+        let flatness = self.flatness();
+        let extreme =
+            |pick: fn(f64, f64) -> f64| flatness.iter().flatten().map(|&db| f64::from(db)).reduce(pick);
+        let spread = extreme(f64::max).zip(extreme(f64::min)).map(|(highest, lowest)| highest - lowest);
+        let leakage = self.leakage.get().zip(power).map(|(leakage, power)| leakage / power);
+        // FR2's limits depend on the power class.
+        let margins =
+            self.in_band.levels_db().flatten().filter(|_| !plan.is_fr2()).map(|[power, limit]| limit - power);
+        Figures {
+            frequency_error_hz: self.frequency.get(),
+            worst_frequency_error_hz: self.worst_frequency,
+            clock_error_ppm: self.clock.get(),
+            iq_offset_db: self.worst_leakage.or(leakage).map(|ratio| decibels(ratio).max(-200.0)),
+            gain_imbalance_db: imbalance.map(|imbalance| decibels(imbalance.norm_sqr())),
+            quadrature_error_deg: imbalance.map(|imbalance| imbalance.arg().to_degrees()),
+            evm_percent: by_modulation(|evm| evm.data.get()),
+            worst_evm_percent: by_modulation(|evm| evm.data.get().and(Some(evm.worst))),
+            dmrs_evm_percent: by_modulation(|evm| evm.dmrs.get()),
+            evm_method: measured().map(|own| own.method).max(),
+            evm_reference: measured().filter_map(|own| own.evm.reference).max(),
+            evm_peak: measured()
+                .filter_map(|own| own.peak.clone())
+                .max_by(|a, b| a.percent.total_cmp(&b.percent)),
+            evm_by_channel: self.channels.values().filter_map(ChannelTotals::result).collect(),
+            ofdm_symbol_power_dbfs: self.symbol_power.get().map(decibels),
+            flatness_db: self.ripple.overall_db.or(spread),
+            ripple: self.ripple,
+            in_band_emissions_margin_db: margins.reduce(f64::min),
+            intervals: self.intervals,
+            slots: self.slots,
+            ..Figures::default()
+        }
+    }
+
+    /// The subcarrier that, with its neighbours, has most of the error.
+    pub fn spoilt_subcarrier(&self) -> Option<usize> {
+        let error = |k: &usize| self.by_subcarrier[*k].sum;
+        let all = 0..self.by_subcarrier.len();
+        let worst = all.clone().max_by(|a, b| error(a).total_cmp(&error(b)))?;
+        let near: f64 = all.clone().filter(|k| k.abs_diff(worst) <= SPUR_REACH).map(|k| error(&k)).sum();
+        let measured = self.by_subcarrier.iter().filter(|mean| mean.weight > 0.0).count();
+        (measured >= LEAST_SPUR_FIELD && 2.0 * near > all.map(|k| error(&k)).sum()).then_some(worst)
+    }
+
+    /// The channel's gain on each subcarrier over its mean, in dB.
+    fn flatness(&self) -> Vec<Option<f32>> {
+        let mut mean = Mean::default();
+        self.response.iter().filter_map(|gain| gain.get()).for_each(|gain| mean.add(gain));
+        self.response.iter().map(|gain| Some(decibels(gain.get()? / mean.get()?) as f32)).collect()
+    }
+
+    pub fn traces(&self, plan: &CarrierPlan) -> Traces {
+        let evm = |mean: &Mean| mean.get().map(|square| percent(square) as f32);
+        let slot = |symbols: &[Mean]| {
+            let mut total = Mean::default();
+            symbols.iter().for_each(|&symbol| total.merge(symbol));
+            evm(&total)
+        };
+        let constellation = |own: &ChannelTotals| ConstellationTrace {
+            name: own.channel.name.clone(),
+            kind: own.channel.kind.to_string(),
+            modulation: own.modulation.to_string(),
+            points: own.points.clone(),
+        };
+        let in_band = |part: usize| {
+            self.in_band.levels_db().map(move |levels| levels.map(|levels| levels[part] as f32))
+        };
+        Traces {
+            evm_by_subcarrier_percent: self.by_subcarrier.iter().map(evm).collect(),
+            evm_by_symbol_percent: self.by_symbol.iter().map(evm).collect(),
+            evm_by_slot_percent: self.by_symbol.chunks(plan.clock().symbols_per_slot()).map(slot).collect(),
+            intervals: self.by_interval.clone(),
+            flatness_db: Some(self.flatness())
+                .filter(|gains| gains.iter().any(Option::is_some))
+                .unwrap_or_default(),
+            in_band_emissions_db: in_band(0).collect(),
+            in_band_limits_db: in_band(1).map(|limit| limit.filter(|_| !plan.is_fr2())).collect(),
+            constellations: self
+                .channels
+                .values()
+                .filter(|own| !own.points.is_empty())
+                .map(constellation)
+                .collect(),
+            ..Traces::default()
+        }
+    }
+}
+
+impl ChannelTotals {
+    fn result(&self) -> Option<ChannelEvm> {
+        Some(ChannelEvm {
+            name: self.channel.name.clone(),
+            kind: self.channel.kind.to_string(),
+            modulation: self.modulation.to_string(),
+            measured: self.channel.measured,
+            evm_percent: percent(self.evm.data.get()?),
+            worst_percent: percent(self.evm.worst),
+            peak: self.peak.clone()?,
+            reference: self.evm.reference?,
+        })
+    }
+}

@@ -1,0 +1,272 @@
+//! The power spectrum of a capture at its own rate, by Welch's method.
+
+use std::ops::Range;
+
+use nrwave_phy::dsp::{Fft, FftScratch, vector, window};
+
+use super::clipping::Rails;
+use crate::receive::source::Samples;
+use crate::threads::{Pool, Workers};
+use crate::{Complex32, Result};
+
+/// Sidelobes more than 120 dB down, so that a carrier does not leak into its own ACLR.
+const KAISER_BETA: f64 = 16.0;
+/// Longer captures are sampled evenly instead of covered, which bounds the cost.
+const MOST_SAMPLES: usize = 1 << 25;
+const LARGEST_FFT: usize = 1 << 18;
+/// A survey reads no more segments than this.
+const SURVEYED_SEGMENTS: usize = 256;
+/// A channel is filtered out if it has less than this share of the power.
+const ALONE_SHARE: f64 = 0.9;
+/// Without a plan, segments this far below the strongest count as the transmitter's off period.
+const GATE: f64 = 0.01;
+/// Segments are summed in this many fixed groups, so that threads cannot change the rounding.
+const GROUPS: usize = 8;
+
+/// The mean power in each frequency bin while the transmitter is on, lowest frequency first.
+#[derive(Clone, Debug)]
+pub(crate) struct Spectrum {
+    sample_rate_hz: f64,
+    bins: Vec<f64>,
+    /// What the samples' extremes looked like.
+    pub rails: Rails,
+}
+
+#[derive(Default)]
+struct Scratch {
+    segment: Vec<Complex32>,
+    bins: Vec<Complex32>,
+    sums: Vec<f32>,
+    fft: FftScratch,
+}
+
+#[derive(Clone, Default)]
+struct Sums {
+    bins: Vec<f64>,
+    segments: usize,
+    rails: Rails,
+}
+
+/// Adds up the spectrum of each port, a stretch at a time.
+pub(crate) struct SpectrumMeter<'a> {
+    samples: &'a dyn Samples,
+    sample_rate_hz: f64,
+    weights: Vec<f32>,
+    fft: Fft,
+    /// The samples from one segment to the next, and those until the next is due.
+    hop: f64,
+    due: f64,
+    count: usize,
+    workers: Workers<Scratch>,
+    starts: Vec<i64>,
+    /// For each port, those of each group.
+    sums: Vec<Vec<Sums>>,
+}
+
+impl<'a> SpectrumMeter<'a> {
+    /// Its bins are at most `resolution_hz` wide, as far as the capture is long enough.
+    pub fn new(samples: &'a dyn Samples, resolution_hz: f64, pool: &Pool) -> Result<Self> {
+        let sample_rate_hz = samples.sample_rate_hz()?;
+        let wanted =
+            ((sample_rate_hz / resolution_hz).clamp(256.0, LARGEST_FFT as f64) as usize).next_power_of_two();
+        let size = samples.total().map_or(wanted, |total| wanted.min(1 << total.max(16).ilog2().min(20)));
+        // A hop of a quarter weighs all samples alike.
+        let spread = samples.total().map_or(size as f64, |total| total as f64 / (MOST_SAMPLES / size) as f64);
+        Ok(Self {
+            samples,
+            sample_rate_hz,
+            weights: Spectrum::weights(KAISER_BETA, size),
+            fft: Fft::forward(size),
+            hop: spread.max(size as f64 / 4.0),
+            due: 0.0,
+            count: 0,
+            workers: pool.workers(Scratch::default),
+            starts: Vec::new(),
+            sums: vec![vec![Sums::default(); GROUPS]; samples.ports()],
+        })
+    }
+
+    pub fn segment_len(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// Adds the stretches of samples that `on` lists. No segment reaches beyond one, unless all are too short.
+    pub fn add<I: Iterator<Item = Range<f64>>>(&mut self, on: impl Fn() -> I) -> Result<()> {
+        self.place(on);
+        (0..self.sums.len()).try_for_each(|port| self.transform(port, 0.0))
+    }
+
+    fn place<I: Iterator<Item = Range<f64>>>(&mut self, on: impl Fn() -> I) {
+        let (size, held) = (self.weights.len() as f64, self.samples.held());
+        let has_room = on().any(|stretch| stretch.end - stretch.start >= size);
+        self.starts.clear();
+        for stretch in on() {
+            let room = stretch.end - stretch.start - size;
+            if !has_room {
+                self.starts.push((stretch.start + room / 2.0) as i64);
+            } else if room >= 0.0 {
+                while self.due <= room {
+                    // Wide hops are jittered, to keep out of step with the symbols.
+                    let jitter = (self.hop - size / 4.0) * (self.count as f64 * 0.618_033_988_75).fract();
+                    self.starts.push((stretch.start + (self.due + jitter) % (room + 1.0)).ceil() as i64);
+                    self.count += 1;
+                    self.due += self.hop;
+                }
+                self.due -= room;
+            }
+        }
+        self.starts
+            .iter_mut()
+            .for_each(|start| *start = (*start).min(held.end - size as i64).max(held.start));
+    }
+
+    /// The middle of a segment, which its window weighs most.
+    fn middle(segment: &[Complex32]) -> &[Complex32] {
+        &segment[segment.len() * 3 / 8..segment.len() * 5 / 8]
+    }
+
+    /// Adds those of the placed segments whose middle has more than the energy `gate`.
+    fn transform(&mut self, port: usize, gate: f64) -> Result<()> {
+        let (size, count) = (self.weights.len(), self.starts.len());
+        let groups = GROUPS.min(count.div_ceil(GROUPS));
+        self.workers.for_each(
+            &mut self.sums[port][..groups],
+            |Scratch { segment, bins, sums, fft }, number, group| {
+                segment.resize(size, Complex32::ZERO);
+                bins.resize(size, Complex32::ZERO);
+                sums.clear();
+                sums.resize(size, 0.0);
+                for &start in &self.starts[count * number / groups..count * (number + 1) / groups] {
+                    self.samples.read(port, start, segment)?;
+                    if vector::energy_and_peak(Self::middle(segment)).0 > gate {
+                        group.rails.add(Self::middle(segment));
+                        segment.iter_mut().zip(&self.weights).for_each(|(sample, weight)| *sample *= weight);
+                        self.fft.process(segment, bins, fft);
+                        vector::add_power(bins, sums);
+                        group.segments += 1;
+                    }
+                }
+                group.bins.resize(size, 0.0);
+                group.bins.iter_mut().zip(&*sums).for_each(|(total, &sum)| *total += f64::from(sum));
+                Ok(())
+            },
+        )
+    }
+
+    /// `None` for silence.
+    pub fn spectrum(&self, port: usize) -> Option<Spectrum> {
+        let (size, groups) = (self.weights.len(), &self.sums[port]);
+        let segments: usize = groups.iter().map(|group| group.segments).sum();
+        let gain = (segments * size) as f64
+            * self.weights.iter().map(|&weight| f64::from(weight).powi(2)).sum::<f64>();
+        let bin = |index: usize| {
+            groups.iter().filter_map(|group| group.bins.get((index + size / 2) % size)).sum::<f64>() / gain
+        };
+        let rails = groups.iter().fold(Rails::default(), |all, group| all.merged(&group.rails));
+        let spectrum =
+            Spectrum { sample_rate_hz: self.sample_rate_hz, bins: (0..size).map(bin).collect(), rails };
+        Some(spectrum).filter(|spectrum| spectrum.total().is_normal())
+    }
+
+    /// The spectrum of all that `port` holds, wherever it is nearly as strong as it gets, from at most so many segments.
+    fn of_all(mut self, port: usize, most_segments: usize) -> Result<Option<Spectrum>> {
+        let held = self.samples.held();
+        self.hop = self.hop.max((held.end - held.start) as f64 / most_segments as f64);
+        self.place(|| std::iter::once(held.start as f64..held.end as f64));
+        let mut segment = vec![Complex32::ZERO; self.weights.len()];
+        let mut strongest = 0f64;
+        for &start in self.starts.iter().step_by(self.starts.len().div_ceil(SURVEYED_SEGMENTS)) {
+            self.samples.read(port, start, &mut segment)?;
+            strongest = strongest.max(vector::energy_and_peak(Self::middle(&segment)).0);
+        }
+        self.transform(port, GATE * strongest).map(|()| self.spectrum(port))
+    }
+}
+
+impl Spectrum {
+    /// Measures one port with bins at most `resolution_hz` wide. `None` for silence.
+    pub fn measure(
+        samples: &dyn Samples,
+        port: usize,
+        resolution_hz: f64,
+        threads: Option<usize>,
+    ) -> Result<Option<Self>> {
+        SpectrumMeter::new(samples, resolution_hz, &Pool::new(threads)?)?.of_all(port, usize::MAX)
+    }
+
+    /// The same, from a quick look.
+    pub fn survey(
+        samples: &dyn Samples,
+        port: usize,
+        resolution_hz: f64,
+        pool: &Pool,
+    ) -> Result<Option<Self>> {
+        SpectrumMeter::new(samples, resolution_hz, pool)?.of_all(port, SURVEYED_SEGMENTS)
+    }
+
+    /// Whether there is so much beside a channel that a receiver must filter it out. I and Q may be swapped.
+    pub fn has_neighbours(&self, center_hz: f64, width_hz: f64) -> bool {
+        let within = |center_hz: f64| self.power(center_hz - width_hz / 2.0, center_hz + width_hz / 2.0);
+        within(center_hz).max(within(-center_hz)) < ALONE_SHARE * self.total()
+    }
+
+    /// A Kaiser window for a segment of `size` samples.
+    pub fn weights(beta: f64, size: usize) -> Vec<f32> {
+        let kaiser = window::kaiser(beta);
+        (0..size).map(|n| kaiser((2 * n + 1) as f64 / size as f64 - 1.0) as f32).collect()
+    }
+
+    /// The same spectrum upside down.
+    pub fn mirror(&mut self) {
+        self.bins[1..].reverse();
+    }
+
+    pub fn total(&self) -> f64 {
+        self.bins.iter().sum()
+    }
+
+    fn step_hz(&self) -> f64 {
+        self.sample_rate_hz / self.bins.len() as f64
+    }
+
+    /// Whether the capture holds all of `low_hz` to `high_hz`.
+    pub fn covers(&self, low_hz: f64, high_hz: f64) -> bool {
+        -self.sample_rate_hz / 2.0 <= low_hz && high_hz <= self.sample_rate_hz / 2.0
+    }
+
+    /// The parts of the bins that lie between `low_hz` and `high_hz`, each as (lower edge, width, power).
+    fn parts(&self, low_hz: f64, high_hz: f64) -> impl Iterator<Item = (f64, f64, f64)> {
+        self.bins.iter().zip(0..).filter_map(move |(power, index)| {
+            let edge = (f64::from(index) - 0.5) * self.step_hz() - self.sample_rate_hz / 2.0;
+            let (low, high) = (edge.max(low_hz), (edge + self.step_hz()).min(high_hz));
+            (high > low).then(|| (low, high - low, power * (high - low) / self.step_hz()))
+        })
+    }
+
+    /// The power through a square filter.
+    pub fn power(&self, low_hz: f64, high_hz: f64) -> f64 {
+        self.parts(low_hz, high_hz).map(|(.., power)| power).sum()
+    }
+
+    /// The frequency below which lies `share` of the power between `low_hz` and `high_hz`.
+    pub fn quantile_hz(&self, low_hz: f64, high_hz: f64, share: f64) -> Option<f64> {
+        let mut left = share * self.power(low_hz, high_hz);
+        self.parts(low_hz, high_hz).find_map(|(edge, width, power)| {
+            left -= power;
+            (left < 0.0).then(|| edge + width * (1.0 + left / power))
+        })
+    }
+
+    /// The density in at most `points` steps, as (the first step's frequency, the step, dBFS per hertz).
+    pub fn density(&self, points: usize) -> (f64, f64, Vec<f32>) {
+        let merged = self.bins.len().div_ceil(points);
+        let step_hz = merged as f64 * self.step_hz();
+        let level =
+            |bins: &[f64]| crate::text::decibels(bins.iter().sum::<f64>() / step_hz).max(-400.0) as f32;
+        (
+            (step_hz - self.step_hz() - self.sample_rate_hz) / 2.0,
+            step_hz,
+            self.bins.chunks(merged).map(level).collect(),
+        )
+    }
+}

@@ -1,0 +1,196 @@
+//! One slot's way from its grid to its blocks and errors, in either direction.
+
+use super::decode::{HarqProcesses, SlotBlocks, SlotDecoder};
+use super::evm::annex_f::{DeviceMeter, DeviceSlot, Steps, add_steps};
+use super::evm::annex_h::{IntervalEqualizer, PortSlot};
+use super::evm::per_slot::PerSlotMeter;
+use super::evm::{Comparator, SlotErrors};
+use super::figures::EvmReference;
+use super::source::{GridSource, SlotGrid, Window};
+use crate::Result;
+use crate::plan::{CarrierPlan, PortPlan, SlotPlan};
+use crate::receive::evm::per_slot;
+
+/// How a slot is measured.
+#[derive(Clone, Copy)]
+pub(crate) enum Method<'a> {
+    /// A base station, with this equalizer on each port.
+    AnnexH(&'a [IntervalEqualizer]),
+    PerSlot,
+    AnnexF,
+}
+
+/// What the slots of an interval share.
+#[derive(Clone, Copy)]
+pub(crate) struct Setting<'a> {
+    pub plan: &'a CarrierPlan,
+    pub method: Method<'a>,
+    /// What each port holds; `None` where the signal is not.
+    pub ports: &'a [Option<PortPlan>],
+    /// How many points to keep of each channel in a slot.
+    pub constellation_points: usize,
+}
+
+/// What one slot has shown.
+#[derive(Default)]
+pub(crate) struct SlotOutcome {
+    pub ports: Vec<SlotErrors>,
+    pub blocks: SlotBlocks,
+    /// The frequency that annex F found left in it.
+    pub frequency_offset_hz: f64,
+}
+
+/// One thread's working memory.
+pub(crate) struct SlotReceiver {
+    grid: SlotGrid,
+    decoder: SlotDecoder,
+    comparator: Comparator,
+    per_slot: Option<PerSlotMeter>,
+    device: Option<DeviceMeter>,
+}
+
+impl SlotReceiver {
+    pub fn new(plan: &CarrierPlan, ports: usize) -> Self {
+        Self {
+            grid: SlotGrid::new(&plan.carrier, ports),
+            decoder: SlotDecoder::new(&plan.carrier, plan.layers()),
+            comparator: Comparator::new(plan.carrier.subcarriers()),
+            per_slot: None,
+            device: None,
+        }
+    }
+
+    /// Receives `slot` into `outcome`, and adds to the power that each of its ports holds. Without `harq`, each
+    /// transmission stands alone.
+    pub fn receive(
+        &mut self,
+        setting: &Setting,
+        slot: i64,
+        source: &mut dyn GridSource,
+        mut harq: Option<&mut HarqProcesses>,
+        outcome: &mut SlotOutcome,
+    ) -> Result<()> {
+        let carrier = setting.plan;
+        outcome.blocks.clear();
+        outcome.ports.resize_with(setting.ports.len(), SlotErrors::default);
+        outcome.ports.iter_mut().for_each(|errors| errors.reset(slot, carrier.carrier.subcarriers()));
+        let own = carrier.slot(slot);
+        for plan in
+            own.straddling.as_deref().into_iter().chain([own]).filter(|plan| !plan.occupied.is_empty())
+        {
+            if !source.select(carrier.clock().symbol(slot, 0) + plan.first_symbol, plan.occupied)?
+                && plan.first_symbol < 0
+            {
+                continue;
+            }
+            let needs_center = match setting.method {
+                Method::AnnexH(_) => {
+                    carrier.channels.iter().any(|channel| channel.is_coded || channel.has_own_beam)
+                }
+                Method::PerSlot | Method::AnnexF => true,
+            };
+            if needs_center {
+                source.fill(&[Window::Center], &mut self.grid);
+            }
+            self.decoder.decode(plan, &self.grid.center, harq.as_deref_mut(), &mut outcome.blocks);
+            match setting.method {
+                Method::AnnexF => self.measure_device(setting, slot, source, outcome),
+                Method::AnnexH(_) | Method::PerSlot => self.measure_station(setting, plan, source, outcome),
+            }
+            for (port, errors) in outcome.ports.iter_mut().enumerate().filter(|_| plan.first_symbol == 0) {
+                source.add_power(port, &mut errors.power);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the steps from symbol to symbol of an uplink's `slot`: see [`add_steps`].
+    pub fn add_steps(
+        &mut self,
+        setting: &Setting,
+        slot: i64,
+        source: &mut dyn GridSource,
+        is_blind: bool,
+        steps: &mut Steps,
+    ) -> Result<()> {
+        let plan = setting.plan.slot(slot);
+        source.select(setting.plan.clock().symbol(slot, 0), plan.occupied)?;
+        source.fill(&[Window::Center], &mut self.grid);
+        self.decoder.decode(plan, &self.grid.center, None, &mut SlotBlocks::default());
+        let slot = device_slot(setting, slot, &self.decoder);
+        add_steps(&slot, &self.grid.center, is_blind, steps);
+        Ok(())
+    }
+
+    /// How many channels of the last slot had no known data.
+    pub fn undecided(&self) -> usize {
+        self.decoder.received.channels.iter().filter(|own| own.reference == EvmReference::Decisions).count()
+    }
+
+    fn measure_device(
+        &mut self,
+        setting: &Setting,
+        slot: i64,
+        source: &mut dyn GridSource,
+        outcome: &mut SlotOutcome,
+    ) {
+        let meter =
+            self.device.get_or_insert_with(|| DeviceMeter::new(&setting.plan.carrier, setting.plan.layers()));
+        let slot = device_slot(setting, slot, &self.decoder);
+        outcome.frequency_offset_hz =
+            meter.measure(&slot, source, &mut self.grid, &mut self.comparator, &mut outcome.ports);
+    }
+
+    fn measure_station(
+        &mut self,
+        setting: &Setting,
+        plan: &SlotPlan,
+        source: &mut dyn GridSource,
+        outcome: &mut SlotOutcome,
+    ) {
+        let Setting { plan: carrier, method, ports, constellation_points } = *setting;
+        let (received, comparator) = (&mut self.decoder.received, &mut self.comparator);
+        source.fill(&Window::ENDS, &mut self.grid);
+        for (port, errors) in outcome.ports.iter_mut().enumerate() {
+            errors.add_symbol_power(plan, &self.grid.ends[0], port);
+        }
+        let only_own_beams = matches!(method, Method::AnnexH(_));
+        if !only_own_beams || carrier.channels.iter().any(|channel| channel.has_own_beam) {
+            let are_own_ports = ports.len() == carrier.ports.len();
+            let slot = per_slot::Slot {
+                plan,
+                grid: &self.grid,
+                ports,
+                are_own_ports,
+                only_own_beams,
+                constellation_points,
+            };
+            let mut outputs = per_slot::Outputs {
+                received,
+                comparator,
+                ports: &mut outcome.ports,
+                blocks: &mut outcome.blocks,
+            };
+            self.per_slot
+                .get_or_insert_with(|| PerSlotMeter::new(&carrier.carrier, carrier.layers()))
+                .measure(&slot, &mut outputs);
+        }
+        let Method::AnnexH(equalizers) = method else { return };
+        for (port, (equalizer, errors)) in equalizers.iter().zip(&mut outcome.ports).enumerate() {
+            let Some(holds) = ports[port].filter(|_| plan.first_symbol == 0) else { continue };
+            let slot =
+                PortSlot { plan, port, holds, phase_terms: source.phase_terms(port), constellation_points };
+            equalizer.measure(&slot, &mut self.grid.ends, received, comparator, errors);
+        }
+    }
+}
+
+fn device_slot<'a>(setting: &Setting<'a>, number: i64, decoder: &'a SlotDecoder) -> DeviceSlot<'a> {
+    DeviceSlot {
+        carrier: setting.plan,
+        number,
+        received: &decoder.received,
+        ports: setting.ports,
+        constellation_points: setting.constellation_points,
+    }
+}

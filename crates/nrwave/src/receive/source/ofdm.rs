@@ -1,0 +1,254 @@
+//! From a capture's samples to the spectra of OFDM symbols: tuning, resampling and the FFT.
+
+use std::ops::Range;
+
+use nrwave_phy::carrier::{Carrier, ChannelBandwidth, SymbolClock};
+use nrwave_phy::dsp::vector::Ramp;
+use nrwave_phy::dsp::{Fft, FftScratch, Interpolator, vector};
+use nrwave_phy::ofdm::{default_fft_size, phase_term};
+
+use super::samples::Samples;
+use super::timebase::{Timebase, USEFUL_TICKS};
+use crate::{Complex32, Result};
+
+/// One port of a capture, prepared for one carrier's numerology.
+#[derive(Clone)]
+pub(crate) struct OfdmSource<'a> {
+    samples: &'a dyn Samples,
+    port: usize,
+    pub sample_rate_hz: f64,
+    pub clock: SymbolClock,
+    pub subcarriers: usize,
+    /// The capture's spectrum is inverted, as when I and Q are swapped.
+    pub mirrored: bool,
+    /// The FFT at the capture's own rate, if that is a multiple of the spacing and nothing needs filtering.
+    direct: Option<Fft>,
+    resampled: Fft,
+    interpolator: Interpolator,
+    filters_channel: bool,
+}
+
+/// A stretch of the signal, tuned to 0 Hz at a rate that suits the FFT, and the memory to transform it.
+#[derive(Clone, Default)]
+pub(crate) struct SampleBuffer {
+    tuned: Vec<Complex32>,
+    /// The capture's sample number of `tuned[0]`.
+    first_sample: i64,
+    resampled: Vec<Complex32>,
+    is_resampled: bool,
+    first_tick: i64,
+    /// Where `first_tick` lies in the samples that the FFT reads, and their rate.
+    first_index: f64,
+    per_tick: f64,
+    fft: FftScratch,
+}
+
+impl SampleBuffer {
+    /// The samples that the FFT reads. If resampled, they start exactly at the first tick.
+    pub fn samples(&self) -> &[Complex32] {
+        if self.is_resampled { &self.resampled } else { &self.tuned }
+    }
+
+    fn index(&self, tick: f64) -> f64 {
+        self.first_index + (tick - self.first_tick as f64) * self.per_tick
+    }
+}
+
+impl<'a> OfdmSource<'a> {
+    /// `neighbours` is the channel to filter out of a capture that holds other strong signals too.
+    pub fn new(
+        samples: &'a dyn Samples,
+        port: usize,
+        carrier: &Carrier,
+        neighbours: Option<ChannelBandwidth>,
+    ) -> Result<Self> {
+        let (sample_rate_hz, spacing) = (samples.sample_rate_hz()?, carrier.numerology().spacing_hz());
+        let (size, own_size) = (default_fft_size(carrier), sample_rate_hz / spacing);
+        let edge = carrier.occupied_hz() / 2.0 / sample_rate_hz;
+        // A capture that barely holds the carrier would need an endless filter; its edges droop instead.
+        let first_alias = (size as f64 / own_size).min(1.0);
+        let passband = edge.min(0.49 * first_alias);
+        let stopband = neighbours
+            .map(|channel| channel.hz() / sample_rate_hz - edge)
+            .filter(|&edge| edge < first_alias - passband);
+        let interpolator = match stopband {
+            // More attenuation would lengthen the filter past the prefix's margin.
+            Some(stopband) => Interpolator::new(passband, stopband, 72.0),
+            None => Interpolator::new(passband, first_alias - passband, 100.0),
+        };
+        let is_direct = stopband.is_none() && own_size.fract() == 0.0 && own_size <= 65536.0;
+        Ok(Self {
+            samples,
+            port,
+            sample_rate_hz,
+            clock: carrier.clock(),
+            subcarriers: carrier.subcarriers(),
+            mirrored: false,
+            direct: is_direct.then(|| Fft::forward(own_size as usize)),
+            resampled: Fft::forward(size),
+            interpolator,
+            filters_channel: stopband.is_some(),
+        })
+    }
+
+    /// The same port, prepared for another carrier.
+    pub fn for_carrier(&self, carrier: &Carrier) -> Result<Self> {
+        Ok(Self { mirrored: self.mirrored, ..Self::new(self.samples, self.port, carrier, None)? })
+    }
+
+    /// The samples that can be read.
+    pub fn held(&self) -> Range<f64> {
+        let held = self.samples.held();
+        held.start as f64..held.end as f64
+    }
+
+    /// The number of all samples, once that is known.
+    pub fn total(&self) -> Option<u64> {
+        self.samples.total()
+    }
+
+    /// The samples of so many slots, if both clocks are right.
+    pub fn slot_samples(&self, slots: i64) -> f64 {
+        self.clock.slot_start(slots) as f64 * self.nominal_samples_per_tick()
+    }
+
+    /// Capture samples in a tick, if both clocks are right.
+    pub fn nominal_samples_per_tick(&self) -> f64 {
+        self.sample_rate_hz / self.clock.tick_rate_hz()
+    }
+
+    /// A timebase with tick 0 at `sample`, for a search. It filters a capture much wider than the carrier.
+    pub fn search_timebase(&self, sample: f64, frequency_hz: f64) -> Timebase {
+        let samples_per_tick = self.nominal_samples_per_tick();
+        let resample = samples_per_tick * USEFUL_TICKS > 2.0 * self.resampled.size() as f64;
+        Timebase {
+            anchor_tick: 0.0,
+            anchor_sample: sample,
+            samples_per_tick,
+            frequency_hz,
+            phase_term_hz: 0.0,
+            resample,
+        }
+    }
+
+    /// The transmitter's clock error as a fraction, positive when it is fast.
+    pub fn clock_error(&self, timebase: &Timebase) -> f64 {
+        self.nominal_samples_per_tick() / timebase.samples_per_tick - 1.0
+    }
+
+    /// The symbols within `samples`, give or take half a prefix.
+    pub fn whole_symbols(&self, timebase: &Timebase, samples: Range<f64>) -> Range<i64> {
+        let symbol_at =
+            |sample: f64, slack: f64| self.clock.symbol_at((timebase.tick_at(sample) + slack).floor() as i64);
+        let slack = self.clock.short_prefix() as f64 / 2.0;
+        symbol_at(samples.start, -slack) + 1..symbol_at(samples.end, slack)
+    }
+
+    /// Reads `ticks` into `stretch`.
+    pub fn load(&self, timebase: &Timebase, ticks: Range<i64>, buffer: &mut SampleBuffer) -> Result<()> {
+        buffer.is_resampled = timebase.resample || self.direct.is_none();
+        let margin = if buffer.is_resampled { self.interpolator.margin() as f64 } else { 0.0 };
+        let margin = margin + 2.0 + timebase.samples_per_tick;
+        let (start, end) = (timebase.sample_at(ticks.start as f64), timebase.sample_at(ticks.end as f64));
+        let first = (start - margin).floor();
+        buffer.tuned.resize((end + margin - first).ceil() as usize, Complex32::ZERO);
+        self.samples.read(self.port, first as i64, &mut buffer.tuned)?;
+        if self.mirrored {
+            buffer.tuned.iter_mut().for_each(|sample| *sample = sample.conj());
+        }
+        let step = -timebase.frequency_hz / self.sample_rate_hz;
+        vector::rotate(&mut buffer.tuned, Ramp::new(1.0, step * (first - timebase.anchor_sample), step));
+
+        (buffer.first_sample, buffer.first_tick) = (first as i64, ticks.start);
+        (buffer.first_index, buffer.per_tick) = (start - first, timebase.samples_per_tick);
+        if buffer.is_resampled {
+            let per_tick = self.resampled.size() / SymbolClock::USEFUL_TICKS as usize;
+            buffer.resampled.resize((ticks.end - ticks.start) as usize * per_tick + 1, Complex32::ZERO);
+            let step = timebase.samples_per_tick / per_tick as f64;
+            self.interpolator.process(&buffer.tuned, start - first, step, &mut buffer.resampled);
+            (buffer.first_index, buffer.per_tick) = (0.0, per_tick as f64);
+        }
+        Ok(())
+    }
+
+    /// Tunes a `stretch` that was loaded with `timebase` higher by `hz`. Only the samples that the FFT reads move.
+    pub fn retune(&self, timebase: &Timebase, hz: f64, buffer: &mut SampleBuffer) {
+        let (turns, spacing) = (-hz / self.sample_rate_hz, timebase.samples_per_tick / buffer.per_tick);
+        let first = timebase.sample_at(buffer.first_tick as f64) - buffer.first_index * spacing;
+        let samples = if buffer.is_resampled { &mut buffer.resampled } else { &mut buffer.tuned };
+        vector::rotate(samples, Ramp::new(1.0, turns * (first - timebase.anchor_sample), turns * spacing));
+    }
+
+    /// Reads `symbols`, numbered from the start of slot 0.
+    pub fn load_symbols(
+        &self,
+        timebase: &Timebase,
+        symbols: Range<i64>,
+        buffer: &mut SampleBuffer,
+    ) -> Result<()> {
+        self.load(
+            timebase,
+            self.clock.symbol_start(symbols.start)..self.clock.symbol_start(symbols.end),
+            buffer,
+        )
+    }
+
+    /// Reads `symbol`, and fills `row` with its subcarriers from the centre window.
+    pub fn read_symbol(
+        &self,
+        timebase: &Timebase,
+        symbol: i64,
+        buffer: &mut SampleBuffer,
+        row: &mut [Complex32],
+    ) -> Result<()> {
+        self.load_symbols(timebase, symbol..symbol + 1, buffer)?;
+        self.demodulate(buffer, timebase, symbol, 0.0, row);
+        Ok(())
+    }
+
+    fn fft(&self, buffer: &SampleBuffer) -> &Fft {
+        self.direct.as_ref().filter(|_| !buffer.is_resampled).unwrap_or(&self.resampled)
+    }
+
+    /// The loaded samples of `ticks`, and those one useful symbol length later.
+    pub fn ticks_and_echo<'s>(&self, buffer: &'s SampleBuffer, ticks: Range<i64>) -> [&'s [Complex32]; 2] {
+        let [start, end] = [ticks.start, ticks.end].map(|tick| buffer.index(tick as f64) as usize);
+        [0, self.fft(buffer).size()].map(|lag| &buffer.samples()[start + lag..end + lag])
+    }
+
+    /// The loaded samples of `symbol` whose power counts: the capture's own, unless other signals had to be filtered out.
+    pub fn symbol_samples<'s>(
+        &self,
+        buffer: &'s SampleBuffer,
+        timebase: &Timebase,
+        symbol: i64,
+    ) -> &'s [Complex32] {
+        let [start, end] = [symbol, symbol + 1].map(|symbol| self.clock.symbol_start(symbol) as f64);
+        if self.filters_channel {
+            return &buffer.resampled[buffer.index(start) as usize..buffer.index(end) as usize];
+        }
+        let index = |tick: f64| (timebase.sample_at(tick).round() as i64 - buffer.first_sample) as usize;
+        &buffer.tuned[index(start)..index(end)]
+    }
+
+    /// Fills `row`, of even length, with the subcarriers around the centre of a loaded `symbol`. The window lies `shift`
+    /// ticks after its centre position, which is half a short prefix before the prefix's end (TS 38.141-1 H.4).
+    pub fn demodulate(
+        &self,
+        buffer: &mut SampleBuffer,
+        timebase: &Timebase,
+        symbol: i64,
+        shift: f64,
+        row: &mut [Complex32],
+    ) {
+        let fft = self.fft(buffer);
+        let (size, useful) = (fft.size() as f64, self.clock.useful_start(symbol) as f64);
+        let wanted = buffer.index(useful - self.clock.short_prefix() as f64 / 2.0 + shift);
+        // Halves round towards the centre, so that a window never reaches further than W allows.
+        let start = (wanted - 0.02 * shift.signum()).round();
+        let phase = -phase_term(self.clock, timebase.phase_term_hz, symbol);
+        let ramp = Ramp::new(1.0 / size, phase, (buffer.index(useful) - start) / size);
+        let samples = if buffer.is_resampled { &buffer.resampled } else { &buffer.tuned };
+        fft.process_to_band(&samples[start as usize..][..fft.size()], ramp, row, &mut buffer.fft);
+    }
+}

@@ -1,0 +1,80 @@
+//! Receiving the slots of a span, on all threads.
+
+use super::decode::{HarqProcesses, SlotBlocks};
+use super::evm::SlotErrors;
+use super::slot::{Setting, SlotOutcome, SlotReceiver};
+use super::source::OfdmGrids;
+use super::sync::Span;
+use crate::Result;
+use crate::measure::PowerStatistics;
+use crate::plan::CarrierPlan;
+use crate::threads::{Pool, Workers};
+
+/// What a pass over a span is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pass {
+    /// Its blocks count, and combine with those of the span before.
+    Main,
+    /// It is another look at the same slots.
+    Again,
+}
+
+pub(crate) struct SpanReceiver<'a> {
+    workers: Workers<(OfdmGrids<'a>, SlotReceiver)>,
+    outcomes: Vec<SlotOutcome>,
+    /// `None` unless blocks are sent again.
+    harq: Option<HarqProcesses>,
+}
+
+impl<'a> SpanReceiver<'a> {
+    pub fn new(plan: &CarrierPlan, ports: usize, pool: &Pool) -> Self {
+        Self {
+            workers: pool.workers(|| (OfdmGrids::default(), SlotReceiver::new(plan, ports))),
+            outcomes: Vec::new(),
+            harq: plan.repeats_blocks().then(HarqProcesses::default),
+        }
+    }
+
+    /// The outcome of each of the span's visits. `powers` is what each port has added up so far.
+    pub fn receive(
+        &mut self,
+        span: &Span<'a>,
+        setting: &Setting,
+        powers: &[PowerStatistics],
+        pass: Pass,
+    ) -> Result<&[SlotOutcome]> {
+        let count = span.visits.len();
+        self.outcomes.resize_with(count.max(self.outcomes.len()), SlotOutcome::default);
+        let receive = |(grids, receiver): &mut (OfdmGrids<'a>, SlotReceiver),
+                       index: usize,
+                       outcome: &mut SlotOutcome,
+                       harq: Option<&mut HarqProcesses>| {
+            let (slot, own) = span.visits[index];
+            grids.tune(&span.sources, span.timebases(own), setting.plan.half_window);
+            outcome.ports.resize_with(powers.len(), SlotErrors::default);
+            outcome.ports.iter_mut().zip(powers).for_each(|(errors, whole)| errors.power.restart(whole));
+            receiver.receive(setting, slot, grids, harq, outcome)
+        };
+        let outcomes = &mut self.outcomes[..count];
+        match &mut self.harq {
+            None => self
+                .workers
+                .for_each(outcomes, |workspace, index, outcome| receive(workspace, index, outcome, None))?,
+            Some(kept) => {
+                let mut fresh = HarqProcesses::default();
+                let harq = if pass == Pass::Main { kept } else { &mut fresh };
+                for (index, outcome) in outcomes.iter_mut().enumerate() {
+                    receive(&mut self.workers.own(), index, outcome, Some(harq))?;
+                }
+            }
+        }
+        Ok(outcomes)
+    }
+
+    /// The blocks that could still have been sent again.
+    pub fn close(&mut self) -> SlotBlocks {
+        let mut blocks = SlotBlocks::default();
+        self.harq.iter_mut().for_each(|harq| harq.close(&mut blocks));
+        blocks
+    }
+}

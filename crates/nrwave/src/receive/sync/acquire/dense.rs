@@ -1,0 +1,107 @@
+//! Searching for a signal that has enough symbols for the cyclic prefix to show.
+
+use std::ops::Range;
+
+use super::frame::{Found, FrameFinder, SEARCH_SLOTS};
+use crate::plan::{CarrierPlan, PortPlan};
+use crate::receive::pilots::{Observation, Pilots};
+use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
+use crate::receive::sync::input::CarrierInput;
+use crate::{Complex32, Result};
+
+/// Beacons whose squared coherence is below this count against a frame number.
+const ABSENT_COHERENCE: f64 = 0.15;
+
+pub(crate) struct DenseAcquirer {
+    finder: FrameFinder,
+    buffer: SampleBuffer,
+}
+
+impl DenseAcquirer {
+    pub fn new(plan: &CarrierPlan) -> Self {
+        let pilots = |layer| Pilots::new(plan, PortPlan { layer, has_control: layer == 0 });
+        let layers: Vec<Pilots> = (0..plan.layers()).map(pilots).collect();
+        Self {
+            finder: FrameFinder::new(&layers, plan.clock().symbols_per_slot()),
+            buffer: SampleBuffer::default(),
+        }
+    }
+
+    /// The samples that a search from sample `from` on looks at.
+    pub fn window(&self, input: &CarrierInput, from: f64) -> Range<f64> {
+        let source = &input.sources[0];
+        from..(from + SEARCH_SLOTS as f64 * source.slot_samples(1)).min(source.held().end)
+    }
+
+    /// Where the next search starts, so that each slot is whole in one of them.
+    pub fn next_window(&self, input: &CarrierInput, from: f64) -> f64 {
+        from + (SEARCH_SLOTS - 2) as f64 * input.sources[0].slot_samples(1)
+    }
+
+    pub fn find(&mut self, input: &CarrierInput, port: usize, from: f64) -> Result<Found> {
+        let (plan, source) = (&*input.plan, &input.sources[port]);
+        match self.finder.find(source, self.window(input, from), plan.offset_hz, &mut self.buffer)? {
+            Found::Frame(timebase) => {
+                let timebase = Timebase { phase_term_hz: plan.phase_term_hz.unwrap_or(0.0), ..timebase };
+                self.choose_frame(plan, source, timebase, from).map(Found::Frame)
+            }
+            other => Ok(other),
+        }
+    }
+
+    /// Where the plans repeat only after several frames, `timebase` moved to the frame that best explains the SS/PBCH
+    /// blocks and CSI-RS that are, or are not, in the period from sample `from` on.
+    fn choose_frame(
+        &mut self,
+        plan: &CarrierPlan,
+        source: &OfdmSource,
+        timebase: Timebase,
+        from: f64,
+    ) -> Result<Timebase> {
+        if plan.period() == plan.slots_per_frame() {
+            return Ok(timebase);
+        }
+        let beacons = Pilots::beacons(plan);
+        let blocks = match plan.companion.as_deref() {
+            Some(blocks) => Some((blocks, source.for_carrier(&blocks.carrier)?, Pilots::beacons(blocks))),
+            None => None,
+        };
+        let mut best = (f64::MIN, timebase);
+        for skipped in (0..plan.period()).step_by(plan.slots_per_frame() as usize) {
+            let candidate = Timebase {
+                anchor_tick: timebase.anchor_tick + plan.clock().slot_start(skipped) as f64,
+                ..timebase
+            };
+            let mut score = self.score(source, &candidate, &beacons, from)?;
+            if let Some((blocks, source, beacons)) = &blocks {
+                score += self.score(source, &candidate.of_companion(plan, blocks), beacons, from)?;
+            }
+            best = if score > best.0 { (score, candidate) } else { best };
+        }
+        Ok(best.1)
+    }
+
+    /// Rises with the `beacons` that one period from sample `from` on has, and falls with those that it lacks.
+    fn score(
+        &mut self,
+        source: &OfdmSource,
+        timebase: &Timebase,
+        beacons: &Pilots,
+        from: f64,
+    ) -> Result<f64> {
+        let clock = source.clock;
+        let mut observation = Observation::default();
+        let mut row = vec![Complex32::ZERO; source.subcarriers];
+        let slot_at = |sample: f64| clock.slot_at(timebase.tick_at(sample) as i64 + clock.short_prefix());
+        let mut score = 0.0;
+        for slot in (slot_at(from)..slot_at(source.held().end)).take(beacons.period()) {
+            let fill = |symbol, row: &mut _| {
+                source.read_symbol(timebase, clock.symbol(slot, symbol), &mut self.buffer, row)
+            };
+            observation.take(beacons, slot, &mut row, fill)?;
+            score += observation.neighbours.pairs as f64
+                * (observation.neighbours.coherence().powi(2) - ABSENT_COHERENCE);
+        }
+        Ok(score)
+    }
+}

@@ -1,0 +1,125 @@
+//! Symbol timing and frequency from the cyclic prefix alone.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use nrwave_phy::carrier::SymbolClock;
+use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
+use num_complex::Complex64;
+
+use crate::Result;
+use crate::receive::pilots::widen;
+use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
+
+/// Noise reaches this significance in about one search of a hundred.
+const LEAST_SIGNIFICANCE: f64 = 12.0;
+/// Noise reaches neither this significance, nor that correlation over more than so many symbols.
+const SURE_SIGNIFICANCE: f64 = 25.0;
+const SURE_CORRELATION: f64 = 0.8;
+const SURE_SYMBOLS: i64 = 3;
+
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    product: Complex64,
+    energy: f64,
+    /// The sum of the products' squared magnitudes: the variance that `product` has by chance.
+    chance: f64,
+    terms: f64,
+}
+
+impl Sums {
+    fn plus(self, other: &Self) -> Self {
+        Self {
+            product: self.product + other.product,
+            energy: self.energy + other.energy,
+            chance: self.chance + other.chance,
+            terms: self.terms + other.terms,
+        }
+    }
+}
+
+/// Looks for symbols in the first `ticks` ticks of `search`. The result is right up to whole symbols
+/// and whole subcarriers; `None` if there seem to be no symbols.
+pub(crate) fn find(
+    source: &OfdmSource,
+    search: &Timebase,
+    ticks: i64,
+    buffer: &mut SampleBuffer,
+) -> Result<Option<Timebase>> {
+    const PIECE: i64 = 1024;
+    let clock = source.clock;
+    // The pattern of long and short prefixes repeats every half subframe.
+    let period = clock.ticks_per_subframe() as usize / 2;
+    let mut folded = vec![Sums::default(); period];
+    for first in (0..ticks - SymbolClock::USEFUL_TICKS).step_by(PIECE as usize) {
+        let end = (first + PIECE).min(ticks - SymbolClock::USEFUL_TICKS);
+        source.load(search, first..end + SymbolClock::USEFUL_TICKS, buffer)?;
+        for tick in first..end {
+            let [early, late] = source.ticks_and_echo(buffer, tick..tick + 1);
+            let product = widen(correlate(late, early));
+            let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+            let sums = &mut folded[tick as usize % period];
+            *sums = sums.plus(&Sums { product, energy, chance: product.norm_sqr(), terms: 1.0 });
+        }
+    }
+
+    // A spur or a DC offset correlates everywhere, not only in the prefixes.
+    let total = folded.iter().fold(Sums::default(), Sums::plus);
+    let prefix = clock.short_prefix() as usize;
+    let ending_at: Vec<Sums> = (period..2 * period)
+        .map(|end| (end - prefix..end).map(|tick| &folded[tick % period]).fold(Sums::default(), Sums::plus))
+        .collect();
+    let symbols = (clock.symbols_per_slot() * clock.numerology().slots_per_subframe() / 2) as i64;
+    let ends: Vec<usize> = (0..symbols).map(|symbol| clock.useful_start(symbol) as usize).collect();
+    let candidates = (0..period).map(|offset| {
+        let wrapped =
+            ends.iter().map(|end| if offset + end < period { offset + end } else { offset + end - period });
+        let mut sums = wrapped.map(|end| &ending_at[end]).fold(Sums::default(), Sums::plus);
+        sums.product -= total.product * (sums.terms / total.terms);
+        (offset, sums, sums.product.norm() / sums.energy)
+    });
+    let best =
+        candidates.filter(|(.., correlation)| correlation.is_finite()).max_by(|a, b| a.2.total_cmp(&b.2));
+    Ok(best.filter(|(_, sums, _)| sums.product.norm_sqr() > LEAST_SIGNIFICANCE * sums.chance).map(
+        |(offset, sums, _)| {
+            let mut timebase = *search;
+            timebase.anchor_sample = search.sample_at(offset as f64);
+            timebase.anchor_tick = 0.0;
+            timebase.frequency_hz += sums.product.arg() / TAU * clock.numerology().spacing_hz();
+            timebase
+        },
+    ))
+}
+
+/// As [`find`] in `samples` near `offset_hz`, but only if chance cannot explain it. With the timebase comes how well
+/// the prefixes repeat their symbols' ends, from 0 to 1.
+pub(crate) fn find_surely(
+    source: &OfdmSource,
+    samples: Range<f64>,
+    offset_hz: f64,
+    buffer: &mut SampleBuffer,
+) -> Result<Option<(Timebase, f64)>> {
+    let (clock, search) = (source.clock, source.search_timebase(samples.start, offset_hz));
+    let Some(timebase) = find(source, &search, search.tick_at(samples.end) as i64, buffer)? else {
+        return Ok(None);
+    };
+    let [first, end] = [samples.start, samples.end].map(|at| clock.symbol_at(timebase.tick_at(at) as i64));
+    // That search is lenient. Here each symbol counts once, since a narrow signal's samples are related.
+    let (mut sum, mut chance, mut energy) = (Complex64::ZERO, 0.0, 0.0);
+    for symbol in first + 1..end {
+        source.load_symbols(&timebase, symbol..symbol + 2, buffer)?;
+        let mut product = Complex64::ZERO;
+        for tick in clock.useful_start(symbol) - clock.short_prefix()..clock.useful_start(symbol) {
+            // A spur correlates in the middle of the symbol too.
+            let [[early, late], [middle, echo]] = [tick, tick + SymbolClock::USEFUL_TICKS / 2]
+                .map(|tick| source.ticks_and_echo(buffer, tick..tick + 1));
+            product += widen(correlate(late, early)) - widen(correlate(echo, middle));
+            energy += (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+        }
+        (sum, chance) = (sum + product, chance + product.norm_sqr());
+    }
+    let correlation = sum.norm() / energy;
+    let is_sure = sum.norm_sqr() > SURE_SIGNIFICANCE * chance
+        || (end - first > SURE_SYMBOLS && correlation > SURE_CORRELATION);
+    Ok(is_sure.then_some((timebase, correlation)))
+}

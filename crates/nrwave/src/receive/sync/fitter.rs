@@ -1,0 +1,415 @@
+//! Fitting one timebase to the pilots of one layer on one port.
+
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
+use std::sync::Arc;
+
+use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
+
+use super::blocks::{BlockPhases, Drift};
+use super::delay;
+use super::delay::PeakFinder;
+use super::input::CarrierInput;
+use super::phase_term::pilots::{Prior, explain};
+use crate::plan::{CarrierPlan, MAX_SYMBOLS};
+use crate::receive::pilots::{Neighbours, Observation, Observed, PilotKind, Pilots, widen};
+use crate::receive::source::{OfdmSource, SampleBuffer, Timebase, USEFUL_TICKS};
+use crate::threads::Workers;
+use crate::{Complex32, Result};
+
+const MOST_ROUNDS: usize = 8;
+/// Beyond this a fit has gone astray; no usable oscillator is so far off.
+const MAX_CLOCK_ERROR: f64 = 1e-3;
+
+/// The frequency within symbols is taken from at most so many. It is trusted to this many standard deviations, but
+/// echoes and distortion bias it by up to so many hertz, or that share of the spacing.
+const MOST_COMPARED_SYMBOLS: usize = 200;
+const TOLERATED_DEVIATIONS: f64 = 6.0;
+const BIAS_HZ: f64 = 450.0;
+const BIAS_SHARE: f64 = 0.003;
+/// How far off a mean phase step may be, in radians, before and after the clock error is fitted.
+const STEP_DEVIATIONS: [f64; 2] = [0.03, 0.001];
+/// While the phase still turns by more than this, in square radians, the impulse response is blurred.
+const BLURRING_PHASE: f64 = 0.1;
+/// A delay of fewer ticks than this needs no further round.
+const NEGLIGIBLE_DELAY: f64 = 0.02;
+/// Pilots that wander by less than this error power are steady, and by more than that may be locked falsely.
+const STEADY_WANDER: f64 = 1e-4;
+const LOST_WANDER: f64 = 0.1;
+/// So may those whose noise has grown by this factor to more than that.
+const LOST_NOISE_GROWTH: f64 = 4.0;
+const LOST_NOISE: f64 = 0.003;
+/// A symbol is whole if its two windows differ by less than this share of what unrelated samples would give, beside
+/// so many times the noise.
+const WHOLE_MISMATCH: f64 = 0.1;
+const WHOLE_NOISE: f64 = 4.0;
+
+/// One thread's working memory: the samples, and two symbols as wide as the carrier.
+struct Workspace {
+    buffer: SampleBuffer,
+    rows: [Vec<Complex32>; 2],
+}
+
+pub(crate) struct TimebaseFitter<'a> {
+    pub source: OfdmSource<'a>,
+    plan: Arc<CarrierPlan>,
+    pub pilots: Arc<Pilots>,
+    workers: Workers<Workspace>,
+    /// What `observations` were taken with.
+    pub timebase: Timebase,
+    /// The best fit. It differs from `timebase` by too little to change the EVM.
+    pub fitted: Timebase,
+    /// The standard deviation of the fitted clock error.
+    pub clock_uncertainty: f64,
+    /// The mean delay of the pilots that were fitted last. With echoes it is not that of the peak.
+    usual_delay: f64,
+    observations: Vec<Observation>,
+    observed: usize,
+    phases: BlockPhases,
+    peak_finder: PeakFinder,
+    lines: delay::Lines,
+}
+
+/// Error powers over the pilots' power.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Misfit {
+    /// Within a symbol.
+    pub noise: f64,
+    /// From symbol to symbol. Noise alone gives a sixth of its own power.
+    pub wander: f64,
+}
+
+impl Misfit {
+    /// Whether the lock may be a false one, where an earlier interval had as little as `least_noise`.
+    pub fn seems_lost(self, least_noise: f64) -> bool {
+        self.wander > self.noise.max(LOST_WANDER)
+            || self.noise > (LOST_NOISE_GROWTH * least_noise).max(LOST_NOISE)
+    }
+
+    pub fn total(self) -> f64 {
+        self.noise + self.wander
+    }
+}
+
+/// How one symbol's spectra from two window positions compare, on the subcarriers that have pilots.
+struct WindowComparison {
+    product: num_complex::Complex64,
+    energy: f64,
+}
+
+impl<'a> TimebaseFitter<'a> {
+    pub fn new(input: &CarrierInput<'a>, port: usize, pilots: Arc<Pilots>, timebase: Timebase) -> Self {
+        let source = input.sources[port].clone();
+        let row = || vec![Complex32::ZERO; source.subcarriers];
+        Self {
+            plan: input.plan.clone(),
+            pilots,
+            workers: input
+                .pool
+                .workers(|| Workspace { buffer: SampleBuffer::default(), rows: [row(), row()] }),
+            timebase,
+            fitted: timebase,
+            clock_uncertainty: 0.0,
+            usual_delay: 0.0,
+            observations: Vec::new(),
+            observed: 0,
+            phases: BlockPhases::default(),
+            peak_finder: PeakFinder::new(source.subcarriers),
+            lines: Vec::new(),
+            source,
+        }
+    }
+
+    pub fn observed(&self) -> Observed<'_> {
+        observed(&self.source, &self.pilots, &self.observations[..self.observed])
+    }
+
+    pub fn slots(&self) -> Range<i64> {
+        let first = self.observations.first().map_or(0, |observation| observation.slot);
+        first..first + self.observed as i64
+    }
+
+    /// Exchanges the observations for memory that has served before.
+    pub(super) fn hand_over(&mut self, observations: &mut Vec<Observation>) {
+        std::mem::swap(&mut self.observations, observations);
+        self.observed = 0;
+    }
+
+    /// Demodulates the pilots of `slots`.
+    pub fn observe(&mut self, slots: Range<i64>) -> Result<()> {
+        self.observed = (slots.end - slots.start).max(0) as usize;
+        self.observations.resize_with(self.observed.max(self.observations.len()), Observation::default);
+
+        let mut observations = std::mem::take(&mut self.observations);
+        let taken =
+            self.workers.for_each(&mut observations[..self.observed], |workspace, index, observation| {
+                self.take(slots.start + index as i64, workspace, observation)
+            });
+        self.observations = observations;
+        taken
+    }
+
+    fn take(&self, slot: i64, workspace: &mut Workspace, observation: &mut Observation) -> Result<()> {
+        let Workspace { buffer, rows: [row, _] } = workspace;
+        let fill = |symbol, row: &mut _| {
+            self.source.read_symbol(&self.timebase, self.source.clock.symbol(slot, symbol), buffer, row)
+        };
+        observation.take(&self.pilots, slot, row, fill)
+    }
+
+    /// Whether `slot` should have pilots that show a signal.
+    pub fn expects_signal(&self, slot: i64) -> bool {
+        self.pilots.of(slot).iter().any(|row| !row.segments.is_empty())
+    }
+
+    /// The first observed slot that has the signal.
+    pub fn first_present(&self) -> Option<i64> {
+        self.observed().slots.iter().find(|slot| slot.neighbours.is_signal()).map(|slot| slot.slot)
+    }
+
+    /// Whether a slot has the signal within half a prefix of `delay` ticks late.
+    fn goes_on(&self, slot: Neighbours, delay: f64) -> bool {
+        slot.is_signal() && (slot.delay() - delay).abs() <= self.source.clock.short_prefix() as f64 / 2.0
+    }
+
+    /// The first observed slot that lacks the signal, or has it at another time than the one before. Unless
+    /// `is_fitted`, the first may have any.
+    pub fn first_broken(&self, is_fitted: bool) -> Option<i64> {
+        let mut delay = is_fitted.then_some(self.usual_delay);
+        let mut slots = self.observed().slots.iter().filter(|slot| slot.neighbours.pairs > 0);
+        let broken = slots.find(|slot| {
+            let own = slot.neighbours.delay();
+            !self.goes_on(slot.neighbours, delay.replace(own).unwrap_or(own))
+        });
+        broken.map(|slot| slot.slot)
+    }
+
+    fn neighbours_of(&self, slot: i64) -> Result<Neighbours> {
+        if let Some(known) = self.observed().slots.iter().find(|known| known.slot == slot) {
+            return Ok(known.neighbours);
+        }
+        let mut observation = Observation::default();
+        self.take(slot, &mut self.workers.own(), &mut observation).map(|()| observation.neighbours)
+    }
+
+    /// Whether `slot` has the signal at the known timing.
+    pub fn goes_on_in(&self, slot: i64) -> Result<bool> {
+        Ok(self.goes_on(self.neighbours_of(slot)?, self.usual_delay))
+    }
+
+    /// Forgets the observed slots from `end` on.
+    pub fn truncate(&mut self, end: i64) {
+        self.observed = self.observed.min((end - self.slots().start).max(0) as usize);
+    }
+
+    /// Settles on an interval from the first of `slots` on that has the signal, up to slot `end` or a break, and returns
+    /// that first slot.
+    pub fn begin(&mut self, slots: Range<i64>, end: i64) -> Result<Option<i64>> {
+        self.observe(slots)?;
+        let Some(first) = self.first_present() else { return Ok(None) };
+        let is_whole =
+            self.edge_is_whole(first, true)? || !(first + 1..end).any(|slot| self.expects_signal(slot));
+        let start = first + i64::from(!is_whole);
+        self.observe(start..end.min(start + self.plan.interval_slots()))?;
+        self.truncate(self.first_broken(false).unwrap_or(end));
+        if self.first_present().is_none() {
+            return Ok(None);
+        }
+        self.settle().map(|()| Some(first))
+    }
+
+    fn observe_again(&mut self) -> Result<()> {
+        self.observe(self.slots())
+    }
+
+    /// Takes a rough lock to the best fit of the observed slots, and finds the signal's phase term.
+    pub fn settle(&mut self) -> Result<()> {
+        for _ in 0..2 {
+            let (delay, clock) = delay::coarse(self.observed(), &mut Vec::new());
+            self.timebase = self.corrected(delay, Drift { clock, ..Drift::default() });
+            self.observe_again()?;
+        }
+        let mut uncertainty_hz = 0.0;
+        for _ in 0..3 {
+            let (error_hz, deviation_hz) = self.frequency_within_symbols()?;
+            self.timebase.frequency_hz += error_hz;
+            uncertainty_hz = deviation_hz;
+        }
+        self.observe_again()?;
+
+        let clock = self.source.clock;
+        let spacing_hz = clock.numerology().spacing_hz();
+        let tolerance_hz = (TOLERATED_DEVIATIONS * uncertainty_hz)
+            .max(BIAS_HZ)
+            .max(BIAS_SHARE * spacing_hz)
+            .min(0.5 * spacing_hz);
+        let expected_hz = self.timebase.phase_term_hz;
+        // Some terms differ by very little, which shows only once the clock error is fitted.
+        for (least_deviation, is_fitted) in STEP_DEVIATIONS.into_iter().zip([false, true]) {
+            self.collect_phases();
+            let prior =
+                Prior { expected_hz, assumed_hz: self.timebase.phase_term_hz, tolerance_hz, least_deviation };
+            let explanation = explain(&self.phases, clock, self.observed().noise(), prior);
+            if is_fitted && explanation.phase_term_hz == prior.assumed_hz {
+                break;
+            }
+            self.timebase.frequency_hz += explanation.frequency_hz;
+            self.timebase.phase_term_hz = explanation.phase_term_hz;
+            self.observe_again()?;
+            self.fit()?;
+        }
+        Ok(())
+    }
+
+    /// Fits one frequency, one timing and one clock error to the observed slots (TS 38.141-1 H.3).
+    pub fn fit(&mut self) -> Result<()> {
+        for round in 0..MOST_ROUNDS {
+            self.collect_phases();
+            let noise = self.observed().noise();
+            let drift = self.phases.fit(noise, round == 0);
+            let observed = observed(&self.source, &self.pilots, &self.observations[..self.observed]);
+            let mut delay = 0.0;
+            if drift.phase_power < BLURRING_PHASE {
+                let peak = self.phases.carries_on.then(|| self.peak_finder.delay(observed)).flatten();
+                delay = peak.unwrap_or_else(|| delay::coarse(observed, &mut self.lines).0);
+            }
+            self.fitted = self.corrected(delay, drift);
+            self.clock_uncertainty = drift.clock_uncertainty;
+            // The equalizer takes out a delay, except over the few subcarriers where it holds its last value.
+            let remaining = drift.phase_power + (3.0 * TAU * delay / USEFUL_TICKS).powi(2);
+            let is_close = remaining < negligible(noise) / 2.0 && delay.abs() < NEGLIGIBLE_DELAY;
+            if is_close && self.fitted.resample == self.timebase.resample || round + 1 == MOST_ROUNDS {
+                break;
+            }
+            self.timebase = self.fitted;
+            self.observe_again()?;
+        }
+        self.usual_delay = self.observed().neighbours().delay();
+        Ok(())
+    }
+
+    /// What the last fit leaves of the pilots.
+    pub fn misfit(&self) -> Misfit {
+        Misfit { noise: self.observed().noise(), wander: self.phases.wander }
+    }
+
+    /// Whether the pilots wander by no more than their noise.
+    pub fn is_steady(&self) -> bool {
+        self.phases.carries_on && self.phases.wander <= self.observed().noise().max(STEADY_WANDER)
+    }
+
+    /// The variance of the fitted timing at either end of the observed slots, in ticks.
+    pub fn timing_variance(&self) -> f64 {
+        self.observed().neighbours().delay_variance()
+            + (self.clock_uncertainty * self.source.clock.slot_start(self.observed as i64) as f64).powi(2)
+    }
+
+    /// The signal's frequency in the millisecond from each observed slot on (TS 38.141-1 6.5.2.5), or in all of fewer slots.
+    pub fn frequencies_over_1ms(&self) -> impl Iterator<Item = f64> {
+        let (clock, slots) = (self.source.clock, self.slots());
+        let length = (clock.numerology().slots_per_subframe() as i64).min(slots.end - slots.start);
+        let windows = (slots.start..=slots.end - length)
+            .map(move |slot| clock.slot_start(slot) as f64..clock.slot_start(slot + length) as f64);
+        self.phases
+            .frequencies(windows)
+            .map(move |turns| self.timebase.frequency_hz + turns * clock.tick_rate_hz())
+    }
+
+    fn collect_phases(&mut self) {
+        self.phases.collect(observed(&self.source, &self.pilots, &self.observations[..self.observed]));
+    }
+
+    fn corrected(&self, delay: f64, drift: Drift) -> Timebase {
+        let mut timebase = self.timebase;
+        timebase.retime(self.observed().middle(), delay, drift.clock);
+        timebase.frequency_hz += drift.frequency * self.source.sample_rate_hz / timebase.samples_per_tick;
+        let clock = self.source.clock_error(&timebase);
+        if !(clock.abs() < MAX_CLOCK_ERROR && delay.abs() < USEFUL_TICKS && timebase.frequency_hz.is_finite())
+        {
+            return self.timebase;
+        }
+        // A clock error leaks each subcarrier into its neighbours; the outermost fare worst.
+        let leakage = (PI * clock * self.source.subcarriers as f64 / 2.0).powi(2) / 3.0;
+        timebase.resample = leakage > negligible(self.observed().noise());
+        timebase
+    }
+
+    /// The frequency error, and its standard deviation, from the phase that each symbol gains between
+    /// two window positions. No phase term can affect it.
+    fn frequency_within_symbols(&self) -> Result<(f64, f64)> {
+        let shift = self.plan.half_window / 2.0;
+        let mut comparisons = Vec::new();
+        for seen in self
+            .observed()
+            .rows()
+            .filter(|seen| seen.row.kind != PilotKind::Phase)
+            .take(MOST_COMPARED_SYMBOLS)
+        {
+            let (first, last) =
+                (seen.row.subcarriers[0], seen.row.subcarriers[seen.row.subcarriers.len() - 1]);
+            comparisons.push(self.compare_windows(
+                seen.symbol,
+                shift,
+                first.into()..usize::from(last) + 1,
+            )?);
+        }
+        let energy: f64 = comparisons.iter().map(|one| one.energy).sum();
+        let angle = comparisons.iter().map(|one| one.product.im).sum::<f64>() / energy;
+        let scatter: f64 = comparisons.iter().map(|one| (one.product.im - angle * one.energy).powi(2)).sum();
+        let degrees_of_freedom = (comparisons.len() as f64 - 2.0).max(0.1) / comparisons.len() as f64;
+        let hertz = self.source.clock.tick_rate_hz() / (TAU * 2.0 * shift);
+        Ok(if angle.is_finite() {
+            (angle * hertz, (scatter / degrees_of_freedom).sqrt() / energy * hertz)
+        } else {
+            (0.0, 0.0)
+        })
+    }
+
+    fn compare_windows(
+        &self,
+        symbol: i64,
+        shift: f64,
+        subcarriers: Range<usize>,
+    ) -> Result<WindowComparison> {
+        let Workspace { buffer, rows, .. } = &mut *self.workers.own();
+        self.source.load_symbols(&self.timebase, symbol..symbol + 1, buffer)?;
+        for (row, shift) in rows.iter_mut().zip([-shift, shift]) {
+            self.source.demodulate(buffer, &self.timebase, symbol, shift, row);
+        }
+        let (early, late) = (&rows[0][subcarriers.clone()], &rows[1][subcarriers]);
+        let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+        Ok(WindowComparison { product: widen(correlate(late, early)), energy })
+    }
+
+    /// Whether the signal is on throughout the first (or else the last) symbol of `slot` that carries data: only then does
+    /// the symbol's end repeat its prefix.
+    pub fn edge_is_whole(&self, slot: i64, first: bool) -> Result<bool> {
+        let plan = self.plan.slot(slot);
+        // The control channels need not be on this port.
+        let has_control =
+            self.pilots.of(slot).iter().any(|row| !matches!(row.kind, PilotKind::Shared | PilotKind::Phase));
+        let runs = plan
+            .data()
+            .take(if has_control { usize::MAX } else { plan.pdsch.len() })
+            .flat_map(|data| data.runs());
+        let outermost = runs.max_by_key(|run| {
+            (if first { MAX_SYMBOLS - run.symbol() } else { run.symbol() }, run.elements())
+        });
+        let Some(run) = outermost else { return Ok(true) };
+        let shift = self.plan.half_window;
+        let compared =
+            self.compare_windows(self.source.clock.symbol(slot, run.symbol()), shift, run.span())?;
+        // Unrelated samples would make the windows differ by their whole offset.
+        let allowed = WHOLE_MISMATCH + WHOLE_NOISE * self.neighbours_of(slot)?.noise();
+        Ok(compared.energy - compared.product.re < allowed * (2.0 * shift / USEFUL_TICKS) * compared.energy)
+    }
+}
+
+fn observed<'a>(source: &OfdmSource, pilots: &'a Pilots, slots: &'a [Observation]) -> Observed<'a> {
+    Observed { clock: source.clock, subcarriers: source.subcarriers, pilots, slots }
+}
+
+/// An error power that changes the EVM by less than a thousandth, or stays below 0.002 %.
+fn negligible(noise: f64) -> f64 {
+    (2e-3 * noise).max(4e-10)
+}

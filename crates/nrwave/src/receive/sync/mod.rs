@@ -1,0 +1,17 @@
+//! Synchronisation without an SS/PBCH block: from the cyclic prefix to the best fit of each interval.
+
+pub(crate) mod acquire;
+mod blocks;
+mod delay;
+mod fitter;
+mod input;
+mod phase_term;
+mod probe;
+mod sparse_fitter;
+mod steadiness;
+mod track;
+mod trial;
+
+pub(crate) use fitter::TimebaseFitter;
+pub(crate) use input::CarrierInput;
+pub(crate) use track::{Advance, DenseTracker, Fit, Follower, MIXED_SHARE, Span, SparseTracker, Track};

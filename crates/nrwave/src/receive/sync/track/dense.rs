@@ -1,0 +1,335 @@
+//! Following a base station: one timebase for each interval, on each port by itself (TS 38.141-1 H.3).
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use nrwave_phy::dsp::vector::correlate;
+use num_complex::Complex64;
+
+use super::span::{Sighting, Span, Track, Tracker};
+use crate::Result;
+use crate::plan::PortPlan;
+use crate::receive::pilots::{PilotKind, Pilots, widen};
+use crate::receive::source::Timebase;
+use crate::receive::sync::acquire::DenseAcquirer;
+use crate::receive::sync::acquire::frame::Found;
+use crate::receive::sync::fitter::TimebaseFitter;
+use crate::receive::sync::input::CarrierInput;
+use crate::receive::sync::steadiness::{Quantity, Unsteady};
+
+/// A port whose weaker layer has more than this share of the power holds both.
+pub(crate) const MIXED_SHARE: f64 = 0.1;
+/// The ticks by which the capture may cut a slot that is measured.
+const SLACK: f64 = 0.25;
+/// A fresh lock that is further than this in frequency, and nearer than that in ticks, shows a retuned oscillator.
+const RETUNED_HZ: f64 = 100.0;
+const RETUNED_TICKS: f64 = 8.0;
+/// The timing has jumped between two intervals if it is off by half a sample and this many standard deviations.
+const JUMP_DEVIATIONS: f64 = 6.0;
+
+/// One layer on one port.
+struct Lane<'a> {
+    port: usize,
+    holds: PortPlan,
+    fitter: TimebaseFitter<'a>,
+    /// Of any interval's pilots.
+    least_noise: f64,
+    /// How the interval before ended, if it was steady: the sample of its end, and that instant's variance in ticks.
+    last_end: Option<(f64, f64)>,
+}
+
+pub(crate) struct DenseTracker<'a> {
+    input: CarrierInput<'a>,
+    acquirer: DenseAcquirer,
+    pilots: BTreeMap<PortPlan, Arc<Pilots>>,
+    lanes: Vec<Lane<'a>>,
+}
+
+impl<'a> DenseTracker<'a> {
+    pub fn new(input: CarrierInput<'a>) -> Self {
+        Self { acquirer: DenseAcquirer::new(&input.plan), input, pilots: BTreeMap::new(), lanes: Vec::new() }
+    }
+
+    fn lane(&mut self, port: usize, holds: PortPlan, timebase: Timebase) -> Lane<'a> {
+        let pilots =
+            self.pilots.entry(holds).or_insert_with(|| Arc::new(Pilots::new(&self.input.plan, holds)));
+        let fitter = TimebaseFitter::new(&self.input, port, pilots.clone(), timebase);
+        Lane { port, holds, fitter, least_noise: f64::INFINITY, last_end: None }
+    }
+
+    /// The layers of a `port` that is `expected` to hold one, the likeliest first, and how many of them it holds.
+    ///
+    /// Of two layers in one CDM group, the second has every other pilot inverted. So adjacent pilots correlate by the
+    /// difference of the two powers.
+    fn layers_on(
+        &mut self,
+        port: usize,
+        expected: usize,
+        timebase: Timebase,
+        slots: Range<i64>,
+    ) -> Result<(Vec<usize>, usize)> {
+        let plan = &self.input.plan;
+        let mut pdschs = plan.slots.iter().flat_map(|slot| &slot.pdsch);
+        if plan.precoding_varies
+            || plan.layers() != 2
+            || !pdschs.all(|pdsch| pdsch.phy.config().dmrs.ports == [1000, 1001])
+        {
+            return Ok(((0..plan.layers()).cycle().skip(expected).take(plan.layers()).collect(), 1));
+        }
+        let mut fitter = self.lane(port, PortPlan::default(), timebase).fitter;
+        fitter.observe(slots)?;
+        let mut difference = Complex64::ZERO;
+        let mut total = 0.0;
+        for seen in fitter.observed().rows_of(PilotKind::Shared) {
+            difference += widen(correlate(&seen.ratios[1..], &seen.ratios[..seen.ratios.len() - 1]));
+            total += correlate(&seen.ratios[2..], &seen.ratios[..seen.ratios.len() - 2]).norm() as f64;
+        }
+        let stronger = usize::from(difference.re < 0.0);
+        let is_mixed = (1.0 - difference.norm() / total) / 2.0 > MIXED_SHARE;
+        Ok((vec![stronger, 1 - stronger], 1 + usize::from(is_mixed)))
+    }
+
+    /// Settles on each layer that `port` holds within `samples`. Returns the first slot that has them.
+    fn lock(
+        &mut self,
+        port: usize,
+        expected: PortPlan,
+        timebase: Timebase,
+        samples: Range<f64>,
+        lanes: &mut Vec<Lane<'a>>,
+    ) -> Result<Option<i64>> {
+        let plan = self.input.plan.clone();
+        let inside =
+            self.input.whole_slots(&timebase, samples.start, plan.clock().short_prefix() as f64 / 2.0);
+        let searched = inside.start..inside.end.min(timebase.slot_at(plan.clock(), samples.end) + 2);
+        let (layers, count) = self.layers_on(port, expected.layer, timebase, searched.clone())?;
+        let (before, mut first) = (lanes.len(), None);
+        for layer in layers {
+            // The control channels go with the first layer, wherever that is plugged in.
+            let has_control = if plan.precoding_varies || layer == expected.layer {
+                expected.has_control
+            } else {
+                layer == 0
+            };
+            let mut lane = self.lane(port, PortPlan { layer, has_control }, timebase);
+            let Some(own) = lane.fitter.begin(searched.clone(), inside.end)? else { continue };
+            if plan.precoding_varies {
+                lane.holds = expected;
+            }
+            first = first.max(Some(own));
+            lanes.push(lane);
+            if lanes.len() == before + count {
+                break;
+            }
+        }
+        Ok(first)
+    }
+
+    /// The lanes that must all have the signal. A precoder that changes may leave the others empty at times.
+    fn watched(&mut self) -> &mut [Lane<'a>] {
+        let count = if self.input.plan.precoding_varies { 1 } else { self.lanes.len() };
+        &mut self.lanes[..count]
+    }
+
+    /// The end of those of `slots` that are whole and unbroken on every lane.
+    fn unbroken_end(&mut self, slots: Range<i64>) -> Result<i64> {
+        self.lanes.iter_mut().try_for_each(|lane| lane.fitter.observe(slots.clone()))?;
+        let broken = self.watched().iter().filter_map(|lane| lane.fitter.first_broken(true)).min();
+        let end = broken.unwrap_or(slots.end);
+        // A signal that stops within a slot may have sent all of that slot's pilots.
+        let Some(last) = (slots.start..end).rev().find(|&slot| self.expects_signal(slot)) else {
+            return Ok(end);
+        };
+        let available =
+            self.whole_slots(self.lanes[0].fitter.timebase.slot_sample(self.input.plan.clock(), last)).end;
+        let next = (end..available).find(|&slot| self.expects_signal(slot));
+        for lane in self.watched() {
+            if !lane.fitter.edge_is_whole(last, false)?
+                && (broken.is_some() || !next.map_or(Ok(true), |next| lane.fitter.goes_on_in(next))?)
+            {
+                return Ok(last);
+            }
+        }
+        Ok(end)
+    }
+
+    /// After a jump in time or frequency the fit can hold on to a false lock. Searches afresh, keeps the better
+    /// timebase, and returns what jumped if that is the fresh one.
+    fn relock(&mut self, index: usize, slots: Range<i64>) -> Result<Option<Quantity>> {
+        let (clock, lane) = (self.input.plan.clock(), &mut self.lanes[index]);
+        let (before, misfit) = (lane.fitter.timebase, lane.fitter.misfit());
+        let start = before.slot_sample(clock, slots.start);
+        let Found::Frame(found) = self.acquirer.find(&self.input, lane.port, start)? else { return Ok(None) };
+        let fresh = Timebase {
+            phase_term_hz: before.phase_term_hz,
+            ..found.numbered_like(&before, &self.input.plan)
+        };
+        let lead = |timebase: &Timebase| (before.tick_at(start) - timebase.tick_at(start)).abs();
+        if lead(&fresh) > clock.slot_start(1) as f64 {
+            return Ok(None);
+        }
+        lane.fitter.timebase = fresh;
+        lane.fitter.observe(slots.clone())?;
+        lane.fitter.settle()?;
+        let after = lane.fitter.timebase;
+        if after.phase_term_hz == before.phase_term_hz && lane.fitter.misfit().total() < misfit.total() / 2.0
+        {
+            let is_retuned =
+                (after.frequency_hz - before.frequency_hz).abs() > RETUNED_HZ && lead(&after) < RETUNED_TICKS;
+            return Ok(Some(if is_retuned { Quantity::Frequency } else { Quantity::Timing }));
+        }
+        lane.fitter.timebase = before;
+        lane.fitter.observe(slots)?;
+        lane.fitter.fit().map(|()| None)
+    }
+
+    /// Fits lane number `index` to the observed `slots`.
+    fn fit(&mut self, index: usize, slots: Range<i64>, track: &mut Track) -> Result<()> {
+        let plan = self.input.plan.clone();
+        let lane = &mut self.lanes[index];
+        lane.fitter.truncate(slots.end);
+        lane.fitter.fit()?;
+        let seems_lost = lane.least_noise.is_finite() && lane.fitter.misfit().seems_lost(lane.least_noise);
+        let relocked =
+            if seems_lost && !plan.precoding_varies { self.relock(index, slots.clone())? } else { None };
+
+        let Lane { port, holds, fitter, least_noise, last_end } = &mut self.lanes[index];
+        let [start, end] = [slots.start, slots.end].map(|slot| fitter.fitted.slot_sample(plan.clock(), slot));
+        let is_steady = fitter.is_steady();
+        let variance = fitter.timing_variance();
+        let has_jumped = |(sample, earlier): (f64, f64)| {
+            (start - sample).abs()
+                > 0.5 + JUMP_DEVIATIONS * (variance + earlier).sqrt() * fitter.fitted.samples_per_tick
+        };
+        track.timing_jumps.clear();
+        if relocked == Some(Quantity::Timing) || is_steady && last_end.is_some_and(has_jumped) {
+            track.timing_jumps.push(start);
+        }
+        track.unsteady = relocked
+            .filter(|&quantity| quantity != Quantity::Timing)
+            .map(|quantity| Unsteady { quantity, jump: Some(start) });
+        if !is_steady {
+            let within = Unsteady::of(fitter.observed(), &fitter.timebase, &mut track.timing_jumps);
+            track.unsteady = track.unsteady.or(within.filter(|_| !plan.precoding_varies));
+        }
+        *last_end = is_steady.then_some((end, variance));
+        *least_noise = least_noise.min(fitter.misfit().noise);
+
+        track.port = *port;
+        track.holds = *holds;
+        track.timebase = fitter.timebase;
+        track.fitted = fitter.fitted;
+        track.clock_uncertainty = fitter.clock_uncertainty;
+        track.worst_1ms_hz = fitter
+            .frequencies_over_1ms()
+            .map(|hz| hz - plan.offset_hz)
+            .max_by(|a, b| a.abs().total_cmp(&b.abs()));
+        track.pilots = Some(fitter.pilots.clone());
+        fitter.hand_over(&mut track.observations);
+        Ok(())
+    }
+}
+
+impl<'a> Tracker<'a> for DenseTracker<'a> {
+    fn input(&self) -> &CarrierInput<'a> {
+        &self.input
+    }
+
+    fn search(&mut self, from: f64, earliest: f64) -> Result<Sighting> {
+        let plan = self.input.plan.clone();
+        let window = self.acquirer.window(&self.input, from);
+        // The signal may have begun too late in the samples before for that search to find it.
+        let samples = earliest.max(2.0 * window.start - window.end)..window.end;
+        let (mut lanes, mut first, mut is_miss) = (Vec::<Lane>::new(), None, false);
+        for (port, expected) in plan.expected_on(self.input.sources.len()).into_iter().enumerate() {
+            let Some(expected) = expected else { continue };
+            let known = self
+                .lanes
+                .iter()
+                .find(|lane| lane.port == port)
+                .map(|lane| lane.fitter.timebase.phase_term_hz);
+            let mut found = None;
+            for mirrored in [false, true].map(|other| other != self.input.sources[port].mirrored) {
+                self.input.set_mirrored(port, mirrored);
+                match self.acquirer.find(&self.input, port, from)? {
+                    Found::Frame(timebase) => found = Some(timebase),
+                    Found::Symbols => is_miss = true,
+                    Found::Nothing => {}
+                }
+                if found.is_some() || known.is_some() {
+                    break;
+                }
+            }
+            // A port that is too weak for a search may still show the signal at the others' timing.
+            let lead = lanes.first().map(|lane| (lane.port, lane.fitter.timebase));
+            if found.is_none() && known.is_none() {
+                self.input
+                    .set_mirrored(port, lead.is_some_and(|(port, _)| self.input.sources[port].mirrored));
+            }
+            let timebase = match (found, lead) {
+                (Some(own), Some((_, lead))) => own.numbered_like(&lead, &plan),
+                (Some(own), None) => own,
+                (None, Some((_, lead))) => lead,
+                (None, None) => continue,
+            };
+            let timebase = Timebase { phase_term_hz: known.unwrap_or(timebase.phase_term_hz), ..timebase };
+            first = first.max(self.lock(port, expected, timebase, samples.clone(), &mut lanes)?);
+            is_miss = true;
+        }
+        let Some(first) = first else {
+            return Ok(Sighting::Nothing { until: self.acquirer.next_window(&self.input, from), is_miss });
+        };
+        self.lanes = lanes;
+        Ok(Sighting::Slot(first))
+    }
+
+    fn lead(&self) -> (usize, &Timebase) {
+        (self.lanes[0].port, &self.lanes[0].fitter.timebase)
+    }
+
+    fn whole_slots(&self, from: f64) -> Range<i64> {
+        // The other ports may lie a little earlier or later, as far as the FFT window allows.
+        let margin = self.input.plan.clock().short_prefix() as f64 / 2.0 - self.input.plan.half_window;
+        let mut slacks = [SLACK].into_iter().chain(std::iter::repeat(margin.max(SLACK)));
+        let each = self
+            .lanes
+            .iter()
+            .map(|lane| self.input.whole_slots(&lane.fitter.timebase, from, slacks.next().unwrap_or(SLACK)));
+        each.reduce(|all, own| all.start.max(own.start)..all.end.min(own.end)).unwrap_or_default()
+    }
+
+    fn expects_signal(&self, slot: i64) -> bool {
+        self.lanes[0].fitter.expects_signal(slot)
+    }
+
+    fn has_signal(&mut self, slot: i64) -> Result<bool> {
+        let clock = self.input.plan.clock();
+        let start = self.input.sources[0].held().start;
+        for lane in self.watched().iter_mut().filter(|lane| lane.fitter.expects_signal(slot)) {
+            lane.last_end = None;
+            // A filter or a window may have shaped the very start of a file.
+            let begins_with_capture = lane.fitter.timebase.slot_sample(clock, slot) < start + 1.0;
+            if !lane.fitter.goes_on_in(slot)?
+                || !begins_with_capture && !lane.fitter.edge_is_whole(slot, true)?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn follow(&mut self, slots: Range<i64>, span: &mut Span<'a>) -> Result<()> {
+        span.slots = slots.start..self.unbroken_end(slots)?;
+        span.sources = self.input.sources.clone();
+        span.visits.clear();
+        if span.slots.clone().any(|slot| self.expects_signal(slot)) {
+            span.visits.extend(span.slots.clone().map(|slot| (slot, None)));
+            span.tracks.resize_with(self.lanes.len(), Track::default);
+            for (index, track) in span.tracks.iter_mut().enumerate() {
+                self.fit(index, span.slots.clone(), track)?;
+            }
+        }
+        Ok(())
+    }
+}
