@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use super::declaration::DeclarationArguments;
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::{Common, Outcome, print};
-use crate::requirements::{Declaration, Summary};
+use crate::requirements::Summary;
 use crate::scenario::Duplex;
-use crate::{Error, Result, Scenario};
+use crate::{Result, Scenario};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -41,24 +41,10 @@ impl Arguments {
     pub fn explanation(&self, text: Option<&str>) -> Result<Explanation> {
         let scenario = load(&self.signal, text, &self.options.options())?
             .with_frequencies(&self.frequencies.frequencies())?;
-        Explanation::new(scenario, &self.declaration.declaration(self.options.band))
+        let requirements = scenario.requirements(&self.declaration.declaration(self.options.band))?;
+        let limits = requirements.summary(scenario.signal().duplex == Duplex::Tdd);
+        Ok(Explanation { scenario, limits })
     }
-
-    /// For the bridge, which keeps only the scenario.
-    pub fn scenario(&self, text: Option<&str>) -> Result<Scenario> {
-        if self.declaration.declaration(self.options.band) != Declaration::default() {
-            return Err(Error::invalid("only the command `nrwave explain` takes a declaration"));
-        }
-        self.explanation(text).map(|explanation| explanation.scenario)
-    }
-}
-
-pub(super) fn json(scenario: &Scenario) -> String {
-    Explanation::new(scenario.clone(), &Declaration::default()).map(|all| all.json()).unwrap_or_default()
-}
-
-pub(super) fn describe(scenario: &Scenario) -> String {
-    Explanation::new(scenario.clone(), &Declaration::default()).map(|all| all.describe()).unwrap_or_default()
 }
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
@@ -73,11 +59,6 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
 }
 
 impl Explanation {
-    fn new(scenario: Scenario, declaration: &Declaration) -> Result<Self> {
-        let limits = scenario.requirements(declaration)?.summary(scenario.signal().duplex == Duplex::Tdd);
-        Ok(Self { scenario, limits })
-    }
-
     pub fn json(&self) -> String {
         print::json(&serde_json::json!({
             "signal": self.scenario.signal(),

@@ -84,7 +84,7 @@ impl Call<'_> {
                 let conversion = convert::rewrite(&arguments, &common, &open)?;
                 Ok(views::of_conversion((conversion, arguments.output)))
             }
-            Command::Explain(arguments) => arguments.scenario(text).map(views::of_scenario),
+            Command::Explain(arguments) => arguments.explanation(text).map(views::of_explanation),
             Command::List => Ok(views::of_presets()),
             _ => Err(wrong_command()),
         }

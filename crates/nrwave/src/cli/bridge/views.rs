@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use crate::Scenario;
 use crate::analyze::Analysis;
 use crate::cli::{analyze, convert, explain, print};
 use crate::convert::Conversion;
@@ -109,13 +108,13 @@ pub(super) fn of_conversion(written: (Conversion, PathBuf)) -> Views {
     )
 }
 
-pub(super) fn of_scenario(scenario: Scenario) -> Views {
+pub(super) fn of_explanation(explanation: explain::Explanation) -> Views {
     Views::new(
-        scenario,
+        explanation,
         &[
-            ("json", |scenario| explain::json(scenario).into()),
-            ("text", |scenario| explain::describe(scenario).into()),
-            ("toml", |scenario| scenario.to_toml().into()),
+            ("json", |explanation| explanation.json().into()),
+            ("text", |explanation| explanation.describe().into()),
+            ("toml", |explanation| explanation.scenario.to_toml().into()),
         ],
     )
 }
