@@ -39,8 +39,9 @@ pub(super) struct Explanation {
 
 impl Arguments {
     pub fn explanation(&self, text: Option<&str>) -> Result<Explanation> {
-        let scenario = load(&self.signal, text, &self.options.options())?
-            .with_frequencies(&self.frequencies.frequencies())?;
+        let frequencies = self.frequencies.frequencies();
+        let scenario = load(&self.signal, text, &self.options.options_at(&frequencies))?
+            .with_frequencies(&frequencies)?;
         let requirements = scenario.requirements(&self.declaration.declaration(self.options.band))?;
         let limits = requirements.summary(scenario.signal().duplex == Duplex::Tdd);
         Ok(Explanation { scenario, limits })

@@ -86,7 +86,10 @@ fn parse_level(text: &str) -> Result<f64, &'static str> {
 
 impl Arguments {
     pub fn generator(&self, common: &Common, text: Option<&str>) -> Result<(Scenario, Generator)> {
-        let signal = SignalOptions { duration_s: self.duration, ..self.options.options() };
+        let signal = SignalOptions {
+            duration_s: self.duration,
+            ..self.options.options_at(&self.frequencies.frequencies())
+        };
         let scenario =
             load(&self.signal, text, &signal)?.with_frequencies(&self.frequencies.frequencies())?;
         let options = GenerateOptions {

@@ -78,6 +78,14 @@ impl SignalArguments {
             set: self.set.clone(),
         }
     }
+
+    /// The same for a signal that is to be made at `frequencies`. Only n263 lies in FR2-2, and it has a spacing of its own.
+    pub fn options_at(&self, frequencies: &Frequencies) -> SignalOptions {
+        let hz = frequencies.carrier_hz.or(frequencies.center_hz).filter(|_| self.carriers.is_some());
+        let holds = |band: &Band| band.downlink_hz().zip(hz).is_some_and(|(edges, hz)| edges.contains(&hz));
+        let options = self.options();
+        SignalOptions { band: options.band.or(Band::from_number(263).filter(holds)), ..options }
+    }
 }
 
 /// The scenario that `signal` names, or the one whose `text` the bridge gives in its place.

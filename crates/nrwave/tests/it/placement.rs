@@ -34,6 +34,8 @@ fn a_band_gives_its_nominal_spacing() {
             carriers(&format!("{arguments} --carriers 2")).iter().map(|own| own.2).collect();
         assert_eq!(offsets, [-half_mhz, half_mhz], "{arguments}");
     }
+    let in_n263 = carriers("NR-FR2-TM2 --bandwidth 400 --carriers 2 --center-frequency 60G");
+    assert_eq!(in_n263, [(400, 120, 59_798.4), (400, 120, 60_201.6)]);
 }
 
 #[test]
