@@ -1,4 +1,4 @@
-"""`.npy`, CSV and raw files, against NumPy."""
+"""`.npy`, `.npz`, CSV and raw files, against NumPy."""
 
 import numpy as np
 import pytest
@@ -57,3 +57,22 @@ def test_raw_floats_interleave_channels(nrwave, noise):
     np.save("x.npy", noise)
     nrwave.convert("x.npy", "x.cf32", "--sample-rate", "1M")
     assert_array_equal(np.fromfile("x.cf32", "<c8"), noise.T.ravel())
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_we_read_npz(nrwave, noise, save):
+    for saved in noise, noise.T, np.asfortranarray(noise).astype(">c16"):
+        save(
+            "x.npz", samples=saved, fs=np.int64(1_000_000), center_freq=2e9, note="text"
+        )
+        samples, *labels = nrwave.read("x.npz")
+        assert_array_equal(samples, noise)
+        assert labels == [1e6, 2e9]
+    save("x.npz", I=noise.real, Q=noise.imag.astype("f8"))
+    assert_array_equal(nrwave.read("x.npz", "--sample-rate", "1M")[0], noise)
+
+
+@pytest.mark.parametrize("delimiter", [" ", ","])
+def test_we_read_complex_text(nrwave, noise, delimiter):
+    np.savetxt("x.txt", noise[:, :1000].T, delimiter=delimiter)
+    assert_array_equal(nrwave.read("x.txt", "--sample-rate", "1M")[0], noise[:, :1000])

@@ -59,3 +59,11 @@ def test_we_read_what_rswaveform_writes(nrwave, noise, name, kind, tolerance):
     samples, rate, _ = nrwave.read(name)
     assert_allclose(samples, noise[:1], rtol=0, atol=tolerance)
     assert rate == nrwave.rate
+
+
+def test_rswaveform_reads_an_iq_tar_that_states_a_level_of_its_own(nrwave, noise):
+    nrwave.write("x.mat", noise[:1])
+    nrwave.convert("x.mat", "x.iq.tar")
+    capture = RsWaveform.IqTar(file="x.iq.tar")
+    assert_array_equal(capture.data[0], noise[0])
+    assert float(capture.meta[0]["centerfrequency"]) == nrwave.center

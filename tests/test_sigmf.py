@@ -64,3 +64,40 @@ def test_we_read_what_sigmf_writes(nrwave, name, datatype):
     samples, *labels = nrwave.read(name)
     assert labels == [1e6, 2.4e9]
     assert_array_equal(samples, load(name)[0])
+
+
+def annotated(noise):
+    """Writes the pair x, with a checksum."""
+    noise[0].tofile("x.sigmf-data")
+    fields = {"core:datatype": "cf32_le", "core:sample_rate": 1e6, "core:author": "Ann"}
+    recording = sigmf.SigMFFile(data_file="x.sigmf-data", global_info=fields)
+    recording.add_capture(
+        0, {"core:frequency": 1e9, "core:datetime": "2026-01-01T00:00:00Z"}
+    )
+    recording.add_capture(5000, {"core:frequency": 2e9})
+    recording.add_annotation(4000, 2000, {"core:label": "burst"})
+    recording.tofile("x")
+    return recording
+
+
+@pytest.mark.parametrize("compression", ["gz", "xz", "zip"])
+def test_we_read_compressed_archives(nrwave, noise, compression):
+    name = f"y.sigmf.{compression}"
+    annotated(noise).tofile(name)
+    samples, *labels = nrwave.read(name)
+    assert_array_equal(samples, noise[:1])
+    assert labels == [1e6, 1e9]
+
+
+@pytest.mark.parametrize("name", ["y.sigmf-meta", "y.sigmf"])
+def test_sigmf_validates_a_converted_part_and_its_checksum(nrwave, noise, name):
+    annotated(noise)
+    nrwave.convert("x.sigmf-meta", name, "--start", 1000, "--resample", "2M")
+    part = sigmf.fromfile(name)
+    part.validate()
+    assert part.get_global_field("core:author") == "Ann"
+    assert [own["core:sample_start"] for own in part.get_captures()] == [0, 8000]
+    assert part.get_captures()[0]["core:datetime"] == "2026-01-01T00:00:00.001000000Z"
+    assert part.get_annotations() == [
+        {"core:sample_start": 6000, "core:sample_count": 4000, "core:label": "burst"}
+    ]

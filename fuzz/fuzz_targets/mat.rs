@@ -1,11 +1,9 @@
-//! MATLAB files, with and without a named variable.
+//! MATLAB files of levels 4 and 5.
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let mut options = nrwave::iq::ReadOptions::default();
-    for variable in [None, Some("waveStruct.config.Y")] {
-        options.variable = variable.map(String::from);
-        nrwave_fuzz::read_with("x.mat", bytes, &options);
-    }
-});
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| nrwave_fuzz::read_variously(
+    "x.mat",
+    bytes,
+    &["waveStruct.config.Y", "a,b"]
+));

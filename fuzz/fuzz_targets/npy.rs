@@ -2,4 +2,4 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| nrwave_fuzz::read("x.npy", bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| nrwave_fuzz::read_variously("x.npy", bytes, &[]));

@@ -1,4 +1,4 @@
-//! SigMF archives.
+//! SigMF archives: tar, also within gzip or xz, and zip.
 
 #![no_main]
 

@@ -23,8 +23,20 @@ pub fn read(name: &str, bytes: &[u8]) {
     read_with(name, bytes, &ReadOptions::default());
 }
 
-/// [`read`] with options.
-pub fn read_with(name: &str, bytes: &[u8], options: &ReadOptions) {
+/// [`read`] with no options, with two columns, and with each of `variables`.
+pub fn read_variously(name: &str, bytes: &[u8], variables: &[&str]) {
+    read(name, bytes);
+    let mut options = ReadOptions::default();
+    options.columns = vec![2, 1];
+    read_with(name, bytes, &options);
+    options.columns.clear();
+    for variable in variables {
+        options.variable = Some((*variable).to_owned());
+        read_with(name, bytes, &options);
+    }
+}
+
+fn read_with(name: &str, bytes: &[u8], options: &ReadOptions) {
     let result = Recording::open(save(name, bytes), options).and_then(|recording| {
         assert!(!recording.is_empty());
         let mut samples = [Complex32::ZERO; 64];

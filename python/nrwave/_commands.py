@@ -78,9 +78,12 @@ def analyze(
     format: str | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
+    columns: Iterable[Whole] | str | None = None,
     port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
+    swap_iq: bool = False,
+    verify_checksum: bool = False,
     threads: Whole | None = None,
 ) -> Analysis:
     """Measures and decodes a capture, as `nrwave analyze` does.
@@ -116,9 +119,12 @@ def scan(
     format: str | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
+    columns: Iterable[Whole] | str | None = None,
     port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
+    swap_iq: bool = False,
+    verify_checksum: bool = False,
     threads: Whole | None = None,
 ) -> Scan:
     """Finds the cells in a capture and decodes their MIB and SIB1, as `nrwave scan` does.

@@ -1,6 +1,7 @@
 """Reading and writing recordings."""
 
 import os
+from collections.abc import Iterable
 
 from . import _native
 from ._arrays import by_port, empty
@@ -17,15 +18,20 @@ def read(
     center_frequency: Quantity | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
+    columns: Iterable[Whole] | str | None = None,
     port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
+    swap_iq: bool = False,
+    verify_checksum: bool = False,
 ) -> Recording:
-    """Reads a recording: SigMF, raw, NumPy, MAT, CSV, `.wv` or `.iq.tar`.
+    """Reads a recording: SigMF, raw, NumPy, MAT, CSV, WAV or an instrument's file.
 
     The extension gives the `format`. `sample_rate` and `ports` describe a file with no
-    header, and `variable` names the samples of a MAT file. `port` selects one of several,
-    and `start` and `length` a stretch: a number of samples, or a time such as "10ms".
+    header. `variable` names the samples of a MAT or `.npz` file, or I and Q like "i,q",
+    and `columns` those of a CSV or a matrix, counted from 1. `port` selects one of
+    several, and `start` and `length` a stretch: a number of samples, or a time such as
+    "10ms". `swap_iq` exchanges I and Q, and `verify_checksum` refuses a damaged file.
     """
     options = dict(locals(), input_format=format)
     arguments = ["convert", *flags(options, "path", "format"), "--"]
@@ -81,9 +87,12 @@ def convert(
     center_frequency: Quantity | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
+    columns: Iterable[Whole] | str | None = None,
     port: Whole | None = None,
     start: Whole | str | None = None,
     length: Whole | str | None = None,
+    swap_iq: bool = False,
+    verify_checksum: bool = False,
     threads: Whole | None = None,
 ) -> Conversion:
     """Changes a recording's format, rate, length or level, without holding it in memory.

@@ -18,8 +18,17 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 # Stands where the command has a file, if the content is given in memory.
 IN_MEMORY = "(in memory)"
 
-_SWITCHES = {"json", "normalize", "off_raster", "perfect", "shared_spectrum", "traces"}
-_LISTS = {"check", "snr"}
+_SWITCHES = {
+    "json",
+    "normalize",
+    "off_raster",
+    "perfect",
+    "shared_spectrum",
+    "swap_iq",
+    "traces",
+    "verify_checksum",
+}
+_LISTS = {"check", "columns", "snr"}
 _FILES = {"blocks", "cell_from", "csv", "pcap", "report", "signal"}
 _MOST_ITEMS = 100_000
 _MOST_DEPTH = 16

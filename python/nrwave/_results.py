@@ -238,6 +238,7 @@ class Conversion(_Result):
     samples: int
     sample_rate_hz: float | None
     center_frequency_hz: float | None
+    full_scale_dbm: float | None
     gain_db: float
     peak_dbfs: float | None
     clipped_samples: int

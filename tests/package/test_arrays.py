@@ -145,3 +145,24 @@ def test_clipping_warns_at_the_users_line():
     assert caught[0].filename == __file__
     with pytest.raises(FileNotFoundError):
         nrwave.write("none/x.cs16", [1j])
+
+
+def test_i_and_q_are_swapped_and_picked_wherever_samples_are_read(wave):
+    swapped = wave.samples.imag + 1j * wave.samples.real
+    nrwave.convert(swapped, "x.sigmf", sample_rate=wave.sample_rate, swap_iq=True)
+    assert np.array_equal(nrwave.read("x.sigmf").samples, wave.samples)
+    assert np.array_equal(nrwave.read("x.sigmf", swap_iq=True).samples, swapped)
+    with pytest.warns(nrwave.NrwaveWarning, match="no checksum"):
+        nrwave.read("x.sigmf", verify_checksum=True)
+
+    Path("x.csv").write_text("9,1,2\n9,3,4\n")
+    for columns in (3, 2), "3,2", np.array([3, 2]):
+        assert list(nrwave.read("x.csv", columns=columns).samples) == [2 + 1j, 4 + 3j]
+    with pytest.raises(ValueError, match="columns"):
+        nrwave.scan(swapped, sample_rate=wave.sample_rate, columns=[1, 2])
+
+
+def test_a_waveform_does_not_replace_its_scenario():
+    Path("s.toml").write_text(nrwave.explain("NR-FR1-TM2", bandwidth=5).to_toml())
+    with pytest.raises(ValueError, match="would replace"):
+        nrwave.generate("s.toml").write("s.toml", format="cf32")

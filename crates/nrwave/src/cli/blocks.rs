@@ -1,14 +1,18 @@
 //! `analyze --blocks`: a file for each coded channel, and an index.
 
-use std::collections::HashMap;
-use std::io::{BufWriter, Write};
+use std::collections::{BTreeSet, HashMap};
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use crate::analyze::DecodedBlock;
-use crate::output::{OutputFile, collide, is_standard_stream};
+use crate::output::{Claim, Claims, OutputFile, collide, is_standard_stream};
 use crate::{Error, Result};
 
 const INDEX: &str = "index.csv";
+const TITLES: &str = "file,kind,slot,bits,crc,offset";
+/// Far longer than any line of an index.
+const LONGEST_LINE: u64 = 1024;
 /// The most characters of a channel's name that its file's name keeps.
 const LONGEST_NAME: usize = 100;
 
@@ -40,6 +44,8 @@ pub(super) struct BlockFolder {
     folder: PathBuf,
     /// The files that the command reads or writes besides.
     others: Vec<PathBuf>,
+    /// Blocks may arrive on any thread.
+    claims: Claims,
     index: Stream,
     streams: Vec<Stream>,
     /// The stream of each kind and name of a channel.
@@ -51,17 +57,25 @@ impl BlockFolder {
         if is_standard_stream(folder) {
             return Err(Error::invalid("--blocks: standard output carries the result; name a folder"));
         }
-        std::fs::create_dir_all(folder).map_err(Error::io(folder))?;
+        fs::create_dir_all(folder).map_err(Error::io(folder))?;
         let mut index = Stream::create(folder, INDEX.to_owned(), &others)?;
-        writeln!(index.file, "file,kind,slot,bits,crc,offset").map_err(Error::io(&index.path))?;
-        Ok(Self { folder: folder.to_owned(), others, index, streams: Vec::new(), channels: HashMap::new() })
+        writeln!(index.file, "{TITLES}").map_err(Error::io(&index.path))?;
+        Ok(Self {
+            folder: folder.to_owned(),
+            others,
+            claims: Claims::current(),
+            index,
+            streams: Vec::new(),
+            channels: HashMap::new(),
+        })
     }
 
     pub fn add(&mut self, block: &DecodedBlock) -> Result<()> {
         let known = self.channels.get(&block.kind).and_then(|names| names.get(block.channel)).copied();
         if known.is_none() {
             self.channels.entry(block.kind).or_default().insert(block.channel.to_owned(), self.streams.len());
-            self.streams.push(Stream::create(&self.folder, self.file_name(block.channel), &self.others)?);
+            let name = self.file_name(block.channel);
+            self.streams.push(self.claims.guard(|| Stream::create(&self.folder, name, &self.others))?);
         }
         let number = known.unwrap_or(self.streams.len() - 1);
         let (stream, DecodedBlock { kind, slot, bits, .. }) = (&mut self.streams[number], block);
@@ -91,7 +105,30 @@ impl BlockFolder {
         name
     }
 
+    /// Also removes the files of an earlier run, which would pass for this one's.
     pub fn commit(self) -> Result<()> {
-        self.streams.into_iter().chain([self.index]).try_for_each(Stream::commit)
+        let earlier = listed_files(&self.index.path).into_iter().map(|name| self.folder.join(name));
+        // What this command reads or writes is claimed already.
+        let is_stale = |path: &PathBuf| path.is_file() && self.claims.guard(|| Claim::new(path)).is_ok();
+        let stale: Vec<PathBuf> = earlier.filter(is_stale).collect();
+        self.streams.into_iter().chain([self.index]).try_for_each(Stream::commit)?;
+        stale.iter().try_for_each(|path| fs::remove_file(path).map_err(Error::io(path)))
     }
+}
+
+/// The files that an index of ours lists, if that is what lies at `path`.
+fn listed_files(path: &Path) -> BTreeSet<String> {
+    let Some(Ok(file)) = path.is_file().then(|| File::open(path)) else { return BTreeSet::new() };
+    let mut reader = BufReader::new(file);
+    let mut lines = std::iter::from_fn(|| {
+        let mut line = String::new();
+        (&mut reader).take(LONGEST_LINE).read_line(&mut line).is_ok_and(|count| count > 0).then_some(line)
+    });
+    let mut names = BTreeSet::new();
+    if lines.next().is_some_and(|titles| titles.trim_end() == TITLES) {
+        let is_plain = |stem: &str| stem.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+        let first_fields = lines.filter_map(|line| line.split_once(',').map(|(name, _)| name.to_owned()));
+        names.extend(first_fields.filter(|name| name.strip_suffix(".bin").is_some_and(is_plain)));
+    }
+    names
 }

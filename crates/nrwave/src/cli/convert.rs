@@ -59,8 +59,10 @@ fn parse_gain(text: &str) -> Result<f64, &'static str> {
 fn formats(arguments: &Arguments) -> Result<[Option<Format>; 2]> {
     let stated = [arguments.input_format, arguments.output_format];
     let Some(format) = arguments.format else { return Ok(stated) };
-    let told =
-        [stated[0].or(Format::named_by(&arguments.input)), stated[1].or(Format::named_by(&arguments.output))];
+    let told = [
+        stated[0].or(Format::settled_by(&arguments.input)),
+        stated[1].or(Format::settled_by(&arguments.output)),
+    ];
     if told.iter().flatten().filter(|&&told| told != format).count() == 2 {
         return Err(Error::invalid(
             "--format: both files have a format already; give --input-format or --output-format",
@@ -118,6 +120,7 @@ pub(super) fn describe(conversion: &Conversion, path: &Path) -> String {
         ("Length", Some(format!("{time}{samples} samples"))),
         ("Gain", (gain_db != 0.0).then(|| format!("{} dB", fixed(gain_db, 2)))),
         ("Peak", conversion.peak_dbfs.map(|peak| format!("{} dBFS", fixed(peak, 2)))),
+        ("Full scale", conversion.full_scale_dbm.map(|level| format!("{} dBm", fixed(level, 2)))),
         ("Wrote", Some(format!("{} ({format}, {datatype})", name.display()))),
     ];
     print::table(rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])))

@@ -22,9 +22,12 @@ pub(super) struct InputArguments {
     /// The number of interleaved ports of a file with no header [default: 1]
     #[arg(long, value_name = "N")]
     ports: Option<usize>,
-    /// The variable of a MAT file that holds the samples
+    /// The variable of a MAT or .npz file that holds the samples, or those of I and Q, like i,q
     #[arg(long, value_name = "NAME")]
     variable: Option<String>,
+    /// The columns of a CSV or a matrix that hold I and Q, counted from 1, like 1,2
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = |text: &str| text.trim().parse::<usize>())]
+    columns: Vec<usize>,
     /// Read this port alone; the first is 0 [default: all]
     #[arg(long, value_name = "N")]
     port: Option<usize>,
@@ -34,6 +37,12 @@ pub(super) struct InputArguments {
     /// Read this many samples, or a time such as 10ms [default: to the end]
     #[arg(long, value_name = "N|TIME", allow_hyphen_values = true)]
     length: Option<Span>,
+    /// Exchange I and Q, which undoes a mirrored spectrum
+    #[arg(long)]
+    swap_iq: bool,
+    /// Refuse the file unless all of it has the checksum that it states
+    #[arg(long)]
+    verify_checksum: bool,
 }
 
 impl InputArguments {
@@ -44,9 +53,12 @@ impl InputArguments {
             center_frequency_hz: None,
             ports: self.ports,
             variable: self.variable.clone(),
+            columns: self.columns.clone(),
             port: self.port,
             start: self.start,
             length: self.length,
+            swap_iq: self.swap_iq,
+            verify_checksum: self.verify_checksum,
         }
     }
 }

@@ -9,6 +9,7 @@ mod declaration;
 mod explain;
 mod files;
 mod generate;
+mod inputs;
 mod list;
 mod options;
 mod print;
@@ -16,14 +17,16 @@ mod read_back;
 mod report;
 mod scan;
 mod schema;
+mod signals;
 mod simulate;
 
 use std::ffi::OsString;
-use std::sync::{Mutex, PoisonError};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::{Interrupt, Result};
+use crate::Result;
+use crate::output::Claims;
+use signals::until_interrupted;
 
 /// Generate and analyze 5G NR signals.
 #[derive(Parser)]
@@ -91,50 +94,29 @@ enum Outcome {
     Interrupted,
 }
 
-/// The exit status that shells expect after Ctrl-C.
-const INTERRUPTED: u8 = 130;
-
-/// If set, the next Ctrl-C triggers this and does not end the process.
-static GENTLE: Mutex<Option<Interrupt>> = Mutex::new(None);
-
-/// Runs `work`, which the first Ctrl-C asks to give what it has.
-fn until_interrupted<T>(work: impl FnOnce() -> T) -> T {
-    let interrupt = Interrupt::default();
-    *GENTLE.lock().unwrap_or_else(PoisonError::into_inner) = Some(interrupt.clone());
-    let result = interrupt.guard(work);
-    GENTLE.lock().unwrap_or_else(PoisonError::into_inner).take();
-    result
-}
-
+/// Also protects the inputs that they name, within the guard of a command's claims.
 fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Arguments, clap::Error> {
     let command = Arguments::command().mut_subcommands(|command| command.allow_negative_numbers(true));
-    command.try_get_matches_from(arguments).and_then(|matches| Arguments::from_arg_matches(&matches))
+    let matches = command.try_get_matches_from(arguments)?;
+    matches.subcommand().into_iter().for_each(|(_, command)| inputs::protect_named(command));
+    Arguments::from_arg_matches(&matches)
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Arguments { command, common } = match parse(arguments) {
+    let claims = Claims::default();
+    let Arguments { command, common } = match claims.guard(|| parse(arguments)) {
         Ok(arguments) => arguments,
         Err(error) => {
             let _ = error.print();
             return if error.use_stderr() { 2 } else { 0 };
         }
     };
-    // A write past `ulimit -f` then fails like one to a full disk, instead of killing the process.
-    #[cfg(unix)]
-    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block();
-    // Without a handler the command still works; an interrupt then leaves a temporary file behind.
-    let _ = ctrlc::set_handler(|| {
-        if let Some(interrupt) = GENTLE.lock().unwrap_or_else(PoisonError::into_inner).take() {
-            return interrupt.trigger();
-        }
-        crate::output::remove_unfinished();
-        std::process::exit(INTERRUPTED.into());
-    });
-    match print::tolerate_closed_pipe(dispatch(command, &common)) {
+    signals::listen();
+    match print::tolerate_closed_pipe(claims.guard(|| dispatch(command, &common))) {
         Ok(Outcome::Done) => 0,
         Ok(Outcome::Failed) => 1,
-        Ok(Outcome::Interrupted) => INTERRUPTED,
+        Ok(Outcome::Interrupted) => signals::exit_status(),
         Err(error) => {
             print::message("error", &error.to_string());
             2

@@ -1,5 +1,6 @@
 //! Rewriting a recording in another format, at another rate or at another level.
 
+mod notes;
 mod resample;
 
 use std::path::Path;
@@ -7,9 +8,9 @@ use std::path::Path;
 use nrwave_phy::dsp::vector;
 use serde::Serialize;
 
-use crate::iq::{Datatype, Format, Metadata, Recording, WriteOptions, Writer};
+use crate::iq::{Datatype, Format, Recording, WriteOptions, Writer};
 use crate::output::check_file_size;
-use crate::text::{decibels, with_prefix};
+use crate::text::decibels;
 use crate::threads::Workers;
 use crate::{Complex32, Result};
 use resample::Resampler;
@@ -47,6 +48,8 @@ pub struct Conversion {
     pub sample_rate_hz: Option<f64>,
     /// The centre frequency, likewise.
     pub center_frequency_hz: Option<f64>,
+    /// The power of the new samples' 0 dBFS, likewise, if the recording stated a level.
+    pub full_scale_dbm: Option<f64>,
     /// The gain that was applied.
     pub gain_db: f64,
     /// The highest magnitude after that gain and before any clipping; `None` for silence.
@@ -59,7 +62,8 @@ pub struct Conversion {
     pub warnings: Vec<String>,
 }
 
-/// Writes `recording` to a file, which may be its own, or to standard output for `-`.
+/// Writes `recording` to a file, which may be its own, or to standard output for `-`. If it is all of a file
+/// that states a checksum, that is verified first.
 ///
 /// ```
 /// use nrwave::iq::{Metadata, Recording};
@@ -94,6 +98,7 @@ pub(crate) fn convert_observed(
     if format.holds_sample_rate() {
         recording.sample_rate_hz()?;
     }
+    recording.verify_if_whole()?;
     let source = Source::new(recording, options)?;
     let (ports, len) = (recording.ports(), source.len);
     check_file_size(path, len.saturating_mul(ports as u64), "select less with --length")?;
@@ -102,13 +107,23 @@ pub(crate) fn convert_observed(
     let mut metadata = recording.metadata().clone();
     metadata.sample_rate_hz = options.resample_hz.or(metadata.sample_rate_hz);
     let change = recording.change_of_signal().or(loss.as_ref().map(|_| "the new rate cuts off part of it"));
-    let notes = leave_behind(&mut metadata, format, change);
+    let ratio = source.resampler.as_ref().map_or(1.0, |resampler| resampler.step.recip());
+    let (document, mut notes) = recording.sigmf_document(ratio)?;
+    if let Some(change) = change.filter(|_| format == Format::Sigmf && metadata.scenario.take().is_some()) {
+        notes.push(format!("the scenario is left out, since {change}"));
+    }
+    recording.allow_rewriting_as(path, format);
 
     let measured = if options.write.normalize { 0.5 } else { 0.0 };
     let find_peak = || source.stream(&|done| progress(measured * done), |_| Ok(()));
-    let mut writer = Writer::with_peak(path, ports, len, &metadata, &options.write, find_peak)?;
+    let mut writer =
+        Writer::with_peak(path, ports, len, &metadata, document.as_ref(), &options.write, find_peak)?;
     let peak = source
         .stream(&|done| progress(measured + (1.0 - measured) * done), |samples| writer.write(samples))?;
+    metadata.full_scale_dbm = metadata.full_scale_dbm.map(|level| level - writer.gain_db());
+    let lacking = notes::on_lacking(format, &metadata, recording.segments(), document.as_ref());
+    let read_warnings =
+        if format == Format::Sigmf { recording.warnings_by_segment() } else { recording.warnings() };
     Ok(Conversion {
         format,
         datatype,
@@ -116,29 +131,13 @@ pub(crate) fn convert_observed(
         samples: len,
         sample_rate_hz: metadata.sample_rate_hz,
         center_frequency_hz: metadata.center_frequency_hz,
+        full_scale_dbm: metadata.full_scale_dbm,
         gain_db: writer.gain_db(),
         peak_dbfs: peak.is_normal().then(|| decibels(peak.into()) + writer.gain_db()),
         clipped_samples: writer.clipped(),
-        notes,
-        warnings: [recording.warnings(), loss.as_slice(), &writer.finish()?].concat(),
+        notes: lacking.into_iter().chain(notes).chain(notes::on_volts(format, &metadata)).collect(),
+        warnings: [read_warnings, loss.as_slice(), &writer.finish()?].concat(),
     })
-}
-
-/// Drops a scenario that a `change` has made untrue. Returns a note on all that the new file will lack.
-fn leave_behind(metadata: &mut Metadata, format: Format, change: Option<&str>) -> Vec<String> {
-    let rate = metadata.sample_rate_hz.filter(|_| !format.holds_sample_rate());
-    let center = metadata.center_frequency_hz.filter(|_| !format.holds_center_frequency());
-    let lacking = [
-        rate.map(|hz| format!("the sample rate ({})", with_prefix(hz, "S/s"))),
-        center.map(|hz| format!("the centre frequency ({})", with_prefix(hz, "Hz"))),
-        metadata.scenario.as_ref().filter(|_| format != Format::Sigmf).map(|_| "the scenario".to_owned()),
-    ];
-    let lacking: Vec<_> = lacking.into_iter().flatten().collect();
-    if !lacking.is_empty() {
-        return vec![format!("{format} cannot hold {}", lacking.join(" or "))];
-    }
-    let change = change.filter(|_| metadata.scenario.take().is_some());
-    change.map(|change| format!("the scenario is left out, since {change}")).into_iter().collect()
 }
 
 #[derive(Default)]

@@ -33,7 +33,7 @@ impl Generator {
             Ok(())
         };
         let find_peak = || Ok(self.run(&mut observe)?.1);
-        let mut writer = Writer::with_peak(path, ports, len, &self.metadata(), options, find_peak)?;
+        let mut writer = Writer::with_peak(path, ports, len, &self.metadata(), None, options, find_peak)?;
         let measured = self.run(|samples| observe(samples).and_then(|()| writer.write(samples)))?;
         let mut summary = self.summary_of(measured, writer.gain_db());
         summary.warnings.extend(writer.finish()?);

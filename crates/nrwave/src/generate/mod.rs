@@ -169,6 +169,7 @@ impl Generator {
             center_frequency_hz: self.scenario.center_frequency_hz(),
             description: Some(self.scenario.signal().to_string()),
             scenario: Some(self.scenario.to_toml()),
+            full_scale_dbm: None,
         }
     }
 

@@ -1,18 +1,15 @@
 //! Uncompressed tar archives, whose members are read in place and written as a stream.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Take};
+use std::io;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tar::{Archive, Builder, EntryType, Header};
 
-use super::input::Input;
+use super::input::{Allowance, Input};
 use crate::Result;
 
 const BLOCK: u64 = 512;
-/// Bounds the time and memory that listing an archive takes.
-const MAX_HEADER_BYTES: u64 = 1 << 22;
 /// The most that the eleven octal digits of a ustar header can say.
 const MAX_USTAR_SIZE: u64 = (1 << 33) - 1;
 
@@ -23,32 +20,18 @@ pub(super) struct Member {
     pub extent: Range<u64>,
 }
 
-/// A file that limits the bytes read but not those skipped.
-struct HeaderReader<'a>(Take<&'a File>);
-
-impl Read for HeaderReader<'_> {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        if self.0.limit() == 0 {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
-        self.0.read(bytes)
-    }
+/// Whether a member is one of those that macOS adds.
+pub(super) fn is_companion(name: &Path) -> bool {
+    name.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"))
 }
 
-impl Seek for HeaderReader<'_> {
-    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
-        self.0.get_mut().seek(position)
-    }
-}
-
-/// Lists the regular files, leaving out the `._` companions that macOS adds.
+/// Lists the regular files, without such companions.
 pub(super) fn members(input: &Input) -> Result<Vec<Member>> {
     // The tar crate's messages quote raw header bytes, which are no use on a terminal.
     let broken = |_| input.malformed("it is not an uncompressed tar archive, or it is damaged or cut short");
-    let mut reader = HeaderReader((&input.file).take(MAX_HEADER_BYTES));
-    reader.rewind().map_err(broken)?;
+    let allowance = Allowance::for_headers();
     let mut members = Vec::new();
-    for entry in Archive::new(reader).entries_with_seek().map_err(broken)? {
+    for entry in Archive::new(allowance.limit(input.reader(0))).entries_with_seek().map_err(broken)? {
         let entry = entry.map_err(broken)?;
         if !entry.header().entry_type().is_file() {
             continue;
@@ -58,7 +41,7 @@ pub(super) fn members(input: &Input) -> Result<Vec<Member>> {
         if size > input.size.saturating_sub(start) {
             return Err(input.malformed(format!("it is cut short: {name:?} claims {size} bytes")));
         }
-        if !name.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._")) {
+        if !is_companion(&name) {
             members.push(Member { name, extent: start..start + size });
         }
     }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::decode::Encoding;
-use super::{Datatype, Metadata};
+use super::{Datatype, Document, Metadata};
 use crate::output::OutputFile;
 use crate::{Error, Result};
 
@@ -18,6 +18,8 @@ pub(super) struct Plan<'a> {
     pub metadata: &'a Metadata,
     /// One that the format offers.
     pub datatype: Datatype,
+    /// All else that a SigMF source said about these samples.
+    pub document: Option<&'a Document>,
 }
 
 impl Plan<'_> {
@@ -42,6 +44,11 @@ pub(super) trait Framing: Send + Sync {
     /// Puts whole encoded samples, whose ports alternate, into `data`.
     fn write(&mut self, data: &mut OutputFile, bytes: &[u8]) -> io::Result<()>;
 
+    /// The bytes that follow the samples, or that make up the companion if there is one.
+    fn trailer(&mut self) -> io::Result<Vec<u8>> {
+        Ok(Vec::new())
+    }
+
     /// Runs after the trailer is written, and may seek back to complete a header.
     fn finish(&mut self, _data: &mut OutputFile) -> io::Result<()> {
         Ok(())
@@ -61,7 +68,7 @@ pub(super) struct Container {
     pub framing: Option<Box<dyn Framing>>,
     /// The bytes that follow the samples.
     pub trailer: Vec<u8>,
-    /// A second file, already complete.
+    /// A second file, for the framing's trailer.
     pub companion: Option<OutputFile>,
     pub warnings: Vec<String>,
 }
@@ -96,6 +103,8 @@ impl Container {
         let trailer = std::mem::take(&mut self.trailer);
         self.append(&trailer)?;
         if let Some(framing) = &mut self.framing {
+            let file = self.companion.as_mut().unwrap_or(&mut self.data);
+            framing.trailer().and_then(|bytes| file.write_all(&bytes)).map_err(Error::io(file.path()))?;
             framing.finish(&mut self.data).map_err(Error::io(self.data.path()))?;
             let path = self.data.path().display();
             self.warnings.extend(framing.warning().map(|warning| format!("{path}: {warning}")));

@@ -1,14 +1,20 @@
 //! An input file that many threads can read at any position.
 
+use std::cell::Cell;
 use std::fs::{self, File};
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::output::is_standard_stream;
-use crate::{Error, Result};
+use super::format::half;
+use crate::output::{self, is_standard_stream};
+use crate::{Error, Interrupt, Result};
 
 /// Ends a stream that would never end by itself.
-const MAX_SPOOLED_GIB: u64 = 64;
+pub(super) const MAX_SPOOLED_GIB: u64 = 64;
+/// Bounds the time and memory that a container's own structure takes.
+const MAX_HEADER_BYTES: u64 = 1 << 22;
 
 pub(super) const BYTE_ORDER_MARK: &str = "\u{feff}";
 
@@ -22,12 +28,15 @@ pub(super) fn utf16_order(head: &[u8]) -> Option<fn([u8; 2]) -> u16> {
 }
 
 /// A file that is not empty.
+#[derive(Clone)]
 pub(super) struct Input {
-    pub file: File,
+    file: Arc<File>,
     /// The name for messages.
     pub path: PathBuf,
     /// The size in bytes.
     pub size: u64,
+    /// Whether the bytes are in a temporary file, and not at `path`.
+    pub is_copy: bool,
 }
 
 impl Input {
@@ -38,6 +47,7 @@ impl Input {
 
     /// As [`open`](Self::open), but a stream is left after `needed` bytes.
     pub fn open_start(path: &Path, needed: u64) -> Result<Self> {
+        output::protect(path)?;
         if is_standard_stream(path) {
             let (stdin, path) = (io::stdin().lock(), Path::new("standard input"));
             if stdin.is_terminal() {
@@ -54,7 +64,24 @@ impl Input {
             return Err(Error::malformed(path, "this is a device; save its samples to a file first"));
         }
         let file = File::open(path).map_err(Error::io(path))?;
-        if kind.is_file() { Self::new(file, path) } else { Self::spool(file.take(needed), path) }
+        if kind.is_file() { Self::new(file, path, false) } else { Self::spool(file.take(needed), path) }
+    }
+
+    /// Opens the file of `path`'s pair that has `extension`.
+    pub fn open_half(path: &Path, extension: &str) -> Result<Self> {
+        path.metadata().map_err(Error::io(path))?;
+        let spellings = [
+            half(path, extension),
+            path.with_extension(extension),
+            path.with_extension(extension.to_uppercase()),
+        ];
+        let found = spellings.iter().find(|spelling| spelling.exists()).ok_or_else(|| {
+            Error::malformed(
+                path,
+                format!("the other half of the pair, {}, is missing", spellings[0].display()),
+            )
+        })?;
+        Self::open(found)
     }
 
     /// Copies a stream that cannot seek to an unnamed temporary file.
@@ -72,6 +99,7 @@ impl Input {
     /// An unnamed temporary file that stands for `path`. If `fill` finds `InvalidData`, that is its fault.
     pub fn temporary(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self> {
         let file = tempfile::tempfile().and_then(|mut file| fill(&mut file).map(|()| file));
+        Interrupt::current().check()?;
         let file = file.map_err(|error| match error.kind() {
             io::ErrorKind::InvalidData => Error::malformed(path, error.to_string()),
             kind => {
@@ -79,13 +107,13 @@ impl Input {
                 Error::io(path)(io::Error::new(kind, cause))
             }
         })?;
-        Self::new(file, path)
+        Self::new(file, path, true)
     }
 
-    fn new(file: File, path: &Path) -> Result<Self> {
+    fn new(file: File, path: &Path, is_copy: bool) -> Result<Self> {
         match file.metadata().map_err(Error::io(path))?.len() {
             0 => Err(Error::malformed(path, "it is empty")),
-            size => Ok(Self { file, path: path.to_owned(), size }),
+            size => Ok(Self { file: Arc::new(file), path: path.to_owned(), size, is_copy }),
         }
     }
 
@@ -99,13 +127,43 @@ impl Input {
         self.read_at(0, &mut head).map(|()| head)
     }
 
+    /// The number of samples to read, of a file whose header has `claimed` some and whose data has `held` some.
+    pub fn settle_count(&self, claimed: u64, held: u64, warnings: &mut Vec<String>) -> Result<u64> {
+        let conflict = format!("claims {claimed} samples but holds {held}");
+        if claimed > held || claimed == 0 {
+            return Err(self.malformed(format!("it {conflict}")));
+        } else if claimed < held {
+            warnings.push(format!("{} {conflict}; the rest is left out", self.path.display()));
+        }
+        Ok(claimed)
+    }
+
+    /// Hands the bytes `extent` to `visit`, in blocks of whole words.
+    pub fn for_each_block(&self, extent: Range<u64>, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        const BLOCK_BYTES: usize = 1 << 18;
+        let interrupt = Interrupt::current();
+        let mut block = vec![0; BLOCK_BYTES];
+        for offset in extent.clone().step_by(BLOCK_BYTES) {
+            interrupt.check()?;
+            let block = &mut block[..(extent.end - offset).min(BLOCK_BYTES as u64) as usize];
+            self.read_at(offset, block)?;
+            visit(block);
+        }
+        Ok(())
+    }
+
+    /// A stream of the bytes from `position` on.
+    pub fn reader(&self, position: u64) -> Reader {
+        Reader { input: self.clone(), position, interrupt: Interrupt::current() }
+    }
+
     /// Fills `bytes` from `offset` on.
     pub fn read_at(&self, mut offset: u64, mut bytes: &mut [u8]) -> Result<()> {
         while !bytes.is_empty() {
             #[cfg(unix)]
-            let count = std::os::unix::fs::FileExt::read_at(&self.file, bytes, offset);
+            let count = std::os::unix::fs::FileExt::read_at(&*self.file, bytes, offset);
             #[cfg(windows)]
-            let count = std::os::windows::fs::FileExt::seek_read(&self.file, bytes, offset);
+            let count = std::os::windows::fs::FileExt::seek_read(&*self.file, bytes, offset);
             match count {
                 Ok(0) => return Err(self.malformed("it was cut short while being read")),
                 Ok(count) => {
@@ -117,6 +175,75 @@ impl Input {
             }
         }
         Ok(())
+    }
+}
+
+/// A file with a position of its own, which an interrupt ends.
+pub(super) struct Reader {
+    input: Input,
+    position: u64,
+    interrupt: Interrupt,
+}
+
+impl Read for Reader {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.interrupt.check().map_err(io::Error::other)?;
+        let count = self.input.size.saturating_sub(self.position).min(bytes.len() as u64);
+        self.input.read_at(self.position, &mut bytes[..count as usize]).map_err(io::Error::other)?;
+        self.position += count;
+        Ok(count as usize)
+    }
+}
+
+impl Seek for Reader {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(step) => self.position.checked_add_signed(step),
+            SeekFrom::End(step) => self.input.size.checked_add_signed(step),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}
+
+/// The bytes that a container's library may still read. Those that it skips are free.
+pub(super) struct Allowance(Cell<u64>);
+
+impl Allowance {
+    pub fn for_headers() -> Self {
+        Self(Cell::new(MAX_HEADER_BYTES))
+    }
+
+    pub fn add(&self, bytes: u64) {
+        self.0.set(self.0.get().saturating_add(bytes));
+    }
+
+    pub fn limit<R>(&self, reader: R) -> Limited<'_, R> {
+        Limited { reader, allowance: self }
+    }
+}
+
+pub(super) struct Limited<'a, R> {
+    reader: R,
+    allowance: &'a Allowance,
+}
+
+impl<R: Read> Read for Limited<'_, R> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let left = self.allowance.0.get();
+        if left == 0 {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        let count = (&mut self.reader).take(left).read(bytes)?;
+        self.allowance.0.set(left - count as u64);
+        Ok(count)
+    }
+}
+
+impl<R: Seek> Seek for Limited<'_, R> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.reader.seek(position)
     }
 }
 

@@ -8,9 +8,12 @@ use roxmltree::{Document, Node};
 
 use super::archive::{self, Member};
 use super::container::{Container, Plan};
-use super::decode::{Encoding, Form, Scalar, StoredSamples};
+use super::contents::Contents;
+use super::decode::{Encoding, Scalar};
 use super::format::has_extension;
 use super::input::Input;
+use super::metadata::RMS_VOLT_DBM;
+use super::stored::StoredSamples;
 use super::{Metadata, check_ports};
 use crate::text::printable;
 use crate::{Error, Result};
@@ -33,11 +36,11 @@ const MAX_MARKS: [(&str, usize); 2] = [("=", 10_000), ("xmlns", 256)];
 /// The children of `UserData/RohdeSchwarz` that hold the centre: an analyzer's, and R&S's converter's.
 const CENTER_PARENTS: [&str; 2] = ["SpectrumAnalyzer", "DataImportExport_MandatoryData"];
 
-pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<(StoredSamples, Metadata)> {
+pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Contents> {
     let input = Input::open(path)?;
     let members = archive::members(&input)?;
     let header = Header::parse(&read_xml(&input, &members)?).map_err(|cause| input.malformed(cause))?;
-    let Header { len, ports, encoding, form, data_name, metadata } = header;
+    let Header { len, ports, encoding, polar_scale, data_name, metadata } = header;
 
     // An archive that was packed again may have gained a folder.
     let name = Path::new(&data_name).file_name();
@@ -45,16 +48,11 @@ pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<(StoredSam
     let data = data.ok_or_else(|| input.malformed(format!("the archive lacks \"{data_name:.200}\"")))?;
     let stride = (ports * encoding.bytes()) as u64;
     let held = (data.extent.end - data.extent.start) / stride;
-    let conflict = format!("claims {len} samples but holds {held}");
-    if len > held || len == 0 {
-        return Err(input.malformed(format!("it {conflict}")));
-    } else if len < held {
-        warnings.push(format!("{} {conflict}; the rest is left out", input.path.display()));
-    }
+    let len = input.settle_count(len, held, warnings)?;
     let extent = data.extent.start..data.extent.start + len * stride;
     let mut stored = StoredSamples::interleaved(input, extent, encoding, ports, warnings)?;
-    stored.form = form;
-    Ok((stored, metadata))
+    stored.polar_scale = polar_scale;
+    Ok(Contents::new(stored, metadata))
 }
 
 fn read_xml(input: &Input, members: &[Member]) -> Result<String> {
@@ -80,7 +78,7 @@ struct Header {
     len: u64,
     ports: usize,
     encoding: Encoding,
-    form: Form,
+    polar_scale: Option<f32>,
     data_name: String,
     metadata: Metadata,
 }
@@ -100,10 +98,10 @@ impl Header {
         if !(scale.is_normal() && scale > 0.0) {
             return Err(format!("its ScalingFactor must be above 0 and finite, not {scale}"));
         }
-        let (complex, scale, form) = match required::<String>(root, "Format")?.as_str() {
-            "complex" => (true, scale, Form::Cartesian),
-            "real" => (false, scale, Form::Cartesian),
-            "polar" => (true, 1.0, Form::Polar(scale)),
+        let (complex, scale, polar_scale) = match required::<String>(root, "Format")?.as_str() {
+            "complex" => (true, scale, None),
+            "real" => (false, scale, None),
+            "polar" => (true, 1.0, Some(scale)),
             other => return Err(format!("its Format \"{other:.40}\" is not complex, real or polar")),
         };
         let ports = value(root, "NumberOfChannels")?.unwrap_or(1);
@@ -115,17 +113,20 @@ impl Header {
             let mut parents = child(vendor?, name)?.descendants();
             parents.find_map(|parent| value(parent, "CenterFrequency").transpose())
         });
+        let own = child(root, "UserData").and_then(|data| child(data, "nrwave"));
+        let level = own.map_or(Ok(None), |own| value(own, "FullScaleDbm"))?;
         Ok(Self {
             len: required(root, "Samples")?,
             ports,
             encoding: Encoding { scalar, complex, scale, ..Encoding::CF32_LE },
-            form,
+            polar_scale,
             data_name: required(root, "DataFilename")?,
             metadata: Metadata {
                 sample_rate_hz: value(root, "Clock")?,
                 center_frequency_hz: center.transpose()?,
                 description: value(root, "Comment")?,
-                ..Metadata::default()
+                scenario: None,
+                full_scale_dbm: level.or(Some(RMS_VOLT_DBM)),
             },
         })
     }
@@ -151,19 +152,25 @@ fn required<T: FromStr>(parent: Node, name: &str) -> Result<T, String> {
 }
 
 pub(super) fn create(plan: &Plan) -> Result<Container> {
-    let &Plan { path, ports, len, metadata, datatype } = plan;
+    let &Plan { path, ports, len, metadata, datatype, .. } = plan;
     let rate = plan.sample_rate_hz()?;
     let data_type =
         DATA_TYPES.iter().find(|(_, scalar)| *scalar == datatype.scalar).map_or("", |(name, _)| name);
     let scale = f64::from(datatype.scalar.unit_scale());
     let data_name = format!("File.complex.{ports}ch.{data_type}");
     let comment = xml_text(metadata.description.as_deref().unwrap_or_default());
-    let user_data = metadata.center_frequency_hz.map_or_else(String::new, |center| {
+    let center = metadata.center_frequency_hz.map(|center| {
         format!(
-            "  <UserData><RohdeSchwarz><SpectrumAnalyzer><CenterFrequency unit=\"Hz\">{center}\
-             </CenterFrequency></SpectrumAnalyzer></RohdeSchwarz></UserData>\n"
+            "<RohdeSchwarz><SpectrumAnalyzer><CenterFrequency unit=\"Hz\">{center}\
+             </CenterFrequency></SpectrumAnalyzer></RohdeSchwarz>"
         )
     });
+    let level = metadata.level_other_than(RMS_VOLT_DBM);
+    let level = level.map(|dbm| format!("<nrwave><FullScaleDbm>{dbm}</FullScaleDbm></nrwave>"));
+    let user_data = match String::from_iter(center.into_iter().chain(level)) {
+        children if children.is_empty() => children,
+        children => format!("  <UserData>{children}</UserData>\n"),
+    };
     // The format demands a time. It is a fixed one, so that equal content gives equal bytes.
     let xml = format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>

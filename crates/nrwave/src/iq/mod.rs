@@ -4,33 +4,49 @@
 // serves them all. Its writer supplies the bytes around the samples.
 mod archive;
 mod capture_info;
+mod columns;
+mod compressed;
 mod container;
+mod contents;
 mod csv;
 mod datatype;
 mod decode;
 mod encode;
+mod foreign;
 mod format;
 mod input;
 mod iq_tar;
 mod mat;
 mod metadata;
 pub(crate) mod npy;
+mod npz;
 mod raw;
 mod read_options;
 mod recording;
+mod sdriq;
+mod settings;
 mod sigmf;
+mod siq;
 mod span;
+mod stored;
 mod unordered;
+mod variables;
+mod wav;
 mod writer;
 mod wv;
 
 pub use capture_info::CaptureInfo;
+#[doc(hidden)]
+pub use contents::Segment;
 pub use datatype::Datatype;
 pub use format::Format;
 pub use metadata::Metadata;
 pub use read_options::ReadOptions;
 pub use recording::Recording;
 pub(crate) use recording::interleave;
+#[doc(hidden)]
+pub use recording::{Annotation, AnnotationFile};
+pub(crate) use sigmf::Document;
 pub use span::Span;
 pub use writer::{WriteOptions, Writer};
 

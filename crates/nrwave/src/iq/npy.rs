@@ -1,11 +1,16 @@
 //! NumPy's `.npy` format: versions 1.0 to 3.0 are read, and 1.0 is written.
 
+use std::ops::Range;
 use std::path::Path;
 
+use super::columns::{Column, Kind, Number, Numbers};
 use super::container::{Container, Plan};
-use super::decode::{Scalar, StoredSamples};
+use super::contents::Contents;
+use super::decode::{Encoding, Scalar};
 use super::input::Input;
-use super::{Datatype, Metadata};
+use super::stored::StoredSamples;
+use super::variables::{self, Class, Variable, Workspace};
+use super::{Metadata, ReadOptions};
 use crate::Result;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
@@ -41,7 +46,7 @@ pub(super) fn create(plan: &Plan) -> Result<Container> {
 }
 
 /// What a header says.
-struct Array {
+pub(super) struct Array {
     descr: String,
     fortran_order: bool,
     shape: Vec<u64>,
@@ -50,7 +55,7 @@ struct Array {
 }
 
 impl Array {
-    fn parse(head: &[u8]) -> Option<Self> {
+    pub fn parse(head: &[u8]) -> Option<Self> {
         let (size, rest) = match head.strip_prefix(MAGIC)? {
             [1, _, a, b, rest @ ..] => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
             [2 | 3, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
@@ -77,39 +82,82 @@ impl Array {
         })
     }
 
-    fn datatype(&self) -> Result<Datatype, String> {
-        let scalar = match self.descr.strip_prefix(['<', '>']) {
-            Some("c8") => Scalar::F32,
-            Some("c16") => Scalar::F64,
-            _ => {
-                return Err(format!(
-                    "it holds \"{:.20}\", not complex64 or complex128; save i + 1j * q",
-                    self.descr
-                ));
-            }
+    /// The type of a value, or of each of its parts, and whether it has two.
+    fn number(&self) -> Option<(Number, bool)> {
+        let (letter, size) = self.descr.strip_prefix(['<', '>', '|'])?.split_at_checked(1)?;
+        let size: usize = size.parse().ok()?;
+        let kind = match letter {
+            "c" => Kind::float(size / 2),
+            "f" => Kind::float(size),
+            "i" | "u" => Kind::integer(size, letter == "i"),
+            _ => None,
         };
-        Ok(Datatype { big_endian: self.descr.starts_with('>'), ..Datatype::complex(scalar) })
+        Some((Number { kind: kind?, big_endian: self.descr.starts_with('>') }, letter == "c"))
     }
 
-    /// The ports, the samples on each, and whether the ports alternate sample by sample.
-    fn layout(&self, given_ports: Option<u64>) -> Result<(u64, u64, bool), String> {
-        match self.shape[..] {
-            [len] => Ok((1, len, true)),
-            [rows, columns] if given_ports.map_or(rows <= columns, |ports| ports == rows) => {
-                Ok((rows, columns, self.fortran_order))
+    /// The array under a `name`, with its value if that is one number and within the `head` of its file.
+    pub fn variable(&self, name: &str, head: &[u8]) -> Variable {
+        let mut variable = Variable {
+            name: name.to_owned(),
+            dimensions: if self.shape.is_empty() { vec![1] } else { self.shape.clone() },
+            is_by_rows: !self.fortran_order,
+            ..Variable::default()
+        };
+        if let Some((number, complex)) = self.number() {
+            variable.class = if number.kind.is_float() { Class::Float } else { Class::Integer };
+            variable.complex = complex;
+            if variable.is_setting() {
+                variable.set_value(number, head.get(self.offset as usize..).unwrap_or_default());
             }
-            [rows, columns] => Ok((columns, rows, !self.fortran_order)),
+        }
+        variable
+    }
+
+    /// The bytes of the values, of a file that is the bytes `file` of `input`.
+    fn extent(&self, input: &Input, file: &Range<u64>, value_bytes: u64) -> Result<Range<u64>> {
+        let count = self.shape.iter().copied().fold(1, u64::saturating_mul);
+        let start = file.start + self.offset;
+        let held = file.end.saturating_sub(start) / value_bytes;
+        if count == 0 {
+            return Err(input.malformed("its array is empty"));
+        } else if count > held {
+            return Err(
+                input.malformed(format!("it is cut short: it claims {count} samples and holds {held}"))
+            );
+        }
+        Ok(start..start + count * value_bytes)
+    }
+
+    /// The values of a file that is the bytes `file` of `input`.
+    pub fn values(&self, input: &Input, file: &Range<u64>) -> Result<Column> {
+        let (number, complex) = self.number().ok_or_else(|| self.not_complex(input))?;
+        let extent = self.extent(input, file, number.bytes() * (1 + u64::from(complex)))?;
+        let all = Numbers::adjacent(input, number, extent.start);
+        Ok(if complex { Column::new(all.every(2, 0), Some(all.every(2, 1))) } else { Column::new(all, None) })
+    }
+
+    fn not_complex(&self, input: &Input) -> crate::Error {
+        input.malformed(format!(
+            "it holds \"{:.20}\", not complex64 or complex128; save i + 1j * q, or give --columns 1,2 if \
+             those are I and Q",
+            self.descr
+        ))
+    }
+
+    /// The ports, and whether they alternate sample by sample.
+    fn layout(&self, given_ports: Option<usize>) -> Result<(u64, bool), String> {
+        match self.shape[..] {
+            [_] => Ok((1, true)),
+            [rows, columns] if variables::has_ports_in_rows([rows, columns], given_ports) => {
+                Ok((rows, self.fortran_order))
+            }
+            [_, columns] => Ok((columns, !self.fortran_order)),
             _ => Err(format!("its array has {} dimensions; samples have 1 or 2", self.shape.len())),
         }
     }
 }
 
-/// Of two axes, the one of size `ports` counts the ports; by default the shorter.
-pub(super) fn open(
-    path: &Path,
-    ports: Option<usize>,
-    warnings: &mut Vec<String>,
-) -> Result<(StoredSamples, Metadata)> {
+pub(super) fn open(path: &Path, options: &ReadOptions, warnings: &mut Vec<String>) -> Result<Contents> {
     let input = Input::open(path)?;
     let head = input.head(MAX_HEADER_BYTES)?;
     let array = Array::parse(&head).ok_or_else(|| {
@@ -119,28 +167,49 @@ pub(super) fn open(
             "it is not a NumPy .npy file; numpy.save writes one"
         })
     })?;
-    let encoding = array.datatype().map_err(|cause| input.malformed(cause))?.encoding();
-    let (ports, len, alternate) =
-        array.layout(ports.map(|ports| ports as u64)).map_err(|cause| input.malformed(cause))?;
-    let (count, room) = (ports.saturating_mul(len), input.size - array.offset);
-    let size = count.saturating_mul(encoding.bytes() as u64);
-    if count == 0 {
-        return Err(input.malformed("its array is empty"));
+    let Some((number, complex)) =
+        array.number().filter(|(_, complex)| *complex || !options.columns.is_empty())
+    else {
+        return Err(array.not_complex(&input));
+    };
+    if !options.columns.is_empty() {
+        return variables::open(&mut LoneArray { input, array }, options, warnings);
     }
-    if size > room {
-        let held = room / encoding.bytes() as u64;
-        return Err(input.malformed(format!("it is cut short: it claims {count} samples and holds {held}")));
+    let scalar = if number.kind == Kind::F32 { Scalar::F32 } else { Scalar::F64 };
+    let encoding = Encoding { scalar, big_endian: number.big_endian, complex, scale: 1.0 };
+    let (ports, alternate) = array.layout(options.ports).map_err(|cause| input.malformed(cause))?;
+    let extent = array.extent(&input, &(0..input.size), encoding.bytes() as u64)?;
+    if extent.end < input.size {
+        let (path, spare) = (input.path.display(), input.size - extent.end);
+        warnings.push(format!("{path} has {spare} bytes after its array, which are left out"));
     }
-    if size < room {
-        warnings.push(format!(
-            "{} has {} bytes after its array, which are left out",
-            input.path.display(),
-            room - size
-        ));
-    }
-    let (extent, ports) = (array.offset..array.offset + size, usize::try_from(ports).unwrap_or(usize::MAX));
+    let ports = usize::try_from(ports).unwrap_or(usize::MAX);
     let stored = StoredSamples::interleaved(input, extent, encoding, ports, warnings)?;
-    Ok((if alternate { stored } else { stored.port_after_port() }, Metadata::default()))
+    Ok(Contents::new(if alternate { stored } else { stored.port_after_port() }, Metadata::default()))
+}
+
+/// A file's array, to pick columns from.
+struct LoneArray {
+    input: Input,
+    array: Array,
+}
+
+impl Workspace for LoneArray {
+    fn input(&self) -> &Input {
+        &self.input
+    }
+
+    fn variables(&self) -> Vec<Variable> {
+        vec![self.array.variable("array", &[])]
+    }
+
+    fn values(&mut self, _: usize) -> Result<Column> {
+        self.array.values(&self.input, &(0..self.input.size))
+    }
+
+    fn is_numpy(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(test)]
@@ -149,7 +218,7 @@ mod tests {
 
     use super::*;
     use crate::Complex32;
-    use crate::iq::{ReadOptions, Recording, all_samples, assert_refused, open_bytes, seeded};
+    use crate::iq::{Recording, all_samples, assert_refused, open_bytes, seeded};
 
     fn open(bytes: &[u8]) -> Result<Recording<'static>> {
         open_bytes("x.NPY", bytes, &ReadOptions::default())

@@ -14,14 +14,22 @@ pub struct ReadOptions {
     pub center_frequency_hz: Option<f64>,
     /// The number of interleaved ports of a file with no header. Default: 1.
     pub ports: Option<usize>,
-    /// The variable of a MAT file that holds the samples. By default the file's layout tells.
+    /// The variable of a MAT or `.npz` file that holds the samples, or those of I and Q, like `i,q`. By
+    /// default the file's layout tells.
     pub variable: Option<String>,
+    /// The columns of a text or a matrix to read, counted from 1: I and Q of each port, or one for each port
+    /// if they are complex. By default the titles or the layout tell.
+    pub columns: Vec<usize>,
     /// The one port to read, counted from 0. Default: all.
     pub port: Option<usize>,
     /// What to skip. The recording's sample 0 is the one that follows.
     pub start: Option<Span>,
     /// How much to read. Default: all that is left.
     pub length: Option<Span>,
+    /// Exchanges I and Q, which mirrors the spectrum.
+    pub swap_iq: bool,
+    /// Reads all of the file at once, and refuses it unless it has the checksum that it states.
+    pub verify_checksum: bool,
 }
 
 impl ReadOptions {

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use super::container::{Container, Plan};
 use super::decode::{Encoding, first_not_finite};
-use super::{Datatype, Format, Metadata, check_ports, csv, iq_tar, mat, npy, sigmf, wv};
+use super::format::is_compressed_sigmf;
+use super::{Datatype, Document, Format, Metadata, check_ports, csv, iq_tar, mat, npy, sigmf, wv};
 use crate::output::is_standard_stream;
 use crate::text::decibels;
 use crate::{Complex32, Error, Result};
@@ -30,7 +31,8 @@ pub struct WriteOptions {
     /// Scales the highest magnitude to 1. That takes two passes over the samples, so only
     /// [`convert`](crate::convert()) and [`Generator::write`](crate::Generator::write) can do it.
     pub normalize: bool,
-    /// Applied after any normalising, before the samples are stored. Default: 0.
+    /// Applied after any normalising, before the samples are stored. Default: 0. The file's full scale in dBm
+    /// falls by the whole gain, so that the signal keeps its power.
     pub gain_db: f64,
 }
 
@@ -38,6 +40,12 @@ impl WriteOptions {
     /// The format and the datatype that a file at `path` gets.
     pub(crate) fn resolve(&self, path: &Path) -> Result<(Format, Datatype)> {
         let format = self.format.map_or_else(|| Format::from_path(path), Ok)?;
+        if self.format.is_none() && is_compressed_sigmf(path) {
+            let path = path.display();
+            return Err(Error::invalid(format!(
+                "{path}: it would not be compressed; write .sigmf and pack that"
+            )));
+        }
         Ok((format, format.datatype(self.datatype)?))
     }
 }
@@ -70,15 +78,17 @@ impl Writer {
     ) -> Result<Self> {
         let unknown =
             || Err(Error::invalid("a Writer cannot normalise samples that are yet to come; set gain_db"));
-        Self::with_peak(path.as_ref(), ports, len, metadata, options, unknown)
+        Self::with_peak(path.as_ref(), ports, len, metadata, None, options, unknown)
     }
 
     /// As [`create`](Self::create). To normalise, it asks `find_peak` for the highest power that will come.
+    /// SigMF also takes over what a `document` holds.
     pub(crate) fn with_peak(
         path: &Path,
         ports: usize,
         len: u64,
         metadata: &Metadata,
+        document: Option<&Document>,
         options: &WriteOptions,
         find_peak: impl FnOnce() -> Result<f32>,
     ) -> Result<Self> {
@@ -96,23 +106,19 @@ impl Writer {
         if is_standard_stream(path) && io::stdout().is_terminal() {
             return Err(Error::invalid("standard output is a terminal; redirect it or name a file"));
         }
-        let plan = &Plan { path, ports, len, metadata, datatype };
-        let mut container = match format {
-            Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => Container::bare(plan)?,
-            Format::Sigmf => sigmf::create(plan)?,
-            Format::Wv => wv::create(plan)?,
-            Format::IqTar => iq_tar::create(plan)?,
-            Format::Mat => mat::create(plan)?,
-            Format::Npy => npy::create(plan)?,
-            Format::Csv => csv::create(plan)?,
+        let start = |gain_db: f64| {
+            let full_scale_dbm = metadata.full_scale_dbm.map(|level| level - gain_db);
+            let metadata = &Metadata { full_scale_dbm, ..metadata.clone() };
+            start_format(format, &Plan { path, ports, len, metadata, datatype, document })
         };
-        let mut gain_db = options.gain_db;
-        match options.normalize.then(find_peak).transpose()? {
-            Some(peak) if peak.is_normal() => gain_db -= decibels(peak.into()) + MARGIN_DB,
-            Some(_) => {
-                container.warnings.push("--normalize does nothing: the peak is 0 or out of range".into())
-            }
-            None => {}
+        // What the format refuses should show before a long search for the peak, but a level depends on that.
+        let early = metadata.full_scale_dbm.is_none().then(|| start(0.0)).transpose()?;
+        let peak = options.normalize.then(find_peak).transpose()?;
+        let excess_db = peak.filter(|peak| peak.is_normal()).map(|peak| decibels(peak.into()) + MARGIN_DB);
+        let gain_db = options.gain_db - excess_db.unwrap_or(0.0);
+        let mut container = early.map_or_else(|| start(gain_db), Ok)?;
+        if options.normalize && excess_db.is_none() {
+            container.warnings.push("--normalize does nothing: the peak is 0 or out of range".into());
         }
         Ok(Self {
             container,
@@ -216,6 +222,25 @@ impl Writer {
         Error::invalid(format!(
             "{path}: {announced} samples were announced over all ports, but {given} given"
         ))
+    }
+}
+
+fn start_format(format: Format, plan: &Plan) -> Result<Container> {
+    match format {
+        Format::Cf32
+        | Format::Cf64
+        | Format::Cs32
+        | Format::Cs16
+        | Format::Cs8
+        | Format::Cu8
+        | Format::Bin => Container::bare(plan),
+        Format::Sigmf => sigmf::create(plan),
+        Format::Wv => wv::create(plan),
+        Format::IqTar => iq_tar::create(plan),
+        Format::Mat => mat::create(plan),
+        Format::Npy => npy::create(plan),
+        Format::Csv => csv::create(plan),
+        Format::Iqw | Format::Siq | Format::Wav | Format::Sdriq | Format::Npz => Err(format.only_read()),
     }
 }
 

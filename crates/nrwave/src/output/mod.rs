@@ -1,5 +1,6 @@
 //! Output files that appear whole or not at all.
 
+mod claims;
 mod unfinished;
 
 use std::fs::{self, File};
@@ -7,6 +8,9 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use crate::{Complex32, Error, Result};
+#[cfg(feature = "cli")]
+pub(crate) use claims::Claims;
+pub(crate) use claims::{Claim, collide, is_same_file, protect, release};
 use unfinished::UNFINISHED;
 #[cfg(feature = "cli")]
 pub(crate) use unfinished::{ScratchFile, remove_unfinished};
@@ -61,6 +65,7 @@ pub(crate) struct OutputFile {
     file: File,
     path: PathBuf,
     staged: Option<Staged>,
+    _claim: Option<Claim>,
 }
 
 impl OutputFile {
@@ -68,10 +73,11 @@ impl OutputFile {
         if is_standard_stream(path) {
             let path = Path::new("standard output");
             let file = unbuffered_stdout().map_err(Error::io(path))?;
-            return Ok(Self { file, path: path.to_owned(), staged: None });
+            return Ok(Self { file, path: path.to_owned(), staged: None, _claim: None });
         }
+        let claim = Claim::new(path)?;
         let (file, staged) = open(path).map_err(Error::io(path))?;
-        Ok(Self { file, path: path.to_owned(), staged })
+        Ok(Self { file, path: path.to_owned(), staged, _claim: Some(claim) })
     }
 
     /// The name for messages.
@@ -147,20 +153,6 @@ pub(crate) fn follow_links(path: &Path) -> PathBuf {
         path.push(destination);
     }
     path
-}
-
-/// Whether writing one would replace the other, or the other file of its SigMF pair.
-#[cfg(feature = "cli")]
-pub(crate) fn collide(one: &Path, other: &Path) -> bool {
-    let place = |path: &Path| {
-        let path = std::path::absolute(follow_links(path)).ok()?;
-        let is_pair = path.extension().is_some_and(|extension| {
-            ["sigmf-meta", "sigmf-data"].iter().any(|pair| extension.eq_ignore_ascii_case(pair))
-        });
-        let path = if is_pair { path.with_extension("sigmf-meta") } else { path };
-        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
-    };
-    one == other || place(one).is_some_and(|one| place(other) == Some(one))
 }
 
 /// `io::Stdout` would search the samples for line ends.

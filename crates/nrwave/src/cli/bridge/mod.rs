@@ -17,6 +17,7 @@ pub use waveform::Waveform;
 
 use super::{Arguments, Command, analyze, convert, scan};
 use crate::iq::{Metadata, ReadOptions, Recording};
+use crate::output::Claims;
 use crate::scan::KnownCell;
 use crate::scenario::keys::{FormatName, MappingName, PrefixName, RntiName, SpaceName, TableName};
 use crate::simulate::Shard;
@@ -49,6 +50,7 @@ pub struct Capture<'a> {
 
 impl Call<'_> {
     fn parse(&self) -> Result<Arguments> {
+        self.text.iter().for_each(|text| super::inputs::protect_payloads(text));
         super::parse(["nrwave".into()].into_iter().chain(self.arguments.iter().cloned())).map_err(|error| {
             let text = error.to_string();
             Error::invalid(text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default())
@@ -59,9 +61,9 @@ impl Call<'_> {
         let Some(Capture { samples, ports, are_rows, metadata }) = &self.capture else {
             return Recording::open(path, options);
         };
-        if options.format.is_some() || options.variable.is_some() {
+        if options.format.is_some() || options.variable.is_some() || !options.columns.is_empty() {
             return Err(Error::invalid(
-                "--format and --variable describe a file; leave them out for an array",
+                "--format, --variable and --columns describe a file; leave them out for an array",
             ));
         }
         Recording::in_memory(Box::new(samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
@@ -69,6 +71,10 @@ impl Call<'_> {
 
     /// Runs `analyze`, `scan`, `simulate`, `convert`, `explain` or `list`.
     pub fn run(&self) -> Result<Views> {
+        Claims::default().guard(|| self.dispatch())
+    }
+
+    fn dispatch(&self) -> Result<Views> {
         let (Arguments { command, common }, text) = (self.parse()?, self.text.as_deref());
         let open = |path: &Path, options: &ReadOptions| self.open(path, options);
         match command {
@@ -110,11 +116,13 @@ impl Call<'_> {
 
     /// Runs a `simulate`, or merges its `shards`.
     pub fn simulate(&self, shards: Option<&[String]>) -> Result<Views> {
-        let Arguments { command: Command::Simulate(arguments), common } = self.parse()? else {
+        let claims = Claims::default();
+        let Arguments { command: Command::Simulate(arguments), common } = claims.guard(|| self.parse())?
+        else {
             return Err(wrong_command());
         };
         let (_, simulator) = arguments.simulator(&common, self.text.as_deref())?;
-        let files = arguments.create_files()?;
+        let files = claims.guard(|| arguments.create_files())?;
         let simulation = match shards {
             Some(texts) => simulator
                 .merge(&texts.iter().map(|text| Shard::from_json(text)).collect::<Result<Vec<_>>>()?)?,

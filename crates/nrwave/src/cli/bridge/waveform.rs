@@ -6,18 +6,21 @@ use std::path::Path;
 use super::{Call, wrong_command};
 use crate::cli::{Arguments, Command, print};
 use crate::iq::Metadata;
+use crate::output::Claims;
 use crate::{Complex32, Generator, Result};
 
 /// A waveform whose samples are yet to be made. Summaries are the JSON of `generate`.
-pub struct Waveform(Generator);
+pub struct Waveform(Generator, Claims);
 
 impl Waveform {
     /// Checks a `generate`.
     pub fn new(call: &Call) -> Result<Self> {
-        let Arguments { command: Command::Generate(arguments), common } = call.parse()? else {
+        let claims = Claims::default();
+        let Arguments { command: Command::Generate(arguments), common } = claims.guard(|| call.parse())?
+        else {
             return Err(wrong_command());
         };
-        arguments.generator(&common, call.text.as_deref()).map(|(_, generator)| Self(generator))
+        arguments.generator(&common, call.text.as_deref()).map(|(_, generator)| Self(generator, claims))
     }
 
     /// What a recording of it would say.
@@ -38,7 +41,7 @@ impl Waveform {
     /// Writes it with the output options of another `generate`, and returns the warnings.
     pub fn write(&self, path: &Path, call: &Call) -> Result<Vec<String>> {
         let Command::Generate(arguments) = call.parse()?.command else { return Err(wrong_command()) };
-        self.0.write(path, &arguments.write_options()).map(|summary| summary.warnings)
+        self.1.guard(|| self.0.write(path, &arguments.write_options())).map(|summary| summary.warnings)
     }
 
     /// The number of slots of the first carrier.

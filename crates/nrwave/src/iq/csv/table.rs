@@ -1,145 +1,116 @@
 //! What the rows of a CSV file mean: its separator, its decimal mark and its columns.
 
-use std::borrow::Cow;
-
+use super::fields::{complex, fields, has_imaginary_unit, is_number, plain, separator_of_row, tidy};
+use super::titles::{check_is_time, names_i_and_q, titled_columns, titles};
 use crate::iq::check_ports;
 
-/// In the order of preference: a row with semicolons may have commas within its numbers.
-const SEPARATORS: [char; 5] = [';', '\t', '|', ',', ' '];
-const I_TITLES: [&str; 4] = ["i", "re", "real", "inphase"];
-const Q_TITLES: [&str; 5] = ["q", "im", "imag", "imaginary", "quadrature"];
-/// Two columns with one of these in their titles are a trace, a spectrum or polar samples.
-const OTHER_TITLES: [&str; 20] = [
-    "t",
-    "time",
-    "index",
-    "n",
-    "f",
-    "freq",
-    "frequency",
-    "hz",
-    "khz",
-    "mhz",
-    "ghz",
-    "db",
-    "dbm",
-    "dbfs",
-    "mag",
-    "magnitude",
-    "abs",
-    "power",
-    "angle",
-    "phase",
-];
-const UNITS: [&str; 6] = ["v", "mv", "volt", "volts", "counts", "a.u."];
-const SPECTRUM_TITLES: [&str; 6] = ["freq", "frequency", "hz", "khz", "mhz", "ghz"];
-
-fn outside_quotes(separator: char) -> impl FnMut(char) -> bool {
-    let mut quoted = false;
-    move |letter| {
-        quoted ^= letter == '"';
-        letter == separator && !quoted
-    }
+/// What is known about the columns before their first row.
+pub(super) struct Expected<'a> {
+    pub title: &'a str,
+    /// The user's choice, counted from 1.
+    pub picked: &'a [usize],
+    pub ports: Option<usize>,
+    /// Whether an instrument's header says that each port has one column, of real samples.
+    pub is_real: bool,
 }
 
-fn separator_of(line: &str) -> char {
-    let splits = |separator: &char| line.trim().contains(outside_quotes(*separator));
-    SEPARATORS.into_iter().find(splits).unwrap_or(',')
-}
-
-fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> {
-    let bare = line.split(outside_quotes(separator)).map(|field| field.trim().trim_matches('"').trim());
-    bare.filter(move |field| separator != ' ' || !field.is_empty())
-}
-
-/// With a decimal point and an ASCII minus.
-fn plain(field: &str) -> Cow<'_, str> {
-    if field.contains([',', '\u{2212}']) {
-        field.replace(',', ".").replace('\u{2212}', "-").into()
-    } else {
-        field.into()
-    }
-}
-
-/// How many of a line's fields are numbers, and how many are text.
-pub(super) fn numbers_and_texts(line: &str) -> (usize, usize) {
-    let filled = fields(line, separator_of(line)).filter(|field| !field.is_empty());
-    let (numbers, texts): (Vec<_>, Vec<_>) = filled.partition(|field| plain(field).parse::<f32>().is_ok());
-    (numbers.len(), texts.len())
-}
-
-fn titles(line: &str) -> Vec<String> {
-    fields(line, separator_of(line)).map(str::to_lowercase).collect()
-}
-
-pub(super) fn names_i_and_q(line: &str) -> bool {
-    matches!(titled_columns(&titles(line), false), Ok(Some(_)))
-}
-
-/// Whether a line gives the units of the columns. Dashes alone do not, since spreadsheets write 0 so.
-pub(super) fn names_units(line: &str) -> bool {
-    titles(line).iter().any(|title| UNITS.contains(&title.trim_matches(['(', ')', '[', ']'])))
+/// What the columns that are read hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cells {
+    /// I and Q of each port in turn.
+    Parts,
+    /// A port each.
+    Real,
+    /// A port each. A number whose Q is 0 may be written as a real one.
+    Complex,
+    /// I, Q and something else, in an order that only all the rows can show.
+    TwoOfThree,
 }
 
 /// The layout that the first row of numbers sets for all.
 pub(super) struct Table {
     separator: char,
     width: usize,
-    /// The columns of I and Q of each port in turn.
     columns: Vec<usize>,
+    pub cells: Cells,
+    /// The columns that were passed over only because they were empty.
+    blank: Vec<usize>,
+    /// Whether rows must be tidied, as the first had to be.
+    is_untidy: bool,
+    /// Whether some number has had an imaginary part.
+    pub has_imaginary: bool,
+    /// The first field of the last row that was not finite.
+    pub not_finite: Option<String>,
     decimal_mark: Option<char>,
     /// Whether some number shows that the mark does not group thousands.
     is_mark_certain: bool,
 }
 
 impl Table {
-    pub fn new(title: &str, first_row: &str, ports: Option<usize>) -> Result<Self, String> {
-        let separator = separator_of(first_row);
-        let filled = fields(first_row, separator).enumerate().filter(|(_, field)| !field.is_empty());
-        let filled: Vec<usize> = filled.map(|(column, _)| column).collect();
-        let width = filled.last().map_or(0, |last| last + 1);
-        let titles = titles(title);
-        let title_width = titles.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
-        let columns = match titled_columns(&titles, title_width == width && filled.len() == 2)? {
-            Some(columns) if title_width == width => columns,
-            Some(_) => return Err(format!("it has {width} column(s), but the title row has {title_width}")),
-            None if filled.len() == 2 * ports.unwrap_or(1) => (filled[0]..width).collect(),
-            None => {
-                return Err(format!(
-                    "it has {} column(s), not I and Q; title the columns I and Q, or give --ports for several pairs",
-                    filled.len()
-                ));
-            }
+    pub fn new(first_row: &str, expected: &Expected) -> Result<Self, String> {
+        let tidied = tidy(first_row);
+        let separator = separator_of_row(&tidied);
+        let mut row: Vec<&str> = fields(&tidied, separator).collect();
+        while row.pop_if(|field| field.is_empty()).is_some() {}
+        let (columns, cells) = if expected.picked.is_empty() {
+            found_columns(&row, expected)?
+        } else {
+            picked_columns(&row, expected)?
         };
-        if columns.len() % 2 == 1 {
-            return Err("a column between I and Q is empty".into());
-        }
-        check_ports(columns.len() / 2)?;
-        Ok(Self { separator, width, columns, decimal_mark: None, is_mark_certain: false })
+        let is_by_place = expected.picked.is_empty() && !names_i_and_q(expected.title);
+        let table = Self {
+            blank: (0..row.len()).filter(|&column| is_by_place && row[column].is_empty()).collect(),
+            separator,
+            width: row.len(),
+            columns,
+            cells,
+            is_untidy: cells == Cells::Complex || tidied != first_row,
+            has_imaginary: false,
+            not_finite: None,
+            decimal_mark: None,
+            is_mark_certain: false,
+        };
+        check_ports(table.ports()).map(|()| table)
     }
 
     pub fn ports(&self) -> usize {
-        self.columns.len() / 2
+        match self.cells {
+            Cells::Parts | Cells::TwoOfThree => self.columns.len() / 2,
+            Cells::Real | Cells::Complex => self.columns.len(),
+        }
     }
 
-    /// Appends a row's samples as little-endian float32.
-    pub fn parse_row(&mut self, line: &str, bytes: &mut Vec<u8>) -> Result<(), String> {
-        let mut row: Vec<&str> = fields(line, self.separator).collect();
+    /// Appends a row's numbers.
+    pub fn parse_row(&mut self, line: &str, values: &mut Vec<f32>) -> Result<(), String> {
+        let line = if self.is_untidy { tidy(line) } else { line.into() };
+        let mut row: Vec<&str> = fields(&line, self.separator).collect();
         while row.pop_if(|field| field.is_empty()).is_some() {}
         if row.len() != self.width {
             return Err(format!("it has {} column(s), but the first row has {}", row.len(), self.width));
         }
+        if let Some(column) = self.blank.iter().find(|&&column| !row[column].is_empty()) {
+            return Err(format!("its column {} has a value, which the first row lacks", column + 1));
+        }
+        self.not_finite = None;
         for index in 0..self.columns.len() {
-            bytes.extend(self.number(row[self.columns[index]])?.to_le_bytes());
+            let field = row[self.columns[index]];
+            let start = values.len();
+            if self.cells == Cells::Complex {
+                let value = complex(field).ok_or_else(|| no_number(field))?;
+                self.has_imaginary |= has_imaginary_unit(field);
+                values.extend([value.re, value.im]);
+            } else {
+                values.push(self.number(field)?);
+            }
+            if !values[start..].iter().all(|value| value.is_finite()) {
+                self.not_finite.get_or_insert_with(|| format!("{field:.40}"));
+            }
         }
         Ok(())
     }
 
     fn number(&mut self, field: &str) -> Result<f32, String> {
-        let value: f32 = plain(field).parse().map_err(|_| format!("\"{field:.40}\" is not a number"))?;
-        if !value.is_finite() {
-            return Err(format!("\"{field:.40}\" is not finite"));
-        }
+        let value: f32 = plain(field).parse().map_err(|_| no_number(field))?;
         let Some(at) = field.find(['.', ',']) else {
             let is_fraction = self.separator == ',' && matches!(field.as_bytes(), [b'0', b'0'..=b'9', ..]);
             return if is_fraction {
@@ -169,24 +140,64 @@ impl Table {
     }
 }
 
-/// The columns that the titles call I and Q, if they do. `is_pair` says that they head just two columns.
-fn titled_columns(titles: &[String], is_pair: bool) -> Result<Option<Vec<usize>>, String> {
-    let having = |names: &[&str]| -> Vec<usize> {
-        let has = |title: &str| title.split(|c: char| !c.is_alphabetic()).any(|word| names.contains(&word));
-        (0..titles.len()).filter(|&column| has(&titles[column].replace("in-phase", "inphase"))).collect()
-    };
-    let (i, q) = (having(&I_TITLES), having(&Q_TITLES));
-    let is_titled = !i.is_empty() && i.len() == q.len() && i.iter().all(|column| !q.contains(column));
-    let other = match (is_titled, is_pair) {
-        (true, _) => having(&SPECTRUM_TITLES),
-        (false, true) => having(&OTHER_TITLES),
-        (false, false) => Vec::new(),
-    };
-    if let Some(&column) = other.first() {
-        return Err(format!(
-            "the title \"{:.40}\" marks a spectrum or a trace, not I/Q samples; save I and Q against time",
-            titles[column]
-        ));
+fn no_number(field: &str) -> String {
+    format!("\"{field:.40}\" is not a number")
+}
+
+pub(super) fn not_i_and_q(count: usize) -> String {
+    format!(
+        "it has {count} column(s), not I and Q; pick them with --columns, like 1,2, or give --ports for several pairs"
+    )
+}
+
+fn picked_columns(row: &[&str], expected: &Expected) -> Result<(Vec<usize>, Cells), String> {
+    if let Some(beyond) = expected.picked.iter().find(|&&number| number > row.len()) {
+        return Err(format!("it has {} column(s), so --columns cannot pick {beyond}", row.len()));
     }
-    Ok(is_titled.then(|| i.into_iter().zip(q).flat_map(<[usize; 2]>::from).collect()))
+    let columns: Vec<usize> = expected.picked.iter().map(|number| number - 1).collect();
+    if let Some(&column) = columns.iter().find(|&&column| !is_number(row[column])) {
+        return Err(no_number(row[column]));
+    }
+    let is_complex = columns.len() % 2 == 1 || columns.iter().any(|&column| has_imaginary_unit(row[column]));
+    let cells = if is_complex { Cells::Complex } else { Cells::Parts };
+    Ok((columns, if expected.is_real { Cells::Real } else { cells }))
+}
+
+fn found_columns(row: &[&str], expected: &Expected) -> Result<(Vec<usize>, Cells), String> {
+    let width = row.len();
+    let filled: Vec<usize> = (0..width).filter(|&column| !row[column].is_empty()).collect();
+    let are_numbers = filled.iter().all(|&column| is_number(row[column]));
+    let titles = titles(expected.title);
+    let is_complex = |&column: &usize| has_imaginary_unit(row[column]) && is_number(row[column]);
+    let complex_columns: Vec<usize> = filled.iter().copied().filter(is_complex).collect();
+    if expected.is_real && are_numbers {
+        return Ok((filled, Cells::Real));
+    } else if let Some(&first) = complex_columns.first().filter(|_| are_numbers) {
+        check_is_time(&titles)?;
+        // One real column may count the rows. Any other may be a port whose first Q is 0.
+        if complex_columns.len() + usize::from(first != filled[0]) < filled.len() {
+            return Err("it has real and complex columns; pick the complex ones with --columns".into());
+        }
+        return Ok((complex_columns, Cells::Complex));
+    }
+    let title_width = titles.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
+    match titled_columns(&titles, title_width == width && filled.len() == 2)? {
+        Some(columns) if title_width == width => Ok((columns, Cells::Parts)),
+        Some(_) => Err(format!("it has {width} column(s), but the title row has {title_width}")),
+        None if filled.len() == 2 * expected.ports.unwrap_or(1) => {
+            let is_whole = width - filled[0] == filled.len();
+            if is_whole {
+                Ok((filled, Cells::Parts))
+            } else {
+                Err("a column between I and Q is empty".into())
+            }
+        }
+        None if filled.len() == 1 && are_numbers => Ok((filled, Cells::Complex)),
+        None if filled.len() == 3 && are_numbers && expected.ports.is_none_or(|ports| ports == 1) => {
+            titled_columns(&titles[..titles.len().min(width)], title_width == width)
+                .map_err(|_| not_i_and_q(3))
+                .map(|_| (filled, Cells::TwoOfThree))
+        }
+        None => Err(not_i_and_q(filled.len())),
+    }
 }

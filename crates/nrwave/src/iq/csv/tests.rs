@@ -21,6 +21,7 @@ fn every_spelling_gives_the_same_samples() {
         "#Q\tI\n# volts\n-1\t0,5\n3\t-0,25\n",
         ",time,In-phase,Quadrature\n0,12:00:00,0.5,-1\n1,12:00:01,-0.25,3\n",
         "im,re\n[V],[V]\n-1,0.5\n3,-0.25\n",
+        ",0,1\n0,0.5,-1\n1,-0.25,3\n",
         ",a,b\n,0.5,-1\n,-0.25,3\n",
     ] {
         let expected = [Complex32::new(0.5, -1.0), Complex32::new(-0.25, 3.0)];
@@ -51,13 +52,14 @@ fn what_is_broken_or_ambiguous_is_refused_with_its_line() {
         ("1.234;5\n", "line 1: '.' may mark"),
         ("0,5;1\r\n0.5;1\r\n", "line 2: \"0.5\" has another decimal mark"),
         ("1,2\n\n3", "line 3: it has 1 column(s)"),
+        (",2,0\n3,4,0", "line 2: its column 1 has a value"),
         ("1,2\n,4", "line 2: \"\" is not a number"),
         ("1,2\nI,Q\n1,2", "line 2: \"I\" is not a number"),
         ("O.5,2\n1,2", "line 1: \"O.5,2\" is neither"),
         ("1,2\n#DIV/0!,2\n1,2", "line 2: \"#DIV/0!\" is not a number"),
         ("#N/A,#N/A\n1,2", "line 1: \"#N/A,#N/A\" is neither"),
         ("I,Q\nn/a,n/a\n(1),2\n1,2", "line 2: \"n/a,n/a\" is neither"),
-        ("nan,nan\n1,2", "line 1: \"nan\" is not finite"),
+        ("nan,nan\n1,2", "line 1: \"nan\" is not finite; --start 1 "),
         ("1,2\n1e39,0", "line 2: \"1e39\" is not finite"),
         ("Frequency (Hz),Level (dBm)\n1e9,-80", "spectrum"),
         ("freq,re,im\n1e9,1,0", "spectrum"),

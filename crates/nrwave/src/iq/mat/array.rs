@@ -4,13 +4,14 @@
 use std::ops::RangeInclusive;
 
 use super::element::{Element, MATRIX, Order, TAG_BYTES};
+use crate::iq::columns::{Column, Numbers};
 use crate::iq::input::Input;
+use crate::iq::variables::{Class, MAX_VARIABLES, Variable};
 use crate::{Error, Result};
 
 /// Holds the flags, dimensions and name of an array, and the value of a scalar.
 pub(super) const HEAD_BYTES: u64 = 4096;
-/// With the next, bounds the time and memory that listing a file or a struct takes.
-pub(super) const MAX_ARRAYS: usize = 10_000;
+/// Bounds the memory that listing a struct takes.
 const MAX_FIELD_NAME_BYTES: u64 = 1 << 22;
 
 const STRUCT_CLASS: u8 = 2;
@@ -25,16 +26,9 @@ pub(super) const COMPLEX_FLAG: u32 = 0x800;
 /// What the first bytes of an array say.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Array {
-    pub name: String,
-    class: u8,
-    pub complex: bool,
-    pub dimensions: Vec<u64>,
-    /// The value, if it is one real number.
-    pub scalar: Option<f64>,
-    /// The characters, if it is a short ASCII text.
-    pub text: Option<String>,
+    pub variable: Variable,
     /// The position of the first element after the name.
-    pub content: u64,
+    content: u64,
     end: u64,
 }
 
@@ -56,22 +50,25 @@ impl Array {
             Some((element, data))
         };
         let flags = order.word(*next(&mut array.content)?.1.first_chunk()?);
-        (array.class, array.complex) = (flags as u8, flags & COMPLEX_FLAG != 0);
-        if array.class != OPAQUE_CLASS {
+        let variable = &mut array.variable;
+        variable.complex = flags & COMPLEX_FLAG != 0;
+        if flags as u8 != OPAQUE_CLASS {
             let words = next(&mut array.content)?.1.as_chunks().0;
-            array.dimensions = words.iter().map(|&word| order.word(word).into()).collect();
+            variable.dimensions = words.iter().map(|&word| order.word(word).into()).collect();
         }
-        array.name = String::from_utf8_lossy(next(&mut array.content)?.1).into_owned();
-
-        if let Some((element, data)) = next(&mut array.content.clone()) {
-            if array.is_numeric() && !array.complex && array.count() == 1 {
-                let place = std::slice::from_mut(&mut array.scalar);
-                element.decode(data, place, |scalar, value| *scalar = Some(value));
-            } else if array.class == CHAR_CLASS {
-                // Leaving out the zeros serves UTF-8 and UTF-16 alike.
-                array.text =
-                    Some(data.iter().filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect());
-            }
+        variable.class = match flags as u8 {
+            DOUBLE_CLASS | SINGLE_CLASS => Class::Float,
+            class if INTEGER_CLASSES.contains(&class) => Class::Integer,
+            CHAR_CLASS => Class::Text,
+            STRUCT_CLASS if variable.count() == 1 => Class::Struct,
+            _ => Class::Other,
+        };
+        variable.name = String::from_utf8_lossy(next(&mut array.content)?.1).into_owned();
+        if variable.is_setting()
+            && let Some((element, data)) = next(&mut array.content.clone())
+            && let Some(number) = element.number()
+        {
+            variable.set_value(number, data);
         }
         Some(array)
     }
@@ -83,26 +80,26 @@ impl Array {
         Self::parse(matrix, &head).ok_or_else(|| damaged(input))
     }
 
-    /// The number of values, or more than any file can hold.
-    pub fn count(&self) -> u64 {
-        self.dimensions.iter().copied().reduce(u64::saturating_mul).unwrap_or(0)
-    }
-
-    pub fn is_integer(&self) -> bool {
-        INTEGER_CLASSES.contains(&self.class)
-    }
-
-    pub fn is_numeric(&self) -> bool {
-        self.is_integer() || [DOUBLE_CLASS, SINGLE_CLASS].contains(&self.class)
-    }
-
-    /// Whether this is one struct, and not an array of them.
-    pub fn is_struct(&self) -> bool {
-        self.class == STRUCT_CLASS && self.count() == 1
+    /// The values of a numeric array: all real parts, then all imaginary parts. MATLAB stores each part in the
+    /// smallest type that holds it, so the two may differ.
+    pub fn values(&self, input: &Input, order: Order) -> Result<Column> {
+        let refuse = |cause: &str| input.malformed(format!("{:?} {cause}", self.variable.name));
+        let count = self.variable.count();
+        let mut position = self.content;
+        let mut next_part = || {
+            let element = self.element(input, position, order)?;
+            position = element.next;
+            let number = element.number().ok_or_else(|| refuse("is damaged: it holds no numbers"))?;
+            match element.size() / number.bytes() {
+                held if held == count => Ok(Numbers::adjacent(input, number, element.data.start)),
+                held => Err(refuse(&format!("claims {count} samples but holds {held}"))),
+            }
+        };
+        Ok(Column::new(next_part()?, self.variable.complex.then(next_part).transpose()?))
     }
 
     /// The element at `position` within this array.
-    pub fn element(&self, input: &Input, position: u64, order: Order) -> Result<Element> {
+    fn element(&self, input: &Input, position: u64, order: Order) -> Result<Element> {
         element_before(self.end, input, position, order)
     }
 
@@ -113,8 +110,10 @@ impl Array {
         let mut word = [0; 4];
         input.read_at(width.data.start, &mut word)?;
         let width = order.word(word).max(1) as usize;
-        if names.size() > MAX_FIELD_NAME_BYTES || names.size() as usize / width > MAX_ARRAYS {
-            return Err(input.malformed(format!("{:?} has more than {MAX_ARRAYS} fields", self.name)));
+        if names.size() > MAX_FIELD_NAME_BYTES || names.size() as usize / width > MAX_VARIABLES {
+            return Err(
+                input.malformed(format!("{:?} has more than {MAX_VARIABLES} fields", self.variable.name))
+            );
         }
         let mut bytes = vec![0; names.size() as usize];
         input.read_at(names.data.start, &mut bytes)?;
@@ -124,7 +123,9 @@ impl Array {
             let matrix = self.element(input, position, order)?;
             position = matrix.next;
             let name = String::from_utf8_lossy(padded.split(|&byte| byte == 0).next().unwrap_or_default());
-            Ok(Self { name: name.into_owned(), ..Self::read(input, &matrix)? })
+            let mut field = Self::read(input, &matrix)?;
+            field.variable.name = name.into_owned();
+            Ok(field)
         };
         bytes.chunks_exact(width).map(field).collect()
     }

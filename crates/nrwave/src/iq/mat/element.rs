@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::iq::columns::{Kind, Number};
+
 pub(super) const TAG_BYTES: u64 = 8;
 
 pub(super) const INT8: u32 = 1;
@@ -16,6 +18,8 @@ const INT64: u32 = 12;
 const UINT64: u32 = 13;
 pub(super) const MATRIX: u32 = 14;
 pub(super) const COMPRESSED: u32 = 15;
+const UTF8: u32 = 16;
+const UTF16: u32 = 17;
 
 /// A file's byte order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,15 +29,8 @@ pub(super) enum Order {
 }
 
 impl Order {
-    fn to_little<const N: usize>(self, mut bytes: [u8; N]) -> [u8; N] {
-        if self == Self::Big {
-            bytes.reverse();
-        }
-        bytes
-    }
-
     pub fn word(self, bytes: [u8; 4]) -> u32 {
-        u32::from_le_bytes(self.to_little(bytes))
+        if self == Self::Big { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
     }
 }
 
@@ -70,38 +67,21 @@ impl Element {
         self.data.end - self.data.start
     }
 
-    /// The size of each number, if the element holds numbers.
-    pub fn number_bytes(&self) -> Option<usize> {
-        match self.kind {
-            INT8 | UINT8 => Some(1),
-            INT16 | UINT16 => Some(2),
-            INT32 | UINT32 | SINGLE => Some(4),
-            INT64 | UINT64 | DOUBLE => Some(8),
-            _ => None,
-        }
-    }
-
-    /// Decodes `bytes` of the element's data, and gives each number to `store` with the next of `places`.
-    pub fn decode<T>(&self, bytes: &[u8], places: &mut [T], store: impl Fn(&mut T, f64)) {
-        macro_rules! each {
-            ($number:ty) => {
-                for (place, &number) in places.iter_mut().zip(bytes.as_chunks().0) {
-                    store(place, <$number>::from_le_bytes(self.order.to_little(number)) as f64);
-                }
-            };
-        }
-        match self.kind {
-            INT8 => each!(i8),
-            UINT8 => each!(u8),
-            INT16 => each!(i16),
-            UINT16 => each!(u16),
-            INT32 => each!(i32),
-            UINT32 => each!(u32),
-            INT64 => each!(i64),
-            UINT64 => each!(u64),
-            SINGLE => each!(f32),
-            DOUBLE => each!(f64),
-            _ => {}
-        }
+    /// The type of its numbers, if it holds any.
+    pub fn number(&self) -> Option<Number> {
+        let kind = match self.kind {
+            INT8 => Kind::I8,
+            UINT8 | UTF8 => Kind::U8,
+            INT16 => Kind::I16,
+            UINT16 | UTF16 => Kind::U16,
+            INT32 => Kind::I32,
+            UINT32 => Kind::U32,
+            INT64 => Kind::I64,
+            UINT64 => Kind::U64,
+            SINGLE => Kind::F32,
+            DOUBLE => Kind::F64,
+            _ => return None,
+        };
+        Some(Number { kind, big_endian: self.order == Order::Big })
     }
 }

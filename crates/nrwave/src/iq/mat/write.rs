@@ -4,10 +4,11 @@ use std::io;
 
 use super::array::{COMPLEX_FLAG, DOUBLE_CLASS, SINGLE_CLASS};
 use super::element::{DOUBLE, INT8, INT32, MATRIX, SINGLE, TAG_BYTES, UINT32};
-use super::file::LEVEL_5;
-use super::{TIME_DOMAIN, VSA_SAMPLES};
+use super::level5::LEVEL_5;
 use crate::iq::container::{Container, Framing, Plan};
 use crate::iq::decode::Scalar;
+use crate::iq::metadata::PEAK_VOLT_DBM;
+use crate::iq::settings::{OWN_LEVEL, TIME_DOMAIN};
 use crate::iq::unordered::Unordered;
 use crate::output::OutputFile;
 use crate::{Error, Result};
@@ -16,52 +17,70 @@ use crate::{Error, Result};
 const MAX_VARIABLE_BYTES: u64 = i32::MAX as u64;
 
 pub(in crate::iq) fn create(plan: &Plan) -> Result<Container> {
-    let &Plan { path, ports, len, metadata, datatype } = plan;
+    let &Plan { path, ports, len, datatype, .. } = plan;
     let is_double = datatype.scalar == Scalar::F64;
     let (class, kind) = if is_double { (DOUBLE_CLASS, DOUBLE) } else { (SINGLE_CLASS, SINGLE) };
-    let head = array_head(u32::from(class) | COMPLEX_FLAG, [len as u32, ports as u32], VSA_SAMPLES);
-    let part_bytes = plan.size() / 2;
-    let part_span = TAG_BYTES + part_bytes.next_multiple_of(8);
-    let size = head.len() as u64 + 2 * part_span;
-    if size > MAX_VARIABLE_BYTES {
-        return Err(Error::invalid(format!(
-            "{}: a MAT variable holds under 2 GiB, but these samples take {size} bytes; write fewer, or SigMF",
-            path.display()
-        )));
-    }
+    let part_bytes = len * datatype.scalar.bytes() as u64;
+    let padding = vec![0; (part_bytes.wrapping_neg() % 8) as usize];
 
-    let mut start = format!("{:116}", "MATLAB 5.0 MAT-file, written by nrwave").into_bytes();
-    start.extend([&[0; 8][..], &LEVEL_5.to_le_bytes(), b"IM"].concat());
+    // Each part is preceded by all that is pending, and leaves its padding so.
+    let mut pending = header(plan)?;
+    let mut position = 0;
+    let mut surroundings = Vec::new();
+    let mut starts = vec![[0; 2]; ports];
+    for (port, starts) in starts.iter_mut().enumerate() {
+        let head = array_head(u32::from(class) | COMPLEX_FLAG, [len as u32, 1], &samples_name(port, ports));
+        let size = head.len() as u64 + 2 * (TAG_BYTES + part_bytes.next_multiple_of(8));
+        if size > MAX_VARIABLE_BYTES {
+            return Err(Error::invalid(format!(
+                "{}: a MAT variable holds under 2 GiB, but these samples take {size} bytes; write fewer, or SigMF",
+                path.display()
+            )));
+        }
+        pending.extend([tag(MATRIX, size), head].concat());
+        for start in starts {
+            pending.extend(tag(kind, part_bytes));
+            *start = position + pending.len() as u64;
+            surroundings.push((position, std::mem::replace(&mut pending, padding.clone())));
+            position = *start + part_bytes;
+        }
+    }
+    surroundings.push((position, pending));
+
+    let mut container = Container::bare(plan)?;
+    let file = Unordered::new(&container.data)?;
+    container.framing =
+        Some(Box::new(Parts { file, surroundings, starts, is_double, written: 0, column: Vec::new() }));
+    Ok(container)
+}
+
+/// As Keysight's own `savevsarecording` scripts name them.
+fn samples_name(port: usize, ports: usize) -> String {
+    match ports {
+        1 => "Y".to_owned(),
+        2 => format!("Y{}", port + 1),
+        _ => format!("Y{}_{ports}", port + 1),
+    }
+}
+
+/// All that precedes the samples' variables.
+fn header(plan: &Plan) -> Result<Vec<u8>> {
+    let mut header = format!("{:116}", "MATLAB 5.0 MAT-file, written by nrwave").into_bytes();
+    header.extend([&[0; 8][..], &LEVEL_5.to_le_bytes(), b"IM"].concat());
     let scalars = [
         ("XDelta", Some(plan.sample_rate_hz()?.recip())),
         ("XStart", Some(0.0)),
         ("XDomain", Some(TIME_DOMAIN)),
         ("InputZoom", Some(1.0)),
-        ("InputCenter", metadata.center_frequency_hz),
+        ("InputCenter", plan.metadata.center_frequency_hz),
+        (OWN_LEVEL, plan.metadata.level_other_than(PEAK_VOLT_DBM)),
     ];
     for (name, value) in scalars {
         let Some(value) = value else { continue };
         let array = [array_head(DOUBLE_CLASS.into(), [1, 1], name), element(DOUBLE, &value.to_le_bytes())];
-        start.extend(element(MATRIX, &array.concat()));
+        header.extend(element(MATRIX, &array.concat()));
     }
-    start.extend([tag(MATRIX, size), head, tag(kind, part_bytes)].concat());
-
-    let real = start.len() as u64;
-    let imaginary = real + part_span;
-    let padding = vec![0; (part_bytes.wrapping_neg() % 8) as usize];
-    let between = [padding.clone(), tag(kind, part_bytes)].concat();
-    let mut container = Container::bare(plan)?;
-    container.framing = Some(Box::new(Parts {
-        file: Unordered::new(&container.data)?,
-        surroundings: [(0, start), (real + part_bytes, between), (imaginary + part_bytes, padding)],
-        starts: [real, imaginary],
-        is_double,
-        ports,
-        len,
-        written: 0,
-        column: Vec::new(),
-    }));
-    Ok(container)
+    Ok(header)
 }
 
 fn tag(kind: u32, size: u64) -> Vec<u8> {
@@ -80,15 +99,14 @@ fn array_head(flags: u32, dimensions: [u32; 2], name: &str) -> Vec<u8> {
     [pair(UINT32, [flags, 0]), pair(INT32, dimensions), element(INT8, name.as_bytes())].concat()
 }
 
-/// Sorts the numbers into the real and the imaginary part, each of which has a column for each port.
+/// Sorts the numbers into the real and the imaginary part of each port's variable.
 struct Parts {
     file: Unordered,
     /// The bytes that are not samples, after their positions.
-    surroundings: [(u64, Vec<u8>); 3],
-    starts: [u64; 2],
+    surroundings: Vec<(u64, Vec<u8>)>,
+    /// The positions of the two parts, for each port.
+    starts: Vec<[u64; 2]>,
     is_double: bool,
-    ports: usize,
-    len: u64,
     /// Samples over all ports.
     written: u64,
     column: Vec<u8>,
@@ -97,12 +115,13 @@ struct Parts {
 impl Parts {
     fn sort<const N: usize>(&mut self, data: &mut OutputFile, bytes: &[u8]) -> io::Result<()> {
         let samples: &[[[u8; N]; 2]] = bytes.as_chunks().0.as_chunks().0;
-        for first in 0..self.ports.min(samples.len()) {
-            let (index, ports) = (self.written + first as u64, self.ports as u64);
-            let offset = (index % ports * self.len + index / ports) * N as u64;
-            let of_port = samples[first..].chunks(self.ports);
+        let ports = self.starts.len();
+        for first in 0..ports.min(samples.len()) {
+            let index = self.written + first as u64;
+            let offset = index / ports as u64 * N as u64;
+            let of_port = samples[first..].chunks(ports);
             self.column.resize(of_port.len() * N, 0);
-            for (part, start) in self.starts.into_iter().enumerate() {
+            for (part, start) in self.starts[(index % ports as u64) as usize].into_iter().enumerate() {
                 let numbers = self.column.as_chunks_mut().0.iter_mut();
                 numbers.zip(of_port.clone()).for_each(|(number, samples)| *number = samples[0][part]);
                 self.file.write_at(data, start + offset, &self.column)?;
@@ -123,9 +142,5 @@ impl Framing for Parts {
             self.file.write_at(data, *position, bytes)?;
         }
         self.file.finish(data)
-    }
-
-    fn warning(&self) -> Option<String> {
-        (self.ports > 1).then(|| "Y has a column for each channel, though the VSA layout has only one".into())
     }
 }

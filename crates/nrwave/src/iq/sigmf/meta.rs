@@ -1,16 +1,20 @@
-//! The JSON of a `.sigmf-meta` file.
+//! What the JSON of a `.sigmf-meta` file says about reading its samples.
 
 use std::ops::Range;
 
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::value::RawValue;
 
 use crate::Result;
-use crate::iq::container::Plan;
-use crate::iq::decode::{Encoding, StoredSamples};
+use crate::iq::contents::{Checksum, Contents, Segment, SigmfText, radio_frequency};
+use crate::iq::decode::Encoding;
 use crate::iq::input::{BYTE_ORDER_MARK, Input, utf16_order};
+use crate::iq::stored::{Header, StoredSamples};
 use crate::iq::{Datatype, Metadata};
 
+/// Ours, and those that SigMF publishes. None of them changes how samples are read.
+const KNOWN_EXTENSIONS: [&str; 6] =
+    ["nrwave", "antenna", "capture_details", "signal", "spatial", "traceability"];
 const MAX_MIB: u64 = 64;
 /// Bounds the memory that the segments take.
 const MAX_OBJECTS: usize = 1 << 21;
@@ -30,12 +34,12 @@ impl TryFrom<f64> for Count {
 }
 
 #[derive(Deserialize)]
-struct Document {
+struct Root {
     global: Global,
     #[serde(default)]
-    captures: Vec<Segment>,
+    captures: Vec<Entry>,
     #[serde(default)]
-    annotations: Vec<Segment>,
+    annotations: Vec<Entry>,
 }
 
 #[derive(Deserialize)]
@@ -56,11 +60,24 @@ struct Global {
     offset: f64,
     #[serde(rename = "nrwave:scenario")]
     scenario: Option<String>,
+    #[serde(rename = "nrwave:full_scale_dbm")]
+    full_scale_dbm: Option<f64>,
+    #[serde(rename = "core:sha512")]
+    sha512: Option<String>,
+    /// Before version 1 it was no list.
+    #[serde(rename = "core:extensions")]
+    extensions: Option<Box<RawValue>>,
+}
+
+#[derive(Deserialize)]
+struct Extension {
+    name: String,
+    optional: Option<bool>,
 }
 
 /// A capture or an annotation.
-#[derive(Clone, Copy, Default, Deserialize)]
-struct Segment {
+#[derive(Deserialize)]
+struct Entry {
     #[serde(rename = "core:sample_start", default)]
     start: f64,
     #[serde(rename = "core:sample_count", default)]
@@ -69,20 +86,24 @@ struct Segment {
     frequency: Option<f64>,
     #[serde(rename = "core:header_bytes", default)]
     header_bytes: Count,
+    #[serde(rename = "core:global_index")]
+    global_index: Option<f64>,
 }
 
 /// Metadata that describes samples which we can read.
 pub(super) struct Meta {
     global: Global,
-    first_capture: Segment,
-    /// The samples that the segments cover.
+    /// In order.
+    captures: Vec<Entry>,
+    /// The samples that the captures and annotations cover.
     claimed: f64,
     encoding: Encoding,
+    pub text: SigmfText,
 }
 
 impl Meta {
     /// Parses the bytes `extent` of `input`.
-    pub fn read(input: &Input, extent: Range<u64>, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn read(input: &Input, extent: Range<u64>) -> Result<Self> {
         let size = extent.end - extent.start;
         if size > MAX_MIB << 20 {
             return Err(input.malformed(format!("SigMF metadata may take {MAX_MIB} MiB, not {size} bytes")));
@@ -96,26 +117,29 @@ impl Meta {
         if bytes.iter().filter(|byte| matches!(byte, b'{' | b'[')).count() > MAX_OBJECTS {
             return Err(input.malformed(format!("SigMF metadata may hold {MAX_OBJECTS} objects")));
         }
-        let Document { global, captures, annotations } =
-            serde_json::from_slice(bytes.strip_prefix(BYTE_ORDER_MARK.as_bytes()).unwrap_or(&bytes))
-                .map_err(|error| input.malformed(format!("it is not valid SigMF metadata: {error}")))?;
+        if bytes.starts_with(BYTE_ORDER_MARK.as_bytes()) {
+            bytes.drain(..BYTE_ORDER_MARK.len());
+        }
+        let Root { global, mut captures, annotations } = serde_json::from_slice(&bytes)
+            .map_err(|error| input.malformed(format!("it is not valid SigMF metadata: {error}")))?;
 
         let datatype = global.datatype.parse::<Datatype>();
         let encoding =
             datatype.map_err(|error| input.malformed(format!("core:datatype {error}")))?.encoding();
-        if captures.iter().skip(1).any(|capture| capture.header_bytes.0 > 0) {
-            return Err(input.malformed("core:header_bytes is supported in the first capture only"));
+        if let Some(name) = global.unknown_required_extension() {
+            return Err(input.malformed(format!(
+                "it requires the extension \"{name:.60}\", which nrwave does not know; if that does not change \
+                 how the samples are stored, set its \"optional\" to true"
+            )));
         }
-        if captures.len() > 1 {
-            warnings.push(format!(
-                "{} has {} capture segments; they are read as one, at the first one's centre frequency",
-                input.path.display(),
-                captures.len()
-            ));
-        }
-        let ends = captures.iter().chain(&annotations).map(|segment| segment.start + segment.count);
-        let claimed = ends.fold(0.0, f64::max) - global.offset;
-        Ok(Self { global, first_capture: captures.first().copied().unwrap_or_default(), claimed, encoding })
+        captures.sort_by(|one, other| one.start.total_cmp(&other.start));
+        // Indices should count from core:offset, but some programs count from 0 all the same.
+        let counts_from_zero = captures.first().is_some_and(|first| first.start < global.offset);
+        let offset = if counts_from_zero { 0 } else { global.offset as u64 };
+        let ends = captures.iter().chain(&annotations).map(|entry| entry.start + entry.count);
+        let claimed = ends.fold(0.0, f64::max) - offset as f64;
+        let text = SigmfText { json: bytes, offset, path: input.path.clone(), other_members: Vec::new() };
+        Ok(Self { global, captures, claimed, encoding, text })
     }
 
     /// The data file's name, if it is not the usual one.
@@ -124,54 +148,73 @@ impl Meta {
     }
 
     /// Applies the metadata to the dataset in the bytes `extent` of `input`.
-    pub fn describe(
-        self,
-        input: Input,
-        extent: Range<u64>,
-        warnings: &mut Vec<String>,
-    ) -> Result<(StoredSamples, Metadata)> {
-        let Self { global, first_capture, claimed, encoding } = self;
-        let start = extent.start.saturating_add(first_capture.header_bytes.0);
-        let end = extent.end.saturating_sub(global.trailing_bytes.0);
-        let ports = global.num_channels.map_or(1, |count| usize::try_from(count.0).unwrap_or(usize::MAX));
-        let metadata = Metadata {
-            sample_rate_hz: global.sample_rate,
-            center_frequency_hz: first_capture.frequency,
-            description: global.description,
-            scenario: global.scenario,
-        };
-        let stored = StoredSamples::interleaved(input, start..end, encoding, ports, warnings)?;
+    pub fn describe(self, input: Input, extent: Range<u64>, warnings: &mut Vec<String>) -> Result<Contents> {
+        let headers = self.starts().map(|(sample, capture)| Header { sample, bytes: capture.header_bytes.0 });
+        let headers: Vec<_> = headers.filter(|header| header.bytes > 0).collect();
+        let end = extent.end.saturating_sub(self.global.trailing_bytes.0);
+        let ports =
+            self.global.num_channels.map_or(1, |count| usize::try_from(count.0).unwrap_or(usize::MAX));
+        let samples = StoredSamples::between_headers(
+            input,
+            extent.start..end,
+            &headers,
+            self.encoding,
+            ports,
+            warnings,
+        )?;
         // SigMF states no length, and allows segments past the end of the data.
-        if claimed > stored.len as f64 {
-            let (path, len) = (stored.input.path.display(), stored.len);
+        if self.claimed > samples.len as f64 {
+            let (path, claimed, len) = (samples.input.path.display(), self.claimed, samples.len);
             warnings.push(format!(
                 "{path} may be cut short: its metadata describes {claimed} samples, and it holds {len}"
             ));
         }
-        Ok((stored, metadata))
+        let segments = self.segments(samples.len);
+        let metadata = Metadata {
+            sample_rate_hz: self.global.sample_rate,
+            center_frequency_hz: segments[0].center_frequency_hz,
+            description: self.global.description,
+            scenario: self.global.scenario,
+            full_scale_dbm: self.global.full_scale_dbm,
+        };
+        let stated = self.global.sha512.filter(|hash| !hash.is_empty());
+        let checksum = stated.map_or(Checksum::Absent, |hash| Checksum::Sha512(hash, extent));
+        Ok(Contents { samples, metadata, segments, checksum, sigmf: Some(self.text) })
+    }
+
+    /// Each capture with its first sample. The first capture also covers any samples before it.
+    fn starts(&self) -> impl Iterator<Item = (u64, &Entry)> {
+        let start = |index, capture: &Entry| match index {
+            0 => 0,
+            _ => (capture.start as u64).saturating_sub(self.text.offset),
+        };
+        self.captures.iter().enumerate().map(move |(index, capture)| (start(index, capture), capture))
+    }
+
+    /// A capture that neither retunes nor follows lost samples goes on with the segment before it.
+    fn segments(&self, len: u64) -> Vec<Segment> {
+        let mut segments = vec![Segment { samples: 0..len, center_frequency_hz: None }];
+        let mut lost_so_far = 0.0;
+        for (start, capture) in self.starts().take_while(|&(start, _)| start < len) {
+            let center_frequency_hz = radio_frequency(capture.frequency);
+            let lost = capture.global_index.map_or(lost_so_far, |index| index - capture.start);
+            let Some(last) = segments.last_mut() else { break };
+            if start == last.samples.start {
+                last.center_frequency_hz = center_frequency_hz;
+            } else if center_frequency_hz != last.center_frequency_hz || lost != lost_so_far {
+                last.samples.end = start;
+                segments.push(Segment { samples: start..len, center_frequency_hz });
+            }
+            lost_so_far = lost;
+        }
+        segments
     }
 }
 
-pub(super) fn text(&Plan { ports, metadata, datatype, .. }: &Plan) -> String {
-    let extensions = json!([{"name": "nrwave", "version": "1.0.0", "optional": true}]);
-    let global = without_nulls(json!({
-        "core:datatype": datatype.to_string(),
-        "core:version": "1.2.0",
-        "core:sample_rate": metadata.sample_rate_hz,
-        "core:num_channels": ports,
-        "core:description": metadata.description,
-        "core:recorder": concat!("nrwave ", env!("CARGO_PKG_VERSION")),
-        "core:extensions": metadata.scenario.is_some().then_some(extensions),
-        "nrwave:scenario": metadata.scenario,
-    }));
-    let capture =
-        without_nulls(json!({"core:sample_start": 0, "core:frequency": metadata.center_frequency_hz}));
-    format!("{:#}\n", json!({"global": global, "captures": [capture], "annotations": []}))
-}
-
-fn without_nulls(mut object: Value) -> Value {
-    if let Some(fields) = object.as_object_mut() {
-        fields.retain(|_, value| !value.is_null());
+impl Global {
+    fn unknown_required_extension(&self) -> Option<String> {
+        let extensions: Vec<Extension> = serde_json::from_str(self.extensions.as_ref()?.get()).ok()?;
+        let required = extensions.into_iter().filter(|extension| extension.optional == Some(false));
+        required.map(|extension| extension.name).find(|name| !KNOWN_EXTENSIONS.contains(&name.as_str()))
     }
-    object
 }

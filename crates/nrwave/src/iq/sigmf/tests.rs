@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::Complex32;
-use crate::iq::{ReadOptions, Recording, WriteOptions, Writer, assert_refused, seeded};
+use crate::iq::{Metadata, Recording, WriteOptions, Writer, assert_refused, seeded};
 
 fn open_path(path: &Path) -> Result<Recording<'static>> {
     Recording::open(path, &ReadOptions::default())
@@ -32,6 +32,7 @@ fn write_example(path: &Path) -> Metadata {
         center_frequency_hz: Some(3.5e9 + 0.1),
         description: Some("a \"test\" µ".into()),
         scenario: Some("[carrier]\nscs_khz = 30\n".into()),
+        full_scale_dbm: Some(-7.5),
     };
     let mut writer = Writer::create(path, 2, 2, &metadata, &WriteOptions::default()).unwrap();
     writer.write(&[1.0, 2.0, 3.0, 4.0].map(Complex32::from)).unwrap();
@@ -101,7 +102,7 @@ fn header_and_trailing_bytes_are_skipped() {
     let global = r#""core:datatype": "ci8", "core:trailing_bytes": 3.0"#;
     let recording = open_with(global, r#"{"core:header_bytes": 1}, {}"#, &[9, 64, 32, 9, 9, 9]).unwrap();
     assert_eq!(samples(&recording, 0), [Complex32::new(0.5, 0.25), Complex32::ZERO]);
-    assert!(recording.warnings()[0].contains("2 capture segments"));
+    assert!(recording.warnings().is_empty());
 }
 
 #[test]
@@ -123,7 +124,7 @@ fn bad_metadata_is_refused() {
         (r#""ci8", "core:num_channels": 4000000000"#, "", "channels"),
         (r#""ci8", "core:dataset": "../x.sigmf-data""#, "", "no folder"),
         (r#""ci8""#, r#"{"core:header_bytes": 18446744073709551615}"#, "too short"),
-        (r#""ci8""#, r#"{}, {"core:header_bytes": 4}"#, "first capture only"),
+        (r#""ci8", "core:extensions": [{"name": "acme", "optional": false}]"#, "", "extension \"acme\""),
     ] {
         assert_refused(open_with(&format!(r#""core:datatype": {rest}"#), captures, &[0; 8]), &["x.", cause]);
     }

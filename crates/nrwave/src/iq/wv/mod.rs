@@ -8,8 +8,10 @@ use std::path::Path;
 use std::str::FromStr;
 
 use super::Metadata;
-use super::decode::{Encoding, Scalar, StoredSamples};
+use super::contents::{Checksum, Contents};
+use super::decode::{Encoding, Scalar};
 use super::input::Input;
+use super::stored::StoredSamples;
 use crate::Result;
 use tags::Tags;
 pub(super) use write::create;
@@ -23,7 +25,7 @@ fn add_to_checksum(checksum: u32, samples: &[u8]) -> u32 {
     samples.as_chunks().0.iter().fold(checksum, |checksum, &word| checksum ^ u32::from_le_bytes(word))
 }
 
-pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<(StoredSamples, Metadata)> {
+pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Contents> {
     let input = Input::open(path)?;
     let file = Waveform { tags: Tags::read(&input)?, input };
     let type_tag = file.text("TYPE").unwrap_or_default();
@@ -38,12 +40,14 @@ pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<(StoredSam
     let stored = file.waveform()?;
     let extent = file.stated_samples(stored.clone(), warnings)?;
     // Generators too ignore a checksum that is 0 or no number.
-    if let Ok(checksum @ 1..) = checksum.trim().parse() {
-        file.verify(stored, checksum)?;
-    }
+    let checksum = match checksum.trim().parse() {
+        Ok(stated @ 1..) => file.verify(stored, stated).map(|()| Checksum::Verified)?,
+        _ => Checksum::Absent,
+    };
     let description = file.text("COMMENT").filter(|text| !text.is_empty()).map(String::from);
     let metadata = Metadata { sample_rate_hz, description, ..Metadata::default() };
-    Ok((StoredSamples::interleaved(file.input, extent, ENCODING, 1, warnings)?, metadata))
+    let samples = StoredSamples::interleaved(file.input, extent, ENCODING, 1, warnings)?;
+    Ok(Contents { checksum, ..Contents::new(samples, metadata) })
 }
 
 struct Waveform {
@@ -121,13 +125,8 @@ impl Waveform {
     }
 
     fn verify(&self, samples: Range<u64>, stated: u32) -> Result<()> {
-        const BLOCK_BYTES: usize = 1 << 18;
-        let (mut block, mut checksum) = (vec![0; BLOCK_BYTES], CHECKSUM_SEED);
-        for offset in samples.clone().step_by(BLOCK_BYTES) {
-            let block = &mut block[..(samples.end - offset).min(BLOCK_BYTES as u64) as usize];
-            self.input.read_at(offset, block)?;
-            checksum = add_to_checksum(checksum, block);
-        }
+        let mut checksum = CHECKSUM_SEED;
+        self.input.for_each_block(samples, |block| checksum = add_to_checksum(checksum, block))?;
         if checksum == stated {
             return Ok(());
         }

@@ -1,11 +1,10 @@
 //! The tags of a waveform file: `{NAME:text}`, or `{NAME-length:#bytes}` whose length counts the `#`.
 
 use std::collections::HashMap;
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek};
+use std::io::{BufRead, BufReader, Read};
 use std::ops::Range;
 
-use crate::iq::input::Input;
+use crate::iq::input::{Input, Reader};
 use crate::{Error, Result};
 
 /// With the next, bounds the time and memory that reading the tags takes.
@@ -23,8 +22,7 @@ pub(super) struct Tags {
 
 impl Tags {
     pub fn read(input: &Input) -> Result<Self> {
-        let mut scanner = Scanner { input, reader: BufReader::new(&input.file), position: 0, skipped: 0 };
-        scanner.reader.rewind().map_err(Error::io(&input.path))?;
+        let mut scanner = Scanner { input, reader: BufReader::new(input.reader(0)), position: 0, skipped: 0 };
         let start = scanner.peek()?;
         let mark = if start.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
         if !start[mark..].trim_ascii_start().starts_with(b"{TYPE:") {
@@ -53,7 +51,7 @@ impl Tags {
 
 struct Scanner<'a> {
     input: &'a Input,
-    reader: BufReader<&'a File>,
+    reader: BufReader<Reader>,
     position: u64,
     /// The bytes of binary content passed over.
     skipped: u64,

@@ -9,8 +9,9 @@ use crate::output::OutputFile;
 use crate::text::{decibels, fixed};
 use crate::{Error, Result};
 
-/// The position of the WAVEFORM tag. An EMPTYTAG, whose length always has three digits, fills the gap.
-const HEADER_BYTES: usize = 768;
+/// The position of the WAVEFORM tag, as the SGT100A's manual has it. An EMPTYTAG, whose length always has
+/// five digits, fills the gap.
+const HEADER_BYTES: usize = 0x4000;
 const MAX_COMMENT_CHARS: usize = 255;
 
 pub(in crate::iq) fn create(plan: &Plan) -> Result<Container> {
@@ -74,7 +75,7 @@ impl Waveform {
         let rms = below_full_scale(self.energy as f64 / self.len as f64);
         let peak = below_full_scale(self.peak_power.into());
         let tags = format!("{{TYPE:SMU-WV,{}}}{{LEVEL OFFS:{rms},{peak}}}{}", self.checksum, self.tags);
-        let gap = HEADER_BYTES - tags.len() - "{EMPTYTAG-123:#}".len();
+        let gap = HEADER_BYTES - tags.len() - "{EMPTYTAG-12345:#}".len();
         format!("{tags}{{EMPTYTAG-{}:#{:gap$}}}{}", gap + 1, "", self.opening)
     }
 }

@@ -27,6 +27,12 @@ fn open_capture(elements: &str, data: &[u8]) -> Result<Recording<'static>> {
     open(NAME, &archive(&[("a/data", data), ("a/style.xslt", b"<"), ("a/A.XML", xml(elements).as_bytes())]))
 }
 
+fn in_volts(rate: f64, center: Option<f64>, description: &str) -> Metadata {
+    let mut metadata = metadata(rate, center, description);
+    metadata.full_scale_dbm = Some(10.0 * (1000.0f64 / 50.0).log10());
+    metadata
+}
+
 #[test]
 fn every_data_type_is_scaled_to_volts() {
     let values = [1i8, -2, 3, -128];
@@ -65,14 +71,14 @@ fn the_centre_is_found_in_either_place() {
         );
         assert_eq!(
             open_capture(&elements, &[0; 2]).unwrap().metadata(),
-            &metadata(32e6, Some(3.5e9), "a & b")
+            &in_volts(32e6, Some(3.5e9), "a & b")
         );
     }
 }
 
 #[test]
 fn a_comment_stays_text() {
-    let metadata = metadata(1e6, None, "</Comment><Samples>9</Samples> & ]]> µ");
+    let metadata = in_volts(1e6, None, "</Comment><Samples>9</Samples> & ]]> µ");
     let (bytes, _) = write(NAME, "cf32_le", 1, &[Complex32::I], &metadata);
     assert_eq!(open(NAME, &bytes).unwrap().metadata(), &metadata);
 }

@@ -61,6 +61,10 @@ impl Mat {
         self.array(name, 6, &[1, 1], &[self.numbers(&[value])])
     }
 
+    fn real(self, name: &str, dimensions: &[u32], values: &[f64]) -> Vec<u8> {
+        self.array(name, 6, dimensions, &[self.numbers(values)])
+    }
+
     /// The values 200 - 0.5j, 1 + 4j, 2 + 5j and 3 + 6j.
     fn signal(self, name: &str, dimensions: &[u32]) -> Vec<u8> {
         let parts = [[200.0, 1.0, 2.0, 3.0], [-0.5, 4.0, 5.0, 6.0]].map(|part| self.numbers(&part));
@@ -160,6 +164,89 @@ fn a_vector_is_read_if_it_is_alone_or_named() {
         assert_refused(mat.open(&variables, None), &["x.mat", r#""x", "Y""#, "--variable"]);
         assert_refused(mat.open(&variables, Some("z")), &["x.mat", r#"no "z", only "n", "x", "Y""#]);
         assert_refused(mat.open(&variables, Some("x.y")), &["x.mat", "no fields"]);
+    }
+}
+
+#[test]
+fn i_and_q_are_one_port() {
+    for mat in Mat::all() {
+        let (i, q) = ([200.0, 1.0, 2.0, 3.0], [-0.5, 4.0, 5.0, 6.0]);
+        let variables = [mat.real("q", &[1, 4], &q), mat.scalar("i", 7.0), mat.real("I", &[4, 1], &i)];
+        let recording = mat.open(&[&variables[..], &[mat.scalar("fs", 1e6)]].concat(), None).unwrap();
+        assert_eq!((parts(&recording, 0), recording.ports()), (SIGNAL.to_vec(), 1));
+        assert_eq!((labels(&recording), recording.warnings()), ([Some(1e6), None, None], &[][..]));
+
+        let fields = [("re", mat.real("", &[2, 2], &i)), ("im", mat.real("", &[2, 2], &q))];
+        let recording = mat.open(&[mat.structure("rx", &fields)], Some("rx.re, rx.IM")).unwrap();
+        assert_eq!([parts(&recording, 0), parts(&recording, 1)].concat(), SIGNAL);
+
+        let both = mat.file(&[mat.real("iq", &[4, 2], &[q, i].concat())]);
+        let recording = open_with("x.mat", &both, &options(|read| read.columns = vec![2, 1])).unwrap();
+        assert_eq!(parts(&recording, 0), SIGNAL);
+        assert_refused(open("x.mat", &both), &["x.mat", "--columns 1,2"]);
+        let unequal = [mat.real("I", &[4, 1], &i), mat.real("Q", &[3, 1], &q[..3])];
+        assert_refused(mat.open(&unequal, None), &["x.mat", "differ in length"]);
+    }
+}
+
+#[test]
+fn keysights_channels_are_ports_in_peak_volts() {
+    let mat = Mat::default();
+    let other = mat.array("Y2", COMPLEX_DOUBLE, &[4, 1], &[mat.numbers(&[1.0; 4]), mat.numbers(&[2.0; 4])]);
+    let mut variables = vec![other, mat.signal("Y1", &[4, 1]), mat.scalar("XDelta", 1e-6)];
+    variables.extend([mat.scalar("InputCenter", 0.0), mat.scalar("InputRefImped2", 500.0)]);
+    let recording = mat.open(&variables, None).unwrap();
+    assert_eq!((parts(&recording, 0), parts(&recording, 1)), (SIGNAL.to_vec(), [1.0, 2.0].repeat(4)));
+    assert_eq!(labels(&recording), [Some(1e6), None, Some(10.0)]);
+    assert_contains(&recording.warnings()[0], &["x.mat", "impedance"]);
+    let second = open_with("x.mat", &mat.file(&variables), &options(|read| read.port = Some(1))).unwrap();
+    assert_eq!((labels(&second)[2], second.warnings().len()), (Some(0.0), 0));
+
+    // Release 0.1.0 wrote a column for each port.
+    let recording = mat.open(&[mat.signal("Y", &[2, 2]), mat.scalar("XDelta", 1e-6)], None).unwrap();
+    assert_eq!([parts(&recording, 0), parts(&recording, 1)].concat(), SIGNAL);
+    let scaled = [mat.signal("Y", &[4, 1]), mat.scalar("XDelta", 1e-6), mat.scalar("YScale", 0.5)];
+    assert_eq!(parts(&mat.open(&scaled, None).unwrap(), 0), SIGNAL.map(|part| part / 2.0));
+}
+
+#[test]
+fn rohde_schwarzs_channels_have_two_columns_in_rms_volts() {
+    let mat = Mat::default();
+    let file = |format: &str, dimensions: &[u32], values: &[f64], second_rate| {
+        let format = mat.array("Format", 4, &[1, format.len() as u32], &[mat.element(16, format.as_bytes())]);
+        let mut variables =
+            vec![format, mat.scalar("Ch1_CFrequency_Hz", 2e9), mat.scalar("Ch1_Samples", 3.0)];
+        for (channel, rate) in [(1, 1e6), (2, second_rate)] {
+            variables.push(mat.real(&format!("Ch{channel}_Data"), dimensions, values));
+            variables.push(mat.scalar(&format!("Ch{channel}_Clock_Hz"), rate));
+        }
+        variables
+    };
+    let tall = file("complex", &[3, 2], &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], 1e6);
+    let wide = file("complex", &[2, 3], &[1.0, 4.0, 2.0, 5.0, 3.0, 6.0], 1e6);
+    for variables in [tall, wide] {
+        let recording = mat.open(&variables, None).unwrap();
+        assert_eq!((recording.ports(), parts(&recording, 1)), (2, vec![1.0, 4.0, 2.0, 5.0, 3.0, 6.0]));
+        assert_eq!(labels(&recording), [Some(1e6), Some(2e9), Some(13.01)]);
+    }
+    let polar = file("Polar", &[3, 2], &[2.0, 2.0, 2.0, 0.0, 1.0, 2.0], 2e6);
+    assert_refused(mat.open(&polar, None), &["x.mat", "differ in sample rate", "--port"]);
+    let second = mat.open(&polar, Some("Ch2_Data")).unwrap();
+    assert_eq!(read(&second, 0).unwrap(), [0.0, 1.0, 2.0].map(|phase| Complex32::from_polar(2.0, phase)));
+    assert_eq!(labels(&second), [Some(2e6), None, Some(13.01)]);
+    assert_refused(mat.open(&file("real", &[2, 1], &[1.0; 2], 1e6), None), &["claims 3 samples but holds 2"]);
+}
+
+#[test]
+fn level_4_is_read_in_either_byte_order() {
+    for (mat, code) in [(Mat::default(), 0), (Mat { big_endian: true, compressed: false }, 1000)] {
+        let rate = [mat.words(&[code, 1, 1, 0, 3]), b"Fs\0".to_vec(), mat.bytes([1e6f64.to_le_bytes()])];
+        let values = [1i16, 2, -3, 4].map(i16::to_le_bytes);
+        let samples = [mat.words(&[code + 30, 2, 1, 1, 2]), b"x\0".to_vec(), mat.bytes(values)];
+        let file = [rate, samples].concat().concat();
+        let recording = open("x.mat", &file).unwrap();
+        assert_eq!((parts(&recording, 0), labels(&recording)[0]), (vec![1.0, -3.0, 2.0, 4.0], Some(1e6)));
+        (0..file.len()).for_each(|cut| assert_refused(open("x.mat", &file[..cut]), &["x.mat"]));
     }
 }
 

@@ -1,7 +1,13 @@
 //! The files of instruments and MATLAB. The inputs are put together here, byte by byte, from the formats' manuals.
 
+mod archives;
+mod command;
 mod iq_tar;
+mod levels;
 mod mat;
+mod sdr;
+mod sigmf;
+mod text;
 mod wv;
 
 use std::fs;
@@ -12,6 +18,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
+use crate::convert::floats;
 use crate::support::{Folder, assert_contains};
 
 fn open_with(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Recording<'static>> {
@@ -57,6 +64,19 @@ fn write(
     samples.chunks(samples.len() / 2 + 1).for_each(|block| writer.write(block).unwrap());
     let warnings = writer.finish().unwrap().concat();
     (folder.read(name), warnings)
+}
+
+fn options(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
+    let mut options = ReadOptions::default();
+    change(&mut options);
+    options
+}
+
+/// The rate, the centre and the level to a hundredth of a decibel.
+fn labels(recording: &Recording) -> [Option<f64>; 3] {
+    let metadata = recording.metadata();
+    let level = metadata.full_scale_dbm.map(|dbm| (dbm * 100.0).round() / 100.0);
+    [metadata.sample_rate_hz, metadata.center_frequency_hz, level]
 }
 
 #[track_caller]

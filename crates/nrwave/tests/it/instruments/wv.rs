@@ -70,7 +70,7 @@ fn the_header_describes_the_integers_written() {
         "{text}"
     );
     assert_contains(&text, &["{CLOCK:1000000.0}{SAMPLES:2}{COMMENT:)(CLOCK:5) ?}"]);
-    assert!(bytes.ends_with(WAVEFORM));
+    assert_eq!(&bytes[0x4000..], WAVEFORM);
     assert_contains(&warnings, &["1 of 2 samples were clipped"]);
 
     let (text, _, warnings) = written(&[Complex32::new(1.0, -1.0), Complex32::ZERO], "");

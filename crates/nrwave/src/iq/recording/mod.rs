@@ -1,15 +1,22 @@
 //! Random access to the samples of a file or of memory.
 
+mod annotate;
+mod open;
+mod origin;
+mod select;
+
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::decode::{StoredSamples, first_not_finite};
-use super::{Format, Metadata, ReadOptions, Span, check_ports, csv, iq_tar, mat, npy, raw, sigmf, wv};
-use crate::output::is_standard_stream;
-use crate::{Complex32, Error, Result};
+use super::contents::{Contents, Segment};
+use super::decode::first_not_finite;
+use super::{Metadata, check_ports};
+use crate::{Complex32, Error, Interrupt, Result};
+pub use annotate::{Annotation, AnnotationFile};
 
 enum Samples<'a> {
-    Stored(StoredSamples),
+    File(Box<Contents>),
     /// With the distances from one port to the next, and from one sample to the next.
     Memory(Box<dyn AsRef<[Complex32]> + Send + Sync + 'a>, [usize; 2]),
 }
@@ -17,103 +24,44 @@ enum Samples<'a> {
 /// I/Q samples on one or more ports, which many threads can read at once. The lifetime is that of
 /// borrowed samples; a file's is `'static`.
 pub struct Recording<'a> {
-    samples: Samples<'a>,
+    samples: Arc<Samples<'a>>,
     path: PathBuf,
     ports: usize,
     len: u64,
     /// The stored port and sample that are number 0 here.
-    origin: (usize, u64),
+    first_port: usize,
+    first_sample: u64,
+    swaps_iq: bool,
     metadata: Metadata,
+    segments: Vec<Segment>,
     change_of_signal: Option<&'static str>,
+    /// If there are several segments, the last says so.
     warnings: Vec<String>,
 }
 
 impl<'a> Recording<'a> {
-    /// Opens a file, or standard input for `-`. A file's samples stay on disk until they are read; a
-    /// stream (up to 64 GiB), a text or compressed data is first copied to a temporary file.
-    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
-        let &ReadOptions { format, sample_rate_hz, center_frequency_hz, ports, .. } = options;
-        Metadata { sample_rate_hz, center_frequency_hz, ..Metadata::default() }
-            .check()
-            .and(ports.map_or(Ok(()), check_ports))
-            .map_err(Error::invalid)?;
-
-        let format = format.map_or_else(|| Format::from_path(path), Ok)?;
-        if options.variable.is_some() && format != Format::Mat {
-            return Err(Error::invalid(format!("--variable: {} is no MAT file", path.display())));
+    /// All of `samples`, as one segment.
+    fn whole(samples: Samples<'a>, path: PathBuf, ports: usize, len: u64, metadata: Metadata) -> Self {
+        Self {
+            samples: Arc::new(samples),
+            path,
+            ports,
+            len,
+            first_port: 0,
+            first_sample: 0,
+            swaps_iq: false,
+            segments: vec![Segment { samples: 0..len, center_frequency_hz: metadata.center_frequency_hz }],
+            metadata,
+            change_of_signal: None,
+            warnings: Vec::new(),
         }
-
-        let mut warnings = Vec::new();
-        let (stored, metadata) = match format {
-            Format::Cf32 | Format::Cs16 | Format::Cs8 | Format::Cu8 => {
-                raw::open(path, format, options, &mut warnings)?
-            }
-            Format::Npy => npy::open(path, ports, &mut warnings)?,
-            Format::Csv => csv::open(path, ports, &mut warnings)?,
-            Format::Sigmf => sigmf::open(path, &mut warnings)?,
-            Format::Wv => wv::open(path, &mut warnings)?,
-            Format::IqTar => iq_tar::open(path, &mut warnings)?,
-            Format::Mat => mat::open(path, options.variable.as_deref(), &mut warnings)?,
-        };
-        let path = if is_standard_stream(path) { &stored.input.path } else { path }.to_owned();
-        let (ports, len, samples) = (stored.ports, stored.len, Samples::Stored(stored));
-        Self { samples, path, ports, len, origin: (0, 0), metadata, change_of_signal: None, warnings }
-            .adjusted(options)
     }
 
-    /// Applies to a whole recording those `options` that do not concern a file's layout.
-    pub(crate) fn adjusted(mut self, options: &ReadOptions) -> Result<Self> {
-        let &ReadOptions { sample_rate_hz, center_frequency_hz, ports, .. } = options;
-        let (path, metadata, warnings) = (&self.path, &mut self.metadata, &mut self.warnings);
-        if let Some(given) = ports.filter(|&given| given != self.ports) {
-            let cause = format!("it states {} port(s), not {given}; leave out --ports", self.ports);
-            return Err(Error::malformed(path, cause));
+    fn contents(&self) -> Option<&Contents> {
+        match &*self.samples {
+            Samples::File(contents) => Some(contents),
+            Samples::Memory(..) => None,
         }
-        if let (Some(given), Some(own)) = (sample_rate_hz, metadata.sample_rate_hz)
-            && (given - own).abs() > 1e-12 * given
-        {
-            let path = path.display();
-            warnings.push(format!("{path} states a sample rate of {own} Hz; the given {given} Hz is used"));
-        }
-        let differs = |given: Option<f64>, own| given.is_some() && given != own;
-        self.change_of_signal = [
-            (differs(sample_rate_hz, metadata.sample_rate_hz), "another sample rate was given"),
-            (
-                differs(center_frequency_hz, metadata.center_frequency_hz),
-                "another centre frequency was given",
-            ),
-            (options.port.is_some() && self.ports > 1, "it describes all the ports"),
-        ]
-        .into_iter()
-        .find_map(|(applies, change)| applies.then_some(change));
-        metadata.sample_rate_hz = sample_rate_hz.or(metadata.sample_rate_hz);
-        metadata.center_frequency_hz = center_frequency_hz.or(metadata.center_frequency_hz);
-        metadata.check().map_err(|cause| Error::malformed(path, cause))?;
-        self.select(options)
-    }
-
-    fn select(mut self, options: &ReadOptions) -> Result<Self> {
-        let (path, len) = (self.path.display(), self.len);
-        let count = |span: Option<Span>| span.map(|span| span.samples(|| self.sample_rate_hz())).transpose();
-        let (start, wanted) = (count(options.start)?.unwrap_or(0), count(options.length)?);
-        if let Some(port) = options.port.filter(|&port| port >= self.ports) {
-            let last = self.ports - 1;
-            return Err(Error::invalid(format!("--port: {path} has ports 0 to {last}, not {port}")));
-        }
-        if start >= len {
-            return Err(Error::invalid(format!("--start: {path} has {len} samples, so none follow {start}")));
-        }
-        if wanted == Some(0) {
-            return Err(Error::invalid("--length: it must be at least one sample"));
-        }
-        self.len = wanted.unwrap_or(len).min(len - start);
-        if let Some(wanted) = wanted.filter(|&wanted| wanted > self.len) {
-            self.warnings.push(format!("{path} ends after {} of the {wanted} samples asked for", self.len));
-        }
-        self.ports = options.port.map_or(self.ports, |_| 1);
-        self.origin = (options.port.unwrap_or(0), start);
-        Ok(self)
     }
 
     /// Wraps samples in memory, whose ports alternate sample by sample.
@@ -137,16 +85,8 @@ impl<'a> Recording<'a> {
         if !count.is_multiple_of(ports) {
             return Err(Error::invalid(format!("{count} samples do not divide evenly among {ports} ports")));
         }
-        Ok(Self {
-            samples: Samples::Memory(samples, if are_rows { [count / ports, 1] } else { [1, ports] }),
-            path: "samples in memory".into(),
-            ports,
-            len: (count / ports) as u64,
-            origin: (0, 0),
-            metadata,
-            change_of_signal: None,
-            warnings: Vec::new(),
-        })
+        let samples = Samples::Memory(samples, if are_rows { [count / ports, 1] } else { [1, ports] });
+        Ok(Self::whole(samples, "samples in memory".into(), ports, (count / ports) as u64, metadata))
     }
 
     /// The recording's name for messages; not always a file's.
@@ -155,12 +95,8 @@ impl<'a> Recording<'a> {
     }
 
     /// The file that holds the samples, which a header may name.
-    #[cfg(feature = "cli")]
     pub(crate) fn data_path(&self) -> &Path {
-        match &self.samples {
-            Samples::Stored(stored) => &stored.input.path,
-            Samples::Memory(..) => &self.path,
-        }
+        self.contents().map_or(&self.path, |contents| &contents.samples.input.path)
     }
 
     /// The file's metadata, with the overrides applied.
@@ -218,23 +154,25 @@ impl<'a> Recording<'a> {
             return Ok(());
         }
 
-        let path = match &self.samples {
-            Samples::Stored(stored) => {
-                stored.read(self.origin.0 + port, self.origin.1 + first, inside)?;
-                &stored.input.path
-            }
+        self.read_stored(port, self.first_sample + first, inside)?;
+        self.finish_reading(first, 1, inside)
+    }
+
+    /// Reads samples that all exist, as they are stored and by their stored index.
+    fn read_stored(&self, port: usize, start: u64, out: &mut [Complex32]) -> Result<()> {
+        let port = self.first_port + port;
+        match &*self.samples {
+            Samples::File(contents) => return contents.samples.read(port, start, out),
             Samples::Memory(samples, [port_step, step]) => {
-                let offset = (self.origin.0 + port) * port_step + (self.origin.1 + first) as usize * step;
-                let samples = &(**samples).as_ref()[offset..];
+                let samples = &(**samples).as_ref()[port * port_step + start as usize * step..];
                 if *step == 1 {
-                    inside.copy_from_slice(&samples[..count]);
+                    out.copy_from_slice(&samples[..out.len()]);
                 } else {
-                    inside.iter_mut().zip(samples.iter().step_by(*step)).for_each(|(to, from)| *to = *from);
+                    out.iter_mut().zip(samples.iter().step_by(*step)).for_each(|(to, from)| *to = *from);
                 }
-                &self.path
             }
-        };
-        self.check_finite(path, first, 1, inside)
+        }
+        Ok(())
     }
 
     /// Fills `out` with samples that all lie within the recording, with the ports interleaved.
@@ -244,21 +182,68 @@ impl<'a> Recording<'a> {
         out: &mut [Complex32],
         scratch: &mut Vec<Complex32>,
     ) -> Result<()> {
-        if let Samples::Stored(stored) = &self.samples
-            && stored.ports == self.ports
-            && let Some(result) = stored.read_alternating(self.origin.1 + start, out)
+        if let Some(Contents { samples, .. }) = self.contents()
+            && samples.ports == self.ports
+            && let Some(result) = samples.read_alternating(self.first_sample + start, out)
         {
-            return result.and_then(|()| self.check_finite(&stored.input.path, start, self.ports, out));
+            return result.and_then(|()| self.finish_reading(start, self.ports, out));
         }
         interleave(self.ports, out, scratch, |port, out| self.read(port, start as i64, out))
     }
 
-    fn check_finite(&self, path: &Path, start: u64, ports: usize, samples: &[Complex32]) -> Result<()> {
-        first_not_finite(samples).map_or(Ok(()), |index| {
-            let index = self.origin.1 + start + (index / ports) as u64;
-            let cause = format!("sample {index} is not finite; the data is damaged or of another type");
-            Err(Error::malformed(path, cause))
-        })
+    /// Checks the samples of alternating `ports` that were read from `start` on, and swaps I and Q if asked.
+    fn finish_reading(&self, start: u64, ports: usize, samples: &mut [Complex32]) -> Result<()> {
+        if let Some(index) = first_not_finite(samples) {
+            return Err(self.refusal_of_gap(self.first_sample + start + (index / ports) as u64)?);
+        }
+        if self.swaps_iq {
+            samples.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
+        }
+        Ok(())
+    }
+
+    /// Names the run of samples that are not finite around the stored one `known`, and how to leave it out.
+    /// Recorders pad with NaN, and the run is the same wherever a thread first meets it.
+    fn refusal_of_gap(&self, known: u64) -> Result<Error> {
+        let selection = self.first_sample..self.first_sample + self.len;
+        let first = self.nearest_finite(known, selection.start)?.map_or(selection.start, |before| before + 1);
+        let after = self.nearest_finite(known, selection.end)?;
+        let others = match after.unwrap_or(selection.end).saturating_sub(first + 1) {
+            0 => String::new(),
+            count => format!(", nor are the {count} after it"),
+        };
+        let before = (first > selection.start)
+            .then(|| format!("--length {} reads what precedes", first - selection.start));
+        let after = after.map(|start| format!("--start {start} reads what follows"));
+        let cures: String = after.into_iter().chain(before).map(|cure| format!("; {cure}")).collect();
+        let cause = format!(
+            "sample {first} is not finite{others}, so the data is padded, damaged or of another type"
+        );
+        Ok(Error::malformed(self.data_path(), cause + &cures))
+    }
+
+    /// The first stored sample that is finite on all ports, on the way from the boundary `from` to `to`.
+    fn nearest_finite(&self, mut from: u64, to: u64) -> Result<Option<u64>> {
+        const BLOCK: u64 = 1 << 14;
+        let is_forward = to > from;
+        let mut samples = Vec::new();
+        while from != to {
+            Interrupt::current().check()?;
+            let count = from.abs_diff(to).min(BLOCK);
+            let block = if is_forward { from..from + count } else { from - count..from };
+            let mut are_finite = vec![true; count as usize];
+            samples.resize(count as usize, Complex32::ZERO);
+            for port in 0..self.ports {
+                self.read_stored(port, block.start, &mut samples)?;
+                are_finite.iter_mut().zip(&samples).for_each(|(all, sample)| *all &= sample.is_finite());
+            }
+            let mut finite = block.clone().filter(|index| are_finite[(index - block.start) as usize]);
+            if let Some(found) = if is_forward { finite.next() } else { finite.next_back() } {
+                return Ok(Some(found));
+            }
+            from = if is_forward { block.end } else { block.start };
+        }
+        Ok(None)
     }
 }
 
@@ -294,7 +279,7 @@ impl fmt::Debug for Recording<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::iq::{assert_refused, open_bytes};
+    use crate::iq::{ReadOptions, assert_refused, open_bytes};
 
     fn open_raw(bytes: &[u8], options: &ReadOptions) -> Result<Recording<'static>> {
         open_bytes("x.CF32", bytes, options)

@@ -1,0 +1,5 @@
+//! NumPy archives.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| nrwave_fuzz::read_variously("x.npz", bytes, &["a", "a,b"]));
