@@ -121,6 +121,20 @@ pub(super) fn seam(generator: &Generator, duration_s: f64) -> Vec<String> {
     {
         causes.push("fading does not end where it starts; play the file only once".to_owned());
     }
+    for component in &scenario.components {
+        let repeats = component
+            .pdcch
+            .iter()
+            .filter_map(|pdcch| Some((&pdcch.name, pdcch.stream.grants_repeat_slots()?)));
+        for (name, slots) in
+            repeats.filter(|&(_, slots)| !scenario.slots(component).is_multiple_of(slots as u64))
+        {
+            let ms = slots / component.carrier.numerology().slots_per_subframe();
+            causes.push(format!(
+                "the new-data bits of pdcch.{name} do not end where they start; make duration_ms a multiple of {ms}"
+            ));
+        }
+    }
     let place =
         if is_late { "the delayed signal wraps round with a seam" } else { "a loop will have a seam" };
     causes.iter().map(|cause| format!("{place}: {cause}")).collect()

@@ -120,15 +120,9 @@ impl Context<'_> {
         name.map(|name| self.bwp(Some(name))).transpose()
     }
 
-    /// The size of CORESET 0, or else of the initial bandwidth part (TS 38.212 7.3.1.0).
-    pub fn initial_size(&self) -> Option<usize> {
-        let coreset0 = self.coresets.values().find(|coreset| coreset.config().id == 0);
-        coreset0.map(|coreset| coreset.blocks().count()).or(self
-            .keys
-            .bwp
-            .values()
-            .find(|bwp| bwp.initial)
-            .map(|bwp| bwp.num_rb))
+    /// Whether slot number `slot` of the schedule holds an SS/PBCH block.
+    pub fn has_ssb(&self, slot: usize) -> bool {
+        self.obstacles[slot].iter().any(|obstacle| obstacle.kind == ObstacleKind::Ssb)
     }
 
     /// `num_rb` blocks of the carrier from `start_crb` on; by default all that there are.

@@ -25,7 +25,10 @@ pub(super) fn faults(keys: &ComponentKeys, component: &Component) -> Vec<ConfigE
         add(&table, check_mbs_pdcch(index, pdcch, keys, component));
     }
     for (name, pdsch) in &keys.pdsch {
-        add(&format!("pdsch.{name}"), check_rnti(pdsch.rnti, pdsch.scheduling.rnti_type.into()));
+        add(
+            &format!("pdsch.{name}"),
+            check_rnti(pdsch.rnti, pdsch.scheduling.rnti_type.unwrap_or_default().into()),
+        );
     }
     faults
 }

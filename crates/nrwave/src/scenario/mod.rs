@@ -5,9 +5,11 @@
 mod carrier;
 mod component;
 mod context;
+mod dci_series;
 mod document;
 mod forbidden;
 mod frequencies;
+mod grants;
 mod impairments;
 pub(crate) mod keys;
 mod options;
@@ -148,11 +150,11 @@ impl Scenario {
     }
 
     pub(crate) fn from_document(document: Document) -> Result<Self> {
-        let checked = document.keys().and_then(|keys| Self::check(&keys, document.clone()));
+        let checked = document.keys().and_then(|keys| Self::check(keys, document.clone()));
         checked.map_err(|error| document.locate(&error))
     }
 
-    fn check(keys: &WaveformKeys, document: Document) -> Result<Self, ConfigError> {
+    fn check(mut keys: WaveformKeys, document: Document) -> Result<Self, ConfigError> {
         ConfigError::check_range("version", keys.version, 1..=1, "the file format")?;
         let duration_ms = keys.duration_ms.unwrap_or(10.0);
         ConfigError::check_range(
@@ -187,8 +189,10 @@ impl Scenario {
             }
             center_frequency_hz = center_frequency_hz.or(center);
         }
-        let components = keys.component.iter().map(|(name, component)| {
-            let checked = Component::new(name, component, keys.link, keys.start_frame, center_frequency_hz);
+        let components = keys.component.iter_mut().map(|(name, tables)| {
+            let checked = grants::component(tables, keys.link, |tables, link| {
+                Component::new(name, tables, link, keys.start_frame, center_frequency_hz)
+            });
             checked.map(Arc::new).map_err(|error| error.within(&Component::table(name)))
         });
         let components: Vec<Arc<Component>> = components.collect::<Result<_, _>>()?;

@@ -105,7 +105,9 @@ impl Scenario {
             }
         }
         for table in document.channel_tables() {
-            let is_fixed = ["dci", "dci_bits", "uci", "harq_ack"].iter().any(|key| document.has(&table, key));
+            let is_fixed = ["dci", "dci_bits", "pdsch", "pusch", "uci", "harq_ack"]
+                .iter()
+                .any(|key| document.has(&table, key));
             let Some(payload) = options.payload.filter(|_| !is_fixed) else { continue };
             ["payload_bits", "payload_hex", "payload_file"]
                 .into_iter()

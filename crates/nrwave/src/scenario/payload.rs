@@ -7,6 +7,7 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::sequence::Pn;
 
 use super::Payload;
+use super::dci_series::DciSeries;
 use super::keys::Restart;
 
 /// The payload keys that every channel has.
@@ -40,6 +41,8 @@ enum Source {
     Sequence(Pn),
     /// Whole repetitions of a pattern, so many that copying goes by words.
     Pattern(Arc<Bits>),
+    /// Read one whole DCI at a time.
+    Grants(Arc<DciSeries>),
 }
 
 /// One channel's stream of bits.
@@ -132,6 +135,21 @@ impl Stream {
         }
     }
 
+    pub(super) fn grants(series: &Arc<DciSeries>) -> Self {
+        Self {
+            name: format!("DCI {}", series.format),
+            source: Source::Grants(series.clone()),
+            restart: Restart::Never,
+            restart_slots: usize::MAX,
+            per_shape: false,
+        }
+    }
+
+    /// If it holds a channel's DCIs, the slots after which they repeat.
+    pub fn grants_repeat_slots(&self) -> Option<usize> {
+        if let Source::Grants(series) = &self.source { Some(series.repeat_slots()) } else { None }
+    }
+
     /// The places of new blocks, each given as (slot of the period, shape, bits), in time order.
     pub(super) fn places(&self, blocks: &[(usize, usize, usize)], slots_per_frame: usize) -> Vec<Place> {
         let generator = |shape: usize| if self.per_shape { shape } else { 0 };
@@ -166,6 +184,7 @@ impl Stream {
         match &self.source {
             Source::Zeros => bits.reset(len),
             Source::Sequence(sequence) => sequence.at(position).fill(len, bits),
+            Source::Grants(series) => series.fill(position, bits),
             Source::Pattern(pattern) => {
                 bits.reset(0);
                 let mut at = (position % pattern.len() as u64) as usize;

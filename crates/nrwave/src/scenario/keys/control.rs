@@ -1,10 +1,13 @@
 //! The keys of CORESETs and PDCCHs.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Granularity, Restart, RntiName, SpaceName};
+use super::{DciKeys, Granularity, Restart, RntiName, SpaceName};
 use crate::scenario::Payload;
+use crate::scenario::dci_series::DciSeries;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -69,7 +72,16 @@ pub(crate) struct PdcchKeys {
     pub candidate: Option<usize>,
     /// The search space's candidates at this aggregation level. Default: 1.
     pub num_candidates: Option<usize>,
-    /// The fields of a DCI of format 1_0; each defaults to 0.
+    /// The name of the PDSCH that it schedules, which gives its slots and its DCI's fields. Default: none.
+    pub pdsch: Option<String>,
+    /// In place of `pdsch`: the name of the PUSCH that it schedules.
+    pub pusch: Option<String>,
+    /// With either: the name of the UE's `dci_config` table. Default: the only one, if there is one.
+    pub dci_config: Option<String>,
+    /// The DCIs of that channel, once they are derived.
+    #[serde(skip)]
+    pub series: Option<Arc<DciSeries>>,
+    /// Fields of its DCI; those that no channel gives default to 0. Without a channel the format is 1_0.
     pub dci: Option<DciKeys>,
     /// In place of `dci`: a DCI of any format, as 0 and 1.
     pub dci_bits: Option<String>,
@@ -102,43 +114,8 @@ pub(crate) struct PdcchKeys {
     pub payload_restart_slots: Option<usize>,
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct DciKeys {
-    /// The first virtual resource block of the frequency domain resource assignment.
-    pub start_rb: usize,
-    /// The number of blocks.
-    pub num_rb: usize,
-    /// The row of the time domain allocation table, from 0.
-    pub time_domain_assignment: usize,
-    /// The VRB-to-PRB mapping.
-    pub vrb_interleaved: bool,
-    /// The modulation and coding scheme.
-    pub mcs: usize,
-    /// The new data indicator.
-    pub new_data_indicator: usize,
-    /// The redundancy version.
-    pub rv: usize,
-    /// The HARQ process number.
-    pub harq_process: usize,
-    /// The downlink assignment index.
-    pub downlink_assignment_index: usize,
-    /// The TPC command for the scheduled PUCCH.
-    pub tpc_command: usize,
-    /// The PUCCH resource indicator.
-    pub pucch_resource: usize,
-    /// The PDSCH-to-HARQ feedback timing indicator.
-    pub harq_feedback_timing: usize,
-    /// ChannelAccess-CPext.
-    pub channel_access: usize,
-    /// With SI-RNTI: 0 for SIB1, 1 for an SI message.
-    pub system_information_indicator: usize,
-    /// With P-RNTI.
-    pub short_messages_indicator: usize,
-    /// With P-RNTI.
-    pub short_messages: usize,
-    /// With P-RNTI, RA-RNTI or MSGB-RNTI.
-    pub tb_scaling: usize,
-    /// With RA-RNTI or MSGB-RNTI.
-    pub sfn_lsbs: usize,
+impl PdcchKeys {
+    pub fn names_channel(&self) -> bool {
+        self.pdsch.is_some() || self.pusch.is_some()
+    }
 }

@@ -1,6 +1,7 @@
 //! The keys of a scenario file, as they are written. `docs/scenarios.md` is their reference.
 
 mod control;
+mod dci;
 mod pucch;
 mod pusch;
 mod shared;
@@ -9,6 +10,7 @@ mod srs_prach;
 mod values;
 
 pub(crate) use control::*;
+pub(crate) use dci::*;
 use indexmap::IndexMap;
 pub(crate) use pucch::*;
 pub(crate) use pusch::*;
@@ -85,6 +87,9 @@ pub(crate) struct ComponentKeys {
     /// Downlink control channels.
     #[serde(default)]
     pub pdcch: Named<PdcchKeys>,
+    /// What RRC configures for the DCIs of PDCCHs that name their channel. Default: what the channels need.
+    #[serde(default)]
+    pub dci_config: Named<DciConfigKeys>,
     /// Uplink control channels.
     #[serde(default)]
     pub pucch: Named<PucchKeys>,
@@ -102,7 +107,40 @@ pub(crate) struct ComponentKeys {
     pub prach: Named<PrachKeys>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+impl ComponentKeys {
+    /// The size of CORESET 0, or else of the initial bandwidth part (TS 38.212 7.3.1.0), once both are checked.
+    pub fn initial_size(&self) -> Option<usize> {
+        let by_digits = |digits: &String| 6 * digits.matches('1').count();
+        let coreset0 = self.coreset.values().find(|coreset| coreset.id == 0);
+        let coreset0 = coreset0
+            .and_then(|coreset| coreset.num_rb.or(coreset.frequency_resources.as_ref().map(by_digits)));
+        coreset0.or(self.bwp.values().find(|bwp| bwp.initial).map(|bwp| bwp.num_rb))
+    }
+
+    /// Moves the uplink's tables to a carrier of their own.
+    pub fn take_uplink(&mut self) -> Self {
+        Self {
+            offset_mhz: self.offset_mhz,
+            carrier: self.carrier.clone(),
+            tdd: self.tdd.clone(),
+            bwp: self.bwp.clone(),
+            mbs: Named::new(),
+            ssb: None,
+            csi_rs: Named::new(),
+            reserved: Named::new(),
+            coreset: Named::new(),
+            pdcch: Named::new(),
+            dci_config: Named::new(),
+            pdsch: Named::new(),
+            pucch: std::mem::take(&mut self.pucch),
+            pusch: std::mem::take(&mut self.pusch),
+            srs: std::mem::take(&mut self.srs),
+            prach: std::mem::take(&mut self.prach),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CarrierKeys {
     /// Default: FR1.
@@ -130,7 +168,7 @@ pub(crate) struct CarrierKeys {
     pub shared_spectrum: bool,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TddKeys {
     /// dl-UL-TransmissionPeriodicity.
@@ -149,7 +187,7 @@ pub(crate) struct TddKeys {
     pub pattern2: Option<Box<TddKeys>>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct BwpKeys {
     /// The first common resource block.

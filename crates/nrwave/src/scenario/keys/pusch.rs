@@ -1,5 +1,6 @@
 //! The keys of the uplink shared channel.
 
+use nrwave_phy::channel::dci::Hopping;
 use nrwave_phy::channel::pusch::{Grant, GrantRnti};
 use nrwave_phy::modulation::{Constellation, Modulation};
 use schemars::JsonSchema;
@@ -206,15 +207,12 @@ pub(crate) struct PuschUciKeys {
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct GrantKeys {
-    /// 0_0, 0_1 (default), 0_2 or 0_3; or "configured" or "rar" for a grant that is no DCI.
-    #[serde(default)]
-    pub dci_format: GrantName,
-    /// C-RNTI (default), MCS-C-RNTI, CS-RNTI, SP-CSI-RNTI or TC-RNTI.
-    #[serde(default)]
-    pub rnti_type: GrantRntiName,
-    /// ue (default) or common.
-    #[serde(default)]
-    pub search_space: GrantSpace,
+    /// 0_0 to 0_3; or "configured" or "rar" for a grant that is no DCI. Default: 0_1, or 0_0 if a PDCCH in a common search space names it.
+    pub dci_format: Option<GrantName>,
+    /// C-RNTI, MCS-C-RNTI, CS-RNTI, SP-CSI-RNTI or TC-RNTI. Default: that of the PDCCH that names it, or C-RNTI.
+    pub rnti_type: Option<GrantRntiName>,
+    /// ue or common. Default: that of the PDCCH that names it, or ue.
+    pub search_space: Option<GrantSpace>,
 }
 
 spelling!(#[derive(Default)] GrantName for Grant {
@@ -233,12 +231,7 @@ named_enum! {
     }
 }
 
-named_enum! {
-    pub(crate) enum PuschHopping {
-        IntraSlot = "intra-slot",
-        InterSlot = "inter-slot",
-    }
-}
+spelling!(PuschHopping for Hopping { IntraSlot = "intra-slot", InterSlot = "inter-slot", });
 
 named_enum! {
     pub(crate) enum ConstellationName {

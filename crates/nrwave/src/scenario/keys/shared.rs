@@ -161,16 +161,13 @@ pub(crate) struct PtrsKeys {
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SchedulingKeys {
-    /// 1_0, 1_1 (default), 1_2, 1_3, 4_0, 4_1 or 4_2.
-    #[serde(default)]
-    pub dci_format: FormatName,
-    /// Default: C-RNTI.
-    #[serde(default)]
-    pub rnti_type: RntiName,
-    /// ue (default), type0, mbs or common.
-    #[serde(default)]
-    pub search_space: SpaceName,
-    /// The CORESET of the DCI; needed only where a rule asks for it.
+    /// 1_0, 1_1, 1_2, 1_3, 4_0, 4_1 or 4_2. Default: 1_1, or 1_0 if a PDCCH in a common search space names it.
+    pub dci_format: Option<FormatName>,
+    /// Default: that of the PDCCH that names it, or C-RNTI.
+    pub rnti_type: Option<RntiName>,
+    /// ue, type0, mbs or common. Default: that of the PDCCH that names it, or ue.
+    pub search_space: Option<SpaceName>,
+    /// The CORESET of the DCI; needed only where a rule asks for it. Default: that of the PDCCH that names it.
     pub coreset: Option<String>,
     /// The CORESET of a linked search space that repeats the DCI. Default: none.
     pub linked_coreset: Option<String>,

@@ -13,7 +13,10 @@ use crate::scenario::context::{Context, Obstacle, ObstacleKind, look_up};
 use crate::scenario::keys::PdschKeys;
 use crate::scenario::shared_channel;
 
+#[derive(Debug)]
 pub(super) struct Allocation {
+    /// The bandwidth part, or the MBS resource.
+    pub part: BlockRange,
     pub mapping: Choice<VrbMapping>,
     /// For each step of the cycle, the physical blocks in the order of the virtual ones.
     pub cycle: Vec<Vec<Crb>>,
@@ -32,7 +35,7 @@ impl Allocation {
             None => context.bwp(keys.bwp.as_deref())?,
         };
         let mut configured = VrbContext::new(part);
-        configured.initial_size = context.initial_size().unwrap_or(part.num_rb());
+        configured.initial_size = context.keys.initial_size().unwrap_or(part.num_rb());
         configured.coreset =
             scheduled.coreset.map(|(coreset, _)| (coreset.config().id, coreset.config().groups[0]));
         configured.mbs = scheduled.mbs.map(|(resource, _)| resource);
@@ -71,7 +74,7 @@ impl Allocation {
             let message = "a multicast resource must lie within the PDSCH's bandwidth part (TS 38.213 18)";
             return Err(ConfigError::new("mbs", message));
         }
-        Ok(Self { mapping, cycle })
+        Ok(Self { part, mapping, cycle })
     }
 }
 

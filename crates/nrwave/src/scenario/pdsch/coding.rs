@@ -14,12 +14,13 @@ use crate::scenario::shared_channel::{self, Data};
 /// The largest transport block of system information (TS 38.214 5.1.3.2).
 const MAX_SI_BITS: usize = 2976;
 
+#[derive(Debug)]
 pub(super) struct Coding {
     /// Of each codeword.
     pub mcs: [Mcs; 2],
     pub versions: Vec<usize>,
-    overhead: usize,
-    scaling: f64,
+    pub overhead: usize,
+    pub scaling: f64,
     buffer_tbs: usize,
     is_system_information: bool,
 }

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod coding;
+mod grant;
 mod notes;
 mod scheduling;
 mod settings;
@@ -12,8 +13,9 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Crb;
+use nrwave_phy::channel::pdcch::Coreset;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, PdschLayout};
-use nrwave_phy::channel::scheduling::DciFormat;
+use nrwave_phy::channel::scheduling::{DciFormat, PdschScheduling};
 use nrwave_phy::id::{Rnti, RntiType};
 use nrwave_phy::transport::SchCode;
 
@@ -33,9 +35,13 @@ pub(crate) struct PdschChannel {
     pub stream: Stream,
     /// Whether it counts in the EVM result.
     pub measured: bool,
-    /// For each of its shapes the code of each codeword, and the redundancy versions; empty if it is uncoded.
+    /// For each of its shapes the code of each codeword; empty if it is uncoded.
     codes: Vec<Vec<SchCode>>,
-    versions: Vec<usize>,
+    coding: Option<Coding>,
+    allocation: Allocation,
+    scheduling: PdschScheduling,
+    /// That of its DCI, if it is known.
+    coreset: Option<Coreset>,
 }
 
 /// What makes one slot's layout differ from another's.
@@ -65,6 +71,7 @@ impl PdschChannel {
         config.precoder = settings::precoder(keys)?;
         config.prg_size = keys.prg_size.filter(|_| !dci.is_fallback()).map_or(Some(2), |size| size.0);
         let allocation = Allocation::new(keys, &scheduled, config.prg_size, context)?;
+        let coreset = scheduled.coreset.map(|(coreset, _)| coreset.clone());
         let choices = scheduled.choose(keys, &mut config, context)?;
         let (modulation, coding) = coding::check(keys, &scheduled, config.dmrs.ports.len(), context)?;
         config.modulation = modulation;
@@ -125,14 +132,13 @@ impl PdschChannel {
             let bits = codes.last().map_or_else(uncoded, |codes| codes.iter().map(SchCode::tbs).sum());
             Ok(Shape { elements: Arc::new(layout.footprint().clone()), layout: Arc::new(layout), bits })
         };
-        let versions = coding.as_ref().map_or(Vec::new(), |coding| coding.versions.clone());
         let timetable = Timetable {
             table: &table,
             channel: index,
             slots: keys.slots.as_deref(),
             skip_ssb_slots: keys.skip_ssb_slots,
             stream: &stream,
-            attempts: versions.len().max(1),
+            attempts: coding.as_ref().map_or(1, |coding| coding.versions.len()),
         };
         let shapes = timetable.enter(context, variant, shape, |plan| &mut plan.pdsch)?.shapes;
 
@@ -142,15 +148,18 @@ impl PdschChannel {
             stream,
             measured: keys.measured.unwrap_or(true),
             codes,
-            versions,
+            coding,
+            allocation,
+            scheduling: dci,
+            coreset,
         };
         let layouts: Vec<&PdschLayout> = shapes.iter().map(|shape| &*shape.layout).collect();
         avoided.extend(keys.rate_match_coresets.iter().map(|name| context.path(&format!("coreset.{name}"))));
-        channel.note_mapping(&table, &allocation, &layouts, avoided, context);
+        channel.note_mapping(&table, &layouts, avoided, context);
         choices
             .into_iter()
             .for_each(|(name, choice, clause)| context.note_choice(&table, name, choice, clause));
-        channel.note_bits(&table, coding.as_ref(), &layouts, context);
+        channel.note_bits(&table, &layouts, context);
         if dci.is_fallback() && keys.prg_size.is_some_and(|size| size.0 != Some(2)) {
             context.warn(&table, "prg_size is passed over: with this DCI format it is 2 (TS 38.214 5.1.2.3)");
         }
@@ -169,7 +178,7 @@ impl PdschChannel {
 
     /// The code of each codeword of `sent` and its redundancy version, or `None` for uncoded data.
     pub fn code(&self, sent: &Transmission<PdschLayout>) -> Option<(&[SchCode], usize)> {
-        Some((self.codes.get(sent.first_shape)?, self.versions[sent.attempt]))
+        Some((self.codes.get(sent.first_shape)?, self.coding.as_ref()?.versions[sent.attempt]))
     }
 
     pub fn is_coded(&self) -> bool {

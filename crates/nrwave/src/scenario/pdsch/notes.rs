@@ -5,7 +5,7 @@ use nrwave_phy::channel::pdsch::PdschLayout;
 use nrwave_phy::channel::scheduling::Choice;
 use nrwave_phy::transport::SchCode;
 
-use super::{Allocation, Coding, PdschChannel};
+use super::PdschChannel;
 use crate::scenario::context::Context;
 use crate::scenario::keys::Link;
 use crate::scenario::shared_channel::{self, MAX_CODE_RATE, each};
@@ -15,12 +15,11 @@ impl PdschChannel {
     pub(super) fn note_mapping(
         &self,
         table: &str,
-        allocation: &Allocation,
         layouts: &[&PdschLayout],
         avoided: IndexSet<String>,
         context: &mut Context,
     ) {
-        let (config, mapping) = (self.phy.config(), allocation.mapping);
+        let (config, mapping) = (self.phy.config(), self.allocation.mapping);
         let level =
             format!("{} at {:.3} dB, {} layer(s)", config.modulation[0], config.power_db, self.phy.layers());
         context.note(table, "modulation", level, "TS 38.211 7.3.1.2");
@@ -37,7 +36,7 @@ impl PdschChannel {
         context.note(
             table,
             "CRBs",
-            each(&allocation.cycle, |blocks| ranges(blocks.iter().map(|block| block.0))),
+            each(&self.allocation.cycle, |blocks| ranges(blocks.iter().map(|block| block.0))),
             "TS 38.211 7.3.1.6",
         );
         context.note(
@@ -80,13 +79,7 @@ impl PdschChannel {
         }
     }
 
-    pub(super) fn note_bits(
-        &self,
-        table: &str,
-        coding: Option<&Coding>,
-        layouts: &[&PdschLayout],
-        context: &mut Context,
-    ) {
+    pub(super) fn note_bits(&self, table: &str, layouts: &[&PdschLayout], context: &mut Context) {
         for codeword in 0..self.phy.codewords() {
             let suffix =
                 if self.phy.codewords() > 1 { format!(", codeword {codeword}") } else { String::new() };
@@ -99,7 +92,7 @@ impl PdschChannel {
                 each(layouts, |layout| self.phy.bits(layout, codeword).to_string()),
                 "TS 38.211 7.3.1.5",
             );
-            let Some(mcs) = coding.map(|coding| coding.mcs[codeword]) else { continue };
+            let Some(mcs) = self.coding.as_ref().map(|coding| coding.mcs[codeword]) else { continue };
             note(
                 "MCS",
                 format!("{}: {}, rate {}/1024", mcs.index(), mcs.modulation(), 1024.0 * mcs.code_rate()),

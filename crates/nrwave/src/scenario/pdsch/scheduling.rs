@@ -21,8 +21,11 @@ pub(super) struct Scheduled<'a> {
 impl<'a> Scheduled<'a> {
     pub fn new(channel: &PdschKeys, context: &'a Context) -> Result<Self, ConfigError> {
         let keys = &channel.scheduling;
-        let dci =
-            PdschScheduling::new(keys.dci_format.into(), keys.rnti_type.into(), keys.search_space.into());
+        let dci = PdschScheduling::new(
+            keys.dci_format.unwrap_or_default().into(),
+            keys.rnti_type.unwrap_or_default().into(),
+            keys.search_space.unwrap_or_default().into(),
+        );
         let dci = dci.map_err(|error| error.within("scheduling"))?;
         let mut coresets = Vec::new();
         for (key, name) in

@@ -111,9 +111,10 @@ pub(super) fn check_link(keys: &ComponentKeys, link: Link) -> Result<(), ConfigE
     let [downlink, uplink] =
         [&downlink[..], &uplink[..]].map(|tables| tables.iter().flatten().next().cloned());
     match (link, downlink, uplink) {
-        (Link::Downlink, _, Some(table)) => {
-            Err(ConfigError::new(table, "this table needs link = \"uplink\""))
-        }
+        (Link::Downlink, _, Some(table)) => Err(ConfigError::new(
+            table,
+            "this table needs link = \"uplink\", or a PDCCH that schedules a PUSCH",
+        )),
         (Link::Uplink, Some(table), _) => {
             Err(ConfigError::new(table, "this table belongs to a downlink; remove it, or link = \"uplink\""))
         }

@@ -3,6 +3,7 @@
 mod coding;
 mod files;
 mod forbidden;
+mod grants;
 mod ocudu;
 mod rate_matching;
 mod refusals;

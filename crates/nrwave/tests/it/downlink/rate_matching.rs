@@ -18,7 +18,8 @@ fn assert_around(others: &str, keys: &str, expected: &Pdsch, taken: &dyn Fn(usiz
     let filler =
         format!("[pdsch.filler]\nrnti = 9\n{UNCODED}slots = [0]\nstart_rb = 50\ndmrs.type_a_position = 3\n");
     let alone = Signal::new(&format!("{CARRIER}{others}{filler}"));
-    let signal = Signal::new(&format!("{CARRIER}{others}{PDSCH}{UNCODED}{keys}")).without(&alone);
+    let pdsch = PDSCH.replace("0x4601", &expected.rnti.to_string());
+    let signal = Signal::new(&format!("{CARRIER}{others}{pdsch}{UNCODED}{keys}")).without(&alone);
     signal.assert_slot(1, &expected.grid(taken, &zeros));
     signal
 }
@@ -63,7 +64,7 @@ fn around_reserved_patterns() {
     assert_around(bitmap, "", &model(), &|l, k| l == 4 && [7, 9, 10].contains(&(k / 12)));
 
     // A UE that reads a page knows of no pattern.
-    let expected = Pdsch { blocks: (6..16).collect(), ..model() };
+    let expected = Pdsch { rnti: 0xFFFE, blocks: (6..16).collect(), ..model() };
     assert_around(&format!("{range}{CORESET}"), &format!("{PAGING}num_rb = 10"), &expected, &all_free);
 }
 

@@ -13,10 +13,12 @@ use crate::scenario::keys::{PuschHopping, PuschKeys};
 use crate::scenario::shared_channel;
 use crate::scenario::uplink::check_hops;
 
+#[derive(Debug)]
 pub(super) struct Allocation {
+    pub bwp: BlockRange,
     /// For each step of the cycle, as many blocks in rising order.
-    cycle: Vec<Vec<Crb>>,
-    second_hop: Option<(PuschHopping, Vec<Crb>)>,
+    pub cycle: Vec<Vec<Crb>>,
+    pub second_hop: Option<(PuschHopping, Vec<Crb>)>,
 }
 
 /// The blocks in one slot, and those of its second half if they differ.
@@ -57,6 +59,7 @@ impl Allocation {
         };
         if let Some(bitmap) = &keys.rbg_bitmap {
             return Ok(Self {
+                bwp: part,
                 cycle: vec![by_groups(keys, bitmap, (part, groups), grant, context)?],
                 second_hop: None,
             });
@@ -87,7 +90,7 @@ impl Allocation {
         if let Some((_, second)) = &second_hop {
             cycle.iter().try_for_each(|first| check_hops([first, second], "TS 38.214 6.3.1", context))?;
         }
-        Ok(Self { cycle, second_hop })
+        Ok(Self { bwp: part, cycle, second_hop })
     }
 
     pub fn in_slot(&self, slot_in_frame: usize) -> Blocks<'_> {

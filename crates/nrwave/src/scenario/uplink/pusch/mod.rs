@@ -2,6 +2,7 @@
 
 mod allocation;
 mod coding;
+mod grant;
 mod notes;
 mod settings;
 
@@ -30,6 +31,8 @@ pub(crate) struct PuschChannel {
     code: Option<PuschCode>,
     versions: Vec<usize>,
     uci: UciSource,
+    allocation: Allocation,
+    scheduling: PuschScheduling,
 }
 
 impl PuschChannel {
@@ -43,9 +46,10 @@ impl PuschChannel {
 
     fn new(index: usize, name: &str, keys: &PuschKeys, context: &mut Context) -> Result<Self, ConfigError> {
         let (table, per_frame) = (format!("pusch.{name}"), context.carrier.numerology().slots_per_frame());
-        let (format, rnti_type) = (keys.scheduling.dci_format.into(), keys.scheduling.rnti_type.into());
+        let format = keys.scheduling.dci_format.unwrap_or_default().into();
+        let rnti_type = keys.scheduling.rnti_type.unwrap_or_default().into();
         let grant =
-            PuschScheduling::new(format, rnti_type, keys.scheduling.search_space == GrantSpace::Common)
+            PuschScheduling::new(format, rnti_type, keys.scheduling.search_space == Some(GrantSpace::Common))
                 .map_err(|error| error.within("scheduling"))?;
         let (modulation, mcs) = coding::modulation(keys, grant)?;
         let (config, choices) = settings::config(keys, modulation, grant, context)?;
@@ -81,7 +85,17 @@ impl PuschChannel {
         let shapes = timetable.enter(context, variant, shape, |plan| &mut plan.pusch)?.shapes;
 
         let measured = keys.measured.unwrap_or(true);
-        let channel = Self { name: name.to_owned(), phy, stream, measured, code, versions, uci };
+        let channel = Self {
+            name: name.to_owned(),
+            phy,
+            stream,
+            measured,
+            code,
+            versions,
+            uci,
+            allocation,
+            scheduling: grant,
+        };
         let layouts: Vec<&PuschLayout> = shapes.iter().map(|shape| &*shape.layout).collect();
         channel.note_mapping(&table, &layouts, context);
         choices
