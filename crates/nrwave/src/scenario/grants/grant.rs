@@ -118,7 +118,7 @@ impl<'a> Grant<'a> {
         let first = key.split('.').next().unwrap_or(key);
         let path = match (key.strip_prefix("dci_config"), self.config) {
             (Some(rest), Some((name, _))) => format!("dci_config.{name}{rest}"),
-            (Some(_), None) => key.to_owned(),
+            (Some(rest), None) => format!("dci_config.NAME{rest}"),
             _ if first == "dci" || first == self.kind() => format!("pdcch.{}.{key}", self.name),
             _ => return error.clone().within(&self.channel_table()),
         };

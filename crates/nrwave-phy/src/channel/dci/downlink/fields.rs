@@ -20,7 +20,7 @@ impl DownlinkDci {
             TimeAllocation::new(wanted.config.mapping_type, wanted.slot_offset, wanted.symbols.clone());
         let cure = match self.scheduling.is_sib1() {
             true => "choose one that it has",
-            false => "choose one that it has, or list your own in dci_config.downlink",
+            false => "choose one that it has, or list your own in dci_config.NAME.downlink",
         };
         choices.time(&self.times, &time, cure, "TS 38.214 5.1.2.1.1")?;
         self.choose_blocks(wanted, &mut choices)?;

@@ -25,7 +25,7 @@ impl UplinkDci {
             "TS 38.214 6.1.3",
         )?;
         let time = TimeAllocation::new(config.mapping_type, wanted.slot_offset, wanted.symbols.clone());
-        let cure = "choose one that it has, or list your own in dci_config.uplink";
+        let cure = "choose one that it has, or list your own in dci_config.NAME.uplink";
         choices.time(&self.times, &time, cure, "TS 38.214 6.1.2.1.1")?;
         self.choose_blocks(wanted, &mut choices)?;
         self.choose_coding(wanted, &mut choices)?;
@@ -106,7 +106,7 @@ impl UplinkDci {
         if !ul_sch && !self.scheduling.is_fallback() && self.scheduling.rnti_type != GrantRnti::SpCsi {
             let why = || {
                 format!(
-                    "without a transport block its DCI must ask for CSI; give dci_config.uplink.csi_request_bits ({})",
+                    "without a transport block its DCI must ask for CSI; give dci_config.NAME.uplink.csi_request_bits ({})",
                     self.layout.clause()
                 )
             };
@@ -130,7 +130,7 @@ impl UplinkDci {
         });
         let why = || {
             format!(
-                "its DCI cannot name {layers} layer(s) with this precoding; change them, the DCI's format or dci_config.uplink ({})",
+                "its DCI cannot name {layers} layer(s) with this precoding; change them, the DCI's format or dci_config.NAME.uplink ({})",
                 self.layout.clause()
             )
         };
