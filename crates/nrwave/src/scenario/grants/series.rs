@@ -15,7 +15,7 @@ use super::config::configuration;
 use super::grant::{Channel, Grant};
 use crate::scenario::dci_series::{DciSeries, Granted};
 use crate::scenario::keys::{ComponentKeys, DciKeys, RntiName, SpaceName};
-use crate::scenario::{SlotPlan, Transmission};
+use crate::scenario::schedule::Transmission;
 
 /// The HARQ processes of a UE that is told no other number (TS 38.331 nrofHARQ-ProcessesForPDSCH and PUSCH).
 const DOWNLINK_PROCESSES: usize = 8;
@@ -35,7 +35,7 @@ pub(super) fn derive(
         Channel::Pdsch(keys, channel) => {
             let format =
                 DownlinkDci::new(&grant.component.carrier, &config, channel.scheduling(), grant.coreset)?;
-            let sent = transmissions(grant, |plan| &plan.pdsch);
+            let sent = transmissions(grant, |slot| &grant.component.plan(slot).pdsch);
             let times = sent.iter().map(|&(slot, sent)| (slot, sent.layout.symbols()));
             let slot_offset =
                 slot_offset(grant, format.time_allocations(), keys.mapping_type.into(), times.collect())?;
@@ -54,7 +54,7 @@ pub(super) fn derive(
         Channel::Pusch(keys, channel) => {
             let format =
                 UplinkDci::new(&grant.component.carrier, &config, channel.scheduling(), grant.coreset)?;
-            let sent = transmissions(grant, |plan| &plan.pusch);
+            let sent = transmissions(grant, |slot| &grant.component.plan(slot).pusch);
             let times = sent.iter().map(|&(slot, sent)| (slot, sent.layout.symbols()));
             let slot_offset =
                 slot_offset(grant, format.time_allocations(), keys.mapping_type.into(), times.collect())?;
@@ -114,13 +114,12 @@ fn check_blocks(
     Ok(())
 }
 
-/// Those of the grant's channel in a period, each with its slot.
+/// Those of the grant's channel in a period, each with its slot. `list` gives a slot's transmissions.
 fn transmissions<'a, L>(
-    grant: &Grant<'a>,
-    list: fn(&'a SlotPlan) -> &'a Vec<Transmission<L>>,
+    grant: &Grant,
+    list: impl Fn(i64) -> &'a Vec<Transmission<L>>,
 ) -> Vec<(usize, &'a Transmission<L>)> {
-    let own =
-        |slot: usize| list(grant.component.plan(slot as i64)).iter().find(|sent| sent.channel == grant.index);
+    let own = |slot: usize| list(slot as i64).iter().find(|sent| sent.channel == grant.index);
     (0..grant.component.period()).filter_map(|slot| Some((slot, own(slot)?))).collect()
 }
 
