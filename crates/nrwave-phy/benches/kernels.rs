@@ -10,6 +10,7 @@ use nrwave_phy::coding::ldpc::{
     BaseGraph, Decoder, DecoderScratch, Encoder, LiftingSize, RateMatchScratch, RateMatcher,
 };
 use nrwave_phy::dsp::AlignedSamples;
+use nrwave_phy::fading::{Correlation, DelayLine, DelayLineScratch, Fading, PropagationModel};
 use nrwave_phy::grid::Grid;
 use nrwave_phy::id::CellId;
 use nrwave_phy::modulation::{Mapper, Modulation};
@@ -151,6 +152,21 @@ fn scramble() -> impl FnMut() {
     move || Gold::new(black_box(0x1234_5678)).scramble(black_box(&mut bits))
 }
 
+/// One slot at 122.88 MS/s, with a new draw.
+fn propagate(name: &str, transmitters: usize, receivers: usize) -> impl FnMut() + use<> {
+    let model: PropagationModel = name.parse().unwrap();
+    let line = DelayLine::new(&model, SAMPLE_RATE_HZ, carrier().occupied_hz() / 2.0).unwrap();
+    let input = vec![Complex32::ONE; transmitters * (line.reach().0 + SLOT_SAMPLES + line.reach().1)];
+    let mut output = vec![Complex32::ZERO; receivers * SLOT_SAMPLES];
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut scratch = DelayLineScratch::default();
+    move || {
+        let fading =
+            Fading::new(&model, Correlation::Low, transmitters, receivers, || random.random()).unwrap();
+        line.process(&fading, 0.0, &input, black_box(&mut output), &mut scratch);
+    }
+}
+
 fn main() {
     simd::for_each_wide_level(|level| {
         let name = |work: &str| format!("{work}, {level}");
@@ -161,5 +177,12 @@ fn main() {
         row(&name("decode 1000 LDPC blocks, R = 0.917"), Some(12.0), 1, || decode_ldpc(SENT_BITS[0]));
         row(&name("decode 1000 LDPC blocks, R = 1/3"), Some(65.0), 1, || decode_ldpc(SENT_BITS[1]));
         row(&name("Gold scrambling of 10 Mbit"), Some(0.2), 1, scramble);
+        for channel in ["CDL-C300-5", "TDL-C300-5"] {
+            for (tx, rx) in [(8, 2), (32, 4)] {
+                row(&name(&format!("a slot through {channel}, {tx} x {rx}")), None, 1, || {
+                    propagate(channel, tx, rx)
+                });
+            }
+        }
     });
 }

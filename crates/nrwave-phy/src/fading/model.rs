@@ -1,34 +1,17 @@
-//! Propagation channels by name.
+//! What a propagation channel is, before it is drawn.
 
 use std::fmt;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use super::profiles::{self, Profile};
+use super::cluster_tables::ClusterTable;
+use super::given::{Given, GivenPath};
+use super::panel::{Geometry, check_angle};
+use super::train::Train;
 use crate::ConfigError;
+use crate::carrier::Numerology;
 
-const MOST_DOPPLER_HZ: f64 = 20_000.0;
-const MOST_SPREAD_NS: f64 = 10_000.0;
-
-/// Each name with its profile, the profile's unit in nanoseconds (0 if the name gives it), and whether it has a line of sight.
-const MODELS: [(&str, Profile, f64, bool); 11] = [
-    ("TDLA10", profiles::TDLA10, 1.0, false),
-    ("TDLA30", profiles::TDLA30, 1.0, false),
-    ("TDLB100", profiles::TDLB100, 1.0, false),
-    ("TDLC300", profiles::TDLC300, 1.0, false),
-    // Table G.2.1.2-4 repeats the powers of TDLA30 by mistake, so this is the model that it simplifies.
-    ("TDLD10", profiles::TDL_D, 10.0, true),
-    ("TDLD30", profiles::TDLD30, 1.0, true),
-    ("TDL-A", profiles::TDL_A, 0.0, false),
-    ("TDL-B", profiles::TDL_B, 0.0, false),
-    ("TDL-C", profiles::TDL_C, 0.0, false),
-    ("TDL-D", profiles::TDL_D, 0.0, true),
-    ("TDL-E", profiles::TDL_E, 0.0, true),
-];
-
-const KNOWN: &str = "use AWGN; one of TS 38.104 annex G (TDLA30-5, TDLA30-10, TDLB100-400, TDLC300-100, TDLC300-600, \
-    TDLC300-1200, TDLA30-75, TDLA30-300, TDLA10-650, TDLA30-650, TDLD10-200, TDLD30-200, or any of these with another \
-    Doppler shift); or TDL-A to TDL-E of TR 38.901 with the delay spread in ns and the Doppler shift in Hz, like TDL-C100-50";
+/// Given paths that move have shown what they can after this many periods of their largest Doppler shift.
+const GIVEN_PERIODS: f64 = 100.0;
 
 /// One tap of a delay profile.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,21 +19,121 @@ const KNOWN: &str = "use AWGN; one of TS 38.104 annex G (TDLA30-5, TDLA30-10, TD
 pub struct Path {
     /// After the first path.
     pub delay_s: f64,
-    /// Its share of the mean power.
+    /// Its share of the mean power, between isotropic antennas.
     pub power: f64,
-    /// Whether it is a line of sight, which does not fade.
+    /// Whether it is a single wave such as a line of sight, which does not fade.
     pub is_direct: bool,
 }
 
-/// A delay profile with a Doppler shift, parsed from a name such as `TDLA30-10` or `TDL-C100-50`; or `AWGN`, the default.
+/// What makes the paths' gains.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Kind {
+    Static,
+    /// It `follows_spacing` unless its name gives the Doppler shift.
+    Train {
+        train: Train,
+        follows_spacing: bool,
+    },
+    Taps {
+        is_satellite: bool,
+    },
+    Clusters(&'static ClusterTable),
+    Given(Arc<Given>),
+}
+
+/// A channel's paths and Doppler shift. It is parsed from a name such as `TDLA30-10`, `TDL-C100-50`, `CDL-C300-5`,
+/// `NTN-TDLC5-200` or `HST1-NR350`, or made [from paths](Self::from_paths). The default is `AWGN`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PropagationModel {
     name: Arc<str>,
     paths: Arc<[Path]>,
     doppler_hz: f64,
+    kind: Kind,
+    geometry: Geometry,
 }
 
 impl PropagationModel {
+    pub(super) fn new(name: &str, kind: Kind, paths: Arc<[Path]>, doppler_hz: f64) -> Self {
+        Self { name: name.into(), paths, doppler_hz, kind, geometry: Geometry::default() }
+    }
+
+    pub(super) fn unfaded(name: &str, kind: Kind, doppler_hz: f64) -> Self {
+        Self::new(name, kind, [Path { delay_s: 0.0, power: 1.0, is_direct: true }].into(), doppler_hz)
+    }
+
+    /// A channel of up to 4096 `paths`, as from a ray tracer. Like every other, it has no delay and no
+    /// [gain](Self::removed_gain_db) of its own: the earliest path comes at once, and the mean gain is 1.
+    pub fn from_paths(paths: &[GivenPath]) -> Result<Self, ConfigError> {
+        let given = Given::new(paths)?;
+        let taps = paths.iter().map(|path| Path {
+            delay_s: path.delay_s - given.first_delay_s,
+            power: path.power() / given.power,
+            is_direct: true,
+        });
+        let taps = taps.collect();
+        let doppler_hz = paths.iter().map(|path| path.doppler_hz.abs()).fold(0.0, f64::max);
+        Ok(Self::new("given paths", Kind::Given(Arc::new(given)), taps, doppler_hz))
+    }
+
+    /// The same between other ends. A CDL model takes all of `geometry`. A TDL model has no directions, and takes only
+    /// the panels' counts, for its [`Correlation`](super::Correlation).
+    pub fn with_geometry(self, geometry: Geometry) -> Result<Self, ConfigError> {
+        let refusal = |key: &str, lack: &str| {
+            Err(ConfigError::new(key, format!("{self} has no {lack}; use a CDL model, such as CDL-C300-5")))
+        };
+        for (key, panel) in [("tx_panel", geometry.tx_panel), ("rx_panel", geometry.rx_panel)] {
+            let Some(panel) = panel else { continue };
+            panel.check().map_err(|error| error.within(key))?;
+            match self.kind {
+                Kind::Clusters(_) => {}
+                Kind::Taps { .. } if !panel.has_shape() => {}
+                Kind::Taps { .. } => return refusal(key, "directions, and takes only a panel's counts"),
+                _ => return refusal(key, "panels"),
+            }
+        }
+        check_angle("travel_deg", geometry.travel_deg)?;
+        if geometry.travel_deg.is_some() && !matches!(self.kind, Kind::Clusters(_)) {
+            return refusal("travel_deg", "directions");
+        }
+        Ok(Self { geometry, ..self })
+    }
+
+    /// The same for a signal of `numerology`. Only a train whose name gives no Doppler shift changes: it starts with
+    /// that of tables G.3-1 and G.3-2 for 15 kHz, and has that for 30 kHz at any wider spacing.
+    #[must_use]
+    pub fn at_spacing(self, numerology: Numerology) -> Self {
+        let Kind::Train { train, follows_spacing: true } = self.kind else { return self };
+        Self { doppler_hz: train.doppler_hz[usize::from(numerology.khz() > 15)], ..self }
+    }
+
+    pub(super) fn kind(&self) -> &Kind {
+        &self.kind
+    }
+
+    /// Its two ends.
+    pub fn geometry(&self) -> &Geometry {
+        &self.geometry
+    }
+
+    /// The number of transmitting antennas, if a panel or given paths settle it.
+    pub fn transmitters(&self) -> Option<usize> {
+        self.given().map(|given| given.transmitters).or(self.geometry.tx_panel.map(|panel| panel.antennas()))
+    }
+
+    /// The number of receiving antennas, if a panel or given paths settle it.
+    pub fn receivers(&self) -> Option<usize> {
+        self.given().map(|given| given.receivers).or(self.geometry.rx_panel.map(|panel| panel.antennas()))
+    }
+
+    fn given(&self) -> Option<&Given> {
+        if let Kind::Given(given) = &self.kind { Some(given) } else { None }
+    }
+
+    /// The mean gain that [given paths](Self::from_paths) had before they were scaled, and otherwise 0.
+    pub fn removed_gain_db(&self) -> f64 {
+        self.given().map_or(0.0, |given| 10.0 * given.power.log10())
+    }
+
     /// The taps.
     pub fn paths(&self) -> &[Path] {
         &self.paths
@@ -68,86 +151,34 @@ impl PropagationModel {
 
     /// Whether this is `AWGN`, which has one path and no fading (TS 38.104 G.1).
     pub fn is_static(&self) -> bool {
-        self.paths.len() == 1
+        self.kind == Kind::Static
+    }
+
+    /// Whether this is `AWGN` or a train, whose antennas are joined by a fixed DFT matrix.
+    #[doc(hidden)]
+    pub fn has_fixed_matrix(&self) -> bool {
+        matches!(self.kind, Kind::Static | Kind::Train { .. })
+    }
+
+    /// For a model that moves but has only one draw, the time in which it goes through all its states.
+    #[doc(hidden)]
+    pub fn course_s(&self) -> Option<f64> {
+        match self.kind {
+            Kind::Train { train, .. } => Some(train.period_s()),
+            Kind::Given(_) => Some(GIVEN_PERIODS / self.doppler_hz).filter(|time_s| time_s.is_finite()),
+            _ => None,
+        }
     }
 }
 
 impl Default for PropagationModel {
     fn default() -> Self {
-        Self {
-            name: "AWGN".into(),
-            paths: [Path { delay_s: 0.0, power: 1.0, is_direct: true }].into(),
-            doppler_hz: 0.0,
-        }
+        Self::unfaded("AWGN", Kind::Static, 0.0)
     }
 }
 
 impl fmt::Display for PropagationModel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&self.name)
-    }
-}
-
-impl FromStr for PropagationModel {
-    type Err = ConfigError;
-
-    /// Takes any letter case.
-    fn from_str(text: &str) -> Result<Self, ConfigError> {
-        let name = text.trim().to_uppercase();
-        if name == "AWGN" {
-            return Ok(Self::default());
-        }
-        let parsed = MODELS.iter().find_map(|&(prefix, profile, unit_ns, has_direct)| {
-            let (spread, doppler) = name.strip_prefix(prefix)?.split_once('-')?;
-            let unit_ns =
-                if unit_ns == 0.0 { spread.parse().ok()? } else { spread.is_empty().then_some(unit_ns)? };
-            Some((profile, unit_ns, has_direct, doppler.parse().ok()?))
-        });
-        let (profile, unit_ns, has_direct, doppler_hz) =
-            parsed.ok_or_else(|| ConfigError::new("", format!("{text:?} is no known channel; {KNOWN}")))?;
-        ConfigError::check_range("", unit_ns, 0.0..=MOST_SPREAD_NS, "the delay spread in ns")?;
-        ConfigError::check_range("", doppler_hz, 0.0..=MOST_DOPPLER_HZ, "the Doppler shift in Hz")?;
-        let ratio = |db: f64| 10f64.powf(db / 10.0);
-        let total: f64 = profile.iter().map(|&(_, db)| ratio(db)).sum();
-        let paths = profile.iter().enumerate().map(|(index, &(delay, db))| Path {
-            delay_s: 1e-9 * unit_ns * delay,
-            power: ratio(db) / total,
-            is_direct: has_direct && index == 0,
-        });
-        Ok(Self { name: name.into(), paths: paths.collect(), doppler_hz })
-    }
-}
-
-/// How alike the antennas of a linear array fade (TS 38.104 table G.2.3.1.2-1).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Correlation {
-    /// Not at all.
-    #[default]
-    Low,
-    /// By 0.3 at the transmitter and 0.9 at the receiver.
-    Medium,
-    /// By 0.9 at both.
-    High,
-}
-
-impl fmt::Display for Correlation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Low => "low",
-            Self::Medium => "medium",
-            Self::High => "high",
-        })
-    }
-}
-
-impl Correlation {
-    /// At the transmitter and at the receiver.
-    pub(super) fn coefficients(self) -> [f64; 2] {
-        match self {
-            Self::Low => [0.0, 0.0],
-            Self::Medium => [0.3, 0.9],
-            Self::High => [0.9, 0.9],
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! The delay profiles of TS 38.104 G.2.1 and TR 38.901 7.7.2, as (delay, power in dB).
+//! The delay profiles of TS 38.104 G.2.1, TS 38.101-5 B.2.1 and TR 38.901 7.7.2, as (delay, power in dB).
 //!
 //! Where there is a line of sight, it comes first.
 
@@ -39,6 +39,12 @@ pub(super) const TDLD30: Profile = &[
     (0.0, -0.2), (0.0, -12.4), (20.0, -21.0), (40.0, -16.7), (55.0, -18.3), (80.0, -21.9),
     (120.0, -27.8), (240.0, -23.6), (285.0, -24.8), (290.0, -30.0), (375.0, -27.6),
 ];
+
+/// Table B.2.1-2, in nanoseconds.
+pub(super) const NTN_TDLA100: Profile = &[(0.0, 0.0), (110.0, -4.7), (285.0, -6.5)];
+
+/// Table B.2.1-3, in nanoseconds.
+pub(super) const NTN_TDLC5: Profile = &[(0.0, -0.6), (0.0, -8.9), (60.0, -21.5)];
 
 /// Table 7.7.2-1, in delay spreads.
 #[rustfmt::skip]

@@ -134,7 +134,7 @@ impl Generator {
         let edges =
             scenario.components.iter().map(|own| own.offset_hz.abs() + own.carrier.occupied_hz() / 2.0);
         let edge_hz = edges.fold(0.0, f64::max) + impairments.frequency_offset_hz.unwrap_or(0.0).abs();
-        let propagation = Propagation::new(impairments, scenario.ports(), sample_rate_hz, edge_hz);
+        let propagation = Propagation::new(scenario, sample_rate_hz, edge_hz);
         Ok(Self {
             propagation: propagation
                 .map_err(|error| Error::invalid(error.within("impairments").to_string()))?,
@@ -154,7 +154,7 @@ impl Generator {
 
     /// The number of ports: the signal's, or after a propagation channel the receiver's.
     pub fn ports(&self) -> usize {
-        self.scenario.impairments.rx.unwrap_or(self.scenario.ports())
+        self.propagation.as_ref().map_or(self.scenario.ports(), Propagation::receivers)
     }
 
     /// The number of samples of each port.

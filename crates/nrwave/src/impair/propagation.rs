@@ -7,8 +7,7 @@ use nrwave_phy::fading::{Correlation, DelayLine, DelayLineScratch, Fading, Propa
 use rand::Rng;
 
 use super::noise::{Purpose, stream};
-use crate::Complex32;
-use crate::scenario::Impairments;
+use crate::{Complex32, Scenario};
 
 /// One draw of a channel.
 pub(crate) fn draw_fading(
@@ -38,23 +37,21 @@ pub(crate) struct Propagation {
 }
 
 impl Propagation {
-    /// `None` if `keys` ask for no channel. The signal has `ports`, and lies within `edge_hz` of 0 Hz.
-    pub fn new(
-        keys: &Impairments,
-        ports: usize,
-        sample_rate_hz: f64,
-        edge_hz: f64,
-    ) -> Result<Option<Self>, ConfigError> {
+    /// `None` if `scenario` asks for no channel. The signal lies within `edge_hz` of 0 Hz.
+    pub fn new(scenario: &Scenario, sample_rate_hz: f64, edge_hz: f64) -> Result<Option<Self>, ConfigError> {
+        let keys = &scenario.impairments;
         let Some(model) = keys.model()? else { return Ok(None) };
+        let model = scenario.components[0].fit_channel(&model)?;
         let mut random = stream(keys.seed.unwrap_or(0), Purpose::Fading, 0, 0);
-        let fading = draw_fading(
-            &model,
-            keys.correlation.unwrap_or_default().into(),
-            ports,
-            keys.rx.unwrap_or(ports),
-            &mut random,
-        )?;
+        let correlation = keys.correlation.unwrap_or_default().into();
+        let receivers = keys.receivers(&model, scenario.ports());
+        let fading = draw_fading(&model, correlation, scenario.ports(), receivers, &mut random)?;
         Ok(Some(Self { fading, line: DelayLine::new(&model, sample_rate_hz, edge_hz)?, sample_rate_hz }))
+    }
+
+    /// The receiving antennas.
+    pub fn receivers(&self) -> usize {
+        self.fading.receivers()
     }
 
     /// The samples that must be sent for `received`.

@@ -13,6 +13,9 @@ use crate::waveform::{Lines, Waveform, assert_follows, db, mean_power};
 /// 25 blocks at 7.68 MS/s, in several stretches.
 const SIGNAL: &str = "NR-FR1-TM3.1 --bandwidth 5 --scs 15 --set duration_ms=20";
 
+/// The delay line's -50 dB, at peaks 11 dB above the mean.
+const DELAY_LINE_DB: f64 = -39.0;
+
 /// `signal` without and with `keys`.
 fn pair(signal: &str, keys: &str) -> [Waveform; 2] {
     [signal, &format!("{signal} --set impairments={{{keys}}}")].map(Waveform::new)
@@ -173,6 +176,73 @@ fn phase_noise_follows_its_mask_on_every_port_alike() {
     }
     for outside in [0.0..=900.0, 1.05e6..=1.92e6] {
         assert!(lines.power(outside) < 1e-8);
+    }
+}
+
+#[test]
+fn given_paths_delay_turn_and_mix_the_ports() {
+    // The second path is three samples after the first, and the mean gain is 4.
+    let paths = r#"paths=[{delay_ns=1000,gain=[[2,0]]},{delay_ns=1390.625,gain=[[0,"-2j"]],doppler_hz=-40}]"#;
+    let [clean, heard] = pair("NR-FR1-TM1.1 --bandwidth 5 --scs 15 --layers 2 --duration 4ms", paths);
+    assert_eq!(
+        (heard.ports.len(), &heard.summary["impairments"]["paths"][1]["gain"]),
+        (1, &json!([["0+0j", "0-2j"]]))
+    );
+    let len = clean.samples().len();
+    assert_follows(heard.samples(), DELAY_LINE_DB, |n| {
+        let echo = Complex64::cis(TAU * (-0.25 - 40.0 * n as f64 / 7.68e6));
+        clean.ports[0][n] + echo * clean.ports[1][(n + len - 3) % len]
+    });
+}
+
+#[test]
+fn a_train_has_the_doppler_shift_of_the_signals_spacing() {
+    for (khz, doppler_hz) in [(15, 1340.0), (30, 2334.0)] {
+        let signal = format!("NR-FR1-TM1.1 --bandwidth 5 --scs {khz} --duration 2ms");
+        let [clean, heard] = pair(&signal, "channel=\"HST3-NR350\"");
+        let shift_hz = doppler_hz * 150.0 / f64::hypot(150.0, 2.0);
+        assert_follows(heard.samples(), DELAY_LINE_DB, |n| {
+            clean.samples()[n] * Complex64::cis(TAU * shift_hz * n as f64 / 7.68e6)
+        });
+    }
+}
+
+#[test]
+fn a_panel_sets_the_receiving_ports_and_their_places() {
+    let keys = |spacing: f64| {
+        format!(
+            "channel=\"CDL-C300-5\",rx_panel={{columns=3,spacing=[{spacing},0.5],pattern=\"sector\"}},travel_deg=20"
+        )
+    };
+    for (spacing, are_alike) in [(0.0, true), (0.5, false)] {
+        let [_, heard] = pair("NR-FR1-TM1.1 --bandwidth 5 --duration 1ms", &keys(spacing));
+        assert_eq!((heard.ports.len(), heard.ports[0] == heard.ports[2]), (6, are_alike));
+        assert!(heard.ports[0] != heard.ports[3]);
+    }
+}
+
+#[test]
+fn a_channel_is_refused_what_it_cannot_use() {
+    let folder = Folder::new();
+    for (keys, phrases) in [
+        ("tx_panel={columns=2}", ["impairments.tx_panel", "add one"]),
+        (
+            "channel='CDL-A30-5',tx_panel={columns=2}",
+            ["impairments.tx_panel", "4 antenna(s) transmit here, but the link has 1"],
+        ),
+        ("channel='CDL-A30-5',rx=4,rx_panel={}", ["impairments.rx_panel", "the link has 4"]),
+        ("channel='CDL-A30-5',rx_panel={rows=0}", ["impairments.rx_panel", "1 to 32"]),
+        ("channel='CDL-A30-5',rx_panel={colums=2}", ["impairments.rx_panel", "did you mean columns"]),
+        ("channel='CDL-A30-5',rx_panel={bearing_deg=nan}", ["rx_panel.bearing_deg", "360"]),
+        ("channel='CDL-A30-5',correlation='high'", ["impairments.correlation", "TDL"]),
+        ("channel='TDLA30-5',rx_panel={pattern='sector'}", ["impairments.rx_panel", "no directions"]),
+        ("channel='HST1-NR350',travel_deg=5", ["impairments.travel_deg", "CDL"]),
+        ("channel='AWGN',paths=[{delay_ns=0,gain=1}]", ["impairments.paths", "either"]),
+        ("paths=[{delay_ns=0,gain=[1,2]}]", ["impairments.paths", "a row for each"]),
+        ("paths=[{delay_ns=0,gain='x'}]", ["impairments.paths", "not a weight"]),
+        ("paths=[{delay_ns=0,gain=[[1,2]]}]", ["impairments.paths", "2 antenna(s) transmit"]),
+    ] {
+        folder.assert_refused(&format!("explain {SIGNAL} --set impairments={{{keys}}}"), &phrases);
     }
 }
 

@@ -1,15 +1,17 @@
 //! The `[impairments]` table: its keys, their limits and their description. Only the generator reads it.
 
+mod channel;
+
 use std::ops::{Range, RangeInclusive};
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::fading::PropagationModel;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::DerivedValue;
 use super::keys::CorrelationName;
 use crate::text::with_prefix;
+use channel::{PanelKeys, PathKeys};
 
 const MAX_MASK_POINTS: usize = 64;
 const LIMIT: &str = "nrwave's limit";
@@ -38,11 +40,19 @@ pub(crate) struct Impairments {
     pub phase_noise_dbc_hz: Option<PhaseNoiseMask>,
     /// The amplifier's compression.
     pub amplifier: Option<Compression>,
-    /// The propagation channel: AWGN, or a fading one such as TDLA30-10 or TDL-C100-50.
+    /// The propagation channel: AWGN, or a name such as TDLA30-10, TDL-C100-50, CDL-C300-5 or HST1-NR350.
     pub channel: Option<String>,
-    /// Of the channel's antennas: low (default), medium or high.
+    /// In place of a name: the channel's paths, as from a ray tracer.
+    pub paths: Option<Vec<PathKeys>>,
+    /// The transmitting antennas of a CDL or TDL channel. Default for CDL: a row of cross-polarised pairs.
+    pub tx_panel: Option<PanelKeys>,
+    /// The receiving antennas, likewise.
+    pub rx_panel: Option<PanelKeys>,
+    /// The azimuth towards which the device moves in a CDL channel. Default: the seed chooses it.
+    pub travel_deg: Option<f64>,
+    /// Of a TDL channel's antennas: low (default), medium or high.
     pub correlation: Option<CorrelationName>,
-    /// The receiving antennas, which are the recording's ports. Default: as many as transmit.
+    /// The receiving antennas, which are the recording's ports. Default: those of rx_panel or the paths, or as many as transmit.
     pub rx: Option<usize>,
     /// A resource element at 0 dB over the white noise in it.
     pub snr_db: Option<f64>,
@@ -165,30 +175,9 @@ impl Impairments {
             }
             delays.iter().try_for_each(|&delay| check("delay_ns", Some(delay), -1e9..=1e9))?;
         }
-        if let Some(model) = self.model()? {
-            ConfigError::check_range("rx", self.rx.unwrap_or(ports), 1..=8, "antennas; TS 38.104 G.2.3.1")?;
-            if ports > 4 && !model.is_static() {
-                let message = format!(
-                    "a fading channel takes at most 4 ports, and the signal has {ports} (TS 38.104 G.2.3.1)"
-                );
-                return Err(ConfigError::new("channel", message));
-            }
-        } else if self.rx.is_some() || self.correlation.is_some() {
-            let key = if self.rx.is_some() { "rx" } else { "correlation" };
-            return Err(ConfigError::new(
-                key,
-                "it belongs to a channel; add one, such as channel = \"TDLA30-10\"",
-            ));
-        }
+        self.check_channel(ports)?;
         let mask = self.phase_noise_dbc_hz.as_ref();
         mask.map_or(Ok(()), PhaseNoiseMask::check).map_err(|error| error.within("phase_noise_dbc_hz"))
-    }
-
-    pub(crate) fn model(&self) -> Result<Option<PropagationModel>, ConfigError> {
-        self.channel
-            .as_ref()
-            .map(|name| name.parse().map_err(|error: ConfigError| error.within("channel")))
-            .transpose()
     }
 
     /// The transmitter's clock rate over the recording's.
@@ -224,12 +213,9 @@ impl Impairments {
                 if *am_pm_deg == 0.0 { String::new() } else { format!(", AM/PM {am_pm_deg} degrees") };
             format!("{backoff_db} dB back-off, smoothness {smoothness}{am_pm}")
         });
-        let channel = self
-            .channel
-            .as_ref()
-            .map(|name| format!("{name}, {} correlation", self.correlation.unwrap_or_default()));
+        let channel = self.explain_channel();
         let is_random = self.snr_db.is_some() || channel.is_some() || phase_noise.is_some();
-        let rows = [
+        let before_channel = [
             ("clock offset", with_unit(self.clock_offset_ppm, "ppm"), "positive is fast"),
             ("delay", delays, "wraps round the file's ends"),
             ("gain imbalance", with_unit(self.gain_imbalance_db, "dB"), "Q over I"),
@@ -238,18 +224,17 @@ impl Impairments {
             ("frequency offset", self.frequency_offset_hz.map(|hz| with_prefix(hz, "Hz")), "positive is up"),
             ("phase noise", phase_noise, "the mask's integral"),
             ("amplifier", amplifier, "Rapp's model"),
-            ("channel", channel, "TS 38.104 annex G, TR 38.901 7.7.2"),
+        ];
+        let after_channel = [
             ("SNR", with_unit(self.snr_db, "dB"), "of a resource element at 0 dB"),
             ("seed", is_random.then(|| self.seed.unwrap_or(0).to_string()), "ChaCha8"),
         ];
-        let row = |(name, value, rule): (&str, Option<String>, &str)| {
-            Some(DerivedValue {
-                table: "impairments".into(),
-                name: name.into(),
-                value: value?,
-                clause: rule.into(),
-            })
-        };
-        rows.into_iter().filter_map(row).collect()
+        let given = |(name, value, rule): (&str, Option<String>, &str)| Some(row(name, value?, rule));
+        let rows = before_channel.map(given).into_iter().chain([channel]).chain(after_channel.map(given));
+        rows.flatten().collect()
     }
+}
+
+fn row(name: &str, value: String, rule: &str) -> DerivedValue {
+    DerivedValue { table: "impairments".into(), name: name.into(), value, clause: rule.into() }
 }
