@@ -49,12 +49,12 @@ pub struct PropagationModel {
     paths: Arc<[Path]>,
     doppler_hz: f64,
     kind: Kind,
-    geometry: Geometry,
+    geometry: Arc<Geometry>,
 }
 
 impl PropagationModel {
     pub(super) fn new(name: &str, kind: Kind, paths: Arc<[Path]>, doppler_hz: f64) -> Self {
-        Self { name: name.into(), paths, doppler_hz, kind, geometry: Geometry::default() }
+        Self { name: name.into(), paths, doppler_hz, kind, geometry: Arc::default() }
     }
 
     pub(super) fn unfaded(name: &str, kind: Kind, doppler_hz: f64) -> Self {
@@ -95,7 +95,7 @@ impl PropagationModel {
         if geometry.travel_deg.is_some() && !matches!(self.kind, Kind::Clusters(_)) {
             return refusal("travel_deg", "directions");
         }
-        Ok(Self { geometry, ..self })
+        Ok(Self { geometry: Arc::new(geometry), ..self })
     }
 
     /// The same for a signal of `numerology`. Only a train whose name gives no Doppler shift changes: it starts with
