@@ -260,7 +260,7 @@ fn mistakes_are_named() {
         (
             sent(&format!("{PLAIN}, slots = [0, 1, 2, 5, 6] }}")),
             Verdict::Inconclusive,
-            "missing in 2 slot(s)",
+            "breaks off at 1.500 ms, and what is missing",
         ),
         (sent(&format!("{PLAIN}, dmrs.scrambling_id0 = 5 }}")), Verdict::Inconclusive, "not found"),
     ];

@@ -144,9 +144,14 @@ fn what_spoils_or_limits_a_measurement_is_named() {
     let control = "pucch.a = { format = 2, rnti = 8, start_rb = 20, num_rb = 4, start_symbol = 12";
     let with_control = format!("{PLAIN}, num_rb = 20 }}\n{control}");
     let cases = [
-        (&tables, dropped, Verdict::Fail, "EVM leaps in the slot at 1.500 ms"),
-        (&tables, short.clone().padded(0, 30_720).with_noise(1.0, 1), Verdict::Pass, "ends at 2.000 ms"),
-        (&tables, short.clone().padded(30_720, 0).with_noise(1.0, 1), Verdict::Pass, "only 2.000 ms into"),
+        (&tables, dropped, Verdict::Inconclusive, "breaks off at 1.500 ms and goes on at another timing"),
+        (
+            &tables,
+            short.clone().padded(0, 30_720).with_noise(1.0, 1),
+            Verdict::Inconclusive,
+            "ends at 2.000 ms",
+        ),
+        (&tables, short.clone().padded(30_720, 0).with_noise(1.0, 1), Verdict::Pass, "only from 2.000 ms on"),
         (
             &tables.replace("rnti = 7", "rnti = 8"),
             short,
@@ -184,7 +189,9 @@ fn users_who_share_an_interlace_both_decode() {
         scenario("bandwidth_mhz = 20, scs_khz = 30, cell_id = 301, shared_spectrum = true", &tables);
     let analysis = against(scenario.clone(), &[capture(&scenario).with_noise(10.0, 1)]);
     let bits: Vec<_> = analysis.channels.iter().map(|channel| channel.uci[0].bits.as_deref()).collect();
-    assert_eq!((analysis.verdict, bits), (Verdict::Pass, vec![Some("1011001"), Some("110010101111000")]));
+    assert_eq!(bits, [Some("1011001"), Some("110010101111000")]);
+    // Neither has an EVM, so there is nothing to pass.
+    assert_eq!(analysis.verdict, Verdict::Inconclusive);
     assert_contains(&warnings(&analysis), &["PUCCH a shares its elements", "PUCCH b shares"]);
 }
 
