@@ -105,11 +105,15 @@ impl<'a> CarrierMeter<'a> {
         let mut again = None;
         if exceeds_limit && !self.equalizers.is_empty() {
             let setting = Setting { method: Method::PerSlot, constellation_points: 0, ..setting };
-            let outcomes = self.receiver.receive(span, &setting, &self.powers, Pass::Again)?;
-            outcomes.iter().for_each(|outcome| self.counts.add_remarks(&outcome.blocks));
-            again = Some(outcomes);
+            again = Some(self.receiver.receive(span, &setting, &self.powers, Pass::Again)?);
         }
         self.ports.iter_mut().for_each(|port| port.conclude(plan, span, is_whole, again));
+        // A signal that is bad by any estimate shows no true level.
+        for outcome in
+            again.filter(|_| self.ports.iter().all(|port| port.is_good_per_slot(plan))).unwrap_or_default()
+        {
+            self.counts.add_remarks(&outcome.blocks);
+        }
         Ok(())
     }
 

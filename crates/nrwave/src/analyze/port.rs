@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 use super::result::PortAnalysis;
 use crate::measure::PowerStatistics;
 use crate::plan::CarrierPlan;
-use crate::receive::evm::annex_h::IntervalEqualizer;
+use crate::receive::evm::annex_h::{IntervalEqualizer, wrong_level};
 use crate::receive::evm::{IntervalFit, Measurements, Totals};
 use crate::receive::figures::{EvmMethod, Figures, Traces, WorstEvm, keep_largest};
 use crate::receive::finding::{Cause, Findings, Times};
 use crate::receive::slot::SlotOutcome;
 use crate::receive::source::Timebase;
-use crate::receive::sync::{Span, Track};
+use crate::receive::sync::{MIXED_SHARE, Span, Track};
 use crate::scenario::keys::Link;
 use crate::text::with_prefix;
 
@@ -30,6 +30,8 @@ pub(super) struct PortTotals {
     pub whole_intervals: usize,
     layer: usize,
     is_mixed: bool,
+    /// The capture has too few ports to separate a base station's coded layers.
+    lacks_ports: bool,
     /// A base station's whole intervals, and every slot of a device, since each has an equalizer of its own.
     whole: Totals,
     /// A base station's other slots. They give the figures only if there is no whole interval.
@@ -50,6 +52,8 @@ pub(super) struct PortTotals {
     /// The first jump of something else, or else the first lasting change.
     jump: Option<Cause>,
     change: Option<Cause>,
+    /// What the first span, or the first whole one, shows of the channels' levels.
+    level: Option<Cause>,
 }
 
 impl PortTotals {
@@ -84,6 +88,9 @@ impl PortTotals {
         let missing = slots.clone().find(|slot| slot.is_missing || span.track(port).is_none());
         missing.inspect(|slot| self.gaps.add(seconds(slot.slot)));
         let Some(track) = self.track(plan, span) else { return false };
+        if equalizer.is_some() && (self.first.is_none() || is_whole && self.whole_intervals == 0) {
+            self.level = span.observed(track).and_then(|observed| wrong_level(plan, observed));
+        }
         self.note(plan, span, track);
         self.whole_intervals += usize::from(is_whole);
 
@@ -119,6 +126,8 @@ impl PortTotals {
         }
         self.is_mirrored |= source.mirrored;
         self.is_mixed |= span.tracks.iter().filter(|track| track.port == self.port).count() > 1;
+        self.lacks_ports = plan.link == Link::Downlink
+            && plan.channels.iter().any(|channel| channel.is_coded && channel.layers() > span.sources.len());
         if track.fitted.phase_term_hz != plan.phase_term_hz.unwrap_or(0.0) || track.is_term_guessed {
             self.odd_term.get_or_insert((track.fitted.phase_term_hz, track.is_term_guessed));
         }
@@ -164,6 +173,11 @@ impl PortTotals {
         );
     }
 
+    /// Whether the span that was last measured again was within the limits then.
+    pub fn is_good_per_slot(&self, plan: &CarrierPlan) -> bool {
+        !self.per_slot.latest_exceeds_limit(plan)
+    }
+
     pub fn describe(
         &self,
         plan: &CarrierPlan,
@@ -176,7 +190,10 @@ impl PortTotals {
         let mut traces = with_traces.then(|| totals.traces(plan));
         figures.per_slot_evm_percent = self.per_slot.figures(plan, None).evm_percent;
         figures.worst_evm = self.measurements.worst();
-        if self.is_mixed {
+        // Without a second estimate to ask, an error as large as another layer is taken for one.
+        let shows_layer = |worst: &WorstEvm| (worst.percent / 100.0).powi(2) > MIXED_SHARE;
+        let is_mixed = self.is_mixed || self.lacks_ports && figures.worst_evm.iter().any(shows_layer);
+        if is_mixed {
             figures = figures.without_demodulation();
             traces = with_traces.then(Traces::default);
         }
@@ -198,10 +215,10 @@ impl PortTotals {
                 .flatten()
                 .for_each(|cause| findings.add_on(self.port, cause));
         }
-        PortAnalysis { port: self.port, layer: self.layer, figures, traces, is_mixed: self.is_mixed }
+        PortAnalysis { port: self.port, layer: self.layer, figures, traces, is_mixed }
     }
 
-    fn causes(&self, plan: &CarrierPlan, totals: &Totals, figures: &Figures) -> [Option<Cause>; 10] {
+    fn causes(&self, plan: &CarrierPlan, totals: &Totals, figures: &Figures) -> [Option<Cause>; 12] {
         let is_station = plan.link == Link::Downlink;
         // Every oscillator varies a little, so that is worth a word only where it may explain a failure.
         let exceeds = |worst: &WorstEvm| {
@@ -223,6 +240,12 @@ impl PortTotals {
             0 => Some(Cause::PartialInterval { slots, whole }),
             intervals => (intervals < wanted).then_some(Cause::FewIntervals { intervals, wanted }),
         };
+        let mut pdschs = plan.slots.iter().flat_map(|slot| &slot.pdsch).map(|pdsch| &pdsch.phy);
+        let lacks_ptrs = plan.is_fr2()
+            && figures.evm_method == Some(EvmMethod::Standard)
+            && pdschs.any(|phy| {
+                self.layer < phy.layers() && phy.ptrs_layer().is_some_and(|own| own != self.layer)
+            });
         [
             self.is_mirrored.then_some(Cause::SwappedIq),
             self.odd_term.map(|(hz, is_guessed)| phase_term_cause(plan, hz, is_guessed)),
@@ -240,6 +263,8 @@ impl PortTotals {
             self.change.clone().filter(|_| fails && self.jump.is_none()),
             self.leap.clone().map(|at| Cause::EvmLeap { at }),
             spur,
+            self.level.clone(),
+            lacks_ptrs.then_some(Cause::NoPtrs { layer: self.layer }),
         ]
     }
 

@@ -62,6 +62,7 @@ impl SignalArguments {
         let band_shapes_signal =
             self.carriers.is_some() || self.rf_channel.is_some() || self.test_configuration.is_some();
         SignalOptions {
+            pattern: None,
             bandwidth_mhz: self.bandwidth,
             scs_khz: self.scs,
             duplex: self.duplex,

@@ -65,7 +65,6 @@ impl CarrierPlan {
             bandwidth: component.bandwidth,
             tdd: component.tdd,
             offset_hz: component.offset_hz,
-
             phase_term_hz: component.phase_term_hz,
             half_window: component.evm_window() * SymbolClock::USEFUL_TICKS as f64 / 2.0,
             evm_limits: channels.iter().flat_map(|channel| &channel.modulations).filter_map(limit).collect(),

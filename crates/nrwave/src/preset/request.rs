@@ -1,13 +1,13 @@
 //! What all presets share: their carriers, their TDD patterns and the scenario text around their channels.
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange, Numerology};
+use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange, Numerology, SymbolClock, TddPattern};
 
 use super::placement::Layout;
 use crate::Error;
 use crate::requirements::Carrier;
-use crate::scenario::SignalOptions;
 use crate::scenario::keys::Link;
+use crate::scenario::{DownlinkPattern, SignalOptions};
 
 /// The tables of one carrier, each as its name and its keys.
 pub(super) type Tables = Vec<(String, String)>;
@@ -106,6 +106,11 @@ impl Pattern {
     pub fn uplink_slots(self, numerology: Numerology) -> Vec<usize> {
         let period = (self.period_ms * numerology.slots_per_subframe() as f64) as usize;
         (0..numerology.slots_per_frame()).filter(|slot| slot % period >= period - self.uplink.0).collect()
+    }
+
+    pub fn downlink_part(self, numerology: Numerology) -> Option<DownlinkPattern> {
+        let clock = SymbolClock::normal(numerology);
+        DownlinkPattern::of(TddPattern::new(clock, self.period_ms, self.downlink, self.uplink).ok()?)
     }
 
     /// The keys of its `[tdd]` table.

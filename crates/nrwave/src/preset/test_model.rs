@@ -237,7 +237,9 @@ impl TestModel {
         let mut tables = Vec::new();
         let mut add = |table: &str, keys: String| tables.push((table.to_owned(), keys));
         if setup.duplex == Duplex::Tdd {
-            add("tdd", self.pattern(khz).keys());
+            let (own, numerology) = (self.pattern(khz), bandwidth.numerology());
+            let other = options.pattern.filter(|&other| Some(other) != own.downlink_part(numerology));
+            add("tdd", other.map_or_else(|| own.keys(), |other| other.keys(numerology)));
         }
         if let Filling::Groups { .. } = self.filling {
             add("bwp.whole", format!("start_crb = 0\nnum_rb = {blocks}"));

@@ -82,7 +82,7 @@ macro_rules! causes {
             #[cfg(test)]
             const KINDS: &[(&str, Effect)] = &[$(($kind, Effect::$effect)),+];
 
-                        pub fn finding(&self) -> Finding {
+            pub fn finding(&self) -> Finding {
                 let finding = |kind: &str, effect, message, at: &[&Times]| Finding {
                     kind: kind.to_owned(),
                     effect,
@@ -131,6 +131,7 @@ causes! {
         TwinModels { first: String, second: String } => "{first} and {second} cannot be told apart: they are the same signal, with the same limit",
         AssumedDuplex { assumed: String } => "FDD and TDD cannot be told apart, as the signal has only slots that are the same in both; the duplex is taken as {assumed}",
         AssumedFrame => "the signal is the same in several slots, so the frame start is taken as the one nearest to the capture's",
+        OwnPattern { pattern: String } => "the signal pauses in the TDD pattern {pattern}, and is measured so; the test model has that of TS 38.141 table 4.9.2.2-1",
         Scan { remark: String } => "{remark}",
     }
     "swapped_iq", None {
@@ -145,7 +146,7 @@ causes! {
         PhaseSteps => "the pilots are clean, but the phase jumps between symbols; if the scenario is right, the phase term (TS 38.211 5.4) is another than expected, or the carrier lies elsewhere: check --center-frequency",
     }
     "late_start", None {
-        LateStart { @at; } => "the signal was found only from {at} on",
+        LateStart { @at; } => "the signal starts at {at}, after the capture does",
     }
     "lost_samples", Inconclusive {
         LostAtStart { @at; } => "the signal was found only from {at} on, but symbols at another timing come before; look for dropped samples",
@@ -158,6 +159,7 @@ causes! {
     }
     "burst", Inconclusive {
         Burst { @at; } => "a burst swamps the signal at {at}, so that it could not be measured there; look for interference",
+        SwampedStart { @at; } => "the signal was found only from {at} on, but something about as strong comes before; look for interference or a transmitter that starts badly, or leave it out with --start",
     }
     "early_end", Inconclusive {
         EarlyEnd { @at; } => "the signal breaks off and ends at {at}, before the capture does; look for a transmitter fault or dropped samples, or leave the rest out with --length",
@@ -166,7 +168,7 @@ causes! {
         Loop { @at; } => "the slot number jumps to 0 at {at}, as when a waveform of less than a frame is looped",
     }
     "unsteady", None {
-        Jump { @at; quantity: &'static str, suspects: &'static str } => "the signal's {quantity} jumps near {at}, which can raise the EVM of that interval; look for {suspects}",
+        Jump { @at; quantity: &'static str, when: String, suspects: &'static str } => "the signal's {quantity} jumps {when}, which can raise the EVM of that interval; look for {suspects}",
         Varies { quantity: &'static str, suspects: &'static str } => "the signal's {quantity} varies within a measurement interval, which raises the EVM; look for {suspects}",
         EvmLeap { @at; } => "the EVM leaps in the slot at {at}; look for a burst of interference, a transient or dropped samples",
     }
@@ -219,6 +221,10 @@ causes! {
     }
     "level", None {
         DmrsLevel { channel: String, measured: String, expected: f64 } => "the DM-RS of {channel} is {measured} dB above its data, but should be {expected} dB (TS 38.214 4.1, 6.2.2). Correct the transmitter, or accept it with dmrs.power_db",
+        ChannelLevel { channel: String, other: String, measured: f64, expected: f64 } => "the level of {channel} is {measured:+.1} dB against that of {other}, but should be {expected:+.1} dB; the equalizer hides most of that from the EVM. Check the transmitter's boosting and de-boosting",
+    }
+    "no_ptrs", None {
+        NoPtrs { layer: usize } => "layer {layer} has no PT-RS, so its common phase error is not removed as that of the other layer is, and phase noise raises its EVM more",
     }
     "undecoded", None {
         Undecoded { channel: String } => "the EVM is good, but no block of {channel} decodes; check its rnti, data_scrambling_id, mcs, rv and UCI",

@@ -7,6 +7,7 @@ mod component;
 mod context;
 mod dci_series;
 mod document;
+mod downlink_pattern;
 mod forbidden;
 mod frequencies;
 mod grants;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 
 pub(crate) use component::Component;
 pub(crate) use document::{Document, key_path};
+pub(crate) use downlink_pattern::DownlinkPattern;
 pub use frequencies::{Frequencies, PhaseCompensation};
 pub(crate) use impairments::{Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;

@@ -64,6 +64,15 @@ pub struct SignalOptions {
     pub duration_s: Option<f64>,
     /// Overrides of scenario keys, each `KEY=VALUE`, applied last.
     pub set: Vec<String>,
+    /// The one that was recognised, in place of a TDD test model's own.
+    pub(crate) pattern: Option<super::DownlinkPattern>,
+}
+
+impl SignalOptions {
+    /// Whether an override concerns a `[tdd]` table.
+    pub(crate) fn sets_pattern(&self) -> bool {
+        self.set.iter().any(|assignment| assignment.split(['.', '=']).any(|name| name.trim() == "tdd"))
+    }
 }
 
 impl Scenario {

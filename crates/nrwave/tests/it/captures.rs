@@ -25,7 +25,13 @@ fn every_model_reads_clean_at_every_spacing() {
                 assert_clean(&analysis, request);
                 assert_near(analysis.figures.frame_start_sample, 0.0, 0.001, request);
                 assert_near(analysis.figures.frequency_error_hz, 0.0, 0.01, request);
-                assert_eq!(analysis.verdict, Verdict::Pass, "{request:?}");
+                // FR2-2 has no limit for 256QAM (TS 38.141-2 table 6.6.3.5.2-1a).
+                let has_limit = !model.ends_with('a') || request.scs_khz < 480;
+                assert_eq!(
+                    analysis.verdict,
+                    if has_limit { Verdict::Pass } else { Verdict::Inconclusive },
+                    "{request:?}"
+                );
                 assert!(slots < whole.slots || surprises(&analysis).is_empty(), "{:?}", analysis.warnings);
             }
         }

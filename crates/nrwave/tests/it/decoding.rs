@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use serde_json::Value;
 
 use crate::channel::{Capture, Transmitter};
+use crate::measuring::assert_near;
 use crate::support::{Folder, assert_contains, text};
 
 /// Indexed `[symbol][subcarrier]`.
@@ -70,6 +71,13 @@ fn counts(result: &Value, name: &str) -> [u64; 2] {
 
 fn evm(result: &Value, modulation: &str) -> f64 {
     result["evm_percent"][modulation].as_f64().unwrap()
+}
+
+/// The figure by each slot's own estimate, where the path keeps the standard's from passing.
+#[track_caller]
+fn per_slot_evm(result: &Value, modulation: &str) -> f64 {
+    assert_eq!(result["verdict"], "inconclusive", "{result}");
+    result["per_slot_evm_percent"][modulation].as_f64().unwrap_or_else(|| panic!("{result}"))
 }
 
 #[track_caller]
@@ -141,9 +149,9 @@ fn assert_separated(layers: usize, dmrs: &str) {
         mixed.with_noise(2.0, port as u64)
     };
     let ports: Vec<Capture> = (0..layers).map(mixed).collect();
-    let result = analyze(&folder, &ports, "", 0);
+    let result = analyze(&folder, &ports, "", 1);
     assert_eq!(counts(&result, "ue1"), [4 * layers.div_ceil(4) as u64, 0]);
-    assert!((1.9..2.3).contains(&evm(&result, "64QAM")) && result["flatness_db"].is_null(), "{result}");
+    assert!((1.9..2.3).contains(&per_slot_evm(&result, "64QAM")), "{result}");
     assert_payload(&folder, 0xC5);
 
     let result = analyze(&folder, &ports[..layers - 1], "", 1);
@@ -168,9 +176,13 @@ fn each_bundle_may_have_its_own_phase() {
     let folder = Folder::new();
     let mut sent = grid(&folder, &format!("{CARRIER}{}", pdsch("mcs = 20")), 1);
     precode(&mut sent[0]);
-    let result = analyze(&folder, &[send(&sent[0], 30).with_noise(2.0, 1)], "", 0);
-    assert!(counts(&result, "ue1") == [4, 0] && (1.9..2.2).contains(&evm(&result, "64QAM")), "{result}");
-    assert_contains(&result["warnings"].to_string(), &["each slot and PRB bundle"]);
+    let result = analyze(&folder, &[send(&sent[0], 30).with_noise(2.0, 1)], "", 1);
+    assert!(
+        counts(&result, "ue1") == [4, 0] && (1.9..2.2).contains(&per_slot_evm(&result, "64QAM")),
+        "{result}"
+    );
+    assert_contains(&result["warnings"].to_string(), &["by an estimate for each slot"]);
+    assert!(!result["warnings"].to_string().contains("timing jumps"), "{result}");
 }
 
 #[test]
@@ -185,8 +197,8 @@ fn the_bundles_of_sib1_count_from_coreset_0() {
     sent.iter_mut().for_each(|row| row.rotate_left(11 * 12));
     precode(&mut sent);
     sent.iter_mut().for_each(|row| row.rotate_right(11 * 12));
-    let result = analyze(&folder, &[send(&sent, 30).with_noise(2.0, 1)], "", 0);
-    assert!(counts(&result, "ue1") == [4, 0] && evm(&result, "QPSK") < 2.2, "{result}");
+    let result = analyze(&folder, &[send(&sent, 30).with_noise(2.0, 1)], "", 1);
+    assert!(counts(&result, "ue1") == [4, 0] && per_slot_evm(&result, "QPSK") < 2.2, "{result}");
 }
 
 #[test]
@@ -331,12 +343,16 @@ fn blocks_on_a_grid_of_their_own_are_found_beside_a_pdsch() {
 }
 
 #[test]
-fn a_lone_dmrs_is_warned_of() {
+fn the_frequency_is_fitted_to_the_data_where_the_dmrs_is_alone() {
     let folder = Folder::new();
-    for (slots, is_lone) in [("[1]", true), ("[1, 2]", false)] {
-        let keys = format!("mcs = 4\nslots = {slots}\ndmrs.additional_position = 0");
-        let sent = grid(&folder, &format!("{CARRIER}{}", pdsch(&keys)), 1);
-        let result = analyze(&folder, &[send(&sent[0], 30)], "", 0);
-        assert_eq!(result["warnings"].to_string().contains("at one instant only"), is_lone, "{result}");
+    let carrier = CARRIER.replace("duration_ms = 2", "duration_ms = 10");
+    for slots in ["[1]", "[1, 12]"] {
+        let keys = format!("mcs = 20\nslots = {slots}\ndmrs.additional_position = 0");
+        let sent = send(&grid(&folder, &format!("{carrier}{}", pdsch(&keys)), 1)[0], 30);
+        for seed in 0..3 {
+            let result = analyze(&folder, &[sent.clone().shifted(-730.0).with_noise(3.0, seed)], "", 0);
+            assert_near(evm(&result, "64QAM"), 3.05, 0.15, (slots, seed));
+            assert_near(result["frequency_error_hz"].as_f64(), -730.0, 2.0, (slots, seed));
+        }
     }
 }

@@ -84,11 +84,13 @@ fn a_spoilt_beginning_is_not_skipped_in_silence() {
     let mut capture = frame.cut(0..25 * slot);
     capture.samples[..3 * slot]
         .copy_from_slice(&frame.clone().scaled(0.0).with_noise(100.0, 1).samples[..3 * slot]);
-    assert_warns(&measure(&request, &capture), "only from 1.500 ms");
+    let spoilt = measure(&request, &capture);
+    assert_warns(&spoilt, "only from 1.500 ms");
+    assert_eq!(spoilt.verdict, Verdict::Inconclusive);
 
     let after_silence = measure(&request, &frame.cut(1000..22 * slot).padded(9 * slot, 0));
     assert_clean(&after_silence, request);
-    assert!(!warns(&after_silence, "only from"), "{:?}", after_silence.warnings);
+    assert_eq!(after_silence.verdict, Verdict::Pass, "{:?}", after_silence.warnings);
 }
 
 #[test]

@@ -81,6 +81,78 @@ fn back_edges(package: &str, lines: &BTreeMap<String, usize>) -> BTreeSet<String
     edges
 }
 
+/// For each folder within `top`, which of its modules use which. Its `mod.rs` has the empty name.
+fn uses_within(top: &str) -> BTreeMap<String, BTreeSet<(String, String)>> {
+    let root = PathBuf::from(format!("{ROOT}/crates/nrwave/src"));
+    let mut folders = BTreeMap::<_, BTreeSet<_>>::new();
+    for path in sources(root.join(top)) {
+        let relative = path.strip_prefix(&root).unwrap().with_extension("");
+        let own: Vec<_> =
+            relative.iter().flat_map(|part| part.to_str()).filter(|&part| part != "mod").collect();
+        let text = code(&path);
+        let statements = text.split("#[cfg(test)] mod").next().unwrap().split("use ").skip(1);
+        for (stem, names) in
+            statements.filter_map(|rest| rest.split([';', '{']).next().zip(rest.split(';').next()))
+        {
+            let mut used = own.clone();
+            for name in stem.split("::").filter(|name| !name.is_empty()) {
+                match name {
+                    "crate" => used.clear(),
+                    "super" => used.truncate(used.len() - 1),
+                    _ => used.push(name),
+                }
+            }
+            for last in first_names(&names[stem.len()..]) {
+                let used = [&used[..], &[last]].concat();
+                let shared = own.iter().zip(&used).take_while(|(a, b)| a == b).count();
+                let folder = root.join(own[..shared].join("/"));
+                let is_module =
+                    |name: &&str| folder.join(name).is_dir() || folder.join(format!("{name}.rs")).exists();
+                let [from, to] =
+                    [&own, &used].map(|path| path.get(shared).copied().filter(is_module).unwrap_or(""));
+                if shared > 0 && from != to {
+                    folders
+                        .entry(own[..shared].join("/"))
+                        .or_default()
+                        .insert((from.to_owned(), to.to_owned()));
+                }
+            }
+        }
+    }
+    folders
+}
+
+/// The uses that lie on a circle, or lead to one.
+fn circles(mut uses: BTreeSet<(String, String)>) -> BTreeSet<(String, String)> {
+    loop {
+        let (before, users): (_, BTreeSet<_>) =
+            (uses.len(), uses.iter().map(|(from, _)| from.clone()).collect());
+        uses.retain(|(_, to)| users.contains(to));
+        if uses.len() == before {
+            return uses;
+        }
+    }
+}
+
+#[test]
+fn the_receiver_uses_only_the_stages_listed_above_each() {
+    let lines = listed_lines("nrwave::receive");
+    for (from, to) in uses_within("receive")["receive"].iter().filter(|(from, _)| !from.is_empty()) {
+        assert!(lines[to] < lines[from], "receive::{from} uses {to}");
+    }
+}
+
+#[test]
+fn no_folder_of_the_receive_side_has_an_import_circle() {
+    for (folder, uses) in ["receive", "analyze"].into_iter().flat_map(uses_within) {
+        assert_eq!(circles(uses), BTreeSet::new(), "in {folder}");
+    }
+    let mut uses = uses_within("receive").remove("receive/sync").unwrap();
+    assert!(uses.contains(&("track".to_owned(), "fitter".to_owned())), "{uses:?}");
+    uses.insert(("fitter".to_owned(), "track".to_owned()));
+    assert!(!circles(uses).is_empty());
+}
+
 #[test]
 fn each_module_uses_only_those_listed_above_it() {
     for package in ["nrwave-phy", "nrwave"] {

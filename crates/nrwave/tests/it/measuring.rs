@@ -2,6 +2,8 @@
 
 use nrwave::analyze::{Analysis, AnalyzeOptions, ExpectedSignal};
 use nrwave::scenario::Duplex;
+use nrwave::{Generator, Scenario};
+use num_complex::Complex64;
 
 use crate::channel::{Capture, Transmitter, recording};
 use crate::grids::request;
@@ -44,6 +46,36 @@ pub fn measure(request: &Request, capture: &Capture) -> Analysis {
     }
 }
 
+/// Each port of `scenario` from the library's generator, for signals that the literal model lacks.
+pub fn render(scenario: &Scenario) -> Vec<Capture> {
+    let generator = Generator::new(scenario, &Default::default()).unwrap();
+    let (samples, grid) = (generator.samples().unwrap(), generator.grid(0).unwrap());
+    let port = |port: usize| Capture {
+        samples: samples[port..]
+            .iter()
+            .step_by(generator.ports())
+            .map(|x| Complex64::new(x.re.into(), x.im.into()))
+            .collect(),
+        rate_hz: generator.sample_rate_hz(),
+        occupied_hz: grid.subcarriers as f64 * 1e3 * f64::from(scenario.signal().scs_khz),
+    };
+    (0..generator.ports()).map(port).collect()
+}
+
+#[track_caller]
+pub fn generated(text: &str) -> (Scenario, Vec<Capture>) {
+    let scenario = Scenario::from_toml(text).unwrap();
+    let ports = render(&scenario);
+    (scenario, ports)
+}
+
+#[track_caller]
+pub fn measure_as(scenario: &Scenario, ports: &[&Capture]) -> Analysis {
+    let mut options = AnalyzeOptions::default();
+    options.signal = ExpectedSignal::Scenario(Box::new(scenario.clone()));
+    nrwave::analyze(&recording(ports), &options).unwrap()
+}
+
 /// The EVM in percent of the one modulation that a test model measures.
 #[track_caller]
 pub fn evm(analysis: &Analysis) -> f64 {
@@ -67,9 +99,14 @@ pub fn assert_near(value: impl Into<Option<f64>>, expected: f64, tolerance: f64,
     assert!(is_near, "{case:?}: {value:?} is not within {tolerance} of {expected}");
 }
 
-/// The warnings, except the one that any capture as narrow as its channel gets.
+/// The warnings, except those that any capture gets that is as narrow as its channel, or one TDD interval long.
 pub fn surprises(analysis: &Analysis) -> Vec<&String> {
-    analysis.warnings.iter().filter(|warning| !warning.starts_with("no ACLR")).collect()
+    let is_usual = |warning: &&String| warning.starts_with("no ACLR") || warning.contains("H.7.2 averages");
+    analysis.warnings.iter().filter(|warning| !is_usual(warning)).collect()
+}
+
+pub fn has_finding(analysis: &Analysis, kind: &str) -> bool {
+    analysis.findings.iter().any(|finding| finding.kind == kind)
 }
 
 #[track_caller]

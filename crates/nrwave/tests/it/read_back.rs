@@ -91,7 +91,7 @@ fn a_late_signal_is_measured_from_its_first_whole_slot() {
     let frame = transmit(&request);
     let len = frame.samples.len();
     // It begins within a slot's first symbol, so all of that slot's pilots are there.
-    let capture = frame.cut(150..2 * len + 3700).padded(4 * len + 150, len).with_noise(1.0, 4);
+    let capture = frame.cut(150..2 * len + 3700).padded(4 * len + 150, 0).with_noise(1.0, 4);
     let analysis = measure(&request, &capture);
     assert_near(evm(&analysis), 1.0, 0.03, &analysis.warnings);
     assert_near(analysis.figures.frame_start_sample, 0.0, 0.1, "frame start");

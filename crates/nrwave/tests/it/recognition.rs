@@ -90,10 +90,12 @@ fn the_ranges_are_told_apart_where_their_edges_are_half_a_block_apart() {
 #[test]
 fn the_widest_spacings_are_recognised_across_their_long_pauses() {
     for (model, scs_khz) in [("NR-FR2-TM2a", 480), ("NR-FR2-TM3.1", 960)] {
+        // FR2-2 has no limit for 256QAM (TS 38.141-2 6.6.3.5.2).
+        let verdict = if model.ends_with('a') { Verdict::Inconclusive } else { Verdict::Pass };
         let request = Request { cell_id: 500, slots: 100, ..request(model, (400, scs_khz)) };
         let whole = transmit(&request);
         let capture = whole.cut(whole.samples.len() * 31 / 100..whole.samples.len());
-        assert_named(&recognize(&capture), &request, Verdict::Pass);
+        assert_named(&recognize(&capture), &request, verdict);
     }
 }
 
@@ -127,7 +129,8 @@ fn a_poor_receiver_does_not_hide_the_model() {
         (options.frequencies.center_hz, options.frequencies.carrier_hz) =
             (Some(3496.015e6), Some(3500.015e6));
         let analysis = analyze(&capture, &options);
-        assert_named(&analysis, &request, Verdict::Pass);
+        assert_named(&analysis, &request, Verdict::Inconclusive);
+        assert_warns(&analysis, "before the capture does");
         assert_near(analysis.figures.frequency_error_hz, subcarriers * 30e3, 2.0, model);
         assert_warns(&analysis, "swapped");
     }

@@ -81,7 +81,7 @@ fn generate_and_analyze_give_the_same_full_report() {
     assert!(folder.read("made.html") == folder.read("measured.html"));
 
     let xml = report(&folder, "made.html");
-    assert_eq!([texts(&xml, "h1"), texts(&xml, "strong")], [["x.sigmf"], ["PASS"]]);
+    assert_eq!([texts(&xml, "h1"), texts(&xml, "strong")], [["x.sigmf"], ["PASS, with reservations"]]);
     let mut sections = texts(&xml, "h2");
     sections.retain(|heading| heading != "Warnings");
     let expected =

@@ -16,7 +16,7 @@ fn model(name: &'static str) -> Request {
 }
 
 fn three_frames(request: &Request) -> Capture {
-    transmit(request).cut(0..3 * FRAME + 1000).with_noise(1.0, 1)
+    transmit(request).cut(0..3 * FRAME + 5000).with_noise(1.0, 1)
 }
 
 /// Checks that `what` is said to jump within a slot of `sample`, and that the last interval is measured as if it had not.
@@ -25,7 +25,13 @@ fn assert_jumps(request: &Request, capture: &Capture, what: &str, sample: usize)
     let mut options = options(request);
     options.traces = true;
     let analysis = nrwave::analyze(&recording(&[capture]), &options).unwrap();
-    let (warnings, phrase) = (surprises(&analysis), format!("{what} jumps "));
+    let (mut warnings, phrase) = (
+        surprises(&analysis),
+        if what == "timing" { "look for dropped".to_owned() } else { format!("{what} jumps ") },
+    );
+    // The interval with the jump may well be over the limit.
+    warnings
+        .retain(|warning| !warning.starts_with("EVM ") && !warning.contains("by the standard's equalizer"));
     assert_eq!(warnings.len(), 1, "{warnings:?}");
     assert_warns(&analysis, &phrase);
     let times: Vec<f64> = warnings[0].split(' ').filter_map(|word| word.parse().ok()).collect();

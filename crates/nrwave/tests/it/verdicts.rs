@@ -57,8 +57,15 @@ fn the_json_has_the_promised_keys() {
     assert_near(json["obw_hz"].as_f64(), 8.6e6, 0.1e6, "obw_hz");
     let aclr = serde_json::json!({ "lower1": null, "upper1": null, "lower2": null, "upper2": null });
     assert_eq!(json["aclr_db"], aclr);
-    assert_contains(json["warnings"][0].as_str().unwrap(), &["no ACLR"]);
-    assert_eq!(json["warnings"][1], Value::Null);
+    let findings = json["findings"].as_array().unwrap();
+    let column = |key: &str| Value::from_iter(findings.iter().map(|finding| finding[key].clone()));
+    assert_eq!(column("kind"), serde_json::json!(["short_capture", "not_measured"]));
+    assert_eq!(column("effect"), serde_json::json!(["none", "none"]));
+    assert_eq!(column("port"), serde_json::json!([0, null]));
+    assert_eq!(column("message"), json["warnings"]);
+    assert_contains(json["warnings"][1].as_str().unwrap(), &["no ACLR"]);
+    assert_eq!([&json["evm_method"], &json["carriers"][0]["ports"][0]["evm_method"]], ["standard"; 2]);
+    assert_near(json["worst_1ms_frequency_error_hz"].as_f64(), -412.3, 1.0, "over 1 ms");
     assert_eq!(json["verdict"], "pass");
 }
 

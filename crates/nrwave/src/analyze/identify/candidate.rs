@@ -7,8 +7,9 @@ use nrwave_phy::carrier::ChannelBandwidth;
 
 use super::capture::Capture;
 use super::control::Sighting;
+use super::duplex::{self, DuplexEvidence};
 use super::identity::{Cell, Identity};
-use super::layout::{DuplexEvidence, Survey, second_layer_share};
+use super::layout::{Survey, second_layer_share};
 use super::modulation;
 use super::modulation::Reading;
 use super::recognition::{Match, Recognition};
@@ -19,13 +20,15 @@ use crate::receive::pilots::Pilots;
 use crate::receive::source::OfdmSource;
 use crate::receive::sync::acquire::frame::SEARCH_SLOTS;
 use crate::receive::sync::{CarrierInput, MIXED_SHARE, TimebaseFitter};
-use crate::scenario::Duplex;
+use crate::scenario::{DownlinkPattern, Duplex};
 
 /// Echoes can make one filling look like another, so those this close to the best are checked by their data.
 const CLOSE_SIMILARITY: f64 = 0.75;
 /// The modulation is read from about this many blocks, in at least this many slots.
 const DATA_BLOCKS: usize = 600;
 const LEAST_DATA_SLOTS: usize = 6;
+/// A pattern is looked for in two of the model's periods, but in no more slots than a poor clock leaves in step.
+const MOST_PATTERN_SLOTS: i64 = 40;
 
 /// The lowest of some carriers, on one port.
 pub(super) struct CarrierCandidate<'a> {
@@ -46,25 +49,35 @@ impl CarrierCandidate<'_> {
             duplex,
             id: self.sighting.cell_id,
             carriers: self.carriers,
+            pattern: None,
         };
         // Pilots wherever any model has them. FR1's second DM-RS tells it from FR2.
         let everywhere = [0, 2].map(|rnti| format!("pdsch.ue{rnti}.dmrs.additional_position=1")).to_vec();
         let probe = Identity::plain(plainest, cell_with(Duplex::Fdd)).scenario(everywhere)?;
         let mut input = self.capture.input(&probe, |_| self.carriers > 1)?;
         (0..input.sources.len()).for_each(|port| input.set_mirrored(port, self.mirrored));
-        let pattern =
-            Identity::plain(plainest, cell_with(Duplex::Tdd)).scenario(Vec::new())?.components[0].tdd;
+        let usual = Identity::plain(plainest, cell_with(Duplex::Tdd)).scenario(Vec::new())?.components[0].tdd;
 
         let pilots = Arc::new(Pilots::new(&input.plan, PortPlan { layer: 0, has_control: true }));
         let mut fitter = TimebaseFitter::new(&input, self.port, pilots, self.sighting.timebase);
-        let wanted = SEARCH_SLOTS.max(pattern.map_or(0, |pattern| pattern.period_slots() as i64 + 2));
+        let period = usual.map_or(0, |usual| usual.period_slots() as i64);
+        let wanted = (period.max((2 * period).min(MOST_PATTERN_SLOTS)) + 2).max(SEARCH_SLOTS);
         fitter.observe(self.slots(&fitter.source, wanted))?;
         let survey = Survey::new(fitter.observed());
-        let duplex = pattern.map_or(Ok(DuplexEvidence::None), |pattern| survey.duplex(pattern, &fitter))?;
-        let cell = cell_with(match duplex {
-            DuplexEvidence::Shows(duplex) => duplex,
-            _ => plainest.default_duplex(),
-        });
+        let seen = Cell { pattern: duplex::pattern(&survey, &fitter)?, ..cell_with(Duplex::Tdd) };
+        let is_allowed =
+            seen.pattern.is_some() && Identity::plain(plainest, seen).scenario(Vec::new()).is_ok();
+        let duplex = match usual {
+            _ if is_allowed => DuplexEvidence::Shows(Duplex::Tdd),
+            Some(usual) => duplex::evidence(&survey, usual, &fitter)?,
+            None => DuplexEvidence::None,
+        };
+        let cell = match duplex {
+            _ if is_allowed => seen,
+            DuplexEvidence::Shows(duplex) => cell_with(duplex),
+            _ => cell_with(plainest.default_duplex()),
+        };
+        let has_own_pattern = is_allowed && seen.pattern != usual.and_then(DownlinkPattern::of);
 
         let mut fits = Vec::new();
         for model in plainest.fillings() {
@@ -87,9 +100,13 @@ impl CarrierCandidate<'_> {
             let Some(Reading { modulations, layers, is_confirmed }) = reading else { continue };
             if rank == 0 || is_confirmed {
                 found = match (Identity { layers, ..identity }).with_modulation(modulations[0]) {
-                    Some(identity) => {
-                        Recognition::Model(Match { identity, modulations, duplex, is_confirmed })
-                    }
+                    Some(identity) => Recognition::Model(Match {
+                        identity,
+                        modulations,
+                        duplex,
+                        has_own_pattern,
+                        is_confirmed,
+                    }),
                     None => Recognition::Foreign(cell, Some(modulations[0])),
                 };
             }

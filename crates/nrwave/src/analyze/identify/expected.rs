@@ -3,11 +3,11 @@
 use nrwave_phy::carrier::ChannelBandwidth;
 
 use super::capture::Capture;
-use super::diagnosis::Wanted;
 use super::identity::Identity;
 use super::recognition::Recognition;
 use super::search::Search;
 use super::uplink::detect_preset;
+use super::wanted::Wanted;
 use crate::analyze::options::ExpectedSignal;
 use crate::preset::test_model::TestModel;
 use crate::receive::finding::{Cause, Findings};
@@ -95,6 +95,10 @@ fn completed(given: &SignalOptions, known: &SignalOptions) -> SignalOptions {
         modulation: given.modulation.or(known.modulation),
         layers: given.layers.or(known.layers),
         carriers: given.carriers.or(known.carriers),
+        // A pattern holds only at its own spacing.
+        pattern: known
+            .pattern
+            .filter(|_| !given.sets_pattern() && given.scs_khz.is_none_or(|khz| Some(khz) == known.scs_khz)),
         ..given.clone()
     }
 }
@@ -105,7 +109,8 @@ fn recorded_preset(document: &Document, wanted: &Wanted) -> Option<Result<Scenar
     let (given, known) = (&wanted.options, recorded.options());
     let options = completed(given, &known);
     wanted.model.is_none_or(|model| model == recorded.model).then(|| {
-        if options == (SignalOptions { set: given.set.clone(), payload: given.payload, ..known }) {
+        let pattern = options.pattern;
+        if options == (SignalOptions { set: given.set.clone(), payload: given.payload, pattern, ..known }) {
             // The document also says where the carrier lies and which phase term it has.
             let rest =
                 SignalOptions { set: given.set.clone(), payload: given.payload, ..SignalOptions::default() };
@@ -136,6 +141,7 @@ fn nearest(model: TestModel, given: &SignalOptions, held: &Recognition, search: 
     let known = SignalOptions {
         bandwidth_mhz: bandwidth.map(ChannelBandwidth::mhz),
         scs_khz: bandwidth.map(|bandwidth| bandwidth.numerology().khz()),
+        pattern: known.pattern.filter(|_| held.numerology() == bandwidth.map(ChannelBandwidth::numerology)),
         // Identities past the last would be refused.
         cell_id: known.cell_id.filter(|&id| id as usize + carriers <= 1008),
         carriers: count.filter(|_| given.cell_id.is_none_or(|id| Some(id) == known.cell_id)),

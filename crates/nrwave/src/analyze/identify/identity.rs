@@ -7,7 +7,7 @@ use nrwave_phy::modulation::Modulation;
 
 use crate::preset::test_model::TestModel;
 use crate::scenario::ScheduledSlot;
-use crate::scenario::{Component, Duplex, SignalOptions};
+use crate::scenario::{Component, DownlinkPattern, Duplex, SignalOptions};
 use crate::{Result, Scenario};
 
 /// Carriers side by side, whatever they carry.
@@ -18,6 +18,8 @@ pub(super) struct Cell {
     /// The lowest carrier's.
     pub id: u32,
     pub carriers: usize,
+    /// `None` leaves it to the model.
+    pub pattern: Option<DownlinkPattern>,
 }
 
 impl Cell {
@@ -28,6 +30,7 @@ impl Cell {
             duplex,
             id: component.carrier.cell_id().get().into(),
             carriers,
+            pattern: component.tdd.and_then(DownlinkPattern::of),
         }
     }
 
@@ -38,6 +41,7 @@ impl Cell {
             duplex: Some(self.duplex),
             cell_id: Some(self.id),
             carriers: Some(self.carriers),
+            pattern: self.pattern,
             ..SignalOptions::default()
         }
     }

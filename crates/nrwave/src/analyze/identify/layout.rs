@@ -5,36 +5,20 @@
 
 use std::f64::consts::TAU;
 
-use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock, TddPattern};
-use nrwave_phy::dsp::vector::energy_and_peak;
+use nrwave_phy::carrier::{SUBCARRIERS_PER_BLOCK, SymbolClock};
 use num_complex::Complex64;
 
 use super::control::LEAST_COHERENCE;
+use crate::Complex32;
 use crate::receive::pilots::{Neighbours, Observed, PilotKind, widen};
-use crate::receive::source::SampleBuffer;
-use crate::receive::sync::TimebaseFitter;
-use crate::scenario::{Component, Duplex};
-use crate::{Complex32, Result};
+use crate::scenario::Component;
 
 /// The DM-RS subcarriers of a block.
 const PILOTS: usize = SUBCARRIERS_PER_BLOCK / 2;
 /// Blocks whose mean coherence is below this have no DM-RS.
 const LEAST_MEAN_COHERENCE: f64 = 0.3;
-
-/// A special slot pauses if its end has less than this share of the power of its start.
-const PAUSE_POWER: f64 = 0.4;
 /// Below this coherence, the layers' shares would be noise.
 const LEAST_LAYER_COHERENCE: f64 = 0.5;
-
-/// What a capture shows of the duplex.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum DuplexEvidence {
-    Shows(Duplex),
-    /// It holds only slots that are the same in both.
-    None,
-    /// As much speaks for one as for the other.
-    Conflicts,
-}
 
 /// The DM-RS of the slots that have the PDCCH.
 pub(super) struct Survey {
@@ -128,46 +112,18 @@ impl Survey {
         }
     }
 
-    /// Whether the signal pauses where `pattern` does. Silence before or after it is no evidence.
-    pub fn duplex(&self, pattern: TddPattern, fitter: &TimebaseFitter) -> Result<DuplexEvidence> {
-        let Some((first, last)) = self.slots.first().zip(self.slots.last()) else {
-            return Ok(DuplexEvidence::None);
-        };
-        let mut votes = Vec::new();
-        for slot in first.slot..=last.slot {
-            let seen = self.slots.iter().find(|seen| seen.slot == slot);
-            match (pattern.downlink_symbols(slot.rem_euclid(pattern.period_slots() as i64) as usize), seen) {
-                // An uplink could fill the pause, but it would not have the PDCCH. So that counts twice.
-                (0, _) => votes.extend([seen.is_none(); 2]),
-                (..=12, Some(seen)) => {
-                    votes.push(seen.power(12..14, fitter)? < PAUSE_POWER * seen.power(3..6, fitter)?)
-                }
-                _ => {}
-            }
-        }
-        Ok(match (2 * votes.iter().filter(|&&pauses| pauses).count()).cmp(&votes.len()) {
-            _ if votes.is_empty() => DuplexEvidence::None,
-            std::cmp::Ordering::Greater => DuplexEvidence::Shows(Duplex::Tdd),
-            std::cmp::Ordering::Less => DuplexEvidence::Shows(Duplex::Fdd),
-            std::cmp::Ordering::Equal => DuplexEvidence::Conflicts,
-        })
+    /// Each slot from the first that has the PDCCH to the last, with its levels if it has.
+    pub fn first_to_last(&self) -> impl Iterator<Item = (i64, Option<&SlotLevels>)> {
+        let ends = self.slots.first().zip(self.slots.last());
+        let slots = ends.into_iter().flat_map(|(first, last)| first.slot..=last.slot);
+        slots.map(|slot| (slot, self.slots.iter().find(|seen| seen.slot == slot)))
     }
 }
 
 impl SlotLevels {
-    /// The mean power of `symbols`, weighted towards the blocks that have the first DM-RS.
-    fn power(&self, symbols: std::ops::Range<usize>, fitter: &TimebaseFitter) -> Result<f64> {
-        let TimebaseFitter { source, timebase, .. } = fitter;
-        let mut buffer = SampleBuffer::default();
-        let mut row = vec![Complex32::ZERO; source.subcarriers];
-        let mut sum = 0.0;
-        for symbol in symbols.clone().map(|symbol| source.clock.symbol(self.slot, symbol)) {
-            source.read_symbol(timebase, symbol, &mut buffer, &mut row)?;
-            for (block, level) in row.chunks(SUBCARRIERS_PER_BLOCK).zip(&self.rows[0].1) {
-                sum += energy_and_peak(block).0 * level.coherence.max(0.0).powi(8);
-            }
-        }
-        Ok(sum / symbols.len() as f64)
+    /// That of each block's first DM-RS.
+    pub fn first_coherences(&self) -> impl Iterator<Item = f64> {
+        self.rows[0].1.iter().map(|level| level.coherence)
     }
 }
 

@@ -1,14 +1,15 @@
 //! Choosing the scenario that a capture is measured against.
 //!
 //! A `search` recognises a test model (TS 38.141-1 and -2, 4.9.2). `control` looks for the PDCCH at the lower edge of
-//! each possible carrier, which gives the spacing, the cell and the frame. `layout` then reads the filling, the duplex
-//! and the layers from the PDSCH's DM-RS, and `modulation` looks at the data. `diagnosis` compares what was recognised
+//! each possible carrier, which gives the spacing, the cell and the frame. `layout` then reads the filling and the
+//! layers from the PDSCH's DM-RS, `duplex` the pauses, and `modulation` the data. `diagnosis` compares what was recognised
 //! with what was expected.
 
 mod candidate;
 mod capture;
 mod control;
 mod diagnosis;
+mod duplex;
 mod expected;
 mod identity;
 mod layout;
@@ -17,6 +18,7 @@ mod places;
 mod recognition;
 mod search;
 mod uplink;
+mod wanted;
 
 pub(super) use capture::Capture;
 pub(super) use diagnosis::diagnose;

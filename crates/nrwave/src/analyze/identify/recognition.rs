@@ -3,8 +3,8 @@
 use nrwave_phy::carrier::Numerology;
 use nrwave_phy::modulation::Modulation;
 
+use super::duplex::DuplexEvidence;
 use super::identity::{Cell, Identity};
-use super::layout::DuplexEvidence;
 
 /// What a capture holds.
 #[derive(Clone, Debug)]
@@ -47,6 +47,8 @@ pub(super) struct Match {
     /// Every modulation that fits, the likeliest first.
     pub modulations: Vec<Modulation>,
     pub duplex: DuplexEvidence,
+    /// Whether its TDD pattern is another than the model's.
+    pub has_own_pattern: bool,
     /// Whether the data obey a known sequence, which leaves no doubt about the modulation and the layers.
     pub is_confirmed: bool,
 }

@@ -9,7 +9,9 @@ use nrwave_phy::reference::{DmrsConfig, DmrsType};
 
 use super::expected::cover_spacing;
 use crate::Complex32;
-use crate::plan::{CarrierPlan, MAX_SYMBOLS, PdschAllocation, PucchAllocation, PuschAllocation, SymbolSet};
+use crate::plan::{
+    CarrierPlan, MAX_SYMBOLS, PbchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SymbolSet,
+};
 
 /// The known elements of one symbol, on the first layer.
 pub(crate) struct TemplateRow {
@@ -93,6 +95,17 @@ impl Template {
             slot.pdcch
                 .iter()
                 .for_each(|pdcch| pdcch.phy.write_references(&pdcch.layout, number, grid, &mut shared));
+            for pbch in &slot.pbch {
+                let PbchAllocation { candidate, half_frame, first_symbol, first_subcarrier, .. } = *pbch;
+                pbch.phy.write_references(
+                    candidate,
+                    half_frame,
+                    first_symbol,
+                    first_subcarrier,
+                    grid,
+                    &mut shared,
+                );
+            }
             slot.pucch.iter().for_each(|pucch| pucch.phy.write_references(number, grid, &mut control));
             slot.csi_rs.iter().for_each(|csi_rs| csi_rs.transmit(number, grid, &mut shared));
             slot.srs.iter().for_each(|srs| srs.transmit(number, grid, &mut shared));

@@ -20,6 +20,8 @@ const ENOUGH_SYMBOLS: usize = 4;
 const CARRYING_COHERENCE: f64 = 0.9;
 /// A millisecond gives a frequency only if its pilots span this share of the time that those of the best one span.
 const LEAST_COVERAGE: f64 = 0.6;
+/// Pilots in neighbouring symbols are too close to show a frequency.
+const LEAST_TURN_TICKS: f64 = 2.0 * USEFUL_TICKS;
 
 /// The sum of the products of each track's pilots at two instants, and that of their sizes.
 #[derive(Clone, Copy, Debug)]
@@ -172,6 +174,11 @@ impl BlockPhases {
             >= CARRYING_COHERENCE / (1.0 + noise) * total
     }
 
+    /// Whether some pilots repeat late enough to show the frequency, and within `ticks`, too soon to hide a whole turn.
+    pub fn repeat_within(&self, ticks: f64) -> bool {
+        self.turns.iter().any(|turn| (LEAST_TURN_TICKS..ticks).contains(&(turn.to - turn.from)))
+    }
+
     /// The frequency, in turns a tick, within each of the `windows` of ticks that has the pilots to show one.
     pub fn frequencies(
         &self,
@@ -189,11 +196,8 @@ impl BlockPhases {
                 .fold((f64::MAX, f64::MIN), |(first, last), turn| (first.min(turn.from), last.max(turn.to)));
             last - first
         };
-        // Neighbouring symbols are too close to tell.
-        let least = windows
-            .clone()
-            .map(|window| LEAST_COVERAGE * coverage(&window))
-            .fold(2.0 * USEFUL_TICKS, f64::max);
+        let least =
+            windows.clone().map(|window| LEAST_COVERAGE * coverage(&window)).fold(LEAST_TURN_TICKS, f64::max);
         windows
             .filter(move |window| coverage(window) >= least)
             .map(move |window| {

@@ -12,7 +12,7 @@ use super::delay::PeakFinder;
 use super::input::CarrierInput;
 use super::phase_term::pilots::{Prior, explain};
 use crate::plan::{CarrierPlan, MAX_SYMBOLS};
-use crate::receive::pilots::{Neighbours, Observation, Observed, PilotKind, Pilots, widen};
+use crate::receive::pilots::{Neighbours, Observation, Observed, PilotKind, Pilots, Seen, widen};
 use crate::receive::source::{OfdmSource, SampleBuffer, Timebase, USEFUL_TICKS};
 use crate::threads::Workers;
 use crate::{Complex32, Result};
@@ -39,6 +39,8 @@ const LOST_WANDER: f64 = 0.1;
 /// So may those whose noise has grown by this factor to more than that.
 const LOST_NOISE_GROWTH: f64 = 4.0;
 const LOST_NOISE: f64 = 0.003;
+/// The timing has jumped if it is off by half a sample and this many standard deviations.
+const JUMP_DEVIATIONS: f64 = 6.0;
 /// A symbol is whole if its two windows differ by less than this share of what unrelated samples would give, beside
 /// so many times the noise.
 const WHOLE_MISMATCH: f64 = 0.1;
@@ -197,6 +199,33 @@ impl<'a> TimebaseFitter<'a> {
         Ok(self.goes_on(self.neighbours_of(slot)?, self.usual_delay))
     }
 
+    /// Whether a step of so many `samples` in a timing with this `variance`, in ticks, is beyond doubt.
+    pub fn is_jump(&self, samples: f64, variance: f64) -> bool {
+        samples.abs() > 0.5 + JUMP_DEVIATIONS * variance.sqrt() * self.fitted.samples_per_tick
+    }
+
+    /// Whether any row of pilots that the capture holds of slot `cut` has another timing than its like in slot `whole`.
+    pub fn is_shifted(&self, cut: i64, whole: i64) -> Result<bool> {
+        let mut both = [Observation::default(), Observation::default()];
+        for (slot, observation) in [cut, whole].into_iter().zip(&mut both) {
+            self.take(slot, &mut self.workers.own(), observation)?;
+        }
+        let held = self.source.whole_symbols(&self.timebase, self.source.held());
+        let [cut, whole] = [&both[..1], &both[1..]].map(|slots| observed(&self.source, &self.pilots, slots));
+        let neighbours = |seen: Seen| Neighbours::of(seen.row, seen.ratios, &seen.row.segments);
+        let shows_shift = |seen: Seen| {
+            let is_like = |other: &Seen| other.row.subcarriers == seen.row.subcarriers;
+            let Some(like) = whole.rows_of(seen.row.kind).find(is_like) else { return false };
+            let [own, usual] = [seen, like].map(neighbours);
+            let samples = (own.delay() - usual.delay()) * self.timebase.samples_per_tick;
+            own.is_signal()
+                && usual.is_signal()
+                && self.is_jump(samples, own.delay_variance() + usual.delay_variance())
+        };
+        let is_steady = |seen: &Seen| matches!(seen.row.kind, PilotKind::Shared | PilotKind::Control);
+        Ok(cut.rows().filter(|seen| is_steady(seen) && held.contains(&seen.symbol)).any(shows_shift))
+    }
+
     /// Forgets the observed slots from `end` on.
     pub fn truncate(&mut self, end: i64) {
         self.observed = self.observed.min((end - self.slots().start).max(0) as usize);
@@ -286,6 +315,18 @@ impl<'a> TimebaseFitter<'a> {
         }
         self.usual_delay = self.observed().neighbours().delay();
         Ok(())
+    }
+
+    /// Whether the pilots of the last fit come round within a slot, and so settle the frequency.
+    pub fn pilots_repeat(&self) -> bool {
+        self.phases.repeat_within(self.source.clock.slot_start(1) as f64 + USEFUL_TICKS)
+    }
+
+    /// Fits again from a frequency that is `hz` higher.
+    pub fn retune(&mut self, hz: f64) -> Result<()> {
+        self.timebase.frequency_hz += hz;
+        self.observe_again()?;
+        self.fit()
     }
 
     /// What the last fit leaves of the pilots.

@@ -2,6 +2,7 @@
 
 pub(crate) mod acquire;
 mod blocks;
+mod data_fit;
 mod delay;
 mod fitter;
 mod input;
@@ -14,4 +15,5 @@ mod trial;
 
 pub(crate) use fitter::TimebaseFitter;
 pub(crate) use input::CarrierInput;
+pub(crate) use probe::{Products, prefix_products};
 pub(crate) use track::{Advance, DenseTracker, Fit, Follower, MIXED_SHARE, Span, SparseTracker, Track};

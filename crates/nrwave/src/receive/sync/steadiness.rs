@@ -28,8 +28,8 @@ pub(crate) enum Quantity {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Unsteady {
     pub quantity: Quantity,
-    /// The sample near which it jumps; `None` if it keeps changing.
-    pub jump: Option<f64>,
+    /// The samples between which it jumps, or twice the one near which it does; `None` if it keeps changing.
+    pub jump: Option<[f64; 2]>,
 }
 
 impl Unsteady {
@@ -59,10 +59,13 @@ impl Unsteady {
                 (before.0 + after.0, before.1 + after.1)
             });
             if let Some(tick) = bend {
-                return Some(Self { quantity: Quantity::Frequency, jump: Some(timebase.sample_at(tick)) });
+                return Some(Self {
+                    quantity: Quantity::Frequency,
+                    jump: Some([timebase.sample_at(tick); 2]),
+                });
             }
         }
-        Some(Self { quantity, jump: jump.map(|tick| timebase.sample_at(tick)) })
+        Some(Self { quantity, jump: jump.map(|tick| [timebase.sample_at(tick); 2]) })
     }
 
     pub fn cause(&self, sample_rate_hz: f64) -> Cause {
@@ -81,8 +84,11 @@ impl Unsteady {
             Quantity::Frequency => ("frequency", "an oscillator that is retuned", "a drifting oscillator"),
         };
         match self.jump {
-            Some(sample) => {
-                Cause::Jump { at: Times::at(sample / sample_rate_hz), quantity, suspects: sudden }
+            Some([from, to]) => {
+                let (at, until) = (Times::at(from / sample_rate_hz), Times::at(to / sample_rate_hz));
+                let when =
+                    if from == to { format!("near {at}") } else { format!("between {at} and {until}") };
+                Cause::Jump { at, quantity, when, suspects: sudden }
             }
             None => Cause::Varies { quantity, suspects: lasting },
         }
@@ -125,7 +131,9 @@ impl Step {
         // The layers' covers cancel in the products, so the closest pilots serve, and show the widest range of delays.
         let gap = |index: usize| subcarriers[index] - subcarriers[index - 1];
         let spacing = (1..subcarriers.len()).map(gap).min().unwrap_or(1);
-        let pairs = (1..subcarriers.len()).filter(|&index| gap(index) == spacing);
+        // Bundles may have phases of their own.
+        let within = later.row.segments.iter().flat_map(|segment| segment.start + 1..segment.end);
+        let pairs = within.filter(|&index| gap(index) == spacing);
         let turn: Complex64 = pairs.map(|index| product(index) * product(index - 1).conj()).sum();
         let slope = turn.arg() / f64::from(spacing);
         let [low, high] = [0, subcarriers.len() - 1].map(|index| f64::from(subcarriers[index]));

@@ -2,6 +2,8 @@
 
 mod common_phase;
 mod equalizer;
+mod levels;
 mod meter;
 
+pub(crate) use levels::wrong_level;
 pub(crate) use meter::{IntervalEqualizer, PortSlot};

@@ -1,10 +1,11 @@
-//! Searching for a signal that has enough symbols for the cyclic prefix to show.
+//! Searching for a base station, which as a rule has enough symbols for the cyclic prefix to show.
 
 use std::ops::Range;
 
 use super::frame::{Found, FrameFinder, SEARCH_SLOTS};
+use super::sparse::SparseAcquirer;
 use crate::plan::{CarrierPlan, PortPlan};
-use crate::receive::pilots::{Observation, Pilots};
+use crate::receive::pilots::{Observation, Pilots, Template};
 use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
 use crate::receive::sync::input::CarrierInput;
 use crate::{Complex32, Result};
@@ -14,6 +15,8 @@ const ABSENT_COHERENCE: f64 = 0.15;
 
 pub(crate) struct DenseAcquirer {
     finder: FrameFinder,
+    /// The known elements of a signal that may be too thin for that.
+    template: Option<Template>,
     buffer: SampleBuffer,
 }
 
@@ -21,10 +24,9 @@ impl DenseAcquirer {
     pub fn new(plan: &CarrierPlan) -> Self {
         let pilots = |layer| Pilots::new(plan, PortPlan { layer, has_control: layer == 0 });
         let layers: Vec<Pilots> = (0..plan.layers()).map(pilots).collect();
-        Self {
-            finder: FrameFinder::new(&layers, plan.clock().symbols_per_slot()),
-            buffer: SampleBuffer::default(),
-        }
+        let finder = FrameFinder::new(&layers, plan.clock().symbols_per_slot());
+        let template = finder.is_sparse().then(|| Template::pilots(plan));
+        Self { finder, template, buffer: SampleBuffer::default() }
     }
 
     /// The samples that a search from sample `from` on looks at.
@@ -40,13 +42,16 @@ impl DenseAcquirer {
 
     pub fn find(&mut self, input: &CarrierInput, port: usize, from: f64) -> Result<Found> {
         let (plan, source) = (&*input.plan, &input.sources[port]);
-        match self.finder.find(source, self.window(input, from), plan.offset_hz, &mut self.buffer)? {
-            Found::Frame(timebase) => {
-                let timebase = Timebase { phase_term_hz: plan.phase_term_hz.unwrap_or(0.0), ..timebase };
-                self.choose_frame(plan, source, timebase, from).map(Found::Frame)
-            }
-            other => Ok(other),
+        let window = self.window(input, from);
+        let with_term = |timebase| Timebase { phase_term_hz: plan.phase_term_hz.unwrap_or(0.0), ..timebase };
+        let found = self.finder.find(source, window.clone(), plan.offset_hz, &mut self.buffer)?;
+        if let Found::Frame(timebase) = found {
+            return self.choose_frame(plan, source, with_term(timebase), from).map(Found::Frame);
         }
+        let Some(template) = &self.template else { return Ok(found) };
+        let lock = SparseAcquirer::new(input, port, template).find(from, None)?;
+        let lock = lock.filter(|lock| lock.timebase.slot_sample(plan.clock(), lock.slot) < window.end);
+        Ok(lock.map_or(found, |lock| Found::Frame(with_term(lock.timebase))))
     }
 
     /// Where the plans repeat only after several frames, `timebase` moved to the frame that best explains the SS/PBCH

@@ -20,6 +20,8 @@ const SHIFTS: usize = 2 * MAX_SHIFT + 1;
 pub(crate) const SEARCH_SLOTS: i64 = 24;
 const QUICK_SLOTS: usize = 3;
 const PAIRS_PER_ROW: usize = 24;
+/// The pairs in a search that are sure to show. The thinnest test model, TM2 in TDD, has nearly twice as many.
+const ENOUGH_PAIRS: usize = 240;
 
 /// By chance a score is exponential with mean 1, so with this margin one search in 10,000 passes wrongly.
 const CHANCE_NATS: f32 = 9.0;
@@ -30,6 +32,15 @@ pub(crate) enum Found {
     /// Symbols of this numerology, but not the expected pilots.
     Symbols,
     Frame(Timebase),
+}
+
+/// How the symbols of a search are weighted.
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    /// By their power, which keeps the noise of empty ones out.
+    Common,
+    /// All alike, so that something stronger in the signal's pauses cannot drown it.
+    Own,
 }
 
 /// Two pilots of a symbol, and the conjugate of the product that they should give, at unit magnitude.
@@ -79,6 +90,12 @@ impl FrameFinder {
         }
     }
 
+    /// Whether a search has too few pilots on average to be sure of finding them.
+    pub fn is_sparse(&self) -> bool {
+        let pairs: usize = self.symbols.iter().map(|(_, pairs)| pairs.len()).sum();
+        pairs * (SEARCH_SLOTS as usize) < ENOUGH_PAIRS * self.allocated.len()
+    }
+
     /// Searches `samples` of the capture for a carrier near `frequency_hz`.
     pub fn find(
         &self,
@@ -96,13 +113,15 @@ impl FrameFinder {
         let symbols = source.whole_symbols(&timebase, samples);
 
         let mut received: Vec<Vec<Complex32>> = Vec::new();
-        for count in [QUICK_SLOTS * clock.symbols_per_slot(), usize::MAX] {
+        let quick = QUICK_SLOTS * clock.symbols_per_slot();
+        for (count, scale) in [(quick, Scale::Common), (usize::MAX, Scale::Common), (usize::MAX, Scale::Own)]
+        {
             for symbol in symbols.clone().take(count).skip(received.len()) {
                 let mut row = vec![Complex32::ZERO; source.subcarriers + 2 * MAX_SHIFT];
                 source.read_symbol(&timebase, symbol, buffer, &mut row)?;
                 received.push(row);
             }
-            if let Some((first, shift)) = self.best_match(&received) {
+            if let Some((first, shift)) = self.best_match(&received, scale) {
                 let lead =
                     |j: i64| (clock.useful_start(first + j) - clock.useful_start(symbols.start + j)) as f64;
                 timebase.anchor_tick +=
@@ -115,11 +134,17 @@ impl FrameFinder {
     }
 
     /// The number of the first of `received` and the shift in subcarriers, if one is clearly right.
-    fn best_match(&self, received: &[Vec<Complex32>]) -> Option<(i64, f64)> {
+    fn best_match(&self, received: &[Vec<Complex32>], scale: Scale) -> Option<(i64, f64)> {
         // Fourth powers of very small or large samples would leave the range of f32.
-        let peak = received.iter().flatten().fold(0f32, |peak, value| peak.max(value.l1_norm()));
-        let scaled: Vec<Vec<Complex32>> =
-            received.iter().map(|row| row.iter().map(|value| value / peak).collect()).collect();
+        let peak_of = |row: &Vec<Complex32>| {
+            row.iter().fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.l1_norm()))
+        };
+        let highest = received.iter().map(peak_of).fold(0.0, f32::max);
+        let scaled = received.iter().map(|row| {
+            let peak = if scale == Scale::Common { highest } else { peak_of(row) };
+            row.iter().map(|value| value / peak).collect()
+        });
+        let scaled: Vec<Vec<Complex32>> = scaled.collect();
 
         let mut sums = vec![([Complex32::ZERO; SHIFTS], [0f32; SHIFTS]); self.period];
         for (index, row) in scaled.iter().enumerate() {

@@ -28,6 +28,14 @@ struct Sums {
 }
 
 impl Sums {
+    fn of(product: Complex64, energy: f64) -> Self {
+        Self { product, energy, chance: product.norm_sqr(), terms: 1.0 }
+    }
+
+    fn significance(&self) -> f64 {
+        self.product.norm_sqr() / self.chance.max(f64::MIN_POSITIVE)
+    }
+
     fn plus(self, other: &Self) -> Self {
         Self {
             product: self.product + other.product,
@@ -50,7 +58,8 @@ pub(crate) fn find(
     let clock = source.clock;
     // The pattern of long and short prefixes repeats every half subframe.
     let period = clock.ticks_per_subframe() as usize / 2;
-    let mut folded = vec![Sums::default(); period];
+    // Something far stronger in the signal's pauses drowns the first sums, but not those in which all ticks weigh alike.
+    let [mut folded, mut levelled] = [0; 2].map(|_| vec![Sums::default(); period]);
     for first in (0..ticks - SymbolClock::USEFUL_TICKS).step_by(PIECE as usize) {
         let end = (first + PIECE).min(ticks - SymbolClock::USEFUL_TICKS);
         source.load(search, first..end + SymbolClock::USEFUL_TICKS, buffer)?;
@@ -58,11 +67,30 @@ pub(crate) fn find(
             let [early, late] = source.ticks_and_echo(buffer, tick..tick + 1);
             let product = widen(correlate(late, early));
             let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
-            let sums = &mut folded[tick as usize % period];
-            *sums = sums.plus(&Sums { product, energy, chance: product.norm_sqr(), terms: 1.0 });
+            let place = tick as usize % period;
+            folded[place] = folded[place].plus(&Sums::of(product, energy));
+            if energy > 0.0 {
+                levelled[place] = levelled[place].plus(&Sums::of(product / energy, 1.0));
+            }
         }
     }
+    let mut best = best_offset(clock, &folded);
+    if best.1.significance() < SURE_SIGNIFICANCE {
+        let other = best_offset(clock, &levelled);
+        best = if other.1.significance() > SURE_SIGNIFICANCE { other } else { best };
+    }
+    let (offset, sums) = best;
+    Ok((sums.significance() > LEAST_SIGNIFICANCE).then(|| Timebase {
+        anchor_sample: search.sample_at(offset as f64),
+        anchor_tick: 0.0,
+        frequency_hz: search.frequency_hz + sums.product.arg() / TAU * clock.numerology().spacing_hz(),
+        ..*search
+    }))
+}
 
+/// The tick of the `folded` half subframe at which its first symbol most likely starts, and the sums of all prefixes then.
+fn best_offset(clock: SymbolClock, folded: &[Sums]) -> (usize, Sums) {
+    let period = folded.len();
     // A spur or a DC offset correlates everywhere, not only in the prefixes.
     let total = folded.iter().fold(Sums::default(), Sums::plus);
     let prefix = clock.short_prefix() as usize;
@@ -80,15 +108,7 @@ pub(crate) fn find(
     });
     let best =
         candidates.filter(|(.., correlation)| correlation.is_finite()).max_by(|a, b| a.2.total_cmp(&b.2));
-    Ok(best.filter(|(_, sums, _)| sums.product.norm_sqr() > LEAST_SIGNIFICANCE * sums.chance).map(
-        |(offset, sums, _)| {
-            let mut timebase = *search;
-            timebase.anchor_sample = search.sample_at(offset as f64);
-            timebase.anchor_tick = 0.0;
-            timebase.frequency_hz += sums.product.arg() / TAU * clock.numerology().spacing_hz();
-            timebase
-        },
-    ))
+    best.map(|(offset, sums, _)| (offset, sums)).unwrap_or_default()
 }
 
 /// As [`find`] in `samples` near `offset_hz`, but only if chance cannot explain it. With the timebase comes how well

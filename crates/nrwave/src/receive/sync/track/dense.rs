@@ -14,6 +14,7 @@ use crate::receive::pilots::{PilotKind, Pilots, widen};
 use crate::receive::source::Timebase;
 use crate::receive::sync::acquire::DenseAcquirer;
 use crate::receive::sync::acquire::frame::Found;
+use crate::receive::sync::data_fit;
 use crate::receive::sync::fitter::TimebaseFitter;
 use crate::receive::sync::input::CarrierInput;
 use crate::receive::sync::steadiness::{Quantity, Unsteady};
@@ -25,8 +26,6 @@ const SLACK: f64 = 0.25;
 /// A fresh lock that is further than this in frequency, and nearer than that in ticks, shows a retuned oscillator.
 const RETUNED_HZ: f64 = 100.0;
 const RETUNED_TICKS: f64 = 8.0;
-/// The timing has jumped between two intervals if it is off by half a sample and this many standard deviations.
-const JUMP_DEVIATIONS: f64 = 6.0;
 
 /// One layer on one port.
 struct Lane<'a> {
@@ -37,6 +36,8 @@ struct Lane<'a> {
     least_noise: f64,
     /// How the interval before ended, if it was steady: the sample of its end, and that instant's variance in ticks.
     last_end: Option<(f64, f64)>,
+    /// The sample at which it began, if it was not.
+    unsteady_from: Option<f64>,
 }
 
 pub(crate) struct DenseTracker<'a> {
@@ -55,7 +56,7 @@ impl<'a> DenseTracker<'a> {
         let pilots =
             self.pilots.entry(holds).or_insert_with(|| Arc::new(Pilots::new(&self.input.plan, holds)));
         let fitter = TimebaseFitter::new(&self.input, port, pilots.clone(), timebase);
-        Lane { port, holds, fitter, least_noise: f64::INFINITY, last_end: None }
+        Lane { port, holds, fitter, least_noise: f64::INFINITY, last_end: None, unsteady_from: None }
     }
 
     /// The layers of a `port` that is `expected` to hold one, the likeliest first, and how many of them it holds.
@@ -190,30 +191,32 @@ impl<'a> DenseTracker<'a> {
         let lane = &mut self.lanes[index];
         lane.fitter.truncate(slots.end);
         lane.fitter.fit()?;
+        if !lane.fitter.pilots_repeat() && !plan.precoding_varies {
+            let error_hz = data_fit::frequency_error_hz(&lane.fitter, &plan, lane.holds.layer)?;
+            lane.fitter.retune(error_hz)?;
+        }
         let seems_lost = lane.least_noise.is_finite() && lane.fitter.misfit().seems_lost(lane.least_noise);
         let relocked =
             if seems_lost && !plan.precoding_varies { self.relock(index, slots.clone())? } else { None };
 
-        let Lane { port, holds, fitter, least_noise, last_end } = &mut self.lanes[index];
+        let Lane { port, holds, fitter, least_noise, last_end, unsteady_from } = &mut self.lanes[index];
         let [start, end] = [slots.start, slots.end].map(|slot| fitter.fitted.slot_sample(plan.clock(), slot));
         let is_steady = fitter.is_steady();
         let variance = fitter.timing_variance();
-        let has_jumped = |(sample, earlier): (f64, f64)| {
-            (start - sample).abs()
-                > 0.5 + JUMP_DEVIATIONS * (variance + earlier).sqrt() * fitter.fitted.samples_per_tick
-        };
+        let has_jumped = |(sample, earlier): (f64, f64)| fitter.is_jump(start - sample, variance + earlier);
         track.timing_jumps.clear();
         if relocked == Some(Quantity::Timing) || is_steady && last_end.is_some_and(has_jumped) {
             track.timing_jumps.push(start);
         }
         track.unsteady = relocked
             .filter(|&quantity| quantity != Quantity::Timing)
-            .map(|quantity| Unsteady { quantity, jump: Some(start) });
+            .map(|quantity| Unsteady { quantity, jump: Some([unsteady_from.unwrap_or(start), start]) });
         if !is_steady {
             let within = Unsteady::of(fitter.observed(), &fitter.timebase, &mut track.timing_jumps);
             track.unsteady = track.unsteady.or(within.filter(|_| !plan.precoding_varies));
         }
         *last_end = is_steady.then_some((end, variance));
+        *unsteady_from = (!is_steady).then_some(start);
         *least_noise = least_noise.min(fitter.misfit().noise);
 
         track.port = *port;
@@ -317,6 +320,10 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
             }
         }
         Ok(true)
+    }
+
+    fn is_shifted(&mut self, cut: i64, whole: i64) -> Result<bool> {
+        Ok(!self.input.plan.precoding_varies && self.lanes[0].fitter.is_shifted(cut, whole)?)
     }
 
     fn follow(&mut self, slots: Range<i64>, span: &mut Span<'a>) -> Result<()> {

@@ -15,6 +15,8 @@ const THOROUGH_MISSES: usize = 8;
 const SAMPLED_PLACES: usize = 16;
 /// A slot that lacks the signal is swamped if it has this many times the power of the next one that has it.
 const BURST_POWER: f64 = 1.5;
+/// Before its first slot, this share of that slot's power may hide the signal.
+const SWAMPING_POWER: f64 = 0.5;
 
 /// What one step did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -193,16 +195,20 @@ impl<'a> Follower<'a> {
 
     /// Symbols before slot `first` must be the rest of a slot that the capture cuts, at the same timing.
     fn explain_start(&mut self, first: i64, earliest: f64) -> Result<Option<Cause>> {
+        let at = Times::at(self.seconds(self.sample_of(first)));
+        if self.tracker.is_shifted(first - 1, first)? {
+            return Ok(Some(Cause::LostAtStart { at }));
+        }
         let (input, (port, timebase)) = (self.tracker.input(), self.tracker.lead());
         let (plan, source) = (&input.plan, &input.sources[port]);
-        let at = Times::at(self.seconds(self.sample_of(first)));
         let earliest = earliest.max(source.held().start);
         let whole = self.tracker.whole_slots(earliest).start;
         let slots = (whole - 1).max(first - plan.interval_slots())..first;
         let mut skipped = slots.clone().filter(|&slot| slot >= whole && self.tracker.expects_signal(slot));
         // The signal may have begun within the last of them.
         let is_late = skipped.next_back().is_some();
-        let unexplained_until = skipped.next_back().map_or(earliest, |slot| self.sample_of(slot + 1));
+        let lacking = skipped.next_back();
+        let unexplained_until = lacking.map_or(earliest, |slot| self.sample_of(slot + 1));
         for ticks in plan.on_ticks(slots.filter(|&slot| self.tracker.expects_signal(slot))) {
             let [start, end] =
                 [ticks.start, ticks.end].map(|tick| timebase.sample_at(tick as f64).max(earliest));
@@ -221,6 +227,11 @@ impl<'a> Follower<'a> {
                 }
             }
         }
+        if let Some(slot) = lacking
+            && self.power_of(slot)? > SWAMPING_POWER * self.power_of(first)?
+        {
+            return Ok(Some(Cause::SwampedStart { at }));
+        }
         Ok(is_late.then_some(Cause::LateStart { at }))
     }
 
@@ -229,8 +240,11 @@ impl<'a> Follower<'a> {
         let available = self.tracker.whole_slots(self.sample_of(first)).end;
         let slots = first..available.min(first + interval);
         if !slots.clone().any(|slot| self.tracker.expects_signal(slot)) {
-            self.state =
-                if slots.end < first + interval { State::Ended } else { State::Locked { slot: slots.end } };
+            let is_last = slots.end < first + interval;
+            if is_last && self.tracker.is_shifted(slots.end, slots.end - 1)? {
+                self.continuity.slips.add(self.seconds(self.sample_of(slots.end)));
+            }
+            self.state = if is_last { State::Ended } else { State::Locked { slot: slots.end } };
             return Ok(Advance::Searched);
         }
         self.tracker.follow(slots.clone(), span)?;

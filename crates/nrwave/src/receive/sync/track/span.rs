@@ -146,6 +146,11 @@ pub(crate) trait Tracker<'a>: Send {
     /// Whether it does, from its first symbol on and at the timing that is known.
     fn has_signal(&mut self, slot: i64) -> Result<bool>;
 
+    /// Whether what the capture holds of slot `cut` clearly has another timing than slot `whole`.
+    fn is_shifted(&mut self, _cut: i64, _whole: i64) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Fits as many of `slots` as hold the signal without a break, and describes them in `span`.
     fn follow(&mut self, slots: Range<i64>, span: &mut Span<'a>) -> Result<()>;
 
