@@ -38,7 +38,7 @@ fn assert_jumps(request: &Request, capture: &Capture, what: &str, sample: usize)
     let said = times[0] - 0.5..times[times.len() - 1] + 0.5;
     assert!(said.contains(&(1e3 * sample as f64 / RATE_HZ)), "{sample}: {warnings:?}");
     let intervals = &analysis.carriers[0].ports[0].traces.as_ref().unwrap().intervals;
-    assert_near(intervals[2].evm_percent, 1.0, 0.1, &warnings);
+    assert_near(intervals.last().unwrap().evm_percent, 1.0, 0.1, &warnings);
     analysis
 }
 

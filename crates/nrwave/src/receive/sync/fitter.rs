@@ -199,6 +199,11 @@ impl<'a> TimebaseFitter<'a> {
         Ok(self.goes_on(self.neighbours_of(slot)?, self.usual_delay))
     }
 
+    /// Whether slot `next` has the signal at the timing of slot `last`, however far that has drifted from the fit.
+    pub fn goes_on_from(&self, last: i64, next: i64) -> Result<bool> {
+        Ok(self.goes_on(self.neighbours_of(next)?, self.neighbours_of(last)?.delay()))
+    }
+
     /// Whether a step of so many `samples` in a timing with this `variance`, in ticks, is beyond doubt.
     pub fn is_jump(&self, samples: f64, variance: f64) -> bool {
         samples.abs() > 0.5 + JUMP_DEVIATIONS * variance.sqrt() * self.fitted.samples_per_tick
@@ -213,14 +218,16 @@ impl<'a> TimebaseFitter<'a> {
         let held = self.source.whole_symbols(&self.timebase, self.source.held());
         let [cut, whole] = [&both[..1], &both[1..]].map(|slots| observed(&self.source, &self.pilots, slots));
         let neighbours = |seen: Seen| Neighbours::of(seen.row, seen.ratios, &seen.row.segments);
-        let shows_shift = |seen: Seen| {
-            let is_like = |other: &Seen| other.row.subcarriers == seen.row.subcarriers;
-            let Some(like) = whole.rows_of(seen.row.kind).find(is_like) else { return false };
-            let [own, usual] = [seen, like].map(neighbours);
+        let differ = |own: Neighbours, usual: Neighbours| {
             let samples = (own.delay() - usual.delay()) * self.timebase.samples_per_tick;
             own.is_signal()
                 && usual.is_signal()
                 && self.is_jump(samples, own.delay_variance() + usual.delay_variance())
+        };
+        let shows_shift = |seen: Seen| {
+            let mut alike =
+                whole.rows_of(seen.row.kind).filter(|other| other.row.subcarriers == seen.row.subcarriers);
+            alike.any(|other| differ(neighbours(seen), neighbours(other)))
         };
         let is_steady = |seen: &Seen| matches!(seen.row.kind, PilotKind::Shared | PilotKind::Control);
         Ok(cut.rows().filter(|seen| is_steady(seen) && held.contains(&seen.symbol)).any(shows_shift))

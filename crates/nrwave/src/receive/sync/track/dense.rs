@@ -147,7 +147,8 @@ impl<'a> DenseTracker<'a> {
         let next = (end..available).find(|&slot| self.expects_signal(slot));
         for lane in self.watched() {
             if !lane.fitter.edge_is_whole(last, false)?
-                && (broken.is_some() || !next.map_or(Ok(true), |next| lane.fitter.goes_on_in(next))?)
+                && (broken.is_some()
+                    || !next.map_or(Ok(true), |next| lane.fitter.goes_on_from(last, next))?)
             {
                 return Ok(last);
             }
