@@ -1,6 +1,5 @@
 //! `nrwave analyze`.
 
-use super::blocks::BlockFolder;
 use super::files::{InputArguments, OPEN_FILE, Open};
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
@@ -12,6 +11,7 @@ use crate::analyze::{
 use crate::analyze::{DecodedBlock, Observer};
 use crate::iq::Format;
 use crate::receive::finding::Cause;
+use crate::report::blocks::BlockFolder;
 use crate::report::text;
 use std::path::PathBuf;
 

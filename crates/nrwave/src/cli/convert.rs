@@ -1,6 +1,6 @@
 //! `nrwave convert`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::files::{InputArguments, OPEN_FILE, Open, OutputArguments};
 use super::print::{self, Progress};
@@ -8,7 +8,8 @@ use super::{Common, Outcome};
 use crate::convert::{Conversion, ConvertOptions, convert_observed};
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::is_standard_stream;
-use crate::text::{fixed, parse_frequency, with_prefix};
+use crate::report::text;
+use crate::text::parse_frequency;
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -100,28 +101,15 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let conversion = rewrite(arguments, common, OPEN_FILE)?;
     print::warnings(&conversion.warnings);
     conversion.notes.iter().for_each(|note| print::message("note", note));
-    let text = if common.json { print::json(&conversion) } else { describe(&conversion, &arguments.output) };
+    let text = if common.json {
+        print::json(&conversion)
+    } else {
+        text::conversion::describe(&conversion, &arguments.output)
+    };
     if is_standard_stream(&arguments.output) {
         print::aside(&text);
     } else {
         print::result(&text)?;
     }
     Ok(Outcome::Done)
-}
-
-pub(super) fn describe(conversion: &Conversion, path: &Path) -> String {
-    let &Conversion { format, datatype, ports, samples, sample_rate_hz, gain_db, .. } = conversion;
-    let time = sample_rate_hz.map(|hz| format!("{:.3} ms, ", 1e3 * samples as f64 / hz)).unwrap_or_default();
-    let name = if is_standard_stream(path) { Path::new("standard output") } else { path };
-    let rows = [
-        ("Ports", (ports > 1).then(|| ports.to_string())),
-        ("Sample rate", sample_rate_hz.map(|hz| with_prefix(hz, "S/s"))),
-        ("Centre", conversion.center_frequency_hz.map(|hz| with_prefix(hz, "Hz"))),
-        ("Length", Some(format!("{time}{samples} samples"))),
-        ("Gain", (gain_db != 0.0).then(|| format!("{} dB", fixed(gain_db, 2)))),
-        ("Peak", conversion.peak_dbfs.map(|peak| format!("{} dBFS", fixed(peak, 2)))),
-        ("Full scale", conversion.full_scale_dbm.map(|level| format!("{} dBm", fixed(level, 2)))),
-        ("Wrote", Some(format!("{} ({format}, {datatype})", name.display()))),
-    ];
-    print::table(rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])))
 }

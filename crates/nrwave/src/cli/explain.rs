@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::declaration::DeclarationArguments;
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::{Common, Outcome, print};
+use crate::report::text;
 use crate::requirements::Summary;
 use crate::scenario::Duplex;
 use crate::{Result, Scenario};
@@ -70,35 +71,6 @@ impl Explanation {
     }
 
     pub fn describe(&self) -> String {
-        let derived = self.scenario.explain();
-        let rows = derived.chunk_by(|a, b| a.table == b.table).flat_map(|values| {
-            let heading = [format!("[{}]", values[0].table), String::new(), String::new()];
-            let rows = values
-                .iter()
-                .map(|value| [format!("  {}", value.name), wrapped(&value.value), value.clause.clone()]);
-            [heading].into_iter().chain(rows)
-        });
-        let limits =
-            self.limits.rows().into_iter().map(|[name, value, source]| [format!("  {name}"), value, source]);
-        format!(
-            "{}\n\n{}\n\n{}\n{}\n{}",
-            self.scenario.signal(),
-            print::table(rows),
-            self.limits.title(),
-            print::table(limits),
-            self.limits.notes().join("\n")
-        )
+        text::explanation::describe(&self.scenario, &self.limits)
     }
-}
-
-/// Breaks a long value between words, so that the clauses stay in sight.
-fn wrapped(value: &str) -> String {
-    let mut lines = vec![String::new()];
-    for word in value.split_inclusive(' ') {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() <= 56 || line.is_empty() => line.push_str(word),
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    lines.join("\n")
 }

@@ -5,17 +5,19 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::analyze::Watcher;
 use super::files::OutputArguments;
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
-use super::read_back::ReadBack;
 use super::{Common, Outcome, report};
 use crate::analyze::{NamedValues, Verdict};
 use crate::generate::{GenerateOptions, Generation, Shaping, grid_file};
 use crate::iq::{Format, WriteOptions};
 use crate::output::{OutputFile, collide, is_standard_stream};
-use crate::scenario::{Impairments, SignalOptions};
-use crate::text::{parse_duration, parse_frequency, with_prefix};
+use crate::report::read_back::ReadBack;
+use crate::report::text;
+use crate::scenario::SignalOptions;
+use crate::text::{parse_duration, parse_frequency};
 use crate::{Error, Generator, Result, Scenario};
 
 const EXAMPLES: &str = "\
@@ -147,18 +149,21 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         let copied = write(&generator, copy, &WriteOptions { format: Some(format), ..write_options })?;
         summary = summary.map(|written| if arguments.output.is_some() { written } else { copied });
     }
-    let analysis =
-        read_back.map(|read_back| read_back.finish(&generator, &scenario, common.threads)).transpose()?;
+    let measure = |read_back: ReadBack| {
+        let mut watcher = Watcher { progress: Progress::new("analyzing"), blocks: None };
+        read_back.finish(&generator, &scenario, common.threads, &mut watcher)
+    };
+    let analysis = read_back.map(measure).transpose()?;
     files.extend(arguments.report.clone());
 
     let Some(mut summary) = summary else { return Ok(Outcome::Done) };
     summary.warnings.extend(analysis.iter().flat_map(|analysis| analysis.warnings.iter().cloned()));
     summary.warnings.extend(arguments.grid.iter().flat_map(|_| generator.grid_warnings()));
     print::warnings(&summary.warnings);
+    let description = text::generation::describe(&summary, analysis.as_ref(), &files);
     let measured = analysis
         .map(|analysis| Measured { evm_percent: analysis.figures.evm_percent, verdict: analysis.verdict });
-    let made = Made { summary, measured };
-    let text = if common.json { print::json(&made) } else { describe(&made, &files) };
+    let text = if common.json { print::json(&Made { summary, measured }) } else { description };
     if files.iter().any(|path| is_standard_stream(path)) {
         print::aside(&text);
     } else {
@@ -178,42 +183,4 @@ fn unless_closed<T>(result: Result<T>) -> Result<Option<T>> {
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => Ok(None),
         other => other.map(Some),
     }
-}
-
-fn describe(Made { summary, measured }: &Made, files: &[PathBuf]) -> String {
-    let mut rows = Vec::new();
-    let mut row = |name: &str, value: String| rows.push([name.to_owned(), value]);
-    row("Signal", summary.signal.to_string());
-    if summary.carriers > 1 {
-        row("Carriers", summary.carriers.to_string());
-    }
-    if summary.ports > 1 {
-        row("Ports", summary.ports.to_string());
-    }
-    row("Sample rate", with_prefix(summary.sample_rate_hz, "S/s"));
-    row("Length", format!("{} ms, {} samples", summary.duration_ms, summary.samples));
-    row("Duplex", summary.signal.duplex.to_string());
-    if !summary.payloads.is_empty() {
-        row("Payload", summary.payloads.join(", "));
-    }
-    row("Shaping", summary.shaping.to_string());
-    for (index, fault) in summary.impairments.iter().flat_map(Impairments::explain).enumerate() {
-        row(if index == 0 { "Impairments" } else { "" }, format!("{} {}", fault.name, fault.value));
-    }
-    let power = summary.power_dbfs.map(|power| format!("; measured {power:.2} dBFS")).unwrap_or_default();
-    row("Level", format!("{} dBFS fully loaded{power}", (100.0 * summary.level_dbfs).round() / 100.0));
-    if let Some(papr) = summary.papr_db {
-        row("PAPR", format!("{papr:.2} dB"));
-    }
-    if let Some(Measured { evm_percent, verdict }) = measured {
-        for (modulation, percent) in evm_percent.iter().flatten() {
-            row(&format!("EVM {modulation}"), format!("{percent:.4} %"));
-        }
-        row("Verdict", verdict.to_string().to_uppercase());
-    }
-    let name = |path: &PathBuf| {
-        if is_standard_stream(path) { "standard output".into() } else { path.display().to_string() }
-    };
-    row("Wrote", files.iter().map(name).collect::<Vec<_>>().join(", "));
-    print::table(rows)
 }

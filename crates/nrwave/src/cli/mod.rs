@@ -1,7 +1,6 @@
 //! The command line: a file for each command.
 
 mod analyze;
-mod blocks;
 pub mod bridge;
 mod completions;
 mod convert;
@@ -13,7 +12,6 @@ mod inputs;
 mod list;
 mod options;
 mod print;
-mod read_back;
 mod report;
 mod scan;
 mod schema;

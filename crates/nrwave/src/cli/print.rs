@@ -8,7 +8,6 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use crate::json_version::JSON_VERSION;
-pub(super) use crate::report::text::table;
 use crate::text::printable;
 use crate::{Error, Result};
 

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::output::{OutputFile, collide, follow_links, is_standard_stream};
+pub(super) use crate::report::title;
 use crate::{Error, Result};
 
 /// Starts the report at `path`, so that a bad one is refused before the work. It may replace none of
@@ -49,9 +50,4 @@ pub(super) fn check_apart<'a>(
             other.display()
         )))
     })
-}
-
-/// What a report calls the file at `path`. Reports get passed on, so its folders are left out.
-pub(super) fn title(path: &Path) -> String {
-    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use crate::analyze::Analysis;
-use crate::cli::{analyze, convert, explain, print};
+use crate::cli::{analyze, explain, print};
 use crate::convert::Conversion;
 use crate::preset::presets;
 use crate::report::text;
@@ -103,7 +103,7 @@ pub(super) fn of_conversion(written: (Conversion, PathBuf)) -> Views {
         written,
         &[
             ("json", |(conversion, _)| print::json(conversion).into()),
-            ("text", |(conversion, path)| convert::describe(conversion, path).into()),
+            ("text", |(conversion, path)| text::conversion::describe(conversion, path).into()),
         ],
     )
 }

@@ -1,8 +1,20 @@
 //! Results as text for a terminal.
 
 pub(crate) mod analysis;
+pub(crate) mod conversion;
+pub(crate) mod explanation;
+pub(crate) mod generation;
+pub(crate) mod presets;
 pub(crate) mod scan;
 pub(crate) mod simulation;
 mod table;
 
+use std::path::Path;
+
 pub(crate) use table::table;
+
+use crate::output::is_standard_stream;
+
+fn output_name(path: &Path) -> String {
+    if is_standard_stream(path) { "standard output".into() } else { path.display().to_string() }
+}

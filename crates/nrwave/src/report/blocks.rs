@@ -40,7 +40,7 @@ impl Stream {
     }
 }
 
-pub(super) struct BlockFolder {
+pub(crate) struct BlockFolder {
     folder: PathBuf,
     /// The files that the command reads or writes besides.
     others: Vec<PathBuf>,

@@ -2,9 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::print::Progress;
-use super::report;
-use crate::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, analyze_observed};
+use super::title;
+use crate::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, Observer, analyze_observed};
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::{OutputFile, ScratchFile, is_standard_stream};
 use crate::{Complex32, Error, Generator, Result, Scenario};
@@ -19,7 +18,7 @@ enum Source {
 }
 
 /// A report that waits for its waveform.
-pub(super) struct ReadBack {
+pub(crate) struct ReadBack {
     report: OutputFile,
     source: Source,
     format: Format,
@@ -65,9 +64,10 @@ impl ReadBack {
         generator: &Generator,
         scenario: &Scenario,
         threads: Option<usize>,
+        observer: &mut dyn Observer,
     ) -> Result<Analysis> {
         let (path, title) = match &self.source {
-            Source::Output(path) => (path.as_path(), report::title(path)),
+            Source::Output(path) => (path.as_path(), title(path)),
             Source::Copy(file) => (file.path(), scenario.signal().name),
         };
         let read = ReadOptions {
@@ -83,9 +83,8 @@ impl ReadBack {
             threads,
             ..AnalyzeOptions::default()
         };
-        let mut watcher = super::analyze::Watcher { progress: Progress::new("analyzing"), blocks: None };
         let analysis = Recording::open(path, &read)
-            .and_then(|recording| analyze_observed(&recording, &options, &mut watcher))
+            .and_then(|recording| analyze_observed(&recording, &options, observer))
             .map_err(|error| {
                 Error::invalid(format!("--report: the waveform was made, but cannot be measured: {error}"))
             })?;
