@@ -5,6 +5,8 @@ pub(crate) mod decode;
 pub(crate) mod evm;
 pub(crate) mod figures;
 pub(crate) mod finding;
+#[cfg(test)]
+pub(crate) mod fixture;
 pub(crate) mod grants;
 pub(crate) mod pilots;
 pub(crate) mod rf;

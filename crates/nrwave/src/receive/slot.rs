@@ -194,3 +194,73 @@ fn device_slot<'a>(setting: &Setting<'a>, number: i64, decoder: &'a SlotDecoder)
         constellation_points: setting.constellation_points,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use nrwave_phy::grid::Grid;
+
+    use super::*;
+    use crate::Complex32;
+    use crate::measure::PowerStatistics;
+    use crate::plan::{MAX_SYMBOLS, SymbolSet};
+    use crate::receive::fixture::{PDSCH, Sent};
+    use crate::receive::pilots::{Observation, Observed, Pilots};
+
+    /// A slot that never was samples.
+    struct Given(Grid);
+
+    impl GridSource for Given {
+        fn select(&mut self, _: i64, _: SymbolSet) -> Result<bool> {
+            Ok(true)
+        }
+
+        fn fill(&mut self, windows: &[Window], grid: &mut SlotGrid) {
+            windows.iter().for_each(|&window| grid.at_mut(window).clone_from(&self.0));
+        }
+
+        fn retune(&mut self, _: f64) {}
+
+        fn add_power(&self, _: usize, _: &mut PowerStatistics) {}
+
+        fn phase_terms(&self, _: usize) -> [Complex32; MAX_SYMBOLS] {
+            [Complex32::ONE; MAX_SYMBOLS]
+        }
+    }
+
+    /// Receives a slot whose data all have an error of this size. Returns the failed blocks and the EVM.
+    fn receive(error: f32) -> (usize, f64) {
+        let sent = Sent::new(PDSCH);
+        let plan = &*sent.plan;
+        let mut grid = sent.grid(0);
+        for run in plan.slot(0).pdsch[0].layout.data().runs() {
+            for k in run.subcarriers() {
+                grid.symbol_mut(0, run.symbol())[k] +=
+                    Complex32::from_polar(error, (k * k + run.symbol()) as f32);
+            }
+        }
+        let pilots = Pilots::new(plan, PortPlan::default());
+        let mut slots = [Observation::default()];
+        let fill = |symbol, row: &mut [Complex32]| {
+            row.copy_from_slice(grid.symbol(0, symbol));
+            Ok(())
+        };
+        slots[0].take(&pilots, 0, &mut vec![Complex32::ZERO; grid.subcarriers()], fill).unwrap();
+        let mut equalizers = [IntervalEqualizer::new(&plan.carrier)];
+        let observed =
+            Observed { clock: plan.clock(), subcarriers: grid.subcarriers(), pilots: &pilots, slots: &slots };
+        equalizers[0].estimate(observed, false, 0.0);
+
+        let ports = &[Some(PortPlan::default())];
+        let setting = Setting { plan, method: Method::AnnexH(&equalizers), ports, constellation_points: 0 };
+        let mut outcome = SlotOutcome::default();
+        SlotReceiver::new(plan, 1).receive(&setting, 0, &mut Given(grid), None, &mut outcome).unwrap();
+        (outcome.blocks.failures(), outcome.ports[0].error_powers().sum::<f64>().sqrt())
+    }
+
+    #[test]
+    fn a_grid_alone_gives_blocks_and_the_error_that_was_added() {
+        let (failures, evm) = receive(0.08);
+        assert!(failures == 0 && (evm - 0.08).abs() < 0.003, "{failures}, {evm}");
+        assert_eq!(receive(2.0).0, 1);
+    }
+}

@@ -28,6 +28,8 @@ const BINS: usize = 512;
 const BIN: f64 = 2.0 / BINS as f64;
 /// The density that outliers get.
 const FLOOR: f64 = 1e-4;
+/// A point that is so many standard deviations away adds nothing to that.
+const FAR_DEVIATIONS: f64 = 6.0;
 /// A modulation is ruled out once its log-likelihood is behind by this, plus so much for each axis. That
 /// allows for errors that are not Gaussian, and more so against a modulation that no model has.
 const LEAD: f64 = 12.0;
@@ -155,7 +157,7 @@ fn best_likelihood(histogram: &[f64; BINS], modulation: Modulation, least_deviat
             let distances = (1 - levels..levels).step_by(2).map(|level| {
                 ((f64::from(bin) + 0.5) * BIN - f64::from(level) * modulation.half_distance()) / deviation
             });
-            let sum: f64 = distances.filter(|z| z.abs() < 6.0).map(|z| (-z * z / 2.0).exp()).sum();
+            let sum: f64 = distances.filter(|z| z.abs() < FAR_DEVIATIONS).map(|z| (-z * z / 2.0).exp()).sum();
             count * (sum / (f64::from(levels) * deviation * std::f64::consts::TAU.sqrt()) + FLOOR).ln()
         });
         (terms.sum::<f64>(), deviation)

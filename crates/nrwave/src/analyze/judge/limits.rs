@@ -97,3 +97,33 @@ impl Limits {
         self.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::requirements::Source;
+
+    fn against_nine(value: Option<f64>) -> LimitResult {
+        LimitResult::new("EVM", value, Some(Limit { min: None, max: Some(9.0), source: Source("") }), "%")
+    }
+
+    #[test]
+    fn only_a_measured_value_within_a_known_limit_passes() {
+        let verdicts =
+            [Some(9.0), Some(9.001), Some(f64::NAN), None].map(|value| against_nine(value).verdict);
+        assert_eq!(verdicts, [Verdict::Pass, Verdict::Fail, Verdict::Fail, Verdict::Inconclusive]);
+        assert_eq!(LimitResult::new("EVM", Some(0.0), None, "%").verdict, Verdict::Inconclusive);
+    }
+
+    #[test]
+    fn the_worst_verdict_of_a_name_stays_and_then_the_least_margin() {
+        let worst = |values: &[Option<f64>]| {
+            let mut limits = Limits::default();
+            values.iter().for_each(|&value| limits.add(against_nine(value)));
+            Vec::from_iter(limits.all().iter().map(|limit| limit.value))
+        };
+        assert_eq!(worst(&[Some(2.0), Some(8.0), Some(5.0)]), [Some(8.0)]);
+        assert_eq!(worst(&[Some(2.0), None, Some(8.0)]), [None]);
+        assert_eq!(worst(&[None, Some(12.0), Some(10.0)]), [Some(12.0)]);
+    }
+}

@@ -88,3 +88,35 @@ impl HarqProcesses {
         self.0.iter_mut().flatten().for_each(|process| process.close(blocks));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use nrwave_phy::id::Rnti;
+
+    use super::*;
+    use crate::plan::ChannelKind;
+
+    /// The first slot of each block, and whether it is good. Each transmission is an attempt, and whether its CRC holds.
+    fn blocks(transmissions: &[(usize, bool)], llr: i8) -> Vec<(usize, bool)> {
+        let channel = Arc::new(Channel::found(ChannelKind::Pdsch, Rnti(1)));
+        let mut process = HarqProcess::default();
+        let mut blocks = SlotBlocks::default();
+        for (slot, &(attempt, is_good)) in transmissions.iter().enumerate() {
+            process.expect(&channel, Harq { rv: 0, attempt, may_repeat: true }, slot, &mut blocks);
+            process.decode(&[llr], |_, _| is_good);
+        }
+        process.close(&mut blocks);
+        blocks.blocks.iter().map(|block| (block.slot, block.bytes.is_some())).collect()
+    }
+
+    #[test]
+    fn a_block_counts_once_and_fails_only_if_it_was_seen_from_its_start() {
+        assert_eq!(blocks(&[(0, false), (1, true), (0, false), (1, false)], 9), [(0, true), (2, false)]);
+        assert_eq!(blocks(&[(1, false), (0, true), (2, true)], 9), [(1, true), (2, true)]);
+    }
+
+    #[test]
+    fn silence_is_no_good_block() {
+        assert_eq!(blocks(&[(0, true)], 0), [(0, false)]);
+    }
+}

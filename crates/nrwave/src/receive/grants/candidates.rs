@@ -201,3 +201,30 @@ impl CandidateSearch {
         self.sightings.first().map_or(0.0, |best| best.strength)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixture::Sent;
+
+    #[test]
+    fn only_the_candidate_that_was_sent_is_sighted() {
+        let coreset = "[coreset.own]\nid = 1\nstart_crb = 0\nnum_rb = 6\nduration = 2\n";
+        let sent_at = |level: usize, cce: usize| {
+            let pdcch = format!("aggregation_level = {level}\nfirst_cce = {cce}\n");
+            Sent::new(&format!("{coreset}[pdcch.grant]\ncoreset = 'own'\nrnti = 7\ndci_size = 40\n{pdcch}"))
+        };
+        // A PDCCH on the whole CORESET shows all of its pilots.
+        let whole = sent_at(2, 0);
+        let grid = whole.grid(0);
+        let pilots =
+            [0, 1].map(|symbol| grid.symbol(0, symbol).iter().skip(1).step_by(PILOT_STEP).copied().collect());
+        let coreset = whole.plan.slot(0).pdcch[0].phy.coreset();
+        let places = vec![(1, 0), (1, 1)];
+        let mut search = CandidateSearch::new(&whole.plan.carrier, coreset, places, 0..72).unwrap();
+        for cce in [0, 1] {
+            search.probe(&sent_at(1, cce).grid(0), 0, &pilots);
+            assert_eq!(Vec::from_iter(search.sighted().iter().map(|seen| seen.candidate)), [cce]);
+        }
+    }
+}

@@ -187,3 +187,32 @@ pub(crate) fn widen(value: Complex32) -> Complex64 {
 pub(crate) fn narrow(value: Complex64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::PortPlan;
+    use crate::receive::fixture::{PDSCH, Sent};
+
+    #[test]
+    fn neighbours_show_a_delay_whatever_the_gain_and_nothing_in_another_slot() {
+        let sent = Sent::new(PDSCH);
+        let pilots = Pilots::new(&sent.plan, PortPlan::default());
+        let grid = sent.grid(4);
+        let taken_for = |slot: i64| {
+            let delayed = |symbol: usize, row: &mut [Complex32]| {
+                for (k, (seen, sent)) in row.iter_mut().zip(grid.symbol(0, symbol)).enumerate() {
+                    *seen =
+                        sent * narrow(Complex64::from_polar(0.3, 1.0 - TAU * k as f64 * 2.5 / USEFUL_TICKS));
+                }
+                Ok(())
+            };
+            let mut observation = Observation::default();
+            observation.take(&pilots, slot, &mut vec![Complex32::ZERO; grid.subcarriers()], delayed).unwrap();
+            observation.neighbours
+        };
+        let own = taken_for(4);
+        assert!(own.is_signal() && own.noise() < 1e-5 && (own.delay() - 2.5).abs() < 1e-3, "{own:?}");
+        assert!(!taken_for(5).is_signal());
+    }
+}

@@ -11,6 +11,13 @@ use super::samples::Samples;
 use super::timebase::{Timebase, USEFUL_TICKS};
 use crate::{Complex32, Result};
 
+/// A capture whose symbols are longer than so many samples is resampled, which then costs less than their FFT.
+const MOST_DIRECT_SIZE: f64 = 65536.0;
+/// The attenuation of neighbouring channels. More would lengthen the filter past the prefix's margin.
+const CHANNEL_FILTER_DB: f64 = 72.0;
+/// That of the resampler's aliases, which leaves an EVM of 0.001 %.
+const ALIAS_FILTER_DB: f64 = 100.0;
+
 /// One port of a capture, prepared for one carrier's numerology.
 #[derive(Clone)]
 pub(crate) struct OfdmSource<'a> {
@@ -72,11 +79,10 @@ impl<'a> OfdmSource<'a> {
             .map(|channel| channel.hz() / sample_rate_hz - edge)
             .filter(|&edge| edge < first_alias - passband);
         let interpolator = match stopband {
-            // More attenuation would lengthen the filter past the prefix's margin.
-            Some(stopband) => Interpolator::new(passband, stopband, 72.0),
-            None => Interpolator::new(passband, first_alias - passband, 100.0),
+            Some(stopband) => Interpolator::new(passband, stopband, CHANNEL_FILTER_DB),
+            None => Interpolator::new(passband, first_alias - passband, ALIAS_FILTER_DB),
         };
-        let is_direct = stopband.is_none() && own_size.fract() == 0.0 && own_size <= 65536.0;
+        let is_direct = stopband.is_none() && own_size.fract() == 0.0 && own_size <= MOST_DIRECT_SIZE;
         Ok(Self {
             samples,
             port,

@@ -91,3 +91,30 @@ impl GridSource for OfdmGrids<'_> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixture::{PDSCH, Sent};
+
+    #[test]
+    fn each_window_gives_the_grid_that_was_sent_once_it_is_tuned() {
+        let sent = Sent::new(PDSCH);
+        let (tape, timebase) = sent.captured(777, 4321.0);
+        let detuned = Timebase { frequency_hz: 4000.0, ..timebase };
+        let mut grids = OfdmGrids::default();
+        grids.tune(&sent.input(&tape).sources, [detuned].into_iter(), sent.plan.half_window);
+        assert!(grids.select(sent.plan.clock().symbol(3, 0), sent.plan.slot(3).occupied).unwrap());
+        grids.retune(321.0);
+        let mut grid = SlotGrid::new(&sent.plan.carrier, 1);
+        grids.fill(&Window::ALL, &mut grid);
+
+        let ideal = sent.grid(3);
+        let gain = grid.center.symbol(0, 2)[0] / ideal.symbol(0, 2)[0];
+        for window in Window::ALL {
+            let pairs = grid.at(window).port(0).iter().zip(ideal.port(0));
+            let worst = pairs.map(|(seen, ideal)| (seen / gain - ideal).norm()).fold(0.0, f32::max);
+            assert!(gain.is_finite() && worst < 1e-3, "{window:?}: {worst}");
+        }
+    }
+}

@@ -79,3 +79,16 @@ impl Timebase {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn retiming_delays_the_pivot_and_shortens_a_fast_clocks_ticks() {
+        let mut timebase = Timebase { anchor_sample: 100.0, samples_per_tick: 2.0, ..Timebase::default() };
+        timebase.retime(50.0, 3.0, 0.25);
+        assert_eq!([50.0, 60.0].map(|tick| timebase.sample_at(tick)), [206.0, 222.0]);
+        assert_eq!(timebase.tick_at(222.0), 60.0);
+    }
+}

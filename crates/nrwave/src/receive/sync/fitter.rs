@@ -461,3 +461,31 @@ fn observed<'a>(source: &OfdmSource, pilots: &'a Pilots, slots: &'a [Observation
 fn negligible(noise: f64) -> f64 {
     (2e-3 * noise).max(4e-10)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::PortPlan;
+    use crate::receive::fixture::{PDSCH, Sent};
+
+    #[test]
+    fn a_rough_lock_settles_on_the_true_timebase() {
+        let sent = Sent::new(PDSCH);
+        let (tape, truth) = sent.captured(777, 4321.0);
+        let rough = Timebase {
+            anchor_sample: truth.anchor_sample + 2.4,
+            samples_per_tick: truth.samples_per_tick * (1.0 + 20e-6),
+            frequency_hz: truth.frequency_hz - 250.0,
+            ..truth
+        };
+        let pilots = Arc::new(Pilots::new(&sent.plan, PortPlan::default()));
+        let mut fitter = TimebaseFitter::new(&sent.input(&tape), 0, pilots, rough);
+        assert_eq!(fitter.begin(0..20, 20).unwrap(), Some(0));
+        let fitted = fitter.fitted;
+        for slot in [0, 20] {
+            let [own, right] = [fitted, truth].map(|timebase| timebase.slot_sample(sent.plan.clock(), slot));
+            assert!((own - right).abs() < 0.01, "{fitted:?}");
+        }
+        assert!(fitter.is_steady() && (fitted.frequency_hz - truth.frequency_hz).abs() < 0.05, "{fitted:?}");
+    }
+}

@@ -110,3 +110,23 @@ impl DenseAcquirer {
         Ok(score)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixture::{PDSCH, SLOT_SAMPLES, Sent};
+
+    #[test]
+    fn a_search_gives_the_slot_and_the_whole_subcarriers_of_its_own_signal_only() {
+        let sent = Sent::new(PDSCH);
+        let from = 7.3 * SLOT_SAMPLES as f64;
+        let search = |tape| DenseAcquirer::new(&sent.plan).find(&sent.input(tape), 0, from).unwrap();
+        let (tape, truth) = sent.captured(777, -97_000.0);
+        let Found::Frame(found) = search(&tape) else { panic!("not found") };
+        let ticks = found.numbered_like(&truth, &sent.plan).tick_at(from) - truth.tick_at(from);
+        assert!(ticks.abs() < 2.0 && (found.frequency_hz - truth.frequency_hz).abs() < 300.0, "{found:?}");
+
+        let (other, _) = Sent::new(&format!("{PDSCH}dmrs.n_scid = 1\n")).captured(777, 0.0);
+        assert!(matches!(search(&other), Found::Symbols));
+    }
+}

@@ -290,3 +290,42 @@ impl<'a> Follower<'a> {
         findings.extend(open.map(|(sample, _)| Cause::EarlyEnd { at: Times::at(self.seconds(sample)) }));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::dense::DenseTracker;
+    use super::*;
+    use crate::Complex32;
+    use crate::receive::fixture::{PDSCH, SLOT_SAMPLES, Sent, Tape};
+    use crate::receive::source::Samples;
+
+    /// The length of each span, and the kind and time of each finding.
+    fn follow(sent: &Sent, tape: &Tape) -> (Vec<i64>, Vec<String>) {
+        let mut follower = Follower::new(Box::new(DenseTracker::new(sent.input(tape))));
+        let mut span = Span::default();
+        let mut lengths = Vec::new();
+        loop {
+            match follower.advance(&mut span).unwrap() {
+                Advance::Span => lengths.push(span.slots.end - span.slots.start),
+                Advance::Searched => {}
+                Advance::Starved => tape.hold(tape.held().end as usize + 1000),
+                Advance::Ended => break,
+            }
+        }
+        let mut findings = Findings::default();
+        follower.report(&mut findings);
+        let findings = findings.worded(&[""], 1).into_iter();
+        (lengths, findings.map(|own| format!("{} {:.1} ms", own.kind, 1e3 * own.time_s.unwrap())).collect())
+    }
+
+    #[test]
+    fn spans_end_at_a_gap_in_a_stream_as_in_a_file() {
+        let sent = Sent::new(PDSCH);
+        let mut tape = Tape::new(sent.samples.repeat(2));
+        tape.samples[25 * SLOT_SAMPLES..28 * SLOT_SAMPLES].fill(Complex32::ZERO);
+        let expected = (vec![20, 5, 20, 20, 20, 20, 12], vec!["gap 12.5 ms".to_owned()]);
+        assert_eq!(follow(&sent, &tape), expected);
+        tape.hold(0);
+        assert_eq!(follow(&sent, &tape), expected);
+    }
+}
