@@ -72,7 +72,12 @@ def analyze(
     carrier_frequency: Quantity | None = None,
     phase_compensation: Quantity | None = None,
     check: str | Iterable[str] | None = None,
+    full_scale_dbm: Quantity | None = None,
+    attenuation: Quantity | None = None,
     bs_class: str | None = None,
+    category: str | None = None,
+    rated_power: Quantity | None = None,
+    power_class: Quantity | None = None,
     report: FilePath | None = None,
     blocks: FilePath | None = None,
     format: str | None = None,
@@ -90,9 +95,11 @@ def analyze(
 
     `capture` is a path, a `Recording`, a `Waveform`, or a complex array with its
     `sample_rate`. Without `signal`, the capture's metadata names it, or a test model is
-    recognised. `check` adds limits such as "aclr" to the verdict. `report` is an HTML
-    file to write, and `blocks` a folder for the decoded blocks. The other keywords are
-    those of `generate` and `read`.
+    recognised. `check` adds limits such as "aclr" to the verdict. Levels in dBm come
+    from `full_scale_dbm` plus `attenuation`, and `band`, `bs_class`, `category`,
+    `rated_power` and `power_class` choose the limits. `report` is an HTML file to
+    write, and `blocks` a folder for the decoded blocks. The other keywords are those of
+    `generate` and `read`.
 
     A capture without the signal is no error: its verdict is "inconclusive".
     """

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use super::alignment::Timing;
 use super::meter::CarrierMeter;
 use super::observer::Observer;
-use super::refusals;
-use super::result::{Analysis, CarrierAnalysis};
+use super::result::{Analysis, CarrierAnalysis, Composite};
 use crate::plan::{CarrierPlan, SlotPlan};
 use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Findings};
-use crate::receive::rf::{Emissions, PrachReceiver, Spectrum, SpectrumMeter};
+use crate::receive::rf::{PrachReceiver, RfMeter};
 use crate::receive::source::Samples;
 use crate::receive::sync::{Advance, CarrierInput, DenseTracker, Follower, Span, SparseTracker};
 use crate::scenario::Component;
@@ -27,6 +27,7 @@ pub(super) struct CarrierSession<'a> {
     waiting: Span<'a>,
     is_waiting: bool,
     has_ended: bool,
+    pub timing: Timing,
     stages: Stages<'a>,
 }
 
@@ -37,7 +38,8 @@ struct Stages<'a> {
     /// SS/PBCH blocks with a grid of their own. A search for them would rest on a few prefixes, which the carrier's
     /// other symbols drown, so they take its timing.
     companion: Option<(CarrierMeter<'a>, Span<'a>)>,
-    spectrum: Option<SpectrumMeter<'a>>,
+    /// That of the whole capture, if this carrier gives its times.
+    rf: Option<RfMeter<'a>>,
     prach: Option<PrachReceiver<'a>>,
 }
 
@@ -46,7 +48,7 @@ impl<'a> CarrierSession<'a> {
         component: &Arc<Component>,
         samples: &'a dyn Samples,
         input: CarrierInput<'a>,
-        spectrum: Option<SpectrumMeter<'a>>,
+        rf: Option<RfMeter<'a>>,
     ) -> Self {
         let pool = input.pool.clone();
         let meter = |plan: &Arc<CarrierPlan>| {
@@ -56,7 +58,7 @@ impl<'a> CarrierSession<'a> {
             component: component.clone(),
             meter: meter(&input.plan),
             companion: input.plan.companion.as_ref().map(|plan| (meter(plan), Span::default())),
-            spectrum,
+            rf,
             prach: (!component.uplink.prach.is_empty())
                 .then(|| PrachReceiver::new(samples, component.clone(), &pool)),
         };
@@ -72,6 +74,7 @@ impl<'a> CarrierSession<'a> {
             waiting: Span::default(),
             is_waiting: false,
             has_ended: false,
+            timing: Timing::default(),
             stages,
         }
     }
@@ -109,6 +112,7 @@ impl<'a> CarrierSession<'a> {
         self.is_waiting = advance == Advance::Span;
         if self.is_waiting {
             std::mem::swap(next, waiting);
+            self.timing.set(stages.meter.plan.clock(), waiting);
         }
         if advance == Advance::Ended {
             self.has_ended = true;
@@ -117,16 +121,18 @@ impl<'a> CarrierSession<'a> {
         Ok(advance)
     }
 
-    /// That of the time in which the carrier is on.
-    pub fn spectrum(&self, port: usize) -> Option<Spectrum> {
-        self.stages.spectrum.as_ref()?.spectrum(port)
+    pub fn rf(&self) -> Option<&RfMeter<'a>> {
+        self.stages.rf.as_ref()
+    }
+
+    pub fn is_mirrored(&self, port: usize) -> bool {
+        self.stages.meter.is_mirrored(port)
     }
 
     /// Adds the carrier, with its channels and preambles, to `analysis`.
-    pub fn describe<'s>(
+    pub fn describe(
         &self,
         scenario: &Scenario,
-        emissions: impl Fn(usize) -> Option<Emissions<'s>>,
         with_traces: bool,
         analysis: &mut Analysis,
         findings: &mut Findings,
@@ -136,10 +142,9 @@ impl<'a> CarrierSession<'a> {
             if meter.is_found() {
                 follower.report(findings);
             } else if !follower.has_locked() {
-                findings.add(Cause::NotFound);
+                findings.add(self.shortness(1)?.unwrap_or(Cause::NotFound));
             } else {
-                refusals::check_length(self.samples, component, 2)?;
-                findings.add(Cause::NoWholeSlot);
+                findings.add(self.shortness(2)?.unwrap_or(Cause::NoWholeSlot));
             }
         }
         let mut ports = meter.describe(with_traces, &mut analysis.channels, findings);
@@ -152,26 +157,10 @@ impl<'a> CarrierSession<'a> {
                 prach.describe_port(port.port, &mut port.figures, port.traces.as_mut());
             }
         }
-        for port in &mut ports {
-            let Some(mut emissions) = emissions(port.port) else { continue };
-            if meter.is_mirrored(port.port) {
-                emissions.mirror();
-            }
-            if port.figures.power_dbfs.is_some() {
-                let fails = port
-                    .figures
-                    .worst_evm
-                    .iter()
-                    .any(|worst| worst.percent > meter.plan.evm_limit(worst.modulation));
-                emissions.complete(component, &mut port.figures);
-                emissions
-                    .distortion(component.link, &port.figures, fails)
-                    .into_iter()
-                    .for_each(|cause| findings.add_on(port.port, cause));
-            }
-            if let Some(traces) = &mut port.traces {
-                traces.spectrum = Some(emissions.trace(port.figures.frequency_error_hz.unwrap_or(0.0)));
-            }
+        for figures in ports.iter_mut().map(|port| &mut port.figures) {
+            let in_dbm = |dbfs: Option<f64>| Some(dbfs? + analysis.full_scale_dbm?);
+            figures.power_dbm = in_dbm(figures.power_dbfs);
+            figures.ofdm_symbol_power_dbm = in_dbm(figures.ofdm_symbol_power_dbfs);
         }
         let mut figures = Figures::worst_of(ports.iter().map(|port| &port.figures));
         figures.time_alignment_error_ns = meter.time_alignment_ns;
@@ -184,6 +173,51 @@ impl<'a> CarrierSession<'a> {
         });
         Ok(())
     }
+
+    /// That of a capture of fewer than so many `slots`.
+    fn shortness(&self, slots: i64) -> Result<Option<Cause>> {
+        let clock = self.plan().clock();
+        let ticks = slots * (clock.slot_start(2) - clock.slot_start(1));
+        let least = (ticks as f64 / clock.tick_rate_hz() * self.samples.sample_rate_hz()?) as u64;
+        let slot_ms = 1.0 / clock.numerology().slots_per_subframe() as f64;
+        let total = self.samples.total().filter(|&total| total < least);
+        Ok(total.map(|total| Cause::TooShort {
+            samples: total as i64,
+            least_ms: 2.0 * slot_ms,
+            better_ms: 10.0 + slot_ms,
+        }))
+    }
+
+    /// Adds what the `composite` of each port shows to the figures of this carrier, which has this `index`.
+    pub fn complete(
+        &self,
+        index: usize,
+        carrier: &mut CarrierAnalysis,
+        composite: &Composite,
+        findings: &mut Findings,
+    ) {
+        let plan = self.plan();
+        for (port, whole) in carrier.ports.iter_mut().zip(&composite.ports) {
+            port.traces.iter_mut().for_each(|traces| whole.add_traces_to(traces));
+            let figures = &mut port.figures;
+            let Some(spectrum) = whole.spectrum.as_ref().filter(|_| figures.power_dbfs.is_some()) else {
+                continue;
+            };
+            whole.add_to(figures);
+            figures.obw_hz = whole.emissions.occupied_bandwidths.get(index).and_then(|own| own.obw_hz);
+            let fails =
+                figures.worst_evm.iter().any(|worst| worst.percent > plan.evm_limit(worst.modulation));
+            spectrum
+                .rails
+                .distortion(plan.link, figures, fails)
+                .into_iter()
+                .for_each(|cause| findings.add_on(port.port, cause));
+        }
+        let Figures { aclr_db, obw_hz, mask, off_power_dbm_per_mhz, .. } =
+            Figures::worst_of(carrier.ports.iter().map(|port| &port.figures));
+        carrier.figures =
+            Figures { aclr_db, obw_hz, mask, off_power_dbm_per_mhz, ..std::mem::take(&mut carrier.figures) };
+    }
 }
 
 impl<'a> Stages<'a> {
@@ -194,19 +228,7 @@ impl<'a> Stages<'a> {
             own.accompany(span, plan, &meter.plan)?;
             meter.add(own, observer)?;
         }
-        if let Some(spectrum) = &mut self.spectrum {
-            // Segments are centred all over the time that it is on, but stay out of the gaps of TDD.
-            let margin = (spectrum.segment_len() as f64 / 2.0 / lead.timebase.samples_per_tick) as i64;
-            let ticks = || {
-                plan.on_ticks(span.visits.iter().map(|&(slot, _)| slot))
-                    .map(|on| plan.widened(on, margin, &span.slots))
-            };
-            spectrum.add(|| {
-                ticks().map(|ticks| {
-                    lead.timebase.sample_at(ticks.start as f64)..lead.timebase.sample_at(ticks.end as f64)
-                })
-            })?;
-        }
+        self.rf.iter_mut().try_for_each(|rf| rf.add(plan, span))?;
         let end = lead.fitted.slot_sample(plan.clock(), span.slots.end);
         self.prach.iter_mut().try_for_each(|prach| prach.advance(Some(&lead.fitted), end))
     }
@@ -215,12 +237,13 @@ impl<'a> Stages<'a> {
     fn add_unlocked(&mut self) -> Result<Advance> {
         let Some(prach) = &mut self.prach else { return Ok(Advance::Ended) };
         let advance = prach.advance_alone()?;
-        self.spectrum.iter_mut().try_for_each(|spectrum| spectrum.add(|| prach.latest_preambles()))?;
+        self.rf.iter_mut().try_for_each(|rf| rf.add_bursts(prach.latest_preambles()))?;
         Ok(advance)
     }
 
     fn finish(&mut self, observer: &mut dyn Observer) -> Result<()> {
         self.meter.close(observer)?;
+        self.rf.iter_mut().try_for_each(RfMeter::finish)?;
         self.prach.iter_mut().try_for_each(|prach| prach.advance(None, f64::INFINITY))
     }
 }

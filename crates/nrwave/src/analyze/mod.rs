@@ -3,7 +3,9 @@
 // `identify` chooses the scenario. A `session` then steps each `carrier` through the capture, whose `meter` adds up
 // what the receiver gives for each `port`. The `judge` sets the figures against their limits.
 
+mod alignment;
 mod carrier;
+mod composite;
 mod identify;
 mod judge;
 mod meter;
@@ -13,6 +15,8 @@ mod port;
 mod refusals;
 mod result;
 mod session;
+mod signal;
+pub(crate) mod stepped;
 
 pub(crate) use observer::Observer;
 pub use options::{AnalyzeOptions, Check, ExpectedSignal};
@@ -21,7 +25,7 @@ use session::Session;
 
 use crate::Result;
 use crate::iq::Recording;
-pub use crate::measure::CcdfPoint;
+pub use crate::measure::{CcdfPoint, MaskResult, MaskSegment, MaskTrace, Neighbour, PowerTrace};
 pub use crate::named_values::{NamedValues, NamedValuesIter};
 #[cfg(feature = "cli")]
 pub(crate) use crate::receive::decode::DecodedBlock;
@@ -30,8 +34,9 @@ pub use crate::receive::figures::{
     EvmReference, Figures, FoundPreamble, IntervalPoint, PowerSpectrum, Traces,
 };
 pub use crate::receive::finding::{Effect, Finding};
+pub use crate::receive::rf::{Emissions, OccupiedBand};
 use crate::receive::sync::Advance;
-pub use crate::requirements::BaseStationClass;
+pub use crate::requirements::{BaseStationClass, Category, PowerClass};
 
 /// Measures a capture by the method of TS 38.141, or an uplink by that of TS 38.101.
 ///

@@ -2,10 +2,16 @@
 
 use std::path::PathBuf;
 
-use crate::Scenario;
-use crate::requirements::{BaseStationClass, Declaration};
+use nrwave_phy::raster::Band;
+
+use crate::iq::Metadata;
+use crate::requirements::{BaseStationClass, Category, Declaration, PowerClass};
 use crate::scenario::{Frequencies, SignalOptions};
 use crate::text::named_enum;
+use crate::{Error, Result, Scenario};
+
+/// Beyond the level of any samples that can be measured, and any cable.
+const MOST_DB: f64 = 400.0;
 
 /// The signal that a capture is expected to hold.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -32,8 +38,20 @@ pub struct AnalyzeOptions {
     pub frequencies: Frequencies,
     /// Limits that join EVM and the CRCs in the verdict.
     pub checks: Vec<Check>,
-    /// It sets the limit on the frequency error.
+    /// The power at the receiver of samples whose magnitude is 1. Default: the recording's, if it holds volts.
+    pub full_scale_dbm: Option<f64>,
+    /// The loss between the antenna connector and the receiver.
+    pub attenuation_db: f64,
+    /// The operating band. Default: that of `signal_options`, or the strictest of those that hold the carriers.
+    pub band: Option<Band>,
+    /// A base station's class.
     pub base_station_class: BaseStationClass,
+    /// A base station's category.
+    pub category: Category,
+    /// A base station's rated power for one carrier.
+    pub rated_power_dbm: Option<f64>,
+    /// A device's power class. Default: 3.
+    pub power_class: Option<PowerClass>,
     /// Keep the data behind the plots in [`PortAnalysis::traces`].
     pub traces: bool,
     /// Default: all cores. It never changes a result.
@@ -49,7 +67,7 @@ named_enum! {
         OccupiedBandwidth = "obw",
         /// The frequency error.
         Frequency = "frequency",
-        /// The time alignment error between layers.
+        /// The time alignment error between layers, and between carriers.
         TimeAlignment = "tae",
         /// A device's carrier leakage.
         Leakage = "leakage",
@@ -57,12 +75,48 @@ named_enum! {
         Emissions = "emissions",
         /// The flatness of a device's equalizer.
         Flatness = "flatness",
+        /// The output power.
+        Power = "power",
+        /// The emission mask.
+        Mask = "mask",
+        /// The power in the OFF periods, and with it the transient period.
+        OffPower = "off-power",
+        /// Each of the others that applies to the signal.
+        All = "all",
     }
 }
 
 impl AnalyzeOptions {
     /// What chooses among the standard's limits.
     pub(crate) fn declaration(&self) -> Declaration {
-        Declaration { base_station_class: self.base_station_class, ..Declaration::default() }
+        let Self { base_station_class, category, rated_power_dbm, power_class, .. } = *self;
+        Declaration {
+            band: self.band.or(self.signal_options.band),
+            base_station_class,
+            category,
+            rated_power_dbm,
+            power_class,
+        }
+    }
+
+    /// The same options with another `declaration`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn declaring(self, declaration: Declaration) -> Self {
+        let Declaration { band, base_station_class, category, rated_power_dbm, power_class } = declaration;
+        Self { band, base_station_class, category, rated_power_dbm, power_class, ..self }
+    }
+
+    /// The power at the antenna connector of 0 dBFS in a recording with this `metadata`.
+    pub(crate) fn level_dbm(&self, metadata: &Metadata) -> Result<Option<f64>> {
+        for (option, db) in
+            [("--full-scale-dbm", self.full_scale_dbm), ("--attenuation", Some(self.attenuation_db))]
+        {
+            if let Some(db) = db.filter(|db| !(-MOST_DB..=MOST_DB).contains(db)) {
+                return Err(Error::invalid(format!(
+                    "{option}: {db} is not allowed; use -{MOST_DB} to {MOST_DB}"
+                )));
+            }
+        }
+        Ok(self.full_scale_dbm.or(metadata.full_scale_dbm).map(|dbm| dbm + self.attenuation_db))
     }
 }

@@ -1,7 +1,10 @@
-//! Captures that cannot hold a signal.
+//! Captures that cannot hold a signal, and checks that cannot have a limit.
 
+use super::judge::power_limits;
+use super::options::Check;
+use crate::plan::CarrierPlan;
 use crate::receive::source::Samples;
-use crate::scenario::Component;
+use crate::requirements::Requirements;
 use crate::text::with_prefix;
 use crate::{Complex32, Error, Result, Scenario};
 
@@ -34,28 +37,27 @@ pub(super) fn check(samples: &dyn Samples, scenario: &Scenario) -> Result<()> {
             );
             return Err(Error::malformed(samples.path(), cause));
         }
-        check_length(samples, component, 1)?;
     }
-    check_level(samples)
+    Ok(())
 }
 
-/// Refuses a capture of fewer than so many `slots`.
-pub(super) fn check_length(samples: &dyn Samples, component: &Component, slots: i64) -> Result<()> {
-    let clock = component.carrier.clock();
-    let ticks = slots * (clock.slot_start(2) - clock.slot_start(1));
-    let least = (ticks as f64 / clock.tick_rate_hz() * samples.sample_rate_hz()?) as u64;
-    let Some(total) = samples.total().filter(|&total| total < least) else { return Ok(()) };
-    let slot_ms = 1.0 / clock.numerology().slots_per_subframe() as f64;
-    let cause = format!(
-        "the capture is too short: its {total} samples hold no whole slot ({slot_ms} ms) of the signal; capture at least {} ms, better {} ms",
-        2.0 * slot_ms,
-        10.0 + slot_ms
-    );
-    Err(Error::malformed(samples.path(), cause))
+/// Refuses a named check whose limit the declaration does not settle.
+pub(super) fn check_declaration(
+    checks: &[Check],
+    requirements: &Requirements,
+    plans: &[&CarrierPlan],
+) -> Result<()> {
+    if checks.contains(&Check::Mask) {
+        requirements.mask()?;
+    }
+    for (index, plan) in plans.iter().enumerate().filter(|_| checks.contains(&Check::Power)) {
+        power_limits(requirements, index, plan)?;
+    }
+    Ok(())
 }
 
 /// Refuses a level at which the arithmetic fails, judged from short stretches all over the capture.
-fn check_level(samples: &dyn Samples) -> Result<()> {
+pub(super) fn check_level(samples: &dyn Samples) -> Result<()> {
     let held = samples.held();
     let mut stretch = [Complex32::ZERO; 64];
     let mut peak = 0f32;

@@ -4,8 +4,11 @@ use serde::Serialize;
 
 use crate::Scenario;
 use crate::iq::CaptureInfo;
+use crate::named_values::NamedValues;
 use crate::receive::figures::{CodedChannel, Figures, FoundPreamble, Traces};
 use crate::receive::finding::{Effect, Finding};
+use crate::receive::rf::{EmissionTests, Emissions, Spectrum};
+use crate::requirements::Test;
 use crate::scenario::SignalInfo;
 use crate::text::named_enum;
 
@@ -43,6 +46,12 @@ pub struct Analysis {
     /// The worst EVM of all carriers, and the first carrier's other figures.
     #[serde(flatten)]
     pub figures: Figures,
+    /// The time between the earliest and the latest carrier.
+    pub carrier_time_alignment_error_ns: Option<f64>,
+    /// The power of 0 dBFS at the antenna connector.
+    pub full_scale_dbm: Option<f64>,
+    /// All that the capture holds, whether a signal is found or not.
+    pub composite: Composite,
     /// The coded channels.
     pub channels: Vec<CodedChannel>,
     /// The random-access preambles that were found.
@@ -61,6 +70,74 @@ pub struct Analysis {
     /// The signal in full, for the report.
     #[serde(skip)]
     pub(crate) scenario: Option<Scenario>,
+    /// Those of the carriers, if they were found or stated.
+    #[serde(skip)]
+    pub(crate) tests: Option<EmissionTests>,
+    /// The share of the time in which the signal is on.
+    #[serde(skip)]
+    pub(crate) on_share: f64,
+    /// Each carrier's and each port's own, of which `limits` has the worst.
+    #[serde(skip)]
+    pub(crate) all_limits: Vec<LimitResult>,
+}
+
+/// All carriers together, unfiltered, while the transmitter is on.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Composite {
+    /// That of the first port that has the signal, or anything.
+    #[serde(flatten)]
+    pub power: CompositePower,
+    /// Each port of the capture.
+    pub ports: Vec<CompositePort>,
+}
+
+/// The power on one port. All is `None` for silence.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CompositePower {
+    /// The mean.
+    pub power_dbfs: Option<f64>,
+    /// The same at the antenna connector.
+    pub power_dbm: Option<f64>,
+    /// The peak over the mean.
+    pub papr_db: Option<f64>,
+    /// The level over the mean that is exceeded `10%`, `1%` and so on of the time.
+    pub ccdf_db: Option<NamedValues>,
+    /// The band that holds 99 % of it.
+    pub obw_hz: Option<f64>,
+}
+
+/// What one port of the capture holds as a whole.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CompositePort {
+    /// The capture's port, from 0.
+    pub port: usize,
+    /// Its power.
+    #[serde(flatten)]
+    pub power: CompositePower,
+    /// Its spectrum against the limits, if the carriers were found or stated.
+    #[serde(flatten)]
+    pub emissions: Emissions,
+    /// The power in the worst window of any OFF period.
+    pub off_power_dbm: Option<f64>,
+    /// The same over the filter's width.
+    pub off_power_dbm_per_mhz: Option<f64>,
+    /// The data behind the plots that need no demodulation, if they were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub traces: Option<Traces>,
+    /// Whether the OFF power covers both a falling and a rising transient.
+    #[serde(skip)]
+    pub(crate) has_both_transients: bool,
+    /// Whether it has the signal, or without one, anything.
+    #[serde(skip)]
+    pub(crate) is_judged: bool,
+    #[serde(skip)]
+    pub(crate) spectrum: Option<Spectrum>,
+    /// The signal's frequency error.
+    #[serde(skip)]
+    pub(crate) error_hz: f64,
 }
 
 /// The figures of one carrier.
@@ -113,8 +190,16 @@ pub struct LimitResult {
     pub unit: String,
     /// Where the limit stands.
     pub clause: String,
+    /// The clause of the test that it belongs to, such as `6.6.4`.
+    pub test_clause: Option<String>,
+    /// The carrier that has the value, unless all have it together.
+    pub carrier: Option<usize>,
+    /// The port that has it, unless all have it together.
+    pub port: Option<usize>,
     /// How the value fares.
     pub verdict: Verdict,
     /// Whether it counts in the overall verdict.
     pub in_verdict: bool,
+    #[serde(skip)]
+    pub(crate) test: Option<Test>,
 }

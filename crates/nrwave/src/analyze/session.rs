@@ -1,41 +1,38 @@
 //! An analysis in steps, none of which needs the capture's end.
 
-use super::carrier::CarrierSession;
-use super::identify::{Capture, Expected};
-use super::judge::judge;
+use super::composite::CompositeMeters;
+use super::identify::Capture;
+use super::judge::{Case, OffPeriods, judge, worst_limits};
 use super::observer::Observer;
 use super::options::AnalyzeOptions;
-use super::result::{Analysis, Verdict};
+use super::result::{Analysis, Composite, CompositePort, Verdict};
+use super::signal::Signal;
 use super::{identify, refusals};
 use crate::Result;
 use crate::iq::{CaptureInfo, Metadata};
-use crate::plan::CarrierPlan;
 use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Findings, messages};
-use crate::receive::rf::{Emissions, Spectrum, SpectrumMeter};
+use crate::receive::rf::{EmissionTests, OnPeriodMeter};
 use crate::receive::source::Samples;
-use crate::receive::sync::{Advance, CarrierInput};
-use crate::requirements::Requirements;
+use crate::receive::sync::Advance;
 use crate::scenario::keys::Link;
 use crate::threads::Pool;
+
+/// The bins of a spectrum whose carriers are not known: half of the narrowest subcarrier.
+const PLAIN_RESOLUTION_HZ: f64 = 7.5e3;
 
 pub(crate) struct Session<'a> {
     samples: &'a dyn Samples,
     options: &'a AnalyzeOptions,
     center_frequency_hz: Option<f64>,
+    full_scale_dbm: Option<f64>,
     pool: Pool,
     /// Those that concern the whole capture.
     findings: Findings,
     /// `None` if no signal was named and none was recognised.
     signal: Option<Signal<'a>>,
-}
-
-struct Signal<'a> {
-    expected: Expected,
-    requirements: Requirements,
-    /// A quick look at each port, which stands in for the spectrum of a carrier that is not found.
-    surveys: Vec<Option<Spectrum>>,
-    carriers: Vec<CarrierSession<'a>>,
+    /// Those of the carriers that the options state, if there is no signal.
+    stated: Option<EmissionTests>,
 }
 
 impl<'a> Session<'a> {
@@ -47,27 +44,40 @@ impl<'a> Session<'a> {
         options: &'a AnalyzeOptions,
     ) -> Result<Self> {
         refusals::check_ports(samples)?;
+        let full_scale_dbm = options.level_dbm(metadata)?;
+        let has_level = full_scale_dbm.is_some();
         let pool = Pool::new(options.threads)?;
         let mut findings = Findings::default();
         findings.extend(warnings.iter().map(|warning| Cause::File { warning: warning.clone() }));
+        let remark = "--attenuation has no effect without a level; give --full-scale-dbm";
+        findings.extend((options.attenuation_db != 0.0 && !has_level).then_some(Cause::Option { remark }));
+
         let center_frequency_hz = options.frequencies.center_hz.or(metadata.center_frequency_hz);
         let capture = Capture { samples, center_frequency_hz, options, pool: &pool };
         let expected = identify::expected_scenario(capture, metadata.scenario.as_deref(), &mut findings)?;
-        let signal = expected.map(|expected| Signal::new(expected, capture)).transpose()?;
-        Ok(Self { samples, options, center_frequency_hz, pool, findings, signal })
+        refusals::check_level(samples)?;
+        let signal = expected.map(|expected| Signal::new(expected, capture, has_level)).transpose()?;
+        let stated = match signal {
+            Some(_) => None,
+            None => identify::stated_requirements(capture, &mut findings)?,
+        };
+        let stated = stated.map(|requirements| EmissionTests::new(requirements, has_level));
+        let session =
+            Self { samples, options, center_frequency_hz, full_scale_dbm, pool, findings, signal, stated };
+        // Without a level, that is what a check lacks first.
+        if let Some(case) = session.case().filter(|_| has_level) {
+            refusals::check_declaration(case.checks, case.requirements, &case.plans)?;
+        }
+        Ok(session)
     }
 
     /// Takes the carrier that is furthest behind a little further.
     pub fn step(&mut self, observer: &mut dyn Observer) -> Result<Advance> {
-        let carriers = self.signal.iter_mut().flat_map(|signal| &mut signal.carriers);
-        let behind = carriers
-            .filter(|carrier| !carrier.has_ended())
-            .min_by(|a, b| a.position().total_cmp(&b.position()));
-        let Some(carrier) = behind else { return Ok(Advance::Ended) };
-        self.samples
-            .total()
-            .inspect(|&total| observer.progress((carrier.position() / total as f64).clamp(0.0, 1.0)));
-        Ok(match carrier.step(observer)? {
+        let Some(signal) = &mut self.signal else { return Ok(Advance::Ended) };
+        let Some(index) = signal.behind() else { return Ok(Advance::Ended) };
+        let position = signal.carriers[index].position();
+        self.samples.total().inspect(|&total| observer.progress((position / total as f64).clamp(0.0, 1.0)));
+        Ok(match signal.step(index, observer)? {
             Advance::Ended => Advance::Searched,
             other => other,
         })
@@ -85,6 +95,9 @@ impl<'a> Session<'a> {
                 ports: self.samples.ports(),
             },
             figures: Figures::default(),
+            carrier_time_alignment_error_ns: None,
+            full_scale_dbm: self.full_scale_dbm,
+            composite: Composite::default(),
             channels: Vec::new(),
             preambles: None,
             limits: Vec::new(),
@@ -93,11 +106,28 @@ impl<'a> Session<'a> {
             warnings: Vec::new(),
             verdict: Verdict::Inconclusive,
             scenario: None,
+            tests: self.stated.clone(),
+            on_share: 1.0,
+            all_limits: Vec::new(),
         };
-        let mut names = Vec::new();
         if let Some(signal) = &self.signal {
             self.describe(signal, &mut analysis, &mut findings)?;
-            names.extend(signal.expected.scenario.components.iter().map(|component| component.name.as_str()));
+        }
+        self.add_composite(&mut analysis, &mut findings)?;
+        if let Some(case) = self.case() {
+            analysis.all_limits = judge(&analysis, &case, &mut findings);
+            analysis.limits = worst_limits(&analysis.all_limits);
+        }
+        let mut names = Vec::new();
+        if let Some(Signal { expected, .. }) = &self.signal {
+            let scenario = &expected.scenario;
+            if scenario.components[0].link == Link::Downlink {
+                let Self { samples, options, ref pool, .. } = *self;
+                let capture =
+                    Capture { samples, center_frequency_hz: scenario.center_frequency_hz(), options, pool };
+                identify::diagnose(capture, expected, &analysis.carriers, &mut findings)?;
+            }
+            names.extend(scenario.components.iter().map(|component| component.name.as_str()));
         }
         analysis.verdict = findings.worst_effect().into();
         analysis.findings = findings.worded(&names, self.samples.ports());
@@ -105,70 +135,75 @@ impl<'a> Session<'a> {
         Ok(analysis)
     }
 
+    /// `None` if there is neither a signal nor a stated carrier.
+    fn case(&self) -> Option<Case<'_>> {
+        let signal = self.signal.as_ref();
+        Some(Case {
+            requirements: &signal.map(|own| &own.tests).or(self.stated.as_ref())?.requirements,
+            checks: &self.options.checks,
+            plans: signal.map(Signal::plans).unwrap_or_default(),
+            alignments: signal.map_or(&[], |own| &own.alignments),
+            off_periods: signal
+                .filter(|own| own.rf().is_some())
+                .map_or(OffPeriods::Unknown, |own| own.off_periods),
+        })
+    }
+
+    /// Adds what demodulation gives.
     fn describe(&self, signal: &Signal, analysis: &mut Analysis, findings: &mut Findings) -> Result<()> {
         let scenario = &signal.expected.scenario;
         for (index, carrier) in signal.carriers.iter().enumerate() {
-            let spectrum = |port: usize| {
-                let gated = carrier
-                    .spectrum(port)
-                    .or_else(|| signal.carriers.iter().find_map(|other| other.spectrum(port)));
-                gated
-                    .or_else(|| signal.surveys[port].clone())
-                    .map(|spectrum| Emissions::new(scenario, spectrum))
-            };
             let mut own = Findings::default();
-            carrier.describe(scenario, spectrum, self.options.traces, analysis, &mut own)?;
+            carrier.describe(scenario, self.options.traces, analysis, &mut own)?;
             findings.absorb(index, own);
         }
+        let is_found = analysis.carriers.iter().any(|carrier| carrier.figures.intervals > 0);
+        let is_known = is_found || signal.expected.has_known_carriers(&self.options.signal_options);
+        analysis.tests = is_known.then(|| signal.tests.clone());
+        analysis.on_share = signal.on_share;
         analysis.signal = Some(scenario.signal());
         analysis.capture.center_frequency_hz = scenario.center_frequency_hz();
-        analysis.figures = Figures::worst_of(analysis.carriers.iter().map(|carrier| &carrier.figures));
         analysis.scenario = Some(scenario.clone());
-        findings.extend(
-            Emissions::unsampled(scenario, analysis.capture.sample_rate_hz)
-                .filter(|_| analysis.figures.intervals > 0),
-        );
-        analysis.limits = judge(analysis, &signal.requirements, &self.options.checks, findings);
-        if scenario.components[0].link == Link::Downlink {
-            let capture = Capture {
-                samples: self.samples,
-                center_frequency_hz: scenario.center_frequency_hz(),
-                options: self.options,
-                pool: &self.pool,
-            };
-            identify::diagnose(capture, &signal.expected, &analysis.carriers, findings)?;
-        }
+        analysis.carrier_time_alignment_error_ns =
+            signal.alignments.iter().filter_map(|own| own.error_ns).reduce(f64::max);
         Ok(())
     }
-}
 
-impl<'a> Signal<'a> {
-    fn new(expected: Expected, capture: Capture<'a, '_>) -> Result<Self> {
-        let Capture { samples, pool, .. } = capture;
-        let scenario = &expected.scenario;
-        refusals::check(samples, scenario)?;
-        let requirements = scenario.requirements(&capture.options.declaration())?;
-        let spacings =
-            scenario.components.iter().map(|component| component.carrier.numerology().spacing_hz());
-        let resolution_hz = spacings.fold(f64::MAX, f64::min) / 2.0;
-        let surveys = (0..samples.ports()).map(|port| Spectrum::survey(samples, port, resolution_hz, pool));
-        let surveys = surveys.collect::<Result<Vec<_>>>()?;
-        let mut carriers: Vec<CarrierSession> = Vec::new();
-        for (index, component) in scenario.components.iter().enumerate() {
-            let plan = CarrierPlan::of(component, &requirements, index);
-            // Carriers that are on at the same times share one spectrum.
-            let is_shared = carriers.first().is_some_and(|first| first.plan().is_on_with(&plan));
-            let spectrum =
-                (!is_shared).then(|| SpectrumMeter::new(samples, resolution_hz, pool)).transpose()?;
-            let has_neighbours = |port: usize| {
-                scenario.carriers() > 1
-                    || surveys[port].as_ref().is_some_and(|survey| {
-                        survey.has_neighbours(component.offset_hz, component.bandwidth.hz())
-                    })
-            };
-            let input = CarrierInput::new(plan, samples, has_neighbours, pool)?;
-            carriers.push(CarrierSession::new(component, samples, input, spectrum));
+    /// Adds what the samples themselves show: at the signal's times, or without it at those of their envelope.
+    fn add_composite(&self, analysis: &mut Analysis, findings: &mut Findings) -> Result<()> {
+        let (tests, rf) = (analysis.tests.as_ref(), self.signal.as_ref().and_then(Signal::rf));
+        let on = match rf {
+            Some(rf) => &rf.on,
+            None => {
+                let resolution_hz = tests.map_or(PLAIN_RESOLUTION_HZ, EmissionTests::resolution_hz);
+                &OnPeriodMeter::gated(self.samples, resolution_hz, &self.pool)?
+            }
+        };
+        let meters = CompositeMeters {
+            samples: self.samples,
+            on,
+            off: rf.and_then(|rf| rf.off.as_ref()),
+            tests,
+            full_scale_dbm: self.full_scale_dbm,
+            with_traces: self.options.traces,
+        };
+        let sessions = self.signal.as_ref().map_or(&[][..], |signal| &signal.carriers);
+        analysis.composite =
+            meters.describe(&analysis.carriers, |port| sessions.iter().any(|own| own.is_mirrored(port)))?;
+        for (index, (session, carrier)) in sessions.iter().zip(&mut analysis.carriers).enumerate() {
+            let mut own = Findings::default();
+            session.complete(index, carrier, &analysis.composite, &mut own);
+            findings.absorb(index, own);
         }
-        Ok(Self { expected, requirements, surveys, carriers })
+        analysis.figures = Figures::worst_of(analysis.carriers.iter().map(|carrier| &carrier.figures));
+        if analysis.figures.power_dbfs.is_none() {
+            let judged = analysis.composite.ports.iter().filter(|port| port.is_judged);
+            let margin_db =
+                |port: &CompositePort| port.emissions.mask.as_ref().map_or(f64::MAX, |mask| mask.margin_db);
+            judged
+                .min_by(|a, b| margin_db(a).total_cmp(&margin_db(b)))
+                .inspect(|port| port.add_to(&mut analysis.figures));
+        }
+        Ok(())
     }
 }

@@ -1,13 +1,12 @@
 //! `nrwave analyze`.
 
+use super::declaration::{DeclarationArguments, parse_db, parse_dbm};
 use super::files::{InputArguments, OPEN_FILE, Open};
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::Result;
-use crate::analyze::{
-    Analysis, AnalyzeOptions, BaseStationClass, Check, ExpectedSignal, Verdict, analyze_observed,
-};
+use crate::analyze::{Analysis, AnalyzeOptions, Check, ExpectedSignal, Verdict, analyze_observed};
 use crate::analyze::{DecodedBlock, Observer};
 use crate::iq::Format;
 use crate::receive::finding::Cause;
@@ -19,6 +18,7 @@ const EXAMPLES: &str = "\
 Examples:
   nrwave analyze tm31.sigmf --report tm31.html
   nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json
+  nrwave analyze tm11.sigmf --band n78 --rated-power 43 --full-scale-dbm 10 --attenuation 50 --check all
 
 A test model's options that are left out are detected, and do not take the defaults above.";
 
@@ -39,12 +39,15 @@ pub(super) struct Arguments {
     /// Write the decoded blocks to this folder: a file for each coded channel, and index.csv
     #[arg(long, value_name = "DIR")]
     blocks: Option<PathBuf>,
-    /// Further limits to count in the verdict: aclr, obw, frequency, tae; for an uplink also leakage, emissions, flatness
+    /// Further limits to count in the verdict: all, or some of power, off-power, frequency, tae, obw, aclr, mask; for an uplink also leakage, emissions, flatness
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     check: Vec<Check>,
-    /// wide-area, medium-range or local-area; it sets the limit on the frequency error
-    #[arg(long, value_name = "CLASS", default_value_t)]
-    bs_class: BaseStationClass,
+    /// The power of 0 dBFS at the receiver [default: that of a file in volts]
+    #[arg(long, value_name = "DBM", value_parser = parse_dbm, allow_hyphen_values = true)]
+    full_scale_dbm: Option<f64>,
+    /// The loss between the antenna connector and the receiver, which is added to each level
+    #[arg(long, value_name = "DB", value_parser = parse_db, allow_hyphen_values = true, default_value_t)]
+    attenuation: f64,
     /// Add the data behind the plots to the JSON
     #[arg(long, requires = "json")]
     traces: bool,
@@ -54,6 +57,8 @@ pub(super) struct Arguments {
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
+    #[command(flatten)]
+    declaration: DeclarationArguments,
 }
 
 /// Shows the progress, and writes the blocks if they are wanted.
@@ -104,10 +109,13 @@ pub(super) fn measure(
         signal_options,
         frequencies: arguments.frequencies.frequencies(),
         checks: arguments.check.clone(),
-        base_station_class: arguments.bs_class,
+        full_scale_dbm: arguments.full_scale_dbm,
+        attenuation_db: arguments.attenuation,
         traces: arguments.traces || report.is_some(),
         threads: common.threads,
-    };
+        ..AnalyzeOptions::default()
+    }
+    .declaring(arguments.declaration.declaration(arguments.options.band));
     let others = inputs()
         .chain([recording.data_path()])
         .chain(arguments.report.as_deref())
@@ -135,6 +143,7 @@ pub(super) fn measure(
 
 pub(super) fn without_traces(mut analysis: Analysis) -> Analysis {
     analysis.carriers.iter_mut().flat_map(|carrier| &mut carrier.ports).for_each(|port| port.traces = None);
+    analysis.composite.ports.iter_mut().for_each(|port| port.traces = None);
     analysis
 }
 

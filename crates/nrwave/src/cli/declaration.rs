@@ -34,9 +34,15 @@ impl DeclarationArguments {
     }
 }
 
+fn number_of(text: &str, unit: &str) -> Option<f64> {
+    let number = text.trim().to_lowercase().trim_end_matches(unit).trim().parse().ok();
+    number.filter(|value: &f64| value.is_finite())
+}
+
 pub(super) fn parse_dbm(text: &str) -> Result<f64, &'static str> {
-    let number = text.trim().to_lowercase().trim_end_matches("dbm").trim().parse().ok();
-    number
-        .filter(|dbm: &f64| dbm.is_finite())
-        .ok_or("write decibels relative to a milliwatt, like 43 or 43dBm")
+    number_of(text, "dbm").ok_or("write decibels relative to a milliwatt, like 43 or 43dBm")
+}
+
+pub(super) fn parse_db(text: &str) -> Result<f64, &'static str> {
+    number_of(text, "db").ok_or("write decibels, like 30 or 30dB")
 }

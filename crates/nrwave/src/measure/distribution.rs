@@ -75,12 +75,16 @@ impl PowerDistribution {
     }
 
     /// The level above `mean` that is exceeded 10 %, 1 % and so on of the time, as far as ten samples show it.
-    pub fn levels(&self, mean: f64) -> NamedValues {
+    pub fn levels(&self, mean: f64, peak_db: f64) -> NamedValues {
         let curve = self.curve(mean);
         let level = |probability: f64| {
-            let [low, high] = *curve
+            let pair = curve
                 .array_windows()
-                .find(|[low, high]| low.probability >= probability && high.probability < probability)?;
+                .find(|[low, high]| low.probability >= probability && high.probability < probability);
+            // A limiter puts more than that share into the last bin.
+            let Some(&[low, high]) = pair else {
+                return curve.last().filter(|last| last.probability >= probability).map(|_| peak_db);
+            };
             let (often, seldom) = (low.probability, high.probability);
             Some(
                 low.level_db

@@ -4,6 +4,7 @@ use nrwave_phy::dsp::vector;
 
 use super::distribution::PowerDistribution;
 use crate::Complex32;
+use crate::named_values::NamedValues;
 use crate::text::decibels;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -70,8 +71,18 @@ impl PowerStatistics {
         }
     }
 
+    pub fn ccdf_db(&self) -> Option<NamedValues> {
+        Some(self.distribution.levels(self.meter.mean()?, self.meter.papr_db()?))
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.meter.merge(&other.meter);
         self.distribution.merge(&other.distribution);
     }
+}
+
+/// A power in decibels, where silence has a level that JSON can hold.
+pub(crate) fn level_db(power: f64) -> f64 {
+    const SILENCE_DB: f64 = -400.0;
+    decibels(power).max(SILENCE_DB)
 }

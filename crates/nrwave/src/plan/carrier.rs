@@ -109,7 +109,7 @@ impl CarrierPlan {
     }
 
     /// The symbols of `slot` that the TDD pattern gives to this direction.
-    fn own_symbols(&self, slot: i64) -> Range<usize> {
+    pub fn own_symbols(&self, slot: i64) -> Range<usize> {
         let all = self.clock().symbols_per_slot();
         let Some(tdd) = self.tdd else { return 0..all };
         let slot = slot.rem_euclid(tdd.period_slots() as i64) as usize;
@@ -155,11 +155,5 @@ impl CarrierPlan {
     /// The limit in per cent; infinite where the standard has none.
     pub fn evm_limit(&self, modulation: Constellation) -> f64 {
         self.evm_limits.get(&modulation).copied().unwrap_or(f64::INFINITY)
-    }
-
-    /// Whether the transmitter is on at the same times as that of `other`.
-    pub fn is_on_with(&self, other: &Self) -> bool {
-        self.clock() == other.clock()
-            && self.slots.iter().map(|slot| slot.occupied).eq(other.slots.iter().map(|slot| slot.occupied))
     }
 }

@@ -3,7 +3,7 @@
 use nrwave_phy::modulation::Constellation;
 use serde::Serialize;
 
-use crate::measure::{CcdfPoint, PowerStatistics};
+use crate::measure::{CcdfPoint, MaskResult, MaskTrace, PowerStatistics, PowerTrace};
 use crate::named_values::NamedValues;
 use crate::text::named_enum;
 
@@ -73,12 +73,16 @@ pub struct Figures {
     pub evm_by_channel: Vec<ChannelEvm>,
     /// The mean power of the symbols that carry signal.
     pub power_dbfs: Option<f64>,
+    /// The same at the antenna connector.
+    pub power_dbm: Option<f64>,
     /// The peak over that mean.
     pub papr_db: Option<f64>,
     /// The level over that mean that is exceeded `10%`, `1%` and so on of the time.
     pub ccdf_db: Option<NamedValues>,
     /// The OFDM symbol power (OSTP) of TS 38.141-1 H.5.
     pub ofdm_symbol_power_dbfs: Option<f64>,
+    /// The same at the antenna connector.
+    pub ofdm_symbol_power_dbm: Option<f64>,
     /// The highest gain of the equalized subcarriers over the lowest; for an uplink, in the worst slot.
     pub flatness_db: Option<f64>,
     /// For an uplink in FR1, how far the worst free resource block lies under its limit (TS 38.101-1 6.4.2.3).
@@ -87,6 +91,10 @@ pub struct Figures {
     pub obw_hz: Option<f64>,
     /// The carrier's power over that in each adjacent channel.
     pub aclr_db: Aclr,
+    /// The emissions of all carriers against their mask, on the worst port.
+    pub mask: Option<MaskResult>,
+    /// The density in the worst window of any OFF period, on the worst port.
+    pub off_power_dbm_per_mhz: Option<f64>,
     /// The time between the earliest and the latest layer.
     pub time_alignment_error_ns: Option<f64>,
     /// The number of measurement intervals.
@@ -111,6 +119,14 @@ pub struct Aclr {
     pub lower2: Option<f64>,
     /// The second channel above.
     pub upper2: Option<f64>,
+    /// The next 5 MHz of E-UTRA below, for a base station in FR1.
+    pub eutra_lower1: Option<f64>,
+    /// The next above.
+    pub eutra_upper1: Option<f64>,
+    /// The second below.
+    pub eutra_lower2: Option<f64>,
+    /// The second above.
+    pub eutra_upper2: Option<f64>,
 }
 
 /// The resource element with the largest error.
@@ -225,6 +241,12 @@ pub struct Traces {
     pub ccdf: Vec<CcdfPoint>,
     /// The port's whole spectrum; `None` for silence.
     pub spectrum: Option<PowerSpectrum>,
+    /// The measured parts of the mask.
+    pub mask: Vec<MaskTrace>,
+    /// The port's unfiltered power, over 20 ms that hold the worst OFF period.
+    pub power: Option<PowerTrace>,
+    /// The power within the filter of the OFF power test, as its window slides through that period.
+    pub off_power: Option<PowerTrace>,
 }
 
 /// The figures of one measurement interval.
@@ -271,7 +293,7 @@ pub struct PowerSpectrum {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AclrBand {
-    /// `carrier`, or a field of [`Aclr`].
+    /// `carrier`, or the name of a [`Neighbour`](crate::analyze::Neighbour).
     pub name: String,
     /// The lower edge.
     pub low_hz: f64,
@@ -298,7 +320,7 @@ impl Figures {
     pub(crate) fn add_power(&mut self, power: &PowerStatistics, traces: Option<&mut Traces>) {
         self.power_dbfs = power.meter.power_dbfs();
         self.papr_db = power.meter.papr_db();
-        self.ccdf_db = power.meter.mean().map(|mean| power.distribution.levels(mean));
+        self.ccdf_db = power.ccdf_db();
         if let Some((traces, mean)) = traces.zip(power.meter.mean()) {
             traces.ccdf = power.distribution.curve(mean);
         }
@@ -339,6 +361,9 @@ impl Figures {
             worst.evm_method = worst.evm_method.max(other.evm_method);
             let peaks = worst.evm_peak.take().into_iter().chain(other.evm_peak.clone());
             worst.evm_peak = peaks.min_by(|a, b| b.percent.total_cmp(&a.percent));
+            keep_highest(&mut worst.off_power_dbm_per_mhz, other.off_power_dbm_per_mhz);
+            let masks = worst.mask.take().into_iter().chain(other.mask.clone());
+            worst.mask = masks.min_by(|a, b| a.margin_db.total_cmp(&b.margin_db));
             keep_largest(&mut worst.worst_1ms_frequency_error_hz, other.worst_1ms_frequency_error_hz);
         }
         worst

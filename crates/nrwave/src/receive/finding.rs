@@ -113,6 +113,7 @@ causes! {
         NotRecognised { rate: String } => "no signal was recognised; check the sample rate of {rate} and --carrier-frequency, or give --signal",
         RateHoldsNoModel { rate: String } => "no signal was recognised: at {rate} the capture can hold no test model; check --sample-rate and the frequencies",
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
+        TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
         BlocksNotFound => "the SS/PBCH blocks were not found; check their frequency, case and period",
         PreamblesNotFound => "the preambles were not found, taking sample 0 as the start of the first frame; check that and the scenario",
         NoOccasion { table: String } => "the capture holds no whole occasion of {table}",
@@ -132,6 +133,7 @@ causes! {
         AssumedDuplex { assumed: String } => "FDD and TDD cannot be told apart, as the signal has only slots that are the same in both; the duplex is taken as {assumed}",
         AssumedFrame => "the signal is the same in several slots, so the frame start is taken as the one nearest to the capture's",
         OwnPattern { pattern: String } => "the signal pauses in the TDD pattern {pattern}, and is measured so; the test model has that of TS 38.141 table 4.9.2.2-1",
+        AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
         Scan { remark: String } => "{remark}",
     }
     "swapped_iq", None {
@@ -182,13 +184,17 @@ causes! {
         NoClockError => "no clock error: the signal is too short or too narrow to show it",
         NoImbalance => "no I/Q imbalance: the signal does not overlap its own mirror image",
         PerSlotMethod => "the signal's precoding or beam changes, or mixes layers, so EVM rests on an estimate for each slot and PRB bundle, not on the equalizer of TS 38.141, and I/Q faults and flatness are not measured",
-        NoAclr { sides: String, rate: String } => "no ACLR for {sides}: the capture is too narrow and would need {rate}",
+        NoAclr { sides: String, cure: String } => "no ACLR for {sides}: {cure}",
+        UnseenMask { ranges: String } => "the mask was not measured {ranges} from the centre of the carriers; `nrwave campaign` joins captures at stepped frequencies",
         NoPdsch { channels: String } => "no PDSCH was measured, so the EVM is that of {channels}",
         AbsentLayer { layer: usize } => "layer {layer} is on no port of the capture, so it and the time alignment are not measured",
         CombinedLayers => "two layers share this port, so it has no EVM; the test of their time alignment asks for none",
         LackingPilots { channel: String } => "some PRB bundles of {channel} have no DM-RS, so they have no EVM and may not decode; add a DM-RS position that is not reserved",
         SharedPucch { channel: String } => "{channel} shares its elements with another, so it has no EVM",
         UnlistedPreambles { listed: usize } => "only the first {listed} preambles are listed",
+    }
+    "one_direction", None {
+        OneDirection { clause: String } => "the limit of {clause} is on the total radiated power, a sum over the sphere; a capture in one direction only indicates it",
     }
     "no_evm", Inconclusive {
         NoEvm => "the capture holds no channel whose EVM can be measured, so there is nothing to pass",

@@ -1,6 +1,7 @@
 //! The adjacent channels: outside the carriers, and inside the gaps between them.
 
 use std::convert::identity;
+use std::ops::Range;
 
 use serde::Serialize;
 
@@ -17,6 +18,17 @@ pub(crate) struct Filter {
     /// Above the capture's 0 Hz.
     pub center_hz: f64,
     pub width_hz: f64,
+}
+
+impl Filter {
+    pub fn range_hz(&self) -> Range<f64> {
+        self.center_hz - self.width_hz / 2.0..self.center_hz + self.width_hz / 2.0
+    }
+
+    /// The least sample rate that holds it.
+    pub fn needed_rate_hz(&self) -> f64 {
+        2.0 * self.center_hz.abs() + self.width_hz
+    }
 }
 
 /// One ratio. It passes if it reaches `min_db`, or if the neighbour's power is no more than `max_dbm`.
@@ -90,7 +102,7 @@ impl Requirements {
         let [distance_mhz, assumed_mhz, cumulative] = shape.cells();
         let width_hz = widest_hz(near.bandwidth.range(), assumed_mhz as u32);
         let references = if cumulative == 0.0 {
-            vec![Filter { center_hz: near.offset_hz, width_hz: near.bandwidth.occupied_hz() }]
+            vec![near.filter()]
         } else {
             // TS 38.141-1 table 6.6.3.5.2-6.
             Vec::from([near, far].map(|carrier| Filter {

@@ -169,6 +169,13 @@ impl Requirements {
         self.chapter().1
     }
 
+    /// The clause that `test` belongs to. Where several rest on it, such as 6.3.2 and 6.5.3, it is the one with its limit.
+    pub fn clause_of(&self, test: Test) -> Option<&'static Clause> {
+        let mut all =
+            self.clauses().iter().filter(|own| [Tested(test), NeedsSphere(test)].contains(&own.coverage));
+        if test == Power && !self.is_device() { all.next() } else { all.next_back() }
+    }
+
     fn chapter(&self) -> (&'static str, &'static [Clause]) {
         match (self.transmitter, self.is_fr2()) {
             (Transmitter::BaseStation, false) => ("TS 38.141-1", STATION_FR1),

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::raster::Band;
 
+use super::Filter;
 use crate::text::named_enum;
 
 named_enum! {
@@ -107,6 +108,11 @@ pub(crate) struct Carrier {
 }
 
 impl Carrier {
+    /// Its transmission bandwidth.
+    pub fn filter(&self) -> Filter {
+        Filter { center_hz: self.offset_hz, width_hz: self.bandwidth.occupied_hz() }
+    }
+
     /// The channel's edge on `side`, above the capture's 0 Hz.
     pub fn edge_hz(&self, side: Side) -> f64 {
         self.offset_hz + side.sign() * self.bandwidth.hz() / 2.0

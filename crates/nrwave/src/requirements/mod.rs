@@ -37,7 +37,7 @@ use crate::{Error, Result};
 const CONTIGUOUS_SLACK_HZ: f64 = 100e3;
 
 /// The limits of one transmitter with one set of carriers.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Requirements {
     declaration: Declaration,
     transmitter: Transmitter,
@@ -134,6 +134,11 @@ impl Requirements {
     /// An edge of the RF bandwidth.
     pub fn edge_hz(&self, side: Side) -> f64 {
         self.carriers[self.outermost(side)].edge_hz(side)
+    }
+
+    /// From the lowest channel's edge to the highest's.
+    pub fn rf_bandwidth(&self) -> Filter {
+        self.spanning(&Side::BOTH.map(|side| self.outermost(side)))
     }
 
     /// The channels of `carriers`, which rise, as one filter.

@@ -6,9 +6,12 @@ use nrwave_phy::modulation::Constellation;
 use serde::Serialize;
 
 use super::table::{Facts, Row};
-use super::{Filter, Requirements, Side, Source, hertz};
+use super::{Filter, Requirements, Source, hertz};
 use crate::text::decibels;
 use crate::{Error, Result};
+
+/// What the first prefix of each half subframe has more than the others (TS 38.211 5.3.1), rounded up.
+const LONG_PREFIX_US: f64 = 0.53;
 
 /// The bounds of a figure, in the unit that the method's name gives.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -39,6 +42,8 @@ pub(crate) struct OffPower {
     pub window_s: f64,
     /// How long before and after an ON period the limit does not hold.
     pub transient_s: f64,
+    /// A shorter OFF period is not tested.
+    pub least_period_s: f64,
     pub source: Source,
 }
 
@@ -72,7 +77,7 @@ impl Requirements {
 
     /// For a base station, in TDD only. A device's holds on each carrier, and is given for the first.
     pub fn off_power(&self) -> Option<OffPower> {
-        let all = self.spanning(&Side::BOTH.map(|side| self.outermost(side)));
+        let all = self.rf_bandwidth();
         let slowest = self.carriers.iter().map(|carrier| carrier.bandwidth.numerology()).min()?;
         let slot_us = 1e3 / slowest.slots_per_subframe() as f64;
         let add = |facts: Facts| {
@@ -89,6 +94,12 @@ impl Requirements {
             filter: Filter { center_hz, width_hz: hertz(filter_mhz) },
             window_s: window_us / 1e6,
             transient_s: transient_us / 1e6,
+            // Slots differ in length by one long prefix.
+            least_period_s: if self.is_device() {
+                window_us - LONG_PREFIX_US
+            } else {
+                window_us + 2.0 * transient_us
+            } / 1e6,
             source: row.source,
         })
     }
@@ -121,7 +132,7 @@ impl Requirements {
             .map(Limit::at_most)
     }
 
-    /// An entry for each sub-block: a carrier alone, or contiguous carriers together.
+    /// An entry for each carrier, and then one for each sub-block of several.
     pub fn occupied_bandwidths(&self) -> Vec<OccupiedBandwidth> {
         let of_block = |carriers: &[usize]| {
             let Filter { center_hz, width_hz } = self.spanning(carriers);
@@ -131,6 +142,9 @@ impl Requirements {
             let span = Filter { center_hz, width_hz: span_hz };
             Some(OccupiedBandwidth { carriers: carriers.to_vec(), max_hz, span, source: row.source })
         };
-        self.blocks.iter().filter_map(|block| of_block(&block.carriers)).collect()
+        let aggregated = self.blocks.iter().filter(|block| block.carriers.len() > 1);
+        ((0..self.carriers.len()).filter_map(|carrier| of_block(&[carrier])))
+            .chain(aggregated.filter_map(|block| of_block(&block.carriers)))
+            .collect()
     }
 }

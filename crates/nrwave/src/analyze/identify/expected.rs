@@ -12,15 +12,67 @@ use crate::analyze::options::ExpectedSignal;
 use crate::preset::test_model::TestModel;
 use crate::receive::finding::{Cause, Findings};
 use crate::receive::source::Samples;
+use crate::requirements::{Requirements, Transmitter};
 use crate::scenario::{Document, SignalOptions};
 use crate::text::with_prefix;
-use crate::{Error, Result, Scenario};
+use crate::{Result, Scenario};
+
+/// Where FR2 starts (TS 38.104 table 5.1-1).
+const LOWEST_FR2_HZ: f64 = 24.25e9;
 
 /// The scenario to measure.
 pub(crate) struct Expected {
     pub scenario: Scenario,
     /// What recognition found, if the choice needed it.
     pub(super) held: Option<Recognition>,
+}
+
+impl Expected {
+    /// Whether its carriers' widths were stated or seen, and are no guess.
+    pub fn has_known_carriers(&self, given: &SignalOptions) -> bool {
+        self.held.as_ref().is_none_or(|held| held.cell().is_some()) || given.bandwidth_mhz.is_some()
+    }
+}
+
+/// The limits of the carriers that the options state, for a capture without a signal.
+pub(crate) fn stated_requirements(capture: Capture, findings: &mut Findings) -> Result<Option<Requirements>> {
+    let (given, declaration) =
+        (capture.options.signal_options.with_carrier_overrides(), capture.options.declaration());
+    if given.bandwidth_mhz.is_none() && given.test_configuration.is_none() {
+        return Ok(None);
+    }
+    let hz = capture.center_frequency_hz.or(capture.options.frequencies.carrier_hz);
+    let is_fr2 = declaration
+        .band
+        .map_or(hz.is_some_and(|hz| hz >= LOWEST_FR2_HZ), |band| band.frequency_range().is_fr2());
+    // The narrowest spacing has the widest filter, which holds all of a carrier at any other.
+    let mut all = [is_fr2, !is_fr2].into_iter().map(TestModel::plainest).flat_map(|model| {
+        let bandwidth =
+            model.bandwidths().filter(|&own| is_given(&given, own)).min_by_key(|own| own.numerology());
+        bandwidth.map(|bandwidth| (model, bandwidth))
+    });
+    let Some((model, bandwidth)) = all.next() else { return Ok(None) };
+    let options = SignalOptions {
+        scs_khz: given.scs_khz.or(given.test_configuration.is_none().then(|| bandwidth.numerology().khz())),
+        modulation: None,
+        layers: None,
+        set: Vec::new(),
+        ..given
+    };
+    let scenario = Scenario::load(model.name, &options)?.with_frequencies(&capture.frequencies())?;
+    let (transmitter, whose) = match declaration.power_class {
+        Some(_) => (Transmitter::Device, "a device"),
+        None => (Transmitter::BaseStation, "a base station"),
+    };
+    let first = scenario.components[0].bandwidth;
+    let carriers = format!(
+        "{whose} with {} carrier(s) of {} MHz at {} kHz",
+        scenario.carriers(),
+        first.mhz(),
+        first.numerology().khz()
+    );
+    findings.add(Cause::AssumedCarriers { carriers });
+    scenario.requirements_of(transmitter, &declaration).map(Some)
 }
 
 /// `None`, with a finding, if no signal is named and none is recognised. `recorded` is the scenario in the file.
@@ -203,7 +255,7 @@ fn choose(
     nearest(model, &completed(&wanted.options, &content), held, search).map(Some)
 }
 
-/// Says why there is no signal to measure. A capture that is too short to hold one is an error.
+/// Says why there is no signal to measure.
 fn report_nothing(
     samples: &dyn Samples,
     wanted: &Wanted,
@@ -218,11 +270,8 @@ fn report_nothing(
         None => !rate_suits_none && possible.all(|bandwidth| search.slots(bandwidth.numerology()) < 1.0),
     };
     if is_too_short {
-        let cause = format!(
-            "the capture is too short: its {} samples hold no whole slot of a test model; capture at least 2 ms, better 11 ms",
-            samples.held().end
-        );
-        return Err(Error::malformed(samples.path(), cause));
+        findings.add(Cause::TooShort { samples: samples.held().end, least_ms: 2.0, better_ms: 11.0 });
+        return Ok(());
     }
     let rate = with_prefix(samples.sample_rate_hz()?, "S/s");
     let otherwise =

@@ -22,4 +22,4 @@ mod wanted;
 
 pub(super) use capture::Capture;
 pub(super) use diagnosis::diagnose;
-pub(super) use expected::{Expected, expected_scenario};
+pub(super) use expected::{Expected, expected_scenario, stated_requirements};

@@ -23,6 +23,7 @@ pub(super) fn judge(subject: &Subject, limits: &mut Limits, findings: &mut Findi
         subject.checks.contains(&Check::TimeAlignment) && carrier.figures.time_alignment_error_ns.is_some();
     for port in carrier.ports.iter().filter(|port| port.figures.intervals > 0) {
         let figures = &port.figures;
+        limits.scope.port = Some(port.port);
         let mut causes = Vec::new();
         if port.is_mixed {
             causes.push(if times_layers { Cause::CombinedLayers } else { Cause::MixedLayers });

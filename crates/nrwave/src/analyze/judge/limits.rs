@@ -2,7 +2,8 @@
 
 use crate::analyze::options::Check;
 use crate::analyze::result::{CarrierAnalysis, LimitResult, Verdict};
-use crate::requirements::{Limit, Requirements, Transmitter};
+use crate::plan::CarrierPlan;
+use crate::requirements::{Limit, Requirements, Test, Transmitter};
 use crate::text::fixed;
 
 pub(super) const COUNT_UNIT: &str = "blocks";
@@ -13,7 +14,7 @@ pub(super) struct Subject<'a> {
     pub carrier: &'a CarrierAnalysis,
     pub requirements: &'a Requirements,
     pub checks: &'a [Check],
-    pub sample_rate_hz: f64,
+    pub plan: &'a CarrierPlan,
 }
 
 impl Subject<'_> {
@@ -34,7 +35,20 @@ impl LimitResult {
             Some(_) => Verdict::Fail,
         };
         let clause = limit.map_or("", |limit| limit.source.clause()).to_owned();
-        Self { name: name.into(), value, min, max, unit: unit.to_owned(), clause, verdict, in_verdict: false }
+        Self {
+            name: name.into(),
+            value,
+            min,
+            max,
+            unit: unit.to_owned(),
+            clause,
+            test_clause: None,
+            carrier: None,
+            port: None,
+            verdict,
+            in_verdict: false,
+            test: None,
+        }
     }
 
     pub(super) fn counted(self) -> Self {
@@ -74,28 +88,52 @@ impl LimitResult {
     }
 }
 
-/// Only the worst of each name stays.
-#[derive(Default)]
-pub(super) struct Limits(Vec<LimitResult>);
+/// What a limit concerns.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Scope {
+    pub test: Option<Test>,
+    pub carrier: Option<usize>,
+    pub port: Option<usize>,
+}
 
-impl Limits {
+/// The limits of each carrier and port.
+pub(super) struct Limits<'a> {
+    requirements: &'a Requirements,
+    /// That of those which are added next.
+    pub scope: Scope,
+    pub all: Vec<LimitResult>,
+}
+
+impl<'a> Limits<'a> {
+    pub fn new(requirements: &'a Requirements) -> Self {
+        Self { requirements, scope: Scope::default(), all: Vec::new() }
+    }
+
     pub fn add(&mut self, limit: LimitResult) {
-        match self.0.iter_mut().find(|known| known.name == limit.name) {
-            Some(known) if (limit.verdict, -limit.margin()) > (known.verdict, -known.margin()) => {
-                *known = limit
-            }
+        let Scope { test, carrier, port } = self.scope;
+        let clause = test.and_then(|test| self.requirements.clause_of(test));
+        self.all.push(LimitResult {
+            test,
+            carrier,
+            port,
+            test_clause: clause.map(|own| own.number.to_owned()),
+            ..limit
+        });
+    }
+}
+
+/// The worst of each name.
+pub(in crate::analyze) fn worst_limits(all: &[LimitResult]) -> Vec<LimitResult> {
+    let badness = |limit: &LimitResult| (limit.in_verdict, limit.verdict, -limit.margin());
+    let mut worst: Vec<LimitResult> = Vec::new();
+    for limit in all {
+        match worst.iter_mut().find(|known| known.name == limit.name) {
+            Some(known) if badness(limit) > badness(known) => known.clone_from(limit),
             Some(_) => {}
-            None => self.0.push(limit),
+            None => worst.push(limit.clone()),
         }
     }
-
-    pub fn all(&self) -> &[LimitResult] {
-        &self.0
-    }
-
-    pub fn into_all(self) -> Vec<LimitResult> {
-        self.0
-    }
+    worst
 }
 
 #[cfg(test)]
@@ -118,9 +156,8 @@ mod tests {
     #[test]
     fn the_worst_verdict_of_a_name_stays_and_then_the_least_margin() {
         let worst = |values: &[Option<f64>]| {
-            let mut limits = Limits::default();
-            values.iter().for_each(|&value| limits.add(against_nine(value)));
-            Vec::from_iter(limits.all().iter().map(|limit| limit.value))
+            let all = Vec::from_iter(values.iter().copied().map(against_nine));
+            Vec::from_iter(worst_limits(&all).iter().map(|limit| limit.value))
         };
         assert_eq!(worst(&[Some(2.0), Some(8.0), Some(5.0)]), [Some(8.0)]);
         assert_eq!(worst(&[Some(2.0), None, Some(8.0)]), [None]);

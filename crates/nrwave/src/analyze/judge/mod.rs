@@ -2,34 +2,96 @@
 
 mod evm;
 mod limits;
+mod power;
+mod quality;
 mod requested;
+mod spectrum;
 
-use limits::{COUNT_UNIT, Limits, Subject};
+pub(super) use limits::worst_limits;
+use limits::{COUNT_UNIT, Limits, Scope, Subject};
+pub(super) use power::{OffPeriods, power_limits};
+use requested::Row;
+use spectrum::SpectrumSubject;
 
+use super::alignment::Alignment;
 use super::options::Check;
 use super::result::{Analysis, LimitResult, Verdict};
+use crate::plan::CarrierPlan;
 use crate::receive::finding::{Cause, Findings};
-use crate::requirements::{Limit, Requirements, Source};
+use crate::receive::rf::Emissions;
+use crate::requirements::{Limit, Requirements, Source, Test};
 
-/// The worst value of each limit over all carriers and ports. Each that counts and is not met adds to `findings`.
-pub(super) fn judge(
-    analysis: &Analysis,
-    requirements: &Requirements,
-    checks: &[Check],
-    findings: &mut Findings,
-) -> Vec<LimitResult> {
-    let mut limits = Limits::default();
-    for (index, carrier) in analysis.carriers.iter().enumerate() {
+/// What the judge needs beside the figures.
+pub(super) struct Case<'a> {
+    pub requirements: &'a Requirements,
+    pub checks: &'a [Check],
+    /// One for each carrier of the analysis.
+    pub plans: Vec<&'a CarrierPlan>,
+    pub alignments: &'a [Alignment],
+    pub off_periods: OffPeriods,
+}
+
+/// Each limit of each carrier and port. Those that count and are not met add to `findings`.
+pub(super) fn judge(analysis: &Analysis, case: &Case, findings: &mut Findings) -> Vec<LimitResult> {
+    let Case { requirements, checks, .. } = *case;
+    let has_level = analysis.full_scale_dbm.is_some();
+    let mut limits = Limits::new(requirements);
+    let mut rows: Vec<Row> =
+        case.alignments.iter().filter_map(|own| quality::carrier_alignment(requirements, own)).collect();
+    let aligns_carriers = !rows.is_empty();
+    for (index, (carrier, plan)) in analysis.carriers.iter().zip(&case.plans).enumerate() {
         let mut own = Findings::default();
-        let subject =
-            Subject { index, carrier, requirements, checks, sample_rate_hz: analysis.capture.sample_rate_hz };
+        let subject = Subject { index, carrier, requirements, checks, plan };
+        limits.scope = Scope { test: Some(Test::Evm), carrier: Some(index), port: None };
         evm::judge(&subject, &mut limits, &mut own);
-        requested::judge(&subject, &mut limits, findings);
         findings.absorb(index, own);
+        for port in carrier.ports.iter().filter(|port| port.figures.power_dbfs.is_some()) {
+            let own = [quality::frequency(&subject, &port.figures)]
+                .into_iter()
+                .chain(quality::of_a_device(&subject, &port.figures));
+            rows.extend(own.map(|row| row.on(Some(index), Some(port.port))));
+        }
+        rows.extend((plan.layers() > 1 || !aligns_carriers).then(|| quality::layer_alignment(&subject)));
+        if carrier.figures.power_dbfs.is_some() {
+            rows.extend(power::output_power(&subject, has_level));
+        }
     }
+    let sample_rate_hz = analysis.capture.sample_rate_hz;
+    for own in analysis.composite.ports.iter().filter(|port| port.is_judged && analysis.tests.is_some()) {
+        let (emissions, port) = (&own.emissions, own.port);
+        let subject = SpectrumSubject {
+            emissions,
+            port,
+            requirements,
+            has_level,
+            sample_rate_hz: Some(sample_rate_hz),
+        };
+        rows.extend(subject.rows());
+        rows.extend(power::off_power(own, requirements, case.off_periods, has_level, sample_rate_hz));
+        findings.extend(subject.remarks(checks.contains(&Check::Mask) || checks.contains(&Check::All)));
+    }
+    requested::enter(rows, checks, requirements, &mut limits, findings);
+    judge_blocks(analysis, &mut limits, findings);
+    conclude(limits, findings)
+}
 
-    let evm_is_good = limits.all().iter().any(|limit| limit.in_verdict)
-        && limits.all().iter().all(|limit| !limit.in_verdict || limit.verdict == Verdict::Pass);
+/// The same for the spectrum alone, on one port of joined captures. All its limits count.
+pub(super) fn judge_emissions(
+    emissions: &Emissions,
+    port: usize,
+    requirements: &Requirements,
+    has_level: bool,
+) -> (Vec<LimitResult>, Findings) {
+    let (mut limits, mut findings) = (Limits::new(requirements), Findings::default());
+    let subject = SpectrumSubject { emissions, port, requirements, has_level, sample_rate_hz: None };
+    findings.extend(subject.remarks(true));
+    requested::enter(subject.rows(), &[Check::All], requirements, &mut limits, &mut findings);
+    (conclude(limits, &mut findings), findings)
+}
+
+fn judge_blocks(analysis: &Analysis, limits: &mut Limits, findings: &mut Findings) {
+    let mut evm = limits.all.iter().filter(|limit| limit.test == Some(Test::Evm)).peekable();
+    let evm_is_good = evm.peek().is_some() && evm.all(|limit| limit.verdict == Verdict::Pass);
     let channels = &analysis.channels;
     let undecoded =
         channels.iter().filter(|own| evm_is_good && own.blocks > 0 && own.crc_failures == own.blocks);
@@ -39,14 +101,18 @@ pub(super) fn judge(
         let failures: usize =
             channels.iter().map(|channel| channel.crc_failures).chain(bad_uci.map(|value| value.count)).sum();
         let none = Limit { min: None, max: Some(0.0), source: Source("TS 38.212 5.1") };
+        limits.scope = Scope::default();
         limits.add(LimitResult::new("CRC failures", Some(failures as f64), Some(none), COUNT_UNIT).counted());
     }
+}
 
-    let failed = limits.all().iter().filter(|limit| limit.in_verdict && limit.verdict == Verdict::Fail);
+fn conclude(limits: Limits, findings: &mut Findings) -> Vec<LimitResult> {
+    let worst = worst_limits(&limits.all);
+    let failed = worst.iter().filter(|limit| limit.in_verdict && limit.verdict == Verdict::Fail);
     findings.extend(failed.map(|limit| Cause::Limit {
         name: limit.name.clone(),
         value: limit.value_text(),
         bound: limit.bound_text(),
     }));
-    limits.into_all()
+    limits.all
 }

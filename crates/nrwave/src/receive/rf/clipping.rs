@@ -1,14 +1,21 @@
 //! Recognising hard clipping: many samples that share the very largest value.
 
 use crate::Complex32;
+use crate::receive::figures::Figures;
+use crate::receive::finding::Cause;
+use crate::scenario::keys::Link;
 
 /// Values this close to the largest count as equal to it; it covers both rails of a 16-bit converter.
 const TOLERANCE: f32 = 2e-4;
 /// An unclipped signal has its largest value only a few times.
 const LEAST_COUNT: u64 = 10;
 const LEAST_SHARE: f64 = 5e-5;
+/// An undistorted signal with a repeating payload also reaches its peak again and again, but has less EVM than this.
+const UNDISTORTED_PERCENT: f64 = 0.05;
+/// OFDM exceeds its mean power by 8.4 dB in 0.1 % of the samples. Less than this shows a limiter.
+const COMPRESSED_DB: f64 = 7.6;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Rail {
     level: f32,
     count: u64,
@@ -36,7 +43,7 @@ impl Rail {
 }
 
 /// The largest value of I or Q and the largest magnitude, with how often each occurs.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Rails {
     axis: Rail,
     magnitude: Rail,
@@ -59,12 +66,29 @@ impl Rails {
         }
     }
 
-    /// If the samples are clipped: what is limited, at how many dBFS, and the share of samples there.
-    pub fn clipping(&self) -> Option<(&'static str, f64, f64)> {
+    pub fn clipping(&self) -> Option<Cause> {
         let rails = [("I or Q", self.axis, 20.0), ("magnitude", self.magnitude, 10.0)];
         let (what, rail, scale) = rails.into_iter().max_by_key(|(_, rail, _)| rail.count)?;
         let share = rail.count as f64 / self.samples as f64;
-        (rail.count >= LEAST_COUNT && share >= LEAST_SHARE)
-            .then(|| (what, scale * f64::from(rail.level).log10(), share))
+        let dbfs = scale * f64::from(rail.level).log10();
+        (rail.count >= LEAST_COUNT && share >= LEAST_SHARE).then_some(Cause::Clipping {
+            percent: 100.0 * share,
+            what,
+            dbfs,
+        })
+    }
+
+    /// Clipping or compression of a carrier with these `figures`. The latter is named only if their EVM `fails`.
+    pub fn distortion(&self, link: Link, figures: &Figures, fails: bool) -> Option<Cause> {
+        let mut evm = figures.evm_percent.iter().flatten();
+        if (figures.evm_percent.is_some() || link == Link::Uplink)
+            && evm.all(|(_, percent)| percent < UNDISTORTED_PERCENT)
+        {
+            return None;
+        }
+        self.clipping().or_else(|| {
+            let db = figures.ccdf_db.as_ref()?.get("0.1%")?;
+            (fails && db < COMPRESSED_DB && link == Link::Downlink).then_some(Cause::Compression { db })
+        })
     }
 }

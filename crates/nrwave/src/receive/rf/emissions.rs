@@ -1,157 +1,164 @@
-//! What the spectrum shows of each carrier: occupied bandwidth (TS 38.141-1 6.6.2), ACLR (6.6.3) and clipping.
+//! What a spectrum shows of a transmitter: occupied bandwidth (TS 38.141-1 6.6.2), ACLR (6.6.3) and the mask (6.6.4).
 
-use nrwave_phy::carrier::ChannelBandwidth;
+use serde::Serialize;
 
-use super::spectrum::Spectrum;
-use crate::Scenario;
-use crate::receive::figures::{Aclr, AclrBand, Figures, PowerSpectrum};
-use crate::receive::finding::Cause;
-use crate::scenario::Component;
-use crate::scenario::keys::Link;
-use crate::text::{decibels, with_prefix};
+use super::joined::JoinedSpectrum;
+use super::mask;
+use crate::measure::{MaskResult, MaskTrace, Neighbour, level_db};
+use crate::receive::figures::{Aclr, AclrBand};
+use crate::requirements::{AdjacentChannel, Filter, Mask, OccupiedBandwidth, Requirements, Side};
+use crate::text::decibels;
 
-const PLOTTED_POINTS: usize = 2048;
-/// An undistorted signal with a repeating payload also reaches its peak again and again, but has less EVM than this.
-const UNDISTORTED_PERCENT: f64 = 0.05;
-/// OFDM exceeds its mean power by 8.4 dB in 0.1 % of the samples. Less than this shows a limiter.
-const COMPRESSED_DB: f64 = 7.6;
+/// The ratio that stands for an empty neighbour.
+const MOST_RATIO_DB: f64 = 200.0;
+/// The window spreads a carrier over so many bins, which must not reach its neighbour's filter.
+const SPREAD_BINS: f64 = 4.0;
 
-/// A square filter on the spectrum.
-#[derive(Clone, Copy)]
-struct Filter {
-    center_hz: f64,
-    width_hz: f64,
+/// The figures of the spectrum that have limits.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Emissions {
+    /// The ratios outside the carriers.
+    pub aclr_db: Aclr,
+    /// Those and the ones in gaps, each with its filter, power and limits.
+    pub adjacent_channels: Vec<Neighbour>,
+    /// The occupied bandwidth of each carrier, and then that of contiguous carriers together.
+    pub occupied_bandwidths: Vec<OccupiedBand>,
+    /// `None` unless the level is known.
+    pub mask: Option<MaskResult>,
+    #[serde(skip)]
+    pub(crate) mask_traces: Vec<MaskTrace>,
 }
 
-impl Filter {
-    fn low(self) -> f64 {
-        self.center_hz - self.width_hz / 2.0
-    }
-
-    fn high(self) -> f64 {
-        self.center_hz + self.width_hz / 2.0
-    }
+/// The band that holds 99 % of some carriers' power.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct OccupiedBand {
+    /// The carriers, from 0.
+    pub carriers: Vec<usize>,
+    /// The band's width.
+    pub obw_hz: Option<f64>,
+    /// Whether all of the standard's span was captured, as a pass needs.
+    pub is_sufficient: bool,
+    #[serde(skip)]
+    pub(crate) limit: OccupiedBandwidth,
 }
 
-/// The spectrum of one port, and the scenario whose carriers lie in it.
-#[derive(Clone)]
-pub(crate) struct Emissions<'a> {
-    scenario: &'a Scenario,
-    spectrum: Spectrum,
+/// The filters and limits of one transmitter.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct EmissionTests {
+    pub requirements: Requirements,
+    channels: Vec<AdjacentChannel>,
+    bandwidths: Vec<OccupiedBandwidth>,
+    /// `None` at an unknown level, or if the declaration does not settle it.
+    mask: Option<Mask>,
 }
 
-impl<'a> Emissions<'a> {
-    pub fn new(scenario: &'a Scenario, spectrum: Spectrum) -> Self {
-        Self { scenario, spectrum }
+impl EmissionTests {
+    pub fn new(requirements: Requirements, has_level: bool) -> Self {
+        Self {
+            channels: requirements.adjacent_channels(),
+            bandwidths: requirements.occupied_bandwidths(),
+            mask: has_level.then(|| requirements.mask().ok()).flatten(),
+            requirements,
+        }
     }
 
-    /// Undoes swapped I and Q.
-    pub fn mirror(&mut self) {
-        self.spectrum.mirror();
+    /// The widest bins that serve: half a subcarrier, and a part of the narrowest filter.
+    pub fn resolution_hz(&self) -> f64 {
+        let carriers = self.requirements.carriers().iter();
+        let segments = self.mask.iter().flat_map(|mask| &mask.segments);
+        (carriers.map(|carrier| carrier.bandwidth.numerology().spacing_hz() / 2.0))
+            .chain(segments.map(|segment| segment.bandwidth_hz / mask::WANTED_BINS))
+            .fold(f64::INFINITY, f64::min)
     }
 
-    fn power(&self, filter: Filter) -> f64 {
-        self.spectrum.power(filter.low(), filter.high())
+    pub fn measure(&self, spectrum: &JoinedSpectrum) -> Emissions {
+        let adjacent_channels: Vec<Neighbour> =
+            self.channels.iter().map(|channel| neighbour(spectrum, channel)).collect();
+        let ratio = |name: &str| adjacent_channels.iter().find(|own| own.name == name)?.ratio_db;
+        let mask = self.mask.as_ref().filter(|_| spectrum.has_level);
+        let (mask, traces) = mask.and_then(|mask| mask::measure(spectrum, mask, &self.requirements)).unzip();
+        Emissions {
+            aclr_db: Aclr {
+                lower1: ratio("lower1"),
+                upper1: ratio("upper1"),
+                lower2: ratio("lower2"),
+                upper2: ratio("upper2"),
+                eutra_lower1: ratio("eutra_lower1"),
+                eutra_upper1: ratio("eutra_upper1"),
+                eutra_lower2: ratio("eutra_lower2"),
+                eutra_upper2: ratio("eutra_upper2"),
+            },
+            adjacent_channels,
+            occupied_bandwidths: self
+                .bandwidths
+                .iter()
+                .map(|own| self.occupied_band(spectrum, own))
+                .collect(),
+            mask,
+            mask_traces: traces.unwrap_or_default(),
+        }
     }
 
-    /// The four adjacent channels, each with its name and the carrier that it is compared with. They lie
-    /// outside all of the scenario's carriers, which are `error_hz` off their places.
-    fn adjacent(scenario: &Scenario, error_hz: f64) -> [(&'static str, Filter, Filter); 4] {
-        let by_frequency = |a: &&Component, b: &&Component| a.offset_hz.total_cmp(&b.offset_hz);
-        let (components, first) =
-            (|| scenario.components.iter().map(|component| &**component), &*scenario.components[0]);
-        let (lowest, highest) = (
-            components().min_by(by_frequency).unwrap_or(first),
-            components().max_by(by_frequency).unwrap_or(first),
-        );
-        [
-            ("lower1", lowest, -1.0),
-            ("upper1", highest, 1.0),
-            ("lower2", lowest, -2.0),
-            ("upper2", highest, 2.0),
-        ]
-        .map(|(name, component, steps)| {
-            let (own, bandwidth) = (own_filter(component, error_hz), component.bandwidth);
-            (
-                name,
-                Filter {
-                    center_hz: own.center_hz + steps * bandwidth.hz(),
-                    width_hz: widest_transmission_hz(bandwidth),
-                },
-                own,
-            )
-        })
+    fn occupied_band(&self, spectrum: &JoinedSpectrum, limit: &OccupiedBandwidth) -> OccupiedBand {
+        let carriers = self.requirements.carriers();
+        let lowest = carriers[limit.carriers[0]];
+        let highest = carriers[limit.carriers[limit.carriers.len() - 1]];
+        // The span ends halfway to another carrier's channel.
+        let mut span_hz = limit.span.range_hz();
+        for other in carriers {
+            if other.offset_hz < lowest.offset_hz {
+                span_hz.start =
+                    span_hz.start.max(other.edge_hz(Side::Upper).midpoint(lowest.edge_hz(Side::Lower)));
+            } else if other.offset_hz > highest.offset_hz {
+                span_hz.end =
+                    span_hz.end.min(other.edge_hz(Side::Lower).midpoint(highest.edge_hz(Side::Upper)));
+            }
+        }
+        OccupiedBand {
+            carriers: limit.carriers.clone(),
+            obw_hz: spectrum.occupied_hz(&span_hz),
+            is_sufficient: spectrum.covers(&span_hz),
+            limit: limit.clone(),
+        }
     }
 
-    /// The adjacent channels that a capture at `rate_hz` does not hold.
-    pub fn unsampled(scenario: &Scenario, rate_hz: f64) -> Option<Cause> {
-        let reaches = Self::adjacent(scenario, 0.0)
-            .map(|(name, filter, _)| (name, 2.0 * filter.high().max(-filter.low())));
-        let (sides, rates): (Vec<_>, Vec<_>) =
-            reaches.into_iter().filter(|&(_, needed_hz)| needed_hz > rate_hz).unzip();
-        let rate = with_prefix((rates.into_iter().reduce(f64::max)? / 1e6).ceil() * 1e6, "S/s");
-        Some(Cause::NoAclr { sides: sides.join(", "), rate })
-    }
-
-    /// Adds the figures of `component`, which `figures` shows to be there.
-    pub fn complete(&self, component: &Component, figures: &mut Figures) {
-        let error_hz = figures.frequency_error_hz.unwrap_or(0.0);
-        let adjacent = Self::adjacent(self.scenario, error_hz);
-        let [lower1, upper1, lower2, upper2] = adjacent.map(|(_, filter, own)| {
-            self.spectrum
-                .covers(filter.low(), filter.high())
-                .then(|| decibels(self.power(own) / self.power(filter)).min(200.0))
+    /// For a plot: the filters of the carriers and of the NR neighbours that `spectrum` holds, moved by `error_hz`.
+    pub fn bands(&self, spectrum: &JoinedSpectrum, error_hz: f64) -> Vec<AclrBand> {
+        let carriers = self.requirements.carriers().iter().map(|carrier| ("carrier", carrier.filter()));
+        let channels = self.channels.iter().filter(|channel| {
+            !channel.name.starts_with("eutra") && spectrum.covers(&channel.filter.range_hz())
         });
-        figures.aclr_db = Aclr { lower1, upper1, lower2, upper2 };
-        // The span is two channel bandwidths, but ends halfway to another carrier.
-        let (center, reach) = (component.offset_hz, component.bandwidth.hz());
-        let halfway = || self.scenario.components.iter().map(|other| (other.offset_hz + center) / 2.0);
-        let low = halfway().filter(|&hz| hz < center).fold(center - reach, f64::max) + error_hz;
-        let high = halfway().filter(|&hz| hz > center).fold(center + reach, f64::min) + error_hz;
-        let [from, to] = [0.005, 0.995].map(|share| self.spectrum.quantile_hz(low, high, share));
-        figures.obw_hz = from.zip(to).map(|(from, to)| (to - from).round());
-    }
-
-    /// Clipping or compression that `figures` show. The latter is named only if their EVM `fails`.
-    pub fn distortion(&self, link: Link, figures: &Figures, fails: bool) -> Option<Cause> {
-        let mut evm = figures.evm_percent.iter().flatten();
-        if (figures.evm_percent.is_some() || link == Link::Uplink)
-            && evm.all(|(_, percent)| percent < UNDISTORTED_PERCENT)
-        {
-            return None;
-        }
-        if let Some((what, dbfs, share)) = self.spectrum.rails.clipping() {
-            return Some(Cause::Clipping { percent: 100.0 * share, what, dbfs });
-        }
-        let db = figures.ccdf_db.as_ref()?.get("0.1%")?;
-        (fails && db < COMPRESSED_DB && link == Link::Downlink).then_some(Cause::Compression { db })
-    }
-
-    /// The spectrum and its filters, for a plot.
-    pub fn trace(&self, error_hz: f64) -> PowerSpectrum {
-        let (first_hz, step_hz, dbfs_per_hz) = self.spectrum.density(PLOTTED_POINTS);
-        let carriers =
-            self.scenario.components.iter().map(|component| ("carrier", own_filter(component, error_hz)));
-        let filters =
-            carriers.chain(Self::adjacent(self.scenario, error_hz).map(|(name, filter, _)| (name, filter)));
-        let sampled = filters
-            .filter(|(name, filter)| *name == "carrier" || self.spectrum.covers(filter.low(), filter.high()));
-        let bands = sampled.map(|(name, filter)| AclrBand {
+        let band = |(name, filter): (&str, Filter)| AclrBand {
             name: name.to_owned(),
-            low_hz: filter.low(),
-            high_hz: filter.high(),
-        });
-        PowerSpectrum { first_hz, step_hz, dbfs_per_hz, bands: bands.collect() }
+            low_hz: filter.range_hz().start + error_hz,
+            high_hz: filter.range_hz().end + error_hz,
+        };
+        carriers.chain(channels.map(|channel| (channel.name.as_str(), channel.filter))).map(band).collect()
     }
 }
 
-fn own_filter(component: &Component, error_hz: f64) -> Filter {
-    Filter { center_hz: component.offset_hz + error_hz, width_hz: component.carrier.occupied_hz() }
-}
-
-/// The largest transmission bandwidth that any spacing gives this channel bandwidth (TS 38.104 table 6.6.3.2-1).
-fn widest_transmission_hz(bandwidth: ChannelBandwidth) -> f64 {
-    let alike = ChannelBandwidth::all()
-        .filter(|other| (other.range(), other.mhz()) == (bandwidth.range(), bandwidth.mhz()));
-    alike.map(ChannelBandwidth::occupied_hz).fold(0.0, f64::max)
+fn neighbour(spectrum: &JoinedSpectrum, channel: &AdjacentChannel) -> Neighbour {
+    let Filter { center_hz, width_hz } = channel.filter;
+    let power = |filter: &Filter| {
+        Some(filter.range_hz()).filter(|hz| spectrum.covers(hz)).map(|hz| spectrum.power(&hz))
+    };
+    let is_resolved = channel.references.iter().all(|own| {
+        let clearance_hz = (own.center_hz - center_hz).abs() - own.width_hz.midpoint(width_hz);
+        SPREAD_BINS * spectrum.bin_hz(&own.range_hz()) <= clearance_hz
+    });
+    let leaked = power(&channel.filter).filter(|_| is_resolved);
+    let wanted = channel.references.iter().map(power).sum::<Option<f64>>().filter(|&power| power > 0.0);
+    Neighbour {
+        name: channel.name.clone(),
+        center_hz,
+        bandwidth_hz: width_hz,
+        is_cumulative: channel.references.len() > 1,
+        ratio_db: wanted.zip(leaked).map(|(wanted, leaked)| decibels(wanted / leaked).min(MOST_RATIO_DB)),
+        power_dbm: leaked.filter(|_| spectrum.has_level).map(level_db),
+        min_db: channel.min_db,
+        max_dbm: channel.max_dbm,
+        source: channel.source,
+    }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use nrwave_phy::dsp::{Fft, FftScratch, vector, window};
 
 use super::clipping::Rails;
+use crate::measure::level_db;
 use crate::receive::source::Samples;
 use crate::threads::{Pool, Workers};
 use crate::{Complex32, Result};
@@ -21,15 +22,28 @@ const ALONE_SHARE: f64 = 0.9;
 /// Without a plan, segments this far below the strongest count as the transmitter's off period.
 const GATE: f64 = 0.01;
 /// Segments are summed in this many fixed groups, so that threads cannot change the rounding.
-const GROUPS: usize = 8;
+pub(super) const GROUPS: usize = 8;
 
 /// The mean power in each frequency bin while the transmitter is on, lowest frequency first.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Spectrum {
     sample_rate_hz: f64,
     bins: Vec<f64>,
     /// What the samples' extremes looked like.
     pub rails: Rails,
+}
+
+/// Samples in which the transmitter is on, and those around them that a segment may reach into.
+#[derive(Clone, Debug)]
+pub(crate) struct Stretch {
+    pub on: Range<f64>,
+    pub room: Range<f64>,
+}
+
+impl Stretch {
+    pub fn exactly(on: Range<f64>) -> Self {
+        Self { room: on.clone(), on }
+    }
 }
 
 #[derive(Default)]
@@ -43,7 +57,8 @@ struct Scratch {
 #[derive(Clone, Default)]
 struct Sums {
     bins: Vec<f64>,
-    segments: usize,
+    /// The energy of the windows, as far as those lay on a stretch.
+    weight: f64,
     rails: Rails,
 }
 
@@ -52,6 +67,8 @@ pub(crate) struct SpectrumMeter<'a> {
     samples: &'a dyn Samples,
     sample_rate_hz: f64,
     weights: Vec<f32>,
+    /// The energy of the window before each of its samples, and in all.
+    energies: Vec<f64>,
     fft: Fft,
     /// The samples from one segment to the next, and those until the next is due.
     hop: f64,
@@ -72,10 +89,16 @@ impl<'a> SpectrumMeter<'a> {
         let size = samples.total().map_or(wanted, |total| wanted.min(1 << total.max(16).ilog2().min(20)));
         // A hop of a quarter weighs all samples alike.
         let spread = samples.total().map_or(size as f64, |total| total as f64 / (MOST_SAMPLES / size) as f64);
+        let weights = Spectrum::weights(KAISER_BETA, size);
+        let mut energies = vec![0.0];
+        weights
+            .iter()
+            .for_each(|&weight| energies.push(energies[energies.len() - 1] + f64::from(weight).powi(2)));
         Ok(Self {
             samples,
             sample_rate_hz,
-            weights: Spectrum::weights(KAISER_BETA, size),
+            weights,
+            energies,
             fft: Fft::forward(size),
             hop: spread.max(size as f64 / 4.0),
             due: 0.0,
@@ -90,20 +113,22 @@ impl<'a> SpectrumMeter<'a> {
         self.weights.len()
     }
 
-    /// Adds the stretches of samples that `on` lists. No segment reaches beyond one, unless all are too short.
-    pub fn add<I: Iterator<Item = Range<f64>>>(&mut self, on: impl Fn() -> I) -> Result<()> {
-        self.place(on);
-        (0..self.sums.len()).try_for_each(|port| self.transform(port, 0.0))
+    /// Adds rising `stretches`. No segment reaches beyond the room of one, unless all are too short.
+    pub fn add(&mut self, stretches: &[Stretch]) -> Result<()> {
+        self.place(stretches);
+        (0..self.sums.len()).try_for_each(|port| self.transform(port, stretches, 0.0))
     }
 
-    fn place<I: Iterator<Item = Range<f64>>>(&mut self, on: impl Fn() -> I) {
+    fn place(&mut self, stretches: &[Stretch]) {
         let (size, held) = (self.weights.len() as f64, self.samples.held());
-        let has_room = on().any(|stretch| stretch.end - stretch.start >= size);
+        let has_room = stretches.iter().any(|stretch| stretch.room.end - stretch.room.start >= size);
         self.starts.clear();
-        for stretch in on() {
+        for Stretch { room: stretch, .. } in stretches {
             let room = stretch.end - stretch.start - size;
             if !has_room {
-                self.starts.push((stretch.start + room / 2.0) as i64);
+                let start = stretch.start + room / 2.0;
+                let is_due = self.starts.last().is_none_or(|&last| start >= last as f64 + self.hop);
+                self.starts.extend(is_due.then_some(start as i64));
             } else if room >= 0.0 {
                 while self.due <= room {
                     // Wide hops are jittered, to keep out of step with the symbols.
@@ -126,9 +151,16 @@ impl<'a> SpectrumMeter<'a> {
     }
 
     /// Adds those of the placed segments whose middle has more than the energy `gate`.
-    fn transform(&mut self, port: usize, gate: f64) -> Result<()> {
+    fn transform(&mut self, port: usize, stretches: &[Stretch], gate: f64) -> Result<()> {
         let (size, count) = (self.weights.len(), self.starts.len());
         let groups = GROUPS.min(count.div_ceil(GROUPS));
+        // A burst that is shorter than the window still has its true density.
+        let weight = |start: f64| {
+            let energy = |sample: f64| self.energies[((sample - start).round() as usize).min(size)];
+            let later = &stretches[stretches.partition_point(|own| own.on.end <= start)..];
+            let reached = later.iter().take_while(|own| own.on.start < start + size as f64);
+            reached.map(|own| energy(own.on.end) - energy(own.on.start)).sum::<f64>()
+        };
         self.workers.for_each(
             &mut self.sums[port][..groups],
             |Scratch { segment, bins, sums, fft }, number, group| {
@@ -143,7 +175,7 @@ impl<'a> SpectrumMeter<'a> {
                         segment.iter_mut().zip(&self.weights).for_each(|(sample, weight)| *sample *= weight);
                         self.fft.process(segment, bins, fft);
                         vector::add_power(bins, sums);
-                        group.segments += 1;
+                        group.weight += weight(start as f64);
                     }
                 }
                 group.bins.resize(size, 0.0);
@@ -156,9 +188,7 @@ impl<'a> SpectrumMeter<'a> {
     /// `None` for silence.
     pub fn spectrum(&self, port: usize) -> Option<Spectrum> {
         let (size, groups) = (self.weights.len(), &self.sums[port]);
-        let segments: usize = groups.iter().map(|group| group.segments).sum();
-        let gain = (segments * size) as f64
-            * self.weights.iter().map(|&weight| f64::from(weight).powi(2)).sum::<f64>();
+        let gain = size as f64 * groups.iter().map(|group| group.weight).sum::<f64>();
         let bin = |index: usize| {
             groups.iter().filter_map(|group| group.bins.get((index + size / 2) % size)).sum::<f64>() / gain
         };
@@ -172,14 +202,15 @@ impl<'a> SpectrumMeter<'a> {
     fn of_all(mut self, port: usize, most_segments: usize) -> Result<Option<Spectrum>> {
         let held = self.samples.held();
         self.hop = self.hop.max((held.end - held.start) as f64 / most_segments as f64);
-        self.place(|| std::iter::once(held.start as f64..held.end as f64));
+        let all = [Stretch::exactly(held.start as f64..held.end as f64)];
+        self.place(&all);
         let mut segment = vec![Complex32::ZERO; self.weights.len()];
         let mut strongest = 0f64;
         for &start in self.starts.iter().step_by(self.starts.len().div_ceil(SURVEYED_SEGMENTS)) {
             self.samples.read(port, start, &mut segment)?;
             strongest = strongest.max(vector::energy_and_peak(Self::middle(&segment)).0);
         }
-        self.transform(port, GATE * strongest).map(|()| self.spectrum(port))
+        self.transform(port, &all, GATE * strongest).map(|()| self.spectrum(port))
     }
 }
 
@@ -225,44 +256,55 @@ impl Spectrum {
         self.bins.iter().sum()
     }
 
-    fn step_hz(&self) -> f64 {
+    pub fn scale(&mut self, factor: f64) {
+        self.bins.iter_mut().for_each(|bin| *bin *= factor);
+    }
+
+    pub fn sample_rate_hz(&self) -> f64 {
+        self.sample_rate_hz
+    }
+
+    pub fn step_hz(&self) -> f64 {
         self.sample_rate_hz / self.bins.len() as f64
     }
 
-    /// Whether the capture holds all of `low_hz` to `high_hz`.
-    pub fn covers(&self, low_hz: f64, high_hz: f64) -> bool {
-        -self.sample_rate_hz / 2.0 <= low_hz && high_hz <= self.sample_rate_hz / 2.0
-    }
-
-    /// The parts of the bins that lie between `low_hz` and `high_hz`, each as (lower edge, width, power).
-    fn parts(&self, low_hz: f64, high_hz: f64) -> impl Iterator<Item = (f64, f64, f64)> {
-        self.bins.iter().zip(0..).filter_map(move |(power, index)| {
-            let edge = (f64::from(index) - 0.5) * self.step_hz() - self.sample_rate_hz / 2.0;
-            let (low, high) = (edge.max(low_hz), (edge + self.step_hz()).min(high_hz));
-            (high > low).then(|| (low, high - low, power * (high - low) / self.step_hz()))
-        })
+    /// Where `hz` lies among the bins, of which number i reaches from i to i + 1.
+    fn position(&self, hz: f64) -> f64 {
+        ((hz + self.sample_rate_hz / 2.0) / self.step_hz() + 0.5).clamp(0.0, self.bins.len() as f64)
     }
 
     /// The power through a square filter.
     pub fn power(&self, low_hz: f64, high_hz: f64) -> f64 {
-        self.parts(low_hz, high_hz).map(|(.., power)| power).sum()
+        let [low, high] = [low_hz, high_hz].map(|hz| self.position(hz));
+        let part = |index: f64, share: f64| self.bins.get(index as usize).map_or(0.0, |power| share * power);
+        if high <= low.ceil() {
+            return part(low, (high - low).max(0.0));
+        }
+        let whole: f64 = self.bins[low.ceil() as usize..high as usize].iter().sum();
+        part(low, low.ceil() - low) + whole + part(high, high.fract())
     }
 
     /// The frequency below which lies `share` of the power between `low_hz` and `high_hz`.
     pub fn quantile_hz(&self, low_hz: f64, high_hz: f64, share: f64) -> Option<f64> {
-        let mut left = share * self.power(low_hz, high_hz);
-        self.parts(low_hz, high_hz).find_map(|(edge, width, power)| {
+        let low = self.position(low_hz);
+        let bins = self.bins.iter().enumerate().skip(low as usize);
+        let mut left = share * self.power(low_hz, high_hz) + low.fract() * self.bins.get(low as usize)?;
+        for (index, power) in bins {
+            if left < *power {
+                return Some(
+                    (index as f64 + left / power - 0.5) * self.step_hz() - self.sample_rate_hz / 2.0,
+                );
+            }
             left -= power;
-            (left < 0.0).then(|| edge + width * (1.0 + left / power))
-        })
+        }
+        None
     }
 
     /// The density in at most `points` steps, as (the first step's frequency, the step, dBFS per hertz).
     pub fn density(&self, points: usize) -> (f64, f64, Vec<f32>) {
         let merged = self.bins.len().div_ceil(points);
         let step_hz = merged as f64 * self.step_hz();
-        let level =
-            |bins: &[f64]| crate::text::decibels(bins.iter().sum::<f64>() / step_hz).max(-400.0) as f32;
+        let level = |bins: &[f64]| level_db(bins.iter().sum::<f64>() / step_hz) as f32;
         (
             (step_hz - self.step_hz() - self.sample_rate_hz) / 2.0,
             step_hz,

@@ -32,7 +32,7 @@ pub(crate) struct OfdmSource<'a> {
     direct: Option<Fft>,
     resampled: Fft,
     interpolator: Interpolator,
-    filters_channel: bool,
+    pub filters_channel: bool,
 }
 
 /// A stretch of the signal, tuned to 0 Hz at a rate that suits the FFT, and the memory to transform it.

@@ -1,5 +1,6 @@
 //! An analysis as text.
 
+use super::composite::level;
 use super::table::table;
 use crate::analyze::{Analysis, LimitResult};
 use crate::receive::figures::{CodedChannel, DecodedUci, EvmMethod, EvmReference, Figures, FoundPreamble};
@@ -24,6 +25,7 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
     if !rows.is_empty() {
         sections.push(table(rows));
     }
+    sections.extend(super::composite::describe(analysis));
     if !analysis.channels.is_empty() {
         let row = |channel: &CodedChannel| {
             [
@@ -125,16 +127,9 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
     row("I/Q offset", number(figures.iq_offset_db, 1, "dB"));
     row("Gain imbalance", number(figures.gain_imbalance_db, 3, "dB"));
     row("Quadrature error", number(figures.quadrature_error_deg, 3, "deg"));
-    row("Power", number(figures.power_dbfs, 2, "dBFS"));
-    row("OFDM symbol power", number(figures.ofdm_symbol_power_dbfs, 2, "dBFS"));
+    row("Power", level(figures.power_dbfs, figures.power_dbm));
+    row("OFDM symbol power", level(figures.ofdm_symbol_power_dbfs, figures.ofdm_symbol_power_dbm));
     row("PAPR", number(figures.papr_db, 2, "dB"));
-    let aclr =
-        [figures.aclr_db.lower2, figures.aclr_db.lower1, figures.aclr_db.upper1, figures.aclr_db.upper2];
-    let [lower2, lower1, upper1, upper2] = aclr.map(|value| value.map_or("-".to_owned(), |db| fixed(db, 1)));
-    row(
-        "ACLR",
-        aclr.iter().any(Option::is_some).then(|| format!("{lower2}, {lower1} | {upper1}, {upper2} dB")),
-    );
     row("Occupied bandwidth", number(figures.obw_hz.map(|hz| hz / 1e6), 3, "MHz"));
     row("In-band emissions", number(figures.in_band_emissions_margin_db, 1, "dB under the limit"));
     row("Flatness", number(figures.flatness_db, 2, "dB peak to peak"));

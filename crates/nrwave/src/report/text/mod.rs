@@ -5,6 +5,7 @@ pub(crate) mod conversion;
 pub(crate) mod explanation;
 pub(crate) mod generation;
 pub(crate) mod presets;
+mod composite;
 pub(crate) mod scan;
 pub(crate) mod simulation;
 mod table;

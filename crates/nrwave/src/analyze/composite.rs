@@ -1,0 +1,128 @@
+//! What each port holds as a whole, which needs no demodulation.
+
+use super::result::{CarrierAnalysis, Composite, CompositePort, CompositePower};
+use crate::Result;
+use crate::receive::figures::{Figures, PowerSpectrum, Traces};
+use crate::receive::rf::{EmissionTests, JoinedSpectrum, OffPowerMeter, OnPeriodMeter, Piece, power_trace};
+use crate::receive::source::Samples;
+use crate::text::decibels;
+
+const SPECTRUM_POINTS: usize = 2048;
+/// The power against time shows the longest period of a TDD pattern.
+const POWER_TRACE_S: f64 = 20e-3;
+
+/// The meters of a capture, and what is known about its transmitter.
+pub(super) struct CompositeMeters<'a, 's> {
+    pub samples: &'a dyn Samples,
+    pub on: &'s OnPeriodMeter<'a>,
+    pub off: Option<&'s OffPowerMeter<'a>>,
+    /// `None` if the carriers are neither found nor stated.
+    pub tests: Option<&'s EmissionTests>,
+    pub full_scale_dbm: Option<f64>,
+    pub with_traces: bool,
+}
+
+impl CompositeMeters<'_, '_> {
+    pub fn describe(
+        &self,
+        carriers: &[CarrierAnalysis],
+        is_mirrored: impl Fn(usize) -> bool,
+    ) -> Result<Composite> {
+        let ports = (0..self.samples.ports()).map(|port| self.port(port, carriers, is_mirrored(port)));
+        let ports = ports.collect::<Result<Vec<_>>>()?;
+        let first =
+            ports.iter().find(|port| port.is_judged).or(ports.iter().find(|port| port.spectrum.is_some()));
+        Ok(Composite { power: first.map(|port| port.power.clone()).unwrap_or_default(), ports })
+    }
+
+    fn port(&self, port: usize, carriers: &[CarrierAnalysis], is_mirrored: bool) -> Result<CompositePort> {
+        let all = || {
+            carriers.iter().flat_map(|carrier| &carrier.ports).filter(|own| own.figures.power_dbfs.is_some())
+        };
+        let found = all().find(|own| own.port == port);
+        let (mut figures, mut traces) = (Figures::default(), Traces::default());
+        match found.filter(|_| self.on.counted_elsewhere[port]) {
+            Some(own) => {
+                figures = own.figures.clone();
+                traces.ccdf = own.traces.as_ref().map(|traces| traces.ccdf.clone()).unwrap_or_default();
+            }
+            None => figures.add_power(&self.on.powers[port], Some(&mut traces)),
+        }
+        let mut spectrum = self.on.spectrum.spectrum(port);
+        spectrum.iter_mut().filter(|_| is_mirrored).for_each(|spectrum| spectrum.mirror());
+        let mut result = CompositePort {
+            port,
+            power: CompositePower {
+                power_dbfs: figures.power_dbfs,
+                power_dbm: self.in_dbm(figures.power_dbfs),
+                papr_db: figures.papr_db,
+                ccdf_db: figures.ccdf_db,
+                obw_hz: None,
+            },
+            // A port that the signal leaves out has only noise.
+            is_judged: spectrum.is_some() && (found.is_some() || all().next().is_none()),
+            error_hz: found.and_then(|own| own.figures.frequency_error_hz).unwrap_or(0.0),
+            ..CompositePort::default()
+        };
+        if let Some(spectrum) = &spectrum {
+            let Self { full_scale_dbm, .. } = *self;
+            let joined = JoinedSpectrum::new(&[Piece {
+                spectrum,
+                center_hz: 0.0,
+                error_hz: result.error_hz,
+                full_scale_dbm,
+            }]);
+            result.power.obw_hz = joined.occupied_hz(&(f64::MIN..f64::MAX));
+            result.emissions = self
+                .tests
+                .filter(|_| result.is_judged)
+                .map(|tests| tests.measure(&joined))
+                .unwrap_or_default();
+            if self.with_traces {
+                let (first_hz, step_hz, dbfs_per_hz) = spectrum.density(SPECTRUM_POINTS);
+                let bands = self.tests.map(|tests| tests.bands(&joined, result.error_hz)).unwrap_or_default();
+                traces.spectrum = Some(PowerSpectrum { first_hz, step_hz, dbfs_per_hz, bands });
+            }
+        }
+        if let Some(off) = self.off {
+            result.has_both_transients = off.has_both_transients();
+            result.off_power_dbm = self.in_dbm(off.worst_dbfs(port));
+            result.off_power_dbm_per_mhz =
+                result.off_power_dbm.map(|dbm| dbm - decibels(off.limit.filter.width_hz / 1e6));
+        }
+        if self.with_traces {
+            traces.mask = result.emissions.mask_traces.clone();
+            self.add_time_traces(port, &mut traces)?;
+            result.traces = Some(traces);
+        }
+        Ok(CompositePort { spectrum, ..result })
+    }
+
+    fn in_dbm(&self, dbfs: Option<f64>) -> Option<f64> {
+        Some(dbfs? + self.full_scale_dbm?)
+    }
+
+    fn add_time_traces(&self, port: usize, traces: &mut Traces) -> Result<()> {
+        if let Some((off, full_scale_dbm)) = self.off.zip(self.full_scale_dbm) {
+            traces.off_power = off.trace(port, full_scale_dbm)?;
+        }
+        let near_s = traces.off_power.as_ref().map_or(0.0, |trace| trace.first_s);
+        let near = (near_s * self.samples.sample_rate_hz()?) as i64;
+        traces.power = Some(power_trace(self.samples, port, near, POWER_TRACE_S)?);
+        Ok(())
+    }
+}
+
+impl CompositePort {
+    /// Adds what concerns all carriers to the figures of one, or of the whole analysis.
+    pub(super) fn add_to(&self, figures: &mut Figures) {
+        figures.aclr_db = self.emissions.aclr_db;
+        figures.mask = self.emissions.mask.clone();
+        figures.off_power_dbm_per_mhz = self.off_power_dbm_per_mhz;
+    }
+
+    pub(super) fn add_traces_to(&self, traces: &mut Traces) {
+        let Traces { spectrum, mask, power, off_power, .. } = self.traces.clone().unwrap_or_default();
+        *traces = Traces { spectrum, mask, power, off_power, ..std::mem::take(traces) };
+    }
+}
