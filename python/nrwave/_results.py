@@ -105,6 +105,18 @@ def _spectrum(spectrum: Record | None) -> Record | None:
     return Record(frequency_hz=hz, dbfs_per_hz=density, bands=spectrum.bands)
 
 
+def _power(trace: Record | None) -> Record | None:
+    if trace is None:
+        return None
+    dbfs = _floats(trace.dbfs)
+    time_s = trace.first_s + trace.step_s * np.arange(len(dbfs))
+    return Record(time_s=time_s, dbfs=dbfs, limit_dbfs=trace.limit_dbfs)
+
+
+def _arrays(record: Record) -> Record:
+    return Record({key: _floats(values) for key, values in record.items()})
+
+
 class Analysis(_Reported):
     """The result of `analyze`. A figure that could not be measured is None."""
 
@@ -125,14 +137,21 @@ class Analysis(_Reported):
     evm_peak: Record | None
     evm_by_channel: list[Record]
     power_dbfs: float | None
+    power_dbm: float | None
     papr_db: float | None
     ccdf_db: dict[str, float] | None
     ofdm_symbol_power_dbfs: float | None
+    ofdm_symbol_power_dbm: float | None
     flatness_db: float | None
     in_band_emissions_margin_db: float | None
     obw_hz: float | None
     aclr_db: Record
+    mask: Record | None
+    off_power_dbm_per_mhz: float | None
     time_alignment_error_ns: float | None
+    carrier_time_alignment_error_ns: float | None
+    full_scale_dbm: float | None
+    composite: Record
     intervals: int
     slots: int
     channels: list[Record]
@@ -144,7 +163,8 @@ class Analysis(_Reported):
         """The data behind the plots as arrays, with NaN where nothing was measured.
 
         The keys are those of `--traces`, such as `evm_by_subcarrier_percent`,
-        `spectrum` and `constellations`, whose `points` are complex.
+        `spectrum` and `constellations`, whose `points` are complex. Without a signal,
+        carrier 0 has those that need no demodulation.
         """
         try:
             traces: Record | None = records(self._views["traces"])[carrier][port]
@@ -160,6 +180,9 @@ class Analysis(_Reported):
             constellations=traces.constellations,
             ccdf=_columns(traces.ccdf, ("level_db", "probability")),
             spectrum=_spectrum(traces.spectrum),
+            mask=[_arrays(part) for part in traces.mask],
+            power=_power(traces.power),
+            off_power=_power(traces.off_power),
         )
         plain = {key: _floats(traces[key]) for key in traces if key not in shaped}
         return Record(plain | shaped)

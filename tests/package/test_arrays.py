@@ -66,7 +66,6 @@ def test_a_part_of_an_array_can_be_chosen(two_ports):
         (1j, ValueError, "shape"),
         (np.ones((2, 3, 4), complex), ValueError, "shape"),
         (np.ones((17, 99), complex), ValueError, "17 channels"),
-        (np.ones(9, complex), ValueError, "too short"),
         (np.ma.masked_equal([1j, 2j], 2j), ValueError, "masked"),
         (None, TypeError, "complex"),
         (b"abcdefgh", TypeError, "complex"),

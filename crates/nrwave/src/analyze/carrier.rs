@@ -141,10 +141,9 @@ impl<'a> CarrierSession<'a> {
         if let Some(follower) = &self.follower {
             if meter.is_found() {
                 follower.report(findings);
-            } else if !follower.has_locked() {
-                findings.add(self.shortness(1)?.unwrap_or(Cause::NotFound));
             } else {
-                findings.add(self.shortness(2)?.unwrap_or(Cause::NoWholeSlot));
+                let otherwise = if follower.has_locked() { Cause::NoWholeSlot } else { Cause::NotFound };
+                findings.add(self.shortness()?.unwrap_or(otherwise));
             }
         }
         let mut ports = meter.describe(with_traces, &mut analysis.channels, findings);
@@ -174,10 +173,10 @@ impl<'a> CarrierSession<'a> {
         Ok(())
     }
 
-    /// That of a capture of fewer than so many `slots`.
-    fn shortness(&self, slots: i64) -> Result<Option<Cause>> {
+    /// That of a capture of under two slots, which need not hold a whole one.
+    fn shortness(&self) -> Result<Option<Cause>> {
         let clock = self.plan().clock();
-        let ticks = slots * (clock.slot_start(2) - clock.slot_start(1));
+        let ticks = 2 * (clock.slot_start(2) - clock.slot_start(1));
         let least = (ticks as f64 / clock.tick_rate_hz() * self.samples.sample_rate_hz()?) as u64;
         let slot_ms = 1.0 / clock.numerology().slots_per_subframe() as f64;
         let total = self.samples.total().filter(|&total| total < least);
@@ -196,7 +195,6 @@ impl<'a> CarrierSession<'a> {
         composite: &Composite,
         findings: &mut Findings,
     ) {
-        let plan = self.plan();
         for (port, whole) in carrier.ports.iter_mut().zip(&composite.ports) {
             port.traces.iter_mut().for_each(|traces| whole.add_traces_to(traces));
             let figures = &mut port.figures;
@@ -205,13 +203,10 @@ impl<'a> CarrierSession<'a> {
             };
             whole.add_to(figures);
             figures.obw_hz = whole.emissions.occupied_bandwidths.get(index).and_then(|own| own.obw_hz);
-            let fails =
-                figures.worst_evm.iter().any(|worst| worst.percent > plan.evm_limit(worst.modulation));
-            spectrum
-                .rails
-                .distortion(plan.link, figures, fails)
-                .into_iter()
-                .for_each(|cause| findings.add_on(port.port, cause));
+            if let Some(cause) = spectrum.rails.distortion(self.plan(), figures, whole.power.ccdf_db.as_ref())
+            {
+                findings.add_on(port.port, cause);
+            }
         }
         let Figures { aclr_db, obw_hz, mask, off_power_dbm_per_mhz, .. } =
             Figures::worst_of(carrier.ports.iter().map(|port| &port.figures));

@@ -146,6 +146,7 @@ impl<'a> Session<'a> {
             off_periods: signal
                 .filter(|own| own.rf().is_some())
                 .map_or(OffPeriods::Unknown, |own| own.off_periods),
+            is_place_assumed: signal.is_some_and(|own| own.expected.is_place_assumed),
         })
     }
 

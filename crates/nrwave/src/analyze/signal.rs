@@ -11,6 +11,14 @@ use crate::plan::CarrierPlan;
 use crate::receive::figures::keep_highest;
 use crate::receive::rf::{EmissionTests, OffPowerMeter, OnPeriodMeter, RfMeter, Spectrum, Timetable};
 use crate::receive::sync::{Advance, CarrierInput};
+use crate::scenario::Component;
+
+/// A channel that is alone for this share of its ON time has its neighbours only in its pauses. That holds if it is
+/// on for most of the time, so that the pauses cannot make up the share.
+const ALONE_TIME: f64 = 0.9;
+const MOSTLY_ON: std::ops::Range<f64> = 0.5..1.0;
+/// Bins of so many subcarriers resolve any guard band, in a segment that is shorter than a symbol.
+const BRIEF_BIN_SUBCARRIERS: f64 = 4.0;
 
 pub(super) struct Signal<'a> {
     pub expected: Expected,
@@ -53,19 +61,12 @@ impl<'a> Signal<'a> {
         let on = OnPeriodMeter::new(samples, tests.resolution_hz(), pool)?;
         let mut rf = Some(RfMeter::new(signal, all.len(), on, off));
 
-        let survey = |port| match scenario.carriers() {
-            1 => Spectrum::survey(samples, port, all[0].carrier.numerology().spacing_hz() / 2.0, pool),
-            _ => Ok(None),
-        };
-        let surveys = (0..samples.ports()).map(survey).collect::<Result<Vec<_>>>()?;
+        let is_crowded =
+            |port| Ok(all.len() > 1 || has_neighbours(capture, port, &scenario.components[0], on_share)?);
+        let crowded = (0..samples.ports()).map(is_crowded).collect::<Result<Vec<bool>>>()?;
         let mut carriers = Vec::new();
         for ((index, component), plan) in components().zip(&plans) {
-            let has_neighbours = |port: usize| {
-                let shows =
-                    |survey: &Spectrum| survey.has_neighbours(component.offset_hz, component.bandwidth.hz());
-                scenario.carriers() > 1 || surveys[port].as_ref().is_some_and(shows)
-            };
-            let input = CarrierInput::new(plan.clone(), samples, has_neighbours, pool)?;
+            let input = CarrierInput::new(plan.clone(), samples, |port| crowded[port], pool)?;
             carriers.push(CarrierSession::new(component, samples, input, rf.take_if(|_| index == lead)));
         }
         let alignments = Alignment::of_all_pairs(carriers.len());
@@ -98,4 +99,18 @@ impl<'a> Signal<'a> {
         }
         Ok(advance)
     }
+}
+
+/// Whether a lone carrier, which is on for `on_share` of the time, must be filtered out of `port`. The filter would
+/// spread whatever fills its pauses into its own symbols.
+fn has_neighbours(capture: Capture, port: usize, carrier: &Component, on_share: f64) -> Result<bool> {
+    let Capture { samples, pool, .. } = capture;
+    let spacing_hz = carrier.bandwidth.numerology().spacing_hz();
+    let is_alone = |spectrum: &Spectrum| !spectrum.has_neighbours(carrier.offset_hz, carrier.bandwidth.hz());
+    if Spectrum::survey(samples, port, spacing_hz / 2.0, pool)?.as_ref().is_none_or(is_alone) {
+        return Ok(false);
+    }
+    let alone_share =
+        || Spectrum::share_of_time(samples, port, BRIEF_BIN_SUBCARRIERS * spacing_hz, pool, is_alone);
+    Ok(!MOSTLY_ON.contains(&on_share) || alone_share()? < ALONE_TIME * on_share)
 }

@@ -10,10 +10,11 @@ use super::placement::Layout;
 pub(crate) use super::placement::carrier_spacing_hz;
 use super::request::{self, Pattern, Tables};
 use super::{Preset, Spacing};
+use crate::requirements::Carrier;
 use crate::scenario::keys::Link;
-use crate::scenario::{Duplex, SignalOptions};
-use crate::text::decibels;
-use crate::{Error, Result};
+use crate::scenario::{Document, Duplex, SignalOptions};
+use crate::text::{decibels, shift_decimal};
+use crate::{Error, Result, Scenario};
 
 /// Which blocks a model fills.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -157,8 +158,26 @@ impl TestModel {
             None => (self.bandwidth(options))
                 .and_then(|bandwidth| Layout::contiguous(Link::Downlink.into(), bandwidth, options)),
         };
-        let layout = layout.map_err(request::option_error)?;
-        let setup = self.set_up(&layout, options).map_err(request::option_error)?;
+        self.text(&layout.map_err(request::option_error)?, options)
+    }
+
+    /// The model on any `carriers`, each with its cell's identity. They overrule `options`.
+    pub fn on(self, carriers: &[(Carrier, u32)], options: &SignalOptions) -> Result<Scenario> {
+        let layout = Layout { carriers: carriers.iter().map(|own| own.0).collect(), center_hz: None };
+        let mut document = Document::parse(&self.text(&layout, options)?, None)?;
+        for (&(carrier, cell_id), number) in carriers.iter().zip(1..) {
+            let name = format!("cc{number}");
+            let component = if carriers.len() > 1 { vec!["component", &name] } else { Vec::new() };
+            document.set(&[&component[..], &["carrier", "cell_id"]].concat(), cell_id)?;
+            if carriers.len() == 1 && carrier.offset_hz != 0.0 {
+                document.set(&["offset_mhz"], shift_decimal(carrier.offset_hz, -6))?;
+            }
+        }
+        Scenario::finish(document, options, true)
+    }
+
+    fn text(self, layout: &Layout, options: &SignalOptions) -> Result<String> {
+        let setup = self.set_up(layout, options).map_err(request::option_error)?;
         let bandwidths = || layout.carriers.iter().map(|carrier| carrier.bandwidth);
         let duration_ms = |bandwidth: ChannelBandwidth| match bandwidth.range() {
             FrequencyRange::Fr2_2 => 160.0 / bandwidth.numerology().slots_per_subframe() as f64,
@@ -174,7 +193,7 @@ impl TestModel {
                 .map_err(|error| Error::invalid(error.to_string()))
         });
         let tables: Vec<Tables> = tables.collect::<Result<_>>()?;
-        Ok(request::text_of_layout(self.name, Link::Downlink, duration_ms, &layout, tables.iter(), options))
+        Ok(request::text_of_layout(self.name, Link::Downlink, duration_ms, layout, tables.iter(), options))
     }
 
     fn bandwidth(&self, options: &SignalOptions) -> Result<ChannelBandwidth, ConfigError> {

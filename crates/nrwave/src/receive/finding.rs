@@ -122,6 +122,7 @@ causes! {
         OnlySymbols { spacing: String } => "the capture holds NR symbols at {spacing}, but no test model at the carrier's frequency; check --carrier-frequency, or give --signal a scenario file",
         OtherSpacing { held: u32, wanted: u32 } => "the capture holds NR symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
         NoTestModel { cell: String, reason: String } => "the capture holds an NR carrier of about {cell}, but no test model: {reason}; give --signal a scenario file",
+        OtherPlace { offset_mhz: f64 } => "the capture holds a test model {offset_mhz:+} MHz from its centre; state that place with --carrier-frequency",
         OtherModel { held: String, wanted: String, cure: String } => "the capture holds {held}, not {wanted}: {cure}",
     }
     "ambiguous_signal", Inconclusive {
@@ -133,6 +134,7 @@ causes! {
         AssumedDuplex { assumed: String } => "FDD and TDD cannot be told apart, as the signal has only slots that are the same in both; the duplex is taken as {assumed}",
         AssumedFrame => "the signal is the same in several slots, so the frame start is taken as the one nearest to the capture's",
         OwnPattern { pattern: String } => "the signal pauses in the TDD pattern {pattern}, and is measured so; the test model has that of TS 38.141 table 4.9.2.2-1",
+        AssumedPlace { offset_mhz: f64 } => "the signal is taken to belong {offset_mhz:+} MHz from the capture's centre, and its frequency error counts from there; state its place with --carrier-frequency",
         AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
         Scan { remark: String } => "{remark}",
     }

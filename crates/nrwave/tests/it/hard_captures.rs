@@ -119,11 +119,12 @@ fn a_brief_capture_is_measured_if_it_holds_a_whole_slot() {
     let (frame, slot) = (transmit(&request).shifted(3200.0), 3840);
     for index in 0..60 {
         let (start, len) = (index * 1237, slot + index % 7 * slot / 4);
-        let result = nrwave::analyze(&recording(&[&frame.cut(start..start + len)]), &options(&request));
+        let analysis = measure(&request, &frame.cut(start..start + len));
         if start.next_multiple_of(slot) + slot > start + len {
-            assert!(result.unwrap_err().to_string().contains("too short"), "{start}, {len}");
+            assert_warns(&analysis, "too short");
+            assert_eq!(analysis.verdict, Verdict::Inconclusive, "{start}, {len}");
+            assert_near(analysis.composite.power.power_dbfs, -15.0, 0.5, (start, len));
         } else {
-            let analysis = result.unwrap();
             assert_clean(&analysis, (start, len));
             assert_near(analysis.figures.frame_start_sample, ((76_800 - start) % 76_800) as f64, 0.01, start);
         }

@@ -7,7 +7,7 @@ use crate::channel::{Capture, Transmitter, recording};
 use crate::grids::request;
 use crate::literal::{Request, test_model_grid};
 use crate::measuring::{assert_near, assert_warns, evm, interval, options, transmit, transmit_with};
-use crate::support::{Folder, assert_contains};
+use crate::support::{Folder, assert_contains, text};
 
 const NARROW: (u32, u32) = (5, 15);
 
@@ -343,7 +343,7 @@ fn noise_silence_and_a_tone_are_no_signal() {
     }
     for samples in [1, 3000, 7000] {
         folder.write("x.cf32", signal.cut(0..samples).bytes());
-        folder.assert_refused("analyze x.cf32 --sample-rate 7.68M", &["too short"]);
+        assert_contains(&text(folder.run("analyze x.cf32 --sample-rate 7.68M", 1).stderr), &["too short"]);
     }
     folder.assert_refused("analyze x.cf32 --sample-rate 7.68M --bandwidth 17", &["--bandwidth", "17"]);
     folder.assert_refused("analyze x.cf32 --sample-rate 7.68M --cell-id 1008", &["1008"]);

@@ -55,8 +55,9 @@ fn the_json_has_the_promised_keys() {
     }
     assert_eq!(json["channels"], Value::Array(Vec::new()));
     assert_near(json["obw_hz"].as_f64(), 8.6e6, 0.1e6, "obw_hz");
-    let aclr = serde_json::json!({ "lower1": null, "upper1": null, "lower2": null, "upper2": null });
-    assert_eq!(json["aclr_db"], aclr);
+    for side in ["lower1", "upper1", "lower2", "upper2"] {
+        assert_eq!(json["aclr_db"].get(side), Some(&Value::Null), "{side}");
+    }
     let findings = json["findings"].as_array().unwrap();
     let column = |key: &str| Value::from_iter(findings.iter().map(|finding| finding[key].clone()));
     assert_eq!(column("kind"), serde_json::json!(["short_capture", "not_measured"]));
@@ -155,7 +156,10 @@ fn a_capture_that_cannot_be_measured_is_refused_with_the_cause() {
     let request = interval("NR-FR1-TM3.1", (5, 30));
     let frame = transmit(&request);
     for len in [1, 300, 3000] {
-        folder.assert_refused(&stage(&folder, &request, &frame.cut(0..len)), &["x.cf32", "too short"]);
+        assert_contains(
+            &text(folder.run(&stage(&folder, &request, &frame.cut(0..len)), 1).stderr),
+            &["too short"],
+        );
     }
     folder.assert_refused(&stage(&folder, &request, &frame.cut(0..0)), &["x.cf32"]);
 

@@ -106,6 +106,7 @@ impl CarrierCandidate<'_> {
                         duplex,
                         has_own_pattern,
                         is_confirmed,
+                        arrangement: None,
                     }),
                     None => Recognition::Foreign(cell, Some(modulations[0])),
                 };

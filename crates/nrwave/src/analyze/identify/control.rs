@@ -40,6 +40,7 @@ pub(super) const LEAST_COHERENCE: f64 = 0.65;
 const DELAY_SCATTER: f64 = 2.0;
 
 /// A PDCCH in a capture.
+#[derive(Clone)]
 pub(super) struct Sighting {
     pub cell_id: u32,
     /// That of the whole carrier.

@@ -120,7 +120,9 @@ pub(crate) fn diagnose(
 
     let mut anywhere = Search::new(capture)?;
     anywhere.offset_hz = scenario.middle_hz();
-    let mut is_unexplained = is_missing;
+    // A capture of under two slots has its own finding.
+    let mut is_unexplained =
+        is_missing && anywhere.slots(scenario.components[0].bandwidth.numerology()) >= 2.0;
     for (index, (component, carrier)) in scenario.components.iter().zip(carriers).enumerate() {
         // Only the first layer has the PDCCH.
         for port in carrier.ports.iter().filter(|port| port.layer == 0) {
@@ -150,7 +152,11 @@ pub(crate) fn diagnose(
         }
     }
     if is_unexplained && expected.held.is_none() {
-        findings.extend(whole.complaint(&anywhere.run()?, showing));
+        let held = anywhere.run_anywhere()?;
+        let arrangement = held.model().and_then(|found| found.arrangement.as_ref());
+        let elsewhere = arrangement.filter(|own| own.is_assumed && is_missing);
+        findings.extend(whole.complaint(&held, showing));
+        findings.extend(elsewhere.map(|own| Cause::OtherPlace { offset_mhz: own.middle_hz() / 1e6 }));
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use nrwave_phy::carrier::ChannelBandwidth;
 
+use super::arrangement::Arrangement;
 use super::capture::Capture;
 use super::identity::Identity;
 use super::recognition::Recognition;
@@ -12,7 +13,7 @@ use crate::analyze::options::ExpectedSignal;
 use crate::preset::test_model::TestModel;
 use crate::receive::finding::{Cause, Findings};
 use crate::receive::source::Samples;
-use crate::requirements::{Requirements, Transmitter};
+use crate::requirements::{Carrier, Requirements, Transmitter};
 use crate::scenario::{Document, SignalOptions};
 use crate::text::with_prefix;
 use crate::{Result, Scenario};
@@ -25,6 +26,8 @@ pub(crate) struct Expected {
     pub scenario: Scenario,
     /// What recognition found, if the choice needed it.
     pub(super) held: Option<Recognition>,
+    /// Whether nothing but the signal itself says where its carriers belong.
+    pub is_place_assumed: bool,
 }
 
 impl Expected {
@@ -91,7 +94,7 @@ pub(crate) fn expected_scenario(
         _ => None,
     };
     let wanted = Wanted { model: named, options: given.with_carrier_overrides() };
-    let mut held = None;
+    let (mut held, mut is_place_assumed) = (None, false);
     let scenario = match (&options.signal, recorded) {
         (ExpectedSignal::Scenario(scenario), _) => {
             Scenario::overridden(Document::parse(&scenario.to_toml(), None)?, given)?
@@ -123,18 +126,31 @@ pub(crate) fn expected_scenario(
                     report_nothing(capture.samples, &wanted, held, &search, findings)?;
                     return Ok(None);
                 };
+                let is_used = |own: &&Arrangement| own.carriers == Arrangement::of(&scenario).carriers;
+                let arrangement = held.model().and_then(|found| found.arrangement.as_ref());
+                if let Some(own) = arrangement.filter(|own| own.is_assumed).filter(is_used) {
+                    is_place_assumed = true;
+                    findings.add(Cause::AssumedPlace { offset_mhz: own.middle_hz() / 1e6 });
+                }
                 scenario
             }
         },
     };
-    Ok(Some(Expected { scenario: scenario.with_frequencies(&frequencies)?, held }))
+    Ok(Some(Expected { scenario: scenario.with_frequencies(&frequencies)?, held, is_place_assumed }))
 }
 
 /// Whether `options` leave nothing of `model` to detect.
 fn is_complete(model: TestModel, options: &SignalOptions) -> bool {
-    options.bandwidth_mhz.and(options.scs_khz).and(options.duplex).and(options.cell_id).is_some()
+    // The raster decides how far apart several carriers lie.
+    (is_placed(options) || options.carriers.is_none_or(|count| count == 1))
+        && options.bandwidth_mhz.and(options.scs_khz).and(options.duplex).and(options.cell_id).is_some()
         && (options.modulation.is_some() || model.modulations().len() == 1)
         && (options.layers.is_some() || model.most_layers() == 1)
+}
+
+/// Whether `options` say where each carrier lies.
+fn is_placed(options: &SignalOptions) -> bool {
+    options.test_configuration.is_some() || options.rf_channel.is_some()
 }
 
 /// `given`, with whatever it leaves open taken from `known`.
@@ -155,14 +171,30 @@ fn completed(given: &SignalOptions, known: &SignalOptions) -> SignalOptions {
     }
 }
 
+/// `known`, less the carriers if a test configuration among the `given` options lays them out.
+fn placing(given: &SignalOptions, known: SignalOptions) -> SignalOptions {
+    match given.test_configuration {
+        Some(_) => SignalOptions { bandwidth_mhz: None, scs_khz: None, carriers: None, ..known },
+        None => known,
+    }
+}
+
 /// The scenario to measure if the metadata's `document` is a preset, and no other one is wanted.
 fn recorded_preset(document: &Document, wanted: &Wanted) -> Option<Result<Scenario>> {
     let recorded = Identity::of(&Scenario::from_document(document.clone()).ok()?)?;
     let (given, known) = (&wanted.options, recorded.options());
-    let options = completed(given, &known);
+    let options = completed(given, &placing(given, known.clone()));
     wanted.model.is_none_or(|model| model == recorded.model).then(|| {
         let pattern = options.pattern;
-        if options == (SignalOptions { set: given.set.clone(), payload: given.payload, pattern, ..known }) {
+        if options
+            == (SignalOptions {
+                set: given.set.clone(),
+                payload: given.payload,
+                pattern,
+                band: given.band,
+                ..known
+            })
+        {
             // The document also says where the carrier lies and which phase term it has.
             let rest =
                 SignalOptions { set: given.set.clone(), payload: given.payload, ..SignalOptions::default() };
@@ -181,6 +213,18 @@ fn is_given(options: &SignalOptions, bandwidth: ChannelBandwidth) -> bool {
 /// `model` with the `given` options, and otherwise as near to what is `held` as the sample rate allows.
 fn nearest(model: TestModel, given: &SignalOptions, held: &Recognition, search: &Search) -> Result<Scenario> {
     let known = held.cell().map(|cell| cell.options()).unwrap_or_default();
+    let arrangement = held.model().and_then(|found| found.arrangement.as_ref()).filter(|own| {
+        let is_allowed = |(carrier, _): &(Carrier, u32)| {
+            model.bandwidths().any(|own| own == carrier.bandwidth) && is_given(given, carrier.bandwidth)
+        };
+        !is_placed(given)
+            && own.carriers.iter().all(is_allowed)
+            && given.carriers.is_none_or(|count| count == own.carriers.len())
+            && given.cell_id.is_none_or(|id| id == own.carriers[0].1)
+    });
+    if let Some(own) = arrangement {
+        return model.on(&own.carriers, &completed(given, &known));
+    }
     let carriers = given.carriers.unwrap_or(1);
     let allowed = model.bandwidths().filter(|&bandwidth| is_given(given, bandwidth));
     let bandwidth = allowed.max_by_key(|&bandwidth| {
@@ -199,7 +243,7 @@ fn nearest(model: TestModel, given: &SignalOptions, held: &Recognition, search: 
         carriers: count.filter(|_| given.cell_id.is_none_or(|id| Some(id) == known.cell_id)),
         ..known
     };
-    Scenario::load(model.name, &completed(given, &known))
+    Scenario::load(model.name, &completed(given, &placing(given, known)))
 }
 
 /// Some scenario that the options allow, or else the first model's reason why they allow none.
@@ -225,12 +269,12 @@ fn recognize(wanted: &Wanted, anything: &Search) -> Result<Recognition> {
                 model.is_fr2() == bandwidth.range().is_fr2() || bandwidth.numerology().khz() == 60
             })
     });
-    (search.carriers, search.lone_cell_id) = (wanted.options.carriers, wanted.options.cell_id);
-    let held = search.run()?;
+    (search.carriers, search.lone_cell_id) = (wanted.carriers(), wanted.options.cell_id);
+    let held = search.run_anywhere()?;
     if held.model().is_some() || search.carriers.is_none() && search.bandwidths == anything.bandwidths {
         return Ok(held);
     }
-    let other = anything.run()?;
+    let other = anything.run_anywhere()?;
     Ok(if other.model().is_some() || held.cell().is_none() { other } else { held })
 }
 

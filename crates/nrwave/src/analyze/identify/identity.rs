@@ -5,6 +5,7 @@ use std::fmt;
 use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::modulation::Modulation;
 
+use super::arrangement::Arrangement;
 use crate::preset::test_model::TestModel;
 use crate::scenario::ScheduledSlot;
 use crate::scenario::{Component, DownlinkPattern, Duplex, SignalOptions};
@@ -83,7 +84,7 @@ impl Identity {
             layers: first.ports(),
             cell: Cell::of(first, scenario.carriers()),
         };
-        let preset = Scenario::load(identity.model.name, &identity.options()).ok()?;
+        let preset = identity.model.on(&Arrangement::of(scenario).carriers, &identity.options()).ok()?;
         preset
             .components
             .iter()

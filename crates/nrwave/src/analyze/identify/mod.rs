@@ -4,16 +4,22 @@
 //! each possible carrier, which gives the spacing, the cell and the frame. `layout` then reads the filling and the
 //! layers from the PDSCH's DM-RS, `duplex` the pauses, and `modulation` the data. `diagnosis` compares what was recognised
 //! with what was expected.
+//!
+//! The possible carriers are first those that the `edges` of the spectrum show (`outlined`), and then every width at the
+//! expected place.
 
+mod arrangement;
 mod candidate;
 mod capture;
 mod control;
 mod diagnosis;
 mod duplex;
+mod edges;
 mod expected;
 mod identity;
 mod layout;
 mod modulation;
+mod outlined;
 mod places;
 mod recognition;
 mod search;

@@ -3,6 +3,7 @@
 use nrwave_phy::carrier::Numerology;
 use nrwave_phy::modulation::Modulation;
 
+use super::arrangement::Arrangement;
 use super::duplex::DuplexEvidence;
 use super::identity::{Cell, Identity};
 
@@ -51,4 +52,6 @@ pub(super) struct Match {
     pub has_own_pattern: bool,
     /// Whether the data obey a known sequence, which leaves no doubt about the modulation and the layers.
     pub is_confirmed: bool,
+    /// `None` if the carriers are taken to lie side by side around the expected place.
+    pub arrangement: Option<Arrangement>,
 }

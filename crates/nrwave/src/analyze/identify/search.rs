@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nrwave_phy::carrier::{ChannelBandwidth, Numerology};
 
+use super::arrangement::Tuning;
 use super::candidate::CarrierCandidate;
 use super::capture::Capture;
 use super::control::{ControlFinder, Sighting};
@@ -20,15 +21,15 @@ use crate::threads::Workers;
 /// The PDCCH is looked for on this many ports.
 const MOST_PORTS: usize = 4;
 /// Chance seldom makes the PDSCH's DM-RS fit a model this well.
-const GOOD_FIT: f64 = 0.8;
+pub(super) const GOOD_FIT: f64 = 0.8;
 /// Only in a capture of fewer slots than this is one slot with unknown data believed.
 const FEW_SLOTS: f64 = 3.0;
 
 /// Where to look, and for which carriers.
 #[derive(Clone)]
 pub(super) struct Search<'a> {
-    capture: Capture<'a, 'a>,
-    rate_hz: f64,
+    pub capture: Capture<'a, 'a>,
+    pub rate_hz: f64,
     center_hz: Option<f64>,
     /// The middle of the carriers, above the capture's 0 Hz.
     pub offset_hz: f64,
@@ -42,7 +43,7 @@ pub(super) struct Search<'a> {
 }
 
 /// Carriers of one bandwidth side by side, and the PDCCH of the lowest.
-struct Arrangement {
+struct Row {
     bandwidth: ChannelBandwidth,
     carriers: usize,
     sighting: Option<Sighting>,
@@ -93,6 +94,11 @@ impl<'a> Search<'a> {
         })
     }
 
+    pub fn tuning(&self) -> Tuning {
+        let is_stated = self.capture.options.frequencies.carrier_hz.is_some();
+        Tuning { center_hz: self.center_hz, offset_hz: self.offset_hz, is_stated }
+    }
+
     /// Whether the sample rate suits so many carriers.
     pub fn holds(&self, bandwidth: ChannelBandwidth, carriers: usize) -> bool {
         let needed = 2.0 * self.offset_hz.abs()
@@ -107,6 +113,7 @@ impl<'a> Search<'a> {
             * numerology.slots_per_subframe() as f64
     }
 
+    /// Looks for carriers of one width, side by side around the expected place.
     pub fn run(&self) -> Result<Recognition> {
         let workers = self.capture.pool.workers(SampleBuffer::default);
         let bandwidths: Vec<ChannelBandwidth> = (self.bandwidths.iter().copied())
@@ -164,8 +171,8 @@ impl<'a> Search<'a> {
     ) -> Result<Vec<Outcome>> {
         // An odd number of carriers has one at the centre, and an even number a pair around it.
         let counts = self.carriers.map_or(1..=2, |count| count..=count);
-        let mut candidates: Vec<Arrangement> = (counts.flat_map(|carriers| {
-            bandwidths.iter().map(move |&bandwidth| Arrangement { bandwidth, carriers, sighting: None })
+        let mut candidates: Vec<Row> = (counts.flat_map(|carriers| {
+            bandwidths.iter().map(move |&bandwidth| Row { bandwidth, carriers, sighting: None })
         }))
         .filter(|candidate| self.holds(candidate.bandwidth, candidate.carriers))
         .collect();
@@ -176,7 +183,7 @@ impl<'a> Search<'a> {
 
         // Carriers of different widths can have nearly the same lower edge, so there may be several.
         let mut all = Vec::new();
-        for Arrangement { bandwidth, carriers, sighting } in candidates {
+        for Row { bandwidth, carriers, sighting } in candidates {
             let Some(mut sighting) = sighting else { continue };
             sighting.timebase.phase_term_hz = self.phase_term_hz(self.offset_of(bandwidth, carriers, 0));
             let candidate = CarrierCandidate {
@@ -201,7 +208,7 @@ impl<'a> Search<'a> {
     /// grow by one on each side for as long as their identities run on.
     fn sight(
         &self,
-        candidate: &mut Arrangement,
+        candidate: &mut Row,
         mut find: impl FnMut(f64) -> Result<Option<Sighting>>,
     ) -> Result<()> {
         let bandwidth = candidate.bandwidth;
@@ -235,7 +242,7 @@ impl<'a> Search<'a> {
     }
 
     /// The phase term to try first for a carrier at `offset_hz`.
-    fn phase_term_hz(&self, offset_hz: f64) -> f64 {
+    pub fn phase_term_hz(&self, offset_hz: f64) -> f64 {
         match self.capture.options.frequencies.phase_compensation.unwrap_or_default() {
             PhaseCompensation::Auto => self.center_hz.map_or(0.0, |center| center + offset_hz),
             PhaseCompensation::Off => 0.0,

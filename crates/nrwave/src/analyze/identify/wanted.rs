@@ -14,6 +14,11 @@ pub(super) struct Wanted {
 }
 
 impl Wanted {
+    /// The number of carriers. That of a test configuration is only the most that it may have.
+    pub fn carriers(&self) -> Option<usize> {
+        self.options.carriers.filter(|_| self.options.test_configuration.is_none())
+    }
+
     /// The readings of `found` that agree with the model and the modulation, the likeliest first.
     pub fn readings(&self, found: &Match) -> Vec<Identity> {
         let readings = found.modulations.iter().filter_map(|&modulation| {
@@ -102,7 +107,7 @@ impl Wanted {
             ("spacing", "scs", differs(given.scs_khz, found.scs_khz)),
             ("duplex", "duplex", differs(given.duplex, found.duplex).filter(|_| knows_duplex)),
             ("cell ID", "cell-id", differs(given.cell_id, found.cell_id)),
-            ("number of carriers", "carriers", differs(given.carriers, found.carriers)),
+            ("number of carriers", "carriers", differs(self.carriers(), found.carriers)),
         ];
         all.into_iter()
             .filter_map(|(what, option, value)| Some((what, format!("--{option} {}", value?))))

@@ -7,14 +7,15 @@ use crate::analyze::options::Check;
 use crate::analyze::result::{LimitResult, Verdict};
 use crate::receive::evm::decisions;
 use crate::receive::figures::{EvmReference, Figures, WorstEvm};
-use crate::receive::finding::{Cause, Effect, Findings};
+use crate::receive::finding::{Cause, Findings};
 use crate::requirements::Limit;
 
 /// Data that read this many times the DM-RS, and more than that many per cent, may have another modulation.
 const SUSPECT_FACTOR: f64 = 2.0;
 const SUSPECT_PERCENT: f64 = 1.0;
 
-pub(super) fn judge(subject: &Subject, limits: &mut Limits, findings: &mut Findings) {
+/// A carrier without any figures needs a finding only if it `could_pass` so far.
+pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, findings: &mut Findings) {
     let carrier = subject.carrier;
     let qpsk = subject.requirements.evm_percent(subject.index, Modulation::Qpsk.into());
     let prach = carrier.figures.evm_percent.as_ref().and_then(|all| all.get("PRACH"));
@@ -52,9 +53,8 @@ pub(super) fn judge(subject: &Subject, limits: &mut Limits, findings: &mut Findi
         }
         causes.into_iter().for_each(|cause| findings.add_on(port.port, cause));
     }
-    let is_lost =
-        findings.worst_effect() == Effect::None && carrier.figures.intervals == 0 && prach.is_none();
-    findings.extend(is_lost.then_some(Cause::NoEvm));
+    let is_lost = carrier.figures.intervals == 0 && prach.is_none();
+    findings.extend((is_lost && could_pass).then_some(Cause::NoEvm));
 }
 
 fn judge_modulation(

@@ -17,7 +17,7 @@ use super::alignment::Alignment;
 use super::options::Check;
 use super::result::{Analysis, LimitResult, Verdict};
 use crate::plan::CarrierPlan;
-use crate::receive::finding::{Cause, Findings};
+use crate::receive::finding::{Cause, Effect, Findings};
 use crate::receive::rf::Emissions;
 use crate::requirements::{Limit, Requirements, Source, Test};
 
@@ -29,6 +29,8 @@ pub(super) struct Case<'a> {
     pub plans: Vec<&'a CarrierPlan>,
     pub alignments: &'a [Alignment],
     pub off_periods: OffPeriods,
+    /// Whether the frequency error counts from a place that nobody stated.
+    pub is_place_assumed: bool,
 }
 
 /// Each limit of each carrier and port. Those that count and are not met add to `findings`.
@@ -43,10 +45,10 @@ pub(super) fn judge(analysis: &Analysis, case: &Case, findings: &mut Findings) -
         let mut own = Findings::default();
         let subject = Subject { index, carrier, requirements, checks, plan };
         limits.scope = Scope { test: Some(Test::Evm), carrier: Some(index), port: None };
-        evm::judge(&subject, &mut limits, &mut own);
+        evm::judge(&subject, findings.worst_effect() == Effect::None, &mut limits, &mut own);
         findings.absorb(index, own);
         for port in carrier.ports.iter().filter(|port| port.figures.power_dbfs.is_some()) {
-            let own = [quality::frequency(&subject, &port.figures)]
+            let own = [quality::frequency(&subject, &port.figures, case.is_place_assumed)]
                 .into_iter()
                 .chain(quality::of_a_device(&subject, &port.figures));
             rows.extend(own.map(|row| row.on(Some(index), Some(port.port))));

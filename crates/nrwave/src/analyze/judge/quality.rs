@@ -7,13 +7,18 @@ use crate::analyze::options::Check;
 use crate::receive::figures::Figures;
 use crate::requirements::{Limit, Requirements};
 
-pub(super) fn frequency(subject: &Subject, figures: &Figures) -> Row {
+pub(super) fn frequency(subject: &Subject, figures: &Figures, is_place_assumed: bool) -> Row {
     let value = figures.worst_1ms_frequency_error_hz;
     let limit = subject.requirements.frequency_error_hz(subject.index);
-    Row::new(Check::Frequency, "Frequency error", value, limit, "Hz").cure(match value {
-        Some(_) => "its limit depends on the carrier's frequency; give --center-frequency",
-        None => "this signal does not show its frequency error",
-    })
+    Row::new(Check::Frequency, "Frequency error", value, limit, "Hz").passing_only_if(!is_place_assumed).cure(
+        match value {
+            Some(_) if is_place_assumed => {
+                "the signal is off the capture's centre; give --center-frequency and --carrier-frequency"
+            }
+            Some(_) => "its limit depends on the carrier's frequency; give --center-frequency",
+            None => "this signal does not show its frequency error",
+        },
+    )
 }
 
 pub(super) fn layer_alignment(subject: &Subject) -> Row {

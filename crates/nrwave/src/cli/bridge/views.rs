@@ -52,7 +52,11 @@ pub(super) fn of_analysis(titled: (Analysis, String)) -> Views {
                     .carriers
                     .iter()
                     .map(|carrier| carrier.ports.iter().map(|port| &port.traces).collect());
-                serde_json::to_vec(&ports.collect::<Vec<Vec<_>>>()).unwrap_or_default()
+                let mut all: Vec<Vec<_>> = ports.collect();
+                if all.is_empty() {
+                    all.push(analysis.composite.ports.iter().map(|port| &port.traces).collect());
+                }
+                serde_json::to_vec(&all).unwrap_or_default()
             }),
         ],
     )

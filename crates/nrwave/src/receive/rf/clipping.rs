@@ -1,6 +1,8 @@
 //! Recognising hard clipping: many samples that share the very largest value.
 
 use crate::Complex32;
+use crate::named_values::NamedValues;
+use crate::plan::CarrierPlan;
 use crate::receive::figures::Figures;
 use crate::receive::finding::Cause;
 use crate::scenario::keys::Link;
@@ -14,6 +16,8 @@ const LEAST_SHARE: f64 = 5e-5;
 const UNDISTORTED_PERCENT: f64 = 0.05;
 /// OFDM exceeds its mean power by 8.4 dB in 0.1 % of the samples. Less than this shows a limiter.
 const COMPRESSED_DB: f64 = 7.6;
+/// The sum of so many subcarriers has a Gaussian's peaks. With fewer, low ones are named only if the EVM fails.
+const GAUSSIAN_SUBCARRIERS: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Rail {
@@ -78,8 +82,14 @@ impl Rails {
         })
     }
 
-    /// Clipping or compression of a carrier with these `figures`. The latter is named only if their EVM `fails`.
-    pub fn distortion(&self, link: Link, figures: &Figures, fails: bool) -> Option<Cause> {
+    /// Clipping or compression of `carrier`, which has these `figures`. `ccdf_db` is that of all carriers together.
+    pub fn distortion(
+        &self,
+        carrier: &CarrierPlan,
+        figures: &Figures,
+        ccdf_db: Option<&NamedValues>,
+    ) -> Option<Cause> {
+        let link = carrier.link;
         let mut evm = figures.evm_percent.iter().flatten();
         if (figures.evm_percent.is_some() || link == Link::Uplink)
             && evm.all(|(_, percent)| percent < UNDISTORTED_PERCENT)
@@ -87,8 +97,13 @@ impl Rails {
             return None;
         }
         self.clipping().or_else(|| {
-            let db = figures.ccdf_db.as_ref()?.get("0.1%")?;
-            (fails && db < COMPRESSED_DB && link == Link::Downlink).then_some(Cause::Compression { db })
+            let db = ccdf_db?.get("0.1%")?;
+            let is_gaussian =
+                figures.obw_hz? >= GAUSSIAN_SUBCARRIERS * carrier.bandwidth.numerology().spacing_hz();
+            let fails =
+                figures.worst_evm.iter().any(|worst| worst.percent > carrier.evm_limit(worst.modulation));
+            ((is_gaussian || fails) && db < COMPRESSED_DB && link == Link::Downlink)
+                .then_some(Cause::Compression { db })
         })
     }
 }

@@ -24,6 +24,11 @@ const GATE: f64 = 0.01;
 /// Segments are summed in this many fixed groups, so that threads cannot change the rounding.
 pub(super) const GROUPS: usize = 8;
 
+/// Places from 0 to 1 that lie evenly, however many are taken, and keep out of step with any period.
+fn scattered(index: usize) -> f64 {
+    (index as f64 * 0.618_033_988_75).fract()
+}
+
 /// The mean power in each frequency bin while the transmitter is on, lowest frequency first.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Spectrum {
@@ -132,7 +137,7 @@ impl<'a> SpectrumMeter<'a> {
             } else if room >= 0.0 {
                 while self.due <= room {
                     // Wide hops are jittered, to keep out of step with the symbols.
-                    let jitter = (self.hop - size / 4.0) * (self.count as f64 * 0.618_033_988_75).fract();
+                    let jitter = (self.hop - size / 4.0) * scattered(self.count);
                     self.starts.push((stretch.start + (self.due + jitter) % (room + 1.0)).ceil() as i64);
                     self.count += 1;
                     self.due += self.hop;
@@ -239,6 +244,28 @@ impl Spectrum {
     pub fn has_neighbours(&self, center_hz: f64, width_hz: f64) -> bool {
         let within = |center_hz: f64| self.power(center_hz - width_hz / 2.0, center_hz + width_hz / 2.0);
         within(center_hz).max(within(-center_hz)) < ALONE_SHARE * self.total()
+    }
+
+    /// The share of the time in which `port` holds a signal whose spectrum `is_counted`, from a quick look.
+    pub fn share_of_time(
+        samples: &dyn Samples,
+        port: usize,
+        resolution_hz: f64,
+        pool: &Pool,
+        is_counted: impl Fn(&Self) -> bool,
+    ) -> Result<f64> {
+        let mut meter = SpectrumMeter::new(samples, resolution_hz, pool)?;
+        let (held, size) = (samples.held(), meter.segment_len() as f64);
+        let room = ((held.end - held.start) as f64 - size).max(0.0);
+        let mut count = 0;
+        for index in 0..SURVEYED_SEGMENTS {
+            let start = (held.start as f64 + room * scattered(index)).floor();
+            meter.starts = vec![start as i64];
+            meter.sums[port].fill_with(Sums::default);
+            meter.transform(port, &[Stretch::exactly(start..start + size)], 0.0)?;
+            count += usize::from(meter.spectrum(port).as_ref().is_some_and(&is_counted));
+        }
+        Ok(count as f64 / SURVEYED_SEGMENTS as f64)
     }
 
     /// A Kaiser window for a segment of `size` samples.

@@ -14,7 +14,8 @@ pub(super) fn describe(analysis: &Analysis) -> impl Iterator<Item = String> {
             rows.extend(power_rows(&port.power));
         }
         rows.extend(emission_rows(port));
-        let title = if ports.len() > 1 { format!("port {}", port.port) } else { "all that is sent".to_owned() };
+        let title =
+            if ports.len() > 1 { format!("port {}", port.port) } else { "all that is sent".to_owned() };
         (!rows.is_empty()).then(|| table([["Composite".to_owned(), title]].into_iter().chain(rows)))
     })
 }

@@ -1,11 +1,11 @@
 //! Results as text for a terminal.
 
 pub(crate) mod analysis;
+mod composite;
 pub(crate) mod conversion;
 pub(crate) mod explanation;
 pub(crate) mod generation;
 pub(crate) mod presets;
-mod composite;
 pub(crate) mod scan;
 pub(crate) mod simulation;
 mod table;
