@@ -237,6 +237,7 @@ impl PortTotals {
         let (slots, whole, wanted) = (figures.slots, plan.interval_slots(), plan.measurement_intervals());
         let shortage = match self.whole_intervals {
             _ if !is_station => (slots < whole as usize).then_some(Cause::FewSlots { slots, wanted: whole }),
+            0 if slots >= whole as usize => Some(Cause::BrokenIntervals { slots, whole }),
             0 => Some(Cause::PartialInterval { slots, whole }),
             intervals => (intervals < wanted).then_some(Cause::FewIntervals { intervals, wanted }),
         };

@@ -178,6 +178,7 @@ causes! {
     }
     "short_capture", None {
         PartialInterval { slots: usize, whole: i64 } => "only {slots} of a measurement interval's {whole} slots were captured whole; TS 38.141 asks for at least one interval",
+        BrokenIntervals { slots: usize, whole: i64 } => "{slots} slots were measured, but never a measurement interval's {whole} in a row; TS 38.141 asks for at least one interval",
         FewIntervals { intervals: usize, wanted: usize } => "{intervals} interval(s) were measured, but in this TDD pattern TS 38.141-1 H.7.2 averages {wanted}; capture for longer",
         FewSlots { slots: usize, wanted: i64 } => "{slots} slot(s) were measured, which is shorter than the {wanted} that the EVM is averaged over (TS 38.101-1 F.6); capture for longer",
         NoBlock { channel: String } => "the capture holds no block of {channel}",

@@ -33,7 +33,7 @@ fn assert_jumps(request: &Request, capture: &Capture, what: &str, sample: usize)
     warnings
         .retain(|warning| !warning.starts_with("EVM ") && !warning.contains("by the standard's equalizer"));
     assert_eq!(warnings.len(), 1, "{warnings:?}");
-    assert_warns(&analysis, &phrase);
+    assert!(warnings[0].contains(&phrase), "{request:?} at {sample}: {warnings:?}");
     let times: Vec<f64> = warnings[0].split(' ').filter_map(|word| word.parse().ok()).collect();
     let said = times[0] - 0.5..times[times.len() - 1] + 0.5;
     assert!(said.contains(&(1e3 * sample as f64 / RATE_HZ)), "{sample}: {warnings:?}");

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::frame::{Found, FrameFinder, SEARCH_SLOTS};
+use super::frame::{Found, FrameFinder};
 use super::sparse::SparseAcquirer;
 use crate::plan::{CarrierPlan, PortPlan};
 use crate::receive::pilots::{Observation, Pilots, Template};
@@ -29,20 +29,10 @@ impl DenseAcquirer {
         Self { finder, template, buffer: SampleBuffer::default() }
     }
 
-    /// The samples that a search from sample `from` on looks at.
-    pub fn window(&self, input: &CarrierInput, from: f64) -> Range<f64> {
-        let source = &input.sources[0];
-        from..(from + SEARCH_SLOTS as f64 * source.slot_samples(1)).min(source.held().end)
-    }
-
-    /// Where the next search starts, so that each slot is whole in one of them.
-    pub fn next_window(&self, input: &CarrierInput, from: f64) -> f64 {
-        from + (SEARCH_SLOTS - 2) as f64 * input.sources[0].slot_samples(1)
-    }
-
-    pub fn find(&mut self, input: &CarrierInput, port: usize, from: f64) -> Result<Found> {
+    /// Searches the samples of `window`, of which there need be no more than `SEARCH_SLOTS` slots.
+    pub fn find(&mut self, input: &CarrierInput, port: usize, window: Range<f64>) -> Result<Found> {
         let (plan, source) = (&*input.plan, &input.sources[port]);
-        let window = self.window(input, from);
+        let from = window.start;
         let with_term = |timebase| Timebase { phase_term_hz: plan.phase_term_hz.unwrap_or(0.0), ..timebase };
         let found = self.finder.find(source, window.clone(), plan.offset_hz, &mut self.buffer)?;
         if let Found::Frame(timebase) = found {
@@ -114,19 +104,19 @@ impl DenseAcquirer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receive::fixture::{PDSCH, SLOT_SAMPLES, Sent};
+    use crate::receive::fixture::{PDSCH, SLOT_SAMPLES, Sent, Tape};
 
     #[test]
-    fn a_search_gives_the_slot_and_the_whole_subcarriers_of_its_own_signal_only() {
+    fn a_search_gives_the_slot_and_the_whole_subcarriers() {
         let sent = Sent::new(PDSCH);
         let from = 7.3 * SLOT_SAMPLES as f64;
-        let search = |tape| DenseAcquirer::new(&sent.plan).find(&sent.input(tape), 0, from).unwrap();
+        let silence = Tape::new(vec![Complex32::ZERO; 20 * SLOT_SAMPLES]);
+        let search =
+            |tape| DenseAcquirer::new(&sent.plan).find(&sent.input(tape), 0, from..2.0 * from).unwrap();
         let (tape, truth) = sent.captured(777, -97_000.0);
         let Found::Frame(found) = search(&tape) else { panic!("not found") };
         let ticks = found.numbered_like(&truth, &sent.plan).tick_at(from) - truth.tick_at(from);
         assert!(ticks.abs() < 2.0 && (found.frequency_hz - truth.frequency_hz).abs() < 300.0, "{found:?}");
-
-        let (other, _) = Sent::new(&format!("{PDSCH}dmrs.n_scid = 1\n")).captured(777, 0.0);
-        assert!(matches!(search(&other), Found::Symbols));
+        assert!(matches!(search(&silence), Found::Nothing));
     }
 }

@@ -13,7 +13,7 @@ use crate::plan::PortPlan;
 use crate::receive::pilots::{PilotKind, Pilots, widen};
 use crate::receive::source::Timebase;
 use crate::receive::sync::acquire::DenseAcquirer;
-use crate::receive::sync::acquire::frame::Found;
+use crate::receive::sync::acquire::frame::{Found, SEARCH_SLOTS};
 use crate::receive::sync::data_fit;
 use crate::receive::sync::fitter::TimebaseFitter;
 use crate::receive::sync::input::CarrierInput;
@@ -26,6 +26,8 @@ const SLACK: f64 = 0.25;
 /// A fresh lock that is further than this in frequency, and nearer than that in ticks, shows a retuned oscillator.
 const RETUNED_HZ: f64 = 100.0;
 const RETUNED_TICKS: f64 = 8.0;
+/// After a break so many slots are searched first, so that a later break does not hide the stretch before it.
+const RELOCK_SLOTS: i64 = 3;
 
 /// One layer on one port.
 struct Lane<'a> {
@@ -50,6 +52,20 @@ pub(crate) struct DenseTracker<'a> {
 impl<'a> DenseTracker<'a> {
     pub fn new(input: CarrierInput<'a>) -> Self {
         Self { acquirer: DenseAcquirer::new(&input.plan), input, pilots: BTreeMap::new(), lanes: Vec::new() }
+    }
+
+    /// The samples of so many `slots` from sample `from` on, as far as they are held.
+    fn window(&self, from: f64, slots: i64) -> Range<f64> {
+        let source = &self.input.sources[0];
+        from..(from + source.slot_samples(slots)).min(source.held().end)
+    }
+
+    /// Whether there is a lock, by which the signal should be in each of the first slots from sample `from` on.
+    fn should_go_on(&self, from: f64) -> bool {
+        self.lanes.first().is_some_and(|lane| {
+            let first = lane.fitter.timebase.slot_at(self.input.plan.clock(), from + 1.0);
+            (first..first + RELOCK_SLOTS).all(|slot| self.expects_signal(slot))
+        })
     }
 
     fn lane(&mut self, port: usize, holds: PortPlan, timebase: Timebase) -> Lane<'a> {
@@ -157,18 +173,24 @@ impl<'a> DenseTracker<'a> {
     }
 
     /// After a jump in time or frequency the fit can hold on to a false lock. Searches afresh, keeps the better
-    /// timebase, and returns what jumped if that is the fresh one.
-    fn relock(&mut self, index: usize, slots: Range<i64>) -> Result<Option<Quantity>> {
-        let (clock, lane) = (self.input.plan.clock(), &mut self.lanes[index]);
-        let (before, misfit) = (lane.fitter.timebase, lane.fitter.misfit());
+    /// timebase, and returns what has jumped since the `earlier` one if that is the fresh one.
+    fn relock(&mut self, index: usize, slots: Range<i64>, earlier: Timebase) -> Result<Option<Quantity>> {
+        let clock = self.input.plan.clock();
+        let before = self.lanes[index].fitter.timebase;
         let start = before.slot_sample(clock, slots.start);
-        let Found::Frame(found) = self.acquirer.find(&self.input, lane.port, start)? else { return Ok(None) };
+        let window = self.window(start, SEARCH_SLOTS);
+        let lane = &mut self.lanes[index];
+        let misfit = lane.fitter.misfit();
+        let Found::Frame(found) = self.acquirer.find(&self.input, lane.port, window)? else {
+            return Ok(None);
+        };
         let fresh = Timebase {
             phase_term_hz: before.phase_term_hz,
             ..found.numbered_like(&before, &self.input.plan)
         };
-        let lead = |timebase: &Timebase| (before.tick_at(start) - timebase.tick_at(start)).abs();
-        if lead(&fresh) > clock.slot_start(1) as f64 {
+        let ticks_apart =
+            |one: &Timebase, other: &Timebase| (one.tick_at(start) - other.tick_at(start)).abs();
+        if ticks_apart(&before, &fresh) > clock.slot_start(1) as f64 {
             return Ok(None);
         }
         lane.fitter.timebase = fresh;
@@ -177,8 +199,8 @@ impl<'a> DenseTracker<'a> {
         let after = lane.fitter.timebase;
         if after.phase_term_hz == before.phase_term_hz && lane.fitter.misfit().total() < misfit.total() / 2.0
         {
-            let is_retuned =
-                (after.frequency_hz - before.frequency_hz).abs() > RETUNED_HZ && lead(&after) < RETUNED_TICKS;
+            let is_retuned = (after.frequency_hz - earlier.frequency_hz).abs() > RETUNED_HZ
+                && ticks_apart(&earlier, &after) < RETUNED_TICKS;
             return Ok(Some(if is_retuned { Quantity::Frequency } else { Quantity::Timing }));
         }
         lane.fitter.timebase = before;
@@ -190,6 +212,7 @@ impl<'a> DenseTracker<'a> {
     fn fit(&mut self, index: usize, slots: Range<i64>, track: &mut Track) -> Result<()> {
         let plan = self.input.plan.clone();
         let lane = &mut self.lanes[index];
+        let earlier = lane.fitter.timebase;
         lane.fitter.truncate(slots.end);
         lane.fitter.fit()?;
         if !lane.fitter.pilots_repeat() && !plan.precoding_varies {
@@ -197,8 +220,11 @@ impl<'a> DenseTracker<'a> {
             lane.fitter.retune(error_hz)?;
         }
         let seems_lost = lane.least_noise.is_finite() && lane.fitter.misfit().seems_lost(lane.least_noise);
-        let relocked =
-            if seems_lost && !plan.precoding_varies { self.relock(index, slots.clone())? } else { None };
+        let relocked = if seems_lost && !plan.precoding_varies {
+            self.relock(index, slots.clone(), earlier)?
+        } else {
+            None
+        };
 
         let Lane { port, holds, fitter, least_noise, last_end, unsteady_from } = &mut self.lanes[index];
         let [start, end] = [slots.start, slots.end].map(|slot| fitter.fitted.slot_sample(plan.clock(), slot));
@@ -242,7 +268,9 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
 
     fn search(&mut self, from: f64, earliest: f64) -> Result<Sighting> {
         let plan = self.input.plan.clone();
-        let window = self.acquirer.window(&self.input, from);
+        let is_relock = from == earliest && self.should_go_on(from);
+        let slots = if is_relock { RELOCK_SLOTS } else { SEARCH_SLOTS };
+        let window = self.window(from, slots);
         // The signal may have begun too late in the samples before for that search to find it.
         let samples = earliest.max(2.0 * window.start - window.end)..window.end;
         let (mut lanes, mut first, mut is_miss) = (Vec::<Lane>::new(), None, false);
@@ -256,7 +284,7 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
             let mut found = None;
             for mirrored in [false, true].map(|other| other != self.input.sources[port].mirrored) {
                 self.input.set_mirrored(port, mirrored);
-                match self.acquirer.find(&self.input, port, from)? {
+                match self.acquirer.find(&self.input, port, window.clone())? {
                     Found::Frame(timebase) => found = Some(timebase),
                     Found::Symbols => is_miss = true,
                     Found::Nothing => {}
@@ -282,7 +310,9 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
             is_miss = true;
         }
         let Some(first) = first else {
-            return Ok(Sighting::Nothing { until: self.acquirer.next_window(&self.input, from), is_miss });
+            // The searches overlap, so that each slot is whole in one of them.
+            let until = from + self.input.sources[0].slot_samples(slots - 2);
+            return Ok(Sighting::Nothing { until, is_miss });
         };
         self.lanes = lanes;
         Ok(Sighting::Slot(first))
