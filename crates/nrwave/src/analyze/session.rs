@@ -208,3 +208,33 @@ impl<'a> Session<'a> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analyze::ExpectedSignal;
+    use crate::receive::fixture::{PDSCH, SLOT_SAMPLES, Sent, Tape};
+
+    #[test]
+    fn a_stream_has_figures_before_its_end_and_a_files_at_it() {
+        let sent = Sent::new(PDSCH);
+        let signal = ExpectedSignal::Scenario(sent.scenario.clone().into());
+        let options = AnalyzeOptions { signal, ..AnalyzeOptions::default() };
+        let tape = Tape::new(sent.samples.repeat(2));
+        let start = || Session::new(&tape, &Metadata::default(), &[], &options).unwrap();
+        let step_until = |session: &mut Session, end: Advance| {
+            while session.step(&mut ()).unwrap() != end {}
+            session.snapshot().unwrap()
+        };
+        let file = step_until(&mut start(), Advance::Ended);
+
+        tape.hold(90 * SLOT_SAMPLES);
+        let mut session = start();
+        let early = step_until(&mut session, Advance::Starved);
+        assert_eq!((early.verdict, early.figures.intervals), (Verdict::Pass, 4));
+        tape.hold(usize::MAX);
+        let late = step_until(&mut session, Advance::Ended);
+        assert_eq!((late.figures.intervals, late.channels), (6, file.channels));
+        assert_eq!(late.figures.evm_percent, file.figures.evm_percent);
+    }
+}

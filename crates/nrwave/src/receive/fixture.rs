@@ -24,6 +24,7 @@ pub(crate) const PDSCH: &str = "[pdsch.ue]\nrnti = 1\nmcs = 12\n";
 
 /// 30 ms of a 5 MHz carrier at 30 kHz.
 pub(crate) struct Sent {
+    pub scenario: Scenario,
     pub plan: Arc<CarrierPlan>,
     pub samples: Vec<Complex32>,
     grid: CarrierGrid,
@@ -40,6 +41,7 @@ impl Sent {
             plan: CarrierPlan::first_of(&scenario).unwrap(),
             samples: generator.samples().unwrap(),
             grid: generator.grid(0).unwrap(),
+            scenario,
         }
     }
 
