@@ -4,90 +4,14 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::modulation::Modulation;
 
-use super::frc_tables::{MULTI_SLOT, TABLES};
+use super::frc_tables::{Column, MULTI_SLOT, TABLES, Table};
 use super::request::{self, Pattern, Tables};
 use super::{Preset, Spacing};
 use crate::scenario::keys::Link;
 use crate::scenario::{Duplex, SignalOptions};
 use crate::{Error, Result};
 
-/// The end of a channel's name, its spacing in kHz, its blocks, and the bandwidth in MHz that it is tested in.
-type Column = (&'static str, u32, usize, u32);
-
-/// What the channels of one table share.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Table {
-    family: &'static str,
-    number: &'static str,
-    /// The clause with the test parameters.
-    clause: &'static str,
-    modulation: Modulation,
-    mcs: usize,
-    is_low_se: bool,
-    additional_dmrs: usize,
-    layers: usize,
-    /// The length with mapping type B. Type A has the whole slot.
-    type_b_symbols: Option<usize>,
-    is_precoded: bool,
-    has_ptrs: bool,
-    is_interlaced: bool,
-    columns: &'static [Column],
-}
-
-pub(super) const fn table(
-    family: &'static str,
-    number: &'static str,
-    clause: &'static str,
-    modulation: Modulation,
-    mcs: usize,
-    additional_dmrs: usize,
-) -> Table {
-    Table {
-        family,
-        number,
-        clause,
-        modulation,
-        mcs,
-        is_low_se: false,
-        additional_dmrs,
-        layers: 1,
-        type_b_symbols: None,
-        is_precoded: false,
-        has_ptrs: false,
-        is_interlaced: false,
-        columns: &[],
-    }
-}
-
 impl Table {
-    pub const fn low_se(self) -> Self {
-        Self { is_low_se: true, ..self }
-    }
-
-    pub const fn layers(self, layers: usize) -> Self {
-        Self { layers, ..self }
-    }
-
-    pub const fn type_b(self, symbols: usize) -> Self {
-        Self { type_b_symbols: Some(symbols), ..self }
-    }
-
-    pub const fn precoded(self) -> Self {
-        Self { is_precoded: true, ..self }
-    }
-
-    pub const fn ptrs(self) -> Self {
-        Self { has_ptrs: true, ..self }
-    }
-
-    pub const fn interlaced(self) -> Self {
-        Self { is_interlaced: true, ..self }
-    }
-
-    pub const fn columns(self, columns: &'static [Column]) -> Self {
-        Self { columns, ..self }
-    }
-
     fn is_fr2(&self) -> bool {
         self.family.starts_with("G-FR2")
     }

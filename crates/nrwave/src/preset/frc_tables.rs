@@ -1,8 +1,84 @@
 //! The tables of TS 38.104 annex A.
 
-use nrwave_phy::modulation::Modulation::{Qam16, Qam64, Qam256, Qpsk};
+use nrwave_phy::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qpsk};
 
-use super::frc::{Table, table};
+/// The end of a channel's name, its spacing in kHz, its blocks, and the bandwidth in MHz that it is tested in.
+pub(super) type Column = (&'static str, u32, usize, u32);
+
+/// What the channels of one table share.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Table {
+    pub family: &'static str,
+    pub number: &'static str,
+    /// The clause with the test parameters.
+    pub clause: &'static str,
+    pub modulation: Modulation,
+    pub mcs: usize,
+    pub is_low_se: bool,
+    pub additional_dmrs: usize,
+    pub layers: usize,
+    /// The length with mapping type B. Type A has the whole slot.
+    pub type_b_symbols: Option<usize>,
+    pub is_precoded: bool,
+    pub has_ptrs: bool,
+    pub is_interlaced: bool,
+    pub columns: &'static [Column],
+}
+
+const fn table(
+    family: &'static str,
+    number: &'static str,
+    clause: &'static str,
+    modulation: Modulation,
+    mcs: usize,
+    additional_dmrs: usize,
+) -> Table {
+    Table {
+        family,
+        number,
+        clause,
+        modulation,
+        mcs,
+        is_low_se: false,
+        additional_dmrs,
+        layers: 1,
+        type_b_symbols: None,
+        is_precoded: false,
+        has_ptrs: false,
+        is_interlaced: false,
+        columns: &[],
+    }
+}
+
+impl Table {
+    const fn low_se(self) -> Self {
+        Self { is_low_se: true, ..self }
+    }
+
+    const fn layers(self, layers: usize) -> Self {
+        Self { layers, ..self }
+    }
+
+    const fn type_b(self, symbols: usize) -> Self {
+        Self { type_b_symbols: Some(symbols), ..self }
+    }
+
+    const fn precoded(self) -> Self {
+        Self { is_precoded: true, ..self }
+    }
+
+    const fn ptrs(self) -> Self {
+        Self { has_ptrs: true, ..self }
+    }
+
+    const fn interlaced(self) -> Self {
+        Self { is_interlaced: true, ..self }
+    }
+
+    const fn columns(self, columns: &'static [Column]) -> Self {
+        Self { columns, ..self }
+    }
+}
 
 /// The channels whose transport block spans several slots.
 #[rustfmt::skip]

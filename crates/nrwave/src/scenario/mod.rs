@@ -22,6 +22,7 @@ mod schedule;
 mod shared_channel;
 mod signals;
 mod ssb;
+mod timetable;
 pub(crate) mod uplink;
 
 use std::path::Path;

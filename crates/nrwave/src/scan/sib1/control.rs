@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{Crb, SUBCARRIERS_PER_BLOCK};
+use nrwave_phy::channel::Receiver;
 use nrwave_phy::channel::pdcch::{Type0, Type0Occasion};
 use nrwave_phy::dsp::vector;
 use nrwave_phy::dsp::vector::Ramp;
@@ -15,12 +16,12 @@ use nrwave_phy::sequence::Gold;
 use nrwave_phy::transport::Dci10;
 
 use super::Broadcaster;
-use super::measure::mean_sinr_db;
 use super::result::Sib1Pdcch;
 use super::tuner::{Tuner, delayed, unexpected};
 use crate::receive::decode::ChannelDecoder;
 use crate::receive::grants::{Candidate, CandidateSearch, PILOT_STEP};
 use crate::receive::source::Timebase;
+use crate::text::decibels;
 use crate::{Complex32, Result};
 
 /// TS 38.321 table 7.1-1.
@@ -156,4 +157,10 @@ impl<'a> Control<'a> {
         let dci = self.type0.dci_format().unpack(&bits);
         Ok(dci.map(|dci| Grant { timebase, slot, bits, dci, blocks: candidate.blocks.clone(), pdcch }))
     }
+}
+
+/// The mean SINR of what `receiver` last received, without the elements that were erased.
+pub(super) fn mean_sinr_db(receiver: &Receiver) -> f64 {
+    let heard = receiver.sinr(0).iter().filter(|&&sinr| sinr > 0.0);
+    decibels(heard.clone().map(|&sinr| f64::from(sinr)).sum::<f64>() / heard.count().max(1) as f64)
 }

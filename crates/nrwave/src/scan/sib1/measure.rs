@@ -8,20 +8,14 @@ use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::transport::SchScratch;
 
+use super::control::mean_sinr_db;
 use super::phase::{BUNDLE, MIDDLE, Phases};
 use super::result::{Sib1Dci, Sib1Pdsch, Sib1Transmission};
 use super::transmission::{Plan, Transmission};
 use super::tuner::Tuner;
 use crate::plan::PdschAllocation;
 use crate::receive::source::Timebase;
-use crate::text::decibels;
 use crate::{Complex32, Result};
-
-/// The mean SINR of what `receiver` last received, without the elements that were erased.
-pub(super) fn mean_sinr_db(receiver: &Receiver) -> f64 {
-    let heard = receiver.sinr(0).iter().filter(|&&sinr| sinr > 0.0);
-    decibels(heard.clone().map(|&sinr| f64::from(sinr)).sum::<f64>() / heard.count().max(1) as f64)
-}
 
 /// The correlation of `received` with `sent` in each PRB bundle of `symbol`.
 fn bundles<'a>(received: &'a Grid, sent: &'a Grid, symbol: usize) -> impl Iterator<Item = Complex32> + 'a {

@@ -18,7 +18,8 @@ use nrwave_phy::transport::DciCode;
 use super::context::{Context, ObstacleKind, look_up};
 use super::keys::PdcchKeys;
 use super::payload::Stream;
-use super::schedule::{Entered, Shape, Timetable, check_apart};
+use super::schedule::check_apart;
+use super::timetable::{Entered, Shape, Timetable};
 use crate::text::ranges;
 
 #[derive(Debug)]

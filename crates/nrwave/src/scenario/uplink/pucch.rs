@@ -11,7 +11,8 @@ use nrwave_phy::id::Rnti;
 use crate::scenario::context::{Context, check_each};
 use crate::scenario::keys::{PucchKeys, PucchModulation};
 use crate::scenario::payload::{Stream, parse_bits, payload_keys};
-use crate::scenario::schedule::{Shape, Timetable, Transmission};
+use crate::scenario::schedule::Transmission;
+use crate::scenario::timetable::{Shape, Timetable};
 use crate::text::ranges;
 
 #[derive(Debug)]

@@ -15,8 +15,9 @@ use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout, PuschScheduling,
 use crate::scenario::context::{Context, check_each};
 use crate::scenario::keys::{GrantSpace, PuschKeys};
 use crate::scenario::payload::{Stream, payload_keys};
-use crate::scenario::schedule::{Shape, Timetable, Transmission};
+use crate::scenario::schedule::Transmission;
 use crate::scenario::shared_channel;
+use crate::scenario::timetable::{Shape, Timetable};
 use allocation::Allocation;
 use coding::UciSource;
 
