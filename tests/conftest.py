@@ -19,7 +19,10 @@ class Nrwave:
     center = 3500010000.5
 
     def convert(self, *arguments, status=0):
-        command = [NRWAVE, "convert", *map(str, arguments)]
+        return self.run("convert", *arguments, status=status)
+
+    def run(self, *arguments, status=0):
+        command = [NRWAVE, *map(str, arguments)]
         result = subprocess.run(
             command, check=False, capture_output=True, text=True, timeout=60
         )

@@ -1,5 +1,7 @@
 """SigMF, against the `sigmf` library."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import sigmf
@@ -101,3 +103,15 @@ def test_sigmf_validates_a_converted_part_and_its_checksum(nrwave, noise, name):
     assert part.get_annotations() == [
         {"core:sample_start": 6000, "core:sample_count": 4000, "core:label": "burst"}
     ]
+
+
+@pytest.mark.parametrize(
+    ("command", "label"), [("scan", "Cell 301 SSB 0"), ("analyze", "Largest error")]
+)
+def test_sigmf_validates_our_annotations(nrwave, command, label):
+    scenario = Path(__file__).parent.parent / "examples" / "broadcast-cell.toml"
+    nrwave.run("generate", scenario, "--duration", "1ms", "-o", "x.sigmf-meta")
+    nrwave.run(command, "x.sigmf-meta", "--annotate", "found.sigmf-meta")
+    assert_array_equal(load("found.sigmf-meta")[0], load("x.sigmf-meta")[0])
+    annotations = sigmf.fromfile("found.sigmf-meta").get_annotations()
+    assert label in [own["core:label"] for own in annotations]

@@ -80,6 +80,8 @@ def analyze(
     power_class: Quantity | None = None,
     report: FilePath | None = None,
     blocks: FilePath | None = None,
+    annotate: FilePath | None = None,
+    remove_dc: bool = False,
     format: str | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
@@ -100,6 +102,9 @@ def analyze(
     `rated_power` and `power_class` choose the limits. `report` is an HTML file to
     write, and `blocks` a folder for the decoded blocks. The other keywords are those of
     `generate` and `read`.
+
+    `annotate` is a new ".sigmf-meta" file for the results, if the capture is a file.
+    `remove_dc` takes the receiver's DC offset out before measuring.
 
     A capture without the signal is no error: its verdict is "inconclusive".
     """
@@ -123,6 +128,7 @@ def scan(
     cell_from: Scan | Mapping[str, Any] | FilePath | None = None,
     report: FilePath | None = None,
     pcap: FilePath | None = None,
+    annotate: FilePath | None = None,
     format: str | None = None,
     ports: Whole | None = None,
     variable: str | None = None,
@@ -141,6 +147,7 @@ def scan(
     every frequency. `cell_from` is an earlier scan, for a capture too short to hold a
     block. `report` and `pcap` are files to write. `carrier_frequency` and
     `phase_compensation` are accepted and not used: a scan finds them itself.
+    `annotate` is a new ".sigmf-meta" file for the results, if the capture is a file.
     """
     options, known = dict(locals()), None
     del options["capture"]

@@ -123,6 +123,17 @@ def test_scan(command, examples):
     assert (late.blocks, late.sib1.hex) == ([], scan.cells[0].sib1.hex)
 
 
+def test_a_receivers_faults_and_annotations(command, examples):
+    wave = nrwave.generate(examples / "broadcast-cell.toml", duration="2ms")
+    nrwave.write("x.sigmf-meta", wave.samples + 0.5, sample_rate=wave.sample_rate)
+    scan = nrwave.scan("x.sigmf-meta", annotate="found.sigmf-meta")
+    assert scan.warnings == ["a DC offset of -6.0 dBFS was removed"]
+    assert "Cell 301 SIB1" in Path("found.sigmf-meta").read_text()
+    signal = examples / "broadcast-cell.toml"
+    result = nrwave.analyze("x.sigmf-meta", signal=signal, remove_dc=True)
+    assert result.verdict == "pass"
+
+
 def test_simulate(command):
     result = nrwave.simulate(
         "G-FR1-A3-8",

@@ -6,6 +6,7 @@
 mod alignment;
 mod carrier;
 mod composite;
+mod dc;
 mod identify;
 mod judge;
 mod meter;
@@ -33,10 +34,13 @@ pub use crate::receive::figures::{
     Aclr, AclrBand, ChannelEvm, CodedChannel, ConstellationTrace, DecodedUci, EvmMethod, EvmPeak,
     EvmReference, Figures, FoundPreamble, IntervalPoint, PowerSpectrum, Traces,
 };
+use crate::receive::finding::{Cause, Times};
 pub use crate::receive::finding::{Effect, Finding};
 pub use crate::receive::rf::{Emissions, OccupiedBand};
+use crate::receive::source::{Samples, WithoutDc};
 use crate::receive::sync::Advance;
 pub use crate::requirements::{BaseStationClass, Category, PowerClass};
+use crate::text::with_prefix;
 
 /// Measures a capture by the method of TS 38.141, or an uplink by that of TS 38.101.
 ///
@@ -52,7 +56,26 @@ pub(crate) fn analyze_observed(
     options: &AnalyzeOptions,
     observer: &mut dyn Observer,
 ) -> Result<Analysis> {
-    let mut session = Session::new(recording, recording.metadata(), recording.warnings(), options)?;
+    let (tuned, retune) = until_retune(recording)?.unzip();
+    let recording = tuned.as_ref().unwrap_or(recording);
+    let without_dc = options.remove_dc.then(|| WithoutDc::new(recording)).transpose()?;
+    let samples = without_dc.as_ref().map_or(recording as &dyn Samples, |samples| samples);
+    let mut session = Session::new(samples, recording.metadata(), recording.warnings(), options)?;
+    session.findings.extend(retune);
     while session.step(observer)? != Advance::Ended {}
     session.snapshot()
+}
+
+/// If `recording` retunes: the part before that, which alone can be measured, and why.
+fn until_retune<'a>(recording: &Recording<'a>) -> Result<Option<(Recording<'a>, Cause)>> {
+    let Some((tuned, next)) = recording.until_retune() else { return Ok(None) };
+    let cause = Cause::Retune {
+        at: Times::at(next.samples.start as f64 / recording.sample_rate_hz()?),
+        center: next
+            .center_frequency_hz
+            .map(|hz| format!(" to {}", with_prefix(hz, "Hz")))
+            .unwrap_or_default(),
+        start: recording.stored_number(next.samples.start),
+    };
+    Ok(Some((tuned, cause)))
 }

@@ -52,6 +52,8 @@ pub struct AnalyzeOptions {
     pub rated_power_dbm: Option<f64>,
     /// A device's power class. Default: 3.
     pub power_class: Option<PowerClass>,
+    /// Take the receiver's DC offset, at the capture's 0 Hz, out before measuring.
+    pub remove_dc: bool,
     /// Keep the data behind the plots in [`PortAnalysis::traces`].
     pub traces: bool,
     /// Default: all cores. It never changes a result.

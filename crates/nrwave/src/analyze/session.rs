@@ -7,7 +7,7 @@ use super::observer::Observer;
 use super::options::AnalyzeOptions;
 use super::result::{Analysis, Composite, CompositePort, Verdict};
 use super::signal::Signal;
-use super::{identify, refusals};
+use super::{dc, identify, refusals};
 use crate::Result;
 use crate::iq::{CaptureInfo, Metadata};
 use crate::receive::figures::Figures;
@@ -28,7 +28,7 @@ pub(crate) struct Session<'a> {
     full_scale_dbm: Option<f64>,
     pool: Pool,
     /// Those that concern the whole capture.
-    findings: Findings,
+    pub findings: Findings,
     /// `None` if no signal was named and none was recognised.
     signal: Option<Signal<'a>>,
     /// Those of the carriers that the options state, if there is no signal.
@@ -129,6 +129,13 @@ impl<'a> Session<'a> {
             }
             names.extend(scenario.components.iter().map(|component| component.name.as_str()));
         }
+        dc::report(
+            self.samples,
+            self.options.remove_dc,
+            analysis.scenario.as_ref(),
+            &analysis.carriers,
+            &mut findings,
+        )?;
         analysis.verdict = findings.worst_effect().into();
         analysis.findings = findings.worded(&names, self.samples.ports());
         analysis.warnings = messages(&analysis.findings);
@@ -158,6 +165,7 @@ impl<'a> Session<'a> {
             carrier.describe(scenario, self.options.traces, analysis, &mut own)?;
             findings.absorb(index, own);
         }
+        dc::restore_leakage(self.samples, scenario, &mut analysis.carriers, findings);
         let is_found = analysis.carriers.iter().any(|carrier| carrier.figures.intervals > 0);
         let is_known = is_found || signal.expected.has_known_carriers(&self.options.signal_options);
         analysis.tests = is_known.then(|| signal.tests.clone());

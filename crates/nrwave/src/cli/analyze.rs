@@ -8,7 +8,7 @@ use super::{Common, Outcome, report};
 use crate::Result;
 use crate::analyze::{Analysis, AnalyzeOptions, Check, ExpectedSignal, Verdict, analyze_observed};
 use crate::analyze::{DecodedBlock, Observer};
-use crate::iq::Format;
+use crate::iq::{AnnotationFile, Format};
 use crate::receive::finding::Cause;
 use crate::report::blocks::BlockFolder;
 use crate::report::text;
@@ -39,6 +39,12 @@ pub(super) struct Arguments {
     /// Write the decoded blocks to this folder: a file for each coded channel, and index.csv
     #[arg(long, value_name = "DIR")]
     blocks: Option<PathBuf>,
+    /// Write what was found as annotations, into a new SigMF metadata file
+    #[arg(long, value_name = "FILE.sigmf-meta")]
+    annotate: Option<PathBuf>,
+    /// Take the receiver's DC offset, at the capture's centre, out before measuring
+    #[arg(long)]
+    remove_dc: bool,
     /// Further limits to count in the verdict: all, or some of power, off-power, frequency, tae, obw, aclr, mask; for an uplink also leakage, emissions, flatness
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     check: Vec<Check>,
@@ -97,6 +103,8 @@ pub(super) fn measure(
     report
         .iter()
         .try_for_each(|file| report::check_apart("--report", file.path(), [recording.data_path()]))?;
+    let annotations =
+        arguments.annotate.as_ref().map(|path| AnnotationFile::create(&recording, path)).transpose()?;
     let given = arguments.options.options();
     let (signal, signal_options) = match (&arguments.signal, text) {
         (Some(name), Some(_)) => {
@@ -111,6 +119,7 @@ pub(super) fn measure(
         checks: arguments.check.clone(),
         full_scale_dbm: arguments.full_scale_dbm,
         attenuation_db: arguments.attenuation,
+        remove_dc: arguments.remove_dc,
         traces: arguments.traces || report.is_some(),
         threads: common.threads,
         ..AnalyzeOptions::default()
@@ -137,6 +146,9 @@ pub(super) fn measure(
     let title = report::title(recording.path());
     if let Some(file) = report {
         file.finish(analysis.to_html(&title))?;
+    }
+    if let Some(file) = annotations {
+        file.finish(&analysis.annotations())?;
     }
     Ok((analysis, title))
 }

@@ -5,7 +5,7 @@ use super::options::whole_number_of;
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::Result;
-use crate::iq::Format;
+use crate::iq::{AnnotationFile, Format};
 use crate::receive::finding::Cause;
 use crate::report::text;
 use crate::scan::{KnownCell, Scan, ScanOptions, scan_observed};
@@ -32,6 +32,9 @@ pub(super) struct Arguments {
     /// Write the MIBs and SIB1s for Wireshark
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+    /// Write the blocks and SIB1s as annotations, into a new SigMF metadata file
+    #[arg(long, value_name = "FILE.sigmf-meta")]
+    annotate: Option<PathBuf>,
     /// Search this band alone, such as n78 [default: every band in the capture]
     #[arg(long, value_name = "BAND", value_parser = |text: &str| text.parse::<Band>().map_err(|error| error.message().to_owned()))]
     band: Option<Band>,
@@ -93,6 +96,8 @@ pub(super) fn search(
         .as_ref()
         .map(|path| report::create_beside("--pcap", "out.pcap", path, others))
         .transpose()?;
+    let annotations =
+        arguments.annotate.as_ref().map(|path| AnnotationFile::create(&recording, path)).transpose()?;
     let mut scan = {
         let progress = Progress::new("scanning");
         scan_observed(&recording, &options, &|done| progress.show(done))?
@@ -109,6 +114,9 @@ pub(super) fn search(
     }
     if let Some(file) = pcap {
         file.finish(scan.to_pcap())?;
+    }
+    if let Some(file) = annotations {
+        file.finish(&scan.annotations())?;
     }
     Ok((scan, title))
 }

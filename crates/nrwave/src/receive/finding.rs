@@ -119,8 +119,8 @@ causes! {
         NoOccasion { table: String } => "the capture holds no whole occasion of {table}",
     }
     "other_signal", Inconclusive {
-        OnlySymbols { spacing: String } => "the capture holds NR symbols at {spacing}, but no test model at the carrier's frequency; check --carrier-frequency, or give --signal a scenario file",
-        OtherSpacing { held: u32, wanted: u32 } => "the capture holds NR symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
+        OnlySymbols { spacing: String } => "the capture holds OFDM symbols at {spacing}, but no NR test model at the carrier's frequency; check --carrier-frequency, or give --signal a scenario file",
+        OtherSpacing { held: u32, wanted: u32 } => "the capture holds OFDM symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
         NoTestModel { cell: String, reason: String } => "the capture holds an NR carrier of about {cell}, but no test model: {reason}; give --signal a scenario file",
         OtherPlace { offset_mhz: f64 } => "the capture holds a test model {offset_mhz:+} MHz from its centre; state that place with --carrier-frequency",
         OtherModel { held: String, wanted: String, cure: String } => "the capture holds {held}, not {wanted}: {cure}",
@@ -137,6 +137,22 @@ causes! {
         AssumedPlace { offset_mhz: f64 } => "the signal is taken to belong {offset_mhz:+} MHz from the capture's centre, and its frequency error counts from there; state its place with --carrier-frequency",
         AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
         Scan { remark: String } => "{remark}",
+    }
+    "ports", None {
+        AllPorts { ports: usize } => "all {ports} ports were scanned, and each block is measured on the one where it is clearest; --port picks one",
+    }
+    "segments", None {
+        Segments { count: usize, centers: String } => "the recording has {count} capture segments{centers}, which were scanned one by one",
+        SkippedSegments { count: usize, reason: String } => "{count} capture segment(s) were left out: {reason}",
+    }
+    "retune", Inconclusive {
+        Retune { @at; center: String, start: u64 } => "the recording retunes{center} at {at}, so only what precedes was measured; --start {start} measures what follows, and --length leaves it out",
+    }
+    "dc_offset", None {
+        RemovedDc { dbfs: f64 } => "a DC offset of {dbfs:.1} dBFS was removed",
+        NoDc => "--remove-dc changed nothing, as no DC offset stands out from the signal",
+        DcOffset { dbfs: f64, effect: &'static str } => "a DC offset of {dbfs:.1} dBFS at the capture's centre {effect}; if it is the receiver's, --remove-dc takes it out",
+        DcOnLeakage => "the carrier's centre is the capture's, so the offset that was removed may be the transmitter's own leakage, and counts in the I/Q offset; tune beside the carrier to tell them apart",
     }
     "swapped_iq", None {
         SwappedIq => "I and Q are swapped (the spectrum is inverted); the figures are those with the swap undone",
@@ -244,6 +260,7 @@ causes! {
     }
     "spur", None {
         Spur { subcarrier: usize, suspects: &'static str } => "most of the error lies around subcarrier {subcarrier}; look for {suspects}",
+        RemovedSpurs { spurs: String } => "narrow spurs were removed, at these distances from the centre: {spurs}",
     }
     "clipping", None {
         Clipping { percent: f64, what: &'static str, dbfs: f64 } => "clipping: {percent:.3} % of the samples have their {what} clipped at {dbfs:.1} dBFS; lower the level or the gain",
@@ -254,6 +271,9 @@ causes! {
     "no_cell", None {
         NoCell { advice: String } => "no cell was found: {advice}",
         DamagedPbch { cell: u16, sample: f64, offset: String } => "the PSS and SSS of cell {cell} lie at sample {sample:.0}, {offset} from the centre, but its PBCH is damaged or cut off",
+    }
+    "no_mib", None {
+        NoMib { cell: u16, sample: f64, offset: String } => "the PBCH of cell {cell} at sample {sample:.0}, {offset} from the centre, has a good CRC, but its message is no MIB (TS 38.331 6.2.1); check the transmitter's BCCH-BCH message",
     }
     "no_sib1", None {
         NoSib1 { cell: u16, reason: String } => "cell {cell}: no SIB1: {reason}",

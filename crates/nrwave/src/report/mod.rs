@@ -1,5 +1,6 @@
 //! Results for people to read, and the files that are written beside them.
 
+mod annotations;
 #[cfg(feature = "cli")]
 pub(crate) mod blocks;
 mod html;

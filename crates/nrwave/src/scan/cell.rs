@@ -7,7 +7,7 @@ use nrwave_phy::channel::ssb::SsbCase;
 use nrwave_phy::raster;
 use num_complex::Complex64;
 
-use super::block::{BlockReceiver, SYMBOL, Sighting, Spot};
+use super::block::{BlockReceiver, Reading, SYMBOL, Sighting, Spot};
 use super::fit::USEFUL;
 use super::plan::{Plan, tolerance_hz};
 use crate::Result;
@@ -29,7 +29,7 @@ pub(super) struct Tuning {
     pub block_offsets_hz: Vec<f64>,
 }
 
-/// Sorts blocks by cell. Of a block that was found twice, the better measurement stays.
+/// Sorts blocks by cell. Of a block that was found twice, or on several ports, the better measurement stays.
 pub(super) fn group(mut sightings: Vec<Sighting>, sample_rate_hz: f64) -> Vec<Sightings> {
     sightings.sort_by(|a, b| a.spot.sample.total_cmp(&b.spot.sample));
     let mut cells: Vec<Sightings> = Vec::new();
@@ -49,6 +49,11 @@ impl Sightings {
         &self.0[self.0.len() - 1]
     }
 
+    /// The one with the highest SINR.
+    pub fn best(&self) -> &Sighting {
+        self.0.iter().max_by(|a, b| a.powers.sinr().total_cmp(&b.powers.sinr())).unwrap_or(&self.0[0])
+    }
+
     pub fn numerology(&self) -> Numerology {
         self.0[0].numerology
     }
@@ -65,9 +70,11 @@ impl Sightings {
             for (from, step, end) in walks.chain([(&beam[0], -half_frame, f64::MAX)]) {
                 let mut spot = Spot { sample: from.spot.sample + step, frequency_hz };
                 while spot.sample < end && receiver.holds(spot) {
-                    let found = receiver.decode(spot, cell_id, formats)?;
-                    spot.sample = found.as_ref().map_or(spot.sample, |found| found.spot.sample) + step;
-                    self.0.extend(found);
+                    if let Reading::Block(found) = receiver.decode(spot, cell_id, formats)? {
+                        spot.sample = found.spot.sample;
+                        self.0.push(found);
+                    }
+                    spot.sample += step;
                 }
             }
         }

@@ -6,10 +6,11 @@ use nrwave_phy::id::CellId;
 use nrwave_phy::raster::{self, Band};
 use nrwave_phy::transport;
 
-use super::block::Sighting;
+use super::block::{SYMBOL, Sighting};
 use super::cell::{Sightings, Tuning};
+use super::fit::{SYMBOLS, USEFUL};
 use super::plan::Plan;
-use super::{Beam, Block, Cell, Quality, ReceivedMib};
+use super::{Beam, Block, Cell, Footprint, Powers, Quality, ReceivedMib};
 use crate::text::decibels;
 
 /// What receiving a cell's SIB1 needs to know, from its blocks or from an earlier scan.
@@ -125,9 +126,17 @@ impl Identity {
         }
     }
 
-    /// The cell with its blocks and beams.
-    pub fn describe_with(&self, Sightings(blocks): &Sightings, tuning: &Tuning, plan: &Plan) -> Cell {
-        let mut cell = self.describe(plan);
+    /// The cell with its blocks, as yet without their averages.
+    pub fn describe_with(
+        &self,
+        Sightings(blocks): &Sightings,
+        tuning: &Tuning,
+        plan: &Plan,
+        sample_rate_hz: f64,
+    ) -> Cell {
+        let (mut cell, spacing_hz) = (self.describe(plan), self.numerology.spacing_hz());
+        let len = (SYMBOLS * SYMBOL) as f64 / USEFUL as f64 * sample_rate_hz / spacing_hz;
+        let half_width = if self.punctured { 72.0 } else { 120.0 };
         let describe = |(block, &offset_hz): (&Sighting, &f64)| Block {
             sample: block.spot.sample.round() as i64,
             index: block.payload.candidate,
@@ -135,19 +144,33 @@ impl Identity {
             sfn: block.payload.mib.sfn,
             mib_hex: format!("{:06x}", block.payload.mib.message()),
             frequency_error_hz: self.error_hz(plan, offset_hz),
-            quality: quality(&[block]),
+            port: block.port,
+            quality: quality(std::iter::once(block.powers)),
+            powers: block.powers,
+            footprint: Footprint {
+                samples: block.spot.sample..block.spot.sample + len,
+                edges_hz: [-half_width, half_width].map(|edge| offset_hz + (edge - 0.5) * spacing_hz),
+            },
         };
         cell.blocks = blocks.iter().zip(&tuning.block_offsets_hz).map(describe).collect();
-        let beam_of = |block: &Sighting| block.payload.candidate % cell.mib.n_qcl.unwrap_or(64);
-        let mut by_beam: Vec<&Sighting> = blocks.iter().collect();
-        by_beam.sort_by_key(|block| beam_of(block));
-        let beams = by_beam.chunk_by(|a, b| beam_of(a) == beam_of(b));
-        cell.beams = beams
-            .map(|own| Beam { index: beam_of(own[0]), blocks: own.len(), quality: quality(own) })
-            .collect();
-        cell.quality =
-            cell.beams.iter().map(|beam| beam.quality).min_by(Quality::stronger_first).unwrap_or_default();
         cell
+    }
+}
+
+impl Cell {
+    /// Sets the beams and the cell's own measurements from the blocks.
+    pub(super) fn average_blocks(&mut self) {
+        let beam_of = |block: &Block| block.index % self.mib.n_qcl.unwrap_or(64);
+        let mut by_beam: Vec<&Block> = self.blocks.iter().collect();
+        by_beam.sort_by_key(|block| beam_of(block));
+        let describe = |own: &[&Block]| Beam {
+            index: beam_of(own[0]),
+            blocks: own.len(),
+            quality: quality(own.iter().map(|block| block.powers)),
+        };
+        self.beams = by_beam.chunk_by(|a, b| beam_of(a) == beam_of(b)).map(describe).collect();
+        self.quality =
+            self.beams.iter().map(|beam| beam.quality).min_by(Quality::stronger_first).unwrap_or_default();
     }
 }
 
@@ -158,10 +181,8 @@ impl Quality {
 }
 
 /// The linear averages of TS 38.215 5.1.1, 5.1.3 and 5.1.5.
-fn quality(blocks: &[&Sighting]) -> Quality {
-    let mean = |power: fn(&Sighting) -> f64| {
-        blocks.iter().map(|block| power(block)).sum::<f64>() / blocks.len() as f64
-    };
+fn quality(blocks: impl ExactSizeIterator<Item = Powers> + Clone) -> Quality {
+    let mean = |power: fn(Powers) -> f64| blocks.clone().map(power).sum::<f64>() / blocks.len() as f64;
     let signal = mean(|block| block.signal);
     Quality {
         rsrp_dbfs: Some(decibels(signal)),

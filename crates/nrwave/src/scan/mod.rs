@@ -1,35 +1,42 @@
 //! Finding the cells in a recording, with no prior knowledge, and decoding what they broadcast.
 
-// `plan` chooses frequencies and spacings, `search` finds each `block` there, `cell` puts the blocks together,
-// and `sib1` goes on from the MIB.
+// In each `segment`, `plan` chooses frequencies and spacings, `search` finds each `block` there, `cell` puts the
+// blocks together, and `sib1` goes on from the MIB. The `harvest` joins the segments.
 mod block;
 mod cell;
 mod describe;
 mod export;
 mod fit;
+mod harvest;
 mod known;
 mod overview;
 mod plan;
 mod result;
 mod search;
+mod segment;
 mod sib1;
 mod system;
 
-use block::BlockReceiver;
-use cell::Sightings;
-use describe::Identity;
+use harvest::{Harvest, Place};
 pub use known::KnownCell;
 use nrwave_phy::raster::Band;
 pub(crate) use overview::{Overview, Spectrogram};
 use plan::Plan;
 pub use result::*;
+use segment::SegmentScanner;
 pub use sib1::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 
 use crate::Result;
 use crate::iq::{CaptureInfo, Recording};
-use crate::receive::finding::{Cause, messages};
+use crate::receive::finding::{Cause, Findings, messages};
+use crate::receive::source::{Samples, Swapped, WithoutTones};
 use crate::text::with_prefix;
-use crate::threads::Workers;
+use crate::threads::Pool;
+
+/// A segment with fewer samples than this cannot hold a block at any rate.
+const LEAST_SEGMENT_SAMPLES: u64 = 512;
+/// A sweep may have thousands of segments, so only the first ones' remarks on their bands are kept.
+const REMARKED_SEGMENTS: usize = 8;
 
 /// How to [`scan`]. The default needs no change for a cell in a licensed band.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -53,7 +60,9 @@ pub struct ScanOptions {
     pub threads: Option<usize>,
 }
 
-/// Finds the cells in the first port of `recording`. A capture without any is no error.
+/// Finds the cells on all ports and in all capture segments of `recording`. A capture without any is no error.
+///
+/// A DC offset and narrow spurs are removed, and swapped I and Q are tried; the findings say what was done.
 ///
 /// ```
 /// use nrwave::generate::GenerateOptions;
@@ -82,101 +91,83 @@ pub(crate) fn scan_observed(
     options: &ScanOptions,
     progress: &(dyn Fn(f64) + Sync),
 ) -> Result<Scan> {
-    let rate = recording.sample_rate_hz()?;
-    let mut findings: Vec<Cause> =
-        recording.warnings().iter().map(|warning| Cause::File { warning: warning.clone() }).collect();
-    if recording.ports() > 1 {
-        findings.push(Cause::Scan {
-            remark: "only the first port is scanned; choose another with --port".to_owned(),
-        });
-    }
-    let plan = &Plan::new(recording, options, &mut findings)?;
-    let known: Vec<Identity> =
-        options.known_cells.iter().map(|cell| cell.placed(plan)).collect::<Result<_>>()?;
-    let (mut sightings, mut damaged) = (Vec::new(), None);
-    for (sweep, index) in plan.sweeps.iter().zip(0..) {
-        let progress = |done: f64| progress((f64::from(index) + done) / plan.sweeps.len() as f64);
-        let found = search::search(recording, plan, sweep, options.threads, &progress)?;
-        sightings.extend(found.sightings);
-        damaged = damaged.or(found.damaged);
-    }
-
-    let mut found: Vec<_> = cell::group(sightings, rate).into_iter().map(|blocks| (blocks, None)).collect();
-    Workers::new(options.threads, || ())?.for_each(&mut found, |(), _, (blocks, cell)| {
-        let mut findings = Vec::new();
-        *cell = Some((examine(recording, plan, blocks, &mut findings)?, findings));
-        Ok(())
-    })?;
-    let mut cells = Vec::new();
-    for (cell, own) in found.into_iter().filter_map(|(_, cell)| cell) {
-        cells.push(cell);
-        findings.extend(own);
-    }
-    cells.sort_by(|a, b| a.quality.stronger_first(&b.quality));
-    for identity in &known {
-        let is_same = |cell: &Cell| {
-            cell.cell_id == identity.cell_id.get()
-                && (cell.ssb_offset_hz - identity.offset_hz).abs() < 20.0 * identity.numerology.spacing_hz()
-        };
-        if !cells.iter().any(is_same) {
-            let mut cell = identity.describe(plan);
-            system::add_sib1(recording, plan, identity, &[], &mut cell, &mut findings)?;
-            cells.extend(cell.sib1.is_some().then_some(cell));
+    let (rate, ports) = (recording.sample_rate_hz()?, recording.ports());
+    let centers_hz = plan::centers_hz(recording, options)?;
+    let place_of = |index: usize| Place {
+        first_sample: recording.segments()[index].samples.start,
+        offset_hz: centers_hz[index].zip(centers_hz[0]).map_or(0.0, |(own, first)| own - first),
+    };
+    let mut findings = describe_recording(recording, &centers_hz);
+    let (pool, mut harvest) = (Pool::new(options.threads)?, Harvest::new(rate, ports));
+    let (mut scanned, mut refusal) = (0, None);
+    for (index, segment) in (0..).map_while(|index| recording.segment(index)).enumerate() {
+        if index > 0 && segment.len() < LEAST_SEGMENT_SAMPLES {
+            continue;
         }
-    }
+        let mut remarks = Vec::new();
+        // `--band` picks some of a sweep's segments, so it is an error only if it fits none.
+        let plan = match Plan::new(&segment, centers_hz[index], options, &mut remarks) {
+            Ok(plan) => plan,
+            Err(error) => {
+                refusal.get_or_insert(error);
+                continue;
+            }
+        };
+        findings.extend(remarks.into_iter().filter(|_| scanned < REMARKED_SEGMENTS));
+        scanned += 1;
 
-    if cells.is_empty() && known.is_empty() {
-        findings.push(match damaged {
-            Some((cell_id, spot)) => Cause::DamagedPbch {
-                cell: cell_id.get(),
-                sample: spot.sample,
-                offset: with_prefix(spot.frequency_hz.round(), "Hz"),
-            },
-            None => advice(plan, recording.len() as f64 / rate),
+        let known = options.known_cells.iter().map(|cell| cell.placed(&plan)).collect::<Result<Vec<_>>>()?;
+        let (place, cleaned) = (place_of(index), WithoutTones::new(&segment)?);
+        // Two tones that beat look like one, and removing that leaves weaker ones.
+        let again = cleaned.has_tones().then(|| WithoutTones::new(&cleaned)).transpose()?;
+        let samples = again.as_ref().unwrap_or(&cleaned);
+        let [before, share] =
+            [place.first_sample, segment.len()].map(|count| count as f64 / recording.len().max(1) as f64);
+        let progress = &|done: f64| progress(before + share * done);
+        let scanner = SegmentScanner { samples, plan: &plan, known: &known, share, pool: &pool, progress };
+        harvest.add(scanner.scan(harvest.is_swapped)?, &plan, place, segment.len());
+        (0..ports).for_each(|port| harvest.add_tones(port, cleaned.tones(port)));
+    }
+    let reason = match refusal {
+        Some(error) if scanned == 0 => return Err(error),
+        Some(error) => error.to_string(),
+        None => "they are too short for a block".to_owned(),
+    };
+    let count = centers_hz.len() - scanned;
+    findings.extend((count > 0).then_some(Cause::SkippedSegments { count, reason }));
+
+    let is_swapped = harvest.is_swapped == Some(true);
+    let cells = harvest.finish(&mut findings);
+    let focus = cells.first().and_then(|cell| cell.blocks.first());
+    let shown = recording
+        .segments()
+        .partition_point(|own| focus.is_some_and(|block| own.samples.end as f64 <= block.footprint.middle()));
+    let overview = match recording.segment(shown).filter(|_| options.traces) {
+        Some(segment) => {
+            let samples: &dyn Samples = if is_swapped { &Swapped(&segment) } else { &segment };
+            Overview::measure(samples, place_of(shown), focus, options.threads)?
+        }
+        None => None,
+    };
+    let findings = findings.worded(&[], ports);
+    let capture = CaptureInfo::of(recording, centers_hz[0])?;
+    Ok(Scan { overview, capture, cells, warnings: messages(&findings), findings })
+}
+
+/// What is odd about `recording`, and how its ports and its segments, which have these centres, are gone through.
+fn describe_recording(recording: &Recording, centers_hz: &[Option<f64>]) -> Findings {
+    let mut findings = Findings::default();
+    findings.extend(
+        recording.warnings_by_segment().iter().map(|warning| Cause::File { warning: warning.clone() }),
+    );
+    findings.extend((recording.ports() > 1).then_some(Cause::AllPorts { ports: recording.ports() }));
+    let [lowest, highest] =
+        [f64::min, f64::max].map(|pick| centers_hz.iter().flatten().copied().reduce(pick));
+    let centers =
+        lowest.zip(highest).filter(|(lowest, highest)| lowest < highest).map(|(lowest, highest)| {
+            format!(" at centres from {} to {}", with_prefix(lowest, "Hz"), with_prefix(highest, "Hz"))
         });
-    }
-    let first_block = cells.first().and_then(|cell| Some(cell.blocks.first()?.sample as f64));
-    let overview =
-        if options.traces { Overview::measure(recording, first_block, options.threads)? } else { None };
-    let findings: Vec<Finding> = findings.iter().map(Cause::finding).collect();
-    Ok(Scan {
-        overview,
-        capture: CaptureInfo::of(recording, plan.center_hz)?,
-        cells,
-        warnings: messages(&findings),
-        findings,
-    })
-}
-
-/// All that can be learnt of the cell that sent `blocks`.
-fn examine(
-    recording: &Recording,
-    plan: &Plan,
-    blocks: &mut Sightings,
-    findings: &mut Vec<Cause>,
-) -> Result<Cell> {
-    let (rate, mut receiver) =
-        (recording.sample_rate_hz()?, BlockReceiver::new(recording, blocks.numerology())?);
-    blocks.complete(&mut receiver, plan, rate)?;
-    let tuning = blocks.tuning(plan);
-    let identity = Identity::of(blocks, &tuning, plan, rate);
-    let mut cell = identity.describe_with(blocks, &tuning, plan);
-    if let Some(best) = blocks.0.iter().max_by(|a, b| (a.signal / a.noise).total_cmp(&(b.signal / b.noise))) {
-        cell.pbch_symbols = receiver.constellation(best)?;
-    }
-    system::add_sib1(recording, plan, &identity, &blocks.0, &mut cell, findings)?;
-    Ok(cell)
-}
-
-/// What to try after a scan of `seconds` that found nothing.
-fn advice(plan: &Plan, seconds: f64) -> Cause {
-    let mut causes = Vec::new();
-    if seconds < 0.021 {
-        causes.push("blocks usually come every 20 ms, so capture for longer or give --cell-from");
-    }
-    causes.push("check the sample rate, the centre frequency and that I and Q are not swapped");
-    if !plan.off_raster {
-        causes.push("for a private cell, try --off-raster");
-    }
-    Cause::NoCell { advice: causes.join("; ") }
+    let count = centers_hz.len();
+    findings.extend((count > 1).then(|| Cause::Segments { count, centers: centers.unwrap_or_default() }));
+    findings
 }

@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use nrwave_phy::dsp::{Fft, FftScratch, vector};
 
-use crate::iq::Recording;
+use super::Block;
+use super::harvest::Place;
 use crate::receive::figures::PowerSpectrum;
 use crate::receive::rf::Spectrum;
+use crate::receive::source::Samples;
 use crate::text::decibels;
 use crate::{Complex32, Result};
 
@@ -20,9 +22,11 @@ const KAISER_BETA: f64 = 7.0;
 /// The close-up holds a half frame of blocks and the SIB1 that follows it.
 const CLOSE_UP_S: Range<f64> = -0.001..0.009;
 
-/// What the report shows of the capture itself.
+/// What the report shows of the capture itself: one port of one segment.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Overview {
+    /// The segment's 0 Hz above the capture's, from which the spectrum's frequencies count.
+    pub offset_hz: f64,
     pub spectrum: PowerSpectrum,
     pub whole: Spectrogram,
     /// Only of a capture too long to show its blocks.
@@ -38,14 +42,26 @@ pub(crate) struct Spectrogram {
 }
 
 impl Overview {
-    /// Measures the first port, with a close-up around the sample `focus`. `None` for silence.
-    pub fn measure(
-        recording: &Recording,
+    /// Measures the segment at `place`, on the port of `focus` and with a close-up around it. `None` for silence.
+    pub(super) fn measure(
+        segment: &dyn Samples,
+        place: Place,
+        focus: Option<&Block>,
+        threads: Option<usize>,
+    ) -> Result<Option<Self>> {
+        let sample = focus.map(|block| block.sample as f64 - place.first_sample as f64);
+        Self::of_port(segment, focus.map_or(0, |block| block.port), place, sample, threads)
+    }
+
+    fn of_port(
+        segment: &dyn Samples,
+        port: usize,
+        place: Place,
         focus: Option<f64>,
         threads: Option<usize>,
     ) -> Result<Option<Self>> {
-        let (rate_hz, len) = (recording.sample_rate_hz()?, recording.len());
-        let Some(spectrum) = Spectrum::measure(recording, 0, rate_hz / SPECTRUM_POINTS as f64, threads)?
+        let (rate_hz, len) = (segment.sample_rate_hz()?, segment.held().end as u64);
+        let Some(spectrum) = Spectrum::measure(segment, port, rate_hz / SPECTRUM_POINTS as f64, threads)?
         else {
             return Ok(None);
         };
@@ -54,11 +70,17 @@ impl Overview {
         let close_up = focus.filter(|_| is_long).map(|focus| {
             let [start, end] =
                 [CLOSE_UP_S.start, CLOSE_UP_S.end].map(|s| ((focus + s * rate_hz) as u64).min(len));
-            Spectrogram::measure(recording, start..end)
+            Spectrogram::measure(segment, port, place, start..end)
         });
         Ok(Some(Self {
-            spectrum: PowerSpectrum { first_hz, step_hz, dbfs_per_hz, bands: Vec::new() },
-            whole: Spectrogram::measure(recording, 0..len)?,
+            offset_hz: place.offset_hz,
+            spectrum: PowerSpectrum {
+                first_hz: first_hz + place.offset_hz,
+                step_hz,
+                dbfs_per_hz,
+                bands: Vec::new(),
+            },
+            whole: Spectrogram::measure(segment, port, place, 0..len)?,
             close_up: close_up.transpose()?,
         }))
     }
@@ -67,13 +89,13 @@ impl Overview {
 impl Spectrogram {
     pub const ROWS: usize = FFT_SIZE / 2;
 
-    fn measure(recording: &Recording, samples: Range<u64>) -> Result<Self> {
+    fn measure(source: &dyn Samples, port: usize, place: Place, samples: Range<u64>) -> Result<Self> {
         let (len, hop) = (samples.end - samples.start, FFT_SIZE as u64 / 4);
         let count = (len / hop).clamp(1, MOST_COLUMNS);
         let segments = (len / count).div_ceil(hop).clamp(1, MOST_SEGMENTS);
         let weights = Spectrum::weights(KAISER_BETA, FFT_SIZE);
         let energy: f64 = weights.iter().map(|&weight| f64::from(weight).powi(2)).sum();
-        let gain = segments as f64 * energy * recording.sample_rate_hz()?;
+        let gain = segments as f64 * energy * source.sample_rate_hz()?;
 
         let (fft, mut scratch) = (Fft::forward(FFT_SIZE), FftScratch::default());
         let (mut segment, mut bins) = ([Complex32::ZERO; FFT_SIZE], [Complex32::ZERO; FFT_SIZE]);
@@ -82,7 +104,7 @@ impl Spectrogram {
             for index in column * segments..(column + 1) * segments {
                 let middle =
                     samples.start as f64 + len as f64 * (index as f64 + 0.5) / (count * segments) as f64;
-                recording.read(0, middle as i64 - FFT_SIZE as i64 / 2, &mut segment)?;
+                source.read(port, middle as i64 - FFT_SIZE as i64 / 2, &mut segment)?;
                 segment.iter_mut().zip(&weights).for_each(|(sample, weight)| *sample *= weight);
                 fft.process(&segment, &mut bins, &mut scratch);
                 vector::add_power(&bins, &mut sums);
@@ -93,14 +115,14 @@ impl Spectrogram {
             Ok(std::array::from_fn(|row| decibels(power(row) / gain) as f32))
         };
         let columns = (0..count).map(measure_column).collect::<Result<_>>()?;
-        Ok(Self { samples, columns })
+        Ok(Self { samples: place.first_sample + samples.start..place.first_sample + samples.end, columns })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::iq::Metadata;
+    use crate::iq::{Metadata, Recording};
 
     #[test]
     fn a_burst_has_its_time_frequency_and_power() {
@@ -110,7 +132,7 @@ mod tests {
         let metadata = Metadata { sample_rate_hz: Some(1e6), ..Metadata::default() };
         let recording = Recording::from_samples(samples, 1, metadata).unwrap();
         let Overview { whole, close_up, .. } =
-            Overview::measure(&recording, Some(35e3), Some(1)).unwrap().unwrap();
+            Overview::of_port(&recording, 0, Place::default(), Some(35e3), Some(1)).unwrap().unwrap();
 
         assert_eq!(close_up.unwrap().samples, 34_000..40_000);
         let row_hz = 1e6 / Spectrogram::ROWS as f32;

@@ -55,21 +55,27 @@ pub(super) fn tolerance_hz(numerology: Numerology, frequency_hz: f64) -> f64 {
     (ERROR_SUBCARRIERS * numerology.spacing_hz()).max(ERROR_FRACTION * frequency_hz)
 }
 
-/// The radio frequency of the capture's 0 Hz.
-pub(super) fn center_hz(recording: &Recording, options: &ScanOptions) -> Result<Option<f64>> {
-    let center = options.center_frequency_hz.or(recording.metadata().center_frequency_hz);
+/// The radio frequency of each segment's 0 Hz.
+pub(super) fn centers_hz(recording: &Recording, options: &ScanOptions) -> Result<Vec<Option<f64>>> {
     match options.center_frequency_hz {
         Some(hz) if hz != 0.0 && !(LEAST_CENTER_HZ..=1e12).contains(&hz) => Err(Error::invalid(format!(
             "--center-frequency: {} is no radio frequency; give 1 MHz to 1000 GHz with its unit, like 3.5G",
             with_prefix(hz, "Hz")
         ))),
-        _ => Ok(center.filter(|&hz| hz >= LEAST_CENTER_HZ)),
+        given => {
+            Ok(recording.centers_hz(given).iter().map(|hz| hz.filter(|&hz| hz >= LEAST_CENTER_HZ)).collect())
+        }
     }
 }
 
 impl Plan {
-    pub fn new(recording: &Recording, options: &ScanOptions, findings: &mut Vec<Cause>) -> Result<Self> {
-        let (rate, center_hz) = (recording.sample_rate_hz()?, center_hz(recording, options)?);
+    pub fn new(
+        recording: &Recording,
+        center_hz: Option<f64>,
+        options: &ScanOptions,
+        findings: &mut Vec<Cause>,
+    ) -> Result<Self> {
+        let rate = recording.sample_rate_hz()?;
         let forced = options.scs_khz.map(spacing).transpose()?;
         let span = center_hz.map(|center| center - rate / 2.0..=center + rate / 2.0);
         let is_captured = |band: &Band| {

@@ -1,5 +1,7 @@
 //! What a scan has found. The field names are those of `nrwave scan --json`.
 
+use std::ops::Range;
+
 use serde::Serialize;
 
 use super::{Coreset0, ReceivedSib1};
@@ -32,7 +34,7 @@ pub struct Cell {
     pub cell_id: u16,
     /// The nominal frequency of the blocks' subcarrier 120, if the capture's centre is known.
     pub ssb_frequency_hz: Option<f64>,
-    /// Where the blocks were measured, above the capture's 0 Hz.
+    /// Where the blocks were measured, above the capture's 0 Hz: that of its first segment, if it retunes.
     pub ssb_offset_hz: f64,
     /// The blocks' subcarrier spacing.
     pub ssb_scs_khz: u32,
@@ -111,9 +113,51 @@ pub struct Block {
     pub mib_hex: String,
     /// Positive when the block lies above its nominal frequency.
     pub frequency_error_hz: Option<f64>,
+    /// The port on which it is clearest, and was measured.
+    pub port: usize,
     /// Of this block alone.
     #[serde(flatten)]
     pub quality: Quality,
+    #[serde(skip)]
+    pub(crate) powers: Powers,
+    #[serde(skip)]
+    pub(crate) footprint: Footprint,
+}
+
+/// For one element of a block: the power of the SSS, of noise and interference, and of all that was received.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Powers {
+    pub signal: f64,
+    pub noise: f64,
+    pub total: f64,
+}
+
+impl Powers {
+    pub fn sinr(&self) -> f64 {
+        self.signal / self.noise
+    }
+}
+
+/// What something covers of a recording, with I and Q as that has them.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Footprint {
+    pub samples: Range<f64>,
+    /// Above the 0 Hz of its segment.
+    pub edges_hz: [f64; 2],
+}
+
+impl Footprint {
+    pub fn middle(&self) -> f64 {
+        (self.samples.start + self.samples.end) / 2.0
+    }
+
+    /// From the terms of a segment that starts at `first_sample`, as it was scanned, to those of the recording.
+    pub(super) fn move_to(&mut self, first_sample: u64, is_swapped: bool) {
+        self.samples =
+            self.samples.start.max(0.0) + first_sample as f64..self.samples.end + first_sample as f64;
+        let [lower, upper] = self.edges_hz;
+        self.edges_hz = if is_swapped { [-upper, -lower] } else { [lower, upper] };
+    }
 }
 
 /// The master information block (TS 38.331 6.2.2), with the bits that travel beside it.

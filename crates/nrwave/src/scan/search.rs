@@ -4,11 +4,12 @@ use nrwave_phy::carrier::Numerology;
 use nrwave_phy::channel::ssb::{PssPeak, PssScratch, PssSearch};
 use nrwave_phy::id::CellId;
 
-use super::block::{BlockReceiver, SYMBOL, Sighting, Spot};
+use super::block::{BlockReceiver, Reading, SYMBOL, Sighting, Spot};
 use super::fit::{SYMBOLS, USEFUL};
 use super::plan::{Plan, Sweep};
 use crate::iq::{Metadata, Recording};
-use crate::threads::Workers;
+use crate::receive::source::Samples;
+use crate::threads::Pool;
 use crate::{Complex32, Result};
 
 /// The peaks of noise that are followed up in a second of signal, and at least in a whole recording. They set
@@ -27,18 +28,45 @@ const MOST_CANCELLED: usize = 4;
 /// Blocks under another are looked for within this many subcarriers.
 const CO_CHANNEL: f64 = 11.0;
 
+/// A block that gave no MIB.
+#[derive(Clone, Copy)]
+pub(super) struct Failure {
+    pub cell_id: CellId,
+    pub spot: Spot,
+}
+
 /// What a search has found.
 #[derive(Default)]
 pub(super) struct Findings {
     /// In the order of time, roughly. A block may be there twice.
     pub sightings: Vec<Sighting>,
     /// A block with a clear PSS and SSS whose PBCH could not be decoded.
-    pub damaged: Option<(CellId, Spot)>,
+    pub damaged: Option<Failure>,
+    /// A block with a good CRC and another message than a MIB.
+    pub foreign: Option<Failure>,
 }
 
-/// A search of one recording, or of what is left around a block that was taken away.
+impl Findings {
+    pub fn absorb(&mut self, later: Self) {
+        self.sightings.extend(later.sightings);
+        self.damaged = self.damaged.or(later.damaged);
+        self.foreign = self.foreign.or(later.foreign);
+    }
+}
+
+/// The first `len` samples of a port.
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'a> {
+    pub samples: &'a dyn Samples,
+    pub port: usize,
+    pub len: u64,
+    /// The part of the recording that `samples` are, from 0 to 1.
+    pub share: f64,
+}
+
+/// A search of one port, or of what is left around a block that was taken away.
 struct Searcher<'a> {
-    recording: &'a Recording<'a>,
+    scope: Scope<'a>,
     plan: &'a Plan,
     numerology: Numerology,
     /// The recording's 0 Hz above the capture's.
@@ -59,23 +87,23 @@ struct Workspace<'a> {
     receiver: Option<BlockReceiver<'a>>,
 }
 
-/// Searches all of `recording`, and tells `progress` the fraction that is done.
+/// Searches all of `scope`, and tells `progress` the fraction that is done.
 pub(super) fn search(
-    recording: &Recording,
+    scope: Scope,
     plan: &Plan,
     sweep: &Sweep,
-    threads: Option<usize>,
+    pool: &Pool,
     progress: &(dyn Fn(f64) + Sync),
 ) -> Result<Findings> {
-    let rate = recording.sample_rate_hz()?;
+    let rate = scope.samples.sample_rate_hz()?;
     let ranges: Vec<_> = sweep.offsets_hz.iter().map(|hz| hz.start() / rate..=hz.end() / rate).collect();
     let pss = &PssSearch::new(rate / sweep.numerology.spacing_hz(), &ranges);
     let co_channel =
         &PssSearch::new(USEFUL as f64, &[-CO_CHANNEL / USEFUL as f64..=CO_CHANNEL / USEFUL as f64]);
-    let alarms = (ALARMS_PER_SECOND * recording.len() as f64 / rate).max(LEAST_ALARMS);
+    let alarms = (ALARMS_PER_SECOND * scope.len as f64 / rate).max(LEAST_ALARMS * scope.share);
     let numerology = sweep.numerology;
     let mut searcher = Searcher {
-        recording,
+        scope,
         plan,
         numerology,
         offset_hz: 0.0,
@@ -89,7 +117,7 @@ pub(super) fn search(
 
     let per_job = (windows / 16).clamp(1, WINDOWS_PER_JOB);
     let (mut all, jobs, mut done) = (Findings::default(), windows.div_ceil(per_job), 0);
-    Workers::new(threads, Workspace::default)?.in_order(
+    pool.workers(Workspace::default).in_order(
         jobs,
         |workspace, job| {
             let mut findings = Findings::default();
@@ -97,9 +125,7 @@ pub(super) fn search(
             own.try_for_each(|window| searcher.window(window, workspace, &mut findings)).map(|()| findings)
         },
         |_, findings| {
-            let findings = findings?;
-            all.damaged = all.damaged.or(findings.damaged);
-            all.sightings.extend(findings.sightings);
+            all.absorb(findings?);
             done += 1;
             progress(f64::from(done) / jobs as f64);
             Ok(())
@@ -116,16 +142,18 @@ impl<'a> Searcher<'a> {
 
     fn windows(&self) -> u64 {
         // A window is eight symbols, and a block cannot start in the recording's last three.
-        let starts = (self.recording.len() + self.lead()).saturating_sub(self.pss.window() as u64 * 3 / 8);
+        let starts = (self.scope.len + self.lead()).saturating_sub(self.pss.window() as u64 * 3 / 8);
         starts.div_ceil(self.pss.hop() as u64).max(1)
     }
 
     fn window(&self, window: u64, workspace: &mut Workspace<'a>, findings: &mut Findings) -> Result<()> {
         let Workspace { samples, peaks, pss, receiver } = workspace;
-        let (first, rate) =
-            ((window * self.pss.hop() as u64) as i64 - self.lead() as i64, self.recording.sample_rate_hz()?);
+        let (first, rate) = (
+            (window * self.pss.hop() as u64) as i64 - self.lead() as i64,
+            self.scope.samples.sample_rate_hz()?,
+        );
         samples.resize(self.pss.window(), Complex32::ZERO);
-        self.recording.read(0, first, samples)?;
+        self.scope.samples.read(self.scope.port, first, samples)?;
         peaks.clear();
         self.pss.search(samples, self.pss.threshold(self.alarms_per_window), peaks, pss);
         peaks.sort_by(|a, b| b.strength.total_cmp(&a.strength));
@@ -142,7 +170,9 @@ impl<'a> Searcher<'a> {
             }
             let receiver = match receiver {
                 Some(receiver) => receiver,
-                None => receiver.insert(BlockReceiver::new(self.recording, self.numerology)?),
+                None => {
+                    receiver.insert(BlockReceiver::new(self.scope.samples, self.scope.port, self.numerology)?)
+                }
             };
             let (cell_id, strength) = receiver.identify(spot, peak.sector)?;
             let is_known = |other: &Sighting| other.cell_id == cell_id && other.overlaps(spot, rate);
@@ -153,16 +183,16 @@ impl<'a> Searcher<'a> {
                 continue;
             }
             let formats = self.plan.formats(self.numerology, self.offset_hz + spot.frequency_hz);
+            let failure = Some(Failure { cell_id, spot });
             match receiver.decode(spot, cell_id, formats)? {
-                Some(sighting) => {
+                Reading::Block(sighting) => {
                     let hidden = self.under(&sighting, receiver)?;
                     findings.sightings.push(sighting);
                     findings.sightings.extend(hidden);
                 }
-                None if strength > CERTAIN_SSS => {
-                    findings.damaged = findings.damaged.or(Some((cell_id, spot)))
-                }
-                None => {}
+                Reading::NoMib => findings.foreign = findings.foreign.or(failure),
+                Reading::Nothing if strength > CERTAIN_SSS => findings.damaged = findings.damaged.or(failure),
+                Reading::Nothing => {}
             }
         }
         Ok(())
@@ -171,7 +201,7 @@ impl<'a> Searcher<'a> {
     /// The blocks of other cells that show once `strong` is taken away.
     fn under(&self, strong: &Sighting, receiver: &mut BlockReceiver) -> Result<Vec<Sighting>> {
         const MARGIN: usize = SYMBOLS;
-        if self.cancelled.len() == MOST_CANCELLED || strong.signal < LEAST_SINR_TO_CANCEL * strong.noise {
+        if self.cancelled.len() == MOST_CANCELLED || strong.powers.sinr() < LEAST_SINR_TO_CANCEL {
             return Ok(Vec::new());
         }
         let metadata = Metadata { sample_rate_hz: Some(receiver.rate_hz()), ..Metadata::default() };
@@ -181,7 +211,7 @@ impl<'a> Searcher<'a> {
         }
         let rest = Recording::from_samples(samples, 1, metadata)?;
         let searcher = Searcher {
-            recording: &rest,
+            scope: Scope { samples: &rest, port: 0, len: rest.len(), share: 0.0 },
             offset_hz: self.offset_hz + strong.spot.frequency_hz,
             pss: self.co_channel,
             alarms_per_window: 2.0,
@@ -194,6 +224,7 @@ impl<'a> Searcher<'a> {
         }
         let mut hidden = findings.sightings;
         for weak in &mut hidden {
+            weak.port = strong.port;
             weak.spot.sample =
                 strong.spot.sample + (weak.spot.sample - (MARGIN * SYMBOL) as f64) * receiver.stride();
             weak.spot.frequency_hz += strong.spot.frequency_hz;

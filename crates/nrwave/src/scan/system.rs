@@ -5,21 +5,20 @@ use nrwave_phy::channel::ssb::SsbCase;
 use super::block::Sighting;
 use super::describe::Identity;
 use super::plan::Plan;
-use super::sib1::{self, Anchor, Broadcaster, Decoded};
+use super::sib1::{self, Anchor, Broadcaster, Decoded, Shortfall};
 use super::{Cell, ReceivedSib1};
 use crate::Result;
-use crate::iq::Recording;
-use crate::receive::finding::Cause;
+use crate::receive::source::Samples;
 
-/// Receives the SIB1 of `cell`, which sent `blocks`. There may be none of them.
+/// Receives the SIB1 of `cell`, which sent `blocks`. There may be none of them. Returns what is amiss.
 pub(super) fn add_sib1(
-    recording: &Recording,
+    samples: &dyn Samples,
+    port: usize,
     plan: &Plan,
     identity: &Identity,
     blocks: &[Sighting],
     cell: &mut Cell,
-    findings: &mut Vec<Cause>,
-) -> Result<()> {
+) -> Result<Option<Shortfall>> {
     // Cases that put the blocks in the same symbols make no difference to SIB1.
     let is_alike = |a: SsbCase, b: SsbCase| {
         blocks
@@ -27,7 +26,7 @@ pub(super) fn add_sib1(
             .all(|block| a.first_symbol(block.payload.candidate) == b.first_symbol(block.payload.candidate))
     };
     let error_hz = cell.frequency_error_hz.unwrap_or(0.0);
-    let mut causes = Vec::new();
+    let mut shortfall = None;
     for (index, &case) in identity.cases.iter().enumerate() {
         if identity.cases[..index].iter().any(|&earlier| is_alike(earlier, case)) {
             continue;
@@ -44,27 +43,24 @@ pub(super) fn add_sib1(
             frequency_error_hz: error_hz,
             blocks: blocks.iter().map(anchor).collect(),
         };
-        let mut own = Vec::new();
-        let reception = sib1::receive(recording, 0, &broadcaster, &mut own)?;
+        let reception = sib1::receive(samples, port, &broadcaster)?;
         if index == 0 || reception.is_confirmed {
-            (cell.coreset0, causes) = (reception.coreset0, own);
+            shortfall = reception.sib1.as_ref().err().cloned();
+        }
+        if cell.coreset0.is_none() || reception.is_confirmed {
+            cell.coreset0 = reception.coreset0;
         }
         if reception.is_confirmed {
             if identity.cases.iter().all(|&other| other == case || !is_alike(other, case)) {
                 cell.ssb_case = Some(case.to_string());
             }
-            cell.sib1 = reception.sib1.map(|decoded| read(decoded, cell, &mut causes));
+            if let Ok(decoded) = reception.sib1 {
+                shortfall = read(decoded, cell);
+            }
             break;
         }
     }
-    if blocks.is_empty() && cell.sib1.is_none() && causes.is_empty() {
-        causes.push(Cause::NoSib1 {
-            cell: cell.cell_id,
-            reason: "the capture holds neither its block nor its SIB1".to_owned(),
-        });
-    }
-    findings.append(&mut causes);
-    Ok(())
+    Ok(shortfall)
 }
 
 fn anchor(block: &Sighting) -> Anchor {
@@ -78,11 +74,7 @@ fn anchor(block: &Sighting) -> Anchor {
 }
 
 /// Decodes the message, and brings `cell` up to date.
-fn read(
-    Decoded { bytes, mut transmission }: Decoded,
-    cell: &mut Cell,
-    findings: &mut Vec<Cause>,
-) -> ReceivedSib1 {
+fn read(Decoded { bytes, mut transmission }: Decoded, cell: &mut Cell) -> Option<Shortfall> {
     let (earlier, measured) = (cell.frequency_error_hz, transmission.frequency_error_hz);
     transmission.frequency_error_hz = earlier.and(measured);
     if cell.blocks.is_empty() {
@@ -99,7 +91,7 @@ fn read(
         }
         Err(error) => Some(error.to_string()),
     };
-    findings.extend(fault.map(|fault| Cause::BadSib1 { cell: cell.cell_id, fault }));
     let hex = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-    ReceivedSib1 { bytes, hex, decoded: decoded.ok(), transmission }
+    cell.sib1 = Some(ReceivedSib1 { bytes, hex, decoded: decoded.ok(), transmission });
+    fault.map(Shortfall::Unreadable)
 }

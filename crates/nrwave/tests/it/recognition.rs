@@ -360,7 +360,7 @@ fn other_nr_signals_are_called_that() {
     folder.ok("generate own.toml -o own.cf32");
     assert_contains(
         &warnings("analyze own.cf32 --sample-rate 15.36M"),
-        &["NR symbols at 30 kHz", "no test model"],
+        &["OFDM symbols at 30 kHz", "no NR test model"],
     );
     assert_contains(
         &warnings("analyze own.cf32 --sample-rate 15.36M --signal own.toml --scs 15"),

@@ -115,13 +115,35 @@ impl Recording<'_> {
         &self.segments
     }
 
+    /// The centre of each segment, if that of the first is `given_hz` in place of its own.
+    pub(crate) fn centers_hz(&self, given_hz: Option<f64>) -> Vec<Option<f64>> {
+        let own_hz = self.segments[0].center_frequency_hz;
+        let retuning = Retuning { own_hz, given_hz: radio_frequency(given_hz.or(own_hz)) };
+        self.segments.iter().map(|segment| retuning.apply(segment.center_frequency_hz)).collect()
+    }
+
     /// One of the [`segments`](Self::segments) as a recording with its own centre, which shares this one's
     /// samples. It has this one's warnings, but for that about the segments.
     #[doc(hidden)]
     pub fn segment(&self, index: usize) -> Option<Self> {
-        let Segment { samples, center_frequency_hz } = self.segments.get(index)?.clone();
+        self.segments.get(index).map(|segment| self.part(segment.clone()))
+    }
+
+    /// If the centre frequency changes: all that precedes, and the segment that follows.
+    pub(crate) fn until_retune(&self) -> Option<(Self, Segment)> {
+        let center_frequency_hz = self.segments[0].center_frequency_hz;
+        let next = self.segments.iter().find(|segment| segment.center_frequency_hz != center_frequency_hz)?;
+        Some((self.part(Segment { samples: 0..next.samples.start, center_frequency_hz }), next.clone()))
+    }
+
+    /// The number that `--start` gives to one of this recording's samples.
+    pub(crate) fn stored_number(&self, sample: u64) -> u64 {
+        self.first_sample + sample
+    }
+
+    fn part(&self, Segment { samples, center_frequency_hz }: Segment) -> Self {
         let len = samples.end - samples.start;
-        Some(Self {
+        Self {
             samples: Arc::clone(&self.samples),
             path: self.path.clone(),
             len,
@@ -130,6 +152,6 @@ impl Recording<'_> {
             segments: vec![Segment { samples: 0..len, center_frequency_hz }],
             warnings: self.warnings_by_segment().to_vec(),
             ..*self
-        })
+        }
     }
 }

@@ -1,13 +1,19 @@
 //! Where the signal comes from: samples, and the grids of slots that they give.
 
+mod dc;
 mod grid;
 mod ofdm;
 mod ofdm_grids;
 mod samples;
+mod swapped;
 mod timebase;
+mod tones;
 
+pub(crate) use dc::WithoutDc;
 pub(crate) use grid::{GridSource, SlotGrid, Window};
 pub(crate) use ofdm::{OfdmSource, SampleBuffer};
 pub(crate) use ofdm_grids::OfdmGrids;
-pub(crate) use samples::Samples;
+pub(crate) use samples::{DcOffset, Samples};
+pub(crate) use swapped::Swapped;
 pub(crate) use timebase::{Timebase, USEFUL_TICKS};
+pub(crate) use tones::{Tone, WithoutTones};

@@ -24,6 +24,30 @@ pub(crate) trait Samples: Sync {
 
     /// Fills `out` with `port`'s samples from number `start` on, and with zeros where none are held.
     fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()>;
+
+    /// The offset that was taken out of `port`, for the figures that must allow for it.
+    fn removed_dc(&self, _port: usize) -> Option<DcOffset> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DcOffset {
+    pub value: Complex32,
+    /// The mean power of all else.
+    pub other_power: f64,
+    /// The time that it was measured over.
+    pub seconds: f64,
+}
+
+/// The part of `samples`, read from `start` on, that is `held`, and the number of its first.
+pub(super) fn held_part<'s>(
+    held: &Range<i64>,
+    start: i64,
+    samples: &'s mut [Complex32],
+) -> (i64, &'s mut [Complex32]) {
+    let [from, to] = [held.start, held.end].map(|at| at.saturating_sub(start).clamp(0, samples.len() as i64));
+    (start + from, &mut samples[from as usize..to as usize])
 }
 
 impl Samples for Recording<'_> {

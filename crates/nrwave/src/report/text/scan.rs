@@ -1,8 +1,10 @@
 //! A scan as text.
 
+use std::collections::BTreeSet;
+
 use super::table::table;
 use crate::scan::{Cell, Quality, Scan};
-use crate::text::{fixed, with_prefix};
+use crate::text::{fixed, ranges, with_prefix};
 
 /// The most blocks of a cell that are listed.
 const MOST_BLOCKS: usize = 16;
@@ -17,10 +19,14 @@ pub(crate) fn describe(scan: &Scan) -> String {
         scan.cells.len(),
         with_prefix(capture.sample_rate_hz, "S/s")
     );
-    [heading].into_iter().chain(scan.cells.iter().flat_map(describe_cell)).collect::<Vec<_>>().join("\n\n")
+    [heading]
+        .into_iter()
+        .chain(scan.cells.iter().flat_map(|cell| describe_cell(cell, capture.ports)))
+        .collect::<Vec<_>>()
+        .join("\n\n")
 }
 
-fn describe_cell(cell: &Cell) -> Vec<String> {
+fn describe_cell(cell: &Cell, ports: usize) -> Vec<String> {
     let mut rows = vec![["Cell".to_owned(), cell.cell_id.to_string()]];
     let mut row =
         |name: &str, value: Option<String>| rows.extend(value.map(|value| [name.to_owned(), value]));
@@ -36,6 +42,8 @@ fn describe_cell(cell: &Cell) -> Vec<String> {
         cell.punctured.then(|| "punctured".to_owned()),
     ];
     row("SS/PBCH", Some(place.into_iter().flatten().collect::<Vec<_>>().join(", ")));
+    let clearest: BTreeSet<usize> = cell.blocks.iter().map(|block| block.port).collect();
+    row("Clearest port", (ports > 1 && !clearest.is_empty()).then(|| ranges(clearest)));
     row("Band", cell.band.clone());
     row("Frequency error", cell.frequency_error_hz.map(|hz| format!("{} Hz", fixed(hz, 0))));
     let mib = &cell.mib;

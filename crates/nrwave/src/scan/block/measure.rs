@@ -7,6 +7,7 @@ use nrwave_phy::dsp::{phasor, vector};
 use nrwave_phy::transport::BchPayload;
 
 use super::{BlockReceiver, SYMBOL, SYNC, Sighting, Spot, block_of, sync_elements};
+use crate::scan::Powers;
 use crate::scan::fit::{EMPTY, Elements, Fit, Fitter, PREFIX, SYMBOLS, USEFUL};
 use crate::{Complex32, Result};
 
@@ -20,7 +21,10 @@ impl BlockReceiver<'_> {
         let fit = self.fitter.fit(&self.received, &sent);
         let (better, deviation_hz) = self.improve(spot, &fit, &sent);
         let (noise, total) = self.noise_and_total(ssb, &fit, &sent);
+        let signal =
+            vector::energy_and_peak(&fit.channel[SYNC]).0 / SYNC_LEN as f64 / f64::from(self.gain).powi(2);
         Ok(Sighting {
+            port: self.port,
             numerology: self.source.clock.numerology(),
             cell_id: ssb.cell_id(),
             payload: *payload,
@@ -29,11 +33,7 @@ impl BlockReceiver<'_> {
             spot: better,
             deviation_hz,
             stepping_hz: spot.frequency_hz + fit.step * self.rate_hz() / SYMBOL as f64,
-            signal: vector::energy_and_peak(&fit.channel[SYNC]).0
-                / SYNC_LEN as f64
-                / f64::from(self.gain).powi(2),
-            noise,
-            total,
+            powers: Powers { signal, noise, total },
         })
     }
 
@@ -66,7 +66,7 @@ impl BlockReceiver<'_> {
     /// Gives a block that was decoded from cleaned samples the interference that it has in this recording.
     pub fn remeasure(&mut self, sighting: &mut Sighting) -> Result<()> {
         let (ssb, sent, fit) = self.revisit(sighting)?;
-        (sighting.noise, sighting.total) = self.noise_and_total(&ssb, &fit, &sent);
+        (sighting.powers.noise, sighting.powers.total) = self.noise_and_total(&ssb, &fit, &sent);
         Ok(())
     }
 

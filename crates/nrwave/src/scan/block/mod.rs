@@ -8,17 +8,18 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{Carrier, Crb, Numerology, SymbolClock};
 use nrwave_phy::channel::ssb::{SYNC_LEN, SYNC_START, Ssb, SsbConfig};
 use nrwave_phy::channel::{TransmitScratch, ssb};
-use nrwave_phy::coding::polar::PolarScratch;
+use nrwave_phy::coding::crc::Crc;
+use nrwave_phy::coding::polar::{Link, PolarCode, PolarScratch};
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::id::CellId;
 use nrwave_phy::llr;
 use nrwave_phy::modulation::Modulation;
-use nrwave_phy::transport::BchPayload;
+use nrwave_phy::transport::{BchCode, BchPayload};
 
+use super::Powers;
 use super::fit::{EMPTY, Elements, Fitter, PREFIX, SYMBOLS, USEFUL, WIDTH};
-use crate::iq::Recording;
-use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
+use crate::receive::source::{OfdmSource, SampleBuffer, Samples, Timebase};
 use crate::{Complex32, Result};
 
 /// The samples of a symbol with its prefix.
@@ -52,6 +53,7 @@ pub(super) struct Formats {
 /// A block with a good CRC.
 #[derive(Clone, Debug)]
 pub(super) struct Sighting {
+    pub port: usize,
     pub numerology: Numerology,
     pub cell_id: CellId,
     pub payload: BchPayload,
@@ -62,15 +64,21 @@ pub(super) struct Sighting {
     pub deviation_hz: f64,
     /// The frequency less that of the phase term, from symbol to symbol and so modulo the symbol rate.
     pub stepping_hz: f64,
-    /// For one element: the power of the SSS, of noise and interference, and of all that was received.
-    pub signal: f64,
-    pub noise: f64,
-    pub total: f64,
+    pub powers: Powers,
 }
 
-/// A receiver for the blocks of one spacing in one recording.
+/// What came of decoding a PBCH.
+pub(super) enum Reading<T> {
+    Block(T),
+    /// The CRC is good.
+    NoMib,
+    Nothing,
+}
+
+/// A receiver for the blocks of one spacing on one port.
 pub(super) struct BlockReceiver<'a> {
     source: OfdmSource<'a>,
+    port: usize,
     buffer: SampleBuffer,
     /// The block that was last demodulated, times `gain`, which brings it to unit power.
     received: Elements,
@@ -78,21 +86,24 @@ pub(super) struct BlockReceiver<'a> {
     fitter: Fitter,
     grid: Grid,
     transmit: TransmitScratch,
+    code: PolarCode,
     polar: PolarScratch,
 }
 
 impl<'a> BlockReceiver<'a> {
-    pub fn new(recording: &'a Recording<'a>, numerology: Numerology) -> Result<Self> {
+    pub fn new(samples: &'a dyn Samples, port: usize, numerology: Numerology) -> Result<Self> {
         let carrier = Carrier::new(SymbolClock::normal(numerology), Crb(0), WIDTH / 12, CellId::default())
             .expect("20 blocks are a carrier");
         Ok(Self {
-            source: OfdmSource::new(recording, 0, &carrier, None)?,
+            source: OfdmSource::new(samples, port, &carrier, None)?,
+            port,
             buffer: SampleBuffer::default(),
             received: EMPTY,
             gain: 1.0,
             fitter: Fitter::new(),
             grid: Grid::new(&carrier, 1),
             transmit: TransmitScratch::default(),
+            code: PolarCode::new(Link::Downlink, 32 + 24, BchCode::CODED_LEN).expect("the code of the BCH"),
             polar: PolarScratch::default(),
         })
     }
@@ -152,39 +163,44 @@ impl<'a> BlockReceiver<'a> {
     }
 
     /// Decodes and measures a block of `cell_id` near `spot`.
-    pub fn decode(&mut self, spot: Spot, cell_id: CellId, formats: Formats) -> Result<Option<Sighting>> {
+    pub fn decode(&mut self, spot: Spot, cell_id: CellId, formats: Formats) -> Result<Reading<Sighting>> {
         let sync = sync_elements(cell_id);
         self.demodulate(spot, SYMBOLS)?;
         let fit = self.fitter.fit(&self.received, &sync);
         if fit.strength < LEAST_SYNC {
-            return Ok(None);
+            return Ok(Reading::Nothing);
         }
         let spot = self.improve(spot, &fit, &sync).0;
         if !self.holds(spot) {
-            return Ok(None);
+            return Ok(Reading::Nothing);
         }
         self.demodulate(spot, SYMBOLS)?;
         // Another cell may have the same PSS, which then misleads.
         for has_pss in [true, false] {
             for punctured in [false, true].into_iter().take(1 + usize::from(formats.may_be_punctured)) {
                 let sync = if has_pss { sync } else { [EMPTY[0], sync[1], sync[2], sync[3]] };
-                if let Some((ssb, payload)) = self.read_pbch(cell_id, &sync, formats.l_max, punctured) {
-                    let l_max = ssb.config().l_max;
-                    let punctured = formats.may_be_punctured && self.is_punctured(cell_id, l_max, &payload);
-                    return self.measure(spot, &block_of(cell_id, l_max, punctured), &payload).map(Some);
-                }
+                let (l_max, payload) = match self.read_pbch(cell_id, &sync, formats.l_max, punctured) {
+                    Reading::Block(found) => found,
+                    Reading::NoMib => return Ok(Reading::NoMib),
+                    Reading::Nothing => continue,
+                };
+                let punctured = formats.may_be_punctured && self.is_punctured(cell_id, l_max, &payload);
+                return self
+                    .measure(spot, &block_of(cell_id, l_max, punctured), &payload)
+                    .map(Reading::Block);
             }
         }
-        Ok(None)
+        Ok(Reading::Nothing)
     }
 
+    /// The payload, and the one of `l_max` with which it decodes.
     fn read_pbch(
         &mut self,
         cell_id: CellId,
         sync: &Elements,
         l_max: &[usize],
         punctured: bool,
-    ) -> Option<(Ssb, BchPayload)> {
+    ) -> Reading<(usize, BchPayload)> {
         let ssb = block_of(cell_id, l_max[0], punctured);
         let sent = ssb.sent_subcarriers();
         let pilots = |index: usize| {
@@ -196,7 +212,7 @@ impl<'a> BlockReceiver<'a> {
             pilots(index).for_each(|((symbol, k), value)| known[symbol][k] = value);
             (index, self.fitter.fit(&self.received, &known), known)
         });
-        let (index, fit, known) = fits.min_by(|a, b| a.1.noise.total_cmp(&b.1.noise))?;
+        let (index, fit, known) = fits.min_by(|a, b| a.1.noise.total_cmp(&b.1.noise)).expect("8 sequences");
         let channel: Elements = std::array::from_fn(|symbol| fit.row(symbol));
         let (mut agreement, mut energy) = (0.0, 0.0);
         for ((symbol, k), value) in pilots(index) {
@@ -204,7 +220,7 @@ impl<'a> BlockReceiver<'a> {
             energy += channel[symbol][k].norm_sqr();
         }
         if agreement <= LEAST_DMRS * (energy * fit.noise / 2.0).sqrt() {
-            return None;
+            return Reading::Nothing;
         }
 
         // Other cells' data come and go by the symbol, and a tone spoils a few elements.
@@ -227,13 +243,25 @@ impl<'a> BlockReceiver<'a> {
             })
             .unzip();
         let (mut llrs, mut sequence) = (Vec::new(), Bits::new());
-        l_max.iter().find_map(|&l_max| {
+        let mut reading = Reading::Nothing;
+        for &l_max in l_max {
             let ssb = block_of(cell_id, l_max, punctured);
             llr::demap(Modulation::Qpsk, &symbols, &sinr, &mut llrs);
             llr::descramble(ssb.scrambler(index), &mut llrs, &mut sequence);
-            let payload = ssb.code().decode(&llrs, index, &mut self.polar)?;
-            (ssb.dmrs_index(payload.candidate, payload.half_frame) == index).then_some((ssb, payload))
-        })
+            match ssb.code().decode(&llrs, index, &mut self.polar) {
+                Some(payload) if ssb.dmrs_index(payload.candidate, payload.half_frame) == index => {
+                    return Reading::Block((l_max, payload));
+                }
+                None if self.has_good_crc(&llrs) => reading = Reading::NoMib,
+                _ => {}
+            }
+        }
+        reading
+    }
+
+    /// Whether descrambled `llrs` hold any 32 bits with their CRC (TS 38.212 7.1.3).
+    fn has_good_crc(&mut self, llrs: &[i8]) -> bool {
+        self.code.decode(llrs, |block| Crc::Crc24C.check(block), &mut self.polar).is_some()
     }
 
     /// The elements of a block, without the PSS, whose level is open (TS 38.213 4.1).

@@ -52,6 +52,8 @@ pub(super) struct Control<'a> {
     pub search: CandidateSearch,
     /// A DCI has been found.
     pub is_confirmed: bool,
+    /// The occasions in which one was looked for.
+    pub searched: usize,
     grid: Grid,
     decoder: ChannelDecoder,
 }
@@ -94,7 +96,7 @@ impl<'a> Control<'a> {
             occasions: occasions(&type0, cell),
             search: search.map_err(unexpected)?,
             is_confirmed: false,
-
+            searched: 0,
             grid: Grid::new(&tuner.carrier, 1),
             decoder: ChannelDecoder::new(&tuner.carrier),
             tuner,
@@ -123,6 +125,7 @@ impl<'a> Control<'a> {
                 break;
             }
         }
+        self.searched += 1;
         self.is_confirmed |= found.is_some();
         Ok(found)
     }

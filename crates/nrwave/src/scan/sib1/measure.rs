@@ -3,6 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use nrwave_phy::bits::Bits;
+use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
@@ -15,6 +16,7 @@ use super::transmission::{Plan, Transmission};
 use super::tuner::Tuner;
 use crate::plan::PdschAllocation;
 use crate::receive::source::Timebase;
+use crate::scan::Footprint;
 use crate::{Complex32, Result};
 
 /// The correlation of `received` with `sent` in each PRB bundle of `symbol`.
@@ -31,7 +33,8 @@ pub(super) fn measure(
     block: &Bits,
     combined_rvs: Vec<usize>,
 ) -> Result<Sib1Transmission> {
-    let Plan { slot, slot_in_frame, pdsch: PdschAllocation { phy: pdsch, layout, codes, .. } } = &own.plan;
+    let Plan { slot, slot_in_frame, pdsch: PdschAllocation { phy: pdsch, layout, codes, .. }, .. } =
+        &own.plan;
     let (code, dci) = (&codes[0], &own.grant.dci);
     let [mut sent, mut grid] = [(); 2].map(|()| Grid::new(&tuner.carrier, 1));
     let mut coded = [Bits::new()];
@@ -73,6 +76,8 @@ pub(super) fn measure(
         sfn: own.sfn,
         slot: tuner.slot_in_frame(own.grant.slot),
         frequency_error_hz: Some(if agree { by_step } else { by_leakage }),
+        port: tuner.port,
+        footprint: footprint(tuner, own),
         pdcch: own.grant.pdcch.clone(),
         dci: Sib1Dci {
             bits: own.grant.bits.iter().map(|bit| if bit { '1' } else { '0' }).collect(),
@@ -93,6 +98,18 @@ pub(super) fn measure(
             symbols: receiver.symbols(0).to_vec(),
         },
     })
+}
+
+/// From the PDSCH's lowest block to its highest.
+fn footprint(tuner: &Tuner, own: &Transmission) -> Footprint {
+    let (symbols, blocks) = (own.plan.pdsch.layout.symbols(), &own.plan.blocks);
+    let sample = |symbol| own.timebase.sample_at(tuner.tick(own.plan.slot, symbol));
+    let lowest_hz = own.timebase.frequency_hz - (tuner.carrier.occupied_hz() + tuner.spacing_hz()) / 2.0;
+    let edge_hz = |block: usize| lowest_hz + (SUBCARRIERS_PER_BLOCK * block) as f64 * tuner.spacing_hz();
+    Footprint {
+        samples: sample(symbols.start)..sample(symbols.end),
+        edges_hz: [blocks.start, blocks.end].map(edge_hz),
+    }
 }
 
 /// What takes each symbol's own phase out, more exactly than `phases` does.

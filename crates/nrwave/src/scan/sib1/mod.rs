@@ -7,6 +7,7 @@ mod measure;
 mod phase;
 mod repeats;
 mod result;
+mod shortfall;
 mod transmission;
 mod tuner;
 
@@ -18,11 +19,11 @@ use nrwave_phy::id::CellId;
 use nrwave_phy::transport::Mib;
 use repeats::Repeats;
 pub use result::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
+pub(super) use shortfall::Shortfall;
 use tuner::Tuner;
 
 use crate::Result;
-use crate::iq::Recording;
-use crate::receive::finding::Cause;
+use crate::receive::source::Samples;
 
 /// SIB1 is sent at least once in this time, and stays the same within it (TS 38.331 5.2.1).
 const PERIOD_S: f64 = 0.16;
@@ -57,13 +58,12 @@ pub(super) struct Anchor {
     pub sfn: usize,
 }
 
-#[derive(Default)]
 pub(super) struct Reception {
     /// `None` if the MIB configures none.
     pub coreset0: Option<Coreset0>,
     /// A DCI for SI-RNTI was found in it.
     pub is_confirmed: bool,
-    pub sib1: Option<Decoded>,
+    pub sib1: Result<Decoded, Shortfall>,
 }
 
 pub(super) struct Decoded {
@@ -94,54 +94,32 @@ impl Broadcaster {
 }
 
 /// Looks for the SIB1 of `cell`, and stops at the first that decodes.
-pub(super) fn receive(
-    recording: &Recording,
-    port: usize,
-    cell: &Broadcaster,
-    findings: &mut Vec<Cause>,
-) -> Result<Reception> {
-    let mut reception = Reception::default();
+pub(super) fn receive(samples: &dyn Samples, port: usize, cell: &Broadcaster) -> Result<Reception> {
+    let without_coreset = |shortfall| Reception { coreset0: None, is_confirmed: false, sib1: Err(shortfall) };
     if !Type0::is_present(cell.case, &cell.mib) {
-        return Ok(reception);
+        return Ok(without_coreset(Shortfall::NotConfigured { k_ssb: cell.mib.k_ssb }));
     }
-    let (mut trouble, mut reserved) = (None, None);
+    let (mut likeliest, mut reserved) = (None, None);
     for table in cell.tables() {
-        let type0 = match Type0::new(table, cell.case, &cell.mib) {
-            Ok(type0) => type0,
-            Err(error) => {
-                reserved.get_or_insert(error.message().to_owned());
-                continue;
+        match Type0::new(table, cell.case, &cell.mib) {
+            Ok(type0) => {
+                let reception = search(samples, port, cell, type0)?;
+                if reception.is_confirmed {
+                    return Ok(reception);
+                }
+                likeliest.get_or_insert(reception);
             }
-        };
-        let outcome = search(recording, port, cell, type0)?;
-        if outcome.is_confirmed || reception.coreset0.is_none() {
-            (reception.coreset0, reception.sib1) = (Some(Coreset0::new(&type0)), outcome.sib1);
-            trouble = outcome.trouble;
-        }
-        if outcome.is_confirmed {
-            reception.is_confirmed = true;
-            break;
+            Err(error) => reserved = reserved.or(Some(Shortfall::Reserved(error.message().to_owned()))),
         }
     }
-    let cause = if reception.coreset0.is_some() { trouble } else { reserved };
-    findings.extend(cause.map(|reason| Cause::NoSib1 { cell: cell.cell_id.get(), reason }));
-    Ok(reception)
+    Ok(likeliest.unwrap_or_else(|| without_coreset(reserved.unwrap_or(Shortfall::NoTable))))
 }
 
-/// What came of one reading of the MIB.
-#[derive(Default)]
-struct Outcome {
-    /// A DCI for SI-RNTI shows that the reading is right.
-    is_confirmed: bool,
-    sib1: Option<Decoded>,
-    /// Why there is no SIB1, unless the capture simply holds none.
-    trouble: Option<String>,
-}
-
-fn search(recording: &Recording, port: usize, cell: &Broadcaster, type0: Type0) -> Result<Outcome> {
-    let outside = || Some("CORESET 0 reaches past the captured band; record a wider one".to_owned());
-    let Some(tuner) = Tuner::new(recording, port, cell, &type0)? else {
-        return Ok(Outcome { trouble: outside(), ..Outcome::default() });
+/// Follows one reading of the MIB.
+fn search(samples: &dyn Samples, port: usize, cell: &Broadcaster, type0: Type0) -> Result<Reception> {
+    let coreset0 = Some(Coreset0::new(&type0));
+    let Some(tuner) = Tuner::new(samples, port, cell, &type0)? else {
+        return Ok(Reception { coreset0, is_confirmed: false, sib1: Err(Shortfall::OutsideBand) });
     };
     let mut control = Control::new(tuner, type0, cell)?;
     let references = match cell.blocks.is_empty() {
@@ -150,15 +128,16 @@ fn search(recording: &Recording, port: usize, cell: &Broadcaster, type0: Type0) 
     };
     let mut repeats = Repeats::new(&control.tuner.carrier, cell.mib.type_a_position);
     let sib1 = follow::follow(&mut control, &references, &mut repeats)?;
-    let is_long = recording.len() as f64 > REACH_S * control.tuner.source.sample_rate_hz;
-    let trouble = match () {
-        () if sib1.is_some() => None,
-        () if control.tuner.is_cut => outside(),
-        () if references.is_empty() && is_long => Some(format!(
-            "the first {:.0} ms of signal hold neither a block nor a PDCCH of this cell",
-            1e3 * REACH_S
-        )),
-        () => repeats.trouble(),
-    };
-    Ok(Outcome { is_confirmed: control.is_confirmed, sib1, trouble })
+    let is_long = samples.held().end as f64 > REACH_S * control.tuner.source.sample_rate_hz;
+    let sib1 = sib1.ok_or_else(|| match repeats.shortfall() {
+        _ if control.tuner.is_cut => Shortfall::OutsideBand,
+        Some(shortfall) => shortfall,
+        None if references.is_empty() => {
+            Shortfall::Unheard { within_ms: is_long.then_some((1e3 * REACH_S).round() as u32) }
+        }
+        None if control.is_confirmed => Shortfall::OtherInformation,
+        None if control.searched == 0 => Shortfall::NoOccasion,
+        None => Shortfall::NoGrant,
+    });
+    Ok(Reception { coreset0, is_confirmed: control.is_confirmed, sib1 })
 }

@@ -15,7 +15,7 @@ use super::measure::measure;
 use super::phase::Phases;
 use super::transmission::{Plan, Transmission};
 use super::tuner::Tuner;
-use super::{Decoded, PERIOD_S};
+use super::{Decoded, PERIOD_S, Shortfall};
 use crate::Result;
 use crate::plan::PdschAllocation;
 use crate::receive::decode::{ChannelDecoder, HarqProcess};
@@ -36,6 +36,8 @@ pub(super) struct Repeats {
     failed: usize,
     cut_short: usize,
     invalid: usize,
+    /// Whether each redundancy version came with a bad CRC.
+    failed_rvs: [bool; 4],
     turned: Grid,
     decoder: ChannelDecoder,
     block: Bits,
@@ -49,6 +51,7 @@ impl Repeats {
             failed: 0,
             cut_short: 0,
             invalid: 0,
+            failed_rvs: [false; 4],
             turned: Grid::new(carrier, 1),
             decoder: ChannelDecoder::new(carrier),
             block: Bits::new(),
@@ -56,15 +59,14 @@ impl Repeats {
     }
 
     /// Why the DCIs so far gave no SIB1, if there were any.
-    pub fn trouble(&self) -> Option<String> {
+    pub fn shortfall(&self) -> Option<Shortfall> {
         match self {
-            Self { failed: count @ 1.., .. } => {
-                Some(format!("its PDSCH failed the CRC in {count} transmission(s)"))
+            Self { failed: 1.., failed_rvs: [false, .., false], .. } => {
+                Some(Shortfall::OnlyParity { rvs: (0..4).filter(|&rv| self.failed_rvs[rv]).collect() })
             }
-            Self { cut_short: 1.., .. } => Some("the capture ends before its PDSCH does".to_owned()),
-            Self { invalid: 1.., .. } => {
-                Some("its DCI asks for a PDSCH that TS 38.214 5.1 does not allow for it".to_owned())
-            }
+            Self { failed: 1.., .. } => Some(Shortfall::BadCrc { transmissions: self.failed }),
+            Self { cut_short: 1.., .. } => Some(Shortfall::CutShort),
+            Self { invalid: 1.., .. } => Some(Shortfall::InvalidGrant),
             _ => None,
         }
     }
@@ -108,6 +110,7 @@ impl Repeats {
                 return Ok(Some(Decoded { bytes: self.block.to_bytes(), transmission }));
             }
         }
+        self.failed_rvs[self.kept[0].grant.dci.rv] |= is_whole;
         *if is_whole { &mut self.failed } else { &mut self.cut_short } += 1;
         Ok(None)
     }

@@ -4,6 +4,7 @@ use nrwave_phy::channel::pdcch::Type0;
 use serde::Serialize;
 
 use crate::Complex32;
+use crate::scan::Footprint;
 
 /// The CORESET 0 that a MIB configures (TS 38.213 clause 13).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -63,12 +64,17 @@ pub struct Sib1Transmission {
     pub slot: usize,
     /// How far the PDSCH lies above its nominal frequency, if that is known.
     pub frequency_error_hz: Option<f64>,
+    /// The port on which it was received.
+    pub port: usize,
     /// The PDCCH.
     pub pdcch: Sib1Pdcch,
     /// The DCI's fields.
     pub dci: Sib1Dci,
     /// The PDSCH.
     pub pdsch: Sib1Pdsch,
+    /// The PDSCH's.
+    #[serde(skip)]
+    pub(crate) footprint: Footprint,
 }
 
 /// The PDCCH that scheduled SIB1.

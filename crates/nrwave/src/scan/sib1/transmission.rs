@@ -1,5 +1,6 @@
 //! One PDSCH that a DCI for SI-RNTI schedules (TS 38.214 5.1).
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use nrwave_phy::carrier::{Carrier, Crb};
@@ -24,6 +25,8 @@ use crate::receive::source::Timebase;
 pub(super) struct Plan {
     pub slot: i64,
     pub slot_in_frame: usize,
+    /// From the lowest physical block to the highest.
+    pub blocks: Range<usize>,
     pub pdsch: PdschAllocation,
 }
 
@@ -53,10 +56,13 @@ impl Plan {
         let tbs = transport_block_size(mcs, pdsch.elements_per_block(&layout), blocks.len(), 1, 1.0);
         // No limited buffer is small enough to cut a block of system information.
         let code = SchCode::new(tbs, mcs.code_rate(), Modulation::Qpsk, 1, None).ok()?;
+        let numbers = || blocks.iter().map(|block| block.0);
+        let blocks = numbers().min()?..numbers().max()? + 1;
         let slot = grant.slot + time.slot_offset as i64;
         (layout.data().elements() > 0).then(|| Self {
             slot,
             slot_in_frame: tuner.slot_in_frame(slot),
+            blocks,
             pdsch: PdschAllocation {
                 channel: Arc::new(Channel::found(ChannelKind::Pdsch, SI_RNTI)),
                 phy: Arc::new(pdsch),

@@ -8,8 +8,7 @@ use nrwave_phy::channel::pdcch::Type0;
 use nrwave_phy::grid::Grid;
 
 use super::Broadcaster;
-use crate::iq::Recording;
-use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
+use crate::receive::source::{OfdmSource, SampleBuffer, Samples, Timebase};
 use crate::{Complex32, Error, Result};
 
 /// The ticks of a symbol that may be missing at either end of the capture.
@@ -20,6 +19,7 @@ const LONGEST_SYMBOL: f64 = 131_072.0;
 pub(super) struct Tuner<'a> {
     pub carrier: Carrier,
     pub source: OfdmSource<'a>,
+    pub port: usize,
     /// The subcarriers that are both sent and captured.
     pub usable: Range<usize>,
     /// Some that are sent lie outside the captured band.
@@ -38,12 +38,12 @@ pub(super) fn unexpected(error: ConfigError) -> Error {
 impl<'a> Tuner<'a> {
     /// `None` if the capture holds too little of the CORESET.
     pub fn new(
-        recording: &'a Recording<'a>,
+        samples: &'a dyn Samples,
         port: usize,
         cell: &Broadcaster,
         type0: &Type0,
     ) -> Result<Option<Self>> {
-        let (rate, spacing) = (recording.sample_rate_hz()?, type0.numerology().spacing_hz());
+        let (rate, spacing) = (samples.sample_rate_hz()?, type0.numerology().spacing_hz());
         let clock = SymbolClock::normal(type0.numerology());
         let carrier = Carrier::new(clock, Crb(0), type0.num_rb(), cell.cell_id).map_err(unexpected)?;
         let lowest_hz = cell.ssb_offset_hz + cell.frequency_error_hz + type0.start_hz();
@@ -62,7 +62,8 @@ impl<'a> Tuner<'a> {
         let above_block = type0.start_hz() + carrier.occupied_hz() / 2.0;
         Ok(Some(Self {
             carrier,
-            source: OfdmSource::new(recording, port, &carrier, None)?,
+            source: OfdmSource::new(samples, port, &carrier, None)?,
+            port,
             usable: SUBCARRIERS_PER_BLOCK * first..SUBCARRIERS_PER_BLOCK * (first + count),
             is_cut: count < type0.sent_rb(),
             center_hz: cell.ssb_offset_hz + above_block,

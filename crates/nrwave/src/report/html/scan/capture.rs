@@ -21,11 +21,13 @@ const SHADED_RANGE_DB: Range<f64> = 15.0..50.0;
 struct View<'a> {
     rate_hz: f64,
     center_hz: Option<f64>,
+    /// The middle of what is shown, above that centre.
+    middle_hz: f64,
     cells: &'a [Cell],
 }
 
 pub(super) fn plots(overview: &Overview, rate_hz: f64, center_hz: Option<f64>, cells: &[Cell]) -> Markup {
-    let view = View { rate_hz, center_hz, cells };
+    let view = View { rate_hz, center_hz, middle_hz: overview.offset_hz, cells };
     let plots = [
         Some(view.spectrum(overview)),
         Some(view.spectrogram("Spectrogram", &overview.whole)),
@@ -41,7 +43,14 @@ impl View<'_> {
 
     fn frequency_axis(&self) -> Axis {
         let label = if self.center_hz.is_some() { "Frequency (MHz)" } else { "From the centre (MHz)" };
-        Axis::linear(label, self.megahertz(-self.rate_hz / 2.0), self.megahertz(self.rate_hz / 2.0))
+        let [low, high] = [-0.5, 0.5].map(|side| self.megahertz(self.middle_hz + side * self.rate_hz));
+        Axis::linear(label, low, high)
+    }
+
+    /// The cells that lie in the band that is shown, with their ranks.
+    fn cells(&self) -> impl DoubleEndedIterator<Item = (usize, &Cell)> {
+        let is_shown = |cell: &Cell| (cell.ssb_offset_hz - self.middle_hz).abs() < self.rate_hz / 2.0;
+        self.cells.iter().enumerate().filter(move |(_, cell)| is_shown(cell))
     }
 
     /// What the blocks of `cell` cover.
@@ -62,7 +71,7 @@ impl View<'_> {
             highest,
         );
         let mut plot = Plot::new("Spectrum", self.frequency_axis(), y);
-        for (rank, cell) in self.cells.iter().enumerate() {
+        for (rank, cell) in self.cells() {
             plot.band(ink(rank), self.band(cell), &[]);
             plot.key(ink(rank), &format!("SS/PBCH of cell {}", cell.cell_id));
         }
@@ -90,7 +99,7 @@ impl View<'_> {
         plot.note(format!("white is {} dBFS/Hz and the darkest {}", number(floor, 0), number(top, 0)));
 
         // The strongest cell ends up on top.
-        for (rank, cell) in self.cells.iter().enumerate().rev() {
+        for (rank, cell) in self.cells().rev() {
             // Four symbols, of which a millisecond has 14 at 15 kHz.
             let length = 4.0 / 14.0 * 15.0 / f64::from(cell.ssb_scs_khz);
             let starts = cell.blocks.iter().map(|block| milliseconds(block.sample as f64));
