@@ -15,6 +15,7 @@ from ._native import __version__
 
 __all__ = [
     "Analysis",
+    "Comparison",
     "Conversion",
     "Explanation",
     "NrwaveWarning",
@@ -25,6 +26,7 @@ __all__ = [
     "Waveform",
     "__version__",
     "analyze",
+    "compare",
     "convert",
     "explain",
     "generate",
@@ -51,13 +53,21 @@ if TYPE_CHECKING:
     )
     from ._samples import Recording, Waveform
     from ._simulate import simulate
+    from ._transmitters import Comparison, compare
 else:
     # Names load on first use, so that the command does not wait for NumPy.
     def __getattr__(name: str) -> object:
         if name == "phy":
             return importlib.import_module(".phy", __name__)
         if name in __all__:
-            for home in "._results", "._samples", "._commands", "._files", "._simulate":
+            for home in (
+                "._results",
+                "._samples",
+                "._commands",
+                "._files",
+                "._simulate",
+                "._transmitters",
+            ):
                 names = vars(importlib.import_module(home, __name__))
                 if name in names:
                     return globals().setdefault(name, names[name])

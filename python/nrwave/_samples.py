@@ -193,14 +193,21 @@ def run_on(
     arguments = [command, *flags(options), "--"]
     if isinstance(capture, str | os.PathLike):
         return _native.run([*arguments, os.fsdecode(capture), *operands], text, None)
-    labels: _native._Labels = None, None, None, None
+    samples = in_memory(capture, options.get("ports"))
+    return _native.run([*arguments, IN_MEMORY, *operands], text, samples)
+
+
+def in_memory(
+    capture: Capture, ports: object
+) -> "tuple[Samples, _native._Labels] | None":
+    """The samples as the native module takes them, unless they are a file's."""
+    if isinstance(capture, str | os.PathLike):
+        return None
     if isinstance(capture, Recording):
         # Its rows are its ports, however few the samples.
-        labels, samples = capture._labels(), np.atleast_2d(capture.samples)
-        rows = port_rows(samples, len(samples))
-    else:
-        rows = port_rows(capture, options.get("ports"))
-    return _native.run([*arguments, IN_MEMORY, *operands], text, (rows, labels))
+        samples = np.atleast_2d(capture.samples)
+        return port_rows(samples, len(samples)), capture._labels()
+    return port_rows(capture, ports), (None, None, None, None)
 
 
 def write_samples(path: str, capture: Capture, options: Mapping[str, Any]) -> None:

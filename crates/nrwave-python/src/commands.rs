@@ -14,6 +14,7 @@ use crate::work::interruptible;
 
 /// The sample rate, the centre frequency, the description and the scenario.
 type Labels = (Option<f64>, Option<f64>, Option<String>, Option<String>);
+type Labelled<'py> = (PyReadonlyArray2<'py, Complex32>, Labels);
 type Out<'py> = PyReadwriteArrayDyn<'py, Complex32>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -24,7 +25,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 }
 
 fn call(arguments: Vec<OsString>, text: Option<String>) -> Call<'static> {
-    Call { arguments, text, capture: None }
+    Call { arguments, text, capture: None, input: None }
 }
 
 fn labels(metadata: Metadata) -> Labels {
@@ -36,22 +37,31 @@ fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
     py.detach(|| nrwave::cli::run(arguments))
 }
 
-/// The capture has a row for each port, in either C's or Fortran's order.
+/// The array has a row for each port, in either C's or Fortran's order.
+fn borrowed<'a>((array, labels): &'a Labelled) -> PyResult<Capture<'a>> {
+    let mut metadata = Metadata::default();
+    (metadata.sample_rate_hz, metadata.center_frequency_hz, metadata.description, metadata.scenario) =
+        labels.clone();
+    Ok(Capture {
+        samples: array.as_slice()?,
+        ports: array.shape()[0],
+        are_rows: array.is_c_contiguous(),
+        metadata,
+    })
+}
+
 #[pyfunction]
+#[pyo3(signature = (arguments, text, capture, input = None))]
 fn run(
     py: Python<'_>,
     arguments: Vec<OsString>,
     text: Option<String>,
-    capture: Option<(PyReadonlyArray2<Complex32>, Labels)>,
+    capture: Option<Labelled>,
+    input: Option<Labelled>,
 ) -> PyResult<Views> {
     let mut call = call(arguments, text);
-    if let Some((array, labels)) = &capture {
-        let mut metadata = Metadata::default();
-        (metadata.sample_rate_hz, metadata.center_frequency_hz, metadata.description, metadata.scenario) =
-            labels.clone();
-        let (samples, ports, are_rows) = (array.as_slice()?, array.shape()[0], array.is_c_contiguous());
-        call.capture = Some(Capture { samples, ports, are_rows, metadata });
-    }
+    call.capture = capture.as_ref().map(borrowed).transpose()?;
+    call.input = input.as_ref().map(borrowed).transpose()?;
     interruptible(py, || call.run()).map(Views)
 }
 

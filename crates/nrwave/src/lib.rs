@@ -32,6 +32,7 @@ pub mod analyze;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+pub mod compare;
 pub mod convert;
 mod error;
 
@@ -56,6 +57,7 @@ mod text;
 mod threads;
 
 pub use analyze::analyze;
+pub use compare::compare;
 pub use convert::convert;
 pub use error::{Error, Result};
 pub use generate::Generator;

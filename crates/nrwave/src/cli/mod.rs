@@ -2,6 +2,7 @@
 
 mod analyze;
 pub mod bridge;
+mod compare;
 mod completions;
 mod convert;
 mod declaration;
@@ -63,6 +64,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Measure a capture: EVM, frequency error and more, with a verdict
     Analyze(analyze::Arguments),
+    /// Compare an amplifier's output with its input: gain, AM/AM, AM/PM and NMSE
+    Compare(compare::Arguments),
     /// Find the cells in a capture, and decode their MIB and SIB1
     Scan(scan::Arguments),
     /// Error rate and throughput against SNR, over a channel model
@@ -126,6 +129,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
     match command {
         Command::Generate(arguments) => generate::run(&arguments, common),
         Command::Analyze(arguments) => analyze::run(&arguments, common),
+        Command::Compare(arguments) => compare::run(&arguments, common),
         Command::Scan(arguments) => scan::run(&arguments, common),
         Command::Simulate(arguments) => simulate::run(&arguments, common),
         Command::Convert(arguments) => convert::run(&arguments, common),

@@ -112,6 +112,8 @@ causes! {
         NotFound => "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate",
         NotRecognised { rate: String } => "no signal was recognised; check the sample rate of {rate} and --carrier-frequency, or give --signal",
         RateHoldsNoModel { rate: String } => "no signal was recognised: at {rate} the capture can hold no test model; check --sample-rate and the frequencies",
+        InputNotFound => "the output does not hold the input; check the two files and their sample rates",
+        PartialMatch { nmse_db: f64 } => "only a part of the output follows the input, which leaves an NMSE of {nmse_db:.1} dB; look for dropped samples, or choose a part with --start and --length",
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
         TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
         BlocksNotFound => "the SS/PBCH blocks were not found; check their frequency, case and period",
@@ -190,6 +192,7 @@ causes! {
     "unsteady", None {
         Jump { @at; quantity: &'static str, when: String, suspects: &'static str } => "the signal's {quantity} jumps {when}, which can raise the EVM of that interval; look for {suspects}",
         Varies { quantity: &'static str, suspects: &'static str } => "the signal's {quantity} varies within a measurement interval, which raises the EVM; look for {suspects}",
+        GainDrifts { tracked_db: f64 } => "the gain or the phase varies over time, and with that followed the NMSE would be {tracked_db:.1} dB; look for phase noise, drift or dropped samples",
         EvmLeap { @at; } => "the EVM leaps in the slot at {at}; look for a burst of interference, a transient or dropped samples",
     }
     "short_capture", None {

@@ -6,6 +6,7 @@ mod allocations;
 mod bad_input;
 mod captures;
 mod channel;
+mod compare;
 mod convert;
 mod dc_offset;
 mod decoding;

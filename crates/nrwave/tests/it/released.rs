@@ -42,7 +42,7 @@ fn assert_kept(list: &str, offered: &Entries) {
 #[test]
 fn the_options_are_kept() {
     let (folder, mut offered) = (Folder::new(), Entries::new());
-    for command in "generate analyze scan simulate convert explain list schema completions".split(' ') {
+    for command in "generate analyze compare scan simulate convert explain list schema completions".split(' ') {
         let help = folder.ok(&format!("{command} -h"));
         let options = help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));
         for usage in options.filter_map(|line| line.trim().split("  ").next()) {
@@ -95,6 +95,7 @@ fn the_keys_of_the_outputs_are_kept() {
          --set impairments.amplifier.backoff_db=20",
         "analyze new.sigmf-meta --traces --blocks blocks",
         "analyze uplink.sigmf-meta --traces",
+        "compare downlink.sigmf-meta downlink.sigmf-meta --traces",
         "scan downlink.sigmf-meta",
         &format!("{SIMULATE} --csv points.csv"),
         "convert uplink.sigmf-meta new.cs16",

@@ -15,7 +15,7 @@ use nrwave_phy::transport::McsTable;
 pub use views::Views;
 pub use waveform::Waveform;
 
-use super::{Arguments, Command, analyze, convert, scan};
+use super::{Arguments, Command, analyze, compare, convert, scan};
 use crate::iq::{Metadata, ReadOptions, Recording};
 use crate::output::Claims;
 use crate::scan::KnownCell;
@@ -34,6 +34,8 @@ pub struct Call<'a> {
     pub text: Option<String>,
     /// The recording.
     pub capture: Option<Capture<'a>>,
+    /// The input of `compare`, whose output is the `capture`.
+    pub input: Option<Capture<'a>>,
 }
 
 /// Samples in memory.
@@ -57,8 +59,8 @@ impl Call<'_> {
         })
     }
 
-    fn open(&self, path: &Path, options: &ReadOptions) -> Result<Recording<'_>> {
-        let Some(Capture { samples, ports, are_rows, metadata }) = &self.capture else {
+    fn open<'a>(capture: Option<&Capture<'a>>, path: &Path, options: &ReadOptions) -> Result<Recording<'a>> {
+        let Some(Capture { samples, ports, are_rows, metadata }) = capture else {
             return Recording::open(path, options);
         };
         if options.format.is_some() || options.variable.is_some() || !options.columns.is_empty() {
@@ -66,20 +68,25 @@ impl Call<'_> {
                 "--format, --variable and --columns describe a file; leave them out for an array",
             ));
         }
-        Recording::in_memory(Box::new(samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
+        Recording::in_memory(Box::new(*samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
     }
 
-    /// Runs `analyze`, `scan`, `simulate`, `convert`, `explain` or `list`.
+    /// Runs `analyze`, `compare`, `scan`, `simulate`, `convert`, `explain` or `list`.
     pub fn run(&self) -> Result<Views> {
         Claims::default().guard(|| self.dispatch())
     }
 
     fn dispatch(&self) -> Result<Views> {
         let (Arguments { command, common }, text) = (self.parse()?, self.text.as_deref());
-        let open = |path: &Path, options: &ReadOptions| self.open(path, options);
+        let open = |path: &Path, options: &ReadOptions| Self::open(self.capture.as_ref(), path, options);
         match command {
             Command::Analyze(arguments) => {
                 analyze::measure(&arguments, &common, &open, text).map(views::of_analysis)
+            }
+            Command::Compare(arguments) => {
+                let open_input =
+                    |path: &Path, options: &ReadOptions| Self::open(self.input.as_ref(), path, options);
+                compare::measure(&arguments, &common, &open_input, &open).map(views::of_comparison)
             }
             Command::Scan(arguments) => {
                 let known = text.map(KnownCell::from_json).transpose()?.unwrap_or_default();

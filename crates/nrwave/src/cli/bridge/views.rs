@@ -6,6 +6,7 @@ use serde_json::json;
 
 use crate::analyze::Analysis;
 use crate::cli::{analyze, explain, print};
+use crate::compare::Comparison;
 use crate::convert::Conversion;
 use crate::preset::presets;
 use crate::report::text;
@@ -58,6 +59,20 @@ pub(super) fn of_analysis(titled: (Analysis, String)) -> Views {
                 }
                 serde_json::to_vec(&all).unwrap_or_default()
             }),
+        ],
+    )
+}
+
+pub(super) fn of_comparison(titled: (Comparison, String)) -> Views {
+    Views::new(
+        titled,
+        &[
+            ("json", |(comparison, _)| {
+                print::json(&Comparison { traces: None, ..comparison.clone() }).into()
+            }),
+            ("text", |(comparison, _)| text::comparison::describe(comparison).into()),
+            ("html", |(comparison, title)| comparison.to_html(title).into()),
+            ("traces", |(comparison, _)| serde_json::to_vec(&comparison.traces).unwrap_or_default()),
         ],
     )
 }

@@ -116,6 +116,13 @@ impl<'a> Recording<'a> {
         })
     }
 
+    /// With the sample rate of `other`, unless it has its own.
+    #[cfg(feature = "cli")]
+    pub(crate) fn or_at_rate_of(mut self, other: &Recording) -> Self {
+        self.metadata.sample_rate_hz = self.metadata.sample_rate_hz.or(other.metadata.sample_rate_hz);
+        self
+    }
+
     /// The number of samples on each port.
     pub fn len(&self) -> u64 {
         self.len

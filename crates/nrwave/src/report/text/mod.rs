@@ -6,6 +6,7 @@ pub(crate) mod conversion;
 pub(crate) mod explanation;
 pub(crate) mod generation;
 pub(crate) mod presets;
+pub(crate) mod comparison;
 pub(crate) mod scan;
 pub(crate) mod simulation;
 mod table;
