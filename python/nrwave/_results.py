@@ -113,6 +113,13 @@ def _power(trace: Record | None) -> Record | None:
     return Record(time_s=time_s, dbfs=dbfs, limit_dbfs=trace.limit_dbfs)
 
 
+def _impulse_response(trace: Record | None) -> Record | None:
+    if trace is None:
+        return None
+    db = _floats(trace.db)
+    return Record(delay_s=trace.first_s + trace.step_s * np.arange(len(db)), db=db)
+
+
 def _arrays(record: Record) -> Record:
     return Record({key: _floats(values) for key, values in record.items()})
 
@@ -183,6 +190,7 @@ class Analysis(_Reported):
             mask=[_arrays(part) for part in traces.mask],
             power=_power(traces.power),
             off_power=_power(traces.off_power),
+            impulse_response=_impulse_response(traces.impulse_response),
         )
         plain = {key: _floats(traces[key]) for key in traces if key not in shaped}
         return Record(plain | shaped)

@@ -49,10 +49,11 @@ impl<'a> CarrierSession<'a> {
         samples: &'a dyn Samples,
         input: CarrierInput<'a>,
         rf: Option<RfMeter<'a>>,
+        with_traces: bool,
     ) -> Self {
         let pool = input.pool.clone();
         let meter = |plan: &Arc<CarrierPlan>| {
-            CarrierMeter::new(&component.name, plan.clone(), samples.ports(), &pool)
+            CarrierMeter::new(&component.name, plan.clone(), samples.ports(), with_traces, &pool)
         };
         let stages = Stages {
             component: component.clone(),

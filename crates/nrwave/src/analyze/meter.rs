@@ -33,12 +33,14 @@ pub(super) struct CarrierMeter<'a> {
     has_layer: Vec<bool>,
     /// The time between the earliest and the latest layer (TS 38.141-1 6.5.4), in the worst span.
     pub time_alignment_ns: Option<f64>,
+    /// Whether the first interval is kept for the plots.
+    is_traced: bool,
     /// The slot after the last span.
     next_slot: Option<i64>,
 }
 
 impl<'a> CarrierMeter<'a> {
-    pub fn new(name: &str, plan: Arc<CarrierPlan>, ports: usize, pool: &Pool) -> Self {
+    pub fn new(name: &str, plan: Arc<CarrierPlan>, ports: usize, is_traced: bool, pool: &Pool) -> Self {
         // The method follows from the plan alone.
         let is_steady = plan.link == Link::Downlink
             && !plan.precoding_varies
@@ -55,6 +57,7 @@ impl<'a> CarrierMeter<'a> {
             holds: Vec::new(),
             has_layer: vec![false; plan.layers()],
             time_alignment_ns: None,
+            is_traced,
             next_slot: None,
             plan,
         }
@@ -84,7 +87,8 @@ impl<'a> CarrierMeter<'a> {
             Link::Downlink => Method::AnnexH(&self.equalizers),
         };
         let is_whole = span.slots.end - span.slots.start == plan.interval_slots();
-        let wants_points = is_first || is_whole && self.ports.iter().all(|port| port.whole_intervals == 0);
+        let is_first_whole = is_whole && self.ports.iter().all(|port| port.whole_intervals == 0);
+        let wants_points = self.is_traced && (is_first || is_first_whole);
         let constellation_points = if wants_points { CONSTELLATION_POINTS / span.visits.len() } else { 0 };
         let setting = Setting { plan, method, ports: &self.holds, constellation_points };
 

@@ -32,7 +32,7 @@ pub use crate::named_values::{NamedValues, NamedValuesIter};
 pub(crate) use crate::receive::decode::DecodedBlock;
 pub use crate::receive::figures::{
     Aclr, AclrBand, ChannelEvm, CodedChannel, ConstellationTrace, DecodedUci, EvmMethod, EvmPeak,
-    EvmReference, Figures, FoundPreamble, IntervalPoint, PowerSpectrum, Traces,
+    EvmReference, Figures, FoundPreamble, ImpulseResponse, IntervalPoint, PowerSpectrum, Traces,
 };
 use crate::receive::finding::{Cause, Times};
 pub use crate::receive::finding::{Effect, Finding};

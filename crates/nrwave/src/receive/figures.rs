@@ -227,10 +227,16 @@ pub struct Traces {
     pub evm_by_symbol_percent: Vec<Option<f32>>,
     /// For each slot of a frame, over all frames.
     pub evm_by_slot_percent: Vec<Option<f32>>,
+    /// For each symbol of a frame, the phase that its data share over the ideal ones, in the first interval.
+    pub phase_error_by_symbol_deg: Vec<Option<f32>>,
     /// The first 6000 intervals.
     pub intervals: Vec<IntervalPoint>,
     /// Each subcarrier's gain over the mean.
     pub flatness_db: Vec<Option<f32>>,
+    /// Each resource block's over the mean, in the first interval.
+    pub group_delay_ns: Vec<Option<f32>>,
+    /// That of the same interval; `None` unless eight resource blocks side by side carry data.
+    pub impulse_response: Option<ImpulseResponse>,
     /// For an uplink, the power of each free resource block over that of an allocated one.
     pub in_band_emissions_db: Vec<Option<f32>>,
     /// The limit of each.
@@ -247,6 +253,18 @@ pub struct Traces {
     pub power: Option<PowerTrace>,
     /// The power within the filter of the OFF power test, as its window slides through that period.
     pub off_power: Option<PowerTrace>,
+}
+
+/// The channel's power against the delay from its strongest path.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ImpulseResponse {
+    /// The first point's delay, which is negative.
+    pub first_s: f64,
+    /// The time between points.
+    pub step_s: f64,
+    /// The power over that of the strongest path.
+    pub db: Vec<f32>,
 }
 
 /// The figures of one measurement interval.

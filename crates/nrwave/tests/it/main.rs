@@ -47,6 +47,7 @@ mod simulation;
 mod srs;
 mod steadiness;
 mod support;
+mod traces;
 mod uplink_analysis;
 mod uplink_captures;
 mod uplink_presets;

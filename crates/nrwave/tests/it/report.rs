@@ -84,8 +84,15 @@ fn generate_and_analyze_give_the_same_full_report() {
     assert_eq!([texts(&xml, "h1"), texts(&xml, "strong")], [["x.sigmf"], ["PASS, with reservations"]]);
     let mut sections = texts(&xml, "h2");
     sections.retain(|heading| heading != "Warnings");
-    let expected =
-        ["Limits", "Key figures", "Modulation quality", "EVM by channel", "Allocation", "Spectrum and power"];
+    let expected = [
+        "Limits",
+        "Key figures",
+        "Modulation quality",
+        "EVM by channel",
+        "Allocation",
+        "Passband",
+        "Spectrum and power",
+    ];
     assert_eq!(sections, expected);
     let page = Document::parse(&xml).unwrap();
     let evm = ["subcarrier", "symbol", "slot", "time"].map(|axis| format!("EVM against {axis}"));

@@ -157,6 +157,16 @@ impl Comparator {
                 .zip([0, 1].into_iter().cycle())
                 .map(|((symbol, k), timing)| ends.row(timing, symbol)[k]);
             result.constellation.extend(points.map(|point| (channel.id, point / layer.amplitude)));
+            for run in map.runs() {
+                // The late end of the window has the most room for echoes.
+                let (seen, sent) = (ends.row(1, run.symbol()), ideal.symbol(layer.layer, run.symbol()));
+                if channel.measured {
+                    result.correlations.add_to_symbol(run, seen, sent);
+                }
+                if layer.method == EvmMethod::Standard {
+                    result.correlations.add_to_subcarriers(run, seen, sent);
+                }
+            }
         }
         let (sums, blocks) = self.sums.block_sums();
         ChannelErrors {

@@ -2,6 +2,7 @@
 
 pub(crate) mod annex_f;
 pub(crate) mod annex_h;
+mod channel_trace;
 mod compare;
 pub(crate) mod decisions;
 mod errors;

@@ -8,6 +8,7 @@ use nrwave_phy::grid::Grid;
 use nrwave_phy::modulation::Constellation;
 use num_complex::Complex64;
 
+use super::channel_trace::Correlations;
 use super::errors::{ErrorSums, Peak, Profile};
 use super::in_band::InBand;
 use super::response::Response;
@@ -77,6 +78,7 @@ pub(crate) struct SlotErrors {
     pub(super) by_symbol: Profile<[f32; MAX_SYMBOLS]>,
     /// Each point with its channel, at the channel's unit level.
     pub(super) constellation: Vec<(usize, Complex32)>,
+    pub(super) correlations: Correlations,
     /// The correlation of the error with the signal's mirror image, over that image's power.
     pub(super) image: Mean<Complex64>,
     /// The amplitude of the carrier leakage.
@@ -99,6 +101,7 @@ impl SlotErrors {
         // It serves any slot in turn, so it starts with room for a crowded one.
         self.channels.reserve(16);
         self.constellation.clear();
+        self.correlations.clear();
         self.response.clear();
         self.in_band.clear();
         for sums in self.by_subcarrier.errors.iter_mut().chain([&mut self.by_subcarrier.ideal]) {

@@ -6,14 +6,14 @@ use maud::html;
 
 use super::axis::{Axis, extent};
 use super::page::{self, Ink, quantity, section};
-use super::plot::Plot;
+use super::plot::{Plot, row};
+use super::traces::COLUMNS;
 use crate::Result;
 use crate::analyze::PowerSpectrum;
 use crate::compare::{Comparison, SamplePoint};
 use crate::output::OutputFile;
 use crate::text::with_prefix;
 
-const COLUMNS: usize = 1024;
 const SPECTRUM_RANGE_DB: f64 = 140.0;
 /// The single samples lie beneath the curve.
 const SAMPLES: Ink = Ink::Series(4);
@@ -40,11 +40,11 @@ impl Comparison {
             }
             @if !self.figures.am_am.is_empty() {
                 (section("Curves", &html! {
-                    div.row.tall { @for plot in [self.am_am(), self.gain(), self.am_pm()] { (plot.render()) } }
+                    (row([self.am_am(), self.gain(), self.am_pm()]))
                     p.note { "The dots are single samples. Noise and memory effects spread them about the mean curve." }
                 }))
             }
-            @if let Some(plot) = self.spectra() { (section("Spectra", &html! { div.row.tall { (plot.render()) } })) }
+            @if let Some(plot) = self.spectra() { (section("Spectra", &row([plot]))) }
         };
         let subtitle = [("Input", &self.input), ("output", &self.output)].map(|(name, info)| {
             format!("{name}: {} samples at {}", info.samples, with_prefix(info.sample_rate_hz, "S/s"))
@@ -130,17 +130,5 @@ impl Comparison {
             plot.key(ink, name);
         }
         Some(plot)
-    }
-}
-
-impl PowerSpectrum {
-    /// Each as [MHz, dBFS/Hz].
-    pub(super) fn points(&self) -> Vec<[f64; 2]> {
-        let megahertz = |index: usize| (self.first_hz + index as f64 * self.step_hz) / 1e6;
-        self.dbfs_per_hz
-            .iter()
-            .enumerate()
-            .map(|(index, &density)| [megahertz(index), density.into()])
-            .collect()
     }
 }

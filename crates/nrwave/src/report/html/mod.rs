@@ -12,3 +12,4 @@ mod plot;
 mod scan;
 mod shape;
 mod simulation;
+mod traces;

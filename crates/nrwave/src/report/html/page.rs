@@ -4,7 +4,7 @@ use std::fmt;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::analyze::Verdict;
+use crate::analyze::{LimitResult, Verdict};
 use crate::text::{fixed, printable};
 
 /// Stands for a figure that was not measured.
@@ -57,6 +57,44 @@ pub(super) fn number(value: f64, decimals: usize) -> String {
 /// A number and its unit, if it was measured.
 pub(super) fn quantity(value: Option<f64>, decimals: usize, unit: &str) -> String {
     value.map_or(MISSING.to_owned(), |value| format!("{} {unit}", number(value, decimals)))
+}
+
+/// An EVM in per cent, with enough decimals to show a small one.
+pub(super) fn evm_text(percent: f64) -> String {
+    quantity(Some(percent), if percent < 0.1 { 4 } else { 2 }, "%")
+}
+
+fn in_unit(limit: &LimitResult, value: f64) -> String {
+    if limit.unit == "%" && value >= 0.0 {
+        evm_text(value)
+    } else {
+        quantity(Some(value), limit.decimals(), &limit.unit)
+    }
+}
+
+pub(super) fn value(limit: &LimitResult) -> String {
+    limit.value.map_or("not measured".to_owned(), |value| in_unit(limit, value))
+}
+
+pub(super) fn bound(limit: &LimitResult) -> String {
+    let text = |sign: &str, value: f64| format!("{sign}\u{a0}{}", in_unit(limit, value));
+    match (limit.min, limit.max) {
+        (Some(min), Some(max)) if min == -max => text("±", max),
+        (Some(min), Some(max)) => format!("{} to {}", number(min, 2), in_unit(limit, max)),
+        (Some(min), None) => text("≥", min),
+        (None, Some(max)) => text("≤", max),
+        (None, None) => "unknown".to_owned(),
+    }
+}
+
+/// The cells of a value, its limit and its margin.
+pub(super) fn limit_cells(limit: &LimitResult) -> Markup {
+    let margin = Some(limit.margin()).filter(|margin| margin.is_finite());
+    html! {
+        td.n { b { (value(limit)) } }
+        td.n { (bound(limit)) }
+        td.n { (quantity(margin, limit.decimals(), limit.unit.strip_prefix("dBm").map_or(&limit.unit, |_| "dB"))) }
+    }
 }
 
 /// A name from a file, which may be of any length.

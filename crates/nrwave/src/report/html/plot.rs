@@ -34,6 +34,12 @@ fn percent(fraction: f64) -> String {
     format!("{:.2}%", 100.0 * fraction.clamp(0.0, 1.0))
 }
 
+/// `plots` side by side, if there are any.
+pub(super) fn row(plots: impl IntoIterator<Item = Plot>) -> Markup {
+    let plots: Vec<Plot> = plots.into_iter().collect();
+    html! { @if !plots.is_empty() { div.row.tall { @for plot in &plots { (plot.render()) } } } }
+}
+
 impl Plot {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
         let (marks, labels, legend, note) = Default::default();

@@ -42,6 +42,10 @@ impl LayerMeter {
             if !burst.channel.measured {
                 continue;
             }
+            let traced = &mut result.correlations.device_channel;
+            if slot.constellation_points > 0 && layer.separator.is_none() && traced.is_empty() {
+                traced.clone_from(&self.equalizer.channel);
+            }
             let separated =
                 layer.separator.map(|separator| move |k: usize| separator.gain(layer.layer, k) as f32);
             result.response.add_hop(

@@ -1,6 +1,7 @@
 //! From the sums to the figures and traces that are reported.
 
 use super::sums::{ChannelTotals, Evm, Totals};
+use crate::Complex32;
 use crate::named_values::NamedValues;
 use crate::plan::CarrierPlan;
 use crate::receive::evm::slot_errors::{Mean, percent};
@@ -91,7 +92,12 @@ impl Totals {
         let in_band = |part: usize| {
             self.in_band.levels_db().map(move |levels| levels.map(|levels| levels[part] as f32))
         };
+        let spacing_hz = plan.carrier.numerology().spacing_hz();
+        let phase_deg = |turn: &Complex32| (*turn != Complex32::ZERO).then(|| turn.arg().to_degrees());
         Traces {
+            phase_error_by_symbol_deg: self.symbol_turns.iter().map(phase_deg).collect(),
+            group_delay_ns: self.channel.group_delay_ns(spacing_hz),
+            impulse_response: self.channel.impulse_response(spacing_hz),
             evm_by_subcarrier_percent: self.by_subcarrier.iter().map(evm).collect(),
             evm_by_symbol_percent: self.by_symbol.iter().map(evm).collect(),
             evm_by_slot_percent: self.by_symbol.chunks(plan.clock().symbols_per_slot()).map(slot).collect(),

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use nrwave_phy::modulation::Constellation;
 use num_complex::Complex64;
 
+use crate::Complex32;
 use crate::plan::{CarrierPlan, Channel};
 use crate::receive::evm::annex_h::IntervalEqualizer;
+use crate::receive::evm::channel_trace::ChannelTrace;
 use crate::receive::evm::errors::Peak;
 use crate::receive::evm::in_band::InBand;
 use crate::receive::evm::slot_errors::{ChannelErrors, Mean, SlotErrors, percent};
@@ -121,6 +123,9 @@ pub(crate) struct Totals {
     pub(super) response: Vec<Mean>,
     pub(super) by_subcarrier: Vec<Mean>,
     pub(super) by_symbol: Vec<Mean>,
+    /// These two are of the traced interval. The first has a correlation for each symbol of a frame.
+    pub(super) symbol_turns: Vec<Complex32>,
+    pub(super) channel: ChannelTrace,
     pub(super) by_interval: Vec<IntervalPoint>,
     /// Working memory: a sum and a count for each subcarrier.
     gains: [Vec<f32>; 2],
@@ -172,11 +177,36 @@ impl Totals {
             self.symbol_power.merge(slot.symbol_power);
             self.image.merge(slot.image);
         }
+        self.trace(plan, fit, slots.clone().filter(|slot| !slot.constellation.is_empty()));
         self.response.resize(plan.carrier.subcarriers(), Mean::default());
         match fit.equalizer {
             Some(equalizer) => self.add_station(equalizer, slots),
             None => self.add_device(slots),
         }
+    }
+
+    /// Keeps what the traced `slots` show, in place of what an earlier part of an interval did.
+    fn trace<'a>(
+        &mut self,
+        plan: &CarrierPlan,
+        fit: &IntervalFit,
+        slots: impl Iterator<Item = &'a SlotErrors> + Clone,
+    ) {
+        if slots.clone().next().is_none() {
+            return;
+        }
+        let symbols = plan.clock().symbols_per_slot();
+        self.symbol_turns.clear();
+        self.symbol_turns.resize(self.by_symbol.len(), Complex32::ZERO);
+        for slot in slots.clone() {
+            let first = plan.slot(slot.slot).slot_in_frame * symbols;
+            self.symbol_turns[first..first + symbols].copy_from_slice(&slot.correlations.by_symbol[..symbols]);
+        }
+        let all = slots.map(|slot| &slot.correlations);
+        self.channel = match fit.equalizer {
+            Some(equalizer) => ChannelTrace::of_station(equalizer.channel(), all),
+            None => ChannelTrace::of_device(all),
+        };
     }
 
     /// Returns the reading of the interval's worst modulation.

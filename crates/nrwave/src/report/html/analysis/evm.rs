@@ -4,11 +4,12 @@ use indexmap::IndexMap;
 use maud::{Markup, html};
 use nrwave_phy::modulation::Constellation;
 
-use super::{Subject, counted, evm_text, with_gaps};
+use super::Subject;
 use crate::analyze::{EvmPeak, IntervalPoint};
 use crate::report::html::axis::{Axis, extent};
 use crate::report::html::constellation::{self, Cloud};
-use crate::report::html::page::{Ink, quantity};
+use crate::report::html::page::{Ink, evm_text, quantity};
+use crate::report::html::traces::{counted, with_gaps};
 use crate::report::html::plot::Plot;
 
 /// How much a set of plots may draw.
@@ -48,6 +49,7 @@ pub(super) fn in_full(subject: &Subject) -> Markup {
                 }
             }
         }
+        @if let Some(plot) = phase_by_symbol(subject) { div.row { (plot.render()) } }
         @if let Some(plots) = by_interval(subject) { div.row { @for plot in plots { (plot.render()) } } }
         @if traces.iter().any(Option::is_some) {
             p.note {
@@ -131,6 +133,18 @@ fn by_symbol(subject: &Subject, detail: Detail) -> Option<Plot> {
         locate,
     )?;
     plot.line(Ink::TRACE, &counted(&values), detail.columns);
+    Some(plot)
+}
+
+fn phase_by_symbol(subject: &Subject) -> Option<Plot> {
+    let values = with_gaps(&subject.traces.phase_error_by_symbol_deg);
+    values.iter().find(|value| value.is_finite())?;
+    let (low, high) = extent(values.iter().copied());
+    let reach = 1.1 * high.max(-low).max(0.1);
+    let x = Axis::counting("Symbol in the frame", values.len());
+    let mut plot = Plot::new("Phase error against symbol", x, Axis::covering("Common phase (deg)", -reach, reach));
+    plot.line(Ink::TRACE, &counted(&values), FULL.columns);
+    plot.note("in the first interval, after the equalizer");
     Some(plot)
 }
 

@@ -6,6 +6,7 @@
 mod allocation;
 mod evm;
 mod power;
+mod response;
 mod summary;
 
 use std::path::Path;
@@ -26,6 +27,7 @@ struct Subject<'a> {
     /// Such as `carrier 2, port 0`; empty if it is the only one.
     name: String,
     carrier: &'a CarrierAnalysis,
+    port: usize,
     component: Option<&'a Component>,
     figures: &'a Figures,
     traces: &'a Traces,
@@ -119,8 +121,9 @@ impl Analysis {
                 (main.section("Modulation quality", &evm::in_full(main)))
                 (main.section("EVM by channel", &summary::channels(main)))
                 (main.section("Allocation", &allocation::plots(main)))
-                (main.section("Spectrum and power", &power::plots(main)))
+                (main.section("Passband", &response::plots(main)))
             }
+            (power::section_of(self, main.map(|main| main.port)))
             @for subject in subjects.iter().filter(|subject| is_among(subject, thinned)) {
                 (subject.section("Modulation quality", &evm::thinned(subject)))
             }
@@ -149,6 +152,7 @@ impl Analysis {
                 Subject {
                     name: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
                     carrier,
+                    port: port.port,
                     component: component.map(|component| &**component),
                     figures: &port.figures,
                     limits: &self.limits,
@@ -159,19 +163,4 @@ impl Analysis {
         };
         self.carriers.iter().enumerate().flat_map(of_carrier).collect()
     }
-}
-
-/// An EVM in per cent, with enough decimals to show a small one.
-fn evm_text(percent: f64) -> String {
-    page::quantity(Some(percent), if percent < 0.1 { 4 } else { 2 }, "%")
-}
-
-/// A trace with NaN for its gaps.
-fn with_gaps(values: &[Option<f32>]) -> Vec<f64> {
-    values.iter().map(|value| value.map_or(f64::NAN, f64::from)).collect()
-}
-
-/// Puts each of `values` in the middle of its place on a counting axis.
-fn counted(values: &[f64]) -> Vec<[f64; 2]> {
-    values.iter().enumerate().map(|(index, &value)| [index as f64 + 0.5, value]).collect()
 }

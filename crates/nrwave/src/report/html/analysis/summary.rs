@@ -2,10 +2,10 @@
 
 use maud::{Markup, html};
 
-use super::{Subject, evm_text};
-use crate::analyze::{Analysis, Effect, EvmPeak, EvmReference, Figures, FoundPreamble, LimitResult, Verdict};
+use super::Subject;
+use crate::analyze::{Analysis, Effect, EvmPeak, EvmReference, Figures, FoundPreamble, Verdict};
 use crate::report::html::axis::extent;
-use crate::report::html::page::{self, MISSING, clipped, facts, number, quantity, section, table};
+use crate::report::html::page::{self, MISSING, bound, clipped, evm_text, facts, number, quantity, section, table, value};
 use crate::scenario::SignalInfo;
 use crate::text::with_prefix;
 
@@ -45,39 +45,13 @@ pub(super) fn verdict(analysis: &Analysis) -> Markup {
     page::banner(analysis.verdict, &reasons.join(" · "), &aside)
 }
 
-fn in_unit(limit: &LimitResult, value: f64) -> String {
-    if limit.unit == "%" && value >= 0.0 {
-        evm_text(value)
-    } else {
-        quantity(Some(value), limit.decimals(), &limit.unit)
-    }
-}
-
-fn value(limit: &LimitResult) -> String {
-    limit.value.map_or("not measured".to_owned(), |value| in_unit(limit, value))
-}
-
-fn bound(limit: &LimitResult) -> String {
-    let text = |sign: &str, value: f64| format!("{sign}\u{a0}{}", in_unit(limit, value));
-    match (limit.min, limit.max) {
-        (Some(min), Some(max)) if min == -max => text("±", max),
-        (Some(min), Some(max)) => format!("{} to {}", number(min, 2), in_unit(limit, max)),
-        (Some(min), None) => text("≥", min),
-        (None, Some(max)) => text("≤", max),
-        (None, None) => "unknown".to_owned(),
-    }
-}
-
 pub(super) fn limits(analysis: &Analysis) -> Markup {
     let rows = html! {
         @for limit in &analysis.limits {
-            @let margin = Some(limit.margin()).filter(|margin| margin.is_finite());
             tr {
                 td.name { (limit.name) }
                 td { (page::badge(limit.verdict, limit.in_verdict)) }
-                td.n { b { (value(limit)) } }
-                td.n { (bound(limit)) }
-                td.n { (quantity(margin, limit.decimals(), &limit.unit)) }
+                (page::limit_cells(limit))
                 td.n.soft { (limit.clause) }
             }
         }
