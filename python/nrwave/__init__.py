@@ -15,6 +15,7 @@ from ._native import __version__
 
 __all__ = [
     "Analysis",
+    "Campaign",
     "Comparison",
     "Conversion",
     "Explanation",
@@ -26,6 +27,7 @@ __all__ = [
     "Waveform",
     "__version__",
     "analyze",
+    "campaign",
     "compare",
     "convert",
     "explain",
@@ -53,7 +55,7 @@ if TYPE_CHECKING:
     )
     from ._samples import Recording, Waveform
     from ._simulate import simulate
-    from ._transmitters import Comparison, compare
+    from ._transmitters import Campaign, Comparison, campaign, compare
 else:
     # Names load on first use, so that the command does not wait for NumPy.
     def __getattr__(name: str) -> object:

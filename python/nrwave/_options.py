@@ -1,5 +1,6 @@
 """Keywords as the command's options, and dicts as TOML. The library checks both."""
 
+import datetime
 import json
 import numbers
 import os
@@ -158,6 +159,8 @@ def _toml(key: str, value: Any, depth: int) -> str:
         return _quoted(os.fsdecode(value))
     if isinstance(value, Mapping):
         return "{" + ", ".join(_entries(key + ".", value, depth)) + "}"
+    if isinstance(value, datetime.date):
+        return _quoted(value.isoformat())
     if not isinstance(value, list | tuple | range):
         raise TypeError(f"{key}: a scenario cannot hold {type(value).__name__}")
     if value[_MOST_ITEMS:]:

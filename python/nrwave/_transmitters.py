@@ -1,12 +1,48 @@
 """The commands that take several captures of one transmitter."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from . import _native
-from ._options import IN_MEMORY, FilePath, Quantity, Whole, flags
+from ._options import IN_MEMORY, FilePath, Quantity, Whole, flags, split_signal
 from ._results import Record, _columns, _Reported, _spectrum, records
 from ._samples import Capture, in_memory
+
+
+class Campaign(_Reported):
+    """The result of `campaign`: a verdict for each clause, and one for all."""
+
+    verdict: str
+    standard: str
+    plan: Record | None
+    device: dict[str, str]
+    tests: list[Record]
+    captures: list[Record]
+    findings: list[Record]
+
+    def to_csv(self) -> str:
+        """The measurements as CSV."""
+        return self._views["csv"].decode()
+
+
+def campaign(
+    plan: FilePath | Mapping[str, Any],
+    *,
+    report: FilePath | None = None,
+    csv: FilePath | None = None,
+    threads: Whole | None = None,
+) -> Campaign:
+    """Judges many captures as one sign-off, as `nrwave campaign` does.
+
+    `plan` is a TOML file's path, its text, or a dict of its keys. `report` and `csv`
+    are files to write.
+    """
+    options = flags(dict(locals(), json=True), "plan")
+    if not isinstance(plan, str | os.PathLike | Mapping):
+        raise TypeError(f"plan: give a path or a dict, not {type(plan).__name__}")
+    name, text = split_signal(plan)
+    return Campaign(_native.run(["campaign", *options, "--", name], text, None))
 
 
 class Comparison(_Reported):

@@ -65,6 +65,7 @@ def test_nothing_else_looks_public(module):
     [
         ("generate", {"output", "format", "datatype", "normalize", "grid", "report"}),
         ("analyze", {"traces"}),
+        ("campaign", set()),
         ("compare", {"traces"}),
         ("scan", set()),
         ("simulate", {"shard", "merge"}),

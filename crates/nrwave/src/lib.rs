@@ -29,6 +29,7 @@
 //! ```
 
 pub mod analyze;
+pub mod campaign;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
@@ -57,6 +58,7 @@ mod text;
 mod threads;
 
 pub use analyze::analyze;
+pub use campaign::campaign;
 pub use compare::compare;
 pub use convert::convert;
 pub use error::{Error, Result};

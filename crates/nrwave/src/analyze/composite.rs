@@ -71,6 +71,7 @@ impl CompositeMeters<'_, '_> {
                 center_hz: 0.0,
                 error_hz: result.error_hz,
                 full_scale_dbm,
+                trims_hz: [0.0; 2],
             }]);
             result.power.obw_hz = joined.occupied_hz(&(f64::MIN..f64::MAX));
             result.emissions = self

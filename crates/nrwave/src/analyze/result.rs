@@ -202,4 +202,7 @@ pub struct LimitResult {
     pub in_verdict: bool,
     #[serde(skip)]
     pub(crate) test: Option<Test>,
+    /// What to do if it is not decided.
+    #[serde(skip)]
+    pub(crate) cure: String,
 }

@@ -2,6 +2,7 @@
 
 mod analyze;
 pub mod bridge;
+mod campaign;
 mod compare;
 mod completions;
 mod convert;
@@ -64,6 +65,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Measure a capture: EVM, frequency error and more, with a verdict
     Analyze(analyze::Arguments),
+    /// Judge a plan of many captures as one sign-off, clause by clause
+    Campaign(campaign::Arguments),
     /// Compare an amplifier's output with its input: gain, AM/AM, AM/PM and NMSE
     Compare(compare::Arguments),
     /// Find the cells in a capture, and decode their MIB and SIB1
@@ -129,6 +132,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
     match command {
         Command::Generate(arguments) => generate::run(&arguments, common),
         Command::Analyze(arguments) => analyze::run(&arguments, common),
+        Command::Campaign(arguments) => campaign::run(&arguments, common),
         Command::Compare(arguments) => compare::run(&arguments, common),
         Command::Scan(arguments) => scan::run(&arguments, common),
         Command::Simulate(arguments) => simulate::run(&arguments, common),

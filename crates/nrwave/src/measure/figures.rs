@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::requirements::Source;
+use crate::text::listed;
 
 /// One adjacent channel, outside the carriers or in a gap between them.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -43,6 +44,14 @@ pub struct MaskResult {
     pub unseen_hz: Vec<[f64; 2]>,
     /// Whether all up to the start of both last segments was measured, as a pass needs.
     pub is_sufficient: bool,
+}
+
+impl MaskResult {
+    pub(crate) fn unseen_text(&self) -> String {
+        let megahertz = |hz: f64| (hz / 1e4).round() / 100.0;
+        let range = |&[from, to]: &[f64; 2]| format!("from {:+} to {:+} MHz", megahertz(from), megahertz(to));
+        listed(&self.unseen_hz.iter().map(range).collect::<Vec<_>>())
+    }
 }
 
 /// One row of a mask, on one side. The figures are `None` if none of it was measured.

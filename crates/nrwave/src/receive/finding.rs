@@ -107,6 +107,7 @@ causes! {
     }
     "option", None {
         Option { remark: &'static str } => "{remark}",
+        UnusedCapture { name: String, signal: String } => "capture {name} holds {signal}, which none of its clauses uses",
     }
     "not_found", Inconclusive {
         NotFound => "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate",
@@ -138,6 +139,7 @@ causes! {
         OwnPattern { pattern: String } => "the signal pauses in the TDD pattern {pattern}, and is measured so; the test model has that of TS 38.141 table 4.9.2.2-1",
         AssumedPlace { offset_mhz: f64 } => "the signal is taken to belong {offset_mhz:+} MHz from the capture's centre, and its frequency error counts from there; state its place with --carrier-frequency",
         AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
+        AssumedStep { name: String, base: String } => "capture {name} shows no signal of its own, and is taken to continue the spectrum of {base}; say so with joins",
         Scan { remark: String } => "{remark}",
     }
     "ports", None {
@@ -231,6 +233,16 @@ causes! {
     }
     "undecided_check", Inconclusive {
         UndecidedCheck { check: String, cure: String } => "--check {check} cannot be decided: {cure}",
+        UndecidedClause { clause: String, reason: String } => "{clause} cannot be decided: {reason}",
+    }
+    "unusable_capture", Inconclusive {
+        UnusableCapture { name: String, reason: String } => "capture {name} cannot be used: {reason}",
+    }
+    "untested", Inconclusive {
+        UntestedClause { clause: String, reason: String } => "{clause} was not tested: {reason}. To sign off without it, list it under skip",
+    }
+    "partly_tested", None {
+        PartialClause { clause: String, missing: String } => "{clause} passes on a part of its procedure: no capture gives {missing}",
     }
     "changing_channel", Inconclusive {
         ChangingChannel { modulation: Constellation, standard: f64, per_slot: f64 } => "the {modulation} EVM is {standard:.2} % by the standard's equalizer, but {per_slot:.2} % by an estimate for each slot: the phase, timing or level varies, or the channel changes or mixes the layers. That may be the transmitter or the path; measure over a cable, with a common reference",

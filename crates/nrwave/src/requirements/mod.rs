@@ -20,7 +20,7 @@ use nrwave_phy::carrier::{ChannelBandwidth, FrequencyRange};
 use nrwave_phy::raster::{Band, nominal_spacings_hz};
 
 pub(crate) use aclr::{AdjacentChannel, Filter};
-pub(crate) use clauses::{Clause, Coverage, Test};
+pub(crate) use clauses::{Chapter, Clause, Coverage, Test};
 pub use declaration::{BaseStationClass, Category, Declaration, PowerClass};
 pub(crate) use declaration::{Carrier, Side, Transmitter};
 pub(crate) use device_power::Allocation;

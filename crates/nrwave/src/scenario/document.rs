@@ -62,6 +62,10 @@ impl Document {
         })
     }
 
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
     pub fn to_toml(&self) -> String {
         self.table.to_string()
     }
@@ -194,9 +198,9 @@ impl Document {
             ));
         }
         let component = (!component.is_empty() || !waveform.contains_key("component"))
-            .then(|| typed::<ComponentKeys>(component))
+            .then(|| typed::<ComponentKeys>(component, &WaveformKeys::NAMES))
             .transpose()?;
-        let mut keys: WaveformKeys = typed(waveform)?;
+        let mut keys: WaveformKeys = typed(waveform, &[])?;
         match component {
             Some(_) if !keys.component.is_empty() => {
                 return Err(ConfigError::new(
@@ -257,8 +261,9 @@ fn offset_of(text: &str, key: &str) -> Option<usize> {
     offset
 }
 
-/// Deserialises `table`, rewording serde's errors for people who do not write Rust.
-fn typed<T: DeserializeOwned>(table: Table) -> Result<T, ConfigError> {
+/// Deserialises `table`, rewording serde's errors for people who do not write Rust. `others` are the keys that
+/// were taken out of it.
+pub(crate) fn typed<T: DeserializeOwned>(table: Table, others: &[&str]) -> Result<T, ConfigError> {
     serde_path_to_error::deserialize(Value::Table(table)).map_err(|error| {
         let path = error.path().to_string().trim_start_matches('.').to_owned();
         let message = error.inner().message();
@@ -269,7 +274,7 @@ fn typed<T: DeserializeOwned>(table: Table) -> Result<T, ConfigError> {
         {
             let mut known = quoted(known);
             if path == unknown {
-                known.extend(WaveformKeys::NAMES.iter().map(|&name| name.to_owned()));
+                known.extend(others.iter().map(|&name| name.to_owned()));
             }
             let hint = closest(unknown, known.iter().map(String::as_str))
                 .map(|key| format!(" (did you mean {key}?)"));

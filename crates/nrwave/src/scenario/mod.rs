@@ -29,7 +29,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use component::Component;
-pub(crate) use document::{Document, key_path};
+pub(crate) use document::{Document, key_path, typed};
 pub(crate) use downlink_pattern::DownlinkPattern;
 pub use frequencies::{Frequencies, PhaseCompensation};
 pub(crate) use impairments::{Impairments, PhaseNoiseMask};

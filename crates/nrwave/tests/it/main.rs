@@ -4,6 +4,7 @@
 
 mod allocations;
 mod bad_input;
+mod campaign;
 mod captures;
 mod channel;
 mod compare;

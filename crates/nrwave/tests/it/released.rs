@@ -42,7 +42,9 @@ fn assert_kept(list: &str, offered: &Entries) {
 #[test]
 fn the_options_are_kept() {
     let (folder, mut offered) = (Folder::new(), Entries::new());
-    for command in "generate analyze compare scan simulate convert explain list schema completions".split(' ') {
+    for command in
+        "generate analyze campaign compare scan simulate convert explain list schema completions".split(' ')
+    {
         let help = folder.ok(&format!("{command} -h"));
         let options = help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));
         for usage in options.filter_map(|line| line.trim().split("  ").next()) {
@@ -90,7 +92,13 @@ fn add_paths(path: &str, value: &Value, entries: &mut Entries) {
 #[test]
 fn the_keys_of_the_outputs_are_kept() {
     let (folder, mut offered) = (stored(), Entries::new());
+    folder.write(
+        "plan.toml",
+        "version = 1\nskip = ['6']\nfull_scale_dbm = 35\nconnector = 'A'\n\
+         capture.a = { file = 'uplink.sigmf-meta', only = ['6.4.2.1'] }",
+    );
     for line in [
+        "campaign plan.toml --csv campaign.csv",
         "generate downlink.toml -o new.sigmf-meta --sample-rate 122.88M --report new.html \
          --set impairments.amplifier.backoff_db=20",
         "analyze new.sigmf-meta --traces --blocks blocks",
@@ -105,7 +113,7 @@ fn the_keys_of_the_outputs_are_kept() {
         add_paths(&format!("{} ", line.split(' ').next().unwrap()), &folder.json(line), &mut offered);
     }
     add_paths("sigmf ", &read_json(&folder, "new.sigmf-meta"), &mut offered);
-    for name in ["blocks/index.csv", "points.csv"] {
+    for name in ["blocks/index.csv", "points.csv", "campaign.csv"] {
         let content = text(folder.read(name));
         let titles = content.lines().next().unwrap().split(',');
         offered.extend(titles.enumerate().map(|(column, title)| format!("{name} {column} = {title}")));

@@ -25,7 +25,7 @@ impl Subject<'_> {
 
 impl LimitResult {
     /// One that does not count. Without a value or a `limit` it is inconclusive.
-    pub(super) fn new(name: impl Into<String>, value: Option<f64>, limit: Option<Limit>, unit: &str) -> Self {
+    pub(crate) fn new(name: impl Into<String>, value: Option<f64>, limit: Option<Limit>, unit: &str) -> Self {
         let (min, max) = limit.map_or((None, None), |limit| (limit.min, limit.max));
         let verdict = match value.filter(|_| min.or(max).is_some()) {
             None => Verdict::Inconclusive,
@@ -48,10 +48,11 @@ impl LimitResult {
             verdict,
             in_verdict: false,
             test: None,
+            cure: String::new(),
         }
     }
 
-    pub(super) fn counted(self) -> Self {
+    pub(crate) fn counted(self) -> Self {
         Self { in_verdict: true, ..self }
     }
 

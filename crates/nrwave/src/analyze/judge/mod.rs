@@ -83,12 +83,11 @@ pub(super) fn judge_emissions(
     port: usize,
     requirements: &Requirements,
     has_level: bool,
-) -> (Vec<LimitResult>, Findings) {
-    let (mut limits, mut findings) = (Limits::new(requirements), Findings::default());
+) -> Vec<LimitResult> {
+    let mut limits = Limits::new(requirements);
     let subject = SpectrumSubject { emissions, port, requirements, has_level, sample_rate_hz: None };
-    findings.extend(subject.remarks(true));
-    requested::enter(subject.rows(), &[Check::All], requirements, &mut limits, &mut findings);
-    (conclude(limits, &mut findings), findings)
+    requested::enter(subject.rows(), &[Check::All], requirements, &mut limits, &mut Findings::default());
+    limits.all
 }
 
 fn judge_blocks(analysis: &Analysis, limits: &mut Limits, findings: &mut Findings) {

@@ -15,7 +15,6 @@ pub(super) struct Row {
     /// Whether the signal has this test, so that `all` counts it.
     applies: bool,
     result: LimitResult,
-    cure: String,
 }
 
 impl Row {
@@ -27,17 +26,12 @@ impl Row {
         unit: &str,
     ) -> Self {
         let scope = Scope { test: check.test(), ..Scope::default() };
-        Self {
-            check,
-            scope,
-            applies: true,
-            result: LimitResult::new(name, value, limit, unit),
-            cure: String::new(),
-        }
+        Self { check, scope, applies: true, result: LimitResult::new(name, value, limit, unit) }
     }
 
-    pub fn cure(self, cure: impl Into<String>) -> Self {
-        Self { cure: cure.into(), ..self }
+    pub fn cure(mut self, cure: impl Into<String>) -> Self {
+        self.result.cure = cure.into();
+        self
     }
 
     pub fn applying(self, applies: bool) -> Self {
@@ -93,10 +87,10 @@ pub(super) fn enter(
     limits: &mut Limits,
     findings: &mut Findings,
 ) {
-    for Row { check, scope, applies, mut result, cure } in rows {
+    for Row { check, scope, applies, mut result } in rows {
         result.in_verdict = checks.contains(&check) || applies && checks.contains(&Check::All);
         if result.in_verdict && result.verdict == Verdict::Inconclusive {
-            findings.add(Cause::UndecidedCheck { check: check.to_string(), cure });
+            findings.add(Cause::UndecidedCheck { check: check.to_string(), cure: result.cure.clone() });
         } else if let Some(clause) = scope.test.and_then(|test| requirements.clause_of(test))
             && result.in_verdict
             && matches!(clause.coverage, Coverage::NeedsSphere(_))

@@ -3,11 +3,11 @@
 use super::requested::{NO_LEVEL, Row};
 use crate::analyze::options::Check;
 use crate::analyze::result::Verdict;
-use crate::measure::{MaskResult, Neighbour};
+use crate::measure::Neighbour;
 use crate::receive::finding::Cause;
 use crate::receive::rf::{Emissions, OccupiedBand};
 use crate::requirements::{Filter, Limit, Requirements, Source};
-use crate::text::{listed, with_prefix};
+use crate::text::with_prefix;
 
 const JOIN: &str = "or let `nrwave campaign` join captures at stepped frequencies";
 
@@ -40,7 +40,7 @@ impl SpectrumSubject<'_> {
             self.unmeasured().filter(|own| own.min_db.is_some() || !own.name.starts_with("eutra"));
         let aclr = self.lack(unmeasured).map(|(sides, cure)| Cause::NoAclr { sides, cure });
         let mask = self.emissions.mask.as_ref().filter(|mask| counts && !mask.unseen_hz.is_empty());
-        aclr.into_iter().chain(mask.map(|mask| Cause::UnseenMask { ranges: unseen(mask) }))
+        aclr.into_iter().chain(mask.map(|mask| Cause::UnseenMask { ranges: mask.unseen_text() }))
     }
 
     fn unmeasured(&self) -> impl Iterator<Item = &Neighbour> + Clone {
@@ -116,13 +116,4 @@ fn adjacent_channel(neighbour: &Neighbour) -> Option<Row> {
     let ratio = Row::new(Check::Aclr, &name, neighbour.ratio_db, limit(Some(neighbour.min_db?), None), "dB");
     let power = Row::new(Check::Aclr, name, neighbour.power_dbm, limit(None, neighbour.max_dbm), "dBm");
     Some(if ratio.verdict() == Verdict::Fail && power.verdict() == Verdict::Pass { power } else { ratio })
-}
-
-fn unseen(mask: &MaskResult) -> String {
-    let megahertz = |hz: f64| (hz / 1e4).round() / 100.0;
-    let ranges = mask
-        .unseen_hz
-        .iter()
-        .map(|&[from, to]| format!("from {:+} to {:+} MHz", megahertz(from), megahertz(to)));
-    listed(&ranges.collect::<Vec<_>>())
 }

@@ -15,7 +15,7 @@ use nrwave_phy::transport::McsTable;
 pub use views::Views;
 pub use waveform::Waveform;
 
-use super::{Arguments, Command, analyze, compare, convert, scan};
+use super::{Arguments, Command, analyze, campaign, compare, convert, scan};
 use crate::iq::{Metadata, ReadOptions, Recording};
 use crate::output::Claims;
 use crate::scan::KnownCell;
@@ -71,7 +71,7 @@ impl Call<'_> {
         Recording::in_memory(Box::new(*samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
     }
 
-    /// Runs `analyze`, `compare`, `scan`, `simulate`, `convert`, `explain` or `list`.
+    /// Runs `analyze`, `campaign`, `compare`, `scan`, `simulate`, `convert`, `explain` or `list`.
     pub fn run(&self) -> Result<Views> {
         Claims::default().guard(|| self.dispatch())
     }
@@ -82,6 +82,9 @@ impl Call<'_> {
         match command {
             Command::Analyze(arguments) => {
                 analyze::measure(&arguments, &common, &open, text).map(views::of_analysis)
+            }
+            Command::Campaign(arguments) => {
+                campaign::measure(&arguments, &common, text).map(views::of_campaign)
             }
             Command::Compare(arguments) => {
                 let open_input =

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use crate::analyze::Analysis;
+use crate::campaign::Campaign;
 use crate::cli::{analyze, explain, print};
 use crate::compare::Comparison;
 use crate::convert::Conversion;
@@ -59,6 +60,18 @@ pub(super) fn of_analysis(titled: (Analysis, String)) -> Views {
                 }
                 serde_json::to_vec(&all).unwrap_or_default()
             }),
+        ],
+    )
+}
+
+pub(super) fn of_campaign(campaign: Campaign) -> Views {
+    Views::new(
+        campaign,
+        &[
+            ("json", |campaign| print::json(campaign).into()),
+            ("text", |campaign| text::campaign::describe(campaign).into()),
+            ("html", |campaign| campaign.to_html().into()),
+            ("csv", |campaign| campaign.to_csv().into()),
         ],
     )
 }

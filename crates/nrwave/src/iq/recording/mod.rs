@@ -99,6 +99,12 @@ impl<'a> Recording<'a> {
         self.contents().map_or(&self.path, |contents| &contents.samples.input.path)
     }
 
+    /// Those that it is read from: of its metadata, and of its samples.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &Path> {
+        let sigmf = self.contents().and_then(|contents| contents.sigmf.as_ref());
+        sigmf.map(|text| text.path.as_path()).into_iter().chain([self.data_path()])
+    }
+
     /// The file's metadata, with the overrides applied.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata

@@ -83,7 +83,11 @@ impl ChannelTrace {
             sums.iter_mut().zip(&slot.by_subcarrier).for_each(|(sum, own)| *sum += own);
             energies.iter_mut().zip(&slot.energies).for_each(|(sum, own)| *sum += own);
         }
-        let gains = equalizer.iter().zip(sums).zip(energies).map(|((gain, sum), energy): (_, f32)| gain * sum / energy);
+        let gains = equalizer
+            .iter()
+            .zip(sums)
+            .zip(energies)
+            .map(|((gain, sum), energy): (_, f32)| gain * sum / energy);
         Self(gains.map(|gain| if gain.is_finite() { gain } else { Complex32::ZERO }).collect())
     }
 

@@ -16,9 +16,16 @@ pub(crate) struct Piece<'a> {
     /// How far the signal lies above its place. The filters follow it.
     pub error_hz: f64,
     pub full_scale_dbm: Option<f64>,
+    /// What does not count at its lower and its upper edge.
+    pub trims_hz: [f64; 2],
 }
 
 impl Piece<'_> {
+    fn held_hz(&self) -> Range<f64> {
+        let half_hz = self.spectrum.sample_rate_hz() / 2.0;
+        self.center_hz - half_hz + self.trims_hz[0]..self.center_hz + half_hz - self.trims_hz[1]
+    }
+
     /// 0 at its centre, and 1 at its edges.
     fn remoteness(&self, hz: f64) -> f64 {
         2.0 * (hz - self.center_hz).abs() / self.spectrum.sample_rate_hz()
@@ -59,7 +66,7 @@ impl<'a> JoinedSpectrum<'a> {
         let mut bounds_hz = Vec::new();
         for a in pieces {
             let rate = a.spectrum.sample_rate_hz();
-            bounds_hz.extend([a.center_hz - rate / 2.0, a.center_hz + rate / 2.0]);
+            bounds_hz.extend([a.held_hz().start, a.held_hz().end]);
             // Where two are equally remote: between their centres, and beyond the narrower one's.
             for b in pieces {
                 let others = [1.0, -1.0].map(|sign| sign * b.spectrum.sample_rate_hz());
@@ -72,9 +79,11 @@ impl<'a> JoinedSpectrum<'a> {
         bounds_hz.dedup();
         let mut parts: Vec<Part> = Vec::new();
         for &[low_hz, high_hz] in bounds_hz.array_windows() {
-            let remoteness = |piece: &Piece| piece.remoteness(low_hz.midpoint(high_hz));
-            let best = pieces.iter().min_by(|a, b| remoteness(a).total_cmp(&remoteness(b)));
-            let Some(&piece) = best.filter(|piece| remoteness(piece) <= 1.0) else { continue };
+            let hz = low_hz.midpoint(high_hz);
+            let holders = pieces.iter().filter(|piece| piece.held_hz().contains(&hz));
+            let Some(&piece) = holders.min_by(|a, b| a.remoteness(hz).total_cmp(&b.remoteness(hz))) else {
+                continue;
+            };
             match parts.last_mut().filter(|last| std::ptr::eq(last.piece.spectrum, piece.spectrum)) {
                 Some(last) => last.hz.end = high_hz,
                 None => {

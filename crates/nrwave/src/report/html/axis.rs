@@ -47,6 +47,11 @@ impl Axis {
         Self { step: axis.step.max(1.0), ..axis }
     }
 
+    /// For `count` things numbered from 1, each with its number at its middle.
+    pub fn numbering(label: impl Into<String>, count: usize) -> Self {
+        Self { low: 0.5, high: count as f64 + 0.5, ..Self::counting(label, count) }
+    }
+
     /// The whole decades that hold `low` and `high`.
     pub fn logarithmic(label: impl Into<String>, low: f64, high: f64) -> Self {
         let decades = Self::linear(label, low.log10().floor(), high.log10().ceil());

@@ -5,6 +5,7 @@
 
 mod analysis;
 mod axis;
+mod campaign;
 mod comparison;
 mod constellation;
 mod page;

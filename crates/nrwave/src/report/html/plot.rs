@@ -137,6 +137,15 @@ impl Plot {
         }
     }
 
+    /// A few large dots.
+    pub fn points(&mut self, ink: Ink, points: impl IntoIterator<Item = [f64; 2]>) {
+        self.path(
+            "points",
+            ink,
+            &shape::stamps(points.into_iter().filter_map(|point| self.place(point)), "h0"),
+        );
+    }
+
     /// Crosses whose arms are `arm` long, in units of x.
     pub fn crosses(&mut self, ink: Ink, points: &[[f64; 2]], arm: f64) {
         let arm = ((self.x.fraction(arm) - self.x.fraction(0.0)) * f64::from(CANVAS)).round();

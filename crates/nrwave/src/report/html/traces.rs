@@ -32,7 +32,11 @@ impl PowerSpectrum {
     /// Each as [MHz, dBFS/Hz].
     pub(super) fn points(&self) -> Vec<[f64; 2]> {
         let megahertz = |index: usize| (self.first_hz + index as f64 * self.step_hz) / 1e6;
-        self.dbfs_per_hz.iter().enumerate().map(|(index, &density)| [megahertz(index), density.into()]).collect()
+        self.dbfs_per_hz
+            .iter()
+            .enumerate()
+            .map(|(index, &density)| [megahertz(index), density.into()])
+            .collect()
     }
 }
 
@@ -83,7 +87,11 @@ pub(super) fn mask(traces: &Traces) -> Option<Plot> {
     let mut plot = Plot::new(
         "Emission mask",
         Axis::linear("Frequency from the carriers' centre (MHz)", first_mhz, last_mhz),
-        Axis::covering("Power in the filter (dBm)", lowest.max(lowest_limit - BELOW_LIMIT_DB) - 1.0, highest + 1.0),
+        Axis::covering(
+            "Power in the filter (dBm)",
+            lowest.max(lowest_limit - BELOW_LIMIT_DB) - 1.0,
+            highest + 1.0,
+        ),
     );
     limits.iter().for_each(|points| plot.line(Ink::Limit, points, COLUMNS));
     levels.iter().for_each(|points| plot.line(Ink::TRACE, points, COLUMNS));
@@ -97,7 +105,11 @@ impl PowerTrace {
     /// Each as [ms, dBFS plus `offset_db`].
     fn points(&self, offset_db: f64) -> Vec<[f64; 2]> {
         let milliseconds = |index: usize| 1e3 * (self.first_s + index as f64 * self.step_s);
-        self.dbfs.iter().enumerate().map(|(index, &db)| [milliseconds(index), f64::from(db) + offset_db]).collect()
+        self.dbfs
+            .iter()
+            .enumerate()
+            .map(|(index, &db)| [milliseconds(index), f64::from(db) + offset_db])
+            .collect()
     }
 }
 
@@ -113,7 +125,8 @@ pub(super) fn power_against_time(traces: &Traces, full_scale_dbm: Option<f64>) -
         let (lowest, highest) = extent(heights(points).chain(heights(&off)).chain(limit));
         let lowest = lowest.max(limit.map_or(highest - RANGE_DB, |limit| limit - BELOW_LIMIT_DB));
         let x = Axis::linear("Time in the capture (ms)", first_ms, last_ms);
-        let mut plot = Plot::new(title, x, Axis::covering(format!("Power ({unit})"), lowest - 3.0, highest + 3.0));
+        let mut plot =
+            Plot::new(title, x, Axis::covering(format!("Power ({unit})"), lowest - 3.0, highest + 3.0));
         limit.inspect(|&limit| plot.limit(limit, &format!("OFF limit {}", quantity(Some(limit), 1, unit))));
         plot
     };
@@ -144,10 +157,15 @@ pub(super) fn flatness(traces: &Traces) -> Option<Plot> {
 }
 
 pub(super) fn in_band(traces: &Traces) -> Option<Plot> {
-    let [levels, limits] = [&traces.in_band_emissions_db, &traces.in_band_limits_db].map(|all| with_gaps(all));
+    let [levels, limits] =
+        [&traces.in_band_emissions_db, &traces.in_band_limits_db].map(|all| with_gaps(all));
     levels.iter().find(|level| level.is_finite())?;
     let (lowest, highest) = extent(levels.iter().chain(&limits).copied());
-    let y = Axis::covering("Power over an allocated block (dB)", lowest.max(highest - RANGE_DB) - 1.0, highest + 1.0);
+    let y = Axis::covering(
+        "Power over an allocated block (dB)",
+        lowest.max(highest - RANGE_DB) - 1.0,
+        highest + 1.0,
+    );
     let mut plot = Plot::new("In-band emissions", Axis::counting("Resource block", levels.len()), y);
     plot.line(Ink::Limit, &counted(&limits), COLUMNS);
     plot.line(Ink::TRACE, &counted(&levels), COLUMNS);

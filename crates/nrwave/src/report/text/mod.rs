@@ -1,12 +1,13 @@
 //! Results as text for a terminal.
 
 pub(crate) mod analysis;
+pub(crate) mod campaign;
+pub(crate) mod comparison;
 mod composite;
 pub(crate) mod conversion;
 pub(crate) mod explanation;
 pub(crate) mod generation;
 pub(crate) mod presets;
-pub(crate) mod comparison;
 pub(crate) mod scan;
 pub(crate) mod simulation;
 mod table;

@@ -200,7 +200,8 @@ impl Totals {
         self.symbol_turns.resize(self.by_symbol.len(), Complex32::ZERO);
         for slot in slots.clone() {
             let first = plan.slot(slot.slot).slot_in_frame * symbols;
-            self.symbol_turns[first..first + symbols].copy_from_slice(&slot.correlations.by_symbol[..symbols]);
+            self.symbol_turns[first..first + symbols]
+                .copy_from_slice(&slot.correlations.by_symbol[..symbols]);
         }
         let all = slots.map(|slot| &slot.correlations);
         self.channel = match fit.equalizer {

@@ -9,8 +9,8 @@ use crate::analyze::{EvmPeak, IntervalPoint};
 use crate::report::html::axis::{Axis, extent};
 use crate::report::html::constellation::{self, Cloud};
 use crate::report::html::page::{Ink, evm_text, quantity};
-use crate::report::html::traces::{counted, with_gaps};
 use crate::report::html::plot::Plot;
+use crate::report::html::traces::{counted, with_gaps};
 
 /// How much a set of plots may draw.
 #[derive(Clone, Copy)]
@@ -142,7 +142,8 @@ fn phase_by_symbol(subject: &Subject) -> Option<Plot> {
     let (low, high) = extent(values.iter().copied());
     let reach = 1.1 * high.max(-low).max(0.1);
     let x = Axis::counting("Symbol in the frame", values.len());
-    let mut plot = Plot::new("Phase error against symbol", x, Axis::covering("Common phase (deg)", -reach, reach));
+    let mut plot =
+        Plot::new("Phase error against symbol", x, Axis::covering("Common phase (deg)", -reach, reach));
     plot.line(Ink::TRACE, &counted(&values), FULL.columns);
     plot.note("in the first interval, after the equalizer");
     Some(plot)

@@ -10,7 +10,8 @@ use crate::report::html::traces::{self, COLUMNS};
 
 /// That of the port whose spectrum or OFF power fails, or else of `shown`, or of the first that holds anything.
 pub(super) fn section_of(analysis: &Analysis, shown: Option<usize>) -> Markup {
-    let failed = analysis.limits.iter().filter(|limit| limit.verdict == Verdict::Fail && limit.carrier.is_none());
+    let failed =
+        analysis.limits.iter().filter(|limit| limit.verdict == Verdict::Fail && limit.carrier.is_none());
     let ports = &analysis.composite.ports;
     let mut choices = failed.filter_map(|limit| limit.port).chain(shown).chain(0..ports.len());
     let port = choices.find_map(|port| ports.get(port).filter(|own| own.power.power_dbfs.is_some()));
@@ -48,7 +49,8 @@ fn figures(port: &CompositePort) -> Markup {
 }
 
 fn ccdf(traces: &Traces, papr_db: Option<f64>) -> Option<Plot> {
-    let points: Vec<_> = traces.ccdf.iter().map(|point| [point.level_db, 100.0 * point.probability]).collect();
+    let points: Vec<_> =
+        traces.ccdf.iter().map(|point| [point.level_db, 100.0 * point.probability]).collect();
     let [peak_db, rarest] = *points.last()?;
     let rarest = rarest.min(0.01);
     let x = Axis::covering("Power above the mean (dB)", 0.0, peak_db.max(12.0));

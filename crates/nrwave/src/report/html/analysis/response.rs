@@ -18,7 +18,8 @@ pub(super) fn plots(subject: &Subject) -> Markup {
     };
     let Subject { figures, traces, .. } = subject;
     let flatness = traces::flatness(traces).map(|plot| noted(plot, "{} peak to peak", figures.flatness_db));
-    let in_band = traces::in_band(traces).map(|plot| noted(plot, "margin {}", figures.in_band_emissions_margin_db));
+    let in_band =
+        traces::in_band(traces).map(|plot| noted(plot, "margin {}", figures.in_band_emissions_margin_db));
     html! {
         (row([flatness, group_delay(subject), impulse_response(subject)].into_iter().flatten()))
         (row(in_band))
@@ -39,7 +40,8 @@ fn group_delay(subject: &Subject) -> Option<Plot> {
 fn impulse_response(subject: &Subject) -> Option<Plot> {
     let response = subject.traces.impulse_response.as_ref()?;
     let microseconds = |index: usize| 1e6 * (response.first_s + index as f64 * response.step_s);
-    let points: Vec<_> = response.db.iter().enumerate().map(|(index, &db)| [microseconds(index), db.into()]).collect();
+    let points: Vec<_> =
+        response.db.iter().enumerate().map(|(index, &db)| [microseconds(index), db.into()]).collect();
     let (first, last) = extent(points.iter().map(|point| point[0]));
     let (lowest, _) = extent(heights(&points));
     let y = Axis::covering("Power over the strongest path (dB)", lowest.clamp(-IMPULSE_RANGE_DB, -20.0), 0.0);

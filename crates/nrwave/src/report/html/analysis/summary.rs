@@ -5,7 +5,9 @@ use maud::{Markup, html};
 use super::Subject;
 use crate::analyze::{Analysis, Effect, EvmPeak, EvmReference, Figures, FoundPreamble, Verdict};
 use crate::report::html::axis::extent;
-use crate::report::html::page::{self, MISSING, bound, clipped, evm_text, facts, number, quantity, section, table, value};
+use crate::report::html::page::{
+    self, MISSING, bound, clipped, evm_text, facts, number, quantity, section, table, value,
+};
 use crate::scenario::SignalInfo;
 use crate::text::with_prefix;
 
