@@ -198,7 +198,7 @@ impl Document {
             ));
         }
         let component = (!component.is_empty() || !waveform.contains_key("component"))
-            .then(|| typed::<ComponentKeys>(component, &WaveformKeys::NAMES))
+            .then(|| typed::<ComponentKeys>(component, WaveformKeys::NAMES))
             .transpose()?;
         let mut keys: WaveformKeys = typed(waveform, &[])?;
         match component {
