@@ -54,7 +54,7 @@ pub struct AnalyzeOptions {
     pub power_class: Option<PowerClass>,
     /// Take the receiver's DC offset, at the capture's 0 Hz, out before measuring.
     pub remove_dc: bool,
-    /// Keep the data behind the plots in [`PortAnalysis::traces`].
+    /// Keep the data behind the plots in [`PortAnalysis::traces`](super::PortAnalysis::traces).
     pub traces: bool,
     /// Default: all cores. It never changes a result.
     pub threads: Option<usize>,
