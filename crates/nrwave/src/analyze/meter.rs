@@ -9,11 +9,11 @@ use crate::Result;
 use crate::measure::PowerStatistics;
 use crate::plan::{CarrierPlan, ChannelKind, PortPlan};
 use crate::receive::decode::BlockCounts;
-use crate::receive::evm::CONSTELLATION_POINTS;
 use crate::receive::evm::annex_h::IntervalEqualizer;
+use crate::receive::evm::{CONSTELLATION_POINTS, SlotErrors};
 use crate::receive::figures::{CodedChannel, keep_highest};
 use crate::receive::finding::{Cause, Findings};
-use crate::receive::slot::{Method, Setting};
+use crate::receive::slot::{Method, Setting, SlotOutcome};
 use crate::receive::span::{Pass, SpanReceiver};
 use crate::receive::sync::Span;
 use crate::scenario::keys::Link;
@@ -82,7 +82,7 @@ impl<'a> CarrierMeter<'a> {
         self.prepare(span);
         let plan = &*self.plan;
         let method = match plan.link {
-            Link::Uplink => Method::AnnexF,
+            Link::Uplink => Method::AnnexF(&span.device),
             Link::Downlink if self.equalizers.is_empty() => Method::PerSlot,
             Link::Downlink => Method::AnnexH(&self.equalizers),
         };
@@ -96,6 +96,9 @@ impl<'a> CarrierMeter<'a> {
         outcomes
             .iter()
             .try_for_each(|outcome| self.counts.add(&outcome.blocks, |block| observer.block(block)))?;
+        if plan.link == Link::Uplink && self.ports.len() == plan.ports.len() {
+            keep_highest(&mut self.time_alignment_ns, antenna_alignment_ns(plan, span, outcomes));
+        }
         let mut exceeds_limit = false;
         for (port, power) in self.ports.iter_mut().zip(&mut self.powers) {
             outcomes
@@ -211,4 +214,12 @@ impl<'a> CarrierMeter<'a> {
             .extend(self.counts.channels().any(|blocks| are_lost(&blocks)).then_some(Cause::BlocksNotFound));
         channels.extend(self.counts.channels().filter(|blocks| !are_lost(blocks)));
     }
+}
+
+/// The time between a device's earliest and latest antenna (TS 38.101-1 6.4D.3).
+fn antenna_alignment_ns(plan: &CarrierPlan, span: &Span, outcomes: &[SlotOutcome]) -> Option<f64> {
+    let delay = |port: usize| SlotErrors::delay(outcomes.iter().map(|outcome| &outcome.ports[port]));
+    let delays = || span.tracks.iter().filter_map(|track| delay(track.port));
+    let spread = delays().reduce(f64::max)? - delays().reduce(f64::min)?;
+    (delays().count() > 1).then(|| 1e9 * spread / plan.carrier.numerology().spacing_hz())
 }

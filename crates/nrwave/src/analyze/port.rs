@@ -6,7 +6,7 @@ use super::result::PortAnalysis;
 use crate::measure::PowerStatistics;
 use crate::plan::CarrierPlan;
 use crate::receive::evm::annex_h::{IntervalEqualizer, wrong_level};
-use crate::receive::evm::{IntervalFit, Measurements, Totals};
+use crate::receive::evm::{IntervalFit, Measurements, SlotErrors, Totals};
 use crate::receive::figures::{EvmMethod, Figures, Traces, WorstEvm, keep_largest};
 use crate::receive::finding::{Cause, Findings, Times};
 use crate::receive::slot::SlotOutcome;
@@ -17,7 +17,7 @@ use crate::text::with_prefix;
 
 /// A clock error that is less certain than this is not reported.
 const MAX_CLOCK_UNCERTAINTY: f64 = 3e-6;
-/// A device's EVM leaps if a slot's error power is above this, and that many times the least before it.
+/// A device's EVM leaps if a slot's error power is above this, and that many times the least of any.
 const LEAP_ERROR: f64 = 0.01;
 const LEAP_FACTOR: f64 = 25.0;
 /// An error within so many subcarriers of the carrier's edge is a filter's.
@@ -102,14 +102,11 @@ impl PortTotals {
             let errors_hz = span.visits.iter().zip(outcomes).map(own_hz);
             fit.frequency_error_hz = errors_hz.clone().sum::<f64>() / outcomes.len() as f64;
             errors_hz.for_each(|hz| self.add_slot_frequency(plan, hz));
-            for slot in slots.clone() {
-                let Some(error) = slot.error_powers().reduce(f64::max) else { continue };
-                let least =
-                    *self.least_error.insert(self.least_error.map_or(error, |least| least.min(error)));
-                if error > LEAP_ERROR.max(LEAP_FACTOR * least) && self.leap.is_none() {
-                    self.leap = Some(Times::at(seconds(slot.slot)));
-                }
-            }
+            let error = |slot: &SlotErrors| slot.error_powers().reduce(f64::max);
+            self.least_error = slots.clone().filter_map(error).chain(self.least_error).reduce(f64::min);
+            let usual = LEAP_ERROR.max(LEAP_FACTOR * self.least_error.unwrap_or(0.0));
+            let leap = slots.clone().find(|slot| self.leap.is_none() && error(slot) > Some(usual));
+            leap.inspect(|slot| self.leap = Some(Times::at(seconds(slot.slot))));
         }
         let totals = self.totals_for(plan, is_whole);
         totals.add(plan, &fit, slots);

@@ -12,3 +12,13 @@ pub(crate) use slot::{
     Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,
 };
 pub(crate) use symbols::{MAX_SYMBOLS, SymbolSet};
+
+/// An uplink of 11 blocks with the channels of `tables`.
+#[cfg(test)]
+pub(crate) fn uplink_for_tests(tables: &str) -> (crate::Scenario, std::sync::Arc<CarrierPlan>) {
+    let carrier = "carrier = { bandwidth_mhz = 5, scs_khz = 30, cell_id = 1 }";
+    let scenario =
+        crate::Scenario::from_toml(&format!("version = 1\nlink = 'uplink'\n{carrier}\n{tables}")).unwrap();
+    let plan = CarrierPlan::first_of(&scenario).unwrap();
+    (scenario, plan)
+}

@@ -110,7 +110,7 @@ causes! {
         UnusedCapture { name: String, signal: String } => "capture {name} holds {signal}, which none of its clauses uses",
     }
     "not_found", Inconclusive {
-        NotFound => "the signal was not found; check its name, bandwidth, spacing, cell ID and frequencies, and the sample rate",
+        NotFound => "the signal was not found; check its name, bandwidth, spacing, cell ID, blocks and frequencies, and the sample rate",
         NotRecognised { rate: String } => "no signal was recognised; check the sample rate of {rate} and --carrier-frequency, or give --signal",
         RateHoldsNoModel { rate: String } => "no signal was recognised: at {rate} the capture can hold no test model; check --sample-rate and the frequencies",
         InputNotFound => "the output does not hold the input; check the two files and their sample rates",
@@ -157,6 +157,9 @@ causes! {
         NoDc => "--remove-dc changed nothing, as no DC offset stands out from the signal",
         DcOffset { dbfs: f64, effect: &'static str } => "a DC offset of {dbfs:.1} dBFS at the capture's centre {effect}; if it is the receiver's, --remove-dc takes it out",
         DcOnLeakage => "the carrier's centre is the capture's, so the offset that was removed may be the transmitter's own leakage, and counts in the I/Q offset; tune beside the carrier to tell them apart",
+    }
+    "off_center_leakage", None {
+        OffCenterLeakage { subcarrier: usize, offset: String } => "a tone on subcarrier {subcarrier}, {offset} from the carrier's centre, is taken for the carrier leakage and removed; check that the device reports that txDirectCurrentLocation, or else it is a spur",
     }
     "swapped_iq", None {
         SwappedIq => "I and Q are swapped (the spectrum is inverted); the figures are those with the swap undone",

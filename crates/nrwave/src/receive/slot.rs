@@ -1,7 +1,7 @@
 //! One slot's way from its grid to its blocks and errors, in either direction.
 
 use super::decode::{HarqProcesses, SlotBlocks, SlotDecoder};
-use super::evm::annex_f::{DeviceMeter, DeviceSlot, Steps, add_steps};
+use super::evm::annex_f::{DeviceMeter, DeviceSlot, DeviceState, Steps, add_steps};
 use super::evm::annex_h::{IntervalEqualizer, PortSlot};
 use super::evm::per_slot::PerSlotMeter;
 use super::evm::{Comparator, SlotErrors};
@@ -17,7 +17,7 @@ pub(crate) enum Method<'a> {
     /// A base station, with this equalizer on each port.
     AnnexH(&'a [IntervalEqualizer]),
     PerSlot,
-    AnnexF,
+    AnnexF(&'a DeviceState),
 }
 
 /// What the slots of an interval share.
@@ -87,14 +87,15 @@ impl SlotReceiver {
                 Method::AnnexH(_) => {
                     carrier.channels.iter().any(|channel| channel.is_coded || channel.has_own_beam)
                 }
-                Method::PerSlot | Method::AnnexF => true,
+                Method::PerSlot | Method::AnnexF(_) => true,
             };
             if needs_center {
                 source.fill(&[Window::Center], &mut self.grid);
             }
+            self.remove_leakage(setting, slot, source);
             self.decoder.decode(plan, &self.grid.center, harq.as_deref_mut(), &mut outcome.blocks);
             match setting.method {
-                Method::AnnexF => self.measure_device(setting, slot, source, outcome),
+                Method::AnnexF(state) => self.measure_device(setting, state, slot, source, outcome),
                 Method::AnnexH(_) | Method::PerSlot => self.measure_station(setting, plan, source, outcome),
             }
             for (port, errors) in outcome.ports.iter_mut().enumerate().filter(|_| plan.first_symbol == 0) {
@@ -113,30 +114,60 @@ impl SlotReceiver {
         is_blind: bool,
         steps: &mut Steps,
     ) -> Result<()> {
-        let plan = setting.plan.slot(slot);
-        source.select(setting.plan.clock().symbol(slot, 0), plan.occupied)?;
-        source.fill(&[Window::Center], &mut self.grid);
-        self.decoder.decode(plan, &self.grid.center, None, &mut SlotBlocks::default());
-        let slot = device_slot(setting, slot, &self.decoder);
-        add_steps(&slot, &self.grid.center, is_blind, steps);
+        let Method::AnnexF(state) = setting.method else { return Ok(()) };
+        self.read_center(setting.plan, slot, source)?;
+        self.remove_leakage(setting, slot, source);
+        self.decoder.decode(setting.plan.slot(slot), &self.grid.center, None, &mut SlotBlocks::default());
+        add_steps(&device_slot(setting, state, slot, &self.decoder), &self.grid.center, is_blind, steps);
         Ok(())
     }
 
-    /// How many channels of the last slot had no known data.
-    pub fn undecided(&self) -> usize {
-        self.decoder.received.channels.iter().filter(|own| own.reference == EvmReference::Decisions).count()
+    /// Adds the tones of an uplink's `slot`: see [`DeviceMeter::add_tones`].
+    pub fn add_tones(
+        &mut self,
+        setting: &Setting,
+        slot: i64,
+        source: &mut dyn GridSource,
+        tones: &mut [f64],
+    ) -> Result<f64> {
+        self.read_center(setting.plan, slot, source)?;
+        let meter = device_meter(&mut self.device, setting.plan);
+        Ok(meter.add_tones(setting.plan, slot, &source.phase_terms(0), &self.grid.center, tones))
+    }
+
+    /// What is known of the data of each channel in the last slot.
+    pub fn references(&self) -> impl Iterator<Item = EvmReference> {
+        self.decoder.received.channels.iter().map(|own| own.reference)
+    }
+
+    fn read_center(&mut self, plan: &CarrierPlan, slot: i64, source: &mut dyn GridSource) -> Result<()> {
+        source.select(plan.clock().symbol(slot, 0), plan.slot(slot).occupied)?;
+        source.fill(&[Window::Center], &mut self.grid);
+        Ok(())
+    }
+
+    fn remove_leakage(&mut self, setting: &Setting, slot: i64, source: &dyn GridSource) {
+        let Method::AnnexF(state) = setting.method else { return };
+        let meter = device_meter(&mut self.device, setting.plan);
+        meter.remove_leakage(
+            setting.plan,
+            slot,
+            state.leakage_offset,
+            &source.phase_terms(0),
+            &mut self.grid.center,
+        );
     }
 
     fn measure_device(
         &mut self,
         setting: &Setting,
+        state: &DeviceState,
         slot: i64,
         source: &mut dyn GridSource,
         outcome: &mut SlotOutcome,
     ) {
-        let meter =
-            self.device.get_or_insert_with(|| DeviceMeter::new(&setting.plan.carrier, setting.plan.layers()));
-        let slot = device_slot(setting, slot, &self.decoder);
+        let meter = device_meter(&mut self.device, setting.plan);
+        let slot = device_slot(setting, state, slot, &self.decoder);
         outcome.frequency_offset_hz =
             meter.measure(&slot, source, &mut self.grid, &mut self.comparator, &mut outcome.ports);
     }
@@ -185,10 +216,20 @@ impl SlotReceiver {
     }
 }
 
-fn device_slot<'a>(setting: &Setting<'a>, number: i64, decoder: &'a SlotDecoder) -> DeviceSlot<'a> {
+fn device_meter<'a>(meter: &'a mut Option<DeviceMeter>, plan: &CarrierPlan) -> &'a mut DeviceMeter {
+    meter.get_or_insert_with(|| DeviceMeter::new(&plan.carrier, plan.layers()))
+}
+
+fn device_slot<'a>(
+    setting: &Setting<'a>,
+    state: &'a DeviceState,
+    number: i64,
+    decoder: &'a SlotDecoder,
+) -> DeviceSlot<'a> {
     DeviceSlot {
         carrier: setting.plan,
         number,
+        state,
         received: &decoder.received,
         ports: setting.ports,
         constellation_points: setting.constellation_points,

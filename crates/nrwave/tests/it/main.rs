@@ -51,6 +51,7 @@ mod support;
 mod traces;
 mod uplink_analysis;
 mod uplink_captures;
+mod uplink_faults;
 mod uplink_presets;
 mod verdicts;
 mod waveform;

@@ -11,7 +11,7 @@ use crate::channel::{Capture, Transmitter, amplitude, recording};
 use crate::support::assert_contains;
 use crate::uplink_analysis::{PLAIN, analyze, assert_near, evm, ports, sent};
 
-fn scenario(carrier: &str, tables: &str) -> Scenario {
+pub fn scenario(carrier: &str, tables: &str) -> Scenario {
     Scenario::from_toml(&format!("version = 1\nlink = 'uplink'\ncarrier = {{ {carrier} }}\n{tables}"))
         .unwrap()
 }
@@ -21,19 +21,19 @@ fn widen(values: &[nrwave::Complex32]) -> Vec<Complex64> {
 }
 
 /// The one port of `scenario`, at 5 or 10 MHz.
-fn capture(scenario: &Scenario) -> Capture {
+pub fn capture(scenario: &Scenario) -> Capture {
     let generator = Generator::new(scenario, &GenerateOptions::default()).unwrap();
     let rate_hz = generator.sample_rate_hz();
     Capture { samples: widen(&generator.samples().unwrap()), rate_hz, occupied_hz: 0.57 * rate_hz }
 }
 
-fn measure(signal: ExpectedSignal, ports: &[Capture]) -> Analysis {
+pub fn measure(signal: ExpectedSignal, ports: &[Capture]) -> Analysis {
     let mut options = AnalyzeOptions::default();
     options.signal = signal;
     nrwave::analyze(&recording(&ports.iter().collect::<Vec<_>>()), &options).unwrap()
 }
 
-fn against(scenario: Scenario, ports: &[Capture]) -> Analysis {
+pub fn against(scenario: Scenario, ports: &[Capture]) -> Analysis {
     measure(ExpectedSignal::Scenario(Box::new(scenario)), ports)
 }
 
@@ -151,7 +151,7 @@ fn what_spoils_or_limits_a_measurement_is_named() {
             Verdict::Inconclusive,
             "ends at 2.000 ms",
         ),
-        (&tables, short.clone().padded(30_720, 0).with_noise(1.0, 1), Verdict::Pass, "only from 2.000 ms on"),
+        (&tables, short.clone().padded(30_720, 0).with_noise(1.0, 1), Verdict::Pass, "starts at 2.000 ms"),
         (
             &tables.replace("rnti = 7", "rnti = 8"),
             short,

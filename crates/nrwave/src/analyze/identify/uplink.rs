@@ -21,6 +21,8 @@ const MOST_TRIED: usize = 16;
 const STRETCHES: i64 = 3;
 /// A lock of this quality ends the search.
 const SURE: f32 = 0.8;
+/// A lock with this much less quality than TDD's is on the downlink, whose pilots can match in part.
+const DOWNLINK_LOSS: f32 = 0.1;
 
 struct Detector<'a> {
     name: &'a Path,
@@ -83,21 +85,37 @@ impl Detector<'_> {
         let top = ranked.iter().map(|own| own.0).fold(0.0, f64::max);
         ranked.retain(|own| own.0 >= LIKELY * top);
         ranked.sort_by(|a, b| b.0.min(ALIKE * top).total_cmp(&a.0.min(ALIKE * top)));
-        let mut best: Option<(Fit, &SignalOptions)> = None;
+        let mut best: Option<(Fit, SignalOptions)> = None;
         for (_, own, scenario) in ranked.iter().take(MOST_TRIED) {
-            let fit =
-                self.fit(scenario)?.filter(|fit| best.is_none_or(|(known, _)| fit.quality > known.quality));
-            best = fit.map(|fit| (fit, own)).or(best);
-            if fit.is_some_and(|fit| fit.quality > SURE) {
+            let Some((fit, options)) = self.choose_duplex(own, scenario)? else { continue };
+            if best.as_ref().is_none_or(|(known, _)| fit.quality > known.quality) {
+                best = Some((fit, options));
+            }
+            if fit.quality > SURE {
                 break;
             }
         }
-        let Some((fit, chosen)) = best else { return Ok(ranked.first().map(|own| own.1.clone())) };
-        let tdd = SignalOptions { duplex: Some(Duplex::Tdd), ..chosen.clone() };
-        let scenario = (chosen.duplex.is_none() && fit.absent > 0).then(|| self.load(&tdd)).flatten();
+        Ok(best.map(|(_, options)| options).or(ranked.first().map(|own| own.1.clone())))
+    }
+
+    /// `options`, which give `scenario`, or the same in TDD if that is left open and fits better.
+    fn choose_duplex(
+        &self,
+        options: &SignalOptions,
+        scenario: &Scenario,
+    ) -> Result<Option<(Fit, SignalOptions)>> {
+        let own = self.fit(scenario)?;
+        let tdd = SignalOptions { duplex: Some(Duplex::Tdd), ..options.clone() };
+        let is_open = options.duplex.is_none() && scenario.components[0].tdd.is_none();
+        let scenario = (is_open && own.is_none_or(|own| own.absent > 0)).then(|| self.load(&tdd)).flatten();
         let other = scenario.map(|scenario| self.fit(&scenario)).transpose()?.flatten();
-        let is_tdd = other.is_some_and(|other| other.absent < fit.absent && other.seen >= fit.seen);
-        Ok(Some(if is_tdd { tdd } else { chosen.clone() }))
+        let is_better = |other: &Fit| {
+            own.is_none_or(|own| {
+                other.absent < own.absent
+                    && (other.seen >= own.seen || other.quality > own.quality + DOWNLINK_LOSS)
+            })
+        };
+        Ok(other.filter(is_better).map(|fit| (fit, tdd)).or(own.map(|fit| (fit, options.clone()))))
     }
 
     /// The preset with `options`, if the capture can hold it.

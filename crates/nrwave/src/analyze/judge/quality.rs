@@ -26,7 +26,11 @@ pub(super) fn layer_alignment(subject: &Subject) -> Row {
     let limit = subject.requirements.layer_alignment_ns(subject.index);
     Row::new(Check::TimeAlignment, "Time alignment error", value, limit, "ns")
         .applying(subject.plan.layers() > 1)
-        .cure("it needs several carriers, or two layers that no precoder mixes, such as those of TM1.1")
+        .cure(if subject.is_device() {
+            "it needs a signal on several antennas, each captured on a port of its own"
+        } else {
+            "it needs several carriers, or two layers that no precoder mixes, such as those of TM1.1"
+        })
         .on(Some(subject.index), None)
 }
 

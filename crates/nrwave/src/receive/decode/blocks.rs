@@ -79,4 +79,8 @@ impl SlotBlocks {
     pub fn failures(&self) -> usize {
         self.blocks.iter().filter(|block| block.bytes.is_none()).count()
     }
+
+    pub fn unheard(&self) -> usize {
+        self.remarks.iter().filter(|(_, remark)| matches!(remark, Remark::Unheard)).count()
+    }
 }

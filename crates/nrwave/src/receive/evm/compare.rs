@@ -154,6 +154,7 @@ impl Comparator {
             let stride = stride | 1;
             let places = map.positions().skip(result.slot as usize % stride).step_by(stride);
             let points = places
+                .filter(|&(symbol, _)| !self.sums.skipped_symbols.contains(symbol))
                 .zip([0, 1].into_iter().cycle())
                 .map(|((symbol, k), timing)| ends.row(timing, symbol)[k]);
             result.constellation.extend(points.map(|point| (channel.id, point / layer.amplitude)));

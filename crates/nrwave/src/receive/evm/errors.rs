@@ -7,7 +7,7 @@ use nrwave_phy::dsp::vector::{add_error_power, product};
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 
 use crate::Complex32;
-use crate::plan::MAX_SYMBOLS;
+use crate::plan::{MAX_SYMBOLS, SymbolSet};
 
 /// One port at the early and the late end of the window.
 #[derive(Clone, Copy)]
@@ -46,8 +46,9 @@ pub(super) struct ErrorSums {
     pub peaks: [Peak; 2],
     /// The subcarriers that `by_subcarrier` covers.
     pub span: Range<usize>,
-    /// The resource blocks that do not count.
+    /// The resource blocks and the symbols that do not count.
     pub skipped: Vec<usize>,
+    pub skipped_symbols: SymbolSet,
     weights: Vec<f32>,
     zeros: Vec<Complex32>,
     equalized: Vec<Complex32>,
@@ -83,6 +84,9 @@ impl ErrorSums {
         let mut weighted: &[Run] = &[];
         for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
             let (symbol, span) = (runs[0].symbol(), Run::joint_span(runs));
+            if self.skipped_symbols.contains(symbol) {
+                continue;
+            }
             if !runs.iter().map(shape).eq(weighted.iter().map(shape)) {
                 self.weights[span.clone()].fill(0.0);
                 runs.iter().for_each(|run| {

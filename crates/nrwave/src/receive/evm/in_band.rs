@@ -8,9 +8,17 @@ use crate::plan::{SlotPlan, SymbolSet};
 use crate::text::decibels;
 
 /// The limits above 10 dBm of output power, which are the strictest (table 6.4.2.3-1).
-pub(crate) const LEAKAGE_LIMIT_DB: f64 = -28.0;
+const LEAKAGE_LIMIT_DB: f64 = -28.0;
 const IMAGE_LIMIT_DB: f64 = -28.0;
 const FLOOR_DB: f64 = -30.0;
+
+/// The carrier leakage that was taken out of a slot.
+#[derive(Clone, Copy)]
+pub(super) struct Leakage {
+    pub subcarrier: usize,
+    /// Its power, if it is to count all the same.
+    pub kept: f64,
+}
 
 /// Sums over the symbols in which a block was free: its power and its limit, both over an allocated block's power.
 #[derive(Clone, Copy, Default)]
@@ -34,7 +42,14 @@ impl InBand {
     }
 
     /// Adds the `symbols` of a slot whose carrier leakage is removed. `evm_limit` is that of its modulation, in per cent.
-    pub fn add(&mut self, plan: &SlotPlan, symbols: SymbolSet, grid: &Grid, port: usize, evm_limit: f64) {
+    pub(super) fn add(
+        &mut self,
+        plan: &SlotPlan,
+        symbols: SymbolSet,
+        (grid, port): (&Grid, usize),
+        leakage: Leakage,
+        evm_limit: f64,
+    ) {
         let count = grid.subcarriers() / SUBCARRIERS_PER_BLOCK;
         self.blocks.resize(count, Sums::default());
         let runs = |symbol: usize| plan.runs(symbol).map(|run| run.blocks());
@@ -59,6 +74,7 @@ impl InBand {
                     .iter_mut()
                     .zip(blocks)
                     .for_each(|(sum, block)| *sum += vector::energy_and_peak(block).0);
+                self.powers[leakage.subcarrier / SUBCARRIERS_PER_BLOCK] += leakage.kept;
                 length += 1.0;
             }
             let allocated =
@@ -67,7 +83,7 @@ impl InBand {
             if !reference.is_normal() {
                 continue;
             }
-            limits(&self.is_allocated, evm_limit, &mut self.limits);
+            limits(&self.is_allocated, leakage.subcarrier, evm_limit, &mut self.limits);
             for (block, sums) in
                 self.blocks.iter_mut().enumerate().filter(|&(block, _)| !self.is_allocated[block])
             {
@@ -98,7 +114,7 @@ impl InBand {
 }
 
 /// The combined limit of each block (note 1 of the table), without the floor that depends on the absolute power.
-fn limits(is_allocated: &[bool], evm_percent: f64, limits: &mut Vec<f64>) {
+fn limits(is_allocated: &[bool], leakage_subcarrier: usize, evm_percent: f64, limits: &mut Vec<f64>) {
     let (count, ratio) = (is_allocated.len(), |db: f64| 10f64.powf(db / 10.0));
     let width = is_allocated.iter().filter(|&&allocated| allocated).count() as f64;
     let floor_db = -25.0 - decibels(count as f64 / width);
@@ -112,9 +128,31 @@ fn limits(is_allocated: &[bool], evm_percent: f64, limits: &mut Vec<f64>) {
         let distance = (0..count).find(holds).unwrap_or(count) as f64;
         let general =
             floor_db.max(20.0 * (evm_percent / 100.0).log10() - 3.0 - 5.0 * (distance - 1.0) / width);
-        let image = if is_allocated[count - 1 - block] { ratio(IMAGE_LIMIT_DB) } else { 0.0 };
-        let leakage =
-            if (2 * block + 1).abs_diff(count) <= 1 { width * ratio(LEAKAGE_LIMIT_DB) } else { 0.0 };
+        let mirrored =
+            (2 * leakage_subcarrier).checked_sub(SUBCARRIERS_PER_BLOCK * block + SUBCARRIERS_PER_BLOCK / 2);
+        let has_image = mirrored.is_some_and(|k| is_allocated.get(k / SUBCARRIERS_PER_BLOCK) == Some(&true));
+        let has_leakage = (SUBCARRIERS_PER_BLOCK * block..=SUBCARRIERS_PER_BLOCK * (block + 1))
+            .contains(&leakage_subcarrier);
+        let image = if has_image { ratio(IMAGE_LIMIT_DB) } else { 0.0 };
+        let leakage = if has_leakage { width * ratio(LEAKAGE_LIMIT_DB) } else { 0.0 };
         (ratio(general) + image + leakage).max(ratio(FLOOR_DB))
     }));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_image_and_the_leakage_raise_the_limit_where_they_fall() {
+        let is_allocated: Vec<bool> = (0..50).map(|block| block < 2).collect();
+        for (subcarrier, expected) in [(300, &[24, 25, 48, 49][..]), (126, &[10, 19, 20])] {
+            let mut found = Vec::new();
+            limits(&is_allocated, subcarrier, 8.0, &mut found);
+            // Beside the allocation it is 20 log(8 %) - 3 dB, and 2.5 dB less for each further block.
+            assert!((decibels(found[2]) + 24.94).abs() < 0.01 && (decibels(found[3]) + 27.44).abs() < 0.01);
+            let raised: Vec<usize> = (5..50).filter(|&block| decibels(found[block]) > -29.99).collect();
+            assert_eq!(raised, expected);
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! What is measured in one slot of one port, whichever the equalizer.
 
+use std::f64::consts::TAU;
 use std::ops::{AddAssign, Div};
 use std::sync::Arc;
 
@@ -16,6 +17,9 @@ use crate::Complex32;
 use crate::measure::PowerStatistics;
 use crate::plan::{Channel, MAX_SYMBOLS, PdschAllocation, SlotPlan, SymbolSet};
 use crate::receive::figures::{EvmMethod, EvmReference};
+
+/// A channel's slope is taken over so many subcarriers, which shows a delay of more than a prefix.
+pub(super) const SLOPE_LAG: usize = 4;
 
 /// One layer of one channel in one slot. Pairs hold the early and the late timing.
 #[derive(Clone, Debug)]
@@ -86,6 +90,8 @@ pub(crate) struct SlotErrors {
     /// Of a device alone.
     pub(super) response: Response,
     pub(super) in_band: InBand,
+    /// The sum of the channel's gains times the conjugates of those `SLOPE_LAG` below.
+    pub(super) slope: Complex64,
 }
 
 impl SlotErrors {
@@ -104,6 +110,7 @@ impl SlotErrors {
         self.correlations.clear();
         self.response.clear();
         self.in_band.clear();
+        self.slope = Complex64::ZERO;
         for sums in self.by_subcarrier.errors.iter_mut().chain([&mut self.by_subcarrier.ideal]) {
             sums.clear();
             sums.resize(subcarriers, 0.0);
@@ -113,6 +120,16 @@ impl SlotErrors {
     /// The error power of each channel, at its better timing.
     pub fn error_powers(&self) -> impl Iterator<Item = f64> {
         self.channels.iter().map(|own| own.sums[0].min(own.sums[1]) / own.weight)
+    }
+
+    pub fn leakage_power(&self) -> Option<f64> {
+        self.leakage.get().map(|amplitude| amplitude.norm_sqr())
+    }
+
+    /// How late a device's `slots` are on their port, in useful symbols.
+    pub fn delay<'a>(slots: impl Iterator<Item = &'a Self>) -> Option<f64> {
+        let slope: Complex64 = slots.map(|slot| slot.slope).sum();
+        slope.norm_sqr().is_normal().then(|| -slope.arg() / TAU / SLOPE_LAG as f64)
     }
 
     /// Whether the true data of the channel with this `id` showed.

@@ -109,7 +109,7 @@ impl Pilots {
 type Bundle = (usize, usize);
 
 /// The subcarriers after which the covers of all of a DM-RS's ports repeat (TS 38.211 7.4.1.1.2).
-pub(super) fn cover_spacing(dmrs: &DmrsConfig) -> usize {
+pub(crate) fn cover_spacing(dmrs: &DmrsConfig) -> usize {
     (if dmrs.config_type == DmrsType::Type1 { 4 } else { 6 }) << usize::from(dmrs.enhanced)
 }
 

@@ -4,6 +4,6 @@ mod expected;
 mod observed;
 mod template;
 
-pub(crate) use expected::{PilotKind, PilotRow, Pilots};
+pub(crate) use expected::{PilotKind, PilotRow, Pilots, cover_spacing};
 pub(crate) use observed::{Neighbours, Observation, Observed, Seen, narrow, widen, window_middle};
 pub(crate) use template::{Template, TemplateRow};

@@ -6,6 +6,8 @@ mod data_fit;
 mod delay;
 mod fitter;
 mod input;
+mod numbering;
+mod outline;
 mod phase_term;
 mod probe;
 mod sparse_fitter;

@@ -27,6 +27,10 @@ const ENOUGH_COHERENCE: f64 = 0.5;
 const ASTRAY_SHARE: f64 = 0.01;
 /// A symbol is cut if its prefix matches less than this share as well as all of a slot's do, and they match that well.
 const CUT_MATCH: f64 = 0.5;
+/// Where most of a slot is cut, its other end shows how well prefixes can match, if that is better than this.
+const CLEAR_MATCH: f64 = 0.9;
+/// The least step of power control is 1 dB (TS 38.213 7.1.1). This is three quarters of it, as a natural logarithm.
+const POWER_STEP: f64 = 0.17;
 /// A clock error of more than this many subcarriers at the carrier's edges is resampled away.
 const TOLERATED_SHIFT: f64 = 1e-4;
 
@@ -35,11 +39,17 @@ const TOLERATED_SHIFT: f64 = 1e-4;
 pub(crate) struct Products {
     pub sum: Complex64,
     /// What the sum's size would be without noise.
-    energy: f64,
+    pub energy: f64,
     count: f64,
 }
 
 impl Products {
+    /// The same with no more than `energy`, so that a burst cannot outweigh the rest.
+    pub fn capped(self, energy: f64) -> Self {
+        let scale = if self.energy > energy { energy / self.energy } else { 1.0 };
+        Self { sum: self.sum * scale, energy: self.energy * scale, ..self }
+    }
+
     /// Of each of `later` and the conjugate of each of `earlier`, where neither is 0.
     fn of(later: &[Complex32], earlier: &[Complex32]) -> Self {
         let (sum, energy, count) = vector::correlate_pairs(later, earlier);
@@ -111,6 +121,11 @@ pub(crate) struct Offsets {
     pub prefix_frequency: Option<Estimate>,
     /// The channel's power, with that of the noise.
     pub level: f64,
+    /// The power of a pilot as it is received.
+    pilot_power: f64,
+    /// The energy of the strongest symbol, and of the strongest one with pilots.
+    pub peak: f64,
+    pub pilots_peak: f64,
     /// How alike neighbouring pilots are, from 0 to 1, and the number of such pairs.
     pub coherence: f64,
     pairs: f64,
@@ -119,6 +134,16 @@ pub(crate) struct Offsets {
 }
 
 impl Offsets {
+    /// Whether the transmitter's power differs from that in the `other` slot.
+    pub fn steps_from(&self, other: &Self) -> bool {
+        let variance = |own: &Self| 2.0 * (1.0 - own.coherence).max(0.0) / own.pairs;
+        let step = Estimate {
+            value: (self.pilot_power / other.pilot_power).ln(),
+            variance: variance(self) + variance(other),
+        };
+        step.value.abs() > POWER_STEP && step.differs_from(0.0)
+    }
+
     pub fn shows_pilots(&self) -> bool {
         self.pairs == 0.0 || self.coherence.powi(2) >= (CHANCE_COHERENCE / self.pairs).min(ENOUGH_COHERENCE)
     }
@@ -149,7 +174,8 @@ impl Probe {
         self.row.resize(input.plan.carrier.subcarriers(), Complex32::ZERO);
         self.ports = ports.len();
         self.ratios.resize(self.ratios.len().max(rows.len() * self.ports), Vec::new());
-        let (mut offsets, mut energy) = (Offsets::default(), 0.0);
+        let mut offsets = Offsets::default();
+        let (mut energy, mut sent) = (0.0, 0.0);
         let (mut neighbours, mut prefixes) = (Products::default(), Products::default());
         let mut edges = [Products::default(); 2];
         let symbols =
@@ -162,6 +188,11 @@ impl Probe {
             for symbol in symbols.iter().map(|symbol| clock.symbol(slot, symbol)) {
                 let own = prefix_products(source, &self.buffer, symbol);
                 prefixes += own;
+                let all = vector::energy_and_peak(source.symbol_samples(&self.buffer, timebase, symbol)).0;
+                offsets.peak = offsets.peak.max(all);
+                if rows.iter().any(|row| clock.symbol(slot, row.symbol) == symbol) {
+                    offsets.pilots_peak = offsets.pilots_peak.max(all);
+                }
                 edges
                     .iter_mut()
                     .zip([first, end - 1])
@@ -177,16 +208,18 @@ impl Probe {
                 offsets.tick += clock.useful_start(symbol) as f64 / (rows.len() * self.ports) as f64;
                 offsets.level += vector::energy_and_peak(ratios).0;
                 energy += row.squared_powers;
+                sent += (row.squared_powers * row.elements as f64).sqrt();
                 neighbours += Products::of(&ratios[row.lag..], &ratios[..ratios.len() - row.lag]);
                 offsets.pairs += (row.elements - 1) as f64;
             }
         }
+        offsets.pilot_power = offsets.level / sent;
         offsets.level /= energy.max(f64::MIN_POSITIVE);
         offsets.coherence = neighbours.coherence();
         offsets.delay = self.delay(rows);
-        offsets.edges_are_whole = edges.map(|edge| {
-            prefixes.coherence() < CUT_MATCH || edge.coherence() > CUT_MATCH * prefixes.coherence()
-        });
+        let edges = edges.map(Products::coherence);
+        let best = edges.into_iter().filter(|&edge| edge > CLEAR_MATCH).fold(prefixes.coherence(), f64::max);
+        offsets.edges_are_whole = edges.map(|edge| best < CUT_MATCH || edge > CUT_MATCH * best);
         // The pilots are the more exact, but a large step or fast fading can turn them by any angle.
         let spacing_hz = clock.numerology().spacing_hz();
         let (coarse, fine) = (prefixes.estimate(spacing_hz.recip()), self.frequency(rows, clock, slot));
@@ -256,7 +289,22 @@ pub(crate) struct Trend {
 
 impl Trend {
     pub fn fit(slots: &[(i64, Offsets)]) -> Self {
-        let delays = || slots.iter().filter_map(|(_, slot)| Some((slot.tick, slot.delay?)));
+        // A step that no clock explains, such as a timing advance, is each later slot's own.
+        let delays = || {
+            let all = slots.iter().filter_map(|(_, slot)| Some((slot.tick, slot.delay?)));
+            all.scan((0.0, None::<(f64, Estimate)>), |(steps, last), (tick, delay)| {
+                if let Some((last_tick, last)) = last.replace((tick, delay)) {
+                    let step = Estimate {
+                        value: delay.value - last.value,
+                        variance: delay.variance + last.variance,
+                    };
+                    let is_step =
+                        step.differs_from(0.0) && step.value.abs() > MOST_CLOCK * (tick - last_tick);
+                    *steps += if is_step { step.value } else { 0.0 };
+                }
+                Some((tick, Estimate { value: delay.value - *steps, ..delay }))
+            })
+        };
         let frequency_hz = Estimate::mean(slots.iter().filter_map(|(_, slot)| slot.frequency))
             .map_or(0.0, |mean| mean.value);
         let Some(mean) = Estimate::mean(delays().map(|(_, delay)| delay)) else {
@@ -304,5 +352,29 @@ impl Trend {
             timebase.frequency_hz += frequency.value - self.frequency_hz;
         }
         timebase
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_step_in_timing_is_no_clock_error() {
+        let slot = |number: i64| {
+            let delay = Estimate { value: if number < 7 { 0.5 } else { 2.5 }, variance: 1e-6 };
+            (number, Offsets { tick: 1920.0 * number as f64, delay: Some(delay), ..Offsets::default() })
+        };
+        let trend = Trend::fit(&(0..20).map(slot).collect::<Vec<_>>());
+        assert!(trend.slope == 0.0 && (trend.delay - 0.5).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_step_in_power_must_exceed_the_noise() {
+        let slot =
+            |pilot_power, coherence| Offsets { pilot_power, coherence, pairs: 20.0, ..Offsets::default() };
+        assert!(slot(1.26, 0.999).steps_from(&slot(1.0, 0.999)));
+        assert!(!slot(1.1, 0.999).steps_from(&slot(1.0, 0.999)));
+        assert!(!slot(1.26, 0.9).steps_from(&slot(1.0, 0.9)));
     }
 }

@@ -10,11 +10,22 @@ use crate::receive::pilots::Template;
 use crate::receive::source::Timebase;
 use crate::threads::Workers;
 
-/// The power and the coherence that the pilots of a slot with the signal usually have.
+/// Above this coherence the pilots tell whether a slot has the signal; below it, noise is nearly as strong as the data.
+const CLEAR_COHERENCE: f64 = 0.8;
+/// Then a slot has it if it has this share of the usual power.
+const WEAK_LEVEL: f64 = 0.3;
+/// Slots with less than this share of the best coherence teach nothing about the signal.
+const TEACHING_COHERENCE: f64 = 0.5;
+/// A symbol is swamped if it has so many times the energy of its slot's pilot symbols, and of the usual symbol.
+const SWAMPED_OVER_PILOTS: f64 = 10.0;
+const SWAMPED_OVER_USUAL: f64 = 4.0;
+
+/// What a slot with the signal usually has: the medians of its `Offsets`.
 #[derive(Clone, Copy, Default)]
-struct Usual {
+pub(super) struct Usual {
     level: f64,
-    coherence: f64,
+    pub coherence: f64,
+    peak: f64,
 }
 
 pub(super) struct SparseFitter<'a> {
@@ -24,7 +35,7 @@ pub(super) struct SparseFitter<'a> {
     pub ports: Vec<usize>,
     pub timebase: Timebase,
     probes: Workers<Probe>,
-    usual: Usual,
+    pub usual: Usual,
     /// Of the slots that were probed last, and what they have in common.
     pub offsets: Vec<(i64, Offsets)>,
     pub trend: Trend,
@@ -68,22 +79,27 @@ impl<'a> SparseFitter<'a> {
 
     /// Learns what is usual from the more coherent half of the probed slots.
     pub fn learn(&mut self) {
-        let mut all: Vec<Offsets> = self.offsets.iter().map(|&(_, own)| own).collect();
-        all.sort_by(|a, b| b.coherence.total_cmp(&a.coherence));
-        let best = all.first().map_or(0.0, |best| best.coherence);
-        all.retain(|own| own.coherence >= 0.5 * best);
-        if let Some(middle) = all.get(all.len() / 2) {
-            self.usual.coherence = middle.coherence;
-            all.sort_by(|a, b| b.level.total_cmp(&a.level));
-            self.usual.level = all[all.len() / 2].level;
-        }
+        let all = || self.offsets.iter().map(|(_, own)| own);
+        let least = TEACHING_COHERENCE * all().map(|own| own.coherence).fold(0.0, f64::max);
+        let median = |of: fn(&Offsets) -> f64| {
+            let mut values: Vec<f64> = all().filter(|own| own.coherence >= least).map(of).collect();
+            values.sort_by(|a, b| b.total_cmp(a));
+            values.get(values.len() / 2).copied().unwrap_or(0.0)
+        };
+        self.usual = Usual {
+            level: median(|own| own.level),
+            coherence: median(|own| own.coherence),
+            peak: median(|own| own.peak),
+        };
     }
 
-    /// Whether a slot has the signal. In much noise its power must tell, as its pilots cannot.
+    /// Whether a slot has the signal, and no burst. In much noise its power must tell, as its pilots cannot.
     pub fn is_present(&self, own: &Offsets) -> bool {
-        const WEAK: f64 = 0.3;
-        const CLEAR_COHERENCE: f64 = 0.8;
-        own.shows_pilots() || own.level >= WEAK * self.usual.level && self.usual.coherence < CLEAR_COHERENCE
+        let is_swamped = own.pilots_peak > 0.0
+            && own.peak > (SWAMPED_OVER_PILOTS * own.pilots_peak).max(SWAMPED_OVER_USUAL * self.usual.peak);
+        let is_in_noise =
+            self.usual.coherence < CLEAR_COHERENCE && own.level >= WEAK_LEVEL * self.usual.level;
+        !is_swamped && (own.shows_pilots() || is_in_noise)
     }
 
     /// Whether it does so within half a prefix of `delay` ticks late.
@@ -118,13 +134,24 @@ impl<'a> SparseFitter<'a> {
         self.probe(slots)?;
         self.learn();
         let mut offsets = std::mem::take(&mut self.offsets);
-        offsets.retain(|(_, own)| self.is_present(own));
         // The lock's timing is rough, but nearer to the slots that gave it than to any beyond a jump.
-        let delays = offsets.iter().filter_map(|(_, own)| Some(own.delay?.value));
+        let delays = offsets
+            .iter()
+            .filter(|(_, own)| self.is_present(own))
+            .filter_map(|(_, own)| Some(own.delay?.value));
         let delay = delays.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
-        let first = offsets.iter().position(|(_, own)| self.goes_on(own, delay)).unwrap_or(0);
-        self.offsets = offsets.split_off(first);
-        self.offsets.truncate(self.first_broken(delay).unwrap_or(usize::MAX));
+        // A slot that is next to a break, or lacks an end, may be cut.
+        let is_good: Vec<bool> = offsets.iter().map(|(_, own)| self.goes_on(own, delay)).collect();
+        let is_whole = |index: usize| {
+            is_good[index.saturating_sub(1)..is_good.len().min(index + 2)].iter().all(|&good| good)
+                && offsets[index].1.edges_are_whole == [true; 2]
+        };
+        let first =
+            (0..offsets.len()).find(|&index| is_whole(index)).or(is_good.iter().position(|&good| good));
+        self.offsets = offsets.split_off(first.unwrap_or(offsets.len()));
+        if let Some(broken) = self.first_broken(delay) {
+            self.offsets.truncate(broken.max(2) - 1);
+        }
         for (_, own) in self.offsets.iter_mut().filter(|_| by_prefix) {
             own.frequency = own.prefix_frequency;
         }

@@ -6,6 +6,7 @@ use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::dsp::TransformPrecoder;
 use nrwave_phy::grid::{ElementMap, Grid};
 
+use super::transients;
 use crate::Complex32;
 use crate::plan::{CarrierPlan, Channel, PortPlan, PucchAllocation, SlotPlan, SymbolSet};
 use crate::receive::decode::ReceivedSlot;
@@ -17,11 +18,21 @@ pub(super) const MAX_BLOCKS: usize = 275;
 const PRESENT_SHARE: f32 = 0.25;
 const PROBED_ELEMENTS: usize = 600;
 
+/// What a device does that its plan does not say.
+#[derive(Default)]
+pub(crate) struct DeviceState {
+    /// Its carrier leakage lies so many subcarriers above the carrier's centre.
+    pub leakage_offset: isize,
+    /// The slots that begin with another power than the one before had.
+    pub power_steps: Vec<i64>,
+}
+
 /// One slot of an uplink, after decoding.
 #[derive(Clone, Copy)]
 pub(crate) struct DeviceSlot<'a> {
     pub carrier: &'a CarrierPlan,
     pub number: i64,
+    pub state: &'a DeviceState,
     pub received: &'a ReceivedSlot,
     /// `None` for a port without the signal.
     pub ports: &'a [Option<PortPlan>],
@@ -47,6 +58,8 @@ pub(super) struct Burst<'a> {
     pub ports: u16,
     /// Whether a turn from symbol to symbol can pass for other bits, as in PUCCH formats 0 and 1.
     pub hides_turns: bool,
+    /// The symbols that its EVM leaves out.
+    pub transients: SymbolSet,
 }
 
 impl<'a> DeviceSlot<'a> {
@@ -56,6 +69,9 @@ impl<'a> DeviceSlot<'a> {
 
     pub(super) fn bursts(&self) -> impl Iterator<Item = Burst<'a>> + use<'a> {
         let (plan, received) = (self.plan(), self.received);
+        let Self { carrier, number, state, .. } = *self;
+        let transients =
+            move |maps: [&ElementMap; 2]| transients::symbols(carrier, number, maps, &state.power_steps);
         let shared = plan.pusch.iter().filter_map(move |pusch| Some((pusch, received.of(&pusch.channel)?)));
         let shared = shared.flat_map(move |(pusch, own)| {
             pusch.layout.hops().iter().zip(&*pusch.dmrs).map(move |(hop, dmrs)| Burst {
@@ -70,6 +86,7 @@ impl<'a> DeviceSlot<'a> {
                 transform: pusch.layout.transform_precoder(),
                 ports: pusch.ports,
                 hides_turns: false,
+                transients: transients([hop.data(), &dmrs[0]]),
             })
         });
         let control = plan.pucch.iter().filter_map(move |PucchAllocation { channel, phy, .. }| {
@@ -85,6 +102,7 @@ impl<'a> DeviceSlot<'a> {
                 transform: phy.transform_precoder(),
                 ports: 1,
                 hides_turns: phy.config().format < 2,
+                transients: transients([phy.layout().data(), phy.layout().dmrs()]),
             })
         });
         // A hop of one symbol may hold nothing but its DM-RS.

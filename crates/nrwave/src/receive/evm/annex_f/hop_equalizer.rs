@@ -25,7 +25,7 @@ pub(super) struct DeviceLayer<'a> {
     pub separator: Option<&'a Separator>,
 }
 
-/// The symbols and the subcarriers of one frequency hop.
+/// The subcarriers of one frequency hop, and its symbols without a transient.
 pub(super) struct Hop {
     pub symbols: SymbolSet,
     pub span: Range<usize>,
@@ -48,6 +48,7 @@ impl DeviceLayer<'_> {
         {
             spans[runs[0].symbol()] = Run::joint_span(runs);
         }
+        self.burst.transients.iter().for_each(|symbol| spans[symbol] = 0..0);
         (0..MAX_SYMBOLS).filter_map(move |first| {
             let symbols: SymbolSet =
                 (0..MAX_SYMBOLS).filter(|&symbol| spans[symbol] == spans[first]).collect();

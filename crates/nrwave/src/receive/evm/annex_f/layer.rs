@@ -10,7 +10,7 @@ use crate::Complex32;
 use crate::plan::{MAX_SYMBOLS, SymbolSet};
 use crate::receive::evm::compare::{Comparator, EqualizedLayer};
 use crate::receive::evm::errors::Ends;
-use crate::receive::evm::slot_errors::SlotErrors;
+use crate::receive::evm::slot_errors::{SLOPE_LAG, SlotErrors};
 use crate::receive::figures::EvmMethod;
 use crate::receive::pilots::widen;
 
@@ -54,12 +54,20 @@ impl LayerMeter {
                 separated,
                 &slot.carrier.inner_subcarriers,
             );
-            if layer.separator.is_none() && hop.symbols.len() >= LEAST_SYMBOLS {
+            if layer.separator.is_some() {
+                continue;
+            }
+            let channel = &self.equalizer.channel[hop.span.clone()];
+            result.slope +=
+                widen(vector::correlate(&channel[SLOPE_LAG..], &channel[..channel.len() - SLOPE_LAG]));
+            // The image lies about the leakage, and is looked for only about the centre.
+            if hop.symbols.len() >= LEAST_SYMBOLS && slot.state.leakage_offset == 0 {
                 self.add_image(layer, &hop, image_turns, &mut comparator.row, result);
             }
         }
 
         let sums = &mut comparator.sums;
+        sums.skipped_symbols = burst.transients;
         let rows = |timing: usize, symbol: usize| {
             (layer.grid.ends[timing].symbol(layer.port, symbol), Some(self.equalizer.inverse(symbol)))
         };
@@ -96,7 +104,7 @@ impl LayerMeter {
         let mut measured = comparator.record(&equalized, burst.reference, &self.ideal, result);
         measured.sums = errors.map(|error| error * burst.share);
         measured.weight = burst.share;
-        if layer.dmrs().elements() > 0 {
+        if !(SymbolSet::of(layer.dmrs()) - burst.transients).is_empty() {
             measured.dmrs_sums = dmrs_errors;
             measured.dmrs_weight = 1.0;
         }

@@ -3,19 +3,26 @@
 use std::f64::consts::TAU;
 
 use nrwave_phy::carrier::Carrier;
+use nrwave_phy::dsp::vector;
+use nrwave_phy::grid::Grid;
 
 use super::bursts::DeviceSlot;
 use super::hop_equalizer::DeviceLayer;
 use super::layer::LayerMeter;
-use super::leakage;
+use super::leakage::{LeakageMeter, Tone};
 use super::separator::Separator;
-use crate::plan::SymbolSet;
+use crate::Complex32;
+use crate::plan::{CarrierPlan, MAX_SYMBOLS, SymbolSet};
 use crate::receive::evm::compare::Comparator;
+use crate::receive::evm::in_band::Leakage;
 use crate::receive::evm::slot_errors::{Mean, SlotErrors};
 use crate::receive::source::{GridSource, SlotGrid, Window};
 
 /// This share of the error power changes the EVM by a ten-thousandth of itself.
 const NEGLIGIBLE: f64 = 2e-4;
+/// A strong leakage biases a fit by some per cent, so one of more than this share of the spacing is repeated.
+const EXACT_SHARE: f64 = 3e-5;
+const MOST_FITS: usize = 3;
 
 /// One thread's working memory.
 pub(crate) struct DeviceMeter {
@@ -23,6 +30,7 @@ pub(crate) struct DeviceMeter {
     /// The separated layers.
     layers: SlotGrid,
     meter: LayerMeter,
+    leakage: LeakageMeter,
 }
 
 impl DeviceMeter {
@@ -31,7 +39,45 @@ impl DeviceMeter {
             separator: Separator::default(),
             layers: SlotGrid::new(carrier, layers),
             meter: LayerMeter::new(carrier),
+            leakage: LeakageMeter::new(carrier, layers),
         }
+    }
+
+    /// Readies the `grid` of `slot` for decoding. The leakage lies `offset` subcarriers above the centre.
+    pub fn remove_leakage(
+        &mut self,
+        carrier: &CarrierPlan,
+        slot: i64,
+        offset: isize,
+        terms: &[Complex32; MAX_SYMBOLS],
+        grid: &mut Grid,
+    ) {
+        self.leakage.select(carrier.slot(slot), Tone::new(&carrier.carrier, slot, offset, terms));
+        self.leakage.remove_roughly(carrier.slot(slot), grid);
+    }
+
+    /// Adds the power of the tone on each subcarrier of `slot` to `tones`, and returns that of the signal.
+    pub fn add_tones(
+        &mut self,
+        carrier: &CarrierPlan,
+        slot: i64,
+        terms: &[Complex32; MAX_SYMBOLS],
+        grid: &Grid,
+        tones: &mut [f64],
+    ) -> f64 {
+        let plan = carrier.slot(slot);
+        self.leakage.select(plan, Tone::default());
+        for (power, offset) in tones.iter_mut().zip(-(grid.subcarriers() as isize) / 2..) {
+            let tone = Tone::new(&carrier.carrier, slot, offset, terms);
+            let amplitudes =
+                (0..grid.ports()).filter_map(|port| self.leakage.estimate(plan, &tone, grid, port));
+            *power += amplitudes.map(|amplitude| amplitude.norm_sqr()).sum::<f64>();
+        }
+        let rows = plan
+            .occupied
+            .iter()
+            .flat_map(|symbol| (0..grid.ports()).map(move |port| grid.symbol(port, symbol)));
+        rows.map(|row| vector::energy_and_peak(row).0).sum::<f64>() / plan.occupied.len() as f64
     }
 
     /// Measures the slot that `source` has selected and whose centre window `grid` holds. Layer i of several goes to
@@ -44,23 +90,36 @@ impl DeviceMeter {
         comparator: &mut Comparator,
         ports: &mut [SlotErrors],
     ) -> f64 {
-        let terms = source.phase_terms(0);
-        leakage::fit(slot, &terms, &grid.center, ports);
-        leakage::remove(&[Window::Center], &terms, ports, grid);
-        let (error_hz, is_negligible) = self.fit_frequency(slot, grid);
-        if is_negligible {
-            source.fill(&Window::ENDS, grid);
-            leakage::remove(&Window::ENDS, &terms, ports, grid);
-        } else {
-            source.retune(error_hz);
-            source.fill(&Window::ALL, grid);
-            leakage::fit(slot, &terms, &grid.center, ports);
-            leakage::remove(&Window::ALL, &terms, ports, grid);
+        self.leakage.remove_exactly(slot, &mut grid.center);
+        let mut error_hz = 0.0;
+        for _ in 0..MOST_FITS {
+            let (rest_hz, is_negligible) = self.fit_frequency(slot, grid);
+            error_hz += rest_hz;
+            if is_negligible {
+                break;
+            }
+            source.retune(rest_hz);
+            source.fill(&[Window::Center], grid);
+            self.leakage.remove_roughly(slot.plan(), &mut grid.center);
+            self.leakage.remove_exactly(slot, &mut grid.center);
+            if rest_hz.abs() < EXACT_SHARE * slot.carrier.carrier.numerology().spacing_hz() {
+                break;
+            }
+        }
+        source.fill(&Window::ENDS, grid);
+        grid.ends.iter_mut().for_each(|end| self.leakage.remove_known(end));
+        for (errors, amplitude) in ports.iter_mut().zip(&self.leakage.amplitudes) {
+            amplitude.inspect(|&amplitude| errors.leakage.add(amplitude));
         }
 
-        let image_turns = terms.map(|term| term * term);
+        let image_turns = source.phase_terms(0).map(|term| term * term);
         self.for_each_layer(slot, grid, &Window::ALL, |port, layer, meter| match layer {
-            Some(layer) => meter.measure(slot, layer, &image_turns, comparator, &mut ports[port]),
+            Some(layer) => {
+                meter.measure(slot, layer, &image_turns, comparator, &mut ports[port]);
+                if let Some(separator) = layer.separator.filter(|_| layer.layer == 0) {
+                    ports.iter_mut().enumerate().for_each(|(port, own)| own.slope += separator.slope(port));
+                }
+            }
             None => ports[port].is_missing = true,
         });
 
@@ -68,7 +127,10 @@ impl DeviceMeter {
         let limits = slot.bursts().map(|burst| slot.carrier.evm_limit(burst.channel.modulations[0]));
         let limit = limits.fold(f64::MAX, f64::min);
         for (port, errors) in ports.iter_mut().enumerate().filter(|&(port, _)| slot.ports[port].is_some()) {
-            errors.in_band.add(slot.plan(), symbols, &grid.center, port, limit);
+            // A tone that is off the centre may as well be a spur, so it counts, against the leakage's limit.
+            let kept = errors.leakage_power().filter(|_| slot.state.leakage_offset != 0).unwrap_or(0.0);
+            let leakage = Leakage { subcarrier: self.leakage.tone.subcarrier, kept };
+            errors.in_band.add(slot.plan(), symbols, (&grid.center, port), leakage, limit);
         }
         error_hz
     }

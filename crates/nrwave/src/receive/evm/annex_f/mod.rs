@@ -7,7 +7,9 @@ mod leakage;
 mod meter;
 mod separator;
 mod steps;
+mod transients;
 
-pub(crate) use bursts::DeviceSlot;
+pub(crate) use bursts::{DeviceSlot, DeviceState};
+pub(crate) use leakage::strongest_tone;
 pub(crate) use meter::DeviceMeter;
 pub(crate) use steps::{Steps, add_steps};

@@ -4,6 +4,7 @@ use nrwave_phy::grid::{ElementMap, Grid};
 use num_complex::Complex64;
 
 use crate::Complex32;
+use crate::receive::evm::slot_errors::SLOPE_LAG;
 use crate::receive::pilots::{narrow, widen};
 
 /// The most unknowns: four layers and the carrier leakage.
@@ -118,6 +119,13 @@ impl Separator {
                 *value += narrow(weights[layer]) * seen;
             }
         }
+    }
+
+    /// That of the channels of all layers to `port`: see `SlotErrors::slope`.
+    pub fn slope(&self, port: usize) -> Complex64 {
+        let gains = || self.smooth[port..].iter().step_by(self.ports);
+        let pairs = gains().zip(gains().skip(SLOPE_LAG)).flat_map(|(low, high)| low.iter().zip(high));
+        pairs.map(|(low, high)| high * low.conj()).sum()
     }
 
     /// The power of `layer`'s channel on subcarrier `k`, as F.10.3 takes it for the flatness.

@@ -287,10 +287,11 @@ impl Totals {
         }
         let [sums, counts] = &mut self.gains;
         for slot in slots {
-            let leakage = slot.leakage.get().zip(slot.power.meter.mean());
+            // It is set against the modulated signal alone (TS 38.101-1 6.4.2.2).
+            let ratio = |(leakage, all): (f64, f64)| leakage / (all - leakage).max(f64::EPSILON * all);
             keep_highest(
                 &mut self.worst_leakage,
-                leakage.map(|(amplitude, power)| amplitude.norm_sqr() / power),
+                slot.leakage_power().zip(slot.power.meter.mean()).map(ratio),
             );
             self.ripple.keep_worst(&slot.response.ripple);
             slot.response.add_to(sums, counts);

@@ -19,8 +19,7 @@ use crate::receive::sync::trial::{Tester, Trial};
 /// The error powers above which the term is suspect, and above which clean pilots are worth a finding.
 const SUSPECT_ERROR: f64 = 0.0025;
 const HUGE_ERROR: f64 = 0.04;
-/// Below this error power, rounding decides which term is better.
-const NO_ERROR: f64 = 1e-6;
+/// Pilots with this coherence have an error power below the huge one.
 const CLEAN_COHERENCE: f64 = 0.97;
 /// The prefixes show a frequency to within this many standard deviations, and this share of the spacing.
 const PREFIX_DEVIATIONS: f64 = 6.0;
@@ -86,8 +85,13 @@ fn search(
     better(tester, best, refined_hz).map(Some)
 }
 
-/// Settles `fitter` on `slots`, with the term that it has unless another is clearly better.
-pub(crate) fn choose(fitter: &mut SparseFitter, tester: &mut Tester, slots: Range<i64>) -> Result<Choice> {
+/// Settles `fitter` on `slots`, with the term that it has unless another is clearly better. Returns how the
+/// slots fare with it.
+pub(crate) fn choose(
+    fitter: &mut SparseFitter,
+    tester: &mut Tester,
+    slots: Range<i64>,
+) -> Result<(Choice, Trial)> {
     let start = fitter.timebase;
     let clock = fitter.input.plan.clock();
     let settle = |fitter: &mut SparseFitter, phase_term_hz: f64, by_prefix: bool| {
@@ -95,7 +99,6 @@ pub(crate) fn choose(fitter: &mut SparseFitter, tester: &mut Tester, slots: Rang
         fitter.settle(slots.clone(), by_prefix).and_then(|_| fitter.settle(slots.clone(), by_prefix))
     };
     let expected = tester.run(settle(fitter, start.phase_term_hz, false)?.into_iter())?;
-    let settled = fitter.timebase;
     let is_clean = fitter.offsets.iter().any(|(_, own)| own.coherence > CLEAN_COHERENCE);
     let by_prefix = Estimate::mean(fitter.offsets.iter().filter_map(|(_, own)| own.prefix_frequency));
     let least_hz = PREFIX_BIAS * clock.numerology().spacing_hz();
@@ -103,7 +106,7 @@ pub(crate) fn choose(fitter: &mut SparseFitter, tester: &mut Tester, slots: Rang
         by_prefix.map_or(f64::MAX, |own| (PREFIX_DEVIATIONS * own.variance.sqrt()).max(least_hz));
     let is_astray = by_prefix.is_some_and(|own| (own.value - fitter.trend.frequency_hz).abs() > tolerance_hz);
     if expected.losses == 0 && expected.error < SUSPECT_ERROR && !is_astray {
-        return Ok(Choice::Known);
+        return Ok((Choice::Known, expected));
     }
 
     let is_better = |hz: f64, other: Trial| {
@@ -111,20 +114,35 @@ pub(crate) fn choose(fitter: &mut SparseFitter, tester: &mut Tester, slots: Rang
         let turns = (hz - start.phase_term_hz) / symbol_hz;
         let shows_in_prefixes = (turns - turns.round()).abs() * symbol_hz > tolerance_hz;
         let loses_less = other.losses < expected.losses || other.losses == expected.losses && is_astray;
-        other.is_far_better_than(expected) && expected.error > NO_ERROR
-            || shows_in_prefixes && other.error < expected.error && loses_less
+        other.is_far_better_than(expected) || shows_in_prefixes && other.error < expected.error && loses_less
     };
-    if start.phase_term_hz != 0.0 && is_better(0.0, tester.run(settle(fitter, 0.0, false)?.into_iter())?) {
-        return Ok(Choice::Known);
+    if start.phase_term_hz != 0.0 {
+        let without = tester.run(settle(fitter, 0.0, false)?.into_iter())?;
+        if is_better(0.0, without) {
+            return Ok((Choice::Known, without));
+        }
     }
     let visits = settle(fitter, start.phase_term_hz, true)?;
     let is_usable =
         |&(hz, trial): &(f64, Trial)| is_better(hz, trial) && (trial.losses == 0 || trial.error < HUGE_ERROR);
-    if let Some((hz, _)) = search(tester, &visits, clock)?.filter(is_usable) {
+    if let Some((hz, trial)) = search(tester, &visits, clock)?.filter(is_usable) {
         fitter.timebase.phase_term_hz = hz;
-        return Ok(Choice::Guessed);
+        return Ok((Choice::Guessed, trial));
     }
-    fitter.timebase = settled;
+    settle(fitter, start.phase_term_hz, false)?;
     let jumps = expected.error > HUGE_ERROR || is_astray && fitter.input.plan.phase_term_hz.is_none();
-    Ok(if jumps && is_clean { Choice::Unexplained } else { Choice::Known })
+    Ok((if jumps && is_clean { Choice::Unexplained } else { Choice::Known }, expected))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::uplink_for_tests;
+
+    #[test]
+    fn steps_over_both_prefixes_give_the_term() {
+        let clock = uplink_for_tests("pusch.a = { rnti = 1, mcs = 0 }").1.clock();
+        let step = |ticks: i64| (ticks, Complex64::cis(-TAU * 1_234e3 * ticks as f64 / clock.tick_rate_hz()));
+        assert_eq!(fit(&Steps::from([137, 139, 274].map(step)), 1.0, clock), 1_234e3);
+    }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::plan::{CarrierPlan, PortPlan};
+use crate::receive::evm::annex_f::DeviceState;
 use crate::receive::finding::Findings;
 use crate::receive::pilots::{Observation, Observed, Pilots};
 use crate::receive::source::{OfdmSource, Timebase};
@@ -43,6 +44,7 @@ pub(crate) struct Span<'a> {
     pub tracks: Vec<Track>,
     /// The slots to measure, each with its own timebase if it has one.
     pub visits: Vec<(i64, Option<Timebase>)>,
+    pub device: DeviceState,
 }
 
 impl<'a> Span<'a> {
@@ -54,6 +56,7 @@ impl<'a> Span<'a> {
             sources: input.sources.clone(),
             tracks: vec![track],
             visits: fitter.slots().map(|slot| (slot, None)).collect(),
+            device: DeviceState::default(),
         }
     }
 

@@ -11,11 +11,14 @@ use crate::receive::pilots::Template;
 use crate::receive::source::Timebase;
 use crate::receive::sync::acquire::{Lock, SparseAcquirer};
 use crate::receive::sync::input::CarrierInput;
-use crate::receive::sync::phase_term::data;
-use crate::receive::sync::phase_term::data::Choice;
+use crate::receive::sync::numbering;
+use crate::receive::sync::outline;
+use crate::receive::sync::phase_term::data::{self, Choice};
+use crate::receive::sync::probe::{Offsets, Trend};
 use crate::receive::sync::sparse_fitter::SparseFitter;
-use crate::receive::sync::trial::Tester;
+use crate::receive::sync::trial::{Tester, Trial};
 use crate::scenario::Component;
+use crate::text::with_prefix;
 
 /// With fewer pilots than this in a slot, the scenario's own payload is tried first.
 const FEW_PILOTS: usize = 100;
@@ -30,11 +33,20 @@ const PILOT_GAIN: f32 = 0.05;
 /// Other contents of format 0 are tried below this match of the prefixes, and preferred if they gain that much.
 const PREFIX_MATCH: f64 = 0.85;
 const PREFIX_GAIN: f64 = 0.15;
-/// The payload numbers a slot if it has this coherence there, and so many times that of any other number.
-const PAYLOAD_COHERENCE: f64 = 0.35;
-const PAYLOAD_LEAD: f64 = 1.5;
+/// Without known data, a lock is on another signal if its pilots have less than this coherence, or its error more than
+/// this power: either would take noise about as strong as the signal.
+const OWN_COHERENCE: f64 = 0.5;
+const OWN_ERROR: f64 = 0.5;
+/// A slot counts for a plan if its pilots have this share of the best coherence. A downlink's can match in part.
+const SEEN_COHERENCE: f64 = 0.85;
 /// A port has the signal if its pilots have this share of the coherence that they have on the best port.
 const LIVE_COHERENCE: f64 = 0.3;
+/// Of several layers, one in another CDM group than the first shows only by having this share of that port's power.
+const LIVE_POWER: f64 = 0.01;
+/// A slot before a break is not cut if its error power is below this, which is within every limit.
+const CUT_ERROR: f64 = 1e-3;
+/// The payload of a longer period than so many frames takes too long to make, for too little chance of a match.
+const MOST_PAYLOAD_FRAMES: i64 = 2;
 /// A lock is settled on at most so many intervals.
 const SETTLING_INTERVALS: i64 = 4;
 
@@ -58,6 +70,11 @@ pub(crate) struct SparseTracker<'a> {
     fitter: Option<SparseFitter<'a>>,
     term: Choice,
     is_ambiguous: bool,
+    leakage_offset: isize,
+    /// How the first slots of the lock fared.
+    trial: Trial,
+    /// The slot that was followed last.
+    previous: Option<(i64, Offsets)>,
 }
 
 impl<'a> SparseTracker<'a> {
@@ -77,6 +94,9 @@ impl<'a> SparseTracker<'a> {
             fitter: None,
             term: Choice::Known,
             is_ambiguous: false,
+            leakage_offset: 0,
+            trial: Trial::default(),
+            previous: None,
         }
     }
 
@@ -159,47 +179,113 @@ impl<'a> SparseTracker<'a> {
         let Some((lock, mut fitter, slots)) = self.first_lock(from)? else { return Ok(None) };
         fitter.probe(slots)?;
         fitter.learn();
-        let seen = fitter.offsets.iter().filter(|(_, own)| fitter.is_present(own)).count();
+        let least = SEEN_COHERENCE * fitter.offsets.iter().map(|(_, own)| own.coherence).fold(0.0, f64::max);
+        let seen =
+            fitter.offsets.iter().filter(|(_, own)| fitter.is_present(own) && own.coherence >= least).count();
         Ok(Some(Fit { quality: lock.quality, seen, absent: fitter.offsets.len() - seen }))
     }
 
     /// Leaves in `fitter` the ports that should have the signal and have it in `slots`.
     fn find_ports(fitter: &mut SparseFitter, slots: Range<i64>) -> Result<()> {
         let expected = fitter.input.plan.expected_on(fitter.input.sources.len());
-        let mut coherences = Vec::new();
+        let mut all = Vec::new();
         for port in (0..expected.len()).filter(|&port| expected[port].is_some() && expected.len() > 1) {
             fitter.ports = vec![port];
             fitter.probe(slots.clone())?;
-            coherences.push((port, fitter.offsets.iter().map(|(_, own)| own.coherence.powi(2)).sum::<f64>()));
+            let sum = |of: fn(&Offsets) -> f64| fitter.offsets.iter().map(|(_, own)| of(own)).sum::<f64>();
+            all.push((port, [sum(|own| own.coherence.powi(2)), sum(|own| own.peak)]));
         }
-        if let Some(best) = coherences.iter().map(|&(_, coherence)| coherence).reduce(f64::max) {
-            let live = coherences.iter().filter(|&&(_, coherence)| coherence >= LIVE_COHERENCE * best);
-            fitter.ports = live.map(|&(port, _)| port).collect();
+        if let Some(&(_, best)) = all.iter().max_by(|a, b| a.1[0].total_cmp(&b.1[0])) {
+            let is_live = |[coherence, power]: [f64; 2]| {
+                coherence >= LIVE_COHERENCE * best[0]
+                    || fitter.input.plan.layers() > 1 && power > LIVE_POWER * best[1]
+            };
+            fitter.ports = all.iter().filter(|own| is_live(own.1)).map(|own| own.0).collect();
         }
         Ok(())
     }
 
-    /// Where the pilots are the same in several slots, numbers those by the scenario's payload, if the capture has it.
-    /// Returns by how much the numbers rise.
-    fn number_slots(&self, fitter: &mut SparseFitter, slots: Range<i64>) -> Result<Option<i64>> {
-        let (plan, start) = (&self.input.plan, fitter.timebase);
-        let first = fitter.settle(slots, false)?.first().copied();
-        fitter.timebase = start;
-        let frame = plan.slots_per_frame();
-        let Some((slot, timebase)) = first.filter(|_| plan.period() <= 2 * frame) else { return Ok(None) };
-        let others = (0..frame).map(|index| slot - slot.rem_euclid(frame) + index);
-        let mut matches = Vec::new();
-        for other in others.filter(|&other| plan.slot(other).occupied == plan.slot(slot).occupied) {
-            let offsets =
-                fitter.probe_one(&self.payload, &timebase.renumbered(plan.clock(), slot, other), other)?;
-            matches.push((other, offsets.coherence));
+    /// Locks on the `slots` of a `lock` if they hold the signal, and returns the first by its final number.
+    fn adopt(&mut self, lock: Lock, mut fitter: SparseFitter<'a>, slots: Range<i64>) -> Result<Option<i64>> {
+        let (plan, start) = (self.input.plan.clone(), fitter.timebase);
+        Self::find_ports(&mut fitter, slots.clone())?;
+        let mut tester = Tester::new(&fitter, self.leakage_offset);
+        let visits = fitter.settle(slots.clone(), false)?;
+        // Only the first lock chooses the leakage's place and the phase term.
+        let is_first = self.fitter.is_none();
+        if is_first {
+            tester.locate_leakage(&visits)?;
         }
-        matches.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let [(own, best), (_, second), ..] = matches[..] else { return Ok(None) };
-        Ok((best > PAYLOAD_COHERENCE && best > PAYLOAD_LEAD * second).then(|| {
-            fitter.timebase = start.renumbered(plan.clock(), slot, own);
-            own - slot
-        }))
+        let settle = |fitter: &mut SparseFitter, tester: &mut Tester, rise: i64| {
+            let own = slots.start + rise..slots.end + rise;
+            fitter.timebase = start.renumbered(plan.clock(), slots.start, own.start);
+            if is_first {
+                return data::choose(fitter, tester, own);
+            }
+            fitter.settle(own.clone(), false)?;
+            Ok((self.term, tester.run(fitter.settle(own, false)?.into_iter())?))
+        };
+
+        let mut rises = if lock.is_ambiguous { numbering::rises(&fitter, slots.clone()) } else { vec![0] };
+        if rises.len() > 1 && plan.period() <= MOST_PAYLOAD_FRAMES * plan.slots_per_frame() {
+            numbering::by_payload(&fitter, &self.payload, &mut rises)?;
+        }
+        let mut rise = rises[0];
+        let (mut term, mut trial) = settle(&mut fitter, &mut tester, rise)?;
+        if !trial.has_data && fitter.usual.coherence < OWN_COHERENCE {
+            return Ok(None);
+        }
+        if rises.len() > 1 {
+            numbering::by_decoding(&fitter, &mut tester, trial, &mut rises)?;
+        }
+        if let Some(&other) = rises.first().filter(|&&other| other != rise) {
+            rise = other;
+            (term, trial) = settle(&mut fitter, &mut tester, rise)?;
+        }
+        let is_garbled = trial.error > OWN_ERROR && term != Choice::Unexplained;
+        if !trial.has_data && (is_garbled || !outline::fits(&fitter)?) {
+            return Ok(None);
+        }
+        self.is_ambiguous |= rises.len() > 1;
+        self.term = term;
+        self.trial = trial;
+        self.leakage_offset = tester.device.leakage_offset;
+        self.previous = None;
+        self.fitter = Some(fitter);
+        Ok(Some(slots.start + rise))
+    }
+
+    /// How many of the probed slots hold the signal whole. One that is cut may have sent all of its pilots.
+    fn unbroken(&self) -> Result<usize> {
+        let fitter = self.fitter();
+        let broken = fitter.first_broken(0.0);
+        let count = broken.unwrap_or(fitter.offsets.len());
+        let Some(&(slot, last)) = fitter.offsets[..count].last() else { return Ok(0) };
+        let is_whole = last.edges_are_whole[1];
+        let is_cut = match (broken, is_whole) {
+            (None, true) => false,
+            (Some(_), false) => true,
+            _ => {
+                let timebase = Trend::default().for_slot(&fitter.timebase, &last);
+                let trial = Tester::new(fitter, self.leakage_offset).run([(slot, timebase)].into_iter())?;
+                trial.error > CUT_ERROR && self.trial.has_far_less_error_than(trial)
+            }
+        };
+        Ok(count - usize::from(is_cut))
+    }
+
+    /// Fills `steps` with those of the probed slots that begin with another power.
+    fn find_power_steps(&self, steps: &mut Vec<i64>) {
+        let fitter = self.fitter();
+        let all = || self.previous.iter().chain(&fitter.offsets).filter(|(_, own)| fitter.is_present(own));
+        steps.clear();
+        steps.reserve(fitter.offsets.len() + 2);
+        steps.extend(all().zip(all().skip(1)).filter(|(a, b)| b.1.steps_from(&a.1)).map(|(_, b)| b.0));
+        // Where the power changes, it may do so at the capture's ends too.
+        if !steps.is_empty() {
+            steps.extend(all().next().filter(|_| self.previous.is_none()).map(|first| first.0));
+            steps.extend(all().next_back().map(|last| last.0 + 1));
+        }
     }
 }
 
@@ -209,25 +295,12 @@ impl<'a> Tracker<'a> for SparseTracker<'a> {
     }
 
     fn search(&mut self, from: f64, _: f64) -> Result<Sighting> {
-        let Some((lock, mut fitter, mut slots)) = self.first_lock(from)? else {
-            let until = from + self.input.sources[0].slot_samples(self.input.plan.period());
-            return Ok(Sighting::Nothing { until, is_miss: true });
+        let until = from + self.input.sources[0].slot_samples(self.input.plan.period());
+        let slot = match self.first_lock(from)? {
+            Some((lock, fitter, slots)) => self.adopt(lock, fitter, slots)?,
+            None => None,
         };
-        Self::find_ports(&mut fitter, slots.clone())?;
-        if lock.is_ambiguous {
-            match self.number_slots(&mut fitter, slots.clone())? {
-                Some(rise) => slots = slots.start + rise..slots.end + rise,
-                None => self.is_ambiguous = true,
-            }
-        }
-        if self.fitter.is_some() {
-            (0..2).try_for_each(|_| fitter.settle(slots.clone(), false).map(drop))?;
-        } else {
-            let tester = &mut Tester::new(&fitter);
-            self.term = data::choose(&mut fitter, tester, slots.clone())?;
-        }
-        self.fitter = Some(fitter);
-        Ok(Sighting::Slot(slots.start))
+        Ok(slot.map_or(Sighting::Nothing { until, is_miss: true }, Sighting::Slot))
     }
 
     fn lead(&self) -> (usize, &Timebase) {
@@ -249,16 +322,17 @@ impl<'a> Tracker<'a> for SparseTracker<'a> {
     }
 
     fn follow(&mut self, slots: Range<i64>, span: &mut Span<'a>) -> Result<()> {
+        // The next slot shows whether the last one is cut, or ends in a step of power.
+        let next = (slots.end..slots.end + self.input.plan.period()).find(|&slot| self.expects_signal(slot));
+        self.fitter.as_mut().expect("a lock").probe(slots.start..next.map_or(slots.end, |next| next + 1))?;
+        let unbroken = self.unbroken()?;
+        self.find_power_steps(&mut span.device.power_steps);
+        span.device.leakage_offset = self.leakage_offset;
         let fitter = self.fitter.as_mut().expect("a lock");
-        fitter.probe(slots.clone())?;
-        span.slots = slots;
-        if let Some(broken) = fitter.first_broken(0.0) {
-            // A signal that stops within a slot may have sent all of that slot's pilots.
-            let is_cut = |&last: &usize| !fitter.offsets[last].1.edges_are_whole[1];
-            let broken = broken.checked_sub(1).filter(is_cut).unwrap_or(broken);
-            span.slots.end = fitter.offsets[broken].0;
-            fitter.offsets.truncate(broken);
-        }
+        span.slots =
+            slots.start..fitter.offsets.get(unbroken).map_or(slots.end, |broken| slots.end.min(broken.0));
+        fitter.offsets.retain(|(slot, _)| span.slots.contains(slot));
+        self.previous = fitter.offsets.last().copied();
         fitter.fit();
         span.sources = self.input.sources.clone();
         span.visits.clear();
@@ -280,6 +354,11 @@ impl<'a> Tracker<'a> for SparseTracker<'a> {
 
     fn report(&self, findings: &mut Findings) {
         findings.extend(self.is_ambiguous.then_some(Cause::AssumedFrame));
+        let carrier = &self.input.plan.carrier;
+        findings.extend((self.leakage_offset != 0).then(|| Cause::OffCenterLeakage {
+            subcarrier: (carrier.subcarriers() / 2).saturating_add_signed(self.leakage_offset),
+            offset: with_prefix(self.leakage_offset as f64 * carrier.numerology().spacing_hz(), "Hz"),
+        }));
         findings.extend((self.term == Choice::Unexplained).then_some(Cause::PhaseSteps));
     }
 }
