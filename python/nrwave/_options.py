@@ -24,6 +24,7 @@ _SWITCHES = {
     "normalize",
     "off_raster",
     "perfect",
+    "remove_dc",
     "shared_spectrum",
     "swap_iq",
     "traces",
