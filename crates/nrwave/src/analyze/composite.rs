@@ -30,8 +30,10 @@ impl CompositeMeters<'_, '_> {
     ) -> Result<Composite> {
         let ports = (0..self.samples.ports()).map(|port| self.port(port, carriers, is_mirrored(port)));
         let ports = ports.collect::<Result<Vec<_>>>()?;
-        let first =
-            ports.iter().find(|port| port.is_judged).or(ports.iter().find(|port| port.spectrum.is_some()));
+        let first = ports
+            .iter()
+            .find(|port| port.is_judged)
+            .or(ports.iter().find(|port| port.power.power_dbfs.is_some()));
         Ok(Composite { power: first.map(|port| port.power.clone()).unwrap_or_default(), ports })
     }
 

@@ -11,7 +11,7 @@ use super::{dc, identify, refusals};
 use crate::Result;
 use crate::iq::{CaptureInfo, Metadata};
 use crate::receive::figures::Figures;
-use crate::receive::finding::{Cause, Findings, messages};
+use crate::receive::finding::{Cause, Effect, Findings, messages};
 use crate::receive::rf::{EmissionTests, OnPeriodMeter};
 use crate::receive::source::Samples;
 use crate::receive::sync::Advance;
@@ -114,9 +114,14 @@ impl<'a> Session<'a> {
             self.describe(signal, &mut analysis, &mut findings)?;
         }
         self.add_composite(&mut analysis, &mut findings)?;
+        let mut is_sound = false;
         if let Some(case) = self.case() {
+            // A check that is missed casts no doubt on which signal it is.
+            let mut unchecked = findings.clone();
+            judge(&analysis, &Case { checks: &[], plans: case.plans.clone(), ..case }, &mut unchecked);
             analysis.all_limits = judge(&analysis, &case, &mut findings);
             analysis.limits = worst_limits(&analysis.all_limits);
+            is_sound = unchecked.worst_effect().min(findings.worst_effect()) == Effect::None;
         }
         let mut names = Vec::new();
         if let Some(Signal { expected, .. }) = &self.signal {
@@ -125,7 +130,7 @@ impl<'a> Session<'a> {
                 let Self { samples, options, ref pool, .. } = *self;
                 let capture =
                     Capture { samples, center_frequency_hz: scenario.center_frequency_hz(), options, pool };
-                identify::diagnose(capture, expected, &analysis.carriers, &mut findings)?;
+                identify::diagnose(capture, expected, &analysis.carriers, is_sound, &mut findings)?;
             }
             names.extend(scenario.components.iter().map(|component| component.name.as_str()));
         }

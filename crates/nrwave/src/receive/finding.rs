@@ -126,6 +126,7 @@ causes! {
         OtherSpacing { held: u32, wanted: u32 } => "the capture holds OFDM symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
         NoTestModel { cell: String, reason: String } => "the capture holds an NR carrier of about {cell}, but no test model: {reason}; give --signal a scenario file",
         OtherPlace { offset_mhz: f64 } => "the capture holds a test model {offset_mhz:+} MHz from its centre; state that place with --carrier-frequency",
+        Stranger { offset_mhz: f64 } => "something strong lies beside the recognised carriers near {offset_mhz:+.1} MHz, and may be one too bad to be recognised; if it is none, give --carriers",
         OtherModel { held: String, wanted: String, cure: String } => "the capture holds {held}, not {wanted}: {cure}",
     }
     "ambiguous_signal", Inconclusive {

@@ -16,6 +16,8 @@ pub(super) struct Arrangement {
     pub carriers: Vec<(Carrier, u32)>,
     /// Whether only the signal itself shows its place, so that a frequency error of whole raster steps stays hidden.
     pub is_assumed: bool,
+    /// The place of something beside them that may be a carrier too bad to be recognised.
+    pub stranger_hz: Option<f64>,
 }
 
 /// Where the options and the file put the carriers.
@@ -61,7 +63,7 @@ impl Arrangement {
                 own.carrier.cell_id().get().into(),
             )
         });
-        Self { carriers: carriers.collect(), is_assumed: false }
+        Self { carriers: carriers.collect(), is_assumed: false, stranger_hz: None }
     }
 
     /// Takes the frequency error out of rising `carriers`. `None` if they are not where they are stated to be.
@@ -86,7 +88,7 @@ impl Arrangement {
             None => snapped(measured_hz[0], &tuning.rasters(measured_hz[0])),
         };
         carriers.iter_mut().for_each(|(own, _)| own.offset_hz += lowest_hz);
-        Some(Self { carriers, is_assumed: anchor_hz.is_none() })
+        Some(Self { carriers, is_assumed: anchor_hz.is_none(), stranger_hz: None })
     }
 
     /// The middle between the outer carriers' centres, as `--carrier-frequency` states it.

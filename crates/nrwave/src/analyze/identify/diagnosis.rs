@@ -9,7 +9,7 @@ use super::wanted::Wanted;
 use crate::Result;
 use crate::analyze::result::CarrierAnalysis;
 use crate::receive::figures::{EvmReference, Figures};
-use crate::receive::finding::{Cause, Effect, Findings};
+use crate::receive::finding::{Cause, Findings};
 use crate::text::listed;
 
 /// Data with so many per cent of EVM may share only their signs with the expected ones.
@@ -85,17 +85,17 @@ impl Subject<'_> {
     }
 }
 
-/// Rules out a pass if the capture holds another signal than the one that was measured.
+/// Rules out a pass if the capture holds another signal than the one that was measured, whose demodulation `passes` or not.
 ///
 /// True data prove the model. Decisions do not, even if they pass: QPSK reads 2.4 % as 256QAM.
 pub(crate) fn diagnose(
     capture: Capture,
     expected: &Expected,
     carriers: &[CarrierAnalysis],
+    passes: bool,
     findings: &mut Findings,
 ) -> Result<()> {
     let scenario = &expected.scenario;
-    let passes = findings.worst_effect() == Effect::None;
     let ports = || carriers.iter().flat_map(|carrier| &carrier.ports);
     let is_proved = ports().all(|port| Showing::of(&port.figures) == Showing::TrueData);
     if is_proved && passes && expected.held.is_none() {

@@ -12,6 +12,8 @@ const LEAST_STEP: f64 = 4.0;
 const WIDTH_SLACK_SUBCARRIERS: f64 = 5.0;
 /// No more outlines than this are tried at one spacing, which bounds the time that a comb of spurs takes.
 const MOST_OUTLINES: usize = 64;
+/// A plateau fills three such parts in a row, as any carrier does and no tone can.
+const PLATEAU_PART_HZ: f64 = 0.6e6;
 
 /// A rising and a falling edge that lie a transmission bandwidth apart.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +56,21 @@ pub(super) fn outlines(spectrum: &Spectrum, bandwidths: &[ChannelBandwidth]) -> 
     }
     all.truncate(MOST_OUTLINES);
     all
+}
+
+/// The middle of the lowest stretch beside the channels of `known` that has this `density` over a carrier's width.
+pub(super) fn plateau_hz(spectrum: &Spectrum, known: &[Outline], density: f64) -> Option<f64> {
+    let is_full = |part: i64| {
+        let hz = part as f64 * PLATEAU_PART_HZ;
+        let is_beside =
+            |own: &Outline| (hz - own.center_hz).abs() >= own.bandwidth.hz().midpoint(PLATEAU_PART_HZ);
+        known.iter().all(is_beside)
+            && spectrum.power(hz - PLATEAU_PART_HZ / 2.0, hz + PLATEAU_PART_HZ / 2.0)
+                > density * PLATEAU_PART_HZ
+    };
+    let reach = (spectrum.sample_rate_hz() / 2.0 / PLATEAU_PART_HZ) as i64;
+    let middle = (-reach..=reach).find(|&middle| (middle - 1..=middle + 1).all(is_full))?;
+    Some(middle as f64 * PLATEAU_PART_HZ)
 }
 
 /// The places where the power steps up in `direction`.

@@ -128,9 +128,12 @@ pub(crate) fn expected_scenario(
                 };
                 let is_used = |own: &&Arrangement| own.carriers == Arrangement::of(&scenario).carriers;
                 let arrangement = held.model().and_then(|found| found.arrangement.as_ref());
-                if let Some(own) = arrangement.filter(|own| own.is_assumed).filter(is_used) {
-                    is_place_assumed = true;
-                    findings.add(Cause::AssumedPlace { offset_mhz: own.middle_hz() / 1e6 });
+                if let Some(own) = arrangement.filter(is_used) {
+                    is_place_assumed = own.is_assumed;
+                    findings.extend(
+                        own.is_assumed.then(|| Cause::AssumedPlace { offset_mhz: own.middle_hz() / 1e6 }),
+                    );
+                    findings.extend(own.stranger_hz.map(|hz| Cause::Stranger { offset_mhz: hz / 1e6 }));
                 }
                 scenario
             }

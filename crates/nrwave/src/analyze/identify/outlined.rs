@@ -5,7 +5,7 @@ use nrwave_phy::carrier::ChannelBandwidth;
 use super::arrangement::Arrangement;
 use super::candidate::CarrierCandidate;
 use super::control::{ControlFinder, Sighting};
-use super::edges::{Outline, outlines};
+use super::edges::{Outline, outlines, plateau_hz};
 use super::identity::{Cell, Identity};
 use super::places;
 use super::recognition::{Match, Recognition};
@@ -21,6 +21,8 @@ use crate::scenario::MAX_CARRIERS;
 const RESOLUTION_HZ: f64 = 15e3;
 /// A copy of a carrier with less than this share of the highest density is an emission, which the ACLR must count.
 const LEAST_DENSITY: f64 = 0.02;
+/// Without a carrier's edges it takes this share, which the noise beside a thin test model does not reach.
+const PLATEAU_DENSITY: f64 = 0.25;
 
 /// An outline whose lower edge has a test model's PDCCH.
 struct Sighted {
@@ -97,35 +99,38 @@ impl View<'_, '_> {
             carriers = vec![carriers.swap_remove(index)];
         } else if !carriers.is_empty() {
             self.add_neighbours(&mut carriers)?;
-            // That may be a carrier too bad to be sighted, without which the others must not pass.
-            let is_strange = |shape: &Outline| {
-                shape.density >= LEAST_DENSITY * highest
-                    && !carriers.iter().any(|own| own[0].outline.overlaps(shape))
-            };
-            if search.carriers.is_none() && shapes.iter().any(is_strange) {
-                return Ok(None);
-            }
         }
         if carriers.len() > MAX_CARRIERS || search.carriers.is_some_and(|count| count != carriers.len()) {
             return Ok(None);
         }
 
-        let (count, mut found, mut measured) = (carriers.len(), None, Vec::new());
+        let count = carriers.len();
+        let (mut found, mut chosen) = (None, Vec::new());
         for readings in &carriers {
-            let mut chosen = &readings[0];
+            let mut best = &readings[0];
             if found.is_none() || readings.len() > 1 {
                 for reading in readings {
                     if let Some(own) = self.identify(reading, count)? {
                         found.get_or_insert(own);
-                        chosen = reading;
+                        best = reading;
                         break;
                     }
                 }
             }
-            measured.push((chosen.carrier(), chosen.sighting.cell_id));
+            chosen.push(best);
         }
+        let measured = chosen.iter().map(|own| (own.carrier(), own.sighting.cell_id)).collect();
+        let known: Vec<Outline> = chosen.iter().map(|own| own.outline).collect();
+        let is_strange = |shape: &&Outline| {
+            shape.density >= LEAST_DENSITY * highest && !known.iter().any(|own| own.overlaps(shape))
+        };
+        let shape_hz = shapes.iter().find(is_strange).map(|shape| shape.center_hz);
+        let stranger_hz = shape_hz.or_else(|| plateau_hz(spectrum, &known, PLATEAU_DENSITY * highest));
         Ok(found.and_then(|found: Match| {
-            let arrangement = Arrangement::nominal(measured, search.tuning())?;
+            let mut arrangement = Arrangement::nominal(measured, search.tuning())?;
+            // One carrier at the centre is what the receiver was tuned to, whatever its neighbours are.
+            let is_open = search.carriers.is_none() && (count > 1 || arrangement.is_assumed);
+            arrangement.stranger_hz = stranger_hz.filter(|_| is_open);
             let (lowest, id) = arrangement.carriers[0];
             let cell = Cell { bandwidth: lowest.bandwidth, id, ..found.identity.cell };
             let identity = Identity { cell, ..found.identity };

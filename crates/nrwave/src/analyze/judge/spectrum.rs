@@ -80,8 +80,9 @@ impl SpectrumSubject<'_> {
             "it is measured over two channel bandwidths, but {}",
             self.cure(band.limit.span.needed_rate_hz())
         );
-        Row::new(Check::OccupiedBandwidth, name, band.obw_hz.map(|hz| hz / 1e6), Some(limit), "MHz")
-            .passing_only_if(band.is_sufficient)
+        let row =
+            Row::new(Check::OccupiedBandwidth, name, band.obw_hz.map(|hz| hz / 1e6), Some(limit), "MHz");
+        if band.is_resolved { row.passing_only_if(band.is_sufficient) } else { row.undecided() }
             .cure(cure)
             .on(carrier, Some(self.port))
     }

@@ -13,6 +13,8 @@ use crate::text::decibels;
 const MOST_RATIO_DB: f64 = 200.0;
 /// The window spreads a carrier over so many bins, which must not reach its neighbour's filter.
 const SPREAD_BINS: f64 = 4.0;
+/// With so many bins in a channel, the window spreads less than 0.5 % of a carrier's power past its edge.
+const OCCUPIED_BINS: f64 = 100.0;
 
 /// The figures of the spectrum that have limits.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -40,6 +42,9 @@ pub struct OccupiedBand {
     pub obw_hz: Option<f64>,
     /// Whether all of the standard's span was captured, as a pass needs.
     pub is_sufficient: bool,
+    /// Whether the bins are narrow enough not to widen it.
+    #[serde(skip)]
+    pub(crate) is_resolved: bool,
     #[serde(skip)]
     pub(crate) limit: OccupiedBandwidth,
 }
@@ -120,6 +125,7 @@ impl EmissionTests {
             carriers: limit.carriers.clone(),
             obw_hz: spectrum.occupied_hz(&span_hz),
             is_sufficient: spectrum.covers(&span_hz),
+            is_resolved: OCCUPIED_BINS * spectrum.bin_hz(&span_hz) <= limit.max_hz,
             limit: limit.clone(),
         }
     }
