@@ -133,12 +133,15 @@ class Analysis(_Reported):
     frame_start_sample: float | None
     frequency_error_hz: float | None
     worst_frequency_error_hz: float | None
+    worst_1ms_frequency_error_hz: float | None
     clock_error_ppm: float | None
     iq_offset_db: float | None
     gain_imbalance_db: float | None
     quadrature_error_deg: float | None
     evm_percent: dict[str, float] | None
     worst_evm_percent: dict[str, float] | None
+    evm_method: str | None
+    per_slot_evm_percent: dict[str, float] | None
     dmrs_evm_percent: dict[str, float] | None
     evm_reference: str | None
     evm_peak: Record | None
@@ -165,6 +168,7 @@ class Analysis(_Reported):
     preambles: list[Record] | None = None
     limits: list[Record]
     carriers: list[Record]
+    findings: list[Record]
 
     def traces(self, *, carrier: int = 0, port: int = 0) -> Record:
         """The data behind the plots as arrays, with NaN where nothing was measured.

@@ -78,6 +78,29 @@ def test_bad_arrays(samples, kind, phrase):
         nrwave.analyze(samples, sample_rate=7.68e6)
 
 
+def test_a_few_samples_have_their_power():
+    result = nrwave.analyze(np.full(9, 0.1j), sample_rate=7.68e6, full_scale_dbm=30)
+    assert result.verdict == "inconclusive" and result.signal is None
+    assert result.composite.power_dbm == pytest.approx(10, abs=1e-3)
+    assert result.traces().power.dbfs == pytest.approx([-20] * 9, abs=1e-3)
+
+
+def test_a_transmitter_is_signed_off():
+    signal = {"bandwidth": 10, "duplex": "tdd", "center_frequency": 3.5e9}
+    wave = nrwave.generate(
+        "NR-FR1-TM1.1", **signal, sample_rate=61.44e6, shaping="filter"
+    )
+    level = {"full_scale_dbm": -2, "attenuation": 50}
+    declared = {"band": "n78", "category": "A", "rated_power": 33}
+    result = nrwave.analyze(wave, **level, **declared, check="all")
+    assert result.verdict == "pass" and result.power_dbm == pytest.approx(33, abs=0.05)
+    traces = result.traces()
+    margins = [(part.limit_dbm - part.level_dbm).min() for part in traces.mask]
+    assert min(margins) == pytest.approx(result.mask.margin_db, abs=1e-3)
+    worst = traces.off_power.dbfs.max() + 48 - 10
+    assert worst == pytest.approx(result.off_power_dbm_per_mhz, abs=1e-3)
+
+
 def test_samples_need_a_rate_and_must_be_finite(wave):
     with pytest.raises(ValueError, match="sample rate is unknown"):
         nrwave.analyze(wave.samples)

@@ -49,6 +49,7 @@ mod srs;
 mod steadiness;
 mod support;
 mod traces;
+mod transmitter;
 mod uplink_analysis;
 mod uplink_captures;
 mod uplink_faults;

@@ -104,6 +104,9 @@ fn the_keys_of_the_outputs_are_kept() {
         "analyze new.sigmf-meta --traces --blocks blocks",
         "analyze uplink.sigmf-meta --traces",
         "compare downlink.sigmf-meta downlink.sigmf-meta --traces",
+        "generate NR-FR1-TM1.1 --bandwidth 5 --duplex tdd --carriers 2 --center-frequency 2350M --duration 6ms \
+         --sample-rate 38.4M --shaping filter -o two.sigmf",
+        "analyze two.sigmf --full-scale-dbm 30 --rated-power 15 --check all --traces",
         "scan downlink.sigmf-meta",
         &format!("{SIMULATE} --csv points.csv"),
         "convert uplink.sigmf-meta new.cs16",
