@@ -49,7 +49,6 @@ mod plan;
 pub mod preset;
 mod receive;
 mod report;
-#[allow(dead_code, unused_imports, reason = "the analyzer does not use all of it")]
 pub mod requirements;
 pub mod scan;
 pub mod scenario;

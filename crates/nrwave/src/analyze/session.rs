@@ -56,7 +56,7 @@ impl<'a> Session<'a> {
         let capture = Capture { samples, center_frequency_hz, options, pool: &pool };
         let expected = identify::expected_scenario(capture, metadata.scenario.as_deref(), &mut findings)?;
         refusals::check_level(samples)?;
-        let signal = expected.map(|expected| Signal::new(expected, capture, has_level)).transpose()?;
+        let signal = expected.map(|expected| Signal::new(expected, capture, full_scale_dbm)).transpose()?;
         let stated = match signal {
             Some(_) => None,
             None => identify::stated_requirements(capture, &mut findings)?,

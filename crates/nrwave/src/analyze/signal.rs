@@ -31,14 +31,16 @@ pub(super) struct Signal<'a> {
 }
 
 impl<'a> Signal<'a> {
-    pub fn new(expected: Expected, capture: Capture<'a, '_>, has_level: bool) -> Result<Self> {
+    pub fn new(expected: Expected, capture: Capture<'a, '_>, full_scale_dbm: Option<f64>) -> Result<Self> {
+        let has_level = full_scale_dbm.is_some();
         let Capture { samples, pool, .. } = capture;
         let scenario = &expected.scenario;
         refusals::check(samples, scenario)?;
         let tests = EmissionTests::new(scenario.requirements(&capture.options.declaration())?, has_level);
         let components = || scenario.components.iter().enumerate();
-        let plans: Vec<_> =
-            components().map(|(index, own)| CarrierPlan::of(own, &tests.requirements, index)).collect();
+        let plans: Vec<_> = components()
+            .map(|(index, own)| CarrierPlan::at_level(own, &tests.requirements, index, full_scale_dbm))
+            .collect();
         let all: Vec<&CarrierPlan> = plans.iter().map(|plan| &**plan).collect();
 
         // The carrier with the longest period shows where all others are in theirs.

@@ -9,6 +9,7 @@ use nrwave_phy::modulation::Constellation;
 
 use super::channel::Channel;
 use super::slot::SlotPlan;
+use crate::requirements::{InBand, Leakage};
 use crate::scenario::keys::Link;
 
 /// The slots of a measurement interval in FR2-2 (TS 38.141-2 L.7.3).
@@ -21,6 +22,15 @@ pub(crate) struct PortPlan {
     pub layer: usize,
     /// Whether it has the control channels and the SS/PBCH blocks.
     pub has_control: bool,
+}
+
+/// A device's limits in the blocks that it was not given, which depend on its output power.
+#[derive(Debug)]
+pub(crate) struct InBandLimits {
+    pub terms: InBand,
+    pub leakage: Leakage,
+    /// The output power when one port has 0 dBFS, and any others as much. `None` if the level is not known.
+    pub full_scale_dbm: Option<f64>,
 }
 
 #[derive(Debug)]
@@ -39,6 +49,8 @@ pub(crate) struct CarrierPlan {
     pub(super) evm_limits: BTreeMap<Constellation, f64>,
     /// Those where a device's flatness has the stricter limit.
     pub inner_subcarriers: Range<usize>,
+    /// `None` where the standard has none.
+    pub in_band: Option<InBandLimits>,
     pub channels: Vec<Arc<Channel>>,
     /// The transmitter's ports; `None` for one without any channel.
     pub ports: Vec<Option<PortPlan>>,

@@ -6,7 +6,7 @@ mod planner;
 mod slot;
 mod symbols;
 
-pub(crate) use carrier::{CarrierPlan, PortPlan};
+pub(crate) use carrier::{CarrierPlan, InBandLimits, PortPlan};
 pub(crate) use channel::{Channel, ChannelKind};
 pub(crate) use slot::{
     Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,

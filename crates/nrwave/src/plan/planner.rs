@@ -12,7 +12,7 @@ use nrwave_phy::channel::pusch::{Pusch, PuschLayout};
 use nrwave_phy::modulation::{Constellation, Modulation};
 use nrwave_phy::reference::CsiRs;
 
-use super::carrier::{CarrierPlan, PortPlan};
+use super::carrier::{CarrierPlan, InBandLimits, PortPlan};
 use super::channel::{Channel, ChannelKind};
 use super::slot::{
     Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,
@@ -21,14 +21,31 @@ use super::symbols::SymbolSet;
 use crate::requirements::{Declaration, Flatness, Requirements};
 use crate::scenario::keys::Link;
 use crate::scenario::{Component, SsbTransmission, Transmission};
+use crate::text::decibels;
 use crate::{Complex32, Result, Scenario};
 
 impl CarrierPlan {
     /// That of carrier number `index` of a transmitter with these `requirements`.
     pub fn of(component: &Component, requirements: &Requirements, index: usize) -> Arc<Self> {
+        Self::at_level(component, requirements, index, None)
+    }
+
+    /// The same in a capture whose 0 dBFS is `full_scale_dbm`.
+    pub fn at_level(
+        component: &Component,
+        requirements: &Requirements,
+        index: usize,
+        full_scale_dbm: Option<f64>,
+    ) -> Arc<Self> {
         let is_empty = component.pdsch.is_empty() && component.pdcch.is_empty();
         let component = component.companion.as_deref().filter(|_| is_empty).unwrap_or(component);
-        Self::new(component, !component.pdsch.iter().any(|pdsch| pdsch.measured), requirements, index)
+        Self::new(
+            component,
+            !component.pdsch.iter().any(|pdsch| pdsch.measured),
+            requirements,
+            index,
+            full_scale_dbm,
+        )
     }
 
     /// That of the first carrier, with the limits of a transmitter that declares nothing.
@@ -42,6 +59,7 @@ impl CarrierPlan {
         measures_control: bool,
         requirements: &Requirements,
         index: usize,
+        full_scale_dbm: Option<f64>,
     ) -> Arc<Self> {
         let channels = channels(component, measures_control);
         let limit = |&modulation: &Constellation| {
@@ -54,6 +72,11 @@ impl CarrierPlan {
         let inner = |own: Flatness| {
             subcarrier(*own.inner_hz.start()).ceil() as usize
                 ..(subcarrier(*own.inner_hz.end()) + 1.0) as usize
+        };
+        let in_band = |(terms, leakage)| InBandLimits {
+            terms,
+            leakage,
+            full_scale_dbm: full_scale_dbm.map(|dbm| dbm + decibels(component.ports() as f64)),
         };
         let mut planner = Planner { component, channels: &channels, copies: Copies::default() };
         let slots: Vec<SlotPlan> = (0..component.period() as i64).map(|slot| planner.slot(slot)).collect();
@@ -69,12 +92,13 @@ impl CarrierPlan {
             half_window: component.evm_window() * SymbolClock::USEFUL_TICKS as f64 / 2.0,
             evm_limits: channels.iter().flat_map(|channel| &channel.modulations).filter_map(limit).collect(),
             inner_subcarriers: requirements.flatness(index).map_or(0..usize::MAX, inner),
+            in_band: requirements.in_band(index).zip(requirements.leakage(index)).map(in_band),
             ports: ports(&weights, component.layers()),
             precoding_varies: precoding_varies && component.link == Link::Downlink,
             companion: component
                 .companion
                 .as_deref()
-                .map(|blocks| Self::new(blocks, false, requirements, index)),
+                .map(|blocks| Self::new(blocks, false, requirements, index, None)),
             channels,
             slots,
         })

@@ -101,6 +101,7 @@ impl Requirements {
         &self.carriers
     }
 
+    #[cfg(test)]
     pub fn sub_blocks(&self) -> &[SubBlock] {
         &self.blocks
     }

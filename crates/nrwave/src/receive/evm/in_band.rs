@@ -4,13 +4,16 @@ use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
 
-use crate::plan::{SlotPlan, SymbolSet};
+use crate::plan::{InBandLimits, SlotPlan, SymbolSet};
 use crate::text::decibels;
 
-/// The limits above 10 dBm of output power, which are the strictest (table 6.4.2.3-1).
-const LEAKAGE_LIMIT_DB: f64 = -28.0;
-const IMAGE_LIMIT_DB: f64 = -28.0;
-const FLOOR_DB: f64 = -30.0;
+/// What a slot's emissions are set against.
+#[derive(Clone, Copy)]
+pub(super) struct Limits<'a> {
+    pub in_band: Option<&'a InBandLimits>,
+    /// That of its modulation.
+    pub evm_percent: f64,
+}
 
 /// The carrier leakage that was taken out of a slot.
 #[derive(Clone, Copy)]
@@ -41,14 +44,14 @@ impl InBand {
         self.blocks.clear();
     }
 
-    /// Adds the `symbols` of a slot whose carrier leakage is removed. `evm_limit` is that of its modulation, in per cent.
+    /// Adds the `symbols` of a slot whose carrier leakage is removed.
     pub(super) fn add(
         &mut self,
         plan: &SlotPlan,
         symbols: SymbolSet,
         (grid, port): (&Grid, usize),
         leakage: Leakage,
-        evm_limit: f64,
+        limits: Limits,
     ) {
         let count = grid.subcarriers() / SUBCARRIERS_PER_BLOCK;
         self.blocks.resize(count, Sums::default());
@@ -83,7 +86,7 @@ impl InBand {
             if !reference.is_normal() {
                 continue;
             }
-            limits(&self.is_allocated, leakage.subcarrier, evm_limit, &mut self.limits);
+            combine(&self.is_allocated, reference / length, leakage.subcarrier, limits, &mut self.limits);
             for (block, sums) in
                 self.blocks.iter_mut().enumerate().filter(|&(block, _)| !self.is_allocated[block])
             {
@@ -113,29 +116,40 @@ impl InBand {
     }
 }
 
-/// The combined limit of each block (note 1 of the table), without the floor that depends on the absolute power.
-fn limits(is_allocated: &[bool], leakage_subcarrier: usize, evm_percent: f64, limits: &mut Vec<f64>) {
+/// The combined limit of each block (note 1 of the table), where each allocated one has `block_power`. 0 without limits.
+fn combine(
+    is_allocated: &[bool],
+    block_power: f64,
+    leakage_subcarrier: usize,
+    given: Limits,
+    limits: &mut Vec<f64>,
+) {
     let (count, ratio) = (is_allocated.len(), |db: f64| 10f64.powf(db / 10.0));
-    let width = is_allocated.iter().filter(|&&allocated| allocated).count() as f64;
-    let floor_db = -25.0 - decibels(count as f64 / width);
     limits.clear();
+    let Some(InBandLimits { terms, leakage, full_scale_dbm }) = given.in_band else {
+        return limits.resize(count, 0.0);
+    };
+    let width = is_allocated.iter().filter(|&&allocated| allocated).count();
+    let power_dbm = full_scale_dbm.map(|dbm| dbm + decibels(width as f64 * block_power));
+    let image = ratio(terms.image_db(power_dbm));
+    // Below the least output power, the leakage may be as strong as the signal.
+    let leakage = width as f64 * leakage.max_dbc(power_dbm).map_or(1.0, ratio);
     limits.extend((0..count).map(|block| {
         let holds = |distance: &usize| {
             [block.wrapping_sub(*distance), block + distance]
                 .iter()
                 .any(|&other| is_allocated.get(other) == Some(&true))
         };
-        let distance = (0..count).find(holds).unwrap_or(count) as f64;
-        let general =
-            floor_db.max(20.0 * (evm_percent / 100.0).log10() - 3.0 - 5.0 * (distance - 1.0) / width);
+        let distance = (0..count).find(holds).unwrap_or(count);
+        let general = terms.general_db(width, distance, given.evm_percent, power_dbm);
         let mirrored =
             (2 * leakage_subcarrier).checked_sub(SUBCARRIERS_PER_BLOCK * block + SUBCARRIERS_PER_BLOCK / 2);
         let has_image = mirrored.is_some_and(|k| is_allocated.get(k / SUBCARRIERS_PER_BLOCK) == Some(&true));
         let has_leakage = (SUBCARRIERS_PER_BLOCK * block..=SUBCARRIERS_PER_BLOCK * (block + 1))
             .contains(&leakage_subcarrier);
-        let image = if has_image { ratio(IMAGE_LIMIT_DB) } else { 0.0 };
-        let leakage = if has_leakage { width * ratio(LEAKAGE_LIMIT_DB) } else { 0.0 };
-        (ratio(general) + image + leakage).max(ratio(FLOOR_DB))
+        let image = if has_image { image } else { 0.0 };
+        let leakage = if has_leakage { leakage } else { 0.0 };
+        (ratio(general) + image + leakage).max(ratio(terms.floor_db))
     }));
 }
 
@@ -145,10 +159,12 @@ mod tests {
 
     #[test]
     fn the_image_and_the_leakage_raise_the_limit_where_they_fall() {
+        let (_, plan) = crate::plan::uplink_for_tests("pusch.ue = { rnti = 1, mcs = 20 }");
+        let limits = Limits { in_band: plan.in_band.as_ref(), evm_percent: 8.0 };
         let is_allocated: Vec<bool> = (0..50).map(|block| block < 2).collect();
         for (subcarrier, expected) in [(300, &[24, 25, 48, 49][..]), (126, &[10, 19, 20])] {
             let mut found = Vec::new();
-            limits(&is_allocated, subcarrier, 8.0, &mut found);
+            combine(&is_allocated, 1.0, subcarrier, limits, &mut found);
             // Beside the allocation it is 20 log(8 %) - 3 dB, and 2.5 dB less for each further block.
             assert!((decibels(found[2]) + 24.94).abs() < 0.01 && (decibels(found[3]) + 27.44).abs() < 0.01);
             let raised: Vec<usize> = (5..50).filter(|&block| decibels(found[block]) > -29.99).collect();

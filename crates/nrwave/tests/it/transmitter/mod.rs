@@ -2,6 +2,7 @@
 //! limit. The limits are copied from the standards, not from the library's tables.
 
 mod carriers;
+mod in_band;
 mod power;
 mod spectrum;
 mod without_signal;

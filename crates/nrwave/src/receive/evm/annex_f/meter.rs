@@ -14,7 +14,7 @@ use super::separator::Separator;
 use crate::Complex32;
 use crate::plan::{CarrierPlan, MAX_SYMBOLS, SymbolSet};
 use crate::receive::evm::compare::Comparator;
-use crate::receive::evm::in_band::Leakage;
+use crate::receive::evm::in_band::{Leakage, Limits};
 use crate::receive::evm::slot_errors::{Mean, SlotErrors};
 use crate::receive::source::{GridSource, SlotGrid, Window};
 
@@ -125,12 +125,13 @@ impl DeviceMeter {
 
         let symbols = slot.bursts().fold(SymbolSet::default(), |set, burst| set | burst.symbols());
         let limits = slot.bursts().map(|burst| slot.carrier.evm_limit(burst.channel.modulations[0]));
-        let limit = limits.fold(f64::MAX, f64::min);
+        let limits =
+            Limits { in_band: slot.carrier.in_band.as_ref(), evm_percent: limits.fold(f64::MAX, f64::min) };
         for (port, errors) in ports.iter_mut().enumerate().filter(|&(port, _)| slot.ports[port].is_some()) {
             // A tone that is off the centre may as well be a spur, so it counts, against the leakage's limit.
             let kept = errors.leakage_power().filter(|_| slot.state.leakage_offset != 0).unwrap_or(0.0);
             let leakage = Leakage { subcarrier: self.leakage.tone.subcarrier, kept };
-            errors.in_band.add(slot.plan(), symbols, (&grid.center, port), leakage, limit);
+            errors.in_band.add(slot.plan(), symbols, (&grid.center, port), leakage, limits);
         }
         error_hz
     }

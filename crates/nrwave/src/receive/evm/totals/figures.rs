@@ -30,9 +30,12 @@ impl Totals {
             |pick: fn(f64, f64) -> f64| flatness.iter().flatten().map(|&db| f64::from(db)).reduce(pick);
         let spread = extreme(f64::max).zip(extreme(f64::min)).map(|(highest, lowest)| highest - lowest);
         let leakage = self.leakage.get().zip(power).map(|(leakage, power)| leakage / power);
-        // FR2's limits depend on the power class.
-        let margins =
-            self.in_band.levels_db().flatten().filter(|_| !plan.is_fr2()).map(|[power, limit]| limit - power);
+        let margins = self
+            .in_band
+            .levels_db()
+            .flatten()
+            .filter(|_| plan.in_band.is_some())
+            .map(|[power, limit]| limit - power);
         Figures {
             frequency_error_hz: self.frequency.get(),
             worst_frequency_error_hz: self.worst_frequency,
@@ -106,7 +109,7 @@ impl Totals {
                 .filter(|gains| gains.iter().any(Option::is_some))
                 .unwrap_or_default(),
             in_band_emissions_db: in_band(0).collect(),
-            in_band_limits_db: in_band(1).map(|limit| limit.filter(|_| !plan.is_fr2())).collect(),
+            in_band_limits_db: in_band(1).map(|limit| limit.filter(|_| plan.in_band.is_some())).collect(),
             constellations: self
                 .channels
                 .values()

@@ -1,0 +1,53 @@
+//! A device's limits within its channel, which follow its output power and in FR2 its class.
+
+use super::*;
+
+const FR1: &str = "UL-RMC-FR1-CP-QPSK --bandwidth 10 --scs 30 --duplex fdd --center-frequency 1950M";
+const FR2: &str = "G-FR2-A3-3 --center-frequency 28G";
+
+#[test]
+fn the_leakage_may_rise_as_the_power_falls() {
+    // TS 38.101-1 table 6.4.2.2-1, and TS 38.101-2 tables 6.4.2.2.4-1 and 6.4.2.2.2-1.
+    let [fr1, fr2] = [(FR1, 15.36e6), (FR2, 61.44e6)]
+        .map(|(signal, rate_hz)| Bench::new(signal, rate_hz, "--duration 2ms"));
+    for (bench, class, dbm, most_dbc) in [
+        (&fr1, 3, 10.2, -28.0),
+        (&fr1, 3, 9.8, -25.0),
+        (&fr1, 3, -0.2, -20.0),
+        (&fr2, 3, 0.2, -25.0),
+        (&fr2, 3, -0.2, -20.0),
+        (&fr2, 1, 16.8, -20.0),
+    ] {
+        for (step_db, verdict) in SIDES {
+            let more = format!(
+                "--power-class {class} --full-scale-dbm {} --check leakage",
+                dbm - bench.power_dbfs()
+            );
+            bench.with_tone(0.0, bench.power_dbfs() + most_dbc + step_db).judged(&more, verdict);
+        }
+    }
+}
+
+#[test]
+fn the_image_has_the_limit_of_the_power() {
+    let sum_db = |a: f64, b: f64| 10.0 * (10f64.powf(a / 10.0) + 10f64.powf(b / 10.0)).log10();
+    let narrow = "--set pusch.frc.start_rb=2 --set pusch.frc.num_rb=3";
+    let [fr1, fr2] = [(FR1, 15.36e6), (FR2, 61.44e6)]
+        .map(|(signal, rate_hz)| Bench::new(&format!("{signal} {narrow}"), rate_hz, "--duration 2ms"));
+    // TS 38.101-1 table 6.4.2.3-1 and TS 38.101-2 table 6.4.2.3.4-1: the image's limit, plus the general one for 3 of
+    // 24 or 32 blocks. At a low power, that is the floor of -57 dBm in each 15 kHz of spacing.
+    for (bench, dbm, most_db) in [
+        (&fr1, 10.2, sum_db(-28.0, -34.03)),
+        (&fr1, 9.8, sum_db(-25.0, -34.03)),
+        (&fr1, -25.0, sum_db(-25.0, -57.0 + 3.01 + 25.0 + 4.77)),
+        (&fr2, 10.2, sum_db(-25.0, -35.28)),
+        (&fr2, 9.8, sum_db(-20.0, -35.28)),
+    ] {
+        for (step_db, verdict) in SIDES {
+            let image = amplitude(most_db + step_db);
+            let more = format!("--full-scale-dbm {} --check emissions", dbm - bench.power_dbfs());
+            let json = bench.changed(|all| all.map(|_, x| x + image * x.conj())).judged(&more, verdict);
+            assert_figure(&json, "/in_band_emissions_margin_db", -step_db, 0.1);
+        }
+    }
+}
