@@ -3,7 +3,9 @@
 use super::result::{CarrierAnalysis, Composite, CompositePort, CompositePower};
 use crate::Result;
 use crate::receive::figures::{Figures, PowerSpectrum, Traces};
-use crate::receive::rf::{EmissionTests, JoinedSpectrum, OffPowerMeter, OnPeriodMeter, Piece, power_trace};
+use crate::receive::rf::{
+    EmissionTests, JoinedSpectrum, OffPowerMeter, OnPeriodMeter, Piece, Spectrum, power_trace,
+};
 use crate::receive::source::Samples;
 use crate::text::decibels;
 
@@ -18,6 +20,8 @@ pub(super) struct CompositeMeters<'a, 's> {
     pub off: Option<&'s OffPowerMeter<'a>>,
     /// `None` if the carriers are neither found nor stated.
     pub tests: Option<&'s EmissionTests>,
+    /// The ports are a device's own, whose emissions add up (TS 38.101-1 6.5D).
+    pub sums_ports: bool,
     pub full_scale_dbm: Option<f64>,
     pub with_traces: bool,
 }
@@ -28,7 +32,8 @@ impl CompositeMeters<'_, '_> {
         carriers: &[CarrierAnalysis],
         is_mirrored: impl Fn(usize) -> bool,
     ) -> Result<Composite> {
-        let ports = (0..self.samples.ports()).map(|port| self.port(port, carriers, is_mirrored(port)));
+        let ports = (0..self.samples.ports())
+            .map(|port| self.port(port, carriers, self.spectrum(port, &is_mirrored)));
         let ports = ports.collect::<Result<Vec<_>>>()?;
         let first = ports
             .iter()
@@ -37,7 +42,27 @@ impl CompositeMeters<'_, '_> {
         Ok(Composite { power: first.map(|port| port.power.clone()).unwrap_or_default(), ports })
     }
 
-    fn port(&self, port: usize, carriers: &[CarrierAnalysis], is_mirrored: bool) -> Result<CompositePort> {
+    /// The one that `port` is judged by.
+    fn spectrum(&self, port: usize, is_mirrored: impl Fn(usize) -> bool) -> Option<Spectrum> {
+        let upright = |port: usize| {
+            let mut spectrum = self.on.spectrum.spectrum(port)?;
+            if is_mirrored(port) {
+                spectrum.mirror();
+            }
+            Some(spectrum)
+        };
+        let mut sum = upright(port)?;
+        let others = (0..self.samples.ports()).filter(|&other| self.sums_ports && other != port);
+        others.filter_map(upright).for_each(|other| sum.add(&other));
+        Some(sum)
+    }
+
+    fn port(
+        &self,
+        port: usize,
+        carriers: &[CarrierAnalysis],
+        spectrum: Option<Spectrum>,
+    ) -> Result<CompositePort> {
         let all = || {
             carriers.iter().flat_map(|carrier| &carrier.ports).filter(|own| own.figures.power_dbfs.is_some())
         };
@@ -50,8 +75,6 @@ impl CompositeMeters<'_, '_> {
             }
             None => figures.add_power(&self.on.powers[port], Some(&mut traces)),
         }
-        let mut spectrum = self.on.spectrum.spectrum(port);
-        spectrum.iter_mut().filter(|_| is_mirrored).for_each(|spectrum| spectrum.mirror());
         let mut result = CompositePort {
             port,
             power: CompositePower {

@@ -286,6 +286,7 @@ fn fit_of<'a>(
     let clock_error = span.sources[track.port].clock_error(&track.fitted);
     IntervalFit {
         timebase: &track.fitted,
+        is_whole: span.slots.end - span.slots.start == plan.interval_slots(),
         frequency_error_hz: track.fitted.frequency_hz - plan.offset_hz,
         clock_error_ppm: (track.clock_uncertainty < MAX_CLOCK_UNCERTAINTY).then_some(1e6 * clock_error),
         equalizer,

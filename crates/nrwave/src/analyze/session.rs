@@ -193,7 +193,12 @@ impl<'a> Session<'a> {
                 &OnPeriodMeter::gated(self.samples, resolution_hz, &self.pool)?
             }
         };
+        let plans = self.signal.as_ref().map(Signal::plans).unwrap_or_default();
+        let sums_ports = plans
+            .first()
+            .is_some_and(|plan| plan.link == Link::Uplink && plan.ports.len() == self.samples.ports());
         let meters = CompositeMeters {
+            sums_ports,
             samples: self.samples,
             on,
             off: rf.and_then(|rf| rf.off.as_ref()),

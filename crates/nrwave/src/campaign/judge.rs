@@ -5,6 +5,7 @@ use super::measurements::{Row, UNREDUCED_POWER, measure};
 use super::plan::{Plan, names};
 use super::result::{ClauseResult, ClauseVerdict, Evidence};
 use super::setup::RF_CHANNELS;
+use crate::analyze::Verdict;
 use crate::receive::finding::{Cause, Findings};
 use crate::requirements::{Chapter, Clause, Coverage, Test, Transmitter};
 use crate::scenario::{Duplex, RfChannel};
@@ -75,7 +76,13 @@ impl<'a> Judge<'a> {
         let test = clause.coverage.test();
         let mut rows = test.map(|test| measure(self.captures, clause, test)).unwrap_or_default();
         if matches!(clause.coverage, Coverage::NeedsSphere(_)) {
-            rows.iter_mut().for_each(|row| row.doubt(NEEDS_SPHERE));
+            for row in &mut rows {
+                row.doubt(NEEDS_SPHERE);
+                // A beam's gain raises a level over its limit, but not a ratio.
+                if test != Some(Test::Aclr) {
+                    row.measurement.limit.verdict = Verdict::Inconclusive;
+                }
+            }
         }
         let exemption = self.exemption(clause).filter(|_| rows.is_empty());
         let missing =
@@ -147,6 +154,15 @@ impl<'a> Judge<'a> {
         }
     }
 
+    /// Of the models at the least power, those with the densest modulation that any capture has (TS 38.141-1 6.5.3.4.2).
+    fn dense_enough<'m>(&self, models: &'m [&'m str]) -> &'m [&'m str] {
+        let is_captured = |least: &&str| {
+            let full = least.replace("TM2", "TM3.1");
+            least.starts_with("TM2") && self.captures.iter().any(|capture| capture.holds(&[&full]))
+        };
+        &models[models.iter().rposition(is_captured).unwrap_or(0)..]
+    }
+
     /// The test models, RF channels and outputs of the procedure that none of `rows` has.
     fn missing(&self, clause: &Clause, rows: &[Row]) -> Vec<String> {
         let letters = ['B', 'M', 'T'].into_iter().zip(RF_CHANNELS);
@@ -157,6 +173,7 @@ impl<'a> Judge<'a> {
         let mut missing = Vec::new();
         let any_signal: &[&[&str]] = &[&[]];
         for &models in if clause.models.is_empty() { any_signal } else { clause.models } {
+            let models = self.dense_enough(models);
             for output in outputs {
                 let is_there = |row: &&Row| {
                     let own = &row.measurement;

@@ -113,7 +113,7 @@ impl Requirements {
         if allocation.gap_blocks == 0 || band.is_shared_spectrum() {
             return Some(0.0);
         }
-        let class = self.declaration.power_class.unwrap_or_default();
+        let class = self.power_class(band);
         let gap_share = allocation.gap_blocks as f64 / allocation.blocks.len() as f64;
         let is_allowed = !self.is_fr2() && matches!(class, PowerClass::Class2 | PowerClass::Class3);
         (is_allowed && gap_share <= 0.25).then(|| up_to_half(-decibels(1.0 - gap_share)))
@@ -121,7 +121,7 @@ impl Requirements {
 
     fn column(&self, band: Band, allocation: &Allocation) -> Column {
         let bandwidth = self.carriers[0].bandwidth;
-        let class = self.declaration.power_class.unwrap_or_default();
+        let class = self.power_class(band);
         let count = bandwidth.num_rb();
         let Range { start, end } = allocation.blocks;
         let length = allocation.blocks.len();

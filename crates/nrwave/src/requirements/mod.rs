@@ -149,19 +149,29 @@ impl Requirements {
         Filter { center_hz: low_hz.midpoint(high_hz), width_hz: high_hz - low_hz }
     }
 
-    /// What the tables may ask about the carrier with this index, in `band`.
-    fn facts(&self, band: Band, index: usize) -> Facts {
-        let Declaration { base_station_class: class, category, rated_power_dbm, power_class, .. } =
-            self.declaration;
-        let Carrier { bandwidth, offset_hz } = self.carriers[index];
-        let edges_hz = self.transmitter.edges_hz(band).unwrap_or(0.0..=0.0);
+    /// That of the carrier with this index, if it is known.
+    fn radio_frequency_hz(&self, index: usize) -> Option<f64> {
         // A millimetre-wave signal is often captured at an intermediate frequency, which says nothing of its limits.
         let lowest_hz = match self.range() {
             FrequencyRange::Fr1 => 0.0,
             FrequencyRange::Fr2_1 => 24e9,
             _ => 52.6e9,
         };
-        let frequency_hz = self.center_hz.map(|hz| hz + offset_hz).filter(|&hz| hz >= lowest_hz);
+        self.center_hz.map(|hz| hz + self.carriers[index].offset_hz).filter(|&hz| hz >= lowest_hz)
+    }
+
+    /// With shared spectrum the default is class 5 (TS 38.101-1 table 6.2F.1-1, note 2).
+    fn power_class(&self, band: Band) -> PowerClass {
+        let default = if band.is_shared_spectrum() { PowerClass::Class5 } else { PowerClass::default() };
+        self.declaration.power_class.unwrap_or(default)
+    }
+
+    /// What the tables may ask about the carrier with this index, in `band`.
+    fn facts(&self, band: Band, index: usize) -> Facts {
+        let Declaration { base_station_class: class, category, rated_power_dbm, .. } = self.declaration;
+        let bandwidth = self.carriers[index].bandwidth;
+        let edges_hz = self.transmitter.edges_hz(band).unwrap_or(0.0..=0.0);
+        let frequency_hz = self.radio_frequency_hz(index);
         let tables = if self.is_device() { &table::DEVICE } else { &table::STATION };
         let facts = Facts::new(tables)
             .flag("fr2", self.is_fr2())
@@ -175,7 +185,7 @@ impl Requirements {
             .flag("A", category == Category::A)
             .flag("B", category == Category::B)
             .with("rated", rated_power_dbm)
-            .with("class", power_class.unwrap_or_default().to_string().parse().ok())
+            .with("class", self.power_class(band).to_string().parse().ok())
             .with("bw", f64::from(bandwidth.mhz()))
             .with("scs", f64::from(bandwidth.numerology().khz()))
             .with("config", bandwidth.occupied_hz() / 1e6)

@@ -108,7 +108,7 @@ impl Requirements {
     pub fn frequency_error_hz(&self, carrier: usize) -> Option<Limit> {
         let row = self.lowest("frequency-error", carrier, identity)?;
         let [ppm, extra_hz] = row.cells();
-        let frequency_hz = self.center_hz.map(|hz| hz + self.carriers[carrier].offset_hz);
+        let frequency_hz = self.radio_frequency_hz(carrier);
         let unknown = Limit { min: None, max: None, source: row.source };
         Some(frequency_hz.map_or(unknown, |hz| Limit::around(0.0, 1e-6 * ppm * hz + extra_hz, row.source)))
     }

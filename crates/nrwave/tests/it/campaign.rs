@@ -104,6 +104,20 @@ fn a_clause_uses_its_own_models_and_what_is_untested_must_be_skipped() {
 }
 
 #[test]
+fn the_least_power_needs_the_densest_modulation_that_was_captured() {
+    let folder = Folder::new();
+    generate(&folder, "full", "3.1a", 2140.0, "");
+    for (model, verdict) in [("2", "inconclusive"), ("2a", "pass")] {
+        generate(&folder, "low", model, 2140.0, "");
+        let plan = [HEAD, "skip = ['6']\nstrict = true\n", &capture("full", ""), &capture("low", "")];
+        let result = run(&folder, &plan, "pass");
+        assert_clause(&result, "6.3.3", verdict, &["full", "low"]);
+        let missing = clause(&result, "6.3.3")["missing"].to_string();
+        assert_eq!(missing.contains("TM2a or TM2b"), model == "2", "{missing}");
+    }
+}
+
+#[test]
 fn rf_channels_and_ports_are_kept_apart() {
     let folder = Folder::new();
     let mut plan = format!("{HEAD}only = ['6.2', '6.5.4']\n");

@@ -99,6 +99,7 @@ pub(super) fn read(
         let slots = outcomes.iter().map(|outcome| &outcome.ports[0]);
         let fit = IntervalFit {
             timebase: &fitter.fitted,
+            is_whole: false,
             frequency_error_hz: 0.0,
             clock_error_ppm: None,
             equalizer: Some(&equalizers[0]),

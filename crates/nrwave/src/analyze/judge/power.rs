@@ -79,7 +79,16 @@ pub(super) fn output_power(subject: &Subject, has_level: bool) -> Vec<Row> {
     let has_all_ports =
         subject.carrier.ports.len() == subject.plan.ports.len() || subject.plan.ports.len() == 1;
     let cure = "it needs a signal with one allocation, and each of its ports on a port of the capture";
-    vec![if has_all_ports { row } else { row.undecided() }.cure(cure).on(carrier, None)]
+    let is_low = subject.device_power_dbm().zip(limits[0].max).is_some_and(|(dbm, max)| dbm <= max);
+    let row = if !has_all_ports {
+        row.undecided().cure(cure)
+    } else if subject.plan.ports.len() > 1 && is_low && row.verdict() == Verdict::Fail {
+        row.undecided()
+            .cure("it is low for one transmitter, but TS 38.101-1 6.2D allows several less; see its tables")
+    } else {
+        row.cure(cure)
+    };
+    vec![row.on(carrier, None)]
 }
 
 /// Those of the PUSCHs, or without any, of all that is sent. Never empty.

@@ -4,6 +4,7 @@ use super::limits::Subject;
 use super::requested::Row;
 use crate::analyze::alignment::Alignment;
 use crate::analyze::options::Check;
+use crate::plan::CarrierPlan;
 use crate::receive::figures::Figures;
 use crate::requirements::{Limit, Requirements};
 
@@ -15,7 +16,7 @@ pub(super) fn frequency(subject: &Subject, figures: &Figures, is_place_assumed: 
             Some(_) if is_place_assumed => {
                 "the signal is off the capture's centre; give --center-frequency and --carrier-frequency"
             }
-            Some(_) => "its limit depends on the carrier's frequency; give --center-frequency",
+            Some(_) => "its limit depends on the carrier's radio frequency; give --center-frequency",
             None => "this signal does not show its frequency error",
         },
     )
@@ -71,6 +72,10 @@ pub(super) fn of_a_device(subject: &Subject, figures: &Figures) -> Vec<Row> {
     let (ripple, cure) = (figures.ripple, "it needs an uplink with a PUSCH");
     match requirements.flatness(index).filter(|_| ripple.inner_db.or(ripple.outer_db).is_some()) {
         None => rows.push(row(Check::Flatness, "Flatness", None, None, cure)),
+        Some(_) if subject.plan.is_fr2() && has_bpsk(subject.plan) => {
+            let cure = "in FR2, π/2-BPSK may be shaped (TS 38.101-2 6.4.2.5); send another modulation";
+            rows.push(row(Check::Flatness, "Flatness", None, None, cure));
+        }
         Some(own) => {
             let ranges = [
                 ("Flatness", ripple.inner_db, own.inner_db),
@@ -85,4 +90,9 @@ pub(super) fn of_a_device(subject: &Subject, figures: &Figures) -> Vec<Row> {
         }
     }
     rows
+}
+
+fn has_bpsk(plan: &CarrierPlan) -> bool {
+    let mut puschs = plan.slots.iter().flat_map(|slot| &slot.pusch);
+    puschs.any(|pusch| pusch.phy.config().modulation.bits_per_symbol() == 1)
 }

@@ -1,11 +1,16 @@
 //! In-band emissions (TS 38.101-1 6.4.2.3, F.3): the power in the resource blocks that a device was not given.
 
+use std::ops::Range;
+
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
 
 use crate::plan::{InBandLimits, SlotPlan, SymbolSet};
 use crate::text::decibels;
+
+/// An allocation is almost contiguous if at most this share of its extent is free (TS 38.101-1 6.2.2).
+const MOST_GAP_SHARE: f64 = 0.25;
 
 /// What a slot's emissions are set against.
 #[derive(Clone, Copy)]
@@ -87,9 +92,9 @@ impl InBand {
                 continue;
             }
             combine(&self.is_allocated, reference / length, leakage.subcarrier, limits, &mut self.limits);
-            for (block, sums) in
-                self.blocks.iter_mut().enumerate().filter(|&(block, _)| !self.is_allocated[block])
-            {
+            let extent = contiguous_extent(&self.is_allocated).unwrap_or_default();
+            let is_free = |block: usize| !self.is_allocated[block] && !extent.contains(&block);
+            for (block, sums) in self.blocks.iter_mut().enumerate().filter(|&(block, _)| is_free(block)) {
                 sums.power += length * self.powers[block] / reference;
                 sums.limit += length * self.limits[block];
                 sums.symbols += length;
@@ -108,12 +113,24 @@ impl InBand {
         }
     }
 
+    /// How far the worst block lies under its limit.
+    pub fn margin_db(&self) -> Option<f64> {
+        self.levels_db().flatten().map(|[power, limit]| limit - power).reduce(f64::min)
+    }
+
     /// For each block, the emission and its limit in dB, unless it was always allocated.
     pub fn levels_db(&self) -> impl Iterator<Item = Option<[f64; 2]>> {
         let level =
             |sums: &Sums| [sums.power, sums.limit].map(|sum| decibels(sum / sums.symbols).max(-200.0));
         self.blocks.iter().map(move |sums| (sums.symbols > 0.0).then(|| level(sums)))
     }
+}
+
+/// That of an allocation which is at least almost contiguous. Its gaps count as its own, and have no limit (note 11).
+fn contiguous_extent(is_allocated: &[bool]) -> Option<Range<usize>> {
+    let extent = is_allocated.iter().position(|&own| own)?..is_allocated.iter().rposition(|&own| own)? + 1;
+    let gaps = is_allocated[extent.clone()].iter().filter(|&&own| !own).count();
+    (gaps as f64 <= MOST_GAP_SHARE * extent.len() as f64).then_some(extent)
 }
 
 /// The combined limit of each block (note 1 of the table), where each allocated one has `block_power`. 0 without limits.
@@ -130,6 +147,7 @@ fn combine(
         return limits.resize(count, 0.0);
     };
     let width = is_allocated.iter().filter(|&&allocated| allocated).count();
+    let length = contiguous_extent(is_allocated).map_or(width, |extent| extent.len());
     let power_dbm = full_scale_dbm.map(|dbm| dbm + decibels(width as f64 * block_power));
     let image = ratio(terms.image_db(power_dbm));
     // Below the least output power, the leakage may be as strong as the signal.
@@ -141,7 +159,7 @@ fn combine(
                 .any(|&other| is_allocated.get(other) == Some(&true))
         };
         let distance = (0..count).find(holds).unwrap_or(count);
-        let general = terms.general_db(width, distance, given.evm_percent, power_dbm);
+        let general = terms.general_db(length, distance, given.evm_percent, power_dbm);
         let mirrored =
             (2 * leakage_subcarrier).checked_sub(SUBCARRIERS_PER_BLOCK * block + SUBCARRIERS_PER_BLOCK / 2);
         let has_image = mirrored.is_some_and(|k| is_allocated.get(k / SUBCARRIERS_PER_BLOCK) == Some(&true));

@@ -274,6 +274,11 @@ impl Spectrum {
         (0..size).map(|n| kaiser((2 * n + 1) as f64 / size as f64 - 1.0) as f32).collect()
     }
 
+    /// Adds the power of an `other` with the same bins.
+    pub fn add(&mut self, other: &Self) {
+        self.bins.iter_mut().zip(&other.bins).for_each(|(own, other)| *own += other);
+    }
+
     /// The same spectrum upside down.
     pub fn mirror(&mut self) {
         self.bins[1..].reverse();

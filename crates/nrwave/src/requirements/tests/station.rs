@@ -66,6 +66,7 @@ fn quality_limits() {
     assert_near(station("", 700.0, &[(5, 15, 0.0)]).frequency_error_hz(0).unwrap().max, 47.0);
     assert_near(fr1("local-area", 3500.0).frequency_error_hz(0).unwrap().min, -362.0);
     assert_eq!(fr1("n78", 0.0).frequency_error_hz(0).unwrap().max, None);
+    assert_eq!(fr2("", 3500.0).frequency_error_hz(0).unwrap().max, None);
     let limits =
         ["QPSK", "16QAM", "64QAM", "256QAM", "1024QAM"].map(|name| evm(&fr1("", 0.0), name).unwrap());
     assert_eq!(limits, [18.5, 13.5, 9.0, 4.5, 3.5]);

@@ -51,3 +51,38 @@ fn the_image_has_the_limit_of_the_power() {
         }
     }
 }
+
+#[test]
+fn one_bad_frame_is_not_averaged_away() {
+    let bench = Bench::new(
+        &format!("{FR1} --set pusch.frc.start_rb=2 --set pusch.frc.num_rb=3"),
+        15.36e6,
+        "--duration 40ms",
+    );
+    // Far from the allocation and its image, the limit is 30 dB under one of the three blocks.
+    for (step_db, verdict) in SIDES {
+        let dbfs = bench.power_dbfs() - 4.77 - 30.0 + step_db;
+        bench.with_burst(1.26e6, dbfs, 10e-3..20e-3).judged("--check emissions", verdict);
+    }
+}
+
+#[test]
+fn the_gap_of_an_almost_contiguous_allocation_has_no_limit() {
+    let folder = Folder::new();
+    // Groups of two blocks; the tone lies in block 4.
+    for (groups, verdict) in [("110110000000", "pass"), ("110000000000", "fail")] {
+        let carrier = "carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 1 }";
+        let pusch = format!("pusch.ue = {{ rnti = 1, mcs = 2, rbg_bitmap = '{groups}' }}");
+        folder.write("s.toml", format!("version = 1\nlink = 'uplink'\nduration_ms = 2\n{carrier}\n{pusch}"));
+        let bench = Bench::new(&folder.path("s.toml").display().to_string(), 15.36e6, "");
+        bench.with_tone(-90.0 * 30e3, bench.power_dbfs() - 20.0).judged("--check emissions", verdict);
+    }
+}
+
+#[test]
+fn shaped_bpsk_in_fr2_is_not_held_to_the_ordinary_flatness() {
+    let bpsk =
+        "--set pusch.frc.transform_precoding=true --set pusch.frc.tp_pi2bpsk=true --set pusch.frc.mcs=0";
+    let bench = Bench::new(&format!("{FR2} {bpsk}"), 61.44e6, "--duration 1ms");
+    assert_finding(&bench.judged("--check flatness", "inconclusive"), "undecided_check", "6.4.2.5");
+}

@@ -3,6 +3,7 @@
 
 mod carriers;
 mod in_band;
+mod mimo;
 mod power;
 mod spectrum;
 mod without_signal;

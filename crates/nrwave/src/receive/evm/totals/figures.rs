@@ -30,12 +30,7 @@ impl Totals {
             |pick: fn(f64, f64) -> f64| flatness.iter().flatten().map(|&db| f64::from(db)).reduce(pick);
         let spread = extreme(f64::max).zip(extreme(f64::min)).map(|(highest, lowest)| highest - lowest);
         let leakage = self.leakage.get().zip(power).map(|(leakage, power)| leakage / power);
-        let margins = self
-            .in_band
-            .levels_db()
-            .flatten()
-            .filter(|_| plan.in_band.is_some())
-            .map(|[power, limit]| limit - power);
+        let margins = self.in_band.margin_db().into_iter().chain(self.least_in_band_margin_db);
         Figures {
             frequency_error_hz: self.frequency.get(),
             worst_frequency_error_hz: self.worst_frequency,
@@ -55,7 +50,7 @@ impl Totals {
             ofdm_symbol_power_dbfs: self.symbol_power.get().map(decibels),
             flatness_db: self.ripple.overall_db.or(spread),
             ripple: self.ripple,
-            in_band_emissions_margin_db: margins.reduce(f64::min),
+            in_band_emissions_margin_db: margins.reduce(f64::min).filter(|_| plan.in_band.is_some()),
             intervals: self.intervals,
             slots: self.slots,
             ..Figures::default()

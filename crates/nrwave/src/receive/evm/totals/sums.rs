@@ -28,6 +28,8 @@ const TRACED_INTERVALS: usize = 6000;
 #[derive(Clone, Copy)]
 pub(crate) struct IntervalFit<'a> {
     pub timebase: &'a Timebase,
+    /// Whether they span a whole interval.
+    pub is_whole: bool,
     pub frequency_error_hz: f64,
     pub clock_error_ppm: Option<f64>,
     /// That of annex H, if it was used.
@@ -118,7 +120,10 @@ pub(crate) struct Totals {
     pub(super) leakage: Mean,
     pub(super) worst_leakage: Option<f64>,
     pub(super) ripple: Ripple,
+    /// Of all slots and of the latest interval, and the least margin of a whole one (TS 38.101-1 6.4.2.3).
     pub(super) in_band: InBand,
+    latest_in_band: InBand,
+    pub(super) least_in_band_margin_db: Option<f64>,
     /// The channel's power gain.
     pub(super) response: Vec<Mean>,
     pub(super) by_subcarrier: Vec<Mean>,
@@ -181,7 +186,7 @@ impl Totals {
         self.response.resize(plan.carrier.subcarriers(), Mean::default());
         match fit.equalizer {
             Some(equalizer) => self.add_station(equalizer, slots),
-            None => self.add_device(slots),
+            None => self.add_device(fit, slots),
         }
     }
 
@@ -280,7 +285,8 @@ impl Totals {
         }
     }
 
-    fn add_device<'a>(&mut self, slots: impl Iterator<Item = &'a SlotErrors>) {
+    fn add_device<'a>(&mut self, fit: &IntervalFit, slots: impl Iterator<Item = &'a SlotErrors>) {
+        self.latest_in_band.clear();
         for values in &mut self.gains {
             values.clear();
             values.resize(self.response.len(), 0.0);
@@ -295,8 +301,12 @@ impl Totals {
             );
             self.ripple.keep_worst(&slot.response.ripple);
             slot.response.add_to(sums, counts);
-            self.in_band.merge(&slot.in_band);
+            self.latest_in_band.merge(&slot.in_band);
         }
+        self.in_band.merge(&self.latest_in_band);
+        let margin_db = self.latest_in_band.margin_db().filter(|_| fit.is_whole);
+        self.least_in_band_margin_db =
+            margin_db.into_iter().chain(self.least_in_band_margin_db).reduce(f64::min);
         add_ratios(&mut self.response, sums, counts);
     }
 
