@@ -7,7 +7,7 @@ from typing import Any
 from . import _native
 from ._options import FilePath, Overrides, Quantity, Signal, Whole, flags, split_signal
 from ._results import Analysis, Explanation, Record, Scan, records, warn
-from ._samples import Capture, Waveform, run_on
+from ._samples import PACKET_KEYWORDS, Capture, Waveform, run_on
 
 
 def generate(
@@ -33,6 +33,18 @@ def generate(
     center_frequency: Quantity | None = None,
     carrier_frequency: Quantity | None = None,
     phase_compensation: Quantity | None = None,
+    compression: str | None = None,
+    iq_width: Whole | None = None,
+    dynamic_compression: bool = False,
+    mtu: Whole | None = None,
+    vlan: Whole | None = None,
+    eaxc: Iterable[Whole] | Whole | str | None = None,
+    prach_eaxc: Iterable[Whole] | Whole | str | None = None,
+    du_mac: str | None = None,
+    ru_mac: str | None = None,
+    advance: Quantity | None = None,
+    control_advance: Quantity | None = None,
+    control_only: bool = False,
     threads: Whole | None = None,
 ) -> Waveform:
     """Makes a waveform, as `nrwave generate` does. None is the command's default.
@@ -42,12 +54,16 @@ def generate(
     in hertz or like "122.88M", and `duration` is in seconds or like "10ms". `set`
     overrides scenario keys, as in `{"impairments.snr_db": 30}`. `shaping` is "none",
     "window" or "filter", and `level` the dBFS of a fully loaded carrier.
+
+    The keywords from `compression` to `control_only` describe the fronthaul packets
+    that `write` makes of it. The advances are in seconds or like "250us".
     """
     options = dict(locals())
     name, text = split_signal(options.pop("signal"))
     native = _native.Waveform(["generate", *flags(options), "--", name], text)
     sampling = "sample_rate", "shaping", "level", "threads"
-    return Waveform(native, flags({key: options[key] for key in sampling}))
+    packets = {key: options[key] for key in PACKET_KEYWORDS}
+    return Waveform(native, flags({key: options[key] for key in sampling}), packets)
 
 
 def analyze(
@@ -91,6 +107,10 @@ def analyze(
     length: Whole | str | None = None,
     swap_iq: bool = False,
     verify_checksum: bool = False,
+    compression: str | None = None,
+    iq_width: Whole | None = None,
+    eaxc: Iterable[Whole] | Whole | str | None = None,
+    direction: str | None = None,
     threads: Whole | None = None,
 ) -> Analysis:
     """Measures and decodes a capture, as `nrwave analyze` does.
@@ -138,6 +158,11 @@ def scan(
     length: Whole | str | None = None,
     swap_iq: bool = False,
     verify_checksum: bool = False,
+    compression: str | None = None,
+    iq_width: Whole | None = None,
+    eaxc: Iterable[Whole] | Whole | str | None = None,
+    direction: str | None = None,
+    bandwidth: Quantity | None = None,
     threads: Whole | None = None,
 ) -> Scan:
     """Finds the cells in a capture and decodes their MIB and SIB1, as `nrwave scan` does.

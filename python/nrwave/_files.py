@@ -24,6 +24,12 @@ def read(
     length: Whole | str | None = None,
     swap_iq: bool = False,
     verify_checksum: bool = False,
+    compression: str | None = None,
+    iq_width: Whole | None = None,
+    eaxc: Iterable[Whole] | Whole | str | None = None,
+    direction: str | None = None,
+    scs: Quantity | None = None,
+    bandwidth: Quantity | None = None,
 ) -> Recording:
     """Reads a recording: SigMF, raw, NumPy, MAT, CSV, WAV or an instrument's file.
 
@@ -32,6 +38,10 @@ def read(
     and `columns` those of a CSV or a matrix, counted from 1. `port` selects one of
     several, and `start` and `length` a stretch: a number of samples, or a time such as
     "10ms". `swap_iq` exchanges I and Q, and `verify_checksum` refuses a damaged file.
+
+    Fronthaul packets are read as the samples that a radio unit would make. `eaxc` and
+    `direction` pick their streams, and `compression`, `iq_width`, `scs` and `bandwidth`
+    state what they leave open.
     """
     options = dict(locals(), input_format=format)
     arguments = ["convert", *flags(options, "path", "format"), "--"]
@@ -93,12 +103,19 @@ def convert(
     length: Whole | str | None = None,
     swap_iq: bool = False,
     verify_checksum: bool = False,
+    compression: str | None = None,
+    iq_width: Whole | None = None,
+    eaxc: Iterable[Whole] | Whole | str | None = None,
+    direction: str | None = None,
+    scs: Quantity | None = None,
+    bandwidth: Quantity | None = None,
+    grid: bool = False,
     threads: Whole | None = None,
 ) -> Conversion:
     """Changes a recording's format, rate, length or level, without holding it in memory.
 
-    `resample` is the new rate, and `gain` is in decibels. The other keywords are those
-    of `read` and `write`.
+    `resample` is the new rate, and `gain` is in decibels. `grid` writes the grid of
+    fronthaul packets as `.npy`. The other keywords are those of `read` and `write`.
     """
     options = dict(locals())
     del options["capture"], options["output"]

@@ -20,6 +20,9 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 IN_MEMORY = "(in memory)"
 
 _SWITCHES = {
+    "control_only",
+    "dynamic_compression",
+    "grid",
     "json",
     "normalize",
     "off_raster",
@@ -30,7 +33,8 @@ _SWITCHES = {
     "traces",
     "verify_checksum",
 }
-_LISTS = {"check", "columns", "snr"}
+_LISTS = {"check", "columns", "eaxc", "prach_eaxc", "snr"}
+_TIMES = {"advance", "control_advance", "duration"}
 _FILES = {"blocks", "cell_from", "csv", "pcap", "report", "signal"}
 _MOST_ITEMS = 100_000
 _MOST_DEPTH = 16
@@ -70,7 +74,7 @@ def _values(name: str, value: Any) -> list[str]:
             raise TypeError(f"{name}: give a list, not {type(value).__name__}")
         items = [_text(name, item) for _, item in zip(range(_MOST_ITEMS), value)]
         return [",".join(items)] if items or name == "snr" else []
-    if name == "duration" and not isinstance(value, str):
+    if name in _TIMES and not isinstance(value, str):
         return [_text(name, value) + "s"]
     return [_text(name, value)]
 

@@ -166,6 +166,7 @@ class Analysis(_Reported):
     slots: int
     channels: list[Record]
     preambles: list[Record] | None = None
+    fronthaul: Record | None = None
     limits: list[Record]
     carriers: list[Record]
     findings: list[Record]
@@ -205,6 +206,7 @@ class Scan(_Reported):
 
     capture: Record
     cells: list[Record]
+    fronthaul: Record | None = None
 
     def to_pcap(self) -> bytes:
         """The MIBs and SIB1s, as a file for Wireshark."""
@@ -279,3 +281,4 @@ class Conversion(_Result):
     clipped_samples: int
     notes: list[str]
     warnings: list[str]
+    fronthaul: Record | None = None

@@ -16,6 +16,21 @@ from ._results import warn
 # `Waveform.slots` makes about this many samples at once, to keep the threads busy.
 _BATCH_SAMPLES = 1 << 20
 
+PACKET_KEYWORDS = (
+    "compression",
+    "iq_width",
+    "dynamic_compression",
+    "mtu",
+    "vlan",
+    "eaxc",
+    "prach_eaxc",
+    "du_mac",
+    "ru_mac",
+    "advance",
+    "control_advance",
+    "control_only",
+)
+
 
 class Recording:
     """Samples and what is known about them, as `read` returns them.
@@ -71,10 +86,7 @@ class Recording:
     ) -> None:
         """Writes a file, as `nrwave.write` does."""
         options = {"format": format, "datatype": datatype, "normalize": normalize}
-        self._write(file_name("path", path), options)
-
-    def _write(self, path: str, options: Mapping[str, Any]) -> None:
-        write_samples(path, self, options)
+        write_samples(file_name("path", path), self, options)
 
     def _labels(self) -> "_native._Labels":
         return self.sample_rate, self.center_frequency, self.description, self.scenario
@@ -105,7 +117,10 @@ class Waveform(Recording):
     description: str
     scenario: str
 
-    def __init__(self, native: _native.Waveform, sampling: list[str]) -> None:
+    def __init__(
+        self, native: _native.Waveform, sampling: list[str], packets: Mapping[str, Any]
+    ) -> None:
+        self._packets = packets
         self._start(native.labels(), None)
         self._native, self._sampling = native, sampling
         self._summary: str | None = None
@@ -157,14 +172,39 @@ class Waveform(Recording):
         self._summary = self._summary or self._native.measure()
         return dict(json.loads(self._summary))
 
-    def _write(self, path: str, options: Mapping[str, Any]) -> None:
+    def write(
+        self,
+        path: FilePath,
+        *,
+        format: str | None = None,
+        datatype: str | None = None,
+        normalize: bool = False,
+        **packets: Any,
+    ) -> None:
+        """Writes a file, as `nrwave.write` does, or fronthaul packets.
+
+        A `.pcap` or `.pcapng` holds the signal's grid, whatever became of `samples`.
+        It takes the keywords of `generate` from `compression` to `control_only`.
+        """
+        if unknown := packets.keys() - PACKET_KEYWORDS:
+            raise TypeError(
+                f"write() got an unexpected keyword argument {min(unknown)!r}"
+            )
+        path = file_name("path", path)
+        options = {"format": format, "datatype": datatype, "normalize": normalize}
+        kind = format or os.path.splitext(path)[1][1:]
+        if packets or str(kind).lower() in ("pcap", "pcapng"):
+            self._write_anew(path, {**options, **self._packets, **packets})
         # The user may have changed the samples or their labels.
-        if self._samples is not None or self._labels() != self._native.labels():
+        elif self._samples is not None or self._labels() != self._native.labels():
             write_samples(path, self, options)
         else:
-            arguments = ["generate", *flags(options), "--", IN_MEMORY]
-            written = self._native.write(path, arguments)
-            warn(text for text in written if text not in self.warnings)
+            self._write_anew(path, options)
+
+    def _write_anew(self, path: str, options: Mapping[str, Any]) -> None:
+        arguments = ["generate", *flags(options), "--", IN_MEMORY]
+        written = self._native.write(path, arguments)
+        warn(text for text in written if text not in self.warnings)
 
     def _shape(self) -> tuple[int, ...]:
         if self._samples is not None:

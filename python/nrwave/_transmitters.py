@@ -100,6 +100,10 @@ def compare(
     length: Whole | str | None = None,
     swap_iq: bool = False,
     verify_checksum: bool = False,
+    compression: str | None = None,
+    iq_width: Whole | None = None,
+    eaxc: Iterable[Whole] | Whole | str | None = None,
+    direction: str | None = None,
     threads: Whole | None = None,
 ) -> Comparison:
     """Compares an amplifier's output with its input, as `nrwave compare` does.

@@ -169,6 +169,6 @@ impl File {
 
     fn fill(&self, py: Python<'_>, mut out: Out) -> PyResult<Vec<String>> {
         let out = out.as_slice_mut()?;
-        interruptible(py, || bridge::read_all(&self.0, out).map(|()| self.0.warnings().to_vec()))
+        interruptible(py, || bridge::read_all(&self.0, out).map(|()| bridge::warnings(&self.0)))
     }
 }

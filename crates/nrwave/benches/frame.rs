@@ -3,7 +3,8 @@
 use std::hint::black_box;
 use std::path::Path;
 
-use nrwave::analyze::{AnalyzeOptions, Verdict};
+use nrwave::analyze::{AnalyzeOptions, ExpectedSignal, Verdict};
+use nrwave::fronthaul::PacketOptions;
 use nrwave::generate::GenerateOptions;
 use nrwave::iq::{ReadOptions, Recording, WriteOptions};
 use nrwave::phy::simd;
@@ -71,6 +72,24 @@ fn analyze(scenario: &Scenario, path: &Path, threads: usize) -> Result<impl FnMu
                 .iter()
                 .all(|channel| (channel.blocks, channel.crc_failures) == (20 * FRAMES, 0))
         );
+    })
+}
+
+/// Writes BFP 9 to a file in the page cache.
+fn write_packets(scenario: &Scenario, path: &Path) -> Result<impl FnMut() + use<>> {
+    let (generator, path) = (generator(scenario, 1)?, path.to_owned());
+    Ok(move || drop(generator.write_packets(&path, &PacketOptions::default()).expect("a writable folder")))
+}
+
+/// Opens such a file, which lists its sections, and measures it.
+fn analyze_packets(scenario: &Scenario, path: &Path) -> Result<impl FnMut() + use<>> {
+    write_packets(scenario, path)?();
+    let (path, mut options) = (path.to_owned(), AnalyzeOptions::default());
+    options.signal = ExpectedSignal::Scenario(scenario.clone().into());
+    options.threads = Some(1);
+    Ok(move || {
+        let recording = Recording::open(&path, &ReadOptions::default()).expect("a readable file");
+        assert_eq!(nrwave::analyze(&recording, &options).expect("a readable file").verdict, Verdict::Pass);
     })
 }
 
@@ -143,6 +162,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             prepare(threads).expect("valid settings")
         });
     }
+    let packets = folder.path().join("downlink.pcap");
+    row("write NR-FR1-TM3.1 as fronthaul packets", Some(3.0), FRAMES, || write_packets(&model, &packets));
+    row("read and analyze fronthaul packets", Some(6.0), FRAMES, || analyze_packets(&model, &packets));
     row("recognise and analyze 20 MHz, one thread", None, 1, recognize);
     row("scan 1 s in n78, two threads", None, 1, || scan("n78", 30, "C", 3499.68));
     row("scan 1 s in n1, two threads", None, 1, || scan("n1", 15, "A", 2140.85));

@@ -36,7 +36,7 @@ pub mod cli;
 pub mod compare;
 pub mod convert;
 mod error;
-
+pub mod fronthaul;
 pub mod generate;
 mod impair;
 pub mod iq;

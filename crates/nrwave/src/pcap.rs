@@ -1,57 +1,72 @@
-//! RRC messages as a pcap file that Wireshark decodes with no settings changed.
-//!
-//! Each packet is an "exported PDU": tags that name a dissector, and then the message.
+//! The containers pcap and pcapng.
 
-/// The magic number of a file whose times are in nanoseconds.
-const MAGIC: u32 = 0xa1b2_3c4d;
-const VERSION: [u16; 2] = [2, 4];
-const LONGEST_PACKET: u32 = 1 << 18;
-const LINKTYPE_WIRESHARK_UPPER_PDU: u32 = 252;
-const TAG_DISSECTOR_NAME: u16 = 12;
-const TAG_END: [u8; 4] = [0; 4];
+use std::io::{self, Write};
+use std::time::Duration;
 
-/// The class of a message in TS 38.331 6.2.1.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Channel {
-    /// BCCH-BCH-Message: the MIB.
-    Bch,
-    /// BCCH-DL-SCH-Message: SIB1.
-    DlSch,
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriteError, PcapWriter};
+use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
+use pcap_file::pcapng::blocks::interface_description::{
+    InterfaceDescriptionBlock, InterfaceDescriptionOption, InterfaceTsResolution,
+};
+use pcap_file::pcapng::{PcapNgWriteError, PcapNgWriter};
+use pcap_file::{DataLink, Endianness};
+
+/// The longest packet that Wireshark reads.
+const SNAP_BYTES: u32 = 1 << 18;
+
+/// Writes little-endian files whose times are in nanoseconds.
+pub(crate) enum Writer<W: Write> {
+    Pcap(PcapWriter<W>),
+    Pcapng(PcapNgWriter<W>),
 }
 
-pub(crate) struct Message {
-    /// From the capture's start.
-    pub time_s: f64,
-    pub channel: Channel,
-    pub bytes: Vec<u8>,
-}
-
-impl Message {
-    fn packet(&self) -> Vec<u8> {
-        let mut name = match self.channel {
-            Channel::Bch => b"nr-rrc.bcch.bch".to_vec(),
-            Channel::DlSch => b"nr-rrc.bcch.dl.sch".to_vec(),
+impl<W: Write> Writer<W> {
+    pub fn pcap(output: W, datalink: DataLink) -> io::Result<Self> {
+        let header = PcapHeader {
+            snaplen: SNAP_BYTES,
+            datalink,
+            ts_resolution: PcapTsResolution::NanoSecond,
+            endianness: Endianness::Little,
+            ..PcapHeader::default()
         };
-        name.resize(name.len().next_multiple_of(4), 0);
-        let tag = [TAG_DISSECTOR_NAME, name.len() as u16].map(u16::to_be_bytes);
-        [tag.as_flattened(), &name, &TAG_END, &self.bytes].concat()
+        PcapWriter::with_header(output, header).map(Self::Pcap).map_err(from_pcap)
+    }
+
+    pub fn pcapng(output: W, linktype: DataLink) -> io::Result<Self> {
+        let mut writer = PcapNgWriter::with_endianness(output, Endianness::Little).map_err(from_pcapng)?;
+        let options = vec![InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO)];
+        let interface = InterfaceDescriptionBlock { linktype, snaplen: SNAP_BYTES, options };
+        writer.write_pcapng_block(interface).map_err(from_pcapng)?;
+        Ok(Self::Pcapng(writer))
+    }
+
+    pub fn write(&mut self, timestamp: Duration, data: &[u8]) -> io::Result<()> {
+        let original_len = data.len() as u32;
+        match self {
+            Self::Pcap(writer) => {
+                let packet = PcapPacket::new(timestamp, original_len, data).map_err(io::Error::other)?;
+                writer.write_packet(&packet).map(drop).map_err(from_pcap)
+            }
+            Self::Pcapng(writer) => {
+                let packet =
+                    EnhancedPacketBlock { timestamp, original_len, data: data.into(), ..Default::default() };
+                writer.write_pcapng_block(packet).map(drop).map_err(from_pcapng)
+            }
+        }
     }
 }
 
-/// The whole file, with the messages in order of time.
-pub(crate) fn to_pcap(messages: impl IntoIterator<Item = Message>) -> Vec<u8> {
-    let mut messages: Vec<_> = messages.into_iter().collect();
-    messages.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-
-    let mut file = MAGIC.to_le_bytes().to_vec();
-    file.extend(VERSION.map(u16::to_le_bytes).as_flattened());
-    file.extend([0, 0, LONGEST_PACKET, LINKTYPE_WIRESHARK_UPPER_PDU].map(u32::to_le_bytes).as_flattened());
-    for message in messages {
-        let (packet, nanoseconds) = (message.packet(), (message.time_s * 1e9).round() as u64);
-        let (seconds, rest, length) =
-            (nanoseconds / 1_000_000_000, nanoseconds % 1_000_000_000, packet.len() as u64);
-        file.extend([seconds, rest, length, length].map(|field| (field as u32).to_le_bytes()).as_flattened());
-        file.extend(packet);
+/// A closed pipe or a full disk must keep its kind.
+fn from_pcap(error: PcapWriteError) -> io::Error {
+    match error {
+        PcapWriteError::Io(error) | PcapWriteError::FieldWriteFailed(_, error) => error,
+        other => io::Error::other(other),
     }
-    file
+}
+
+fn from_pcapng(error: PcapNgWriteError) -> io::Error {
+    match error {
+        PcapNgWriteError::Io(error) => error,
+        other => io::Error::other(other),
+    }
 }

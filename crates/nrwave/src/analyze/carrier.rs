@@ -11,7 +11,9 @@ use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Findings};
 use crate::receive::rf::{PrachReceiver, RfMeter};
 use crate::receive::source::Samples;
-use crate::receive::sync::{Advance, CarrierInput, DenseTracker, Follower, Span, SparseTracker};
+use crate::receive::sync::{
+    Advance, CarrierInput, DenseTracker, Follow, Follower, PacketTracker, Span, SparseTracker,
+};
 use crate::scenario::Component;
 use crate::scenario::keys::Link;
 use crate::threads::Pool;
@@ -21,7 +23,7 @@ pub(super) struct CarrierSession<'a> {
     samples: &'a dyn Samples,
     pool: Pool,
     /// `None` for a carrier with nothing to lock on.
-    follower: Option<Follower<'a>>,
+    follower: Option<Box<dyn Follow<'a> + 'a>>,
     /// The span that is fitted next, and the one before it if that waits to be measured.
     next: Span<'a>,
     waiting: Span<'a>,
@@ -63,10 +65,7 @@ impl<'a> CarrierSession<'a> {
             prach: (!component.uplink.prach.is_empty())
                 .then(|| PrachReceiver::new(samples, component.clone(), &pool)),
         };
-        let follower = input.plan.slots.iter().any(SlotPlan::has_signal).then(|| match input.plan.link {
-            Link::Downlink => Follower::new(Box::new(DenseTracker::new(input))),
-            Link::Uplink => Follower::new(Box::new(SparseTracker::new(input, component.clone()))),
-        });
+        let follower = input.plan.slots.iter().any(SlotPlan::has_signal).then(|| follower(input, component));
         Self {
             samples,
             pool,
@@ -92,7 +91,7 @@ impl<'a> CarrierSession<'a> {
     pub fn position(&self) -> f64 {
         self.follower
             .as_ref()
-            .map(Follower::position)
+            .map(|follower| follower.position())
             .or(self.stages.prach.as_ref().map(PrachReceiver::position))
             .unwrap_or(0.0)
     }
@@ -213,6 +212,16 @@ impl<'a> CarrierSession<'a> {
             Figures::worst_of(carrier.ports.iter().map(|port| &port.figures));
         carrier.figures =
             Figures { aclr_db, obw_hz, mask, off_power_dbm_per_mhz, ..std::mem::take(&mut carrier.figures) };
+    }
+}
+
+fn follower<'a>(input: CarrierInput<'a>, component: &Arc<Component>) -> Box<dyn Follow<'a> + 'a> {
+    match (input.sources[0].packets, input.plan.link) {
+        (Some(packets), _) => Box::new(PacketTracker::new(input, packets, component.frame(0) as i64)),
+        (None, Link::Downlink) => Box::new(Follower::new(Box::new(DenseTracker::new(input)))),
+        (None, Link::Uplink) => {
+            Box::new(Follower::new(Box::new(SparseTracker::new(input, component.clone()))))
+        }
     }
 }
 

@@ -56,6 +56,8 @@ pub(crate) fn analyze_observed(
     options: &AnalyzeOptions,
     observer: &mut dyn Observer,
 ) -> Result<Analysis> {
+    let packets = identify::fitted_packets(recording, options)?;
+    let recording = packets.as_ref().unwrap_or(recording);
     let (tuned, retune) = until_retune(recording)?.unzip();
     let recording = tuned.as_ref().unwrap_or(recording);
     let without_dc = options.remove_dc.then(|| WithoutDc::new(recording)).transpose()?;

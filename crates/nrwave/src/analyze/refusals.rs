@@ -1,7 +1,10 @@
 //! Captures that cannot hold a signal, and checks that cannot have a limit.
 
+use nrwave_phy::carrier::Carrier;
+
 use super::judge::power_limits;
 use super::options::Check;
+use crate::iq::PacketView;
 use crate::plan::CarrierPlan;
 use crate::receive::source::Samples;
 use crate::requirements::Requirements;
@@ -25,6 +28,9 @@ pub(super) fn check_ports(samples: &dyn Samples) -> Result<()> {
 }
 
 pub(super) fn check(samples: &dyn Samples, scenario: &Scenario) -> Result<()> {
+    if let Some(packets) = samples.packets() {
+        return check_packets(packets, scenario).map_err(|cause| Error::malformed(samples.path(), cause));
+    }
     let rate = samples.sample_rate_hz()?;
     for component in &scenario.components {
         let needed = 2.0 * component.offset_hz.abs() + component.carrier.occupied_hz();
@@ -39,6 +45,24 @@ pub(super) fn check(samples: &dyn Samples, scenario: &Scenario) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn check_packets(packets: PacketView, scenario: &Scenario) -> Result<(), String> {
+    let describe =
+        |own: &Carrier| format!("{} blocks at {} kHz", own.blocks().num_rb(), own.numerology().khz());
+    match &scenario.components[..] {
+        [only] if packets.has_grid_of(&only.carrier) => Ok(()),
+        [only] => Err(format!(
+            "its packets have {}, but {} has {}; check --signal, --scs and --bandwidth",
+            describe(&packets.layout().carrier),
+            scenario.signal(),
+            describe(&only.carrier)
+        )),
+        _ => {
+            Err("packets are measured a carrier at a time; name one as the signal, and its ports with --eaxc"
+                .to_owned())
+        }
+    }
 }
 
 /// Refuses a named check whose limit the declaration does not settle.
@@ -58,6 +82,9 @@ pub(super) fn check_declaration(
 
 /// Refuses a level at which the arithmetic fails, judged from short stretches all over the capture.
 pub(super) fn check_level(samples: &dyn Samples) -> Result<()> {
+    if samples.packets().is_some() {
+        return Ok(());
+    }
     let held = samples.held();
     let mut stretch = [Complex32::ZERO; 64];
     let mut peak = 0f32;

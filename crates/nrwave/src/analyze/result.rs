@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::Scenario;
+use crate::fronthaul::Fronthaul;
 use crate::iq::CaptureInfo;
 use crate::named_values::NamedValues;
 use crate::receive::figures::{CodedChannel, Figures, FoundPreamble, Traces};
@@ -52,6 +53,9 @@ pub struct Analysis {
     pub full_scale_dbm: Option<f64>,
     /// All that the capture holds, whether a signal is found or not.
     pub composite: Composite,
+    /// The link, if the file holds fronthaul packets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fronthaul: Option<Fronthaul>,
     /// The coded channels.
     pub channels: Vec<CodedChannel>,
     /// The random-access preambles that were found.
@@ -79,6 +83,21 @@ pub struct Analysis {
     /// Each carrier's and each port's own, of which `limits` has the worst.
     #[serde(skip)]
     pub(crate) all_limits: Vec<LimitResult>,
+}
+
+impl Analysis {
+    /// Sums up carriers that came as grids, which show neither a frequency nor a timing.
+    pub(super) fn keep_what_grids_show(&mut self) {
+        for carrier in &mut self.carriers {
+            carrier.figures.forget_oscillators();
+            for port in &mut carrier.ports {
+                port.figures.forget_oscillators();
+                let intervals = port.traces.iter_mut().flat_map(|traces| &mut traces.intervals);
+                intervals.for_each(|interval| interval.frequency_error_hz = 0.0);
+            }
+        }
+        self.figures = Figures::worst_of(self.carriers.iter().map(|carrier| &carrier.figures));
+    }
 }
 
 /// All carriers together, unfiltered, while the transmitter is on.

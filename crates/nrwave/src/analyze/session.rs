@@ -9,7 +9,7 @@ use super::result::{Analysis, Composite, CompositePort, Verdict};
 use super::signal::Signal;
 use super::{dc, identify, refusals};
 use crate::Result;
-use crate::iq::{CaptureInfo, Metadata};
+use crate::iq::{CaptureInfo, Metadata, PacketView};
 use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Effect, Findings, messages};
 use crate::receive::rf::{EmissionTests, OnPeriodMeter};
@@ -49,6 +49,7 @@ impl<'a> Session<'a> {
         let pool = Pool::new(options.threads)?;
         let mut findings = Findings::default();
         findings.extend(warnings.iter().map(|warning| Cause::File { warning: warning.clone() }));
+        findings.extend(samples.packets().iter().flat_map(PacketView::remarks).map(Cause::from));
         let remark = "--attenuation has no effect without a level; give --full-scale-dbm";
         findings.extend((options.attenuation_db != 0.0 && !has_level).then_some(Cause::Option { remark }));
 
@@ -58,8 +59,8 @@ impl<'a> Session<'a> {
         refusals::check_level(samples)?;
         let signal = expected.map(|expected| Signal::new(expected, capture, full_scale_dbm)).transpose()?;
         let stated = match signal {
-            Some(_) => None,
-            None => identify::stated_requirements(capture, &mut findings)?,
+            None if samples.packets().is_none() => identify::stated_requirements(capture, &mut findings)?,
+            _ => None,
         };
         let stated = stated.map(|requirements| EmissionTests::new(requirements, has_level));
         let session =
@@ -98,6 +99,7 @@ impl<'a> Session<'a> {
             carrier_time_alignment_error_ns: None,
             full_scale_dbm: self.full_scale_dbm,
             composite: Composite::default(),
+            fronthaul: self.samples.packets().map(|packets| packets.summary()),
             channels: Vec::new(),
             preambles: None,
             limits: Vec::new(),
@@ -113,7 +115,10 @@ impl<'a> Session<'a> {
         if let Some(signal) = &self.signal {
             self.describe(signal, &mut analysis, &mut findings)?;
         }
-        self.add_composite(&mut analysis, &mut findings)?;
+        match analysis.fronthaul {
+            Some(_) => analysis.keep_what_grids_show(),
+            None => self.add_composite(&mut analysis, &mut findings)?,
+        }
         let mut is_sound = false;
         if let Some(case) = self.case() {
             // A check that is missed casts no doubt on which signal it is.

@@ -61,10 +61,13 @@ impl<'a> Signal<'a> {
             None => None,
         };
         let on = OnPeriodMeter::new(samples, tests.resolution_hz(), pool)?;
-        let mut rf = Some(RfMeter::new(signal, all.len(), on, off));
+        let has_samples = samples.packets().is_none();
+        let mut rf = has_samples.then(|| RfMeter::new(signal, all.len(), on, off));
 
-        let is_crowded =
-            |port| Ok(all.len() > 1 || has_neighbours(capture, port, &scenario.components[0], on_share)?);
+        let is_crowded = |port| {
+            Ok(has_samples
+                && (all.len() > 1 || has_neighbours(capture, port, &scenario.components[0], on_share)?))
+        };
         let crowded = (0..samples.ports()).map(is_crowded).collect::<Result<Vec<bool>>>()?;
         let mut carriers = Vec::new();
         for ((index, component), plan) in components().zip(&plans) {

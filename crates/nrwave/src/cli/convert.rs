@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use super::files::{InputArguments, OPEN_FILE, Open, OutputArguments};
+use super::options::whole_number_of;
+use super::packets::BandwidthArgument;
 use super::print::{self, Progress};
 use super::{Common, Outcome};
-use crate::convert::{Conversion, ConvertOptions, convert_observed};
+use crate::convert::{Conversion, ConvertOptions, convert_observed, convert_to_grid};
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::is_standard_stream;
 use crate::report::text;
@@ -45,10 +47,18 @@ pub(super) struct Arguments {
     /// Amplify by this much, after any --normalize
     #[arg(long, value_name = "DB", value_parser = parse_gain, allow_hyphen_values = true, default_value_t)]
     gain: f64,
+    /// Write the resource grid of fronthaul packets to OUT as complex64, shape (ports, symbols, subcarriers)
+    #[arg(long, conflicts_with_all = ["resample", "gain", "normalize", "datatype", "output_format"])]
+    grid: bool,
+    /// The subcarrier spacing of fronthaul packets in kHz [default: what they show]
+    #[arg(long, value_name = "KHZ", value_parser = |text: &str| whole_number_of(text, "khz"))]
+    scs: Option<u32>,
     #[command(flatten)]
     read: InputArguments,
     #[command(flatten)]
     write: OutputArguments,
+    #[command(flatten)]
+    carrier: BandwidthArgument,
 }
 
 fn parse_gain(text: &str) -> Result<f64, &'static str> {
@@ -75,10 +85,11 @@ fn formats(arguments: &Arguments) -> Result<[Option<Format>; 2]> {
 impl Arguments {
     pub fn open<'a>(&self, open: Open<'a>) -> Result<Recording<'a>> {
         let [format, _] = formats(self)?;
-        open(
-            &self.input,
-            &ReadOptions { center_frequency_hz: self.center_frequency, ..self.read.options(format) },
-        )
+        let mut options =
+            ReadOptions { center_frequency_hz: self.center_frequency, ..self.read.options(format) };
+        options.packets.scs_khz = self.scs;
+        options.packets.bandwidth_mhz = self.carrier.bandwidth;
+        open(&self.input, &options)
     }
 }
 
@@ -93,6 +104,9 @@ pub(super) fn rewrite(arguments: &Arguments, common: &Common, open: Open) -> Res
     options.write.resolve(&arguments.output)?;
     crate::output::check_place(&arguments.output)?;
     let recording = arguments.open(open)?;
+    if arguments.grid {
+        return convert_to_grid(&recording, &arguments.output);
+    }
     let progress = Progress::new("converting");
     convert_observed(&recording, &arguments.output, &options, &|done| progress.show(done))
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use clap::Args;
 
+use super::packets;
 use crate::Result;
 use crate::iq::{Datatype, Format, ReadOptions, Recording, Span, WriteOptions};
 use crate::text::parse_frequency;
@@ -43,6 +44,8 @@ pub(super) struct InputArguments {
     /// Refuse the file unless all of it has the checksum that it states
     #[arg(long)]
     verify_checksum: bool,
+    #[command(flatten)]
+    packets: packets::ReadArguments,
 }
 
 impl InputArguments {
@@ -59,6 +62,7 @@ impl InputArguments {
             length: self.length,
             swap_iq: self.swap_iq,
             verify_checksum: self.verify_checksum,
+            packets: self.packets.format(),
         }
     }
 }

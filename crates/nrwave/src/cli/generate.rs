@@ -9,8 +9,9 @@ use super::analyze::Watcher;
 use super::files::OutputArguments;
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
-use super::{Common, Outcome, report};
+use super::{Common, Outcome, packets, report};
 use crate::analyze::{NamedValues, Verdict};
+use crate::fronthaul::PacketOptions;
 use crate::generate::{GenerateOptions, Generation, Shaping, grid_file};
 use crate::iq::{Format, WriteOptions};
 use crate::output::{OutputFile, collide, is_standard_stream};
@@ -24,6 +25,7 @@ const EXAMPLES: &str = "\
 Examples:
   nrwave generate NR-FR2-TM3.1 -o tm31.sigmf --report tm31.html
   nrwave generate NR-FR1-TM3.1 --bandwidth 20 --center-frequency 3.5G -o tm31.sigmf
+  nrwave generate NR-FR1-TM3.1 -o tm31.pcap --vlan 5 --mtu 1500
   nrwave generate NR-FR2-TM2 --grid grid.npy";
 
 #[derive(clap::Args)]
@@ -62,6 +64,8 @@ pub(super) struct Arguments {
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
+    #[command(flatten)]
+    pub packets: packets::WriteArguments,
 }
 
 /// The command's result.
@@ -110,7 +114,7 @@ impl Arguments {
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     let (scenario, generator) = arguments.generator(common, None)?;
-    let write_options = arguments.write_options();
+    let (write_options, packets) = (arguments.write_options(), arguments.packets.options());
     match (&arguments.output, &arguments.grid) {
         (None, None) if arguments.report.is_none() => {
             return Err(Error::invalid(
@@ -137,7 +141,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         report::check_apart("--report", path, grids.iter().flatten().map(OutputFile::path))?;
     }
     let mut summary = match &arguments.output {
-        Some(path) => unless_closed(write(&generator, path, &write_options))?,
+        Some(path) => unless_closed(write(&generator, path, &write_options, &packets))?,
         None => Some(generator.summary()),
     };
     summary = summary.filter(|_| grids.is_some());
@@ -146,12 +150,13 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         files.push(grid_file::commit(grid)?);
     }
     if let Some((copy, format)) = read_back.as_ref().and_then(ReadBack::copy) {
-        let copied = write(&generator, copy, &WriteOptions { format: Some(format), ..write_options })?;
+        let copied =
+            write(&generator, copy, &WriteOptions { format: Some(format), ..write_options }, &packets)?;
         summary = summary.map(|written| if arguments.output.is_some() { written } else { copied });
     }
     let measure = |read_back: ReadBack| {
         let mut watcher = Watcher { progress: Progress::new("analyzing"), blocks: None };
-        read_back.finish(&generator, &scenario, common.threads, &mut watcher)
+        read_back.finish(&generator, &scenario, &packets, common.threads, &mut watcher)
     };
     let analysis = read_back.map(measure).transpose()?;
     files.extend(arguments.report.clone());
@@ -172,9 +177,14 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-fn write(generator: &Generator, path: &Path, options: &WriteOptions) -> Result<Generation> {
+fn write(
+    generator: &Generator,
+    path: &Path,
+    options: &WriteOptions,
+    packets: &PacketOptions,
+) -> Result<Generation> {
     let progress = Progress::new("generating");
-    generator.write_observed(path, options, |done| progress.show(done))
+    generator.write_observed(path, options, packets, |done| progress.show(done))
 }
 
 /// `None` if the reader closed its pipe. That is a success, so the other output must still be written.

@@ -13,6 +13,7 @@ mod generate;
 mod inputs;
 mod list;
 mod options;
+mod packets;
 mod print;
 mod report;
 mod scan;

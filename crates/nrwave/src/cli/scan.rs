@@ -2,6 +2,7 @@
 
 use super::files::{InputArguments, OPEN_FILE, Open};
 use super::options::whole_number_of;
+use super::packets::BandwidthArgument;
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
 use crate::Result;
@@ -38,7 +39,7 @@ pub(super) struct Arguments {
     /// Search this band alone, such as n78 [default: every band in the capture]
     #[arg(long, value_name = "BAND", value_parser = |text: &str| text.parse::<Band>().map_err(|error| error.message().to_owned()))]
     band: Option<Band>,
-    /// The blocks' subcarrier spacing, even if the band has another [default: the band's]
+    /// The blocks' subcarrier spacing, even if the band has another; of fronthaul packets, the carrier's [default: the band's]
     #[arg(long, value_name = "KHZ", value_parser = |text: &str| whole_number_of(text, "khz"))]
     scs: Option<u32>,
     /// Use the block patterns and the bands of NR-U
@@ -61,6 +62,8 @@ pub(super) struct Arguments {
     phase_compensation: Option<crate::scenario::PhaseCompensation>,
     #[command(flatten)]
     read: InputArguments,
+    #[command(flatten)]
+    carrier: BandwidthArgument,
 }
 
 /// Scans for any cell and for the `known` ones, and writes the files. Also returns the report's title.
@@ -71,7 +74,7 @@ pub(super) fn search(
     known: Vec<KnownCell>,
     traces: bool,
 ) -> Result<(Scan, String)> {
-    let options = ScanOptions {
+    let mut options = ScanOptions {
         center_frequency_hz: arguments.center_frequency,
         band: arguments.band,
         scs_khz: arguments.scs,
@@ -81,7 +84,12 @@ pub(super) fn search(
         traces: traces || arguments.report.is_some(),
         threads: common.threads,
     };
-    let recording = open(&arguments.capture, &arguments.read.options(arguments.format))?;
+    let mut read = arguments.read.options(arguments.format);
+    if arguments.format.or(Format::settled_by(&arguments.capture)).is_some_and(Format::holds_packets) {
+        read.packets.scs_khz = options.scs_khz.take();
+    }
+    read.packets.bandwidth_mhz = arguments.carrier.bandwidth;
+    let recording = open(&arguments.capture, &read)?;
     let inputs = [
         Some(arguments.capture.as_path()),
         Some(recording.path()),

@@ -1,5 +1,6 @@
 //! Rewriting a recording in another format, at another rate or at another level.
 
+mod grid;
 mod notes;
 mod resample;
 
@@ -8,11 +9,13 @@ use std::path::Path;
 use nrwave_phy::dsp::vector;
 use serde::Serialize;
 
+use crate::fronthaul::Fronthaul;
 use crate::iq::{Datatype, Format, Recording, WriteOptions, Writer};
 use crate::output::check_file_size;
 use crate::text::decibels;
 use crate::threads::Workers;
 use crate::{Complex32, Result};
+pub use grid::convert_to_grid;
 use resample::Resampler;
 
 /// A stretch of about this many samples, over all ports, stays in a core's cache.
@@ -60,6 +63,9 @@ pub struct Conversion {
     pub notes: Vec<String>,
     /// Whatever deserves attention.
     pub warnings: Vec<String>,
+    /// The link, if the file holds fronthaul packets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fronthaul: Option<Fronthaul>,
 }
 
 /// Writes `recording` to a file, which may be its own, or to standard output for `-`. If it is all of a file
@@ -136,7 +142,8 @@ pub(crate) fn convert_observed(
         peak_dbfs: peak.is_normal().then(|| decibels(peak.into()) + writer.gain_db()),
         clipped_samples: writer.clipped(),
         notes: lacking.into_iter().chain(notes).chain(notes::on_volts(format, &metadata)).collect(),
-        warnings: [read_warnings, loss.as_slice(), &writer.finish()?].concat(),
+        warnings: [read_warnings, &recording.packet_warnings(), loss.as_slice(), &writer.finish()?].concat(),
+        fronthaul: recording.fronthaul(),
     })
 }
 

@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use super::{Generation, Generator};
+use crate::fronthaul::PacketOptions;
 use crate::iq::{WriteOptions, Writer};
-use crate::{Complex32, Result};
+use crate::{Complex32, Error, Result};
 
 impl Generator {
     /// Writes the waveform to a file, or to standard output for `-`.
     pub fn write(&self, path: impl AsRef<Path>, options: &WriteOptions) -> Result<Generation> {
-        self.write_observed(path.as_ref(), options, |_| {})
+        self.write_observed(path.as_ref(), options, &PacketOptions::default(), |_| {})
     }
 
     /// Refuses a file past the size limit before any work is done.
@@ -22,8 +23,14 @@ impl Generator {
         &self,
         path: &Path,
         options: &WriteOptions,
+        packets: &PacketOptions,
         progress: impl Fn(f64) + Sync,
     ) -> Result<Generation> {
+        if let Some(container) = options.container(path)? {
+            return self.write_packets_observed(path, container, packets, progress);
+        } else if *packets != PacketOptions::default() {
+            return Err(Error::invalid("the fronthaul options need a file of packets, such as out.pcap"));
+        }
         self.check_output(path)?;
         let (ports, len, passes) = (self.ports(), self.sample_count(), 1 + u8::from(options.normalize));
         let mut done = 0.0;

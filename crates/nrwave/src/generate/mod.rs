@@ -3,6 +3,7 @@
 mod file;
 mod filter;
 pub(crate) mod grid_file;
+mod packets;
 #[cfg(feature = "cli")]
 mod pieces;
 mod renderer;

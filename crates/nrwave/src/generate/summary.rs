@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::{Generator, Shaping, warnings};
+use crate::fronthaul::PacketSummary;
 use crate::measure::PowerMeter;
 use crate::scenario::{Impairments, SignalInfo};
 use crate::text::decibels;
@@ -36,6 +37,9 @@ pub struct Generation {
     pub power_dbfs: Option<f64>,
     /// The first port's peak over that mean.
     pub papr_db: Option<f64>,
+    /// The packets, if the waveform was written as such.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fronthaul: Option<PacketSummary>,
     /// Whatever deserves attention.
     pub warnings: Vec<String>,
 }
@@ -75,6 +79,7 @@ impl Generator {
             level_dbfs: self.options.level_dbfs,
             power_dbfs: None,
             papr_db: None,
+            fronthaul: None,
             warnings,
         }
     }

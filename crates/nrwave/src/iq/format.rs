@@ -51,6 +51,10 @@ pub enum Format {
     Sdriq,
     /// An archive of NumPy arrays: `.npz`. It is only read.
     Npz,
+    /// O-RAN fronthaul packets: `.pcap`. See [`fronthaul`](crate::fronthaul).
+    Pcap,
+    /// The same in the newer container: `.pcapng`. Either name reads both.
+    Pcapng,
 }
 
 /// Extensions that files of any format have, so that `--format` outranks them.
@@ -59,7 +63,7 @@ const VAGUE_EXTENSIONS: [&str; 2] = ["bin", "txt"];
 const COMPRESSED_SIGMF: [&str; 3] = ["sigmf.gz", "sigmf.xz", "sigmf.zip"];
 
 impl Format {
-    const ALL: [Self; 18] = [
+    const ALL: [Self; 20] = [
         Self::Cf32,
         Self::Cs16,
         Self::Cs8,
@@ -78,6 +82,8 @@ impl Format {
         Self::Wav,
         Self::Sdriq,
         Self::Npz,
+        Self::Pcap,
+        Self::Pcapng,
     ];
 
     /// The first is also the format's name.
@@ -101,6 +107,8 @@ impl Format {
             Self::Wav => &["wav", "rf64"],
             Self::Sdriq => &["sdriq"],
             Self::Npz => &["npz"],
+            Self::Pcap => &["pcap"],
+            Self::Pcapng => &["pcapng"],
         }
     }
 
@@ -111,7 +119,7 @@ impl Format {
             Self::Cs16 | Self::Wv | Self::Bin => &[Scalar::I16],
             Self::Cs32 => &[Scalar::I32],
             Self::Cf64 => &[Scalar::F64],
-            Self::Iqw | Self::Siq | Self::Wav | Self::Sdriq | Self::Npz => &[],
+            Self::Iqw | Self::Siq | Self::Wav | Self::Sdriq | Self::Npz | Self::Pcap | Self::Pcapng => &[],
             Self::Cs8 => &[Scalar::I8],
             Self::Cu8 => &[Scalar::U8],
             Self::IqTar => &[Scalar::F32, Scalar::F64, Scalar::I8, Scalar::I16, Scalar::I32],
@@ -134,7 +142,16 @@ impl Format {
         }
     }
 
+    pub(crate) fn holds_packets(self) -> bool {
+        matches!(self, Self::Pcap | Self::Pcapng)
+    }
+
     pub(super) fn only_read(self) -> Error {
+        if self.holds_packets() {
+            return Error::invalid(format!(
+                "{self} holds grids and no samples, so only `nrwave generate` writes it"
+            ));
+        }
         Error::invalid(format!("{self} is read but not written; write SigMF, such as out.sigmf"))
     }
 

@@ -102,12 +102,19 @@ impl Input {
         Interrupt::current().check()?;
         let file = file.map_err(|error| match error.kind() {
             io::ErrorKind::InvalidData => Error::malformed(path, error.to_string()),
-            kind => {
-                let cause = format!("cannot copy it to {}: {error}", std::env::temp_dir().display());
-                Error::io(path)(io::Error::new(kind, cause))
-            }
+            _ => temporary_error(path, error),
         })?;
         Self::new(file, path, true)
+    }
+
+    /// A temporary `file` of this `size`, made from this one.
+    pub fn beside(&self, file: File, size: u64) -> Self {
+        Self { file: Arc::new(file), path: self.path.clone(), size, is_copy: true }
+    }
+
+    /// That of such a file.
+    pub fn temporary_error(&self, error: io::Error) -> Error {
+        temporary_error(&self.path, error)
     }
 
     fn new(file: File, path: &Path, is_copy: bool) -> Result<Self> {
@@ -176,6 +183,11 @@ impl Input {
         }
         Ok(())
     }
+}
+
+fn temporary_error(path: &Path, error: io::Error) -> Error {
+    let cause = format!("cannot copy it to {}: {error}", std::env::temp_dir().display());
+    Error::io(path)(io::Error::new(error.kind(), cause))
 }
 
 /// A file with a position of its own, which an interrupt ends.

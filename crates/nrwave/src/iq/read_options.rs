@@ -1,6 +1,7 @@
 //! What the user knows about a file, and which part of it to read.
 
 use super::{Format, Span};
+use crate::fronthaul::PacketFormat;
 
 /// How to read a file. The rate and the frequency override the file's own.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -30,6 +31,8 @@ pub struct ReadOptions {
     pub swap_iq: bool,
     /// Reads all of the file at once, and refuses it unless it has the checksum that it states.
     pub verify_checksum: bool,
+    /// What is known about a file of fronthaul packets.
+    pub packets: PacketFormat,
 }
 
 impl ReadOptions {

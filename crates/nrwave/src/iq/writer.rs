@@ -48,6 +48,18 @@ impl WriteOptions {
         }
         Ok((format, format.datatype(self.datatype)?))
     }
+
+    /// The format of a file at `path`, if it is one of packets.
+    pub(crate) fn container(&self, path: &Path) -> Result<Option<Format>> {
+        let format =
+            self.format.or_else(|| Format::from_path(path).ok()).filter(|format| format.holds_packets());
+        if format.is_some() && (self.datatype.is_some() || self.normalize || self.gain_db != 0.0) {
+            return Err(Error::invalid(
+                "--datatype and --normalize are for samples; packets take --iq-width and --level",
+            ));
+        }
+        Ok(format)
+    }
 }
 
 /// Writes a recording block by block. Dropped without [`finish`](Self::finish), it leaves nothing behind,
@@ -240,7 +252,13 @@ fn start_format(format: Format, plan: &Plan) -> Result<Container> {
         Format::Mat => mat::create(plan),
         Format::Npy => npy::create(plan),
         Format::Csv => csv::create(plan),
-        Format::Iqw | Format::Siq | Format::Wav | Format::Sdriq | Format::Npz => Err(format.only_read()),
+        Format::Iqw
+        | Format::Siq
+        | Format::Wav
+        | Format::Sdriq
+        | Format::Npz
+        | Format::Pcap
+        | Format::Pcapng => Err(format.only_read()),
     }
 }
 

@@ -20,6 +20,11 @@ impl PowerMeter {
         self.merge(&Self { energy, samples: samples.len() as u64, peak });
     }
 
+    /// Adds the mean power of a symbol with these subcarriers. They do not show its peak.
+    pub fn add_spectrum(&mut self, subcarriers: &[Complex32]) {
+        self.merge(&Self { energy: vector::energy_and_peak(subcarriers).0, samples: 1, peak: 0.0 });
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.energy += other.energy;
         self.samples += other.samples;
@@ -41,7 +46,7 @@ impl PowerMeter {
     }
 
     pub fn papr_db(&self) -> Option<f64> {
-        self.mean().map(|mean| decibels(f64::from(self.peak) / mean))
+        self.mean().filter(|_| self.peak > 0.0).map(|mean| decibels(f64::from(self.peak) / mean))
     }
 }
 

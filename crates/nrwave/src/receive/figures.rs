@@ -275,7 +275,7 @@ pub struct IntervalPoint {
     pub start_sample: f64,
     /// The EVM of its worst modulation.
     pub evm_percent: Option<f64>,
-    /// Its frequency error.
+    /// Its frequency error; 0 in fronthaul packets, which show none.
     pub frequency_error_hz: f64,
 }
 
@@ -342,6 +342,15 @@ impl Figures {
         if let Some((traces, mean)) = traces.zip(power.meter.mean()) {
             traces.ccdf = power.distribution.curve(mean);
         }
+    }
+
+    /// Drops those of frequency and time.
+    pub(crate) fn forget_oscillators(&mut self) {
+        self.frequency_error_hz = None;
+        self.worst_frequency_error_hz = None;
+        self.worst_1ms_frequency_error_hz = None;
+        self.clock_error_ppm = None;
+        self.time_alignment_error_ns = None;
     }
 
     /// Without those that need the layer to be alone on its port.

@@ -3,6 +3,7 @@
 use nrwave_phy::modulation::Constellation;
 use serde::Serialize;
 
+use crate::iq::{Remark, Topic};
 use crate::text::{listed, named_enum};
 
 named_enum! {
@@ -123,6 +124,7 @@ causes! {
     }
     "other_signal", Inconclusive {
         OnlySymbols { spacing: String } => "the capture holds OFDM symbols at {spacing}, but no NR test model at the carrier's frequency; check --carrier-frequency, or give --signal a scenario file",
+        OnlyGrid { blocks: usize, khz: u32 } => "the packets hold {blocks} resource blocks at {khz} kHz spacing, but no test model; check --compression and --scs, or give --signal a scenario file",
         OtherSpacing { held: u32, wanted: u32 } => "the capture holds OFDM symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
         NoTestModel { cell: String, reason: String } => "the capture holds an NR carrier of about {cell}, but no test model: {reason}; give --signal a scenario file",
         OtherPlace { offset_mhz: f64 } => "the capture holds a test model {offset_mhz:+} MHz from its centre; state that place with --carrier-frequency",
@@ -142,6 +144,7 @@ causes! {
         AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
         AssumedStep { name: String, base: String } => "capture {name} shows no signal of its own, and is taken to continue the spectrum of {base}; say so with joins",
         Scan { remark: String } => "{remark}",
+        AssumedFormat { remark: String } => "{remark}",
     }
     "ports", None {
         AllPorts { ports: usize } => "all {ports} ports were scanned, and each block is measured on the one where it is clearest; --port picks one",
@@ -180,6 +183,15 @@ causes! {
         LostAtStart { @at; } => "the signal was found only from {at} on, but symbols at another timing come before; look for dropped samples",
         Slip { @at; } => "the signal breaks off at {at} and goes on at another timing; look for dropped samples",
         TimingJump { @at; } => "the signal's timing jumps near {at}, which can raise the EVM; look for dropped or repeated samples",
+    }
+    "lost_packets", Inconclusive {
+        LostPackets { remark: String } => "{remark}",
+    }
+    "packet_order", None {
+        PacketOrder { remark: String } => "{remark}",
+    }
+    "no_control_plane", None {
+        NoControlPlane { remark: String } => "{remark}",
     }
     "gap", Inconclusive {
         Gap { @at; } => "the signal breaks off at {at}, and what is missing could not be measured; look for a transmitter fault, and check --duplex and the scenario's slots",
@@ -299,6 +311,18 @@ causes! {
     }
     "bad_sib1", None {
         BadSib1 { cell: u16, fault: String } => "cell {cell}: {fault}; the raw bytes are kept",
+    }
+}
+
+impl From<Remark> for Cause {
+    fn from(Remark { topic, text: remark }: Remark) -> Self {
+        match topic {
+            Topic::File => Self::File { warning: remark },
+            Topic::Assumption => Self::AssumedFormat { remark },
+            Topic::Loss => Self::LostPackets { remark },
+            Topic::Order => Self::PacketOrder { remark },
+            Topic::Control => Self::NoControlPlane { remark },
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::decode::{HarqProcesses, SlotBlocks};
 use super::evm::SlotErrors;
 use super::slot::{Setting, SlotOutcome, SlotReceiver};
-use super::source::OfdmGrids;
+use super::source::{GridSource, OfdmGrids, PacketGrids, Timebase};
 use super::sync::Span;
 use crate::Result;
 use crate::measure::PowerStatistics;
@@ -19,8 +19,27 @@ pub(crate) enum Pass {
     Again,
 }
 
+/// One thread's sources of either kind.
+#[derive(Default)]
+struct Grids<'a> {
+    samples: OfdmGrids<'a>,
+    packets: PacketGrids<'a>,
+}
+
+impl<'a> Grids<'a> {
+    /// The source of a slot of `span`, which may have its `own` timebase.
+    fn tune(&mut self, span: &Span<'a>, own: Option<Timebase>, plan: &CarrierPlan) -> &mut dyn GridSource {
+        if span.sources[0].packets.is_some() {
+            self.packets.tune(&span.sources, span.timebases(own));
+            return &mut self.packets;
+        }
+        self.samples.tune(&span.sources, span.timebases(own), plan.half_window);
+        &mut self.samples
+    }
+}
+
 pub(crate) struct SpanReceiver<'a> {
-    workers: Workers<(OfdmGrids<'a>, SlotReceiver)>,
+    workers: Workers<(Grids<'a>, SlotReceiver)>,
     outcomes: Vec<SlotOutcome>,
     /// `None` unless blocks are sent again.
     harq: Option<HarqProcesses>,
@@ -29,7 +48,7 @@ pub(crate) struct SpanReceiver<'a> {
 impl<'a> SpanReceiver<'a> {
     pub fn new(plan: &CarrierPlan, ports: usize, pool: &Pool) -> Self {
         Self {
-            workers: pool.workers(|| (OfdmGrids::default(), SlotReceiver::new(plan, ports))),
+            workers: pool.workers(|| (Grids::default(), SlotReceiver::new(plan, ports))),
             outcomes: Vec::new(),
             harq: plan.repeats_blocks().then(HarqProcesses::default),
         }
@@ -45,12 +64,12 @@ impl<'a> SpanReceiver<'a> {
     ) -> Result<&[SlotOutcome]> {
         let count = span.visits.len();
         self.outcomes.resize_with(count.max(self.outcomes.len()), SlotOutcome::default);
-        let receive = |(grids, receiver): &mut (OfdmGrids<'a>, SlotReceiver),
+        let receive = |(grids, receiver): &mut (Grids<'a>, SlotReceiver),
                        index: usize,
                        outcome: &mut SlotOutcome,
                        harq: Option<&mut HarqProcesses>| {
             let (slot, own) = span.visits[index];
-            grids.tune(&span.sources, span.timebases(own), setting.plan.half_window);
+            let grids = grids.tune(span, own, setting.plan);
             outcome.ports.resize_with(powers.len(), SlotErrors::default);
             outcome.ports.iter_mut().zip(powers).for_each(|(errors, whole)| errors.power.restart(whole));
             receiver.receive(setting, slot, grids, harq, outcome)

@@ -6,6 +6,7 @@ pub(crate) mod blocks;
 mod html;
 #[cfg(feature = "cli")]
 pub(crate) mod read_back;
+mod streams;
 #[cfg(feature = "cli")]
 pub(crate) mod text;
 

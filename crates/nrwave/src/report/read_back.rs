@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::title;
 use crate::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, Observer, analyze_observed};
+use crate::fronthaul::PacketOptions;
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
 use crate::output::{OutputFile, ScratchFile, is_standard_stream};
 use crate::{Complex32, Error, Generator, Result, Scenario};
@@ -36,8 +37,10 @@ impl ReadBack {
             |path: &&Path| !is_standard_stream(path) && !path.metadata().is_ok_and(|file| !file.is_file());
         let values = generator.sample_count() * generator.ports() as u64;
         // SigMF takes every datatype.
-        let format =
-            output.map_or(Ok(Format::Sigmf), |path| options.resolve(path).map(|(format, _)| format))?;
+        let of_samples = |path| options.resolve(path).map(|(format, _)| format);
+        let format = output.map_or(Ok(Format::Sigmf), |path| {
+            options.container(path)?.map_or_else(|| of_samples(path), Ok)
+        })?;
         let source = match output.filter(is_regular) {
             Some(path) => Source::Output(path.to_owned()),
             None if values > (MAX_COPY_GIB << 30) / size_of::<Complex32>() as u64 => {
@@ -63,6 +66,7 @@ impl ReadBack {
         self,
         generator: &Generator,
         scenario: &Scenario,
+        packets: &PacketOptions,
         threads: Option<usize>,
         observer: &mut dyn Observer,
     ) -> Result<Analysis> {
@@ -70,13 +74,17 @@ impl ReadBack {
             Source::Output(path) => (path.as_path(), title(path)),
             Source::Copy(file) => (file.path(), scenario.signal().name),
         };
-        let read = ReadOptions {
+        let mut read = ReadOptions {
             format: Some(self.format),
-            sample_rate_hz: Some(generator.sample_rate_hz()),
             center_frequency_hz: scenario.center_frequency_hz(),
-            ports: Some(generator.ports()),
             ..ReadOptions::default()
         };
+        if self.format.holds_packets() {
+            read.packets.compression = Some(packets.compression);
+        } else {
+            read.sample_rate_hz = Some(generator.sample_rate_hz());
+            read.ports = Some(generator.ports());
+        }
         let options = AnalyzeOptions {
             signal: ExpectedSignal::Scenario(scenario.clone().into()),
             traces: true,

@@ -27,7 +27,7 @@ use segment::SegmentScanner;
 pub use sib1::{Coreset0, ReceivedSib1, Sib1Dci, Sib1Pdcch, Sib1Pdsch, Sib1Transmission};
 
 use crate::Result;
-use crate::iq::{CaptureInfo, Recording};
+use crate::iq::{CaptureInfo, PacketView, Recording};
 use crate::receive::finding::{Cause, Findings, messages};
 use crate::receive::source::{Samples, Swapped, WithoutTones};
 use crate::text::with_prefix;
@@ -151,7 +151,14 @@ pub(crate) fn scan_observed(
     };
     let findings = findings.worded(&[], ports);
     let capture = CaptureInfo::of(recording, centers_hz[0])?;
-    Ok(Scan { overview, capture, cells, warnings: messages(&findings), findings })
+    Ok(Scan {
+        fronthaul: recording.fronthaul(),
+        overview,
+        capture,
+        cells,
+        warnings: messages(&findings),
+        findings,
+    })
 }
 
 /// What is odd about `recording`, and how its ports and its segments, which have these centres, are gone through.
@@ -160,6 +167,7 @@ fn describe_recording(recording: &Recording, centers_hz: &[Option<f64>]) -> Find
     findings.extend(
         recording.warnings_by_segment().iter().map(|warning| Cause::File { warning: warning.clone() }),
     );
+    findings.extend(recording.packets().iter().flat_map(PacketView::remarks).map(Cause::from));
     findings.extend((recording.ports() > 1).then_some(Cause::AllPorts { ports: recording.ports() }));
     let [lowest, highest] =
         [f64::min, f64::max].map(|pick| centers_hz.iter().flatten().copied().reduce(pick));

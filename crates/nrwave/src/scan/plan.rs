@@ -76,7 +76,8 @@ impl Plan {
         findings: &mut Vec<Cause>,
     ) -> Result<Self> {
         let rate = recording.sample_rate_hz()?;
-        let forced = options.scs_khz.map(spacing).transpose()?;
+        let own = recording.packets().and_then(|packets| packets.only_spacing()).map(Numerology::khz);
+        let forced = options.scs_khz.map(spacing).transpose()?.or(own.and_then(|khz| spacing(khz).ok()));
         let span = center_hz.map(|center| center - rate / 2.0..=center + rate / 2.0);
         let is_captured = |band: &Band| {
             let overlaps = |own: RangeInclusive<f64>| {

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::{Coreset0, ReceivedSib1};
 use crate::Complex32;
+use crate::fronthaul::Fronthaul;
 use crate::iq::CaptureInfo;
 pub use crate::receive::finding::{Effect, Finding};
 
@@ -15,6 +16,9 @@ pub use crate::receive::finding::{Effect, Finding};
 pub struct Scan {
     /// The recording.
     pub capture: CaptureInfo,
+    /// The link, if the file holds fronthaul packets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fronthaul: Option<Fronthaul>,
     /// Strongest first.
     pub cells: Vec<Cell>,
     /// What deserves attention.

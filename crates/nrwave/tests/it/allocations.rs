@@ -71,6 +71,23 @@ fn analyzing() {
 }
 
 #[test]
+fn writing_and_analyzing_packets() {
+    let (folder, mut options) = (tempfile::tempdir().unwrap(), AnalyzeOptions::default());
+    options.threads = Some(1);
+    let path = folder.path().join("a.pcap");
+    let [short, long] = FRAMES.map(|frames| {
+        let generator = generator("NR-FR1-TM3.2", frames, Shaping::None);
+        let writing = allocations(|| drop(generator.write(&path, &Default::default()).unwrap()));
+        let analyzing = allocations(|| {
+            let recording = Recording::open(&path, &Default::default()).unwrap();
+            assert_eq!(nrwave::analyze(&recording, &options).unwrap().verdict, Verdict::Pass);
+        });
+        [writing, analyzing]
+    });
+    assert!(long[0] <= short[0] && long[1] <= short[1], "{short:?} allocations, then {long:?}");
+}
+
+#[test]
 fn simulating() {
     for name in ["G-FR1-A3-8", "G-FR1-A3-31"] {
         let (scenario, mut options) =

@@ -16,6 +16,7 @@ mod downlink;
 mod downlink_rmc;
 mod evm_method;
 mod files;
+mod fronthaul;
 mod good_transmitters;
 mod grids;
 mod hard_captures;

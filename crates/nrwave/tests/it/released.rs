@@ -54,7 +54,14 @@ fn the_options_are_kept() {
         }
     }
     // The words of the other options are those of scenario keys.
-    for option in ["generate --format", "generate --shaping", "analyze --check", "analyze --bs-class"] {
+    for option in [
+        "generate --format",
+        "generate --shaping",
+        "generate --compression",
+        "analyze --direction",
+        "analyze --check",
+        "analyze --bs-class",
+    ] {
         let refusal = text(folder.run(&format!("{option} unknown x"), 2).stderr);
         let words = refusal.split_once("use one of ").or(refusal.split_once("the formats are "));
         let words = words.expect(&refusal).1.lines().next().unwrap();
@@ -110,6 +117,9 @@ fn the_keys_of_the_outputs_are_kept() {
         "scan downlink.sigmf-meta",
         &format!("{SIMULATE} --csv points.csv"),
         "convert uplink.sigmf-meta new.cs16",
+        "generate uplink.toml -o new.pcap",
+        "analyze new.pcap --signal uplink.toml",
+        "convert new.pcap new.npy --grid",
         "explain uplink.toml",
         "list",
     ] {

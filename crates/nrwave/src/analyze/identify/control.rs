@@ -16,6 +16,7 @@ use nrwave_phy::sequence::Gold;
 use num_complex::Complex64;
 
 use super::places;
+use crate::iq::PacketView;
 use crate::receive::pilots::widen;
 use crate::receive::source::{OfdmSource, SampleBuffer, Samples, Timebase};
 use crate::receive::sync::acquire::frame::MAX_SHIFT;
@@ -38,6 +39,8 @@ const TILTS: [f64; 3] = [0.0, -0.4, 0.4];
 pub(super) const LEAST_COHERENCE: f64 = 0.65;
 /// The most, in ticks, by which the measured delays of neighbouring slots differ.
 const DELAY_SCATTER: f64 = 2.0;
+/// Packets have no noise, so a test model shows within so many slots that have anything in those blocks.
+const MOST_PACKET_SLOTS: usize = 20;
 
 /// A PDCCH in a capture.
 #[derive(Clone)]
@@ -189,6 +192,34 @@ impl<'a> ControlFinder<'a> {
         });
         slots.filter(|echo| echo.coherence > LEAST_COHERENCE).collect()
     }
+}
+
+/// Searches `port` of `packets` from about sample `from` on. They state the slot, so only the cell is sought.
+pub(super) fn find_in_packets(packets: PacketView, port: usize, from: f64) -> Result<Option<Sighting>> {
+    let (carrier, timebase) = (packets.layout().carrier, Timebase::of_packets(packets));
+    let (clock, per_frame) = (carrier.clock(), carrier.numerology().slots_per_frame());
+    let (mut row, mut bits) = (vec![Complex32::ZERO; carrier.subcarriers()], Bits::new());
+    let slots = timebase.slot_at(clock, from).max(packets.slots().start)..packets.slots().end;
+    let mut tries = 0;
+    for slot in slots.filter(|_| clock.symbols_per_slot() == SYMBOLS) {
+        let (mut seen, mut is_on) = (0, true);
+        for symbol in 0..2 {
+            packets.read_symbol(port, clock.symbol(slot, symbol), &mut row)?;
+            let products =
+                || pilots(1).map(|k| widen(row[k + APART] * row[k].conj()) * Complex64::cis(FRAC_PI_4));
+            is_on &= products().all(|own| own != Complex64::ZERO);
+            seen = seen << (2 * STEPS) | packed(products().map(|own| quadrant(own.re < 0.0, own.im < 0.0)));
+        }
+        let is_own = |&cell: &u16| pattern(cell, slot as usize % per_frame, &mut bits) == seen;
+        if let Some(cell) = (0..CELLS).take_while(|_| is_on).find(is_own) {
+            return Ok(Some(Sighting { cell_id: cell.into(), timebase, first_slot: slot, is_sure: true }));
+        }
+        tries += usize::from(is_on);
+        if tries == MOST_PACKET_SLOTS {
+            break;
+        }
+    }
+    Ok(None)
 }
 
 /// The subcarriers from which a symbol's steps start.

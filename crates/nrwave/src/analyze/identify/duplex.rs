@@ -93,7 +93,9 @@ fn downlink_symbols<'a>(
         for (index, (power, prefixes)) in sums.iter_mut().enumerate().skip(FIRST_DMRS) {
             let symbol = source.clock.symbol(slot.slot, index);
             source.read_symbol(timebase, symbol, &mut buffer, &mut row)?;
-            *prefixes += prefix_products(source, &buffer, symbol);
+            if source.packets.is_none() {
+                *prefixes += prefix_products(source, &buffer, symbol);
+            }
             for (block, coherence) in row.chunks(SUBCARRIERS_PER_BLOCK).zip(slot.first_coherences()) {
                 *power += energy_and_peak(block).0 * coherence.max(0.0).powi(WEIGHT_EXPONENT);
             }

@@ -5,6 +5,7 @@ use nrwave_phy::carrier::ChannelBandwidth;
 use super::arrangement::Arrangement;
 use super::capture::Capture;
 use super::identity::Identity;
+use super::packets::fitted_preset;
 use super::recognition::Recognition;
 use super::search::Search;
 use super::uplink::detect_preset;
@@ -93,7 +94,11 @@ pub(crate) fn expected_scenario(
         ExpectedSignal::Named(name) => TestModel::named(&name.to_string_lossy()),
         _ => None,
     };
-    let wanted = Wanted { model: named, options: given.with_carrier_overrides() };
+    let mut wanted = Wanted { model: named, options: given.with_carrier_overrides() };
+    if let Some(bandwidth) = capture.samples.packets().and_then(|packets| packets.layout().bandwidth) {
+        wanted.options.bandwidth_mhz = wanted.options.bandwidth_mhz.or(named.map(|_| bandwidth.mhz()));
+        wanted.options.scs_khz = wanted.options.scs_khz.or(named.map(|_| bandwidth.numerology().khz()));
+    }
     let (mut held, mut is_place_assumed) = (None, false);
     let scenario = match (&options.signal, recorded) {
         (ExpectedSignal::Scenario(scenario), _) => {
@@ -101,12 +106,16 @@ pub(crate) fn expected_scenario(
         }
         (ExpectedSignal::Named(name), recorded) if named.is_none() => {
             let recorded = || Scenario::from_document(recorded?.ok()?).ok();
-            Scenario::load(name, &detect_preset(name, capture, recorded)?)?
+            let detected = match capture.samples.packets() {
+                Some(packets) => fitted_preset(name, packets, given)?,
+                None => detect_preset(name, capture, recorded)?,
+            };
+            Scenario::load(name, &detected)?
         }
         (ExpectedSignal::Named(name), _)
             if named.is_some_and(|model| is_complete(model, &wanted.options)) =>
         {
-            Scenario::load(name, given)?
+            Scenario::load(name, if capture.samples.packets().is_some() { &wanted.options } else { given })?
         }
         (ExpectedSignal::Auto, Some(document)) => {
             let document = document?;
@@ -318,6 +327,11 @@ fn report_nothing(
     };
     if is_too_short {
         findings.add(Cause::TooShort { samples: samples.held().end, least_ms: 2.0, better_ms: 11.0 });
+        return Ok(());
+    }
+    if let Some(carrier) = samples.packets().map(|own| own.layout().carrier).filter(|_| held.cell().is_none())
+    {
+        findings.add(Cause::OnlyGrid { blocks: carrier.blocks().num_rb(), khz: carrier.numerology().khz() });
         return Ok(());
     }
     let rate = with_prefix(samples.sample_rate_hz()?, "S/s");

@@ -60,6 +60,9 @@ struct View<'s, 'a> {
 impl Search<'_> {
     /// As [`Self::run`], but the carriers may lie anywhere.
     pub fn run_anywhere(&self) -> Result<Recognition> {
+        if self.capture.samples.packets().is_some() {
+            return self.run();
+        }
         let places = places::places(self.capture.samples, self.ports.clone())?;
         for port in self.ports.clone() {
             let Some(mut spectrum) =

@@ -7,11 +7,12 @@ use nrwave_phy::carrier::{ChannelBandwidth, Numerology};
 use super::arrangement::Tuning;
 use super::candidate::CarrierCandidate;
 use super::capture::Capture;
-use super::control::{ControlFinder, Sighting};
+use super::control::{ControlFinder, Sighting, find_in_packets};
 use super::places;
 use super::recognition::Recognition;
 use crate::Result;
 use crate::generate::MAX_RATE_IN_SPACINGS;
+use crate::iq::PacketView;
 use crate::preset::test_model::TestModel;
 use crate::preset::test_model::carrier_spacing_hz;
 use crate::receive::source::SampleBuffer;
@@ -115,6 +116,9 @@ impl<'a> Search<'a> {
 
     /// Looks for carriers of one width, side by side around the expected place.
     pub fn run(&self) -> Result<Recognition> {
+        if let Some(packets) = self.capture.samples.packets() {
+            return self.run_on(packets);
+        }
         let workers = self.capture.pool.workers(SampleBuffer::default);
         let bandwidths: Vec<ChannelBandwidth> = (self.bandwidths.iter().copied())
             .filter(|&bandwidth| self.holds(bandwidth, self.carriers.unwrap_or(1)))
@@ -158,6 +162,23 @@ impl<'a> Search<'a> {
         let spacing =
             places::spacing(self.capture.samples, self.ports.start, self.offset_hz, numerologies, &places)?;
         Ok(spacing.map_or(Recognition::Nothing, Recognition::Symbols))
+    }
+
+    /// Looks on the one carrier that `packets` have.
+    fn run_on(&self, packets: PacketView) -> Result<Recognition> {
+        let layout = packets.layout();
+        let Some(bandwidth) = layout.bandwidth.filter(|own| self.bandwidths.contains(own)) else {
+            return Ok(Recognition::Symbols(layout.carrier.numerology()));
+        };
+        for port in self.ports.clone() {
+            if let Some(sighting) = find_in_packets(packets, port, self.near.unwrap_or(0.0))? {
+                let Self { capture, .. } = *self;
+                let candidate =
+                    CarrierCandidate { capture, port, mirrored: false, bandwidth, carriers: 1, sighting };
+                return Ok(candidate.identify()?.1);
+            }
+        }
+        Ok(Recognition::Symbols(bandwidth.numerology()))
     }
 
     /// Looks for carriers of `bandwidths`, which share their spacing, in `samples` of one port.

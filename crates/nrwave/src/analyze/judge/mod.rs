@@ -72,6 +72,9 @@ pub(super) fn judge(analysis: &Analysis, case: &Case, findings: &mut Findings) -
         rows.extend(power::off_power(own, requirements, case.off_periods, has_level, sample_rate_hz));
         findings.extend(subject.remarks(checks.contains(&Check::Mask) || checks.contains(&Check::All)));
     }
+    if analysis.fronthaul.is_some() {
+        requested::keep_those_of_grids(&mut rows, checks, findings);
+    }
     requested::enter(rows, checks, requirements, &mut limits, findings);
     judge_blocks(analysis, &mut limits, findings);
     conclude(limits, findings)

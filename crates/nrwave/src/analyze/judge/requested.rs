@@ -79,6 +79,16 @@ impl Check {
     }
 }
 
+/// Drops the `rows` that a grid cannot show, so that `all` leaves them out, and says so of those that are named.
+pub(super) fn keep_those_of_grids(rows: &mut Vec<Row>, checks: &[Check], findings: &mut Findings) {
+    let shows =
+        |check: Check| matches!(check, Check::Leakage | Check::Emissions | Check::Flatness | Check::All);
+    rows.retain(|row| shows(row.check));
+    let cure = || "fronthaul packets hold only a grid; capture the radio signal".to_owned();
+    let named = checks.iter().filter(|&&check| !shows(check));
+    findings.extend(named.map(|check| Cause::UndecidedCheck { check: check.to_string(), cure: cure() }));
+}
+
 /// Lists the `rows` that count or have a value and a limit, and says why a counted one is not decided.
 pub(super) fn enter(
     rows: Vec<Row>,

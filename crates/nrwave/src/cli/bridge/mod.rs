@@ -16,6 +16,7 @@ pub use views::Views;
 pub use waveform::Waveform;
 
 use super::{Arguments, Command, analyze, campaign, compare, convert, scan};
+use crate::fronthaul::PacketFormat;
 use crate::iq::{Metadata, ReadOptions, Recording};
 use crate::output::Claims;
 use crate::scan::KnownCell;
@@ -66,6 +67,11 @@ impl Call<'_> {
         if options.format.is_some() || options.variable.is_some() || !options.columns.is_empty() {
             return Err(Error::invalid(
                 "--format, --variable and --columns describe a file; leave them out for an array",
+            ));
+        }
+        if options.packets != PacketFormat::default() {
+            return Err(Error::invalid(
+                "an array holds no fronthaul packets; leave out the options that describe them",
             ));
         }
         Recording::in_memory(Box::new(*samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
@@ -162,6 +168,11 @@ pub fn read_all(recording: &Recording, out: &mut [Complex32]) -> Result<()> {
     out.chunks_mut(step * ports).zip((0..).step_by(step)).try_for_each(|(part, start)| {
         interrupt.check().and_then(|()| recording.read_interleaved(start, part, &mut scratch))
     })
+}
+
+/// What was odd about `recording`.
+pub fn warnings(recording: &Recording) -> Vec<String> {
+    [recording.warnings(), &recording.packet_warnings()].concat()
 }
 
 /// A value of the physical layer that scenario files have a name for.

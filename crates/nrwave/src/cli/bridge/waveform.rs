@@ -41,7 +41,10 @@ impl Waveform {
     /// Writes it with the output options of another `generate`, and returns the warnings.
     pub fn write(&self, path: &Path, call: &Call) -> Result<Vec<String>> {
         let Command::Generate(arguments) = call.parse()?.command else { return Err(wrong_command()) };
-        self.1.guard(|| self.0.write(path, &arguments.write_options())).map(|summary| summary.warnings)
+        let (options, packets) = (arguments.write_options(), arguments.packets.options());
+        self.1
+            .guard(|| self.0.write_observed(path, &options, &packets, |_| {}))
+            .map(|summary| summary.warnings)
     }
 
     /// The number of slots of the first carrier.

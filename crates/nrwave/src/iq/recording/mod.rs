@@ -3,6 +3,7 @@
 mod annotate;
 mod open;
 mod origin;
+mod packets;
 mod select;
 
 use std::fmt;
@@ -11,18 +12,22 @@ use std::sync::Arc;
 
 use super::contents::{Contents, Segment};
 use super::decode::first_not_finite;
+use super::packets::Packets;
 use super::{Metadata, check_ports};
 use crate::{Complex32, Error, Interrupt, Result};
 pub use annotate::{Annotation, AnnotationFile};
 
 enum Samples<'a> {
     File(Box<Contents>),
+    Packets(Box<Packets>),
     /// With the distances from one port to the next, and from one sample to the next.
     Memory(Box<dyn AsRef<[Complex32]> + Send + Sync + 'a>, [usize; 2]),
 }
 
 /// I/Q samples on one or more ports, which many threads can read at once. The lifetime is that of
 /// borrowed samples; a file's is `'static`.
+///
+/// Fronthaul packets read as the samples that a radio unit would make of them, from the start of their first frame.
 pub struct Recording<'a> {
     samples: Arc<Samples<'a>>,
     path: PathBuf,
@@ -60,7 +65,7 @@ impl<'a> Recording<'a> {
     fn contents(&self) -> Option<&Contents> {
         match &*self.samples {
             Samples::File(contents) => Some(contents),
-            Samples::Memory(..) => None,
+            Samples::Packets(_) | Samples::Memory(..) => None,
         }
     }
 
@@ -176,6 +181,9 @@ impl<'a> Recording<'a> {
         let port = self.first_port + port;
         match &*self.samples {
             Samples::File(contents) => return contents.samples.read(port, start, out),
+            Samples::Packets(packets) => {
+                return packets.modulate(port, start, self.metadata.center_frequency_hz.unwrap_or(0.0), out);
+            }
             Samples::Memory(samples, [port_step, step]) => {
                 let samples = &(**samples).as_ref()[port * port_step + start as usize * step..];
                 if *step == 1 {

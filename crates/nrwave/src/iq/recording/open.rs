@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::{Recording, Samples};
+use crate::fronthaul::PacketFormat;
 use crate::iq::contents::{Checksum, Contents};
 use crate::iq::input::Input;
 use crate::iq::{Format, MAX_PORTS, Metadata, ReadOptions, check_ports, foreign};
@@ -22,6 +23,9 @@ impl Recording<'_> {
             .map_err(Error::invalid)?;
         let format = options.format.map_or_else(|| format_of(path), Ok)?;
         check_applies(options, format, path)?;
+        if format.holds_packets() {
+            return Self::open_packets(path, options);
+        }
 
         let mut warnings = Vec::new();
         let mut contents = read(path, format, options, &mut warnings).map_err(|error| match error {
@@ -65,6 +69,7 @@ fn read(path: &Path, format: Format, options: &ReadOptions, warnings: &mut Vec<S
         Format::Siq => siq::open(path, warnings),
         Format::Wav => wav::open(path, warnings),
         Format::Sdriq => sdriq::open(path, warnings),
+        Format::Pcap | Format::Pcapng => Err(format.only_read()),
     }
 }
 
@@ -91,6 +96,8 @@ fn check_applies(options: &ReadOptions, format: Format, path: &Path) -> Result<(
         format!("--variable: {path} is no MAT file and no .npz")
     } else if !columns.is_empty() && !has_columns {
         format!("--columns: {path} is no text and no matrix")
+    } else if options.packets != PacketFormat::default() && !format.holds_packets() {
+        format!("{path} holds no fronthaul packets; leave out the options that describe them")
     } else if columns.contains(&0) || columns.len() > 2 * MAX_PORTS {
         format!("--columns: they count from 1, like 1,2, and make at most {MAX_PORTS} ports")
     } else {

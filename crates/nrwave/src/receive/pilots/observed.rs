@@ -8,6 +8,7 @@ use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use num_complex::Complex64;
 
 use super::expected::{PilotKind, PilotRow, Pilots};
+use super::template::TemplateRow;
 use crate::receive::source::USEFUL_TICKS;
 use crate::{Complex32, Result};
 
@@ -35,8 +36,27 @@ impl Neighbours {
             let energy = (energy_and_peak(low).0 + energy_and_peak(high).0) / 2.0;
             sums = sums.plus(Self { product: widen(correlate(high, low)), energy, pairs: low.len() });
         }
-        let (magnitude, angle) = sums.product.to_polar();
-        Self { product: Complex64::from_polar(magnitude, angle * 4.0 / row.spacing.max(1) as f64), ..sums }
+        sums.turned(row.spacing)
+    }
+
+    /// Of the `known` elements of a `symbol`.
+    pub fn of_template(known: &TemplateRow, symbol: &[Complex32]) -> Self {
+        let ratios =
+            symbol[known.span()].iter().zip(&known.values).map(|(seen, sent)| (seen * sent.conj(), sent));
+        let mut sums = Self::default();
+        for ((low, first), (high, second)) in ratios.clone().zip(ratios.skip(known.lag)) {
+            if first * second != Complex32::ZERO {
+                let energy = f64::from(low.norm_sqr() + high.norm_sqr()) / 2.0;
+                sums = sums.plus(Self { product: widen(high * low.conj()), energy, pairs: 1 });
+            }
+        }
+        sums.turned(known.lag)
+    }
+
+    /// From the sums of pilots that are `spacing` subcarriers apart.
+    fn turned(self, spacing: usize) -> Self {
+        let (magnitude, angle) = self.product.to_polar();
+        Self { product: Complex64::from_polar(magnitude, angle * 4.0 / spacing.max(1) as f64), ..self }
     }
 
     pub fn plus(self, other: Self) -> Self {

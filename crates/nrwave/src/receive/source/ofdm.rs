@@ -9,6 +9,7 @@ use nrwave_phy::ofdm::{default_fft_size, phase_term};
 
 use super::samples::Samples;
 use super::timebase::{Timebase, USEFUL_TICKS};
+use crate::iq::PacketView;
 use crate::{Complex32, Result};
 
 /// A capture whose symbols are longer than so many samples is resampled, which then costs less than their FFT.
@@ -17,11 +18,15 @@ const MOST_DIRECT_SIZE: f64 = 65536.0;
 const CHANNEL_FILTER_DB: f64 = 72.0;
 /// That of the resampler's aliases, which leaves an EVM of 0.001 %.
 const ALIAS_FILTER_DB: f64 = 100.0;
+/// A delay of fewer ticks than this is the rounding of a timebase.
+const ROUNDING_TICKS: f64 = 1e-4;
 
 /// One port of a capture, prepared for one carrier's numerology.
 #[derive(Clone)]
 pub(crate) struct OfdmSource<'a> {
     samples: &'a dyn Samples,
+    /// Those that hold this carrier's grid. Its symbols are then taken from them, and no samples are read.
+    pub packets: Option<PacketView<'a>>,
     port: usize,
     pub sample_rate_hz: f64,
     pub clock: SymbolClock,
@@ -85,6 +90,7 @@ impl<'a> OfdmSource<'a> {
         let is_direct = stopband.is_none() && own_size.fract() == 0.0 && own_size <= MOST_DIRECT_SIZE;
         Ok(Self {
             samples,
+            packets: samples.packets().filter(|own| own.has_grid_of(carrier)),
             port,
             sample_rate_hz,
             clock: carrier.clock(),
@@ -207,8 +213,31 @@ impl<'a> OfdmSource<'a> {
         buffer: &mut SampleBuffer,
         row: &mut [Complex32],
     ) -> Result<()> {
+        if let Some(packets) = self.packets {
+            return self.take_symbol(packets, timebase, symbol, row);
+        }
         self.load_symbols(timebase, symbol..symbol + 1, buffer)?;
         self.demodulate(buffer, timebase, symbol, 0.0, row);
+        Ok(())
+    }
+
+    /// The symbol of `packets` that is nearest to `symbol`. What `timebase` is later is a phase ramp.
+    fn take_symbol(
+        &self,
+        packets: PacketView,
+        timebase: &Timebase,
+        symbol: i64,
+        row: &mut [Complex32],
+    ) -> Result<()> {
+        let tick =
+            Timebase::of_packets(packets).tick_at(timebase.sample_at(self.clock.useful_start(symbol) as f64));
+        let own = self.clock.symbol_at((tick + USEFUL_TICKS / 2.0) as i64);
+        packets.read_symbol(self.port, own, row)?;
+        let delay = tick - self.clock.useful_start(own) as f64;
+        if delay.abs() > ROUNDING_TICKS {
+            let step = delay / USEFUL_TICKS;
+            vector::rotate(row, Ramp::new(1.0, -step * (row.len() / 2) as f64, step));
+        }
         Ok(())
     }
 

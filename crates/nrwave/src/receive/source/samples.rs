@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use crate::iq::Recording;
+use crate::iq::{PacketView, Recording};
 use crate::{Complex32, Result};
 
 /// All ports of a recording or a stream, which many threads can read at once.
@@ -24,6 +24,11 @@ pub(crate) trait Samples: Sync {
 
     /// Fills `out` with `port`'s samples from number `start` on, and with zeros where none are held.
     fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()>;
+
+    /// The fronthaul packets that stand behind the samples. A receiver takes its grids from them.
+    fn packets(&self) -> Option<PacketView<'_>> {
+        None
+    }
 
     /// The offset that was taken out of `port`, for the figures that must allow for it.
     fn removed_dc(&self, _port: usize) -> Option<DcOffset> {
@@ -73,5 +78,9 @@ impl Samples for Recording<'_> {
 
     fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()> {
         self.read(port, start, out)
+    }
+
+    fn packets(&self) -> Option<PacketView<'_>> {
+        self.packets()
     }
 }

@@ -2,6 +2,7 @@
 
 use nrwave_phy::carrier::SymbolClock;
 
+use crate::iq::PacketView;
 use crate::plan::CarrierPlan;
 
 /// Ticks in a symbol without its prefix: a delay of one turns each subcarrier by this fraction more.
@@ -23,6 +24,15 @@ pub(crate) struct Timebase {
 }
 
 impl Timebase {
+    /// That of the packets' own slots.
+    pub fn of_packets(packets: PacketView) -> Self {
+        Self {
+            anchor_tick: packets.first_tick(),
+            samples_per_tick: packets.samples_per_tick(),
+            ..Self::default()
+        }
+    }
+
     pub fn sample_at(&self, tick: f64) -> f64 {
         self.anchor_sample + (tick - self.anchor_tick) * self.samples_per_tick
     }

@@ -258,8 +258,12 @@ impl<'a> TimebaseFitter<'a> {
         self.observe(self.slots())
     }
 
-    /// Takes a rough lock to the best fit of the observed slots, and finds the signal's phase term.
+    /// Takes a rough lock to the best fit of the observed slots, and finds the signal's phase term. A lock on
+    /// packets is exact.
     pub fn settle(&mut self) -> Result<()> {
+        if self.source.packets.is_some() {
+            return Ok(());
+        }
         for _ in 0..2 {
             let (delay, clock) = delay::coarse(self.observed(), &mut Vec::new());
             self.timebase = self.corrected(delay, Drift { clock, ..Drift::default() });

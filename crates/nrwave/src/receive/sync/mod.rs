@@ -18,4 +18,6 @@ mod trial;
 pub(crate) use fitter::TimebaseFitter;
 pub(crate) use input::CarrierInput;
 pub(crate) use probe::{Products, prefix_products};
-pub(crate) use track::{Advance, DenseTracker, Fit, Follower, MIXED_SHARE, Span, SparseTracker, Track};
+pub(crate) use track::{
+    Advance, DenseTracker, Fit, Follow, Follower, MIXED_SHARE, PacketTracker, Span, SparseTracker, Track,
+};

@@ -5,6 +5,8 @@ use std::fmt;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::analyze::{LimitResult, Verdict};
+use crate::fronthaul::Fronthaul;
+use crate::report::streams::{HEADINGS, cells};
 use crate::text::{fixed, printable};
 
 /// Stands for a figure that was not measured.
@@ -198,4 +200,15 @@ pub(super) fn table(headings: &[&str], rows: &Markup) -> Markup {
             }
         }
     }
+}
+
+/// The health of a link's first streams.
+pub(super) fn streams(link: &Fronthaul) -> Markup {
+    const MOST_ROWS: usize = 64;
+    let rows = html! {
+        @for stream in link.streams.iter().take(MOST_ROWS) {
+            tr { @for cell in cells(stream) { td { (cell) } } }
+        }
+    };
+    table(&HEADINGS, &rows)
 }

@@ -26,6 +26,7 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
         sections.push(table(rows));
     }
     sections.extend(super::composite::describe(analysis));
+    sections.extend(analysis.fronthaul.iter().map(super::fronthaul::describe));
     if !analysis.channels.is_empty() {
         let row = |channel: &CodedChannel| {
             [

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{output_name, table};
+use super::{fronthaul, output_name, table};
 use crate::convert::Conversion;
 use crate::text::{fixed, with_prefix};
 
@@ -19,5 +19,10 @@ pub(crate) fn describe(conversion: &Conversion, path: &Path) -> String {
         ("Full scale", conversion.full_scale_dbm.map(|level| format!("{} dBm", fixed(level, 2)))),
         ("Wrote", Some(format!("{} ({format}, {datatype})", output_name(path)))),
     ];
-    table(rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])))
+    let own = table(rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])));
+    [own]
+        .into_iter()
+        .chain(conversion.fronthaul.iter().map(fronthaul::describe))
+        .collect::<Vec<_>>()
+        .join("\n\n")
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{output_name, table};
+use super::{fronthaul, output_name, table};
 use crate::analyze::Analysis;
 use crate::generate::Generation;
 use crate::scenario::Impairments;
@@ -18,13 +18,20 @@ pub(crate) fn describe(summary: &Generation, measured: Option<&Analysis>, files:
     if summary.ports > 1 {
         row("Ports", summary.ports.to_string());
     }
-    row("Sample rate", with_prefix(summary.sample_rate_hz, "S/s"));
-    row("Length", format!("{} ms, {} samples", summary.duration_ms, summary.samples));
+    if summary.fronthaul.is_some() {
+        row("Length", format!("{} ms", summary.duration_ms));
+    } else {
+        row("Sample rate", with_prefix(summary.sample_rate_hz, "S/s"));
+        row("Length", format!("{} ms, {} samples", summary.duration_ms, summary.samples));
+    }
     row("Duplex", summary.signal.duplex.to_string());
     if !summary.payloads.is_empty() {
         row("Payload", summary.payloads.join(", "));
     }
-    row("Shaping", summary.shaping.to_string());
+    match &summary.fronthaul {
+        Some(packets) => fronthaul::written(packets).into_iter().for_each(|[name, value]| row(&name, value)),
+        None => row("Shaping", summary.shaping.to_string()),
+    }
     for (index, fault) in summary.impairments.iter().flat_map(Impairments::explain).enumerate() {
         row(if index == 0 { "Impairments" } else { "" }, format!("{} {}", fault.name, fault.value));
     }

@@ -6,6 +6,7 @@ pub(crate) mod comparison;
 mod composite;
 pub(crate) mod conversion;
 pub(crate) mod explanation;
+mod fronthaul;
 pub(crate) mod generation;
 pub(crate) mod presets;
 pub(crate) mod scan;

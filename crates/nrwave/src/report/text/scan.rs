@@ -21,6 +21,7 @@ pub(crate) fn describe(scan: &Scan) -> String {
     );
     [heading]
         .into_iter()
+        .chain(scan.fronthaul.iter().map(super::fronthaul::describe))
         .chain(scan.cells.iter().flat_map(|cell| describe_cell(cell, capture.ports)))
         .collect::<Vec<_>>()
         .join("\n\n")

@@ -4,13 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use nrwave_phy::dsp::vector::correlate;
-use num_complex::Complex64;
-
+use super::layers::layers_on;
 use super::span::{Sighting, Span, Track, Tracker};
 use crate::Result;
 use crate::plan::PortPlan;
-use crate::receive::pilots::{PilotKind, Pilots, widen};
+use crate::receive::pilots::Pilots;
 use crate::receive::source::Timebase;
 use crate::receive::sync::acquire::DenseAcquirer;
 use crate::receive::sync::acquire::frame::{Found, SEARCH_SLOTS};
@@ -19,8 +17,6 @@ use crate::receive::sync::fitter::TimebaseFitter;
 use crate::receive::sync::input::CarrierInput;
 use crate::receive::sync::steadiness::{Quantity, Unsteady};
 
-/// A port whose weaker layer has more than this share of the power holds both.
-pub(crate) const MIXED_SHARE: f64 = 0.1;
 /// The ticks by which the capture may cut a slot that is measured.
 const SLACK: f64 = 0.25;
 /// A fresh lock that is further than this in frequency, and nearer than that in ticks, shows a retuned oscillator.
@@ -75,38 +71,6 @@ impl<'a> DenseTracker<'a> {
         Lane { port, holds, fitter, least_noise: f64::INFINITY, last_end: None, unsteady_from: None }
     }
 
-    /// The layers of a `port` that is `expected` to hold one, the likeliest first, and how many of them it holds.
-    ///
-    /// Of two layers in one CDM group, the second has every other pilot inverted. So adjacent pilots correlate by the
-    /// difference of the two powers.
-    fn layers_on(
-        &mut self,
-        port: usize,
-        expected: usize,
-        timebase: Timebase,
-        slots: Range<i64>,
-    ) -> Result<(Vec<usize>, usize)> {
-        let plan = &self.input.plan;
-        let mut pdschs = plan.slots.iter().flat_map(|slot| &slot.pdsch);
-        if plan.precoding_varies
-            || plan.layers() != 2
-            || !pdschs.all(|pdsch| pdsch.phy.config().dmrs.ports == [1000, 1001])
-        {
-            return Ok(((0..plan.layers()).cycle().skip(expected).take(plan.layers()).collect(), 1));
-        }
-        let mut fitter = self.lane(port, PortPlan::default(), timebase).fitter;
-        fitter.observe(slots)?;
-        let mut difference = Complex64::ZERO;
-        let mut total = 0.0;
-        for seen in fitter.observed().rows_of(PilotKind::Shared) {
-            difference += widen(correlate(&seen.ratios[1..], &seen.ratios[..seen.ratios.len() - 1]));
-            total += correlate(&seen.ratios[2..], &seen.ratios[..seen.ratios.len() - 2]).norm() as f64;
-        }
-        let stronger = usize::from(difference.re < 0.0);
-        let is_mixed = (1.0 - difference.norm() / total) / 2.0 > MIXED_SHARE;
-        Ok((vec![stronger, 1 - stronger], 1 + usize::from(is_mixed)))
-    }
-
     /// Settles on each layer that `port` holds within `samples`. Returns the first slot that has them.
     fn lock(
         &mut self,
@@ -120,16 +84,13 @@ impl<'a> DenseTracker<'a> {
         let inside =
             self.input.whole_slots(&timebase, samples.start, plan.clock().short_prefix() as f64 / 2.0);
         let searched = inside.start..inside.end.min(timebase.slot_at(plan.clock(), samples.end) + 2);
-        let (layers, count) = self.layers_on(port, expected.layer, timebase, searched.clone())?;
+        let (all, count) = layers_on(&plan, expected, || {
+            let mut fitter = self.lane(port, PortPlan::default(), timebase).fitter;
+            fitter.observe(searched.clone()).map(|()| fitter)
+        })?;
         let (before, mut first) = (lanes.len(), None);
-        for layer in layers {
-            // The control channels go with the first layer, wherever that is plugged in.
-            let has_control = if plan.precoding_varies || layer == expected.layer {
-                expected.has_control
-            } else {
-                layer == 0
-            };
-            let mut lane = self.lane(port, PortPlan { layer, has_control }, timebase);
+        for holds in all {
+            let mut lane = self.lane(port, holds, timebase);
             let Some(own) = lane.fitter.begin(searched.clone(), inside.end)? else { continue };
             if plan.precoding_varies {
                 lane.holds = expected;

@@ -29,6 +29,20 @@ pub(crate) enum Advance {
     Ended,
 }
 
+/// Gives the spans of one carrier, in order.
+pub(crate) trait Follow<'a>: Send {
+    fn advance(&mut self, span: &mut Span<'a>) -> Result<Advance>;
+
+    /// The sample up to which the capture is done with.
+    fn position(&self) -> f64;
+
+    /// Whether the signal was seen at all, if only in a part of a slot.
+    fn has_locked(&self) -> bool;
+
+    /// Adds where and how the signal failed to go on.
+    fn report(&self, findings: &mut Findings);
+}
+
 #[derive(Clone, Copy)]
 enum State {
     Searching { from: f64, earliest: f64, misses: usize },
@@ -66,40 +80,6 @@ impl<'a> Follower<'a> {
             has_locked: false,
             continuity: Continuity::default(),
             buffer: SampleBuffer::default(),
-        }
-    }
-
-    /// Whether the signal was seen at all, if only in a part of a slot.
-    pub fn has_locked(&self) -> bool {
-        self.has_locked
-    }
-
-    /// The sample up to which the capture is done with.
-    pub fn position(&self) -> f64 {
-        match self.state {
-            State::Searching { from, .. } => from,
-            State::Locked { slot } => self.sample_of(slot),
-            State::Ended => f64::INFINITY,
-        }
-    }
-
-    pub fn advance(&mut self, span: &mut Span<'a>) -> Result<Advance> {
-        let CarrierInput { plan, sources, .. } = self.tracker.input();
-        // A step looks at an interval and the next slot with signal, and a search at one more.
-        let is_searching = matches!(self.state, State::Searching { .. });
-        let ahead =
-            if is_searching { 2 * plan.interval_slots() + plan.period() } else { plan.interval_slots() } + 2;
-        if sources[0].total().is_none()
-            && sources[0].held().end < self.position() + sources[0].slot_samples(ahead)
-        {
-            return Ok(Advance::Starved);
-        }
-        match self.state {
-            State::Searching { from, earliest, misses } => {
-                self.search(from, earliest, misses).map(|()| Advance::Searched)
-            }
-            State::Locked { slot } => self.follow(slot, span),
-            State::Ended => Ok(Advance::Ended),
         }
     }
 
@@ -278,8 +258,42 @@ impl<'a> Follower<'a> {
         }
         Ok(meter.mean().unwrap_or(0.0))
     }
+}
 
-    pub fn report(&self, findings: &mut Findings) {
+impl<'a> Follow<'a> for Follower<'a> {
+    fn has_locked(&self) -> bool {
+        self.has_locked
+    }
+
+    fn position(&self) -> f64 {
+        match self.state {
+            State::Searching { from, .. } => from,
+            State::Locked { slot } => self.sample_of(slot),
+            State::Ended => f64::INFINITY,
+        }
+    }
+
+    fn advance(&mut self, span: &mut Span<'a>) -> Result<Advance> {
+        let CarrierInput { plan, sources, .. } = self.tracker.input();
+        // A step looks at an interval and the next slot with signal, and a search at one more.
+        let is_searching = matches!(self.state, State::Searching { .. });
+        let ahead =
+            if is_searching { 2 * plan.interval_slots() + plan.period() } else { plan.interval_slots() } + 2;
+        if sources[0].total().is_none()
+            && sources[0].held().end < self.position() + sources[0].slot_samples(ahead)
+        {
+            return Ok(Advance::Starved);
+        }
+        match self.state {
+            State::Searching { from, earliest, misses } => {
+                self.search(from, earliest, misses).map(|()| Advance::Searched)
+            }
+            State::Locked { slot } => self.follow(slot, span),
+            State::Ended => Ok(Advance::Ended),
+        }
+    }
+
+    fn report(&self, findings: &mut Findings) {
         let Continuity { start, gaps, bursts, slips, loops, open } = &self.continuity;
         self.tracker.report(findings);
         findings.extend(start.clone());

@@ -2,10 +2,14 @@
 
 mod dense;
 mod follower;
+mod layers;
+mod packets;
 mod span;
 mod sparse;
 
-pub(crate) use dense::{DenseTracker, MIXED_SHARE};
-pub(crate) use follower::{Advance, Follower};
+pub(crate) use dense::DenseTracker;
+pub(crate) use follower::{Advance, Follow, Follower};
+pub(crate) use layers::MIXED_SHARE;
+pub(crate) use packets::PacketTracker;
 pub(crate) use span::{Span, Track};
 pub(crate) use sparse::{Fit, SparseTracker};

@@ -158,7 +158,7 @@ fn by_slot(subject: &Subject) -> Option<Plot> {
 }
 
 /// EVM and frequency error through a capture of several measurement intervals.
-fn by_interval(subject: &Subject) -> Option<[Plot; 2]> {
+fn by_interval(subject: &Subject) -> Option<Vec<Plot>> {
     let intervals = &subject.traces.intervals;
     let [first, _, .., last] = &intervals[..] else { return None };
     let is_long = last.start_sample > subject.sample_rate_hz;
@@ -183,7 +183,7 @@ fn by_interval(subject: &Subject) -> Option<[Plot; 2]> {
     });
 
     // About the mean, so that a large error leaves the labels short.
-    let mean = subject.figures.frequency_error_hz.unwrap_or(0.0);
+    let Some(mean) = subject.figures.frequency_error_hz else { return Some(vec![evm]) };
     let points: Vec<_> =
         trace(|point| point.frequency_error_hz).iter().map(|&[x, hz]| [x, hz - mean]).collect();
     let (low, high) = extent(heights(&points));
@@ -192,5 +192,5 @@ fn by_interval(subject: &Subject) -> Option<[Plot; 2]> {
         Plot::new("Frequency error against time", x, Axis::covering("From the mean (Hz)", -reach, reach));
     frequency.line(Ink::TRACE, &points, FULL.columns);
     frequency.note(format!("mean {}", quantity(Some(mean), 2, "Hz")));
-    Some([evm, frequency])
+    Some(vec![evm, frequency])
 }

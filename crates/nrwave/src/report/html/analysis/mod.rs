@@ -114,6 +114,7 @@ impl Analysis {
             (summary::limits(self))
             (page::warnings(&self.warnings))
             @if let Some(main) = main { (main.section("Key figures", &summary::key_figures(main))) }
+            @if let Some(link) = &self.fronthaul { (section("Fronthaul", &page::streams(link))) }
             @if !self.channels.is_empty() { (section("Decoding", &summary::decoding(self))) }
             @if let Some(found @ [_, ..]) = self.preambles.as_deref() { (section("Preambles", &summary::preambles(found))) }
             @if subjects.len() > 1 { (section("Carriers and ports", &summary::overview(&subjects))) }

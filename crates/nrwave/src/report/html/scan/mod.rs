@@ -28,6 +28,7 @@ impl Scan {
         let body = html! {
             (section("Cells", &self.list()))
             (page::warnings(&self.warnings))
+            @if let Some(link) = &self.fronthaul { (section("Fronthaul", &page::streams(link))) }
             @for cell in shown {
                 (section(&format!("Cell {} at {}", cell.cell_id, frequency(cell)), &cell::facts(cell)))
             }

@@ -1,0 +1,186 @@
+//! A waveform's grids as O-RAN packets. Clause numbers are those of O-RAN.WG4.TS.CUS.
+
+mod burst;
+mod carrier;
+mod constellations;
+mod frames;
+mod preambles;
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use burst::Encoder;
+use carrier::CarrierPacker;
+use frames::{FrameWriter, Messages};
+use pcap_file::DataLink;
+
+use super::{Generation, Generator, Shaping, warnings};
+use crate::fronthaul::message::SUBFRAMES_IN_CYCLE;
+use crate::fronthaul::{Compression, IqFormat, Loss, PacketOptions, PacketSummary};
+use crate::iq::Format;
+use crate::output::OutputFile;
+use crate::pcap::Writer;
+use crate::threads::Workers;
+use crate::{Error, Result};
+
+const DEFAULT_WIDTH: u8 = 9;
+/// The most slots of a subframe that slotId may count (7.5.2.6).
+const MOST_SLOTS: usize = 16;
+/// Large enough to hide the system call.
+const BUFFER_BYTES: usize = 1 << 18;
+
+/// The number that a header gives to `subframe`, counted from frame 0.
+fn header_subframe(subframe: i64) -> u16 {
+    subframe.rem_euclid(SUBFRAMES_IN_CYCLE) as u16
+}
+
+impl Generator {
+    /// Writes the grids as O-RAN fronthaul packets: as pcapng if `path` is named so, and otherwise as pcap.
+    ///
+    /// The level is that of a subcarrier at 0 dB, in the dBFS of the O-RAN specification.
+    pub fn write_packets(&self, path: impl AsRef<Path>, options: &PacketOptions) -> Result<Generation> {
+        let path = path.as_ref();
+        self.write_packets_observed(path, Format::from_path(path).unwrap_or(Format::Pcap), options, |_| {})
+    }
+
+    /// The same in `container`, telling `progress` the fraction that is done.
+    pub(super) fn write_packets_observed(
+        &self,
+        path: &Path,
+        container: Format,
+        options: &PacketOptions,
+        progress: impl Fn(f64) + Sync,
+    ) -> Result<Generation> {
+        options.check()?;
+        self.check_output(path)?;
+        let encoder = Encoder { options, format: self.iq_format(options)? };
+        let eaxc = self.eaxc(options)?;
+        let gain = 10f64.powf(self.options.level_dbfs / 20.0) as f32;
+        let each = self.renderers.iter().zip(eaxc.chunks(self.scenario.ports())).enumerate();
+        let packers: Vec<_> = each
+            .map(|(index, (own, eaxc))| {
+                CarrierPacker::new(
+                    &own.component,
+                    own.slots(),
+                    eaxc,
+                    options.prach_eaxc.get(index).copied(),
+                    gain,
+                )
+            })
+            .collect();
+        let duration_s = packers.iter().map(CarrierPacker::duration_s).fold(0.0, f64::max);
+        let subframes = (1e3 * duration_s - 1e-6).ceil() as u64;
+        let workers = Workers::new(self.options.threads, || {
+            (packers.iter().map(CarrierPacker::scratch).collect::<Vec<_>>(), Messages::default())
+        })?;
+
+        let mut file = OutputFile::create(path)?;
+        let mut buffer = BufWriter::with_capacity(BUFFER_BYTES, &mut file);
+        let start = if container == Format::Pcapng { Writer::pcapng } else { Writer::pcap };
+        let mut writer =
+            FrameWriter::new(start(&mut buffer, DataLink::ETHERNET).map_err(Error::io(path))?, options);
+        let (mut loss, mut done) = (Loss::default(), 0);
+        workers.in_order(
+            subframes,
+            |(scratches, messages), subframe| {
+                messages.clear();
+                let mut each = packers.iter().zip(scratches);
+                each.try_for_each(|(packer, scratch)| {
+                    packer.add(&encoder, subframe as i64, scratch, messages)
+                })
+            },
+            |(_, messages), made| {
+                made?;
+                done += 1;
+                progress(done as f64 / subframes as f64);
+                loss.add(messages.loss);
+                let until_s =
+                    if done < subframes { done as f64 / 1e3 - options.control_advance_s() } else { f64::MAX };
+                writer.add(messages, until_s).map_err(Error::io(path))
+            },
+        )?;
+        let summary = PacketSummary {
+            compression: encoder.format.method,
+            iq_width: encoder.format.width,
+            dynamic_compression: options.dynamic_compression,
+            compression_evm_percent: (loss.signal > 0.0).then(|| 100.0 * (loss.error / loss.signal).sqrt()),
+            eaxc: eaxc.clone(),
+            packets: writer.user_packets,
+            control_packets: writer.control_packets,
+            bits_per_second: 8.0 * writer.frame_bytes as f64 / duration_s,
+            advance_s: options.advance_s,
+            control_advance_s: options.control_advance_s(),
+        };
+        drop(writer);
+        buffer.flush().map_err(Error::io(path))?;
+        drop(buffer);
+        file.commit()?;
+
+        let mut generation = Generation {
+            ports: self.scenario.ports(),
+            shaping: Shaping::None,
+            impairments: None,
+            fronthaul: Some(summary),
+            ..self.summary()
+        };
+        let seams = warnings::seam(self, generation.duration_ms / 1e3);
+        generation.warnings.retain(|warning| !seams.contains(warning));
+        generation.warnings.extend(self.packet_warnings(&packers, loss));
+        Ok(generation)
+    }
+
+    fn iq_format(&self, options: &PacketOptions) -> Result<IqFormat> {
+        let method = options.compression;
+        if method != Compression::Modulation {
+            return Ok(IqFormat { method, width: options.iq_width.unwrap_or(DEFAULT_WIDTH) });
+        }
+        let each = self.scenario.components.iter().map(|own| constellations::least_width(own));
+        let least = each.collect::<Result<Vec<_>>>()?.into_iter().fold(1, u8::max);
+        match options.iq_width.unwrap_or(least) {
+            width if width < least => Err(Error::invalid(format!(
+                "--iq-width: the signal's constellations need {least} bits under modulation compression, not {width}"
+            ))),
+            width => Ok(IqFormat { method, width }),
+        }
+    }
+
+    /// That of each port of each carrier.
+    fn eaxc(&self, options: &PacketOptions) -> Result<Vec<u16>> {
+        let (carriers, ports) = (self.renderers.len(), self.scenario.ports());
+        let lists =
+            [("--eaxc", &options.eaxc, carriers * ports), ("--prach-eaxc", &options.prach_eaxc, carriers)];
+        if let Some((option, list, wanted)) =
+            lists.iter().find(|(_, list, wanted)| ![0, *wanted].contains(&list.len()))
+        {
+            return Err(Error::invalid(format!(
+                "{option}: {carriers} carrier(s) of {ports} port(s) need {wanted} value(s), not {}",
+                list.len()
+            )));
+        }
+        Ok(if options.eaxc.is_empty() {
+            (0..(carriers * ports) as u16).collect()
+        } else {
+            options.eaxc.clone()
+        })
+    }
+
+    fn packet_warnings(&self, packers: &[CarrierPacker], loss: Loss) -> impl Iterator<Item = String> {
+        let all = [
+            self.chain
+                .is_some()
+                .then(|| "packets hold the ideal grid, so the impairments are left out".to_owned()),
+            (self.options.shaping != Shaping::None || self.options.sample_rate_hz.is_some())
+                .then(|| "packets hold no samples, so --shaping and --sample-rate change nothing".to_owned()),
+            packers.iter().any(|own| own.reference_slots() > MOST_SLOTS).then(|| {
+                "O-RAN has no spacing above 240 kHz, so slotId takes values that it reserves".to_owned()
+            }),
+            (loss.clipped_blocks > 0).then(|| {
+                format!(
+                    "{} resource block(s) reach beyond full scale and are clipped; lower --level",
+                    loss.clipped_blocks
+                )
+            }),
+        ];
+        all.into_iter().flatten()
+    }
+}
