@@ -20,6 +20,10 @@ use crate::scenario::keys::Link;
 use crate::text::listed;
 use crate::threads::Pool;
 
+/// Two layers on one port are told apart by the DM-RS's covers, which half a symbol's delay imitates. That leaves more
+/// than this noise, over the pilots' power.
+const MOST_COMBINED_NOISE: f64 = 0.1;
+
 pub(super) struct CarrierMeter<'a> {
     pub plan: Arc<CarrierPlan>,
     receiver: SpanReceiver<'a>,
@@ -138,7 +142,10 @@ impl<'a> CarrierMeter<'a> {
         span.tracks.iter().for_each(|track| self.has_layer[track.holds.layer] = true);
         // Where layers are mixed, a port's timing is not that of one layer.
         let first = &span.tracks[0];
+        let is_noisy = |track| span.observed(track).is_some_and(|own| own.noise() > MOST_COMBINED_NOISE);
+        let is_doubtful = span.tracks.array_windows().any(|[a, b]| a.port == b.port && is_noisy(a));
         if !self.equalizers.is_empty()
+            && !is_doubtful
             && span.tracks.iter().any(|track| track.holds.layer != first.holds.layer)
         {
             let tick_ns = 1e9 / self.plan.clock().tick_rate_hz();

@@ -11,6 +11,9 @@ use crate::analyze::{LimitResult, PortAnalysis, Traces, Verdict};
 use crate::requirements::{Allocation, Clause, Test, Transmitter};
 use crate::scenario::RfChannel;
 
+/// In dB or MHz. Two readings of one spectrum differ by less.
+const WORSE_MARGIN: f64 = 0.1;
+
 /// The clause of a device's power without any reduction.
 pub(super) const UNREDUCED_POWER: &str = "6.2.1";
 
@@ -181,18 +184,24 @@ fn spectrum<'a>(captures: &'a [Capture], base: usize, found: &'a Found, test: Te
             rows.push(row);
         }
     }
-    // Where captures overlap only one is read, which must not hide what fails in another.
+    // Where captures overlap only one is read, which must not hide what is worse in another.
     for capture in &all {
-        let limits = capture.found.iter().flat_map(|found| found.limits(test));
-        for row in
-            limits.filter(|own| own.verdict == Verdict::Fail).map(|own| Row::new(&[capture], own.clone()))
-        {
-            let failure = &row.measurement.limit;
-            let is_known = |own: &LimitResult| {
-                own.verdict == Verdict::Fail && own.name == failure.name && own.port == failure.port
+        for own in capture.found.iter().flat_map(|found| found.limits(test)) {
+            let alike = rows.iter().map(|row| &row.measurement.limit);
+            let alike = alike.filter(|known| known.name == own.name && known.port == own.port);
+            let Some(known) = alike.min_by(|a, b| a.margin().total_cmp(&b.margin())) else {
+                rows.extend((own.verdict == Verdict::Fail).then(|| Row::new(&[capture], own.clone())));
+                continue;
             };
-            if !rows.iter().any(|known| is_known(&known.measurement.limit)) {
-                rows.push(row);
+            // What it does not reach, the others do.
+            let verdict = match own.verdict {
+                Verdict::Inconclusive if own.margin() >= 0.0 => known.verdict.min(Verdict::Inconclusive),
+                verdict => verdict,
+            };
+            let is_worse = own.value.is_some() && own.margin() < known.margin() - WORSE_MARGIN;
+            let fails_alone = verdict == Verdict::Fail && known.verdict != Verdict::Fail;
+            if fails_alone || is_worse && verdict != Verdict::Inconclusive {
+                rows.push(Row::new(&[capture], LimitResult { verdict, ..own.clone() }));
             }
         }
     }

@@ -33,6 +33,8 @@ const DRIFT_DB: f64 = 3.0;
 const NEGLIGIBLE_DB: f64 = -70.0;
 /// Even a hard limiter leaves only -6.7 dB.
 const POOR_MATCH_DB: f64 = -6.0;
+/// An input that is shorter than this share of the output may have been looped.
+const MOST_OF_OUTPUT: f64 = 0.75;
 
 /// How to compare.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -79,6 +81,8 @@ pub fn compare(input: &Recording, output: &Recording, options: &CompareOptions) 
         traces.samples = curve.scatter(offset_db);
         findings.extend(pair.is_mirrored.then_some(Cause::SwappedIq));
         findings.extend(doubt(&curve));
+        let share = input.len() as f64 / step / output.len() as f64;
+        findings.extend((share < MOST_OF_OUTPUT).then_some(Cause::PartlyCompared { percent: 100.0 * share }));
     } else {
         findings.add(Cause::InputNotFound);
     }

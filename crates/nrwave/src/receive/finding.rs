@@ -221,6 +221,7 @@ causes! {
         NoBlock { channel: String } => "the capture holds no block of {channel}",
     }
     "not_measured", None {
+        PartlyCompared { percent: f64 } => "the input covers only {percent:.0} % of the output, and the rest was not compared; to see another repeat of a loop, choose it with --start",
         NoClockError => "no clock error: the signal is too short or too narrow to show it",
         NoImbalance => "no I/Q imbalance: the signal does not overlap its own mirror image",
         PerSlotMethod => "the signal's precoding or beam changes, or mixes layers, so EVM rests on an estimate for each slot and PRB bundle, not on the equalizer of TS 38.141, and I/Q faults and flatness are not measured",

@@ -193,6 +193,21 @@ fn tune(folder: &Folder, name: &str, wide: &[Complex32], mhz: i64, gain: f32) ->
 }
 
 #[test]
+fn a_capture_that_joins_another_hides_nothing_of_its_own() {
+    let folder = Folder::new();
+    generate(&folder, "wide", "1.1", 2140.0, "--sample-rate 61.44M");
+    let clean = folder.samples("wide.sigmf-data");
+    // 50 dB under the carrier, in the channel below, which the first capture is nearer to.
+    let spur = |n: usize| Complex32::from_polar(5.62e-4, (-TAU * (n as f64 * 3.5 / 61.44).fract()) as f32);
+    let spoilt: Vec<_> = clean.iter().zip(0..).map(|(x, n)| x + spur(n)).collect();
+    let [main, other] = [tune(&folder, "main", &clean, -1, 1.0), tune(&folder, "other", &spoilt, 0, 1.0)];
+    let result =
+        run(&folder, &[HEAD, "skip = ['6']\n", &main, "carrier_frequency_hz = 2140e6\n", &other], "pass");
+    let values = clause(&result, "6.6.3")["measurements"].as_array().unwrap().iter();
+    assert_near(&json!(values.filter_map(|own| own["value"].as_f64()).reduce(f64::min)), 50.0, 0.3);
+}
+
+#[test]
 fn stepped_captures_complete_the_aclr_and_the_mask() {
     let folder = Folder::new();
     generate(&folder, "wide", "1.1", 2140.0, "--sample-rate 61.44M");

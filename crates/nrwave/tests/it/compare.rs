@@ -117,7 +117,9 @@ fn a_part_a_loop_and_a_burst_are_found() {
     let input = noise(4, 0.5, 0.0);
     assert_near(compared(&input, &input[41_234..47_000], 1).figures.delay_samples, -41_234.0, 1e-3);
     let looped: Vec<_> = input[..9000].iter().cycle().skip(8000).take(50_000).copied().collect();
-    assert_near(compared(&input[..9000], &looped, 1).figures.delay_samples, 1000.0, 1e-3);
+    let once = compared(&input[..9000], &looped, 1);
+    assert_near(once.figures.delay_samples, 1000.0, 1e-3);
+    assert!(once.warnings[0].contains("only 18 % of the output"), "{:?}", once.warnings);
     let mut burst = vec![Complex64::ZERO; 3 * LEN];
     burst[100_000..104_000].copy_from_slice(&input[..4000]);
     assert_near(compared(&burst, &burst[777..], 1).figures.delay_samples, -777.0, 1e-3);

@@ -177,12 +177,15 @@ fn layers_through_a_combiner_are_judged_by_their_time_alignment_alone() {
     let mut options = AnalyzeOptions::default();
     options.signal = ExpectedSignal::Named(request.model.into());
     options.checks = vec![Check::TimeAlignment];
-    for (ns, verdict) in [(65.0, Verdict::Pass), (120.0, Verdict::Fail)] {
+    for (ns, verdict) in [(65.0, Verdict::Pass), (120.0, Verdict::Fail), (16_667.0, Verdict::Inconclusive)] {
         let [first, second] = [0, 1].map(|layer| Transmitter::new(30, 288).send(&grids[layer]));
         let mut late = second.delayed(ns * 1e-9 * first.rate_hz).samples.into_iter();
         let sum = first.map(|_, x| (x + late.next().unwrap()) * amplitude(-3.0)).with_noise(0.5, 1);
         let analysis = nrwave::analyze(&recording(&[&sum]), &options).unwrap();
-        assert_near(analysis.figures.time_alignment_error_ns, ns, 3.0, &analysis.warnings);
+        match verdict {
+            Verdict::Inconclusive => assert_eq!(analysis.figures.time_alignment_error_ns, None),
+            _ => assert_near(analysis.figures.time_alignment_error_ns, ns, 3.0, &analysis.warnings),
+        }
         assert_eq!(analysis.verdict, verdict, "{:#?}", analysis.findings);
     }
 }

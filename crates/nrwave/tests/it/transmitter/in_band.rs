@@ -86,3 +86,13 @@ fn shaped_bpsk_in_fr2_is_not_held_to_the_ordinary_flatness() {
     let bench = Bench::new(&format!("{FR2} {bpsk}"), 61.44e6, "--duration 1ms");
     assert_finding(&bench.judged("--check flatness", "inconclusive"), "undecided_check", "6.4.2.5");
 }
+
+#[test]
+fn a_spur_does_not_hide_the_leakage_at_the_centre() {
+    let bench = Bench::new(FR1, 15.36e6, "--duration 3ms");
+    let dbfs = bench.power_dbfs();
+    let both = bench.with_tone(1.8e6, dbfs - 40.0).with_burst(0.0, dbfs - 20.0, 2e-3..2.5e-3);
+    let json = both.judged("--check leakage", "fail");
+    assert_finding(&json, "off_center_leakage", "1.8 MHz");
+    assert_figure(&json, "/iq_offset_db", -20.0, 0.3);
+}

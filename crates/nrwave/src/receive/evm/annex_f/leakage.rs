@@ -48,6 +48,39 @@ impl Tone {
         Self { subcarrier, values: std::array::from_fn(value) }
     }
 
+    /// What gives its amplitude on a port of a grid, by fitting the subcarrier with it and the layers that were sent there.
+    pub fn fit(self, slot: &DeviceSlot) -> Option<impl Fn(&Grid, usize) -> Complex64 + use<>> {
+        let free = self.free_symbols(slot.plan());
+        let own = |burst: &Burst| {
+            (self.symbols_in(burst.data) | self.symbols_in(&burst.dmrs[0])) - burst.transients
+        };
+        let burst =
+            slot.bursts().filter(|_| free.len() < ENOUGH_FREE_SYMBOLS).max_by_key(|burst| own(burst).len());
+        let burst = burst.filter(|burst| own(burst).len() >= burst.dmrs.len() + SPARE_SYMBOLS);
+        let layers = burst.map_or(0, |burst| burst.dmrs.len());
+        let used = burst.map_or(free, |burst| free | own(&burst));
+        let row = |symbol: usize| -> Vector {
+            std::array::from_fn(|column| match burst {
+                _ if column == 0 => widen(self.values[symbol]),
+                Some(burst) if column <= layers => {
+                    widen(burst.ideal.symbol(column - 1, symbol)[self.subcarrier])
+                }
+                _ => Complex64::ZERO,
+            })
+        };
+        let inverse = inverse_gram(used.iter().map(row), layers + 1)?;
+        let mut weights = [Complex64::ZERO; MAX_SYMBOLS];
+        for symbol in used.iter() {
+            weights[symbol] =
+                inverse[0].iter().zip(row(symbol)).map(|(entry, value)| entry * value.conj()).sum();
+        }
+        Some(move |grid: &Grid, port: usize| {
+            used.iter()
+                .map(|symbol| weights[symbol] * widen(grid.symbol(port, symbol)[self.subcarrier]))
+                .sum()
+        })
+    }
+
     fn subtract(&self, amplitude: Complex64, grid: &mut Grid, port: usize) {
         for (symbol, value) in self.values.iter().enumerate().take(grid.symbols()) {
             grid.symbol_mut(port, symbol)[self.subcarrier] -= narrow(amplitude) * value;
@@ -164,35 +197,12 @@ impl LeakageMeter {
         (energy > WEAK_PILOTS * pilots[k].norm_sqr()).then(|| sum / energy * pilots[k])
     }
 
-    /// Takes the rest out of `grid`, by fitting the subcarrier with the tone and the layers that were sent on it.
+    /// Takes the rest out of `grid`.
     pub fn remove_exactly(&mut self, slot: &DeviceSlot, grid: &mut Grid) {
-        let tone = self.tone;
-        let free = tone.free_symbols(slot.plan());
-        let own = |burst: &Burst| {
-            (tone.symbols_in(burst.data) | tone.symbols_in(&burst.dmrs[0])) - burst.transients
-        };
-        let burst =
-            slot.bursts().filter(|_| free.len() < ENOUGH_FREE_SYMBOLS).max_by_key(|burst| own(burst).len());
-        let burst = burst.filter(|burst| own(burst).len() >= burst.dmrs.len() + SPARE_SYMBOLS);
-        let layers = burst.map_or(0, |burst| burst.dmrs.len());
-        let used = burst.map_or(free, |burst| free | own(&burst));
-        let row = |symbol: usize| -> Vector {
-            std::array::from_fn(|column| match burst {
-                _ if column == 0 => widen(tone.values[symbol]),
-                Some(burst) if column <= layers => {
-                    widen(burst.ideal.symbol(column - 1, symbol)[tone.subcarrier])
-                }
-                _ => Complex64::ZERO,
-            })
-        };
-        let Some(inverse) = inverse_gram(used.iter().map(row), layers + 1) else { return };
-        let weight = |symbol: usize| {
-            inverse[0].iter().zip(row(symbol)).map(|(entry, value)| entry * value.conj()).sum::<Complex64>()
-        };
+        let Some(fit) = self.tone.fit(slot) else { return };
         for (port, amplitude) in self.amplitudes.iter_mut().enumerate() {
-            let seen = |symbol: usize| widen(grid.symbol(port, symbol)[tone.subcarrier]);
-            let rest = used.iter().map(|symbol| weight(symbol) * seen(symbol)).sum();
-            tone.subtract(rest, grid, port);
+            let rest = fit(grid, port);
+            self.tone.subtract(rest, grid, port);
             *amplitude.get_or_insert_default() += rest;
         }
     }

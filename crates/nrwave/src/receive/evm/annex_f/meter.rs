@@ -108,8 +108,15 @@ impl DeviceMeter {
         }
         source.fill(&Window::ENDS, grid);
         grid.ends.iter_mut().for_each(|end| self.leakage.remove_known(end));
-        for (errors, amplitude) in ports.iter_mut().zip(&self.leakage.amplitudes) {
-            amplitude.inspect(|&amplitude| errors.leakage.add(amplitude));
+        // A spur that is taken for the leakage must not hide a stronger one at the centre.
+        let is_off_center = slot.state.leakage_offset != 0;
+        let center = || Tone::new(&slot.carrier.carrier, slot.number, 0, &source.phase_terms(0)).fit(slot);
+        let center = is_off_center.then(center).flatten();
+        for (port, (errors, &removed)) in ports.iter_mut().zip(&self.leakage.amplitudes).enumerate() {
+            let amplitudes = removed.into_iter().chain(center.as_ref().map(|fit| fit(&grid.center, port)));
+            amplitudes
+                .max_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()))
+                .inspect(|&own| errors.leakage.add(own));
         }
 
         let image_turns = source.phase_terms(0).map(|term| term * term);
@@ -129,7 +136,7 @@ impl DeviceMeter {
             Limits { in_band: slot.carrier.in_band.as_ref(), evm_percent: limits.fold(f64::MAX, f64::min) };
         for (port, errors) in ports.iter_mut().enumerate().filter(|&(port, _)| slot.ports[port].is_some()) {
             // A tone that is off the centre may as well be a spur, so it counts, against the leakage's limit.
-            let kept = errors.leakage_power().filter(|_| slot.state.leakage_offset != 0).unwrap_or(0.0);
+            let kept = self.leakage.amplitudes[port].filter(|_| is_off_center).unwrap_or_default().norm_sqr();
             let leakage = Leakage { subcarrier: self.leakage.tone.subcarrier, kept };
             errors.in_band.add(slot.plan(), symbols, (&grid.center, port), leakage, limits);
         }
