@@ -52,7 +52,7 @@ impl<'a> CarrierSession<'a> {
         input: CarrierInput<'a>,
         rf: Option<RfMeter<'a>>,
         with_traces: bool,
-    ) -> Self {
+    ) -> Result<Self> {
         let pool = input.pool.clone();
         let meter = |plan: &Arc<CarrierPlan>| {
             CarrierMeter::new(&component.name, plan.clone(), samples.ports(), with_traces, &pool)
@@ -63,10 +63,11 @@ impl<'a> CarrierSession<'a> {
             companion: input.plan.companion.as_ref().map(|plan| (meter(plan), Span::default())),
             rf,
             prach: (!component.uplink.prach.is_empty())
-                .then(|| PrachReceiver::new(samples, component.clone(), &pool)),
+                .then(|| PrachReceiver::new(samples, component.clone(), &pool))
+                .transpose()?,
         };
         let follower = input.plan.slots.iter().any(SlotPlan::has_signal).then(|| follower(input, component));
-        Self {
+        Ok(Self {
             samples,
             pool,
             follower,
@@ -76,7 +77,7 @@ impl<'a> CarrierSession<'a> {
             has_ended: false,
             timing: Timing::default(),
             stages,
-        }
+        })
     }
 
     pub fn plan(&self) -> &CarrierPlan {
@@ -127,6 +128,7 @@ impl<'a> CarrierSession<'a> {
 
     pub fn is_mirrored(&self, port: usize) -> bool {
         self.stages.meter.is_mirrored(port)
+            || self.stages.prach.as_ref().is_some_and(|prach| prach.is_mirrored(port))
     }
 
     /// Adds the carrier, with its channels and preambles, to `analysis`.
@@ -153,7 +155,7 @@ impl<'a> CarrierSession<'a> {
         if let Some(prach) = prach {
             prach.report(&mut analysis.channels, analysis.preambles.get_or_insert_default(), findings);
             for port in ports.iter_mut().filter(|_| self.follower.is_none()) {
-                prach.describe_port(port.port, &mut port.figures, port.traces.as_mut());
+                prach.describe_port(port.port, &mut port.figures, port.traces.as_mut(), findings);
             }
         }
         for figures in ports.iter_mut().map(|port| &mut port.figures) {
@@ -228,14 +230,13 @@ fn follower<'a>(input: CarrierInput<'a>, component: &Arc<Component>) -> Box<dyn 
 impl<'a> Stages<'a> {
     fn add(&mut self, span: &Span<'a>, observer: &mut dyn Observer) -> Result<()> {
         self.meter.add(span, observer)?;
-        let (plan, lead) = (&self.meter.plan, &span.tracks[0]);
+        let plan = &self.meter.plan;
         if let Some((meter, own)) = &mut self.companion {
             own.accompany(span, plan, &meter.plan)?;
             meter.add(own, observer)?;
         }
         self.rf.iter_mut().try_for_each(|rf| rf.add(plan, span))?;
-        let end = lead.fitted.slot_sample(plan.clock(), span.slots.end);
-        self.prach.iter_mut().try_for_each(|prach| prach.advance(Some(&lead.fitted), end))
+        self.prach.iter_mut().try_for_each(|prach| prach.accompany(span))
     }
 
     /// Takes a carrier without a lock one frame further.
@@ -249,6 +250,6 @@ impl<'a> Stages<'a> {
     fn finish(&mut self, observer: &mut dyn Observer) -> Result<()> {
         self.meter.close(observer)?;
         self.rf.iter_mut().try_for_each(RfMeter::finish)?;
-        self.prach.iter_mut().try_for_each(|prach| prach.advance(None, f64::INFINITY))
+        self.prach.iter_mut().try_for_each(PrachReceiver::finish)
     }
 }

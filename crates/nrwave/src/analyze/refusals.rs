@@ -9,6 +9,7 @@ use crate::plan::CarrierPlan;
 use crate::receive::source::Samples;
 use crate::requirements::Requirements;
 use crate::text::with_prefix;
+use crate::threads::Interrupt;
 use crate::{Complex32, Error, Result, Scenario};
 
 /// The most ports of a capture that are analyzed together.
@@ -86,13 +87,17 @@ pub(super) fn check_level(samples: &dyn Samples) -> Result<()> {
         return Ok(());
     }
     let held = samples.held();
-    let mut stretch = [Complex32::ZERO; 64];
     let mut peak = 0f32;
-    for port in 0..samples.ports() {
-        for index in 0..LEVEL_PLACES {
-            samples.read(port, held.start + (held.end - held.start) * index / LEVEL_PLACES, &mut stretch)?;
-            peak = stretch.iter().fold(peak, |peak, sample| peak.max(sample.re.abs()).max(sample.im.abs()));
-        }
+    let places = (0..LEVEL_PLACES).map(|index| held.start + (held.end - held.start) * index / LEVEL_PLACES);
+    for start in places {
+        peak = peak.max(peak_of(samples, start, &mut [Complex32::ZERO; 64])?);
+    }
+    // A preamble or a single block can lie between them all.
+    let (mut start, mut stretch) = (held.start, [Complex32::ZERO; 4096]);
+    while peak == 0.0 && start < held.end {
+        Interrupt::current().check()?;
+        peak = peak_of(samples, start, &mut stretch)?;
+        start += stretch.len() as i64;
     }
     if peak == 0.0 || PEAKS.contains(&peak) {
         return Ok(());
@@ -102,4 +107,14 @@ pub(super) fn check_level(samples: &dyn Samples) -> Result<()> {
         "its samples reach {peak:.0e}, but only peaks of {lowest:e} to {highest:e} can be measured; check --format, or scale it"
     );
     Err(Error::malformed(samples.path(), cause))
+}
+
+/// The largest part of any port's samples from `start` on, as many as `stretch` holds.
+fn peak_of(samples: &dyn Samples, start: i64, stretch: &mut [Complex32]) -> Result<f32> {
+    let mut peak = 0f32;
+    for port in 0..samples.ports() {
+        samples.read(port, start, stretch)?;
+        peak = stretch.iter().fold(peak, |peak, sample| peak.max(sample.re.abs()).max(sample.im.abs()));
+    }
+    Ok(peak)
 }

@@ -73,7 +73,7 @@ impl<'a> Signal<'a> {
         for ((index, component), plan) in components().zip(&plans) {
             let input = CarrierInput::new(plan.clone(), samples, |port| crowded[port], pool)?;
             let rf = rf.take_if(|_| index == lead);
-            carriers.push(CarrierSession::new(component, samples, input, rf, capture.options.traces));
+            carriers.push(CarrierSession::new(component, samples, input, rf, capture.options.traces)?);
         }
         let alignments = Alignment::of_all_pairs(carriers.len());
         Ok(Self { expected, tests, carriers, alignments, off_periods, on_share })

@@ -213,7 +213,7 @@ pub struct FoundPreamble {
     pub timing_advance_steps: u32,
     /// That path's power over the noise, within the PRACH's band and over all ports.
     pub snr_db: f64,
-    /// Its EVM at the worse end of the window, if it is alone in its occasion.
+    /// Its EVM at the worse end of the window, if no other table sends in its occasion.
     pub evm_percent: Option<f64>,
 }
 

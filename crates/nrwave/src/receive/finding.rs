@@ -119,7 +119,7 @@ causes! {
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
         TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
         BlocksNotFound => "the SS/PBCH blocks were not found; check their frequency, case and period",
-        PreamblesNotFound => "the preambles were not found, taking sample 0 as the start of the first frame; check that and the scenario",
+        PreamblesNotFound => "the preambles were not found; check the scenario's roots and preambles, the frequencies and the sample rate",
         NoOccasion { table: String } => "the capture holds no whole occasion of {table}",
     }
     "other_signal", Inconclusive {
@@ -139,6 +139,7 @@ causes! {
         TwinModels { first: String, second: String } => "{first} and {second} cannot be told apart: they are the same signal, with the same limit",
         AssumedDuplex { assumed: String } => "FDD and TDD cannot be told apart, as the signal has only slots that are the same in both; the duplex is taken as {assumed}",
         AssumedFrame => "the signal is the same in several slots, so the frame start is taken as the one nearest to the capture's",
+        AssumedDelay => "sample 0 starts no frame and the signal has only preambles, so these are taken to have the delays of the scenario, and their timing advance is not measured",
         OwnPattern { pattern: String } => "the signal pauses in the TDD pattern {pattern}, and is measured so; the test model has that of TS 38.141 table 4.9.2.2-1",
         AssumedPlace { offset_mhz: f64 } => "the signal is taken to belong {offset_mhz:+} MHz from the capture's centre, and its frequency error counts from there; state its place with --carrier-frequency",
         AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
@@ -195,6 +196,7 @@ causes! {
     }
     "gap", Inconclusive {
         Gap { @at; } => "the signal breaks off at {at}, and what is missing could not be measured; look for a transmitter fault, and check --duplex and the scenario's slots",
+        UnevenStart { @at; } => "the signal is on all ports only from {at} on, but some have power before; look for a port that starts late, or leave that out with --start",
         PortGap { @at; } => "the signal is missing on this port at {at}",
     }
     "burst", Inconclusive {
@@ -218,6 +220,7 @@ causes! {
         BrokenIntervals { slots: usize, whole: i64 } => "{slots} slots were measured, but never a measurement interval's {whole} in a row; TS 38.141 asks for at least one interval",
         FewIntervals { intervals: usize, wanted: usize } => "{intervals} interval(s) were measured, but in this TDD pattern TS 38.141-1 H.7.2 averages {wanted}; capture for longer",
         FewSlots { slots: usize, wanted: i64 } => "{slots} slot(s) were measured, which is shorter than the {wanted} that the EVM is averaged over (TS 38.101-1 F.6); capture for longer",
+        FewPreambles { table: String, measured: usize, averaged: usize } => "{measured} preamble(s) of {table} were measured, but TS 38.101-1 F.6 averages {averaged}; capture for longer",
         NoBlock { channel: String } => "the capture holds no block of {channel}",
     }
     "not_measured", None {
@@ -232,6 +235,7 @@ causes! {
         CombinedLayers => "two layers share this port, so it has no EVM; the test of their time alignment asks for none",
         LackingPilots { channel: String } => "some PRB bundles of {channel} have no DM-RS, so they have no EVM and may not decode; add a DM-RS position that is not reserved",
         SharedPucch { channel: String } => "{channel} shares its elements with another, so it has no EVM",
+        SharedOccasion { table: String } => "{table} shares its occasions with another table, so its preambles have no EVM there",
         UnlistedPreambles { listed: usize } => "only the first {listed} preambles are listed",
     }
     "one_direction", None {
@@ -243,6 +247,7 @@ causes! {
         MissingLayer { layer: usize } => "layer {layer} is on no port of the capture, so it and the time alignment are not measured",
         MixedLayers => "two layers share this port, so EVM cannot be measured; capture each layer on a port of its own",
         TooFewPorts { channel: String, layers: usize, ports: usize } => "{channel} has {layers} layers, which {ports} port(s) cannot separate, so it is not decoded; capture at least {layers} ports",
+        OverlaidPreamble { table: String } => "a stronger preamble lies on one of {table}, so its EVM is incomplete; look for another device",
         UnheardPucch { channel: String } => "{channel} was not heard in all of its slots, so its EVM is incomplete",
     }
     "limit", Fail {

@@ -1,11 +1,16 @@
 //! `[prach]` tables against outside vectors and the literal model, and their analysis.
 
+use std::f64::consts::TAU;
+
+use nrwave::analyze::{Analysis, AnalyzeOptions, Check, ExpectedSignal, Verdict};
 use nrwave::generate::{GenerateOptions, Shaping};
 use nrwave::{Complex32, Generator, Scenario};
 use nrwave_testdata::{Vectors, key};
 use num_complex::Complex64;
 
+use crate::channel::{Capture, recording};
 use crate::literal::prach::Preamble;
+use crate::measuring::{assert_near, assert_warns, evm, generated, has_finding, measure_as};
 use crate::support::{Folder, assert_contains, text};
 
 fn scenario(top: &str, carrier: &str, tables: &str) -> String {
@@ -190,7 +195,10 @@ fn analysis_gives_each_preamble_with_its_timing_advance() {
     );
     let warnings = text(folder.run("generate s.toml -o s.cf32 --grid g.npy --sample-rate 9M", 0).stderr);
     assert_contains(&warnings, &["leaves out the PRACH (prach.near)"]);
-    let result = folder.json("analyze s.cf32 --sample-rate 9M --signal s.toml --report r.html");
+    // Two preambles in one occasion have no EVM, so there is nothing to pass.
+    let output = folder.run("analyze s.cf32 --sample-rate 9M --signal s.toml --report r.html --json", 1);
+    let result: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(result["verdict"] == "inconclusive" && result["evm_percent"].is_null(), "{result}");
     let found = result["preambles"].as_array().unwrap();
     assert_eq!(found.len(), 4, "{result}");
     for (n, preamble) in found.iter().enumerate() {
@@ -295,5 +303,209 @@ fn other_channels_give_the_timing_the_frequency_and_the_frame() {
         assert!(preamble["preamble_index"] == 20 && preamble["timing_advance_steps"] == 24, "{preamble}");
         let expected = start_s * 7.68e6 / (1.0 + 5e-6) - 80_001.0;
         assert!((preamble["sample"].as_f64().unwrap() - expected).abs() < 0.2, "{preamble}");
+    }
+}
+
+/// Long and short formats, with roots whose side peaks lie next to the peak and far from it.
+const KINDS: [(&str, &str); 6] = [
+    (FIVE_MHZ, "configuration_index = 17\nroot_sequence_index = 22\nzero_correlation_zone = 8"),
+    (
+        FIVE_MHZ,
+        "configuration_index = 22\nroot_sequence_index = 300\nzero_correlation_zone = 4\npreamble_index = 9",
+    ),
+    (FIVE_MHZ, "configuration_index = 41\nzero_correlation_zone = 6\npreamble_index = 3\ndelay_us = 11"),
+    (
+        FIVE_MHZ,
+        "configuration_index = 76\nroot_sequence_index = 384\nrestricted_set = 'typeA'\npreamble_index = 2",
+    ),
+    (
+        FIVE_MHZ,
+        "configuration_index = 103\nroot_sequence_index = 50\nzero_correlation_zone = 7\ntime_index = 2",
+    ),
+    (
+        "bandwidth_mhz = 10, scs_khz = 30",
+        "configuration_index = 214\nzero_correlation_zone = 11\npreamble_index = 40",
+    ),
+];
+
+/// 40 ms of one table alone on a carrier.
+fn alone((carrier, keys): (&str, &str)) -> (Scenario, Capture) {
+    let (scenario, mut ports) =
+        generated(&scenario("duration_ms = 40", carrier, &format!("[prach.a]\n{keys}")));
+    (scenario, ports.remove(0))
+}
+
+fn starts(analysis: &Analysis) -> Vec<f64> {
+    analysis.preambles.iter().flatten().map(|preamble| preamble.sample).collect()
+}
+
+#[test]
+fn phase_noise_is_error_and_no_second_preamble() {
+    for kind in KINDS {
+        let (scenario, sent) = alone(kind);
+        let spacing_hz = if kind == KINDS[3] {
+            5e3
+        } else if KINDS[..3].contains(&kind) {
+            1250.0
+        } else {
+            sent.rate_hz / 512.0
+        };
+        let noisy = sent.with_noise(1.0, 1);
+        for degrees in [17f64, 21.0, 30.0] {
+            let rms = degrees.to_radians();
+            let wobble =
+                noisy.clone().with_phase(|time| rms * 2f64.sqrt() * (TAU * 7.0 * spacing_hz * time).sin());
+            for capture in [wobble, noisy.clone().with_phase_noise(rms, 5.0 * spacing_hz, 2)] {
+                let analysis = measure_as(&scenario, &[&capture]);
+                let case = (kind, degrees, &analysis.warnings);
+                // What is not left in the carrier is error. The fit takes the slowest part of the noise.
+                let expected = 100.0 * (rms * rms).exp_m1().sqrt();
+                assert_near(evm(&analysis), 0.93 * expected, 0.15 * expected, case);
+                assert_eq!(analysis.verdict, Verdict::Fail, "{case:?}");
+                assert!(degrees > 21.0 || !has_finding(&analysis, "unexpected_preambles"), "{case:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn preambles_alone_are_found_at_any_start_and_frequency_and_with_swapped_parts() {
+    for kind in KINDS {
+        let (scenario, sent) = alone(kind);
+        let (len, all) = (sent.samples.len(), starts(&measure_as(&scenario, &[&sent])));
+        // The last of these cuts into a preamble.
+        let cuts = [(0, 0), (5, 0), (0, 777), (0, len / 3), (len / 7, 0), (all[0] as usize + 900, 0)];
+        for (n, (cut, pad)) in cuts.into_iter().enumerate() {
+            let (is_swapped, offset_hz) = (n % 2 == 0, [0.0, 130.0, -2600.0, 31_000.0, 0.0, 0.0][n]);
+            let capture = sent.cut(cut..len).padded(pad, 0).shifted(offset_hz).with_noise(2.0, 1);
+            let capture = capture.map(|_, x| if is_swapped { Complex64::new(x.im, x.re) } else { x });
+            let analysis = measure_as(&scenario, &[&capture]);
+            let case = (kind, n, &analysis.warnings);
+            assert!(
+                analysis.verdict == Verdict::Pass && has_finding(&analysis, "swapped_iq") == is_swapped,
+                "{case:?}"
+            );
+            assert_near(evm(&analysis), 2.0, 0.2, case);
+            let expected = all
+                .iter()
+                .filter(|&&start| start + 0.5 >= cut as f64)
+                .map(|start| start - cut as f64 + pad as f64);
+            assert_eq!(starts(&analysis).len(), expected.clone().count(), "{case:?}");
+            expected.zip(starts(&analysis)).for_each(|(sent, found)| assert_near(found, sent, 1.0, case));
+        }
+    }
+}
+
+#[test]
+fn a_free_start_hides_no_wrong_missing_or_bad_preamble() {
+    let (scenario, sent) = alone(KINDS[1]);
+    let late = |capture: Capture| measure_as(&scenario, &[&capture.padded(12_345, 0).with_noise(2.0, 1)]);
+    for index in ["8", "10"] {
+        let (_, other) = alone((FIVE_MHZ, &KINDS[1].1.replace("index = 9", &format!("index = {index}"))));
+        assert_eq!(measure_as(&scenario, &[&other]).verdict, Verdict::Fail);
+        assert_ne!(late(other).verdict, Verdict::Pass);
+    }
+    let silent = |ms: std::ops::Range<f64>| {
+        late(sent.clone().map(|time, x| if ms.contains(&(1e3 * time)) { 0.0 * x } else { x }))
+    };
+    assert_warns(&silent(13.0..16.0), "1 of 12 preambles were not found");
+    let stopped = silent(25.5..40.0);
+    assert!(stopped.verdict == Verdict::Inconclusive && has_finding(&stopped, "early_end"));
+    // Two of twelve at 25 % are a whole measurement (TS 38.101-1 F.6), though the mean of all is 10 %.
+    let mut noise = sent.clone().scaled(0.0).with_noise(25.0, 3).samples.into_iter();
+    let bad = late(
+        sent.clone()
+            .map(|time, x| x + noise.next().filter(|_| (0.01..0.016).contains(&time)).unwrap_or_default()),
+    );
+    assert_near(bad.figures.worst_evm_percent.as_ref().map(|worst| worst["PRACH"]), 25.0, 1.5, &bad.warnings);
+    assert!(evm(&bad) < 11.0 && bad.verdict == Verdict::Fail);
+    // Each port that has the preambles counts.
+    let ports = [2.0, 25.0].map(|percent| sent.clone().with_noise(percent, 4));
+    assert_near(evm(&measure_as(&scenario, &[&ports[0], &ports[1]])), 25.0, 1.0, "the worse port");
+}
+
+#[test]
+fn the_clock_of_preambles_alone_is_followed() {
+    let keys = format!("impairments.clock_offset_ppm = 15\n[prach.a]\n{}", KINDS[4].1);
+    let (scenario, sent) = generated(&scenario("duration_ms = 100", FIVE_MHZ, &keys));
+    let analysis = measure_as(&scenario, &[&sent[0].clone().padded(999, 0)]);
+    assert_eq!(analysis.verdict, Verdict::Pass, "{:?}", analysis.warnings);
+}
+
+#[test]
+fn swapped_parts_are_undone_beside_other_channels() {
+    let tables =
+        format!("pusch.a = {{ rnti = 1, mcs = 4, slots = [0, 1, 2, 6, 7] }}\n[prach.b]\n{FORMAT_0_KEYS}");
+    let (scenario, sent) = generated(&scenario("", FIVE_MHZ, &tables));
+    let analysis = measure_as(&scenario, &[&sent[0].clone().with_noise(2.0, 1).map(|_, x| x.conj())]);
+    assert!(
+        analysis.verdict == Verdict::Pass && has_finding(&analysis, "swapped_iq"),
+        "{:?}",
+        analysis.warnings
+    );
+    assert_near(analysis.figures.evm_percent.unwrap()["PRACH"], 2.0, 0.2, "the preamble");
+}
+
+#[test]
+fn preambles_alone_get_the_checks_of_any_signal() {
+    let (scenario, sent) = alone((FIVE_MHZ, "configuration_index = 100"));
+    let mut options = AnalyzeOptions::default();
+    options.signal = ExpectedSignal::Scenario(Box::new(scenario));
+    options.frequencies.center_hz = Some(3.5e9);
+    options.checks = vec![Check::Frequency];
+    let analysis = nrwave::analyze(&recording(&[&sent]), &options).unwrap();
+    assert_warns(
+        &analysis,
+        "--check frequency cannot be decided: this signal does not show its frequency error",
+    );
+    for (capture, phrase) in [
+        (Capture { rate_hz: 1e6, ..sent.clone() }, "its rate is"),
+        (Capture { rate_hz: 1e11, ..sent.clone() }, "its rate is"),
+        (sent.clone().scaled(1e20), "only peaks of"),
+        (sent.cut(0..76_800).padded(100, 900_000).scaled(1e-20), "only peaks of"),
+    ] {
+        assert_contains(
+            &nrwave::analyze(&recording(&[&capture]), &options).unwrap_err().to_string(),
+            &[phrase],
+        );
+    }
+}
+
+#[test]
+fn a_frequency_error_is_no_evm_and_no_other_preamble() {
+    for (kind, spacing_hz) in [(KINDS[0], 1250.0), (KINDS[1], 1250.0), (KINDS[4], 15e3), (KINDS[5], 30e3)] {
+        let (scenario, sent) = alone(kind);
+        for subcarriers in [-0.5, 0.1, 0.45, 1.5] {
+            let capture =
+                sent.cut(0..sent.samples.len() / 4).shifted(subcarriers * spacing_hz).with_noise(2.0, 1);
+            let analysis = measure_as(&scenario, &[&capture]);
+            assert_eq!(analysis.verdict, Verdict::Pass, "{kind:?}, {subcarriers}: {:?}", analysis.warnings);
+            assert_near(evm(&analysis), 2.0, 0.2, (kind, subcarriers));
+        }
+    }
+}
+
+#[test]
+fn a_slow_chirp_may_be_off_the_frequency_of_the_other_channels() {
+    let tables = format!("[prach.b]\n{}", KINDS[0].1);
+    let (_, preambles) = generated(&scenario("", FIVE_MHZ, &tables));
+    let (scenario, both) = generated(&scenario(
+        "",
+        FIVE_MHZ,
+        &format!("pusch.a = {{ rnti = 1, mcs = 4, slots = [0, 1, 7] }}\n{tables}"),
+    ));
+    for offset_hz in [130.0, -370.0] {
+        let mut change = preambles[0]
+            .clone()
+            .map(|time, x| x * Complex64::cis(TAU * offset_hz * time) - x)
+            .samples
+            .into_iter();
+        let capture = both[0].clone().map(|_, x| x + change.next().unwrap()).with_noise(2.0, 1);
+        assert_near(
+            measure_as(&scenario, &[&capture]).figures.evm_percent.unwrap()["PRACH"],
+            2.0,
+            0.2,
+            offset_hz,
+        );
     }
 }

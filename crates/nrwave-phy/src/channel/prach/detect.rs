@@ -16,6 +16,13 @@ const FALSE_ALARMS: f64 = 5e-4;
 const DYNAMIC_RANGE: f64 = 1e-3;
 /// A path this much weaker than another and this few samples from it belongs to the same preamble.
 const ECHO: (f64, f64) = (0.1, 2.5);
+/// Distortion puts peaks on both sides of a path. They have at most this share of its energy, and at least that share of
+/// each other's.
+const SIDE_PEAK_SHARE: f64 = 0.25;
+const SIDE_PEAK_BALANCE: f64 = 0.2;
+/// The steps in which a peak is climbed, in subcarriers or samples: from nearby, and from up to 0.6 away.
+const SHORT_CLIMB: &[f64] = &[0.25, 0.05];
+const LONG_CLIMB: &[f64] = &[0.25, 0.25, 0.1, 0.03];
 const MAX_PATHS: usize = 96;
 
 /// A preamble that was found.
@@ -28,6 +35,8 @@ pub struct Detection {
     pub delay_s: f64,
     /// That path's power over the noise on a subcarrier, not in dB.
     pub snr: f64,
+    /// It is one of a pair of weak peaks around a stronger preamble, such as that one's phase noise makes.
+    pub may_be_side_peak: bool,
 }
 
 /// A detector for the 64 preambles of a [`Prach`].
@@ -49,6 +58,8 @@ struct Root {
     spectrum: Vec<Complex32>,
     conjugate: Vec<Complex32>,
     zones: Vec<Zone>,
+    /// The samples by which an offset of one subcarrier moves its peak.
+    alias: f64,
 }
 
 /// Where a preamble peaks when it is `subcarriers` off in frequency, which moves it by `alias` samples.
@@ -61,7 +72,7 @@ struct Zone {
 }
 
 /// One copy of a root sequence.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Path {
     root: usize,
     /// Its delay less its cyclic shift, in samples of the sequence.
@@ -84,6 +95,9 @@ pub struct DetectorScratch {
     products: Vec<Complex32>,
     tone: Vec<Complex32>,
     profile: Vec<f32>,
+    /// Those of an occasion, and those that only keep their memory.
+    paths: Vec<Path>,
+    spare: Vec<Path>,
     fft: FftScratch,
 }
 
@@ -103,6 +117,7 @@ impl PrachDetector {
                 conjugate: spectrum.iter().map(Complex32::conj).collect(),
                 spectrum,
                 zones: zones.collect(),
+                alias: q,
             }
         };
         let zone = match prach.cyclic_shift_step() {
@@ -129,8 +144,22 @@ impl PrachDetector {
         advance_s: f64,
         scratch: &mut DetectorScratch,
     ) -> Vec<Detection> {
+        let mut found = Vec::new();
+        self.detect_into(rows, advance_s, scratch, &mut found);
+        found
+    }
+
+    /// As [`detect`](Self::detect), in place of what `found` holds.
+    #[doc(hidden)]
+    pub fn detect_into(
+        &self,
+        rows: &mut [Complex32],
+        advance_s: f64,
+        scratch: &mut DetectorScratch,
+        found: &mut Vec<Detection>,
+    ) {
         let (threshold, advance) = (self.threshold(rows.len() / self.len), advance_s * self.rate_hz);
-        let mut paths: Vec<Path> = Vec::new();
+        let mut paths = std::mem::take(&mut scratch.paths);
         // The energy down to which the paths so far are known to be fitted well enough.
         let mut settled = 0.0;
         while paths.len() < MAX_PATHS {
@@ -155,8 +184,9 @@ impl PrachDetector {
             self.refit(&mut paths, rows, scratch);
         }
 
-        paths.sort_by(|a, b| b.energy.total_cmp(&a.energy));
-        let (noise, mut found) = (vector::energy_and_peak(rows).0, Vec::<Detection>::new());
+        paths.sort_unstable_by(|a, b| b.energy.total_cmp(&a.energy));
+        let noise = vector::energy_and_peak(rows).0;
+        found.clear();
         for path in &paths {
             let is_echo = paths.iter().any(|other| {
                 let distance = self.wrapped(other.position - path.position, -ECHO.1);
@@ -165,10 +195,54 @@ impl PrachDetector {
             let Some((zone, delay)) = self.zone_of(path, advance).filter(|_| !is_echo) else { continue };
             if found.iter().all(|known| known.preamble != zone.preamble) {
                 let snr = path.energy / noise.max(1e-15 * path.energy);
-                found.push(Detection { preamble: zone.preamble, delay_s: delay / self.rate_hz, snr });
+                let may_be_side_peak = self.is_side_peak(path, &paths, rows, scratch);
+                found.push(Detection {
+                    preamble: zone.preamble,
+                    delay_s: delay / self.rate_hz,
+                    snr,
+                    may_be_side_peak,
+                });
             }
         }
-        found
+        scratch.spare.append(&mut paths);
+        scratch.paths = paths;
+    }
+
+    /// Whether `path` has a twin on the other side of a far stronger one, among `paths` or in the `rows` that they leave.
+    /// A root sequence turns a frequency offset into a delay, and a varying phase or level has sidebands in pairs.
+    fn is_side_peak(
+        &self,
+        path: &Path,
+        paths: &[Path],
+        rows: &[Complex32],
+        scratch: &mut DetectorScratch,
+    ) -> bool {
+        let root = &self.roots[path.root];
+        let is_main = |main: &&Path| main.root == path.root && path.energy < SIDE_PEAK_SHARE * main.energy;
+        let mut delayed = std::mem::take(&mut scratch.tone);
+        let has_twin = paths.iter().filter(is_main).any(|main| {
+            let distance =
+                path.position - main.position + (path.nominal_offset - main.nominal_offset) * root.alias;
+            // The energy on each side, at the main path's frequency, of all but that path.
+            let [own, twin] = [distance, -distance].map(|distance| {
+                delayed.clone_from(&root.spectrum);
+                vector::rotate(
+                    &mut delayed,
+                    Ramp::new(1.0, 0.0, -(main.position + distance) / self.len as f64),
+                );
+                let model = self.shifted(&delayed, main.offset, scratch);
+                let of_row = |(index, row): (usize, &[Complex32])| {
+                    let others = paths.iter().filter(|&other| !std::ptr::eq(other, main));
+                    let taken =
+                        others.map(|other| other.gains[index] * vector::correlate(&other.model, model));
+                    f64::from((vector::correlate(row, model) + taken.sum::<Complex32>()).norm()).powi(2)
+                };
+                rows.chunks_exact(self.len).enumerate().map(of_row).sum::<f64>()
+            });
+            twin > SIDE_PEAK_BALANCE * own
+        });
+        scratch.tone = delayed;
+        has_twin
     }
 
     /// The power of what the strongest preamble in `rows` leaves unexplained, over its own, when its delay, its
@@ -177,8 +251,12 @@ impl PrachDetector {
     #[doc(hidden)]
     pub fn error_ratio(&self, rows: &mut [Complex32], advance_s: f64, scratch: &mut DetectorScratch) -> f64 {
         let (root, position, _) = self.strongest(rows, scratch);
-        let path = self.extract(root, position, advance_s * self.rate_hz, rows, scratch);
-        vector::energy_and_peak(rows).0 / path.energy
+        let mut path = self.extract(root, position, advance_s * self.rate_hz, rows, scratch);
+        let by_turns = vector::energy_and_peak(rows).0 / path.energy;
+        self.fit_jointly(&mut path, rows, scratch);
+        let jointly = vector::energy_and_peak(rows).0 / path.energy;
+        scratch.spare.push(path);
+        by_turns.min(jointly)
     }
 
     /// The share of the energy of `rows` rows of noise that hardly any peak in a zone reaches. The share at one
@@ -278,7 +356,7 @@ impl PrachDetector {
         rows: &mut [Complex32],
         scratch: &mut DetectorScratch,
     ) -> Path {
-        let (model, gains) = Default::default();
+        let Path { model, gains, .. } = scratch.spare.pop().unwrap_or_default();
         let mut path = Path { root, position, offset: 0.0, nominal_offset: 0.0, model, gains, energy: 0.0 };
         if let Some((zone, _)) = self.zone_of(&path, advance) {
             (path.position, path.offset, path.nominal_offset) =
@@ -296,18 +374,68 @@ impl PrachDetector {
         }
     }
 
+    /// Fits `path` again, with the best delay for each frequency. A root that is a slow chirp hardly tells the two apart,
+    /// so that fitting them by turns stops short.
+    fn fit_jointly(&self, path: &mut Path, rows: &mut [Complex32], scratch: &mut DetectorScratch) {
+        path.add_to(rows, 1.0);
+        let (mut products, guess) = (std::mem::take(&mut scratch.products), path.offset);
+        let mut energy_at = |offset: f64| {
+            path.offset = offset;
+            self.fit_delay(path, rows, &mut products, scratch);
+            // The delay may have had to move further than one fit goes.
+            path.position = -nearest_tone(&products, self.len, -path.position, &mut scratch.tone);
+            self.fit_gains(path, rows, scratch);
+            path.energy
+        };
+        let best = climb(guess, LONG_CLIMB, &mut energy_at);
+        energy_at(best);
+        scratch.products = products;
+        path.add_to(rows, -1.0);
+    }
+
+    /// Gives `path` the subcarriers of its delay and frequency, and their gains in `rows`.
+    fn fit_gains(&self, path: &mut Path, rows: &[Complex32], scratch: &mut DetectorScratch) {
+        self.delay_root(path);
+        let model = self.shifted(&path.model, path.offset, scratch);
+        path.model.copy_from_slice(model);
+        let energy = vector::energy_and_peak(model).0;
+        path.gains.clear();
+        path.gains
+            .extend(rows.chunks_exact(self.len).map(|row| vector::correlate(row, model) / energy as f32));
+        path.energy = energy * vector::energy_and_peak(&path.gains).0;
+    }
+
+    fn delay_root(&self, path: &mut Path) {
+        path.model.clone_from(&self.roots[path.root].spectrum);
+        vector::rotate(&mut path.model, Ramp::new(1.0, 0.0, -path.position / self.len as f64));
+    }
+
+    /// Leaves in `products` the rows at the frequency of `path`, over its root.
+    fn fit_delay(
+        &self,
+        path: &mut Path,
+        rows: &[Complex32],
+        products: &mut Vec<Complex32>,
+        scratch: &mut DetectorScratch,
+    ) {
+        products.resize(rows.len(), Complex32::ZERO);
+        for (row, product) in rows.chunks_exact(self.len).zip(products.chunks_exact_mut(self.len)) {
+            vector::product(
+                self.shifted(row, -path.offset, scratch),
+                &self.roots[path.root].conjugate,
+                product,
+            );
+        }
+        path.position = -nearest_tone(products, self.len, -path.position, &mut scratch.tone);
+    }
+
     /// Fits `path` to `rows`, in delay and frequency by turns, and subtracts it.
     fn subtract(&self, path: &mut Path, rows: &mut [Complex32], scratch: &mut DetectorScratch) {
-        let (root, len, size) = (&self.roots[path.root], self.len, self.forward.size());
+        let (len, size) = (self.len, self.forward.size());
         let mut products = std::mem::take(&mut scratch.products);
         for _ in 0..3 {
-            products.resize(rows.len(), Complex32::ZERO);
-            for (row, product) in rows.chunks_exact(len).zip(products.chunks_exact_mut(len)) {
-                vector::product(self.shifted(row, -path.offset, scratch), &root.conjugate, product);
-            }
-            path.position = -nearest_tone(&products, len, -path.position, &mut scratch.tone);
-            path.model.clone_from(&root.spectrum);
-            vector::rotate(&mut path.model, Ramp::new(1.0, 0.0, -path.position / len as f64));
+            self.fit_delay(path, rows, &mut products, scratch);
+            self.delay_root(path);
 
             let DetectorScratch { time, reference, tone, fft, .. } = &mut *scratch;
             self.synthesize(|bins| bins.copy_from_slice(&path.model), reference, fft);
@@ -321,12 +449,7 @@ impl PrachDetector {
             path.offset = offset.clamp(path.nominal_offset - 0.6, path.nominal_offset + 0.6);
         }
         scratch.products = products;
-        let model = self.shifted(&path.model, path.offset, scratch);
-        path.model.copy_from_slice(model);
-        let energy = vector::energy_and_peak(model).0;
-        path.gains.clear();
-        path.gains.extend(rows.chunks_exact(len).map(|row| vector::correlate(row, model) / energy as f32));
-        path.energy = energy * vector::energy_and_peak(&path.gains).0;
+        self.fit_gains(path, rows, scratch);
         path.add_to(rows, -1.0);
     }
 }
@@ -341,15 +464,19 @@ impl Path {
 
 /// The frequency, in turns a row, of the peak next to `guess` in the summed spectra of rows of `len` values.
 fn nearest_tone(rows: &[Complex32], len: usize, guess: f64, tone: &mut Vec<Complex32>) -> f64 {
-    let mut power = |turns: f64| -> f64 {
+    climb(guess, SHORT_CLIMB, |turns| {
         tone.clear();
         tone.resize(len, Complex32::ONE);
         vector::rotate(tone, Ramp::new(1.0, 0.0, turns / len as f64));
         rows.chunks_exact(len).map(|row| f64::from(vector::correlate(row, tone).norm()).powi(2)).sum()
-    };
-    [0.25, 0.05].into_iter().fold(guess, |turns, step| {
-        let [below, here, above] = [turns - step, turns, turns + step].map(&mut power);
+    })
+}
+
+/// The peak of `height` next to `guess`, by a parabola for each of `steps`.
+fn climb(guess: f64, steps: &[f64], mut height: impl FnMut(f64) -> f64) -> f64 {
+    steps.iter().fold(guess, |at, step| {
+        let [below, here, above] = [at - step, at, at + step].map(&mut height);
         let curvature = (2.0 * here - below - above).max((above - below).abs() / 2.0);
-        if curvature > 0.0 { turns + step * (above - below) / (2.0 * curvature) } else { turns }
+        if curvature > 0.0 { at + step * (above - below) / (2.0 * curvature) } else { at }
     })
 }

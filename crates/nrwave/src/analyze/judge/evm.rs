@@ -18,7 +18,7 @@ const SUSPECT_PERCENT: f64 = 1.0;
 pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, findings: &mut Findings) {
     let carrier = subject.carrier;
     let qpsk = subject.requirements.evm_percent(subject.index, Modulation::Qpsk.into());
-    let prach = carrier.figures.evm_percent.as_ref().and_then(|all| all.get("PRACH"));
+    let prach = carrier.figures.worst_evm_percent.as_ref().and_then(|all| all.get("PRACH"));
     prach.inspect(|&percent| limits.add(LimitResult::new("EVM PRACH", Some(percent), qpsk, "%").counted()));
     let times_layers =
         subject.checks.contains(&Check::TimeAlignment) && carrier.figures.time_alignment_error_ns.is_some();
