@@ -5,7 +5,8 @@ use nrwave::analyze::{Analysis, Verdict};
 use crate::channel::{Capture, Transmitter, amplitude, recording};
 use crate::literal::{Request, test_model_grid};
 use crate::measuring::{
-    assert_clean, assert_near, assert_warns, evm, interval, measure, options, transmit, transmit_with,
+    assert_clean, assert_near, assert_warns, evm, generated, interval, measure, measure_as, options,
+    transmit, transmit_with,
 };
 
 fn warns(analysis: &Analysis, phrase: &str) -> bool {
@@ -182,4 +183,17 @@ fn a_spur_that_fails_the_evm_is_located() {
     assert_warns(&with_dc(-34.0), "around subcarrier 64");
     assert!(!warns(&with_dc(-50.0), "around subcarrier"));
     assert!(!warns(&measure(&request, &shifted.with_noise(12.0, 1)), "around subcarrier"));
+}
+
+#[test]
+fn the_cut_first_slot_of_a_narrow_signal_is_no_loss_of_samples() {
+    let (scenario, sent) = generated(
+        "version = 1\nlink = 'uplink'\npusch.ue = { rnti = 1, mcs = 9, start_rb = 18, num_rb = 1 }\n\
+         carrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 700, center_frequency_mhz = 1950.1 }",
+    );
+    // From these samples on, the first prefixes fit a second timing by chance.
+    for start in [20_690, 46_370, 48_510] {
+        let analysis = measure_as(&scenario, &[&sent[0].cut(start..start + 3 * 7680)]);
+        assert_eq!(analysis.verdict, Verdict::Pass, "from {start}: {:?}", analysis.warnings);
+    }
 }

@@ -48,6 +48,24 @@ fn each_port_of_a_coded_signal_is_judged_by_its_own_samples() {
 }
 
 #[test]
+fn a_signal_may_start_late_only_on_all_ports_together() {
+    let (scenario, sent) = generated(&format!("{CARRIER}[pdsch.ue]\nrnti = 1\nmcs = 9\nlayers = 2\n"));
+    let from = |port: usize, ms: usize| {
+        sent[port].cut(ms * MS..12 * MS).padded(ms * MS, 0).with_noise(1.0, port as u64)
+    };
+    assert_verdict(&measure_as(&scenario, &[&from(0, 2), &from(1, 2)]), Verdict::Pass, "late_start");
+    for [first, second] in [[2, 0], [0, 2], [2, 1]] {
+        let analysis = measure_as(&scenario, &[&from(0, first), &from(1, second)]);
+        assert_eq!(
+            analysis.verdict,
+            Verdict::Inconclusive,
+            "{first} and {second} ms: {:?}",
+            analysis.warnings
+        );
+    }
+}
+
+#[test]
 fn a_phase_wobble_reads_the_same_whether_or_not_the_data_are_coded() {
     let wobbling = |capture: &Capture| capture.clone().with_phase(|time| 0.15 * (TAU * 200.0 * time).sin());
     let (scenario, sent) =

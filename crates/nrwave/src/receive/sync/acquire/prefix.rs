@@ -143,3 +143,21 @@ pub(crate) fn find_surely(
         || (end - first > SURE_SYMBOLS && correlation > SURE_CORRELATION);
     Ok(is_sure.then_some((timebase, correlation)))
 }
+
+/// Whether the prefixes within `samples` repeat their symbols' ends at the timing of `timebase`.
+pub(crate) fn repeat_at(
+    source: &OfdmSource,
+    timebase: &Timebase,
+    samples: Range<f64>,
+    buffer: &mut SampleBuffer,
+) -> Result<bool> {
+    let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
+    for symbol in source.whole_symbols(timebase, samples) {
+        source.load_symbols(timebase, symbol..symbol + 1, buffer)?;
+        let end = source.clock.useful_start(symbol);
+        let [early, late] = source.ticks_and_echo(buffer, end - source.clock.short_prefix()..end);
+        sum += widen(correlate(late, early));
+        energy += (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+    }
+    Ok(sum.norm() > SURE_CORRELATION * energy)
+}

@@ -186,7 +186,7 @@ impl<'a> Follower<'a> {
         let slots = (whole - 1).max(first - plan.interval_slots())..first;
         let mut skipped = slots.clone().filter(|&slot| slot >= whole && self.tracker.expects_signal(slot));
         // The signal may have begun within the last of them.
-        let is_late = skipped.next_back().is_some();
+        let last = skipped.next_back();
         let lacking = skipped.next_back();
         let unexplained_until = lacking.map_or(earliest, |slot| self.sample_of(slot + 1));
         for ticks in plan.on_ticks(slots.filter(|&slot| self.tracker.expects_signal(slot))) {
@@ -202,7 +202,10 @@ impl<'a> Follower<'a> {
                 let symbol = plan.clock().symbol_at(other.tick_at((part.start + part.end) / 2.0) as i64);
                 let tick = timebase.tick_at(other.sample_at(plan.clock().useful_start(symbol) as f64));
                 let lead = tick - plan.clock().useful_start(plan.clock().symbol_at(tick as i64)) as f64;
-                if lead.abs() > plan.clock().short_prefix() as f64 || part.end <= unexplained_until {
+                // A few symbols of a narrow signal can fit a second timing by chance.
+                let is_other = lead.abs() > plan.clock().short_prefix() as f64
+                    && !prefix::repeat_at(source, timebase, part.clone(), &mut self.buffer)?;
+                if is_other || part.end <= unexplained_until {
                     return Ok(Some(Cause::LostAtStart { at }));
                 }
             }
@@ -212,7 +215,24 @@ impl<'a> Follower<'a> {
         {
             return Ok(Some(Cause::SwampedStart { at }));
         }
-        Ok(is_late.then_some(Cause::LateStart { at }))
+        let Some(last) = last else { return Ok(None) };
+        Ok(Some(if self.ports_differ(last, first)? {
+            Cause::UnevenStart { at }
+        } else {
+            Cause::LateStart { at }
+        }))
+    }
+
+    /// Whether, in slot `before`, some ports have much more of the power that they have in slot `whole` than others.
+    fn ports_differ(&mut self, before: i64, whole: i64) -> Result<bool> {
+        let input = self.tracker.input();
+        let expected = input.plan.expected_on(input.sources.len());
+        let (mut least, mut most) = (f64::INFINITY, 0f64);
+        for port in (0..expected.len()).filter(|&port| expected[port].is_some()) {
+            let share = self.power_on(port, before)? / self.power_on(port, whole)?;
+            (least, most) = (least.min(share), most.max(share));
+        }
+        Ok(most - least > SWAMPING_POWER)
     }
 
     fn follow(&mut self, first: i64, span: &mut Span<'a>) -> Result<Advance> {
@@ -250,7 +270,11 @@ impl<'a> Follower<'a> {
     }
 
     fn power_of(&mut self, slot: i64) -> Result<f64> {
-        let (input, (port, timebase)) = (self.tracker.input(), self.tracker.lead());
+        self.power_on(self.tracker.lead().0, slot)
+    }
+
+    fn power_on(&mut self, port: usize, slot: i64) -> Result<f64> {
+        let (input, (_, timebase)) = (self.tracker.input(), self.tracker.lead());
         let mut meter = PowerMeter::default();
         for ticks in input.plan.on_ticks(slot..slot + 1) {
             input.sources[port].load(timebase, ticks, &mut self.buffer)?;
