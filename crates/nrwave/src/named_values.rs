@@ -4,6 +4,9 @@ use std::ops::Index;
 
 use serde::{Serialize, Serializer};
 
+/// No figure has more values than this, so one allocation holds them.
+const USUAL_LEN: usize = 8;
+
 /// Figures by name, such as `64QAM`, in the order of the JSON object that they become.
 ///
 /// Indexing panics if the name is missing; [`get`](Self::get) does not.
@@ -47,7 +50,7 @@ impl NamedValues {
 /// Of figures that share a name, the highest stays.
 impl<S: AsRef<str>> FromIterator<(S, f64)> for NamedValues {
     fn from_iter<I: IntoIterator<Item = (S, f64)>>(values: I) -> Self {
-        let mut all = Self::default();
+        let mut all = Self(Vec::with_capacity(USUAL_LEN));
         values.into_iter().for_each(|(name, value)| all.keep_highest(name.as_ref(), value));
         all
     }

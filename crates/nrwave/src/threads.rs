@@ -240,5 +240,14 @@ mod tests {
             };
             assert!(std::panic::catch_unwind(work).is_err());
         }
+        let each = || {
+            Workers::new(Some(3), || ())?.for_each(&mut [(); 50], |(), index, ()| {
+                assert_ne!(index, 3);
+                Ok(())
+            })
+        };
+        assert!(std::panic::catch_unwind(each).is_err());
+        let both = || Pool::new(Some(2))?.join(|| Ok(()), || panic!("on purpose"));
+        assert!(std::panic::catch_unwind(both).is_err());
     }
 }

@@ -9,16 +9,21 @@ use nrwave::scenario::SignalOptions;
 use nrwave::simulate::SimulateOptions;
 use nrwave::{Generator, Scenario};
 
-/// The analyzer lists its intervals, in memory that doubles after 8 and after 16.
-const FRAMES: [usize; 2] = [12, 16];
+/// More than twice as many, so that any memory that grows with the signal has to double in between. Both end
+/// at the same place of each signal's period.
+const FRAMES: [usize; 2] = [8, 20];
 
-const EXAMPLES: [&str; 7] =
-    ["broadcast-cell", "coded-pdsch", "mimo", "pucch", "pusch", "tdd-cell", "two-carriers"];
+/// Short preambles alone on a carrier, five in each frame.
+const PREAMBLES: &str = "version = 1\nlink = 'uplink'\ncarrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 1 }\n\
+    prach.a = { configuration_index = 107, zero_correlation_zone = 5 }";
+
+const EXAMPLES: [&str; 8] =
+    ["broadcast-cell", "coded-pdsch", "mimo", "pucch", "pusch", "random-access", "tdd-cell", "two-carriers"];
 
 fn signals() -> impl Iterator<Item = String> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
     let examples = EXAMPLES.map(|name| folder.join(format!("{name}.toml")).display().to_string());
-    ["NR-FR1-TM3.2", "G-FR1-A3-8"].map(String::from).into_iter().chain(examples)
+    ["NR-FR1-TM3.2", "G-FR1-A3-8", PREAMBLES].map(String::from).into_iter().chain(examples)
 }
 
 /// All work is on the caller's thread, which is the one that is counted.
@@ -27,7 +32,11 @@ fn generator(name: &str, frames: usize, shaping: Shaping) -> Generator {
     (signal.duration_s, signal.bandwidth_mhz) =
         (Some(0.01 * frames as f64), name.starts_with("NR-").then_some(10));
     (options.threads, options.shaping) = (Some(1), shaping);
-    Generator::new(&Scenario::load(name, &signal).unwrap(), &options).unwrap()
+    let scenario = match name {
+        PREAMBLES => Scenario::from_toml(&format!("duration_ms = {}\n{name}", 10 * frames)),
+        _ => Scenario::load(name, &signal),
+    };
+    Generator::new(&scenario.unwrap(), &options).unwrap()
 }
 
 fn allocations(work: impl FnOnce()) -> u64 {
@@ -62,9 +71,13 @@ fn analyzing() {
                 generator.metadata(),
             )
             .unwrap();
-            allocations(|| {
-                assert_eq!(nrwave::analyze(&recording, &options).unwrap().verdict, Verdict::Pass, "{name}")
-            })
+            let mut analysis = None;
+            let count = allocations(|| analysis = nrwave::analyze(&recording, &options).ok());
+            let analysis = analysis.expect(&name);
+            assert_eq!(analysis.verdict, Verdict::Pass, "{name}");
+            // The result may gain preambles, and levels of the CCDF, of which there is one more copy on the way.
+            let levels = analysis.figures.ccdf_db.as_ref().map_or(0, |levels| levels.len() as u64);
+            count - allocations(|| drop(std::hint::black_box(analysis.clone()))) - levels
         });
         assert!(long <= short, "{name}: {short} allocations, then {long}");
     }
@@ -94,7 +107,7 @@ fn simulating() {
             (Scenario::load(name, &SignalOptions::default()).unwrap(), SimulateOptions::default());
         (options.snr_db, options.rx, options.threads) = (vec![-4.0], Some(2), Some(1));
         options.channel = "TDLB100-400".parse().unwrap();
-        let [short, long] = [200, 400].map(|slots| {
+        let [short, long] = [200, 450].map(|slots| {
             options.slots = slots;
             allocations(|| drop(nrwave::simulate(&scenario, &options).unwrap()))
         });
