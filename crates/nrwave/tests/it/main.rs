@@ -15,6 +15,7 @@ mod digests;
 mod downlink;
 mod downlink_rmc;
 mod evm_method;
+mod false_pass;
 mod files;
 mod fronthaul;
 mod good_transmitters;
