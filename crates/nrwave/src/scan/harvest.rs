@@ -1,6 +1,7 @@
 //! What all the segments of a recording gave, with each cell once.
 
 use super::Cell;
+use super::place::Place;
 use super::plan::Plan;
 use super::search::Failure;
 use super::segment::{Examined, Outcome};
@@ -15,14 +16,6 @@ const SAME_SPUR_HZ: f64 = 10e3;
 const NAMED_SPURS: usize = 6;
 /// Blocks come at least this often in a cell that a device can find, in seconds, with a margin (TS 38.213 4.1).
 const USUAL_PERIOD_S: f64 = 0.021;
-
-/// Where a segment lies in the recording.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Place {
-    pub first_sample: u64,
-    /// Its 0 Hz above the recording's.
-    pub offset_hz: f64,
-}
 
 /// The tones that were removed from a port. Their frequencies count from the 0 Hz of their segments.
 #[derive(Clone, Default)]

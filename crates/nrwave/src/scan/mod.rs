@@ -10,6 +10,7 @@ mod fit;
 mod harvest;
 mod known;
 mod overview;
+mod place;
 mod plan;
 mod result;
 mod search;
@@ -17,10 +18,12 @@ mod segment;
 mod sib1;
 mod system;
 
-use harvest::{Harvest, Place};
+use harvest::Harvest;
 pub use known::KnownCell;
 use nrwave_phy::raster::Band;
 pub(crate) use overview::{Overview, Spectrogram};
+pub(crate) use place::Footprint;
+use place::Place;
 use plan::Plan;
 pub use result::*;
 use segment::SegmentScanner;
@@ -118,13 +121,11 @@ pub(crate) fn scan_observed(
 
         let known = options.known_cells.iter().map(|cell| cell.placed(&plan)).collect::<Result<Vec<_>>>()?;
         let (place, cleaned) = (place_of(index), WithoutTones::new(&segment)?);
-        // Two tones that beat look like one, and removing that leaves weaker ones.
-        let again = cleaned.has_tones().then(|| WithoutTones::new(&cleaned)).transpose()?;
-        let samples = again.as_ref().unwrap_or(&cleaned);
         let [before, share] =
             [place.first_sample, segment.len()].map(|count| count as f64 / recording.len().max(1) as f64);
         let progress = &|done: f64| progress(before + share * done);
-        let scanner = SegmentScanner { samples, plan: &plan, known: &known, share, pool: &pool, progress };
+        let scanner =
+            SegmentScanner { samples: &cleaned, plan: &plan, known: &known, share, pool: &pool, progress };
         harvest.add(scanner.scan(harvest.is_swapped)?, &plan, place, segment.len());
         (0..ports).for_each(|port| harvest.add_tones(port, cleaned.tones(port)));
     }
@@ -145,7 +146,9 @@ pub(crate) fn scan_observed(
     let overview = match recording.segment(shown).filter(|_| options.traces) {
         Some(segment) => {
             let samples: &dyn Samples = if is_swapped { &Swapped(&segment) } else { &segment };
-            Overview::measure(samples, place_of(shown), focus, options.threads)?
+            let (place, port) = (place_of(shown), focus.map_or(0, |block| block.port));
+            let sample = focus.map(|block| block.sample as f64 - place.first_sample as f64);
+            Overview::measure(samples, port, place, sample, options.threads)?
         }
         None => None,
     };

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use nrwave_phy::dsp::{Fft, FftScratch, vector};
 
-use super::Block;
-use super::harvest::Place;
+use super::place::Place;
 use crate::receive::figures::PowerSpectrum;
 use crate::receive::rf::Spectrum;
 use crate::receive::source::Samples;
@@ -42,18 +41,8 @@ pub(crate) struct Spectrogram {
 }
 
 impl Overview {
-    /// Measures the segment at `place`, on the port of `focus` and with a close-up around it. `None` for silence.
+    /// Measures a port of the segment at `place`, with a close-up around its sample `focus`. `None` for silence.
     pub(super) fn measure(
-        segment: &dyn Samples,
-        place: Place,
-        focus: Option<&Block>,
-        threads: Option<usize>,
-    ) -> Result<Option<Self>> {
-        let sample = focus.map(|block| block.sample as f64 - place.first_sample as f64);
-        Self::of_port(segment, focus.map_or(0, |block| block.port), place, sample, threads)
-    }
-
-    fn of_port(
         segment: &dyn Samples,
         port: usize,
         place: Place,
@@ -132,7 +121,7 @@ mod tests {
         let metadata = Metadata { sample_rate_hz: Some(1e6), ..Metadata::default() };
         let recording = Recording::from_samples(samples, 1, metadata).unwrap();
         let Overview { whole, close_up, .. } =
-            Overview::of_port(&recording, 0, Place::default(), Some(35e3), Some(1)).unwrap().unwrap();
+            Overview::measure(&recording, 0, Place::default(), Some(35e3), Some(1)).unwrap().unwrap();
 
         assert_eq!(close_up.unwrap().samples, 34_000..40_000);
         let row_hz = 1e6 / Spectrogram::ROWS as f32;

@@ -1,9 +1,8 @@
 //! What a scan has found. The field names are those of `nrwave scan --json`.
 
-use std::ops::Range;
-
 use serde::Serialize;
 
+use super::place::Footprint;
 use super::{Coreset0, ReceivedSib1};
 use crate::Complex32;
 use crate::fronthaul::Fronthaul;
@@ -139,28 +138,6 @@ pub(crate) struct Powers {
 impl Powers {
     pub fn sinr(&self) -> f64 {
         self.signal / self.noise
-    }
-}
-
-/// What something covers of a recording, with I and Q as that has them.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Footprint {
-    pub samples: Range<f64>,
-    /// Above the 0 Hz of its segment.
-    pub edges_hz: [f64; 2],
-}
-
-impl Footprint {
-    pub fn middle(&self) -> f64 {
-        (self.samples.start + self.samples.end) / 2.0
-    }
-
-    /// From the terms of a segment that starts at `first_sample`, as it was scanned, to those of the recording.
-    pub(super) fn move_to(&mut self, first_sample: u64, is_swapped: bool) {
-        self.samples =
-            self.samples.start.max(0.0) + first_sample as f64..self.samples.end + first_sample as f64;
-        let [lower, upper] = self.edges_hz;
-        self.edges_hz = if is_swapped { [-upper, -lower] } else { [lower, upper] };
     }
 }
 

@@ -83,7 +83,7 @@ impl<'a> WithoutTones<'a> {
         };
         let mut own =
             Self { samples, held, tones, knots: 0, knot_spacing: 0.0, weights: Vec::new(), kept: Vec::new() };
-        if own.has_tones() {
+        if own.tones.iter().any(|tones| !tones.is_empty()) {
             let room = len - 2 * size;
             own.knots = room.div_ceil(size) as i64 + 1;
             own.knot_spacing = room as f64 / (own.knots - 1) as f64;
@@ -91,10 +91,6 @@ impl<'a> WithoutTones<'a> {
             own.kept.resize_with(KEPT_KNOTS, Mutex::default);
         }
         Ok(own)
-    }
-
-    pub fn has_tones(&self) -> bool {
-        self.tones.iter().any(|tones| !tones.is_empty())
     }
 
     pub fn tones(&self, port: usize) -> &[Tone] {

@@ -16,7 +16,7 @@ use super::transmission::{Plan, Transmission};
 use super::tuner::Tuner;
 use crate::plan::PdschAllocation;
 use crate::receive::source::Timebase;
-use crate::scan::Footprint;
+use crate::scan::place::Footprint;
 use crate::{Complex32, Result};
 
 /// The correlation of `received` with `sent` in each PRB bundle of `symbol`.

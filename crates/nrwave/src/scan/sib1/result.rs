@@ -4,7 +4,7 @@ use nrwave_phy::channel::pdcch::Type0;
 use serde::Serialize;
 
 use crate::Complex32;
-use crate::scan::Footprint;
+use crate::scan::place::Footprint;
 
 /// The CORESET 0 that a MIB configures (TS 38.213 clause 13).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
