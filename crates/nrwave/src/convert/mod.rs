@@ -69,7 +69,7 @@ pub struct Conversion {
 }
 
 /// Writes `recording` to a file, which may be its own, or to standard output for `-`. If it is all of a file
-/// that states a checksum, that is verified first.
+/// that states a checksum, or replaces one, that is verified first.
 ///
 /// ```
 /// use nrwave::iq::{Metadata, Recording};
@@ -104,7 +104,7 @@ pub(crate) fn convert_observed(
     if format.holds_sample_rate() {
         recording.sample_rate_hz()?;
     }
-    recording.verify_if_whole()?;
+    recording.check_converting_to(path)?;
     let source = Source::new(recording, options)?;
     let (ports, len) = (recording.ports(), source.len);
     check_file_size(path, len.saturating_mul(ports as u64), "select less with --length")?;

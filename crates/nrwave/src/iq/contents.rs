@@ -47,6 +47,8 @@ pub(super) struct Contents {
     pub segments: Vec<Segment>,
     pub checksum: Checksum,
     pub sigmf: Option<SigmfText>,
+    /// The names of any variables that are neither these samples nor their metadata, as a list for people.
+    pub other_variables: Option<String>,
 }
 
 impl Contents {
@@ -54,7 +56,14 @@ impl Contents {
     pub fn new(samples: StoredSamples, mut metadata: Metadata) -> Self {
         metadata.center_frequency_hz = radio_frequency(metadata.center_frequency_hz);
         let whole = Segment { samples: 0..samples.len, center_frequency_hz: metadata.center_frequency_hz };
-        Self { samples, metadata, segments: vec![whole], checksum: Checksum::Absent, sigmf: None }
+        Self {
+            samples,
+            metadata,
+            segments: vec![whole],
+            checksum: Checksum::Absent,
+            sigmf: None,
+            other_variables: None,
+        }
     }
 
     /// Reads all the data, if a checksum is still to be verified.

@@ -19,6 +19,25 @@ pub(super) const RATE_NAMES: [&str; 5] =
     ["Fs", "SampleRate", "SamplingRate", "SampRate", "SamplingFrequency"];
 pub(super) const CENTER_NAMES: [&str; 3] = ["CenterFrequency", "CentreFrequency", "CenterFreq"];
 
+/// The settings of Keysight's layout that a converted MAT file repeats or has applied.
+const CARRIED_NAMES: [&str; 10] = [
+    "XDelta",
+    "XStart",
+    "XDomain",
+    "XUnit",
+    "YUnit",
+    "YScale",
+    "InputZoom",
+    "InputCenter",
+    "InputRefImped",
+    OWN_LEVEL,
+];
+
+/// Whether a conversion keeps what a setting of this name says.
+pub(super) fn is_carried(name: &str) -> bool {
+    CARRIED_NAMES.iter().chain(&RATE_NAMES).chain(&CENTER_NAMES).any(|own| bare(own) == bare(name))
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Setting {
     Number(f64),

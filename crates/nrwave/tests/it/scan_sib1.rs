@@ -343,3 +343,17 @@ fn real_cells_give_their_sib1() {
     }
     assert_eq!(count, 6);
 }
+
+#[test]
+fn only_the_occasions_of_the_beams_that_were_heard_count() {
+    // Row 0 of table 13-11 gives block i the slots i and i + 1 of even frames.
+    let silent = Cell { sent: &[], duration_ms: 12, ..N78 };
+    let folder = silent.generate("--set ssb.period_ms=10 --set impairments.snr_db=30");
+    for (part, reason) in [
+        ("--length 0.6ms", "no grant"),
+        ("--start 9.9ms --length 0.6ms", "no occasion"),
+        ("--start 0.6ms --length 10ms", "no occasion"),
+    ] {
+        assert_contains(&folder.json(&format!("scan cell.sigmf {part}"))["warnings"].to_string(), &[reason]);
+    }
+}

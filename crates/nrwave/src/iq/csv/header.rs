@@ -39,8 +39,18 @@ pub(super) struct Header {
 }
 
 impl Header {
-    /// Takes a line if it is a setting, or marks their start or their end.
+    /// Takes a line if it holds settings, or marks their start or their end.
     pub fn take(&mut self, line: &str) -> bool {
+        let is_assignment = |part: &&str| part.matches(['=', ':']).count() == 1;
+        let parts: Vec<_> = fields(line, separator_of(line)).filter(|part| !part.is_empty()).collect();
+        if parts.len() < 2 || !parts.iter().all(is_assignment) {
+            return self.take_one(line);
+        }
+        // Several, like `fs=30.72e6, center_freq=3.5e9`.
+        parts.into_iter().filter(|part| self.take_one(part)).count() > 0
+    }
+
+    fn take_one(&mut self, line: &str) -> bool {
         let Some((name, value)) = name_and_value(line).filter(|_| !self.is_closed) else {
             return self.is_in_section;
         };
@@ -50,6 +60,8 @@ impl Header {
         } else if key == SECTION_END || value.is_empty() && block_number(name) == Some(1) {
             self.is_closed = true;
             self.is_in_section = false;
+        } else if let Some((name, prefix)) = name_and_prefix(&key).filter(|_| is_number(&value)) {
+            self.settings.insert(name, Setting::Text(value + prefix));
         } else if self.is_in_section || self.is_setting(&key, &value) {
             self.settings.insert(name, Setting::Text(value));
         } else {
@@ -68,6 +80,15 @@ impl Header {
             // A damaged first sample has no name of several letters.
             || has_begun && (key == "datetime" || letters.len() > 3 && is_number(value))
     }
+}
+
+/// People's name for a setting and its unit's prefix, if the bare `key` is like that of `Sample Rate (MHz)`.
+fn name_and_prefix(key: &str) -> Option<(&'static str, &str)> {
+    let rest = ["hz", "sps", "ss"].iter().find_map(|unit| key.strip_suffix(unit))?;
+    RATE_NAMES.into_iter().chain(CENTER_NAMES).find_map(|name| {
+        let prefix = rest.strip_prefix(&bare(name))?;
+        ["", "k", "m", "g"].contains(&prefix).then_some((name, prefix))
+    })
 }
 
 /// The channel whose rows follow a line of Keysight's like `Y`, `Y2` or `Y2_4`.

@@ -33,7 +33,7 @@ pub(super) fn open(path: &Path, options: &ReadOptions, warnings: &mut Vec<String
     let mut shape = Shape::default();
     let numbers = Input::temporary(&text.path, |file| {
         let mut file = BufWriter::with_capacity(1 << 16, file);
-        for_each_line(text.reader(0), |number, line| file.write_all(parser.line(number, line)?))?;
+        for_each_line(text.reader(0), |number, line| parser.line(number, line, &mut file))?;
         shape = parser.finish()?;
         file.flush()
     })?;

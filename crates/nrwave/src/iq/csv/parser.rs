@@ -1,12 +1,12 @@
 //! Going through a text line by line: its header, its titles and its rows.
 
-use std::io;
+use std::io::{self, Write};
 
 use super::fields::{numbers_and_texts, tidy};
 use super::header::{Header, block_number};
 use super::lines::invalid;
 use super::table::{Cells, Expected, Table, not_i_and_q};
-use super::titles::{names_i_and_q, names_units};
+use super::titles::{names_i_and_q, names_units, states_values};
 use crate::iq::ReadOptions;
 use crate::iq::settings::Form;
 
@@ -40,12 +40,20 @@ impl Course {
         self.has_risen |= value > last;
         self.has_fallen |= value < last;
     }
+
+    fn swings(&self) -> bool {
+        self.has_risen && self.has_fallen
+    }
+
+    fn only_rises(&self) -> bool {
+        self.has_risen && !self.has_fallen
+    }
 }
 
 /// The first rows that hold what is not finite.
 struct Gap {
     line: u64,
-    field: String,
+    cause: String,
     /// The row after them.
     end: u64,
 }
@@ -70,6 +78,9 @@ pub(super) struct Parser<'a> {
     block_starts: Vec<u64>,
     courses: [Course; 3],
     gap: Option<Gap>,
+    /// The rows of empty cells since the last sample, and the line of the first. They count only if a sample follows.
+    holes: u64,
+    first_hole: u64,
     values: Vec<f32>,
 }
 
@@ -88,13 +99,14 @@ impl<'a> Parser<'a> {
             block_starts: Vec::new(),
             courses: Default::default(),
             gap: None,
+            holes: 0,
+            first_hole: 0,
             values: Vec::new(),
         }
     }
 
-    /// The numbers of a line, as float32.
-    pub fn line(&mut self, number: u64, line: &str) -> io::Result<&[u8]> {
-        self.values.clear();
+    /// Writes the numbers of a line, as float32.
+    pub fn line(&mut self, number: u64, line: &str, out: &mut impl Write) -> io::Result<()> {
         // DOS ends its files with Ctrl-Z.
         let is_blank = line.chars().all(|letter| letter.is_whitespace() || ",;|\"\x1a".contains(letter));
         let comment = comment_of(line);
@@ -102,13 +114,20 @@ impl<'a> Parser<'a> {
             self.look_for_table(number, line, comment)?;
         }
         if !is_blank && comment.is_none() {
-            self.row(number, line)?;
+            self.row(number, line, out)?;
+        } else if is_blank && self.table.as_ref().is_some_and(|(table, _)| table.is_hole(line)) {
+            if self.holes == 0 {
+                self.first_hole = number;
+            }
+            self.holes += 1;
         }
-        Ok(bytemuck::cast_slice(&self.values))
+        Ok(())
     }
 
-    fn row(&mut self, number: u64, line: &str) -> io::Result<()> {
+    fn row(&mut self, number: u64, line: &str, out: &mut impl Write) -> io::Result<()> {
         let Some((table, _)) = &mut self.table else { return Ok(()) };
+        let holes = std::mem::take(&mut self.holes);
+        self.values.clear();
         if let Err(cause) = table.parse_row(line, &mut self.values) {
             let is_one_port = table.ports() == 1 && table.cells != Cells::TwoOfThree;
             if !is_one_port || block_number(line) != Some(self.block_starts.len() + 2) {
@@ -119,15 +138,31 @@ impl<'a> Parser<'a> {
                 .map_err(|cause| invalid(number, &cause));
         }
         self.doubtful_row = table.doubtful_mark().and(self.doubtful_row.or(Some(number)));
-        if table.cells == Cells::TwoOfThree {
-            self.courses.iter_mut().zip(&self.values).for_each(|(course, &value)| course.follow(value));
+        self.courses.iter_mut().zip(&self.values).for_each(|(course, &value)| course.follow(value));
+        let is_untitled = self.rows == 0 && !names_i_and_q(&self.title) && self.header.settings.is_empty();
+        if is_untitled && self.options.start.is_none() && table.counts_columns(line) {
+            self.remarks.push(format!(
+                "its first row, \"{line:.40}\", is read as a sample; if those are the titles that pandas writes, \
+                 give --start 1"
+            ));
         }
-        if let Some(field) = table.not_finite.take() {
-            let gap = self.gap.get_or_insert(Gap { line: number, field, end: self.rows });
-            gap.end += u64::from(gap.end == self.rows);
+        let not_finite = table.not_finite.take();
+        for _ in 0..holes {
+            self.values.iter().try_for_each(|_| out.write_all(&f32::NAN.to_le_bytes()))?;
+            self.extend_gap(self.first_hole, || "its cells are empty, so a sample is missing".into());
+            self.rows += 1;
+        }
+        if let Some(field) = not_finite {
+            self.extend_gap(number, || format!("\"{field}\" is not finite"));
         }
         self.rows += 1;
-        Ok(())
+        out.write_all(bytemuck::cast_slice(&self.values))
+    }
+
+    /// Notes that the next row has no finite sample.
+    fn extend_gap(&mut self, line: u64, cause: impl FnOnce() -> String) {
+        let gap = self.gap.get_or_insert_with(|| Gap { line, cause: cause(), end: self.rows });
+        gap.end += u64::from(gap.end == self.rows);
     }
 
     fn expected(&self) -> Result<Expected<'_>, String> {
@@ -188,7 +223,8 @@ impl<'a> Parser<'a> {
             self.doubtful_title = None;
         }
         if !follows_titles {
-            text.clone_into(&mut self.title);
+            let is_title = names_i_and_q(text) || !states_values(text);
+            self.title = if is_title { text.to_owned() } else { String::new() };
         }
         self.has_other_settings |= numbers > 0 && !is_prose(line);
         Ok(())
@@ -217,12 +253,18 @@ impl<'a> Parser<'a> {
             } else {
                 String::new()
             };
-            return Err(invalid(gap.line, &format!("\"{}\" is not finite{cure}", gap.field)));
+            return Err(invalid(gap.line, &format!("{}{cure}", gap.cause)));
         }
         if table.cells == Cells::Complex && !table.has_imaginary {
             return refuse(&not_i_and_q(table.ports()));
         } else if table.cells == Cells::Complex && self.rows == 1 && table.ports() > 1 {
             return refuse("all its numbers are in one row; put each sample in a row of its own");
+        }
+        if self.is_trace(table) {
+            return refuse(
+                "one of its two columns only rises, as a time or a frequency does; if they are I and Q all the \
+                 same, pick them with --columns, like 1,2",
+            );
         }
         let blocks = self.block_starts.len() + 1;
         let len = self.rows / blocks as u64;
@@ -247,10 +289,20 @@ impl<'a> Parser<'a> {
         Ok(shape)
     }
 
+    /// Whether two columns that nothing calls I and Q are an axis and the values along it.
+    fn is_trace(&self, table: &Table) -> bool {
+        let is_instruments =
+            ["Format", "XDelta", "NumberSamples"].iter().any(|name| self.header.settings.has(name));
+        let is_guess =
+            table.is_by_place && table.cells == Cells::Parts && table.ports() == 1 && !is_instruments;
+        let pair = &self.courses[..2];
+        let has_axis = pair.iter().any(Course::only_rises) && pair.iter().any(Course::swings);
+        is_guess && has_axis && self.rows >= FEWEST_TELLING_ROWS
+    }
+
     /// Of three untitled columns, a constant one is a marker. One that only rises may be a time, or a frequency.
     fn two_of_three(&self) -> Result<[u64; 2], String> {
-        let swinging =
-            self.courses.iter().zip(0..).filter(|(course, _)| course.has_risen && course.has_fallen);
+        let swinging = self.courses.iter().zip(0..).filter(|(course, _)| course.swings());
         let swinging: Vec<u64> = swinging.map(|(_, column)| column).collect();
         let has_constant = self.courses.iter().any(|course| !course.has_risen && !course.has_fallen);
         match swinging[..] {

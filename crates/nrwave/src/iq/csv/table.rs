@@ -35,6 +35,8 @@ pub(super) struct Table {
     pub cells: Cells,
     /// The columns that were passed over only because they were empty.
     blank: Vec<usize>,
+    /// Whether neither titles nor the user named the columns.
+    pub is_by_place: bool,
     /// Whether rows must be tidied, as the first had to be.
     is_untidy: bool,
     /// Whether some number has had an imaginary part.
@@ -60,6 +62,7 @@ impl Table {
         let is_by_place = expected.picked.is_empty() && !names_i_and_q(expected.title);
         let table = Self {
             blank: (0..row.len()).filter(|&column| is_by_place && row[column].is_empty()).collect(),
+            is_by_place,
             separator,
             width: row.len(),
             columns,
@@ -78,6 +81,16 @@ impl Table {
             Cells::Parts | Cells::TwoOfThree => self.columns.len() / 2,
             Cells::Real | Cells::Complex => self.columns.len(),
         }
+    }
+
+    /// Whether a line with no values has a cell for each column, which is how pandas writes NaN.
+    pub fn is_hole(&self, blank_line: &str) -> bool {
+        blank_line.contains([self.separator, '"']) && fields(blank_line, self.separator).count() == self.width
+    }
+
+    /// Whether a row counts the columns from 0, which is how pandas titles those that have no names.
+    pub fn counts_columns(&self, line: &str) -> bool {
+        fields(line, self.separator).eq((0..self.width).map(|column| column.to_string()))
     }
 
     /// Appends a row's numbers.

@@ -96,6 +96,12 @@ impl<'a> AnnotationFile<'a> {
                 sibling.display()
             )));
         }
+        if path.is_file() && !document.may_replace(path)? {
+            return Err(refuse(
+                "it would replace metadata that the new file does not repeat; choose another name, or remove it"
+                    .into(),
+            ));
+        }
         let file = OutputFile::create(path)?;
         if !is_conforming && name_beside(&input.path, path).is_none() {
             return Err(refuse(format!("it must lie in the folder of {}", input.path.display())));
@@ -138,7 +144,7 @@ impl<'a> AnnotationFile<'a> {
         }
         fields.set("core:label", &annotation.label);
         fields.set("core:comment", Some(&annotation.comment).filter(|comment| !comment.is_empty()));
-        fields.set("core:generator", PROGRAM);
+        fields.set(keys::GENERATOR, PROGRAM);
         fields
     }
 }

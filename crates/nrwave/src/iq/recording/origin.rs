@@ -3,16 +3,25 @@
 use std::path::Path;
 
 use super::Recording;
-use crate::Result;
 use crate::iq::Format;
 use crate::iq::contents::Contents;
 use crate::iq::sigmf::{self, Document, Edit, Retuning};
 use crate::output::{self, collide};
+use crate::{Error, Result};
 
 impl Recording<'_> {
-    /// Verifies the file's checksum if it states one and all of it is selected.
-    pub(crate) fn verify_if_whole(&self) -> Result<()> {
-        self.contents().filter(|contents| contents.samples.len == self.len).map_or(Ok(()), Contents::verify)
+    /// Refuses an `output` that would delete other variables of the file. Verifies the file's checksum if all of
+    /// it is selected, or if this is the last chance to.
+    pub(crate) fn check_converting_to(&self, output: &Path) -> Result<()> {
+        let Some(contents) = self.contents() else { return Ok(()) };
+        let is_replaced = collide(&self.path, output);
+        if let Some(names) = contents.other_variables.as_ref().filter(|_| is_replaced) {
+            return Err(Error::invalid(format!(
+                "{}: replacing it would delete {names}; give the output a name of its own",
+                output.display()
+            )));
+        }
+        if is_replaced || contents.samples.len == self.len { contents.verify() } else { Ok(()) }
     }
 
     /// The centre that the file itself states for a stored sample.
@@ -31,6 +40,7 @@ impl Recording<'_> {
             offset: text.offset,
             stored_len: contents.samples.len,
             selection: self.first_sample..self.first_sample + self.len,
+            first_port: self.first_port,
             ratio,
             sample_rate_hz: self.metadata.sample_rate_hz,
             retuning: Retuning {

@@ -1,11 +1,17 @@
 //! All of a recording's metadata, to be changed and written again. What is not changed keeps its very digits.
 
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
 use indexmap::{IndexMap, IndexSet};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
+use super::meta::MAX_MIB;
 use crate::iq::contents::SigmfText;
 use crate::iq::{Datatype, Metadata};
 use crate::{Error, Result};
@@ -23,6 +29,7 @@ pub(in crate::iq) mod keys {
     pub const DATASET: &str = "core:dataset";
     pub const TRAILING_BYTES: &str = "core:trailing_bytes";
     pub const METADATA_ONLY: &str = "core:metadata_only";
+    pub const CHANNEL_INDEX: &str = "spatial:channel_index";
     pub const SCENARIO: &str = "nrwave:scenario";
     pub const FULL_SCALE: &str = "nrwave:full_scale_dbm";
 
@@ -33,6 +40,7 @@ pub(in crate::iq) mod keys {
     pub const HEADER_BYTES: &str = "core:header_bytes";
 
     pub const COUNT: &str = "core:sample_count";
+    pub const GENERATOR: &str = "core:generator";
     pub const EDGES: [&str; 2] = ["core:freq_lower_edge", "core:freq_upper_edge"];
 }
 
@@ -92,6 +100,11 @@ impl Fields {
         self.0.shift_remove(key);
     }
 
+    /// Whether `key` names nrwave as the program.
+    fn names_us(&self, key: &str) -> bool {
+        self.get::<String>(key).is_some_and(|name| name.starts_with("nrwave "))
+    }
+
     fn take<T: DeserializeOwned + Default>(&mut self, key: &str) -> serde_json::Result<T> {
         self.0.shift_remove(key).map_or(Ok(T::default()), |value| serde_json::from_str(value.get()))
     }
@@ -109,14 +122,38 @@ pub(crate) struct Document {
 
 impl Document {
     pub(in crate::iq) fn parse(text: &SigmfText) -> Result<Self> {
-        let parse = || {
-            let mut others: Fields = serde_json::from_slice(&text.json)?;
-            let (global, captures, annotations) =
-                (others.take("global")?, others.take("captures")?, others.take("annotations")?);
-            Ok(Self { global, captures, annotations, others })
-        };
         let invalid = |error: serde_json::Error| format!("it is not valid SigMF metadata: {error}");
-        parse().map_err(|error| Error::malformed(&text.path, invalid(error)))
+        Self::from_json(&text.json).map_err(|error| Error::malformed(&text.path, invalid(error)))
+    }
+
+    fn from_json(json: &[u8]) -> serde_json::Result<Self> {
+        let mut others: Fields = serde_json::from_slice(json)?;
+        let (global, captures, annotations) =
+            (others.take("global")?, others.take("captures")?, others.take("annotations")?);
+        Ok(Self { global, captures, annotations, others })
+    }
+
+    /// Whether this repeats all that the file at `path` says, but for what an earlier run of nrwave added.
+    pub(in crate::iq) fn may_replace(&self, path: &Path) -> Result<bool> {
+        let mut json = Vec::new();
+        let read = File::open(path).and_then(|file| file.take(MAX_MIB << 20).read_to_end(&mut json));
+        read.map_err(Error::io(path))?;
+        let is_repeated = |earlier: Self| earlier.statements().is_subset(&self.statements());
+        Ok(json.is_empty() || Self::from_json(&json).is_ok_and(is_repeated))
+    }
+
+    /// Each field as text, with the start of the capture or the annotation that has it.
+    fn statements(&self) -> HashSet<String> {
+        let foreign = self.annotations.iter().filter(|annotation| !annotation.names_us(keys::GENERATOR));
+        let mut all = HashSet::new();
+        for fields in [&self.global, &self.others].into_iter().chain(&self.captures).chain(foreign) {
+            let start = fields.index(keys::START);
+            let is_ours = |key: &str| key == keys::DATASET || key == keys::RECORDER && fields.names_us(key);
+            for key in fields.0.keys().filter(|key| !is_ours(key)) {
+                all.insert(format!("{start:?} {key} {}", fields.get::<Value>(key).unwrap_or_default()));
+            }
+        }
+        all
     }
 
     /// States how the samples are stored and what they are. The captures keep their own frequencies.
@@ -164,9 +201,7 @@ impl Document {
     pub(crate) fn inventory(&self) -> Vec<String> {
         const MOST_LISTED: usize = 24;
         let objects = [&self.global, &self.others].into_iter().chain(&self.captures);
-        let is_ours = |fields: &Fields, key: &str| {
-            key == keys::RECORDER && fields.get::<String>(key).is_some_and(|name| name.starts_with("nrwave "))
-        };
+        let is_ours = |fields: &Fields, key: &str| key == keys::RECORDER && fields.names_us(key);
         let names: IndexSet<&str> = objects
             .flat_map(|fields| fields.0.keys().map(String::as_str).filter(move |key| !is_ours(fields, key)))
             .filter(|key| !OWN_KEYS.contains(key))

@@ -29,6 +29,8 @@ pub(in crate::iq) struct Edit {
     pub offset: u64,
     pub stored_len: u64,
     pub selection: Range<u64>,
+    /// The stored port that becomes port 0.
+    pub first_port: usize,
     /// New samples for each stored one.
     pub ratio: f64,
     /// That of the stored samples.
@@ -50,11 +52,16 @@ impl Edit {
         [keys::DATASET, keys::TRAILING_BYTES, keys::METADATA_ONLY]
             .iter()
             .for_each(|key| document.global.remove(key));
-        if self.offset > 0 {
-            document.global.update(keys::OFFSET, Some(self.new_offset()));
+        // It advances even where the indices do not count from it.
+        if let Some(offset) = document.global.index(keys::OFFSET).filter(|&offset| offset > 0) {
+            document.global.update(keys::OFFSET, Some(self.advanced(offset)));
+        }
+        if let Some(channel) = document.global.index(keys::CHANNEL_INDEX) {
+            document.global.update(keys::CHANNEL_INDEX, Some(channel.saturating_add(self.first_port as u64)));
         }
         document.captures.sort_by_cached_key(|capture| self.start_of(capture));
         let stretches = self.stretches(&document.captures);
+        self.state_first_index(&mut document.captures, &stretches);
 
         let mut notes = Vec::new();
         let mut own_stretches = stretches.iter();
@@ -65,7 +72,9 @@ impl Edit {
         document.annotations.retain_mut(|annotation| self.move_annotation(annotation, &stretches));
         if count > document.annotations.len() {
             let outside = count - document.annotations.len();
-            notes.push(format!("{outside} annotation(s) lie outside the selection and are left out"));
+            notes.push(format!(
+                "{outside} annotation(s) lie outside the new time span or band, and are left out"
+            ));
         }
         notes
     }
@@ -85,13 +94,38 @@ impl Edit {
         ends.enumerate().map(stretch).collect()
     }
 
+    /// An absent core:global_index follows core:sample_start, which the edit moves. So if a later capture states
+    /// one, the first that is kept must too, or samples would seem lost between them.
+    fn state_first_index(&self, captures: &mut [Fields], stretches: &[Stretch]) {
+        let mut kept =
+            (0..captures.len()).filter(|&index| self.selected(&stretches[index].samples).is_some());
+        let Some(first) = kept.next().filter(|_| self.selection.start > 0) else { return };
+        if kept.any(|index| captures[index].has(keys::GLOBAL_INDEX)) {
+            let start = |capture: &Fields| capture.index(keys::START).unwrap_or(0);
+            let own_start = start(&captures[first]);
+            let counted_on = |earlier: &Fields| {
+                Some(
+                    earlier
+                        .index(keys::GLOBAL_INDEX)?
+                        .saturating_add(own_start.saturating_sub(start(earlier))),
+                )
+            };
+            let index = captures[..=first].iter().rev().find_map(counted_on).unwrap_or(own_start);
+            captures[first].set(keys::GLOBAL_INDEX, index);
+        }
+    }
+
     fn scaled(&self, count: u64) -> u64 {
         if self.ratio == 1.0 { count } else { (count as f64 * self.ratio).round() as u64 }
     }
 
     /// A recording that is a part of a longer one goes on counting that one's samples.
     fn new_offset(&self) -> u64 {
-        if self.offset > 0 { self.scaled(self.offset.saturating_add(self.selection.start)) } else { 0 }
+        if self.offset > 0 { self.advanced(self.offset) } else { 0 }
+    }
+
+    fn advanced(&self, offset: u64) -> u64 {
+        self.scaled(offset.saturating_add(self.selection.start))
     }
 
     /// What the new metadata calls a stored sample that is not before the selection.
@@ -160,23 +194,37 @@ impl Edit {
             annotation.set(keys::COUNT, new_count.max(u64::from(!part.is_empty())));
         }
         if let [Some(lower), Some(upper)] = keys::EDGES.map(|key| annotation.get::<f64>(key)) {
-            let edges = self.moved_edges([lower, upper], stretch.center_hz);
+            let Some(edges) = self.moved_edges([lower, upper], stretch.center_hz) else { return false };
             keys::EDGES.iter().zip(edges).for_each(|(key, hz)| annotation.update(key, Some(hz)));
         }
         true
     }
 
-    /// The edges are radio frequencies where the centre is known, and else offsets from it.
-    fn moved_edges(&self, edges_hz: [f64; 2], own_center_hz: Option<f64>) -> [f64; 2] {
-        let new_center_hz = self.retuning.apply(own_center_hz);
-        if new_center_hz == own_center_hz && !self.swaps_iq {
-            return edges_hz;
+    /// The edges should be radio frequencies where the centre is known, and else offsets from it, but programs write
+    /// either. `None` if resampling leaves nothing between them.
+    fn moved_edges(&self, edges_hz: [f64; 2], own_center_hz: Option<f64>) -> Option<[f64; 2]> {
+        let half_band_hz = self.sample_rate_hz.map_or(f64::INFINITY, |rate| rate / 2.0);
+        let lie_around =
+            |zero_hz: f64| edges_hz[0] - zero_hz <= half_band_hz && edges_hz[1] - zero_hz >= -half_band_hz;
+        let new_center_hz = self.retuning.apply(own_center_hz).unwrap_or(0.0);
+        // What the edges call the samples' 0 Hz, before and after.
+        let (own_zero_hz, new_zero_hz) = match own_center_hz {
+            Some(center_hz) if !lie_around(center_hz) && lie_around(0.0) => (0.0, 0.0),
+            Some(center_hz) => (center_hz, new_center_hz),
+            // Edges far outside the baseband were radio frequencies all along.
+            None if edges_hz[0] > 2.0 * half_band_hz => (new_center_hz, new_center_hz),
+            None => (0.0, new_center_hz),
+        };
+        let own_offsets @ [lower, upper] = edges_hz.map(|hz| hz - own_zero_hz);
+        let mut offsets = if self.swaps_iq { [-upper, -lower] } else { own_offsets };
+        if self.ratio < 1.0 && lie_around(own_zero_hz) {
+            let limit_hz = half_band_hz * self.ratio;
+            if offsets[0] >= limit_hz || offsets[1] <= -limit_hz {
+                return None;
+            }
+            offsets = [offsets[0].max(-limit_hz), offsets[1].min(limit_hz)];
         }
-        // Edges far outside the baseband were radio frequencies all along.
-        let are_radio = self.sample_rate_hz.is_some_and(|rate| edges_hz[0] > rate);
-        let own_center_hz = own_center_hz.or(new_center_hz.filter(|_| are_radio));
-        let [lower, upper] = edges_hz.map(|hz| hz - own_center_hz.unwrap_or(0.0));
-        let offsets = if self.swaps_iq { [-upper, -lower] } else { [lower, upper] };
-        offsets.map(|hz| hz + new_center_hz.unwrap_or(0.0))
+        let is_unmoved = offsets == own_offsets && new_zero_hz == own_zero_hz;
+        Some(if is_unmoved { edges_hz } else { offsets.map(|hz| hz + new_zero_hz) })
     }
 }

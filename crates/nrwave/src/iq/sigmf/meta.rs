@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
+use super::stamp::Stamp;
 use crate::Result;
 use crate::iq::contents::{Checksum, Contents, Segment, SigmfText, radio_frequency};
 use crate::iq::decode::Encoding;
@@ -15,7 +16,7 @@ use crate::iq::{Datatype, Metadata};
 /// Ours, and those that SigMF publishes. None of them changes how samples are read.
 const KNOWN_EXTENSIONS: [&str; 6] =
     ["nrwave", "antenna", "capture_details", "signal", "spatial", "traceability"];
-const MAX_MIB: u64 = 64;
+pub(super) const MAX_MIB: u64 = 64;
 /// Bounds the memory that the segments take.
 const MAX_OBJECTS: usize = 1 << 21;
 
@@ -88,6 +89,15 @@ struct Entry {
     header_bytes: Count,
     #[serde(rename = "core:global_index")]
     global_index: Option<f64>,
+    /// One that is no time is passed over.
+    #[serde(rename = "core:datetime")]
+    datetime: Option<Box<RawValue>>,
+}
+
+impl Entry {
+    fn stamp(&self) -> Option<Stamp> {
+        Stamp::parse(serde_json::from_str(self.datetime.as_ref()?.get()).ok()?)
+    }
 }
 
 /// Metadata that describes samples which we can read.
@@ -179,7 +189,7 @@ impl Meta {
         };
         let stated = self.global.sha512.filter(|hash| !hash.is_empty());
         let checksum = stated.map_or(Checksum::Absent, |hash| Checksum::Sha512(hash, extent));
-        Ok(Contents { samples, metadata, segments, checksum, sigmf: Some(self.text) })
+        Ok(Contents { samples, metadata, segments, checksum, sigmf: Some(self.text), other_variables: None })
     }
 
     /// Each capture with its first sample. The first capture also covers any samples before it.
@@ -195,16 +205,28 @@ impl Meta {
     fn segments(&self, len: u64) -> Vec<Segment> {
         let mut segments = vec![Segment { samples: 0..len, center_frequency_hz: None }];
         let mut lost_so_far = 0.0;
+        // The last time that the segment states, and its sample.
+        let mut clock: Option<(Stamp, f64)> = None;
         for (start, capture) in self.starts().take_while(|&(start, _)| start < len) {
             let center_frequency_hz = radio_frequency(capture.frequency);
             let lost = capture.global_index.map_or(lost_so_far, |index| index - capture.start);
+            let stamp = capture.stamp();
+            let has_paused = match (stamp, clock, self.global.sample_rate) {
+                // A count of samples outranks a clock.
+                (Some(now), Some((then, sample)), Some(rate)) if capture.global_index.is_none() => {
+                    now.shows_gap(then, (capture.start - sample) / rate)
+                }
+                _ => false,
+            };
             let Some(last) = segments.last_mut() else { break };
             if start == last.samples.start {
                 last.center_frequency_hz = center_frequency_hz;
-            } else if center_frequency_hz != last.center_frequency_hz || lost != lost_so_far {
+            } else if center_frequency_hz != last.center_frequency_hz || lost != lost_so_far || has_paused {
                 last.samples.end = start;
                 segments.push(Segment { samples: start..len, center_frequency_hz });
+                clock = None;
             }
+            clock = stamp.map(|stamp| (stamp, capture.start)).or(clock);
             lost_so_far = lost;
         }
         segments

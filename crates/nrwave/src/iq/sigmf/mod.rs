@@ -3,6 +3,7 @@
 mod document;
 mod edit;
 mod meta;
+mod stamp;
 #[cfg(test)]
 mod tests;
 mod write;

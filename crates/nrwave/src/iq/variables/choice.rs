@@ -5,6 +5,8 @@ use super::{Class, Variable};
 /// The struct that MATLAB's Wireless Waveform Generator app exports, and its samples.
 const APP_STRUCT: &str = "waveStruct";
 const APP_SAMPLES: &str = "waveform";
+/// What people call the two real halves of their samples.
+const PART_NAMES: [[&str; 2]; 3] = [["i", "q"], ["re", "im"], ["real", "imag"]];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Layout {
@@ -108,14 +110,25 @@ pub(super) fn by_layout(variables: &[Variable], picks_columns: bool) -> Result<C
         .or_else(|| beside("XDelta").and(channels(variables, Layout::Keysight)))
         .or_else(|| beside("Ch1_Clock_Hz").and(channels(variables, Layout::RohdeSchwarz)))
         .or_else(|| one(position(variables, APP_STRUCT)))
-        .or_else(|| beside("Fs").and(one(position(variables, APP_SAMPLES))))
-        .or_else(|| (signals.len() == 1).then(|| signals.clone()));
+        .or_else(|| beside("Fs").and(one(position(variables, APP_SAMPLES))));
     if let Some(known) = known {
         return Ok(Choice::of(variables, known));
     }
     // MATLAB's loops leave a scalar i.
     let part =
         |name| only(variables, |own| own.name.eq_ignore_ascii_case(name) && is_array(own) && !own.complex);
+    if let [signal] = signals[..] {
+        // Beside a longer I and Q it may be a channel's response, or a constellation.
+        let longer = |name| part(name).filter(|&index| variables[index].count() > variables[signal].count());
+        let Some((i, q)) = PART_NAMES.into_iter().find_map(|[i, q]| longer(i).zip(longer(q))) else {
+            return Ok(Choice::of(variables, signals));
+        };
+        let [signal, i, q] = [signal, i, q].map(|index| &variables[index].name);
+        return Err(format!(
+            "it holds the complex {signal:?} and the longer {i:?} and {q:?}; give --variable {i},{q} or \
+             --variable {signal}"
+        ));
+    }
     if let Some((i, q)) = part("i").zip(part("q")) {
         return Ok(Choice::of(variables, vec![i, q]).or_parts(variables));
     }

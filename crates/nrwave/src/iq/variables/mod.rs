@@ -7,7 +7,7 @@ use super::columns::{Column, Matrix, Number};
 use super::compressed::check_inflation;
 use super::contents::Contents;
 use super::input::Input;
-use super::settings::{Form, Setting, Settings};
+use super::settings::{Form, Setting, Settings, is_carried};
 use super::stored::StoredSamples;
 use super::{MAX_PORTS, check_ports};
 use crate::Result;
@@ -109,7 +109,8 @@ pub(super) fn open(
 ) -> Result<Contents> {
     let input = workspace.input().clone();
     let malformed = |cause: String| input.malformed(cause);
-    let (variables, choice) = find(workspace, options)?;
+    let mut others = Vec::new();
+    let (variables, choice) = find(workspace, options, &mut others)?;
     let chosen = || choice.variables.iter().map(|&index| &variables[index]);
     check_ports(choice.variables.len().div_ceil(2)).map_err(malformed)?;
     check_inflation(&input, chosen().map(|variable| variable.inflated_bytes).fold(0, u64::saturating_add))?;
@@ -155,11 +156,16 @@ pub(super) fn open(
         warnings.push(format!("{path} holds integers, which are not scaled to a full scale of 1"));
         metadata.full_scale_dbm = None;
     }
-    Ok(Contents::new(samples, metadata))
+    let other_variables = (!others.is_empty()).then(|| choice::list(&others));
+    Ok(Contents { other_variables, ..Contents::new(samples, metadata) })
 }
 
-/// Enters structs until the samples are among the variables.
-fn find(workspace: &mut dyn Workspace, options: &ReadOptions) -> Result<(Vec<Variable>, Choice)> {
+/// Enters structs until the samples are among the variables. Adds to `others` those that go unread.
+fn find(
+    workspace: &mut dyn Workspace,
+    options: &ReadOptions,
+    others: &mut Vec<Variable>,
+) -> Result<(Vec<Variable>, Choice)> {
     let input = workspace.input().clone();
     let mut paths: Vec<&str> =
         options.variable.iter().flat_map(|list| list.split(',')).map(str::trim).collect();
@@ -174,7 +180,15 @@ fn find(workspace: &mut dyn Workspace, options: &ReadOptions) -> Result<(Vec<Var
         };
         let choice = choice.map_err(|cause| input.malformed(cause))?;
         let first = &variables[choice.variables[0]];
-        if first.class != Class::Struct || choice.variables.len() > 1 || unnamed_depth > MAX_UNNAMED_DEPTH {
+        let is_found =
+            first.class != Class::Struct || choice.variables.len() > 1 || unnamed_depth > MAX_UNNAMED_DEPTH;
+        for (index, variable) in variables.iter().enumerate() {
+            let is_metadata = is_found && variable.is_setting() && is_carried(&variable.name);
+            if !(is_metadata || variable.name.is_empty() || choice.variables.contains(&index)) {
+                others.push(variable.clone());
+            }
+        }
+        if is_found {
             return Ok((variables, choice));
         }
         check_inflation(&input, first.inflated_bytes)?;

@@ -52,8 +52,10 @@ pub(super) struct Control<'a> {
     pub search: CandidateSearch,
     /// A DCI has been found.
     pub is_confirmed: bool,
-    /// The occasions in which one was looked for.
-    pub searched: usize,
+    /// One was looked for in an occasion that TS 38.213 13 gives to a beam that was heard.
+    pub has_searched_own: bool,
+    /// Those occasions, with their slots counted from an even frame.
+    own: BTreeSet<Type0Occasion>,
     grid: Grid,
     decoder: ChannelDecoder,
 }
@@ -86,6 +88,20 @@ fn occasions(type0: &Type0, cell: &Broadcaster) -> Vec<Watched> {
     all.into_iter().map(watch).collect()
 }
 
+fn own_occasions(type0: &Type0, cell: &Broadcaster) -> BTreeSet<Type0Occasion> {
+    let per_frame = type0.numerology().slots_per_frame();
+    let mut own = BTreeSet::new();
+    for block in &cell.blocks {
+        let half_frames = 2 * (block.sfn % 2) + usize::from(block.half_frame);
+        let origin = if type0.pattern() == 1 { 0 } else { half_frames * per_frame / 2 };
+        for mut at in type0.occasions(block.candidate) {
+            at.slot = (at.slot + origin) % (2 * per_frame);
+            own.insert(at);
+        }
+    }
+    own
+}
+
 impl<'a> Control<'a> {
     pub fn new(tuner: Tuner<'a>, type0: Type0, cell: &Broadcaster) -> Result<Self> {
         let coreset = type0.coreset(&tuner.carrier, Crb(0)).map_err(unexpected)?;
@@ -96,11 +112,19 @@ impl<'a> Control<'a> {
             occasions: occasions(&type0, cell),
             search: search.map_err(unexpected)?,
             is_confirmed: false,
-            searched: 0,
+            has_searched_own: false,
+            own: own_occasions(&type0, cell),
             grid: Grid::new(&tuner.carrier, 1),
             decoder: ChannelDecoder::new(&tuner.carrier),
             tuner,
         })
+    }
+
+    /// Records that `occasion` is searched in the frame `sfn`.
+    pub fn note_search(&mut self, occasion: usize, sfn: usize) {
+        let mut at = self.occasions[occasion].at;
+        at.slot += sfn % 2 * self.type0.numerology().slots_per_frame();
+        self.has_searched_own |= self.own.contains(&at);
     }
 
     /// Correlates the pilots of `occasion` in `slot`. Returns the strength of the best candidate.
@@ -125,7 +149,6 @@ impl<'a> Control<'a> {
                 break;
             }
         }
-        self.searched += 1;
         self.is_confirmed |= found.is_some();
         Ok(found)
     }

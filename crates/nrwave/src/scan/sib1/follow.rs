@@ -84,11 +84,14 @@ pub(super) fn follow(
                     continue;
                 }
                 cursor = sample + slack;
+                let sfn = sfn.map(|sfn| (sfn as i64 + slot.div_euclid(per_frame)).rem_euclid(1024) as usize);
+                if let Some(sfn) = sfn {
+                    control.note_search(occasion, sfn);
+                }
                 let Some(grant) = control.grant(&timebase, slot, occasion)? else { continue };
                 if sfn.is_none() {
                     timebase = grant.timebase;
                 }
-                let sfn = sfn.map(|sfn| (sfn as i64 + slot.div_euclid(per_frame)).rem_euclid(1024) as usize);
                 if grant.dci.system_information_indicator == 0
                     && let Some(decoded) = repeats.receive(&mut control.tuner, &control.type0, grant, sfn)?
                 {

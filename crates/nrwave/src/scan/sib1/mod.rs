@@ -136,7 +136,7 @@ fn search(samples: &dyn Samples, port: usize, cell: &Broadcaster, type0: Type0) 
             Shortfall::Unheard { within_ms: is_long.then_some((1e3 * REACH_S).round() as u32) }
         }
         None if control.is_confirmed => Shortfall::OtherInformation,
-        None if control.searched == 0 => Shortfall::NoOccasion,
+        None if !control.has_searched_own => Shortfall::NoOccasion,
         None => Shortfall::NoGrant,
     });
     Ok(Reception { coreset0, is_confirmed: control.is_confirmed, sib1 })

@@ -312,3 +312,37 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_complex_array_beside_a_longer_i_and_q_needs_a_name() {
+    let mat = Mat::default();
+    let beside = |len: u32| {
+        let part = |name| mat.real(name, &[len, 1], &vec![1.0; len as usize]);
+        [part("I"), part("Q"), mat.signal("H", &[4, 1])]
+    };
+    assert_refused(mat.open(&beside(9), None), &["x.mat", "--variable I,Q", "--variable H"]);
+    assert_eq!(mat.open(&beside(9), Some("I,Q")).unwrap().len(), 9);
+    assert_eq!(parts(&mat.open(&beside(4), None).unwrap(), 0), SIGNAL);
+}
+
+#[test]
+fn a_conversion_in_place_deletes_no_variable() {
+    let (mat, folder) = (Mat::default(), Folder::new());
+    let own = [mat.signal("rx", &[4, 1]), mat.scalar("Fs", 1e6)];
+    let bits = mat.real("bits", &[2, 1], &[0.0, 1.0]);
+    for (variables, name) in
+        [([&own[..], &[bits]].concat(), "\"bits\""), (vec![mat.app_struct()], "\"config\"")]
+    {
+        folder.write("x.mat", mat.file(&variables));
+        folder.assert_refused("convert x.mat x.mat --length 2", &[name, "a name of its own"]);
+        assert_eq!(folder.read("x.mat"), mat.file(&variables));
+        folder.ok("convert x.mat y.mat");
+    }
+    folder.write("x.mat", mat.file(&own));
+    for length in [3, 2] {
+        assert_eq!(
+            folder.json(&format!("convert x.mat x.mat --length {length} --gain 1"))["samples"],
+            length
+        );
+    }
+}

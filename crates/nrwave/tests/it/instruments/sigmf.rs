@@ -83,7 +83,7 @@ fn captures_and_annotations_move_and_scale() {
     assert_eq!(
         table(&meta["captures"], &["sample_start", "frequency", "global_index", "datetime"]),
         json!([
-            [0, 1e9, null, "2027-01-01T00:00:00.000400000Z"],
+            [0, 1e9, 1000, "2027-01-01T00:00:00.000400000Z"],
             [1000, 2e9, null, null],
             [3000, 2e9, 4100, null]
         ])
@@ -183,6 +183,7 @@ fn the_checksum_is_verified_for_a_whole_conversion_and_on_request() {
     for line in [
         "convert x.sigmf-meta y.cf32",
         "convert x.sigmf-meta x.sigmf-meta",
+        "convert x.sigmf-meta x.sigmf-data --start 1",
         "scan x.sigmf-meta --verify-checksum",
     ] {
         folder.assert_refused(line, &["x.sigmf-data", "core:sha512"]);
@@ -267,4 +268,107 @@ fn annotations_point_into_any_file_whose_samples_are_plain() {
             json!([1, 1e9 + 30.0])
         );
     }
+}
+
+/// Holds the pair `x`: two ports of 3000 samples at 1 MS/s.
+fn pair_with(mut global: Value, captures: Value, annotations: Value) -> Folder {
+    global["core:datatype"] = json!("ci8");
+    global["core:sample_rate"] = json!(1e6);
+    global["core:num_channels"] = json!(2);
+    let folder = Folder::new();
+    let meta = json!({"global": global, "captures": captures, "annotations": annotations});
+    folder.write("x.sigmf-meta", meta.to_string());
+    folder.write("x.sigmf-data", [1; 12_000]);
+    folder
+}
+
+fn segments_of(folder: &Folder, name: &str) -> usize {
+    open_in(folder, name, |_| {}).unwrap().segments().len()
+}
+
+#[test]
+fn annotations_replace_only_earlier_annotations() {
+    let (folder, meta) = example();
+    std::fs::hard_link(folder.path("x.sigmf-data"), folder.path("x.cf32")).unwrap();
+    for input in ["x.sigmf-data --format cf32", "x.cf32"] {
+        let line = format!("scan {input} --sample-rate 23.04M --annotate x.sigmf-meta");
+        folder.assert_refused(&line, &["x.sigmf-meta", "would replace", "another name"]);
+    }
+    assert_eq!(meta_of(&folder, "x"), meta);
+
+    folder.ok("convert x.sigmf-meta x.npy");
+    for name in ["x.cf32", "x.npy"] {
+        let recording = open_in(&folder, name, |read| read.sample_rate_hz = Some(1e6)).unwrap();
+        let path = folder.path(&format!("{name}-found.sigmf-meta"));
+        for _ in 0..2 {
+            AnnotationFile::create(&recording, &path).unwrap().finish(&found()).unwrap();
+        }
+        let mut edited = meta_of(&folder, &format!("{name}-found"));
+        edited["annotations"][0]["core:generator"] = json!("a viewer");
+        std::fs::write(&path, edited.to_string()).unwrap();
+        assert_refused(AnnotationFile::create(&recording, &path), &["would replace"]);
+    }
+}
+
+#[test]
+fn a_selection_gains_no_gap() {
+    for (first, last, expected) in [(None, 2000, [1500, 2000]), (Some(70), 2070, [1570, 2070])] {
+        let captures = json!([
+            {"core:sample_start": 0, "core:global_index": first},
+            {"core:sample_start": 1000},
+            {"core:sample_start": 2000, "core:global_index": last},
+        ]);
+        let folder = pair_with(json!({}), captures, json!([]));
+        folder.ok("convert x.sigmf-meta y.sigmf-meta --start 1500");
+        assert_eq!(
+            table(&meta_of(&folder, "y")["captures"], &["global_index"]),
+            json!(expected.map(|n| [n]))
+        );
+        assert_eq!(segments_of(&folder, "y.sigmf-meta"), 1);
+    }
+}
+
+#[test]
+fn a_pause_between_time_stamps_starts_a_segment() {
+    // The first capture lasts 2 ms.
+    for (first, second, segments) in [
+        ("00", "07", 2),
+        ("07", "00", 2),
+        ("00.000", "00.050", 2),
+        ("00", "00", 1),
+        ("00", "01", 1),
+        ("00.000", "01.000", 1),
+        ("00.1", "00.2", 1),
+        ("00.100000", "00.105000", 1),
+        ("00", "soon", 1),
+    ] {
+        let capture = |start, seconds| json!({"core:sample_start": start, "core:datetime": format!("2026-01-01T00:00:{seconds}Z")});
+        let folder = pair_with(json!({}), json!([capture(0, first), capture(2000, second)]), json!([]));
+        assert_eq!(segments_of(&folder, "x.sigmf-meta"), segments, "{first}, {second}");
+    }
+}
+
+#[test]
+fn edges_are_mirrored_and_cut_as_offsets_or_as_radio_frequencies() {
+    for zero in [0.0, 3.5e9] {
+        let mark = |[lower, upper]: [f64; 2]| json!({"core:sample_start": 0, "core:freq_lower_edge": zero + lower, "core:freq_upper_edge": zero + upper});
+        let captures = json!([{"core:sample_start": 0, "core:frequency": 3.5e9}]);
+        let folder = pair_with(json!({}), captures, json!([[-1e5, 3e5], [3e5, 4e5]].map(mark)));
+        folder.ok("convert x.sigmf-meta y.sigmf-meta --swap-iq");
+        assert_eq!(meta_of(&folder, "y")["annotations"], json!([[-3e5, 1e5], [-4e5, -3e5]].map(mark)));
+        let conversion = folder.json("convert x.sigmf-meta y.sigmf-meta --resample 500k");
+        assert_contains(&conversion["notes"].to_string(), &["1 annotation(s) lie outside"]);
+        assert_eq!(meta_of(&folder, "y")["annotations"], json!([mark([-1e5, 2.5e5])]));
+    }
+}
+
+#[test]
+fn the_offset_and_the_channel_follow_the_selection() {
+    let global = json!({"core:offset": 1_000_000, "spatial:channel_index": 2});
+    let folder = pair_with(global, json!([{"core:sample_start": 0}]), json!([]));
+    folder.ok("convert x.sigmf-meta y.sigmf-meta --start 2000 --port 1");
+    let meta = meta_of(&folder, "y");
+    assert_eq!(meta["global"]["core:offset"], 1_002_000);
+    assert_eq!(meta["global"]["spatial:channel_index"], 3);
+    assert_eq!(meta["captures"], json!([{"core:sample_start": 0}]));
 }

@@ -144,3 +144,59 @@ fn rows_of_nan_can_be_skipped() {
     assert_eq!(parts(&from("2"), 0), EXPECTED);
     assert_refused(read(&from("1"), 0), &["x.csv", "--start 2 "]);
 }
+
+#[test]
+fn rows_of_empty_cells_between_samples_are_nan() {
+    for separator in [",", ";", "\t"] {
+        let text = "I,Q\n1,2\n,\n,\n0.5,-1\n\n-0.25,3\n,\n".replace(',', separator);
+        assert_refused(csv(&text), &["x.csv", "line 3", "empty", "--start 3 "]);
+        let from = |start: &str| {
+            open_with("x.csv", text.as_bytes(), &options(|read| read.start = start.parse().ok())).unwrap()
+        };
+        assert_eq!(parts(&from("3"), 0), EXPECTED);
+        assert_refused(read(&from("0"), 0), &["sample 1 is not finite"]);
+    }
+    assert_refused(csv("1+2j\n\"\"\n3+4j\n"), &["line 2", "empty"]);
+    assert_eq!(csv("XDelta,1\nY1\n1,2\n,\nY2\n3,4\n").unwrap().len(), 1);
+}
+
+#[test]
+fn what_may_not_be_i_and_q_is_not_read_in_silence() {
+    let trace: String = (0..20).map(|n| format!("{n}e-6,{}\n", n % 3)).collect();
+    assert_refused(csv(&trace), &["x.csv", "only rises", "--columns"]);
+    assert_eq!(with_columns(&trace, &[1, 2]).unwrap().len(), 20);
+    assert_eq!(csv(&format!("I,Q\n{trace}")).unwrap().len(), 20);
+    for titles in ["r,theta", "rho,Phi", "A,arg (deg)"] {
+        assert_refused(csv(&format!("{titles}\n1,2\n")), &["not I/Q samples"]);
+    }
+    // The sample 0 + 1j is written just so.
+    assert_contains(&csv("0,1\n0.5,-1\n").unwrap().warnings()[0], &["pandas", "--start 1"]);
+    assert!(csv("I,Q\n0,1\n0.5,-1\n").unwrap().warnings().is_empty());
+}
+
+#[test]
+fn titles_pair_i_with_the_q_of_the_same_name() {
+    for titles in ["I1,I2,Q2,Q1", "a_re,b_re,b_im,a_im"] {
+        let recording = csv(&format!("{titles}\n1,3,4,2\n")).unwrap();
+        assert_eq!([parts(&recording, 0), parts(&recording, 1)], [[1.0, 2.0], [3.0, 4.0]], "{titles}");
+    }
+}
+
+#[test]
+fn settings_are_not_taken_for_the_titles_of_a_spectrum() {
+    for (header, rate, center) in [
+        ("# fs=30.72e6, center_freq=3.5e9", Some(30.72e6), Some(3.5e9)),
+        ("% gain: 3; Fs: 30,72 MHz", Some(30.72e6), None),
+        ("Sample Rate (MHz),30.72", Some(30.72e6), None),
+        ("Fs [kS/s],30720\ncenter_freq_ghz,3.5", Some(30.72e6), Some(3.5e9)),
+        ("# freq=3.5 GHz, gain=3 dB", None, None),
+        ("Analysis bandwidth (MHz),20", None, None),
+    ] {
+        let recording = csv(&format!("{header}\n0.5,-1\n-0.25,3\n")).unwrap();
+        assert_eq!(
+            (parts(&recording, 0), labels(&recording)),
+            (EXPECTED.to_vec(), [rate, center, None]),
+            "{header}"
+        );
+    }
+}
