@@ -189,7 +189,7 @@ impl Equalizer {
 
 /// Replaces the Gram matrix A by (A + I)^-1, by Gauss-Jordan elimination.
 #[inline(always)]
-fn invert_plus_identity<S: Simd>(simd: S, matrix: &mut [Lanes<S>], size: usize) {
+pub(crate) fn invert_plus_identity<S: Simd>(simd: S, matrix: &mut [Lanes<S>], size: usize) {
     for index in 0..size {
         // The second term keeps a singular matrix invertible where 1 is lost in rounding.
         let diagonal = &mut matrix[index * size + index].re;

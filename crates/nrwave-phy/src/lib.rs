@@ -40,6 +40,7 @@ pub mod bits;
 pub mod carrier;
 pub mod channel;
 pub mod coding;
+pub mod csi;
 pub mod dsp;
 mod equalize;
 mod error;

@@ -6,6 +6,7 @@ mod bits;
 mod control_vectors;
 mod coreset;
 mod crc;
+mod csi;
 mod csi_rs;
 mod dci;
 mod fading;
