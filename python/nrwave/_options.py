@@ -23,6 +23,7 @@ _SWITCHES = {
     "control_only",
     "dynamic_compression",
     "grid",
+    "impairments",
     "json",
     "normalize",
     "off_raster",
@@ -113,6 +114,10 @@ def split_signal(signal: object) -> tuple[str, str | None]:
     return os.fsdecode(signal), None
 
 
+def inline_table(keys: Mapping[str, Any]) -> str:
+    return "{" + ", ".join(_entries("", keys, 0)) + "}"
+
+
 def _assignments(overrides: Any, table: str = "") -> Iterator[str]:
     if isinstance(overrides, Mapping):
         for key, value in overrides.items():
@@ -160,6 +165,8 @@ def _toml(key: str, value: Any, depth: int) -> str:
         return str(int(value))
     if isinstance(value, numbers.Real):
         return repr(_decimal(value))
+    if isinstance(value, complex | np.complexfloating):
+        return f'"{_decimal(value.real)!r}{_decimal(value.imag):+}j"'
     if isinstance(value, str | os.PathLike):
         return _quoted(os.fsdecode(value))
     if isinstance(value, Mapping):

@@ -1,13 +1,17 @@
 """What the commands return."""
 
 import html
+import itertools
 import json
+import math
+import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _native
 
@@ -93,7 +97,7 @@ def _points(pairs: list[list[float]]) -> Any:
     return np.array(pairs, np.float32).reshape(-1, 2).view(np.complex64)[:, 0]
 
 
-def _columns(rows: list[Record], names: Iterable[str]) -> Record:
+def _columns(rows: Sequence[Record], names: Iterable[str]) -> Record:
     return Record({name: _floats([row[name] for row in rows]) for name in names})
 
 
@@ -228,6 +232,50 @@ class Scan(_Reported):
         )
 
 
+class Point(Record):
+    """The figures at one SNR. `cqi_counts` and `rank_counts` come with link adaptation."""
+
+    __slots__ = ()
+
+    snr_db: float
+    transmissions: int
+    crc_failures: int
+    block_error_rate: float
+    block_error_rate_low: float
+    block_error_rate_high: float
+    throughput_fraction: float
+    throughput_fraction_low: float
+    throughput_fraction_high: float
+    throughput_mbps: float
+    lost_blocks: int
+    cqi_counts: list[int]
+    rank_counts: list[int]
+
+
+class Curves(Record):
+    """An array for each key of a `Point`."""
+
+    __slots__ = ()
+
+    snr_db: NDArray[np.float64]
+    transmissions: NDArray[np.float64]
+    crc_failures: NDArray[np.float64]
+    block_error_rate: NDArray[np.float64]
+    block_error_rate_low: NDArray[np.float64]
+    block_error_rate_high: NDArray[np.float64]
+    throughput_fraction: NDArray[np.float64]
+    throughput_fraction_low: NDArray[np.float64]
+    throughput_fraction_high: NDArray[np.float64]
+    throughput_mbps: NDArray[np.float64]
+    lost_blocks: NDArray[np.float64]
+    cqi_counts: NDArray[np.float64]
+    rank_counts: NDArray[np.float64]
+
+
+# Between points that are further apart, a curve is too unlike a line.
+_WIDEST_STEP_DB = 3
+
+
 class Simulation(_Reported):
     """The result of `simulate`: a point for each SNR."""
 
@@ -237,20 +285,62 @@ class Simulation(_Reported):
     correlation: str
     tx: int
     rx: int
+    precoding: str | None
+    feedback_delay: int
+    adapt: str | None
+    impairments: bool
+    own_stages: list[str]
     harq: int
     perfect: bool
     seed: int
-    points: list[Record]
+    points: list[Point]
     snr_at_70_percent_db: float | None
     interrupted: bool
+
+    def __init__(self, views: _native.Views | dict[str, bytes]) -> None:
+        super().__init__(views)
+        self.points = [Point(point) for point in self.points]
 
     def to_csv(self) -> str:
         """The points as CSV."""
         return self._views["csv"].decode()
 
-    def traces(self) -> Record:
+    def traces(self) -> Curves:
         """An array for each key of the points, such as `snr_db` and `block_error_rate`."""
-        return _columns(self.points, self.points[0])
+        return Curves(_columns(self.points, self.points[0]))
+
+    def snr_at(
+        self, *, bler: float | None = None, throughput: float | None = None
+    ) -> float | None:
+        """The SNR at which the curve last crosses a block error rate or a throughput fraction.
+
+        It lies on a line between two points, on a logarithmic axis for `bler` unless one has
+        no failure. None means that no two points lie on either side.
+        """
+        if (bler is None) == (throughput is None):
+            raise TypeError("snr_at: give either bler or throughput")
+        name, goal = ("throughput", throughput) if bler is None else ("bler", bler)
+        if not isinstance(goal, numbers.Real) or not 0 < float(goal) < 1:
+            raise ValueError(
+                f"{name}: {goal!r} is not allowed; use a share between 0 and 1"
+            )
+        sign, key = (
+            (1, "throughput_fraction") if bler is None else (-1, "block_error_rate")
+        )
+        curve = sorted((point.snr_db, point[key]) for point in self.points)
+        for (low_db, before), (high_db, after) in list(itertools.pairwise(curve))[::-1]:
+            if not sign * before < sign * goal <= sign * after:
+                continue
+            if high_db - low_db > _WIDEST_STEP_DB:
+                warn(
+                    [
+                        f"snr_at: the points at {low_db:g} and {high_db:g} dB are far apart; add some"
+                    ]
+                )
+            scale = math.log if bler is not None and after > 0 else float
+            share = (scale(goal) - scale(before)) / (scale(after) - scale(before))
+            return float(low_db + (high_db - low_db) * share)
+        return None
 
 
 class Explanation(_Result):

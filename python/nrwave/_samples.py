@@ -1,5 +1,6 @@
 """Samples with their labels."""
 
+import html
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Samples, by_port, empty, port_rows
-from ._options import IN_MEMORY, FilePath, file_name, flags
+from ._figures import Figure, plot_grid
+from ._options import IN_MEMORY, FilePath, Whole, file_name, flags
 from ._results import warn
+from .phy._checks import whole
 
 # `Waveform.slots` makes about this many samples at once, to keep the threads busy.
 _BATCH_SAMPLES = 1 << 20
+_PLOTTED_S = 0.01
 
 PACKET_KEYWORDS = (
     "compression",
@@ -143,14 +147,46 @@ class Waveform(Recording):
             for carrier, grid in enumerate(grids):
                 self._note(self._native.fill_grid(carrier, grid))
             self._grids = grids
+        # The samples are not made from them, so an edit would do nothing.
+        for grid in self._grids:
+            grid.flags.writeable = False
         return self._grids
 
     @property
     def grid(self) -> Samples:
-        """The resource grid: complex64 of the shape (ports, symbols, subcarriers)."""
+        """The resource grid: read-only complex64 of the shape (ports, symbols, subcarriers).
+
+        `Link.modulate` and `phy.ofdm_modulate` make samples of an edited copy.
+        """
         if (carriers := len(self._native.grid_shapes())) > 1:
             raise ValueError(f"each of the {carriers} carriers has a grid; use grids")
         return self.grids[0]
+
+    def plot(self, *, port: Whole = 0, carrier: Whole = 0) -> Figure:
+        """The levels in the grid's first 10 ms, as a notebook shows the waveform."""
+        duration = min(
+            _PLOTTED_S,
+            self._length / json.loads(self._native.outline())["sample_rate_hz"],
+        )
+        arguments = [
+            "generate",
+            *self._sampling,
+            *flags({"duration": duration}),
+            "--",
+            IN_MEMORY,
+        ]
+        start = _native.Waveform(arguments, self._native.labels()[3])
+        shapes = start.grid_shapes()
+        carrier = whole("carrier", carrier, 0, len(shapes) - 1)
+        grid = empty(*shapes[carrier])
+        start.fill_grid(carrier, grid)
+        return plot_grid(
+            grid[whole("port", port, 0, len(grid) - 1)],
+            f"{self.description}, port {port}",
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(repr(self))}</p>{self.plot().svg}"
 
     def slots(self) -> Iterator[Samples]:
         """Yields the samples of each slot of the first carrier, shaped as `samples`.

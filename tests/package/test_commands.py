@@ -237,7 +237,14 @@ def test_results_can_be_pickled(wave):
 def test_errors_have_the_commands_messages(command, line, call, kind):
     with pytest.raises(kind) as caught:
         call()
-    assert command(line, 2).split("\n\n")[0].strip() == f"error: {caught.value}"
+    message = command(line, 2).split("\n\n")[0].strip()
+    for flag, keyword in {
+        "--rx": "rx",
+        "--cell-id <N>": "cell_id",
+        "--bandwidth": "bandwidth",
+    }.items():
+        message = message.replace(flag, keyword)
+    assert message == f"error: {caught.value}"
     assert kind is ValueError or caught.value.errno == 2
 
 
@@ -245,8 +252,8 @@ def test_errors_have_the_commands_messages(command, line, call, kind):
     ("options", "kind", "phrase"),
     [
         ({"cell_id": True}, TypeError, "cell_id"),
-        ({"cell_id": 1.5}, ValueError, "cell-id"),
-        ({"cell_id": 10**30}, ValueError, "cell-id"),
+        ({"cell_id": 1.5}, ValueError, "cell_id"),
+        ({"cell_id": 10**30}, ValueError, "cell_id"),
         ({"bandwidth": [20]}, TypeError, "bandwidth"),
         ({"sample_rate": np.nan}, ValueError, "not a frequency"),
         ({"sample_rate": 1j}, TypeError, "sample_rate"),
@@ -308,6 +315,22 @@ def test_examples(examples, capsys, monkeypatch):
     assert (
         (np.diff(curve[:, 1]) <= 0).all() and curve[0, 1] > 0.7 and curve[-1, 1] < 0.1
     )
+
+
+def test_the_throughput_example(examples, capsys, monkeypatch):
+    rows = run_example(examples / "pdsch_throughput.py", capsys, monkeypatch)[1:]
+    random, pmi, svd = np.array([row[1:] for row in rows], float)
+    assert (
+        (np.diff(pmi) >= 0).all()
+        and (random[:3] < pmi[:3]).all()
+        and (pmi <= svd).all()
+    )
+
+
+def test_the_estimator_example(examples, capsys, monkeypatch):
+    ours, learned = run_example(examples / "learned_estimator.py", capsys, monkeypatch)
+    assert float(ours[-2]) - 1.5 < float(learned[-2]) < float(ours[-2])
+    assert Path("estimators.svg").read_text().count("<polyline") == 2
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="it needs bash")

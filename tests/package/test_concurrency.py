@@ -40,6 +40,27 @@ def test_ctrl_c_from_another_thread_ends_hours_of_work(work, request):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_ctrl_c_keeps_the_finished_points(is_shared, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    seen = []
+
+    def progress(done):
+        seen.append(done)
+        if len(seen) == 2:
+            _thread.interrupt_main()
+
+    # The first point has its errors at once, and the second never.
+    options = {"snr": [-20, 20], "slots": 2400 if is_shared else 10**9, "max_errors": 1}
+    with ThreadPoolExecutor(1) as pool:
+        options |= {"progress": progress, "executor": pool if is_shared else None}
+        with pytest.warns(nrwave.NrwaveWarning, match="interrupted"):
+            result = nrwave.simulate("G-FR1-A3-8", csv="x.csv", **options)
+    assert result.interrupted and [point.snr_db for point in result.points] == [-20]
+    assert not list(Path().iterdir())
+
+
 def test_threads_share_a_waveform(wave):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(nrwave.analyze, [wave] * 3)) == [nrwave.analyze(wave)] * 3
@@ -95,5 +116,8 @@ def test_dask_workers_need_none_of_the_files():
             Path("x.toml").write_text(nrwave.explain("G-FR1-A3-8").to_toml())
             result = nrwave.simulate("x.toml", executor=client.get_executor(), **LINK)
             assert result == nrwave.simulate("x.toml", **LINK)
+        own = LINK | {"estimator": lambda slot, seen: (slot.estimate(seen).h, 1.0)}
+        result = nrwave.simulate("G-FR1-A3-8", executor=client.get_executor(), **own)
+        assert result == nrwave.simulate("G-FR1-A3-8", **own)
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(executed) == 2 and min(executed.values()) > 0

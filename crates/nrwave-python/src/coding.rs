@@ -6,6 +6,7 @@ use nrwave::phy::coding::crc::Crc;
 use nrwave::phy::coding::ldpc::{BaseGraph, Decoder, Encoder, LiftingSize};
 use nrwave::phy::coding::polar::{Link, PolarCode};
 use nrwave::phy::id::{CellId, Rnti};
+use nrwave::phy::llr;
 use nrwave::phy::modulation::Constellation;
 use nrwave::phy::transport::{self, BchCode, BchPayload, DciCode, Mcs, Mib, SchCode, UciCode};
 use numpy::PyReadonlyArray1;
@@ -13,7 +14,7 @@ use pyo3::prelude::*;
 
 use crate::work::{Allowed, Array, BitsIn, make_bits, named, pack, require, unpack};
 
-type Llrs<'py> = PyReadonlyArray1<'py, i8>;
+type Llrs<'py> = PyReadonlyArray1<'py, f32>;
 type BitsOut<'py> = Array<'py, u8>;
 /// The code rate, the modulation, the layers and TBS_LBRM.
 type SchSettings = (f64, String, usize, Option<usize>);
@@ -25,6 +26,13 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     crate::add_functions!(module: dci_encode, dci_decode, uci_encode, uci_decode, bch_encode, bch_decode);
     crate::add_functions!(module: sch_encode, sch_decode, mcs, transport_block_size);
     Ok(())
+}
+
+/// Soft bits at any scale, as the polar and the small block decoders take them.
+fn steps(llrs: &Llrs) -> PyResult<Vec<i8>> {
+    let mut steps = Vec::new();
+    llr::quantize(llrs.as_slice()?, llr::median_scale(llrs.as_slice()?), &mut steps);
+    Ok(steps)
 }
 
 fn crc_named(name: &str) -> PyResult<Crc> {
@@ -82,7 +90,14 @@ fn ldpc_decode<'py>(
     let (graph, lifting) = ldpc_code(base_graph, "len(llrs)", llrs.len(), BaseGraph::coded_len)?;
     let decoder = Decoder::new(graph, lifting).with_iteration_limit(iterations);
     Ok(make_bits(py, |bits| {
-        decoder.decode(llrs, graph.message_len(lifting), |_| false, bits, &mut Default::default());
+        let size = graph.message_len(lifting);
+        let mut steps = Vec::new();
+        llr::decode_at_any_scale(&[llrs], size, |scale| {
+            llr::quantize(llrs, scale, &mut steps);
+            decoder.decode(&steps, size, |_| false, bits, &mut Default::default());
+            // With no CRC to tell, a scale is good unless it clips most soft bits.
+            2 * steps.iter().filter(|step| step.abs() == i8::MAX).count() < steps.len()
+        });
     }))
 }
 
@@ -110,7 +125,7 @@ fn decoded<'py>(py: Python<'py>, decode: impl FnOnce(&mut Bits) -> bool + Send) 
 
 #[pyfunction]
 fn polar_decode<'py>(py: Python<'py>, llrs: Llrs, size: usize, link: &str) -> PyResult<Option<BitsOut<'py>>> {
-    let llrs = llrs.as_slice()?;
+    let llrs = &steps(&llrs)?;
     let (code, crc) = polar_code(link, size, llrs.len())?;
     Ok(decoded(py, |bits| {
         code.decode(llrs, |block| crc.check(block), &mut Default::default())
@@ -128,7 +143,7 @@ fn dci_encode<'py>(py: Python<'py>, bits: BitsIn, coded_len: usize, rnti: u16) -
 
 #[pyfunction]
 fn dci_decode<'py>(py: Python<'py>, llrs: Llrs, size: usize, rnti: u16) -> PyResult<Option<BitsOut<'py>>> {
-    let llrs = llrs.as_slice()?;
+    let llrs = &steps(&llrs)?;
     let code = DciCode::new(size, llrs.len()).allowed()?;
     Ok(decoded(py, |bits| code.decode(llrs, Rnti(rnti), bits, &mut Default::default())))
 }
@@ -156,7 +171,7 @@ fn uci_decode<'py>(
     size: usize,
     modulation: &str,
 ) -> PyResult<Option<BitsOut<'py>>> {
-    let llrs = llrs.as_slice()?;
+    let llrs = &steps(&llrs)?;
     let code = uci_code(size, llrs.len(), modulation)?;
     Ok(decoded(py, |bits| code.decode(llrs, bits, &mut Default::default())))
 }
@@ -192,7 +207,7 @@ fn bch_decode(
     l_max: usize,
     index: usize,
 ) -> PyResult<Option<BchFields>> {
-    let (code, llrs) = (bch_code(cell_id, l_max)?, llrs.as_slice()?);
+    let (code, llrs) = (bch_code(cell_id, l_max)?, &steps(&llrs)?);
     ConfigError::check_among("len(llrs)", llrs.len(), &[BchCode::CODED_LEN], "TS 38.212 7.1.5").allowed()?;
     let payload = py.detach(|| code.decode(llrs, index, &mut Default::default()));
     Ok(payload.map(|BchPayload { mib, half_frame, candidate, .. }| {
@@ -234,9 +249,16 @@ fn sch_decode<'py>(
     let received = transmissions.iter().map(|(llrs, rv)| Ok((llrs.as_slice()?, *rv)));
     let received = received.collect::<PyResult<Vec<_>>>()?;
     let code = sch_code(tbs, &settings, &received.iter().map(|(llrs, _)| llrs.len()).collect::<Vec<_>>())?;
-    let (mut is_good, (mut soft, mut scratch)) = (false, Default::default());
+    let all: Vec<&[f32]> = received.iter().map(|&(llrs, _)| llrs).collect();
+    let mut is_good = false;
     let bits = make_bits(py, |bits| {
-        is_good = received.iter().any(|&(llrs, rv)| code.decode(llrs, rv, &mut soft, bits, &mut scratch));
+        is_good = llr::decode_at_any_scale(&all, tbs, |scale| {
+            let (mut steps, mut soft, mut scratch) = Default::default();
+            received.iter().any(|&(llrs, rv)| {
+                llr::quantize(llrs, scale, &mut steps);
+                code.decode(&steps, rv, &mut soft, bits, &mut scratch)
+            })
+        });
     });
     Ok((bits, is_good))
 }

@@ -18,13 +18,13 @@ type Labelled<'py> = (PyReadonlyArray2<'py, Complex32>, Labels);
 type Out<'py> = PyReadwriteArrayDyn<'py, Complex32>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    crate::add_functions!(module: main, run, plan_shards, run_shard, merge);
+    crate::add_functions!(module: main, run);
     module.add_class::<Views>()?;
     module.add_class::<Waveform>()?;
     module.add_class::<File>()
 }
 
-fn call(arguments: Vec<OsString>, text: Option<String>) -> Call<'static> {
+pub fn call(arguments: Vec<OsString>, text: Option<String>) -> Call<'static> {
     Call { arguments, text, capture: None, input: None }
 }
 
@@ -65,29 +65,8 @@ fn run(
     interruptible(py, || call.run()).map(Views)
 }
 
-#[pyfunction]
-fn plan_shards(py: Python<'_>, arguments: Vec<OsString>, text: Option<String>) -> PyResult<(String, u64)> {
-    interruptible(py, || call(arguments, text).plan_shards())
-}
-
-#[pyfunction]
-fn run_shard(
-    py: Python<'_>,
-    arguments: Vec<OsString>,
-    text: String,
-    index: u64,
-    count: u64,
-) -> PyResult<String> {
-    interruptible(py, || call(arguments, Some(text)).run_shard(index, count))
-}
-
-#[pyfunction]
-fn merge(py: Python<'_>, arguments: Vec<OsString>, text: String, shards: Vec<String>) -> PyResult<Views> {
-    interruptible(py, || call(arguments, Some(text)).simulate(Some(&shards))).map(Views)
-}
-
 #[pyclass(frozen, module = "nrwave._native")]
-struct Views(bridge::Views);
+pub struct Views(pub bridge::Views);
 
 #[pymethods]
 impl Views {

@@ -1,9 +1,13 @@
 //! `nrwave._native`: conversions between Python and the library. The package in `python/nrwave` is its only
 //! caller. That gives it contiguous arrays of the right type, allocates the large ones, and has the docstrings.
 
+mod channel;
 mod coding;
 mod commands;
+mod csi;
+mod link;
 mod signals;
+mod simulation;
 mod work;
 
 use pyo3::prelude::*;
@@ -13,6 +17,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("LLR_STEPS_PER_NAT", nrwave::phy::LLR_STEPS_PER_NAT)?;
     commands::register(module)?;
+    simulation::register(module)?;
+    link::register(module)?;
+    channel::register(module)?;
+    csi::register(module)?;
     coding::register(module)?;
     signals::register(module)
 }

@@ -1,10 +1,11 @@
 //! Running the library without the GIL, and what crosses back: errors and bits.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{io, thread};
 
-use nrwave::cli::bridge::Named;
+use nrwave::cli::bridge::{Named, with_keywords};
 use nrwave::phy::ConfigError;
 use nrwave::phy::bits::Bits;
 use nrwave::{Error, Interrupt};
@@ -25,6 +26,14 @@ pub fn interruptible<T: Send>(
     py: Python<'_>,
     work: impl FnOnce() -> nrwave::Result<T> + Send,
 ) -> PyResult<T> {
+    salvaging(py, work).and_then(|(result, signal)| signal.map_or(Ok(result), Err))
+}
+
+/// As [`interruptible`]. If `work` has a result in spite of a signal, that comes with the signal's exception.
+pub fn salvaging<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce() -> nrwave::Result<T> + Send,
+) -> PyResult<(T, Option<PyErr>)> {
     let (interrupt, (sender, mut receiver)) = (&Interrupt::default(), mpsc::channel());
     thread::scope(|scope| {
         let builder = thread::Builder::new().stack_size(STACK_BYTES);
@@ -32,7 +41,9 @@ pub fn interruptible<T: Send>(
         let outcome = loop {
             let receiver = &mut receiver;
             match py.detach(move || receiver.recv_timeout(SIGNAL_POLL)) {
-                Ok(result) => break result.map_err(|error| exception(py, &error)),
+                Ok(result) => {
+                    break result.map(|result| (result, None)).map_err(|error| exception(py, &error));
+                }
                 Err(RecvTimeoutError::Disconnected) => {
                     break Err(PyRuntimeError::new_err("nrwave failed within; please report this as a bug"));
                 }
@@ -45,12 +56,31 @@ pub fn interruptible<T: Send>(
             }
         };
         py.detach(|| drop(worker.join()));
-        outcome
+        match (outcome, receiver.try_recv()) {
+            (Err(signal), Ok(Ok(result))) => Ok((result, Some(signal))),
+            (outcome, _) => outcome,
+        }
     })
 }
 
+/// Runs short `work` on this thread, without the GIL.
+pub fn detached<T: Send>(py: Python<'_>, work: impl FnOnce() -> nrwave::Result<T> + Send) -> PyResult<T> {
+    py.detach(work).map_err(|error| exception(py, &error))
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 fn exception(py: Python<'_>, error: &Error) -> PyErr {
-    let Error::Io { source, .. } = error else { return PyValueError::new_err(error.to_string()) };
+    if let Error::Other { source, .. } = error
+        && let Some(raised) = source.downcast_ref::<PyErr>()
+    {
+        return raised.clone_ref(py);
+    }
+    let Error::Io { source, .. } = error else {
+        return PyValueError::new_err(with_keywords(&error.to_string()));
+    };
     // The kind chooses the subclass, such as FileNotFoundError. With no strerror the message stays ours.
     let exception = PyErr::from(io::Error::new(source.kind(), error.to_string()));
     let _ = exception.value(py).setattr("errno", source.raw_os_error().filter(|_| cfg!(unix)));

@@ -57,6 +57,11 @@ impl Error {
         Self::Invalid { message: message.into() }
     }
 
+    /// For `map_err`: a setting that the physical layer does not take.
+    pub(crate) fn refused(error: nrwave_phy::ConfigError) -> Self {
+        Self::invalid(error.to_string())
+    }
+
     pub(crate) fn malformed(path: &Path, cause: impl Into<String>) -> Self {
         Self::Malformed { path: path.to_owned(), cause: cause.into() }
     }

@@ -3,7 +3,7 @@
 //! A [`Scenario`] describes a signal; a [`Generator`] makes its samples; [`analyze()`] measures a
 //! [`Recording`](iq::Recording) of it. [`scan()`] finds cells in a recording, [`simulate()`] counts errors over a
 //! channel, and [`convert()`] changes a recording's format. Each has a module with its options and results. The
-//! physical layer underneath is [`phy`].
+//! stages of one channel are open in [`link`], and the physical layer underneath is [`phy`].
 //!
 //! Options start from `default()`, so that a later release can add more.
 //!
@@ -41,6 +41,7 @@ pub mod generate;
 mod impair;
 pub mod iq;
 mod json_version;
+pub mod link;
 mod measure;
 mod named_values;
 mod output;

@@ -1,7 +1,7 @@
 """The building blocks of the 5G NR physical layer.
 
 Bits are 1-D arrays of zeros and ones, returned as uint8. Soft bits are log-likelihood
-ratios, positive for 0; the decoders round them to steps of 0.25 and cap them at 31.75.
+ratios, positive for 0; the decoders take them at any scale.
 Symbols are complex64, and grids are (ports, symbols, subcarriers).
 """
 
@@ -26,6 +26,7 @@ from ._coding import (
     uci_decode,
     uci_encode,
 )
+from ._csi import Csi, select_csi, type1_codebook
 from ._modulation import (
     Ofdm,
     arfcn_to_hz,
@@ -57,6 +58,7 @@ from ._sequences import (
 
 __all__ = [
     "Bch",
+    "Csi",
     "Mcs",
     "Ofdm",
     "PdcchIdentities",
@@ -94,8 +96,10 @@ __all__ = [
     "pss",
     "sch_decode",
     "sch_encode",
+    "select_csi",
     "sss",
     "transport_block_size",
+    "type1_codebook",
     "uci_decode",
     "uci_encode",
     "vrb_to_prb",

@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _native
 from .._arrays import Samples, as_complex64, numeric
 
 Bits: TypeAlias = NDArray[np.uint8]
@@ -60,14 +59,13 @@ def hard(bits: ArrayLike, name: str = "bits") -> Bits:
     return np.ascontiguousarray(array.real, np.uint8)
 
 
-def soft(llrs: ArrayLike) -> NDArray[np.int8]:
-    """Log-likelihood ratios in the decoders' steps. Unsigned types would be hard bits."""
+def soft(llrs: ArrayLike) -> NDArray[np.float32]:
+    """Log-likelihood ratios. Unsigned types would be hard bits."""
     array = _vector("llrs", llrs, "if", "signed numbers, positive for 0").real
     if np.isnan(array).any():
         raise ValueError("llrs: one is NaN; use 0 for a bit that is not known")
-    most = 127 / _native.LLR_STEPS_PER_NAT
-    steps = np.clip(array, -most, most) * _native.LLR_STEPS_PER_NAT
-    return np.asarray(np.rint(steps), np.int8)
+    with np.errstate(over="ignore"):
+        return np.require(array, np.float32, ("C", "A"))
 
 
 def finite(name: str, values: ArrayLike, kinds: str = "iufc") -> Samples:

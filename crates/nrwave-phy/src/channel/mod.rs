@@ -10,6 +10,7 @@ pub mod pucch;
 pub mod pusch;
 mod receiver;
 pub mod scheduling;
+mod sounding;
 pub mod ssb;
 
 pub use receiver::Receiver;

@@ -84,7 +84,7 @@ impl Receiver {
         if hop == 0 { &self.estimate } else { &self.second_estimate }
     }
 
-    /// The true channel, which while it is set takes the place of the estimate.
+    /// A channel which while it is set takes the place of the estimate.
     #[doc(hidden)]
     pub fn known_channel(&mut self) -> &mut Option<KnownChannel> {
         &mut self.estimate.known

@@ -18,7 +18,7 @@ impl ChannelEstimate {
         received: &Grid,
     ) {
         self.phases = Default::default();
-        if self.adopt_known(pattern, sent) {
+        if self.adopt_known(pattern) {
             return;
         }
         self.fit(pattern, sent, received, 1);

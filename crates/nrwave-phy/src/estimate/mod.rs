@@ -60,7 +60,6 @@ pub struct ChannelEstimate {
     phases: [f32; SYMBOLS],
     /// If set, `responses` has each symbol in the place of a time order.
     pub(crate) known: Option<KnownChannel>,
-    precoding: Rows,
 }
 
 impl ChannelEstimate {
@@ -71,7 +70,7 @@ impl ChannelEstimate {
     /// If `pattern` does not fit the grids.
     pub(crate) fn estimate(&mut self, pattern: &PilotPattern, sent: &Grid, received: &Grid) {
         self.phases = Default::default();
-        if !self.adopt_known(pattern, sent) {
+        if !self.adopt_known(pattern) {
             self.fit(pattern, sent, received, TIME_ORDERS);
         }
     }

@@ -44,6 +44,21 @@ impl Grid {
         self.elements.fill(Complex32::ZERO);
     }
 
+    /// Changes the number of ports. New ones are empty.
+    pub fn set_ports(&mut self, ports: usize) {
+        self.elements.resize(ports * self.symbols * self.subcarriers, Complex32::ZERO);
+    }
+
+    /// All elements.
+    pub fn as_slice(&self) -> &[Complex32] {
+        &self.elements
+    }
+
+    /// All elements, to write.
+    pub fn as_mut_slice(&mut self) -> &mut [Complex32] {
+        &mut self.elements
+    }
+
     /// All symbols of one port.
     pub fn port(&self, port: usize) -> &[Complex32] {
         let len = self.symbols * self.subcarriers;

@@ -15,7 +15,7 @@ pub(crate) fn axis(index: usize) -> Complex32 {
 }
 
 /// The part of `symbol` that lies along its axis.
-fn project(index: usize, symbol: Complex32) -> f32 {
+pub(crate) fn project(index: usize, symbol: Complex32) -> f32 {
     (symbol * axis(index).conj()).re
 }
 

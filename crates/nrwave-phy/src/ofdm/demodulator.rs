@@ -25,6 +25,7 @@ pub struct Demodulator {
     clock: SymbolClock,
     fft: Fft,
     advance: usize,
+    gain: f64,
     phase_term_hz: f64,
 }
 
@@ -47,7 +48,8 @@ impl Demodulator {
             );
             return Err(ConfigError::new("sample_rate", message));
         }
-        let demodulator = Self { clock, fft: Fft::forward(size as usize), advance: 0, phase_term_hz: 0.0 };
+        let demodulator =
+            Self { clock, fft: Fft::forward(size as usize), advance: 0, gain: 1.0, phase_term_hz: 0.0 };
         let advance = demodulator.prefix() / 2;
         Ok(demodulator.with_advance(advance))
     }
@@ -61,6 +63,12 @@ impl Demodulator {
     #[must_use]
     pub fn with_advance(self, samples: usize) -> Self {
         Self { advance: samples.min(self.prefix()), ..self }
+    }
+
+    /// Scales the output by `gain`.
+    #[must_use]
+    pub fn with_gain(self, gain: f64) -> Self {
+        Self { gain, ..self }
     }
 
     /// Undoes the phase term of TS 38.211 5.4 for a carrier at `frequency_hz`.
@@ -88,7 +96,7 @@ impl Demodulator {
         let size = self.fft.size();
         let start = (self.samples_at(self.clock.useful_start(symbol)) - first_sample) as usize - self.advance;
         let turns = -phase_term(self.clock, self.phase_term_hz, symbol);
-        let ramp = Ramp::new(1.0 / size as f64, turns, self.advance as f64 / size as f64);
+        let ramp = Ramp::new(self.gain / size as f64, turns, self.advance as f64 / size as f64);
         self.fft.process_to_band(&samples[start..][..size], ramp, subcarriers, &mut scratch.fft);
     }
 }

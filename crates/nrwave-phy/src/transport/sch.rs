@@ -133,6 +133,12 @@ impl SchCode {
         })
     }
 
+    /// Gives up on a code block after `limit` iterations, in place of 25.
+    #[must_use]
+    pub fn with_iteration_limit(self, limit: usize) -> Self {
+        Self { decoder: self.decoder.with_iteration_limit(limit), ..self }
+    }
+
     /// A, the bits of a transport block.
     pub fn tbs(&self) -> usize {
         self.tbs

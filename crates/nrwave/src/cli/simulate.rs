@@ -3,10 +3,11 @@
 use super::options::{SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
+use crate::link::parse_channel;
 use crate::output::OutputFile;
 use crate::report::text;
 use crate::scenario::keys::CorrelationName;
-use crate::simulate::{Shard, SimulateOptions, Simulation, Simulator};
+use crate::simulate::{Adaptation, Precoding, Shard, SimulateOptions, Simulation, Simulator, Stages};
 use crate::text::{parse_levels, read_text};
 use crate::{Error, Result, Scenario};
 use nrwave_phy::fading::PropagationModel;
@@ -15,6 +16,7 @@ use std::path::PathBuf;
 const EXAMPLES: &str = "\
 Examples:
   nrwave simulate G-FR1-A3-8 --channel TDLB100-400 --rx 2 --snr -8:-2:1 --report curves.html
+  nrwave simulate cell.toml --channel CDL-C300-5 --tx 8 --rx 2 --precoding pmi --adapt rank --snr 0:20:5
   nrwave simulate cell.toml --target pdcch.grant --snr 0,2,4 --slots 100000 --max-errors 100 --json";
 
 const MAX_SHARD_BYTES: u64 = 1 << 30;
@@ -31,15 +33,31 @@ pub(super) struct Arguments {
     /// The SNR at each antenna: a value, a list like 0,1,2 or a range like -4:2:0.5
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = |text: &str| parse_levels(text).map(Levels))]
     snr: Levels,
-    /// AWGN, a model of TS 38.104 like TDLA30-10, or one of TR 38.901 like TDL-C100-50 (ns, Hz)
-    #[arg(long, value_name = "NAME", default_value_t)]
+    /// AWGN, a model of TS 38.104 like TDLA30-10 or HST1-NR350, one of TR 38.901 like CDL-C300-5 (ns, Hz), or an inline
+    /// table with a channel's keys
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = parse_channel)]
     channel: PropagationModel,
     /// How alike the antennas fade: low, medium or high
     #[arg(long, value_name = "LEVEL", default_value_t)]
     correlation: CorrelationName,
+    /// Transmitting antennas, up to 32 [default: the signal's ports]
+    #[arg(long, value_name = "N")]
+    tx: Option<usize>,
     /// Receiving antennas, up to 8 [default: one for each layer]
     #[arg(long, value_name = "N")]
     rx: Option<usize>,
+    /// In place of the signal's own precoder [default: pmi with --adapt, random for more antennas than ports]
+    #[arg(long, value_name = "random|svd|pmi")]
+    precoding: Option<Precoding>,
+    /// The age of the channel behind a precoder or a CQI
+    #[arg(long, value_name = "SLOTS", default_value_t = 0)]
+    feedback_delay: usize,
+    /// Let a PDSCH's MCS follow the CQI, or also its layers the RI
+    #[arg(long, value_name = "cqi|rank")]
+    adapt: Option<Adaptation>,
+    /// Apply the scenario's impairments
+    #[arg(long)]
+    impairments: bool,
     /// Transmissions for each point
     #[arg(long, value_name = "N", default_value_t = SimulateOptions::default().slots)]
     slots: u64,
@@ -82,12 +100,21 @@ fn parse_shard(text: &str) -> Result<(u64, u64), String> {
 }
 
 impl Arguments {
-    pub fn simulator(&self, common: &Common, text: Option<&str>) -> Result<(Scenario, Simulator)> {
+    pub fn scenario(&self, text: Option<&str>) -> Result<Scenario> {
+        load(&self.signal, text, &self.options.options())
+    }
+
+    pub fn simulator(&self, scenario: &Scenario, common: &Common, stages: Stages) -> Result<Simulator> {
         let options = SimulateOptions {
             snr_db: self.snr.0.clone(),
             channel: self.channel.clone(),
             correlation: self.correlation.into(),
+            tx: self.tx,
             rx: self.rx,
+            precoding: self.precoding,
+            feedback_delay: self.feedback_delay,
+            adapt: self.adapt,
+            impairments: self.impairments,
             slots: self.slots,
             max_errors: self.max_errors,
             harq: self.harq,
@@ -96,8 +123,7 @@ impl Arguments {
             seed: self.seed,
             threads: common.threads,
         };
-        let scenario = load(&self.signal, text, &self.options.options())?;
-        Simulator::new(&scenario, &options).map(|simulator| (scenario, simulator))
+        Simulator::with_stages(scenario, &options, stages)
     }
 
     pub fn create_files(&self) -> Result<Files> {
@@ -128,7 +154,7 @@ impl Files {
 }
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
-    let (_, simulator) = arguments.simulator(common, None)?;
+    let simulator = arguments.simulator(&arguments.scenario(None)?, common, Stages::default())?;
     if let Some((index, count)) = arguments.shard {
         return print::result(&simulator.run_shard(index, count)?.to_json()).map(|()| Outcome::Done);
     }

@@ -16,6 +16,7 @@ pub(crate) enum Purpose {
     PhaseNoise = 2,
     Fading = 3,
     Payload = 4,
+    Feedback = 5,
 }
 
 /// The random numbers of one `block` of one `lane`, such as a port.

@@ -35,6 +35,7 @@ pub(crate) struct Component {
     pub pdcch: Vec<PdcchChannel>,
     pub pdsch: Vec<PdschChannel>,
     pub csi_rs: Vec<CsiRs>,
+    pub csi_rs_names: Vec<String>,
     /// The SS/PBCH blocks, if they lie on this grid.
     pub ssb: Option<SsbChannel>,
     /// Otherwise a component of their own, on the same time axis and with the same amplitude for 0 dB.
@@ -196,6 +197,12 @@ impl Component {
             pdcch,
             pdsch,
             csi_rs,
+            csi_rs_names: keys
+                .csi_rs
+                .iter()
+                .filter(|(_, own)| !own.zero_power)
+                .map(|(name, _)| name.clone())
+                .collect(),
             ssb: None,
             companion: None,
             uplink,
@@ -227,6 +234,7 @@ impl Component {
             pdcch: Vec::new(),
             pdsch: Vec::new(),
             csi_rs: Vec::new(),
+            csi_rs_names: Vec::new(),
             ssb: Some(blocks),
             companion: None,
             uplink: Uplink::default(),
@@ -258,6 +266,12 @@ impl Component {
     /// The system frame that holds slot number `slot` of the waveform, not yet wrapped.
     pub fn frame(&self, slot: u64) -> u64 {
         (self.schedule.first_slot() as u64 + slot) / self.carrier.numerology().slots_per_frame() as u64
+    }
+
+    /// The same slot counted from system frame 0, as an SRS hops.
+    pub fn slot_since_frame_0(&self, slot: u64) -> usize {
+        let per_frame = self.carrier.numerology().slots_per_frame();
+        (self.frame(slot) % 1024) as usize * per_frame + self.plan(slot as i64).slot_in_frame
     }
 
     /// The number of slots after which the plans repeat: whole frames.

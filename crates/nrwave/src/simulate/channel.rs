@@ -1,25 +1,34 @@
-//! From the transmitter's grid to the receiver's: OFDM, the fading channel on the samples, and noise.
+//! From the transmitter's grid to the receiver's: OFDM, the impairments and the fading channel on the samples, and noise.
 
 use std::ops::Range;
 
-use nrwave_phy::carrier::{Carrier, SUBCARRIERS_PER_BLOCK};
+use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
+use nrwave_phy::channel::pdsch::Precoder;
 use nrwave_phy::dsp::vector::{self, Ramp};
-use nrwave_phy::estimate::KnownChannel;
 use nrwave_phy::fading::{DelayLine, DelayLineScratch, Fading, PropagationModel};
 use nrwave_phy::grid::Grid;
-use nrwave_phy::ofdm::{Demodulator, DemodulatorScratch, Modulator, ModulatorScratch, default_fft_size};
 use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
+use crate::impair::{Chain, ChainScratch};
+use crate::link::{Ofdm, OfdmScratch, Slot};
+use crate::scenario::Component;
 use crate::{Complex32, Error, Result};
 
 pub(super) struct OfdmChannel {
-    carrier: Carrier,
-    model: PropagationModel,
-    rate_hz: f64,
-    modulator: Modulator,
-    demodulator: Demodulator,
+    pub ofdm: Ofdm,
     line: DelayLine,
+    /// The transmitter's faults.
+    pub chain: Option<Chain>,
+}
+
+/// When a transmission takes place.
+pub(super) struct Moment {
+    pub slot: u32,
+    /// The slot's start, in the time of the channel's draw.
+    pub time_s: f64,
+    /// Gives each transmission other samples of the impairments.
+    pub count: i64,
 }
 
 /// One thread's working memory.
@@ -27,10 +36,9 @@ pub(super) struct OfdmChannel {
 pub(super) struct ChannelScratch {
     sent: Vec<Complex32>,
     heard: Vec<Complex32>,
-    gains: Vec<Complex32>,
-    /// Each path's turn on each subcarrier.
-    delays: Vec<Complex32>,
-    stages: (ModulatorScratch, DelayLineScratch, DemodulatorScratch),
+    ofdm: OfdmScratch,
+    chain: ChainScratch,
+    line: DelayLineScratch,
 }
 
 /// Whether any port has anything in a block of a symbol.
@@ -48,31 +56,33 @@ fn used_blocks(grid: &Grid) -> impl Iterator<Item = (usize, usize)> {
 }
 
 impl OfdmChannel {
-    pub fn new(carrier: &Carrier, model: &PropagationModel) -> Result<Self> {
-        let rate_hz = default_fft_size(carrier) as f64 * carrier.numerology().spacing_hz();
-        let invalid = |error: nrwave_phy::ConfigError| Error::invalid(error.to_string());
-        let demodulator = Demodulator::new(carrier, rate_hz).map_err(invalid)?;
+    pub fn new(component: &Component, model: &PropagationModel) -> Result<Self> {
         // The receiver knows the timing, and centres the echoes in the prefix as far as they fit.
-        let spare = demodulator.prefix().saturating_sub((model.longest_delay_s() * rate_hz) as usize);
-        let advance = (spare / 2).max(demodulator.prefix() / 16);
-        Ok(Self {
-            carrier: *carrier,
-            model: model.clone(),
-            rate_hz,
-            modulator: Modulator::new(carrier, rate_hz).map_err(invalid)?,
-            demodulator: demodulator.with_advance(advance),
-            line: DelayLine::new(model, rate_hz, carrier.occupied_hz() / 2.0).map_err(invalid)?,
-        })
+        let ofdm = Ofdm::new(component, |prefix, rate_hz| {
+            let spare = prefix.saturating_sub((model.longest_delay_s() * rate_hz) as usize);
+            (spare / 2).max(prefix / 16)
+        })?;
+        let line = DelayLine::new(model, ofdm.rate_hz, component.carrier.occupied_hz() / 2.0);
+        Ok(Self { ofdm, line: line.map_err(Error::refused)?, chain: None })
     }
 
-    /// The energy of `sent` at a receiving antenna, on average, and the elements of the blocks that hold it.
-    pub fn signal(&self, sent: &Grid, fading: &Fading) -> (f64, usize) {
-        let elements = used_blocks(sent).count() * SUBCARRIERS_PER_BLOCK;
-        if !self.model.is_static() {
-            return (
-                (0..sent.ports()).map(|port| vector::energy_and_peak(sent.port(port)).0).sum(),
-                elements,
-            );
+    /// From the first symbol that carries anything to the last.
+    pub fn used_symbols(grid: &Grid) -> Range<usize> {
+        let blocks = || 0..grid.subcarriers() / SUBCARRIERS_PER_BLOCK;
+        let mut used =
+            (0..grid.symbols()).filter(|&symbol| blocks().any(|block| is_used(grid, symbol, block)));
+        used.next().map_or(0..0, |first| first..used.next_back().unwrap_or(first) + 1)
+    }
+
+    /// The elements of the blocks that carry anything.
+    pub fn used_elements(grid: &Grid) -> usize {
+        used_blocks(grid).count() * SUBCARRIERS_PER_BLOCK
+    }
+
+    /// The energy of `sent` at a receiving antenna, on average.
+    pub fn heard_energy(sent: &Grid, fading: &Fading) -> f64 {
+        if !fading.model().has_fixed_matrix() {
+            return vector::energy_and_peak(sent.as_slice()).0;
         }
         let (mut gains, mut energy) = (Vec::new(), 0.0);
         fading.gains(0.0, &mut gains);
@@ -84,57 +94,52 @@ impl OfdmChannel {
                 .for_each(|(port, &gain)| vector::add_scaled(sent.port(port), gain, &mut heard));
             energy += vector::energy_and_peak(&heard).0 / fading.receivers() as f64;
         }
-        (energy, elements)
+        energy
     }
 
-    fn sample_of(&self, symbol: i64) -> i64 {
-        self.modulator.sample_at(self.carrier.clock().symbol_start(symbol))
-    }
-
-    /// Fills `received` with `sent` as `slot`, through `fading` from `time_s` on.
+    /// Replaces `received` by `sent` through `fading`.
     pub fn carry(
         &self,
         sent: &Grid,
-        slot: i64,
-        (fading, time_s): (&Fading, f64),
+        moment: &Moment,
+        fading: &Fading,
         received: &mut Grid,
         scratch: &mut ChannelScratch,
     ) {
-        let (clock, (before, after)) = (self.carrier.clock(), self.line.reach());
-        let blocks = || 0..sent.subcarriers() / SUBCARRIERS_PER_BLOCK;
-        let mut used =
-            (0..sent.symbols()).filter(|&symbol| blocks().any(|block| is_used(sent, symbol, block)));
-        let Some(first) = used.next() else { return received.clear() };
-        let symbols: Range<usize> = first..used.next_back().unwrap_or(first) + 1;
-        let [start, end] =
-            [symbols.start, symbols.end].map(|index| self.sample_of(clock.symbol(slot, index)));
-        let (
-            len,
-            ChannelScratch { sent: input, heard, stages: (modulating, fading_scratch, demodulating), .. },
-        ) = ((end - start) as usize, scratch);
-        input.resize(sent.ports() * (before + len + after), Complex32::ZERO);
-        for (port, samples) in input.chunks_mut(before + len + after).enumerate() {
-            samples[..before].fill(Complex32::ZERO);
-            samples[before + len..].fill(Complex32::ZERO);
-            for index in symbols.clone() {
-                let (symbol, samples) = (clock.symbol(slot, index), &mut samples[before..][..len]);
-                self.modulator.modulate(symbol, sent.symbol(port, index), start, samples, modulating);
-            }
+        let Moment { slot, time_s, count } = *moment;
+        let symbols = Self::used_symbols(sent);
+        if symbols.len() < sent.symbols() {
+            received.clear();
+        }
+        if symbols.is_empty() {
+            return;
+        }
+        let (before, after) = self.line.reach();
+        let len = self.ofdm.len(slot, &symbols);
+        let padded = before + len + after;
+        let ChannelScratch { sent: input, heard, ofdm, .. } = scratch;
+        input.resize(sent.ports() * padded, Complex32::ZERO);
+        for row in input.chunks_mut(padded) {
+            row[..before].fill(Complex32::ZERO);
+            row[before + len..].fill(Complex32::ZERO);
+        }
+        let rows = input.chunks_mut(padded).map(|row| &mut row[before..][..len]);
+        self.ofdm.modulate(sent, slot, symbols.clone(), rows, ofdm);
+        let skipped = self.ofdm.len(slot, &(0..symbols.start));
+        if let Some(chain) = &self.chain {
+            let first =
+                count * self.ofdm.len(0, &self.ofdm.all_symbols()) as i64 + skipped as i64 - before as i64;
+            chain.apply(first, padded, input, &mut scratch.chain);
         }
         heard.resize(received.ports() * len, Complex32::ZERO);
-        let offset_s = (start - self.sample_of(clock.symbol(slot, 0))) as f64 / self.rate_hz;
-        self.line.process(fading, time_s + offset_s, input, heard, fading_scratch);
-        for (port, samples) in heard.chunks(len).enumerate() {
-            for index in symbols.clone() {
-                self.demodulator.demodulate(
-                    clock.symbol(slot, index),
-                    samples,
-                    start,
-                    received.symbol_mut(port, index),
-                    demodulating,
-                );
-            }
-        }
+        self.line.process(
+            fading,
+            time_s + skipped as f64 / self.ofdm.rate_hz,
+            input,
+            heard,
+            &mut scratch.line,
+        );
+        self.ofdm.demodulate(heard.chunks(len), slot, symbols, received, ofdm);
     }
 
     /// Adds noise of `power` to the blocks that `sent` uses. White noise is white after the FFT too.
@@ -152,29 +157,56 @@ impl OfdmChannel {
         }
     }
 
-    /// Tells `known` the channel in the middle of each symbol.
-    pub fn reveal(
-        &self,
-        slot: i64,
-        (fading, time_s): (&Fading, f64),
-        known: &mut KnownChannel,
-        scratch: &mut ChannelScratch,
+    /// Moves the samples behind `grid` down by `hz`, which also takes back what the offset mixed between subcarriers.
+    /// The phase stays at the slot's start.
+    pub fn shift_down(&self, grid: &mut Grid, slot: u32, hz: f64, scratch: &mut ChannelScratch) {
+        let symbols = self.ofdm.all_symbols();
+        let len = self.ofdm.len(slot, &symbols);
+        let ChannelScratch { heard, ofdm, .. } = scratch;
+        heard.resize(grid.ports() * len, Complex32::ZERO);
+        self.ofdm.modulate(grid, slot, symbols.clone(), heard.chunks_mut(len), ofdm);
+        heard
+            .chunks_mut(len)
+            .for_each(|row| vector::rotate(row, Ramp::new(1.0, 0.0, -hz / self.ofdm.rate_hz)));
+        self.ofdm.demodulate(heard.chunks(len), slot, symbols, grid, ofdm);
+    }
+
+    /// Turns `symbol` of each port by `turns`.
+    pub fn turn(grid: &mut Grid, symbol: usize, turns: f64) {
+        (0..grid.ports())
+            .for_each(|port| vector::rotate(grid.symbol_mut(port, symbol), Ramp::new(1.0, turns, 0.0)));
+    }
+
+    /// Adds to `symbol` of `h`, as `[rx][layer]`, what `precoder` makes of `response`, which is `[rx][tx][subcarrier]`, in
+    /// the blocks that `sent` uses.
+    pub fn precode_response(
+        response: &[Complex32],
+        slot: &Slot,
+        precoder: Option<&Precoder>,
+        sent: &Grid,
+        symbol: usize,
+        h: &mut Grid,
     ) {
-        let (clock, width, paths) = (self.carrier.clock(), self.carrier.subcarriers(), self.model.paths());
-        if scratch.delays.is_empty() {
-            scratch.delays.resize(paths.len() * width, Complex32::ONE);
-            for (turns, path) in scratch.delays.chunks_mut(width).zip(paths) {
-                let slope = -path.delay_s * self.carrier.numerology().spacing_hz();
-                vector::rotate(turns, Ramp::new(1.0, -slope * (width / 2) as f64, slope));
-            }
-        }
-        known.response.clear();
-        for index in 0..clock.symbols_per_slot() {
-            let ticks = clock.useful_start(clock.symbol(slot, index)) + 62 - clock.slot_start(slot);
-            fading.gains(time_s + ticks as f64 / clock.tick_rate_hz(), &mut scratch.gains);
-            for (link, gains) in scratch.gains.chunks(paths.len()).enumerate() {
-                for (turns, &gain) in scratch.delays.chunks(width).zip(gains) {
-                    vector::add_scaled(turns, gain, known.response.symbol_mut(link, index));
+        let blocks = sent.subcarriers() / SUBCARRIERS_PER_BLOCK;
+        let varies = precoder.is_some_and(|precoder| precoder.matrices() > 1);
+        let bundle =
+            |block| is_used(sent, symbol, block).then(|| if varies { slot.bundle_of(block) } else { 0 });
+        let mut end = 0;
+        while end < blocks {
+            let start = end;
+            let own = bundle(start);
+            end = (start + 1..blocks).find(|&block| bundle(block) != own).unwrap_or(blocks);
+            let Some(own) = own else { continue };
+            let span = start * SUBCARRIERS_PER_BLOCK..end * SUBCARRIERS_PER_BLOCK;
+            for (pair, row) in response.chunks(sent.subcarriers()).enumerate() {
+                let row = &row[span.clone()];
+                let Some(precoder) = precoder else {
+                    h.symbol_mut(pair, symbol)[span.clone()].copy_from_slice(row);
+                    continue;
+                };
+                let weights = &precoder.matrix(own)[pair % sent.ports() * slot.layers()..][..slot.layers()];
+                for (port, &weight) in (pair / sent.ports() * slot.layers()..).zip(weights) {
+                    vector::add_scaled(row, weight, &mut h.symbol_mut(port, symbol)[span.clone()]);
                 }
             }
         }
@@ -183,9 +215,6 @@ impl OfdmChannel {
 
 #[cfg(test)]
 mod tests {
-    use nrwave_phy::carrier::{Crb, Numerology, SymbolClock};
-    use nrwave_phy::id::CellId;
-
     use super::*;
     use crate::impair::{Purpose, draw_fading, stream};
     use nrwave_phy::fading::Correlation;
@@ -198,11 +227,12 @@ mod tests {
 
     #[test]
     fn uncoded_qam_has_the_symbol_error_rate_of_its_formula() {
-        let clock = SymbolClock::normal(Numerology::from_khz(30).unwrap());
-        let carrier = Carrier::new(clock, Crb(0), 106, CellId::new(1).unwrap()).unwrap();
+        let text = "version = 1\ncarrier = { bandwidth_mhz = 40, scs_khz = 30, cell_id = 1 }\npdsch.ue = { rnti = 1, mcs = 0 }";
+        let component = &crate::Scenario::from_toml(text).unwrap().components[0];
+        let carrier = component.carrier;
         let (model, mut random) = (PropagationModel::default(), stream(1, Purpose::Noise, 0, 0));
         let (channel, fading) = (
-            OfdmChannel::new(&carrier, &model).unwrap(),
+            OfdmChannel::new(component, &model).unwrap(),
             draw_fading(&model, Correlation::Low, 1, 2, &mut random).unwrap(),
         );
         let (mut sent, mut received, mut scratch) =
@@ -217,8 +247,15 @@ mod tests {
                     sent.symbol_mut(0, symbol)[subcarriers.clone()]
                         .fill_with(|| Complex32::new(level(), level()));
                 }
-                let (energy, elements) = channel.signal(&sent, &fading);
-                channel.carry(&sent, slot, (&fading, 0.0), &mut received, &mut scratch);
+                let energy = OfdmChannel::heard_energy(&sent, &fading);
+                let elements = OfdmChannel::used_elements(&sent);
+                channel.carry(
+                    &sent,
+                    &Moment { slot, time_s: 0.0, count: 0 },
+                    &fading,
+                    &mut received,
+                    &mut scratch,
+                );
                 OfdmChannel::add_noise(&sent, energy / elements as f64 / snr, &mut random, &mut received);
                 let decide = |value: f32| (2.0 * (value / 2.0).floor() + 1.0).clamp(-edge, edge);
                 for (port, symbol) in symbols.clone().flat_map(|symbol| [(0, symbol), (1, symbol)]) {

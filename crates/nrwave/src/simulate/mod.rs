@@ -4,80 +4,46 @@
 //! but the seed and its number. So threads and shards change no result, and the runs' spread gives honest intervals.
 
 mod channel;
-mod link;
+mod dataset;
+mod feedback;
+mod options;
 mod result;
+mod setup;
 mod shard;
+mod stages;
+mod transmission;
 
 use std::fmt;
 use std::ops::{ControlFlow, Range};
 
-use nrwave_phy::estimate::KnownChannel;
-use nrwave_phy::fading::{Correlation, Fading, PropagationModel};
-use nrwave_phy::grid::Grid;
+pub use dataset::{Dataset, Example};
+use nrwave_phy::dsp::vector;
+use nrwave_phy::fading::Fading;
+use nrwave_phy::ofdm::default_fft_size;
+pub use options::{Adaptation, Precoding, SimulateOptions};
 pub use result::{Point, Simulation};
 pub use shard::Shard;
+pub use stages::{EstimatorFn, PrecoderFn, ReceiverFn, Stages};
 
-use crate::impair::{Purpose, draw_fading, redraw_fading, stream};
-use crate::threads::{Workers, thread_count};
+use crate::impair::{Chain, Purpose, References, draw_fading, redraw_fading, stream};
+use crate::link::{Kind, Link, LinkScratch, Parts, Slot};
+use crate::scenario::Impairments;
+use crate::threads::Workers;
 use crate::{Error, Result, Scenario};
-use channel::{ChannelScratch, OfdmChannel};
-use link::{Kind, Link, LinkState};
-use result::{Run, Tally};
+use channel::{Moment, OfdmChannel};
+use feedback::Feedback;
+use result::{Dependence, Run, Tally};
+use setup::Setup;
+use transmission::{Draws, Transmission, Workspace, draw_parts};
 
 /// The transmissions of a run. Blocks that all need 1, 2, 3 or 4 of them fit exactly.
 const RUN_SLOTS: u64 = 24;
 /// The slots from one transmission of a HARQ process to its next.
 const ROUND_TRIP_SLOTS: f64 = 8.0;
-const MAX_SLOTS: u64 = 1_000_000_000;
-pub(crate) const MAX_POINTS: usize = 1000;
-
-/// What to [`simulate`].
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct SimulateOptions {
-    /// The SNR of each point, as in TS 38.104 8.1.1.
-    pub snr_db: Vec<f64>,
-    /// Default: AWGN.
-    pub channel: PropagationModel,
-    /// Default: low.
-    pub correlation: Correlation,
-    /// The receiving antennas. Default: one for each layer.
-    pub rx: Option<usize>,
-    /// The transmissions of each point. Default: 1000.
-    pub slots: u64,
-    /// A point ends early, with the run in which it reaches this many failures.
-    pub max_errors: Option<u64>,
-    /// The most transmissions of a transport block, with the redundancy versions 0, 2, 3 and 1. Default: 4.
-    pub harq: usize,
-    /// Tell the receiver the channel and the noise, which it otherwise estimates.
-    pub perfect: bool,
-    /// The channel's table, such as `pdcch.grant`. Default: the first coded one, a shared channel if there is any.
-    pub target: Option<String>,
-    /// Default: 0.
-    pub seed: u64,
-    /// Default: all cores. It never changes a result.
-    pub threads: Option<usize>,
-}
-
-impl Default for SimulateOptions {
-    fn default() -> Self {
-        let (snr_db, channel, correlation, rx, max_errors, perfect, target, seed, threads) =
-            Default::default();
-        Self {
-            snr_db,
-            channel,
-            correlation,
-            rx,
-            slots: 1000,
-            max_errors,
-            harq: 4,
-            perfect,
-            target,
-            seed,
-            threads,
-        }
-    }
-}
+/// The mean length of a Rayleigh fade 9 dB deep, in periods of the Doppler shift (Rice's formula).
+const FADE_PERIODS: f64 = 0.15;
+/// The signal's power is the mean over this many elements, which is right within 0.01 dB.
+const MEASURED_ELEMENTS: usize = 300_000;
 
 /// Sends random blocks on one channel of `scenario` through a propagation channel to the real receiver.
 ///
@@ -99,12 +65,13 @@ pub fn simulate(scenario: &Scenario, options: &SimulateOptions) -> Result<Simula
 pub struct Simulator {
     scenario: Scenario,
     options: SimulateOptions,
+    stages: Stages,
     link: Link,
+    setup: Setup,
     channel: OfdmChannel,
+    feedback: Option<Feedback>,
     /// A draw of the channel, which each run replaces by its own.
     fading: Fading,
-    rx: usize,
-    harq: usize,
     /// S of TS 38.104 8.1.1, for one element.
     signal_power: f64,
 }
@@ -118,82 +85,130 @@ impl fmt::Debug for Simulator {
     }
 }
 
-/// One thread's working memory.
-struct Workspace {
-    state: LinkState,
-    sent: Grid,
-    received: Grid,
-    fading: Fading,
-    scratch: ChannelScratch,
+/// What the signal's random slots have on average.
+struct Levels {
+    /// Of one element at a receiving antenna.
+    signal_power: f64,
+    /// Of each transmitting antenna's samples.
+    port_powers: Vec<f64>,
 }
 
 impl Simulator {
     /// Checks the options against the scenario.
     pub fn new(scenario: &Scenario, options: &SimulateOptions) -> Result<Self> {
+        Self::with_stages(scenario, options, Stages::default())
+    }
+
+    /// As [`new`](Self::new), with the caller's own `stages`.
+    pub fn with_stages(scenario: &Scenario, options: &SimulateOptions, stages: Stages) -> Result<Self> {
         let link = Link::new(scenario, options.target.as_deref())?;
-        let (rx, channel) =
-            (options.rx.unwrap_or(link.layers), OfdmChannel::new(&link.component.carrier, &options.channel)?);
-        check(options, &link, rx)?;
-        let harq = if link.has_harq() { options.harq } else { 1 };
-        let fading = draw_fading(
-            &options.channel,
-            options.correlation,
-            link.ports,
-            rx,
-            &mut stream(0, Purpose::Fading, 0, -1),
-        )
-        .map_err(|error| Error::invalid(format!("{}: the signal's {error}", options.channel)))?;
+        options.check()?;
+        let setup = Setup::new(scenario, &link, options, &stages)?;
+        let mut random = stream(0, Purpose::Fading, 0, -1);
+        let fading = draw_fading(&setup.model, setup.correlation, setup.tx, setup.rx, &mut random)
+            .map_err(|error| Error::invalid(format!("{}: {error}", setup.model)))?;
         let mut simulator = Self {
             scenario: scenario.clone(),
             options: options.clone(),
+            stages,
+            channel: OfdmChannel::new(&link.target.component, &setup.model)?,
+            feedback: Feedback::new(&link, &setup, options)?,
             link,
-            channel,
+            setup,
             fading,
-            rx,
-            harq,
             signal_power: 0.0,
         };
-        simulator.signal_power = simulator.measure_signal()?;
+        let levels = simulator.measure_signal()?;
+        simulator.signal_power = levels.signal_power;
+        simulator.channel.chain =
+            simulator.setup.faults.as_ref().map(|keys| simulator.chain(keys, levels.port_powers));
         Ok(simulator)
     }
 
-    /// The mean over enough random slots to be right within 0.01 dB.
-    fn measure_signal(&self) -> Result<f64> {
-        let (Workspace { mut state, mut sent, mut fading, .. }, mut random) =
-            (self.workspace(), stream(0, Purpose::Payload, 0, -1));
+    /// The link that it sends.
+    pub fn link(&self) -> &Link {
+        &self.link
+    }
+
+    /// The transmitting antennas.
+    pub fn tx(&self) -> usize {
+        self.setup.tx
+    }
+
+    /// The receiving antennas.
+    pub fn rx(&self) -> usize {
+        self.setup.rx
+    }
+
+    /// What deserves attention.
+    pub fn warnings(&self) -> &[String] {
+        &self.setup.warnings
+    }
+
+    fn measure_signal(&self) -> Result<Levels> {
+        let target = &self.link.target;
+        let mut random = stream(0, Purpose::Payload, 0, -1);
+        let mut fading = self.fading.clone();
         redraw_fading(&mut fading, &mut random);
-        let mut sums = (0.0, 0);
+        let mut parts = Parts::default();
+        let mut sent = self.link.grid(target.ports);
+        let mut scratch = LinkScratch::new(self.link.carrier());
+        let mut energies = vec![0.0; self.setup.tx];
+        let mut heard = 0.0;
+        let [mut elements, mut samples] = [0; 2];
         for count in 0..4096 {
-            sent.clear();
-            self.link.transmit(self.link.slot(count), 0, &mut random, &mut state, &mut sent);
-            let (energy, elements) = self.channel.signal(&sent, &fading);
-            sums = (sums.0 + energy, sums.1 + elements);
-            let is_whole_period = (count + 1).is_multiple_of(self.link.slots() as u64) || count >= 80;
-            if is_whole_period && (sums.1 > 300_000 || matches!(self.link.kind, Kind::Pdcch | Kind::Pucch)) {
+            let slot = self.link.slot(target.slot_of(count))?;
+            draw_parts(&slot.sizes(), &mut random, &mut parts);
+            if self.setup.is_precoded {
+                // Precoders of unit power share one layer's among the antennas, and their gain is no part of the SNR
+                // (TS 38.101-4 4.4.2).
+                slot.send_layers(&parts, 0, &mut sent, &mut scratch);
+                let energy = vector::energy_and_peak(sent.as_slice()).0 / target.layers as f64;
+                energies.iter_mut().for_each(|sum| *sum += energy / self.setup.tx as f64);
+                heard += energy;
+            } else {
+                slot.send(&parts, 0, None, &mut sent, &mut scratch);
+                (0..)
+                    .zip(&mut energies)
+                    .for_each(|(port, sum)| *sum += vector::energy_and_peak(sent.port(port)).0);
+                heard += OfdmChannel::heard_energy(&sent, &fading);
+            }
+            elements += OfdmChannel::used_elements(&sent);
+            samples += OfdmChannel::used_symbols(&sent).len() * default_fft_size(self.link.carrier());
+            let is_whole_period = (count + 1).is_multiple_of(target.slots.len() as u64) || count >= 80;
+            if is_whole_period
+                && (elements > MEASURED_ELEMENTS || matches!(target.kind, Kind::Pdcch | Kind::Pucch))
+            {
                 break;
             }
         }
-        Some(sums.0 / sums.1 as f64).filter(|&power| power > 1e-14).ok_or_else(|| {
+        let signal_power = Some(heard / elements as f64).filter(|&power| power > 1e-14).ok_or_else(|| {
             Error::invalid(
                 "the precoder's ports cancel at these antennas; use more of them (--rx) or a fading channel",
             )
+        })?;
+        Ok(Levels {
+            signal_power,
+            port_powers: energies.iter().map(|energy| energy / samples as f64).collect(),
         })
     }
 
-    fn workspace(&self) -> Workspace {
-        let (grid, mut state) =
-            (|ports: usize| Grid::new(&self.link.component.carrier, ports), LinkState::new(&self.link));
-        *state.decoder.receiver.known_channel() = self
-            .options
-            .perfect
-            .then(|| KnownChannel::new(grid(self.link.ports), grid(self.rx * self.link.ports), 0.0));
-        Workspace {
-            state,
-            sent: grid(self.link.ports),
-            received: grid(self.rx),
-            fading: self.fading.clone(),
-            scratch: ChannelScratch::default(),
-        }
+    /// The transmitter's faults. With precoding, each amplifier has its share of a full carrier's power.
+    fn chain(&self, keys: &Impairments, port_powers: Vec<f64>) -> Chain {
+        let carrier = self.link.carrier();
+        let sharers = if self.setup.is_precoded { self.setup.tx } else { 1 };
+        let references = References {
+            sample_rate_hz: self.channel.ofdm.rate_hz,
+            oscillator_hz: 0.0,
+            full_power: carrier.subcarriers() as f64 / (default_fft_size(carrier) * sharers) as f64,
+            noise_power_at_0_db: 1.0,
+        };
+        let seed = keys.seed.unwrap_or(0).wrapping_add(self.options.seed);
+        Chain::new(&Impairments { seed: Some(seed), ..keys.clone() }, &references, || port_powers)
+    }
+
+    fn slot_s(&self) -> f64 {
+        1e-3 / self.link.carrier().numerology().slots_per_subframe() as f64
     }
 
     fn workers(&self) -> Result<Workers<Workspace>> {
@@ -219,7 +234,7 @@ impl Simulator {
     }
 
     /// As [`run`](Self::run), telling `progress` the fraction that is done.
-    pub(crate) fn run_observed(&self, progress: &(dyn Fn(f64) + Sync)) -> Result<Simulation> {
+    pub fn run_observed(&self, progress: &(dyn Fn(f64) + Sync)) -> Result<Simulation> {
         let (workers, mut tallies) = (self.workers()?, Vec::new());
         for point in 0..self.options.snr_db.len() {
             let mut done = point as u64 * self.runs();
@@ -243,12 +258,13 @@ impl Simulator {
         runs: Range<u64>,
         mut observe: impl FnMut(Run) + Send,
     ) -> Result<Tally> {
-        let (noise, mut tally) =
-            (self.signal_power / 10f64.powf(self.options.snr_db[point] / 10.0), Tally::default());
+        let noise = 10f64.powf(-self.options.snr_db[point] / 10.0);
+        let mut tally = Tally::default();
         workers.in_order_until(
             runs.end - runs.start,
             |workspace, offset| self.one_run(runs.start + offset, noise, workspace),
             |_, run| {
+                let run = run?;
                 tally.add(run);
                 observe(run);
                 Ok(if self.has_enough(&tally) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
@@ -258,100 +274,79 @@ impl Simulator {
     }
 
     /// Every point has the same channels, payloads and noise but for its level, which keeps curves smooth.
-    fn one_run(&self, run: u64, noise: f64, workspace: &mut Workspace) -> Run {
-        let Workspace { state, sent, received, fading, scratch } = workspace;
-        let [mut channels, mut payloads, mut noises] = [Purpose::Fading, Purpose::Payload, Purpose::Noise]
-            .map(|purpose| stream(self.options.seed, purpose, 0, run as i64));
-        let slot_s = 1e-3 / self.link.component.carrier.numerology().slots_per_subframe() as f64;
+    fn one_run(&self, number: u64, noise: f64, workspace: &mut Workspace) -> Result<Run> {
+        let mut draws = Draws::new(self.options.seed, 0, number);
+        let mut run = Run::default();
+        let mut start_s = 0.0;
+        let mut first: Option<Slot> = None;
         let mut attempt = 0;
-        let [mut failed, mut lost, mut offered, mut delivered] = [0; 4];
-        for step in 0..self.slots_of(run) {
+        for step in 0..self.slots_of(number) {
+            let count = number * RUN_SLOTS + step;
             // Without HARQ nothing ties a slot to the one before, and a new draw tells the most.
-            if step == 0 || self.harq == 1 && !self.options.channel.is_static() {
-                redraw_fading(fading, &mut channels);
+            if step == 0 || self.setup.harq == 1 {
+                start_s =
+                    self.redraw(if self.setup.harq == 1 { count } else { number }, &mut draws, workspace);
             }
-            let (slot, channel) =
-                (self.link.slot(run * RUN_SLOTS + step), (&*fading, step as f64 * ROUND_TRIP_SLOTS * slot_s));
-            sent.clear();
-            let bits = self.link.transmit(slot, attempt, &mut payloads, state, sent).unwrap_or(0) as u64;
-            self.channel.carry(sent, slot, channel, received, scratch);
-            OfdmChannel::add_noise(sent, noise, &mut noises, received);
-            if let Some(known) = state.decoder.receiver.known_channel() {
-                known.noise = noise;
-                known.sent.clone_from(sent);
-                self.channel.reveal(slot, channel, known, scratch);
+            let time_s = start_s + step as f64 * ROUND_TRIP_SLOTS * self.slot_s();
+            let moment = Moment {
+                slot: self.link.target.slot_of(count),
+                time_s,
+                count: count as i64 * ROUND_TRIP_SLOTS as i64,
+            };
+            let own = Transmission { moment, noise, attempt, first: first.as_ref() };
+            let slot = self.send(&own, &mut draws, workspace)?;
+            let is_good = self.receive(&slot, &own, workspace)?;
+            attempt = if is_good { 0 } else { (attempt + 1) % self.setup.harq };
+            // A scheduling request alone tells one bit.
+            run.add(slot.tbs().max(1) as u64, is_good, attempt == 0);
+            if let Some(report) = workspace.report {
+                run.add_report(report.rank, report.cqi);
             }
-            let is_good = self.link.receive(slot, attempt, received, state) == Some(true);
-            attempt = if is_good { 0 } else { (attempt + 1) % self.harq };
-            (offered, delivered) = (offered + bits, delivered + if is_good { bits } else { 0 });
-            (failed, lost) = (failed + u64::from(!is_good), lost + u64::from(!is_good && attempt == 0));
+            first = first.or(Some(slot)).filter(|_| attempt > 0);
         }
-        [self.slots_of(run), failed, lost, offered, delivered]
+        Ok(run)
+    }
+
+    /// How the failures of a point hang together.
+    fn dependence(&self, tally: &Tally) -> Dependence {
+        let model = &self.setup.model;
+        let is_fixed = model.doppler_hz() == 0.0 && model.paths().iter().all(|path| path.is_direct);
+        let fades = !model.has_fixed_matrix() && !is_fixed;
+        // Without fading, only a retransmission ties a slot to the one before.
+        if self.setup.harq == 1 || !fades && tally.failures() == 0 {
+            return Dependence::None;
+        }
+        let fade_s = if fades { FADE_PERIODS / model.doppler_hz() } else { 0.0 };
+        Dependence::Bursts((1.0 + fade_s / (ROUND_TRIP_SLOTS * self.slot_s())).min(RUN_SLOTS as f64))
     }
 
     fn describe(&self, tallies: &[Tally]) -> Simulation {
-        let (options, component) = (&self.options, &self.link.component);
-        let slots_per_second = 1e3
-            * (component.carrier.numerology().slots_per_subframe() * self.link.slots()) as f64
-            / component.period() as f64;
-        // Without fading, only a retransmission ties a slot to the one before.
-        let is_loose =
-            |tally: &Tally| self.harq == 1 || (options.channel.is_static() && tally.failures() == 0);
-        let points = tallies
+        let Self { options, setup, link, .. } = self;
+        let slots_per_second = link.slots().len() as f64 / link.period() as f64 / self.slot_s();
+        let points: Vec<Point> = tallies
             .iter()
             .zip(&options.snr_db)
-            .map(|(tally, &snr_db)| tally.point(snr_db, slots_per_second, is_loose(tally)));
-        let (points, mut warnings): (Vec<Point>, _) = (points.collect(), self.scenario.warnings());
-        if *self.scenario.impairments != Default::default() {
-            warnings.push("the scenario's impairments are for `generate`, and are left out here".to_owned());
-        }
-        if options.channel.is_static() && self.link.layers > 1 && self.rx < self.link.ports {
-            warnings.push(format!(
-                "AWGN sums {0} ports into {1} antennas with fixed phases, which can weaken or cancel a layer; use --rx {0}",
-                self.link.ports, self.rx
-            ));
-        }
+            .map(|(tally, &snr_db)| tally.point(snr_db, slots_per_second, self.dependence(tally)))
+            .collect();
         Simulation {
-            signal: self.scenario.signal_of(component),
-            target: self.link.table.clone(),
-            channel: options.channel.to_string(),
-            correlation: options.correlation.to_string(),
-            tx: self.link.ports,
-            rx: self.rx,
-            harq: self.harq,
+            signal: self.scenario.signal_of(&link.target.component),
+            target: link.target().to_owned(),
+            channel: setup.model.to_string(),
+            correlation: setup.correlation.to_string(),
+            tx: setup.tx,
+            rx: setup.rx,
+            precoding: setup.precoding,
+            feedback_delay: options.feedback_delay,
+            adapt: options.adapt,
+            impairments: setup.faults.is_some(),
+            own_stages: self.stages.names(),
+            harq: setup.harq,
             perfect: options.perfect,
             seed: options.seed,
-            snr_at_70_percent_db: result::crossing(&points, 0.7),
+            snr_at_70_percent_db: result::crossing(&points, 0.7).filter(|_| options.adapt.is_none()),
             interrupted: points.len() < options.snr_db.len(),
             points,
-            warnings,
+            warnings: setup.warnings.clone(),
         }
     }
-}
-
-fn check(options: &SimulateOptions, link: &Link, rx: usize) -> Result<()> {
-    thread_count(options.threads)?;
-    let refusal = if !(1..=MAX_POINTS).contains(&options.snr_db.len()) {
-        format!("--snr: give 1 to {MAX_POINTS} values, such as 0, 0,1,2 or -4:2:0.5")
-    } else if let Some(snr_db) = options.snr_db.iter().find(|db| !(-60.0..=100.0).contains(*db)) {
-        format!("--snr: {snr_db} dB is not allowed; use -60 to 100")
-    } else if !(1..=MAX_SLOTS).contains(&options.slots) {
-        format!("--slots: {} is not allowed; use 1 to {MAX_SLOTS}", options.slots)
-    } else if !(1..=8).contains(&options.harq) {
-        format!("--harq: {} is not allowed; use 1 to 8 transmissions", options.harq)
-    } else if options.max_errors == Some(0) {
-        "--max-errors: 0 is not allowed; use 1 or more".to_owned()
-    } else if !(1..=8).contains(&rx) {
-        format!("--rx: {rx} is not allowed; use 1 to 8 antennas")
-    } else if rx < link.layers {
-        format!(
-            "--rx: {} has {} layers, which {rx} antenna(s) cannot separate; use {} or more",
-            link.table, link.layers, link.layers
-        )
-    } else if options.perfect && link.kind == Kind::Pucch {
-        "--perfect is not supported for a PUCCH, whose receivers need no channel or estimate it on despread values".to_owned()
-    } else {
-        return Ok(());
-    };
-    Err(Error::invalid(refusal))
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::result::{Run, Tally};
+use super::result::{Counts, Reports, Run, Tally};
 use super::{SimulateOptions, Simulation, Simulator};
 use crate::json_version::{self, JSON_VERSION};
 use crate::{Error, Result};
@@ -26,7 +26,17 @@ pub struct Shard {
 struct Part {
     point: usize,
     first_run: u64,
-    runs: Vec<Run>,
+    runs: Vec<Counts>,
+    /// One for each run, with link adaptation.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    reports: Vec<Reports>,
+}
+
+impl Part {
+    fn runs(&self) -> impl Iterator<Item = Run> {
+        let reports = self.reports.iter().copied().chain(std::iter::repeat(Reports::default()));
+        self.runs.iter().zip(reports).map(|(&counts, reports)| Run { counts, reports })
+    }
 }
 
 impl Shard {
@@ -63,10 +73,14 @@ impl Simulator {
         let (own, workers, mut parts) = (boundary(index)..boundary(index + 1), self.workers()?, Vec::new());
         for point in 0..self.options.snr_db.len() {
             let within = |run: u64| run.saturating_sub(point as u64 * self.runs()).min(self.runs());
-            let (range, mut runs): (Range<u64>, _) = (within(own.start)..within(own.end), Vec::new());
+            let range: Range<u64> = within(own.start)..within(own.end);
             if !range.is_empty() {
-                self.run_point(&workers, point, range.clone(), |run| runs.push(run))?;
-                parts.push(Part { point, first_run: range.start, runs });
+                let mut part = Part { point, first_run: range.start, runs: Vec::new(), reports: Vec::new() };
+                self.run_point(&workers, point, range, |run| {
+                    part.runs.push(run.counts);
+                    part.reports.extend(self.options.adapt.map(|_| run.reports));
+                })?;
+                parts.push(part);
             }
         }
         Ok(Shard {
@@ -80,6 +94,17 @@ impl Simulator {
     /// Exactly what [`run`](Self::run) gives, from all the shards in any order. They may be those of an
     /// earlier release, and then give what that one gave.
     pub fn merge(&self, shards: &[Shard]) -> Result<Simulation> {
+        let simulation = self.merge_finished(shards)?;
+        match self.options.snr_db.get(simulation.points.len()) {
+            Some(snr_db) => Err(Error::invalid(format!(
+                "--merge: part of the point at {snr_db} dB is missing; give every shard"
+            ))),
+            None => Ok(simulation),
+        }
+    }
+
+    /// As [`merge`](Self::merge), up to the first point that the shards do not finish.
+    pub(crate) fn merge_finished(&self, shards: &[Shard]) -> Result<Simulation> {
         let digest = self.digest();
         if shards.iter().any(|shard| shard.simulation != digest) {
             return Err(Error::invalid(
@@ -94,28 +119,23 @@ impl Simulator {
         }
         let mut parts: Vec<&Part> = shards.iter().flat_map(|shard| &shard.parts).collect();
         parts.sort_by_key(|part| (part.point, part.first_run));
-        let tallies = self.options.snr_db.iter().enumerate().map(|(point, snr_db)| {
+        let tallies = (0..self.options.snr_db.len()).map_while(|point| {
             let (mut tally, mut next) = (Tally::default(), 0);
             let own = parts.iter().filter(|part| part.point == point);
-            for (number, run) in own.flat_map(|part| (part.first_run.min(self.runs())..).zip(&part.runs)) {
+            for (number, run) in own.flat_map(|part| (part.first_run.min(self.runs())..).zip(part.runs())) {
                 if number == next
                     && next < self.runs()
                     && !self.has_enough(&tally)
-                    && run[0] == self.slots_of(next)
-                    && run[1] <= run[0]
+                    && run.counts[0] == self.slots_of(next)
+                    && run.counts[1] <= run.counts[0]
                 {
-                    tally.add(*run);
+                    tally.add(run);
                     next += 1;
                 }
             }
-            if next == self.runs() || self.has_enough(&tally) {
-                return Ok(tally);
-            }
-            Err(Error::invalid(format!(
-                "--merge: part of the point at {snr_db} dB is missing; give every shard"
-            )))
+            (next == self.runs() || self.has_enough(&tally)).then_some(tally)
         });
-        Ok(self.describe(&tallies.collect::<Result<Vec<_>>>()?))
+        Ok(self.describe(&tallies.collect::<Vec<_>>()))
     }
 
     /// FNV-1a, which is the same on every machine. Stored shards hold it, so a new option may join the text only
@@ -125,7 +145,12 @@ impl Simulator {
             snr_db,
             channel,
             correlation,
+            tx,
             rx,
+            precoding,
+            feedback_delay,
+            adapt,
+            impairments,
             slots,
             max_errors,
             harq,
@@ -146,7 +171,18 @@ impl Simulator {
             target,
             seed
         ]);
-        let text = format!("{} {options}", self.scenario.to_toml());
+        let later = [
+            tx.map(|tx| format!("tx {tx}")),
+            precoding.map(|name| format!("precoding {name}")),
+            (*feedback_delay > 0).then(|| format!("feedback_delay {feedback_delay}")),
+            adapt.map(|name| format!("adapt {name}")),
+            impairments.then(|| "impairments".to_owned()),
+            // A name tells neither panels nor paths.
+            (channel.to_string().parse().as_ref() != Ok(channel)).then(|| format!("{channel:?}")),
+        ];
+        let later: String =
+            later.into_iter().flatten().chain(self.stages.names()).map(|text| format!(" {text}")).collect();
+        let text = format!("{} {options}{later}", self.scenario.to_toml());
         format!(
             "{:016x}",
             text.bytes().fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte))

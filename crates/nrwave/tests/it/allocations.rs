@@ -102,10 +102,11 @@ fn writing_and_analyzing_packets() {
 
 #[test]
 fn simulating() {
-    for name in ["G-FR1-A3-8", "G-FR1-A3-31"] {
+    for (name, tx) in [("G-FR1-A3-8", None), ("G-FR1-A3-31", None), ("G-FR1-A3-8", Some(2))] {
         let (scenario, mut options) =
             (Scenario::load(name, &SignalOptions::default()).unwrap(), SimulateOptions::default());
         (options.snr_db, options.rx, options.threads) = (vec![-4.0], Some(2), Some(1));
+        options.tx = tx;
         options.channel = "TDLB100-400".parse().unwrap();
         let [short, long] = [200, 450].map(|slots| {
             options.slots = slots;

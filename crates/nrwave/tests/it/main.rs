@@ -26,6 +26,7 @@ mod instruments;
 mod layers;
 mod library;
 mod limits;
+mod link;
 mod literal;
 mod locking;
 mod measuring;

@@ -1,8 +1,11 @@
 //! The link simulator against the requirements of TS 38.104 clause 8, and as a command.
 
 use nrwave::Scenario;
+use nrwave::link::parse_channel;
+use nrwave::phy::csi::CqiTable;
+use nrwave::phy::fading::Correlation;
 use nrwave::scenario::SignalOptions;
-use nrwave::simulate::{Point, Shard, SimulateOptions, Simulator};
+use nrwave::simulate::{Adaptation, Point, Precoding, Shard, SimulateOptions, Simulator};
 
 use crate::support::{Folder, assert_contains, text};
 
@@ -15,12 +18,22 @@ const DOWNLINK: &str = "version = 1\ncarrier = { bandwidth_mhz = 5, scs_khz = 15
 fn options(channel: &str, rx: usize, snr_db: &[f64], slots: u64) -> SimulateOptions {
     let mut options = SimulateOptions::default();
     (options.channel, options.rx, options.snr_db, options.slots) =
-        (channel.parse().unwrap(), Some(rx), snr_db.to_vec(), slots);
+        (parse_channel(channel).unwrap(), Some(rx), snr_db.to_vec(), slots);
     options
 }
 
 fn preset(name: &str) -> Scenario {
     Scenario::load(name, &SignalOptions::default()).unwrap()
+}
+
+/// The PDSCH of TS 38.101-4 table 5.2.2.1.1-2 on 10 MHz, with further `keys`.
+fn pdsch(keys: &str) -> Scenario {
+    let text = format!(
+        "version = 1\ncarrier = {{ bandwidth_mhz = 10, scs_khz = 15, cell_id = 0 }}\n\
+         pdsch.ue = {{ rnti = 1, start_symbol = 2, num_symbols = 12, {keys}, \
+         dmrs = {{ additional_position = 1, cdm_groups_without_data = 1 }} }}"
+    );
+    Scenario::from_toml(&text).unwrap()
 }
 
 fn points(scenario: &Scenario, options: &SimulateOptions) -> Vec<Point> {
@@ -63,6 +76,110 @@ fn rows_of_8_3_4_are_met() {
         );
         assert!(points[0].block_error_rate <= 0.01 && points[1].block_error_rate > 0.01, "{points:?}");
     }
+}
+
+#[test]
+fn the_train_rows_of_8_2_4_are_met_with_a_decibel_to_spare() {
+    let rows = [
+        ("G-FR1-A3-33A", "HST3-NR350", 1, -0.7),
+        ("G-FR1-A4-29A", "HST3-NR500", 2, 8.8),
+        ("G-FR1-A3-34A", "HST1-NR500", 8, -8.8),
+    ];
+    for (name, channel, rx, required_db) in rows {
+        let points =
+            points(&preset(name), &options(channel, rx, &[required_db - 1.0, required_db - 5.0], 96));
+        assert!(
+            points[0].throughput_fraction >= 0.7 && points[1].throughput_fraction < 0.7,
+            "{name}: {points:?}"
+        );
+    }
+}
+
+#[test]
+fn rows_of_ts_38_101_4_are_met_with_a_decibel_to_spare() {
+    let rows = [
+        ("mcs = 4, start_rb = 23, num_rb = 6", "TDLC300-100", 0.2),
+        ("mcs = 19, layers = 2", "TDLA30-10", 19.4),
+    ];
+    for (keys, channel, required_db) in rows {
+        let mut options = options(channel, 2, &[required_db - 1.0, required_db - 6.0], 144);
+        options.tx = Some(2);
+        options.precoding = Some(Precoding::Random);
+        let points = points(&pdsch(keys), &options);
+        assert!(
+            points[0].throughput_fraction >= 0.7 && points[1].throughput_fraction < 0.7,
+            "{keys}: {points:?}"
+        );
+    }
+}
+
+#[test]
+fn following_the_pmi_gains_what_6_3_2_1_1_asks() {
+    let scenario = pdsch("mcs = 13, prg_size = 'wideband'");
+    let mut options = options("{ channel = 'TDLA30-5', tx_panel.columns = 2 }", 2, &[5.0], 144);
+    options.correlation = Correlation::High;
+    let random = points(&scenario, &options)[0].throughput_fraction;
+    options.precoding = Some(Precoding::Pmi);
+    options.feedback_delay = 8;
+    options.snr_db = vec![4.0];
+    let followed = points(&scenario, &options)[0].throughput_fraction;
+    assert!(followed > 0.75 && followed > 1.3 * random, "{followed} and {random}");
+}
+
+#[test]
+fn the_cqi_is_the_last_that_holds_as_6_2_2_1_1_1_asks() {
+    let scenario = |mcs: usize| pdsch(&format!("mcs = {mcs}, mcs_table = 'qam256', layers = 2"));
+    // One SNR of each test's two is enough.
+    for snr_db in [9.0, 15.0] {
+        let mut options = options("AWGN", 2, &[snr_db], 20);
+        options.harq = 1;
+        options.adapt = Some(Adaptation::Cqi);
+        let adapted = points(&scenario(0), &options).remove(0);
+        let counts = adapted.cqi_counts.unwrap();
+        let median = (0..16).max_by_key(|&cqi| counts[cqi]).unwrap();
+        assert_eq!(counts[median - 1..=median + 1].iter().sum::<u64>(), 20);
+        options.adapt = None;
+        options.precoding = Some(Precoding::Pmi);
+        let errors =
+            |cqi: usize| points(&scenario(CqiTable::Table2.mcs(cqi).index()), &options)[0].block_error_rate;
+        assert!(errors(median) <= 0.1 && errors(median + 1) > 0.1, "{snr_db} dB: {counts:?}");
+    }
+}
+
+#[test]
+fn a_beam_gains_as_many_times_as_there_are_antennas() {
+    // Eight ports reach one antenna alike. This code needs -1.8 dB, which 9.03 dB of gain make -10.8 dB.
+    for precoding in [Precoding::Svd, Precoding::Pmi] {
+        let mut options = options(
+            "{ paths = [{ delay_ns = 0, gain = [[1, 1, 1, 1, 1, 1, 1, 1]] }] }",
+            1,
+            &[-11.5, -10.3],
+            12,
+        );
+        options.precoding = Some(precoding);
+        options.perfect = true;
+        options.harq = 1;
+        let points = points(&pdsch("mcs = 4"), &options);
+        assert_eq!([points[0].crc_failures, points[1].crc_failures], [12, 0], "{precoding}");
+    }
+}
+
+#[test]
+fn a_failure_never_lowers_the_upper_bound() {
+    let simulator = Simulator::new(&preset("G-FR1-A3-8"), &options("TDLA30-10", 2, &[30.0], 960)).unwrap();
+    let first: serde_json::Value =
+        serde_json::from_str(&simulator.run_shard(0, 40).unwrap().to_json()).unwrap();
+    let bound = |failures: &[u64]| {
+        let mut shard = first.clone();
+        let runs = (0..40).map(|run| vec![24, failures.get(run).copied().unwrap_or(0), 0, 24, 24]);
+        shard["parts"][0]["runs"] = runs.collect();
+        simulator.merge(&[Shard::from_json(&shard.to_string()).unwrap()]).unwrap().points[0]
+            .block_error_rate_high
+    };
+    // Wilson's bound for none in 960 / 2.875 trials: a fade at 10 Hz spans that many transmissions.
+    assert!((bound(&[]) - 0.01137).abs() < 1e-4, "{}", bound(&[]));
+    let bounds = [&[][..], &[1], &[1, 1], &[1, 1, 1, 1, 1], &[5], &[24]].map(bound);
+    assert!(bounds.is_sorted() && bounds[5] > 0.1, "{bounds:?}");
 }
 
 #[test]
@@ -152,6 +269,12 @@ fn what_cannot_be_simulated_gets_the_reason() {
         ("NR-FR1-TM3.1 --snr 0", &["uncoded"]),
         ("G-FR1-A3-8 --snr 0 --target pusch.fr", &["did you mean pusch.frc"]),
         ("G-FR1-A3-8 --snr 0 --rx 9", &["1 to 8"]),
+        ("G-FR1-A3-22 --snr 0 --tx 1", &["--tx", "2 to 32"]),
+        ("G-FR1-A3-8 --snr 0 --tx 6", &["--tx", "Type I", "svd"]),
+        ("G-FR1-A3-8 --snr 0 --precoding best", &["random, svd, pmi"]),
+        ("G-FR1-A3-8 --snr 0 --feedback-delay 4", &["nothing is fed back"]),
+        ("G-FR1-A3-8 --snr 0 --adapt cqi", &["--adapt", "PDSCH"]),
+        ("G-FR1-A3-8 --snr 0 --channel {channel='AWGN',snr_db=3}", &["tx_panel"]),
         ("G-FR1-A3-8 --snr 0 --slots 0", &["--slots"]),
         ("G-FR1-A3-8 --snr 0 --harq 0", &["--harq"]),
         ("G-FR1-A3-8 --snr 0:1:0", &["--snr"]),

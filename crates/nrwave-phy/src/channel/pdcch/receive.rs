@@ -18,6 +18,20 @@ impl Pdcch {
         received: &Grid,
         receiver: &mut Receiver,
     ) {
+        self.estimate(layout, slot_in_frame, received, receiver);
+        receiver.collect([&layout.data], received, std::iter::once(0..1));
+        receiver.demap(0, self.mapper.modulation(), Gold::new(self.scrambling_seed()));
+    }
+
+    /// The first stage of [`receive`](Self::receive) alone.
+    #[doc(hidden)]
+    pub fn estimate(
+        &self,
+        layout: &PdcchLayout,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &mut Receiver,
+    ) {
         receiver.begin(1, self.mapper.amplitude());
         self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
         let (coreset, first) = (self.coreset.config(), self.config.start_symbol);
@@ -31,7 +45,5 @@ impl Pdcch {
         receiver.pattern.reset(first..first + coreset.duration, [0], 4);
         receiver.pattern.add_map(&layout.dmrs, bundle_of);
         receiver.estimate.estimate(&receiver.pattern, &receiver.pilots, received);
-        receiver.collect([&layout.data], received, std::iter::once(0..1));
-        receiver.demap(0, self.mapper.modulation(), Gold::new(self.scrambling_seed()));
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Pdsch;
 use crate::carrier::{Crb, SUBCARRIERS_PER_BLOCK};
-use crate::grid::{ElementMap, Grid};
+use crate::grid::{ElementMap, Grid, Run};
 use crate::{Complex32, ConfigError};
 
 const MAX_PORTS: usize = 32;
@@ -30,11 +30,33 @@ impl Precoder {
             );
             return Err(ConfigError::new("", message));
         }
-        let weights: Vec<Complex32> = matrices.iter().flatten().flatten().copied().collect();
+        Self::from_weights(ports, layers, matrices.iter().flatten().flatten().copied().collect())
+    }
+
+    /// From whole matrices that lie as `[matrix][port][layer]`.
+    pub fn from_weights(ports: usize, layers: usize, weights: Vec<Complex32>) -> Result<Self, ConfigError> {
+        ConfigError::check_range("", ports, 1..=MAX_PORTS, "the number of ports")?;
+        if weights.is_empty() || !weights.len().is_multiple_of(ports.saturating_mul(layers)) {
+            let message =
+                format!("{} weights are no whole number of {ports} x {layers} matrices", weights.len());
+            return Err(ConfigError::new("", message));
+        }
         if !weights.iter().all(|weight| weight.norm() <= 1e3) {
             return Err(ConfigError::new("", "a weight's magnitude must be at most 1000"));
         }
         Ok(Self { ports, layers, weights })
+    }
+
+    /// The memory of its weights, for the next precoder.
+    #[doc(hidden)]
+    pub fn into_weights(self) -> Vec<Complex32> {
+        self.weights
+    }
+
+    /// The matrix of PRB bundle number `bundle`, as `[port][layer]`.
+    pub fn matrix(&self, bundle: usize) -> &[Complex32] {
+        let size = self.ports * self.layers;
+        &self.weights[bundle % self.matrices() * size..][..size]
     }
 
     /// The number of antenna ports.
@@ -54,21 +76,26 @@ impl Precoder {
     }
 
     /// Turns the layers on `grid`'s first ports into antenna ports, in place.
-    pub(crate) fn apply(&self, footprint: &ElementMap, bundle_of: impl Fn(usize) -> usize, grid: &mut Grid) {
-        let (ports, layers) = (self.ports, self.layers);
+    #[doc(hidden)]
+    pub fn apply(&self, footprint: &ElementMap, bundle_of: &dyn Fn(usize) -> usize, grid: &mut Grid) {
+        let mut sent = [[Complex32::ZERO; SUBCARRIERS_PER_BLOCK]; 8];
         for run in footprint.runs() {
             for block in run.blocks() {
-                let bundle = bundle_of(block);
-                let matrix = &self.weights[bundle % self.matrices() * ports * layers..][..ports * layers];
                 let span = block * SUBCARRIERS_PER_BLOCK..(block + 1) * SUBCARRIERS_PER_BLOCK;
-                let mut sent = [[Complex32::ZERO; SUBCARRIERS_PER_BLOCK]; 8];
-                (0..layers).for_each(|layer| {
-                    sent[layer].copy_from_slice(&grid.symbol(layer, run.symbol())[span.clone()])
-                });
-                for (port, weights) in matrix.chunks(layers).enumerate() {
-                    let elements = grid.symbol_mut(port, run.symbol())[span.clone()].iter_mut().enumerate();
-                    for (k, element) in elements.filter(|(k, _)| run.mask() >> k & 1 == 1) {
-                        *element = weights.iter().zip(&sent).map(|(weight, layer)| weight * layer[k]).sum();
+                for (layer, sent) in sent[..self.layers].iter_mut().enumerate() {
+                    sent.copy_from_slice(&grid.symbol(layer, run.symbol())[span.clone()]);
+                }
+                for (port, weights) in self.matrix(bundle_of(block)).chunks(self.layers).enumerate() {
+                    let mut sums = [Complex32::ZERO; SUBCARRIERS_PER_BLOCK];
+                    for (weight, layer) in weights.iter().zip(&sent) {
+                        sums.iter_mut().zip(layer).for_each(|(sum, value)| *sum += weight * value);
+                    }
+                    let elements = &mut grid.symbol_mut(port, run.symbol())[span.clone()];
+                    if run.mask() == Run::FULL {
+                        elements.copy_from_slice(&sums);
+                    } else {
+                        let used = (0..SUBCARRIERS_PER_BLOCK).filter(|k| run.mask() >> k & 1 == 1);
+                        used.for_each(|k| elements[k] = sums[k]);
                     }
                 }
             }
@@ -83,10 +110,7 @@ impl Pdsch {
         match &self.config.precoder {
             None => f32::from(port == layer).into(),
             Some(precoder) if port >= precoder.ports => Complex32::ZERO,
-            Some(precoder) => {
-                let row = bundle % precoder.matrices() * precoder.ports + port;
-                precoder.weights[row * precoder.layers + layer]
-            }
+            Some(precoder) => precoder.matrix(bundle)[port * precoder.layers + layer],
         }
     }
 

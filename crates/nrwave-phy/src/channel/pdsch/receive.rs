@@ -18,6 +18,40 @@ impl Pdsch {
         received: &Grid,
         receiver: &mut Receiver,
     ) {
+        self.estimate(layout, slot_in_frame, received, receiver);
+        let layers = || (0..self.codewords()).map(|codeword| self.layers_of(codeword));
+        receiver.collect([layout.data()], received, layers());
+        let level = match receiver.estimate.known {
+            Some(_) => 1.0,
+            None => data_level::measure(
+                &receiver.codewords[0],
+                self.config.modulation[0],
+                receiver.estimate.pilots(),
+            ),
+        };
+        receiver.dmrs_ratio_db = self.config.dmrs.boost_db() - 20.0 * level.log10();
+        if level != 1.0 {
+            receiver.amplitude *= level as f32;
+            receiver.collect([layout.data()], received, layers());
+        }
+        for codeword in 0..self.codewords() {
+            receiver.demap(
+                codeword,
+                self.config.modulation[codeword],
+                Gold::new(self.scrambling_seed(codeword)),
+            );
+        }
+    }
+
+    /// The first stage of [`receive`](Self::receive) alone.
+    #[doc(hidden)]
+    pub fn estimate(
+        &self,
+        layout: &PdschLayout,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &mut Receiver,
+    ) {
         let dmrs = &self.config.dmrs;
         receiver.begin(self.layers(), self.mappers[0].amplitude());
         self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
@@ -29,26 +63,6 @@ impl Pdsch {
         match self.ptrs_layer() {
             Some(layer) => estimate.estimate_tracking(pattern, (layer, layout.ptrs()), pilots, received),
             None => estimate.estimate(pattern, pilots, received),
-        }
-
-        let layers = || (0..self.codewords()).map(|codeword| self.layers_of(codeword));
-        receiver.collect([layout.data()], received, layers());
-        let level = data_level::measure(
-            &receiver.codewords[0],
-            self.config.modulation[0],
-            receiver.estimate.pilots(),
-        );
-        receiver.dmrs_ratio_db = dmrs.boost_db() - 20.0 * level.log10();
-        if level != 1.0 {
-            receiver.amplitude *= level as f32;
-            receiver.collect([layout.data()], received, layers());
-        }
-        for codeword in 0..self.codewords() {
-            receiver.demap(
-                codeword,
-                self.config.modulation[codeword],
-                Gold::new(self.scrambling_seed(codeword)),
-            );
         }
     }
 }

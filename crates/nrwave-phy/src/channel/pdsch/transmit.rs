@@ -28,7 +28,7 @@ impl Pdsch {
         self.write_references(layout, slot_in_frame, grid, scratch);
         if let Some(precoder) = &self.config.precoder {
             let bundle_of = |block| self.bundle_of(Crb(self.carrier.blocks().start().0 + block));
-            precoder.apply(&layout.footprint, bundle_of, grid);
+            precoder.apply(&layout.footprint, &bundle_of, grid);
         }
     }
 

@@ -19,7 +19,7 @@ pub(super) struct Coding {
     /// The part that each coded bit belongs to.
     owners: Vec<u8>,
     /// The scrambling sequence. At a placeholder y it repeats, as the coded bit does.
-    scrambling: Bits,
+    pub scrambling: Bits,
 }
 
 /// What became of the soft bits of one transmission.

@@ -8,6 +8,7 @@ mod layout;
 mod receive;
 mod sequence;
 mod sharing;
+mod stages;
 mod transmit;
 
 pub use config::{GroupHopping, PucchConfig, SecondPart, SecondPartKind};

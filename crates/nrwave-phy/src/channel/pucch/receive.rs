@@ -9,6 +9,7 @@ use crate::carrier::{Carrier, Crb, Numerology, SUBCARRIERS_PER_BLOCK, SymbolCloc
 use crate::channel::Receiver;
 use crate::channel::receiver::Codeword;
 use crate::equalize::weigh_for_transform;
+use crate::estimate::KnownChannel;
 use crate::grid::Grid;
 use crate::id::CellId;
 use crate::modulation::{Modulation, pi2_bpsk};
@@ -42,10 +43,11 @@ pub struct PucchOutcome {
 #[derive(Clone, Debug)]
 pub struct PucchReceiver {
     carrier: Carrier,
-    folded: Grid,
-    receiver: Receiver,
-    scratch: PucchScratch,
-    outcome: PucchOutcome,
+    pub(super) folded: Grid,
+    pub(super) known: Option<KnownChannel>,
+    pub(super) receiver: Receiver,
+    pub(super) scratch: PucchScratch,
+    pub(super) outcome: PucchOutcome,
 }
 
 impl Default for PucchReceiver {
@@ -57,7 +59,14 @@ impl Default for PucchReceiver {
             .expect("these settings are legal");
         let (mut receiver, folded) = (Receiver::new(&carrier), Grid::new(&carrier, 1));
         (0..folded.symbols()).for_each(|symbol| receiver.pilots.symbol_mut(0, symbol).fill(Complex32::ONE));
-        Self { carrier, folded, receiver, scratch: PucchScratch::default(), outcome: PucchOutcome::default() }
+        Self {
+            carrier,
+            folded,
+            known: None,
+            receiver,
+            scratch: PucchScratch::default(),
+            outcome: PucchOutcome::default(),
+        }
     }
 }
 
@@ -69,7 +78,7 @@ impl PucchReceiver {
 }
 
 impl PucchOutcome {
-    fn forget_uci(&mut self) {
+    pub(super) fn forget_uci(&mut self) {
         self.uci.bits.reset(0);
         self.uci.second_part.reset(0);
         (self.uci.positive_sr, self.crc) = (false, None);
@@ -112,8 +121,10 @@ impl Pucch {
         &receiver.outcome
     }
 
-    /// Leaves the modulation symbols in codeword 0.
-    fn equalize(&self, slot_in_frame: usize, received: &Grid, receiver: &mut PucchReceiver) {
+    /// Leaves the modulation symbols of formats 2 to 4 in codeword 0.
+    #[doc(hidden)]
+    pub fn equalize(&self, slot_in_frame: usize, received: &Grid, receiver: &mut PucchReceiver) {
+        self.fold_known(receiver);
         let PucchReceiver { carrier, folded, receiver, scratch, .. } = receiver;
         if folded.ports() != received.ports() {
             *folded = Grid::new(carrier, received.ports());
@@ -124,7 +135,7 @@ impl Pucch {
         receiver.pattern.reset(0..symbols, [0], self.folded.period);
         receiver.pattern.add_map(&self.folded.pilots, |block| self.folded.bundles[block]);
         receiver.estimate.estimate(&receiver.pattern, &receiver.pilots, folded);
-        if receiver.estimate.pilots().1 < LEAST_SPARE_PILOTS {
+        if receiver.estimate.known.is_none() && receiver.estimate.pilots().1 < LEAST_SPARE_PILOTS {
             receiver.estimate.pool_noise();
         }
         receiver.collect([&self.folded.data], folded, std::iter::once(0..1));

@@ -21,7 +21,7 @@ pub struct PucchScratch {
     pub(super) samples: Vec<Complex32>,
     pub(super) spectrum: Vec<Complex32>,
     pub(super) fft: FftScratch,
-    bits: Bits,
+    pub(super) bits: Bits,
 }
 
 impl Pucch {

@@ -135,6 +135,12 @@ impl PuschCode {
         inversions.into_iter().collect()
     }
 
+    /// As [`SchCode::with_iteration_limit`].
+    #[must_use]
+    pub fn with_iteration_limit(self, limit: usize) -> Self {
+        Self { sch: self.sch.map(|sch| sch.with_iteration_limit(limit)), ..self }
+    }
+
     /// The settings.
     pub fn coding(&self) -> &PuschCoding {
         &self.coding

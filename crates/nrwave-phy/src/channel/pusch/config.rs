@@ -6,6 +6,7 @@ use crate::ConfigError;
 use crate::carrier::Carrier;
 use crate::channel::amplitude;
 use crate::channel::mapping::PtrsPort;
+use crate::channel::pdsch::Precoder;
 use crate::id::Rnti;
 use crate::modulation::{Constellation, Mapper, Modulation};
 use crate::reference::{DmrsClauses, DmrsConfig, DmrsType, MappingType, PtrsConfig};
@@ -231,6 +232,12 @@ impl Pusch {
     /// The number of layers.
     pub fn layers(&self) -> usize {
         self.config.dmrs.ports.len()
+    }
+
+    /// The matrix of its codebook, if it has one.
+    #[doc(hidden)]
+    pub fn precoder(&self) -> Option<&Precoder> {
+        self.precoding.as_ref().map(|precoding| &precoding.precoder)
     }
 
     /// The number of antenna ports.

@@ -32,24 +32,14 @@ impl Pusch {
         received: &Grid,
         receiver: &mut Receiver,
     ) {
-        receiver.begin(self.layers(), self.amplitude());
-        self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
-        let mut pilots = (0, 0);
-        for (index, hop) in layout.hops().iter().enumerate() {
-            let lend_known = |receiver: &mut Receiver| {
-                if index == 1 {
-                    std::mem::swap(&mut receiver.estimate.known, &mut receiver.second_estimate.known);
-                }
-            };
-            lend_known(receiver);
-            self.estimate(index, hop, received, receiver);
-            lend_known(receiver);
-            let (all, spare) = receiver.hop_estimate(index).pilots();
-            pilots = (pilots.0 + all, pilots.1 + spare);
-        }
-
+        self.estimate(layout, slot_in_frame, received, receiver);
+        let each = (0..layout.hops().len()).map(|hop| receiver.hop_estimate(hop).pilots());
+        let pilots = each.fold((0, 0), |sums, (all, spare)| (sums.0 + all, sums.1 + spare));
         self.collect(layout, slot_in_frame, received, receiver);
-        let level = self.data_level(code, pilots, &mut receiver.codewords);
+        let level = match receiver.estimate.known {
+            Some(_) => 1.0,
+            None => self.data_level(code, pilots, &mut receiver.codewords),
+        };
         receiver.dmrs_ratio_db = self.config.dmrs.boost_db() - 20.0 * level.log10();
         if level != 1.0 {
             receiver.amplitude *= level as f32;
@@ -66,7 +56,30 @@ impl Pusch {
         }
     }
 
-    fn estimate(&self, index: usize, hop: &PuschHop, received: &Grid, receiver: &mut Receiver) {
+    /// The first stage of [`receive`](Self::receive) alone.
+    #[doc(hidden)]
+    pub fn estimate(
+        &self,
+        layout: &PuschLayout,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &mut Receiver,
+    ) {
+        receiver.begin(self.layers(), self.amplitude());
+        self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
+        for (index, hop) in layout.hops().iter().enumerate() {
+            let lend_known = |receiver: &mut Receiver| {
+                if index == 1 {
+                    std::mem::swap(&mut receiver.estimate.known, &mut receiver.second_estimate.known);
+                }
+            };
+            lend_known(receiver);
+            self.estimate_hop(index, hop, received, receiver);
+            lend_known(receiver);
+        }
+    }
+
+    fn estimate_hop(&self, index: usize, hop: &PuschHop, received: &Grid, receiver: &mut Receiver) {
         let Receiver { pattern, pilots, estimate, second_estimate, levelled, .. } = receiver;
         let (dmrs, estimate) = (&self.config.dmrs, if index == 0 { estimate } else { second_estimate });
         let dmrs_blocks = hop.dmrs_symbols().map(|symbol| (symbol, hop.blocks()));

@@ -28,7 +28,7 @@ impl Pusch {
         self.write_codeword(layout, slot_in_frame, codeword, grid, scratch);
         self.write_references(layout, slot_in_frame, grid, scratch);
         if let Some(precoding) = &self.precoding {
-            precoding.precoder.apply(layout.footprint(), |_| 0, grid);
+            precoding.precoder.apply(layout.footprint(), &|_| 0, grid);
         }
     }
 

@@ -1,17 +1,22 @@
 //! The commands as functions, for the Python package: the same options, checks and messages, with samples
 //! in memory and results that are returned. This is no public API, and changes with that package.
 
+mod keywords;
+mod simulation;
 mod views;
 mod waveform;
 
 use std::ffi::OsString;
 use std::path::Path;
 
+pub use keywords::with_keywords;
 use nrwave_phy::carrier::CyclicPrefix;
 use nrwave_phy::channel::scheduling::{DciFormat, SearchSpace};
+use nrwave_phy::fading::Correlation;
 use nrwave_phy::id::RntiType;
 use nrwave_phy::reference::MappingType;
 use nrwave_phy::transport::McsTable;
+pub use simulation::Simulation;
 pub use views::Views;
 pub use waveform::Waveform;
 
@@ -20,9 +25,10 @@ use crate::fronthaul::PacketFormat;
 use crate::iq::{Metadata, ReadOptions, Recording};
 use crate::output::Claims;
 use crate::scan::KnownCell;
-use crate::scenario::keys::{FormatName, MappingName, PrefixName, RntiName, SpaceName, TableName};
-use crate::simulate::Shard;
-use crate::{Complex32, Error, Interrupt, Result};
+use crate::scenario::keys::{
+    CorrelationName, FormatName, MappingName, PrefixName, RntiName, SpaceName, TableName,
+};
+use crate::{Complex32, Error, Interrupt, Result, Scenario};
 
 /// Samples over all ports that are read between two looks at the interrupt.
 const READ_SAMPLES: usize = 1 << 16;
@@ -77,7 +83,7 @@ impl Call<'_> {
         Recording::in_memory(Box::new(*samples), *ports, *are_rows, metadata.clone())?.adjusted(options)
     }
 
-    /// Runs `analyze`, `campaign`, `compare`, `scan`, `simulate`, `convert`, `explain` or `list`.
+    /// Runs `analyze`, `campaign`, `compare`, `scan`, `convert`, `explain` or `list`.
     pub fn run(&self) -> Result<Views> {
         Claims::default().guard(|| self.dispatch())
     }
@@ -101,7 +107,6 @@ impl Call<'_> {
                 let known = text.map(KnownCell::from_json).transpose()?.unwrap_or_default();
                 scan::search(&arguments, &common, &open, known, true).map(views::of_scan)
             }
-            Command::Simulate(_) => self.simulate(None),
             Command::Convert(arguments) => {
                 let conversion = convert::rewrite(&arguments, &common, &open)?;
                 Ok(views::of_conversion((conversion, arguments.output)))
@@ -112,39 +117,10 @@ impl Call<'_> {
         }
     }
 
-    /// Checks a `simulate`. Returns its scenario as a text that needs no file, and the most shards.
-    pub fn plan_shards(&self) -> Result<(String, u64)> {
-        let Arguments { command: Command::Simulate(arguments), common } = self.parse()? else {
-            return Err(wrong_command());
-        };
-        let (scenario, simulator) = arguments.simulator(&common, self.text.as_deref())?;
-        arguments.create_files()?;
-        Ok((scenario.to_toml(), simulator.most_shards()))
-    }
-
-    /// Runs part `index`, from 0, of a `simulate`, and returns its counts.
-    pub fn run_shard(&self, index: u64, count: u64) -> Result<String> {
-        let Arguments { command: Command::Simulate(arguments), common } = self.parse()? else {
-            return Err(wrong_command());
-        };
-        Ok(arguments.simulator(&common, self.text.as_deref())?.1.run_shard(index, count)?.to_json())
-    }
-
-    /// Runs a `simulate`, or merges its `shards`.
-    pub fn simulate(&self, shards: Option<&[String]>) -> Result<Views> {
-        let claims = Claims::default();
-        let Arguments { command: Command::Simulate(arguments), common } = claims.guard(|| self.parse())?
-        else {
-            return Err(wrong_command());
-        };
-        let (_, simulator) = arguments.simulator(&common, self.text.as_deref())?;
-        let files = claims.guard(|| arguments.create_files())?;
-        let simulation = match shards {
-            Some(texts) => simulator
-                .merge(&texts.iter().map(|text| Shard::from_json(text)).collect::<Result<Vec<_>>>()?)?,
-            None => simulator.run()?,
-        };
-        files.finish(&simulation).map(|()| views::of_simulation(simulation))
+    /// The signal of a `simulate`.
+    pub fn scenario(&self) -> Result<Scenario> {
+        let Command::Simulate(arguments) = self.parse()?.command else { return Err(wrong_command()) };
+        arguments.scenario(self.text.as_deref())
     }
 
     /// Opens the input file of a `convert`.
@@ -192,6 +168,6 @@ macro_rules! named {
 }
 
 named!(
-    CyclicPrefix by PrefixName, DciFormat by FormatName, MappingType by MappingName, McsTable by TableName,
+    CyclicPrefix by PrefixName, DciFormat by FormatName, Correlation by CorrelationName, MappingType by MappingName, McsTable by TableName,
     RntiType by RntiName, SearchSpace by SpaceName
 );

@@ -32,10 +32,8 @@ impl UplinkTransmitter {
             );
         }
 
-        let per_frame = component.carrier.numerology().slots_per_frame();
-        let since_frame_0 = (component.frame(slot) % 1024) as usize * per_frame + plan.slot_in_frame;
         for &index in &plan.srs {
-            component.uplink.srs[index].phy.transmit(since_frame_0, grid, &mut self.srs);
+            component.uplink.srs[index].phy.transmit(component.slot_since_frame_0(slot), grid, &mut self.srs);
         }
 
         self.pucch.transmit(component, plan, period, grid);

@@ -17,7 +17,7 @@ pub(crate) struct ChannelDecoder {
     pub receiver: Receiver,
     /// The content of a PUSCH.
     pub payload: PuschPayload,
-    pucch: PucchReceiver,
+    pub pucch: PucchReceiver,
     dci: Bits,
     pub(super) ldpc: SchScratch,
     pub(super) polar: PolarScratch,

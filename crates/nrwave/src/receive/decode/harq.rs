@@ -58,6 +58,11 @@ impl HarqProcess {
         self.is_good.then_some(&self.block)
     }
 
+    /// The block as the decoder left it.
+    pub fn best_guess(&self) -> &Bits {
+        &self.block
+    }
+
     /// Notes the open block's result. One that was first sent before the capture began need not be decodable.
     pub(super) fn close(&mut self, blocks: &mut SlotBlocks) {
         if let Some(open) = self.open.take().filter(|open| open.has_first_attempt || self.is_good) {

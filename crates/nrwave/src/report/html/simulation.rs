@@ -18,11 +18,21 @@ impl Simulation {
     pub(crate) fn conditions(&self) -> String {
         let Self { target, channel, correlation, tx, rx, harq, seed, .. } = self;
         let correlation =
-            if channel == "AWGN" { String::new() } else { format!(" ({correlation} correlation)") };
-        let knowledge = if self.perfect { "known" } else { "estimated" };
-        format!(
-            "{target} over {channel}{correlation}, {tx} x {rx} antennas, {knowledge} channel, at most {harq} transmission(s), seed {seed}"
-        )
+            if channel.contains("TDL") { format!(" ({correlation} correlation)") } else { String::new() };
+        let is_estimated = self.own_stages.iter().all(|stage| stage == "precoder");
+        let knowledge =
+            if self.perfect { Some("known channel") } else { is_estimated.then_some("estimated channel") };
+        let parts = [
+            Some(format!("{target} over {channel}{correlation}, {tx} x {rx} antennas")),
+            self.precoding.map(|name| format!("{name} precoding")),
+            self.adapt.map(|name| format!("{name} adaptation")),
+            (self.feedback_delay > 0).then(|| format!("feedback {} slot(s) old", self.feedback_delay)),
+            self.impairments.then(|| "impaired".to_owned()),
+            (!self.own_stages.is_empty()).then(|| format!("own {}", self.own_stages.join(" and "))),
+            knowledge.map(str::to_owned),
+            Some(format!("at most {harq} transmission(s), seed {seed}")),
+        ];
+        Vec::from_iter(parts.into_iter().flatten()).join(", ")
     }
 
     /// The curves and the table as one HTML page that needs no script and no network.

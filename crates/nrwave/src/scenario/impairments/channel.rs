@@ -134,6 +134,12 @@ impl Impairments {
         model.with_geometry(geometry).map(Some)
     }
 
+    /// Whether every key that is given goes into the [`model`](Self::model).
+    pub(crate) fn has_only_model(&self) -> bool {
+        let Self { channel, paths, tx_panel, rx_panel, travel_deg, .. } = self.clone();
+        *self == Self { channel, paths, tx_panel, rx_panel, travel_deg, ..Self::default() }
+    }
+
     /// The antennas that receive a signal of `ports` through `model`.
     pub(crate) fn receivers(&self, model: &PropagationModel, ports: usize) -> usize {
         self.rx.or(model.receivers()).unwrap_or(ports)

@@ -1,4 +1,4 @@
-//! The `[impairments]` table: its keys, their limits and their description. Only the generator reads it.
+//! The `[impairments]` table: its keys, their limits and their description.
 
 mod channel;
 
@@ -149,8 +149,16 @@ fn number_or_list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<V
 }
 
 impl Impairments {
+    /// From an inline table, unchecked.
+    pub(crate) fn from_inline(text: &str) -> Result<Self, ConfigError> {
+        let refusal = |key: String, error: &toml::de::Error| ConfigError::new(key, error.message());
+        let table: toml::Value = text.trim().parse().map_err(|error| refusal(String::new(), &error))?;
+        serde_path_to_error::deserialize(table)
+            .map_err(|error| refusal(error.path().to_string().trim_matches('.').to_owned(), error.inner()))
+    }
+
     /// Errors have keys within the table.
-    pub(super) fn check(&self, ports: usize) -> Result<(), ConfigError> {
+    pub(crate) fn check(&self, ports: usize) -> Result<(), ConfigError> {
         let check = |key: &str, value: Option<f64>, allowed: RangeInclusive<f64>| {
             value.map_or(Ok(()), |value| ConfigError::check_range(key, value, allowed, LIMIT).map(drop))
         };

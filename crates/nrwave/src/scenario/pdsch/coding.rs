@@ -14,7 +14,7 @@ use crate::scenario::shared_channel::{self, Data};
 /// The largest transport block of system information (TS 38.214 5.1.3.2).
 const MAX_SI_BITS: usize = 2976;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Coding {
     /// Of each codeword.
     pub mcs: [Mcs; 2],

@@ -17,7 +17,7 @@ use nrwave_phy::channel::pdcch::Coreset;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschConfig, PdschLayout};
 use nrwave_phy::channel::scheduling::{DciFormat, PdschScheduling};
 use nrwave_phy::id::{Rnti, RntiType};
-use nrwave_phy::transport::SchCode;
+use nrwave_phy::transport::{Mcs, McsTable, SchCode};
 
 use super::context::{Context, Obstacle, ObstacleKind};
 use super::keys::{Link, PdschKeys};
@@ -184,6 +184,28 @@ impl PdschChannel {
 
     pub fn is_coded(&self) -> bool {
         !self.codes.is_empty()
+    }
+
+    pub fn mcs_table(&self) -> Option<McsTable> {
+        self.coding.as_ref().map(|coding| coding.mcs[0].table())
+    }
+
+    /// The channel and its codes in `layout`, with `mcs` on its first `layers` and without a precoder.
+    pub fn adapted(
+        &self,
+        layout: &PdschLayout,
+        mcs: Mcs,
+        layers: usize,
+    ) -> Result<(Pdsch, Vec<SchCode>), ConfigError> {
+        let mut config = self.phy.config().clone();
+        config.dmrs.ports.truncate(layers);
+        config.modulation = [mcs.modulation(); 2];
+        config.precoder = None;
+        let phy = Pdsch::new(self.phy.carrier(), config)?;
+        let mut coding =
+            self.coding.clone().ok_or_else(|| ConfigError::new("mcs", "the channel is uncoded"))?;
+        coding.mcs = [mcs; 2];
+        coding.codes(&phy, layout).map(|codes| (phy, codes))
     }
 }
 

@@ -97,6 +97,10 @@ impl PucchChannel {
         self.phy.config().format < 2 || !self.phy.codes().is_empty()
     }
 
+    pub fn has_positive_sr(&self) -> bool {
+        self.fixed.positive_sr
+    }
+
     /// Whether nothing is sent, as for a negative scheduling request alone.
     pub fn is_silent(&self) -> bool {
         self.phy.uci_size() == 0 && !self.fixed.positive_sr

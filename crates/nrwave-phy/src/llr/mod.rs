@@ -2,8 +2,12 @@
 //!
 //! A soft bit is a log-likelihood ratio times [`LLR_STEPS_PER_NAT`], from -127 to 127. Positive means 0.
 
+mod floats;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x64, u8x64, u64x8};
+
+pub use floats::{decode_at_any_scale, demap_floats, descramble_floats, has_nan, median_scale, quantize};
 
 use crate::Complex32;
 use crate::LLR_STEPS_PER_NAT;
