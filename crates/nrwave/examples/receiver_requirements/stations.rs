@@ -1,14 +1,10 @@
-//! Holds the receivers against the requirements for base stations of TS 38.104 clause 8, and prints the tables of
-//! `docs/performance.md`. It fails if a row is missed.
-
-use std::process::ExitCode;
+//! TS 38.104 8.2.1 and 8.3.4: the PUSCH and PUCCH format 2.
 
 use nrwave::Scenario;
 use nrwave::phy::carrier::{ChannelBandwidth, FrequencyRange};
 use nrwave::scenario::SignalOptions;
-use nrwave::simulate::{Point, SimulateOptions};
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+use crate::{Result, Search, conditions, point};
 
 const ANTENNAS: [usize; 3] = [2, 4, 8];
 
@@ -52,30 +48,6 @@ const PUCCH: [(usize, u32, u32, [f64; 3]); 14] = [
     (22, 30, 100, [0.3, -3.4, -5.9]),
 ];
 
-fn point(scenario: &Scenario, channel: &str, rx: usize, snr_db: f64, slots: u64) -> Result<Point> {
-    let mut options = SimulateOptions::default();
-    (options.channel, options.rx, options.snr_db, options.slots) =
-        (channel.parse()?, Some(rx), vec![snr_db], slots);
-    Ok(nrwave::simulate(scenario, &options)?.points.remove(0))
-}
-
-/// The SNR of 70 % throughput, between two points that are a whole number of dB from `required_db`.
-fn reached(scenario: &Scenario, channel: &str, rx: usize, required_db: f64) -> Result<f64> {
-    // A wide carrier averages over frequency, and needs fewer slots.
-    let slots = if scenario.signal().bandwidth_mhz == 100 { 480 } else { 2400 };
-    let excess =
-        |snr_db: f64| point(scenario, channel, rx, snr_db, slots).map(|own| own.throughput_fraction - 0.7);
-    let (mut snr_db, mut here) = (required_db - 3.0, excess(required_db - 3.0)?);
-    let step = if here < 0.0 { 1.0 } else { -1.0 };
-    loop {
-        let next = excess(snr_db + step)?;
-        if (next < 0.0) != (here < 0.0) {
-            return Ok(snr_db + step * here / (here - next));
-        }
-        (snr_db, here) = (snr_db + step, next);
-    }
-}
-
 /// The PUCCH of table 8.3.4.1.1-1 or 8.3.4.2.1-1.
 fn format_2(bits: usize, scs_khz: u32, mhz: u32) -> Result<Scenario> {
     let blocks = ChannelBandwidth::new(FrequencyRange::Fr1, scs_khz, mhz)?.num_rb();
@@ -89,8 +61,7 @@ fn format_2(bits: usize, scs_khz: u32, mhz: u32) -> Result<Scenario> {
     ))?)
 }
 
-fn main() -> Result<ExitCode> {
-    let mut is_met = true;
+pub fn print(search: &mut Search) -> Result<()> {
     println!(
         "| Reference channel | Propagation | 2 antennas | 4 antennas | 8 antennas |\n|---|---|---|---|---|"
     );
@@ -98,9 +69,9 @@ fn main() -> Result<ExitCode> {
         let scenario = Scenario::load(name, &SignalOptions::default())?;
         print!("| {name} | {channel} |");
         for (rx, required_db) in ANTENNAS.into_iter().zip(required) {
-            let reached_db = reached(&scenario, channel, rx, required_db)?;
-            is_met &= reached_db <= required_db - 1.0;
-            print!(" {required_db:.1} / {reached_db:.1} |");
+            // A wide carrier averages over frequency, and needs fewer slots.
+            let slots = if scenario.signal().bandwidth_mhz == 100 { 480 } else { 2400 };
+            print!(" {} |", search.cell(&scenario, &conditions(channel, rx, slots)?, 0.7, required_db)?);
         }
         println!();
     }
@@ -109,11 +80,11 @@ fn main() -> Result<ExitCode> {
         let scenario = format_2(bits, scs_khz, mhz)?;
         print!("| {bits} | {mhz} MHz, {scs_khz} kHz |");
         for (rx, required_db) in ANTENNAS.into_iter().zip(required) {
-            let point = point(&scenario, "TDLC300-100", rx, required_db, 5000)?;
-            is_met &= point.block_error_rate_high <= 0.01;
+            let point = point(&scenario, &conditions("TDLC300-100", rx, 5000)?, required_db)?;
+            search.is_met &= point.block_error_rate_high <= 0.01;
             print!(" {:.2} % at {required_db:.1} dB |", 100.0 * point.block_error_rate);
         }
         println!();
     }
-    Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(())
 }

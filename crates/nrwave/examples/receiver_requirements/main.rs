@@ -1,0 +1,87 @@
+//! Holds the receivers against the requirements of TS 38.104 and TS 38.101-4, and prints the tables of
+//! `docs/performance.md`. It fails if a row is missed. An argument chooses `stations`, `trains` or `devices` alone.
+
+mod devices;
+mod stations;
+mod trains;
+
+use std::process::ExitCode;
+
+use nrwave::Scenario;
+use nrwave::link::parse_channel;
+use nrwave::simulate::{Point, SimulateOptions};
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// A requirement has a margin for real hardware, of which a simulation must leave this much.
+const SPARE_DB: f64 = 1.0;
+
+/// Whether every row so far is met.
+struct Search {
+    is_met: bool,
+}
+
+fn conditions(channel: &str, rx: usize, slots: u64) -> Result<SimulateOptions> {
+    let mut options = SimulateOptions::default();
+    options.channel = parse_channel(channel)?;
+    options.rx = Some(rx);
+    options.slots = slots;
+    Ok(options)
+}
+
+fn point(scenario: &Scenario, conditions: &SimulateOptions, snr_db: f64) -> Result<Point> {
+    let mut options = conditions.clone();
+    options.snr_db = vec![snr_db];
+    Ok(nrwave::simulate(scenario, &options)?.points.remove(0))
+}
+
+/// The SNR at which the throughput is `fraction`, between two points that are whole steps from `start_db`.
+fn reached(scenario: &Scenario, conditions: &SimulateOptions, fraction: f64, start_db: f64) -> Result<f64> {
+    let excess =
+        |snr_db: f64| point(scenario, conditions, snr_db).map(|own| own.throughput_fraction - fraction);
+    let mut snr_db = start_db;
+    let mut here = excess(snr_db)?;
+    // Without fading the curve is steep.
+    let size = if conditions.channel.paths().len() == 1 { 0.5 } else { 1.0 };
+    let step = if here < 0.0 { size } else { -size };
+    loop {
+        let next = excess(snr_db + step)?;
+        if (next < 0.0) != (here < 0.0) {
+            return Ok(snr_db + step * here / (here - next));
+        }
+        (snr_db, here) = (snr_db + step, next);
+    }
+}
+
+impl Search {
+    /// The SNR as required and as reached.
+    fn cell(
+        &mut self,
+        scenario: &Scenario,
+        conditions: &SimulateOptions,
+        fraction: f64,
+        required_db: f64,
+    ) -> Result<String> {
+        let reached_db = reached(scenario, conditions, fraction, required_db - 3.0)?;
+        self.is_met &= reached_db <= required_db - SPARE_DB;
+        Ok(format!("{required_db:.1} / {reached_db:.1}"))
+    }
+}
+
+fn main() -> Result<ExitCode> {
+    let chosen = std::env::args().nth(1);
+    let mut search = Search { is_met: true };
+    match chosen.as_deref() {
+        Some("stations") => stations::print(&mut search)?,
+        Some("trains") => trains::print(&mut search)?,
+        Some("devices") => devices::print(&mut search)?,
+        Some(other) => return Err(format!("{other:?} is not known; use stations, trains or devices").into()),
+        None => {
+            for print in [stations::print, trains::print, devices::print] {
+                print(&mut search)?;
+                println!();
+            }
+        }
+    }
+    Ok(if search.is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
