@@ -3,11 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::entry::Entry;
 use super::{graph1, graph2};
 use crate::ConfigError;
-
-/// A column of a base graph's row, and its shift V for each set of lifting sizes.
-pub(super) type Entry = (u8, [u16; 8]);
 
 /// The first rows, whose parity bits depend on one another. Each later row has a column to itself.
 pub(super) const CORE_ROWS: usize = 4;

@@ -1,6 +1,6 @@
 //! Base graph 1 (TS 38.212 table 5.3.2-2).
 
-use super::graph::Entry;
+use super::entry::Entry;
 
 #[rustfmt::skip]
 pub(super) static ROWS: [&[Entry]; 46] = [

@@ -25,6 +25,7 @@ mod beliefs;
 mod decoder;
 mod deinterleave;
 mod encoder;
+mod entry;
 mod graph;
 mod graph1;
 mod graph2;
