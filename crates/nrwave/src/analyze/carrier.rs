@@ -9,7 +9,7 @@ use super::result::{Analysis, CarrierAnalysis, Composite};
 use crate::plan::{CarrierPlan, SlotPlan};
 use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Findings};
-use crate::receive::rf::{PrachReceiver, RfMeter};
+use crate::receive::rf::{IntervalPowers, PrachReceiver, RfMeter};
 use crate::receive::source::Samples;
 use crate::receive::sync::{
     Advance, CarrierInput, DenseTracker, Follow, Follower, PacketTracker, Span, SparseTracker,
@@ -82,6 +82,10 @@ impl<'a> CarrierSession<'a> {
 
     pub fn plan(&self) -> &CarrierPlan {
         &self.stages.meter.plan
+    }
+
+    pub fn powers(&self) -> &IntervalPowers {
+        &self.stages.meter.interval_powers
     }
 
     pub fn has_ended(&self) -> bool {

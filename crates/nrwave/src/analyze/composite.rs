@@ -1,5 +1,7 @@
 //! What each port holds as a whole, which needs no demodulation.
 
+use std::ops::Range;
+
 use super::result::{CarrierAnalysis, Composite, CompositePort, CompositePower};
 use crate::Result;
 use crate::receive::figures::{Figures, PowerSpectrum, Traces};
@@ -32,8 +34,7 @@ impl CompositeMeters<'_, '_> {
         carriers: &[CarrierAnalysis],
         is_mirrored: impl Fn(usize) -> bool,
     ) -> Result<Composite> {
-        let ports = (0..self.samples.ports())
-            .map(|port| self.port(port, carriers, self.spectrum(port, &is_mirrored)));
+        let ports = (0..self.samples.ports()).map(|port| self.port(port, carriers, &is_mirrored));
         let ports = ports.collect::<Result<Vec<_>>>()?;
         let first = ports
             .iter()
@@ -42,10 +43,15 @@ impl CompositeMeters<'_, '_> {
         Ok(Composite { power: first.map(|port| port.power.clone()).unwrap_or_default(), ports })
     }
 
-    /// The one that `port` is judged by.
-    fn spectrum(&self, port: usize, is_mirrored: impl Fn(usize) -> bool) -> Option<Spectrum> {
+    /// The one that `port` is judged by, in some `intervals`.
+    fn spectrum(
+        &self,
+        port: usize,
+        intervals: Range<usize>,
+        is_mirrored: impl Fn(usize) -> bool,
+    ) -> Option<Spectrum> {
         let upright = |port: usize| {
-            let mut spectrum = self.on.spectrum.spectrum(port)?;
+            let mut spectrum = self.on.spectrum.spectrum_of(port, intervals.clone())?;
             if is_mirrored(port) {
                 spectrum.mirror();
             }
@@ -61,8 +67,10 @@ impl CompositeMeters<'_, '_> {
         &self,
         port: usize,
         carriers: &[CarrierAnalysis],
-        spectrum: Option<Spectrum>,
+        is_mirrored: impl Fn(usize) -> bool,
     ) -> Result<CompositePort> {
+        let intervals = self.on.spectrum.intervals();
+        let spectrum = self.spectrum(port, 0..intervals, &is_mirrored);
         let all = || {
             carriers.iter().flat_map(|carrier| &carrier.ports).filter(|own| own.figures.power_dbfs.is_some())
         };
@@ -90,20 +98,16 @@ impl CompositeMeters<'_, '_> {
             ..CompositePort::default()
         };
         if let Some(spectrum) = &spectrum {
-            let Self { full_scale_dbm, .. } = *self;
-            let joined = JoinedSpectrum::new(&[Piece {
-                spectrum,
-                center_hz: 0.0,
-                error_hz: result.error_hz,
-                full_scale_dbm,
-                trims_hz: [0.0; 2],
-            }]);
+            let joined = self.joined(spectrum, result.error_hz);
             result.power.obw_hz = joined.occupied_hz(&(f64::MIN..f64::MAX));
-            result.emissions = self
-                .tests
-                .filter(|_| result.is_judged)
-                .map(|tests| tests.measure(&joined))
-                .unwrap_or_default();
+            if let Some(tests) = self.tests.filter(|_| result.is_judged) {
+                result.emissions = tests.measure(&joined);
+                result.interval_emissions = (0..intervals)
+                    .filter(|_| intervals > 1)
+                    .filter_map(|index| self.spectrum(port, index..index + 1, &is_mirrored))
+                    .map(|own| tests.measure(&self.joined(&own, result.error_hz)))
+                    .collect();
+            }
             if self.with_traces {
                 let (first_hz, step_hz, dbfs_per_hz) = spectrum.density(SPECTRUM_POINTS);
                 let bands = self.tests.map(|tests| tests.bands(&joined, result.error_hz)).unwrap_or_default();
@@ -112,6 +116,7 @@ impl CompositeMeters<'_, '_> {
         }
         if let Some(off) = self.off {
             result.has_both_transients = off.has_both_transients();
+            result.removed_dbm = self.in_dbm(off.removed_dbfs(port));
             result.off_power_dbm = self.in_dbm(off.worst_dbfs(port));
             result.off_power_dbm_per_mhz =
                 result.off_power_dbm.map(|dbm| dbm - decibels(off.limit.filter.width_hz / 1e6));
@@ -122,6 +127,17 @@ impl CompositeMeters<'_, '_> {
             result.traces = Some(traces);
         }
         Ok(CompositePort { spectrum, ..result })
+    }
+
+    fn joined<'p>(&self, spectrum: &'p Spectrum, error_hz: f64) -> JoinedSpectrum<'p> {
+        let Self { full_scale_dbm, .. } = *self;
+        JoinedSpectrum::new(&[Piece {
+            spectrum,
+            center_hz: 0.0,
+            error_hz,
+            full_scale_dbm,
+            trims_hz: [0.0; 2],
+        }])
     }
 
     fn in_dbm(&self, dbfs: Option<f64>) -> Option<f64> {

@@ -13,6 +13,7 @@ use crate::receive::evm::annex_h::IntervalEqualizer;
 use crate::receive::evm::{CONSTELLATION_POINTS, SlotErrors};
 use crate::receive::figures::{CodedChannel, keep_highest};
 use crate::receive::finding::{Cause, Findings};
+use crate::receive::rf::IntervalPowers;
 use crate::receive::slot::{Method, Setting, SlotOutcome};
 use crate::receive::span::{Pass, SpanReceiver};
 use crate::receive::sync::Span;
@@ -28,6 +29,7 @@ pub(super) struct CarrierMeter<'a> {
     pub plan: Arc<CarrierPlan>,
     receiver: SpanReceiver<'a>,
     counts: BlockCounts,
+    pub interval_powers: IntervalPowers,
     /// Each of these has one for each port.
     ports: Vec<PortTotals>,
     powers: Vec<PowerStatistics>,
@@ -52,6 +54,7 @@ impl<'a> CarrierMeter<'a> {
         Self {
             receiver: SpanReceiver::new(&plan, ports, pool),
             counts: BlockCounts::new(name, &plan.channels),
+            interval_powers: IntervalPowers::new(&plan, ports),
             ports: (0..ports).map(PortTotals::new).collect(),
             powers: vec![PowerStatistics::default(); ports],
             equalizers: (0..ports)
@@ -102,6 +105,11 @@ impl<'a> CarrierMeter<'a> {
             .try_for_each(|outcome| self.counts.add(&outcome.blocks, |block| observer.block(block)))?;
         if plan.link == Link::Uplink && self.ports.len() == plan.ports.len() {
             keep_highest(&mut self.time_alignment_ns, antenna_alignment_ns(plan, span, outcomes));
+        }
+        for (&(slot, _), outcome) in span.visits.iter().zip(outcomes) {
+            let tracked = (0..self.ports.len()).filter(|&port| span.track(port).is_some());
+            self.interval_powers
+                .add(plan.slot(slot), tracked.map(|port| (port, outcome.ports[port].power.meter)));
         }
         let mut exceeds_limit = false;
         for (port, power) in self.ports.iter_mut().zip(&mut self.powers) {

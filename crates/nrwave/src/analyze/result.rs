@@ -146,6 +146,12 @@ pub struct CompositePort {
     /// The data behind the plots that need no demodulation, if they were asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub traces: Option<Traces>,
+    /// The same figures for each interval, if there are several.
+    #[serde(skip)]
+    pub(crate) interval_emissions: Vec<Emissions>,
+    /// The power of a DC offset that was removed from within the OFF power's filter.
+    #[serde(skip)]
+    pub(crate) removed_dbm: Option<f64>,
     /// Whether the OFF power covers both a falling and a rising transient.
     #[serde(skip)]
     pub(crate) has_both_transients: bool,

@@ -123,7 +123,11 @@ impl<'a> Session<'a> {
         if let Some(case) = self.case() {
             // A check that is missed casts no doubt on which signal it is.
             let mut unchecked = findings.clone();
-            judge(&analysis, &Case { checks: &[], plans: case.plans.clone(), ..case }, &mut unchecked);
+            judge(
+                &analysis,
+                &Case { checks: &[], plans: case.plans.clone(), powers: case.powers.clone(), ..case },
+                &mut unchecked,
+            );
             analysis.all_limits = judge(&analysis, &case, &mut findings);
             analysis.limits = worst_limits(&analysis.all_limits);
             is_sound = unchecked.worst_effect().min(findings.worst_effect()) == Effect::None;
@@ -159,6 +163,7 @@ impl<'a> Session<'a> {
             requirements: &signal.map(|own| &own.tests).or(self.stated.as_ref())?.requirements,
             checks: &self.options.checks,
             plans: signal.map(Signal::plans).unwrap_or_default(),
+            powers: signal.map(Signal::powers).unwrap_or_default(),
             alignments: signal.map_or(&[], |own| &own.alignments),
             off_periods: signal
                 .filter(|own| own.rf().is_some())

@@ -9,7 +9,9 @@ use super::refusals;
 use crate::Result;
 use crate::plan::CarrierPlan;
 use crate::receive::figures::keep_highest;
-use crate::receive::rf::{EmissionTests, OffPowerMeter, OnPeriodMeter, RfMeter, Spectrum, Timetable};
+use crate::receive::rf::{
+    EmissionTests, IntervalPowers, OffPowerMeter, OnPeriodMeter, RfMeter, Spectrum, Timetable,
+};
 use crate::receive::sync::{Advance, CarrierInput};
 use crate::scenario::Component;
 
@@ -62,7 +64,7 @@ impl<'a> Signal<'a> {
         };
         let on = OnPeriodMeter::new(samples, tests.resolution_hz(), pool)?;
         let has_samples = samples.packets().is_none();
-        let mut rf = has_samples.then(|| RfMeter::new(signal, all.len(), on, off));
+        let mut rf = has_samples.then(|| RfMeter::new(signal, all[lead], &all, on, off));
 
         let is_crowded = |port| {
             Ok(has_samples
@@ -81,6 +83,10 @@ impl<'a> Signal<'a> {
 
     pub fn plans(&self) -> Vec<&CarrierPlan> {
         self.carriers.iter().map(CarrierSession::plan).collect()
+    }
+
+    pub fn powers(&self) -> Vec<&IntervalPowers> {
+        self.carriers.iter().map(CarrierSession::powers).collect()
     }
 
     /// `None` until the carrier that gives its times has been found.

@@ -31,6 +31,12 @@ impl PowerMeter {
         self.peak = self.peak.max(other.peak);
     }
 
+    /// Adds the mean of another port, over the same time.
+    pub fn superpose(&mut self, other: &Self) {
+        self.energy += other.energy;
+        self.samples = self.samples.max(other.samples);
+    }
+
     /// The largest squared magnitude.
     pub fn peak(&self) -> f32 {
         self.peak

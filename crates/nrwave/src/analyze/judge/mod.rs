@@ -18,7 +18,7 @@ use super::options::Check;
 use super::result::{Analysis, LimitResult, Verdict};
 use crate::plan::CarrierPlan;
 use crate::receive::finding::{Cause, Effect, Findings};
-use crate::receive::rf::Emissions;
+use crate::receive::rf::{Emissions, IntervalPowers};
 use crate::requirements::{Limit, Requirements, Source, Test};
 
 /// What the judge needs beside the figures.
@@ -27,6 +27,7 @@ pub(super) struct Case<'a> {
     pub checks: &'a [Check],
     /// One for each carrier of the analysis.
     pub plans: Vec<&'a CarrierPlan>,
+    pub powers: Vec<&'a IntervalPowers>,
     pub alignments: &'a [Alignment],
     pub off_periods: OffPeriods,
     /// Whether the frequency error counts from a place that nobody stated.
@@ -55,7 +56,7 @@ pub(super) fn judge(analysis: &Analysis, case: &Case, findings: &mut Findings) -
         }
         rows.extend((plan.layers() > 1 || !aligns_carriers).then(|| quality::layer_alignment(&subject)));
         if carrier.figures.power_dbfs.is_some() {
-            rows.extend(power::output_power(&subject, has_level));
+            rows.extend(power::output_power(&subject, case.powers[index], analysis.full_scale_dbm));
         }
     }
     let sample_rate_hz = analysis.capture.sample_rate_hz;
@@ -68,7 +69,11 @@ pub(super) fn judge(analysis: &Analysis, case: &Case, findings: &mut Findings) -
             has_level,
             sample_rate_hz: Some(sample_rate_hz),
         };
-        rows.extend(subject.rows());
+        let each =
+            own.interval_emissions.iter().map(|emissions| SpectrumSubject { emissions, ..subject }.rows());
+        let worst = each
+            .reduce(|all, next| all.into_iter().zip(next).map(|(one, other)| one.or_worse(other)).collect());
+        rows.extend(worst.unwrap_or_else(|| subject.rows()));
         rows.extend(power::off_power(own, requirements, case.off_periods, has_level, sample_rate_hz));
         findings.extend(subject.remarks(checks.contains(&Check::Mask) || checks.contains(&Check::All)));
     }

@@ -9,10 +9,14 @@ use super::limits::Subject;
 use super::requested::{NO_LEVEL, Row};
 use crate::Result;
 use crate::analyze::options::Check;
-use crate::analyze::result::{CompositePort, Verdict};
+use crate::analyze::result::{CompositePort, PortAnalysis, Verdict};
 use crate::plan::CarrierPlan;
+use crate::receive::rf::IntervalPowers;
 use crate::requirements::{Allocation, Limit, Requirements, Transmitter};
 use crate::text::{decibels, with_prefix};
+
+const REMOVED_DC: &str = "the DC offset that was removed may be the transmitter's own leakage, and could break the \
+                          limit; tune so that 0 Hz lies outside the channel, or leave out --remove-dc";
 
 /// Whether a signal has the OFF power test.
 #[derive(Clone, Copy, PartialEq)]
@@ -50,28 +54,54 @@ pub(in crate::analyze) fn power_limits(
     }
 }
 
-pub(super) fn output_power(subject: &Subject, has_level: bool) -> Vec<Row> {
-    let row = |dbm, limit| Row::new(Check::Power, "Output power", dbm, limit, "dBm");
+/// Judges the weakest and the strongest interval. A PRACH alone has only its mean.
+pub(super) fn output_power(
+    subject: &Subject,
+    powers: &IntervalPowers,
+    full_scale_dbm: Option<f64>,
+) -> Vec<Row> {
+    let has_level = full_scale_dbm.is_some();
+    let in_dbm = |dbfs: Option<[f64; 2]>| Some(dbfs?.map(|dbfs| full_scale_dbm.map(|dbm| dbm + dbfs)));
+    let of_port =
+        |port: &PortAnalysis| in_dbm(powers.ports[port.port].dbfs()).unwrap_or([port.figures.power_dbm; 2]);
     let carrier = Some(subject.index);
     let limits = match has_level.then(|| power_limits(subject.requirements, subject.index, subject.plan)) {
-        None => return vec![row(None, None).cure(NO_LEVEL).on(carrier, None)],
+        None => return vec![power_row(None, None).cure(NO_LEVEL).on(carrier, None)],
         Some(Err(error)) => {
             return vec![
-                row(subject.carrier.figures.power_dbm, None).cure(error.to_string()).on(carrier, None),
+                power_row(subject.carrier.figures.power_dbm, None).cure(error.to_string()).on(carrier, None),
             ];
         }
         Some(Ok(limits)) => limits,
     };
+    let ports = subject.carrier.ports.iter().filter(|port| port.figures.power_dbm.is_some());
     if !subject.is_device() {
-        let ports = subject.carrier.ports.iter().filter(|port| port.figures.power_dbm.is_some());
-        return ports
-            .map(|port| row(port.figures.power_dbm, Some(limits[0])).on(carrier, Some(port.port)))
-            .collect();
+        let worst = |port: &PortAnalysis| {
+            let [low, high] = of_port(port).map(|dbm| power_row(dbm, Some(limits[0])));
+            low.or_worse(high).on(carrier, Some(port.port))
+        };
+        return ports.map(worst).collect();
     }
+    let extremes = match subject.carrier.ports.len() == subject.plan.ports.len() {
+        true => in_dbm(powers.sum.dbfs()),
+        false => {
+            ports.filter(|port| port.figures.power_dbm == subject.device_power_dbm()).map(of_port).next()
+        }
+    };
+    let [low, high] =
+        extremes.unwrap_or([subject.device_power_dbm(); 2]).map(|dbm| device_power(subject, dbm, &limits));
+    vec![low.or_worse(high).on(carrier, None)]
+}
+
+fn power_row(dbm: Option<f64>, limit: Option<Limit>) -> Row {
+    Row::new(Check::Power, "Output power", dbm, limit, "dBm")
+}
+
+fn device_power(subject: &Subject, dbm: Option<f64>, limits: &[Limit]) -> Row {
     // The mean of several allocations passes within the bounds of all, and fails outside those of any.
     let by_least = |a: &&Limit, b: &&Limit| a.min.unwrap_or(f64::MIN).total_cmp(&b.min.unwrap_or(f64::MIN));
     let [strictest, laxest] = [limits.iter().max_by(by_least), limits.iter().min_by(by_least)]
-        .map(|limit| row(subject.device_power_dbm(), limit.copied()));
+        .map(|limit| power_row(dbm, limit.copied()));
     let row = match strictest.verdict() {
         Verdict::Fail => laxest.passing_only_if(false),
         _ => strictest,
@@ -79,16 +109,15 @@ pub(super) fn output_power(subject: &Subject, has_level: bool) -> Vec<Row> {
     let has_all_ports =
         subject.carrier.ports.len() == subject.plan.ports.len() || subject.plan.ports.len() == 1;
     let cure = "it needs a signal with one allocation, and each of its ports on a port of the capture";
-    let is_low = subject.device_power_dbm().zip(limits[0].max).is_some_and(|(dbm, max)| dbm <= max);
-    let row = if !has_all_ports {
+    let is_low = dbm.zip(limits[0].max).is_some_and(|(dbm, max)| dbm <= max);
+    if !has_all_ports {
         row.undecided().cure(cure)
     } else if subject.plan.ports.len() > 1 && is_low && row.verdict() == Verdict::Fail {
         row.undecided()
             .cure("it is low for one transmitter, but TS 38.101-1 6.2D allows several less; see its tables")
     } else {
         row.cure(cure)
-    };
-    vec![row.on(carrier, None)]
+    }
 }
 
 /// Those of the PUSCHs, or without any, of all that is sent. Never empty.
@@ -179,5 +208,14 @@ pub(super) fn off_power(
     let limit = Limit { min: None, max: Some(max), source: off.source };
     let row = Row::new(Check::OffPower, "OFF power", value, Some(limit), unit)
         .passing_only_if(port.has_both_transients);
+    // The offset may have been the transmitter's, and in any phase to what is left.
+    let amplitude = |dbm: f64| 10f64.powf(dbm / 20.0);
+    let may_decide =
+        |(left, removed): (f64, f64)| (amplitude(left) - amplitude(off.max_dbm)).abs() < amplitude(removed);
+    let (row, cure) = if port.off_power_dbm.zip(port.removed_dbm).is_some_and(may_decide) {
+        (row.undecided(), REMOVED_DC.to_owned())
+    } else {
+        (row, cure)
+    };
     Some(row.applying(periods == OffPeriods::Some).cure(cure).on(None, Some(port.port)))
 }

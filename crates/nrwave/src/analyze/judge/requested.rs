@@ -56,6 +56,12 @@ impl Row {
         self
     }
 
+    /// The worse of two rows of one limit.
+    pub fn or_worse(self, other: Self) -> Self {
+        let badness = |row: &Self| (row.verdict(), -row.result.margin());
+        if badness(&other) > badness(&self) { other } else { self }
+    }
+
     pub fn verdict(&self) -> Verdict {
         self.result.verdict
     }

@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
+use super::intervals::Intervals;
 use super::off_power::OffPowerMeter;
 use super::on_period::OnPeriodMeter;
 use super::spectrum::Stretch;
 use super::timetable::Timetable;
 use crate::Result;
 use crate::plan::CarrierPlan;
+use crate::receive::source::Timebase;
 use crate::receive::sync::Span;
 
 pub(crate) struct RfMeter<'a> {
@@ -15,39 +17,61 @@ pub(crate) struct RfMeter<'a> {
     signal: Timetable,
     /// Whether there is only one carrier, whose own power can stand for that of its port.
     is_alone: bool,
+    intervals: Intervals,
     pub on: OnPeriodMeter<'a>,
     pub off: Option<OffPowerMeter<'a>>,
     stretches: Vec<Stretch>,
 }
 
 impl<'a> RfMeter<'a> {
+    /// For the carriers of these `plans`, with timetables in the ticks of the `lead`.
     pub fn new(
         signal: Timetable,
-        carriers: usize,
+        lead: &CarrierPlan,
+        plans: &[&CarrierPlan],
         on: OnPeriodMeter<'a>,
         off: Option<OffPowerMeter<'a>>,
     ) -> Self {
-        Self { signal, is_alone: carriers == 1, on, off, stretches: Vec::new() }
+        let slots = Intervals::slots(lead, plans).filter(|&slot| is_on(&signal, lead, slot)).count();
+        // Fewer segments would scatter more.
+        let intervals = Intervals::new(slots * on.spectrum.thinning().round() as usize);
+        Self { signal, is_alone: plans.len() == 1, intervals, on, off, stretches: Vec::new() }
     }
 
-    /// Adds a span of the carrier with this `plan`, in whose ticks the timetables are.
+    /// Adds a span of the lead, which has this `plan`.
     pub fn add(&mut self, plan: &CarrierPlan, span: &Span) -> Result<()> {
-        let (clock, timebase) = (plan.clock(), &span.tracks[0].timebase);
+        for (port, source) in span.sources.iter().enumerate().filter(|_| self.is_alone) {
+            self.on.counted_elsewhere[port] |= span.track(port).is_some() && !source.filters_channel;
+        }
+        let (timebase, mut first) = (&span.tracks[0].timebase, span.slots.start);
+        for slot in span.slots.clone() {
+            if is_on(&self.signal, plan, slot) && self.intervals.ends_with_next() {
+                // A pause up to the span's end stays with it, as room for its segments.
+                let has_more = (slot + 1..span.slots.end).any(|next| is_on(&self.signal, plan, next));
+                let end = if has_more { slot + 1 } else { span.slots.end };
+                self.add_slots(plan, timebase, first..end)?;
+                self.on.spectrum.close();
+                first = end;
+            }
+        }
+        if first < span.slots.end {
+            self.add_slots(plan, timebase, first..span.slots.end)?;
+        }
+        self.off.as_mut().map_or(Ok(()), |off| off.add(span, &self.signal))
+    }
+
+    fn add_slots(&mut self, plan: &CarrierPlan, timebase: &Timebase, slots: Range<i64>) -> Result<()> {
         let in_samples =
             |ticks: Range<i64>| timebase.sample_at(ticks.start as f64)..timebase.sample_at(ticks.end as f64);
         // Segments are centred all over the time that it is on, but stay out of the gaps of TDD.
         let margin = (self.on.spectrum.segment_len() as f64 / 2.0 / timebase.samples_per_tick) as i64;
-        let ticks = clock.slot_start(span.slots.start)..clock.slot_start(span.slots.end);
+        let ticks = plan.clock().slot_start(slots.start)..plan.clock().slot_start(slots.end);
         self.stretches.clear();
         self.stretches.extend(self.signal.within(ticks).map(|on| Stretch {
-            room: in_samples(plan.widened(on.clone(), margin, &span.slots)),
+            room: in_samples(plan.widened(on.clone(), margin, &slots)),
             on: in_samples(on),
         }));
-        for (port, source) in span.sources.iter().enumerate().filter(|_| self.is_alone) {
-            self.on.counted_elsewhere[port] |= span.track(port).is_some() && !source.filters_channel;
-        }
-        self.on.add(&self.stretches)?;
-        self.off.as_mut().map_or(Ok(()), |off| off.add(span, &self.signal))
+        self.on.add(&self.stretches)
     }
 
     /// Adds the samples of some bursts, for a carrier with nothing to lock on.
@@ -60,4 +84,8 @@ impl<'a> RfMeter<'a> {
     pub fn finish(&mut self) -> Result<()> {
         self.off.as_mut().map_or(Ok(()), |off| off.finish(&self.signal))
     }
+}
+
+fn is_on(signal: &Timetable, lead: &CarrierPlan, slot: i64) -> bool {
+    signal.within(lead.clock().slot_start(slot)..lead.clock().slot_start(slot + 1)).next().is_some()
 }

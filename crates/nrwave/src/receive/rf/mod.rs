@@ -3,6 +3,7 @@
 mod clipping;
 mod emissions;
 mod gate;
+mod intervals;
 mod joined;
 mod mask;
 mod meter;
@@ -12,9 +13,11 @@ mod prach;
 mod spectrum;
 mod square_filter;
 mod timetable;
+mod window;
 
 pub(crate) use emissions::EmissionTests;
 pub use emissions::{Emissions, OccupiedBand};
+pub(crate) use intervals::IntervalPowers;
 pub(crate) use joined::{JoinedSpectrum, Piece};
 pub(crate) use meter::RfMeter;
 pub(crate) use off_power::OffPowerMeter;

@@ -162,6 +162,12 @@ impl<'a> OffPowerMeter<'a> {
         self.worst[port].as_ref().map(|worst| level_db(worst.power))
     }
 
+    /// The power of a DC offset that was removed from `port`, if the filter would have passed it.
+    pub fn removed_dbfs(&self, port: usize) -> Option<f64> {
+        let offset = self.samples.removed_dc(port).filter(|_| self.limit.filter.range_hz().contains(&0.0));
+        offset.map(|offset| level_db(offset.power()))
+    }
+
     /// The windows of the worst OFF period, each point being the worst of those near it.
     pub fn trace(&self, port: usize, full_scale_dbm: f64) -> Result<Option<PowerTrace>> {
         let Some(Worst { sweep, .. }) = &self.worst[port] else { return Ok(None) };

@@ -36,7 +36,7 @@ impl<'a> OnPeriodMeter<'a> {
     pub fn new(samples: &'a dyn Samples, resolution_hz: f64, pool: &Pool) -> Result<Self> {
         Ok(Self {
             samples,
-            spectrum: SpectrumMeter::new(samples, resolution_hz, pool)?,
+            spectrum: SpectrumMeter::with_edges(samples, resolution_hz, pool)?,
             powers: vec![PowerStatistics::default(); samples.ports()],
             counted_elsewhere: vec![false; samples.ports()],
             length: 0.0,

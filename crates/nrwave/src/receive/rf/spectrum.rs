@@ -2,16 +2,15 @@
 
 use std::ops::Range;
 
-use nrwave_phy::dsp::{Fft, FftScratch, vector, window};
+use nrwave_phy::dsp::{FftScratch, vector, window};
 
 use super::clipping::Rails;
+use super::window::{Segment, Window};
 use crate::measure::level_db;
 use crate::receive::source::Samples;
 use crate::threads::{Pool, Workers};
 use crate::{Complex32, Result};
 
-/// Sidelobes more than 120 dB down, so that a carrier does not leak into its own ACLR.
-const KAISER_BETA: f64 = 16.0;
 /// Longer captures are sampled evenly instead of covered, which bounds the cost.
 const MOST_SAMPLES: usize = 1 << 25;
 const LARGEST_FFT: usize = 1 << 18;
@@ -21,6 +20,8 @@ const SURVEYED_SEGMENTS: usize = 256;
 const ALONE_SHARE: f64 = 0.9;
 /// Without a plan, segments this far below the strongest count as the transmitter's off period.
 const GATE: f64 = 0.01;
+/// A segment at an edge that would count less than this is left out.
+const LEAST_SHARE: f64 = 0.01;
 /// Segments are summed in this many fixed groups, so that threads cannot change the rounding.
 pub(super) const GROUPS: usize = 8;
 
@@ -67,87 +68,160 @@ struct Sums {
     rails: Rails,
 }
 
+impl Sums {
+    fn merge(&mut self, other: &Self) {
+        self.bins.resize(self.bins.len().max(other.bins.len()), 0.0);
+        self.bins.iter_mut().zip(&other.bins).for_each(|(own, other)| *own += other);
+        self.weight += other.weight;
+        self.rails = std::mem::take(&mut self.rails).merged(&other.rails);
+    }
+
+    fn clear(&mut self) {
+        self.bins.clear();
+        (self.weight, self.rails) = Default::default();
+    }
+}
+
+/// What one window has measured on one port.
+#[derive(Clone)]
+struct Tally {
+    /// Each group's part of the open interval.
+    groups: Vec<Sums>,
+    /// The intervals before it. Sampling bounds their number.
+    closed: Vec<Sums>,
+}
+
+impl Tally {
+    /// The sum of these `intervals`, of which the last has the open one too.
+    fn sum(&self, intervals: Range<usize>) -> Sums {
+        let open = self.groups.iter().filter(|_| intervals.end == self.closed.len());
+        let mut sum = Sums::default();
+        self.closed[intervals.clone()].iter().chain(open).for_each(|part| sum.merge(part));
+        sum
+    }
+}
+
 /// Adds up the spectrum of each port, a stretch at a time.
 pub(crate) struct SpectrumMeter<'a> {
     samples: &'a dyn Samples,
     sample_rate_hz: f64,
-    weights: Vec<f32>,
-    /// The energy of the window before each of its samples, and in all.
-    energies: Vec<f64>,
-    fft: Fft,
+    /// The one that gives the bins, and then any for its edges.
+    windows: Vec<Window>,
     /// The samples from one segment to the next, and those until the next is due.
     hop: f64,
     due: f64,
+    /// The segments and the stretches so far.
     count: usize,
+    stretches: usize,
     workers: Workers<Scratch>,
-    starts: Vec<i64>,
-    /// For each port, those of each group.
-    sums: Vec<Vec<Sums>>,
+    segments: Vec<Segment>,
+    /// For each port, that of each window.
+    tallies: Vec<Vec<Tally>>,
 }
 
 impl<'a> SpectrumMeter<'a> {
     /// Its bins are at most `resolution_hz` wide, as far as the capture is long enough.
-    pub fn new(samples: &'a dyn Samples, resolution_hz: f64, pool: &Pool) -> Result<Self> {
+    fn new(samples: &'a dyn Samples, resolution_hz: f64, pool: &Pool) -> Result<Self> {
         let sample_rate_hz = samples.sample_rate_hz()?;
         let wanted =
             ((sample_rate_hz / resolution_hz).clamp(256.0, LARGEST_FFT as f64) as usize).next_power_of_two();
         let size = samples.total().map_or(wanted, |total| wanted.min(1 << total.max(16).ilog2().min(20)));
-        // A hop of a quarter weighs all samples alike.
         let spread = samples.total().map_or(size as f64, |total| total as f64 / (MOST_SAMPLES / size) as f64);
-        let weights = Spectrum::weights(KAISER_BETA, size);
-        let mut energies = vec![0.0];
-        weights
-            .iter()
-            .for_each(|&weight| energies.push(energies[energies.len() - 1] + f64::from(weight).powi(2)));
+        let window = Window::new(size);
+        let tally = Tally { groups: vec![Sums::default(); GROUPS], closed: Vec::new() };
         Ok(Self {
             samples,
             sample_rate_hz,
-            weights,
-            energies,
-            fft: Fft::forward(size),
-            hop: spread.max(size as f64 / 4.0),
+            hop: spread.max(window.hop()),
+            windows: vec![window],
             due: 0.0,
             count: 0,
+            stretches: 0,
             workers: pool.workers(Scratch::default),
-            starts: Vec::new(),
-            sums: vec![vec![Sums::default(); GROUPS]; samples.ports()],
+            segments: Vec::new(),
+            tallies: vec![vec![tally]; samples.ports()],
         })
     }
 
+    /// One that counts the edges of a stretch as much as its middle.
+    pub fn with_edges(samples: &'a dyn Samples, resolution_hz: f64, pool: &Pool) -> Result<Self> {
+        let mut meter = Self::new(samples, resolution_hz, pool)?;
+        meter.windows.extend(meter.windows[0].shorter(meter.sample_rate_hz));
+        meter.tallies.iter_mut().for_each(|own| own.resize(meter.windows.len(), own[0].clone()));
+        Ok(meter)
+    }
+
     pub fn segment_len(&self) -> usize {
-        self.weights.len()
+        self.windows[0].len()
+    }
+
+    /// By how much a long capture's segments are thinned out; 1 if they cover it.
+    pub fn thinning(&self) -> f64 {
+        self.hop / self.windows[0].hop()
+    }
+
+    fn has_room(&self, stretches: &[Stretch]) -> bool {
+        stretches.iter().any(|stretch| stretch.room.end - stretch.room.start >= self.segment_len() as f64)
     }
 
     /// Adds rising `stretches`. No segment reaches beyond the room of one, unless all are too short.
     pub fn add(&mut self, stretches: &[Stretch]) -> Result<()> {
-        self.place(stretches);
-        (0..self.sums.len()).try_for_each(|port| self.transform(port, stretches, 0.0))
+        let (has_room, thinning) = (self.has_room(stretches), self.thinning());
+        if has_room && thinning == 1.0 {
+            self.segments.clear();
+            self.segments.extend(stretches.iter().flat_map(|own| self.windows[0].tiles(&own.room)));
+        } else {
+            self.place(stretches);
+        }
+        (0..self.tallies.len()).try_for_each(|port| self.transform(port, 0, stretches, 0.0))?;
+        for level in (1..self.windows.len()).filter(|_| has_room) {
+            let (longer, window) = (&self.windows[level - 1], &self.windows[level]);
+            let numbered = stretches.iter().zip(self.stretches..);
+            self.segments.clear();
+            for (Stretch { on, room }, _) in
+                numbered.filter(|&(_, number)| scattered(number) * thinning < 1.0)
+            {
+                let is_on = |own: &Segment| on.contains(&(own.start as f64 + window.len() as f64 / 2.0));
+                self.segments
+                    .extend(window.edges(longer, room).filter(|own| own.share > LEAST_SHARE && is_on(own)));
+            }
+            (0..self.tallies.len()).try_for_each(|port| self.transform(port, level, stretches, 0.0))?;
+        }
+        self.stretches += stretches.len();
+        Ok(())
     }
 
+    /// Ends an interval.
+    pub fn close(&mut self) {
+        for tally in self.tallies.iter_mut().flatten() {
+            let count = tally.closed.len();
+            tally.closed.push(tally.sum(count..count));
+            tally.groups.iter_mut().for_each(Sums::clear);
+        }
+    }
+
+    /// Places long segments a hop apart.
     fn place(&mut self, stretches: &[Stretch]) {
-        let (size, held) = (self.weights.len() as f64, self.samples.held());
-        let has_room = stretches.iter().any(|stretch| stretch.room.end - stretch.room.start >= size);
-        self.starts.clear();
+        let (size, has_room) = (self.segment_len() as f64, self.has_room(stretches));
+        let at = |start: f64| Segment { start: start as i64, share: 1.0 };
+        self.segments.clear();
         for Stretch { room: stretch, .. } in stretches {
             let room = stretch.end - stretch.start - size;
             if !has_room {
                 let start = stretch.start + room / 2.0;
-                let is_due = self.starts.last().is_none_or(|&last| start >= last as f64 + self.hop);
-                self.starts.extend(is_due.then_some(start as i64));
+                let is_due = self.segments.last().is_none_or(|last| start >= last.start as f64 + self.hop);
+                self.segments.extend(is_due.then_some(at(start)));
             } else if room >= 0.0 {
                 while self.due <= room {
                     // Wide hops are jittered, to keep out of step with the symbols.
                     let jitter = (self.hop - size / 4.0) * scattered(self.count);
-                    self.starts.push((stretch.start + (self.due + jitter) % (room + 1.0)).ceil() as i64);
+                    self.segments.push(at((stretch.start + (self.due + jitter) % (room + 1.0)).ceil()));
                     self.count += 1;
                     self.due += self.hop;
                 }
                 self.due -= room;
             }
         }
-        self.starts
-            .iter_mut()
-            .for_each(|start| *start = (*start).min(held.end - size as i64).max(held.start));
     }
 
     /// The middle of a segment, which its window weighs most.
@@ -155,51 +229,75 @@ impl<'a> SpectrumMeter<'a> {
         &segment[segment.len() * 3 / 8..segment.len() * 5 / 8]
     }
 
-    /// Adds those of the placed segments whose middle has more than the energy `gate`.
-    fn transform(&mut self, port: usize, stretches: &[Stretch], gate: f64) -> Result<()> {
-        let (size, count) = (self.weights.len(), self.starts.len());
+    /// Adds those of the placed segments whose middle has more than the energy `gate`, by the window of this `level`.
+    fn transform(&mut self, port: usize, level: usize, stretches: &[Stretch], gate: f64) -> Result<()> {
+        let (window, held) = (&self.windows[level], self.samples.held());
+        let (size, count) = (window.len(), self.segments.len());
         let groups = GROUPS.min(count.div_ceil(GROUPS));
         // A burst that is shorter than the window still has its true density.
         let weight = |start: f64| {
-            let energy = |sample: f64| self.energies[((sample - start).round() as usize).min(size)];
+            let energy = |sample: f64| window.energy_before(sample - start);
             let later = &stretches[stretches.partition_point(|own| own.on.end <= start)..];
             let reached = later.iter().take_while(|own| own.on.start < start + size as f64);
             reached.map(|own| energy(own.on.end) - energy(own.on.start)).sum::<f64>()
         };
         self.workers.for_each(
-            &mut self.sums[port][..groups],
+            &mut self.tallies[port][level].groups[..groups],
             |Scratch { segment, bins, sums, fft }, number, group| {
                 segment.resize(size, Complex32::ZERO);
                 bins.resize(size, Complex32::ZERO);
                 sums.clear();
                 sums.resize(size, 0.0);
-                for &start in &self.starts[count * number / groups..count * (number + 1) / groups] {
+                for own in &self.segments[count * number / groups..count * (number + 1) / groups] {
+                    let start = own.start.min(held.end - size as i64).max(held.start);
                     self.samples.read(port, start, segment)?;
                     if vector::energy_and_peak(Self::middle(segment)).0 > gate {
-                        group.rails.add(Self::middle(segment));
-                        segment.iter_mut().zip(&self.weights).for_each(|(sample, weight)| *sample *= weight);
-                        self.fft.process(segment, bins, fft);
+                        if level == 0 {
+                            group.rails.add(Self::middle(segment));
+                        }
+                        let gain = own.share.sqrt() as f32;
+                        segment
+                            .iter_mut()
+                            .zip(&window.weights)
+                            .for_each(|(sample, weight)| *sample *= gain * weight);
+                        window.fft.process(segment, bins, fft);
                         vector::add_power(bins, sums);
-                        group.weight += weight(start as f64);
+                        group.weight += own.share * weight(start as f64);
                     }
                 }
                 group.bins.resize(size, 0.0);
-                group.bins.iter_mut().zip(&*sums).for_each(|(total, &sum)| *total += f64::from(sum));
+                group
+                    .bins
+                    .iter_mut()
+                    .zip(&*sums)
+                    .for_each(|(total, &sum)| *total += f64::from(sum) / size as f64);
                 Ok(())
             },
         )
     }
 
-    /// `None` for silence.
+    /// The number of whole intervals.
+    pub fn intervals(&self) -> usize {
+        self.tallies[0][0].closed.len()
+    }
+
+    /// That of all the time. `None` for silence.
     pub fn spectrum(&self, port: usize) -> Option<Spectrum> {
-        let (size, groups) = (self.weights.len(), &self.sums[port]);
-        let gain = size as f64 * groups.iter().map(|group| group.weight).sum::<f64>();
-        let bin = |index: usize| {
-            groups.iter().filter_map(|group| group.bins.get((index + size / 2) % size)).sum::<f64>() / gain
-        };
-        let rails = groups.iter().fold(Rails::default(), |all, group| all.merged(&group.rails));
-        let spectrum =
-            Spectrum { sample_rate_hz: self.sample_rate_hz, bins: (0..size).map(bin).collect(), rails };
+        self.spectrum_of(port, 0..self.intervals())
+    }
+
+    /// That of some `intervals`. What is left at the end joins the last whole one.
+    pub fn spectrum_of(&self, port: usize, intervals: Range<usize>) -> Option<Spectrum> {
+        let Sums { mut bins, mut weight, rails } = self.tallies[port][0].sum(intervals.clone());
+        bins.resize(self.segment_len(), 0.0);
+        for (window, tally) in self.windows.iter().zip(&self.tallies[port]).skip(1) {
+            let edges = tally.sum(intervals.clone());
+            window.add_bins(&edges.bins, &mut bins);
+            weight += edges.weight;
+        }
+        bins.rotate_left(self.segment_len() / 2);
+        bins.iter_mut().for_each(|bin| *bin /= weight);
+        let spectrum = Spectrum { sample_rate_hz: self.sample_rate_hz, bins, rails };
         Some(spectrum).filter(|spectrum| spectrum.total().is_normal())
     }
 
@@ -209,13 +307,13 @@ impl<'a> SpectrumMeter<'a> {
         self.hop = self.hop.max((held.end - held.start) as f64 / most_segments as f64);
         let all = [Stretch::exactly(held.start as f64..held.end as f64)];
         self.place(&all);
-        let mut segment = vec![Complex32::ZERO; self.weights.len()];
+        let mut segment = vec![Complex32::ZERO; self.segment_len()];
         let mut strongest = 0f64;
-        for &start in self.starts.iter().step_by(self.starts.len().div_ceil(SURVEYED_SEGMENTS)) {
-            self.samples.read(port, start, &mut segment)?;
+        for own in self.segments.iter().step_by(self.segments.len().div_ceil(SURVEYED_SEGMENTS)) {
+            self.samples.read(port, own.start.max(held.start), &mut segment)?;
             strongest = strongest.max(vector::energy_and_peak(Self::middle(&segment)).0);
         }
-        self.transform(port, &all, GATE * strongest).map(|()| self.spectrum(port))
+        self.transform(port, 0, &all, GATE * strongest).map(|()| self.spectrum(port))
     }
 }
 
@@ -260,9 +358,9 @@ impl Spectrum {
         let mut count = 0;
         for index in 0..SURVEYED_SEGMENTS {
             let start = (held.start as f64 + room * scattered(index)).floor();
-            meter.starts = vec![start as i64];
-            meter.sums[port].fill_with(Sums::default);
-            meter.transform(port, &[Stretch::exactly(start..start + size)], 0.0)?;
+            meter.segments = vec![Segment { start: start as i64, share: 1.0 }];
+            meter.tallies[port][0].groups.iter_mut().for_each(Sums::clear);
+            meter.transform(port, 0, &[Stretch::exactly(start..start + size)], 0.0)?;
             count += usize::from(meter.spectrum(port).as_ref().is_some_and(&is_counted));
         }
         Ok(count as f64 / SURVEYED_SEGMENTS as f64)

@@ -37,6 +37,44 @@ fn a_base_stations_power_is_judged_against_the_rated_one() {
 }
 
 #[test]
+fn the_power_must_hold_in_each_frame() {
+    let device = "UL-RMC-FR1-DFT-QPSK --bandwidth 5 --scs 15 --duplex fdd --center-frequency 1950M";
+    for (signal, rate_hz, more, dbm, bounds_db) in [
+        (N1, 7.68e6, "--rated-power 43", 43.0, [-2.7, 2.7]),
+        (N78, 15.36e6, "--rated-power 43", 43.0, [-3.0, 3.0]),
+        (device, 7.68e6, "--band n1", 23.0, [-3.0, 2.0]),
+    ] {
+        let bench = Bench::new(signal, rate_hz, "--duration 30ms");
+        let more = format!("{more} --full-scale-dbm {} --check power", dbm - bench.power_dbfs());
+        for ((step_db, verdict), (frame, bound_db)) in
+            SIDES.into_iter().flat_map(|side| [(side, (1, bounds_db[0])), (side, (2, bounds_db[1]))])
+        {
+            let db = bound_db + step_db * f64::signum(bound_db);
+            let gain = |time: f64| if (time / 10e-3) as usize == frame { amplitude(db) } else { 1.0 };
+            let json = bench.changed(|all| all.map(|time, x| x * gain(time))).judged(&more, verdict);
+            assert_figure(limit(&json, "Output power"), "/value", dbm + db, 0.03);
+            assert_figure(
+                &json,
+                "/power_dbm",
+                dbm + 10.0 * ((2.0 + amplitude(2.0 * db)) / 3.0).log10(),
+                0.03,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_removed_offset_that_could_break_the_off_power_leaves_it_undecided() {
+    let bench = Bench::new(N78, 15.36e6, "--duration 10ms");
+    let more = "--full-scale-dbm 58 --check off-power --remove-dc";
+    // The limit is -72.5 dBm in 10 MHz.
+    bench.with_tone(0.0, -80.0 - 58.0).judged(more, "pass");
+    let leaking = bench.with_tone(0.0, -60.0 - 58.0);
+    assert_finding(&leaking.judged(more, "inconclusive"), "undecided_check", "--remove-dc");
+    leaking.with_tone(1e6, -50.0 - 58.0).judged(more, "fail");
+}
+
+#[test]
 fn a_file_in_volts_has_its_makers_level() {
     let folder = Folder::new();
     // 1 V RMS into 50 ohms is 20 mW, and 1 V peak is 10 mW.

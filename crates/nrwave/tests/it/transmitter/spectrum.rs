@@ -154,6 +154,49 @@ fn what_fills_the_gaps_of_tdd_is_no_leakage() {
 }
 
 #[test]
+fn the_edges_of_an_on_period_count_as_its_middle_does() {
+    let tdd = "NR-FR1-TM1.1 --bandwidth 10 --scs 30 --duplex tdd --center-frequency 3500M";
+    let on_s = 3.7143e-3;
+    for (signal, period_s, on_s) in [(tdd, 5e-3, on_s), (N1, 2e-3, 2e-3)] {
+        let bench = Bench::clean(signal, 61.44e6, 1e3 * period_s);
+        for (start_s, length_s) in
+            [(5e-6, 10e-6), (0.0, 35e-6), (20e-6, 20e-6), (on_s - 15e-6, 10e-6), (on_s - 110e-6, 20e-6)]
+        {
+            // Half a sine has half of its peak's power. Over the ON period, this lies 41 dB under the carrier.
+            let peak = amplitude(-15.0 - 41.0) * f64::sqrt(2.0 * on_s / length_s);
+            let splatter = |time: f64| {
+                let turns = ((time - start_s) / length_s).clamp(0.0, 1.0) / 2.0;
+                Complex64::from_polar(peak * (TAU * turns).sin(), TAU * 20e6 * time)
+            };
+            let json = bench
+                .changed(|all| all.map(|time, x| x + splatter(time)))
+                .judged("--full-scale-dbm 58 --check aclr,mask", "fail");
+            assert_figure(&json, "/aclr_db/upper2", 41.0, 1.0);
+            // It has 2 dBm, where -15 dBm are allowed in 1 MHz.
+            assert_figure(&json, "/mask/margin_db", -17.0, 1.0);
+            assert!(json["aclr_db"]["upper1"].as_f64().unwrap() > 70.0);
+        }
+    }
+}
+
+#[test]
+fn the_spectrum_must_hold_in_each_frame() {
+    let signal = "NR-FR1-TM1.1 --bandwidth 5 --scs 15 --duplex fdd --center-frequency 2140M";
+    let bench = Bench::clean(signal, 30.72e6, 30.0);
+    for ((step_db, verdict), seconds) in SIDES.into_iter().zip([0.0..10e-3, 20e-3..30e-3]) {
+        let json =
+            bench.with_burst(5e6, -15.0 - 44.2 + step_db, seconds.clone()).judged("--check aclr", verdict);
+        assert_figure(limit(&json, "ACLR upper1"), "/value", 44.2 - step_db, 0.05);
+        // The mean of three frames.
+        assert_figure(&json, "/aclr_db/upper1", 44.2 - step_db + 4.77, 0.05);
+        let json = bench
+            .with_burst(-10e6, -12.5 - 30.0 + step_db, seconds)
+            .judged("--full-scale-dbm 30 --check mask", verdict);
+        assert_figure(limit(&json, "Mask margin"), "/value", -step_db, 0.05);
+    }
+}
+
+#[test]
 fn the_occupied_bandwidth_leaves_half_a_per_cent_on_each_side() {
     let bench = Bench::clean(N1, 23.04e6, 2.0);
     // A tone of just over 0.5 % of all the power takes the band's edge with it.
