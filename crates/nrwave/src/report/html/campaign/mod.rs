@@ -55,12 +55,15 @@ impl Campaign {
         }
         let passed = numbers.shift_remove("pass").map_or(0, |all| all.len());
         let partial = numbers.shift_remove("pass, in part");
-        let mut reasons = vec![format!("{} clauses pass", passed + partial.as_ref().map_or(0, Vec::len))];
-        reasons.extend(numbers.iter().map(|(outcome, all)| format!("{outcome}: {}", all.join(", "))));
+        // In the order of the alphabet, failures come first.
+        numbers.sort_keys();
+        let mut reasons: Vec<_> =
+            numbers.iter().map(|(outcome, all)| format!("{outcome}: {}", all.join(", "))).collect();
         let unusable = self.captures.iter().filter(|own| own.error.is_some()).map(|own| clipped(&own.name));
         reasons.extend(
             unusable.reduce(|all, next| format!("{all}, {next}")).map(|all| format!("unusable: {all}")),
         );
+        reasons.push(format!("{} clauses pass", passed + partial.as_ref().map_or(0, Vec::len)));
         let reservation =
             partial.map(|all| format!("Only a part of the procedure was run for {}.", listed(&all)));
         page::banner(self.verdict, &clipped_line(&reasons.join(" · ")), &reservation.unwrap_or_default())
