@@ -158,7 +158,7 @@ impl Comparator {
                 .zip([0, 1].into_iter().cycle())
                 .map(|((symbol, k), timing)| ends.row(timing, symbol)[k]);
             result.constellation.extend(points.map(|point| (channel.id, point / layer.amplitude)));
-            for run in map.runs() {
+            for run in map.runs().iter().filter(|run| !self.sums.skipped_symbols.contains(run.symbol())) {
                 // The late end of the window has the most room for echoes.
                 let (seen, sent) = (ends.row(1, run.symbol()), ideal.symbol(layer.layer, run.symbol()));
                 if channel.measured {
