@@ -210,10 +210,12 @@ impl<'a> Follower<'a> {
                 }
             }
         }
-        if let Some(slot) = lacking
-            && self.power_of(slot)? > SWAMPING_POWER * self.power_of(first)?
-        {
-            return Ok(Some(Cause::SwampedStart { at }));
+        for (slot, share) in [(lacking, SWAMPING_POWER), (last, BURST_POWER)] {
+            if let Some(slot) = slot
+                && self.power_of(slot)? > share * self.power_of(first)?
+            {
+                return Ok(Some(Cause::SwampedStart { at }));
+            }
         }
         let Some(last) = last else { return Ok(None) };
         Ok(Some(if self.ports_differ(last, first)? {
