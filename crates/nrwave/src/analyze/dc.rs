@@ -13,6 +13,8 @@ use crate::{Result, Scenario};
 const SEARCHED_S: f64 = 0.03;
 /// An offset raises the EVM if its power is this part of the error's. Far above the error it is evidently not in it.
 const ERROR_SHARES: std::ops::Range<f64> = 0.2..10.0;
+/// So much of the error then lies at one frequency. A payload that repeats has a mean too, but that is no error.
+const LEAST_NARROW_SHARE: f64 = 0.1;
 /// An offset may hide a signal if it has this part of the power of all else.
 const HIDING_SHARE: f64 = 0.1;
 /// Leakage that turns less often than this while the offset is measured is partly taken for it.
@@ -99,6 +101,7 @@ fn raises_evm(offset: DcOffset, component: &Component, port: &PortAnalysis) -> b
     let Some(power_dbfs) = port.figures.power_dbfs else { return false };
     let share = |percent: f64| offset.power() / ratio(power_dbfs) / (percent / 100.0).powi(2);
     !is_leakage
+        && port.figures.narrow_error_share.is_some_and(|share| share > LEAST_NARROW_SHARE)
         && distance_hz < component.carrier.occupied_hz() / 2.0
         && port
             .figures

@@ -105,6 +105,9 @@ pub struct Figures {
     pub(crate) worst_evm: Vec<WorstEvm>,
     #[serde(skip)]
     pub(crate) ripple: Ripple,
+    /// How much of the error lies at one frequency.
+    #[serde(skip)]
+    pub(crate) narrow_error_share: Option<f64>,
 }
 
 /// The adjacent channel leakage ratios, one and two channel bandwidths from the outermost carriers.

@@ -89,7 +89,7 @@ fn carriers_form_sub_blocks_in_any_order() {
         let limits =
             [own.layer_alignment_ns(0), own.carrier_alignment_ns([0, 2]), own.carrier_alignment_ns([0, 1])];
         assert_eq!(limits.map(|limit| limit?.max), expected_ns);
-        let [pair, alone] = &own.occupied_bandwidths()[..] else { panic!("{:?}", own.sub_blocks()) };
+        let [_, alone, _, pair] = &own.occupied_bandwidths()[..] else { panic!("{:?}", own.sub_blocks()) };
         assert_eq!([&pair.carriers[..], &alone.carriers[..]], [&[2, 0][..], &[1]]);
         assert_near(pair.max_hz / 1e6, carriers[0].2 + f64::from(carriers[0].0));
         assert_eq!(

@@ -50,11 +50,26 @@ impl Totals {
             ofdm_symbol_power_dbfs: self.symbol_power.get().map(decibels),
             flatness_db: self.ripple.overall_db.or(spread),
             ripple: self.ripple,
+            narrow_error_share: self.narrow_error_share(),
             in_band_emissions_margin_db: margins.reduce(f64::min).filter(|_| plan.in_band.is_some()),
             intervals: self.intervals,
             slots: self.slots,
             ..Figures::default()
         }
+    }
+
+    /// The share of the error by which the worst few subcarriers exceed their even part of it.
+    fn narrow_error_share(&self) -> Option<f64> {
+        let all = &self.by_subcarrier;
+        let worst = (0..all.len()).max_by(|&a, &b| all[a].sum.total_cmp(&all[b].sum))?;
+        let merged = |means: &[Mean]| {
+            let mut total = Mean::<f64>::default();
+            means.iter().for_each(|&mean| total.merge(mean));
+            total
+        };
+        let near = merged(&all[worst.saturating_sub(SPUR_REACH)..all.len().min(worst + SPUR_REACH + 1)]);
+        let all = merged(all);
+        Some(near.sum / all.sum - near.weight / all.weight).filter(|share| share.is_finite())
     }
 
     /// The subcarrier that, with its neighbours, has most of the error.
