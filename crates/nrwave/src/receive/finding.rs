@@ -201,7 +201,7 @@ causes! {
     }
     "burst", Inconclusive {
         Burst { @at; } => "a burst swamps the signal at {at}, so that it could not be measured there; look for interference",
-        SwampedStart { @at; } => "the signal was found only from {at} on, but something about as strong comes before; look for interference or a transmitter that starts badly, or leave it out with --start",
+        SwampedStart { @at; } => "the signal was found only from {at} on, but something about as strong comes before; look for interference, dropped samples or a transmitter that starts badly, or leave it out with --start",
     }
     "early_end", Inconclusive {
         EarlyEnd { @at; } => "the signal breaks off and ends at {at}, before the capture does; look for a transmitter fault or dropped samples, or leave the rest out with --length",

@@ -269,9 +269,12 @@ impl<'a> TimebaseFitter<'a> {
             self.timebase = self.corrected(delay, Drift { clock, ..Drift::default() });
             self.observe_again()?;
         }
-        let mut uncertainty_hz = 0.0;
+        // Pilots once a slot fit as well at a frequency that is a turn a slot away, so this must be nearer than half of that.
+        let reach_hz = 50.0 * self.plan.slots_per_frame() as f64;
+        let (mut uncertainty_hz, mut with_data) = (0.0, false);
         for _ in 0..3 {
-            let (error_hz, deviation_hz) = self.frequency_within_symbols()?;
+            with_data |= TOLERATED_DEVIATIONS * uncertainty_hz > reach_hz;
+            let (error_hz, deviation_hz) = self.frequency_within_symbols(with_data)?;
             self.timebase.frequency_hz += error_hz;
             uncertainty_hz = deviation_hz;
         }
@@ -387,24 +390,23 @@ impl<'a> TimebaseFitter<'a> {
     }
 
     /// The frequency error, and its standard deviation, from the phase that each symbol gains between
-    /// two window positions. No phase term can affect it.
-    fn frequency_within_symbols(&self) -> Result<(f64, f64)> {
+    /// two window positions. No phase term can affect it. The symbols are those of the pilots, and `with_data` a PDSCH's.
+    fn frequency_within_symbols(&self, with_data: bool) -> Result<(f64, f64)> {
         let shift = self.plan.half_window / 2.0;
-        let mut comparisons = Vec::new();
-        for seen in self
-            .observed()
-            .rows()
-            .filter(|seen| seen.row.kind != PilotKind::Phase)
-            .take(MOST_COMPARED_SYMBOLS)
-        {
-            let (first, last) =
-                (seen.row.subcarriers[0], seen.row.subcarriers[seen.row.subcarriers.len() - 1]);
-            comparisons.push(self.compare_windows(
-                seen.symbol,
-                shift,
-                first.into()..usize::from(last) + 1,
-            )?);
-        }
+        let observed = self.observed();
+        let of_pilots = observed.rows().filter(|seen| seen.row.kind != PilotKind::Phase).map(|seen| {
+            let subcarriers = &seen.row.subcarriers;
+            (seen.symbol, subcarriers[0].into()..usize::from(subcarriers[subcarriers.len() - 1]) + 1)
+        });
+        let of_data = self.slots().filter(|_| with_data).flat_map(|slot| {
+            let plan = self.plan.slot(slot);
+            let runs = plan.data().take(plan.pdsch.len()).flat_map(|data| data.runs());
+            runs.map(move |run| (self.source.clock.symbol(slot, run.symbol()), run.span()))
+        });
+        let compared = of_pilots.chain(of_data).take(MOST_COMPARED_SYMBOLS);
+        let comparisons = compared
+            .map(|(symbol, subcarriers)| self.compare_windows(symbol, shift, subcarriers))
+            .collect::<Result<Vec<_>>>()?;
         let energy: f64 = comparisons.iter().map(|one| one.energy).sum();
         let angle = comparisons.iter().map(|one| one.product.im).sum::<f64>() / energy;
         let scatter: f64 = comparisons.iter().map(|one| (one.product.im - angle * one.energy).powi(2)).sum();

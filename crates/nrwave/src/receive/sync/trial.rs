@@ -103,6 +103,8 @@ impl<'a> Tester<'a> {
         self.visit(visits, |receiver, setting, slot, grids, outcome| {
             receiver.receive(setting, slot, grids, Some(&mut harq), outcome)?;
             errors.extend(outcome.ports.iter().flat_map(SlotErrors::error_powers));
+            // Where the data are turned so far that a port seems to lack them, all is error.
+            errors.extend(outcome.ports.iter().filter(|port| port.is_missing).map(|_| 1.0));
             trial.leakage += outcome.ports.iter().filter_map(SlotErrors::leakage_power).sum::<f64>();
             trial.losses += outcome.blocks.failures() + outcome.blocks.unheard();
             trial.losses += receiver.references().filter(|&own| own == EvmReference::Decisions).count();

@@ -4,6 +4,7 @@
 //! `NRWAVE_CASES` and `NRWAVE_FIRST_SEED` choose the cases. A single one leaves its files in `target/tmp`.
 
 mod fault;
+mod found;
 mod signal;
 
 use std::panic::catch_unwind;

@@ -17,6 +17,8 @@ const SAMPLED_PLACES: usize = 16;
 const BURST_POWER: f64 = 1.5;
 /// Before its first slot, this share of that slot's power may hide the signal.
 const SWAMPING_POWER: f64 = 0.5;
+/// A pause has this share of it if half of a half-filled slot has moved there.
+const STRAY_POWER: f64 = 0.2;
 
 /// What one step did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -210,19 +212,44 @@ impl<'a> Follower<'a> {
                 }
             }
         }
-        for (slot, share) in [(lacking, SWAMPING_POWER), (last, BURST_POWER)] {
-            if let Some(slot) = slot
-                && self.power_of(slot)? > share * self.power_of(first)?
-            {
-                return Ok(Some(Cause::SwampedStart { at }));
-            }
+        if let Some(slot) = lacking
+            && self.power_of(slot)? > SWAMPING_POWER * self.power_of(first)?
+        {
+            return Ok(Some(Cause::SwampedStart { at }));
         }
         let Some(last) = last else { return Ok(None) };
         Ok(Some(if self.ports_differ(last, first)? {
             Cause::UnevenStart { at }
+        } else if self.is_loud_before(last, first)? {
+            Cause::SwampedStart { at }
         } else {
             Cause::LateStart { at }
         }))
+    }
+
+    /// Whether there is more than a signal that begins within slot `last` explains, which is whole from slot `first` on.
+    fn is_loud_before(&mut self, last: i64, first: i64) -> Result<bool> {
+        let (plan, port) = (self.tracker.input().plan.clone(), self.tracker.lead().0);
+        let (clock, usual) = (plan.clock(), self.power_of(first)?);
+        let opening =
+            plan.on_ticks(last..last + 1).take(1).map(|on| on.start..on.start + clock.short_prefix());
+        if self.power_over(port, opening)? > SWAMPING_POWER * usual
+            || self.power_of(last)? > BURST_POWER * usual
+        {
+            return Ok(true);
+        }
+        // Lost samples can move a slot into a pause. The other link's slots there come again a period later.
+        for pause in first - plan.interval_slots()..first {
+            if self.tracker.expects_signal(pause) {
+                continue;
+            }
+            let ticks = |slot: i64| std::iter::once(clock.slot_start(slot)..clock.slot_start(slot + 1));
+            let later = self.power_over(port, ticks(pause + plan.period()))?;
+            if self.power_over(port, ticks(pause))? > STRAY_POWER * usual + BURST_POWER * later {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Whether, in slot `before`, some ports have much more of the power that they have in slot `whole` than others.
@@ -276,9 +303,14 @@ impl<'a> Follower<'a> {
     }
 
     fn power_on(&mut self, port: usize, slot: i64) -> Result<f64> {
+        let plan = self.tracker.input().plan.clone();
+        self.power_over(port, plan.on_ticks(slot..slot + 1))
+    }
+
+    fn power_over(&mut self, port: usize, stretches: impl Iterator<Item = Range<i64>>) -> Result<f64> {
         let (input, (_, timebase)) = (self.tracker.input(), self.tracker.lead());
         let mut meter = PowerMeter::default();
-        for ticks in input.plan.on_ticks(slot..slot + 1) {
+        for ticks in stretches {
             input.sources[port].load(timebase, ticks, &mut self.buffer)?;
             meter.add(self.buffer.samples());
         }

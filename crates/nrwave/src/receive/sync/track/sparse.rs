@@ -128,14 +128,17 @@ impl<'a> SparseTracker<'a> {
             let swapped =
                 swapped.filter(|own| plain.is_none_or(|plain| own.quality > plain.quality + SWAP_GAIN));
             // A few bits of another payload can resemble the scenario's elsewhere, so the pilots may know better.
-            if let Some(lock) = swapped
-                .or(plain)
-                .filter(|lock| found.is_none_or(|own| lock.quality > own.quality + PILOT_GAIN))
+            // They also tell slots apart that a payload makes alike.
+            let is_better = |lock: &Lock, own: Lock| {
+                let gain = if own.is_ambiguous && !lock.is_ambiguous { -PILOT_GAIN } else { PILOT_GAIN };
+                lock.quality > own.quality + gain
+            };
+            if let Some(lock) = swapped.or(plain).filter(|lock| found.is_none_or(|own| is_better(lock, own)))
             {
                 found = Some(lock);
                 mirrored = known_swap != swapped.is_some();
             }
-            if found.is_some_and(|lock| lock.quality > PAYLOAD_QUALITY) {
+            if found.is_some_and(|lock| lock.quality > PAYLOAD_QUALITY && !lock.is_ambiguous) {
                 break;
             }
         }
