@@ -44,11 +44,9 @@ impl Slot {
 fn correlations(pilots: &Grid, seen: &Grid, channels: &mut Vec<Complex32>) -> [Complex64; MAX_SYMBOLS] {
     let has_pilots = |&symbol: &usize| vector::energy_and_peak(pilots.symbol(0, symbol)).0 > 0.0;
     let mut symbols = [0; MAX_SYMBOLS];
-    let mut count = 0;
     channels.clear();
-    for symbol in (0..seen.symbols()).filter(has_pilots) {
-        symbols[count] = symbol;
-        count += 1;
+    for (index, symbol) in (0..seen.symbols()).filter(has_pilots).enumerate() {
+        symbols[index] = symbol;
         // The sum over a block lowers the noise, and cancels the other layers of the CDM group.
         for port in 0..seen.ports() {
             let blocks = seen.symbol(port, symbol).chunks(SUBCARRIERS_PER_BLOCK);

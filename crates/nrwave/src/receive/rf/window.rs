@@ -56,7 +56,7 @@ impl Window {
             let mut padded: Vec<Complex32> = window.weights.iter().map(Complex32::from).collect();
             padded.resize(self.len(), Complex32::ZERO);
             let mut bins = padded.clone();
-            self.fft.process(&mut padded, &mut bins, &mut FftScratch::default());
+            self.fft.process(&padded, &mut bins, &mut FftScratch::default());
             let reach = LOBE_BINS * self.len() / size;
             let lobe = (0..=2 * reach).map(|index| f64::from(bins[index.abs_diff(reach)].norm_sqr()));
             Self { lobe: lobe.collect(), ..window }

@@ -70,7 +70,8 @@ fn in_udp(frame: &mut Vec<u8>, is_version_6: bool) {
 #[test]
 fn tags_udp_padding_and_other_traffic_change_nothing() {
     let bench = Bench::new();
-    let edits: [&dyn Fn(&mut Vec<u8>); 6] = [
+    type Edit<'a> = &'a dyn Fn(&mut Vec<u8>);
+    let edits: [Edit; 6] = [
         &|frame| drop(frame.splice(12..12, [0x81, 0, 0, 5])),
         &|frame| drop(frame.splice(12..12, [0x88, 0xa8, 0, 9, 0x81, 0, 0, 5])),
         &|frame| frame.extend([0xde, 0xad, 0xbe, 0xef]),

@@ -57,8 +57,8 @@ fn at_worse_end([low, high]: [f64; 2], count: usize) -> f64 {
 impl TableTally {
     fn add_errors(&mut self, errors: [f64; 2]) {
         let add = |a: [f64; 2], b: &[f64; 2]| [a[0] + b[0], a[1] + b[1]];
-        self.sums = add(self.sums, &errors);
         self.measured += 1;
+        self.sums = add(self.sums, &errors);
         self.recent.truncate(self.averaged - 1);
         self.recent.push_front(errors);
         let mean = at_worse_end(self.recent.iter().fold([0.0; 2], add), self.averaged);
