@@ -199,6 +199,15 @@ impl<'a> TimebaseFitter<'a> {
         Ok(self.goes_on(self.neighbours_of(slot)?, self.usual_delay))
     }
 
+    /// Whether the first DM-RS symbol of a shared channel in `slot` is there, if it has one.
+    pub fn has_first_dmrs(&self, slot: i64) -> Result<bool> {
+        let mut own = [Observation::default()];
+        self.take(slot, &mut self.workers.own(), &mut own[0])?;
+        let first = observed(&self.source, &self.pilots, &own).rows_of(PilotKind::Shared).next();
+        let neighbours = first.map(|seen| Neighbours::of(seen.row, seen.ratios, &seen.row.segments));
+        Ok(neighbours.is_none_or(|own| own.pairs == 0 || own.is_signal()))
+    }
+
     /// Whether slot `next` has the signal at the timing of slot `last`, however far that has drifted from the fit.
     pub fn goes_on_from(&self, last: i64, next: i64) -> Result<bool> {
         Ok(self.goes_on(self.neighbours_of(next)?, self.neighbours_of(last)?.delay()))

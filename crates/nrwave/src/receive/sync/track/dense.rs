@@ -304,7 +304,8 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
         for lane in self.watched().iter_mut().filter(|lane| lane.fitter.expects_signal(slot)) {
             lane.last_end = None;
             // A filter or a window may have shaped the very start of a file.
-            let begins_with_capture = lane.fitter.timebase.slot_sample(clock, slot) < start + 1.0;
+            let begins_with_capture = lane.fitter.timebase.slot_sample(clock, slot) < start + 1.0
+                && lane.fitter.has_first_dmrs(slot)?;
             if !lane.fitter.goes_on_in(slot)?
                 || !begins_with_capture && !lane.fitter.edge_is_whole(slot, true)?
             {
