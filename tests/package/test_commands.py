@@ -86,6 +86,7 @@ def test_analyze(command, wave):
     assert set(nrwave.Analysis.__annotations__) | {"version", "warnings"} == {
         *expected,
         "preambles",
+        "fronthaul",
     }
     assert result.to_html() == Path("x.html").read_text("utf-8")
     assert html.escape(result.to_html()) in result._repr_html_()

@@ -20,7 +20,8 @@ def test_packets_are_written_measured_and_read(tmp_path: Path) -> None:
     streams = [
         (own.eaxc, own.iq_width, own.packets) for own in result.fronthaul.streams
     ]
-    assert streams == [(3, 16, 560), (8, 16, 560)]
+    # 300 bytes hold five blocks of 48, so each of 280 symbols of 11 blocks takes three packets.
+    assert streams == [(3, 16, 840), (8, 16, 840)]
     assert np.allclose(nrwave.read(path, eaxc=[8, 3]).samples, samples[::-1], atol=1e-4)
     assert nrwave.convert(path, grid, grid=True, scs=30).fronthaul == result.fronthaul
     assert np.allclose(np.load(grid), wave.grid * 10 ** (-15 / 20), atol=1e-4)
