@@ -11,6 +11,7 @@ mod device_power;
 mod in_band;
 mod mask;
 mod scalars;
+#[cfg(feature = "cli")]
 mod summary;
 mod table;
 #[cfg(test)]
@@ -27,6 +28,7 @@ pub(crate) use device_power::Allocation;
 pub(crate) use in_band::{Flatness, InBand, Leakage};
 pub(crate) use mask::{Mask, Segment};
 pub(crate) use scalars::{Limit, OccupiedBandwidth, OffPower};
+#[cfg(feature = "cli")]
 pub(crate) use summary::Summary;
 pub(crate) use table::Source;
 use table::{Facts, Row};
