@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::keys::with_keys;
-use super::plan::PlannedCapture;
+use super::planned::PlannedCapture;
 use super::result::{CaptureResult, FileDigest};
 use super::setup::Setup;
 use crate::analyze::stepped::Step;

@@ -2,7 +2,8 @@
 
 use super::capture::{Capture, Found, is_among};
 use super::measurements::{Row, UNREDUCED_POWER, measure};
-use super::plan::{Plan, names};
+use super::plan::Plan;
+use super::planned::names;
 use super::result::{ClauseResult, ClauseVerdict, Evidence};
 use super::setup::RF_CHANNELS;
 use crate::analyze::Verdict;

@@ -11,7 +11,7 @@ use nrwave_phy::raster::Band;
 use serde::{Deserialize, Deserializer, de};
 use toml::{Table, Value};
 
-use super::plan::PlannedCapture;
+use super::planned::PlannedCapture;
 use crate::analyze::{AnalyzeOptions, BaseStationClass, Category, ExpectedSignal, PowerClass};
 use crate::iq::{Format, ReadOptions, Span};
 use crate::scenario::{

@@ -10,12 +10,14 @@ mod judge;
 mod keys;
 mod measurements;
 mod plan;
+mod planned;
 mod result;
 mod setup;
 
 use capture::Capture;
 use judge::Judge;
-pub use plan::{Plan, PlannedCapture};
+pub use plan::Plan;
+pub use planned::PlannedCapture;
 pub use result::*;
 
 use crate::Result;

@@ -1,16 +1,15 @@
 //! What a campaign measures, and its file.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use nrwave_phy::ConfigError;
 use toml::{Table, Value};
 
 use super::keys::{CaptureKeys, PlanKeys, spelled};
+use super::planned::{PlannedCapture, names};
 use super::result::FileDigest;
-use crate::analyze::AnalyzeOptions;
-use crate::iq::ReadOptions;
 use crate::requirements::Clause;
-use crate::scenario::{Document, RfChannel, typed};
+use crate::scenario::{Document, typed};
 use crate::text::read_text;
 use crate::{Error, Result};
 
@@ -32,42 +31,6 @@ pub struct Plan {
     /// The captures.
     pub captures: Vec<PlannedCapture>,
     pub(super) source: Option<FileDigest>,
-}
-
-/// One capture of a plan.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct PlannedCapture {
-    /// What the results call it.
-    pub name: String,
-    /// The recording.
-    pub file: PathBuf,
-    /// How to read it.
-    pub read: ReadOptions,
-    /// Its signal, its level and the declaration. The campaign sets `checks`, `traces` and `threads`.
-    pub options: AnalyzeOptions,
-    /// The RF channel that it stands for. Default: from its place in the band.
-    pub rf_channel: Option<RfChannel>,
-    /// The antenna connector at which it was taken, if there are several.
-    pub connector: Option<String>,
-    /// The capture whose spectrum it continues at another centre frequency. It then serves for nothing else.
-    pub joins: Option<String>,
-    /// Unless empty, the only clauses that use it.
-    pub only: Vec<String>,
-    /// The clauses that do not use it.
-    pub except: Vec<String>,
-}
-
-/// Whether one of `numbers` is that of `clause`, or of one above it.
-pub(super) fn names(numbers: &[String], clause: &Clause) -> bool {
-    let mut rests = numbers.iter().filter_map(|number| clause.number.strip_prefix(number.trim()));
-    rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
-}
-
-impl PlannedCapture {
-    pub(super) fn admits(&self, clause: &Clause) -> bool {
-        (self.only.is_empty() || names(&self.only, clause)) && !names(&self.except, clause)
-    }
 }
 
 impl Plan {

@@ -6,7 +6,7 @@ use nrwave_phy::dsp::{Fft, FftScratch, vector};
 
 use super::place::Place;
 use crate::receive::figures::PowerSpectrum;
-use crate::receive::rf::Spectrum;
+use crate::receive::rf::{Spectrum, kaiser_weights};
 use crate::receive::source::Samples;
 use crate::text::decibels;
 use crate::{Complex32, Result};
@@ -82,7 +82,7 @@ impl Spectrogram {
         let (len, hop) = (samples.end - samples.start, FFT_SIZE as u64 / 4);
         let count = (len / hop).clamp(1, MOST_COLUMNS);
         let segments = (len / count).div_ceil(hop).clamp(1, MOST_SEGMENTS);
-        let weights = Spectrum::weights(KAISER_BETA, FFT_SIZE);
+        let weights = kaiser_weights(KAISER_BETA, FFT_SIZE);
         let energy: f64 = weights.iter().map(|&weight| f64::from(weight).powi(2)).sum();
         let gain = segments as f64 * energy * source.sample_rate_hz()?;
 

@@ -25,3 +25,4 @@ pub(crate) use on_period::{OnPeriodMeter, power_trace};
 pub(crate) use prach::PrachReceiver;
 pub(crate) use spectrum::Spectrum;
 pub(crate) use timetable::Timetable;
+pub(crate) use window::kaiser_weights;

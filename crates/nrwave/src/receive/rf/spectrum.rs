@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nrwave_phy::dsp::{FftScratch, vector, window};
+use nrwave_phy::dsp::{FftScratch, vector};
 
 use super::clipping::Rails;
 use super::window::{Segment, Window};
@@ -204,7 +204,9 @@ impl<'a> SpectrumMeter<'a> {
     fn place(&mut self, stretches: &[Stretch]) {
         let (size, has_room) = (self.segment_len() as f64, self.has_room(stretches));
         let at = |start: f64| Segment { start: start as i64, share: 1.0 };
+        let hops = |own: &Stretch| ((own.room.end - own.room.start) / self.hop) as usize + 1;
         self.segments.clear();
+        self.segments.reserve(stretches.iter().map(hops).sum());
         for Stretch { room: stretch, .. } in stretches {
             let room = stretch.end - stretch.start - size;
             if !has_room {
@@ -364,12 +366,6 @@ impl Spectrum {
             count += usize::from(meter.spectrum(port).as_ref().is_some_and(&is_counted));
         }
         Ok(count as f64 / SURVEYED_SEGMENTS as f64)
-    }
-
-    /// A Kaiser window for a segment of `size` samples.
-    pub fn weights(beta: f64, size: usize) -> Vec<f32> {
-        let kaiser = window::kaiser(beta);
-        (0..size).map(|n| kaiser((2 * n + 1) as f64 / size as f64 - 1.0) as f32).collect()
     }
 
     /// Adds the power of an `other` with the same bins.

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use nrwave_phy::dsp::{Fft, FftScratch};
+use nrwave_phy::dsp::{Fft, FftScratch, window};
 
-use super::spectrum::Spectrum;
 use crate::Complex32;
 
 /// Sidelobes more than 120 dB down, so that a carrier does not leak into its own ACLR.
@@ -37,9 +36,15 @@ pub(super) struct Window {
     lobe: Vec<f64>,
 }
 
+/// A Kaiser window for a segment of `size` samples.
+pub(crate) fn kaiser_weights(beta: f64, size: usize) -> Vec<f32> {
+    let kaiser = window::kaiser(beta);
+    (0..size).map(|n| kaiser((2 * n + 1) as f64 / size as f64 - 1.0) as f32).collect()
+}
+
 impl Window {
     pub fn new(size: usize) -> Self {
-        let weights = Spectrum::weights(KAISER_BETA, size);
+        let weights = kaiser_weights(KAISER_BETA, size);
         let mut energies = vec![0.0];
         weights
             .iter()
