@@ -5,6 +5,7 @@ use super::carrier::CarrierSession;
 use super::identify::{Capture, Expected};
 use super::judge::OffPeriods;
 use super::observer::Observer;
+use super::options::Check;
 use super::refusals;
 use crate::Result;
 use crate::plan::CarrierPlan;
@@ -64,7 +65,11 @@ impl<'a> Signal<'a> {
         };
         let on = OnPeriodMeter::new(samples, tests.resolution_hz(), pool)?;
         let has_samples = samples.packets().is_none();
-        let mut rf = has_samples.then(|| RfMeter::new(signal, all[lead], &all, on, off));
+        let is_spectral = |check: &Check| {
+            matches!(check, Check::Aclr | Check::OccupiedBandwidth | Check::Mask | Check::All)
+        };
+        let counts_spectrum = capture.options.checks.iter().any(is_spectral);
+        let mut rf = has_samples.then(|| RfMeter::new(signal, all[lead], &all, on, off, counts_spectrum));
 
         let is_crowded = |port| {
             Ok(has_samples

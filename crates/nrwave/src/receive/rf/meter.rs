@@ -18,6 +18,8 @@ pub(crate) struct RfMeter<'a> {
     /// Whether there is only one carrier, whose own power can stand for that of its port.
     is_alone: bool,
     intervals: Intervals,
+    /// Whether each interval's spectrum is kept apart, which takes memory and time.
+    keeps_intervals: bool,
     pub on: OnPeriodMeter<'a>,
     pub off: Option<OffPowerMeter<'a>>,
     stretches: Vec<Stretch>,
@@ -31,11 +33,20 @@ impl<'a> RfMeter<'a> {
         plans: &[&CarrierPlan],
         on: OnPeriodMeter<'a>,
         off: Option<OffPowerMeter<'a>>,
+        keeps_intervals: bool,
     ) -> Self {
         let slots = Intervals::slots(lead, plans).filter(|&slot| is_on(&signal, lead, slot)).count();
         // Fewer segments would scatter more.
         let intervals = Intervals::new(slots * on.spectrum.thinning().round() as usize);
-        Self { signal, is_alone: plans.len() == 1, intervals, on, off, stretches: Vec::new() }
+        Self {
+            signal,
+            is_alone: plans.len() == 1,
+            intervals,
+            keeps_intervals,
+            on,
+            off,
+            stretches: Vec::new(),
+        }
     }
 
     /// Adds a span of the lead, which has this `plan`.
@@ -50,7 +61,9 @@ impl<'a> RfMeter<'a> {
                 let has_more = (slot + 1..span.slots.end).any(|next| is_on(&self.signal, plan, next));
                 let end = if has_more { slot + 1 } else { span.slots.end };
                 self.add_slots(plan, timebase, first..end)?;
-                self.on.spectrum.close();
+                if self.keeps_intervals {
+                    self.on.spectrum.close();
+                }
                 first = end;
             }
         }
