@@ -56,6 +56,7 @@ pub mod scenario;
 pub mod simulate;
 mod text;
 mod threads;
+mod zmq;
 
 pub use analyze::analyze;
 pub use campaign::campaign;

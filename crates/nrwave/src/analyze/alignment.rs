@@ -26,6 +26,11 @@ impl Timing {
         self.fits.extend(span.tracks.iter().map(|track| track.fitted));
     }
 
+    pub fn move_on(&mut self, samples: f64) {
+        self.samples = self.samples.start - samples..self.samples.end - samples;
+        self.fits.iter_mut().for_each(|fit| fit.anchor_sample -= samples);
+    }
+
     /// The most by which any two fits differ, in the middle of the time that both spans hold.
     pub fn error_ns(&self, other: &Self) -> Option<f64> {
         let start = self.samples.start.max(other.samples.start);

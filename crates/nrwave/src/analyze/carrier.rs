@@ -221,6 +221,54 @@ impl<'a> CarrierSession<'a> {
     }
 }
 
+/// A stream's way from one interval to the next.
+impl<'a> CarrierSession<'a> {
+    pub fn is_measured_in_each_frame(&self) -> bool {
+        let plan = self.plan();
+        let is_measured =
+            |first: i64| (first..first + plan.slots_per_frame()).any(|slot| plan.slot(slot).is_measured());
+        self.stages.prach.is_none() && (0..plan.period()).all(is_measured)
+    }
+
+    pub fn rf_mut(&mut self) -> Option<&mut RfMeter<'a>> {
+        self.stages.rf.as_mut()
+    }
+
+    /// As [`position`](Self::position), but no later than the preambles, which are taken a whole frame at a time.
+    pub fn done_until(&self) -> f64 {
+        if self.has_ended {
+            return f64::INFINITY;
+        }
+        let prach = self.stages.prach.as_ref().filter(|prach| prach.is_locked());
+        prach.map_or(f64::INFINITY, PrachReceiver::position).min(self.position())
+    }
+
+    pub fn is_short_of(&self, due: f64, overdue: f64) -> bool {
+        let is_followed = match &self.follower {
+            Some(follower) => follower.is_locked() && self.stages.meter.is_found(),
+            None => self.stages.prach.as_ref().is_some_and(PrachReceiver::is_locked),
+        };
+        // A follower that has reached the end takes one more step to say so.
+        !self.has_ended
+            && (self.position().is_infinite() || self.done_until() < if is_followed { due } else { overdue })
+    }
+
+    /// Measures the span that has been fitted.
+    pub fn settle(&mut self, observer: &mut dyn Observer) -> Result<()> {
+        if std::mem::take(&mut self.is_waiting) { self.stages.add(&self.waiting, observer) } else { Ok(()) }
+    }
+
+    pub fn move_on(&mut self, samples: f64) {
+        let Stages { meter, companion, rf, prach, .. } = &mut self.stages;
+        self.follower.iter_mut().for_each(|follower| follower.move_on(samples));
+        self.timing.move_on(samples);
+        meter.clear();
+        companion.iter_mut().for_each(|(meter, _)| meter.clear());
+        rf.iter_mut().for_each(|rf| rf.move_on(samples));
+        prach.iter_mut().for_each(|prach| prach.move_on(samples));
+    }
+}
+
 fn follower<'a>(input: CarrierInput<'a>, component: &Arc<Component>) -> Box<dyn Follow<'a> + 'a> {
     match (input.sources[0].packets, input.plan.link) {
         (Some(packets), _) => Box::new(PacketTracker::new(input, packets, component.frame(0) as i64)),

@@ -43,6 +43,7 @@ pub(super) struct CarrierMeter<'a> {
     is_traced: bool,
     /// The slot after the last span.
     next_slot: Option<i64>,
+    is_found: bool,
 }
 
 impl<'a> CarrierMeter<'a> {
@@ -66,12 +67,24 @@ impl<'a> CarrierMeter<'a> {
             time_alignment_ns: None,
             is_traced,
             next_slot: None,
+            is_found: false,
             plan,
         }
     }
 
+    /// Forgets its figures. Blocks that may be sent again stay.
+    pub fn clear(&mut self) {
+        self.counts.clear();
+        self.interval_powers = IntervalPowers::new(&self.plan, self.ports.len());
+        self.ports.iter_mut().for_each(|own| *own = PortTotals::new(own.port));
+        self.powers.fill(PowerStatistics::default());
+        self.has_layer.fill(false);
+        self.time_alignment_ns = None;
+        self.is_found = false;
+    }
+
     pub fn is_found(&self) -> bool {
-        self.next_slot.is_some()
+        self.is_found
     }
 
     pub fn is_mirrored(&self, port: usize) -> bool {
@@ -82,7 +95,7 @@ impl<'a> CarrierMeter<'a> {
         if span.visits.is_empty() {
             return Ok(());
         }
-        let is_first = !self.is_found();
+        let is_first = !std::mem::replace(&mut self.is_found, true);
         if self.next_slot.replace(span.slots.end).is_some_and(|next| next != span.slots.start) {
             self.close(observer)?;
         }

@@ -7,6 +7,7 @@ mod alignment;
 mod carrier;
 mod composite;
 mod dc;
+mod follow;
 mod identify;
 mod judge;
 mod meter;
@@ -19,6 +20,7 @@ mod session;
 mod signal;
 pub(crate) mod stepped;
 
+pub use follow::{FollowOptions, Interval, IntervalPlace, StreamSummary, follow};
 pub(crate) use observer::Observer;
 pub use options::{AnalyzeOptions, Check, ExpectedSignal};
 pub use result::*;

@@ -7,7 +7,7 @@ use crate::fronthaul::Fronthaul;
 use crate::iq::CaptureInfo;
 use crate::named_values::NamedValues;
 use crate::receive::figures::{CodedChannel, Figures, FoundPreamble, Traces};
-use crate::receive::finding::{Effect, Finding};
+use crate::receive::finding::{Cause, Effect, Finding, messages};
 use crate::receive::rf::{EmissionTests, Emissions, Spectrum};
 use crate::requirements::Test;
 use crate::scenario::SignalInfo;
@@ -86,6 +86,29 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    /// Whether a signal was measured.
+    pub(crate) fn has_signal(&self) -> bool {
+        self.carriers.iter().any(|carrier| carrier.figures.intervals > 0)
+    }
+
+    pub(crate) fn has(&self, kind: &str) -> bool {
+        self.findings.iter().any(|finding| finding.kind == kind)
+    }
+
+    /// Takes the findings of a `kind` out, which must leave the verdict its cause.
+    pub(crate) fn remove(&mut self, kind: &str) {
+        self.findings.retain(|finding| finding.kind != kind);
+        self.warnings = messages(&self.findings);
+    }
+
+    /// Adds a finding about the whole capture.
+    pub(crate) fn add(&mut self, cause: Cause) {
+        let finding = cause.finding();
+        self.verdict = self.verdict.max(finding.effect.into());
+        self.warnings.push(finding.message.clone());
+        self.findings.push(finding);
+    }
+
     /// Sums up carriers that came as grids, which show neither a frequency nor a timing.
     pub(super) fn keep_what_grids_show(&mut self) {
         for carrier in &mut self.carriers {

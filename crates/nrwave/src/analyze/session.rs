@@ -84,6 +84,26 @@ impl<'a> Session<'a> {
         })
     }
 
+    /// The one that was named or recognised.
+    pub(super) fn signal_mut(&mut self) -> Option<&mut Signal<'a>> {
+        self.signal.as_mut()
+    }
+
+    /// Forgets all figures but keeps the lock, for a stream whose sample number `samples` has become 0.
+    pub fn move_on(&mut self, samples: i64) {
+        self.signal.iter_mut().for_each(|signal| signal.move_on(samples as f64));
+    }
+
+    /// Keeps nothing but the choice of the signal, for samples that do not follow on from those before.
+    pub fn lock_anew(&mut self) -> Result<()> {
+        let Self { samples, center_frequency_hz, options, ref pool, .. } = *self;
+        let capture = Capture { samples, center_frequency_hz, options, pool };
+        let Some(Signal { mut expected, .. }) = self.signal.take() else { return Ok(()) };
+        expected.forget_recognition();
+        self.signal = Some(Signal::new(expected, capture, self.full_scale_dbm)?);
+        Ok(())
+    }
+
     /// The result of all steps so far.
     pub fn snapshot(&self) -> Result<Analysis> {
         let mut findings = self.findings.clone();
@@ -181,8 +201,8 @@ impl<'a> Session<'a> {
             findings.absorb(index, own);
         }
         dc::restore_leakage(self.samples, scenario, &mut analysis.carriers, findings);
-        let is_found = analysis.carriers.iter().any(|carrier| carrier.figures.intervals > 0);
-        let is_known = is_found || signal.expected.has_known_carriers(&self.options.signal_options);
+        let is_known =
+            analysis.has_signal() || signal.expected.has_known_carriers(&self.options.signal_options);
         analysis.tests = is_known.then(|| signal.tests.clone());
         analysis.on_share = signal.on_share;
         analysis.signal = Some(scenario.signal());

@@ -118,6 +118,41 @@ impl<'a> Signal<'a> {
     }
 }
 
+/// A stream's way from one interval to the next.
+impl Signal<'_> {
+    /// The frames that can be judged by themselves: one, or the period if less may lack a channel or have another power.
+    pub fn frames_to_judge(&self, has_checks: bool) -> i64 {
+        let frames = |own: &CarrierSession| {
+            let is_even = !has_checks && own.is_measured_in_each_frame();
+            if is_even { 1 } else { own.plan().period() / own.plan().slots_per_frame() }
+        };
+        self.carriers.iter().map(frames).max().unwrap_or(1)
+    }
+
+    /// Has the spectrum sampled as that of a long capture is.
+    pub fn sample_spectrum(&mut self) {
+        self.carriers.iter_mut().filter_map(CarrierSession::rf_mut).for_each(RfMeter::sample_spectrum);
+    }
+
+    /// The carrier that is furthest behind, of those that have not been measured up to the sample `due`, nor been
+    /// looked for up to `overdue`.
+    pub fn short_of(&self, due: f64, overdue: f64) -> Option<usize> {
+        let open = (0..self.carriers.len()).filter(|&index| self.carriers[index].is_short_of(due, overdue));
+        open.min_by(|&a, &b| self.carriers[a].done_until().total_cmp(&self.carriers[b].done_until()))
+    }
+
+    /// The sample up to which all carriers are done.
+    pub fn done_until(&self) -> f64 {
+        self.carriers.iter().map(CarrierSession::done_until).fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn move_on(&mut self, samples: f64) {
+        self.expected.forget_recognition();
+        self.carriers.iter_mut().for_each(|carrier| carrier.move_on(samples));
+        self.alignments.iter_mut().for_each(|own| own.error_ns = None);
+    }
+}
+
 /// Whether a lone carrier, which is on for `on_share` of the time, must be filtered out of `port`. The filter would
 /// spread whatever fills its pauses into its own symbols.
 fn has_neighbours(capture: Capture, port: usize, carrier: &Component, on_share: f64) -> Result<bool> {

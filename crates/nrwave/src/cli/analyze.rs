@@ -2,16 +2,17 @@
 
 use super::declaration::{DeclarationArguments, parse_db, parse_dbm};
 use super::files::{InputArguments, OPEN_FILE, Open};
+use super::follow::{self, FollowArguments};
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
-use crate::Result;
 use crate::analyze::{Analysis, AnalyzeOptions, Check, ExpectedSignal, Verdict, analyze_observed};
-use crate::analyze::{DecodedBlock, Observer};
-use crate::iq::{AnnotationFile, Format};
+use crate::analyze::{DecodedBlock, FollowOptions, Observer};
+use crate::iq::{AnnotationFile, Format, Stream};
 use crate::receive::finding::Cause;
 use crate::report::blocks::BlockFolder;
 use crate::report::text;
+use crate::{Error, Result};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -19,13 +20,14 @@ Examples:
   nrwave analyze tm31.sigmf --report tm31.html
   nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json
   nrwave analyze tm11.sigmf --band n78 --rated-power 43 --full-scale-dbm 10 --attenuation 50 --check all
+  nrwave analyze zmq+pull://127.0.0.1:2000 --sample-rate 30.72M --follow --length 10s
 
 A test model's options that are left out are detected, and do not take the defaults above.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Arguments {
-    /// The recording; - is standard input
+    /// The recording; - is standard input. With --follow also zmq+pull://HOST:PORT, zmq+sub:// or zmq+req://
     capture: PathBuf,
     /// A preset's name or a scenario file [default: the metadata's, or the test model that is recognised]
     #[arg(long)]
@@ -57,14 +59,45 @@ pub(super) struct Arguments {
     /// Add the data behind the plots to the JSON
     #[arg(long, requires = "json")]
     traces: bool,
+    /// Measure the samples as they arrive, and print a line for each interval; Ctrl-C or --length ends it
+    #[arg(long, conflicts_with_all = ["report", "blocks", "annotate"])]
+    follow: bool,
     #[command(flatten)]
-    read: InputArguments,
+    pub stream: FollowArguments,
+    #[command(flatten)]
+    pub read: InputArguments,
     #[command(flatten)]
     options: SignalArguments,
     #[command(flatten)]
     frequencies: FrequencyArguments,
     #[command(flatten)]
     declaration: DeclarationArguments,
+}
+
+impl Arguments {
+    /// `text` is a scenario in place of the signal that is named.
+    pub fn analyze_options(&self, common: &Common, text: Option<&str>) -> Result<AnalyzeOptions> {
+        let given = self.options.options();
+        let (signal, signal_options) = match (&self.signal, text) {
+            (Some(name), Some(_)) => {
+                (ExpectedSignal::Scenario(load(name, text, &given)?.into()), Default::default())
+            }
+            (name, _) => (name.clone().map_or(ExpectedSignal::Auto, ExpectedSignal::Named), given),
+        };
+        Ok(AnalyzeOptions {
+            signal,
+            signal_options,
+            frequencies: self.frequencies.frequencies(),
+            checks: self.check.clone(),
+            full_scale_dbm: self.full_scale_dbm,
+            attenuation_db: self.attenuation,
+            remove_dc: self.remove_dc,
+            traces: self.traces || self.report.is_some(),
+            threads: common.threads,
+            ..AnalyzeOptions::default()
+        }
+        .declaring(self.declaration.declaration(self.options.band)))
+    }
 }
 
 /// Shows the progress, and writes the blocks if they are wanted.
@@ -105,26 +138,7 @@ pub(super) fn measure(
         .try_for_each(|file| report::check_apart("--report", file.path(), [recording.data_path()]))?;
     let annotations =
         arguments.annotate.as_ref().map(|path| AnnotationFile::create(&recording, path)).transpose()?;
-    let given = arguments.options.options();
-    let (signal, signal_options) = match (&arguments.signal, text) {
-        (Some(name), Some(_)) => {
-            (ExpectedSignal::Scenario(load(name, text, &given)?.into()), Default::default())
-        }
-        (name, _) => (name.clone().map_or(ExpectedSignal::Auto, ExpectedSignal::Named), given),
-    };
-    let options = AnalyzeOptions {
-        signal,
-        signal_options,
-        frequencies: arguments.frequencies.frequencies(),
-        checks: arguments.check.clone(),
-        full_scale_dbm: arguments.full_scale_dbm,
-        attenuation_db: arguments.attenuation,
-        remove_dc: arguments.remove_dc,
-        traces: arguments.traces || report.is_some(),
-        threads: common.threads,
-        ..AnalyzeOptions::default()
-    }
-    .declaring(arguments.declaration.declaration(arguments.options.band));
+    let options = arguments.analyze_options(common, text)?;
     let others = inputs()
         .chain([recording.data_path()])
         .chain(arguments.report.as_deref())
@@ -160,6 +174,13 @@ pub(super) fn without_traces(mut analysis: Analysis) -> Analysis {
 }
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
+    let how = arguments.stream.options();
+    if arguments.follow {
+        let stream = Stream::open(&arguments.capture, &arguments.read.options(arguments.format))?;
+        return follow::run(stream, &arguments.analyze_options(common, None)?, &how, common);
+    } else if how != FollowOptions::default() {
+        return Err(Error::invalid("--interval and --live are for streams; give --follow"));
+    }
     let (analysis, _) = measure(arguments, common, OPEN_FILE, None)?;
     let analysis = if arguments.traces { analysis } else { without_traces(analysis) };
     print::warnings(&analysis.warnings);

@@ -26,6 +26,7 @@ Examples:
   nrwave generate NR-FR2-TM3.1 -o tm31.sigmf --report tm31.html
   nrwave generate NR-FR1-TM3.1 --bandwidth 20 --center-frequency 3.5G -o tm31.sigmf
   nrwave generate NR-FR1-TM3.1 -o tm31.pcap --vlan 5 --mtu 1500
+  nrwave generate NR-FR1-TM3.1 --bandwidth 20 --loop -o zmq+rep://127.0.0.1:2000
   nrwave generate NR-FR2-TM2 --grid grid.npy";
 
 #[derive(clap::Args)]
@@ -33,7 +34,7 @@ Examples:
 pub(super) struct Arguments {
     /// A preset's name or a scenario file
     signal: PathBuf,
-    /// The file to write; its extension gives the format, and - is standard output
+    /// The file to write; its extension gives the format, and - is standard output. Or a socket to bind: zmq+push://HOST:PORT, zmq+pub:// or zmq+rep://
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// The format, if the extension does not give it
@@ -48,6 +49,9 @@ pub(super) struct Arguments {
     /// The length, such as 10ms or 1s [default: the signal's own]
     #[arg(long, value_name = "TIME", value_parser = parse_duration, allow_hyphen_values = true)]
     duration: Option<f64>,
+    /// Go on without end, into a pipe or a socket
+    #[arg(long = "loop", requires = "output", conflicts_with_all = ["duration", "grid", "report"])]
+    pub is_endless: bool,
     /// Samples a second [default: that of the smallest power-of-two FFT that is at most 85 % full]
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]
     sample_rate: Option<f64>,
@@ -110,6 +114,18 @@ impl Arguments {
     pub fn write_options(&self) -> WriteOptions {
         self.write.options(self.format)
     }
+
+    pub fn write_endless(
+        &self,
+        generator: &Generator,
+        path: &Path,
+        warn: impl FnMut(&str) + Send,
+    ) -> Result<()> {
+        if self.packets.options() != PacketOptions::default() {
+            return Err(Error::invalid("--loop sends samples; leave out the fronthaul options"));
+        }
+        generator.write_endless(path, &self.write_options(), warn)
+    }
 }
 
 pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
@@ -123,6 +139,10 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         }
         (Some(output), Some(grid)) if collide(output, grid) => {
             return Err(Error::invalid("-o and --grid need different files"));
+        }
+        (Some(output), _) if arguments.is_endless => {
+            arguments.write_endless(&generator, output, |warning| print::message("warning", warning))?;
+            return Ok(Outcome::Done);
         }
         (Some(output), _) => generator.check_output(output)?,
         _ => {}

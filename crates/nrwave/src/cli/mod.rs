@@ -9,6 +9,7 @@ mod convert;
 mod declaration;
 mod explain;
 mod files;
+mod follow;
 mod generate;
 mod inputs;
 mod list;

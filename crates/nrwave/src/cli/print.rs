@@ -39,15 +39,21 @@ pub(super) fn warnings(warnings: &[String]) {
     warnings.iter().for_each(|warning| message("warning", warning));
 }
 
+#[derive(Serialize)]
+struct Versioned<'a, T> {
+    version: u32,
+    #[serde(flatten)]
+    value: &'a T,
+}
+
 /// `value`'s fields as a JSON object, after `"version"`.
 pub(super) fn json(value: &impl Serialize) -> String {
-    #[derive(Serialize)]
-    struct Versioned<'a, T> {
-        version: u32,
-        #[serde(flatten)]
-        value: &'a T,
-    }
     serde_json::to_string_pretty(&Versioned { version: JSON_VERSION, value }).unwrap_or_default()
+}
+
+/// The same on one line.
+pub(super) fn json_line(value: &impl Serialize) -> String {
+    serde_json::to_string(&Versioned { version: JSON_VERSION, value }).unwrap_or_default()
 }
 
 /// A bar on standard error that appears only on a terminal, and only once a run proves long.

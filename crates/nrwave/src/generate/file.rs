@@ -26,7 +26,9 @@ impl Generator {
         packets: &PacketOptions,
         progress: impl Fn(f64) + Sync,
     ) -> Result<Generation> {
-        if let Some(container) = options.container(path)? {
+        if crate::zmq::is_address(path) && *packets == PacketOptions::default() {
+            return self.send(path, options);
+        } else if let Some(container) = options.container(path)? {
             return self.write_packets_observed(path, container, packets, progress);
         } else if *packets != PacketOptions::default() {
             return Err(Error::invalid("the fronthaul options need a file of packets, such as out.pcap"));

@@ -8,6 +8,7 @@ mod packets;
 mod pieces;
 mod renderer;
 mod sample_rate;
+mod send;
 mod slot;
 mod summary;
 mod uplink;

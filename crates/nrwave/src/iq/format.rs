@@ -142,6 +142,11 @@ impl Format {
         }
     }
 
+    /// Whether it is nothing but samples, one after another.
+    pub(crate) fn is_bare(self) -> bool {
+        matches!(self, Self::Cf32 | Self::Cf64 | Self::Cs32 | Self::Cs16 | Self::Cs8 | Self::Cu8 | Self::Bin)
+    }
+
     pub(crate) fn holds_packets(self) -> bool {
         matches!(self, Self::Pcap | Self::Pcapng)
     }

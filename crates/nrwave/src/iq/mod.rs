@@ -30,6 +30,7 @@ mod sigmf;
 mod siq;
 mod span;
 mod stored;
+mod stream;
 mod unordered;
 mod variables;
 mod wav;
@@ -50,6 +51,8 @@ pub(crate) use recording::interleave;
 pub use recording::{Annotation, AnnotationFile};
 pub(crate) use sigmf::Document;
 pub use span::Span;
+pub(crate) use stream::Halt;
+pub use stream::{Feeder, Stream};
 pub use writer::{WriteOptions, Writer};
 
 /// The most ports that a recording may have.

@@ -118,6 +118,16 @@ impl SlotPlan {
         self.data().next().is_some() || !self.csi_rs.is_empty() || !self.srs.is_empty()
     }
 
+    /// Whether any of its channels counts in the EVM result.
+    pub fn is_measured(&self) -> bool {
+        (self.pdsch.iter().map(|own| &own.channel))
+            .chain(self.pdcch.iter().map(|own| &own.channel))
+            .chain(self.pbch.iter().map(|own| &own.channel))
+            .chain(self.pusch.iter().map(|own| &own.channel))
+            .chain(self.pucch.iter().map(|own| &own.channel))
+            .any(|channel| channel.measured)
+    }
+
     /// The claimed runs of `symbol`.
     pub fn runs(&self, symbol: usize) -> impl Iterator<Item = &Run> {
         self.claims.iter().flat_map(|elements| elements.runs()).filter(move |run| run.symbol() == symbol)

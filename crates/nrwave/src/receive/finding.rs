@@ -37,6 +37,13 @@ pub struct Finding {
     pub time_s: Option<f64>,
 }
 
+impl Finding {
+    /// Whether it has the same kind, carrier and port.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        (&self.kind, self.carrier, self.port) == (&other.kind, other.carrier, other.port)
+    }
+}
+
 /// The most instants that a finding lists.
 const MOST_TIMES: usize = 100;
 
@@ -116,6 +123,7 @@ causes! {
         RateHoldsNoModel { rate: String } => "no signal was recognised: at {rate} the capture can hold no test model; check --sample-rate and the frequencies",
         InputNotFound => "the output does not hold the input; check the two files and their sample rates",
         PartialMatch { nmse_db: f64 } => "only a part of the output follows the input, which leaves an NMSE of {nmse_db:.1} dB; look for dropped samples, or choose a part with --start and --length",
+        NoInterval => "the stream ended before any interval was measured; check its source",
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
         TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
         BlocksNotFound => "the SS/PBCH blocks were not found; check their frequency, case and period",
@@ -205,6 +213,13 @@ causes! {
     }
     "early_end", Inconclusive {
         EarlyEnd { @at; } => "the signal breaks off and ends at {at}, before the capture does; look for a transmitter fault or dropped samples, or leave the rest out with --length",
+    }
+    "signal_change", Inconclusive {
+        SignalChange { before: String, now: String } => "the signal changes from {before} to {now}",
+        FoundAnew => "the signal breaks off or changes, and was found anew; look for a transmitter that restarts or retunes",
+    }
+    "skipped", Inconclusive {
+        Skipped { intervals: u64 } => "{intervals} interval(s) were skipped, as the analysis was behind its source; name the signal in full, lower the sample rate, or record to a file",
     }
     "loop", None {
         Loop { @at; } => "the slot number jumps to 0 at {at}, as when a waveform of less than a frame is looped",

@@ -50,6 +50,7 @@ mod shaping;
 mod simulation;
 mod srs;
 mod steadiness;
+mod streams;
 mod support;
 mod traces;
 mod transmitter;

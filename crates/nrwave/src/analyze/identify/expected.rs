@@ -32,6 +32,11 @@ pub(crate) struct Expected {
 }
 
 impl Expected {
+    /// What recognition found says nothing about later samples.
+    pub fn forget_recognition(&mut self) {
+        self.held = None;
+    }
+
     /// Whether its carriers' widths were stated or seen, and are no guess.
     pub fn has_known_carriers(&self, given: &SignalOptions) -> bool {
         self.held.as_ref().is_none_or(|held| held.cell().is_some()) || given.bandwidth_mhz.is_some()

@@ -16,6 +16,7 @@ use super::packets::Packets;
 use super::{Metadata, check_ports};
 use crate::{Complex32, Error, Interrupt, Result};
 pub use annotate::{Annotation, AnnotationFile};
+pub(super) use open::check_applies;
 
 enum Samples<'a> {
     File(Box<Contents>),

@@ -16,6 +16,12 @@ impl Recording<'_> {
     /// stream (up to 64 GiB), a text or compressed data is first copied to a temporary file.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
+        if crate::zmq::is_address(path) {
+            return Err(Error::malformed(
+                path,
+                "a socket is read only as a stream; use `nrwave analyze --follow`",
+            ));
+        }
         let &ReadOptions { sample_rate_hz, center_frequency_hz, ports, .. } = options;
         Metadata { sample_rate_hz, center_frequency_hz, ..Metadata::default() }
             .check()
@@ -87,7 +93,7 @@ fn advice_on_content(path: &Path, expected: Option<Format>) -> Option<String> {
 }
 
 /// Refuses the options that mean nothing in `format`.
-fn check_applies(options: &ReadOptions, format: Format, path: &Path) -> Result<()> {
+pub(in crate::iq) fn check_applies(options: &ReadOptions, format: Format, path: &Path) -> Result<()> {
     let path = path.display();
     let has_variables = matches!(format, Format::Mat | Format::Npz);
     let has_columns = has_variables || matches!(format, Format::Csv | Format::Npy);

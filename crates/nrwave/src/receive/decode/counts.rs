@@ -63,6 +63,14 @@ impl BlockCounts {
         Self(channels.iter().map(account).collect())
     }
 
+    pub fn clear(&mut self) {
+        for Account { channel: _, counts, levels, wrong_sum_db, wrong_levels, remarks } in &mut self.0 {
+            (counts.blocks, counts.crc_failures, *levels, *wrong_sum_db, *wrong_levels) = Default::default();
+            counts.uci.clear();
+            remarks.clear();
+        }
+    }
+
     /// Counts what one slot has shown, and gives its blocks to `sink`.
     pub fn add(
         &mut self,

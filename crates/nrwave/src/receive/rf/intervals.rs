@@ -30,6 +30,10 @@ impl Intervals {
         0..if plans.iter().all(is_steady) { lead.slots_per_frame() } else { lead.period() }
     }
 
+    pub fn restart(&mut self) {
+        self.count = 0;
+    }
+
     /// Counts a slot, and returns whether that ends an interval.
     pub fn ends_with_next(&mut self) -> bool {
         self.count = (self.count + 1) % self.wanted.max(1);

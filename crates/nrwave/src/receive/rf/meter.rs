@@ -94,6 +94,20 @@ impl<'a> RfMeter<'a> {
         self.on.add(&self.stretches)
     }
 
+    /// Unless a limit counts in each interval, a stream's spectrum is sampled as a long capture's is.
+    pub fn sample_spectrum(&mut self) {
+        if !self.keeps_intervals {
+            self.on.spectrum.thin_out();
+        }
+    }
+
+    /// Forgets its figures, as a stream's sample number `samples` becomes 0.
+    pub fn move_on(&mut self, samples: f64) {
+        self.intervals.restart();
+        self.on.clear();
+        self.off.iter_mut().for_each(|off| off.move_on(samples));
+    }
+
     pub fn finish(&mut self) -> Result<()> {
         self.off.as_mut().map_or(Ok(()), |off| off.finish(&self.signal))
     }

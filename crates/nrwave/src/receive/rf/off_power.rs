@@ -101,6 +101,12 @@ impl<'a> OffPowerMeter<'a> {
         self.measure(&timebase, from.unwrap_or(seen.start)..seen.end)
     }
 
+    pub fn move_on(&mut self, samples: f64) {
+        self.last.iter_mut().for_each(|last| last.timebase.anchor_sample -= samples);
+        self.has_edges = [false; 2];
+        self.worst.fill(None);
+    }
+
     /// Measures what is left at the capture's end.
     pub fn finish(&mut self, signal: &Timetable) -> Result<()> {
         let Some(Mark { timebase, tick }) = self.last.take() else { return Ok(()) };

@@ -60,6 +60,13 @@ impl<'a> OnPeriodMeter<'a> {
         Ok(meter)
     }
 
+    pub fn clear(&mut self) {
+        self.spectrum.clear();
+        self.powers.fill(PowerStatistics::default());
+        self.counted_elsewhere.fill(false);
+        self.length = 0.0;
+    }
+
     /// Adds rising `stretches`.
     pub fn add(&mut self, stretches: &[Stretch]) -> Result<()> {
         self.spectrum.add(stretches)?;

@@ -160,6 +160,18 @@ impl<'a> SpectrumMeter<'a> {
         self.hop / self.windows[0].hop()
     }
 
+    /// Takes no more segments a second than a capture of one second gets.
+    pub fn thin_out(&mut self) {
+        self.hop = self.hop.max(self.sample_rate_hz / (MOST_SAMPLES / self.segment_len()) as f64);
+    }
+
+    pub fn clear(&mut self) {
+        for tally in self.tallies.iter_mut().flatten() {
+            tally.closed.clear();
+            tally.groups.iter_mut().for_each(Sums::clear);
+        }
+    }
+
     fn has_room(&self, stretches: &[Stretch]) -> bool {
         stretches.iter().any(|stretch| stretch.room.end - stretch.room.start >= self.segment_len() as f64)
     }

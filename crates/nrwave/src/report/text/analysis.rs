@@ -137,7 +137,7 @@ fn figure_rows(figures: &Figures) -> Vec<[String; 2]> {
     rows
 }
 
-fn limit_row(limit: &LimitResult) -> [String; 5] {
+pub(super) fn limit_row(limit: &LimitResult) -> [String; 5] {
     let verdict = if limit.in_verdict {
         limit.verdict.to_string().to_uppercase()
     } else {

@@ -11,6 +11,7 @@ pub(crate) mod generation;
 pub(crate) mod presets;
 pub(crate) mod scan;
 pub(crate) mod simulation;
+pub(crate) mod stream;
 mod table;
 
 use std::path::Path;

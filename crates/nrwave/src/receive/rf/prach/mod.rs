@@ -68,6 +68,19 @@ impl<'a> PrachReceiver<'a> {
         self.search.as_ref().map_or(self.frame_start(self.frame), Search::position)
     }
 
+    pub fn is_locked(&self) -> bool {
+        self.timing.is_some()
+    }
+
+    /// Forgets its figures, as a stream's sample number `samples` becomes 0.
+    pub fn move_on(&mut self, samples: f64) {
+        self.origin = self.frame_start(self.frame) - samples;
+        self.first_frame += std::mem::take(&mut self.frame);
+        self.tally = Tally::new(self.component.clone());
+        self.occasions = 0;
+        self.powers.fill(PowerStatistics::default());
+    }
+
     pub fn is_mirrored(&self, port: usize) -> bool {
         self.tuner.mirrored[port]
     }

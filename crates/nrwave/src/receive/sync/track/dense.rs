@@ -319,6 +319,14 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
         Ok(!self.input.plan.precoding_varies && self.lanes[0].fitter.is_shifted(cut, whole)?)
     }
 
+    fn move_on(&mut self, samples: f64) {
+        for Lane { fitter, last_end, unsteady_from, .. } in &mut self.lanes {
+            let anchors = [&mut fitter.timebase.anchor_sample, &mut fitter.fitted.anchor_sample];
+            let others = last_end.iter_mut().map(|(sample, _)| sample).chain(unsteady_from);
+            others.chain(anchors).for_each(|sample| *sample -= samples);
+        }
+    }
+
     fn follow(&mut self, slots: Range<i64>, span: &mut Span<'a>) -> Result<()> {
         span.slots = slots.start..self.unbroken_end(slots)?;
         span.sources = self.input.sources.clone();

@@ -43,6 +43,14 @@ pub(crate) trait Follow<'a>: Send {
 
     /// Adds where and how the signal failed to go on.
     fn report(&self, findings: &mut Findings);
+
+    /// Of a stream: whether it has the signal now.
+    fn is_locked(&self) -> bool {
+        false
+    }
+
+    /// Forgets the breaks so far, as the stream's sample number `samples` becomes 0.
+    fn move_on(&mut self, _samples: f64) {}
 }
 
 #[derive(Clone, Copy)]
@@ -321,6 +329,19 @@ impl<'a> Follower<'a> {
 impl<'a> Follow<'a> for Follower<'a> {
     fn has_locked(&self) -> bool {
         self.has_locked
+    }
+
+    fn is_locked(&self) -> bool {
+        matches!(self.state, State::Locked { .. })
+    }
+
+    fn move_on(&mut self, samples: f64) {
+        self.tracker.move_on(samples);
+        self.continuity = Continuity::default();
+        if let State::Searching { from, earliest, .. } = &mut self.state {
+            *from -= samples;
+            *earliest -= samples;
+        }
     }
 
     fn position(&self) -> f64 {

@@ -157,6 +157,9 @@ pub(crate) trait Tracker<'a>: Send {
     /// Fits as many of `slots` as hold the signal without a break, and describes them in `span`.
     fn follow(&mut self, slots: Range<i64>, span: &mut Span<'a>) -> Result<()>;
 
+    /// Keeps its lock while a stream's sample number `samples` becomes 0.
+    fn move_on(&mut self, samples: f64);
+
     /// Adds what had to be assumed to lock.
     fn report(&self, _: &mut Findings) {}
 }

@@ -355,6 +355,10 @@ impl<'a> Tracker<'a> for SparseTracker<'a> {
         Ok(())
     }
 
+    fn move_on(&mut self, samples: f64) {
+        self.fitter.iter_mut().for_each(|fitter| fitter.timebase.anchor_sample -= samples);
+    }
+
     fn report(&self, findings: &mut Findings) {
         findings.extend(self.is_ambiguous.then_some(Cause::AssumedFrame));
         let carrier = &self.input.plan.carrier;
