@@ -40,6 +40,7 @@ def generate(
     vlan: Whole | None = None,
     eaxc: Iterable[Whole] | Whole | str | None = None,
     prach_eaxc: Iterable[Whole] | Whole | str | None = None,
+    slot_scs: Quantity | None = None,
     du_mac: str | None = None,
     ru_mac: str | None = None,
     advance: Quantity | None = None,

@@ -28,6 +28,7 @@ PACKET_KEYWORDS = (
     "vlan",
     "eaxc",
     "prach_eaxc",
+    "slot_scs",
     "du_mac",
     "ru_mac",
     "advance",

@@ -60,7 +60,7 @@ fn check_packets(packets: PacketView, scenario: &Scenario) -> Result<(), String>
             describe(&only.carrier)
         )),
         _ => {
-            Err("packets are measured a carrier at a time; name one as the signal, and its ports with --eaxc"
+            Err("packets are measured a carrier at a time; give --signal a scenario of one carrier, and its ports with --eaxc"
                 .to_owned())
         }
     }

@@ -6,7 +6,7 @@ use crate::Scenario;
 use crate::fronthaul::Fronthaul;
 use crate::iq::CaptureInfo;
 use crate::named_values::NamedValues;
-use crate::receive::figures::{CodedChannel, Figures, FoundPreamble, Traces};
+use crate::receive::figures::{CodedChannel, Figures, FoundPreamble, FrequencyLeak, Traces};
 use crate::receive::finding::{Cause, Effect, Finding, messages};
 use crate::receive::rf::{EmissionTests, Emissions, Spectrum};
 use crate::requirements::Test;
@@ -111,10 +111,13 @@ impl Analysis {
 
     /// Sums up carriers that came as grids, which show neither a frequency nor a timing.
     pub(super) fn keep_what_grids_show(&mut self) {
+        let spacing_hz = 1e3 * self.fronthaul.as_ref().map_or(0.0, |link| f64::from(link.scs_khz));
         for carrier in &mut self.carriers {
-            carrier.figures.forget_oscillators();
+            carrier.figures.keep_those_of_grids();
             for port in &mut carrier.ports {
-                port.figures.forget_oscillators();
+                port.figures.frequency_leak =
+                    port.figures.frequency_error_hz.map(|hz| FrequencyLeak::new(hz, spacing_hz));
+                port.figures.keep_those_of_grids();
                 let intervals = port.traces.iter_mut().flat_map(|traces| &mut traces.intervals);
                 intervals.for_each(|interval| interval.frequency_error_hz = 0.0);
             }

@@ -41,9 +41,12 @@ pub(super) struct WriteArguments {
     /// The eAxC of each port, carrier after carrier [default: counted from 0]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_eaxc)]
     eaxc: Vec<u16>,
-    /// The eAxC of each carrier's PRACH [default: its first port's]
+    /// The eAxC of each carrier's PRACH, or SS/PBCH blocks off its grid [default: counted on from the ports]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_eaxc)]
     prach_eaxc: Vec<u16>,
+    /// The radio unit's widest spacing, whose slots slotId counts [default: the signal's widest]
+    #[arg(long, value_name = "KHZ", value_parser = |text: &str| whole_number_of(text, "khz"))]
+    slot_scs: Option<u32>,
     /// The distributed unit's address [default: 02:00:00:00:00:01]
     #[arg(long, value_name = "ADDRESS")]
     du_mac: Option<MacAddress>,
@@ -72,6 +75,7 @@ impl WriteArguments {
             vlan: self.vlan,
             eaxc: self.eaxc.clone(),
             prach_eaxc: self.prach_eaxc.clone(),
+            slot_scs_khz: self.slot_scs,
             du_mac: self.du_mac.unwrap_or(usual.du_mac),
             ru_mac: self.ru_mac.unwrap_or(usual.ru_mac),
             advance_s: self.advance.unwrap_or(usual.advance_s),

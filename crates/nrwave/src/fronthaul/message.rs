@@ -170,7 +170,7 @@ impl Section {
 }
 
 /// Where section type 3 puts blocks that are not on the carrier's grid (7.4.5).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Placement {
     /// From the slot's start, in T_s.
     pub time_offset: u16,
@@ -199,6 +199,17 @@ impl Placement {
             code => Self::LONG_SPACINGS.iter().find(|(own, _)| *own == code).map(|(_, hz)| *hz),
         }
     }
+
+    /// Whether an uplink's section can only be a PRACH, which needs no filter of its own (7.5.2.3, 7.5.2.14).
+    pub fn shows_prach(self) -> bool {
+        self.prefix == 0 || self.spacing_hz().is_some_and(|hz| hz < 15e3)
+    }
+
+    /// How far the outer edge of `section` lies from the carrier's centre.
+    pub fn reach_hz(self, section: Section) -> f64 {
+        let edge = |block: usize| (f64::from(self.frequency_offset) / 2.0 + 12.0 * block as f64).abs();
+        edge(section.span().start).max(edge(section.span().end)) * self.spacing_hz().unwrap_or(0.0)
+    }
 }
 
 /// One section of a C-plane message.
@@ -213,9 +224,23 @@ pub(crate) struct Description {
     pub scales: Option<Scales>,
     /// An extension lists its blocks or symbols, so the fields above do not tell them (7.7.6, 7.7.12, 7.7.13, 7.7.19).
     pub is_scattered: bool,
+    /// Its scalers are in section extension 23, which is not read.
+    pub has_scale_patterns: bool,
+    /// Its reMask is 0, so that it only updates a beam, and no data follow (7.5.3.5).
+    pub is_empty: bool,
 }
 
 impl Description {
+    /// Whether it is one of modulation compression.
+    pub fn has_scales(&self) -> bool {
+        self.scales.is_some() || self.has_scale_patterns
+    }
+
+    /// Whether the C-plane message with this `body` is a radio unit's report, of section type 8 to 10 (7.3.1).
+    pub fn is_report(body: &[u8]) -> bool {
+        matches!(body.get(1), Some(8..=10))
+    }
+
     /// Appends the fields that follow the [`Header`], for no sections as yet. `compression` is udCompHdr.
     pub fn start_message(&self, compression: u8, bytes: &mut Vec<u8>) {
         let Some(placement) = self.placement else { return bytes.extend([0, 1, compression, 0]) };
@@ -264,13 +289,21 @@ impl Description {
             let (section, moves_on) = Section::parse(take(&mut rest)?);
             let [high, low, flags, _] = take(&mut rest)?;
             let first_symbol = own.first_symbol.saturating_add(if moves_on { own.symbols } else { 0 });
-            own = Self { section, first_symbol, symbols: low & 15, placement, ..Self::default() };
+            let mask = u16::from_be_bytes([high, low]) >> 4;
+            own = Self {
+                section,
+                first_symbol,
+                symbols: low & 15,
+                placement,
+                is_empty: mask == 0,
+                ..Self::default()
+            };
             if let Some(placement) = &mut own.placement {
                 placement.frequency_offset = i32::from_be_bytes(take(&mut rest)?) >> 8;
             }
             let mut has_extension = flags >> 7 == 1;
             while has_extension {
-                has_extension = own.parse_extension(u16::from_be_bytes([high, low]) >> 4, &mut rest)?;
+                has_extension = own.parse_extension(mask, &mut rest)?;
             }
             visit(own);
         }
@@ -293,6 +326,16 @@ impl Description {
                 }
             }
             6 | 12 | 13 | 19 => self.is_scattered = true,
+            15 => {
+                let &[frame_structure, high, middle, low, prefix @ ..] = fields.first_chunk::<6>()?;
+                self.placement = Some(Placement {
+                    time_offset: 0,
+                    frame_structure,
+                    prefix: u16::from_be_bytes(prefix),
+                    frequency_offset: i32::from_be_bytes([high, middle, low, 0]) >> 8,
+                });
+            }
+            23 => self.has_scale_patterns = true,
             _ => {}
         }
         Some(first >> 7 == 1)

@@ -52,13 +52,16 @@ pub struct PacketOptions {
     pub vlan: Option<u16>,
     /// The eAxC of each port, carrier after carrier. Default: counted from 0.
     pub eaxc: Vec<u16>,
-    /// That of each carrier's PRACH. Default: that of its first port.
+    /// That of each carrier's PRACH, or of its SS/PBCH blocks if they lie off its grid. Default: counted on from
+    /// the highest of the ports.
     pub prach_eaxc: Vec<u16>,
+    /// The spacing whose slots slotId counts, which is the widest that the radio unit supports. Default: the signal's widest.
+    pub slot_scs_khz: Option<u32>,
     /// The distributed unit. Default: `02:00:00:00:00:01`.
     pub du_mac: MacAddress,
     /// The radio unit. Default: `02:00:00:00:00:02`.
     pub ru_mac: MacAddress,
-    /// How long downlink data precede their symbol, and uplink data follow its end. Default: 250 µs.
+    /// How long downlink data precede their symbol, and uplink data follow its start. Default: 250 µs.
     pub advance_s: f64,
     /// How long a C-plane message precedes its first symbol. Default: 125 µs more than that.
     pub control_advance_s: Option<f64>,
@@ -76,6 +79,7 @@ impl Default for PacketOptions {
             vlan: None,
             eaxc: Vec::new(),
             prach_eaxc: Vec::new(),
+            slot_scs_khz: None,
             du_mac: MacAddress([2, 0, 0, 0, 0, 1]),
             ru_mac: MacAddress([2, 0, 0, 0, 0, 2]),
             advance_s: 250e-6,
@@ -91,13 +95,14 @@ impl PacketOptions {
         self.control_advance_s.unwrap_or(self.advance_s + LEAD_S)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self, direction: Direction) -> Result<()> {
         let in_us = |seconds: f64| (1e9 * seconds).round() / 1e3;
         check_range("--iq-width", self.iq_width, 1..=MAX_WIDTH, "")?;
         check_range("--mtu", Some(self.mtu), MTUS, "")?;
         check_range("--vlan", self.vlan, VLANS, "")?;
         check_range("--advance", Some(in_us(self.advance_s)), ADVANCES_US, "us")?;
-        let later_us = in_us(self.advance_s)..=*ADVANCES_US.end();
+        let least_us = if direction == Direction::Downlink { in_us(self.advance_s) } else { 0.0 };
+        let later_us = least_us..=*ADVANCES_US.end();
         check_range("--control-advance", self.control_advance_s.map(in_us), later_us, "us")?;
         check_distinct("--eaxc", &self.eaxc)?;
         check_distinct("--prach-eaxc", &self.prach_eaxc)

@@ -19,13 +19,17 @@ pub struct PacketSummary {
     pub compression_evm_percent: Option<f64>,
     /// The eAxC of each port, carrier after carrier.
     pub eaxc: Vec<u16>,
+    /// That of each carrier with a PRACH, or with SS/PBCH blocks off its grid.
+    pub prach_eaxc: Vec<u16>,
+    /// The highest sum of all elements of a symbol, on all ports of a carrier; `None` without any.
+    pub total_level_dbfs: Option<f64>,
     /// Those of the U-plane.
     pub packets: u64,
     /// Those of the C-plane.
     pub control_packets: u64,
     /// The mean rate of the Ethernet frames.
     pub bits_per_second: f64,
-    /// How long downlink data precede their symbol, and uplink data follow its end.
+    /// How long downlink data precede their symbol, and uplink data follow its start.
     pub advance_s: f64,
     /// How long a C-plane message precedes its first symbol.
     pub control_advance_s: f64,
@@ -68,7 +72,7 @@ pub struct Stream {
     pub level_dbfs: Option<f64>,
     /// Those in the file.
     pub packets: u64,
-    /// The sequence numbers that never came, or came only in part.
+    /// The sequence numbers that never came, or came only in part. They wrap, so a burst counts modulo 256.
     pub lost_packets: u64,
     /// Those that came again.
     pub repeated_packets: u64,
@@ -80,8 +84,14 @@ pub struct Stream {
     pub control_packets: u64,
     /// The C-plane's sequence numbers that never came.
     pub lost_control_packets: u64,
+    /// The C-plane's packets that are snapped or cannot be read.
+    pub damaged_control_packets: u64,
     /// The sections that no C-plane message describes.
     pub sections_without_control: u64,
+    /// The C-plane's sections on the carrier's grid that got no data, though the file goes on.
+    pub sections_without_data: u64,
+    /// The sections with other data for blocks that had come already.
+    pub overlapping_sections: u64,
 }
 
 impl Stream {
@@ -101,7 +111,10 @@ impl Stream {
             damaged_packets: 0,
             control_packets: 0,
             lost_control_packets: 0,
+            damaged_control_packets: 0,
             sections_without_control: 0,
+            sections_without_data: 0,
+            overlapping_sections: 0,
         }
     }
 }

@@ -43,7 +43,7 @@ pub use contents::Segment;
 pub use datatype::Datatype;
 pub use format::Format;
 pub use metadata::Metadata;
-pub(crate) use packets::{Expectation, PacketView, Remark, Topic};
+pub(crate) use packets::{Coverage, Expectation, NO_BLOCKS, PacketView, Remark, Topic};
 pub use read_options::ReadOptions;
 pub use recording::Recording;
 pub(crate) use recording::interleave;

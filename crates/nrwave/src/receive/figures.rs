@@ -108,6 +108,23 @@ pub struct Figures {
     /// How much of the error lies at one frequency.
     #[serde(skip)]
     pub(crate) narrow_error_share: Option<f64>,
+    /// Only on a port of fronthaul packets.
+    #[serde(skip)]
+    pub(crate) frequency_leak: Option<FrequencyLeak>,
+}
+
+/// A frequency error that was not taken out before the FFT, and the EVM that it leaks between subcarriers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct FrequencyLeak {
+    pub hz: f64,
+    pub percent: f64,
+}
+
+impl FrequencyLeak {
+    /// The phase runs evenly through the FFT's window, so its RMS is its range over the root of 12.
+    pub fn new(hz: f64, spacing_hz: f64) -> Self {
+        Self { hz, percent: 100.0 * std::f64::consts::TAU * hz.abs() / spacing_hz / 12f64.sqrt() }
+    }
 }
 
 /// The adjacent channel leakage ratios, one and two channel bandwidths from the outermost carriers.
@@ -347,8 +364,10 @@ impl Figures {
         }
     }
 
-    /// Drops those of frequency and time.
-    pub(crate) fn forget_oscillators(&mut self) {
+    /// Drops those of frequency, of time, and of the samples' peaks.
+    pub(crate) fn keep_those_of_grids(&mut self) {
+        self.papr_db = None;
+        self.ccdf_db = None;
         self.frequency_error_hz = None;
         self.worst_frequency_error_hz = None;
         self.worst_1ms_frequency_error_hz = None;

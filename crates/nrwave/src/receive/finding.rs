@@ -132,7 +132,7 @@ causes! {
     }
     "other_signal", Inconclusive {
         OnlySymbols { spacing: String } => "the capture holds OFDM symbols at {spacing}, but no NR test model at the carrier's frequency; check --carrier-frequency, or give --signal a scenario file",
-        OnlyGrid { blocks: usize, khz: u32 } => "the packets hold {blocks} resource blocks at {khz} kHz spacing, but no test model; check --compression and --scs, or give --signal a scenario file",
+        OnlyGrid { blocks: usize, khz: u32 } => "the packets hold {blocks} resource blocks at {khz} kHz spacing, but no test model; name an uplink or any other signal with --signal, or check --compression and --scs",
         OtherSpacing { held: u32, wanted: u32 } => "the capture holds OFDM symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
         NoTestModel { cell: String, reason: String } => "the capture holds an NR carrier of about {cell}, but no test model: {reason}; give --signal a scenario file",
         OtherPlace { offset_mhz: f64 } => "the capture holds a test model {offset_mhz:+} MHz from its centre; state that place with --carrier-frequency",
@@ -202,7 +202,11 @@ causes! {
     "no_control_plane", None {
         NoControlPlane { remark: String } => "{remark}",
     }
+    "no_user_plane", None {
+        NoUserPlane { remark: String } => "{remark}",
+    }
     "gap", Inconclusive {
+        LackingBlocks { @at; } => "the packets lack blocks of the signal from {at} on, and those slots could not be measured; look at the link and its sender, and check the signal's name",
         Gap { @at; } => "the signal breaks off at {at}, and what is missing could not be measured; look for a transmitter fault, and check --duplex and the scenario's slots",
         UnevenStart { @at; } => "the signal is on all ports only from {at} on, but some have power before; look for a port that starts late, or leave that out with --start",
         PortGap { @at; } => "the signal is missing on this port at {at}",
@@ -245,6 +249,7 @@ causes! {
         PerSlotMethod => "the signal's precoding or beam changes, or mixes layers, so EVM rests on an estimate for each slot and PRB bundle, not on the equalizer of TS 38.141, and I/Q faults and flatness are not measured",
         NoAclr { sides: String, cure: String } => "no ACLR for {sides}: {cure}",
         UnseenMask { ranges: String } => "the mask was not measured {ranges} from the centre of the carriers; `nrwave campaign` joins captures at stepped frequencies",
+        FrequencyLeak { hz: f64, percent: f64 } => "the signal is {hz:+.0} Hz off its frequency, which cannot be taken out of a grid, and alone makes an EVM of about {percent:.2} %",
         NoPdsch { channels: String } => "no PDSCH was measured, so the EVM is that of {channels}",
         AbsentLayer { layer: usize } => "layer {layer} is on no port of the capture, so it and the time alignment are not measured",
         CombinedLayers => "two layers share this port, so it has no EVM; the test of their time alignment asks for none",
@@ -263,6 +268,7 @@ causes! {
         MixedLayers => "two layers share this port, so EVM cannot be measured; capture each layer on a port of its own",
         TooFewPorts { channel: String, layers: usize, ports: usize } => "{channel} has {layers} layers, which {ports} port(s) cannot separate, so it is not decoded; capture at least {layers} ports",
         OverlaidPreamble { table: String } => "a stronger preamble lies on one of {table}, so its EVM is incomplete; look for another device",
+        LeakDecides { name: String } => "{name} may be over its limit only by the frequency error, which TS 38.101 takes out before the FFT; lock the device and the radio unit to one reference",
         UnheardPucch { channel: String } => "{channel} was not heard in all of its slots, so its EVM is incomplete",
     }
     "limit", Fail {
@@ -343,6 +349,7 @@ impl From<Remark> for Cause {
             Topic::Loss => Self::LostPackets { remark },
             Topic::Order => Self::PacketOrder { remark },
             Topic::Control => Self::NoControlPlane { remark },
+            Topic::Unanswered => Self::NoUserPlane { remark },
         }
     }
 }

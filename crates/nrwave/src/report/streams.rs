@@ -3,7 +3,7 @@
 use crate::fronthaul::Stream;
 use crate::text::fixed;
 
-pub(super) const HEADINGS: [&str; 11] = [
+pub(super) const HEADINGS: [&str; 12] = [
     "eAxC",
     "Direction",
     "Port",
@@ -15,6 +15,7 @@ pub(super) const HEADINGS: [&str; 11] = [
     "Late",
     "Damaged",
     "No C-plane",
+    "No data",
 ];
 
 pub(super) fn compression(method: impl std::fmt::Display, width: u8, is_dynamic: bool) -> String {
@@ -22,7 +23,7 @@ pub(super) fn compression(method: impl std::fmt::Display, width: u8, is_dynamic:
 }
 
 /// One for each of the `HEADINGS`.
-pub(super) fn cells(stream: &Stream) -> [String; 11] {
+pub(super) fn cells(stream: &Stream) -> [String; 12] {
     let format = stream.compression.zip(stream.iq_width);
     let or_none = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
     [
@@ -37,5 +38,6 @@ pub(super) fn cells(stream: &Stream) -> [String; 11] {
         stream.late_packets.to_string(),
         stream.damaged_packets.to_string(),
         stream.sections_without_control.to_string(),
+        stream.sections_without_data.to_string(),
     ]
 }

@@ -3,9 +3,7 @@
 use std::path::Path;
 
 use crate::analyze::options::{AnalyzeOptions, ExpectedSignal};
-use crate::fronthaul::Direction;
 use crate::iq::{Expectation, PacketView, Recording};
-use crate::scenario::keys::Link;
 use crate::scenario::{Duplex, SignalOptions};
 use crate::{Complex32, Error, Result, Scenario};
 
@@ -40,8 +38,7 @@ fn expectation(options: &AnalyzeOptions) -> Expectation {
     };
     let component = scenario.as_ref().map(|own| &own.components[0]);
     Expectation {
-        direction: component
-            .map(|own| if own.link == Link::Uplink { Direction::Uplink } else { Direction::Downlink }),
+        direction: component.map(|own| own.link.into()),
         scs_khz: given.scs_khz,
         bandwidth_mhz: given.bandwidth_mhz,
         carrier: component.filter(|_| has_own_carrier).map(|own| (own.carrier, own.bandwidth)),

@@ -6,13 +6,15 @@ use super::limits::{Limits, Subject};
 use crate::analyze::options::Check;
 use crate::analyze::result::{LimitResult, Verdict};
 use crate::receive::evm::decisions;
-use crate::receive::figures::{EvmReference, Figures, WorstEvm};
+use crate::receive::figures::{EvmReference, Figures, FrequencyLeak, WorstEvm};
 use crate::receive::finding::{Cause, Findings};
 use crate::requirements::Limit;
 
 /// Data that read this many times the DM-RS, and more than that many per cent, may have another modulation.
 const SUSPECT_FACTOR: f64 = 2.0;
 const SUSPECT_PERCENT: f64 = 1.0;
+/// What a frequency error leaks is named from this share of an EVM on, where it raises that by 5 %.
+const NOTABLE_LEAK: f64 = 0.3;
 
 /// A carrier without any figures needs a finding only if it `could_pass` so far.
 pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, findings: &mut Findings) {
@@ -31,6 +33,7 @@ pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, fi
         } else if figures.worst_evm.is_empty() && prach.is_none() {
             causes.push(Cause::NoEvm);
         }
+        let first = limits.all.len();
         for worst in &figures.worst_evm {
             let limit = subject.requirements.evm_percent(subject.index, worst.modulation);
             limits.add(judge_modulation(worst, figures, limit, &mut causes));
@@ -51,10 +54,30 @@ pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, fi
         {
             limits.add(LimitResult::new("EVM PUCCH", Some(channel.worst_percent), qpsk, "%").counted());
         }
+        figures.frequency_leak.inspect(|&leak| allow_for(leak, &mut limits.all[first..], &mut causes));
         causes.into_iter().for_each(|cause| findings.add_on(port.port, cause));
     }
     let is_lost = carrier.figures.intervals == 0 && prach.is_none();
     findings.extend((is_lost && could_pass).then_some(Cause::NoEvm));
+}
+
+/// Leaves open those of a port's `results` that would pass without the `leak`.
+fn allow_for(
+    FrequencyLeak { hz, percent }: FrequencyLeak,
+    results: &mut [LimitResult],
+    causes: &mut Vec<Cause>,
+) {
+    for result in results {
+        let Some((value, max)) = result.value.zip(result.max) else { continue };
+        causes.extend(
+            (percent > NOTABLE_LEAK * value.max(SUSPECT_PERCENT))
+                .then_some(Cause::FrequencyLeak { hz, percent }),
+        );
+        if result.verdict == Verdict::Fail && value <= max.hypot(percent) {
+            result.verdict = Verdict::Inconclusive;
+            causes.push(Cause::LeakDecides { name: result.name.clone() });
+        }
+    }
 }
 
 fn judge_modulation(

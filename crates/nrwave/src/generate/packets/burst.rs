@@ -14,6 +14,8 @@ pub(super) struct Burst<'a> {
     pub eaxc: u16,
     /// That of its first symbol.
     pub header: Header,
+    /// When the symbol of that header starts, which for a PRACH is before its own first (4.4.3).
+    pub start_s: f64,
     /// At least one, each for all of the symbols.
     pub descriptions: &'a [Description],
     /// Elements times this have a full scale of 1.
@@ -35,7 +37,7 @@ pub(super) struct Encoder<'a> {
 impl Encoder<'_> {
     /// `row` gives each of the burst's symbols, counted from its first.
     pub fn add<'r>(&self, burst: &Burst, row: impl Fn(usize) -> Row<'r>, messages: &mut Messages) {
-        self.add_control(burst, row(0).seconds.start - self.options.control_advance_s(), messages);
+        self.add_control(burst, burst.start_s - self.options.control_advance_s(), messages);
         for index in (0..burst.descriptions[0].symbols).filter(|_| !self.options.control_only) {
             let header = Header { symbol: burst.header.symbol + index, ..burst.header };
             self.add_data(&Burst { header, ..*burst }, &row(index.into()), messages);
@@ -69,8 +71,10 @@ impl Encoder<'_> {
         let Self { options, format } = *self;
         let time_s = match burst.header.direction {
             Direction::Downlink => row.seconds.start - options.advance_s,
-            Direction::Uplink => row.seconds.end + options.advance_s,
+            // Ta3 counts from the symbol's start (4.4.3), but a long preamble lasts longer than that.
+            Direction::Uplink => (row.seconds.start + options.advance_s).max(row.seconds.end),
         };
+        let before = messages.loss.signal;
         let stated = [format.header(), 0];
         let stated = if options.dynamic_compression { &stated[..] } else { &[] };
         messages.open(time_s, Plane::User, burst.eaxc, burst.header);
@@ -98,5 +102,6 @@ impl Encoder<'_> {
             }
         }
         messages.close();
+        messages.loudest = messages.loudest.max(messages.loss.signal - before);
     }
 }

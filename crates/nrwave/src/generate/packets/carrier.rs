@@ -8,8 +8,8 @@ use super::constellations::{Constellations, Symbol};
 use super::frames::Messages;
 use super::header_subframe;
 use super::preambles::{Resource, Target};
+use crate::fronthaul::Compression;
 use crate::fronthaul::message::{Description, Header, Placement, Section, TIME_UNITS_PER_SECOND};
-use crate::fronthaul::{Compression, Direction};
 use crate::generate::SlotTransmitter;
 use crate::plan::SymbolSet;
 use crate::scenario::Component;
@@ -24,11 +24,12 @@ pub(super) struct CarrierPacker<'a> {
     duration_s: f64,
     /// That of each port.
     eaxc: &'a [u16],
-    prach_eaxc: u16,
+    /// That of the sections of type 3, which must not overlap the carrier's own (8.3.3.11).
+    placed_eaxc: u16,
     preambles: Vec<Resource<'a>>,
     gain: f32,
-    /// slotId counts the slots of the widest spacing (7.2.3.3).
-    reference_slots: usize,
+    /// The slots of a subframe that slotId counts (7.2.3.3): at first those of the carrier's widest spacing.
+    pub reference_slots: usize,
 }
 
 /// One thread's working memory.
@@ -43,13 +44,7 @@ pub(super) struct Scratch {
 
 impl<'a> CarrierPacker<'a> {
     /// `gain` is the amplitude of an element at 0 dB.
-    pub fn new(
-        component: &'a Component,
-        slots: u64,
-        eaxc: &'a [u16],
-        prach_eaxc: Option<u16>,
-        gain: f32,
-    ) -> Self {
+    pub fn new(component: &'a Component, slots: u64, eaxc: &'a [u16], placed_eaxc: u16, gain: f32) -> Self {
         let preambles = Resource::all(component);
         let others = component.companion.iter().map(|own| slots_per_subframe(own));
         let others = others.chain(preambles.iter().map(Resource::slots_per_subframe));
@@ -57,7 +52,7 @@ impl<'a> CarrierPacker<'a> {
             component,
             duration_s: slots as f64 / slots_per_subframe(component) as f64 / 1e3,
             eaxc,
-            prach_eaxc: prach_eaxc.unwrap_or(eaxc[0]),
+            placed_eaxc,
             reference_slots: others.fold(slots_per_subframe(component), usize::max),
             preambles,
             gain,
@@ -68,8 +63,9 @@ impl<'a> CarrierPacker<'a> {
         self.duration_s
     }
 
-    pub fn reference_slots(&self) -> usize {
-        self.reference_slots
+    /// `None` without any section of type 3.
+    pub fn placed_eaxc(&self) -> Option<u16> {
+        (self.component.companion.is_some() || !self.preambles.is_empty()).then_some(self.placed_eaxc)
     }
 
     /// The carrier, and its companion, each with its ports.
@@ -101,11 +97,7 @@ impl<'a> CarrierPacker<'a> {
             let end = (1e3 * self.duration_s * count as f64).round() as i64;
             for slot in subframe * count..end.min((subframe + 1) * count) {
                 let header = Header {
-                    direction: if component.link == Link::Uplink {
-                        Direction::Uplink
-                    } else {
-                        Direction::Downlink
-                    },
+                    direction: component.link.into(),
                     filter: 0,
                     subframe: number,
                     slot: (slot % count * self.reference_slots as i64 / count) as u8,
@@ -117,7 +109,7 @@ impl<'a> CarrierPacker<'a> {
                 }
             }
         }
-        let Self { prach_eaxc: eaxc, gain, reference_slots, .. } = *self;
+        let Self { placed_eaxc: eaxc, gain, reference_slots, .. } = *self;
         let target = Target { eaxc, gain, subframe, number, reference_slots };
         for resource in &self.preambles {
             resource.add(encoder, &target, self.duration_s, &mut scratch.preamble, messages);
@@ -176,7 +168,9 @@ impl<'a> CarrierPacker<'a> {
             }
             if !current.is_empty() {
                 let header = Header { symbol: first as u8, ..slot.header };
-                let burst = Burst { eaxc: self.eaxc[port], header, descriptions: current, gain: self.gain };
+                let eaxc = if slot.is_companion { self.placed_eaxc } else { self.eaxc[port] };
+                let burst =
+                    Burst { eaxc, header, start_s: seconds(first), descriptions: current, gain: self.gain };
                 let row = |index: usize| Row {
                     elements: grid.symbol(port, first + index),
                     seconds: seconds(first + index)..seconds(first + index + 1),

@@ -32,6 +32,8 @@ pub(super) struct Messages {
     entries: Vec<Entry>,
     pub bytes: Vec<u8>,
     pub loss: Loss,
+    /// The highest energy of one symbol of one eAxC.
+    pub loudest: f64,
 }
 
 impl Messages {
@@ -39,6 +41,7 @@ impl Messages {
         self.entries.clear();
         self.bytes.clear();
         self.loss = Loss::default();
+        self.loudest = 0.0;
     }
 
     /// Starts a message. Whatever is then added to `bytes` belongs to it, until `close`.

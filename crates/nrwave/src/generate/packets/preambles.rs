@@ -157,9 +157,11 @@ impl<'a> Resource<'a> {
             placement: Some(Placement { time_offset, ..self.placement }),
             ..Description::default()
         };
-        let at =
-            |index: usize| (target.subframe / 10) as f64 / 100.0 + start_s + index as f64 / self.spacing_hz;
-        let burst = Burst { eaxc: target.eaxc, header, descriptions: &[description], gain: target.gain };
+        let frame_s = (target.subframe / 10) as f64 / 100.0;
+        let at = |index: usize| frame_s + start_s + index as f64 / self.spacing_hz;
+        let start_s = frame_s + clock.symbol_start(symbol) as f64 / clock.tick_rate_hz();
+        let burst =
+            Burst { eaxc: target.eaxc, header, start_s, descriptions: &[description], gain: target.gain };
         encoder.add(&burst, |index| Row { elements, seconds: at(index)..at(index + 1) }, messages);
     }
 }

@@ -10,7 +10,8 @@ use super::Packets;
 use super::container::Ending;
 use super::index::Piece;
 use super::indexer::Link;
-use crate::fronthaul::message::{Framing, MAX_BLOCKS};
+use super::stream::StreamState;
+use crate::fronthaul::message::{Framing, MAX_BLOCKS, Section};
 use crate::fronthaul::{Fronthaul, Stream};
 use crate::text::{decibels, listed};
 use crate::{Complex32, Result};
@@ -27,6 +28,7 @@ pub(crate) enum Topic {
     Loss,
     Order,
     Control,
+    Unanswered,
 }
 
 #[derive(Clone, Debug)]
@@ -45,13 +47,13 @@ impl Link {
             let end = Piece::time(Piece::subframe(first.time) + LEVEL_SUBFRAMES, 0, 0);
             self.index.for_each(first.time..end, |piece| {
                 if usize::from(piece.stream) == number {
-                    self.index.read(&piece, 1.0, &mut blocks)?;
-                    let each = blocks[piece.section.span()].iter().step_by(piece.section.step());
-                    for block in each.filter(|block| block.iter().any(|&element| element != Complex32::ZERO))
-                    {
-                        energy += energy_and_peak(block).0;
-                        count += block.len();
-                    }
+                    let section = Section { first_block: 0, is_every_other: false, ..piece.section };
+                    let own = &mut blocks[section.span()];
+                    self.index.read(&Piece { section, ..piece }, 1.0, own)?;
+                    energy += energy_and_peak(own.as_flattened()).0;
+                    let used =
+                        own.iter().filter(|block| block.iter().any(|&element| element != Complex32::ZERO));
+                    count += used.count() * SUBCARRIERS_PER_BLOCK;
                 }
                 Ok(())
             })?;
@@ -115,6 +117,26 @@ impl Packets {
                 format!("the file has both directions, and the {} is read; see --direction", self.direction)
             }),
         );
+        add(
+            Topic::Assumption,
+            self.expected.filter(|&own| own != self.direction).map(|own| {
+                format!(
+                    "the signal belongs to the {own}, but the file has only data of the {}, which are read",
+                    self.direction
+                )
+            }),
+        );
+        let is_mute = |own: &&StreamState| {
+            own.counts.direction == self.direction && own.counts.packets == 0 && own.silence.is_some()
+        };
+        let reads_all = self.stated.eaxc.is_empty() && ports.len() == self.ports.len();
+        for StreamState { counts, .. } in streams.iter().filter(is_mute).filter(|_| reads_all) {
+            let text = format!(
+                "eAxC {} has C-plane sections, but no data at all; look at its sender, or name the others with --eaxc",
+                counts.eaxc
+            );
+            add(Topic::Loss, Some(text));
+        }
         add(Topic::Assumption, self.layout.is_assumed.then(|| self.assumed_carrier()));
 
         let mut assumed = BTreeMap::<String, Vec<String>>::new();
@@ -126,7 +148,7 @@ impl Packets {
             count(
                 Topic::Loss,
                 counts.lost_packets,
-                "packet(s) were lost; look at the link, and at drops in the capture",
+                "packet(s) were lost, or a multiple of 256 more; look at the link, and at drops in the capture",
             );
             count(
                 Topic::Loss,
@@ -134,14 +156,21 @@ impl Packets {
                 "packet(s) are snapped, damaged or too late to use; capture whole packets, and check --compression and --iq-width",
             );
             count(
+                Topic::Loss,
+                counts.overlapping_sections,
+                "section(s) have other data for blocks that had come already (O-RAN CUS 8.3.3.11); look for two senders",
+            );
+            count(
                 Topic::Control,
                 stream.unplaced,
-                "section(s) cannot be read without their C-plane, and are left out",
+                "section(s) are left out, as no C-plane scales them in section extension 4 or 5, or places them in section type 3",
             );
             count(Topic::Order, counts.late_packets, "packet(s) came late, and are put in their place");
             count(Topic::Order, counts.repeated_packets, "packet(s) came again, and are used once");
             count(Topic::Control, counts.sections_without_control, "U-plane section(s) have no C-plane");
             count(Topic::Control, counts.lost_control_packets, "C-plane packet(s) were lost");
+            count(Topic::Control, counts.damaged_control_packets, "C-plane packet(s) are snapped or damaged");
+            count(Topic::Unanswered, counts.sections_without_data, "C-plane section(s) got no data");
             for choice in
                 stream.choices.iter().flatten().filter(|own| own.is_method_assumed || own.is_size_assumed)
             {

@@ -1,4 +1,4 @@
-//! The one pass over a file that counts its messages, couples the planes (7.8.1) and lists the sections.
+//! The one pass over a file that counts its messages and lists their sections.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::ControlFlow;
@@ -7,11 +7,12 @@ use super::container::{Ending, for_each_frame};
 use super::index::{Index, IndexWriter, Piece};
 use super::sequence::{Mark, Order, Sequence};
 use super::stream::{Content, StreamState};
+use super::subframe::Subframe;
 use super::timeline::{OPEN_SUBFRAMES, Place, Timeline};
 use super::transport::{Arrival, Message, Receiver};
 use crate::Result;
 use crate::fronthaul::message::{Description, Plane};
-use crate::fronthaul::{Compression, Direction, PacketFormat, Scales};
+use crate::fronthaul::{Direction, PacketFormat, Scales};
 use crate::iq::input::Input;
 
 /// The compression of each stream is found from so much of the file's start.
@@ -20,8 +21,6 @@ const SYMBOLS_IN_SLOT: u8 = 14;
 const MOST_STREAMS: usize = 512;
 /// With more sections than this in the open subframes, the oldest is closed early.
 const MOST_OPEN_SECTIONS: usize = 1 << 19;
-/// A section is compared with so many descriptions. They share its sectionId, or the planes are coupled without one.
-const MOST_COMPARED: usize = 1024;
 
 /// All that a file holds.
 pub(super) struct Link {
@@ -31,17 +30,6 @@ pub(super) struct Link {
     pub damaged_packets: u64,
     pub laps: u32,
     pub ending: Option<Ending>,
-}
-
-/// A description, after its stream, its slotId, whether it is a PRACH's, and its sectionId.
-type Control = ((u16, u8, bool, u16), Description);
-
-/// The sections of a subframe, which wait for late ones.
-#[derive(Default)]
-struct Subframe {
-    number: i64,
-    controls: Vec<Control>,
-    pieces: Vec<Piece>,
 }
 
 struct Indexer<'a> {
@@ -58,6 +46,9 @@ struct Indexer<'a> {
     open_sections: usize,
     /// The last subframe that was closed.
     closed: i64,
+    /// The latest subframe of any message, and the most that the U-plane has lagged behind that.
+    newest: i64,
+    lag: i64,
 }
 
 impl Link {
@@ -73,6 +64,8 @@ impl Link {
             spare: Vec::new(),
             open_sections: 0,
             closed: -1,
+            newest: 0,
+            lag: 0,
         };
         let mut receiver = Receiver::default();
         for_each_frame(input, |frame| {
@@ -154,7 +147,7 @@ impl Indexer<'_> {
             Plane::User => survey.add(message.body),
             Plane::Control => {
                 Description::parse_all(message.header, message.body, |own| {
-                    survey.has_scales |= own.scales.is_some()
+                    survey.has_scales |= own.has_scales()
                 });
             }
         }
@@ -167,15 +160,17 @@ impl Indexer<'_> {
         let is_user = transport.plane == Plane::User;
         let stream = &mut self.streams[usize::from(number)];
         *(if is_user { &mut stream.counts.packets } else { &mut stream.counts.control_packets }) += packets;
+        // Those have a counter of their own (table 5.1.3.2.8-1).
+        if !is_user && Description::is_report(body) {
+            return Ok(());
+        }
         let sequence = if is_user { &mut stream.user } else { &mut stream.control };
         let Some(Place { subframe, lap }) = place.filter(|own| own.subframe > self.closed) else {
             sequence.add_stray(transport.sequence);
-            stream.counts.damaged_packets += if is_user { packets } else { 0 };
+            stream.note_damage(message);
             return Ok(());
         };
-        let first_bytes =
-            body.iter().take(6).fold(body.len() as u64, |all, &byte| all << 8 | u64::from(byte));
-        let mark = Mark { time: Piece::time_of(subframe, header), content: first_bytes };
+        let mark = Mark { time: Piece::time_of(subframe, header), digest: message.digest() };
         let order = sequence.add(transport.sequence, mark, lap);
         if !is_user {
             self.shared.entry(transport.eaxc).or_default().add(transport.sequence, mark, lap);
@@ -188,18 +183,22 @@ impl Indexer<'_> {
             return Ok(());
         }
 
+        self.newest = self.newest.max(subframe);
+        if is_user && order == Order::Next {
+            self.lag = self.lag.max(self.newest - subframe);
+        }
         let index = self.open.partition_point(|own| own.number < subframe);
         if self.open.get(index).is_none_or(|own| own.number != subframe) {
-            self.open.insert(index, Subframe { number: subframe, ..self.spare.pop().unwrap_or_default() });
+            self.open.insert(index, self.spare.pop().unwrap_or_default());
+            self.open[index].number = subframe;
         }
-        let sections = |own: &Subframe| own.pieces.len() + own.controls.len();
-        let before = sections(&self.open[index]);
+        let before = self.open[index].sections();
         if is_user {
-            self.add_data(message, number, index)?
+            self.add_data(message, mark, number, index)?
         } else {
             self.add_control(message, number, index)
         }
-        self.open_sections += sections(&self.open[index]) - before;
+        self.open_sections += self.open[index].sections() - before;
         while let Some((oldest, newest)) = self.open.front().zip(self.open.back())
             && (oldest.number + OPEN_SUBFRAMES < newest.number || self.open_sections > MOST_OPEN_SECTIONS)
         {
@@ -209,31 +208,36 @@ impl Indexer<'_> {
     }
 
     fn add_control(&mut self, message: &Message, number: u16, index: usize) {
-        let (header, stream) = (message.header, &mut self.streams[usize::from(number)]);
-        Description::parse_all(header, message.body, |own| {
-            stream.all_slots |= 1 << header.slot;
-            stream.survey(content(message)).has_scales |= own.scales.is_some();
-            self.open[index].controls.push(((number, header.slot, header.is_prach(), own.section.id), own));
+        let (stream, subframe) = (&mut self.streams[usize::from(number)], &mut self.open[index]);
+        let parsed = Description::parse_all(message.header, message.body, |own| {
+            stream.all_slots |= 1 << message.header.slot;
+            stream.survey(content(message)).has_scales |= own.has_scales();
+            stream.first_described = stream.first_described.min(subframe.number);
+            subframe.add_description(number, message.header, own);
         });
+        if parsed.is_none() || message.is_snapped {
+            stream.note_damage(message);
+        }
     }
 
-    fn add_data(&mut self, message: &Message, number: u16, index: usize) -> Result<()> {
+    fn add_data(&mut self, message: &Message, mark: Mark, number: u16, index: usize) -> Result<()> {
         let (stream, subframe) = (&mut self.streams[usize::from(number)], &mut self.open[index]);
         let Message { header, body, .. } = *message;
         let is_sound = !message.is_snapped && (header.is_prach() || header.symbol < SYMBOLS_IN_SLOT);
         let framing = is_sound.then(|| stream.framing(content(message), body)).flatten();
         let Some(framing) = framing.filter(|framing| framing.parse_all(body, drop).is_some()) else {
-            stream.counts.damaged_packets += message.packets;
+            stream.note_damage(message);
             return Ok(());
         };
-        let time = Piece::time_of(subframe.number, header);
+        let Mark { time, digest } = mark;
         let start = message.offset.map_or_else(|| self.writer.keep(body), Ok)?;
         stream.all_slots |= 1 << header.slot;
+        stream.note_route(message.route);
         if !header.is_prach() {
             stream.note_time_stamp(time, message.time_ns);
         }
         framing.parse_all(body, |own| {
-            subframe.pieces.push(Piece {
+            let piece = Piece {
                 time,
                 offset: start + own.bytes.start as u64,
                 is_joined: message.offset.is_none(),
@@ -245,7 +249,8 @@ impl Indexer<'_> {
                 placement: None,
                 repetition: 0,
                 repetitions: 0,
-            });
+            };
+            subframe.add_piece(piece, digest.wrapping_add(own.bytes.start as u64));
         });
         Ok(())
     }
@@ -253,54 +258,10 @@ impl Indexer<'_> {
     fn close_oldest(&mut self) -> Result<()> {
         let Some(mut subframe) = self.open.pop_front() else { return Ok(()) };
         self.closed = subframe.number;
-        self.open_sections -= subframe.pieces.len() + subframe.controls.len();
-        subframe.controls.sort_unstable_by_key(|(key, own)| (*key, own.first_symbol));
-        subframe.pieces.sort_unstable_by_key(|piece| (piece.time, piece.stream, piece.offset));
-        for mut piece in subframe.pieces.drain(..) {
-            let stream = &mut self.streams[usize::from(piece.stream)];
-            let is_described = couple(&mut piece, &subframe.controls);
-            stream.counts.sections_without_control += u64::from(!is_described);
-            let lacks_scales = piece.format.method == Compression::Modulation && !is_described;
-            if lacks_scales || piece.is_prach && piece.placement.is_none() {
-                stream.unplaced += 1;
-                continue;
-            }
-            stream.note_piece(piece);
-            self.writer.add(piece)?;
-        }
-        subframe.controls.clear();
+        self.open_sections -= subframe.sections();
+        let is_due = subframe.number + self.lag + 1 < self.newest;
+        subframe.close(is_due, &mut self.streams, &mut self.writer)?;
         self.spare.push(subframe);
         Ok(())
     }
-}
-
-/// Gives `piece` what the descriptions of its slot say of it, and returns whether there are any.
-fn couple(piece: &mut Piece, controls: &[Control]) -> bool {
-    let key = (piece.stream, Piece::slot(piece.time), piece.is_prach, piece.section.id);
-    let (symbol, blocks) = (Piece::symbol(piece.time), piece.section.span());
-    let same =
-        controls[controls.partition_point(|(own, _)| *own < key)..].iter().take_while(|(own, _)| *own == key);
-    let describes = |own: &&Description| {
-        let has_symbol = symbol.checked_sub(own.first_symbol).is_some_and(|index| index < own.symbols);
-        let span = own.section.span();
-        own.is_scattered || has_symbol && span.start < blocks.end && blocks.start < span.end
-    };
-    let mut is_described = false;
-    for own in same.take(MOST_COMPARED).map(|(_, own)| own).filter(describes) {
-        // One piece has one set of scales, so each description must hold for all of its blocks.
-        let span = own.section.span();
-        if own.scales.is_some() && !own.is_scattered && (blocks.start < span.start || span.end < blocks.end) {
-            return false;
-        }
-        is_described = true;
-        piece.placement = own.placement;
-        piece.repetition = symbol.saturating_sub(own.first_symbol).min(15);
-        piece.repetitions = own.symbols;
-        for (word, own) in
-            piece.scales.0.iter_mut().zip(own.scales.unwrap_or_default().0).filter(|(_, own)| *own != 0)
-        {
-            *word = own;
-        }
-    }
-    is_described
 }

@@ -4,7 +4,7 @@ use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, CyclicPrefix, Numerolo
 use nrwave_phy::id::CellId;
 
 use super::stream::Usage;
-use crate::fronthaul::PacketFormat;
+use crate::fronthaul::{Direction, PacketFormat};
 use crate::{Error, Result};
 
 /// The time stamps bear out a spacing if their steps are within this share of its symbols.
@@ -29,6 +29,7 @@ pub(super) struct Evidence {
     pub usage: Usage,
     /// The set of every slotId, on the grid or off it.
     pub all_slots: u64,
+    pub direction: Direction,
 }
 
 impl Evidence {
@@ -74,7 +75,13 @@ impl Evidence {
             all.extend(channels().filter_map(|own| layout(own.numerology(), blocks, None)));
         }
         let misfit = |own: &Layout| {
-            (own.carrier.blocks().num_rb() != blocks, !self.is_paced_like(own.carrier.numerology()))
+            // Sections of type 3 lie within the channel too (7.5.3.11).
+            let is_narrow = own.bandwidth.is_some_and(|own| own.hz() < 2.0 * self.usage.reach_hz);
+            (
+                is_narrow,
+                own.carrier.blocks().num_rb() != blocks,
+                !self.is_paced_like(own.carrier.numerology()),
+            )
         };
         let best =
             all.iter().min_by_key(|own| (misfit(own), own.carrier.numerology(), own.carrier.subcarriers()));
@@ -87,6 +94,12 @@ impl Evidence {
         };
         let is_rival = |own: &Layout| misfit(own) == misfit(&best) && own.carrier != best.carrier;
         let is_extended = best.carrier.clock().cyclic_prefix() == CyclicPrefix::Extended;
-        Ok(Layout { is_assumed: is_extended || all.iter().any(is_rival), ..best })
+        // A device may be given only the lowest blocks, and as many as a narrower channel has.
+        let is_wider = |own: &Layout| {
+            own.carrier.clock() == best.carrier.clock()
+                && own.carrier.subcarriers() > best.carrier.subcarriers()
+        };
+        let may_be_part = self.direction == Direction::Uplink && all.iter().any(is_wider);
+        Ok(Layout { is_assumed: is_extended || may_be_part || all.iter().any(is_rival), ..best })
     }
 }

@@ -1,16 +1,19 @@
 //! O-RAN fronthaul packets as the grids of some ports. Clause numbers are those of O-RAN.WG4.TS.CUS.
 
 // The `indexer` goes once through the `container`. `transport` gives it whole messages, the `timeline` their subframes
-// and `framing` their sections, which it lists in the `index`. The `layout` then says what slots and blocks those are.
+// and `framing` their sections. Each `subframe` couples the planes, and lists its sections in the `index`. The `layout`
+// then says what slots and blocks those are.
 mod container;
 mod framing;
 mod health;
 mod index;
 mod indexer;
 mod layout;
+mod route;
 mod samples;
 mod sequence;
 mod stream;
+mod subframe;
 mod timeline;
 mod transport;
 
@@ -36,19 +39,24 @@ use crate::{Complex32, Error, Result};
 /// more packets.
 const MOST_SUBFRAMES: (u64, u64) = (2560, 100);
 
-/// Which blocks of a symbol have come.
+/// Which blocks of a symbol have come, in one version only.
 pub(crate) type Coverage = [bool; MAX_BLOCKS];
+pub(crate) const NO_BLOCKS: Coverage = [false; MAX_BLOCKS];
 
 /// Some streams of a file, as the ports of a carrier. Slots and symbols count from the start of some frame.
 pub(crate) struct Packets {
     link: Arc<Link>,
     stated: PacketFormat,
     direction: Direction,
-    /// The streams of each port: its own, and any with only a PRACH.
+    /// That of the signal that is named.
+    expected: Option<Direction>,
+    /// The streams of each port: its own, and any that lies off the carrier's grid.
     ports: Vec<Vec<u16>>,
     layout: Layout,
     modulator: Modulator,
     /// From the first with data to the last.
+    filled: Range<i64>,
+    /// Those, and any more whose C-plane got no data.
     slots: Range<i64>,
 }
 
@@ -83,7 +91,9 @@ impl Packets {
         let evidence = Evidence {
             usage: streams().map(|own| own.usage).fold(Usage::default(), Usage::joined),
             all_slots: streams().fold(0, |all, own| all | own.all_slots),
+            direction,
         };
+        streams().try_for_each(|own| check_sender(&link, own))?;
         let known = expected.carrier.and_then(|(carrier, bandwidth)| evidence.on(carrier, Some(bandwidth)));
         let malformed = |cause: String| link.index.input.malformed(cause);
         let layout = known
@@ -92,13 +102,16 @@ impl Packets {
         let modulator = Modulator::new(&layout.carrier, rate_hz(&layout.carrier))
             .map_err(|error| malformed(error.to_string()))?;
         let ends: Vec<Piece> = streams().flat_map(|own| own.ends).flatten().collect();
-        let count: u64 = streams().map(|own| own.counts.packets).sum();
+        let silences: Vec<u64> = streams().flat_map(|own| own.silence).flatten().collect();
+        let count: u64 = streams().map(|own| own.counts.packets + own.counts.control_packets).sum();
 
+        let (link, expected) = (link.clone(), expected.direction);
         let mut packets =
-            Self { link: link.clone(), stated, direction, ports, layout, modulator, slots: 0..0 };
-        let each = ends.iter().map(|piece| packets.slots_of(piece));
-        packets.slots =
-            each.reduce(|all, own| all.start.min(own.start)..all.end.max(own.end)).unwrap_or_default();
+            Self { link, stated, direction, expected, ports, layout, modulator, filled: 0..0, slots: 0..0 };
+        let join = |all: Range<i64>, own: Range<i64>| all.start.min(own.start)..all.end.max(own.end);
+        packets.filled = ends.iter().map(|piece| packets.slots_of(piece)).reduce(join).unwrap_or_default();
+        let silent = silences.iter().map(|&time| packets.slot_at(time));
+        packets.slots = silent.map(|slot| slot..slot + 1).fold(packets.filled.clone(), join);
         let subframes =
             (packets.slots.end - packets.slots.start) as u64 / packets.slots_per_subframe() as u64;
         if subframes > MOST_SUBFRAMES.0 + MOST_SUBFRAMES.1 * count {
@@ -109,9 +122,14 @@ impl Packets {
         Ok(packets)
     }
 
+    /// The slot of a [`Piece::time`].
+    fn slot_at(&self, time: u64) -> i64 {
+        Piece::subframe(time) * self.slots_per_subframe()
+            + i64::from(Piece::slot(time)) / self.layout.slot_step as i64
+    }
+
     fn slots_of(&self, piece: &Piece) -> Range<i64> {
-        let slot = Piece::subframe(piece.time) * self.slots_per_subframe()
-            + i64::from(Piece::slot(piece.time)) / self.layout.slot_step as i64;
+        let slot = self.slot_at(piece.time);
         let slot_at = |seconds: f64, slack: f64| {
             self.clock().slot_at((seconds * self.clock().tick_rate_hz() + slack) as i64)
         };
@@ -205,6 +223,11 @@ fn choose_streams(
         numbered().any(|(own, _)| own.counts.direction == *direction && is_listed(own) && own.ends.is_some())
     };
     let preferred = expected.into_iter().chain([Direction::Downlink, Direction::Uplink]).find(has);
+    if let Some((stated, expected)) = stated.direction.zip(expected).filter(|(a, b)| a != b) {
+        return Err(Error::invalid(format!(
+            "--direction: the signal belongs to the {expected}, not the {stated}; leave it out"
+        )));
+    }
     let direction = stated.direction.or(preferred).unwrap_or(Direction::Downlink);
     let mut chosen: Vec<_> =
         numbered().filter(|(own, _)| own.counts.direction == direction && is_listed(own)).collect();
@@ -215,12 +238,22 @@ fn choose_streams(
         return Err(refusal(link, stated));
     }
     // The PRACH has eAxCs of its own in many radio units, in the order of the ports.
-    let has_only_prach = |own: &StreamState| own.choices[0].is_none() && own.choices[1].is_some();
-    let (prach, grids): (Vec<_>, Vec<_>) = chosen.into_iter().partition(|(own, _)| has_only_prach(own));
+    let (placed, grids): (Vec<_>, Vec<_>) = chosen.into_iter().partition(|(own, _)| own.has_no_grid());
     let mut ports: Vec<Vec<u16>> = grids.into_iter().map(|(_, number)| vec![number]).collect();
-    ports.resize(ports.len().max(prach.len()), Vec::new());
-    ports.iter_mut().zip(prach).for_each(|(port, (_, number))| port.push(number));
+    ports.resize(ports.len().max(placed.len()), Vec::new());
+    ports.iter_mut().zip(placed).for_each(|(port, (_, number))| port.push(number));
     Ok((direction, ports))
+}
+
+/// Refuses a `stream` that holds the data of several radio units.
+fn check_sender(link: &Link, stream: &StreamState) -> Result<()> {
+    match stream.routes {
+        [Some(one), Some(other)] if stream.counts.overlapping_sections > 0 => Err(link.index.input.malformed(format!(
+            "eAxC {} has different data {one}, and {other}; keep one radio unit's packets, as with `tshark -r IN -Y eth.addr==ADDRESS -w OUT`",
+            stream.counts.eaxc
+        ))),
+        _ => Ok(()),
+    }
 }
 
 /// Why there is nothing to read.
@@ -235,7 +268,7 @@ fn refusal(link: &Link, stated: &PacketFormat) -> Error {
     link.index.input.malformed(match () {
         () if !names.is_empty() => format!("it has I/Q data for eAxC {}; check --eaxc and --direction", listed(&names)),
         () if with_data().any(|own| own.unplaced > 0) => {
-            "its U-plane cannot be read without the C-plane, which gives the scalers or the PRACH's place; capture both".to_owned()
+            "its U-plane cannot be read without the C-plane, which gives the scalers in section extension 4 or 5, or the PRACH's place in section type 3; capture both planes".to_owned()
         }
         () if packets > 0 && (stated.compression.is_some() || stated.iq_width.is_some()) => {
             format!("the lengths of its {packets} U-plane packets do not fit this --compression and --iq-width; leave them out")
@@ -299,9 +332,16 @@ impl PacketView<'_> {
         slot(0)..slot(self.len - 1) + 1
     }
 
-    /// Those of them from the file's first data on.
+    /// Those of them from the file's first data to its last.
     pub fn slots(&self) -> Range<i64> {
-        self.held_slots().start.max(self.packets.slots.start)..self.held_slots().end
+        let (held, filled) = (self.held_slots(), &self.packets.filled);
+        let start = held.start.max(filled.start);
+        start..held.end.min(filled.end).max(start)
+    }
+
+    /// The first of the file that has data, or should have.
+    pub fn first_due_slot(&self) -> i64 {
+        self.packets.slots.start
     }
 
     /// Fills `row` with `symbol`, and with zeros where nothing came. Returns whether anything did.
@@ -310,19 +350,26 @@ impl PacketView<'_> {
     }
 
     pub fn coverage(&self, port: usize, symbol: i64) -> Result<Coverage> {
-        let mut coverage = [false; MAX_BLOCKS];
+        let mut copies = [0usize; MAX_BLOCKS];
         self.packets.for_each_piece(self.first_port + port, symbol, |Piece { section, .. }| {
-            section.span().step_by(section.step()).for_each(|block| coverage[block] = true);
+            section.span().step_by(section.step()).for_each(|block| copies[block] += 1);
             Ok(())
         })?;
-        Ok(coverage)
+        Ok(copies.map(|count| count == 1))
+    }
+
+    fn stream(&self, port: usize) -> &StreamState {
+        &self.packets.link.streams[usize::from(self.packets.ports[self.first_port + port][0])]
     }
 
     /// Whether what is absent from `slot` of `port` may have been sent: packets were lost, or the file starts or ends there.
     pub fn may_lack(&self, port: usize, slot: i64) -> bool {
-        let stream = &self.packets.link.streams[usize::from(self.packets.ports[self.first_port + port][0])];
-        self.is_outermost(slot)
-            || stream.counts.lost_packets + stream.counts.damaged_packets + stream.unplaced > 0
+        self.is_outermost(slot) || self.stream(port).has_losses()
+    }
+
+    /// Whether `port` has all the blocks that its C-plane describes, and no others.
+    pub fn matches_its_control(&self, port: usize) -> bool {
+        !self.stream(port).may_lack_blocks && self.stream(port).counts.lost_control_packets == 0
     }
 
     /// Whether the file starts or ends in `slot`.

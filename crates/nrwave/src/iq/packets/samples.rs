@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use nrwave_phy::carrier::{Numerology, SUBCARRIERS_PER_BLOCK, SymbolClock};
+use nrwave_phy::carrier::{CyclicPrefix, Numerology, SUBCARRIERS_PER_BLOCK, SymbolClock};
 use nrwave_phy::dsp::vector::{self, Ramp};
 use nrwave_phy::dsp::{Fft, FftScratch, phasor};
 use nrwave_phy::ofdm::{ModulatorScratch, phase_term};
@@ -17,6 +17,8 @@ use crate::{Complex32, Result};
 const LONGEST_PREAMBLE: i64 = 4;
 /// The transform of a section with its own spacing may have so many points: format 0 at 491.52 MS/s has fewer.
 const MOST_POINTS: f64 = 524_288.0;
+/// The cpLength that means the extended prefix at 60 kHz (7.5.2.14).
+const EXTENDED_PREFIX: u16 = 128;
 
 #[derive(Default)]
 struct Scratch {
@@ -81,7 +83,10 @@ impl Packets {
     /// `None` for a spacing that NR lacks.
     fn timing(&self, piece: &Piece, placement: Placement, center_hz: f64) -> Option<Timing> {
         let spacing_hz = placement.spacing_hz()?;
-        let clock = SymbolClock::normal(Numerology::from_khz((spacing_hz as u32 / 1000).max(15)).ok()?);
+        let numerology = Numerology::from_khz((spacing_hz as u32 / 1000).max(15)).ok()?;
+        let is_extended = !piece.is_prach && placement.prefix == EXTENDED_PREFIX && spacing_hz == 60e3;
+        let prefix = if is_extended { CyclicPrefix::Extended } else { CyclicPrefix::Normal };
+        let clock = SymbolClock::new(numerology, prefix).ok()?;
         let slots = clock.numerology().slots_per_subframe();
         let slot = (usize::from(Piece::slot(piece.time)) * slots / self.reference_slots().max(slots)) as i64;
         let seconds = |ticks: i64| ticks as f64 / clock.tick_rate_hz();

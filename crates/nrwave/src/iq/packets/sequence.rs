@@ -1,14 +1,20 @@
 //! Lost, repeated and late messages, from the sequence numbers of one plane of one stream (5.1.3.2.8).
 
+use std::collections::VecDeque;
+
+/// The counter wraps here.
+const NUMBERS: usize = 256;
 /// A number that is at least this far ahead of the next one may as well be behind it.
 const HALF: u8 = 128;
+/// So many numbers are remembered. That is 20 ms of 100 MHz in packets of 1500 bytes.
+const REMEMBERED: usize = 16 * NUMBERS;
 
-/// What became of a sequence number on the counter's latest lap.
-#[derive(Clone, Copy, Default, PartialEq)]
+/// What became of a sequence number.
+#[derive(Clone, Copy, PartialEq)]
 enum Fate {
-    #[default]
     Unknown,
-    Missing,
+    /// It was left out between messages of these times.
+    Missing([u64; 2]),
     /// It came, on a message with this mark.
     Seen(Mark),
 }
@@ -18,8 +24,7 @@ enum Fate {
 pub(super) struct Mark {
     /// That of its symbol, as a [`Piece`](super::index::Piece)'s.
     pub time: u64,
-    /// Its size and its first bytes.
-    pub content: u64,
+    pub digest: u64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,17 +35,21 @@ pub(super) enum Order {
 }
 
 pub(super) struct Sequence {
-    fates: Box<[Fate; 256]>,
-    /// The number after the highest so far, and the time of that one's symbol.
-    next: Option<(u8, u64)>,
+    /// From the highest number backwards.
+    fates: VecDeque<Fate>,
+    /// The highest number so far, and the time of its symbol.
+    highest: Option<(u8, u64)>,
+    /// Whether the sender counts at all, which its second message shows.
+    counts: Option<bool>,
     /// The lap of the capture's timeline that all this belongs to.
     lap: u32,
+    /// A burst counts modulo 256.
     pub lost: u64,
 }
 
 impl Default for Sequence {
     fn default() -> Self {
-        Self { fates: Box::new([Fate::Unknown; 256]), next: None, lap: 0, lost: 0 }
+        Self { fates: VecDeque::with_capacity(REMEMBERED), highest: None, counts: None, lap: 0, lost: 0 }
     }
 }
 
@@ -48,33 +57,56 @@ impl Sequence {
     /// A file that is played in a loop starts its numbers again with each `lap`.
     pub fn add(&mut self, number: u8, mark: Mark, lap: u32) -> Order {
         if lap > self.lap {
-            self.fates.fill(Fate::Unknown);
-            (self.next, self.lap) = (None, lap);
+            self.highest = None;
+            self.lap = lap;
         }
-        let fate = std::mem::replace(&mut self.fates[usize::from(number)], Fate::Seen(mark));
-        let (next, latest) = self.next.unwrap_or((number, mark.time));
-        let ahead = number.wrapping_sub(next);
-        let is_behind = match fate {
-            Fate::Seen(known) if known == mark => return Order::Repeated,
-            // A sender that does not count.
-            Fate::Seen(_) if ahead == u8::MAX && mark.time >= latest => return Order::Next,
-            Fate::Missing => ahead >= HALF || mark.time < latest,
-            _ => ahead >= HALF && mark.time <= latest,
+        let Some((highest, latest)) = self.highest else {
+            self.fates.clear();
+            self.fates.resize(NUMBERS, Fate::Unknown);
+            return self.advance(number, mark);
         };
-        if is_behind {
-            self.lost -= u64::from(fate == Fate::Missing);
+        let age = usize::from(highest.wrapping_sub(number));
+        let mut ages = (age..self.fates.len()).step_by(NUMBERS);
+        if ages.clone().any(|age| self.fates[age] == Fate::Seen(mark)) {
+            return Order::Repeated;
+        }
+        let skipped = number.wrapping_sub(highest).wrapping_sub(1);
+        let counts = *self.counts.get_or_insert(age != 0);
+        if age == 0 && (mark.time == latest || mark.time > latest && !counts) {
+            self.fates[0] = Fate::Seen(mark);
+            return Order::Next;
+        }
+        let is_awaited = |&age: &usize| matches!(self.fates[age], Fate::Missing([after, before]) if (after..=before).contains(&mark.time));
+        let is_behind = match self.fates[age] {
+            Fate::Missing(_) => skipped >= HALF || mark.time < latest,
+            _ => skipped >= HALF && mark.time <= latest,
+        };
+        if let Some(age) = ages.find(is_awaited).filter(|_| mark.time < latest).or(is_behind.then_some(age)) {
+            let fate = std::mem::replace(&mut self.fates[age], Fate::Seen(mark));
+            self.lost -= u64::from(matches!(fate, Fate::Missing(_)));
             return Order::Late;
         }
-        (0..ahead).for_each(|step| self.fates[usize::from(next.wrapping_add(step))] = Fate::Missing);
-        self.lost += u64::from(ahead);
-        self.next = Some((number.wrapping_add(1), mark.time));
+        (0..skipped).for_each(|_| self.remember(Fate::Missing([latest, mark.time])));
+        self.lost += u64::from(skipped);
+        self.advance(number, mark)
+    }
+
+    fn advance(&mut self, number: u8, mark: Mark) -> Order {
+        self.remember(Fate::Seen(mark));
+        self.highest = Some((number, mark.time));
         Order::Next
+    }
+
+    fn remember(&mut self, fate: Fate) {
+        self.fates.truncate(REMEMBERED - 1);
+        self.fates.push_front(fate);
     }
 
     /// Takes in a message whose time is far from that of the others, so that only its number counts.
     pub fn add_stray(&mut self, number: u8) {
-        let fate = &mut self.fates[usize::from(number)];
-        if *fate == Fate::Missing {
+        let Some((highest, _)) = self.highest else { return };
+        let fate = &mut self.fates[usize::from(highest.wrapping_sub(number))];
+        if matches!(fate, Fate::Missing(_)) {
             *fate = Fate::Unknown;
             self.lost -= 1;
         }

@@ -20,6 +20,10 @@ const MOST_HELD: usize = 8;
 const PROOF_SUBFRAMES: i64 = 2;
 /// A pause of more subframes than the longest period of SS/PBCH blocks must show in the time stamps.
 const LONGEST_PAUSE: i64 = 160;
+/// An outage of more subframes than this is not laid out at its length, but as a new lap.
+const LONGEST_OUTAGE: i64 = 60_000;
+/// The clock of a capture gains or loses at most one subframe in so many.
+const SUBFRAMES_TO_SLIP: i64 = 5000;
 
 /// Where a message belongs.
 #[derive(Clone, Copy)]
@@ -101,8 +105,26 @@ impl Timeline {
             - half
     }
 
+    /// The subframes from the newest to `message` by their time stamps.
+    fn elapsed(&self, message: &Message) -> i64 {
+        self.newest.map_or(0, |(_, time_ns)| message.time_ns.saturating_sub(time_ns) / 1_000_000)
+    }
+
+    /// The distance of a `message` whose time stamp shows that the frame number has gone round since the newest.
+    fn outage(&self, message: &Message) -> Option<i64> {
+        let elapsed =
+            Some(self.elapsed(message)).filter(|own| (LONGEST_PAUSE..=LONGEST_OUTAGE).contains(own))?;
+        let distance = self.distance(message, self.shifts[0]);
+        let cycles = (elapsed - distance + SUBFRAMES_IN_CYCLE / 2) / SUBFRAMES_IN_CYCLE;
+        let whole = distance + cycles * SUBFRAMES_IN_CYCLE;
+        (cycles > 0 && (elapsed - whole).abs() <= NEAR + elapsed / SUBFRAMES_TO_SLIP).then_some(whole)
+    }
+
     /// The place of a message that is near the others.
     fn enter(&mut self, message: &Message) -> Option<Place> {
+        if self.outage(message).is_some() {
+            return None;
+        }
         let distances = self.shifts.map(|shift| self.distance(message, shift));
         let Message { transport, header, .. } = message;
         let traits =
@@ -136,19 +158,19 @@ impl Timeline {
 
     /// Moves on to the first message that is held.
     fn jump(&mut self, visit: &mut impl Visit) -> Result<()> {
-        let (Some(Held { message, .. }), Some((newest, time_ns))) = (self.held.front(), self.newest) else {
-            return Ok(());
-        };
-        let distance = self.distance(message, self.shifts[0]);
-        let elapsed = message.time_ns.saturating_sub(time_ns) / 1_000_000;
+        let Some(Held { message, .. }) = self.held.front() else { return Ok(()) };
+        let (distance, elapsed) = (self.distance(message, self.shifts[0]), self.elapsed(message));
         let mut step = distance;
-        if distance < -NEAR || distance > LONGEST_PAUSE.max(elapsed.saturating_mul(2)) {
-            // A new lap follows on in the next frame.
+        if let Some(whole) = self.outage(message) {
+            step = whole;
+        } else if distance < -NEAR || distance > LONGEST_PAUSE.max(elapsed.saturating_mul(2)) {
+            // A new lap follows on in the next frame. One empty frame stands for any hole in the time stamps.
             step = (distance - 1).rem_euclid(10) + 1;
+            step += if elapsed > step + NEAR { 10 } else { 0 };
             self.shifts = [self.shifts[0] + step - distance, self.shifts[0]];
             self.laps = self.laps.saturating_add(1);
         }
-        self.newest = Some((newest + step.max(0), message.time_ns));
+        self.newest = Some((self.newest() + step.max(0), message.time_ns));
         for _ in 0..self.held.len() {
             let Some(held) = self.held.pop_front() else { break };
             match self.enter(&held.message) {

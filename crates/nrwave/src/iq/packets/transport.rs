@@ -7,6 +7,7 @@ use etherparse::{EtherType, LaxSlicedPacket, TransportSlice};
 use pcap_file::DataLink;
 
 use super::container::{Frame, Located};
+use super::route::{Address, Route};
 use crate::Result;
 use crate::fronthaul::message::{ETHER_TYPE, Header, Plane, Transport};
 
@@ -27,17 +28,36 @@ pub(super) struct Message<'a> {
     /// Where the file has that, unless it came in fragments.
     pub offset: Option<u64>,
     pub time_ns: i64,
+    pub route: Route,
     /// The packets that it came in.
     pub packets: u64,
     /// The capture lacks its end.
     pub is_snapped: bool,
 }
 
+impl Message<'_> {
+    /// A sum of all its bytes, by which a copy is known.
+    pub fn digest(&self) -> u64 {
+        let (words, rest) = self.body.as_chunks();
+        let words = words.iter().map(|&word| u64::from_le_bytes(word));
+        let rest = rest.iter().fold(self.body.len() as u64, |all, &byte| all << 8 | u64::from(byte));
+        words.fold(rest, u64::wrapping_add)
+    }
+}
+
+/// What a frame tells of all its messages.
+#[derive(Clone, Copy)]
+struct Envelope {
+    time_ns: i64,
+    route: Route,
+}
+
 /// The fragments of one message.
 #[derive(Default)]
 struct Assembly {
-    /// The eAxC, whether it is of the U-plane, and the sequence number.
-    key: (u16, bool, u8),
+    /// The sender, the eAxC, and whether it is of the U-plane. Each such has a counter of its own.
+    counter: (Address, u16, bool),
+    sequence: u8,
     /// By subsequence number, each with its place in `bytes`.
     fragments: Vec<(u8, Range<usize>)>,
     bytes: Vec<u8>,
@@ -61,10 +81,11 @@ pub(super) enum Arrival<'a> {
 
 impl Receiver {
     pub fn receive(&mut self, frame: &Frame, mut visit: impl FnMut(Arrival) -> Result<()>) -> Result<()> {
-        let Some(mut rest) = ecpri_payload(frame) else {
+        let Some((mut rest, route)) = ecpri_payload(frame) else {
             self.other_packets += 1;
             return Ok(());
         };
+        let envelope = Envelope { time_ns: frame.time_ns, route };
         loop {
             let extent = Transport::extent(rest.bytes).filter(|&(size, _)| size >= Transport::BYTES);
             let Some(((size, has_next), (head, _))) = extent.zip(rest.bytes.split_first_chunk()) else {
@@ -74,7 +95,7 @@ impl Receiver {
             let payload = rest.part(&rest.bytes[Transport::BYTES..size.min(rest.bytes.len())]);
             match Transport::parse(head) {
                 Some(transport) => {
-                    self.take(transport, payload, size > rest.bytes.len(), frame.time_ns, &mut visit)?
+                    self.take(transport, payload, size > rest.bytes.len(), envelope, &mut visit)?
                 }
                 None => self.other_packets += 1,
             }
@@ -91,7 +112,7 @@ impl Receiver {
         transport: Transport,
         payload: Located,
         is_snapped: bool,
-        time_ns: i64,
+        Envelope { time_ns, route }: Envelope,
         visit: &mut impl FnMut(Arrival) -> Result<()>,
     ) -> Result<()> {
         let is_whole = transport.subsequence == 0 && (transport.is_last || is_snapped);
@@ -100,7 +121,7 @@ impl Receiver {
         } else if is_snapped {
             (&[][..], None, 1)
         } else {
-            let assembly = assembly_for(&mut self.assemblies, transport);
+            let assembly = assembly_for(&mut self.assemblies, route.source, transport);
             if !assembly.add(transport, payload.bytes) {
                 let first = assembly.fragment(0).and_then(Header::parse);
                 return visit(Arrival::RepeatedFragment(transport, first.map(|(header, _)| header)));
@@ -114,26 +135,36 @@ impl Receiver {
             self.damaged_packets += packets;
             return Ok(());
         };
-        visit(Arrival::Message(Message { transport, header, body, offset, time_ns, packets, is_snapped }))
+        visit(Arrival::Message(Message {
+            transport,
+            header,
+            body,
+            offset,
+            time_ns,
+            route,
+            packets,
+            is_snapped,
+        }))
     }
 }
 
 /// The assembly that a fragment belongs to. The oldest one's memory serves for a new one.
-fn assembly_for(all: &mut VecDeque<Assembly>, transport: Transport) -> &mut Assembly {
-    let key = (transport.eaxc, transport.plane == Plane::User, transport.sequence);
-    for other in all.iter_mut().filter(|other| (other.key.0, other.key.1) == (key.0, key.1)) {
-        if STALE_DISTANCE.contains(&key.2.wrapping_sub(other.key.2)) {
+fn assembly_for(all: &mut VecDeque<Assembly>, sender: Address, transport: Transport) -> &mut Assembly {
+    let (counter, sequence) = ((sender, transport.eaxc, transport.plane == Plane::User), transport.sequence);
+    for other in all.iter_mut().filter(|other| other.counter == counter) {
+        if STALE_DISTANCE.contains(&sequence.wrapping_sub(other.sequence)) {
             other.clear();
         }
     }
-    let index = all.iter().rposition(|own| own.key == key).unwrap_or_else(|| {
-        let is_full = all.len() == MOST_ASSEMBLIES;
-        let mut assembly =
-            all.pop_front_if(|oldest| is_full || oldest.fragments.is_empty()).unwrap_or_default();
-        assembly.clear();
-        all.push_back(Assembly { key, ..assembly });
-        all.len() - 1
-    });
+    let index =
+        all.iter().rposition(|own| own.sequence == sequence && own.counter == counter).unwrap_or_else(|| {
+            let is_full = all.len() == MOST_ASSEMBLIES;
+            let mut assembly =
+                all.pop_front_if(|oldest| is_full || oldest.fragments.is_empty()).unwrap_or_default();
+            assembly.clear();
+            all.push_back(Assembly { counter, sequence, ..assembly });
+            all.len() - 1
+        });
     &mut all[index]
 }
 
@@ -181,7 +212,7 @@ impl Assembly {
 }
 
 /// The eCPRI messages of a frame, with any padding.
-fn ecpri_payload<'a>(frame: &Frame<'a>) -> Option<Located<'a>> {
+fn ecpri_payload<'a>(frame: &Frame<'a>) -> Option<(Located<'a>, Route)> {
     let bytes = frame.bytes.bytes;
     // Linux's own headers, as from the interface "any", have the EtherType at these bytes.
     let cooked = |at: usize, size: usize| {
@@ -203,5 +234,5 @@ fn ecpri_payload<'a>(frame: &Frame<'a>) -> Option<Located<'a>> {
         }
         _ => packet.ether_payload().filter(|own| own.ether_type.0 == ETHER_TYPE)?.payload,
     };
-    Some(frame.bytes.part(payload))
+    Some((frame.bytes.part(payload), Route::of(&packet)))
 }

@@ -13,7 +13,11 @@ pub(super) fn describe(link: &Fronthaul) -> String {
 pub(super) fn written(summary: &PacketSummary) -> Vec<[String; 2]> {
     let &PacketSummary { packets, control_packets, .. } = summary;
     let added = summary.compression_evm_percent.map(|percent| format!("; it adds {percent:.4} % of EVM"));
-    let eaxc: Vec<String> = summary.eaxc.iter().map(u16::to_string).collect();
+    let [mut eaxc, placed] = [&summary.eaxc, &summary.prach_eaxc]
+        .map(|all| all.iter().map(u16::to_string).collect::<Vec<_>>().join(", "));
+    if !placed.is_empty() {
+        eaxc = format!("{eaxc}; {placed} for section type 3");
+    }
     let [data, control] =
         [summary.advance_s, summary.control_advance_s].map(|seconds| (1e9 * seconds).round() / 1e3);
     let rows = [
@@ -22,7 +26,7 @@ pub(super) fn written(summary: &PacketSummary) -> Vec<[String; 2]> {
             compression(summary.compression, summary.iq_width, summary.dynamic_compression)
                 + &added.unwrap_or_default(),
         ),
-        ("eAxC", eaxc.join(", ")),
+        ("eAxC", eaxc),
         (
             "Packets",
             format!(

@@ -36,7 +36,8 @@ pub(crate) fn describe(summary: &Generation, measured: Option<&Analysis>, files:
         row(if index == 0 { "Impairments" } else { "" }, format!("{} {}", fault.name, fault.value));
     }
     let power = summary.power_dbfs.map(|power| format!("; measured {power:.2} dBFS")).unwrap_or_default();
-    row("Level", format!("{} dBFS fully loaded{power}", (100.0 * summary.level_dbfs).round() / 100.0));
+    let scope = if summary.fronthaul.is_some() { "for each subcarrier" } else { "fully loaded" };
+    row("Level", format!("{} dBFS {scope}{power}", (100.0 * summary.level_dbfs).round() / 100.0));
     if let Some(papr) = summary.papr_db {
         row("PAPR", format!("{papr:.2} dB"));
     }

@@ -13,6 +13,7 @@ use serde::{Deserialize, Deserializer};
 use toml::Value;
 
 use crate::Complex32;
+use crate::fronthaul::Direction;
 use crate::text::{json_schema_for, named_enum};
 
 named_enum! {
@@ -21,6 +22,12 @@ named_enum! {
         #[default]
         Downlink = "downlink",
         Uplink = "uplink",
+    }
+}
+
+impl From<Link> for Direction {
+    fn from(link: Link) -> Self {
+        if link == Link::Uplink { Self::Uplink } else { Self::Downlink }
     }
 }
 

@@ -1,9 +1,12 @@
 //! Measuring packets.
 
+use std::f64::consts::{PI, TAU};
+
+use num_complex::Complex64;
 use serde_json::{Value, json};
 
-use super::literal::{read_pcap, write_pcap};
-use super::{NARROW, analysis, example, kinds};
+use super::literal::{Bits, decompress, read_pcap, write_pcap};
+use super::{NARROW, analysis, analysis_of, example, generated, kinds};
 use crate::support::{Folder, assert_contains};
 
 #[test]
@@ -86,6 +89,78 @@ fn another_signal_or_a_gap_is_no_pass() {
     assert!(result["verdict"] == "inconclusive" && (gap["time_s"].as_f64().unwrap() - 3.5e-3).abs() < 1e-9);
 }
 
+#[test]
+fn an_option_or_the_signal_picks_the_direction() {
+    let folder = Folder::new();
+    let signals = ["NR-FR1-TM3.1 --level -15", "UL-RMC-FR1-CP-QPSK --level -30"];
+    let mut both = signals.map(|own| generated(&folder, &format!("{own} {NARROW}"))).concat();
+    both.sort_by_key(|own| own.time_ns);
+    let uplink = "--signal UL-RMC-FR1-CP-QPSK";
+    for (options, dbfs) in [("", -15.0), (uplink, -30.0), (&format!("{uplink} --direction uplink"), -30.0)] {
+        let result = analysis_of(&folder, &both, options);
+        assert!(
+            result["verdict"] == "pass" && (result["power_dbfs"].as_f64().unwrap() - dbfs).abs() < 0.5,
+            "{options}"
+        );
+        assert_eq!(
+            result["warnings"].to_string().contains("both directions"),
+            !options.contains("--direction")
+        );
+    }
+    let read = folder.json("convert a.pcap a.npy --grid --direction uplink");
+    let ports = read["fronthaul"]["streams"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|own| json!([own["direction"], own["port"]]));
+    assert!(ports.eq([json!(["downlink", null]), json!(["uplink", 0])]));
+    folder.ok("convert made.pcap made.npy --grid");
+    assert!(folder.read("a.npy") == folder.read("made.npy"));
+    folder
+        .assert_refused(&format!("analyze a.pcap {uplink} --direction downlink"), &["belongs to the uplink"]);
+}
+
+#[test]
+fn a_devices_frequency_error_is_named_and_does_not_fail_it() {
+    let (folder, signal) = (Folder::new(), "UL-RMC-FR1-CP-256QAM");
+    let mut packets = generated(&folder, &format!("{signal} {NARROW} --compression none --iq-width 16"));
+    // What an FFT makes of a tone that is 700 Hz above its subcarrier.
+    let share = 700.0 / 30e3;
+    let leak = |apart: f64| {
+        Complex64::cis(PI * (share + apart)) * (PI * (share + apart)).sin() / (PI * (share + apart))
+    };
+    let leaks: Vec<_> = (-131..132).map(|apart| leak(apart.into())).collect();
+    for packet in packets.iter_mut().filter(|own| own.message().is_user) {
+        let message = packet.message();
+        let mut bits = Bits(&message.body[4..], 0);
+        let axes: Vec<f64> = (0..11).flat_map(|_| decompress("none", 16, &mut bits)).collect();
+        let units = 15360 * (2 * message.slot[1] + message.slot[2]) + 1096 * message.symbol;
+        let turn = Complex64::from_polar(32768.0, TAU * 700.0 * units as f64 / 30.72e6);
+        let bin = |k: usize| -> Complex64 {
+            axes.chunks(2)
+                .zip(&leaks[131 - k..])
+                .map(|(own, leak)| Complex64::new(own[0], own[1]) * leak * turn)
+                .sum()
+        };
+        let words = (0..132)
+            .map(bin)
+            .flat_map(|own| [own.re, own.im])
+            .flat_map(|own| (own.round() as i16).to_be_bytes());
+        *packet = packet.with_body(&message.body[..4].iter().copied().chain(words).collect::<Vec<_>>());
+    }
+    let result = analysis_of(&folder, &packets, &format!("--signal {signal}"));
+    assert!(
+        result["verdict"] == "inconclusive" && result["frequency_error_hz"].is_null(),
+        "{}",
+        result["warnings"]
+    );
+    assert!((3.7..4.4).contains(&result["evm_percent"]["256QAM"].as_f64().unwrap()));
+    assert_contains(
+        &result["warnings"].to_string(),
+        &["Hz off its frequency", "about 4.2", "only by the frequency error"],
+    );
+}
+
 #[track_caller]
 fn assert_decoded(result: &Value) {
     let channels = result["channels"].as_array().unwrap();
@@ -112,6 +187,7 @@ fn an_uplink_may_lag_its_requests_or_come_without_them() {
     folder.ok(&format!("generate {signal} -o a.pcap --advance 2ms --mtu 200 --prach-eaxc 4"));
     let result = analysis(&folder, &format!("a.pcap --signal {signal}"));
     assert_decoded(&result);
+    assert!(result["papr_db"].is_null());
     assert!(!kinds(&result).contains(&"file") && result["capture"]["ports"] == 1, "{}", result["warnings"]);
 
     let mut packets = read_pcap(&folder.read("a.pcap"));

@@ -124,6 +124,13 @@ pub struct Message<'a> {
 }
 
 impl Packet {
+    /// The same with this `body` after the headers of its message.
+    pub fn with_body(&self, body: &[u8]) -> Self {
+        let mut frame = [&self.frame[..26], body].concat();
+        frame[16..18].copy_from_slice(&(body.len() as u16 + 8).to_be_bytes());
+        Self { frame, ..*self }
+    }
+
     /// Of a frame without a tag.
     pub fn message(&self) -> Message<'_> {
         let mut bits = Bits(&self.frame[12..], 0);

@@ -2,10 +2,12 @@
 
 mod analysis;
 mod compression;
+mod health;
 mod literal;
 mod reading;
 mod writing;
 
+use literal::{Packet, read_pcap, write_pcap};
 use nrwave::Complex32;
 use serde_json::Value;
 
@@ -23,6 +25,20 @@ fn example(name: &str) -> String {
 fn analysis(folder: &Folder, arguments: &str) -> Value {
     let output = folder.command(&format!("analyze {arguments} --json")).output().unwrap();
     serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{arguments}: {}", text(output.stderr)))
+}
+
+/// The packets that `generate` makes with these `arguments`.
+#[track_caller]
+fn generated(folder: &Folder, arguments: &str) -> Vec<Packet> {
+    folder.ok(&format!("generate {arguments} -o made.pcap"));
+    read_pcap(&folder.read("made.pcap"))
+}
+
+/// The result of `analyze` for `packets`, which are left in `a.pcap`.
+#[track_caller]
+fn analysis_of(folder: &Folder, packets: &[Packet], options: &str) -> Value {
+    folder.write("a.pcap", write_pcap(packets));
+    analysis(folder, &format!("a.pcap {options}"))
 }
 
 fn kinds(result: &Value) -> Vec<&str> {

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::literal::{Packet, read_pcap, write_pcap};
-use super::{NARROW, analysis, error_percent, example, kinds, usual_gain};
-use crate::support::Folder;
+use super::{NARROW, analysis, analysis_of, error_percent, example, generated, kinds, usual_gain};
+use crate::support::{Folder, assert_contains};
 
 /// A folder with a clean file of 20 ms, whose symbols take two packets each, and its grid.
 struct Bench {
@@ -30,8 +30,7 @@ impl Bench {
     }
 
     fn analysis(&self, packets: &[Packet]) -> Value {
-        self.folder.write("a.pcap", write_pcap(packets));
-        analysis(&self.folder, "a.pcap --compression bfp")
+        analysis_of(&self.folder, packets, "--compression bfp")
     }
 
     /// The place of the U-plane's packet with this number.
@@ -183,7 +182,7 @@ fn cut_ends_a_loop_and_no_c_plane_still_pass() {
     let file = write_pcap(&bench.packets[bench.user(9)..]);
     bench.folder.write("cut.pcap", &file[..file.len() - 10]);
     let cut = analysis(&bench.folder, "cut.pcap --compression bfp");
-    assert_eq!((&cut["verdict"], kinds(&cut)), (&json!("pass"), vec!["file", "no_control_plane"]));
+    assert_eq!((&cut["verdict"], kinds(&cut)), (&json!("pass"), vec!["file"]));
     assert_eq!((&cut["slots"], &cut["fronthaul"]["damaged_packets"]), (&json!(20), &json!(1)));
 
     let users: Vec<_> = bench.packets.iter().filter(|own| own.message().is_user).cloned().collect();
@@ -228,6 +227,111 @@ fn the_packets_settle_their_format() {
     folder.assert_refused("convert a.pcapng a.cf32 --eaxc 3", &["0 in the downlink", "--eaxc"]);
     folder.assert_refused("convert a.pcapng a.cf32 --scs 15", &["2 slot(s)", "--scs"]);
     folder.assert_refused("convert a.pcapng b.pcap", &["generate"]);
+}
+
+#[test]
+fn a_count_of_0_means_the_whole_of_any_carrier() {
+    let folder = Folder::new();
+    for (carrier, blocks, method, width) in
+        [("20 --scs 30", 51, "bfp", 9), ("5 --scs 15", 25, "none", 16), ("10 --scs 30", 24, "mu-law", 8)]
+    {
+        let signal = format!(
+            "NR-FR1-TM3.1 --bandwidth {carrier} --duration 1ms --compression {method} --iq-width {width}"
+        );
+        let mut packets = generated(&folder, &signal);
+        packets.iter_mut().filter(|own| own.message().is_user).for_each(|own| own.frame[29] = 0);
+        folder.write("a.pcap", write_pcap(&packets));
+        let link = &folder.json("convert a.pcap a.npy --grid")["fronthaul"];
+        let stream = &link["streams"][0];
+        assert_eq!(
+            json!([link["num_rb"], stream["compression"], stream["iq_width"]]),
+            json!([blocks, method, width])
+        );
+    }
+}
+
+#[test]
+fn a_part_of_a_carrier_is_not_taken_for_a_narrower_one() {
+    let folder = Folder::new();
+    let converted = |packets: &[Packet], options: &str| {
+        folder.write("a.pcap", write_pcap(packets));
+        folder.json(&format!("convert a.pcap a.cf32 --compression bfp {options}"))
+    };
+    let mut packets = generated(&folder, "NR-FR1-TM1.1 --bandwidth 10 --scs 15 --duration 1ms");
+    for packet in packets.iter_mut().filter(|own| own.message().is_user) {
+        packet.frame[29] = 25;
+        *packet = packet.with_body(&packet.message().body[..4 + 25 * 28]);
+    }
+    assert_eq!(converted(&packets, "")["fronthaul"]["num_rb"], 52);
+
+    let uplink = generated(&folder, &format!("UL-RMC-FR1-CP-QPSK {NARROW} --duration 1ms"));
+    assert_contains(
+        &converted(&uplink, "")["warnings"].to_string(),
+        &["assumed to have 5 MHz", "--bandwidth"],
+    );
+    // The preamble starts 9.18 MHz below the centre.
+    let carrier = "carrier = { bandwidth_mhz = 20, scs_khz = 30, cell_id = 1 }";
+    folder.write(
+        "a.toml",
+        format!("version = 1\nlink = \"uplink\"\n{carrier}\nprach.a = {{ configuration_index = 27 }}"),
+    );
+    let alone = converted(&generated(&folder, "a.toml --duration 2ms"), "--eaxc 1");
+    assert_eq!(alone["sample_rate_hz"], 30.72e6);
+}
+
+#[test]
+fn modulation_compression_is_never_read_without_its_scalers() {
+    let folder = Folder::new();
+    let mut packets =
+        generated(&folder, &format!("NR-FR1-TM3.1 {NARROW} --duration 1ms --compression modulation"));
+    let users: Vec<_> = packets.iter().filter(|own| own.message().is_user).cloned().collect();
+    let warnings = analysis_of(&folder, &users, "")["warnings"].to_string();
+    assert_contains(&warnings, &["assumed to be none, 3 bits"]);
+
+    for packet in packets.iter_mut().filter(|own| !own.message().is_user) {
+        let mut at = 30;
+        for _ in 0..packet.frame[26] {
+            packet.frame[at + 8] = 23;
+            at += 8 + 4 * usize::from(packet.frame[at + 9]);
+        }
+    }
+    folder.write("a.pcap", write_pcap(&packets));
+    for options in ["", "--compression modulation"] {
+        folder.assert_refused(&format!("analyze a.pcap {options}"), &["section extension 4 or 5"]);
+    }
+}
+
+#[test]
+fn a_prach_needs_no_filter_and_extension_15_places_a_section() {
+    let folder = Folder::new();
+    let carrier = "version = 1\nduration_ms = 2\ncarrier = { bandwidth_mhz = 10, scs_khz = 15, cell_id = 1 }";
+    let assert_same = |packets: &[Packet]| {
+        folder.write("a.pcap", write_pcap(packets));
+        ["made", "a"].iter().for_each(|name| {
+            drop(folder.ok(&format!("convert {name}.pcap {name}.cf32 --center-frequency 2G")))
+        });
+        assert!(folder.read("a.cf32") == folder.read("made.cf32"));
+    };
+    folder.write("a.toml", format!("link = \"uplink\"\n{carrier}\nprach.a = {{ configuration_index = 27 }}"));
+    for options in ["", "--prach-eaxc 0"] {
+        let mut packets = generated(&folder, &format!("a.toml {options}"));
+        packets.iter_mut().for_each(|own| own.frame[22] &= 0xf0);
+        assert_same(&packets);
+    }
+
+    // Tables 7.4.5-1 and 7.7.15.1-1.
+    folder.write("a.toml", format!("{carrier}\nssb = {{ case = \"C\" }}"));
+    let mut packets = generated(&folder, "a.toml");
+    let mut changed = 0;
+    for packet in packets.iter_mut().filter(|own| !own.message().is_user && own.frame[27] == 3) {
+        let body = packet.message().body;
+        let (structure, prefix, section, offset) = (&body[4..5], &body[5..7], &body[8..14], &body[16..19]);
+        *packet = packet
+            .with_body(&[&[1, 5, 0, 0], section, &[0x80, 0, 15, 2], structure, offset, prefix].concat());
+        changed += 1;
+    }
+    assert!(changed > 0);
+    assert_same(&packets);
 }
 
 #[test]

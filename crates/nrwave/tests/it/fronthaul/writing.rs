@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use nrwave::Complex32;
 
 use super::literal::{Message, Packet, read_pcap};
-use super::{NARROW, error_percent, example, usual_gain};
+use super::{NARROW, error_percent, example, generated, usual_gain};
 use crate::support::Folder;
 
 /// Generates a signal at 30 kHz, and returns the error of its packets' grid and the one that the command reports.
@@ -100,7 +100,7 @@ fn messages_keep_their_advance_order_and_numbers() {
             } else {
                 1500e3
             };
-            let start = symbol_start(&message, message.symbol + i64::from(is_from_radio));
+            let start = symbol_start(&message, message.symbol);
             assert!(
                 (packet.time_ns as f64 + advance_ns - 1e9 - start / 30.72e-3).abs() <= 0.5,
                 "{message:?}"
@@ -119,7 +119,7 @@ fn messages_keep_their_advance_order_and_numbers() {
 fn an_uplinks_requests_can_stand_alone() {
     let folder = Folder::new();
     folder.ok(&format!(
-        "generate UL-RMC-FR1-CP-QPSK {NARROW} -o a.pcap --control-only --dynamic-compression --iq-width 12"
+        "generate UL-RMC-FR1-CP-QPSK {NARROW} -o a.pcap --control-only --control-advance 200us --dynamic-compression --iq-width 12"
     ));
     let packets = read_pcap(&folder.read("a.pcap"));
     assert_eq!(packets.len(), 20);
@@ -145,18 +145,44 @@ fn a_preamble_is_a_section_of_type_3() {
     for (keys, filter, [symbol, symbols, blocks], placement, guard) in cases {
         let carrier = "carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 1 }";
         folder.write("a.toml", format!("version = 1\nlink = \"uplink\"\n{carrier}\nprach.a = {{ {keys} }}"));
-        folder.ok("generate a.toml -o a.pcap --prach-eaxc 4 --iq-width 16");
+        let made = folder.json("generate a.toml -o a.pcap --eaxc 3 --iq-width 16");
+        assert_eq!(made["fronthaul"]["prach_eaxc"], serde_json::json!([4]));
         let packets = read_pcap(&folder.read("a.pcap"));
         let own: Vec<_> = packets.iter().map(Packet::message).filter(|message| message.eaxc == 4).collect();
         let [section] = &own[0].descriptions()[..] else { panic!() };
         assert_eq!((own[0].filter, section.placement), (filter, Some(placement)));
         assert_eq!([own[0].symbol, section.symbols, section.blocks], [symbol, symbols, blocks]);
+        // The request counts from the start of its symbol, which for a long format is one of 15 kHz (4.4.3).
+        let start = symbol_start(&own[0], if filter == 1 { 2 * symbol } else { symbol });
+        let request = packets.iter().find(|own| own.message().eaxc == 4).unwrap();
+        assert!((request.time_ns as f64 + 375e3 - 1e9 - start / 30.72e-3).abs() <= 0.5);
         let data = own.iter().find(|message| message.is_user).unwrap();
         let elements = data.elements("bfp", 16, false, &own[..1]);
         let used: Vec<_> = elements.iter().filter(|(_, element)| element.norm() > 0.0).collect();
         assert_eq!((used[0].0, used.len()), (guard, if filter == 1 { 839 } else { 139 }));
         assert!(used.iter().all(|(_, element)| (element.norm() / used[0].1.norm() - 1.0).abs() < 1e-3));
     }
+}
+
+/// Table 7.2.3.3-1.
+#[test]
+fn slots_are_numbered_as_those_of_the_units_widest_spacing() {
+    let packets = generated(&Folder::new(), &format!("NR-FR1-TM1.1 {NARROW} --duration 1ms --slot-scs 60"));
+    let controls = packets.iter().map(Packet::message).filter(|own| !own.is_user);
+    assert!(controls.map(|own| own.slot[2]).eq([0, 2]));
+}
+
+#[test]
+fn the_sum_of_a_symbols_subcarriers_is_held_against_full_scale() {
+    let folder = Folder::new();
+    let made = |level: i32| {
+        folder.json(&format!("generate NR-FR1-TM1.1 {NARROW} --duration 1ms -o a.pcap --level {level}"))
+    };
+    // QPSK on 132 subcarriers is 21.2 dB above one.
+    let loud = made(-15);
+    assert!((loud["fronthaul"]["total_level_dbfs"].as_f64().unwrap() - 6.206).abs() < 0.01, "{loud}");
+    assert!(loud["warnings"][0].as_str().unwrap().ends_with("--level -22"), "{loud}");
+    assert_eq!(made(-22)["warnings"], serde_json::json!([]));
 }
 
 #[test]
@@ -172,6 +198,7 @@ fn what_packets_cannot_hold_is_refused_or_said() {
         ("--compression modulation --iq-width 2", "need 3 bits"),
         ("--compression modulation --level 3", "lower the level"),
         ("--normalize", "--level"),
+        ("--slot-scs 15", "30 kHz up"),
     ] {
         folder.assert_refused(&format!("{signal} -o a.pcap {options}"), &[phrase]);
     }
@@ -181,4 +208,6 @@ fn what_packets_cannot_hold_is_refused_or_said() {
         folder.json(&format!("{signal} -o a.pcap --level 0 --set impairments.snr_db=20"))["warnings"]
             .to_string();
     assert!(warnings.contains("impairments are left out") && warnings.contains("clipped"), "{warnings}");
+    let silent = folder.json(&format!("{signal} -o a.pcap --level -70 --compression none"));
+    assert!(silent["warnings"].to_string().contains("an EVM of 100.0 %"), "{silent}");
 }

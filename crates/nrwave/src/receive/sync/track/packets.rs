@@ -3,11 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use nrwave_phy::grid::ElementMap;
+
 use super::follower::{Advance, Follow};
 use super::layers::layers_on;
 use super::span::{Span, Track};
-use crate::iq::PacketView;
-use crate::plan::{PortPlan, SlotPlan};
+use crate::iq::{Coverage, NO_BLOCKS, PacketView};
+use crate::plan::{MAX_SYMBOLS, PortPlan, SlotPlan};
 use crate::receive::finding::{Cause, Findings, Times};
 use crate::receive::pilots::{Neighbours, Pilots, Template};
 use crate::receive::source::{SampleBuffer, Timebase};
@@ -37,6 +39,8 @@ enum Presence {
     /// So many ticks late.
     Present(f64),
     Missing,
+    /// Some of its blocks have not come.
+    Lacking,
     /// The file starts or ends within it.
     Cut,
 }
@@ -57,6 +61,9 @@ pub(crate) struct PacketTracker<'a> {
     missing: Option<(i64, bool)>,
     start: Option<Cause>,
     gaps: Times,
+    /// The starts of the runs of slots that lack blocks, and whether the last of those goes on.
+    lacking: Times,
+    is_lacking: bool,
 }
 
 impl<'a> PacketTracker<'a> {
@@ -80,6 +87,8 @@ impl<'a> PacketTracker<'a> {
             missing: None,
             start: None,
             gaps: Times::default(),
+            lacking: Times::default(),
+            is_lacking: false,
             packets,
             input,
         }
@@ -93,7 +102,7 @@ impl<'a> PacketTracker<'a> {
 
     fn whole_slots(&self) -> Range<i64> {
         let whole = self.input.whole_slots(&self.timebase, 0.0, 0.0);
-        whole.start.max(self.packets.slots().start - self.lead())..whole.end
+        whole.start.max(self.packets.first_due_slot() - self.lead())..whole.end
     }
 
     fn seconds(&self, slot: i64) -> f64 {
@@ -182,7 +191,7 @@ impl<'a> PacketTracker<'a> {
         Ok(())
     }
 
-    /// Whether `slot` lacks blocks that were to be measured, and that may have been sent.
+    /// Whether `slot` lacks blocks that were to be measured, and that may have been lost.
     fn is_incomplete(&self, slot: i64) -> Result<bool> {
         let (plan, own) = (self.input.plan.slot(slot), slot + self.lead());
         for lane in self.lanes.iter().filter(|lane| self.packets.may_lack(lane.port, own)) {
@@ -206,6 +215,45 @@ impl<'a> PacketTracker<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// Whether a channel of `slot` has come on no port, or only in part on one, though no loss shows. Senders may leave
+    /// out empty blocks, such as those of a port that does not carry the channel.
+    fn is_unanswered(&self, slot: i64) -> Result<bool> {
+        let (plan, own) = (self.input.plan.slot(slot), slot + self.lead());
+        let ports = 0..self.input.sources.len();
+        if ports.clone().all(|port| self.packets.matches_its_control(port)) {
+            return Ok(false);
+        }
+        // A channel's claim has its DM-RS too. That of an SS/PBCH block has empty blocks.
+        let sent = (plan.pdsch.iter().map(|own| own.layout.data()))
+            .chain(plan.pdcch.iter().map(|own| own.layout.data()))
+            .chain(plan.pusch.iter().map(|own| own.layout.data()))
+            .chain(plan.pucch.iter().filter(|own| !own.is_silent).map(|own| own.phy.layout().data()));
+        let any_channel = |is_lacking: &dyn Fn(&ElementMap) -> bool| {
+            let mut lacking = plan.claims.iter().filter(|own| is_lacking(own));
+            lacking.any(|own| sent.clone().any(|data| data.first_overlap(own).is_some()))
+                || plan.pbch.iter().any(|own| is_lacking(own.layout.data()))
+        };
+        let has = |coverage: &[Coverage], elements: &ElementMap, has_come: bool| {
+            elements.runs().iter().any(|run| coverage[run.symbol()][run.blocks()].contains(&has_come))
+        };
+        let mut anywhere = [NO_BLOCKS; MAX_SYMBOLS];
+        for port in ports {
+            let mut here = [NO_BLOCKS; MAX_SYMBOLS];
+            for symbol in plan.occupied.iter() {
+                here[symbol] = self.packets.coverage(port, self.input.plan.clock().symbol(own, symbol))?;
+            }
+            if any_channel(&|own| has(&here, own, false) && has(&here, own, true)) {
+                return Ok(true);
+            }
+            anywhere
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(here.as_flattened())
+                .for_each(|(any, own)| *any |= own);
+        }
+        Ok(any_channel(&|own| !has(&anywhere, own, true)))
     }
 
     /// That in the observed slot number `index` of a base station. A precoder that changes may leave ports empty.
@@ -255,14 +303,14 @@ impl<'a> PacketTracker<'a> {
         for (index, slot) in slots.enumerate() {
             let presence = match self.input.plan.link {
                 _ if !self.input.plan.slot(slot).has_signal() => Presence::Idle,
-                _ if self.lanes.is_empty() => Presence::Missing,
-                _ if self.is_incomplete(slot)? => {
+                _ if self.is_incomplete(slot)? || self.is_unanswered(slot)? => {
                     if self.packets.is_outermost(slot + self.lead()) {
                         Presence::Cut
                     } else {
-                        Presence::Missing
+                        Presence::Lacking
                     }
                 }
+                _ if self.lanes.is_empty() => Presence::Missing,
                 Link::Downlink => self.station_presence(index),
                 Link::Uplink => self.device_presence(slot)?,
             };
@@ -273,6 +321,9 @@ impl<'a> PacketTracker<'a> {
 
     /// Takes in a `slot` that is not measured.
     fn pass_over(&mut self, slot: i64, presence: Presence) -> Result<()> {
+        if presence == Presence::Lacking && !std::mem::replace(&mut self.is_lacking, true) {
+            self.lacking.add(self.seconds(slot));
+        }
         if presence == Presence::Missing {
             let (first, mut has_other) = self.missing.unwrap_or((slot, false));
             for port in 0..self.input.sources.len() {
@@ -293,6 +344,7 @@ impl<'a> PacketTracker<'a> {
             None => {}
         }
         self.has_begun = true;
+        self.is_lacking = false;
     }
 
     fn fill(&mut self, slots: Range<i64>, span: &mut Span<'a>) {
@@ -343,9 +395,9 @@ impl<'a> Follow<'a> for PacketTracker<'a> {
         let broken = self
             .presences
             .iter()
-            .position(|own| matches!(own, Presence::Missing | Presence::Cut))
+            .position(|own| matches!(own, Presence::Missing | Presence::Lacking | Presence::Cut))
             .unwrap_or(count);
-        let goes_on = self.has_begun && self.missing.is_none();
+        let goes_on = self.has_begun && self.missing.is_none() && !self.is_lacking;
         // An interval starts with the signal, unless it follows on from another.
         if first >= broken || first > 0 && !goes_on {
             for (slot, index) in slots.clone().zip(0..first) {
@@ -365,11 +417,12 @@ impl<'a> Follow<'a> for PacketTracker<'a> {
     }
 
     fn has_locked(&self) -> bool {
-        self.presences.contains(&Presence::Cut) && self.missing.is_none()
+        self.presences.contains(&Presence::Cut) && self.missing.is_none() && !self.is_lacking
     }
 
     fn report(&self, findings: &mut Findings) {
         findings.extend(self.start.clone());
+        findings.extend(self.lacking.any().map(|at| Cause::LackingBlocks { at }));
         findings.extend(self.gaps.any().map(|at| Cause::Gap { at }));
         findings.extend(self.missing.map(|(slot, _)| Cause::EarlyEnd { at: Times::at(self.seconds(slot)) }));
     }
