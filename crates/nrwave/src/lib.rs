@@ -56,6 +56,8 @@ pub mod scenario;
 pub mod simulate;
 mod text;
 mod threads;
+#[cfg(feature = "viewer")]
+mod view;
 mod zmq;
 
 pub use analyze::analyze;

@@ -46,7 +46,9 @@ struct Stages<'a> {
 }
 
 impl<'a> CarrierSession<'a> {
+    /// It is carrier number `index` of its signal.
     pub fn new(
+        index: usize,
         component: &Arc<Component>,
         samples: &'a dyn Samples,
         input: CarrierInput<'a>,
@@ -57,7 +59,7 @@ impl<'a> CarrierSession<'a> {
         let meter = |plan: &Arc<CarrierPlan>| {
             CarrierMeter::new(&component.name, plan.clone(), samples.ports(), with_traces, &pool)
         };
-        let stages = Stages {
+        let mut stages = Stages {
             component: component.clone(),
             meter: meter(&input.plan),
             companion: input.plan.companion.as_ref().map(|plan| (meter(plan), Span::default())),
@@ -66,6 +68,7 @@ impl<'a> CarrierSession<'a> {
                 .then(|| PrachReceiver::new(samples, component.clone(), &pool))
                 .transpose()?,
         };
+        stages.meter.pictured = Some(index);
         let follower = input.plan.slots.iter().any(SlotPlan::has_signal).then(|| follower(input, component));
         Ok(Self {
             samples,
@@ -80,7 +83,7 @@ impl<'a> CarrierSession<'a> {
         })
     }
 
-    pub fn plan(&self) -> &CarrierPlan {
+    pub fn plan(&self) -> &Arc<CarrierPlan> {
         &self.stages.meter.plan
     }
 
@@ -177,6 +180,13 @@ impl<'a> CarrierSession<'a> {
             ports,
         });
         Ok(())
+    }
+
+    /// What demodulation has shown on `port`.
+    #[cfg(feature = "viewer")]
+    pub fn traces(&self, port: usize) -> crate::receive::figures::Traces {
+        let mut ports = self.stages.meter.describe(true, &mut Vec::new(), &mut Findings::default());
+        ports.swap_remove(port).traces.unwrap_or_default()
     }
 
     /// That of a capture of under two slots, which need not hold a whole one.

@@ -27,6 +27,8 @@ const MOST_COMBINED_NOISE: f64 = 0.1;
 
 pub(super) struct CarrierMeter<'a> {
     pub plan: Arc<CarrierPlan>,
+    /// The number of the carrier whose pictures it makes. A companion makes none.
+    pub pictured: Option<usize>,
     receiver: SpanReceiver<'a>,
     counts: BlockCounts,
     pub interval_powers: IntervalPowers,
@@ -68,6 +70,7 @@ impl<'a> CarrierMeter<'a> {
             is_traced,
             next_slot: None,
             is_found: false,
+            pictured: None,
             plan,
         }
     }
@@ -112,6 +115,9 @@ impl<'a> CarrierMeter<'a> {
         let constellation_points = if wants_points { CONSTELLATION_POINTS / span.visits.len() } else { 0 };
         let setting = Setting { plan, method, ports: &self.holds, constellation_points };
 
+        for (port, grain) in self.receiver.grains.iter_mut().enumerate() {
+            *grain = self.pictured.and(observer.grain(port));
+        }
         let outcomes = self.receiver.receive(span, &setting, &self.powers, Pass::Main)?;
         outcomes
             .iter()
@@ -131,6 +137,9 @@ impl<'a> CarrierMeter<'a> {
                 .filter(|_| span.track(port.port).is_some())
                 .for_each(|outcome| power.merge(&outcome.ports[port.port].power));
             exceeds_limit |= port.add(plan, span, is_whole, self.equalizers.get(port.port), outcomes);
+        }
+        if let Some(carrier) = self.pictured {
+            self.receiver.take_pictures(span, |port, picture| observer.picture(carrier, port, picture));
         }
 
         // Only an estimate for each slot tells a bad signal from one that a single equalizer cannot follow.

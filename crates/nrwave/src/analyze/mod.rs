@@ -5,6 +5,8 @@
 
 mod alignment;
 mod carrier;
+#[cfg(feature = "viewer")]
+pub(crate) mod closeup;
 mod composite;
 mod dc;
 mod follow;
@@ -58,6 +60,18 @@ pub(crate) fn analyze_observed(
     options: &AnalyzeOptions,
     observer: &mut dyn Observer,
 ) -> Result<Analysis> {
+    with_session(recording, options, |session, _| {
+        while session.step(observer)? != Advance::Ended {}
+        session.snapshot()
+    })
+}
+
+/// Gives `work` the session of an analysis that has not begun, and the recording as that reads it.
+pub(crate) fn with_session<'a, T>(
+    recording: &Recording<'a>,
+    options: &AnalyzeOptions,
+    work: impl FnOnce(&mut Session, &Recording<'a>) -> Result<T>,
+) -> Result<T> {
     let packets = identify::fitted_packets(recording, options)?;
     let recording = packets.as_ref().unwrap_or(recording);
     let (tuned, retune) = until_retune(recording)?.unzip();
@@ -66,8 +80,7 @@ pub(crate) fn analyze_observed(
     let samples = without_dc.as_ref().map_or(recording as &dyn Samples, |samples| samples);
     let mut session = Session::new(samples, recording.metadata(), recording.warnings(), options)?;
     session.findings.extend(retune);
-    while session.step(observer)? != Advance::Ended {}
-    session.snapshot()
+    work(&mut session, recording)
 }
 
 /// If `recording` retunes: the part before that, which alone can be measured, and why.

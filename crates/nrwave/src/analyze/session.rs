@@ -1,5 +1,7 @@
 //! An analysis in steps, none of which needs the capture's end.
 
+#[cfg(feature = "viewer")]
+use super::closeup::Lens;
 use super::composite::CompositeMeters;
 use super::identify::Capture;
 use super::judge::{Case, OffPeriods, judge, worst_limits};
@@ -174,6 +176,19 @@ impl<'a> Session<'a> {
         analysis.findings = findings.worded(&names, self.samples.ports());
         analysis.warnings = messages(&analysis.findings);
         Ok(analysis)
+    }
+
+    /// One for each carrier.
+    #[cfg(feature = "viewer")]
+    pub fn lenses(&self) -> Vec<Lens> {
+        let Some(signal) = &self.signal else { return Vec::new() };
+        let lens = |index: usize| Lens {
+            component: signal.expected.scenario.components[index].clone(),
+            plan: signal.carriers[index].plan().clone(),
+            crowded: signal.crowded.clone(),
+            removed: (0..self.samples.ports()).map(|port| self.samples.removed_dc(port)).collect(),
+        };
+        (0..signal.carriers.len()).map(lens).collect()
     }
 
     /// `None` if there is neither a signal nor a stated carrier.

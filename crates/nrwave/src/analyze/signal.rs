@@ -31,6 +31,9 @@ pub(super) struct Signal<'a> {
     pub off_periods: OffPeriods,
     /// The share of the time in which any carrier is on.
     pub on_share: f64,
+    /// For each port, whether the carriers are filtered out of it.
+    #[cfg_attr(not(feature = "viewer"), allow(dead_code))]
+    pub crowded: Vec<bool>,
 }
 
 impl<'a> Signal<'a> {
@@ -80,14 +83,14 @@ impl<'a> Signal<'a> {
         for ((index, component), plan) in components().zip(&plans) {
             let input = CarrierInput::new(plan.clone(), samples, |port| crowded[port], pool)?;
             let rf = rf.take_if(|_| index == lead);
-            carriers.push(CarrierSession::new(component, samples, input, rf, capture.options.traces)?);
+            carriers.push(CarrierSession::new(index, component, samples, input, rf, capture.options.traces)?);
         }
         let alignments = Alignment::of_all_pairs(carriers.len());
-        Ok(Self { expected, tests, carriers, alignments, off_periods, on_share })
+        Ok(Self { expected, tests, carriers, alignments, off_periods, on_share, crowded })
     }
 
     pub fn plans(&self) -> Vec<&CarrierPlan> {
-        self.carriers.iter().map(CarrierSession::plan).collect()
+        self.carriers.iter().map(|own| &**own.plan()).collect()
     }
 
     pub fn powers(&self) -> Vec<&IntervalPowers> {

@@ -28,13 +28,13 @@ A test model's options that are left out are detected, and do not take the defau
 #[command(after_help = EXAMPLES)]
 pub(super) struct Arguments {
     /// The recording; - is standard input. With --follow also zmq+pull://HOST:PORT, zmq+sub:// or zmq+req://
-    capture: PathBuf,
+    pub capture: PathBuf,
     /// A preset's name or a scenario file [default: the metadata's, or the test model that is recognised]
     #[arg(long)]
     signal: Option<PathBuf>,
     /// The format, if the extension does not give it
     #[arg(long, value_name = "NAME")]
-    format: Option<Format>,
+    pub format: Option<Format>,
     /// Write a report with plots, as one HTML file
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -61,7 +61,7 @@ pub(super) struct Arguments {
     traces: bool,
     /// Measure the samples as they arrive, and print a line for each interval; Ctrl-C or --length ends it
     #[arg(long, conflicts_with_all = ["report", "blocks", "annotate"])]
-    follow: bool,
+    pub follow: bool,
     #[command(flatten)]
     pub stream: FollowArguments,
     #[command(flatten)]

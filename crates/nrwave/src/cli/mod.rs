@@ -21,6 +21,8 @@ mod scan;
 mod schema;
 mod signals;
 mod simulate;
+#[cfg(feature = "viewer")]
+mod view;
 
 use std::ffi::OsString;
 
@@ -67,6 +69,9 @@ enum Command {
     Generate(generate::Arguments),
     /// Measure a capture: EVM, frequency error and more, with a verdict
     Analyze(analyze::Arguments),
+    /// Look at a capture or a stream in the browser
+    #[cfg(feature = "viewer")]
+    View(view::Arguments),
     /// Judge a plan of many captures as one sign-off, clause by clause
     Campaign(campaign::Arguments),
     /// Compare an amplifier's output with its input: gain, AM/AM, AM/PM and NMSE
@@ -134,6 +139,8 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
     match command {
         Command::Generate(arguments) => generate::run(&arguments, common),
         Command::Analyze(arguments) => analyze::run(&arguments, common),
+        #[cfg(feature = "viewer")]
+        Command::View(arguments) => view::run(arguments),
         Command::Campaign(arguments) => campaign::run(&arguments, common),
         Command::Compare(arguments) => compare::run(&arguments, common),
         Command::Scan(arguments) => scan::run(&arguments, common),

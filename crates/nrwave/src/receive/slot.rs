@@ -1,5 +1,7 @@
 //! One slot's way from its grid to its blocks and errors, in either direction.
 
+use nrwave_phy::carrier::SymbolClock;
+
 use super::decode::{HarqProcesses, SlotBlocks, SlotDecoder};
 use super::evm::annex_f::{DeviceMeter, DeviceSlot, DeviceState, Steps, add_steps};
 use super::evm::annex_h::{IntervalEqualizer, PortSlot};
@@ -94,6 +96,9 @@ impl SlotReceiver {
             }
             self.remove_leakage(setting, slot, source);
             self.decoder.decode(plan, &self.grid.center, harq.as_deref_mut(), &mut outcome.blocks);
+            for picture in outcome.ports.iter_mut().filter_map(|errors| errors.picture.as_mut()) {
+                picture.add_plan(plan, setting.ports.len(), &self.decoder.received, &outcome.blocks);
+            }
             match setting.method {
                 Method::AnnexF(state) => self.measure_device(setting, state, slot, source, outcome),
                 Method::AnnexH(_) | Method::PerSlot => self.measure_station(setting, plan, source, outcome),
@@ -101,6 +106,24 @@ impl SlotReceiver {
             for (port, errors) in outcome.ports.iter_mut().enumerate().filter(|_| plan.first_symbol == 0) {
                 source.add_power(port, &mut errors.power);
             }
+        }
+        Ok(())
+    }
+
+    /// Completes the pictures of an `outcome` with the power of all symbols, whether they should have any or not.
+    pub fn finish_pictures(
+        &mut self,
+        clock: SymbolClock,
+        source: &mut dyn GridSource,
+        outcome: &mut SlotOutcome,
+    ) -> Result<()> {
+        let Some(slot) = outcome.ports.iter().find(|own| own.picture.is_some()).map(|own| own.slot) else {
+            return Ok(());
+        };
+        source.select(clock.symbol(slot, 0), (0..clock.symbols_per_slot()).collect())?;
+        source.fill(&[Window::Center], &mut self.grid);
+        for (port, errors) in outcome.ports.iter_mut().enumerate() {
+            errors.picture.iter_mut().for_each(|picture| picture.finish(&self.grid.center, port));
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use super::decode::{HarqProcesses, SlotBlocks};
 use super::evm::SlotErrors;
+use super::evm::picture::{Grain, Picture};
 use super::slot::{Setting, SlotOutcome, SlotReceiver};
 use super::source::{GridSource, OfdmGrids, PacketGrids, Timebase};
 use super::sync::Span;
@@ -43,6 +44,8 @@ pub(crate) struct SpanReceiver<'a> {
     outcomes: Vec<SlotOutcome>,
     /// `None` unless blocks are sent again.
     harq: Option<HarqProcesses>,
+    /// For each port, that of the pictures which a main pass makes, if any.
+    pub grains: Vec<Option<Grain>>,
 }
 
 impl<'a> SpanReceiver<'a> {
@@ -51,6 +54,7 @@ impl<'a> SpanReceiver<'a> {
             workers: pool.workers(|| (Grids::default(), SlotReceiver::new(plan, ports))),
             outcomes: Vec::new(),
             harq: plan.repeats_blocks().then(HarqProcesses::default),
+            grains: vec![None; ports],
         }
     }
 
@@ -72,7 +76,11 @@ impl<'a> SpanReceiver<'a> {
             let grids = grids.tune(span, own, setting.plan);
             outcome.ports.resize_with(powers.len(), SlotErrors::default);
             outcome.ports.iter_mut().zip(powers).for_each(|(errors, whole)| errors.power.restart(whole));
-            receiver.receive(setting, slot, grids, harq, outcome)
+            for (errors, grain) in outcome.ports.iter_mut().zip(&self.grains).filter(|_| pass == Pass::Main) {
+                errors.picture = grain.map(|grain| Picture::new(&setting.plan.carrier, grain));
+            }
+            receiver.receive(setting, slot, grids, harq, outcome)?;
+            receiver.finish_pictures(setting.plan.clock(), grids, outcome)
         };
         let outcomes = &mut self.outcomes[..count];
         match &mut self.harq {
@@ -88,6 +96,17 @@ impl<'a> SpanReceiver<'a> {
             }
         }
         Ok(outcomes)
+    }
+
+    /// Hands over the pictures of the `span` that was received last, in order and each with its port.
+    pub fn take_pictures(&mut self, span: &Span, mut take: impl FnMut(usize, Picture)) {
+        for (&(slot, own), outcome) in span.visits.iter().zip(&mut self.outcomes) {
+            for (port, (errors, timebase)) in outcome.ports.iter_mut().zip(span.timebases(own)).enumerate() {
+                if let Some(picture) = errors.picture.take() {
+                    take(port, picture.placed(slot, &timebase, span.sources[port].sample_rate_hz));
+                }
+            }
+        }
     }
 
     /// The blocks that could still have been sent again.

@@ -148,6 +148,14 @@ impl Document {
         self.set(&path, parsed.unwrap_or_else(|| Value::from(text.trim())))
     }
 
+    /// Whether an `assignment` might have a file read, however it spells the key.
+    #[cfg(feature = "viewer")]
+    pub fn names_payload_file(assignment: &str) -> Result<bool> {
+        let mut document = Self::parse("", None)?;
+        document.assign(assignment)?;
+        Ok(document.table.to_string().contains("payload_file"))
+    }
+
     fn get(&self, path: &[&str]) -> Option<&Value> {
         let (first, rest) = path.split_first()?;
         rest.iter().try_fold(self.table.get(*first)?, |value, name| value.get(name))

@@ -135,6 +135,12 @@ impl Stream {
         }
     }
 
+    /// Its DCIs, if they follow from a channel.
+    #[cfg(feature = "viewer")]
+    pub fn series(&self) -> Option<&DciSeries> {
+        if let Source::Grants(series) = &self.source { Some(series) } else { None }
+    }
+
     pub(super) fn grants(series: &Arc<DciSeries>) -> Self {
         Self {
             name: format!("DCI {}", series.format),

@@ -43,7 +43,8 @@ fn assert_kept(list: &str, offered: &Entries) {
 fn the_options_are_kept() {
     let (folder, mut offered) = (Folder::new(), Entries::new());
     for command in
-        "generate analyze campaign compare scan simulate convert explain list schema completions".split(' ')
+        "generate analyze view campaign compare scan simulate convert explain list schema completions"
+            .split(' ')
     {
         let help = folder.ok(&format!("{command} -h"));
         let options = help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));

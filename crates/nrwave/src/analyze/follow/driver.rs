@@ -133,7 +133,7 @@ impl<'a> Driver<'a> {
         let mut analysis = session.snapshot()?;
         self.name_change(&mut analysis, session.signal_mut().is_some());
         let power = Outline::new(self.ring, &analysis)?.power;
-        self.deliver(analysis, power).map(|()| Parting::Done)
+        self.deliver(session, analysis, power).map(|()| Parting::Done)
     }
 
     /// Goes on while the signal stays the same. An interval that denies it is left to the next session.
@@ -161,7 +161,7 @@ impl<'a> Driver<'a> {
             let is_doubtful = DOUBTS.iter().any(|kind| analysis.has(kind));
             let len = analysis.capture.samples as i64;
             self.name_change(&mut analysis, true);
-            self.deliver(analysis, outline.power)?;
+            self.deliver(session, analysis, outline.power)?;
             first.get_or_insert(outline);
             match if is_doubtful { None } else { self.seek()? } {
                 None => return Ok(Parting::Done),
@@ -232,7 +232,8 @@ impl<'a> Driver<'a> {
         }
     }
 
-    fn deliver(&mut self, analysis: Analysis, power: f64) -> Result<()> {
+    #[cfg_attr(not(feature = "viewer"), allow(unused_variables))]
+    fn deliver(&mut self, session: &Session, analysis: Analysis, power: f64) -> Result<()> {
         let (start, len) = (self.supply.start, analysis.capture.samples as i64);
         let place = IntervalPlace {
             number: self.tally.intervals(),
@@ -242,7 +243,14 @@ impl<'a> Driver<'a> {
         };
         let (blocks, metadata) =
             (self.ring.blocks(start..start + len), self.supply.stream.metadata().clone());
-        let interval = Interval { place, analysis, blocks, metadata };
+        let interval = Interval {
+            place,
+            analysis,
+            blocks,
+            metadata,
+            #[cfg(feature = "viewer")]
+            lenses: session.lenses(),
+        };
         self.tally.add(&interval, power);
         self.supply.move_on(len);
         self.is_wanted = (self.sink)(interval, &self.tally.summary([]))?.is_continue();

@@ -23,6 +23,9 @@ pub struct Interval {
     pub(super) blocks: Blocks,
     #[serde(skip)]
     pub(super) metadata: Metadata,
+    #[cfg(feature = "viewer")]
+    #[serde(skip)]
+    pub(crate) lenses: Vec<crate::analyze::closeup::Lens>,
 }
 
 /// Where an [`Interval`] lies in its stream.

@@ -141,6 +141,14 @@ impl Recording<'_> {
         self.first_sample + sample
     }
 
+    /// Those of `samples` that it has, unless that is none.
+    #[cfg(feature = "viewer")]
+    pub(crate) fn stretch(&self, samples: Range<u64>) -> Option<Self> {
+        let samples = samples.start..samples.end.min(self.len);
+        let center_frequency_hz = self.metadata.center_frequency_hz;
+        (!samples.is_empty()).then(|| self.part(Segment { samples, center_frequency_hz }))
+    }
+
     fn part(&self, Segment { samples, center_frequency_hz }: Segment) -> Self {
         let len = samples.end - samples.start;
         Self {

@@ -10,6 +10,7 @@ use nrwave_phy::modulation::Mapper;
 
 use super::errors::{Ends, ErrorSums};
 use super::ideal;
+use super::picture::Data;
 use super::slot_errors::{ChannelErrors, SlotErrors};
 use crate::Complex32;
 use crate::plan::{Channel, MAX_SYMBOLS, PdschAllocation};
@@ -31,6 +32,14 @@ pub(super) struct EqualizedLayer<'a> {
     pub ends: Ends<'a>,
     /// How many points to keep for the constellation.
     pub constellation_points: usize,
+}
+
+impl<'a> EqualizedLayer<'a> {
+    /// Its data at the end of the window where `sums` are worse.
+    pub fn at_worse_end(&self, sums: &ErrorSums) -> Data<'a> {
+        let [early, late] = sums.ratios();
+        Data { map: self.map, amplitude: self.amplitude, ends: self.ends, timing: usize::from(late > early) }
+    }
 }
 
 /// What is known of the data that a base station sent.
@@ -107,8 +116,11 @@ impl Comparator {
         if layer.channel.measured {
             result.add_profiles(&self.sums);
         }
+        if let Some(picture) = &mut result.picture {
+            picture.add_errors(layer.at_worse_end(&self.sums), &self.sums, ideal, layer.layer);
+        }
         let errors = self.record(layer, reference, ideal, result);
-        (errors.weight > 0.0).then(|| result.channels.push_mut(errors))
+        (errors.weight > 0.0).then(|| result.add_channel(errors))
     }
 
     fn compare(&mut self, layer: &EqualizedLayer, ideal: &Grid) {
@@ -148,6 +160,9 @@ impl Comparator {
                 ends.row(timing, peak.symbol),
                 ideal.symbol(layer.layer, peak.symbol),
             );
+        }
+        if let Some(picture) = &mut result.picture {
+            picture.add_points(layer.at_worse_end(&self.sums));
         }
         if let Some(stride) = map.elements().checked_div(layer.constellation_points) {
             // An odd stride visits every subcarrier of a block in turn.

@@ -9,9 +9,13 @@ mod errors;
 mod ideal;
 mod in_band;
 pub(crate) mod per_slot;
+#[cfg_attr(not(feature = "viewer"), allow(dead_code))]
+pub(crate) mod picture;
 mod response;
 mod slot_errors;
 mod totals;
+#[cfg_attr(not(feature = "viewer"), allow(dead_code))]
+pub(crate) mod transmission;
 
 pub(crate) use compare::Comparator;
 pub(crate) use slot_errors::SlotErrors;

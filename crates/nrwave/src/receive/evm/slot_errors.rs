@@ -12,6 +12,7 @@ use num_complex::Complex64;
 use super::channel_trace::Correlations;
 use super::errors::{ErrorSums, Peak, Profile};
 use super::in_band::InBand;
+use super::picture::Picture;
 use super::response::Response;
 use crate::Complex32;
 use crate::measure::PowerStatistics;
@@ -74,6 +75,8 @@ pub(crate) struct SlotErrors {
     pub power: PowerStatistics,
     /// A channel that this port should have was not on it.
     pub is_missing: bool,
+    /// Whoever wants one puts an empty one here.
+    pub picture: Option<Picture>,
     /// The power of the symbols that carry only PDSCH data (TS 38.141-1 H.5).
     pub(super) symbol_power: Mean,
     pub(super) channels: Vec<ChannelErrors>,
@@ -95,7 +98,7 @@ pub(crate) struct SlotErrors {
 }
 
 impl SlotErrors {
-    /// Starts on `slot`, but leaves `power` alone.
+    /// Starts on `slot`, but leaves `power` and `picture` alone.
     pub fn reset(&mut self, slot: i64, subcarriers: usize) {
         self.slot = slot;
         self.is_missing = false;
@@ -149,6 +152,13 @@ impl SlotErrors {
         (shared - others)
             .iter()
             .for_each(|symbol| self.symbol_power.add(vector::energy_and_peak(grid.symbol(port, symbol)).0));
+    }
+
+    pub(super) fn add_channel(&mut self, errors: ChannelErrors) -> &mut ChannelErrors {
+        if let Some(picture) = &mut self.picture {
+            picture.add_evm(&errors.channel, errors.sums[0].max(errors.sums[1]) / errors.weight);
+        }
+        self.channels.push_mut(errors)
     }
 
     pub(super) fn add_profiles(&mut self, sums: &ErrorSums) {

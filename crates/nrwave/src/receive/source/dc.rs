@@ -75,6 +75,12 @@ impl<'a> WithoutDc<'a> {
         let offsets = (0..samples.ports()).map(|port| DcOffset::measure(samples, port, REMOVAL_S));
         Ok(Self { samples, offsets: offsets.collect::<Result<_>>()? })
     }
+
+    /// With the `offsets` that other samples have shown.
+    #[cfg(feature = "viewer")]
+    pub fn known(samples: &'a dyn Samples, offsets: Vec<Option<DcOffset>>) -> Self {
+        Self { samples, offsets }
+    }
 }
 
 impl Samples for WithoutDc<'_> {

@@ -10,6 +10,7 @@ use crate::Complex32;
 use crate::plan::{MAX_SYMBOLS, SymbolSet};
 use crate::receive::evm::compare::{Comparator, EqualizedLayer};
 use crate::receive::evm::errors::Ends;
+use crate::receive::evm::picture::Data;
 use crate::receive::evm::slot_errors::{SLOPE_LAG, SlotErrors};
 use crate::receive::figures::EvmMethod;
 use crate::receive::pilots::widen;
@@ -79,11 +80,22 @@ impl LayerMeter {
             result.add_profiles(sums);
         }
 
-        let needs_all = burst.transform.is_some() || slot.constellation_points > 0;
+        let needs_all =
+            burst.transform.is_some() || slot.constellation_points > 0 || result.picture.is_some();
         self.keep_equalized(
             layer,
             if needs_all { burst.symbols() } else { sums.peaks.iter().map(|peak| peak.symbol).collect() },
         );
+        if let Some(picture) = &mut result.picture {
+            let ends = Ends { grids: &self.ends, port: 0 };
+            let timing = usize::from(errors[1] > errors[0]);
+            picture.add_errors(
+                Data { map: burst.data, amplitude: burst.amplitude, ends, timing },
+                sums,
+                &self.ideal,
+                0,
+            );
+        }
         // The transform keeps the error's power, but not its peak or the constellation.
         if let Some(transform) = burst.transform {
             for grid in self.ends.iter_mut().chain([&mut self.ideal]) {
@@ -108,7 +120,7 @@ impl LayerMeter {
             measured.dmrs_sums = dmrs_errors;
             measured.dmrs_weight = 1.0;
         }
-        result.channels.push(measured);
+        result.add_channel(measured);
     }
 
     /// Fills the `kept` symbols of `ends` and `ideal`. Whole slots would push each other out of the cache.
