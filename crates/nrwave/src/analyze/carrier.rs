@@ -249,7 +249,8 @@ impl<'a> CarrierSession<'a> {
         if self.has_ended {
             return f64::INFINITY;
         }
-        let prach = self.stages.prach.as_ref().filter(|prach| prach.is_locked());
+        let is_searching = self.follower.as_ref().is_some_and(|follower| !follower.is_locked());
+        let prach = self.stages.prach.as_ref().filter(|prach| prach.is_locked() && !is_searching);
         prach.map_or(f64::INFINITY, PrachReceiver::position).min(self.position())
     }
 

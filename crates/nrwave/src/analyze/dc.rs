@@ -73,7 +73,6 @@ pub(super) fn report(
             findings.add_on(port, removed.unwrap_or(Cause::NoDc));
             continue;
         }
-        let Some(offset) = DcOffset::measure(samples, port, SEARCHED_S)? else { continue };
         let components = scenario.iter().flat_map(|scenario| &scenario.components);
         let mut measured = (components.zip(carriers))
             .filter_map(|(component, carrier)| {
@@ -81,6 +80,11 @@ pub(super) fn report(
             })
             .filter(|(_, own)| own.figures.intervals > 0)
             .peekable();
+        // Looking costs a pass over the samples, in each interval of a stream.
+        if measured.peek().is_some() && !measured.clone().any(|(_, own)| has_narrow_error(own)) {
+            continue;
+        }
+        let Some(offset) = DcOffset::measure(samples, port, SEARCHED_S)? else { continue };
         let effect = match measured.peek() {
             None => (offset.power() > HIDING_SHARE * offset.other_power).then_some("may hide the signal"),
             Some(_) => measured
@@ -94,6 +98,10 @@ pub(super) fn report(
     Ok(())
 }
 
+fn has_narrow_error(port: &PortAnalysis) -> bool {
+    port.figures.narrow_error_share.is_some_and(|share| share > LEAST_NARROW_SHARE)
+}
+
 fn raises_evm(offset: DcOffset, component: &Component, port: &PortAnalysis) -> bool {
     let distance_hz = distance_hz(component, port);
     let is_leakage = component.link == Link::Uplink
@@ -101,7 +109,7 @@ fn raises_evm(offset: DcOffset, component: &Component, port: &PortAnalysis) -> b
     let Some(power_dbfs) = port.figures.power_dbfs else { return false };
     let share = |percent: f64| offset.power() / ratio(power_dbfs) / (percent / 100.0).powi(2);
     !is_leakage
-        && port.figures.narrow_error_share.is_some_and(|share| share > LEAST_NARROW_SHARE)
+        && has_narrow_error(port)
         && distance_hz < component.carrier.occupied_hz() / 2.0
         && port
             .figures

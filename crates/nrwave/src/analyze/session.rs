@@ -101,7 +101,7 @@ impl<'a> Session<'a> {
         let Self { samples, center_frequency_hz, options, ref pool, .. } = *self;
         let capture = Capture { samples, center_frequency_hz, options, pool };
         let Some(Signal { mut expected, .. }) = self.signal.take() else { return Ok(()) };
-        expected.forget_recognition();
+        expected.establish();
         self.signal = Some(Signal::new(expected, capture, self.full_scale_dbm)?);
         Ok(())
     }

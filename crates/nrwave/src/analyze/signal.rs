@@ -150,7 +150,7 @@ impl Signal<'_> {
     }
 
     pub fn move_on(&mut self, samples: f64) {
-        self.expected.forget_recognition();
+        self.expected.establish();
         self.carriers.iter_mut().for_each(|carrier| carrier.move_on(samples));
         self.alignments.iter_mut().for_each(|own| own.error_ns = None);
     }

@@ -6,10 +6,10 @@ use std::process::Stdio;
 use std::sync::mpsc;
 
 use nrwave::analyze::{
-    AnalyzeOptions, ExpectedSignal, FollowOptions, Interval, StreamSummary, Verdict, follow,
+    AnalyzeOptions, CodedChannel, ExpectedSignal, FollowOptions, Interval, StreamSummary, Verdict, follow,
 };
 use nrwave::generate::GenerateOptions;
-use nrwave::iq::{Metadata, Stream};
+use nrwave::iq::{Metadata, Recording, Stream};
 use nrwave::scenario::SignalOptions;
 use nrwave::{Complex32, Generator, Scenario};
 use serde_json::Value;
@@ -175,6 +175,31 @@ fn something_strong_before_the_signal_is_no_late_start() {
         &naming("NR-FR1-TM3.1"),
     );
     assert!(summary.passed > 0 && summary.verdict == Verdict::Inconclusive, "{summary:?}");
+}
+
+#[test]
+fn a_device_with_preambles_has_each_block_counted_once_and_may_fall_silent() {
+    let text = "version = 1\nlink = 'uplink'\nduration_ms = 40\n\
+        carrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 17 }\n\
+        prach.a = { configuration_index = 17, root_sequence_index = 22, zero_correlation_zone = 8, preamble_index = 32 }\n\
+        pusch.a = { rnti = 1, mcs = 12, slots = [0, 1, 2, 3, 6, 7, 8, 9] }";
+    let scenario = Scenario::from_toml(text).unwrap();
+    let mut options = AnalyzeOptions::default();
+    options.signal = ExpectedSignal::Scenario(scenario.clone().into());
+    let samples = [&samples_of(&scenario)[5000..], &[Complex32::ZERO; 5 * FRAME]].concat();
+    let (intervals, _) = followed(&samples, 50_000, &options);
+    assert!(
+        intervals.iter().all(|own| own.analysis.capture.samples < 3 * FRAME as u64),
+        "{:?}",
+        story(&intervals)
+    );
+    let whole = nrwave::analyze(&Recording::from_samples(samples, 1, metadata()).unwrap(), &options).unwrap();
+    for channel in &whole.channels {
+        let good = |own: &CodedChannel| own.blocks - own.crc_failures;
+        let all = intervals.iter().flat_map(|own| &own.analysis.channels);
+        let counted: usize = all.filter(|own| own.kind == channel.kind).map(good).sum();
+        assert!(counted > 0 && counted == good(channel), "{counted} of {channel:?}");
+    }
 }
 
 #[test]

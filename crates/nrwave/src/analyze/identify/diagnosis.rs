@@ -98,7 +98,7 @@ pub(crate) fn diagnose(
     let scenario = &expected.scenario;
     let ports = || carriers.iter().flat_map(|carrier| &carrier.ports);
     let is_proved = ports().all(|port| Showing::of(&port.figures) == Showing::TrueData);
-    if is_proved && passes && expected.held.is_none() {
+    if is_proved && (passes || expected.is_established) && expected.held.is_none() {
         return Ok(());
     }
 

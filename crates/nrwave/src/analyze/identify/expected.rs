@@ -29,12 +29,15 @@ pub(crate) struct Expected {
     pub(super) held: Option<Recognition>,
     /// Whether nothing but the signal itself says where its carriers belong.
     pub is_place_assumed: bool,
+    /// Whether earlier samples of a stream have shown it to be the right one.
+    pub(super) is_established: bool,
 }
 
 impl Expected {
-    /// What recognition found says nothing about later samples.
-    pub fn forget_recognition(&mut self) {
+    /// Keeps it for later samples, about which what recognition found says nothing.
+    pub fn establish(&mut self) {
         self.held = None;
+        self.is_established = true;
     }
 
     /// Whether its carriers' widths were stated or seen, and are no guess.
@@ -153,7 +156,12 @@ pub(crate) fn expected_scenario(
             }
         },
     };
-    Ok(Some(Expected { scenario: scenario.with_frequencies(&frequencies)?, held, is_place_assumed }))
+    Ok(Some(Expected {
+        scenario: scenario.with_frequencies(&frequencies)?,
+        held,
+        is_place_assumed,
+        is_established: false,
+    }))
 }
 
 /// Whether `options` leave nothing of `model` to detect.

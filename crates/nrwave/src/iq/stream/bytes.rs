@@ -57,9 +57,17 @@ impl Layout {
 
     /// `bytes` are at least one whole sample.
     fn decode(&self, bytes: &[u8]) -> Vec<Complex32> {
-        let mut block = vec![Complex32::ZERO; bytes.len() / self.stride() * self.ports()];
-        let first = self.port.unwrap_or(0) * self.encoding.bytes();
-        self.encoding.decode(&bytes[first..], self.stride() / self.ports(), &mut block);
+        let is_native =
+            cfg!(target_endian = "little") && self.encoding == Encoding::CF32_LE && self.port.is_none();
+        let mut block = match bytemuck::try_cast_slice(bytes) {
+            Ok(samples) if is_native => samples.to_vec(),
+            _ => {
+                let mut block = vec![Complex32::ZERO; bytes.len() / self.stride() * self.ports()];
+                let first = self.port.unwrap_or(0) * self.encoding.bytes();
+                self.encoding.decode(&bytes[first..], self.stride() / self.ports(), &mut block);
+                block
+            }
+        };
         if self.swaps_iq {
             block.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
         }
