@@ -26,6 +26,7 @@ __all__ = [
     "Explanation",
     "Figure",
     "HarqBuffer",
+    "Interval",
     "Link",
     "NrwaveWarning",
     "Paths",
@@ -33,8 +34,10 @@ __all__ = [
     "Record",
     "Recording",
     "Scan",
+    "Session",
     "Simulation",
     "Slot",
+    "StreamSummary",
     "Waveform",
     "__version__",
     "analyze",
@@ -74,6 +77,7 @@ if TYPE_CHECKING:
         Simulation,
     )
     from ._samples import Recording, Waveform
+    from ._session import Interval, Session, StreamSummary
     from ._simulate import simulate
     from ._transmitters import Campaign, Comparison, campaign, compare
 else:
@@ -82,6 +86,7 @@ else:
         "._figures",
         "._samples",
         "._commands",
+        "._session",
         "._files",
         "._link",
         "._channel",

@@ -25,6 +25,8 @@ _SWITCHES = {
     "grid",
     "impairments",
     "json",
+    "live",
+    "loop",
     "normalize",
     "off_raster",
     "perfect",
@@ -35,7 +37,7 @@ _SWITCHES = {
     "verify_checksum",
 }
 _LISTS = {"check", "columns", "eaxc", "prach_eaxc", "snr"}
-_TIMES = {"advance", "control_advance", "duration"}
+_TIMES = {"advance", "control_advance", "duration", "interval"}
 _FILES = {"blocks", "cell_from", "csv", "pcap", "report", "signal"}
 _MOST_ITEMS = 100_000
 _MOST_DEPTH = 16

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Samples, by_port, empty, port_rows
 from ._figures import Figure, plot_grid
-from ._options import IN_MEMORY, FilePath, Whole, file_name, flags
+from ._options import IN_MEMORY, FilePath, Whole, file_name, flags, switch
 from ._results import warn
 from .phy._checks import whole
 
@@ -216,12 +216,16 @@ class Waveform(Recording):
         format: str | None = None,
         datatype: str | None = None,
         normalize: bool = False,
+        loop: bool = False,
         **packets: Any,
     ) -> None:
         """Writes a file, as `nrwave.write` does, or fronthaul packets.
 
         A `.pcap` or `.pcapng` holds the signal's grid, whatever became of `samples`.
         It takes the keywords of `generate` from `compression` to `control_only`.
+
+        A socket such as "zmq+push://127.0.0.1:2000" gets the signal as it was generated.
+        So does a pipe with `loop`, which goes on without end, whatever the duration.
         """
         if unknown := packets.keys() - PACKET_KEYWORDS:
             raise TypeError(
@@ -231,7 +235,11 @@ class Waveform(Recording):
         options = {"format": format, "datatype": datatype, "normalize": normalize}
         kind = format or os.path.splitext(path)[1][1:]
         if packets or str(kind).lower() in ("pcap", "pcapng"):
-            self._write_anew(path, {**options, **self._packets, **packets})
+            self._write_anew(
+                path, {**options, "loop": loop, **self._packets, **packets}
+            )
+        elif switch("loop", loop) or path.startswith("zmq+"):
+            self._write_anew(path, {**options, "loop": loop})
         # The user may have changed the samples or their labels.
         elif self._samples is not None or self._labels() != self._native.labels():
             write_samples(path, self, options)

@@ -63,8 +63,11 @@ def test_nothing_else_looks_public(module):
 @pytest.mark.parametrize(
     ("name", "left_out"),
     [
-        ("generate", {"output", "format", "datatype", "normalize", "grid", "report"}),
-        ("analyze", {"traces"}),
+        (
+            "generate",
+            {"output", "format", "datatype", "normalize", "grid", "report", "loop"},
+        ),
+        ("analyze", {"traces", "follow", "interval", "live"}),
         ("campaign", set()),
         ("compare", {"traces"}),
         ("scan", set()),

@@ -8,6 +8,7 @@ mod csi;
 mod link;
 mod signals;
 mod simulation;
+mod stream;
 mod work;
 
 use pyo3::prelude::*;
@@ -17,6 +18,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("LLR_STEPS_PER_NAT", nrwave::phy::LLR_STEPS_PER_NAT)?;
     commands::register(module)?;
+    module.add_class::<stream::Following>()?;
     simulation::register(module)?;
     link::register(module)?;
     channel::register(module)?;

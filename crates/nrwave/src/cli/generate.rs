@@ -50,7 +50,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "TIME", value_parser = parse_duration, allow_hyphen_values = true)]
     duration: Option<f64>,
     /// Go on without end, into a pipe or a socket
-    #[arg(long = "loop", requires = "output", conflicts_with_all = ["duration", "grid", "report"])]
+    #[arg(long = "loop", conflicts_with_all = ["duration", "grid", "report"])]
     pub is_endless: bool,
     /// Samples a second [default: that of the smallest power-of-two FFT that is at most 85 % full]
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, allow_hyphen_values = true)]

@@ -126,6 +126,10 @@ fn the_keys_of_the_outputs_are_kept() {
     ] {
         add_paths(&format!("{} ", line.split(' ').next().unwrap()), &folder.json(line), &mut offered);
     }
+    let followed = folder.run("analyze uplink.sigmf-meta --follow --json", 0);
+    let interval: Value = serde_json::from_slice(&followed.stdout).unwrap();
+    add_paths("follow .interval", &interval["interval"], &mut offered);
+    add_paths("follow summary ", &serde_json::from_slice(&followed.stderr).unwrap(), &mut offered);
     add_paths("sigmf ", &read_json(&folder, "new.sigmf-meta"), &mut offered);
     for name in ["blocks/index.csv", "points.csv", "campaign.csv"] {
         let content = text(folder.read(name));

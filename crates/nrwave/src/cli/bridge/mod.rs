@@ -1,6 +1,7 @@
 //! The commands as functions, for the Python package: the same options, checks and messages, with samples
 //! in memory and results that are returned. This is no public API, and changes with that package.
 
+mod following;
 mod keywords;
 mod simulation;
 mod views;
@@ -9,6 +10,7 @@ mod waveform;
 use std::ffi::OsString;
 use std::path::Path;
 
+pub use following::Following;
 pub use keywords::with_keywords;
 use nrwave_phy::carrier::CyclicPrefix;
 use nrwave_phy::channel::scheduling::{DciFormat, SearchSpace};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use crate::analyze::Analysis;
+use crate::analyze::{Analysis, Interval, StreamSummary};
 use crate::campaign::Campaign;
 use crate::cli::{analyze, explain, print};
 use crate::compare::Comparison;
@@ -60,6 +60,26 @@ pub(super) fn of_analysis(titled: (Analysis, String)) -> Views {
                 }
                 serde_json::to_vec(&all).unwrap_or_default()
             }),
+        ],
+    )
+}
+
+/// Those of its analysis, with its place in the JSON. Its samples are let go.
+pub(super) fn of_interval(mut interval: Interval) -> Views {
+    let title = format!("The interval from {:.3} s", interval.place.start_s);
+    let Views { names, render } = of_analysis((interval.analysis.clone(), title));
+    interval.analysis = analyze::without_traces(interval.analysis);
+    let (json, place) = (print::json(&interval), names.iter().position(|&name| name == "json"));
+    let render = move |index| if Some(index) == place { json.clone().into() } else { render(index) };
+    Views { names, render: Box::new(render) }
+}
+
+pub(super) fn of_stream(summary: StreamSummary) -> Views {
+    Views::new(
+        summary,
+        &[
+            ("json", |summary| print::json(summary).into()),
+            ("text", |summary| text::stream::describe(summary).into()),
         ],
     )
 }

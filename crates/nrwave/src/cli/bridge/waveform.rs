@@ -41,6 +41,12 @@ impl Waveform {
     /// Writes it with the output options of another `generate`, and returns the warnings.
     pub fn write(&self, path: &Path, call: &Call) -> Result<Vec<String>> {
         let Command::Generate(arguments) = call.parse()?.command else { return Err(wrong_command()) };
+        if arguments.is_endless {
+            let mut warnings = Vec::new();
+            return arguments
+                .write_endless(&self.0, path, |own| warnings.push(own.to_owned()))
+                .map(|()| warnings);
+        }
         let (options, packets) = (arguments.write_options(), arguments.packets.options());
         self.1
             .guard(|| self.0.write_observed(path, &options, &packets, |_| {}))
