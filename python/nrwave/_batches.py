@@ -78,12 +78,15 @@ def antenna_rows(samples: ArrayLike) -> Samples:
 
 
 def noise_rows(noise_variance: ArrayLike, batch: Shape, rx: int) -> NDArray[np.float64]:
-    """One variance for each item and antenna. An axis beyond the batch's is the antennas'."""
+    """One variance for each item and antenna.
+
+    An axis beyond the batch's is the antennas'. With more, it broadcasts as against a grid.
+    """
     noise = converted("noise_variance", noise_variance, np.float64)
-    while noise.ndim > len(batch) + 1 and noise.shape[-1] == 1:
-        noise = noise[..., 0]
     if noise.ndim <= len(batch):
         noise = noise[..., np.newaxis]
+    elif noise.ndim > len(batch) + 1 and noise.shape[-2:] == (1, 1):
+        noise = noise[..., 0, 0]
     return flat("noise_variance", noise, batch, rx=rx)
 
 

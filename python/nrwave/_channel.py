@@ -1,5 +1,6 @@
 """Propagation channels and impairments, on anybody's samples."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,10 @@ from ._arrays import Samples, numeric
 from ._batches import antenna_rows, batch_of, converted, flat, room, shaped
 from ._link import Link, Slot, slot_number
 from ._options import Whole, inline_table, switch
+from ._results import warn
 from .phy._checks import optional, real, whole
+
+_MOST_SEED = 2**62
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,9 +119,12 @@ class Channel:
         """What is heard (..., rx, samples) of `samples`: (..., tx, samples).
 
         They begin at `start` seconds, which may differ within a batch, and have silence
-        around them. One antenna's may be 1-D.
+        around them. One antenna's may be 1-D. Fewer ports than `tx` drive the first
+        antennas, with a warning.
         """
         array = antenna_rows(samples)
+        if array.ndim and 0 < array.shape[-2] < self.tx:
+            array = self._on_first_antennas(array)
         batch = batch_of("samples", array, {"tx": self.tx, "samples": None})
         rows = flat("samples", array, batch, tx=self.tx, samples=array.shape[-1])
         starts = flat("start", _seconds("start", start), batch).tolist()
@@ -126,6 +133,21 @@ class Channel:
         own: Samples = shaped(heard, batch)
         return own[0] if self.rx == 1 and np.ndim(samples) == 1 else own
 
+    def _on_first_antennas(self, array: Samples) -> Samples:
+        ports = array.shape[-2]
+        message = (
+            f"samples: {ports} port(s) drive the first of tx={self.tx} antennas, and "
+            f"the others are silent; a precoder of {self.tx} rows uses all"
+        )
+        warn([message])
+        return np.pad(
+            array, [(0, 0)] * (array.ndim - 2) + [(0, self.tx - ports), (0, 0)]
+        )
+
+    def _warn_unless_for(self, link: _native.Link, outcome: str) -> None:
+        if mismatch := self._native.mismatch(link):
+            warn([f"{mismatch}; {outcome}"])
+
     def response(self, link: Link, slot: Whole | Slot) -> Samples:
         """The true channel (rx, tx, symbols, subcarriers), for a link that starts at time 0.
 
@@ -133,6 +155,7 @@ class Channel:
         """
         if not isinstance(link, Link):
             raise TypeError(f"link: give a Link, not {type(link).__name__}")
+        self._warn_unless_for(link._native, "give the Channel its scs and uplink")
         h: Samples = np.empty(
             (self.rx, self.tx, link.symbols, link.subcarriers), np.complex64
         )
@@ -172,8 +195,9 @@ def impair(samples: ArrayLike, sample_rate: float, **impairments: Any) -> Sample
 
     The keywords are the keys of a scenario's `impairments`, such as
     `frequency_offset_hz=200`, `amplifier={"backoff_db": 6}` and `snr_db=30`. The back-off
-    and the SNR refer to the samples' mean power, and the noise is that of the whole
-    `sample_rate`. The items of a batch have the seeds from `seed` on.
+    and the SNR refer to the mean power of all samples of the batch, and the noise is that
+    of the whole `sample_rate`. After a `Channel`, give `noise_variance` in place of
+    `snr_db`, lest the noise fade with the signal. Without a `seed`, each call has new noise.
     """
     shape = numeric(
         "samples", samples, "c", "complex numbers, such as i + 1j * q"
@@ -183,8 +207,26 @@ def impair(samples: ArrayLike, sample_rate: float, **impairments: Any) -> Sample
     items = flat(
         "samples", array, batch, ports=array.shape[-2], samples=array.shape[-1]
     ).copy()
-    first = optional("seed", impairments.get("seed"), 2**62) or 0
-    for seed, item in enumerate(items, first):
-        keys = inline_table(impairments | {"seed": seed})
-        _native.impair(item, real("sample_rate", sample_rate), keys)
+    noise_variance = impairments.pop("noise_variance", None)
+    variance = 0.0 if noise_variance is None else real("noise_variance", noise_variance)
+    if not 0 <= variance < math.inf:
+        raise ValueError(f"noise_variance: {variance} is not allowed; use 0 or more")
+    if noise_variance is not None and impairments.get("snr_db") is not None:
+        raise ValueError("noise_variance: give either this or snr_db")
+
+    given = optional("seed", impairments.get("seed"), _MOST_SEED)
+    random = np.random.default_rng(given)
+    seeds = random.integers(_MOST_SEED, size=len(items))
+    if given is not None:
+        # The first item has the generator's draw.
+        seeds[:1] = given
+    power = np.square(items.view(np.float32), dtype=float).sum() / max(items.size, 1)
+    for own, item in zip(seeds, items):
+        keys = inline_table(impairments | {"seed": int(own)})
+        _native.impair(item, real("sample_rate", sample_rate), power, keys)
+    if variance:
+        parts = items.view(np.float32)
+        parts += math.sqrt(variance / 2) * random.standard_normal(
+            parts.shape, np.float32
+        )
     return items.reshape(shape)

@@ -15,7 +15,7 @@ from ._channel import Channel
 from ._link import Link, Slot
 from ._options import Overrides, Quantity, Signal, Whole, flags, split_signal
 from ._results import warn
-from ._simulate import command, with_channel
+from ._simulate import command, warn_of_channel, with_channel
 from .phy._checks import Bits, optional, whole
 
 
@@ -72,6 +72,7 @@ def dataset(
         command(flags(options, "signal", "batch_size", "batches"), name), text
     )
     warn(native.warnings)
+    warn_of_channel(channel, native)
     link = Link.__new__(Link)
     link._adopt(native.link)
     slots = itertools.islice(itertools.cycle(link.slots), count)

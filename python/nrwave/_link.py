@@ -1,8 +1,9 @@
 """One channel of a signal, stage by stage."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -65,6 +66,14 @@ class HarqBuffer:
         self._batch: Shape = ()
         self._native = _native.HarqBuffers(1)
 
+    def __copy__(self) -> "HarqBuffer":
+        own = HarqBuffer()
+        own._batch, own._native = self._batch, self._native.copy()
+        return own
+
+    def __deepcopy__(self, memo: object) -> "HarqBuffer":
+        return self.__copy__()
+
     @property
     def transmissions(self) -> int | NDArray[np.int64]:
         """How many each block has had."""
@@ -99,11 +108,18 @@ class Slot:
     coded_bits: int
     layers: int
 
-    def __init__(self, native: _native.Slot) -> None:
-        self._native = native
+    def __init__(
+        self, native: _native.Slot, make: Callable[[], "Slot"] | None = None
+    ) -> None:
+        self._native, self._make = native, make
         self.number, self.layers = native.number, native.layers
         self.tbs, self.coded_bits = native.tbs, native.coded_bits
         self._axes = dict(zip(("symbols", "subcarriers"), native.shape))
+
+    def __reduce__(self) -> tuple[Callable[[], "Slot"], tuple[()]]:
+        if self._make is None:
+            raise TypeError("only a slot from Link.slot or dataset can be pickled")
+        return self._make, ()
 
     def __repr__(self) -> str:
         return f"<Slot {self.number}: {self.tbs} bits as {self.coded_bits} on {self.layers} layer(s)>"
@@ -210,7 +226,8 @@ class Slot:
         """The soft bits (..., coded_bits) after an MMSE equalizer, descrambled.
 
         They are log-likelihood ratios, positive for 0. `h` and `noise_variance` are as in
-        an `Estimate`, or broadcast to that; the latter may have an axis for the antennas.
+        an `Estimate`, or broadcast to that; the latter may have an axis for the antennas,
+        or broadcast to `seen`.
         """
         grids, batch = self._seen(seen)
         llrs = room(batch, self.coded_bits, dtype=np.float32)
@@ -223,6 +240,13 @@ class Slot:
     def _llrs(self, llrs: ArrayLike) -> tuple[NDArray[np.float32], Shape]:
         array = converted("llrs", llrs, np.float32)
         batch = batch_of("llrs", array, {"coded_bits": self.coded_bits})
+        if (
+            array.size
+            and array.min() == 0
+            and array.max() == 1
+            and not (array % 1).any()
+        ):
+            raise ValueError("llrs: these are bits; give 1 - 2 * bits, positive for 0")
         return flat("llrs", array, batch, coded_bits=self.coded_bits), batch
 
     def decode(
@@ -233,7 +257,7 @@ class Slot:
         iterations: Whole | None = None,
         harq: HarqBuffer | None = None,
     ) -> Decoded:
-        """The bits, from soft bits (..., coded_bits) at any scale.
+        """The bits, from soft bits (..., coded_bits) at any scale that a float32 holds.
 
         The LDPC decoder gives up after `iterations`, by default 25. With `harq`, a
         transport block is added to that buffer, and decoded from all that it holds.
@@ -325,7 +349,8 @@ class Link:
         A retransmission has the block size of the slot in which the block was `first` sent.
         """
         earlier = None if first is None else slot_number(first, "first")
-        return Slot(self._native.slot(slot_number(number), earlier))
+        native = self._native.slot(slot_number(number), earlier)
+        return Slot(native, partial(self.slot, native.number, first=earlier))
 
     def start(self, slot: Whole | Slot) -> float:
         """The seconds after which `slot` starts."""

@@ -315,7 +315,8 @@ class Simulation(_Reported):
         """The SNR at which the curve last crosses a block error rate or a throughput fraction.
 
         It lies on a line between two points, on a logarithmic axis for `bler` unless one has
-        no failure. None means that no two points lie on either side.
+        no failure. None means that no two points lie on either side. It also comes, with a
+        warning, where the slots are too few to tell, and for the throughput under `adapt`.
         """
         if (bler is None) == (throughput is None):
             raise TypeError("snr_at: give either bler or throughput")
@@ -324,13 +325,28 @@ class Simulation(_Reported):
             raise ValueError(
                 f"{name}: {goal!r} is not allowed; use a share between 0 and 1"
             )
+        if bler is None and self.adapt is not None:
+            warn(
+                ["snr_at: with adapt, no throughput is the whole; read throughput_mbps"]
+            )
+            return None
         sign, key = (
             (1, "throughput_fraction") if bler is None else (-1, "block_error_rate")
         )
-        curve = sorted((point.snr_db, point[key]) for point in self.points)
-        for (low_db, before), (high_db, after) in list(itertools.pairwise(curve))[::-1]:
+        bound = f"{key}_low" if bler is None else f"{key}_high"
+        curve = sorted(self.points, key=lambda point: point.snr_db)
+        for low, high in list(itertools.pairwise(curve))[::-1]:
+            low_db, high_db = low.snr_db, high.snr_db
+            before, after = low[key], high[key]
             if not sign * before < sign * goal <= sign * after:
                 continue
+            if not high.crc_failures and sign * goal > sign * high[bound]:
+                message = (
+                    f"snr_at: {high.transmissions} slots without a failure at "
+                    f"{high_db:g} dB do not show a {name} of {goal:g}; use more"
+                )
+                warn([message])
+                return None
             if high_db - low_db > _WIDEST_STEP_DB:
                 warn(
                     [

@@ -97,8 +97,9 @@ def simulate(
     """Error rate and throughput against SNR, as `nrwave simulate` gives them.
 
     `snr` is decibels: a value, a sequence, or a range like "-4:2:0.5". `channel` is
-    "AWGN" or a model like "TDLA30-10", or a `Channel` whose model and antennas are drawn
-    anew. `precoding` is "random", "svd" or "pmi", from a channel `feedback_delay` slots
+    "AWGN" or a model like "TDLA30-10", or a `Channel` whose model is drawn
+    anew, by default with its antennas and from its seed.
+    `precoding` is "random", "svd" or "pmi", from a channel `feedback_delay` slots
     old, and `adapt` is "cqi" or "rank". `impairments` applies the signal's. Each point has
     `slots` transmissions, or ends at `max_errors` failures. `harq` is the most
     transmissions of a block. `perfect` tells the receiver the channel, and `target`
@@ -142,6 +143,8 @@ def simulate(
         if warning.startswith("the scenario's impairments")
     )
 
+    warn_of_channel(channel, simulator)
+
     stop: BaseException | None
     if executor is None:
         views, stop = simulator.run(tell)
@@ -157,7 +160,7 @@ def simulate(
 
 
 def with_channel(options: Mapping[str, Any]) -> dict[str, Any]:
-    """`options` with a `Channel` as its text, and as the default of its antennas."""
+    """`options` with a `Channel` as its text, and as the default of its antennas and seed."""
     if options["snr"] is None:
         raise TypeError("snr: give a number, a sequence or a str, not None")
     # It may be an iterator, and is read more than once.
@@ -172,9 +175,15 @@ def with_channel(options: Mapping[str, Any]) -> dict[str, Any]:
         "correlation": channel._correlation,
         "tx": channel._antennas[0],
         "rx": channel._antennas[1],
+        "seed": channel._seed,
     }
     defaults = {key: value for key, value in own.items() if options[key] is None}
     return {**options, **defaults, "channel": channel._text}
+
+
+def warn_of_channel(channel: object, made: _native.Simulator | _native.Dataset) -> None:
+    if isinstance(channel, Channel):
+        channel._warn_unless_for(made.link, "the signal decides")
 
 
 def command(options: list[str], signal: str) -> list[str]:

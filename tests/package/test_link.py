@@ -1,5 +1,6 @@
 """The open link against the generator, and against arithmetic in NumPy."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -112,7 +113,11 @@ def test_a_batch_goes_through_each_stage(name, random):
     seen = link.demodulate(heard + noise(random, heard.shape, 1e-4), 5)
     estimate = slot.estimate(seen)
     assert estimate.h.shape == (2, 3, channel.rx, link.layers, 14, 288)
-    assert 0.6e-4 < estimate.noise_variance.mean() < 4e-4
+    # At least half of the pilots show only noise. Four deviations, and 1 % for the fit.
+    pilots = 6 * channel.rx * np.count_nonzero(slot.dmrs.any(0))
+    assert (
+        abs(estimate.noise_variance.mean() / 1e-4 - 1) < 4 * (2 / pilots) ** 0.5 + 0.01
+    )
     if link.ports == link.layers:
         true = channel.response(link, 5)[..., slot.data_mask]
         assert error_db(estimate.h[1, 2][..., slot.data_mask], true) < -30
@@ -258,15 +263,80 @@ def test_a_sounding_signal_gives_the_channel_of_each_port(sounding, random):
     assert np.array_equal(slot.transmit(), sent) and np.array_equal(slot.dmrs, sent)
     h = nrwave.Channel("TDLA30-0", link.ports, 2).response(link, 2)
     estimate = slot.estimate(
-        np.einsum("rtsk,tsk->rsk", h, sent) + noise(random, (2, 14, 288), 1e-3)
+        np.einsum("rtsk,tsk->rsk", h, sent) + noise(random, (20, 2, 14, 288), 1e-3)
     )
-    sounded = np.repeat((sent != 0).any((0, 1)).reshape(-1, 12).any(1), 12)
-    error = error_db(estimate.h[..., sounded], h[..., sounded])
-    if sounded.mean() == 0.5 and "csi_rs" in sounding:
-        # Pilots on every second block do not show the channel's slope.
-        assert error < -20
-    else:
-        assert error < -27 and 0.4e-3 < estimate.noise_variance < 2.5e-3
+    blocks = (sent != 0).any((0, 1)).reshape(-1, 12).any(1)
+    errors = (estimate.h - h)[..., np.repeat(blocks, 12)]
+    # No worse than the pilots of one port in one block, despread.
+    energy = np.sum(abs(sent[0]) ** 2) / blocks.sum()
+    assert np.mean(abs(errors) ** 2) < 1e-3 / energy
+    # At least a third of the pilots show only noise. Four deviations.
+    pilots = 20 * 2 * np.count_nonzero(sent.any(0))
+    spread = 4 * (3 / pilots) ** 0.5
+    # What no parabola through four sounded blocks follows counts as noise.
+    rest = np.diff(h[:, :, 0, 6::12][..., blocks], 3) / 20**0.5
+    floor = energy * np.mean(abs(rest) ** 2) / 1e-3
+    assert 1 - spread < estimate.noise_variance.mean() / 1e-3 < 1 + spread + floor
+
+
+@pytest.mark.parametrize(
+    ("keys", "carrier"),
+    [
+        (pdsch(layers=2), {}),
+        (pdsch(start_rb=0, num_rb=24, prg_size=4, dmrs={"type": 2}), {}),
+        (pusch(), {}),
+        (
+            pdsch(start_rb=0, num_rb=8, num_symbols=12),
+            {"scs_khz": 60, "cyclic_prefix": "extended"},
+        ),
+    ],
+)
+def test_the_estimate_follows_the_echoes_of_300_ns(keys, carrier, random):
+    link = nrwave.Link(keys | {"carrier": CARRIER | carrier})
+    slot = link.slot(0)
+    channels = [nrwave.Channel("TDLC300-0", link.ports, 2, seed) for seed in range(20)]
+    h = np.array([channel.response(link, 0) for channel in channels])
+    seen = np.einsum("brlsk,lsk->brsk", h, slot.dmrs)
+    estimate = slot.estimate(seen + noise(random, seen.shape, 1e-3))
+    # No worse than one pilot alone, and no echo passes for noise.
+    assert np.mean(abs(estimate.h - h)[..., slot.data_mask] ** 2) < 1e-3
+    assert estimate.noise_variance.mean() == pytest.approx(1e-3, rel=0.15)
+
+
+def test_the_stages_of_the_manual_take_a_signal_of_any_ports(random):
+    def run(signal):
+        link = nrwave.Link(signal, target="pdsch.ue")
+        slot = link.slot(3)
+        bits = random.integers(0, 2, slot.tbs)
+        grid = slot.transmit(bits, rv=0, precoder=None)
+        samples = link.modulate(grid, 3)
+        channel = nrwave.Channel("CDL-C300-5", tx=8, rx=2, seed=0)
+        seen = link.demodulate(channel.apply(samples, link.sample_rate, start=0.0), 3)
+        # The samples start at time 0, as slot 0 does.
+        h = channel.response(link, 0)[:, : len(grid)]
+        assert error_db(seen, np.einsum("rtsk,tsk->rsk", h, grid)) < -30
+        estimate = slot.estimate(seen)
+        decoded = slot.decode(
+            slot.demap(seen, estimate.h, estimate.noise_variance), rv=0
+        )
+        assert decoded.crc_ok and np.array_equal(decoded.bits, bits)
+
+    run(pdsch(layers=2, precoder=phy.type1_codebook(4, 1, 2)[3]))
+    with pytest.warns(nrwave.NrwaveWarning, match="the first of tx=8"):
+        run(pdsch(layers=2))
+
+
+def test_noise_broadcasts_as_against_the_grid_and_stages_can_be_copied(random):
+    slot, harq = nrwave.Link(pdsch()).slot(1, first=0), nrwave.HarqBuffer()
+    seen, variances = noise(random, (2, 2, 14, 288)), np.array([0.01, 1])
+    by_antenna, by_item = (slot.demap(seen, 1, own) for own in ([variances], variances))
+    assert np.array_equal(slot.demap(seen, 1, variances[:, None, None]), by_antenna)
+    assert np.array_equal(slot.demap(seen, 1, variances[:, None, None, None]), by_item)
+    assert np.array_equal(pickle.loads(pickle.dumps(slot)).dmrs, slot.dmrs)
+    slot.decode(by_item[0], harq=harq)
+    copies = copy.copy(harq), copy.deepcopy(harq)
+    harq.clear()
+    assert [own.transmissions for own in (harq, *copies)] == [0, 1, 1]
 
 
 def test_the_frequency_offset_is_found(random):
@@ -275,8 +345,9 @@ def test_the_frequency_offset_is_found(random):
     samples = link.modulate(slot.transmit(random.integers(0, 2, slot.tbs)), 0)
     for hz in -4000, 0, 310:
         moved = nrwave.impair(
-            samples, link.sample_rate, frequency_offset_hz=hz, snr_db=10
+            samples, link.sample_rate, frequency_offset_hz=hz, snr_db=10, seed=0
         )
+        # Half a step of the search, 9.8 Hz, and three times the Cramér-Rao bound of 6.9 Hz.
         assert slot.frequency_offset(link.demodulate(moved, 0)) == pytest.approx(
             hz, abs=30
         )
@@ -343,9 +414,23 @@ def test_impairments_on_arrays():
         error_db(nrwave.impair(tone, 1e6, amplifier={"backoff_db": 0}), tone * 2**-0.25)
         < -100
     )
-    noisy = nrwave.impair([[tone], [tone]], 1e6, snr_db=20)
-    assert error_db(noisy[0], tone) == pytest.approx(-20, abs=0.1)
-    assert error_db(noisy[0], noisy[1]) == pytest.approx(-17, abs=0.1)
+    # A faded item has the noise of the others: the batch's mean power is 4.545.
+    batch = np.array([[tone], [0.1 * tone]])
+    for keys in {"snr_db": 20}, {"noise_variance": 0.04545}:
+        first, again, other, unseeded = (
+            nrwave.impair(batch, 1e6, seed=seed, **keys) - batch
+            for seed in (0, 0, 1, None)
+        )
+        assert np.mean(abs(first) ** 2, -1) == pytest.approx(
+            0.04545, rel=4 / 20000**0.5
+        )
+        assert np.array_equal(first, again)
+        for one, another in (
+            (first[0], first[1]),
+            (first[1], other[0]),
+            (first, unseeded),
+        ):
+            assert error_db(one, another) > 2
 
 
 def test_the_codebook_and_the_report():
@@ -363,6 +448,12 @@ def test_the_codebook_and_the_report():
         (12,),
         (22,),
     )
+    # 0.2 dB above what CQI 5 needs on 52 blocks, and below what any MCS needs.
+    cqis = [
+        phy.select_csi([[0.5**0.5] * 2], 10 ** (-snr_db / 10), num_rb=num_rb).cqi
+        for snr_db, num_rb in [(0.3, 52), (0.3, 4), (-7, 52)]
+    ]
+    assert cqis == [(5,), (4,), (0,)]
     h = np.broadcast_to(np.eye(2)[..., None, None], (2, 2, 14, 10))
     report = phy.select_csi(h, 1e-3, subband=4)
     assert (report.rank, report.precoders.shape, report.subband_cqi.tolist()) == (
@@ -417,6 +508,18 @@ def test_wrong_arguments_say_what_was_expected():
             lambda: slot.transmit(bits, precoder=np.full((2, 2), np.nan)),
             ValueError,
             "precoder",
+        ),
+        (
+            lambda: slot.transmit(bits, precoder=np.ones((11, 2, 2))),
+            ValueError,
+            "10 bundle",
+        ),
+        (lambda: slot.decode(np.arange(slot.coded_bits) % 2), ValueError, "1 - 2"),
+        (lambda: nrwave.impair(np.ones((50, 2), complex), 1e6), ValueError, "32 ports"),
+        (
+            lambda: nrwave.impair(seen[0], 1e6, frequency_offset_hz=6e5),
+            ValueError,
+            "half the sample rate",
         ),
         (lambda: slot.estimate(seen[0]), ValueError, "rx, symbols=14, subcarriers=288"),
         (lambda: slot.estimate(seen.real), ValueError, "complex"),

@@ -1,6 +1,7 @@
 """Stages of one's own, datasets, impairments and the closed loop."""
 
 import base64
+import pickle
 import re
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -46,19 +47,33 @@ def test_our_stages_as_functions_give_our_result():
     due = failures()
     assert 20 < due < 70
     assert failures(estimator=lambda slot, seen: slot.estimate(seen)) == due
-    # With HARQ, one other outcome shifts all that follow it.
-    assert abs(failures(receiver=receiver, harq=1, threads=2) - failures(harq=1)) <= 2
-    assert abs(failures(receiver=lambda *own: 1e-4 * receiver(*own)) - due) <= 5
+    # Another rounding of the soft bits turns about 0.4 of 96 slots, and more than 2 once
+    # in a hundred times. With HARQ, one would shift all that follow it.
+    own = failures(receiver=receiver, harq=1, threads=2)
+    assert abs(own - failures(harq=1)) <= 2
+    assert abs(failures(receiver=lambda *of: 1e-4 * receiver(*of), harq=1) - own) <= 2
     assert failures(estimator=lambda slot, seen: (1, 1)) == 96
     beams = {"tx": 4, "snr": 4, "perfect": True, "feedback_delay": 3}
-    # Singular vectors have any phase, which turns the noise against the symbols.
-    best = failures(precoding="svd", **beams)
-    assert (
-        abs(failures(precoder=svd, **beams) - best)
-        <= 4
-        < best
-        < failures(**beams | {"feedback_delay": 0}) - 10
-    )
+    best = failures(precoder=svd, **beams)
+    assert failures(precoder=lambda *of: 4 * np.array(svd(*of)), **beams) == best
+    assert 0 < best < failures(**beams | {"feedback_delay": 0}) - 10
+
+
+def test_a_precoder_function_finds_the_beams_of_svd():
+    def heard(**options):
+        """The power that each element brings to each antenna, whatever the beams' phases."""
+        own = []
+
+        def keep(slot, seen):
+            own.append(np.sum(abs(slot.estimate(seen).h) ** 2, 1))
+            return 1, 1
+
+        link = {"tx": 4, "snr": 100, "slots": 4, "feedback_delay": 3}
+        failures(estimator=keep, **link, **options)
+        return np.array(own)
+
+    ours, due = heard(precoding="svd"), heard(precoder=svd)
+    assert np.linalg.norm(ours - due) < 1e-3 * np.linalg.norm(due)
 
 
 def test_each_precoding_gains_and_old_feedback_does_not():
@@ -77,14 +92,19 @@ def test_adaptation_follows_the_snr():
         for own in (None, "cqi", "rank")
     )
     rates = [result.traces().throughput_mbps for result in (fixed, by_cqi, by_rank)]
+    # A choice of ranks includes the fixed one: on the same draws it loses at most 2 of 48.
     assert (
-        (rates[2] > 0.9 * rates[1])[1:].all()
+        (rates[2] > 0.95 * rates[1])[1:].all()
         and (rates[2] > rates[0]).all()
         and (np.diff(rates[2]) > 0).all()
     )
     low, _, high = (point.rank_counts for point in by_rank.points)
     assert low[0] > 2 * low[1] and high[0] == 0
-    assert by_rank.traces().block_error_rate[1:].max() < 0.3
+    # At 10 %, more than 11 of 48 fail twice in a thousand times. CQI 0 promises nothing.
+    for point in by_rank.points:
+        assert point.crc_failures <= 11 + 3 * point.cqi_counts[0]
+    with pytest.warns(nrwave.NrwaveWarning, match="throughput_mbps"):
+        assert by_rank.snr_at(throughput=0.7) is None
     with ThreadPoolExecutor(2) as pool:
         assert (
             nrwave.simulate(
@@ -98,6 +118,19 @@ def test_a_channel_brings_its_antennas_and_panels():
     channel = nrwave.Channel("CDL-D30-5", rx=2, tx_panel={"columns": 2, "rows": 2})
     result = nrwave.simulate(SIGNAL, snr=0, channel=channel, precoding="pmi", slots=2)
     assert (result.tx, result.rx, result.precoding) == (8, 2, "pmi")
+    first, other = (
+        next(nrwave.dataset(SIGNAL, snr=0, batch_size=1, channel=channel)).h
+        for channel in (nrwave.Channel("TDLA30-5", seed=seed) for seed in (0, 7))
+    )
+    assert not np.allclose(first, other)
+    for channel, phrase in [
+        (nrwave.Channel("CDL-D30-5", uplink=True), "is a downlink"),
+        (nrwave.Channel("HST1-NR350"), "2334 Hz at the signal's spacing"),
+    ]:
+        with pytest.warns(nrwave.NrwaveWarning, match=phrase):
+            failures(channel=channel, slots=1)
+        with pytest.warns(nrwave.NrwaveWarning, match=phrase):
+            channel.response(nrwave.Link(SIGNAL), 0)
 
 
 def test_impairments_are_applied_on_request():
@@ -139,9 +172,11 @@ def test_a_dataset_is_labelled_with_the_truth():
     assert np.allclose(first.noise_variance, 10 ** (-first.snr_db / 10), rtol=0.01)
     layers = second.slot.transmit(second.bits)
     noise = second.seen - np.einsum("brlsk,blsk->brsk", second.h, layers)
+    deviation = noise[0].size ** -0.5
     assert np.allclose(
-        np.mean(abs(noise) ** 2, (1, 2, 3)), second.noise_variance, rtol=0.08
+        np.mean(abs(noise) ** 2, (1, 2, 3)), second.noise_variance, rtol=4 * deviation
     )
+    assert pickle.loads(pickle.dumps(second)).slot.number == 1
     assert np.array_equal(first.slot.decode(1 - 2.0 * first.codeword).bits, first.bits)
     assert np.array_equal(
         next(nrwave.dataset(SIGNAL, batch_size=2, **options)).seen, first.seen[:2]
@@ -152,6 +187,36 @@ def test_a_dataset_is_labelled_with_the_truth():
         estimator=lambda slot, seen: tested.append(seen) or (1, 1), **options, slots=1
     )
     assert not any(np.allclose(seen, first.seen[0]) for seen in tested)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        SIGNAL | {"impairments": {"frequency_offset_hz": 1000}},
+        {
+            "link": "uplink",
+            "carrier": SIGNAL["carrier"],
+            "pusch": {
+                "ue": {"rnti": 1, "mcs": 12, "uci": {"harq_ack": "10", "csi1": 13}}
+            },
+        },
+    ],
+)
+def test_the_labels_hold_with_an_offset_and_with_uci(signal):
+    batch = next(nrwave.dataset(signal, snr=30, batch_size=4, impairments=True))
+    layers = batch.slot.transmit(batch.bits)
+    noise = batch.seen - np.einsum("brlsk,blsk->brsk", batch.h, layers)
+    assert np.mean(abs(noise) ** 2) == pytest.approx(
+        batch.noise_variance[0], rel=4 * noise.size**-0.5
+    )
+
+
+def test_a_receiver_function_must_detect_a_short_pucch_too():
+    keys = {"format": 2, "rnti": 1, "start_symbol": 12, "num_rb": 1, "uci_size": 4}
+    signal = {"link": "uplink", "carrier": SIGNAL["carrier"], "pucch": {"ue": keys}}
+    link = {"channel": "TDLC300-100", "rx": 2, "snr": -2, "slots": 200}
+    due = failures(signal, **link)
+    assert due > 30 and abs(failures(signal, receiver=receiver, **link) - due) <= 2
 
 
 def test_a_pucch_has_labels_and_a_known_channel():
@@ -178,6 +243,7 @@ def test_a_stages_error_ends_the_simulation():
         ({"receiver": receiver, "perfect": True}, ValueError, "only one of perfect"),
         ({"precoder": lambda slot, h: np.ones((4, 2))}, ValueError, "tx sets them"),
         ({"precoder": lambda slot, h: np.zeros((2, 2))}, ValueError, "all 0"),
+        ({"precoder": lambda slot, h: np.ones((5, 2, 2))}, ValueError, "the 6 bundles"),
         ({"precoder": svd, "adapt": "cqi"}, ValueError, "^adapt: "),
         ({"max_errors": 0}, ValueError, "^max_errors: "),
     ]:
@@ -197,6 +263,11 @@ def test_progress_and_crossings(capsys):
     assert result.snr_at(bler=1e-6) is None and isinstance(
         result.points[0], nrwave.Point
     )
+    steep = nrwave.simulate(SIGNAL, snr=[5, 7], harq=1, slots=48)
+    assert 5 < steep.snr_at(bler=0.1) < 7
+    for goal in {"bler": 1e-3}, {"throughput": 0.999}:
+        with pytest.warns(nrwave.NrwaveWarning, match="48 slots without a failure"):
+            assert steep.snr_at(**goal) is None
     failures(progress=True)
     assert capsys.readouterr().err.endswith("100 %\n")
     assert "a &lt; b" in nrwave.plot_curves({"a < b": result}, throughput=True).svg

@@ -14,10 +14,10 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 }
 
 #[pyfunction]
-fn impair(py: Python<'_>, mut samples: Out, sample_rate: f64, keys: &str) -> PyResult<()> {
+fn impair(py: Python<'_>, mut samples: Out, sample_rate: f64, power: f64, keys: &str) -> PyResult<()> {
     let ports = samples.shape()[0];
     let samples = samples.as_slice_mut()?;
-    detached(py, || link::impair(samples, ports, sample_rate, keys))
+    detached(py, || link::impair(samples, ports, sample_rate, Some(power), keys))
 }
 
 #[pyclass(frozen, module = "nrwave._native")]
@@ -64,6 +64,10 @@ impl Channel {
     #[getter]
     fn delays(&self) -> Vec<f64> {
         self.0.fading().model().paths().iter().map(|path| path.delay_s).collect()
+    }
+
+    fn mismatch(&self, link: &Link) -> Option<String> {
+        self.0.mismatch(&link.link)
     }
 
     fn apply(

@@ -39,6 +39,7 @@ struct Settings {
     mode: u8,
     mcs_table: String,
     subband: Option<usize>,
+    elements: usize,
 }
 
 #[derive(IntoPyObject)]
@@ -58,6 +59,7 @@ fn select_csi<'py>(py: Python<'py>, h: In, noise_variance: f64, settings: Settin
         ChannelMatrices::new(h.as_slice()?, h.shape()[0], h.shape()[1], noise_variance).allowed()?;
     let mut config = CsiConfig::new(channel.transmitters());
     config.ranks = settings.ranks.unwrap_or(config.ranks);
+    config.elements = settings.elements;
     config.rows = settings.n2;
     config.mode = codebook_mode(settings.mode);
     config.cqi_table = CqiTable::for_mcs_table(named("mcs_table", &settings.mcs_table)?);

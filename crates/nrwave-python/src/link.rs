@@ -188,6 +188,10 @@ impl HarqBuffers {
         Self(Mutex::new(vec![link::HarqBuffer::default(); count]))
     }
 
+    fn copy(&self, py: Python<'_>) -> Self {
+        Self(Mutex::new(py.detach(|| lock(&self.0).clone())))
+    }
+
     fn clear(&self, py: Python<'_>, items: Vec<bool>) {
         py.detach(|| {
             lock(&self.0)

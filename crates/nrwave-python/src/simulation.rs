@@ -117,6 +117,11 @@ impl Simulator {
         (self.0.simulator.rx(), self.0.simulator.tx())
     }
 
+    #[getter]
+    fn link(&self) -> Link {
+        Link::of(self.0.simulator.link().clone(), self.0.scenario.to_toml())
+    }
+
     /// The finished points, and the exception of a signal that cut them short. One of `progress` is only printed.
     fn run(
         &self,
@@ -164,9 +169,8 @@ impl Dataset {
     #[new]
     fn new(py: Python<'_>, arguments: Vec<OsString>, text: Option<String>) -> PyResult<Self> {
         let checked = Simulator(check(py, arguments, text, Functions::default())?);
-        let link = Link::of(checked.0.simulator.link().clone(), checked.0.scenario.to_toml());
         Ok(Self {
-            link: Py::new(py, link)?,
+            link: Py::new(py, checked.link())?,
             antennas: checked.antennas(),
             warnings: checked.warnings(),
             examples: Mutex::new(interruptible(py, || simulate::Dataset::new(checked.0.simulator))?),

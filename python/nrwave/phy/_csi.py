@@ -11,6 +11,9 @@ from .._arrays import Samples
 from .._options import Whole
 from ._checks import finite, real, whole
 
+# The data elements of a block of the reference resource, with two DM-RS symbols (5.2.2.5.1).
+_BLOCK_ELEMENTS = 120
+
 
 def type1_codebook(n1: Whole, n2: Whole, layers: Whole, *, mode: Whole = 1) -> Samples:
     """The Type I single-panel precoders (matrices, ports, layers), each of unit power.
@@ -48,12 +51,15 @@ def select_csi(
     mode: Whole = 1,
     mcs_table: str = "qam64",
     subband: Whole | None = None,
+    num_rb: Whole = 52,
 ) -> Csi:
     """The RI, PMI and CQI that promise an MMSE receiver the most bits at 10 % errors.
 
-    `h` is (rx, tx), (rx, tx, frequencies) or (rx, tx, symbols, frequencies), and the noise
-    is that beside unit power in all. `ranks` are those allowed, and `mcs_table` chooses
-    the CQI's table. `subband` is how many frequencies share an i2; by default all do.
+    `h` is (rx, tx), (rx, tx, frequencies) or (rx, tx, symbols, frequencies), with no batch
+    axes, and the noise is that beside unit power in all. `ranks` are those allowed, and
+    `mcs_table` chooses the CQI's table; that of the low rates aims at 1e-5. `subband` is
+    how many frequencies share an i2; by default all do. `num_rb` is the blocks that all
+    frequencies span: fewer bear a lower CQI.
     """
     array = finite("h", h)
     if array.ndim not in (2, 3, 4) or not array.size:
@@ -67,6 +73,7 @@ def select_csi(
         "n2": whole("n2", n2),
         "mode": whole("mode", mode, 1, 2),
         "mcs_table": mcs_table,
+        "elements": _BLOCK_ELEMENTS * whole("num_rb", num_rb, 1, 275),
         "subband": None if subband is None else symbols * whole("subband", subband, 1),
     }
     rows = np.ascontiguousarray(array).reshape(*array.shape[:2], -1)

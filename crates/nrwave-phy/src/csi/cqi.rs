@@ -6,6 +6,13 @@ use crate::transport::{Mcs, McsTable};
 
 /// What table 3's error rate of 1e-5 takes beyond that of 0.1.
 const RELIABLE_MARGIN_DB: f32 = 1.5;
+/// The data elements of 52 blocks with two DM-RS symbols (5.2.2.5.1), on which the thresholds were found.
+pub(super) const REFERENCE_ELEMENTS: usize = 6240;
+/// A shorter block needs this over the root of its bits more, as the normal approximation of the coding bound has it.
+/// Fitted to our decoder's thresholds on 1 to 24 blocks.
+const SHORT_BLOCK_DB: f32 = 20.0;
+/// And this over its elements, for the 16 bits of its CRC at 3 dB for a bit in each element.
+const CRC_DB: f32 = 48.0;
 
 /// One of the tables 5.2.2.1-2 to -5.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,7 +33,7 @@ pub enum CqiTable {
 struct Format {
     modulation: Modulation,
     rate_x1024: u16,
-    /// Where our decoder loses 10 % of the blocks on 6240 elements in white noise, found by bisection.
+    /// Where our decoder loses 10 % of the blocks on the reference elements in white noise, found by bisection.
     sinr_db: f32,
 }
 
@@ -90,10 +97,18 @@ impl CqiTable {
         self.entry(cqi).map_or(0.0, |(modulation, rate)| modulation.bits_per_symbol() as f64 * rate)
     }
 
-    /// The SINR in white noise from which `cqi` is chosen.
-    pub fn sinr_db(self, cqi: usize) -> Option<f32> {
-        self.format(cqi)
-            .map(|format| format.sinr_db + if self == Self::Table3 { RELIABLE_MARGIN_DB } else { 0.0 })
+    /// The SINR in white noise that `cqi` needs on a codeword of so many `elements`, counted over its layers. It is that of
+    /// its [MCS](Self::mcs), since no lower rate can be signalled.
+    pub fn sinr_db(self, cqi: usize, elements: usize) -> Option<f32> {
+        let (lowest, margin_db) =
+            if self == Self::Table3 { (FORMATS[0], RELIABLE_MARGIN_DB) } else { (FORMATS[3], 0.0) };
+        let format = self.format(cqi).map(|own| if own.sinr_db < lowest.sinr_db { lowest } else { own })?;
+        let bits = (format.modulation.bits_per_symbol() * usize::from(format.rate_x1024)) as f32 / 1024.0;
+        let short_db = |elements: usize| {
+            let elements = elements.max(1) as f32;
+            SHORT_BLOCK_DB / (bits * elements).sqrt() + CRC_DB / elements
+        };
+        Some(format.sinr_db + margin_db + (short_db(elements) - short_db(REFERENCE_ELEMENTS)).max(0.0))
     }
 
     /// The row of its [MCS table](Self::mcs_table) with the modulation and the rate of `cqi`, or the lowest row for a CQI
@@ -104,11 +119,11 @@ impl CqiTable {
         rows.find(|mcs| self.entry(cqi) == Some((mcs.modulation(), mcs.code_rate()))).unwrap_or(lowest)
     }
 
-    /// The highest CQI that a codeword bears whose symbols have each `sinr` (a power ratio) equally often, or 0.
+    /// The highest CQI that a codeword bears whose `elements` have each `sinr` (a power ratio) equally often, or 0.
     ///
     /// Its soft bits must carry as much information, on average, as they do in white noise at that CQI's
     /// [SINR](Self::sinr_db).
-    pub fn select(self, sinr: impl IntoIterator<Item = f32>) -> usize {
+    pub fn select(self, sinr: impl IntoIterator<Item = f32>, elements: usize) -> usize {
         const MODULATIONS: [Modulation; 5] =
             [Modulation::Qpsk, Modulation::Qam16, Modulation::Qam64, Modulation::Qam256, Modulation::Qam1024];
         let mut sums = [0.0; MODULATIONS.len()];
@@ -120,7 +135,7 @@ impl CqiTable {
             count += 1.0;
         }
         let is_borne = |&cqi: &usize| {
-            self.entry(cqi).zip(self.sinr_db(cqi)).is_some_and(|((modulation, _), sinr_db)| {
+            self.entry(cqi).zip(self.sinr_db(cqi, elements)).is_some_and(|((modulation, _), sinr_db)| {
                 sums[modulation.bits_per_symbol() / 2 - 1] / count
                     >= f64::from(information::bits(modulation, sinr_db))
             })

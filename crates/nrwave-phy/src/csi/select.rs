@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::codebook::{CodebookMode, Pmi, Type1Codebook};
-use super::cqi::CqiTable;
+use super::cqi::{CqiTable, REFERENCE_ELEMENTS};
 use super::information;
 use super::matrices::{ChannelMatrices, MOST_ANTENNAS};
 use crate::estimate::LAYERS;
@@ -52,6 +52,9 @@ pub struct CsiConfig {
     pub beamforming: Beamforming,
     /// Default: table 1.
     pub cqi_table: CqiTable,
+    /// The data elements of one layer in all subbands together (TS 38.214 5.2.2.5), as a shorter block needs a higher SINR.
+    /// Default: 6240, those of 52 blocks.
+    pub elements: usize,
 }
 
 impl CsiConfig {
@@ -64,6 +67,7 @@ impl CsiConfig {
             ranks: (1..=ports.min(LAYERS)).collect(),
             beamforming: Beamforming::WidebandPmi,
             cqi_table: CqiTable::Table1,
+            elements: REFERENCE_ELEMENTS,
         }
     }
 }
@@ -177,15 +181,18 @@ impl CsiSelector {
                     channel.svd_precoder(rank, subband.clone(), &mut report.trial.precoders)
                 }),
             }
-            report.trial.rate(channel, subbands, table);
+            report.trial.rate(channel, subbands, &self.config);
             if index == 0 || report.trial.efficiency > report.best.efficiency {
                 std::mem::swap(&mut report.trial, &mut report.best);
             }
         }
         report.subband_cqi.clear();
         for sinr in report.best.sinr_by_subband(subbands) {
-            let each = codewords(report.best.rank)
-                .map(|layers| table.select(layers_of(sinr, report.best.rank, layers)));
+            let share = sinr.len() as f64 / report.best.sinr.len() as f64;
+            let each = codewords(report.best.rank).map(|layers| {
+                let elements = share * self.config.elements as f64 * layers.len() as f64;
+                table.select(layers_of(sinr, report.best.rank, layers), elements.round() as usize)
+            });
             report.subband_cqi.extend(each);
         }
     }
@@ -235,7 +242,8 @@ impl CsiSelector {
 
 impl Choice {
     /// Finds the wideband CQIs of its precoders.
-    fn rate(&mut self, channel: &ChannelMatrices, subbands: &[Range<usize>], table: CqiTable) {
+    fn rate(&mut self, channel: &ChannelMatrices, subbands: &[Range<usize>], config: &CsiConfig) {
+        let table = config.cqi_table;
         self.sinr.clear();
         for (precoder, subband) in self.precoders.chunks(channel.transmitters() * self.rank).zip(subbands) {
             channel.sinr(precoder, subband.clone(), &mut self.sinr);
@@ -245,6 +253,7 @@ impl Choice {
         for layers in codewords(self.rank) {
             let cqi = table.select(
                 self.sinr_by_subband(subbands).flat_map(|sinr| layers_of(sinr, self.rank, layers.clone())),
+                config.elements.saturating_mul(layers.len()),
             );
             self.cqi.push(cqi);
             self.efficiency += layers.len() as f64 * table.efficiency(cqi);

@@ -1,4 +1,4 @@
-//! Polynomials in time and frequency, made orthonormal on the pilots of one piece.
+//! Polynomials of time times functions of frequency, made orthonormal on the pilots of one piece.
 //!
 //! The modes come in rising order, so leaving out the higher ones gives the least-squares fit of the
 //! lower ones. All layers of a CDM group are fitted at once, so a sloping channel does not mix them.
@@ -6,14 +6,14 @@
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
+use super::functions::{FREQUENCY_ORDERS, Functions, Reach, polynomials};
 use super::pattern::{SYMBOLS, WIDEST};
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
 use crate::dsp::lanes::{Lanes, MAX_LANES};
 use crate::dsp::rows::Rows;
 
-/// The most polynomials in frequency and in time, and their products.
-pub(super) const FREQUENCY_ORDERS: usize = 8;
+/// The most polynomials of time, and their products with the functions of frequency.
 pub(super) const TIME_ORDERS: usize = 3;
 pub(super) const ORDERS: usize = FREQUENCY_ORDERS * TIME_ORDERS;
 
@@ -29,7 +29,7 @@ pub(super) struct Pilot {
     pub covers: u16,
 }
 
-/// All that a [`Basis`] depends on.
+/// All that a [`Basis`] depends on, beside its reach.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Shape {
     pub blocks: usize,
@@ -40,7 +40,16 @@ pub(super) struct Shape {
     pub pilots: Vec<Pilot>,
 }
 
-/// One polynomial of one of the group's layers. `order` is time order x `FREQUENCY_ORDERS` + frequency order.
+impl Shape {
+    /// Becomes `other`, in its own memory.
+    pub fn copy(&mut self, other: &Self) {
+        let mut pilots = std::mem::take(&mut self.pilots);
+        pilots.clone_from(&other.pilots);
+        *self = Self { pilots, ..*other };
+    }
+}
+
+/// One product for one of the group's layers. `order` is time order x `FREQUENCY_ORDERS` + frequency order.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Term {
     pub layer: usize,
@@ -58,6 +67,8 @@ struct Neighbours {
 #[derive(Clone, Debug)]
 pub(super) struct Basis {
     pub shape: Shape,
+    pub reach: Reach,
+    pub across: &'static Functions,
     /// The term that each mode brings in. Empty if the pilots cannot tell the layers apart.
     pub terms: Vec<Term>,
     /// The modes' values as `[mode][pilot]`, and their conjugates as `[pilot][mode]`.
@@ -70,24 +81,12 @@ pub(super) struct Basis {
     pub weights: Vec<Vec<Complex32>>,
 }
 
-/// The first `N` Chebyshev polynomials at point `index` of `count`.
-pub(super) fn polynomials<const N: usize>(index: usize, count: usize) -> [f64; N] {
-    let x = (2 * index + 1) as f64 / count as f64 - 1.0;
-    let mut pair = (1.0, x);
-    [(); N].map(|()| {
-        let value = pair.0;
-        pair = (pair.1, 2.0 * x * pair.1 - pair.0);
-        value
-    })
-}
-
-/// The means of the products of two polynomials over `count` points.
-fn products<const N: usize>(count: usize) -> [[f64; N]; N] {
+/// The means over `count` points of the products of two of `orders` functions, the second one conjugated.
+fn products(orders: usize, count: usize, value: impl Fn(usize, usize) -> Complex64) -> Vec<Vec<Complex64>> {
     let mean = |a: usize, b: usize| {
-        (0..count).map(|index| polynomials::<N>(index, count)).map(|all| all[a] * all[b]).sum::<f64>()
-            / count as f64
+        (0..count).map(|index| value(a, index) * value(b, index).conj()).sum::<Complex64>() / count as f64
     };
-    std::array::from_fn(|a| std::array::from_fn(|b| mean(a, b)))
+    (0..orders).map(|a| (0..orders).map(|b| mean(a, b)).collect()).collect()
 }
 
 impl Term {
@@ -95,33 +94,36 @@ impl Term {
         (self.order / FREQUENCY_ORDERS, self.order % FREQUENCY_ORDERS)
     }
 
-    fn at(self, pilot: Pilot, shape: &Shape) -> Complex64 {
+    fn at(self, pilot: Pilot, shape: &Shape, across: &Functions) -> Complex64 {
         let (time, frequency) = self.orders();
         let time = polynomials::<TIME_ORDERS>(pilot.symbol.into(), shape.symbols)[time];
-        let width = shape.blocks * SUBCARRIERS_PER_BLOCK;
-        let frequency = polynomials::<FREQUENCY_ORDERS>(pilot.subcarrier.into(), width)[frequency];
+        let frequency = across.at(frequency, pilot.subcarrier.into());
         Complex64::I.powu((pilot.covers >> (2 * self.layer) & 3).into()) * time * frequency
     }
 }
 
 impl Basis {
-    pub fn new(shape: &Shape) -> Self {
+    pub fn new(shape: &Shape, reach: Reach) -> Self {
         debug_assert!(shape.blocks <= WIDEST && shape.symbols <= SYMBOLS);
         let count = shape.pilots.len();
-        let in_time = products::<TIME_ORDERS>(shape.symbols);
-        let in_frequency = products::<FREQUENCY_ORDERS>(shape.blocks * SUBCARRIERS_PER_BLOCK);
+        let across = reach.functions(shape.blocks);
+        let along =
+            |order: usize, symbol: usize| polynomials::<TIME_ORDERS>(symbol, shape.symbols)[order].into();
+        let in_time = products(TIME_ORDERS, shape.symbols, along);
+        let in_frequency =
+            products(across.count, shape.blocks * SUBCARRIERS_PER_BLOCK, |order, k| across.at(order, k));
         let mean_power = |terms: &[Term], weights: &[Complex64]| {
             let all = || terms.iter().zip(weights);
             let pairs =
                 all().flat_map(|a| all().filter(move |b| a.0.layer == b.0.layer).map(move |b| (a, b)));
             let product = |((a, x), (b, y)): ((&Term, &Complex64), (&Term, &Complex64))| {
                 let (a, b) = (a.orders(), b.orders());
-                in_time[a.0][b.0] * in_frequency[a.1][b.1] * (x * y.conj()).re
+                in_time[a.0][b.0].re * (in_frequency[a.1][b.1] * x * y.conj()).re
             };
             pairs.map(product).sum::<f64>()
         };
         let mut orders: Vec<usize> =
-            (0..ORDERS).filter(|order| order % FREQUENCY_ORDERS <= 2 * shape.blocks).collect();
+            (0..ORDERS).filter(|order| order % FREQUENCY_ORDERS < across.count).collect();
         orders.sort_by_key(|order| order % FREQUENCY_ORDERS + 2 * (order / FREQUENCY_ORDERS));
 
         let (mut terms, mut modes) = (Vec::new(), Vec::<(Vec<Complex64>, Vec<Complex64>)>::new());
@@ -132,7 +134,7 @@ impl Basis {
             }
             for term in (0..shape.layers).map(|layer| Term { layer, order }) {
                 let mut values: Vec<Complex64> =
-                    shape.pilots.iter().map(|&pilot| term.at(pilot, shape)).collect();
+                    shape.pilots.iter().map(|&pilot| term.at(pilot, shape, across)).collect();
                 let mut weights = vec![Complex64::ZERO; terms.len()];
                 weights.push(Complex64::ONE);
                 for (lower, lower_weights) in &modes {
@@ -160,6 +162,8 @@ impl Basis {
         let narrow = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32);
         Self {
             shape: shape.clone(),
+            reach,
+            across,
             terms,
             values: Rows::from_fn(modes.len(), count, |mode, pilot| narrow(&modes[mode].0[pilot])),
             conjugates: Rows::from_fn(count, modes.len(), |pilot, mode| narrow(&modes[mode].0[pilot]).conj()),

@@ -2,13 +2,16 @@
 //!
 //! The delay that all pilots share is taken out. Each bundle is then expanded in polynomials of time and
 //! frequency, and each order is weighted by how far it stands above the noise in the whole transmission:
-//! a Wiener filter that learns the channel's statistics. Nothing is smoothed across bundles.
+//! a Wiener filter that learns the channel's statistics. Where the polynomials of frequency do not suffice,
+//! functions made of late echoes take their place. Nothing is smoothed across bundles.
 
 mod basis;
 mod common_phase;
+mod functions;
 mod known;
 mod modes;
 mod pattern;
+mod strengths;
 mod synthesis;
 
 use std::f64::consts::TAU;
@@ -26,12 +29,17 @@ use crate::dsp::lanes::{Lanes, MAX_LANES};
 use crate::dsp::rows::Rows;
 use crate::grid::Grid;
 use crate::simd::vectorized;
-use basis::{Basis, FREQUENCY_ORDERS, Shape, TIME_ORDERS, polynomials};
+use basis::{Basis, Shape, TIME_ORDERS};
+use functions::{FREQUENCY_ORDERS, Reach, polynomials};
 use modes::Fit;
 use pattern::WIDEST;
+use strengths::Strengths;
 
 /// The subcarriers of the widest piece, in whole registers.
 const PIECE_ROOM: usize = (WIDEST * SUBCARRIERS_PER_BLOCK).next_multiple_of(MAX_LANES);
+
+/// Another reach must make the pilots likelier than polynomials do by so many nats, which chance seldom does.
+const FAR_COST: f64 = 6.0;
 
 /// The channel from each layer to each receive port, and the memory to estimate it.
 #[derive(Clone, Debug, Default)]
@@ -168,11 +176,15 @@ impl ChannelEstimate {
         let slope = vectorized!(simd => self.common_slope(simd, pattern.period));
         let (mut delay, mut turn, step) =
             ([Complex32::ZERO; PIECE_ROOM], Complex64::ONE, Complex64::cis(TAU * slope));
-        for value in &mut delay {
+        for value in &mut delay[..pattern.widest() * SUBCARRIERS_PER_BLOCK] {
             (*value, turn) = (Complex32::new(turn.re as f32, turn.im as f32), turn * step);
         }
-        vectorized!(simd => self.split(simd, &delay));
-        let mut gains = self.gains();
+        let mut strengths = self.expand(&delay);
+        if strengths.are_strained() {
+            let far = Reach::far(pattern.period, received.symbols() < SYMBOLS);
+            strengths = self.expand_likeliest(strengths, far, &delay);
+        }
+        let mut gains = strengths.gains();
         gains[time_orders * FREQUENCY_ORDERS..].fill(0.0);
         self.time_orders = 1 + gains.iter().rposition(|&gain| gain > 0.0).unwrap_or(0) / FREQUENCY_ORDERS;
         for (index, symbol) in pattern.symbols.clone().enumerate() {
@@ -183,5 +195,42 @@ impl ChannelEstimate {
         self.is_measured.resize(received.subcarriers() / SUBCARRIERS_PER_BLOCK, false);
         vectorized!(simd => self.synthesize(simd, pattern, &gains, &delay));
         self.fill_unmeasured(pattern, slope);
+    }
+
+    /// Splits the pilots into the modes of their present bases and noise.
+    fn expand(&mut self, delay: &[Complex32; PIECE_ROOM]) -> Strengths {
+        vectorized!(simd => self.split(simd, delay));
+        self.strengths()
+    }
+
+    /// Tries each `far` reach after the near one that gave `strengths`, and keeps the one that explains the pilots best.
+    fn expand_likeliest(
+        &mut self,
+        mut strengths: Strengths,
+        far: impl Iterator<Item = Reach>,
+        delay: &[Complex32; PIECE_ROOM],
+    ) -> Strengths {
+        let mut least = self.surprise(&strengths) - FAR_COST;
+        let [mut best, mut present] = [Reach::Near; 2];
+        for reach in far {
+            self.set_reach(reach);
+            strengths = self.expand(delay);
+            present = reach;
+            let surprise = self.surprise(&strengths);
+            if surprise < least {
+                least = surprise;
+                best = reach;
+            }
+        }
+        if best == present {
+            return strengths;
+        }
+        self.set_reach(best);
+        self.expand(delay)
+    }
+
+    /// The negative log-likelihood of the pilots in nats, but for a constant.
+    fn surprise(&self, strengths: &Strengths) -> f64 {
+        strengths.surprise() + self.pilots as f64 * self.noise.iter().map(|noise| noise.ln()).sum::<f64>()
     }
 }

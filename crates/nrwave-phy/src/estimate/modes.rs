@@ -1,12 +1,14 @@
-//! From the pilots to the modes of each piece, the noise, and the weight that each order deserves.
+//! From the pilots to the modes of each piece, and the noise.
 
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
-use super::basis::{Basis, ORDERS, Pilot};
+use super::basis::{Basis, ORDERS, Pilot, Shape};
+use super::functions::Reach;
 use super::pattern::GROUPS;
+use super::strengths::{Strength, Strengths};
 use super::{ChannelEstimate, PIECE_ROOM, PilotPattern};
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
@@ -14,7 +16,7 @@ use crate::dsp::lanes::{Lanes, MAX_LANES};
 use crate::grid::Grid;
 
 /// The bases are forgotten when there are more than this.
-const MOST_BASES: usize = 128;
+const MOST_BASES: usize = 256;
 /// The noise over the pilots' power: the least that `f32` can show, and a guess for when no pilot is left to show it.
 const LEAST_NOISE: f64 = 1e-12;
 const UNSEEN_NOISE: f64 = 1e-3;
@@ -38,8 +40,7 @@ impl ChannelEstimate {
         }
         self.fits.clear();
         self.ratios.clear();
-        let (mut modes, undo, width) =
-            (0, self.phases.map(|phase| Complex32::cis(-phase)), sent.subcarriers());
+        let (undo, width) = (self.phases.map(|phase| Complex32::cis(-phase)), sent.subcarriers());
         let (undo, mut latest) = (&undo[pattern.symbols.start..], [None; GROUPS]);
         for blocks in pattern.pieces() {
             for (group, latest) in latest.iter_mut().enumerate() {
@@ -59,9 +60,8 @@ impl ChannelEstimate {
                     latest.filter(is_alike).unwrap_or_else(|| self.find_basis(pattern, group, &blocks, sent));
                 *latest = Some(basis);
 
-                let (first_ratio, first_amplitude) = (self.ratios.len(), modes);
-                self.fits.push(Fit { blocks: blocks.clone(), group, basis, first_ratio, first_amplitude });
-                modes += self.ports * self.bases[basis].terms.len();
+                let first_ratio = self.ratios.len();
+                self.fits.push(Fit { blocks: blocks.clone(), group, basis, first_ratio, first_amplitude: 0 });
                 let (pilots, known) = (&self.bases[basis].shape.pilots, &sent.port(first)[corner..]);
                 for heard in (0..self.ports).map(|port| &received.port(port)[corner..]) {
                     self.ratios.extend(pilots.iter().map(|pilot| {
@@ -76,7 +76,23 @@ impl ChannelEstimate {
             }
         }
         self.ratios.extend([Complex32::ZERO; MAX_LANES]);
-        self.amplitudes.resize(modes + MAX_LANES, Complex32::ZERO);
+    }
+
+    /// Gives each piece the basis of its pilots that has this `reach`.
+    pub(super) fn set_reach(&mut self, reach: Reach) {
+        // For each group, the last basis and what took its place.
+        let mut latest = [None::<[usize; 2]>; GROUPS];
+        for fit in &mut self.fits {
+            let own = match latest[fit.group] {
+                Some([before, after]) if before == fit.basis => after,
+                _ => {
+                    self.shape.copy(&self.bases[fit.basis].shape);
+                    basis_of(&mut self.bases, &self.shape, reach)
+                }
+            };
+            latest[fit.group] = Some([fit.basis, own]);
+            fit.basis = own;
+        }
     }
 
     /// The index of the basis for the pilots of `group` in `blocks`.
@@ -98,10 +114,7 @@ impl ChannelEstimate {
                 covers: covers(pattern, group, sent, symbol * sent.subcarriers() + k),
             });
         });
-        self.bases.iter().position(|basis| basis.shape == *shape).unwrap_or_else(|| {
-            self.bases.push(Basis::new(shape));
-            self.bases.len() - 1
-        })
+        basis_of(&mut self.bases, shape, Reach::Near)
     }
 
     /// The slope of the phase within bundles, or 0 if noise could explain it.
@@ -129,6 +142,12 @@ impl ChannelEstimate {
         self.noise.clear();
         self.noise.resize(self.ports, 0.0);
         (self.pilots, self.spare_pilots) = (0, 0);
+        let mut modes = 0;
+        for fit in &mut self.fits {
+            fit.first_amplitude = modes;
+            modes += self.ports * self.bases[fit.basis].terms.len();
+        }
+        self.amplitudes.resize(modes + MAX_LANES, Complex32::ZERO);
         let mut undone = None;
         for fit in &self.fits {
             let basis = &self.bases[fit.basis];
@@ -170,27 +189,30 @@ impl ChannelEstimate {
         }
     }
 
-    /// The Wiener gain of each order, or 0 where noise could explain its power.
-    pub(super) fn gains(&self) -> [f32; ORDERS] {
-        let mut totals = [(0.0, 0.0); ORDERS];
+    /// How far the modes of each order stand above the noise.
+    pub(super) fn strengths(&self) -> Strengths {
+        let mut orders = [Strength::default(); ORDERS];
         for fit in &self.fits {
             let terms = &self.bases[fit.basis].terms;
             for (port, noise) in self.noise.iter().enumerate() {
                 let (amplitudes, weight) =
                     (&self.amplitudes[fit.first_amplitude + port * terms.len()..], self.pilot_power / noise);
                 for (term, amplitude) in terms.iter().zip(amplitudes) {
-                    let (sum, count) = &mut totals[term.order];
-                    (*sum, *count) = (*sum + f64::from(amplitude.norm_sqr()) * weight, *count + 1.0);
+                    orders[term.order].sum += f64::from(amplitude.norm_sqr()) * weight;
+                    orders[term.order].count += 1.0;
                 }
             }
         }
-        let mut gains = totals.map(|(sum, count): (f64, f64)| {
-            let deviation = (1.0 / count + 1.0 / (self.ports * self.spare_pilots) as f64).sqrt();
-            if sum / count > 1.0 + 3.0 * deviation { (1.0 - count / sum) as f32 } else { 0.0 }
-        });
-        gains[0] = 1.0;
-        gains
+        Strengths::new(orders, self.ports * self.spare_pilots)
     }
+}
+
+/// The index of a basis among `bases`, to which it is added if need be.
+fn basis_of(bases: &mut Vec<Basis>, shape: &Shape, reach: Reach) -> usize {
+    bases.iter().position(|basis| basis.reach == reach && basis.shape == *shape).unwrap_or_else(|| {
+        bases.push(Basis::new(shape, reach));
+        bases.len() - 1
+    })
 }
 
 /// The [`Pilot::covers`] of `group` on one `element` of a port.

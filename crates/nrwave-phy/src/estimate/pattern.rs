@@ -10,9 +10,11 @@ pub(crate) const SYMBOLS: usize = 14;
 pub(crate) const LAYERS: usize = 8;
 pub(super) const GROUPS: usize = 3;
 
-/// A bundle up to this wide is fitted as a whole, and a wider one in pieces of up to `PIECE` blocks.
-pub(super) const WIDEST: usize = 6;
+/// The blocks of a piece, and the most that sparse pilots may ask for.
 const PIECE: usize = 4;
+const SPARSE_PIECE: usize = 8;
+/// A bundle up to half as wide again as a piece is fitted as a whole.
+pub(super) const WIDEST: usize = SPARSE_PIECE * 3 / 2;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Block {
@@ -29,6 +31,8 @@ pub(crate) struct PilotPattern {
     /// The CDM group of each layer.
     pub(super) groups: Vec<usize>,
     pub(super) period: usize,
+    /// The most blocks of each piece of a wide bundle.
+    piece: usize,
     blocks: Vec<Block>,
 }
 
@@ -45,6 +49,17 @@ impl PilotPattern {
         assert!(self.groups.iter().all(|&group| group < GROUPS));
         self.blocks.clear();
         (self.symbols, self.period) = (symbols, period);
+        self.piece = PIECE;
+    }
+
+    /// Widens the pieces where each layer has less than one pilot for each block, so that they still show a slope.
+    pub fn fit_pieces_to(&mut self, pilots: usize, blocks: usize) {
+        self.piece = (PIECE * blocks * self.groups.len()).div_ceil(pilots).clamp(PIECE, SPARSE_PIECE);
+    }
+
+    /// No piece has more blocks.
+    pub(super) fn widest(&self) -> usize {
+        self.piece * 3 / 2
     }
 
     fn block_mut(&mut self, block: usize) -> &mut Block {
@@ -84,7 +99,7 @@ impl PilotPattern {
             Some(blocks[0].bundle.map(|_| (*next - blocks.len(), blocks.len())))
         });
         bundles.flatten().flat_map(|(start, len)| {
-            let count = if len <= WIDEST { 1 } else { len.div_ceil(PIECE) };
+            let count = if len <= self.widest() { 1 } else { len.div_ceil(self.piece) };
             (0..count).map(move |piece| start + len * piece / count..start + len * (piece + 1) / count)
         })
     }

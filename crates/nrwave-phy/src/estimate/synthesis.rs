@@ -1,11 +1,9 @@
 //! From the weighted modes to the channel on every subcarrier.
 
-use std::sync::LazyLock;
-
 use fearless_simd::prelude::*;
 
-use super::basis::{FREQUENCY_ORDERS, ORDERS, polynomials};
-use super::pattern::WIDEST;
+use super::basis::ORDERS;
+use super::functions::FREQUENCY_ORDERS;
 use super::{ChannelEstimate, LAYERS, PIECE_ROOM, PilotPattern};
 use crate::Complex32;
 use crate::carrier::SUBCARRIERS_PER_BLOCK;
@@ -14,15 +12,6 @@ use crate::dsp::phasor;
 
 /// Blocks without pilots take the mean channel of the others, if it holds this share of their power.
 const FLAT_SHARE: f32 = 0.8;
-
-/// The polynomials of frequency, as `[blocks of the piece][order][subcarrier]`.
-static ACROSS: LazyLock<[[[f32; PIECE_ROOM]; FREQUENCY_ORDERS]; WIDEST + 1]> = LazyLock::new(|| {
-    use std::array::from_fn;
-    let value = |width: usize, order: usize, k: usize| {
-        if k < width { polynomials::<FREQUENCY_ORDERS>(k, width)[order] } else { 0.0 }
-    };
-    from_fn(|blocks| from_fn(|order| from_fn(|k| value(blocks * SUBCARRIERS_PER_BLOCK, order, k) as f32)))
-});
 
 impl ChannelEstimate {
     /// Evaluates the modes, and puts the common `delay` back. A piece's last register overhangs into the next piece.
@@ -42,7 +31,8 @@ impl ChannelEstimate {
             (0..ORDERS).filter(|&order| gains[order] > 0.0).map(|order| order % FREQUENCY_ORDERS + 1).max();
         let (lanes, mut factors) = (Lanes::<S>::LEN, [[Complex32::ZERO; ORDERS]; LAYERS]);
         for fit in &self.fits {
-            let (basis, across) = (&self.bases[fit.basis], &ACROSS[fit.blocks.len()][..used.unwrap_or(1)]);
+            let basis = &self.bases[fit.basis];
+            let used = used.unwrap_or(1).min(basis.across.count);
             for port in 0..self.ports {
                 factors[..basis.shape.layers].fill([Complex32::ZERO; ORDERS]);
                 let amplitudes = &self.amplitudes[fit.first_amplitude + port * basis.terms.len()..];
@@ -59,10 +49,12 @@ impl ChannelEstimate {
                     {
                         for k in (0..fit.blocks.len() * SUBCARRIERS_PER_BLOCK).step_by(lanes) {
                             let mut sum = Lanes::splat(simd, Complex32::ZERO);
-                            for (&factor, polynomial) in factors.iter().zip(across) {
-                                sum = sum.plus_scaled(
-                                    Lanes::splat(simd, factor),
-                                    S::f32s::from_slice(simd, &polynomial[k..][..lanes]),
+                            for (function, &factor) in factors[..used].iter().enumerate() {
+                                let values = basis.across.values.load(simd, function, k);
+                                let by_re = sum.plus_scaled(Lanes::splat(simd, factor), values.re);
+                                sum = by_re.plus_scaled(
+                                    Lanes::splat(simd, Complex32::new(-factor.im, factor.re)),
+                                    values.im,
                                 );
                             }
                             let (row, first) =

@@ -114,11 +114,22 @@ impl Mixer {
         if let Some(panels) = &self.panels {
             panels.mix(values);
         }
+        self.steer(values);
+    }
+
+    /// Points the base station's beam, if it has a panel.
+    pub fn steer(&self, values: &mut [Complex32]) {
+        let Some(panels) = &self.panels else { return };
+        let transmitters = self.at_transmitter.len();
+        for (pair, value) in values.iter_mut().enumerate() {
+            *value *=
+                panels.steering[if panels.is_uplink { pair / transmitters } else { pair % transmitters }];
+        }
     }
 }
 
 impl Panels {
-    /// Applies the polarisation correlation matrix of table G.2.3.2.1-1, and the steering.
+    /// Applies the polarisation correlation matrix of table G.2.3.2.1-1.
     fn mix(&self, values: &mut [Complex32]) {
         let [stations, devices] = [&self.station, &self.device].map(Panel::antennas);
         let pair = |at_station: usize, at_device: usize| match self.is_uplink {
@@ -133,8 +144,6 @@ impl Panels {
                 let value = &mut values[pair(second, at_device)];
                 *value = first * gamma + *value * own_share;
             }
-            (0..stations)
-                .for_each(|at_station| values[pair(at_station, at_device)] *= self.steering[at_station]);
         }
     }
 }

@@ -26,7 +26,8 @@ pub(super) struct Taps {
     /// Independent processes, as `[path][receiver][transmitter]`.
     scattering: Vec<Scattering>,
     mixer: Option<Mixer>,
-    /// The line of sight at time 0, where the standard fixes it. Otherwise all pairs share `direct_phase`.
+    /// The line of sight at time 0, where the standard fixes it. Otherwise all pairs share `direct_phase`, but for
+    /// the steering.
     direct_matrix: Option<Vec<Complex32>>,
     direct_phase: f64,
 }
@@ -96,7 +97,10 @@ impl Taps {
     fn direct(&self, turns: f64, values: &mut [Complex32]) {
         match &self.direct_matrix {
             Some(matrix) => vector::scale(matrix, phasor(turns), values),
-            None => values.fill(phasor(self.direct_phase + turns)),
+            None => {
+                values.fill(phasor(self.direct_phase + turns));
+                self.mixer.iter().for_each(|mixer| mixer.steer(values));
+            }
         }
     }
 }

@@ -181,6 +181,33 @@ fn echoes_and_a_drifting_phase_are_followed() {
 }
 
 #[test]
+fn echoes_are_followed_to_the_end_of_the_prefix() {
+    // As amplitudes and delays in symbols, of which the prefix is 0.07: a late echo, two equal paths and an early echo.
+    let profiles = [[(1.0, 0.0), (0.3, 0.065)], [(0.7, 0.0), (0.7, 0.065)], [(0.3, -0.03), (1.0, 0.0)]];
+    let cases = [(1, None), (2, Some(4))].into_iter().flat_map(|link| profiles.map(|paths| (link, paths)));
+    for ((layers, prg_size), paths) in cases.chain([((2, Some(2)), profiles[0])]) {
+        let channel = |port: usize, layer: usize, _, k: usize| {
+            let path = |&(gain, delay): &(f32, f64)| gain * phasor(-delay * (k + 5 * layer) as f64);
+            mix(layers, port, layer, 0) * paths.iter().map(path).sum::<Complex32>()
+        };
+        let mut link = Link { rms: 0.03, ..Link::new(Modulation::Qpsk, layers) };
+        link.config.prg_size = prg_size;
+        let receiver = link.run(channel).receiver;
+        let estimate = receiver.estimate();
+        let errors =
+            (24..600).map(|k| (estimate.at(0, layers - 1, 7, k) - channel(0, layers - 1, 7, k)).norm_sqr());
+        let error = errors.sum::<f32>() / 576.0;
+        // No worse than one pilot alone, and none of the channel passes for noise.
+        assert!(error < 0.03f32.powi(2), "{layers} {prg_size:?} {paths:?}: {error}");
+        assert!(
+            (estimate.noise()[0] / 0.03f64.powi(2) - 1.0).abs() < 0.3,
+            "{layers} {paths:?}: {:?}",
+            estimate.noise()
+        );
+    }
+}
+
+#[test]
 fn the_ptrs_removes_the_common_phase() {
     let jitter =
         |port, layer, symbol: usize, _| mix(2, port, layer, 0) * Complex32::cis(0.3 * any_phase(symbol).re);

@@ -31,15 +31,16 @@ const TESTS: [Test; 10] = [
     Test { name: "2-2", keys: "mcs = 19, layers = 2", channel: "TDLA30-10", required_db: 19.7 },
 ];
 
-/// The PDSCH of tables 5.2-1 and 5.2.2.1.1-2 for the test called `name`.
+/// The PDSCH of tables 5.2-1 and 5.2.2.1.1-2 for the test called `name`, or that of table 6.1.2-1 for a report.
 fn pdsch(name: &str, keys: &str) -> Result<Scenario> {
     let carrier =
         if name == "2-2" { "bandwidth_mhz = 20, scs_khz = 30" } else { "bandwidth_mhz = 10, scs_khz = 15" };
     let additional = if ["1-1", "1-5", "1-6", "1-7"].contains(&name) { 2 } else { 1 };
+    let groups = if ["PMI", "CQI"].contains(&name) { 2 } else { 1 };
     Ok(Scenario::from_toml(&format!(
         "version = 1\ncarrier = {{ {carrier}, cell_id = 0 }}\n\
          pdsch.ue = {{ rnti = 1, start_symbol = 2, num_symbols = 12, {keys}, \
-         dmrs = {{ additional_position = {additional}, cdm_groups_without_data = 1 }} }}"
+         dmrs = {{ additional_position = {additional}, cdm_groups_without_data = {groups} }} }}"
     ))?)
 }
 
@@ -54,6 +55,10 @@ pub fn print(search: &mut Search) -> Result<()> {
         let cell = search.cell(&pdsch(name, keys)?, &options, fraction, required_db)?;
         println!("| {name} | `{keys}` | {channel} | {cell} |");
     }
+    Ok(())
+}
+
+pub fn print_reports(search: &mut Search) -> Result<()> {
     print_pmi(search)?;
     print_cqi(search)
 }
@@ -73,7 +78,7 @@ fn print_pmi(search: &mut Search) -> Result<()> {
     let spared = ratio(SPARE_DB)?;
     search.is_met &= spared >= 1.3;
     println!(
-        "\nPMI: 90 % at {snr_db:.1} dB, a ratio of {:.2}, and {spared:.2} if random precoding has 1 dB more\n",
+        "PMI: 90 % at {snr_db:.1} dB, a ratio of {:.2}, and {spared:.2} if random precoding has 1 dB more\n",
         ratio(0.0)?
     );
     Ok(())

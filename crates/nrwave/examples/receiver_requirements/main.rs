@@ -1,5 +1,5 @@
 //! Holds the receivers against the requirements of TS 38.104 and TS 38.101-4, and prints the tables of
-//! `docs/performance.md`. It fails if a row is missed. An argument chooses `stations`, `trains` or `devices` alone.
+//! `docs/performance.md`. It fails if a row is missed. Arguments choose among `stations`, `trains`, `devices` and `reports`.
 
 mod devices;
 mod stations;
@@ -69,19 +69,24 @@ impl Search {
 }
 
 fn main() -> Result<ExitCode> {
-    let chosen = std::env::args().nth(1);
+    let mut names: Vec<String> = std::env::args().skip(1).collect();
+    if names.is_empty() {
+        names = ["stations", "trains", "devices", "reports"].map(String::from).into();
+    }
     let mut search = Search { is_met: true };
-    match chosen.as_deref() {
-        Some("stations") => stations::print(&mut search)?,
-        Some("trains") => trains::print(&mut search)?,
-        Some("devices") => devices::print(&mut search)?,
-        Some(other) => return Err(format!("{other:?} is not known; use stations, trains or devices").into()),
-        None => {
-            for print in [stations::print, trains::print, devices::print] {
-                print(&mut search)?;
-                println!();
+    for name in names {
+        match name.as_str() {
+            "stations" => stations::print(&mut search)?,
+            "trains" => trains::print(&mut search)?,
+            "devices" => devices::print(&mut search)?,
+            "reports" => devices::print_reports(&mut search)?,
+            other => {
+                return Err(
+                    format!("{other:?} is not known; use stations, trains, devices or reports").into()
+                );
             }
         }
+        println!();
     }
     Ok(if search.is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

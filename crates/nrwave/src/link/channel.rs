@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::fading::{
-    Correlation, DelayLine, DelayLineScratch, Fading, FrequencyResponse, PropagationModel,
+    Correlation, DelayLine, DelayLineScratch, Fading, FrequencyResponse, Geometry, PropagationModel,
 };
 use nrwave_phy::grid::Grid;
 
@@ -70,6 +70,26 @@ impl Channel {
     /// The paths, and their gains at any time.
     pub fn fading(&self) -> &Fading {
         &self.fading
+    }
+
+    /// How this differs from the channel that a simulation or the generator makes of its model for the signal of `link`.
+    pub fn mismatch(&self, link: &Link) -> Option<String> {
+        let own = self.fading.model();
+        let due = link.target.component.fit_channel(own).ok()?;
+        let Geometry { is_uplink, tx_panel, rx_panel, .. } = *due.geometry();
+        let has_ends = own.to_string().starts_with("CDL") || tx_panel.or(rx_panel).is_some();
+        if due.doppler_hz() != own.doppler_hz() {
+            let (own_hz, due_hz) = (own.doppler_hz(), due.doppler_hz());
+            Some(format!(
+                "{own} has a Doppler shift of {due_hz} Hz at the signal's spacing, and not {own_hz} Hz"
+            ))
+        } else if has_ends && is_uplink != own.geometry().is_uplink {
+            let [due, other] =
+                if is_uplink { ["an uplink", "a downlink"] } else { ["a downlink", "an uplink"] };
+            Some(format!("the signal is {due}, and this {own} was made for {other}"))
+        } else {
+            None
+        }
     }
 
     /// Fills `received` with what each antenna hears of `sent`, which starts at `start_s` and has silence around it. Both

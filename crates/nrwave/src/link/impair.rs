@@ -3,7 +3,7 @@
 use nrwave_phy::dsp::{Interpolator, vector};
 
 use super::channel::check_rate;
-use super::{check_finite, check_len};
+use super::{MOST_ANTENNAS, check_finite, check_len};
 use crate::impair::{Chain, ChainScratch, References};
 use crate::scenario::Impairments;
 use crate::{Complex32, Error, Result};
@@ -15,13 +15,24 @@ const ATTENUATION_DB: f64 = 90.0;
 /// Impairs `samples`, which hold `ports` one after the other. `keys` is an inline table with the keys of `[impairments]`,
 /// but for those of a [`Channel`](super::Channel): `{ frequency_offset_hz = 200, snr_db = 30 }`.
 ///
-/// The back-off and the SNR refer to the samples' mean power, and the noise is that of the whole sample rate. Before
-/// and after the samples there is silence.
-pub fn impair(samples: &mut [Complex32], ports: usize, sample_rate_hz: f64, keys: &str) -> Result<()> {
+/// The back-off and the SNR refer to `power`, by default the samples' mean, and the noise is that of the whole sample rate.
+/// After fading give the power before it, or the noise fades too. Before and after the samples there is silence.
+pub fn impair(
+    samples: &mut [Complex32],
+    ports: usize,
+    sample_rate_hz: f64,
+    power: Option<f64>,
+    keys: &str,
+) -> Result<()> {
+    if ports > MOST_ANTENNAS {
+        return Err(Error::invalid(format!(
+            "samples: give at most {MOST_ANTENNAS} ports, not {ports}, each with its samples in a row"
+        )));
+    }
     let len = samples.len().div_ceil(ports.max(1)).max(1);
     check_len("samples", samples.len(), ports.max(1) * len)?;
     check_rate(sample_rate_hz)?;
-    let power = check_finite("samples", samples)? / samples.len() as f64;
+    let power = power.unwrap_or(check_finite("samples", samples)? / samples.len() as f64);
     let keys = Impairments::from_inline(keys).map_err(Error::refused)?;
     if keys.channel.is_some() || keys.paths.is_some() {
         return Err(Error::invalid(
@@ -29,8 +40,13 @@ pub fn impair(samples: &mut [Complex32], ports: usize, sample_rate_hz: f64, keys
         ));
     }
     keys.check(ports).map_err(Error::refused)?;
-    if power == 0.0 {
-        return Err(Error::invalid("samples: all are 0, so the impairments have no power to refer to"));
+    if !(power > 0.0 && power.is_finite()) {
+        return Err(Error::invalid(format!("samples: the impairments cannot refer to a power of {power}")));
+    }
+    if let Some(hz) = keys.frequency_offset_hz.filter(|hz| hz.abs() > sample_rate_hz / 2.0) {
+        return Err(Error::invalid(format!(
+            "frequency_offset_hz: {hz} is not allowed; use at most half the sample rate"
+        )));
     }
     if keys.clock_offset_ppm.is_some() || keys.delay_ns.is_some() {
         let interpolator = Interpolator::new(PASSBAND, 1.0 - PASSBAND, ATTENUATION_DB);

@@ -19,6 +19,8 @@ use crate::{Complex32, Error, Result};
 
 /// Noise counts as at least this share of the channel's mean power, so that the equalizer's sums stay within an `f32`.
 const LEAST_NOISE: f64 = 1e-12;
+/// Of UCI (TS 38.212 6.3.1.2.2).
+const MOST_BITS_WITHOUT_CRC: usize = 11;
 
 /// The channel from each layer to each antenna, and the noise.
 #[derive(Clone, Debug, PartialEq)]
@@ -73,21 +75,20 @@ impl Slot {
                 pucch.phy.equalize(slot, seen, pucch_receiver);
                 *noise = pucch.phy.write_estimate(pucch_receiver, h);
             }
-            Allocation::Sounding => *noise = self.sound(seen, h, scratch),
+            Allocation::Sounding => self.sound(seen, h, noise, scratch),
         }
         Ok(())
     }
 
-    fn sound(&self, seen: &Grid, h: &mut Grid, scratch: &mut LinkScratch) -> Vec<f64> {
+    fn sound(&self, seen: &Grid, h: &mut Grid, noise: &mut Vec<f64>, scratch: &mut LinkScratch) {
         self.find_pilots(scratch);
         let response = &mut scratch.values;
         response.clear();
         response.resize(h.ports() * h.subcarriers(), Complex32::ZERO);
-        let noise = scratch.decoder.receiver.sound(&scratch.pilots, seen, response);
+        scratch.decoder.receiver.sound(&scratch.pilots, seen, response, noise);
         for (pair, row) in response.chunks(h.subcarriers()).enumerate() {
             (0..h.symbols()).for_each(|symbol| h.symbol_mut(pair, symbol).copy_from_slice(row));
         }
-        noise
     }
 
     /// Fills `llrs` with the descrambled soft bits of an MMSE equalizer that takes `estimate` for the truth. They are
@@ -194,6 +195,17 @@ impl Slot {
             Allocation::Pucch(pucch) => self.take_uci(decoder.pucch(pucch, slot, seen), parts),
             Allocation::Sounding => false,
         })
+    }
+
+    /// Whether `seen` passes the threshold of [`receive`](Self::receive). Only UCI without a CRC needs that, as soft bits
+    /// cannot show whether anything was sent.
+    pub(crate) fn stands_out(&self, seen: &Grid, scratch: &mut LinkScratch) -> Result<bool> {
+        let Allocation::Pucch(pucch) = &self.allocation else { return Ok(true) };
+        if self.sizes().iter().any(|&size| size > MOST_BITS_WITHOUT_CRC) {
+            return Ok(true);
+        }
+        self.prepare(seen, None, scratch)?;
+        Ok(scratch.decoder.pucch(pucch, self.in_frame(), seen).detected)
     }
 
     /// Returns whether it is good.

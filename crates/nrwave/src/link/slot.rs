@@ -234,6 +234,12 @@ impl Slot {
         }
     }
 
+    /// One more than the last of its [bundles](Self::write_bundles).
+    pub(crate) fn bundles(&self) -> usize {
+        let blocks = self.footprints().flat_map(ElementMap::runs).flat_map(|run| run.blocks());
+        blocks.max().map_or(1, |last| self.bundle_of(last) + 1)
+    }
+
     /// For a `block` of the grid that the channel uses.
     pub(crate) fn bundle_of(&self, block: usize) -> usize {
         let Allocation::Pdsch(pdsch) = &self.allocation else { return 0 };

@@ -31,11 +31,7 @@ impl Slot {
         check_version(rv)?;
         precoder.map_or(Ok(()), |precoder| self.check_precoder(precoder))?;
         let mut parts = std::mem::take(&mut scratch.parts);
-        if self.target.kind == Kind::Pusch {
-            let uci = &mut scratch.payload.uci;
-            self.target.component.uplink.pusch[self.target.index].uci(self.in_frame(), uci);
-            parts[1..].iter_mut().zip(uci.iter()).for_each(|(part, uci)| part.clone_from(uci));
-        }
+        self.add_uci(&mut parts, scratch);
         let mut start = 0;
         for (part, size) in parts[self.counted()].iter_mut().zip(self.sizes()) {
             part.reset(0);
@@ -47,6 +43,15 @@ impl Slot {
         Ok(())
     }
 
+    /// Sets the `parts` that go beside a transport block to the scenario's UCI.
+    pub(crate) fn add_uci(&self, parts: &mut Parts, scratch: &mut LinkScratch) {
+        if self.target.kind == Kind::Pusch && self.has_harq() {
+            let uci = &mut scratch.payload.uci;
+            self.target.component.uplink.pusch[self.target.index].uci(self.in_frame(), uci);
+            parts[1..].iter_mut().zip(uci.iter()).for_each(|(part, uci)| part.clone_from(uci));
+        }
+    }
+
     pub(crate) fn check_precoder(&self, precoder: &Precoder) -> Result<()> {
         let layers = self.layers();
         let fault = if self.target.kind.is_sounding() {
@@ -55,6 +60,12 @@ impl Slot {
             format!("for {layers} layer(s), give {layers} or more ports of {layers} weight(s)")
         } else if precoder.matrices() > 1 && !self.has_bundles() {
             format!("{} is precoded alike on all its blocks; give one matrix", self.target.table)
+        } else if precoder.matrices() > 1 && precoder.matrices() > self.bundles() {
+            format!(
+                "give at most a matrix for each of the {} bundle(s), not {}",
+                self.bundles(),
+                precoder.matrices()
+            )
         } else {
             return Ok(());
         };

@@ -114,9 +114,13 @@ impl Scenario {
             }
         }
         for table in document.channel_tables() {
-            let is_fixed = ["dci", "dci_bits", "pdsch", "pusch", "uci", "harq_ack"]
-                .iter()
-                .any(|key| document.has(&table, key));
+            // These keys give all bits of a control channel. A PUSCH's `uci` only goes beside its payload.
+            let fixing_keys: &[&str] = match table[table.len() - 2].as_str() {
+                "pdcch" => &["dci", "dci_bits", "pdsch", "pusch"],
+                "pucch" => &["uci", "harq_ack"],
+                _ => &[],
+            };
+            let is_fixed = fixing_keys.iter().any(|key| document.has(&table, key));
             let Some(payload) = options.payload.filter(|_| !is_fixed) else { continue };
             ["payload_bits", "payload_hex", "payload_file"]
                 .into_iter()

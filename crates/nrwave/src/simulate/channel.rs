@@ -97,6 +97,11 @@ impl OfdmChannel {
         energy
     }
 
+    /// The number that the impairments give the first sample of a [`Moment`] with this `count`.
+    pub fn first_impaired(&self, count: i64) -> i64 {
+        count * self.ofdm.len(0, &self.ofdm.all_symbols()) as i64
+    }
+
     /// Replaces `received` by `sent` through `fading`.
     pub fn carry(
         &self,
@@ -127,8 +132,7 @@ impl OfdmChannel {
         self.ofdm.modulate(sent, slot, symbols.clone(), rows, ofdm);
         let skipped = self.ofdm.len(slot, &(0..symbols.start));
         if let Some(chain) = &self.chain {
-            let first =
-                count * self.ofdm.len(0, &self.ofdm.all_symbols()) as i64 + skipped as i64 - before as i64;
+            let first = self.first_impaired(count) + skipped as i64 - before as i64;
             chain.apply(first, padded, input, &mut scratch.chain);
         }
         heard.resize(received.ports() * len, Complex32::ZERO);

@@ -1,6 +1,7 @@
 //! The precoders, the rank and the CQI of each transmission.
 
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{LN_2, TAU};
 use std::ops::Range;
 
 use nrwave_phy::ConfigError;
@@ -11,6 +12,7 @@ use nrwave_phy::csi::{
     Beamforming, ChannelMatrices, CodebookMode, CqiTable, CsiConfig, CsiReport, CsiSelector, Type1Codebook,
 };
 use nrwave_phy::dsp::vector::{self, Ramp};
+use nrwave_phy::fading::PropagationModel;
 use nrwave_phy::grid::Grid;
 use rand::Rng;
 
@@ -20,8 +22,9 @@ use super::{Adaptation, Precoding, SimulateOptions};
 use crate::link::{Kind, Link, Slot};
 use crate::{Complex32, Error, Result};
 
-/// The DM-RS elements of a usual bundle. A CQI allows for the noise that an estimate from so many leaves in each layer,
+/// The subcarriers and the DM-RS elements of the bundle that a CQI assumes (TS 38.214 5.2.2.5.1). It allows for the noise that an estimate from so many leaves in each layer,
 /// and for the product of that with the data's noise.
+const BUNDLE_SUBCARRIERS: f64 = 24.0;
 const BUNDLE_PILOTS: f64 = 24.0;
 /// The CSI-RS is fitted over so many blocks at a time, each with one pilot's worth for each port.
 const FITTED_BLOCKS: f64 = 4.0;
@@ -46,6 +49,8 @@ pub(super) struct Reporter {
     /// The CSI-RS, unless the true channel is used.
     pilots: Option<Grid>,
     is_perfect: bool,
+    /// The channel's RMS delay spread, in useful symbols.
+    spread: f64,
     rx: usize,
     tx: usize,
 }
@@ -59,6 +64,7 @@ pub(super) struct FeedbackScratch {
     seen: Grid,
     receiver: Receiver,
     estimated: Vec<Complex32>,
+    noise: Vec<f64>,
     sampled: Vec<Complex32>,
     matrices: ChannelMatrices,
     pub report: CsiReport,
@@ -75,17 +81,12 @@ impl FeedbackScratch {
             seen: Grid::new(carrier, 0),
             receiver: Receiver::new(carrier),
             estimated: Vec::new(),
+            noise: Vec::new(),
             sampled: Vec::new(),
             matrices: ChannelMatrices::default(),
             report: CsiReport::default(),
             weights: Vec::new(),
         }
-    }
-
-    /// Finds the bundles of `slot`, and returns how many matrices they need.
-    fn matrices_of(&mut self, slot: &Slot) -> usize {
-        slot.write_bundles(&mut self.bundles);
-        self.bundles.iter().flatten().max().map_or(1, |last| last + 1)
     }
 
     fn precoder(&mut self, ports: usize, layers: usize) -> Result<Precoder> {
@@ -119,7 +120,7 @@ pub(super) fn draw_precoder(
     scratch: &mut FeedbackScratch,
 ) -> Result<Precoder> {
     scratch.weights.clear();
-    for _ in 0..scratch.matrices_of(slot) {
+    for _ in 0..slot.bundles() {
         let index = (u64::from(random.next_u32()) * codebook.matrices().len() as u64) >> 32;
         scratch.weights.extend_from_slice(codebook.matrix(index as usize));
     }
@@ -135,6 +136,13 @@ pub(super) fn normalized(precoder: Precoder, slot: &Slot, tx: usize) -> Result<P
             precoder.ports()
         );
         return Err(Error::invalid(message));
+    }
+    if precoder.matrices() > 1 && precoder.matrices() != slot.bundles() {
+        return Err(Error::invalid(format!(
+            "precoder: give one matrix, or one for each of the {} bundles, not {}",
+            slot.bundles(),
+            precoder.matrices()
+        )));
     }
     let mut weights = precoder.into_weights();
     for matrix in weights.chunks_mut(tx * slot.layers()) {
@@ -157,6 +165,9 @@ impl Reporter {
         config.rows = rows;
         config.beamforming = if is_wideband { Beamforming::WidebandPmi } else { Beamforming::Svd };
         config.cqi_table = mcs_table.flatten().map(CqiTable::for_mcs_table).unwrap_or_default();
+        config.elements = link
+            .slot(link.slots()[0])
+            .map_or(config.elements, |slot| slot.data_mask().into_iter().filter(|&is_data| is_data).count());
         let table = config.cqi_table;
         let mut selector = |ranks: Vec<usize>| {
             config.ranks = ranks;
@@ -174,6 +185,7 @@ impl Reporter {
             is_wideband,
             pilots: (is_wideband && !options.perfect).then(|| csi_rs(link.carrier(), setup.tx)),
             is_perfect: options.perfect,
+            spread: delay_spread_s(&setup.model) * link.carrier().numerology().spacing_hz(),
             rx: setup.rx,
             tx: setup.tx,
         })
@@ -190,7 +202,7 @@ impl Reporter {
         random: &mut impl Rng,
         scratch: &mut FeedbackScratch,
     ) -> Result<Precoder> {
-        let count = scratch.matrices_of(slot);
+        slot.write_bundles(&mut scratch.bundles);
         if let Some(pilots) = &self.pilots {
             self.sound(pilots, response, noise, random, scratch);
         }
@@ -211,20 +223,43 @@ impl Reporter {
                 blocks.iter().map(|block| row[block * SUBCARRIERS_PER_BLOCK + SUBCARRIERS_PER_BLOCK / 2]),
             );
         }
-        let loss = if self.is_perfect { 1.0 } else { 1.0 + (slot.layers() as f64 + noise) / BUNDLE_PILOTS };
+        if self.pilots.is_some() {
+            self.discount(sampled, noise);
+        }
+        let loss = if self.is_perfect { 1.0 } else { self.estimation_loss(slot.layers(), noise) };
         matrices.set(sampled, self.rx, self.tx, noise * loss).map_err(Error::refused)?;
         let selector = rank.and_then(|rank| self.by_rank.get(rank - 1)).unwrap_or(&self.selector);
         selector.select(matrices, subbands, report);
 
         let size = self.tx * report.rank();
         weights.clear();
-        weights.resize(if self.is_wideband { size } else { count * size }, Complex32::ZERO);
+        weights.resize(if self.is_wideband { size } else { slot.bundles() * size }, Complex32::ZERO);
         for (subband, matrix) in subbands.iter().zip(report.precoders().chunks(size)) {
             let bundle = bundles[blocks[subband.start]].filter(|_| !self.is_wideband).unwrap_or(0);
             weights[bundle * size..][..size].copy_from_slice(matrix);
         }
         let rank = report.rank();
         scratch.precoder(self.tx, rank)
+    }
+
+    /// The factor by which the estimate from the DM-RS raises the noise.
+    fn estimation_loss(&self, layers: usize, noise: f64) -> f64 {
+        // Each order of a bundle's channel is so much weaker than the one before, in nepers of power. The estimate takes
+        // in noise with each that stands above the noise of half the pilots.
+        let fall = (12.0 / (TAU * self.spread * BUNDLE_SUBCARRIERS).powi(2)).ln().max(LN_2);
+        let orders = 1.0 + (BUNDLE_PILOTS / 2.0 / noise).ln().max(0.0) / fall;
+        1.0 + (layers as f64 * orders + noise) / BUNDLE_PILOTS
+    }
+
+    /// Weakens the `estimated` channel of each block, lest its own noise pass for power: by that noise's mean, and by one
+    /// standard deviation of the power that is left.
+    fn discount(&self, estimated: &mut [Complex32], noise: f64) {
+        let power = vector::energy_and_peak(estimated).0 / estimated.len() as f64;
+        let own_noise = noise / FITTED_BLOCKS;
+        let fits = (estimated.len() / self.tx) as f64 / FITTED_BLOCKS;
+        let deviation = (2.0 * power * own_noise / fits).sqrt();
+        let share = (1.0 - (own_noise + deviation) / power).max(LEAST_SHARE);
+        vector::rotate(estimated, Ramp::new(share.sqrt(), 0.0, 0.0));
     }
 
     /// Leaves in the scratch what the receiver makes of `pilots` through `response`.
@@ -236,7 +271,7 @@ impl Reporter {
         random: &mut impl Rng,
         scratch: &mut FeedbackScratch,
     ) {
-        let FeedbackScratch { seen, receiver, estimated, .. } = scratch;
+        let FeedbackScratch { seen, receiver, estimated, noise: seen_noise, .. } = scratch;
         seen.set_ports(self.rx);
         seen.clear();
         for (pair, row) in response.chunks(pilots.subcarriers()).enumerate() {
@@ -246,12 +281,14 @@ impl Reporter {
         }
         OfdmChannel::add_noise(pilots, noise, random, seen);
         estimated.resize(response.len(), Complex32::ZERO);
-        receiver.sound(pilots, seen, estimated);
-        // The estimate's own noise must not pass for a stronger channel.
-        let power = vector::energy_and_peak(estimated).0 / estimated.len() as f64;
-        let share = (1.0 - noise / FITTED_BLOCKS / power).max(LEAST_SHARE);
-        vector::rotate(estimated, Ramp::new(share.sqrt(), 0.0, 0.0));
+        receiver.sound(pilots, seen, estimated, seen_noise);
     }
+}
+
+fn delay_spread_s(model: &PropagationModel) -> f64 {
+    let moment =
+        |order: i32| model.paths().iter().map(|path| path.power * path.delay_s.powi(order)).sum::<f64>();
+    (moment(2) / moment(0) - (moment(1) / moment(0)).powi(2)).max(0.0).sqrt()
 }
 
 /// Pilots that lie as those of a CSI-RS with density 1 and fd-CDM2 (TS 38.211 7.4.1.5.3), with unit power in each element.

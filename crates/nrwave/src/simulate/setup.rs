@@ -105,13 +105,12 @@ impl Setup {
 
     fn check_receiver(&self, slot: &Slot, options: &SimulateOptions, stages: &Stages) -> Result<()> {
         let replacements = [options.perfect, stages.estimator.is_some(), stages.receiver.is_some()];
-        let turns_phase =
-            |keys: &Impairments| keys.frequency_offset_hz.is_some() || keys.phase_noise_dbc_hz.is_some();
+        let turns_phase = |keys: &Impairments| keys.phase_noise_dbc_hz.is_some();
         match replacements.into_iter().filter(|&is_given| is_given).count() {
             0 => Ok(()),
             2.. => Err(Error::invalid("give only one of --perfect, an estimator and a receiver")),
             1 if options.perfect && self.faults.as_ref().is_some_and(turns_phase) => Err(Error::invalid(
-                "--perfect: the true channel has neither the frequency offset nor the phase noise of the impairments; leave one out",
+                "--perfect: the true channel lacks the phase noise of the impairments; leave one out",
             )),
             1 if options.perfect => {
                 slot.check_stages().map_err(|error| Error::invalid(format!("--perfect: {error}")))
@@ -155,6 +154,11 @@ impl Setup {
                 format!("{} gets one wideband precoder of the PDSCH's Type I codebook", link.target());
             self.warnings.push(warning);
         }
+    }
+
+    /// That of the impairments.
+    pub fn frequency_offset_hz(&self) -> f64 {
+        self.faults.as_ref().and_then(|keys| keys.frequency_offset_hz).unwrap_or(0.0)
     }
 
     /// Whether the receiver has a frequency offset to find: that of a train, or of the impairments.

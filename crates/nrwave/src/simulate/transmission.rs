@@ -140,9 +140,10 @@ impl Simulator {
         let slot = self.adapt(slot, own, workspace)?;
 
         let Workspace { link, parts, sent, seen, fading, precoder, channel, .. } = workspace;
-        // UCI is new each time.
-        let kept = if own.first.is_some() { slot.counted().end } else { 0 };
-        draw_parts(&slot.sizes()[kept..], &mut draws.payloads, &mut parts[kept..]);
+        if own.first.is_none() {
+            draw_parts(&slot.sizes()[slot.counted()], &mut draws.payloads, parts);
+        }
+        slot.add_uci(parts, link);
         slot.send(parts, own.rv(), precoder.as_ref(), sent, link);
         self.channel.carry(sent, &own.moment, fading, seen, channel);
         OfdmChannel::add_noise(sent, own.noise * self.signal_power, &mut draws.noises, seen);
@@ -216,13 +217,16 @@ impl Simulator {
         known.noise_variance.resize(self.setup.rx, own.noise * self.signal_power);
         known.h.set_ports(self.setup.rx * slot.layers());
         known.h.clear();
+        let offset_hz = self.setup.frequency_offset_hz();
+        let start_s = self.channel.first_impaired(own.moment.count) as f64 / self.channel.ofdm.rate_hz;
         for symbol in OfdmChannel::used_symbols(sent) {
             let middle_s = response.middle_s(own.moment.slot, symbol);
             let paths = response.at(fading, own.moment.time_s + middle_s);
             let precoder = precoder.as_ref().or(slot.precoder());
             OfdmChannel::precode_response(paths, slot, precoder, sent, symbol, &mut known.h);
-            if *shift_hz != 0.0 {
-                OfdmChannel::turn(&mut known.h, symbol, -*shift_hz * middle_s);
+            if self.setup.has_offset() {
+                let turns = (offset_hz * start_s).fract() + (offset_hz - *shift_hz) * middle_s;
+                OfdmChannel::turn(&mut known.h, symbol, turns);
             }
         }
     }
@@ -247,7 +251,7 @@ impl Simulator {
             llrs.clear();
             llrs.resize(slot.coded_bits(), 0.0);
             receive(slot, seen, llrs)?;
-            slot.decode_parts(llrs, own.rv(), harq, link)?
+            slot.stands_out(seen, link)? && slot.decode_parts(llrs, own.rv(), harq, link)?
         } else {
             let known = (self.options.perfect || self.stages.estimator.is_some()).then_some(&*known);
             slot.combine(seen, known, Harq { rv: own.rv(), attempt: own.attempt, may_repeat: true }, link)?

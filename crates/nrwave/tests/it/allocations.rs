@@ -6,7 +6,7 @@ use nrwave::analyze::{AnalyzeOptions, Verdict};
 use nrwave::generate::{GenerateOptions, Shaping};
 use nrwave::iq::Recording;
 use nrwave::scenario::SignalOptions;
-use nrwave::simulate::SimulateOptions;
+use nrwave::simulate::{Precoding, SimulateOptions};
 use nrwave::{Generator, Scenario};
 
 /// More than twice as many, so that any memory that grows with the signal has to double in between. Both end
@@ -102,11 +102,13 @@ fn writing_and_analyzing_packets() {
 
 #[test]
 fn simulating() {
-    for (name, tx) in [("G-FR1-A3-8", None), ("G-FR1-A3-31", None), ("G-FR1-A3-8", Some(2))] {
+    let precoded = [Precoding::Random, Precoding::Pmi].map(|precoding| ("G-FR1-A3-8", Some(precoding)));
+    for (name, precoding) in [("G-FR1-A3-8", None), ("G-FR1-A3-31", None)].into_iter().chain(precoded) {
         let (scenario, mut options) =
             (Scenario::load(name, &SignalOptions::default()).unwrap(), SimulateOptions::default());
         (options.snr_db, options.rx, options.threads) = (vec![-4.0], Some(2), Some(1));
-        options.tx = tx;
+        options.tx = precoding.map(|_| 2);
+        options.precoding = precoding;
         options.channel = "TDLB100-400".parse().unwrap();
         let [short, long] = [200, 450].map(|slots| {
             options.slots = slots;

@@ -105,6 +105,17 @@ fn options_and_set_do_what_editing_the_file_does() {
 }
 
 #[test]
+fn the_payload_option_reaches_a_block_that_has_uci_beside_it() {
+    let folder = Folder::new();
+    let base = "version = 1\nlink = 'uplink'\nduration_ms = 1\ncarrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 1 }\n\
+        [pusch.ue]\nrnti = 1\nmcs = 4\nuci.harq_ack = '10'\n";
+    folder.write("base.toml", base);
+    folder.write("edited.toml", format!("{base}payload = 'pn9'"));
+    assert!(generated(&folder, "edited.toml") == generated(&folder, "base.toml --payload pn9"));
+    assert!(generated(&folder, "edited.toml") != generated(&folder, "base.toml"));
+}
+
+#[test]
 fn files_from_windows_read_the_same() {
     let folder = Folder::new();
     folder.write("plain.toml", SCENARIO);

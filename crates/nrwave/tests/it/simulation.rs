@@ -28,10 +28,15 @@ fn preset(name: &str) -> Scenario {
 
 /// The PDSCH of TS 38.101-4 table 5.2.2.1.1-2 on 10 MHz, with further `keys`.
 fn pdsch(keys: &str) -> Scenario {
+    pdsch_beside(1, keys)
+}
+
+/// The same with so many CDM `groups` without data. The tests of reports have two (table 6.1.2-1).
+fn pdsch_beside(groups: usize, keys: &str) -> Scenario {
     let text = format!(
         "version = 1\ncarrier = {{ bandwidth_mhz = 10, scs_khz = 15, cell_id = 0 }}\n\
          pdsch.ue = {{ rnti = 1, start_symbol = 2, num_symbols = 12, {keys}, \
-         dmrs = {{ additional_position = 1, cdm_groups_without_data = 1 }} }}"
+         dmrs = {{ additional_position = 1, cdm_groups_without_data = {groups} }} }}"
     );
     Scenario::from_toml(&text).unwrap()
 }
@@ -115,7 +120,7 @@ fn rows_of_ts_38_101_4_are_met_with_a_decibel_to_spare() {
 
 #[test]
 fn following_the_pmi_gains_what_6_3_2_1_1_asks() {
-    let scenario = pdsch("mcs = 13, prg_size = 'wideband'");
+    let scenario = pdsch_beside(2, "mcs = 13, prg_size = 'wideband'");
     let mut options = options("{ channel = 'TDLA30-5', tx_panel.columns = 2 }", 2, &[5.0], 144);
     options.correlation = Correlation::High;
     let random = points(&scenario, &options)[0].throughput_fraction;
@@ -128,7 +133,7 @@ fn following_the_pmi_gains_what_6_3_2_1_1_asks() {
 
 #[test]
 fn the_cqi_is_the_last_that_holds_as_6_2_2_1_1_1_asks() {
-    let scenario = |mcs: usize| pdsch(&format!("mcs = {mcs}, mcs_table = 'qam256', layers = 2"));
+    let scenario = |mcs: usize| pdsch_beside(2, &format!("mcs = {mcs}, mcs_table = 'qam256', layers = 2"));
     // One SNR of each test's two is enough.
     for snr_db in [9.0, 15.0] {
         let mut options = options("AWGN", 2, &[snr_db], 20);
@@ -143,6 +148,30 @@ fn the_cqi_is_the_last_that_holds_as_6_2_2_1_1_1_asks() {
         let errors =
             |cqi: usize| points(&scenario(CqiTable::Table2.mcs(cqi).index()), &options)[0].block_error_rate;
         assert!(errors(median) <= 0.1 && errors(median + 1) > 0.1, "{snr_db} dB: {counts:?}");
+    }
+}
+
+/// Two layers on 5 MHz at 30 kHz, where the last echo of a channel of 300 ns lies at the end of the prefix.
+fn two_layers(keys: &str) -> Scenario {
+    let carrier = "carrier = { bandwidth_mhz = 5, scs_khz = 30, cell_id = 1 }";
+    Scenario::from_toml(&format!("version = 1\n{carrier}\npdsch.ue = {{ rnti = 1, layers = 2, {keys} }}"))
+        .unwrap()
+}
+
+#[test]
+fn late_echoes_leave_no_floor_and_adaptation_keeps_to_its_error_rate() {
+    let mut options = options("TDLC300-5", 2, &[60.0], 48);
+    options.harq = 1;
+    assert_eq!(points(&two_layers("mcs = 24"), &options)[0].crc_failures, 0);
+
+    options.adapt = Some(Adaptation::Rank);
+    options.snr_db = vec![10.0, 20.0, 30.0];
+    options.tx = Some(4);
+    for keys in ["mcs = 0", "mcs = 0, num_rb = 2"] {
+        let points = points(&two_layers(keys), &options);
+        assert!(points.is_sorted_by(|low, high| low.throughput_mbps < high.throughput_mbps), "{points:?}");
+        // At 10 %, more than 11 of 48 fail twice in a thousand times.
+        assert!(points.iter().all(|point| point.crc_failures <= 11), "{keys}: {points:?}");
     }
 }
 

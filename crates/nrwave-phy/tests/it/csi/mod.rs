@@ -150,7 +150,9 @@ fn the_pmi_has_the_most_capacity_and_the_cqi_is_that_of_its_layers() {
                         sinr.extend(layers.clone().map(|layer| channel.sinr(matrix, k, layer) as f32))
                     });
                 }
-                CqiTable::Table1.select(sinr)
+                // The subbands have 8 frequencies in all.
+                let elements = sinr.len() * config.elements / 8;
+                CqiTable::Table1.select(sinr, elements)
             };
             assert_eq!(report.cqi(), codewords.iter().map(|layers| cqi(0..3, layers)).collect::<Vec<_>>());
             let each = (0..3).flat_map(|own| codewords.iter().map(move |layers| cqi(own..own + 1, layers)));

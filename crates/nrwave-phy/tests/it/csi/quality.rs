@@ -16,12 +16,15 @@ const ELEMENTS: usize = 120;
 
 /// The blocks lost of `count`, where the resource blocks take the values of `sinr` in turn.
 pub fn failures(table: CqiTable, cqi: usize, sinr: &[f32], count: usize) -> usize {
-    // Table 3's rows of MCS hold what lies below those of the others.
-    let mcs = if cqi == 1 && table != CqiTable::Table3 { CqiTable::Table3.mcs(3) } else { table.mcs(cqi) };
-    let tbs = transport_block_size(mcs, ELEMENTS, BLOCKS, 1, 1.0);
+    failures_on(BLOCKS, table, cqi, sinr, count)
+}
+
+fn failures_on(blocks: usize, table: CqiTable, cqi: usize, sinr: &[f32], count: usize) -> usize {
+    let mcs = table.mcs(cqi);
+    let tbs = transport_block_size(mcs, ELEMENTS, blocks, 1, 1.0);
     let code = SchCode::new(tbs, mcs.code_rate(), mcs.modulation(), 1, None).unwrap();
     let mut random = ChaCha8Rng::seed_from_u64(cqi as u64);
-    let sinr: Vec<f32> = (0..BLOCKS * ELEMENTS).map(|element| sinr[element / 12 % sinr.len()]).collect();
+    let sinr: Vec<f32> = (0..blocks * ELEMENTS).map(|element| sinr[element / 12 % sinr.len()]).collect();
     let block: Bits = (0..tbs).map(|_| random.random::<bool>()).collect();
     let (mut coded, mut decoded, mut llrs, mut scratch) =
         (Bits::new(), Bits::new(), Vec::new(), SchScratch::default());
@@ -62,11 +65,18 @@ fn each_cqi_has_its_efficiency_and_its_row_of_mcs() {
         assert_eq!(CqiTable::for_mcs_table(table.mcs_table()), table);
         for cqi in 2..=15 {
             assert_eq!(table.entry(cqi), Some((table.mcs(cqi).modulation(), table.mcs(cqi).code_rate())));
-            let at = |offset_db: f32| table.select([ratio(table.sinr_db(cqi).unwrap() + offset_db)]);
-            assert_eq!((at(-0.02), at(0.02)), (cqi - 1, cqi), "{table:?}");
+            let at = |offset_db: f32| {
+                table.select(
+                    [ratio(table.sinr_db(cqi, BLOCKS * ELEMENTS).unwrap() + offset_db)],
+                    BLOCKS * ELEMENTS,
+                )
+            };
+            // CQI 1 and 2 of table 1 have the same MCS.
+            let below = if (table, cqi) == (CqiTable::Table1, 2) { 0 } else { cqi - 1 };
+            assert_eq!((at(-0.02), at(0.02)), (below, cqi), "{table:?}");
         }
         assert_eq!(
-            [vec![], vec![0.0], vec![f32::NAN], vec![f32::INFINITY]].map(|sinr| table.select(sinr)),
+            [vec![], vec![0.0], vec![f32::NAN], vec![f32::INFINITY]].map(|sinr| table.select(sinr, 1)),
             [0, 0, 0, 15]
         );
     }
@@ -78,9 +88,21 @@ fn each_threshold_is_where_the_decoder_starts_to_fail() {
     let above_64qam = |&(table, cqi): &(CqiTable, usize)| table.entry(cqi).unwrap().0 > Modulation::Qam64;
     let higher = (1..=15).map(|cqi| (CqiTable::Table4, cqi)).filter(above_64qam);
     for (table, cqi) in (1..=15).map(|cqi| (CqiTable::Table1, cqi)).chain(higher) {
-        let lost =
-            |offset_db: f32| failures(table, cqi, &[ratio(table.sinr_db(cqi).unwrap() + offset_db)], 10);
+        let lost = |offset_db: f32| {
+            failures(table, cqi, &[ratio(table.sinr_db(cqi, BLOCKS * ELEMENTS).unwrap() + offset_db)], 10)
+        };
         assert!(lost(0.3) <= 1 && lost(-0.4) >= 3, "{table:?}, {cqi}");
+    }
+}
+
+#[test]
+fn on_few_blocks_the_threshold_still_holds_the_errors_near_a_tenth() {
+    for (blocks, cqi) in [1, 4].into_iter().flat_map(|blocks| [2, 5, 8, 12].map(|cqi| (blocks, cqi))) {
+        let sinr_db = CqiTable::Table1.sinr_db(cqi, blocks * ELEMENTS).unwrap();
+        let lost =
+            |offset_db: f32| failures_on(blocks, CqiTable::Table1, cqi, &[ratio(sinr_db + offset_db)], 100);
+        // Three standard deviations above 10 of 100. It gives away less than the step of 2 dB to the next CQI.
+        assert!(lost(0.0) <= 19 && lost(-1.5) > 10, "{blocks}, {cqi}: {}, {}", lost(0.0), lost(-1.5));
     }
 }
 
@@ -91,7 +113,7 @@ fn in_fading_the_chosen_cqi_is_borne_and_the_next_is_not() {
     for snr_db in [-2.0, 5.0, 11.0, 17.0, 24.0] {
         let sinr =
             |offset_db: f32| powers().map(|power| power * ratio(snr_db + offset_db)).collect::<Vec<_>>();
-        let cqi = CqiTable::Table2.select(sinr(0.0));
+        let cqi = CqiTable::Table2.select(sinr(0.0), BLOCKS * ELEMENTS);
         assert!(failures(CqiTable::Table2, cqi, &sinr(0.5), 10) <= 1, "{snr_db}");
         assert!(failures(CqiTable::Table2, cqi + 1, &sinr(-0.5), 10) >= 3, "{snr_db}");
     }

@@ -237,6 +237,18 @@ fn panels_have_the_correlation_of_cross_polarised_arrays() {
 }
 
 #[test]
+fn the_line_of_sight_is_steered_with_the_scattered_waves() {
+    let geometry = between(Panel::row(4), Panel::row(2));
+    let turn = |draw: Fading| {
+        let all = snapshots([draw].into_iter(), 300);
+        let [direct, scattered] = [0, 2].map(|path| covariance(&all, 11, Some(path), [1, 0]));
+        assert!((direct / scattered).arg().abs() < 0.15, "{direct}, {scattered}");
+        direct / direct.norm()
+    };
+    assert!(mean(draws_between("TDLD30-5", geometry, Correlation::High, 12).map(turn)).norm() < 0.7);
+}
+
+#[test]
 fn a_satellites_line_of_sight_starts_as_the_static_channel() {
     // TS 38.101-5 B.1, and the first row of table B.2.1-3 over the sum of all.
     let share = 10f64.powf(-0.06) / (10f64.powf(-0.06) + 10f64.powf(-0.89) + 10f64.powf(-2.15));
