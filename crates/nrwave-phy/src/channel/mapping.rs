@@ -9,6 +9,12 @@ use crate::estimate::PilotPattern;
 use crate::grid::{ElementMap, Grid, Run};
 use crate::reference::{DmrsConfig, DmrsType, qpsk_at};
 
+/// Those of so many `layers` that carry `codeword` (TS 38.211 table 7.3.1.3-1).
+pub(super) fn codeword_layers(layers: usize, codeword: usize) -> Range<usize> {
+    let split = if layers > 4 { layers / 2 } else { layers };
+    if codeword == 0 { 0..split } else { split..layers }
+}
+
 /// Deals a codeword's symbols to `layers` on the elements `data` (TS 38.211 6.3.1.3, 7.3.1.3). `modulate`
 /// fills a slice with the symbols from a given number on.
 pub(super) fn map_layers(

@@ -33,6 +33,8 @@ pub struct Receiver {
     /// Sent and received pilots, where those sent must first be given one magnitude.
     pub(super) levelled: Option<[Grid; 2]>,
     pub(super) codewords: [Codeword; 2],
+    /// The first of them without the symbols that say nothing of its level.
+    pub(super) masked: Codeword,
     /// The data's RMS value, on the scale of the pilots.
     pub(super) amplitude: f32,
     pub(super) dmrs_ratio_db: f64,
@@ -52,6 +54,7 @@ impl Receiver {
             second_estimate: ChannelEstimate::default(),
             levelled: None,
             codewords: Default::default(),
+            masked: Codeword::default(),
             amplitude: 1.0,
             dmrs_ratio_db: 0.0,
             equalizer: Equalizer::default(),

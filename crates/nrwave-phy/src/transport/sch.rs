@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::CodeBlockGroups;
 use crate::ConfigError;
 use crate::bits::Bits;
 use crate::coding::crc::Crc;
@@ -42,6 +43,9 @@ pub struct SchCode {
     matcher: RateMatcher,
     encoder: Encoder,
     decoder: Decoder,
+    groups: Option<CodeBlockGroups>,
+    /// The coded bits that earlier slots of the same transmission had room for.
+    earlier_bits: usize,
 }
 
 /// The working memory of a [`SchCode`]. It grows once, and any code can use it.
@@ -130,7 +134,43 @@ impl SchCode {
             matcher: RateMatcher::new(buffer_len, fillers, modulation)?,
             encoder: Encoder::new(graph, lifting),
             decoder: Decoder::new(graph, lifting),
+            groups: None,
+            earlier_bits: 0,
         })
+    }
+
+    /// The code of a transmission in which the code blocks of these `groups` alone share the coded bits (5.4.2.1).
+    pub fn with_groups(self, groups: CodeBlockGroups) -> Result<Self, ConfigError> {
+        if groups.sent_blocks(self.code_blocks()).next().is_none() {
+            let count = groups.blocks(self.code_blocks()).len();
+            let message = format!(
+                "it names none of the block's {count} group(s); send one or more (TS 38.212 5.4.2.1)"
+            );
+            return Err(ConfigError::new("cbg_transmission", message));
+        }
+        Ok(Self { groups: Some(groups), ..self })
+    }
+
+    /// The code of a later slot of a block over several, which goes on in the buffer after `earlier_bits` (6.2.5).
+    pub(crate) fn continued(self, earlier_bits: usize) -> Self {
+        Self { earlier_bits, ..self }
+    }
+
+    /// Its code block groups, if it has any.
+    pub fn groups(&self) -> Option<CodeBlockGroups> {
+        self.groups
+    }
+
+    /// The groups that `soft` still lacks, which a receiver asks for again (TS 38.213 9.1.1).
+    pub fn missing_groups(&self, soft: &SoftBuffer) -> Option<CodeBlockGroups> {
+        let is_missing =
+            |index: usize| soft.segmentation != Some(self.segmentation) || !soft.blocks[index].good;
+        Some(self.groups?.holding(self.code_blocks(), is_missing))
+    }
+
+    /// C', the code blocks that are sent.
+    pub fn sent_blocks(&self) -> usize {
+        self.groups.map_or(self.code_blocks(), |groups| groups.sent_blocks(self.code_blocks()).count())
     }
 
     /// Gives up on a code block after `limit` iterations, in place of 25.
@@ -185,7 +225,7 @@ impl SchCode {
         self.matcher.buffer_len()
     }
 
-    /// k_0, where redundancy version `rv` starts in the buffer (table 5.4.2.1-2).
+    /// k_0, where redundancy version `rv` starts in the buffer (table 5.4.2.1-2), or goes on in a later slot (6.2.5).
     ///
     /// # Panics
     /// If `rv` is above 3.
@@ -195,7 +235,8 @@ impl SchCode {
             BaseGraph::One => [0, 17, 33, 56],
             BaseGraph::Two => [0, 13, 25, 43],
         };
-        columns[rv] * self.buffer_len() / graph.coded_len(lifting) * lifting.get()
+        let start = columns[rv] * self.buffer_len() / graph.coded_len(lifting) * lifting.get();
+        self.matcher.runs(start, self.earlier_bits).last().map_or(start, |run| run.end % self.buffer_len())
     }
 
     /// Sets `coded` to the `coded_len` (G) bits of redundancy version `rv` of `block`.
@@ -216,7 +257,7 @@ impl SchCode {
         self.crc.attach(with_crc);
         coded.resize_for_overwrite(coded_len);
         let start = self.version_start(rv);
-        for (index, share) in self.shares(coded_len).enumerate() {
+        for (index, share) in self.shares(coded_len).enumerate().filter(|(_, share)| !share.is_empty()) {
             self.segmentation.code_block(with_crc, index, code_block);
             self.matcher.encode(&self.encoder, code_block, start, share.len(), sent, matcher);
             copy_bits(sent, 0..share.len(), coded, share.start);
@@ -266,10 +307,15 @@ impl SchCode {
     /// The E_r bits of each code block among `coded_len`. The last blocks get the odd units.
     fn shares(&self, coded_len: usize) -> impl Iterator<Item = Range<usize>> {
         assert!(coded_len.is_multiple_of(self.unit), "{coded_len} bits are not whole symbols on each layer");
-        let (units, count) = (coded_len / self.unit, self.code_blocks());
+        let (units, count) = (coded_len / self.unit, self.sent_blocks());
         let start = move |index: usize| {
             self.unit * (index * (units / count) + index.saturating_sub(count - units % count))
         };
-        (0..count).map(move |index| start(index)..start(index + 1))
+        let mut sent = self.groups.map(|groups| groups.sent_blocks(self.code_blocks()).peekable());
+        (0..self.code_blocks()).scan(0, move |done, index| {
+            let first = *done;
+            *done += usize::from(sent.as_mut().is_none_or(|sent| sent.next_if_eq(&index).is_some()));
+            Some(start(first)..start(*done))
+        })
     }
 }

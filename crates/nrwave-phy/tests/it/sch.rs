@@ -4,7 +4,7 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::coding::crc::Crc;
 use nrwave_phy::coding::ldpc::{BaseGraph, LiftingSize};
 use nrwave_phy::modulation::Modulation::{self, Qam256, Qpsk};
-use nrwave_phy::transport::{SchCode, SchScratch, SoftBuffer, limited_buffer_tbs};
+use nrwave_phy::transport::{CodeBlockGroups, SchCode, SchScratch, SoftBuffer, limited_buffer_tbs};
 use proptest::prelude::*;
 
 use crate::crc::with_crc;
@@ -37,13 +37,35 @@ fn block(code: &SchCode, seed: u64) -> Bits {
     random_bits(seed, code.tbs()).into_iter().collect()
 }
 
+/// Which of a block's bits one slot has.
+#[derive(Default)]
+pub struct Sending<'a> {
+    pub rv: usize,
+    /// H of each earlier slot of a block over several (TS 38.212 6.2.5).
+    pub earlier: &'a [usize],
+    /// The CBGTI, with a bit for each of N groups.
+    pub groups: Option<&'a [bool]>,
+}
+
+/// TS 38.214 5.1.7.1: whether each of `c` code blocks is scheduled.
+fn scheduled(c: usize, cbgti: &[bool]) -> Vec<bool> {
+    let count = cbgti.len().min(c);
+    let (m1, k1, k2) = (c % count, c.div_ceil(count), c / count);
+    let mut all = vec![false; c];
+    for m in (0..count).filter(|&m| cbgti[m]) {
+        let (first, size) = if m < m1 { (m * k1, k1) } else { (m1 * k1 + (m - m1) * k2, k2) };
+        all[first..first + size].fill(true);
+    }
+    all
+}
+
 /// The chain, bit by bit. The parity comes from the encoder, which has its own model.
-fn model(
+pub fn model(
     a: &[bool],
     rate: f64,
     (order, layers): (usize, usize),
     limit: Option<usize>,
-    rv: usize,
+    sending: &Sending,
     g: usize,
 ) -> Bits {
     let b = with_crc(if a.len() > 3824 { Crc::Crc24A } else { Crc::Crc16 }, a);
@@ -57,15 +79,25 @@ fn model(
     let steps = [(640, 10), (560, 9), (192, 8), (0, 6)];
     let k_b = if columns == 22 { 22 } else { steps.iter().find(|step| b.len() > step.0).unwrap().1 };
     let (unit, mut sent) = (layers * order, Vec::new());
-    for (r, share) in b.chunks(b.len() / count).enumerate() {
+    let is_scheduled = scheduled(count, sending.groups.unwrap_or(&[true]));
+    let shares = Vec::from_iter(b.chunks(b.len() / count).zip(is_scheduled).filter(|own| own.1));
+    for (j, &(share, _)) in shares.iter().enumerate() {
         let c = if count > 1 { with_crc(Crc::Crc24B, share) } else { share.to_vec() };
         let lifting = LiftingSize::all().find(|z| k_b * z.get() >= c.len()).unwrap();
         let (z, d) = (lifting.get(), encode(graph, lifting, &c.iter().copied().collect()));
         let n_cb = limit.map_or(n * z, |limit| (n * z).min(3 * limit / (2 * count)));
         let is_filler: Vec<bool> = (0..n_cb).map(|k| (c.len()..columns * z).contains(&(k + 2 * z))).collect();
+        let parts = shares.len();
         let e =
-            unit * if r < count - g / unit % count { g / (unit * count) } else { g.div_ceil(unit * count) };
-        let k0 = starts[rv] * n_cb / (n * z) * z;
+            unit * if j < parts - g / unit % parts { g / (unit * parts) } else { g.div_ceil(unit * parts) };
+        let mut k0 = starts[sending.rv] * n_cb / (n * z) * z;
+        for &h in sending.earlier {
+            let (mut taken, mut tau) = (0, 0);
+            while taken < h {
+                *if is_filler[(k0 + taken + tau) % n_cb] { &mut tau } else { &mut taken } += 1;
+            }
+            k0 = (k0 + h + tau) % n_cb;
+        }
         sent.extend(positions(&is_filler, k0, e, order).into_iter().map(|position| d.get(position)));
     }
     sent.into_iter().collect()
@@ -88,7 +120,10 @@ fn the_chain_follows_the_clauses() {
         let payload = random_bits(seed, tbs);
         let block = payload.iter().copied().collect();
         let coded = send(&code, &block, rv, len);
-        assert_eq!(coded, model(&payload, rate, (order, layers), limit, rv, len));
+        assert_eq!(
+            coded,
+            model(&payload, rate, (order, layers), limit, &Sending { rv, ..Sending::default() }, len)
+        );
         match receive(&code, &certain(&coded), rv, &mut SoftBuffer::default()) {
             Some(decoded) => assert_eq!(decoded, block),
             None => assert!(
@@ -96,6 +131,47 @@ fn the_chain_follows_the_clauses() {
             ),
         }
     });
+}
+
+#[test]
+fn only_the_groups_that_the_cbgti_names_share_the_coded_bits() {
+    // Blocks of 1, 3, 5 and 11 code blocks.
+    for (tbs, cbgti) in [
+        (2000, "11"),
+        (20496, "0110"),
+        (20496, "10"),
+        (36896, "1001"),
+        (36896, "001011"),
+        (92200, "01100101"),
+    ] {
+        let (payload, bits) = (random_bits(5, tbs), Vec::from_iter(cbgti.chars().map(|digit| digit == '1')));
+        let groups = CodeBlockGroups::all(bits.len()).unwrap();
+        let code = SchCode::new(tbs, 0.8, Qam256, 3, None).unwrap();
+        let code = code.with_groups(groups.with_indicator(usize::from_str_radix(cbgti, 2).unwrap())).unwrap();
+        let (len, sending) = (24 * 1001, Sending { rv: 2, earlier: &[], groups: Some(&bits) });
+        let sent = send(&code, &payload.iter().copied().collect(), 2, len);
+        assert_eq!(sent, model(&payload, 0.8, (8, 3), None, &sending, len), "{tbs} {cbgti}");
+    }
+    let absent = CodeBlockGroups::all(4).unwrap().with_indicator(0b0001);
+    assert_eq!(code(20496, 0.8).with_groups(absent).unwrap_err().key(), "cbg_transmission");
+}
+
+#[test]
+fn the_groups_that_are_missing_complete_a_block() {
+    // Of five code blocks in four groups, the second and the fourth are erased.
+    let whole = code(36896, 0.8).with_groups(CodeBlockGroups::all(4).unwrap()).unwrap();
+    let (sent, mut soft) = (block(&whole, 9), SoftBuffer::default());
+    let mut llrs = certain(&send(&whole, &sent, 0, 50_000));
+    [10_000, 30_000].into_iter().for_each(|start| llrs[start..][..10_000].fill(0));
+    assert_eq!(receive(&whole, &llrs, 0, &mut soft), None);
+    let missing = whole.missing_groups(&soft).unwrap();
+    assert_eq!(missing.indicator(), 0b1010);
+
+    let rest = whole.clone().with_groups(missing).unwrap();
+    let llrs = certain(&send(&rest, &sent, 0, 30_000));
+    assert_eq!(receive(&rest, &llrs, 0, &mut SoftBuffer::default()), None);
+    assert_eq!(receive(&rest, &llrs, 0, &mut soft), Some(sent));
+    assert_eq!(whole.missing_groups(&soft).unwrap().indicator(), 0);
 }
 
 #[test]

@@ -1,11 +1,10 @@
 //! From soft bits at any scale to bits.
 
 use nrwave_phy::bits::Bits;
-use nrwave_phy::channel::pusch::{PuschCode, PuschStatus};
 use nrwave_phy::llr;
-use nrwave_phy::transport::SchCode;
 
-use super::slot::Allocation;
+use super::receive::take_payload;
+use super::slot::{Allocation, UCI};
 use super::transmit::check_version;
 use super::{LinkScratch, Slot, check_len};
 use crate::{Error, Result};
@@ -15,16 +14,18 @@ use crate::{Error, Result};
 /// It keeps each transmission as it was given, since only all of them together show the scale that the decoder needs.
 #[derive(Clone, Debug, Default)]
 pub struct HarqBuffer {
-    sizes: [usize; 4],
+    sizes: [usize; UCI],
     /// Those from `count` on are only memory.
     transmissions: Vec<Transmission>,
     count: usize,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 struct Transmission {
     codewords: [Vec<f32>; 2],
     rv: usize,
+    /// Its codes say which part of the block it holds.
+    allocation: Allocation,
 }
 
 impl HarqBuffer {
@@ -39,29 +40,36 @@ impl HarqBuffer {
     }
 
     fn push(&mut self, slot: &Slot, llrs: &[f32], rv: usize) -> Result<()> {
-        if self.count > 0 && self.sizes != slot.sizes() {
+        let sizes = std::array::from_fn(|codeword| slot.sizes()[codeword]);
+        if self.count > 0 && self.sizes != sizes {
             return Err(Error::invalid(
                 "harq: it holds a block of another size; clear it, or make this slot repeat the block's first",
             ));
         }
-        self.sizes = slot.sizes();
-        self.transmissions.resize_with(self.transmissions.len().max(self.count + 1), Transmission::default);
+        self.sizes = sizes;
+        // An earlier transmission is only to be added to the sum.
+        if let Some(earlier) = self.transmissions[..self.count].last_mut() {
+            earlier.allocation = earlier.allocation.clone().with_iteration_limit(1);
+        }
+        let empty = || Transmission { codewords: Default::default(), rv, allocation: Allocation::Sounding };
+        self.transmissions.resize_with(self.transmissions.len().max(self.count + 1), empty);
         let own = &mut self.transmissions[self.count];
         let given: [_; 2] = llrs.split_at(slot.codeword_lens()[0]).into();
         own.codewords.iter_mut().zip(given).for_each(|(own, given)| given.clone_into(own));
         own.rv = rv;
+        own.allocation = slot.allocation.clone();
         self.count += 1;
         Ok(())
     }
 
-    /// Gives `decode` each transmission of `codeword` as the decoders take it, with its version and its number, at each
+    /// Gives `decode` each transmission of `codeword` as the decoders take it, with itself and its number, at each
     /// scale that is worth a try. Returns whether the last one gave the block of `size` bits.
     fn replay(
         &self,
         codeword: usize,
         size: usize,
         steps: &mut Vec<i8>,
-        mut decode: impl FnMut(&[i8], usize, usize) -> bool,
+        mut decode: impl FnMut(&[i8], &Transmission, usize) -> bool,
     ) -> bool {
         let held = &self.transmissions[..self.count];
         let llrs: Vec<&[f32]> = held.iter().map(|own| &own.codewords[codeword][..]).collect();
@@ -69,7 +77,7 @@ impl HarqBuffer {
             let mut is_good = false;
             for (number, (llrs, own)) in llrs.iter().zip(held).enumerate() {
                 llr::quantize(llrs, scale, steps);
-                is_good = decode(steps, own.rv, number);
+                is_good = decode(steps, own, number);
             }
             is_good
         })
@@ -109,46 +117,39 @@ impl Slot {
         if llr::has_nan(llrs) {
             return Err(Error::invalid("llrs: one is NaN; use 0 for a bit that is not known"));
         }
+        let LinkScratch { parts, steps, soft, payload, multiplex, missing, ldpc, .. } = scratch;
+        parts.iter_mut().for_each(|part| part.reset(0));
+        *missing = Default::default();
         if self.has_harq() {
             harq.push(self, llrs, rv)?;
-        } else {
-            llr::quantize(llrs, llr::median_scale(llrs), &mut scratch.steps);
-        }
-        let LinkScratch { parts, steps, soft, payload, multiplex, .. } = scratch;
-        parts.iter_mut().for_each(|part| part.reset(0));
-        let is_earlier = |number: usize| number + 1 < harq.count;
-        Ok(match &self.allocation {
-            Allocation::Pdsch(pdsch) => {
-                let mut are_good = true;
-                for (codeword, (code, block)) in pdsch.codes.iter().zip(parts).enumerate() {
-                    // An earlier transmission is only to be added to the sum.
-                    let hasty = is_earlier(0).then(|| SchCode::clone(code).with_iteration_limit(1));
-                    are_good &= harq.replay(codeword, code.tbs(), steps, |steps, rv, number| {
-                        if number == 0 {
-                            soft.clear();
-                        }
-                        let code = hasty.as_ref().filter(|_| is_earlier(number)).unwrap_or(code);
-                        code.decode(steps, rv, soft, block, &mut scratch.ldpc)
-                    });
-                }
-                are_good
+            let mut are_good = true;
+            for (codeword, sch) in
+                (0..UCI).filter_map(|codeword| Some((codeword, self.allocation.sch(codeword)?)))
+            {
+                are_good &= harq.replay(codeword, sch.tbs(), steps, |steps, own, number| {
+                    if number == 0 {
+                        soft.clear();
+                    }
+                    let Allocation::Pusch(pusch) = &own.allocation else {
+                        let code = own.allocation.sch(codeword);
+                        return code.is_some_and(|code| {
+                            code.decode(steps, own.rv, soft, &mut parts[codeword], ldpc)
+                        });
+                    };
+                    let status = pusch.codes[codeword].decode(steps, own.rv, soft, payload, multiplex);
+                    take_payload(codeword, payload, parts);
+                    status.block == Some(true)
+                });
+                missing[codeword] = sch.missing_groups(soft);
             }
-            Allocation::Pusch(_, code) => {
-                let is_good = if self.has_harq() {
-                    let hasty = is_earlier(0).then(|| PuschCode::clone(code).with_iteration_limit(1));
-                    harq.replay(0, code.tbs(), steps, |steps, rv, number| {
-                        if number == 0 {
-                            soft.clear();
-                        }
-                        let code = hasty.as_ref().filter(|_| is_earlier(number)).unwrap_or(code);
-                        code.decode(steps, rv, soft, payload, multiplex).block == Some(true)
-                    })
-                } else {
-                    PuschStatus::is_good(code.decode(steps, rv, soft, payload, multiplex))
-                };
-                let own = [&payload.block].into_iter().chain(payload.uci.iter());
-                parts.iter_mut().zip(own).for_each(|(part, own)| part.clone_from(own));
-                is_good
+            return Ok(are_good);
+        }
+        llr::quantize(llrs, llr::median_scale(llrs), steps);
+        Ok(match &self.allocation {
+            Allocation::Pusch(pusch) => {
+                let status = pusch.codes[0].decode(steps, rv, soft, payload, multiplex);
+                take_payload(0, payload, parts);
+                status.is_good()
             }
             Allocation::Pdcch(pdcch, code) => {
                 code.decode(steps, pdcch.rnti, &mut parts[0], &mut scratch.polar)
@@ -156,7 +157,7 @@ impl Slot {
             Allocation::Pucch(pucch) => {
                 self.take_uci(pucch.phy.decode_llrs(steps, &mut scratch.decoder.pucch), parts)
             }
-            Allocation::Sounding => false,
+            Allocation::Pdsch(_) | Allocation::Sounding => false,
         })
     }
 }

@@ -34,6 +34,7 @@
 mod channel;
 mod decode;
 mod frequency;
+mod groups;
 mod impair;
 mod ofdm;
 mod receive;
@@ -47,6 +48,7 @@ use std::sync::Arc;
 pub(crate) use channel::TrueResponse;
 pub use channel::{Channel, parse_channel};
 pub use decode::HarqBuffer;
+pub(crate) use groups::{GroupCodes, Groups};
 pub use impair::impair;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::dsp::vector;
@@ -56,7 +58,7 @@ pub use receive::Estimate;
 pub use scratch::LinkScratch;
 pub use slot::Slot;
 pub(crate) use slot::{Format, Parts};
-pub(crate) use target::{Kind, Target};
+pub(crate) use target::{Kind, Occasion, Target};
 
 use crate::{Complex32, Error, Result, Scenario};
 
@@ -111,9 +113,13 @@ impl Link {
         &self.target.slots
     }
 
-    /// What it sends in slot `number`, counted from the waveform's start.
+    /// What it sends in slot `number`, counted from the waveform's start. Of several actual repetitions it is the first.
     pub fn slot(&self, number: u32) -> Result<Slot> {
-        Slot::new(&self.target, number)
+        Slot::new(&self.target, number, self.target.place(number))
+    }
+
+    pub(crate) fn occasion(&self, occasion: &Occasion) -> Result<Slot> {
+        Slot::new(&self.target, occasion.slot, Some(occasion.place))
     }
 
     /// An empty grid.

@@ -4,13 +4,14 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::channel::Receiver;
 use nrwave_phy::channel::pucch::PucchOutcome;
+use nrwave_phy::channel::pusch::PuschPayload;
 use nrwave_phy::estimate::KnownChannel;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::llr;
 use nrwave_phy::modulation::{Constellation, Modulation};
 use nrwave_phy::sequence::Gold;
 
-use super::slot::{Allocation, Parts};
+use super::slot::{Allocation, Parts, UCI};
 use super::transmit::check_version;
 use super::{LinkScratch, MOST_ANTENNAS, Slot, check_grid, check_len, reshape};
 use crate::plan::{Harq, PdcchAllocation, PdschAllocation, PuschAllocation};
@@ -55,7 +56,7 @@ impl Slot {
                 receiver.estimate().write(layout.footprint(), h);
                 noise.extend(receiver.estimate().noise());
             }
-            Allocation::Pusch(PuschAllocation { phy, layout, .. }, _) => {
+            Allocation::Pusch(PuschAllocation { phy, layout, .. }) => {
                 phy.estimate(layout, slot, seen, receiver);
                 noise.resize(seen.ports(), 0.0);
                 for (index, hop) in layout.hops().iter().enumerate() {
@@ -118,9 +119,18 @@ impl Slot {
                     scrambled(receiver, codeword, modulation.into(), phy.scrambling_seed(codeword), llrs);
                 }
             }
-            Allocation::Pusch(PuschAllocation { phy, layout, .. }, code) => {
-                phy.receive(layout, Some(code), slot, seen, receiver);
-                scrambled(receiver, 0, phy.config().modulation, phy.scrambling_seed(), llrs);
+            Allocation::Pusch(PuschAllocation { phy, layout, codes, .. }) => {
+                phy.receive(layout, codes.first(), slot, seen, receiver);
+                let each: [_; 2] = llrs.split_at_mut(phy.codeword_bits(layout, 0)).into();
+                for (codeword, llrs) in each.into_iter().enumerate().take(phy.codewords()) {
+                    scrambled(
+                        receiver,
+                        codeword,
+                        phy.modulation(codeword),
+                        phy.codeword_seed(codeword),
+                        llrs,
+                    );
+                }
             }
             Allocation::Pdcch(PdcchAllocation { phy, layout, .. }, _) => {
                 phy.receive(layout, slot, seen, receiver);
@@ -153,7 +163,7 @@ impl Slot {
         if self.target.kind.is_sounding() {
             self.check_stages()?;
         }
-        let is_good = self.combine(seen, None, Harq { rv, attempt: 0, may_repeat: false }, scratch)?;
+        let is_good = self.combine(seen, None, Harq { rv, ..Harq::default() }, scratch)?;
         self.join(&scratch.parts, bits);
         Ok(is_good)
     }
@@ -167,13 +177,13 @@ impl Slot {
         scratch: &mut LinkScratch,
     ) -> Result<bool> {
         self.prepare(seen, known, scratch)?;
-        let LinkScratch { decoder, processes, parts, .. } = scratch;
+        let LinkScratch { decoder, processes, parts, missing, .. } = scratch;
         if harq.attempt == 0 {
             processes.iter_mut().for_each(HarqProcess::clear);
         }
         parts.iter_mut().for_each(|part| part.reset(0));
         let slot = self.in_frame();
-        Ok(match &self.allocation {
+        let is_good = match &self.allocation {
             Allocation::Pdsch(pdsch) => {
                 let is_good =
                     decoder.pdsch(&PdschAllocation { harq, ..pdsch.clone() }, slot, seen, processes);
@@ -182,19 +192,22 @@ impl Slot {
                 }
                 is_good
             }
-            Allocation::Pusch(pusch, _) => {
-                let pusch = PuschAllocation { harq, ..pusch.clone() };
-                let status = decoder.pusch(&pusch, slot, seen, &mut processes[0]).unwrap_or_default();
-                let own = [&decoder.payload.block].into_iter().chain(decoder.payload.uci.iter());
-                parts.iter_mut().zip(own).for_each(|(part, own)| part.clone_from(own));
-                status.block.unwrap_or(status.is_good())
+            Allocation::Pusch(pusch) => {
+                let statuses =
+                    decoder.pusch(&PuschAllocation { harq, ..pusch.clone() }, slot, seen, processes);
+                for (codeword, payload) in decoder.payloads[..pusch.codes.len()].iter().enumerate() {
+                    take_payload(codeword, payload, parts);
+                }
+                statuses.iter().all(|status| status.block.unwrap_or(status.is_good()))
             }
             Allocation::Pdcch(pdcch, _) => {
                 decoder.pdcch(pdcch, slot, seen).map(|dci| parts[0].clone_from(dci)).is_some()
             }
             Allocation::Pucch(pucch) => self.take_uci(decoder.pucch(pucch, slot, seen), parts),
             Allocation::Sounding => false,
-        })
+        };
+        *missing = [0, 1].map(|codeword| processes[codeword].missing_groups(self.allocation.sch(codeword)?));
+        Ok(is_good)
     }
 
     /// Whether `seen` passes the threshold of [`receive`](Self::receive). Only UCI without a CRC needs that, as soft bits
@@ -277,6 +290,13 @@ impl Slot {
         own.noise.extend(noise_variance.iter().map(|noise| noise.max(LEAST_NOISE * power)));
         Ok(())
     }
+}
+
+/// Puts what a PUSCH has on `codeword` among its `parts`.
+pub(super) fn take_payload(codeword: usize, payload: &PuschPayload, parts: &mut Parts) {
+    parts[codeword].clone_from(&payload.block);
+    let uci = parts[UCI..].iter_mut().zip(payload.uci.iter()).filter(|(_, own)| !own.is_empty());
+    uci.for_each(|(part, own)| part.clone_from(own));
 }
 
 fn demap(

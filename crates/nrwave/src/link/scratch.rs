@@ -12,6 +12,7 @@ use nrwave_phy::estimate::KnownChannel;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::transport::{SchScratch, SoftBuffer};
 
+use super::Groups;
 use super::ofdm::OfdmScratch;
 use super::slot::Parts;
 use crate::Complex32;
@@ -23,6 +24,8 @@ pub struct LinkScratch {
     pub(super) ofdm: OfdmScratch,
     /// What is being sent, or was last decoded.
     pub(crate) parts: Parts,
+    /// The code block groups that the last decoding left missing.
+    pub(crate) missing: Groups,
     /// The coded bits that were last sent, before scrambling.
     pub(crate) coded: [Bits; 2],
     pub(super) scrambled: Bits,
@@ -50,6 +53,7 @@ impl LinkScratch {
             carrier: *carrier,
             ofdm: OfdmScratch::default(),
             parts: Parts::default(),
+            missing: Groups::default(),
             coded: Default::default(),
             scrambled: Bits::new(),
             payload: PuschPayload::default(),

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::{Carrier, Crb, SUBCARRIERS_PER_BLOCK};
 use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
-use nrwave_phy::channel::pusch::PuschCode;
 use nrwave_phy::grid::ElementMap;
 use nrwave_phy::transport::{DciCode, Mcs, SchCode};
 
@@ -17,17 +16,46 @@ use crate::{Error, Result};
 
 const MOST_ITERATIONS: usize = 1000;
 
-/// What is coded apart: a PDSCH's two blocks; a PUSCH's block, HARQ-ACK and CSI parts; a DCI; or a PUCCH's two parts.
-pub(crate) type Parts = [Bits; 4];
+/// What is coded apart: a shared channel's two blocks, and then a PUSCH's HARQ-ACK and CSI parts; a DCI; or a PUCCH's two parts.
+pub(crate) type Parts = [Bits; PARTS];
+pub(super) const PARTS: usize = 5;
+/// The first of them that is no transport block.
+pub(super) const UCI: usize = 2;
 
 #[derive(Clone, Debug)]
 pub(super) enum Allocation {
     Pdsch(PdschAllocation),
-    Pusch(PuschAllocation, Arc<PuschCode>),
+    Pusch(PuschAllocation),
     Pdcch(PdcchAllocation, Arc<DciCode>),
     Pucch(PucchAllocation),
     /// A CSI-RS or an SRS.
     Sounding,
+}
+
+impl Allocation {
+    pub fn with_iteration_limit(mut self, limit: usize) -> Self {
+        match &mut self {
+            Self::Pdsch(PdschAllocation { codes, .. }) => {
+                *codes =
+                    Arc::new(codes.iter().map(|code| code.clone().with_iteration_limit(limit)).collect());
+            }
+            Self::Pusch(PuschAllocation { codes, .. }) => {
+                *codes =
+                    Arc::new(codes.iter().map(|code| code.clone().with_iteration_limit(limit)).collect());
+            }
+            _ => {}
+        }
+        self
+    }
+
+    /// The code of the transport block on `codeword`, if it has one.
+    pub fn sch(&self, codeword: usize) -> Option<&SchCode> {
+        match self {
+            Self::Pdsch(pdsch) => pdsch.codes.get(codeword),
+            Self::Pusch(pusch) => pusch.codes.get(codeword)?.sch(),
+            _ => None,
+        }
+    }
 }
 
 /// A PDSCH's layers, modulation and code.
@@ -46,24 +74,34 @@ pub struct Slot {
 }
 
 impl Slot {
-    pub(super) fn new(target: &Arc<Target>, number: u32) -> Result<Self> {
-        let allocation = Self::allocation(target, number).ok_or_else(|| {
-            Error::invalid(format!(
-                "slot: {} is not sent in slot {number}; of every {} slots it has {}",
-                target.table,
-                target.component.period(),
-                ranges(target.slots.iter().map(|&slot| slot as usize))
-            ))
-        })?;
+    /// `place` is that of the target among the slot's allocations, if it has one.
+    pub(super) fn new(target: &Arc<Target>, number: u32, place: Option<usize>) -> Result<Self> {
+        let allocation =
+            place.and_then(|place| Self::allocation(target, number, place)).ok_or_else(|| {
+                Error::invalid(format!(
+                    "slot: {} is not sent in slot {number}; of every {} slots it has {}",
+                    target.table,
+                    target.component.period(),
+                    ranges(target.slots.iter().map(|&slot| slot as usize))
+                ))
+            })?;
         Ok(Self { target: target.clone(), allocation, number })
     }
 
-    fn allocation(target: &Target, number: u32) -> Option<Allocation> {
-        let place = target.place(number)?;
-        let plan = target.plan.slot(number.into());
+    /// A shared channel has all its code block groups, whichever the scenario sends there.
+    fn allocation(target: &Target, number: u32, place: usize) -> Option<Allocation> {
+        let (component, plan) = (&target.component, target.plan.slot(number.into()));
+        let sent = component.plan(number.into());
         Some(match target.kind {
-            Kind::Pdsch => Allocation::Pdsch(plan.pdsch[place].clone()),
-            Kind::Pusch => Allocation::Pusch(plan.pusch[place].clone(), plan.pusch[place].code.clone()?),
+            Kind::Pdsch => {
+                let codes = component.pdsch[target.index].whole_codes(&sent.pdsch[place])?.clone();
+                Allocation::Pdsch(PdschAllocation { codes, ..plan.pdsch[place].clone() })
+            }
+            Kind::Pusch => {
+                let codes =
+                    component.uplink.pusch[target.index].occasion(&sent.pusch[place]).whole_codes.clone();
+                Allocation::Pusch(PuschAllocation { codes, ..plan.pusch[place].clone() })
+            }
             Kind::Pdcch => Allocation::Pdcch(plan.pdcch[place].clone(), plan.pdcch[place].code.clone()?),
             Kind::Pucch => Allocation::Pucch(plan.pucch[place].clone()),
             Kind::CsiRs | Kind::Srs => Allocation::Sounding,
@@ -90,17 +128,7 @@ impl Slot {
                 "iterations: {limit} is not allowed; use 1 to {MOST_ITERATIONS}"
             )));
         }
-        match &mut self.allocation {
-            Allocation::Pdsch(pdsch) => {
-                let limited = pdsch.codes.iter().map(|code| code.clone().with_iteration_limit(limit));
-                pdsch.codes = Arc::new(limited.collect());
-            }
-            Allocation::Pusch(pusch, code) => {
-                *code = Arc::new(PuschCode::clone(code).with_iteration_limit(limit));
-                pusch.code = Some(code.clone());
-            }
-            _ => {}
-        }
+        self.allocation = self.allocation.with_iteration_limit(limit);
         Ok(self)
     }
 
@@ -149,35 +177,34 @@ impl Slot {
     }
 
     /// The bits of each of its [`Parts`].
-    pub(crate) fn sizes(&self) -> [usize; 4] {
-        match &self.allocation {
-            Allocation::Pdsch(pdsch) => {
-                std::array::from_fn(|part| pdsch.codes.get(part).map_or(0, SchCode::tbs))
+    pub(crate) fn sizes(&self) -> [usize; PARTS] {
+        std::array::from_fn(|part| match (&self.allocation, part) {
+            (Allocation::Pdsch(_) | Allocation::Pusch(_), ..UCI) => {
+                self.allocation.sch(part).map_or(0, SchCode::tbs)
             }
-            Allocation::Pusch(_, code) => {
-                let uci = |part: usize| code.uci()[part].as_ref().map_or(0, |code| code.size());
-                [code.tbs(), uci(0), uci(1), uci(2)]
+            (Allocation::Pusch(pusch), _) => {
+                pusch.codes.iter().map(|code| code.coding().uci.sizes[part - UCI]).sum()
             }
-            Allocation::Pdcch(_, code) => [code.size(), 0, 0, 0],
-            Allocation::Pucch(pucch) => {
-                [pucch.phy.uci_size(), pucch.phy.codes().get(1).map_or(0, |code| code.size()), 0, 0]
-            }
-            Allocation::Sounding => [0; 4],
-        }
+            (Allocation::Pdcch(_, code), 0) => code.size(),
+            (Allocation::Pucch(pucch), 0) => pucch.phy.uci_size(),
+            (Allocation::Pucch(pucch), 1) => pucch.phy.codes().get(1).map_or(0, |code| code.size()),
+            _ => 0,
+        })
     }
 
     /// The parts that are the caller's bits: all but the UCI beside a transport block.
     pub(crate) fn counted(&self) -> Range<usize> {
-        if matches!(self.allocation, Allocation::Pusch(..)) && self.has_harq() { 0..1 } else { 0..4 }
+        if self.has_harq() { 0..UCI } else { 0..PARTS }
     }
 
-    /// Whether it has a transport block, which can be sent again.
+    /// Whether it has a transport block, whose transmissions add up.
     pub(crate) fn has_harq(&self) -> bool {
-        match &self.allocation {
-            Allocation::Pdsch(_) => true,
-            Allocation::Pusch(_, code) => code.sch().is_some(),
-            _ => false,
-        }
+        self.allocation.sch(0).is_some()
+    }
+
+    /// Whether it is MsgA, which no grant can ask for again.
+    pub(crate) fn is_msg_a(&self) -> bool {
+        matches!(&self.allocation, Allocation::Pusch(pusch) if pusch.phy.config().preamble_index.is_some())
     }
 
     /// The bits of its codewords together. PUCCH formats 0 and 1 have none.
@@ -190,7 +217,9 @@ impl Slot {
             Allocation::Pdsch(PdschAllocation { phy, layout, .. }) => {
                 [phy.bits(layout, 0), if phy.codewords() > 1 { phy.bits(layout, 1) } else { 0 }]
             }
-            Allocation::Pusch(pusch, _) => [pusch.phy.bits(&pusch.layout), 0],
+            Allocation::Pusch(pusch) => {
+                [0, 1].map(|codeword| pusch.phy.codeword_bits(&pusch.layout, codeword))
+            }
             Allocation::Pdcch(pdcch, _) => [pdcch.phy.bits(), 0],
             Allocation::Pucch(pucch) => [pucch.phy.bits(), 0],
             Allocation::Sounding => [0; 2],
@@ -203,7 +232,7 @@ impl Slot {
         let mut mask = vec![false; self.carrier().clock().symbols_per_slot() * width];
         let data = match &self.allocation {
             Allocation::Pdsch(pdsch) => pdsch.layout.data(),
-            Allocation::Pusch(pusch, _) => pusch.layout.data(),
+            Allocation::Pusch(pusch) => pusch.layout.data(),
             Allocation::Pdcch(pdcch, _) => pdcch.layout.data(),
             Allocation::Pucch(pucch) => pucch.phy.layout().data(),
             Allocation::Sounding => return mask,
@@ -216,7 +245,7 @@ impl Slot {
     pub(super) fn footprints(&self) -> impl Iterator<Item = &ElementMap> {
         let maps = match &self.allocation {
             Allocation::Pdsch(pdsch) => [Some(pdsch.layout.footprint()), None],
-            Allocation::Pusch(pusch, _) => [Some(pusch.layout.footprint()), None],
+            Allocation::Pusch(pusch) => [Some(pusch.layout.footprint()), None],
             Allocation::Pdcch(pdcch, _) => [Some(pdcch.layout.data()), Some(pdcch.layout.dmrs())],
             Allocation::Pucch(pucch) => [Some(pucch.phy.layout().elements()), None],
             Allocation::Sounding => [None, None],

@@ -33,6 +33,17 @@ pub(crate) struct Target {
     pub ports: usize,
     /// The slots of the scenario's period that carry it.
     pub slots: Vec<u32>,
+    /// The parts of each transmission of that period. Only a PUSCH has several, in its slots or repetitions.
+    pub transmissions: Vec<Vec<Occasion>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Occasion {
+    pub slot: u32,
+    /// Among that slot's allocations of its kind.
+    pub place: usize,
+    /// The repetition whose redundancy version it has.
+    pub repetition: usize,
 }
 
 struct Candidate {
@@ -132,12 +143,31 @@ impl Target {
             layers,
             ports,
             slots: Vec::new(),
+            transmissions: Vec::new(),
         };
         target.slots = (0..component.period() as u32).filter(|&slot| target.place(slot).is_some()).collect();
+        target.transmissions = target.find_transmissions();
         Ok(target)
     }
 
-    /// Its place among the transmissions of its kind in `slot`, and so among that slot's allocations.
+    fn find_transmissions(&self) -> Vec<Vec<Occasion>> {
+        if self.kind != Kind::Pusch {
+            let alone = |&slot: &u32| Some(vec![Occasion { slot, place: self.place(slot)?, repetition: 0 }]);
+            return self.slots.iter().filter_map(alone).collect();
+        }
+        let (mut all, mut parts) = (Vec::new(), Vec::new());
+        for &slot in &self.slots {
+            let sent = self.component.plan(slot.into()).pusch.iter().enumerate();
+            for (place, sent) in sent.filter(|(_, sent)| sent.channel == self.index) {
+                let own = self.component.uplink.pusch[self.index].occasion(sent);
+                parts.push(Occasion { slot, place, repetition: own.repetition });
+                all.extend((!own.continues).then(|| std::mem::take(&mut parts)));
+            }
+        }
+        all
+    }
+
+    /// Its first place among the transmissions of its kind in `slot`, and so among that slot's allocations.
     pub(super) fn place(&self, slot: u32) -> Option<usize> {
         let plan = self.component.plan(slot.into());
         match self.kind {
@@ -154,8 +184,8 @@ impl Target {
         all.iter().position(|sent| sent.channel == self.index)
     }
 
-    /// The slot of transmission number `count`, within the period.
-    pub fn slot_of(&self, count: u64) -> u32 {
-        self.slots[(count % self.slots.len() as u64) as usize]
+    /// The parts of transmission number `count`, within the period.
+    pub fn transmission(&self, count: u64) -> &[Occasion] {
+        &self.transmissions[(count % self.transmissions.len() as u64) as usize]
     }
 }

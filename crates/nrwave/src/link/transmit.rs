@@ -4,7 +4,7 @@ use nrwave_phy::bits::Bits;
 use nrwave_phy::channel::pdsch::Precoder;
 use nrwave_phy::grid::{ElementMap, Grid};
 
-use super::slot::{Allocation, Parts};
+use super::slot::{Allocation, Parts, UCI};
 use super::target::Kind;
 use super::{LinkScratch, Slot, check_len, reshape};
 use crate::plan::{PdcchAllocation, PdschAllocation, PuschAllocation};
@@ -48,7 +48,7 @@ impl Slot {
         if self.target.kind == Kind::Pusch && self.has_harq() {
             let uci = &mut scratch.payload.uci;
             self.target.component.uplink.pusch[self.target.index].uci(self.in_frame(), uci);
-            parts[1..].iter_mut().zip(uci.iter()).for_each(|(part, uci)| part.clone_from(uci));
+            parts[UCI..].iter_mut().zip(uci.iter()).for_each(|(part, uci)| part.clone_from(uci));
         }
     }
 
@@ -80,7 +80,7 @@ impl Slot {
     pub fn precoder(&self) -> Option<&Precoder> {
         match &self.allocation {
             Allocation::Pdsch(pdsch) => pdsch.phy.config().precoder.as_ref(),
-            Allocation::Pusch(pusch, _) => pusch.phy.precoder(),
+            Allocation::Pusch(pusch) => pusch.phy.precoder(),
             _ => None,
         }
     }
@@ -117,13 +117,15 @@ impl Slot {
                 }
                 phy.write_references(layout, slot, grid, transmit);
             }
-            Allocation::Pusch(PuschAllocation { phy, layout, .. }, code) => {
+            Allocation::Pusch(PuschAllocation { phy, layout, codes, .. }) => {
                 let payload = &mut scratch.payload;
-                let own = [&mut payload.block].into_iter().chain(payload.uci.iter_mut());
-                own.zip(parts).for_each(|(own, part)| own.clone_from(part));
-                code.encode(payload, rv, &mut coded[0], &mut scratch.multiplex);
-                scrambled.clone_from(&coded[0]);
-                phy.write_codeword(layout, slot, scrambled, grid, transmit);
+                payload.uci.iter_mut().zip(&parts[UCI..]).for_each(|(own, part)| own.clone_from(part));
+                for (codeword, (code, coded)) in codes.iter().zip(coded).enumerate() {
+                    payload.block.clone_from(&parts[codeword]);
+                    code.encode(payload, rv, coded, &mut scratch.multiplex);
+                    scrambled.clone_from(coded);
+                    phy.write_codeword(layout, slot, codeword, scrambled, grid, transmit);
+                }
                 phy.write_references(layout, slot, grid, transmit);
             }
             Allocation::Pdcch(PdcchAllocation { phy, layout, rnti, .. }, code) => {
@@ -166,7 +168,7 @@ impl Slot {
     fn ptrs_map(&self) -> Option<&ElementMap> {
         match &self.allocation {
             Allocation::Pdsch(pdsch) => Some(pdsch.layout.ptrs()),
-            Allocation::Pusch(pusch, _) => Some(pusch.layout.ptrs()),
+            Allocation::Pusch(pusch) => Some(pusch.layout.ptrs()),
             _ => None,
         }
     }
@@ -180,7 +182,7 @@ impl Slot {
         let component = &self.target.component;
         match &self.allocation {
             Allocation::Pdsch(pdsch) => pdsch.phy.write_references(&pdsch.layout, slot, grid, transmit),
-            Allocation::Pusch(pusch, _) => pusch.phy.write_references(&pusch.layout, slot, grid, transmit),
+            Allocation::Pusch(pusch) => pusch.phy.write_references(&pusch.layout, slot, grid, transmit),
             Allocation::Pdcch(pdcch, _) => pdcch.phy.write_references(&pdcch.layout, slot, grid, transmit),
             Allocation::Pucch(pucch) => pucch.phy.write_references(slot, grid, &mut scratch.pucch),
             Allocation::Sounding if self.target.kind == Kind::CsiRs => {

@@ -96,6 +96,17 @@ impl CarrierPlan {
         })
     }
 
+    /// The slots after which the blocks of its PUSCHs start over: a frame, unless one reaches into the next.
+    pub fn block_cycle(&self) -> i64 {
+        let frames = self.slots.chunks(self.slots_per_frame() as usize);
+        let mut lasts = frames.flat_map(|frame| {
+            self.channels.iter().filter_map(move |channel| {
+                frame.iter().flat_map(|slot| &slot.pusch).rfind(|pusch| pusch.channel.id == channel.id)
+            })
+        });
+        if lasts.any(|last| last.harq.continues) { self.period() } else { self.slots_per_frame() }
+    }
+
     /// What each of a capture's `ports` should hold. Only as many as the transmitter has are taken for its own.
     pub fn expected_on(&self, ports: usize) -> Vec<Option<PortPlan>> {
         if ports == self.ports.len() {

@@ -136,7 +136,9 @@ fn channels(component: &Component, measures_control: bool) -> Vec<Arc<Channel>> 
         .iter()
         .map(|_| Channel { has_own_beam: true, ..control(ChannelKind::Pbch, "ssb", true) });
     let pusch = component.uplink.pusch.iter().map(|pusch| Channel {
-        modulations: vec![pusch.phy.config().modulation; pusch.phy.layers()],
+        modulations: (0..pusch.phy.codewords())
+            .flat_map(|codeword| pusch.phy.layers_of(codeword).map(move |_| pusch.phy.modulation(codeword)))
+            .collect(),
         measured: pusch.measured,
         dmrs_boost_db: Some(pusch.phy.config().dmrs.boost_db()),
         ..control(ChannelKind::Pusch, &pusch.name, pusch.is_coded())
@@ -239,12 +241,12 @@ impl Planner<'_> {
 
     fn pdsch(&mut self, sent: &Transmission<PdschLayout>) -> PdschAllocation {
         let pdsch = &self.component.pdsch[sent.channel];
-        let (codes, rv) = pdsch.code(sent).unwrap_or((&[], 0));
+        let (codes, rv) = pdsch.code(sent).map(|(codes, rv)| (codes.clone(), rv)).unwrap_or_default();
         PdschAllocation {
             channel: self.channel(ChannelKind::Pdsch, sent.channel),
             phy: self.copies.of(&pdsch.phy),
             layout: sent.layout.clone(),
-            codes: self.copies.made_from(codes, || codes.to_vec()),
+            codes,
             harq: self.harq(sent, rv, |component, slot| &component.plan(slot).pdsch),
         }
     }
@@ -253,15 +255,20 @@ impl Planner<'_> {
         let pusch = &self.component.uplink.pusch[sent.channel];
         let of_hop = |hop| (0..pusch.phy.layers()).map(|layer| pusch.phy.dmrs_map(hop, layer)).collect();
         let sends = |port| weighted(&uplink_weights(&pusch.phy, port)).next().is_some();
-        let (code, rv) = pusch.code(sent).unzip();
+        let occasion = pusch.occasion(sent);
+        let harq = self.harq(sent, occasion.rv, |component, slot| &component.plan(slot).pusch);
         PuschAllocation {
             channel: self.channel(ChannelKind::Pusch, sent.channel),
-            phy: self.copies.of(&pusch.phy),
+            phy: occasion.phy.clone(),
             layout: sent.layout.clone(),
             dmrs: self.copies.made_from(&*sent.layout, || sent.layout.hops().iter().map(of_hop).collect()),
             ports: (0..pusch.phy.ports()).map(|port| u16::from(sends(port)) << port).sum(),
-            code: code.map(|code| self.copies.of(code)),
-            harq: self.harq(sent, rv.unwrap_or(0), |component, slot| &component.plan(slot).pusch),
+            codes: occasion.codes.clone(),
+            harq: Harq {
+                may_repeat: harq.may_repeat || occasion.continues,
+                continues: occasion.continues,
+                ..harq
+            },
         }
     }
 
@@ -276,7 +283,7 @@ impl Planner<'_> {
         let mut all = (0..frame).flat_map(|slot| sent_in(self.component, slot));
         let may_repeat =
             sent.attempt > 0 || all.any(|other| other.channel == sent.channel && other.attempt > 0);
-        Harq { rv, attempt: sent.attempt, may_repeat }
+        Harq { rv, attempt: sent.attempt, may_repeat, continues: false }
     }
 
     fn pucch(
@@ -310,10 +317,8 @@ fn weights(component: &Component, port: usize) -> Vec<Vec<Complex32>> {
 }
 
 fn uplink_weights(phy: &Pusch, port: usize) -> Vec<Complex32> {
-    let config = phy.config();
-    match config.codebook.and_then(|codebook| codebook.matrix(phy.layers(), config.transform_precoding).ok())
-    {
-        Some(matrix) => matrix.get(port).cloned().unwrap_or_default(),
+    match phy.precoder() {
+        Some(precoder) => precoder.matrix(0).chunks(phy.layers()).nth(port).unwrap_or_default().to_vec(),
         None => (0..phy.layers()).map(|layer| f32::from(layer == port).into()).collect(),
     }
 }

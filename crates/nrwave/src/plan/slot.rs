@@ -23,6 +23,8 @@ pub(crate) struct Harq {
     pub attempt: usize,
     /// Whether a later transmission may add to the block.
     pub may_repeat: bool,
+    /// Whether the grant has further slots or repetitions, without which the block need not decode.
+    pub continues: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -64,7 +66,8 @@ pub(crate) struct PuschAllocation {
     pub dmrs: Arc<Vec<Vec<ElementMap>>>,
     /// The set of the antenna ports that send it.
     pub ports: u16,
-    pub code: Option<Arc<PuschCode>>,
+    /// That of each codeword; none if it is uncoded.
+    pub codes: Arc<Vec<PuschCode>>,
     pub harq: Harq,
 }
 

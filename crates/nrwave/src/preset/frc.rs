@@ -4,12 +4,12 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::modulation::Modulation;
 
-use super::frc_tables::{Column, MULTI_SLOT, TABLES, Table};
+use super::frc_tables::{Column, TABLES, Table};
 use super::request::{self, Pattern, Tables};
 use super::{Preset, Spacing};
+use crate::Result;
 use crate::scenario::keys::Link;
 use crate::scenario::{Duplex, SignalOptions};
-use crate::{Error, Result};
 
 impl Table {
     fn is_fr2(&self) -> bool {
@@ -32,6 +32,11 @@ impl Table {
             (true, _) if self.is_bundled() => Pattern::new(slots_ms(5.0), (2, 10), (2, 2)),
             (true, _) => Pattern::new(slots_ms(5.0), (3, 10), (1, 2)),
         }
+    }
+
+    /// Table 8.2.12.1-1 tests a block over two slots in TDD only.
+    fn duplex(&self) -> Duplex {
+        if self.is_fr2() || self.tboms_slots == 2 { Duplex::Tdd } else { Duplex::Fdd }
     }
 
     /// The slots that carry each block where the clause sets an aggregation factor. Eight slots of 11.2.2.5 hold
@@ -58,10 +63,6 @@ impl Frc {
 
     /// The channel called `name` as a scenario file, if the annex has one.
     pub fn text_of(name: &str, options: &SignalOptions) -> Option<Result<String>> {
-        if let Some(name) = MULTI_SLOT.iter().find(|known| known.eq_ignore_ascii_case(name)) {
-            let cause = "its transport block spans several slots (TS 38.104 8.2.12, 11.2.2.9)";
-            return Some(Err(Error::invalid(format!("{name} is not supported: {cause}"))));
-        }
         let channel = Self::all().find(|channel| channel.name().eq_ignore_ascii_case(name))?;
         Some(channel.to_toml(options).map_err(request::option_error))
     }
@@ -97,6 +98,7 @@ impl Frc {
             (table.is_low_se, " of qam64LowSE".to_owned()),
             (table.layers > 1, format!(", {} layers", table.layers)),
             (table.is_precoded, ", DFT-s-OFDM".to_owned()),
+            (table.tboms_slots > 1, format!(", over {} slots", table.tboms_slots)),
             (table.is_interlaced, ", interlaced".to_owned()),
             (true, format!(", DM-RS pos{}", table.additional_dmrs)),
             (table.has_ptrs, ", PT-RS".to_owned()),
@@ -127,7 +129,7 @@ impl Frc {
 
     fn tables(&self, bandwidth: ChannelBandwidth, options: &SignalOptions) -> Tables {
         let (table, numerology) = (self.table, bandwidth.numerology());
-        let duplex = options.duplex.unwrap_or(if table.is_fr2() { Duplex::Tdd } else { Duplex::Fdd });
+        let duplex = options.duplex.unwrap_or(table.duplex());
         let tdd = (duplex == Duplex::Tdd).then(|| table.pattern(numerology.khz()));
         let mut tables: Tables = tdd.iter().map(|pattern| ("tdd".to_owned(), pattern.keys())).collect();
 
@@ -153,6 +155,7 @@ impl Frc {
         for (has, line) in [
             (slots.len() < numerology.slots_per_frame(), format!("slots = {slots:?}")),
             (repeats > 1, format!("rv = {:?}", &[0, 2, 3, 1, 0, 2, 3, 1][..repeats])),
+            (table.tboms_slots > 1, format!("tboms_slots = {}", table.tboms_slots)),
             (table.is_interlaced, "interlaces = 0".to_owned()),
             (table.is_precoded, "transform_precoding = true".to_owned()),
             (table.layers > 1, format!("layers = {0}\nantenna_ports = {0}\ntpmi = 0", table.layers)),

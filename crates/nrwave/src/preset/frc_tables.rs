@@ -19,6 +19,7 @@ pub(super) struct Table {
     pub layers: usize,
     /// The length with mapping type B. Type A has the whole slot.
     pub type_b_symbols: Option<usize>,
+    pub tboms_slots: usize,
     pub is_precoded: bool,
     pub has_ptrs: bool,
     pub is_interlaced: bool,
@@ -43,6 +44,7 @@ const fn table(
         additional_dmrs,
         layers: 1,
         type_b_symbols: None,
+        tboms_slots: 1,
         is_precoded: false,
         has_ptrs: false,
         is_interlaced: false,
@@ -63,6 +65,10 @@ impl Table {
         Self { type_b_symbols: Some(symbols), ..self }
     }
 
+    const fn tboms(self, tboms_slots: usize) -> Self {
+        Self { tboms_slots, ..self }
+    }
+
     const fn precoded(self) -> Self {
         Self { is_precoded: true, ..self }
     }
@@ -80,14 +86,8 @@ impl Table {
     }
 }
 
-/// The channels whose transport block spans several slots.
 #[rustfmt::skip]
-pub(super) const MULTI_SLOT: [&str; 6] = [
-    "G-FR1-A3-35", "G-FR1-A3-36", "G-FR1-A3-37", "G-FR1-A3-38", "G-FR2-A3-27", "G-FR2-A3-28",
-];
-
-#[rustfmt::skip]
-pub(super) static TABLES: [Table; 55] = [
+pub(super) static TABLES: [Table; 58] = [
     table("G-FR1-A1", "A.1-1", "7.2", Qpsk, 4, 1).columns(&[
         ("1", 15, 25, 5), ("2", 30, 11, 5), ("3", 60, 11, 10), ("4", 15, 106, 20), ("5", 30, 51, 20),
         ("6", 60, 24, 20), ("7", 15, 15, 3), ("8", 30, 6, 5), ("9", 60, 6, 10), ("10", 15, 24, 5),
@@ -146,6 +146,15 @@ pub(super) static TABLES: [Table; 55] = [
     ]),
     table("G-FR2-A3", "A.3-13", "11.2.2.4", Qpsk, 2, 1).type_b(10).columns(&[
         ("25", 60, 2, 50), ("26", 120, 2, 100),
+    ]),
+    table("G-FR1-A3", "A.3-14", "8.2.12", Qpsk, 2, 1).tboms(2).columns(&[
+        ("35", 15, 5, 5), ("37", 30, 5, 10),
+    ]),
+    table("G-FR1-A3", "A.3-14", "8.2.12", Qpsk, 2, 1).tboms(4).columns(&[
+        ("36", 15, 5, 5), ("38", 30, 5, 10),
+    ]),
+    table("G-FR2-A3", "A.3-15", "11.2.2.9", Qpsk, 2, 1).type_b(10).tboms(2).columns(&[
+        ("27", 60, 5, 50), ("28", 120, 5, 50),
     ]),
     table("G-FR1-A3", "A.3-16", "8.2.1", Qpsk, 2, 1).layers(4).columns(&[
         ("39", 15, 25, 5), ("40", 15, 270, 50), ("41", 30, 24, 10), ("42", 30, 273, 100),

@@ -109,7 +109,7 @@ impl Component {
             .as_ref()
             .map(|tdd| check_tdd(&carrier, tdd).map_err(|error| error.within("tdd")))
             .transpose()?;
-        let schedule = Schedule::new(&carrier, start_frame, period_frames(keys, &carrier, tdd)?);
+        let schedule = Schedule::new(&carrier, start_frame, period_frames(keys, &carrier, tdd, start_frame)?);
         let mut context = Context {
             keys,
             carrier,
@@ -290,6 +290,7 @@ fn period_frames(
     keys: &ComponentKeys,
     carrier: &Carrier,
     tdd: Option<TddPattern>,
+    start_frame: usize,
 ) -> Result<usize, ConfigError> {
     let per_frame = carrier.numerology().slots_per_frame();
     let ssb = keys
@@ -301,7 +302,7 @@ fn period_frames(
     let slots = csi_rs
         .into_values()
         .flatten()
-        .chain(uplink::periods(keys, per_frame)?)
+        .chain(uplink::periods(keys, carrier.clock(), tdd, start_frame)?)
         .chain(tdd.map(|tdd| tdd.period_slots()))
         .chain(ssb.map(|frames| frames * per_frame));
     // Every period is a power of two, or five times one, so the frames are a power of two.

@@ -11,6 +11,7 @@ mod downlink_pattern;
 mod forbidden;
 mod frequencies;
 mod grants;
+mod groups;
 mod impairments;
 pub(crate) mod keys;
 mod options;

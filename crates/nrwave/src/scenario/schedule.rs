@@ -96,6 +96,8 @@ pub(crate) struct Transmission<L> {
     pub attempt: usize,
     /// The channel's shape when the block was new, which set its size.
     pub first_shape: usize,
+    /// Its place among the channel's transmissions in the schedule.
+    pub number: usize,
 }
 
 /// The plans of the slots of one period, which is whole frames from the waveform's start.

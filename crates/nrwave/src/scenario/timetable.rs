@@ -63,25 +63,47 @@ impl Timetable<'_> {
             uses.push((slot, index));
         }
 
-        let table: Arc<str> = context.path(self.table).into();
         let frames = uses.chunk_by(|a, b| a.0 / per_frame == b.0 / per_frame);
         let blocks: Vec<&[(usize, usize)]> = frames.flat_map(|frame| frame.chunks(self.attempts)).collect();
+        self.enter_blocks(context, &shapes, &blocks, list)?;
+        Ok(Entered { shapes, uses })
+    }
+
+    /// Enters `blocks`, each as the slot and the shape of all its transmissions, in order.
+    pub fn enter_blocks<L>(
+        &self,
+        context: &mut Context,
+        shapes: &[Shape<L>],
+        blocks: &[&[(usize, usize)]],
+        list: fn(&mut ScheduledSlot) -> &mut Vec<Transmission<L>>,
+    ) -> Result<(), ConfigError> {
+        let per_frame = context.carrier.numerology().slots_per_frame();
+        let table: Arc<str> = context.path(self.table).into();
+        let mut slots = Vec::new();
         let firsts: Vec<_> =
             blocks.iter().map(|block| (block[0].0, block[0].1, shapes[block[0].1].bits)).collect();
         for (block, payload) in blocks.iter().zip(self.stream.places(&firsts, per_frame)) {
             for (attempt, &(slot, index)) in block.iter().enumerate() {
                 let (channel, layout, first_shape) = (self.channel, shapes[index].layout.clone(), block[0].1);
                 let plan = context.schedule.claim(slot, &table, &shapes[index].elements)?;
-                list(plan).push(Transmission { channel, layout, payload, attempt, first_shape });
+                list(plan).push(Transmission {
+                    channel,
+                    layout,
+                    payload,
+                    attempt,
+                    first_shape,
+                    number: slots.len(),
+                });
+                slots.push(slot);
             }
         }
-        let slots = uses.iter().map(|&(slot, _)| slot);
+        slots.dedup();
         context.note(
             self.table,
             "slots",
             ranges(slots),
             if context.tdd.is_some() { "TS 38.213 11.1" } else { "" },
         );
-        Ok(Entered { shapes, uses })
+        Ok(())
     }
 }

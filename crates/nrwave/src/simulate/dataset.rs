@@ -65,8 +65,14 @@ impl Dataset {
         let time_s = simulator.redraw(number, &mut draws, workspace);
         // The impairments' samples are those before any run's.
         let moment = Moment { slot, time_s, count: -1 - i64::from(number as u32) };
-        let own = Transmission { moment, noise: 10f64.powf(-snr_db / 10.0), attempt: 0, first: None };
-        let slot = simulator.send(&own, &mut draws, workspace)?;
+        let own = Transmission {
+            moment,
+            noise: 10f64.powf(-snr_db / 10.0),
+            rv: 0,
+            first: None,
+            groups: Default::default(),
+        };
+        let slot = simulator.send(simulator.link.slot(slot)?, &own, &mut draws, workspace)?;
         simulator.reveal(&slot, &own, workspace);
         slot.join(&workspace.parts, bits);
         coded.reset(0);

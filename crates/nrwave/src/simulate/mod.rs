@@ -17,6 +17,7 @@ use std::fmt;
 use std::ops::{ControlFlow, Range};
 
 pub use dataset::{Dataset, Example};
+use nrwave_phy::channel::pusch::Repetition;
 use nrwave_phy::dsp::vector;
 use nrwave_phy::fading::Fading;
 use nrwave_phy::ofdm::default_fft_size;
@@ -26,7 +27,7 @@ pub use shard::Shard;
 pub use stages::{EstimatorFn, PrecoderFn, ReceiverFn, Stages};
 
 use crate::impair::{Chain, Purpose, References, draw_fading, redraw_fading, stream};
-use crate::link::{Kind, Link, LinkScratch, Parts, Slot};
+use crate::link::{Groups, Kind, Link, LinkScratch, Parts, Slot};
 use crate::scenario::Impairments;
 use crate::threads::Workers;
 use crate::{Error, Result, Scenario};
@@ -38,8 +39,8 @@ use transmission::{Draws, Transmission, Workspace, draw_parts};
 
 /// The transmissions of a run. Blocks that all need 1, 2, 3 or 4 of them fit exactly.
 const RUN_SLOTS: u64 = 24;
-/// The slots from one transmission of a HARQ process to its next.
-const ROUND_TRIP_SLOTS: f64 = 8.0;
+/// The slots from the last of one transmission of a HARQ process to the first of its next.
+const FEEDBACK_SLOTS: u32 = 8;
 /// The mean length of a Rayleigh fade 9 dB deep, in periods of the Doppler shift (Rice's formula).
 const FADE_PERIODS: f64 = 0.15;
 /// The signal's power is the mean over this many elements, which is right within 0.01 dB.
@@ -74,6 +75,8 @@ pub struct Simulator {
     fading: Fading,
     /// S of TS 38.104 8.1.1, for one element.
     signal_power: f64,
+    /// The slots from the start of one transmission of a HARQ process to that of its next.
+    round_trip: u32,
 }
 
 impl fmt::Debug for Simulator {
@@ -107,7 +110,10 @@ impl Simulator {
         let mut random = stream(0, Purpose::Fading, 0, -1);
         let fading = draw_fading(&setup.model, setup.correlation, setup.tx, setup.rx, &mut random)
             .map_err(|error| Error::invalid(format!("{}: {error}", setup.model)))?;
+        let lengths =
+            link.target.transmissions.iter().map(|parts| parts[parts.len() - 1].slot - parts[0].slot);
         let mut simulator = Self {
+            round_trip: FEEDBACK_SLOTS + lengths.max().unwrap_or(0),
             scenario: scenario.clone(),
             options: options.clone(),
             stages,
@@ -156,8 +162,9 @@ impl Simulator {
         let mut energies = vec![0.0; self.setup.tx];
         let mut heard = 0.0;
         let [mut elements, mut samples] = [0; 2];
-        for count in 0..4096 {
-            let slot = self.link.slot(target.slot_of(count))?;
+        let occasions = Vec::from_iter(target.transmissions.iter().flatten());
+        for (count, occasion) in occasions.iter().cycle().take(4096).enumerate() {
+            let slot = self.link.occasion(occasion)?;
             draw_parts(&slot.sizes(), &mut random, &mut parts);
             if self.setup.is_precoded {
                 // Precoders of unit power share one layer's among the antennas, and their gain is no part of the SNR
@@ -175,7 +182,7 @@ impl Simulator {
             }
             elements += OfdmChannel::used_elements(&sent);
             samples += OfdmChannel::used_symbols(&sent).len() * default_fft_size(self.link.carrier());
-            let is_whole_period = (count + 1).is_multiple_of(target.slots.len() as u64) || count >= 80;
+            let is_whole_period = (count + 1).is_multiple_of(occasions.len()) || count >= 80;
             if is_whole_period
                 && (elements > MEASURED_ELEMENTS || matches!(target.kind, Kind::Pdcch | Kind::Pucch))
             {
@@ -280,6 +287,7 @@ impl Simulator {
         let mut start_s = 0.0;
         let mut first: Option<Slot> = None;
         let mut attempt = 0;
+        let mut groups = Groups::default();
         for step in 0..self.slots_of(number) {
             let count = number * RUN_SLOTS + step;
             // Without HARQ nothing ties a slot to the one before, and a new draw tells the most.
@@ -287,22 +295,32 @@ impl Simulator {
                 start_s =
                     self.redraw(if self.setup.harq == 1 { count } else { number }, &mut draws, workspace);
             }
-            let time_s = start_s + step as f64 * ROUND_TRIP_SLOTS * self.slot_s();
-            let moment = Moment {
-                slot: self.link.target.slot_of(count),
-                time_s,
-                count: count as i64 * ROUND_TRIP_SLOTS as i64,
-            };
-            let own = Transmission { moment, noise, attempt, first: first.as_ref() };
-            let slot = self.send(&own, &mut draws, workspace)?;
-            let is_good = self.receive(&slot, &own, workspace)?;
+            let time_s = start_s + step as f64 * f64::from(self.round_trip) * self.slot_s();
+            let occasions = self.link.target.transmission(count);
+            let (mut is_good, mut bits) = (false, 0);
+            for occasion in occasions {
+                let later = occasion.slot - occasions[0].slot;
+                let moment = Moment {
+                    slot: occasion.slot,
+                    time_s: time_s + f64::from(later) * self.slot_s(),
+                    count: count as i64 * i64::from(self.round_trip) + i64::from(later),
+                };
+                // The grants of a block have the versions 0, 2, 3 and 1 (TS 38.104 table 8.2.1.1-1), as repetitions do.
+                let rv = Repetition::version(0, attempt + occasion.repetition);
+                let own = Transmission { moment, noise, rv, first: first.as_ref(), groups };
+                let slot = self.send(self.link.occasion(occasion)?, &own, &mut draws, workspace)?;
+                is_good = self.receive(&slot, &own, workspace)?;
+                // A scheduling request alone tells one bit.
+                bits = slot.tbs().max(1) as u64;
+                first.get_or_insert(slot);
+            }
             attempt = if is_good { 0 } else { (attempt + 1) % self.setup.harq };
-            // A scheduling request alone tells one bit.
-            run.add(slot.tbs().max(1) as u64, is_good, attempt == 0);
+            run.add(bits, is_good, attempt == 0);
             if let Some(report) = workspace.report {
                 run.add_report(report.rank, report.cqi);
             }
-            first = first.or(Some(slot)).filter(|_| attempt > 0);
+            first = first.filter(|_| attempt > 0);
+            groups = if attempt > 0 { workspace.link.missing } else { Groups::default() };
         }
         Ok(run)
     }
@@ -317,16 +335,18 @@ impl Simulator {
             return Dependence::None;
         }
         let fade_s = if fades { FADE_PERIODS / model.doppler_hz() } else { 0.0 };
-        Dependence::Bursts((1.0 + fade_s / (ROUND_TRIP_SLOTS * self.slot_s())).min(RUN_SLOTS as f64))
+        Dependence::Bursts(
+            (1.0 + fade_s / (f64::from(self.round_trip) * self.slot_s())).min(RUN_SLOTS as f64),
+        )
     }
 
     fn describe(&self, tallies: &[Tally]) -> Simulation {
         let Self { options, setup, link, .. } = self;
-        let slots_per_second = link.slots().len() as f64 / link.period() as f64 / self.slot_s();
+        let per_second = link.target.transmissions.len() as f64 / link.period() as f64 / self.slot_s();
         let points: Vec<Point> = tallies
             .iter()
             .zip(&options.snr_db)
-            .map(|(tally, &snr_db)| tally.point(snr_db, slots_per_second, self.dependence(tally)))
+            .map(|(tally, &snr_db)| tally.point(snr_db, per_second, self.dependence(tally)))
             .collect();
         Simulation {
             signal: self.scenario.signal_of(&link.target.component),

@@ -63,7 +63,7 @@ pub struct Simulation {
 pub struct Point {
     /// As in TS 38.104 8.1.1.
     pub snr_db: f64,
-    /// The slots that were simulated.
+    /// Those that were simulated: each a slot, or all the slots and repetitions that one grant gives a PUSCH.
     pub transmissions: u64,
     /// Those after which the block was not yet received right.
     pub crc_failures: u64,
@@ -171,8 +171,8 @@ impl Tally {
         [low.min(1.0 - unseen), high.max(unseen)]
     }
 
-    /// `slots_per_second` carry the channel.
-    pub fn point(&self, snr_db: f64, slots_per_second: f64, dependence: Dependence) -> Point {
+    /// The scenario has so many transmissions `per_second`.
+    pub fn point(&self, snr_db: f64, per_second: f64, dependence: Dependence) -> Point {
         let Run { counts, reports } = self.sums;
         let [sent, failed, _, offered, delivered] = counts.map(|sum| sum as f64);
         let rate = failed / sent;
@@ -189,7 +189,7 @@ impl Tally {
             throughput_fraction: fraction,
             throughput_fraction_low: (fraction + rate - high).clamp(0.0, 1.0),
             throughput_fraction_high: (fraction + rate - low).clamp(0.0, 1.0),
-            throughput_mbps: delivered / sent * slots_per_second / 1e6,
+            throughput_mbps: delivered / sent * per_second / 1e6,
             lost_blocks: counts[2],
             cqi_counts: is_adapted.then(|| reports[..CQIS].to_vec()),
             rank_counts: is_adapted.then(|| reports[CQIS..].to_vec()),

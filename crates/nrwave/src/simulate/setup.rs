@@ -55,7 +55,7 @@ impl Setup {
             model,
             precoding,
             is_precoded: precoding.is_some() || stages.precoder.is_some(),
-            harq: if first.has_harq() { options.harq } else { 1 },
+            harq: if first.has_harq() && !first.is_msg_a() { options.harq } else { 1 },
             faults: (options.impairments && *keys != Impairments::default()).then(|| keys.clone()),
             warnings: scenario.warnings(),
         };

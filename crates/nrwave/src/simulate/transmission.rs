@@ -15,11 +15,9 @@ use super::channel::{ChannelScratch, Moment, OfdmChannel};
 use super::feedback::{self, Feedback, FeedbackScratch};
 use crate::Result;
 use crate::impair::{Purpose, redraw_fading, stream};
-use crate::link::{Estimate, Format, HarqBuffer, LinkScratch, Parts, Slot, TrueResponse};
+use crate::link::{Estimate, Format, GroupCodes, Groups, HarqBuffer, LinkScratch, Parts, Slot, TrueResponse};
 use crate::plan::Harq;
 
-/// The redundancy versions of a block's transmissions (TS 38.104 table 8.2.1.1-1).
-const VERSIONS: [usize; 4] = [0, 2, 3, 1];
 /// Steps of this share cover a train's course evenly, however many they are.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
@@ -69,24 +67,21 @@ pub(super) struct Workspace {
     feedback: FeedbackScratch,
     /// By the address of a layout.
     formats: HashMap<(usize, Report), Format>,
+    group_codes: GroupCodes,
     llrs: Vec<f32>,
     harq: HarqBuffer,
 }
 
-/// The conditions of one transmission.
+/// The conditions of one transmission, or of one of its slots or repetitions.
 pub(super) struct Transmission<'a> {
     pub moment: Moment,
     /// Relative to the signal.
     pub noise: f64,
-    /// How often the block was sent before, and where first.
-    pub attempt: usize,
+    pub rv: usize,
+    /// Where the block was first sent, unless it is new.
     pub first: Option<&'a Slot>,
-}
-
-impl Transmission<'_> {
-    fn rv(&self) -> usize {
-        VERSIONS[self.attempt % VERSIONS.len()]
-    }
+    /// The code block groups that the receiver has asked for again.
+    pub groups: Groups,
 }
 
 /// Replaces each of `parts` by so many random bits.
@@ -113,6 +108,7 @@ impl Simulator {
             channel: ChannelScratch::default(),
             feedback: FeedbackScratch::new(self.link.carrier()),
             formats: HashMap::new(),
+            group_codes: GroupCodes::default(),
             llrs: Vec::new(),
             harq: HarqBuffer::default(),
         }
@@ -126,25 +122,25 @@ impl Simulator {
         self.setup.model.course_s().map_or(0.0, |course_s| course_s * (steps * GOLDEN_RATIO).fract())
     }
 
-    /// Sends a random block, or the same again, and leaves in the workspace what the receiver sees. Returns the slot as
+    /// Sends a random block, or the same again, and leaves in the workspace what the receiver sees. Returns `slot` as
     /// it was sent.
     pub(super) fn send(
         &self,
+        slot: Slot,
         own: &Transmission,
         draws: &mut Draws,
         workspace: &mut Workspace,
     ) -> Result<Slot> {
-        let slot = self.link.slot(own.moment.slot)?;
         let slot = own.first.map_or(Ok(slot.clone()), |first| slot.repeating(first))?;
         self.choose_precoder(&slot, own, draws, workspace)?;
-        let slot = self.adapt(slot, own, workspace)?;
+        let slot = self.adapt(slot, own, workspace)?.with_groups(own.groups, &mut workspace.group_codes);
 
         let Workspace { link, parts, sent, seen, fading, precoder, channel, .. } = workspace;
         if own.first.is_none() {
             draw_parts(&slot.sizes()[slot.counted()], &mut draws.payloads, parts);
         }
         slot.add_uci(parts, link);
-        slot.send(parts, own.rv(), precoder.as_ref(), sent, link);
+        slot.send(parts, own.rv, precoder.as_ref(), sent, link);
         self.channel.carry(sent, &own.moment, fading, seen, channel);
         OfdmChannel::add_noise(sent, own.noise * self.signal_power, &mut draws.noises, seen);
         if self.setup.has_offset() {
@@ -245,16 +241,21 @@ impl Simulator {
             estimate(slot, seen, known)?;
         }
         let is_good = if let Some(receive) = &self.stages.receiver {
-            if own.attempt == 0 {
+            if own.first.is_none() {
                 harq.clear();
             }
             llrs.clear();
             llrs.resize(slot.coded_bits(), 0.0);
             receive(slot, seen, llrs)?;
-            slot.stands_out(seen, link)? && slot.decode_parts(llrs, own.rv(), harq, link)?
+            slot.stands_out(seen, link)? && slot.decode_parts(llrs, own.rv, harq, link)?
         } else {
             let known = (self.options.perfect || self.stages.estimator.is_some()).then_some(&*known);
-            slot.combine(seen, known, Harq { rv: own.rv(), attempt: own.attempt, may_repeat: true }, link)?
+            slot.combine(
+                seen,
+                known,
+                Harq { rv: own.rv, attempt: own.first.is_some().into(), ..Harq::default() },
+                link,
+            )?
         };
         Ok(is_good && link.parts[slot.counted()] == parts[slot.counted()])
     }

@@ -278,7 +278,7 @@ fn a_wrong_value_is_refused_with_its_key_and_clause() {
         (cp, "num_symbols = 3", "num_symbols", "38.214 table 6.1.2.1-1"),
         (cp, "mapping_type = 'B'\nnum_symbols = 1", "num_symbols", "38.211 6.3.1.6"),
         (cp, "start_rb = 2\nnum_rb = 50", "num_rb", "38.214 6.1.2.2"),
-        (cp, "layers = 5", "layers", "not supported"),
+        (cp, "layers = 9", "layers", "38.211"),
         (cp, "antenna_ports = 2", "antenna_ports", "38.211 6.3.1.5"),
         (cp, "layers = 3\nantenna_ports = 2\ntpmi = 0", "antenna_ports", "38.211 6.3.1.5"),
         (cp, "tpmi = 6", "tpmi", "38.211 table 6.3.1.5-1"),

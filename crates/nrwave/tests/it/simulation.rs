@@ -15,14 +15,14 @@ const DOWNLINK: &str = "version = 1\ncarrier = { bandwidth_mhz = 5, scs_khz = 15
     pdcch.grant = { coreset = 'main', rnti = 9, first_cce = 0, aggregation_level = 4, dci_size = 40 }\n\
     pdsch.data = { rnti = 9, mcs = 10, start_symbol = 1, num_symbols = 13, layers = 2, dmrs.additional_position = 1 }";
 
-fn options(channel: &str, rx: usize, snr_db: &[f64], slots: u64) -> SimulateOptions {
+pub fn options(channel: &str, rx: usize, snr_db: &[f64], slots: u64) -> SimulateOptions {
     let mut options = SimulateOptions::default();
     (options.channel, options.rx, options.snr_db, options.slots) =
         (parse_channel(channel).unwrap(), Some(rx), snr_db.to_vec(), slots);
     options
 }
 
-fn preset(name: &str) -> Scenario {
+pub fn preset(name: &str) -> Scenario {
     Scenario::load(name, &SignalOptions::default()).unwrap()
 }
 
@@ -41,7 +41,7 @@ fn pdsch_beside(groups: usize, keys: &str) -> Scenario {
     Scenario::from_toml(&text).unwrap()
 }
 
-fn points(scenario: &Scenario, options: &SimulateOptions) -> Vec<Point> {
+pub fn points(scenario: &Scenario, options: &SimulateOptions) -> Vec<Point> {
     nrwave::simulate(scenario, options).unwrap().points
 }
 

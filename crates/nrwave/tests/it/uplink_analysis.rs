@@ -12,9 +12,13 @@ const CARRIER: &str =
     "carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 301, center_frequency_mhz = 3500.01 }";
 pub const PLAIN: &str = "pusch.ue = { rnti = 7, mcs = 20, dmrs.additional_position = 1";
 
-fn scenario(tables: &str) -> Scenario {
+pub fn scenario(tables: &str) -> Scenario {
+    parsed(tables).unwrap()
+}
+
+pub fn parsed(tables: &str) -> nrwave::Result<Scenario> {
     let duration = if tables.contains("duration_ms") { "" } else { "duration_ms = 10" };
-    Scenario::from_toml(&format!("version = 1\nlink = 'uplink'\n{duration}\n{CARRIER}\n{tables}")).unwrap()
+    Scenario::from_toml(&format!("version = 1\nlink = 'uplink'\n{duration}\n{CARRIER}\n{tables}"))
 }
 
 /// Each port of the signal, at 15.36 MS/s.

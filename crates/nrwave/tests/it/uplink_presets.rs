@@ -13,13 +13,16 @@ fn differences(row: &HashMap<String, String>, scenario: &Scenario, bits: &str) -
     assert_eq!(scenario.warnings(), [""; 0], "{row:?}");
     let value = explained(scenario);
     let frc = |name: &str| value("pusch.frc", name);
+    let explained = scenario.explain();
+    let slots = explained.iter().find(|row| row.name == "slots of a transport block");
+    let slots: usize = slots.map_or(1, |row| row.value.parse().unwrap());
     let ours = [
         ("blocks", numbers(&frc("CRBs")).len().to_string()),
         ("payload", frc("transport block size")),
         ("crc", frc("transport block CRC bits")),
         ("base_graph", frc("LDPC base graph")),
         ("code_blocks", frc("code blocks")),
-        (bits, frc("bits in a slot")),
+        (bits, (slots * frc("bits in a slot").parse::<usize>().unwrap()).to_string()),
     ];
     let differing =
         ours.into_iter().filter(|(name, ours)| row.get(*name).is_some_and(|printed| printed != ours));
@@ -97,7 +100,5 @@ fn a_wider_carrier_has_the_channel_in_its_middle_and_other_options_are_refused()
     let folder = Folder::new();
     folder.assert_refused("explain G-FR1-A3-9 --bandwidth 5", &["--bandwidth", "A.3-2"]);
     folder.assert_refused("explain G-FR1-A3-9 --scs 30", &["--scs", "use 15"]);
-    folder
-        .assert_refused("generate g-fr1-a3-35 -o x.cf32", &["G-FR1-A3-35 is not supported", "several slots"]);
     assert_contains(&folder.ok("list"), &["G-FR1-A3-8 15/5", "UL-RMC-FR1-DFT-PI2BPSK"]);
 }

@@ -202,6 +202,8 @@ pub enum Hopping {
     IntraSlot,
     /// In the odd slots.
     InterSlot,
+    /// In the odd nominal repetitions of type B (6.3.2).
+    InterRepetition,
 }
 
 /// txConfig.

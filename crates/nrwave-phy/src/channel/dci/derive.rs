@@ -10,7 +10,7 @@ use crate::ConfigError;
 use crate::channel::pdsch::TimeAllocation;
 use crate::error::alternatives;
 use crate::reference::{DmrsConfig, MappingType};
-use crate::transport::{Dci, DciField, DciLayout};
+use crate::transport::{CodeBlockGroups, Dci, DciField, DciLayout};
 
 /// The refusal of a `field` whose value `fault`, such as "is reserved".
 pub(super) fn unusable(dci: &Dci, field: DciField, fault: &str, clause: &str) -> ConfigError {
@@ -42,6 +42,18 @@ pub(super) fn dmrs(config: &DciConfig, setup: Option<&DmrsSetup>) -> DmrsConfig 
             DmrsConfig { config_type, enhanced, additional_position, ..default }
         }
     }
+}
+
+/// The groups of `transport_block` that the CBGTI of `dci` names, if it has one (TS 38.214 5.1.7.2, 6.1.5.2).
+pub(super) fn groups(
+    layout: &DciLayout,
+    dci: &Dci,
+    part: &PartConfig,
+    transport_block: usize,
+) -> Option<CodeBlockGroups> {
+    let all = CodeBlockGroups::all(part.code_block_groups).ok()?;
+    let later = layout.width(DciField::CbgTransmission).checked_sub((transport_block + 1) * all.most())?;
+    Some(all.with_indicator(dci[DciField::CbgTransmission] >> later))
 }
 
 /// The value of the bandwidth part indicator that names the active one.
@@ -101,7 +113,7 @@ pub(super) struct Choices<'a> {
 }
 
 impl<'a> Choices<'a> {
-    /// With the fields that no grant tells: it is for this carrier and bandwidth part, and has all code block groups.
+    /// With the fields that no grant tells: it is for this carrier and bandwidth part.
     pub fn new(
         layout: &'a DciLayout,
         given: &'a [(DciField, usize)],
@@ -114,9 +126,23 @@ impl<'a> Choices<'a> {
         choices.set_if_present(DciField::CarrierIndicator, 0)?;
         choices.set_if_present(DciField::Dfi, 0)?;
         choices.set_if_present(DciField::BwpIndicator, bwp_indicator(part))?;
-        choices
-            .set_if_present(DciField::CbgTransmission, (1 << layout.width(DciField::CbgTransmission)) - 1)?;
         Ok(choices)
+    }
+
+    /// Sets the CBGTI. A transport block that `groups_of` gives none for has all its bits set.
+    pub fn groups(
+        &mut self,
+        part: &PartConfig,
+        groups_of: impl Fn(usize) -> Option<CodeBlockGroups>,
+    ) -> Result<(), ConfigError> {
+        let width = self.layout.width(DciField::CbgTransmission);
+        let (most, mut value) = (part.code_block_groups.min(width), (1 << width) - 1);
+        for (transport_block, groups) in (0..2).filter_map(|index| Some((index, groups_of(index)?))) {
+            check_same("code_block_groups", groups.most(), most, self.layout.clause())?;
+            let absent = groups.indicator() ^ ((1 << most) - 1);
+            value ^= absent << width.saturating_sub((transport_block + 1) * most);
+        }
+        self.set_if_present(DciField::CbgTransmission, value)
     }
 
     /// Gives `field` the first of `values` that fits it, or the one that was given if that is among them.

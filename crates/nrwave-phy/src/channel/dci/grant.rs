@@ -8,7 +8,7 @@ use crate::carrier::{Carrier, Crb};
 use crate::channel::pdsch::{Pdsch, PdschConfig, PdschLayout};
 use crate::channel::pusch::{Pusch, PuschCoding, PuschConfig, PuschLayout};
 use crate::grid::Reserved;
-use crate::transport::{Mcs, SchCode, transport_block_size};
+use crate::transport::{CodeBlockGroups, Mcs, SchCode, transport_block_size};
 
 /// One transmission of a PDSCH.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +65,8 @@ pub struct PdschCodeword {
     pub rv: usize,
     /// The bit that toggles with each new block of the process.
     pub new_data_indicator: bool,
+    /// Its share of the CBGTI, if the DCI has one. A retransmission's code needs [these](SchCode::with_groups).
+    pub groups: Option<CodeBlockGroups>,
 }
 
 /// What a transport block keeps through all its transmissions.
@@ -136,6 +138,9 @@ pub struct PuschGrant {
     pub new_data_indicator: bool,
     /// `None` for the retransmission of Msg3.
     pub harq_process: Option<usize>,
+    /// The CBGTI, if the DCI has one. A retransmission's code needs
+    /// [these](crate::channel::pusch::PuschCode::with_groups).
+    pub groups: Option<CodeBlockGroups>,
 }
 
 impl PuschGrant {

@@ -31,8 +31,8 @@
 //! ```
 //!
 //! Not supported: a supplementary uplink, several channels from one DCI, two TRPs or panels, the full-power modes,
-//! 8 uplink ports, dynamic switching of the waveform, a DM-RS that differs by mapping type, and repetitions. Every
-//! code block group is taken to be present.
+//! 8 uplink ports, dynamic switching of the waveform, a DM-RS that differs by mapping type, repetitions, and a
+//! transport block over several slots.
 //!
 //! [`DciLayout`]: crate::transport::DciLayout
 

@@ -6,7 +6,7 @@ use super::Precoder;
 use crate::ConfigError;
 use crate::carrier::Carrier;
 use crate::channel::amplitude;
-use crate::channel::mapping::PtrsPort;
+use crate::channel::mapping::{PtrsPort, codeword_layers};
 use crate::id::Rnti;
 use crate::modulation::{Mapper, Modulation};
 use crate::reference::{DmrsClauses, DmrsConfig, MappingType, PtrsConfig};
@@ -100,7 +100,7 @@ impl Pdsch {
                 .ptrs_codeword
                 .map_or(config.modulation[1] > config.modulation[0], |codeword| codeword == 1);
             let codeword = usize::from(layers > 4 && higher);
-            let candidates = Self::codeword_layers(layers, codeword);
+            let candidates = codeword_layers(layers, codeword);
             let layer = candidates.min_by_key(|&layer| config.dmrs.ports[layer]).unwrap_or(0);
             let subcarrier = ptrs.subcarrier(&config.dmrs, layer).ok_or_else(|| {
                 let port = config.dmrs.ports[layer];
@@ -148,17 +148,12 @@ impl Pdsch {
 
     /// The layers that carry `codeword` (TS 38.211 table 7.3.1.3-1).
     pub fn layers_of(&self, codeword: usize) -> Range<usize> {
-        Self::codeword_layers(self.layers(), codeword)
+        codeword_layers(self.layers(), codeword)
     }
 
     /// The codeword that `layer` carries.
     pub fn codeword_of(&self, layer: usize) -> usize {
         usize::from(self.codewords() == 2 && !self.layers_of(0).contains(&layer))
-    }
-
-    fn codeword_layers(layers: usize, codeword: usize) -> Range<usize> {
-        let split = if layers > 4 { layers / 2 } else { layers };
-        if codeword == 0 { 0..split } else { split..layers }
     }
 
     /// The layer that carries the PT-RS.

@@ -19,6 +19,7 @@ pub use waveform::{PrachDemodulator, PrachModulator, PrachScratch};
 
 use crate::carrier::{BlockRange, Carrier, Crb, Numerology, SUBCARRIERS_PER_BLOCK, SymbolClock};
 use crate::error::alternatives;
+use crate::id::Rnti;
 use crate::{Complex32, ConfigError};
 
 /// 1 / T_c, the basic time unit of TS 38.211 4.1.
@@ -215,6 +216,22 @@ impl Prach {
             useful_start: start + prefix,
             end: start + prefix + useful,
         }
+    }
+
+    /// The RA-RNTI of `occasion` on a normal uplink carrier (TS 38.321 5.1.3).
+    pub fn ra_rnti(&self, occasion: &PrachOccasion) -> Rnti {
+        let symbol = self.row.start_symbol + occasion.time_index * occasion.format.symbols();
+        // Above 120 kHz, t_id counts the slots of 120 kHz.
+        let slot = occasion.slot >> self.numerology.mu().saturating_sub(3);
+        Rnti((1 + symbol + 14 * slot + 14 * 80 * self.config.frequency_index) as u16)
+    }
+
+    /// The time of the PRACH slot in which `occasion` starts.
+    #[doc(hidden)]
+    pub fn slot_time(&self, occasion: &PrachOccasion) -> Range<i64> {
+        let clock = SymbolClock::normal(self.numerology);
+        let start = |slot: usize| clock.slot_start(slot as i64) * units_per_tick(clock);
+        start(occasion.slot)..start(occasion.slot + 1)
     }
 
     /// A length of the format tables in T_c.

@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use super::multiplex::{self, Share, UL_SCH};
+use super::multiplex::{self, BlockLoad, Share, UL_SCH};
 use super::{Pusch, PuschLayout, UciConfig, UciParts};
 use crate::ConfigError;
 use crate::bits::Bits;
 use crate::coding::ldpc::copy_bits;
+use crate::reference::MappingType;
 use crate::sequence::Gold;
-use crate::transport::{Placeholder, SchCode, SchScratch, SoftBuffer, UciCode, UciScratch, UplinkMcs};
+use crate::transport::{
+    CodeBlockGroups, Placeholder, SchCode, SchScratch, SoftBuffer, UciCode, UciScratch, UplinkMcs,
+};
 
 /// The settings of a PUSCH's coding.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +19,8 @@ use crate::transport::{Placeholder, SchCode, SchScratch, SoftBuffer, UciCode, Uc
 pub struct PuschCoding {
     /// The MCS, whose modulation must be the PUSCH's.
     pub mcs: UplinkMcs,
+    /// That of a second codeword. `None` is the first's.
+    pub mcs2: Option<UplinkMcs>,
     /// xOverhead: 0, 6, 12 or 18.
     pub overhead: usize,
     /// [TBS_LBRM](crate::transport::limited_buffer_tbs), or `None` for the full buffer.
@@ -24,16 +29,56 @@ pub struct PuschCoding {
     pub ul_sch: bool,
     /// The control information.
     pub uci: UciConfig,
+    /// numberOfSlotsTBoMS, the slots that the transport block is spread over: 1, 2, 4 or 8.
+    pub tboms_slots: usize,
+    /// Which of them this is, from 0.
+    pub tboms_index: usize,
+    /// L, if this is an actual [repetition](super::Repetition) of type B. Sizes then go by a nominal one of so many symbols.
+    pub nominal_symbols: Option<usize>,
 }
 
 impl PuschCoding {
     /// A transport block alone, with the full buffer.
     pub fn new(mcs: UplinkMcs) -> Self {
-        Self { mcs, overhead: 0, limited_buffer_tbs: None, ul_sch: true, uci: UciConfig::default() }
+        Self {
+            mcs,
+            mcs2: None,
+            overhead: 0,
+            limited_buffer_tbs: None,
+            ul_sch: true,
+            uci: UciConfig::default(),
+            tboms_slots: 1,
+            tboms_index: 0,
+            nominal_symbols: None,
+        }
+    }
+
+    fn check(&self, pusch: &Pusch) -> Result<(), ConfigError> {
+        self.uci.check().map_err(|error| error.within("uci"))?;
+        let source = "TS 38.331 numberOfSlotsTBoMS";
+        let slots = ConfigError::check_among("tboms_slots", self.tboms_slots, &[1, 2, 4, 8], source)?;
+        ConfigError::check_range("tboms_index", self.tboms_index, 0..=slots - 1, "TS 38.212 6.2.5")?;
+        let (is_type_b, has_two) = (self.nominal_symbols.is_some(), pusch.codewords() == 2);
+        let (key, fault) = if self.mcs2.is_some() && !has_two {
+            ("mcs2", "there is a second codeword only with 5 or more layers (TS 38.211 6.3.1.3)")
+        } else if has_two && !self.ul_sch {
+            ("ul_sch", "two codewords need their transport blocks; use 1 to 4 layers (TS 38.214 6.1.4.2)")
+        } else if slots > 1 && pusch.layers() > 1 {
+            ("tboms_slots", "a block over several slots has one layer (TS 38.214 6.1.2.1)")
+        } else if slots > 1 && !self.ul_sch {
+            ("tboms_slots", "it needs a transport block (TS 38.214 6.1.2.1)")
+        } else if slots > 1 && is_type_b {
+            ("tboms_slots", "it cannot be combined with repetition type B (TS 38.214 6.1.2.1)")
+        } else if is_type_b && pusch.config.mapping_type != MappingType::B {
+            ("mapping_type", "repetition type B needs mapping_type = \"B\" (TS 38.214 6.1.2.1)")
+        } else {
+            return Ok(());
+        };
+        Err(ConfigError::new(key, fault))
     }
 }
 
-/// What one transmission carries. Parts that it does not have are empty.
+/// What one codeword of a transmission carries. Parts that it does not have are empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PuschPayload {
@@ -69,10 +114,11 @@ pub struct PuschScratch {
     llrs: Vec<i8>,
 }
 
-/// The code of one PUSCH, for all its layouts that have the same symbols and as many blocks.
+/// The code of one codeword of a PUSCH, for all its layouts that have the same symbols and as many blocks.
 #[derive(Clone, Debug)]
 pub struct PuschCode {
     coding: PuschCoding,
+    codeword: usize,
     sch: Option<SchCode>,
     uci: UciParts<Option<UciCode>>,
     shares: [Share; 4],
@@ -85,19 +131,67 @@ pub struct PuschCode {
 }
 
 impl PuschCode {
-    /// The code of `pusch` in `layout`.
+    /// The code of `pusch` in `layout`, if it has one codeword.
     pub fn new(pusch: &Pusch, layout: &PuschLayout, coding: &PuschCoding) -> Result<Self, ConfigError> {
-        let (mcs, layers, order) = (coding.mcs, pusch.layers(), coding.mcs.modulation().bits_per_symbol());
-        if mcs.modulation() != pusch.config.modulation {
-            let message =
-                format!("it is {}, but the PUSCH has {}", mcs.modulation(), pusch.config.modulation);
-            return Err(ConfigError::new("mcs", message));
-        }
-        coding.uci.check().map_err(|error| error.within("uci"))?;
-        let sch = coding.ul_sch.then(|| sch_code(pusch, layout, coding)).transpose()?;
-        let code_block_bits = sch.as_ref().map(|code| code.code_blocks() * code.code_block_size());
-        let shares = multiplex::shares(layout, &coding.uci, mcs, code_block_bits)
-            .map_err(|error| error.within("uci"))?;
+        let source = "more have two codewords, whose codes PuschCode::of_codewords gives";
+        ConfigError::check_range("layers", pusch.layers(), 1..=4, source)?;
+        Ok(Self::of_codewords(pusch, layout, coding)?.remove(0))
+    }
+
+    /// The code of each codeword of `pusch` in `layout`. The UCI goes with the higher MCS (TS 38.212 6.2.7).
+    pub fn of_codewords(
+        pusch: &Pusch,
+        layout: &PuschLayout,
+        coding: &PuschCoding,
+    ) -> Result<Vec<Self>, ConfigError> {
+        coding.check(pusch)?;
+        let both = [coding.mcs, coding.mcs2.unwrap_or(coding.mcs)];
+        let code = |codeword: usize| {
+            let (mcs, modulation) = (both[codeword], pusch.modulation(codeword));
+            if mcs.modulation() != modulation {
+                let message = format!("it is {}, but the PUSCH has {modulation}", mcs.modulation());
+                return Err(ConfigError::new(["mcs", "mcs2"][codeword], message));
+            }
+            let has_uci = codeword == usize::from(both[1].index() > both[0].index());
+            let uci = if has_uci { coding.uci } else { UciConfig::default() };
+            let own = PuschCoding { mcs, mcs2: None, uci, ..*coding };
+            let sch = own.ul_sch.then(|| sch_code(pusch, layout, &own, codeword)).transpose()?;
+            Self::around(sch, pusch, layout, &own, codeword)
+        };
+        (0..pusch.codewords()).map(code).collect()
+    }
+
+    /// As [`SchCode::with_groups`]. The UCI's share goes by the code blocks that are sent (TS 38.212 6.3.2.4).
+    /// `pusch` and `layout` are those that the code was made for.
+    pub fn with_groups(
+        &self,
+        pusch: &Pusch,
+        layout: &PuschLayout,
+        groups: CodeBlockGroups,
+    ) -> Result<Self, ConfigError> {
+        let refusal =
+            || ConfigError::new("code_block_groups", "they need a transport block (TS 38.214 6.1.5)");
+        let sch = self.sch.clone().ok_or_else(refusal)?.with_groups(groups)?;
+        Self::around(Some(sch), pusch, layout, &self.coding, self.codeword)
+    }
+
+    /// Multiplexes the UCI of `coding` with `sch`.
+    fn around(
+        sch: Option<SchCode>,
+        pusch: &Pusch,
+        layout: &PuschLayout,
+        coding: &PuschCoding,
+        codeword: usize,
+    ) -> Result<Self, ConfigError> {
+        let (layers, order) = (pusch.layers_of(codeword).len(), coding.mcs.modulation().bits_per_symbol());
+        let nominal_room = nominal_layout(pusch, layout, coding)?.as_ref().map(multiplex::room);
+        let load = sch.as_ref().map(|code| BlockLoad {
+            bits: code.sent_blocks() * code.code_block_size(),
+            slots: coding.tboms_slots,
+            nominal_room,
+        });
+        let shares =
+            multiplex::shares(layout, &coding.uci, coding.mcs, load).map_err(|error| error.within("uci"))?;
         let mut uci: UciParts<Option<UciCode>> = Default::default();
         for (part, size) in coding.uci.sizes.iter().copied().enumerate().filter(|&(_, size)| size > 0) {
             let code = UciCode::new(size, shares[part].elements * layers * order, order);
@@ -110,9 +204,10 @@ impl PuschCode {
             let message = "it leaves no element for the transport block; lower alpha or the beta offsets (TS 38.212 6.3.2.4)";
             return Err(ConfigError::new("uci", message));
         }
-        let (unit, len) = (layers * order, pusch.bits(layout));
-        let mut code = Self { coding: *coding, sch, uci, shares, layers, unit, len, inversions: Bits::new() };
-        code.inversions = code.find_inversions(Gold::new(pusch.scrambling_seed()));
+        let (unit, len) = (layers * order, pusch.codeword_bits(layout, codeword));
+        let mut code =
+            Self { coding: *coding, codeword, sch, uci, shares, layers, unit, len, inversions: Bits::new() };
+        code.inversions = code.find_inversions(Gold::new(pusch.codeword_seed(codeword)));
         Ok(code)
     }
 
@@ -141,7 +236,7 @@ impl PuschCode {
         Self { sch: self.sch.map(|sch| sch.with_iteration_limit(limit)), ..self }
     }
 
-    /// The settings.
+    /// The settings of its own codeword.
     pub fn coding(&self) -> &PuschCoding {
         &self.coding
     }
@@ -202,7 +297,7 @@ impl PuschCode {
     /// [`SchCode::decode`], and is the best guess if it fails; UCI that fails is left empty.
     ///
     /// # Panics
-    /// If there are not as many `llrs` as the PUSCH has bits, or `rv` is above 3.
+    /// If there are not as many `llrs` as the codeword has bits, or `rv` is above 3.
     pub fn decode(
         &self,
         llrs: &[i8],
@@ -272,14 +367,39 @@ impl PuschCode {
     }
 }
 
-fn sch_code(pusch: &Pusch, layout: &PuschLayout, coding: &PuschCoding) -> Result<SchCode, ConfigError> {
-    let (mcs, available, clause) = (coding.mcs, pusch.elements_per_block(layout), "TS 38.214 6.1.4.2");
+/// A nominal repetition of type B without segmentation, if `layout` is an actual one.
+fn nominal_layout(
+    pusch: &Pusch,
+    layout: &PuschLayout,
+    coding: &PuschCoding,
+) -> Result<Option<PuschLayout>, ConfigError> {
+    coding.nominal_symbols.map(|symbols| pusch.layout(0..symbols, layout.hops()[0].blocks())).transpose()
+}
+
+fn sch_code(
+    pusch: &Pusch,
+    layout: &PuschLayout,
+    coding: &PuschCoding,
+    codeword: usize,
+) -> Result<SchCode, ConfigError> {
+    let (mcs, layers, clause) = (coding.mcs, pusch.layers_of(codeword).len(), "TS 38.214 6.1.4.2");
+    let available =
+        pusch.elements_per_block(nominal_layout(pusch, layout, coding)?.as_ref().unwrap_or(layout));
     if ConfigError::check_among("x_overhead", coding.overhead, &[0, 6, 12, 18], clause)? >= available {
         return Err(ConfigError::new(
             "x_overhead",
             format!("a block has only {available} elements ({clause})"),
         ));
     }
-    let size = mcs.transport_block_size(available - coding.overhead, layout.num_rb(), pusch.layers());
-    SchCode::new(size, mcs.code_rate(), mcs.modulation(), pusch.layers(), coding.limited_buffer_tbs)
+    let size =
+        mcs.transport_block_size(available - coding.overhead, coding.tboms_slots * layout.num_rb(), layers);
+    let code = SchCode::new(size, mcs.code_rate(), mcs.modulation(), layers, coding.limited_buffer_tbs)?;
+    if coding.tboms_slots > 1 && code.code_blocks() > 1 {
+        let message = format!(
+            "a block over several slots must be one code block, and its {size} bits make {}; lower this, mcs or num_rb (TS 38.212 6.2.3)",
+            code.code_blocks()
+        );
+        return Err(ConfigError::new("tboms_slots", message));
+    }
+    Ok(code.continued(coding.tboms_index * pusch.codeword_bits(layout, codeword)))
 }

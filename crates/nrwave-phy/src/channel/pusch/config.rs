@@ -1,26 +1,34 @@
 //! What stays the same in every slot of a PUSCH.
 
+use std::ops::Range;
+
 use super::Codebook;
 use super::codebook::Precoding;
 use crate::ConfigError;
 use crate::carrier::Carrier;
 use crate::channel::amplitude;
-use crate::channel::mapping::PtrsPort;
+use crate::channel::mapping::{self, PtrsPort};
 use crate::channel::pdsch::Precoder;
+use crate::channel::prach::PREAMBLES;
 use crate::id::Rnti;
 use crate::modulation::{Constellation, Mapper, Modulation};
 use crate::reference::{DmrsClauses, DmrsConfig, DmrsType, MappingType, PtrsConfig};
+
+/// The highest RA-RNTI (TS 38.321 5.1.3).
+const MAX_RA_RNTI: u16 = 14 * 80 * 8 * 2;
 
 /// The settings of a PUSCH, with its identities as [`PuschScheduling`](super::PuschScheduling) has chosen them.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct PuschConfig {
-    /// n_RNTI.
+    /// n_RNTI. That of MsgA is the RA-RNTI.
     pub rnti: Rnti,
     /// n_ID of the scrambler, 0 to 1023.
     pub scrambling_id: u16,
     /// The modulation.
     pub modulation: Constellation,
+    /// That of the second codeword, which 5 or more layers have. `None` is the first's.
+    pub modulation2: Option<Constellation>,
     /// Where the DM-RS starts.
     pub mapping_type: MappingType,
     /// The level of each layer's data, before the codebook.
@@ -40,6 +48,8 @@ pub struct PuschConfig {
     pub sequence_hopping: bool,
     /// Without one, layer i goes to port i.
     pub codebook: Option<Codebook>,
+    /// n_RAPID, the index of its preamble, if it is MsgA of the two-step random access.
+    pub preamble_index: Option<usize>,
 }
 
 impl Default for PuschConfig {
@@ -48,6 +58,7 @@ impl Default for PuschConfig {
             rnti: Rnti(0),
             scrambling_id: 0,
             modulation: Modulation::Qpsk.into(),
+            modulation2: None,
             mapping_type: MappingType::A,
             power_db: 0.0,
             dmrs: DmrsConfig::default(),
@@ -57,6 +68,7 @@ impl Default for PuschConfig {
             group_hopping: false,
             sequence_hopping: false,
             codebook: None,
+            preamble_index: None,
         }
     }
 }
@@ -117,16 +129,19 @@ impl PuschPtrs {
         for &layer in &self.layers {
             ConfigError::check_range("layers", layer, 0..=layers - 1, clause)?;
         }
+        let has_eight = precoding.map_or(layers > 4, |own| own.precoder.ports() == 8);
         if let [first, second] = self.layers[..] {
+            let (half, halves) = match has_eight {
+                true => (0b0011_0011, "antenna ports 0, 1, 4 and 5 alone and one on the others"),
+                false => (0b0101, "the even antenna ports alone and one on the odd"),
+            };
             let are_apart = precoding.map_or(first != second, |Precoding { ports_of_layers, .. }| {
                 let [first, second] = [first, second].map(|layer| ports_of_layers[layer]);
-                first & 0b1010 == 0 && second & 0b0101 == 0 || first & 0b0101 == 0 && second & 0b1010 == 0
+                first & !half == 0 && second & half == 0 || first & half == 0 && second & !half == 0
             });
             if !are_apart {
-                let message = format!(
-                    "two PT-RS ports need two layers: with a codebook, one on the even antenna ports alone and one on \
-                     the odd ({clause})"
-                );
+                let message =
+                    format!("two PT-RS ports need two layers: with a codebook, one on {halves} ({clause})");
                 return Err(ConfigError::new("layers", message));
             }
         }
@@ -145,16 +160,24 @@ impl PuschPtrs {
         let widest =
             |precoding: &Precoding| precoding.ports_of_layers.iter().map(|ports| ports.count_ones()).max();
         let is_full = precoding.is_some_and(|own| widest(own) == Some(own.precoder.ports() as u32));
-        let boost_db = match layers {
+        let coherent_with = |layer: usize| {
+            let all = precoding.map(|own| &own.ports_of_layers);
+            all.map_or(1, |all| all.iter().filter(|&ports| ports & all[layer] != 0).count())
+        };
+        let boost_db = |layer: usize| match layers {
+            // Table 6.2.3.1-3A. L_x is all layers with codebook1, and one with codebook4 or without a codebook.
+            _ if has_eight => {
+                10.0 * (if self.power == 1 { layers } else { coherent_with(layer) * count } as f64).log10()
+            }
             _ if self.power == 1 || is_full => [0.0, 3.0, 4.77, 6.0][layers - 1],
             4 if precoding.and_then(widest) == Some(2) => 3.0 * count as f64,
             _ => 3.0 * count as f64 - 3.0,
         };
-        let amplitude = (level * amplitude("", boost_db)?) as f32;
-        self.layers
-            .iter()
-            .map(|&layer| Ok(PtrsPort { layer, subcarrier: subcarrier(layer)?, amplitude }))
-            .collect()
+        let port = |&layer: &usize| {
+            let amplitude = (level * amplitude("", boost_db(layer))?) as f32;
+            Ok(PtrsPort { layer, subcarrier: subcarrier(layer)?, amplitude })
+        };
+        self.layers.iter().map(port).collect()
     }
 }
 
@@ -163,7 +186,8 @@ impl PuschPtrs {
 pub struct Pusch {
     pub(super) carrier: Carrier,
     pub(super) config: PuschConfig,
-    pub(super) mapper: Mapper,
+    /// That of each codeword.
+    pub(super) mappers: [Mapper; 2],
     pub(super) dmrs_amplitude: f32,
     /// Empty with transform precoding.
     pub(super) ptrs: Vec<PtrsPort>,
@@ -174,24 +198,24 @@ impl Pusch {
     /// Checks `config` against the standard.
     pub fn new(carrier: &Carrier, mut config: PuschConfig) -> Result<Self, ConfigError> {
         let layers = config.dmrs.ports.len();
-        if (5..=8).contains(&layers) {
-            return Err(ConfigError::new("layers", format!("{layers} layers are not supported; use 1 to 4")));
-        }
-        ConfigError::check_range("layers", layers, 1..=4, "TS 38.211 6.3.1.3")?;
+        ConfigError::check_range("layers", layers, 1..=8, "TS 38.211 6.3.1.3")?;
         ConfigError::check_range("data_scrambling_id", config.scrambling_id, 0..=1023, "TS 38.211 6.3.1.1")?;
-        match config.modulation {
-            Constellation::Pi2Bpsk if !config.transform_precoding => {
-                let message = "pi/2-BPSK needs transform_precoding = true (TS 38.211 table 6.3.1.2-1)";
-                return Err(ConfigError::new("modulation", message));
-            }
-            Constellation::Qam(Modulation::Qam1024) => {
-                return Err(ConfigError::new(
-                    "modulation",
-                    "a PUSCH has no 1024QAM (TS 38.211 table 6.3.1.2-1)",
-                ));
-            }
-            _ => {}
+        let modulations = [config.modulation, config.modulation2.unwrap_or(config.modulation)];
+        for (key, modulation) in ["modulation", "modulation2"].into_iter().zip(modulations) {
+            let fault = match modulation {
+                Constellation::Pi2Bpsk if !config.transform_precoding => {
+                    "pi/2-BPSK needs transform_precoding = true"
+                }
+                Constellation::Qam(Modulation::Qam1024) => "a PUSCH has no 1024QAM",
+                _ => continue,
+            };
+            return Err(ConfigError::new(key, format!("{fault} (TS 38.211 table 6.3.1.2-1)")));
         }
+        if config.modulation2.is_some() && layers <= 4 {
+            let message = "there is a second codeword only with 5 or more layers (TS 38.211 6.3.1.3)";
+            return Err(ConfigError::new("modulation2", message));
+        }
+        config.preamble_index.map_or(Ok(()), |index| check_msg_a(&config, index))?;
         if config.transform_precoding {
             // TS 38.214 6.1.3 passes the enhanced type over, and TS 38.211 6.4.1.1.1.2 the newer sequences.
             config.dmrs.enhanced = false;
@@ -211,7 +235,7 @@ impl Pusch {
         };
         Ok(Self {
             carrier: *carrier,
-            mapper: Mapper::new(config.modulation.points(), level),
+            mappers: modulations.map(|modulation| Mapper::new(modulation.points(), level)),
             dmrs_amplitude: (level * amplitude("dmrs.power_db", config.dmrs.boost_db())?) as f32,
             ptrs: ptrs.map_err(|error| error.within("ptrs"))?,
             precoding,
@@ -234,6 +258,21 @@ impl Pusch {
         self.config.dmrs.ports.len()
     }
 
+    /// 1, or 2 with more than four layers.
+    pub fn codewords(&self) -> usize {
+        self.layers().div_ceil(4)
+    }
+
+    /// The layers that carry `codeword` (TS 38.211 table 7.3.1.3-1).
+    pub fn layers_of(&self, codeword: usize) -> Range<usize> {
+        mapping::codeword_layers(self.layers(), codeword)
+    }
+
+    /// The modulation of `codeword`.
+    pub fn modulation(&self, codeword: usize) -> Constellation {
+        self.config.modulation2.filter(|_| codeword > 0).unwrap_or(self.config.modulation)
+    }
+
     /// The matrix of its codebook, if it has one.
     #[doc(hidden)]
     pub fn precoder(&self) -> Option<&Precoder> {
@@ -248,12 +287,44 @@ impl Pusch {
     /// The RMS value of each layer's data.
     #[doc(hidden)]
     pub fn amplitude(&self) -> f32 {
-        self.mapper.amplitude()
+        self.mappers[0].amplitude()
     }
 
-    /// `c_init` of the scrambler (TS 38.211 6.3.1.1).
+    /// `c_init` of the first codeword's scrambler.
     pub fn scrambling_seed(&self) -> u32 {
-        u32::from(self.config.rnti.0) << 15 | u32::from(self.config.scrambling_id)
+        self.codeword_seed(0)
+    }
+
+    /// `c_init` of the scrambler of `codeword`, which is 0 or 1 (TS 38.211 6.3.1.1).
+    pub fn codeword_seed(&self, codeword: usize) -> u32 {
+        let (rnti, n_id) = (u32::from(self.config.rnti.0), u32::from(self.config.scrambling_id));
+        match self.config.preamble_index {
+            Some(index) => rnti << 16 | (index as u32) << 10 | n_id,
+            None => rnti << 15 | u32::from(codeword > 0) << 14 | n_id,
+        }
+    }
+}
+
+fn check_msg_a(config: &PuschConfig, preamble_index: usize) -> Result<(), ConfigError> {
+    ConfigError::check_range("msg_a.preamble_index", preamble_index, 0..=PREAMBLES - 1, "TS 38.211 6.3.3.1")?;
+    ConfigError::check_range(
+        "rnti",
+        config.rnti.0,
+        1..=MAX_RA_RNTI,
+        "MsgA has an RA-RNTI; TS 38.211 6.3.1.1",
+    )?;
+    let dmrs = &config.dmrs;
+    let faults = [
+        ("layers", dmrs.ports.len() > 1, "has one DM-RS port (TS 38.213 8.1A)"),
+        ("tpmi", config.codebook.is_some(), "has no codebook (TS 38.213 8.1A)"),
+        ("dmrs.type", dmrs.config_type != DmrsType::Type1, "has a DM-RS of type 1 (TS 38.211 6.4.1.1.3)"),
+        ("dmrs.enhanced", dmrs.enhanced, "has only the basic DM-RS ports (TS 38.211 6.4.1.1.3)"),
+        ("dmrs.low_papr", dmrs.low_papr, "has no such setting (TS 38.331 MsgA-DMRS-Config)"),
+        ("ptrs", config.ptrs.is_some(), "has no PT-RS (TS 38.214 6.2.3)"),
+    ];
+    match faults.into_iter().find(|&(_, is_faulty, _)| is_faulty) {
+        Some((key, _, rule)) => Err(ConfigError::new(key, format!("leave it out; MsgA {rule}"))),
+        None => Ok(()),
     }
 }
 

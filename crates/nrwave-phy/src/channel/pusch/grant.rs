@@ -22,6 +22,8 @@ pub enum Grant {
     Configured,
     /// A random-access response.
     Rar,
+    /// None: it is MsgA of the two-step random access, and follows its preamble.
+    MsgA,
 }
 
 /// The kind of RNTI that a PUSCH is sent with.
@@ -39,6 +41,8 @@ pub enum GrantRnti {
     SpCsi,
     /// TC-RNTI.
     Tc,
+    /// The RA-RNTI of MsgA.
+    Ra,
 }
 
 /// The grant of a PUSCH.
@@ -60,6 +64,7 @@ impl PuschScheduling {
             GrantRnti::Cs => (&[F0_0, F0_1, F0_2, Configured], "0_0, 0_1, 0_2 or configured"),
             GrantRnti::SpCsi => (&[F0_1, F0_2], "0_1 or 0_2"),
             GrantRnti::Tc => (&[F0_0, Rar], "0_0 or rar"),
+            GrantRnti::Ra => (&[Grant::MsgA], "MsgA"),
         };
         if !grants.contains(&grant) {
             return Err(ConfigError::new(
@@ -77,6 +82,11 @@ impl PuschScheduling {
             _ => return Ok(Self { grant, rnti_type, is_common_fallback: grant == F0_0 && common }),
         };
         Err(ConfigError::new("search_space", format!("{message} (TS 38.213 10.1)")))
+    }
+
+    /// What grants it.
+    pub fn grant(self) -> Grant {
+        self.grant
     }
 
     /// Whether the grant is one of the small ones, with one layer and a fixed DM-RS: DCI 0_0 or a RAR.
@@ -101,22 +111,32 @@ impl PuschScheduling {
         match (self.rnti_type, table) {
             (GrantRnti::McsC, _) => table == McsTable::Qam64LowSe,
             (GrantRnti::Cs, _) | (_, McsTable::Qam64) => true,
+            (GrantRnti::Ra, _) => false,
             (_, McsTable::Qam64LowSe) => !self.is_msg3() && !self.is_common_fallback,
             _ => !self.is_fallback(),
         }
     }
 
-    /// n_ID of the scrambler, given dataScramblingIdentityPUSCH (TS 38.211 6.3.1.1).
+    /// n_ID of the scrambler, given dataScramblingIdentityPUSCH or that of MsgA (TS 38.211 6.3.1.1).
     pub fn data_scrambling_id(self, configured: Option<u16>, cell_id: CellId) -> Choice<u16> {
         let applies = self.rnti_type != GrantRnti::Tc && !self.is_common_fallback;
-        or_cell(configured.filter(|_| applies).map(|id| (id, "dataScramblingIdentityPUSCH")), cell_id)
+        let name = if self.grant == Grant::MsgA {
+            "msgA-DataScramblingIndex"
+        } else {
+            "dataScramblingIdentityPUSCH"
+        };
+        or_cell(configured.filter(|_| applies).map(|id| (id, name)), cell_id)
     }
 
     /// N_ID^0 and N_ID^1 of the DM-RS, given those that are configured (TS 38.211 6.4.1.1.1).
     pub fn dmrs_ids(self, [first, second]: [Option<u16>; 2], cell_id: CellId) -> [Choice<u16>; 2] {
+        let names = match self.grant {
+            Grant::MsgA => ["msgA-ScramblingID0", "msgA-ScramblingID1"],
+            _ => ["scramblingID0", "scramblingID1"],
+        };
         [
-            or_cell(first.filter(|_| !self.is_msg3()).map(|id| (id, "scramblingID0")), cell_id),
-            or_cell(second.filter(|_| !self.is_fallback()).map(|id| (id, "scramblingID1")), cell_id),
+            or_cell(first.filter(|_| !self.is_msg3()).map(|id| (id, names[0])), cell_id),
+            or_cell(second.filter(|_| !self.is_fallback()).map(|id| (id, names[1])), cell_id),
         ]
     }
 
@@ -124,6 +144,8 @@ impl PuschScheduling {
     pub fn n_scid(self, requested: bool) -> Choice<bool> {
         if self.is_fallback() {
             Choice::new(false, "this grant has no such field")
+        } else if self.grant == Grant::MsgA {
+            Choice::new(requested, "that of the DM-RS resource that its preamble maps to")
         } else {
             Choice::new(requested, "the grant's DM-RS sequence initialization")
         }

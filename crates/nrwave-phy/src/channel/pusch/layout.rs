@@ -77,7 +77,7 @@ impl PuschLayout {
         &self.hops
     }
 
-    /// The symbols of the allocation.
+    /// The symbols from its first to its last.
     pub fn symbols(&self) -> Range<usize> {
         self.hops[0].symbols.start..self.hops[self.hops.len() - 1].symbols.end
     }
@@ -146,7 +146,22 @@ impl Pusch {
         symbols: Range<usize>,
         blocks: [&[Crb]; 2],
     ) -> Result<PuschLayout, ConfigError> {
+        self.guarded_layout(symbols, blocks, 0)
+    }
+
+    /// As [`hopping_layout`](Self::hopping_layout), with the second hop `guard` symbols later, as MsgA has it
+    /// (TS 38.213 8.1A).
+    pub fn guarded_layout(
+        &self,
+        symbols: Range<usize>,
+        blocks: [&[Crb]; 2],
+        guard: usize,
+    ) -> Result<PuschLayout, ConfigError> {
         self.check_symbols(&symbols)?;
+        let room = self.carrier.clock().symbols_per_slot() - symbols.end;
+        let most = if self.config.preamble_index.is_some() { room.min(3) } else { 0 };
+        let source = "MsgA must end within its slot; TS 38.213 8.1A, TS 38.331 guardPeriodMsgA-PUSCH";
+        ConfigError::check_range("msg_a.guard_symbols", guard, 0..=most, source)?;
         let (dmrs, kind) = (&self.config.dmrs, self.config.mapping_type);
         let source = format!("mapping type {kind:?} with intra-slot hopping; TS 38.211 table 6.4.1.1.3-6");
         ConfigError::check_range("dmrs.length", dmrs.length, 1..=1, &source)?;
@@ -162,7 +177,8 @@ impl Pusch {
             (symbols.clone(), blocks, (1 | u16::from(further) << 4) << (symbols.start + first))
         };
         let middle = symbols.start + symbols.len() / 2;
-        self.assemble(&[hop(symbols.start..middle, blocks[0], first), hop(middle..symbols.end, blocks[1], 0)])
+        let second = middle + guard..symbols.end + guard;
+        self.assemble(&[hop(symbols.start..middle, blocks[0], first), hop(second, blocks[1], 0)])
     }
 
     /// The layout of `hops`, each given by its symbols, blocks and DM-RS symbols.
@@ -238,7 +254,8 @@ impl Pusch {
     /// N'_RE of TS 38.214 6.1.4.2 without any overhead: a block's elements less those of the DM-RS symbols' empty groups.
     pub fn elements_per_block(&self, layout: &PuschLayout) -> usize {
         let dmrs = layout.dmrs_symbols.count_ones() * self.config.dmrs.reserved_mask().count_ones();
-        SUBCARRIERS_PER_BLOCK * layout.symbols().len() - dmrs as usize
+        let symbols: usize = layout.hops.iter().map(|hop| hop.symbols.len()).sum();
+        SUBCARRIERS_PER_BLOCK * symbols - dmrs as usize
     }
 
     /// The elements of `layer`'s DM-RS in `hop`.
@@ -250,9 +267,15 @@ impl Pusch {
         map
     }
 
-    /// G, the number of bits in `layout`.
+    /// The number of bits in `layout`, of all codewords together.
     pub fn bits(&self, layout: &PuschLayout) -> usize {
-        layout.capacity.iter().sum::<usize>() * self.layers() * self.config.modulation.bits_per_symbol()
+        (0..self.codewords()).map(|codeword| self.codeword_bits(layout, codeword)).sum()
+    }
+
+    /// G, the number of bits of `codeword` in `layout`. It is 0 for one that the PUSCH does not have.
+    pub fn codeword_bits(&self, layout: &PuschLayout, codeword: usize) -> usize {
+        let unit = self.layers_of(codeword).len() * self.modulation(codeword).bits_per_symbol();
+        layout.capacity.iter().sum::<usize>() * unit
     }
 
     fn check_symbols(&self, symbols: &Range<usize>) -> Result<(), ConfigError> {

@@ -32,14 +32,16 @@ mod grant;
 mod layout;
 mod multiplex;
 mod receive;
+mod repetition;
 mod transform;
 mod transmit;
 mod uci_parts;
 
 pub use code::{PuschCode, PuschCoding, PuschPayload, PuschScratch, PuschStatus};
-pub use codebook::Codebook;
+pub use codebook::{Codebook, CodebookType};
 pub use config::{Pusch, PuschConfig, PuschPtrs};
 pub use grant::{Grant, GrantRnti, PuschScheduling};
 pub use layout::{PuschHop, PuschLayout};
 pub use multiplex::UciConfig;
+pub use repetition::Repetition;
 pub use uci_parts::UciParts;

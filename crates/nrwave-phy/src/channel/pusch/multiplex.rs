@@ -89,20 +89,35 @@ pub(super) struct Share {
     pub stretches: Vec<Stretch>,
 }
 
-/// The shares of HARQ-ACK, CSI part 1, CSI part 2 and the UL-SCH. `code_block_bits` is the sum of the UL-SCH's
-/// K_r, or `None` without one. Errors have the key of a part.
+/// What the UCI's share goes by, beside an UL-SCH.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct BlockLoad {
+    /// The sum of K_r over the code blocks that are sent.
+    pub bits: usize,
+    /// N_s, the slots that the block is spread over.
+    pub slots: usize,
+    /// With repetition type B, the [`room`] of a nominal repetition.
+    pub nominal_room: Option<usize>,
+}
+
+/// The elements of `layout` that can carry UCI.
+pub(super) fn room(layout: &PuschLayout) -> usize {
+    layout.symbols().filter(|symbol| layout.dmrs_symbols >> symbol & 1 == 0).map(|l| layout.capacity[l]).sum()
+}
+
+/// The shares of HARQ-ACK, CSI part 1, CSI part 2 and the UL-SCH, if there is a `block`. Errors have the key of a part.
 pub(super) fn shares(
     layout: &PuschLayout,
     uci: &UciConfig,
     mcs: UplinkMcs,
-    code_block_bits: Option<usize>,
+    block: Option<BlockLoad>,
 ) -> Result<[Share; 4], ConfigError> {
     let mut slot = Slot::new(layout);
     let (counts, reserved) = match uci.sizes {
         UciParts { harq_ack: 0, csi1: 0, csi2: 0 } => ([0; 3], 0),
-        _ => slot.counts(uci, mcs, code_block_bits),
+        _ => slot.counts(uci, mcs, block),
     };
-    let (by_hop, reserved) = slot.split(uci, counts, reserved, code_block_bits.is_some());
+    let (by_hop, reserved) = slot.split(uci, counts, reserved, block.is_some());
 
     // Steps 1 to 5.
     let reserved = slot.take(HARQ_ACK, reserved, |_| true)?;
@@ -115,7 +130,7 @@ pub(super) fn shares(
     slot.give(CSI_2, by_hop[CSI_2], |_, is_free| is_free)?;
     let mut shares: [Share; 4] = Default::default();
     shares.iter_mut().zip(counts).for_each(|(share, count)| share.elements = count);
-    for owner in slot.owners.iter_mut().filter(|owner| owner.is_none() && code_block_bits.is_some()) {
+    for owner in slot.owners.iter_mut().filter(|owner| owner.is_none() && block.is_some()) {
         *owner = Some((UL_SCH, shares[UL_SCH].elements));
         shares[UL_SCH].elements += 1;
     }
@@ -171,29 +186,31 @@ impl Slot {
     }
 
     /// Q' of each part, and the elements reserved for HARQ-ACK (6.3.2.4.1).
-    fn counts(&self, uci: &UciConfig, mcs: UplinkMcs, code_block_bits: Option<usize>) -> ([usize; 3], usize) {
+    fn counts(&self, uci: &UciConfig, mcs: UplinkMcs, block: Option<BlockLoad>) -> ([usize; 3], usize) {
         let all: usize = self.hops.iter().map(|hop| hop.room_for(CSI_1)).sum();
         let late = all - (self.hops[0].room_for(CSI_1) - self.hops[0].room_for(HARQ_ACK));
         // Every factor is a whole number of thousandths or 2048ths, so these are exact.
         let whole = |value: f64, scale: f64| (value * scale).round() as u64;
         let scaled = |count: usize| (whole(uci.scaling, 1000.0) * count as u64).div_ceil(1000) as usize;
-        let (elements, bits) = match code_block_bits {
-            Some(bits) => (all as u64, bits as u64),
+        let nominal = block.and_then(|block| block.nominal_room);
+        let limit = |own: usize| scaled(nominal.unwrap_or(own)).min(own);
+        let (elements, bits) = match block {
+            Some(block) => ((nominal.unwrap_or(all) * block.slots) as u64, block.bits as u64),
             None => (2048, whole(mcs.code_rate(), 2048.0) * mcs.modulation().bits_per_symbol() as u64),
         };
         let wanted = |part: usize, size: usize| {
             let with_crc = (size + UciCode::crc_len(size)) as u64;
             (with_crc * whole(uci.beta_offsets[part], 1000.0) * elements).div_ceil(1000 * bits) as usize
         };
-        let for_ack = |size: usize| wanted(HARQ_ACK, size).min(scaled(late));
+        let for_ack = |size: usize| wanted(HARQ_ACK, size).min(limit(late));
         let (ack, reserved) = (for_ack(uci.sizes.harq_ack), if uci.punctures() { for_ack(2) } else { 0 });
         let own_ack = if uci.punctures() { 0 } else { ack };
 
         // Without an UL-SCH the last part takes all that is left.
-        let room = if code_block_bits.is_some() { scaled(all) } else { all };
+        let room = if block.is_some() { limit(all) } else { all };
         let csi = |part: usize, is_last: bool, left: usize| match uci.sizes[part] {
             0 => 0,
-            _ if is_last && code_block_bits.is_none() => left,
+            _ if is_last && block.is_none() => left,
             size => wanted(part, size).min(left),
         };
         let first = csi(CSI_1, uci.sizes.csi2 == 0, room - own_ack - reserved);

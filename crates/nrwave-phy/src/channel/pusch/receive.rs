@@ -18,8 +18,8 @@ const MOST_PASSES: usize = 16;
 const NEIGHBOUR_WEIGHT: f32 = 0.003;
 
 impl Pusch {
-    /// Receives one transmission from `received`, which has a port for each antenna, into codeword 0 of `receiver`.
-    /// `code` is its code, unless it is uncoded: a short UCI lies on the constellation's corners, and must not
+    /// Receives one transmission from `received`, which has a port for each antenna, into the codewords of `receiver`.
+    /// `code` is that of the first, unless it is uncoded: a short UCI lies on the constellation's corners, and must not
     /// count in the data's level.
     ///
     /// # Panics
@@ -38,20 +38,22 @@ impl Pusch {
         self.collect(layout, slot_in_frame, received, receiver);
         let level = match receiver.estimate.known {
             Some(_) => 1.0,
-            None => self.data_level(code, pilots, &mut receiver.codewords),
+            None => self.data_level(code, pilots, &receiver.codewords[0], &mut receiver.masked),
         };
         receiver.dmrs_ratio_db = self.config.dmrs.boost_db() - 20.0 * level.log10();
         if level != 1.0 {
             receiver.amplitude *= level as f32;
             self.collect(layout, slot_in_frame, received, receiver);
         }
-        let scrambling = Gold::new(self.scrambling_seed());
-        match self.config.modulation {
-            Constellation::Qam(modulation) => receiver.demap(0, modulation, scrambling),
-            Constellation::Pi2Bpsk => {
-                let Codeword { symbols, sinr, llrs } = &mut receiver.codewords[0];
-                pi2_bpsk::demap(symbols, sinr, llrs);
-                llr::descramble(scrambling, llrs, &mut receiver.sequence);
+        for codeword in 0..self.codewords() {
+            let scrambling = Gold::new(self.codeword_seed(codeword));
+            match self.modulation(codeword) {
+                Constellation::Qam(modulation) => receiver.demap(codeword, modulation, scrambling),
+                Constellation::Pi2Bpsk => {
+                    let Codeword { symbols, sinr, llrs } = &mut receiver.codewords[codeword];
+                    pi2_bpsk::demap(symbols, sinr, llrs);
+                    llr::descramble(scrambling, llrs, &mut receiver.sequence);
+                }
             }
         }
     }
@@ -151,7 +153,7 @@ impl Pusch {
         receiver.collect(
             layout.hops().iter().map(PuschHop::data),
             received,
-            std::iter::once(0..self.layers()),
+            (0..self.codewords()).map(|codeword| self.layers_of(codeword)),
         );
         if let Some(transform) = &layout.transform {
             self.despread(
@@ -163,14 +165,15 @@ impl Pusch {
         }
     }
 
-    /// The RMS value of the first of `codewords`. The second is working memory.
+    /// The RMS value of the first `codeword`. `masked` is working memory.
     fn data_level(
         &self,
         code: Option<&PuschCode>,
         pilots: (usize, usize),
-        codewords: &mut [Codeword; 2],
+        codeword: &Codeword,
+        masked: &mut Codeword,
     ) -> f64 {
-        let ([codeword, masked], points) = (codewords, self.config.modulation.points());
+        let points = self.config.modulation.points();
         let mut corners = code.into_iter().flat_map(PuschCode::corner_symbols).peekable();
         if corners.peek().is_none() {
             return data_level::measure(codeword, points, pilots);

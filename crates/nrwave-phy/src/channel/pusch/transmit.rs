@@ -16,7 +16,7 @@ impl Pusch {
     /// With a codebook, its elements must be zero beforehand.
     ///
     /// # Panics
-    /// If `grid` has too few ports or belongs to another carrier.
+    /// If `grid` has too few ports or belongs to another carrier, or if there are two codewords.
     pub fn transmit(
         &self,
         layout: &PuschLayout,
@@ -25,29 +25,47 @@ impl Pusch {
         grid: &mut Grid,
         scratch: &mut TransmitScratch,
     ) {
-        self.write_codeword(layout, slot_in_frame, codeword, grid, scratch);
+        self.transmit_codewords(layout, slot_in_frame, std::slice::from_mut(codeword), grid, scratch);
+    }
+
+    /// As [`transmit`](Self::transmit), for one or two `codewords`.
+    ///
+    /// # Panics
+    /// If there are too few of them or of the ports of `grid`, or if that belongs to another carrier.
+    pub fn transmit_codewords(
+        &self,
+        layout: &PuschLayout,
+        slot_in_frame: usize,
+        codewords: &mut [Bits],
+        grid: &mut Grid,
+        scratch: &mut TransmitScratch,
+    ) {
+        for (codeword, bits) in codewords[..self.codewords()].iter_mut().enumerate() {
+            self.write_codeword(layout, slot_in_frame, codeword, bits, grid, scratch);
+        }
         self.write_references(layout, slot_in_frame, grid, scratch);
         if let Some(precoding) = &self.precoding {
             precoding.precoder.apply(layout.footprint(), &|_| 0, grid);
         }
     }
 
-    /// Scrambles `codeword` in place and writes the layout's data elements, layer i to port i of `layers`.
+    /// Scrambles the `bits` of `codeword` in place and writes its data elements, layer i to port i of `layers`.
     #[doc(hidden)]
     pub fn write_codeword(
         &self,
         layout: &PuschLayout,
         slot_in_frame: usize,
-        codeword: &mut Bits,
+        codeword: usize,
+        bits: &mut Bits,
         layers: &mut Grid,
         scratch: &mut TransmitScratch,
     ) {
-        Gold::new(self.scrambling_seed()).scramble(codeword);
-        let modulate = |first: usize, symbols: &mut [Complex32]| match self.config.modulation {
-            Constellation::Pi2Bpsk => pi2_bpsk::map(codeword, first, self.amplitude(), symbols),
-            Constellation::Qam(_) => self.mapper.map(codeword, first, symbols),
+        Gold::new(self.codeword_seed(codeword)).scramble(bits);
+        let modulate = |first: usize, symbols: &mut [Complex32]| match self.modulation(codeword) {
+            Constellation::Pi2Bpsk => pi2_bpsk::map(bits, first, self.amplitude(), symbols),
+            Constellation::Qam(_) => self.mappers[codeword].map(bits, first, symbols),
         };
-        self.write_data(layout, slot_in_frame, modulate, layers, scratch);
+        self.write_data(layout, slot_in_frame, codeword, modulate, layers, scratch);
     }
 
     /// As [`write_codeword`](Self::write_codeword), with the points nearest to `symbols`: the codeword's, at unit
@@ -60,6 +78,7 @@ impl Pusch {
         &self,
         layout: &PuschLayout,
         slot_in_frame: usize,
+        codeword: usize,
         symbols: &[Complex32],
         layers: &mut Grid,
         scratch: &mut TransmitScratch,
@@ -67,18 +86,19 @@ impl Pusch {
         let decide = |first: usize, points: &mut [Complex32]| {
             let (received, amplitude) = (&symbols[first..][..points.len()], self.amplitude());
             points.iter_mut().zip(received).for_each(|(point, symbol)| *point = symbol * amplitude);
-            match self.config.modulation {
+            match self.modulation(codeword) {
                 Constellation::Pi2Bpsk => pi2_bpsk::decide(amplitude, points),
-                Constellation::Qam(_) => self.mapper.decide(points),
+                Constellation::Qam(_) => self.mappers[codeword].decide(points),
             }
         };
-        self.write_data(layout, slot_in_frame, decide, layers, scratch);
+        self.write_data(layout, slot_in_frame, codeword, decide, layers, scratch);
     }
 
     fn write_data(
         &self,
         layout: &PuschLayout,
         slot_in_frame: usize,
+        codeword: usize,
         modulate: impl FnMut(usize, &mut [Complex32]),
         layers: &mut Grid,
         scratch: &mut TransmitScratch,
@@ -87,9 +107,13 @@ impl Pusch {
             Some(transform) => {
                 self.spread((layout, transform), slot_in_frame, modulate, layers, &mut scratch.transform)
             }
-            None => {
-                mapping::map_layers(layout.data(), 0..self.layers(), modulate, layers, &mut scratch.symbols)
-            }
+            None => mapping::map_layers(
+                layout.data(),
+                self.layers_of(codeword),
+                modulate,
+                layers,
+                &mut scratch.symbols,
+            ),
         }
     }
 

@@ -49,10 +49,12 @@ pub struct Model<'a> {
     pub symbols: Range<usize>,
     /// The common resource blocks of each hop.
     pub hops: Vec<Vec<usize>>,
+    /// The symbols by which the second hop of MsgA is later (TS 38.213 8.1A).
+    pub guard: usize,
 }
 
 /// The value of each layer on each (symbol, subcarrier).
-type Elements = BTreeMap<(usize, usize), [Complex64; 4]>;
+pub type Elements = BTreeMap<(usize, usize), [Complex64; 8]>;
 
 impl Model<'_> {
     fn hop_symbols(&self, hop: usize) -> Range<usize> {
@@ -60,7 +62,7 @@ impl Model<'_> {
         match (self.hops.len(), hop) {
             (1, _) => self.symbols.clone(),
             (_, 0) => self.symbols.start..middle,
-            _ => middle..self.symbols.end,
+            _ => middle + self.guard..self.symbols.end + self.guard,
         }
     }
 
@@ -191,14 +193,14 @@ impl Model<'_> {
         }
     }
 
-    /// 6.4.1.2.2.1, at `boost_db` above the data.
-    fn ptrs(&self, hop: usize, boost_db: f64, elements: &mut Elements) {
+    /// 6.4.1.2.2.1, with each port so far above the data.
+    fn ptrs(&self, hop: usize, boosts_db: &[f64], elements: &mut Elements) {
         let Some(ptrs) = self.config.ptrs.as_ref().filter(|_| !self.config.transform_precoding) else {
             return;
         };
         let (dmrs, blocks, density) = (&self.config.dmrs, &self.hops[hop], ptrs.pattern.frequency_density);
         let modulus = if blocks.len() % density == 0 { density } else { blocks.len() % density };
-        for &layer in &ptrs.layers {
+        for (&layer, boost_db) in ptrs.layers.iter().zip(boosts_db) {
             let rows = tables::PTRS
                 .map(|row| row.split(' ').map(|cell| cell.parse::<usize>().ok()).collect::<Vec<_>>());
             let row = rows.iter().find(|row| row[0] == Some(dmrs.ports[layer] - 1000)).unwrap();
@@ -249,19 +251,36 @@ impl Model<'_> {
         m.into_iter().enumerate().map(|(index, m)| value(index, m as usize)).collect()
     }
 
-    /// The layers at 0 dB that carry `codeword`, which must be as long as they need.
-    pub fn layers(&self, codeword: &[bool], ptrs_boost_db: f64) -> Elements {
-        let (config, order) = (self.config, self.config.modulation.bits_per_symbol());
-        let c = gold((u32::from(config.rnti.0) << 15) + u32::from(config.scrambling_id), codeword.len());
-        let scrambled: Vec<bool> = codeword.iter().zip(c).map(|(&b, c)| b != c).collect();
-        let mut d = scrambled
-            .chunks(order)
-            .enumerate()
-            .map(|(i, b)| if order == 1 { pi2_bpsk(i, b[0]) } else { point(b) });
+    /// 6.3.1.1 to 6.3.1.3: x(i) one after the other, from the codewords one after the other.
+    fn mapped(&self, bits: &[bool]) -> Vec<Complex64> {
+        let config = self.config;
+        let layers =
+            [[1, 0], [2, 0], [3, 0], [4, 0], [2, 3], [3, 3], [3, 4], [4, 4]][config.dmrs.ports.len() - 1];
+        let orders = [config.modulation, config.modulation2.unwrap_or(config.modulation)]
+            .map(|own| own.bits_per_symbol());
+        let count = bits.len() / (layers[0] * orders[0] + layers[1] * orders[1]);
+        let codewords: [_; 2] = bits.split_at(count * layers[0] * orders[0]).into();
+        let d = [0, 1].map(|q| {
+            let (n_rnti, n_id) = (u32::from(config.rnti.0), u32::from(config.scrambling_id));
+            let c_init = match config.preamble_index {
+                Some(n_rapid) => n_rnti * 65536 + n_rapid as u32 * 1024 + n_id,
+                None => n_rnti * 32768 + q as u32 * 16384 + n_id,
+            };
+            let c = gold(c_init, codewords[q].len());
+            let scrambled: Vec<bool> = codewords[q].iter().zip(c).map(|(&b, c)| b != c).collect();
+            let symbol = |(i, b): (usize, &[bool])| if orders[q] == 1 { pi2_bpsk(i, b[0]) } else { point(b) };
+            Vec::from_iter(scrambled.chunks(orders[q]).enumerate().map(symbol))
+        });
+        (0..count).flat_map(|i| [0, 1].map(|q| &d[q][layers[q] * i..][..layers[q]]).concat()).collect()
+    }
+
+    /// The layers at 0 dB that carry the codewords in `bits`, which must be as long as they need.
+    pub fn layers(&self, bits: &[bool], ptrs_boosts_db: &[f64]) -> Elements {
+        let (config, mut d) = (self.config, self.mapped(bits).into_iter());
         let mut elements = Elements::new();
         for (hop, blocks) in self.hops.iter().enumerate() {
             self.dmrs(hop, &mut elements);
-            self.ptrs(hop, ptrs_boost_db, &mut elements);
+            self.ptrs(hop, ptrs_boosts_db, &mut elements);
             for l in self.hop_symbols(hop) {
                 let all = blocks.iter().flat_map(|block| 12 * block..12 * block + 12);
                 let free: Vec<usize> = all.filter(|&k| !elements.contains_key(&(l, k))).collect();

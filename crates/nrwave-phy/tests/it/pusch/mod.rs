@@ -1,7 +1,10 @@
 //! The PUSCH against outside vectors and a literal model, and its receiver.
 
+mod codebook_tables;
+mod eight_ports;
 mod literal;
 mod receive;
+mod spread;
 mod tables;
 mod transmit;
 mod vectors;
@@ -20,10 +23,12 @@ use nrwave_phy::modulation::Constellation;
 use nrwave_phy::reference::{DmrsType, MappingType};
 use nrwave_phy::transport::{McsTable, UplinkMcs};
 use nrwave_phy::{Complex32, ConfigError};
+use num_complex::Complex64;
 
+use self::literal::{Elements, Model};
 use crate::modulation::MODULATIONS;
 use crate::receive::cell;
-use crate::support::{noise, random_bits};
+use crate::support::{noise, random_bits, widen};
 
 fn blocks(first: usize, count: usize) -> Vec<Crb> {
     (first..first + count).map(Crb).collect()
@@ -87,6 +92,33 @@ impl Setup {
             hops => pusch.layout(self.symbols.clone(), &hops[0]),
         };
         Ok((pusch, layout?))
+    }
+
+    fn model(&self) -> Model<'_> {
+        let hops = self.hops.iter().map(|blocks| blocks.iter().map(|block| block.0).collect()).collect();
+        Model { config: &self.config, slot: self.slot, symbols: self.symbols.clone(), hops, guard: 0 }
+    }
+
+    /// Checks that `grid` holds `layers`, precoded and at their level.
+    fn assert_grid(&self, layers: &Elements, grid: &Grid) {
+        let config = &self.config;
+        let matrix = config
+            .codebook
+            .map(|own| own.matrix(config.dmrs.ports.len(), config.transform_precoding).unwrap());
+        let (level, width) = (10f64.powf(config.power_db / 20.0), grid.subcarriers());
+        for port in 0..grid.ports() {
+            let mut expected = vec![Complex64::ZERO; 14 * width];
+            let weights = matrix.as_ref().map(|matrix| widen(&matrix[port]));
+            for (&(l, k), values) in layers {
+                let precoded = weights
+                    .as_ref()
+                    .map_or(values[port], |row| row.iter().zip(values).map(|(w, y)| w * y).sum());
+                expected[l * width + k - 12 * cell().blocks().start().0] = level * precoded;
+            }
+            let worst =
+                widen(grid.port(port)).iter().zip(expected).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max);
+            assert!(worst < 2e-5, "{worst} on port {port} of {self:?}");
+        }
     }
 
     /// `count` that the standard allows.

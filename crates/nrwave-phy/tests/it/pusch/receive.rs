@@ -55,8 +55,8 @@ fn any_pusch_is_received_and_rebuilt() {
         }
 
         let [mut ideal, mut decided] = [(); 2].map(|()| Grid::new(&cell(), pusch.layers()));
-        pusch.write_codeword(&layout, setup.slot, &mut codeword.clone(), &mut ideal, &mut scratch);
-        pusch.write_decisions(&layout, setup.slot, receiver.symbols(0), &mut decided, &mut scratch);
+        pusch.write_codeword(&layout, setup.slot, 0, &mut codeword.clone(), &mut ideal, &mut scratch);
+        pusch.write_decisions(&layout, setup.slot, 0, receiver.symbols(0), &mut decided, &mut scratch);
         for layer in 0..pusch.layers() {
             assert!(
                 ideal.port(layer).iter().zip(decided.port(layer)).all(|(a, b)| (a - b).norm() < 1e-5),

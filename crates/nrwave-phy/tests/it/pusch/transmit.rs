@@ -9,10 +9,10 @@ use nrwave_phy::sequence::Gold;
 use nrwave_phy::transport::{McsTable, Placeholder, UciScratch, UplinkMcs};
 use num_complex::Complex64;
 
-use super::literal::{self, Model, Multiplexing};
+use super::literal::{self, Multiplexing};
 use super::{Dice, Setup, blocks, cell, encode, random_payload, transmit};
 use crate::sch::send;
-use crate::support::{assert_close, random_bits, widen};
+use crate::support::{assert_close, random_bits};
 
 #[test]
 fn dmrs_positions_are_those_of_the_tables() {
@@ -57,36 +57,13 @@ fn ptrs_boost_db(config: &PuschConfig) -> f64 {
     }
 }
 
-impl Setup {
-    fn model(&self) -> Model<'_> {
-        let hops = self.hops.iter().map(|blocks| blocks.iter().map(|block| block.0).collect()).collect();
-        Model { config: &self.config, slot: self.slot, symbols: self.symbols.clone(), hops }
-    }
-}
-
 #[test]
 fn any_pusch_is_the_literal_models() {
     let mut seen = [0; 8];
     for (setup, pusch, layout) in Setup::any(400) {
         let (config, codeword) = (&setup.config, random_bits(7, pusch.bits(&layout)));
         let grid = transmit(&pusch, &layout, setup.slot, codeword.iter().copied().collect());
-        let layers = setup.model().layers(&codeword, ptrs_boost_db(config));
-        let matrix =
-            config.codebook.map(|own| own.matrix(pusch.layers(), config.transform_precoding).unwrap());
-        let (level, width) = (10f64.powf(config.power_db / 20.0), grid.subcarriers());
-        for port in 0..grid.ports() {
-            let mut expected = vec![Complex64::ZERO; 14 * width];
-            let weights = matrix.as_ref().map(|matrix| widen(&matrix[port]));
-            for (&(l, k), values) in &layers {
-                let precoded = weights
-                    .as_ref()
-                    .map_or(values[port], |row| row.iter().zip(values).map(|(w, y)| w * y).sum());
-                expected[l * width + k - 12 * cell().blocks().start().0] = level * precoded;
-            }
-            let worst =
-                widen(grid.port(port)).iter().zip(expected).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max);
-            assert!(worst < 2e-5, "{worst} on port {port} of {setup:?}");
-        }
+        setup.assert_grid(&setup.model().layers(&codeword, &[ptrs_boost_db(config); 2]), &grid);
         let (precoded, has_ptrs) = (config.transform_precoding, layout.ptrs_symbols().count() > 0);
         let kinds = [
             precoded && has_ptrs,

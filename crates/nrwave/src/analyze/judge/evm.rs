@@ -28,9 +28,11 @@ pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, fi
         let figures = &port.figures;
         limits.scope.port = Some(port.port);
         let mut causes = Vec::new();
+        // A device's separated layers are reported on the first ports, whichever others carry them.
+        let is_spare = subject.is_device() && (2..=port.port).contains(&subject.plan.layers());
         if port.is_mixed {
             causes.push(if times_layers { Cause::CombinedLayers } else { Cause::MixedLayers });
-        } else if figures.worst_evm.is_empty() && prach.is_none() {
+        } else if figures.worst_evm.is_empty() && prach.is_none() && !is_spare {
             causes.push(Cause::NoEvm);
         }
         let first = limits.all.len();

@@ -6,12 +6,12 @@ use nrwave_phy::channel::pusch::{PuschLayout, PuschPayload, PuschScratch};
 use nrwave_phy::grid::Grid;
 
 use crate::scenario::Transmission;
-use crate::scenario::uplink::pusch::PuschChannel;
+use crate::scenario::uplink::pusch::{Occasion, PuschChannel};
 
 #[derive(Default)]
 pub(super) struct PuschTransmitter {
     payload: PuschPayload,
-    codeword: Bits,
+    codewords: [Bits; 2],
     coding: PuschScratch,
     scratch: TransmitScratch,
 }
@@ -25,20 +25,24 @@ impl PuschTransmitter {
         slot_in_frame: usize,
         grid: &mut Grid,
     ) {
-        match channel.code(sent) {
-            None => channel.stream.fill(
-                sent.payload,
-                period,
-                0,
-                channel.phy.bits(&sent.layout),
-                &mut self.codeword,
-            ),
-            Some((code, rv)) => {
-                channel.stream.fill(sent.payload, period, 0, code.tbs(), &mut self.payload.block);
-                channel.uci(slot_in_frame, &mut self.payload.uci);
-                code.encode(&self.payload, rv, &mut self.codeword, &mut self.coding);
-            }
+        let (Occasion { phy, codes, rv, .. }, mut drawn) = (channel.occasion(sent), 0);
+        channel.uci(slot_in_frame, &mut self.payload.uci);
+        for (codeword, bits) in self.codewords.iter_mut().enumerate().take(phy.codewords()) {
+            let Some(code) = codes.get(codeword) else {
+                channel.stream.fill(
+                    sent.payload,
+                    period,
+                    drawn,
+                    phy.codeword_bits(&sent.layout, codeword),
+                    bits,
+                );
+                drawn += bits.len();
+                continue;
+            };
+            channel.stream.fill(sent.payload, period, drawn, code.tbs(), &mut self.payload.block);
+            code.encode(&self.payload, *rv, bits, &mut self.coding);
+            drawn += code.tbs();
         }
-        channel.phy.transmit(&sent.layout, slot_in_frame, &mut self.codeword, grid, &mut self.scratch);
+        phy.transmit_codewords(&sent.layout, slot_in_frame, &mut self.codewords, grid, &mut self.scratch);
     }
 }

@@ -15,8 +15,8 @@ use crate::plan::{PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocat
 /// One thread's receivers, which hold what they received last.
 pub(crate) struct ChannelDecoder {
     pub receiver: Receiver,
-    /// The content of a PUSCH.
-    pub payload: PuschPayload,
+    /// The content of each codeword of a PUSCH.
+    pub payloads: [PuschPayload; 2],
     pub pucch: PucchReceiver,
     dci: Bits,
     pub(super) ldpc: SchScratch,
@@ -28,7 +28,7 @@ impl ChannelDecoder {
     pub fn new(carrier: &Carrier) -> Self {
         Self {
             receiver: Receiver::new(carrier),
-            payload: PuschPayload::default(),
+            payloads: Default::default(),
             pucch: PucchReceiver::default(),
             dci: Bits::new(),
             ldpc: SchScratch::default(),
@@ -57,25 +57,28 @@ impl ChannelDecoder {
         processes[..pdsch.codes.len()].iter().all(|process| process.block().is_some())
     }
 
-    /// Adds the transport block to `process`, and leaves the content in `payload`. `None` if it is uncoded.
+    /// Adds each codeword's transport block to its process, and leaves its content in `payloads`. Returns the status of
+    /// each, which is empty for one that it does not have or that is uncoded.
     pub fn pusch(
         &mut self,
         pusch: &PuschAllocation,
         slot_in_frame: usize,
         grid: &Grid,
-        process: &mut HarqProcess,
-    ) -> Option<PuschStatus> {
-        pusch.phy.receive(&pusch.layout, pusch.code.as_deref(), slot_in_frame, grid, &mut self.receiver);
-        let code = pusch.code.as_ref()?;
-        let llrs = self.receiver.llrs(0);
-        let mut status = PuschStatus::default();
-        process.decode(llrs, |soft, block| {
-            status = code.decode(llrs, pusch.harq.rv, soft, &mut self.payload, &mut self.multiplex);
-            block.clone_from(&self.payload.block);
-            status.block != Some(false)
-        });
-        status.block = status.block.map(|_| process.block().is_some());
-        Some(status)
+        processes: &mut [HarqProcess; 2],
+    ) -> [PuschStatus; 2] {
+        pusch.phy.receive(&pusch.layout, pusch.codes.first(), slot_in_frame, grid, &mut self.receiver);
+        let mut statuses = [PuschStatus::default(); 2];
+        for (codeword, (code, process)) in pusch.codes.iter().zip(processes).enumerate() {
+            let llrs = self.receiver.llrs(codeword);
+            let (payload, status) = (&mut self.payloads[codeword], &mut statuses[codeword]);
+            process.decode(llrs, |soft, block| {
+                *status = code.decode(llrs, pusch.harq.rv, soft, payload, &mut self.multiplex);
+                block.clone_from(&payload.block);
+                status.block != Some(false)
+            });
+            status.block = status.block.map(|_| process.block().is_some());
+        }
+        statuses
     }
 
     /// The DCI, if its CRC is good.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nrwave_phy::bits::Bits;
-use nrwave_phy::transport::SoftBuffer;
+use nrwave_phy::transport::{CodeBlockGroups, SchCode, SoftBuffer};
 
 use super::blocks::SlotBlocks;
 use crate::plan::{Channel, Harq};
@@ -13,6 +13,8 @@ struct Open {
     channel: Arc<Channel>,
     first_slot: usize,
     has_first_attempt: bool,
+    /// Whether the last part of some grant was seen.
+    has_end: bool,
     last_attempt: usize,
 }
 
@@ -41,9 +43,12 @@ impl HarqProcess {
             channel: channel.clone(),
             first_slot: slot_in_frame,
             has_first_attempt: harq.attempt == 0,
+            has_end: false,
             last_attempt: 0,
         };
-        self.open.get_or_insert_with(new).last_attempt = harq.attempt;
+        let open = self.open.get_or_insert_with(new);
+        open.last_attempt = harq.attempt;
+        open.has_end |= !harq.continues;
     }
 
     /// Adds a transmission with a `decoder` that says whether the block is good.
@@ -63,9 +68,16 @@ impl HarqProcess {
         &self.block
     }
 
-    /// Notes the open block's result. One that was first sent before the capture began need not be decodable.
+    /// The code block groups of `code` that are still missing.
+    pub fn missing_groups(&self, code: &SchCode) -> Option<CodeBlockGroups> {
+        code.missing_groups(&self.soft)
+    }
+
+    /// Notes the open block's result. One whose first transmission is not whole in the capture need not be decodable.
     pub(super) fn close(&mut self, blocks: &mut SlotBlocks) {
-        if let Some(open) = self.open.take().filter(|open| open.has_first_attempt || self.is_good) {
+        if let Some(open) =
+            self.open.take().filter(|open| open.has_first_attempt && open.has_end || self.is_good)
+        {
             blocks.add_block(&open.channel, open.first_slot, self.block.len(), self.block());
         }
         self.clear();
@@ -107,7 +119,12 @@ mod tests {
         let mut process = HarqProcess::default();
         let mut blocks = SlotBlocks::default();
         for (slot, &(attempt, is_good)) in transmissions.iter().enumerate() {
-            process.expect(&channel, Harq { rv: 0, attempt, may_repeat: true }, slot, &mut blocks);
+            process.expect(
+                &channel,
+                Harq { attempt, may_repeat: true, ..Harq::default() },
+                slot,
+                &mut blocks,
+            );
             process.decode(&[llr], |_, _| is_good);
         }
         process.close(&mut blocks);

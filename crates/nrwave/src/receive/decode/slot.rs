@@ -36,7 +36,7 @@ pub(crate) struct ReceivedChannel {
 /// What the channels of a slot sent, as far as decoding shows.
 #[derive(Default)]
 pub(crate) struct ReceivedSlot {
-    /// Each with a port for each layer. A downlink's channels share the first; an uplink's have one each.
+    /// Each with a port for each layer. A downlink's channels share the first; an uplink's allocations have one each.
     pub ideals: Vec<Grid>,
     pub channels: Vec<ReceivedChannel>,
     /// That of the plan which the first was last cleared for.
@@ -46,6 +46,11 @@ pub(crate) struct ReceivedSlot {
 impl ReceivedSlot {
     pub fn of(&self, channel: &Channel) -> Option<ReceivedChannel> {
         self.channels.iter().find(|received| received.channel == channel.id).copied()
+    }
+
+    /// What an uplink has in one of its planes.
+    pub fn in_plane(&self, plane: usize) -> Option<ReceivedChannel> {
+        self.channels.iter().find(|received| received.plane == plane).copied()
     }
 
     fn add(&mut self, channel: &Channel, plane: usize, reference: EvmReference, excess_db: f64) -> f32 {
@@ -108,9 +113,8 @@ impl SlotDecoder {
             plan.pusch.iter().enumerate().filter(|(_, pusch)| pusch.phy.layers() <= grid.ports())
         {
             let kept = harq.as_mut().filter(|_| pusch.harq.may_repeat).map(|all| all.of(&pusch.channel));
-            let known = self.pusch(pusch, slot, grid, &mut kept.unwrap_or(&mut own)[0], blocks);
-            self.rebuild_pusch(pusch, slot, plane, known);
-            own[0].close(blocks);
+            self.pusch(pusch, slot, grid, plane, kept.unwrap_or(&mut own), blocks);
+            own.iter_mut().for_each(|process| process.close(blocks));
         }
         self.own = own;
         for (pucch, plane) in plan.pucch.iter().zip(plan.pusch.len()..) {
@@ -206,27 +210,59 @@ impl SlotDecoder {
         }
     }
 
-    /// If the true data show, `bits` becomes the codeword.
+    /// Rebuilds each codeword from its true data if they show, and else from the nearest points.
     fn pusch(
         &mut self,
         pusch: &PuschAllocation,
         slot: usize,
         grid: &Grid,
+        plane: usize,
+        processes: &mut [HarqProcess; 2],
+        blocks: &mut SlotBlocks,
+    ) {
+        let PuschAllocation { channel, phy, layout, codes, .. } = pusch;
+        for (_, process) in codes.iter().zip(&mut *processes).filter(|(code, _)| code.sch().is_some()) {
+            process.expect(channel, pusch.harq, slot, blocks);
+        }
+        let statuses = self.decoder.pusch(pusch, slot, grid, processes);
+        let level_db = self.decoder.receiver.dmrs_ratio_db();
+        if statuses.into_iter().all(PuschStatus::is_good) {
+            blocks.remarks.push((channel.id, Remark::DmrsLevel(level_db)));
+        }
+        let mut reference = EvmReference::Constant;
+        for codeword in 0..phy.codewords() {
+            let known =
+                self.true_data(pusch, slot, codeword, statuses[codeword], &mut processes[codeword], blocks);
+            let (ideal, scratch) = (&mut self.received.ideals[plane], &mut self.transmit);
+            let symbols = self.decoder.receiver.symbols(codeword);
+            match known {
+                Some(_) => phy.write_codeword(layout, slot, codeword, &mut self.bits, ideal, scratch),
+                None => phy.write_decisions(layout, slot, codeword, symbols, ideal, scratch),
+            }
+            reference = reference.max(known.unwrap_or(EvmReference::Decisions));
+        }
+        let gain = self.received.add(channel, plane, reference, level_db - phy.config().dmrs.boost_db());
+        let ideal = &mut self.received.ideals[plane];
+        phy.write_references(layout, slot, ideal, &mut self.transmit);
+        for (layer, map) in pusch.dmrs.iter().flat_map(|hop| hop.iter().enumerate()).filter(|_| gain != 1.0) {
+            map.positions().for_each(|(symbol, k)| ideal.symbol_mut(layer, symbol)[k] *= gain);
+        }
+    }
+
+    /// Notes the UCI of a `codeword` that was just received. If its true data show, `bits` becomes that codeword.
+    fn true_data(
+        &mut self,
+        pusch: &PuschAllocation,
+        slot: usize,
+        codeword: usize,
+        status: PuschStatus,
         process: &mut HarqProcess,
         blocks: &mut SlotBlocks,
     ) -> Option<EvmReference> {
-        let channel = &pusch.channel;
-        let has_block = pusch.code.as_ref().is_some_and(|code| code.sch().is_some());
-        if has_block {
-            process.expect(channel, pusch.harq, slot, blocks);
-        }
-        let status = self.decoder.pusch(pusch, slot, grid, process);
-        let ChannelDecoder { receiver, payload, multiplex, .. } = &mut self.decoder;
-        if status.is_none_or(PuschStatus::is_good) {
-            blocks.remarks.push((channel.id, Remark::DmrsLevel(receiver.dmrs_ratio_db())));
-        }
-        let Some((code, status)) = pusch.code.as_ref().zip(status) else {
-            return find_payload(receiver.llrs(0), &mut self.bits);
+        let ChannelDecoder { receiver, payloads, multiplex, .. } = &mut self.decoder;
+        let (channel, payload) = (&pusch.channel, &payloads[codeword]);
+        let Some(code) = pusch.codes.get(codeword) else {
+            return find_payload(receiver.llrs(codeword), &mut self.bits);
         };
         for ((name, bits), is_good) in
             UciConfig::NAMES.into_iter().zip(payload.uci.iter()).zip(status.uci.iter())
@@ -234,7 +270,7 @@ impl SlotDecoder {
             is_good.inspect(|&is_good| blocks.add_uci(channel.id, name, is_good.then_some(bits)));
         }
         let is_good = status.is_good() && process.block().is_some();
-        if !has_block {
+        if code.sch().is_none() {
             process.clear();
             blocks.add_block(channel, slot, payload.uci.csi1.len(), is_good.then_some(&payload.uci.csi1));
         }
@@ -242,31 +278,6 @@ impl SlotDecoder {
             code.encode(payload, pusch.harq.rv, &mut self.bits, multiplex);
             EvmReference::Decoded
         })
-    }
-
-    /// Writes the PUSCH that was received last: from `bits` if they are `known`, or else the nearest points.
-    fn rebuild_pusch(
-        &mut self,
-        pusch: &PuschAllocation,
-        slot: usize,
-        plane: usize,
-        known: Option<EvmReference>,
-    ) {
-        let PuschAllocation { channel, phy, layout, .. } = pusch;
-        let receiver = &self.decoder.receiver;
-        let excess_db = receiver.dmrs_ratio_db() - phy.config().dmrs.boost_db();
-        let gain = self.received.add(channel, plane, known.unwrap_or(EvmReference::Decisions), excess_db);
-        let ideal = &mut self.received.ideals[plane];
-        phy.write_references(layout, slot, ideal, &mut self.transmit);
-        for layer in (0..phy.layers()).filter(|_| gain != 1.0) {
-            for symbol in layout.dmrs_symbols() {
-                ideal.symbol_mut(layer, symbol).iter_mut().for_each(|pilot| *pilot *= gain);
-            }
-        }
-        match known {
-            Some(_) => phy.write_codeword(layout, slot, &mut self.bits, ideal, &mut self.transmit),
-            None => phy.write_decisions(layout, slot, receiver.symbols(0), ideal, &mut self.transmit),
-        }
     }
 
     fn pucch(

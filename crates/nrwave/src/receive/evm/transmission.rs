@@ -94,7 +94,13 @@ impl Transmission {
             let own = Self {
                 rnti: Some(pusch.phy.config().rnti),
                 harq: Some(pusch.harq),
-                block_bits: pusch.code.as_ref().and_then(|code| code.sch()).map(|code| code.tbs()),
+                block_bits: pusch
+                    .codes
+                    .iter()
+                    .filter_map(|code| Some(code.sch()?.tbs()))
+                    .reduce(|a, b| a + b),
+                // The transmission's later parts may still complete its block.
+                is_good: decoded(&pusch.channel).is_good.filter(|&is_good| is_good || !pusch.harq.continues),
                 ..decoded(&pusch.channel)
             };
             visit(own, &[pusch.layout.footprint()]);

@@ -13,7 +13,7 @@ const PAYLOAD_LEAD: f64 = 1.5;
 
 /// What can be added to the numbers of `slots` without changing their pilots, the least first: 0 always can.
 pub(super) fn rises(fitter: &SparseFitter, slots: Range<i64>) -> Vec<i64> {
-    let (plan, frame) = (&fitter.input.plan, fitter.input.plan.slots_per_frame());
+    let (plan, cycle) = (&fitter.input.plan, fitter.input.plan.block_cycle());
     let are_alike = |a: i64, b: i64| {
         let rows =
             |slot: i64| fitter.template.of(slot).iter().map(|row| (row.symbol, row.first, &row.values));
@@ -21,7 +21,7 @@ pub(super) fn rises(fitter: &SparseFitter, slots: Range<i64>) -> Vec<i64> {
     };
     let whole = fitter.whole_slots(fitter.input.sources[0].held().start);
     let seen = slots.start.max(whole.start)..slots.end.min(whole.end);
-    let mut rises: Vec<i64> = (1 - frame / 2..=frame / 2).collect();
+    let mut rises: Vec<i64> = (1 - cycle / 2..=cycle / 2).collect();
     rises.retain(|rise| seen.clone().all(|slot| are_alike(slot, slot + rise)));
     rises.sort_by_key(|rise| rise.abs());
     rises
@@ -62,8 +62,8 @@ pub(super) fn by_decoding(
     if unmoved.losses == 0 && !has_ptrs && !plan.repeats_blocks() {
         return Ok(());
     }
-    // A frame starts a new block, so only a whole one shows where a cycle of versions is cut short.
-    let whole = plan.repeats_blocks().then_some(plan.slots_per_frame() as usize);
+    // A cycle of frames starts a new block, so only a whole one shows where a list of versions is cut short.
+    let whole = plan.repeats_blocks().then(|| plan.block_cycle() as usize);
     for slots in [SLOTS].into_iter().chain(whole) {
         let mut trials: Vec<(i64, Trial)> = Vec::new();
         for &rise in &*rises {

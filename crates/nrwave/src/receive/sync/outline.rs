@@ -83,7 +83,7 @@ impl Outline {
                         &mut row,
                     )?;
                     // Without a code or a transform, a part of a wider signal can be measured by itself.
-                    let must_end = pusch.code.is_some() || pusch.layout.transform_precoder().is_some();
+                    let must_end = pusch.channel.is_coded || pusch.layout.transform_precoder().is_some();
                     let is_free = |index: usize| {
                         let k = index.wrapping_sub(margin);
                         must_end && plan.runs(run.symbol()).all(|other| !other.span().contains(&k))

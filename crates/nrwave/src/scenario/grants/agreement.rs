@@ -100,7 +100,11 @@ fn settle_pdsch(pdsch: &mut PdschKeys, pdcch: &PdcchKeys, table: &str) -> Result
 }
 
 fn settle_pusch(pusch: &mut PuschKeys, pdcch: &PdcchKeys, table: &str) -> Result<(), ConfigError> {
-    check_shared(pusch.rnti, pusch.mcs, pdcch, table)?;
+    if pusch.msg_a.is_some() {
+        let message = format!("{table} names it, but no DCI schedules MsgA (TS 38.213 8.1A)");
+        return Err(ConfigError::new("msg_a", message));
+    }
+    check_shared(*pusch.rnti.get_or_insert(pdcch.rnti), pusch.mcs, pdcch, table)?;
     let rnti_type = match pdcch.rnti_type {
         RntiName::McsC => GrantRntiName::McsC,
         RntiName::Tc => GrantRntiName::Tc,

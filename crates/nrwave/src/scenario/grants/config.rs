@@ -156,7 +156,11 @@ fn configure_part(
     part.common_time_allocations =
         time_allocations("common_time_allocations", &keys.common_time_allocations)?;
     part.harq_process_bits = keys.harq_process_bits.unwrap_or(part.harq_process_bits);
-    part.code_block_groups = keys.code_block_groups.unwrap_or(0);
+    let stated_groups = |peer: &&Grant| match peer.channel {
+        Channel::Pdsch(keys, _) => keys.code_block_groups,
+        Channel::Pusch(keys, _) => keys.code_block_groups,
+    };
+    part.code_block_groups = keys.code_block_groups.or(peers.iter().find_map(stated_groups)).unwrap_or(0);
     part.field_bits = keys.field_bits.iter().map(|(name, &bits)| (name.0, bits)).collect();
     Ok(())
 }

@@ -29,6 +29,9 @@ pub(super) fn derive(
     carrier: &ComponentKeys,
 ) -> Result<DciSeries, ConfigError> {
     let peers = grant.peers(all);
+    if let Channel::Pusch(_, channel) = grant.channel {
+        channel.check_grantable()?;
+    }
     let config = configuration(grant, &peers, carrier)?;
     let given = given_fields(grant)?;
     let mut series = match grant.channel {

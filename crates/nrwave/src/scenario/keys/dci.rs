@@ -173,7 +173,7 @@ direction_keys! {
         pub resource_allocation: Option<AllocationName>,
         /// maxLength of the DM-RS: 1 or 2. Default: the longest of the UE's channels.
         pub max_length: Option<usize>,
-        /// maxCodeBlockGroupsPerTransportBlock: 2, 4, 6 or 8. All groups are sent. Default: none.
+        /// maxCodeBlockGroupsPerTransportBlock: 2, 4, 6 or 8. Default: that of its channels, or none.
         pub code_block_groups: Option<usize>,
         /// The bits of fields of Release 16 and later, by their keys in `dci`. Default: none.
         pub field_bits: IndexMap<FieldName, usize>,

@@ -1,7 +1,7 @@
 //! The keys of the uplink shared channel.
 
 use nrwave_phy::channel::dci::Hopping;
-use nrwave_phy::channel::pusch::{Grant, GrantRnti};
+use nrwave_phy::channel::pusch::{CodebookType, Grant, GrantRnti};
 use nrwave_phy::modulation::{Constellation, Modulation};
 use schemars::JsonSchema;
 use serde::de::Error;
@@ -21,9 +21,11 @@ pub(crate) struct PuschKeys {
     /// The grant that schedules it, which decides the identities.
     #[serde(default)]
     pub scheduling: GrantKeys,
-    /// The RNTI.
-    pub rnti: u16,
-    /// The slots of each frame that carry it. Default: all that can.
+    /// Makes it MsgA of the two-step random access, in place of `scheduling`.
+    pub msg_a: Option<MsgAKeys>,
+    /// The RNTI. It is required unless `msg_a.prach` gives it.
+    pub rnti: Option<u16>,
+    /// The slots of each frame in which a transmission starts, once the one before has ended. Default: all that can.
     pub slots: Option<Vec<usize>>,
     /// Default: A.
     #[serde(default)]
@@ -33,6 +35,14 @@ pub(crate) struct PuschKeys {
     pub start_symbol: usize,
     /// The number of symbols. Default: up to the slot's end.
     pub num_symbols: Option<usize>,
+    /// numberOfSlotsTBoMS, the slots that each transport block is spread over: 1 (default), 2, 4 or 8.
+    pub tboms_slots: Option<usize>,
+    /// numberOfRepetitions. Default: 1.
+    pub repetitions: Option<usize>,
+    /// A (default) repeats in the next slots, and B on the next symbols.
+    pub repetition_type: Option<RepetitionType>,
+    /// With repetition type B: what it leaves out besides the downlink. Default: nothing.
+    pub invalid_symbols: Option<InvalidSymbolKeys>,
     /// The first resource block within the bandwidth part. Default: 0.
     pub start_rb: Option<usize>,
     /// In place of `start_rb`: slot n of a frame takes entry n modulo the list's length.
@@ -45,9 +55,9 @@ pub(crate) struct PuschKeys {
     pub rbg_size_config: Option<usize>,
     /// Allocation type 2: the interlaces. `start_rb` and `num_rb` then bound them, as RB sets do.
     pub interlaces: Option<Numbers>,
-    /// intra-slot or inter-slot. Default: none.
+    /// inter-slot, and intra-slot or with repetition type B inter-repetition. Default: none.
     pub frequency_hopping: Option<PuschHopping>,
-    /// With hopping: the first block of each slot's second half, or of the odd slots.
+    /// With hopping: the first block of each slot's second half, or of the odd slots or nominal repetitions.
     pub second_hop_rb: Option<usize>,
     /// DFT-s-OFDM in place of CP-OFDM. Default: false.
     #[serde(default)]
@@ -55,10 +65,12 @@ pub(crate) struct PuschKeys {
     /// tp-pi2BPSK: with transform precoding, the lowest MCS indices are pi/2-BPSK. Default: false.
     #[serde(default)]
     pub tp_pi2bpsk: bool,
-    /// 1 to 4. Default: one for each DM-RS port, or 1.
+    /// 1 to 8; from 5 on there are two codewords. Default: one for each DM-RS port, or 1.
     pub layers: Option<usize>,
-    /// With `tpmi`: 2 or 4. Default: the fewest that carry the layers.
+    /// With `tpmi`: 2, 4 or 8. Default: 8 with `codebook_type`, or else the fewest that carry the layers.
     pub antenna_ports: Option<usize>,
+    /// With 8 ports: ng1n4n1 or ng1n2n2 for codebook1, or codebook2, codebook3 or codebook4.
+    pub codebook_type: Option<CodebookName>,
     /// The precoding matrix of the codebook. Default: none, so layer i goes to port i.
     pub tpmi: Option<usize>,
     /// The level of each layer before the codebook. Default: 0.
@@ -66,17 +78,25 @@ pub(crate) struct PuschKeys {
     pub power_db: f64,
     /// The modulation of uncoded data.
     pub modulation: Option<ConstellationName>,
+    /// That of the second codeword. Default: the first's.
+    pub modulation2: Option<ConstellationName>,
     /// In place of `modulation`: the MCS index of coded data.
     pub mcs: Option<usize>,
+    /// That of the second codeword. Default: the first's.
+    pub mcs2: Option<usize>,
     /// qam64 (default), qam256 or qam64LowSE. Transform precoding has its own qam64 and qam64LowSE.
     pub mcs_table: Option<TableName>,
     /// The redundancy version, or those of a block's successive transmissions, such as [0, 2, 3, 1]. Default: 0.
     pub rv: Option<Numbers>,
+    /// maxCodeBlockGroupsPerTransportBlock: 2, 4, 6 or 8, and with two codewords 2 or 4. Default: no groups.
+    pub code_block_groups: Option<usize>,
+    /// The CBGTI of each retransmission that `rv` lists, such as ["0110"]: a digit for each group. Default: all groups.
+    pub cbg_transmission: Option<Vec<String>>,
     /// xOverhead: 0 (default), 6, 12 or 18.
     pub x_overhead: Option<usize>,
     /// rateMatching is limitedBufferRM. Default: false.
     pub limited_buffer: Option<bool>,
-    /// maxMIMO-Layers, which sizes the limited buffer. Default: 4.
+    /// maxMIMO-Layers, which sizes the limited buffer. Default: the layers, and at least 4.
     pub max_mimo_layers: Option<usize>,
     /// Whether there is a transport block, and not control information alone. Default: true.
     pub ul_sch: Option<bool>,
@@ -92,7 +112,7 @@ pub(crate) struct PuschKeys {
     pub payload_restart: Option<Restart>,
     /// The payload restarts after this many slots. Default: each frame.
     pub payload_restart_slots: Option<usize>,
-    /// dataScramblingIdentityPUSCH. Default: not configured.
+    /// dataScramblingIdentityPUSCH, or msgA-DataScramblingIndex. Default: not configured.
     pub data_scrambling_id: Option<u16>,
     /// Whether it counts in the EVM result. Default: true.
     pub measured: Option<bool>,
@@ -103,6 +123,32 @@ pub(crate) struct PuschKeys {
     pub ptrs: Option<PuschPtrsKeys>,
     /// Control information that is multiplexed in. Default: none.
     pub uci: Option<PuschUciKeys>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct InvalidSymbolKeys {
+    /// invalidSymbolPattern: a digit for each symbol of one or two slots, 1 if it is invalid. Default: none.
+    pub symbols: Option<String>,
+    /// periodicityAndPattern: a digit for each stretch as long as `symbols`, 1 if they apply there. Default: "1".
+    pub pattern: Option<String>,
+    /// numberOfInvalidSymbolsForDL-UL-Switching: 0 (default) to 4.
+    #[serde(default)]
+    pub after_downlink: usize,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct MsgAKeys {
+    /// The name of the `[prach]` table whose preambles it follows. They give its slots, its RA-RNTI and n_RAPID.
+    pub prach: Option<String>,
+    /// With `prach`: the slots from that in which the PRACH slot starts to its own, 1 to 35. Default: the fewest that are valid.
+    pub slot_offset: Option<usize>,
+    /// In place of `prach`, for the PUSCH alone: n_RAPID, 0 to 63.
+    pub preamble_index: Option<usize>,
+    /// guardPeriodMsgA-PUSCH, the symbols between its two hops: 0 (default) to 3.
+    #[serde(default)]
+    pub guard_symbols: usize,
 }
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -119,7 +165,7 @@ pub(crate) struct PuschDmrsKeys {
     pub length: Option<usize>,
     /// The CDM groups whose subcarriers carry no data. Default: 2.
     pub cdm_groups_without_data: Option<usize>,
-    /// The DM-RS port of each layer, counted from 0 or from 1000. Default: 0 upward.
+    /// The DM-RS port of each layer, counted from 0 or from 1000. Default: 0 upward, and beyond 4 layers those that a DCI names.
     pub ports: Option<Vec<usize>>,
     /// scramblingID0, or with transform precoding pi2BPSK-ScramblingID0. Default: not configured.
     pub scrambling_id0: Option<u16>,
@@ -175,7 +221,7 @@ pub(crate) struct PuschPtrsKeys {
     pub frequency_density: Option<usize>,
     /// Without transform precoding: resourceElementOffset, 0 (default) to 3.
     pub element_offset: Option<usize>,
-    /// Without transform precoding: the one or two layers that carry it, counted from 0. Default: 0.
+    /// Without transform precoding: the one or two layers that carry it, counted from 0. Default: the first of the codeword with the higher MCS.
     pub layers: Option<Numbers>,
     /// Without transform precoding: ptrs-Power, 0 (default) or 1.
     pub ptrs_power: Option<usize>,
@@ -231,7 +277,17 @@ named_enum! {
     }
 }
 
-spelling!(PuschHopping for Hopping { IntraSlot = "intra-slot", InterSlot = "inter-slot", });
+spelling!(PuschHopping for Hopping { IntraSlot = "intra-slot", InterSlot = "inter-slot", InterRepetition = "inter-repetition", });
+spelling!(CodebookName for CodebookType {
+    Ng1N4N1 = "ng1n4n1", Ng1N2N2 = "ng1n2n2", Codebook2 = "codebook2", Codebook3 = "codebook3", Codebook4 = "codebook4",
+});
+
+named_enum! {
+    pub(crate) enum RepetitionType {
+        A = "A",
+        B = "B",
+    }
+}
 
 named_enum! {
     pub(crate) enum ConstellationName {

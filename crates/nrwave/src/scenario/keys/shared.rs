@@ -80,6 +80,10 @@ pub(crate) struct PdschKeys {
     pub mcs_table: Option<TableName>,
     /// The redundancy version, or those of a block's successive transmissions, such as [0, 2, 3, 1]. Default: 0.
     pub rv: Option<Numbers>,
+    /// maxCodeBlockGroupsPerTransportBlock: 2, 4, 6 or 8, and with two codewords 2 or 4. Default: no groups.
+    pub code_block_groups: Option<usize>,
+    /// The CBGTI of each retransmission that `rv` lists, such as ["0110"]: a digit for each group. Default: all groups.
+    pub cbg_transmission: Option<Vec<String>>,
     /// xOverhead: 0 (default), 6, 12 or 18.
     pub x_overhead: Option<usize>,
     /// The scaling of the transport block size: 1 (default), 0.5 or 0.25.

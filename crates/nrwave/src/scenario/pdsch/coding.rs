@@ -2,13 +2,15 @@
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
+use nrwave_phy::channel::scheduling::DciFormat;
 use nrwave_phy::id::RntiType;
 use nrwave_phy::modulation::Modulation;
 use nrwave_phy::transport::{Mcs, McsTable, SchCode, limited_buffer_tbs, transport_block_size};
 
 use super::Scheduled;
 use crate::scenario::context::Context;
-use crate::scenario::keys::PdschKeys;
+use crate::scenario::groups::{Grouped, Groups};
+use crate::scenario::keys::{Link, PdschKeys};
 use crate::scenario::shared_channel::{self, Data};
 
 /// The largest transport block of system information (TS 38.214 5.1.3.2).
@@ -19,6 +21,7 @@ pub(super) struct Coding {
     /// Of each codeword.
     pub mcs: [Mcs; 2],
     pub versions: Vec<usize>,
+    pub groups: Option<Groups>,
     pub overhead: usize,
     pub scaling: f64,
     buffer_tbs: usize,
@@ -43,6 +46,8 @@ pub(super) fn check(
         ("mcs2", keys.mcs2.is_some()),
         ("mcs_table", keys.mcs_table.is_some()),
         ("rv", keys.rv.is_some()),
+        ("code_block_groups", keys.code_block_groups.is_some()),
+        ("cbg_transmission", keys.cbg_transmission.is_some()),
         ("x_overhead", keys.x_overhead.is_some()),
         ("tb_scaling", keys.tb_scaling.is_some()),
         ("max_mimo_layers", keys.max_mimo_layers.is_some()),
@@ -87,6 +92,13 @@ impl Coding {
             ));
         }
         let versions = shared_channel::versions(keys.rv.as_ref())?;
+        let channel = Grouped {
+            link: Link::Downlink,
+            has_field: scheduled.dci.format() == DciFormat::F1_1,
+            codewords: layers.div_ceil(4),
+            transmissions: versions.len(),
+        };
+        let groups = Groups::new(keys.code_block_groups, keys.cbg_transmission.as_deref(), &channel)?;
         let (max_modulation, widest_bwp) = shared_channel::buffer_limits(table, context);
         let widest_mbs = context.mbs.values().map(|resource| resource.num_rb()).max();
         let (max_blocks, default_layers) =
@@ -102,6 +114,7 @@ impl Coding {
         Ok(Self {
             mcs,
             versions,
+            groups,
             overhead: ConfigError::check_among(
                 "x_overhead",
                 keys.x_overhead.unwrap_or(0),
@@ -137,7 +150,11 @@ impl Coding {
                 );
                 return Err(ConfigError::new("mcs", message));
             }
-            SchCode::new(size, mcs.code_rate(), mcs.modulation(), layers, Some(self.buffer_tbs))
+            let code = SchCode::new(size, mcs.code_rate(), mcs.modulation(), layers, Some(self.buffer_tbs))?;
+            match &self.groups {
+                Some(groups) => code.with_groups(groups.all),
+                None => Ok(code),
+            }
         };
         (0..phy.codewords()).map(code).collect()
     }

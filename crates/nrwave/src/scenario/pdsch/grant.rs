@@ -43,6 +43,7 @@ impl PdschChannel {
             codeword.transport_block = index;
             codeword.mcs = Some(coding.mcs[index]);
             codeword.rv = rv;
+            codeword.groups = code.groups();
             grant.codewords.push(codeword);
             if grant.block_size(&self.phy, &sent.layout, index).is_some_and(|size| size.tbs == code.tbs()) {
                 continue;

@@ -10,7 +10,7 @@ mod settings;
 use std::ops::Range;
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Crb;
 use nrwave_phy::channel::pdcch::Coreset;
@@ -24,7 +24,7 @@ use super::keys::{Link, PdschKeys};
 use super::payload::{Stream, payload_keys};
 use super::schedule::{Transmission, check_apart};
 use super::shared_channel;
-use super::timetable::{Shape, Timetable};
+use super::timetable::{Entered, Shape, Timetable};
 use allocation::Allocation;
 use coding::Coding;
 use scheduling::Scheduled;
@@ -37,7 +37,9 @@ pub(crate) struct PdschChannel {
     /// Whether it counts in the EVM result.
     pub measured: bool,
     /// For each of its shapes the code of each codeword; empty if it is uncoded.
-    codes: Vec<Vec<SchCode>>,
+    codes: Vec<Arc<Vec<SchCode>>>,
+    /// The same of the retransmissions that name their code block groups, by the block's first shape and the attempt.
+    resent: IndexMap<(usize, usize), Arc<Vec<SchCode>>>,
     coding: Option<Coding>,
     allocation: Allocation,
     scheduling: PdschScheduling,
@@ -128,7 +130,8 @@ impl PdschChannel {
                     .filter(|obstacle| whole.first_overlap(&obstacle.elements).is_some())
                     .map(|obstacle| obstacle.table.clone()),
             );
-            codes.extend(coding.as_ref().map(|coding| coding.codes(&phy, &layout)).transpose()?);
+            codes
+                .extend(coding.as_ref().map(|coding| coding.codes(&phy, &layout)).transpose()?.map(Arc::new));
             let uncoded = || (0..phy.codewords()).map(|codeword| phy.bits(&layout, codeword)).sum();
             let bits = codes.last().map_or_else(uncoded, |codes| codes.iter().map(SchCode::tbs).sum());
             Ok(Shape { elements: Arc::new(layout.footprint().clone()), layout: Arc::new(layout), bits })
@@ -141,7 +144,17 @@ impl PdschChannel {
             stream: &stream,
             attempts: coding.as_ref().map_or(1, |coding| coding.versions.len()),
         };
-        let shapes = timetable.enter(context, variant, shape, |plan| &mut plan.pdsch)?.shapes;
+        let Entered { shapes, uses } = timetable.enter(context, variant, shape, |plan| &mut plan.pdsch)?;
+        let mut resent = IndexMap::new();
+        for sent in uses.iter().filter_map(|&(slot, _)| context.schedule.plan(slot as i64).pdsch.last()) {
+            let groups = coding.as_ref().and_then(|coding| coding.groups.as_ref()?.resent(sent.attempt));
+            let key = (sent.first_shape, sent.attempt);
+            if let Some(groups) = groups.filter(|_| !resent.contains_key(&key)) {
+                let each = codes[sent.first_shape].iter().zip(groups);
+                let own = each.map(|(code, &groups)| code.clone().with_groups(groups));
+                resent.insert(key, Arc::new(own.collect::<Result<_, _>>()?));
+            }
+        }
 
         let channel = Self {
             name: name.to_owned(),
@@ -149,6 +162,7 @@ impl PdschChannel {
             stream,
             measured: keys.measured.unwrap_or(true),
             codes,
+            resent,
             coding,
             allocation,
             scheduling: dci,
@@ -178,8 +192,14 @@ impl PdschChannel {
     }
 
     /// The code of each codeword of `sent` and its redundancy version, or `None` for uncoded data.
-    pub fn code(&self, sent: &Transmission<PdschLayout>) -> Option<(&[SchCode], usize)> {
-        Some((self.codes.get(sent.first_shape)?, self.coding.as_ref()?.versions[sent.attempt]))
+    pub fn code(&self, sent: &Transmission<PdschLayout>) -> Option<(&Arc<Vec<SchCode>>, usize)> {
+        let codes = self.resent.get(&(sent.first_shape, sent.attempt)).or(self.whole_codes(sent))?;
+        Some((codes, self.coding.as_ref()?.versions[sent.attempt]))
+    }
+
+    /// Those codes with all code block groups.
+    pub fn whole_codes(&self, sent: &Transmission<PdschLayout>) -> Option<&Arc<Vec<SchCode>>> {
+        self.codes.get(sent.first_shape)
     }
 
     pub fn is_coded(&self) -> bool {

@@ -7,6 +7,7 @@ use nrwave_phy::transport::SchCode;
 
 use super::PdschChannel;
 use crate::scenario::context::Context;
+use crate::scenario::groups;
 use crate::scenario::keys::Link;
 use crate::scenario::shared_channel::{self, MAX_CODE_RATE, each};
 use crate::text::ranges;
@@ -98,8 +99,12 @@ impl PdschChannel {
                 format!("{}: {}, rate {}/1024", mcs.index(), mcs.modulation(), 1024.0 * mcs.code_rate()),
                 "TS 38.214 5.1.3.1",
             );
-            let codes: Vec<&SchCode> = self.codes.iter().map(|codes| &codes[codeword]).collect();
-            for (name, value, clause) in shared_channel::code_notes(&codes, Link::Downlink) {
+            let codes: Vec<&SchCode> =
+                self.codes.iter().chain(self.resent.values()).map(|codes| &codes[codeword]).collect();
+            let of_groups = groups::notes(&codes, Link::Downlink);
+            for (name, value, clause) in
+                shared_channel::code_notes(&codes, Link::Downlink).into_iter().chain(of_groups)
+            {
                 note(name, value, clause);
             }
             let rates = self.codes.iter().zip(layouts).map(|(codes, layout)| {

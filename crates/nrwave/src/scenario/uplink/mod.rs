@@ -6,7 +6,7 @@ pub(crate) mod pusch;
 mod srs;
 
 use nrwave_phy::ConfigError;
-use nrwave_phy::carrier::Crb;
+use nrwave_phy::carrier::{Crb, SymbolClock, TddPattern};
 pub(crate) use prach::PrachChannel;
 use srs::SrsChannel;
 
@@ -34,7 +34,8 @@ impl Uplink {
         check_each("prach", &keys.prach, |_, name, keys| {
             PrachChannel::new(name, keys, &prach, context).map(|channel| prach.push(channel))
         })?;
-        Ok(Self { pucch, srs, prach, pusch: pusch::PuschChannel::all(context)? })
+        let pusch = pusch::PuschChannel::all(&prach, context)?;
+        Ok(Self { pucch, srs, prach, pusch })
     }
 
     /// Whether the PUCCHs give the EVM result, for want of a PUSCH that does.
@@ -77,14 +78,23 @@ fn check_hops(hops: [&[Crb]; 2], clause: &str, context: &Context) -> Result<(), 
     Err(ConfigError::new("second_hop_rb", message))
 }
 
-/// The periods of the SRS and the PRACHs, in slots.
-pub(super) fn periods(keys: &ComponentKeys, slots_per_frame: usize) -> Result<Vec<usize>, ConfigError> {
+/// The periods of the SRS, the PRACHs and the PUSCHs, in slots.
+pub(super) fn periods(
+    keys: &ComponentKeys,
+    clock: SymbolClock,
+    tdd: Option<TddPattern>,
+    start_frame: usize,
+) -> Result<Vec<usize>, ConfigError> {
+    let slots_per_frame = clock.numerology().slots_per_frame();
+    let first_slot = start_frame * slots_per_frame;
+    let pusch = check_each("pusch", &keys.pusch, |_, _, own| pusch::periods(own, clock, tdd, first_slot))?;
     let srs = check_each("srs", &keys.srs, |_, _, srs| srs::period(srs))?;
     let prach = check_each("prach", &keys.prach, |_, _, prach| prach::period_frames(prach, keys))?;
     Ok(srs
         .into_values()
         .flatten()
         .chain(prach.into_values().map(|frames| frames * slots_per_frame))
+        .chain(pusch.into_values().flatten())
         .collect())
 }
 

@@ -119,6 +119,9 @@ impl DownlinkDci {
             .harq_process
             .into_iter()
             .try_for_each(|process| choices.set(DciField::HarqProcess, process, "harq_process"))?;
+        let groups_of =
+            |index: usize| wanted.codewords.iter().find(|own| own.transport_block == index)?.groups;
+        choices.groups(&self.config.downlink.part, groups_of)?;
         let scaling = SCALINGS.iter().position(|&scaling| scaling == wanted.scaling);
         choices.set(DciField::TbScaling, scaling.unwrap_or(usize::MAX), "tb_scaling")
     }

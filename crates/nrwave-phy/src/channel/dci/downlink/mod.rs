@@ -203,6 +203,7 @@ impl DownlinkDci {
                 mcs: row,
                 rv: dci[rv],
                 new_data_indicator: dci[new_data] == 1,
+                groups: derive::groups(&self.layout, dci, &self.config.downlink.part, transport_block),
             });
         }
         if codewords.is_empty() {

@@ -101,6 +101,7 @@ impl UplinkDci {
             .harq_process
             .into_iter()
             .try_for_each(|process| choices.set(DciField::HarqProcess, process, "harq_process"))?;
+        choices.groups(&self.config.uplink.part, |index| wanted.groups.filter(|_| index == 0))?;
         let ul_sch = wanted.coding.is_none_or(|coding| coding.ul_sch);
         choices.set_if_present(DciField::UlSch, ul_sch.into())?;
         if !ul_sch && !self.scheduling.is_fallback() && self.scheduling.rnti_type != GrantRnti::SpCsi {

@@ -131,6 +131,7 @@ impl UplinkDci {
             rv: dci[DciField::Rv],
             new_data_indicator: !self.scheduling.is_msg3() && dci[DciField::NewData] == 1,
             harq_process: (!self.scheduling.is_msg3()).then_some(dci[DciField::HarqProcess]),
+            groups: derive::groups(&self.layout, dci, &uplink.part, 0),
         })
     }
 

@@ -39,7 +39,7 @@ pub(crate) struct DeviceSlot<'a> {
     pub constellation_points: usize,
 }
 
-/// One hop of one channel, whose content is known by now.
+/// One hop or actual repetition of one channel, whose content is known by now.
 #[derive(Clone, Copy)]
 pub(super) struct Burst<'a> {
     pub channel: &'a Arc<Channel>,
@@ -72,15 +72,21 @@ impl<'a> DeviceSlot<'a> {
         let Self { carrier, number, state, .. } = *self;
         let transients =
             move |maps: [&ElementMap; 2]| transients::symbols(carrier, number, maps, &state.power_steps);
-        let shared = plan.pusch.iter().filter_map(move |pusch| Some((pusch, received.of(&pusch.channel)?)));
+        let shared = plan
+            .pusch
+            .iter()
+            .enumerate()
+            .filter_map(move |(plane, pusch)| Some((pusch, received.in_plane(plane)?)));
         let shared = shared.flat_map(move |(pusch, own)| {
+            let repetitions = plan.pusch.iter().filter(|other| other.channel.id == pusch.channel.id);
+            let elements: usize = repetitions.map(|other| other.layout.data().elements()).sum();
             pusch.layout.hops().iter().zip(&*pusch.dmrs).map(move |(hop, dmrs)| Burst {
                 channel: &pusch.channel,
                 reference: own.reference,
                 ideal: &received.ideals[own.plane],
                 amplitude: pusch.phy.amplitude(),
                 data: hop.data(),
-                share: hop.data().elements() as f64 / pusch.layout.data().elements() as f64,
+                share: hop.data().elements() as f64 / elements as f64,
                 dmrs,
                 cover: if pusch.phy.config().dmrs.enhanced { 4 } else { 2 },
                 transform: pusch.layout.transform_precoder(),

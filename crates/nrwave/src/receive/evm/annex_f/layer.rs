@@ -116,6 +116,7 @@ impl LayerMeter {
         let mut measured = comparator.record(&equalized, burst.reference, &self.ideal, result);
         measured.sums = errors.map(|error| error * burst.share);
         measured.weight = burst.share;
+        measured.modulation = burst.channel.modulations[layer.layer];
         if !(SymbolSet::of(layer.dmrs()) - burst.transients).is_empty() {
             measured.dmrs_sums = dmrs_errors;
             measured.dmrs_weight = 1.0;

@@ -131,7 +131,10 @@ impl DeviceMeter {
         });
 
         let symbols = slot.bursts().fold(SymbolSet::default(), |set, burst| set | burst.symbols());
-        let limits = slot.bursts().map(|burst| slot.carrier.evm_limit(burst.channel.modulations[0]));
+        let limits = slot
+            .bursts()
+            .flat_map(|burst| &burst.channel.modulations)
+            .map(|&own| slot.carrier.evm_limit(own));
         let limits =
             Limits { in_band: slot.carrier.in_band.as_ref(), evm_percent: limits.fold(f64::MAX, f64::min) };
         for (port, errors) in ports.iter_mut().enumerate().filter(|&(port, _)| slot.ports[port].is_some()) {

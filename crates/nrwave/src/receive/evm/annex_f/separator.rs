@@ -7,8 +7,8 @@ use crate::Complex32;
 use crate::receive::evm::slot_errors::SLOPE_LAG;
 use crate::receive::pilots::{narrow, widen};
 
-/// The most unknowns: four layers and the carrier leakage.
-pub(super) const MOST: usize = 5;
+/// The most unknowns: eight layers and the carrier leakage.
+pub(super) const MOST: usize = 9;
 /// The subcarriers that the channel is averaged over.
 const AVERAGE: usize = 7;
 
@@ -104,8 +104,10 @@ impl Separator {
         for (weights, channel) in self.weights.chunks_mut(ports).zip(self.smooth.chunks(ports)) {
             let Some(inverse) = inverse_gram(channel.iter().copied(), maps.len()) else { continue };
             for (weights, gains) in weights.iter_mut().zip(channel) {
-                *weights =
-                    inverse.map(|row| row.iter().zip(gains).map(|(entry, gain)| entry * gain.conj()).sum());
+                let gains = &gains[..maps.len()];
+                for (weight, row) in weights.iter_mut().zip(&inverse[..maps.len()]) {
+                    *weight = row.iter().zip(gains).map(|(entry, gain)| entry * gain.conj()).sum();
+                }
             }
         }
     }

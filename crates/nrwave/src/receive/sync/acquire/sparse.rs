@@ -338,8 +338,8 @@ impl<'a> SparseAcquirer<'a> {
             return Ok(None);
         };
         // Later frames of a period are alike wherever only the PRACH has that period.
-        let frame = self.source.clock.symbol(self.plan.slots_per_frame(), 0);
-        let is_ambiguous = ties.iter().any(|other| (other.rise - tie.rise) % frame != 0);
+        let cycle = self.source.clock.symbol(self.plan.block_cycle(), 0);
+        let is_ambiguous = ties.iter().any(|other| (other.rise - tie.rise) % cycle != 0);
         let guess = self.clearest_alias(tie.guess, &guesses, windows)?;
         let (timebase, prefix_match) = self.tuned(guess, from)?;
         let tick = timebase.tick_at(from as f64 * per_tick);

@@ -1,4 +1,4 @@
-//! The blocks of a PUSCH, and how they hop (TS 38.214 6.1.2.2, 6.3.1).
+//! The blocks of a PUSCH, and how they hop (TS 38.214 6.1.2.2, 6.3).
 
 use std::ops::Range;
 
@@ -19,29 +19,51 @@ pub(super) struct Allocation {
     /// For each step of the cycle, as many blocks in rising order.
     pub cycle: Vec<Vec<Crb>>,
     pub second_hop: Option<(PuschHopping, Vec<Crb>)>,
+    /// The symbols between the hops of MsgA.
+    guard: usize,
 }
 
-/// The blocks in one slot, and those of its second half if they differ.
-#[derive(PartialEq)]
-pub(super) struct Blocks<'a>(&'a [Crb], Option<&'a [Crb]>);
+/// The blocks in one slot or actual repetition.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Blocks<'a> {
+    first: &'a [Crb],
+    /// Those of its second half if they differ, and the symbols that are left out before it.
+    second: Option<&'a [Crb]>,
+    guard: usize,
+}
 
 impl Blocks<'_> {
     pub fn layout(&self, phy: &Pusch, symbols: Range<usize>) -> Result<PuschLayout, ConfigError> {
-        match *self {
-            Self(blocks, None) => phy.layout(symbols, blocks),
-            Self(first, Some(second)) => phy.hopping_layout(symbols, [first, second]),
+        match self.second {
+            None => phy.layout(symbols, self.first),
+            Some(second) => phy.guarded_layout(symbols, [self.first, second], self.guard),
         }
     }
 }
 
 impl Allocation {
-    pub fn new(keys: &PuschKeys, grant: PuschScheduling, context: &Context) -> Result<Self, ConfigError> {
+    pub fn new(
+        keys: &PuschKeys,
+        grant: PuschScheduling,
+        is_type_b: bool,
+        context: &Context,
+    ) -> Result<Self, ConfigError> {
+        let guard = keys.msg_a.as_ref().map_or(0, |msg_a| msg_a.guard_symbols);
         let part = context.bwp(keys.bwp.as_deref())?;
         let groups = ResourceBlockGroups::new(part, keys.rbg_size_config.unwrap_or(1))?;
         let hopping = match (keys.frequency_hopping, keys.second_hop_rb) {
             (None, None) => None,
             (Some(_), _) if keys.rbg_bitmap.is_some() || keys.interlaces.is_some() => {
                 let message = "only blocks given by start_rb and num_rb can hop (TS 38.214 6.3.1)";
+                return Err(ConfigError::new("frequency_hopping", message));
+            }
+            (Some(PuschHopping::IntraSlot), _) if is_type_b => {
+                let message =
+                    "repetition type B hops \"inter-repetition\" or \"inter-slot\" (TS 38.214 6.3.2)";
+                return Err(ConfigError::new("frequency_hopping", message));
+            }
+            (Some(PuschHopping::InterRepetition), _) if !is_type_b => {
+                let message = "\"inter-repetition\" needs repetition_type = \"B\" (TS 38.214 6.3.2)";
                 return Err(ConfigError::new("frequency_hopping", message));
             }
             (Some(kind), Some(start)) => Some((kind, start)),
@@ -62,6 +84,7 @@ impl Allocation {
                 bwp: part,
                 cycle: vec![by_groups(keys, bitmap, (part, groups), grant, context)?],
                 second_hop: None,
+                guard,
             });
         }
 
@@ -90,16 +113,25 @@ impl Allocation {
         if let Some((_, second)) = &second_hop {
             cycle.iter().try_for_each(|first| check_hops([first, second], "TS 38.214 6.3.1", context))?;
         }
-        Ok(Self { bwp: part, cycle, second_hop })
+        Ok(Self { bwp: part, cycle, second_hop, guard })
     }
 
-    pub fn in_slot(&self, slot_in_frame: usize) -> Blocks<'_> {
-        let first = &self.cycle[slot_in_frame % self.cycle.len()];
+    /// Those in a `slot` of the frame and a `nominal` repetition, of a transmission that began in slot `start`.
+    pub fn blocks(&self, start: usize, slot: usize, nominal: usize) -> Blocks<'_> {
+        let own = Blocks { first: &self.cycle[start % self.cycle.len()], second: None, guard: self.guard };
         match &self.second_hop {
-            Some((PuschHopping::IntraSlot, second)) => Blocks(first, Some(second)),
-            Some((PuschHopping::InterSlot, second)) if slot_in_frame % 2 == 1 => Blocks(second, None),
-            _ => Blocks(first, None),
+            Some((PuschHopping::IntraSlot, second)) => Blocks { second: Some(second), ..own },
+            Some((PuschHopping::InterSlot, first)) if slot % 2 == 1 => Blocks { first, ..own },
+            Some((PuschHopping::InterRepetition, first)) if nominal % 2 == 1 => Blocks { first, ..own },
+            _ => own,
         }
+    }
+
+    /// How far the second hop lies from each first one, around the bandwidth part (TS 38.214 6.3.1).
+    pub fn hopping_offsets(&self) -> impl Iterator<Item = usize> {
+        let (size, firsts) = (self.bwp.num_rb(), &self.cycle);
+        let seconds = self.second_hop.iter().map(|(_, blocks)| blocks[0].0);
+        seconds.flat_map(move |second| firsts.iter().map(move |first| (second + size - first[0].0) % size))
     }
 }
 

@@ -1,11 +1,13 @@
 //! From a PUSCH's keys to the settings of its identities, DM-RS, PT-RS and codebook.
 
+use std::ops::Range;
+
 use nrwave_phy::ConfigError;
 use nrwave_phy::channel::pusch::{Codebook, Pusch, PuschConfig, PuschLayout, PuschPtrs, PuschScheduling};
 use nrwave_phy::channel::scheduling::Choice;
-use nrwave_phy::id::Rnti;
 use nrwave_phy::modulation::Constellation;
 use nrwave_phy::reference::DmrsType;
+use nrwave_phy::transport::UplinkMcs;
 
 use crate::scenario::context::Context;
 use crate::scenario::keys::{Link, PuschKeys, PuschPtrsKeys};
@@ -14,23 +16,35 @@ use crate::scenario::shared_channel;
 /// A value's name, the choice made, and its clause.
 type Explained = (&'static str, Choice<u16>, &'static str);
 
-/// The settings, and the choices to explain.
+/// The settings but for the RNTI, and the choices to explain. `modulations` and `mcs` are those of each codeword.
 pub(super) fn config(
     keys: &PuschKeys,
-    modulation: Constellation,
+    modulations: [Constellation; 2],
+    mcs: Option<[UplinkMcs; 2]>,
     grant: PuschScheduling,
     context: &Context,
 ) -> Result<(PuschConfig, Vec<Explained>), ConfigError> {
     let mut config = PuschConfig::default();
-    (config.rnti, config.mapping_type, config.power_db) =
-        (Rnti(keys.rnti), keys.mapping_type.into(), keys.power_db);
-    (config.modulation, config.transform_precoding) = (modulation, keys.transform_precoding);
-    config.dmrs = shared_channel::dmrs(&keys.dmrs.shared(), keys.layers, Link::Uplink)?;
-    config.codebook = codebook(keys, config.dmrs.ports.len())?;
+    (config.mapping_type, config.power_db) = (keys.mapping_type.into(), keys.power_db);
+    (config.modulation, config.transform_precoding) = (modulations[0], keys.transform_precoding);
+    let mut dmrs = keys.dmrs.shared();
+    dmrs.ports = dmrs.ports.or_else(|| default_ports(keys));
+    config.dmrs = shared_channel::dmrs(&dmrs, keys.layers, Link::Uplink)?;
+    let layers = config.dmrs.ports.len();
+    config.modulation2 = (layers > 4 || keys.modulation2.is_some()).then_some(modulations[1]);
+    config.codebook = codebook(keys, layers)?;
+    // One PT-RS port goes with the codeword of the higher MCS (TS 38.214 6.2.3.1).
+    let is_second_higher =
+        mcs.map_or(modulations[1] > modulations[0], |[first, second]| second.index() > first.index());
+    let ptrs_layers = match layers {
+        ..=4 => 0..layers,
+        _ if is_second_higher => layers / 2..layers,
+        _ => 0..layers / 2,
+    };
     config.ptrs = keys
         .ptrs
         .as_ref()
-        .map(|ptrs| self::ptrs(ptrs, keys.transform_precoding, keys.dmrs.n_pusch_id, grant))
+        .map(|ptrs| self::ptrs(ptrs, keys.transform_precoding, keys.dmrs.n_pusch_id, grant, ptrs_layers))
         .transpose()?;
     (config.group_hopping, config.sequence_hopping) = (keys.dmrs.group_hopping, keys.dmrs.sequence_hopping);
     for (key, hops) in
@@ -48,6 +62,22 @@ pub(super) fn config(
     }
     let choices = choose_identities(keys, grant, &mut config, context)?;
     Ok((config, choices))
+}
+
+/// The DM-RS ports of 5 to 8 layers, as TS 38.212 7.3.1.1.2 lists them first for two or three CDM groups.
+fn default_ports(keys: &PuschKeys) -> Option<Vec<usize>> {
+    let further: &[usize] = match keys.layers? {
+        ..=6 if keys.dmrs.cdm_groups_without_data == Some(3) => return None,
+        5 => &[0],
+        6 => &[0, 2],
+        7 => &[0, 1, 2],
+        8 => &[0, 1, 2, 3],
+        _ => return None,
+    };
+    // A second symbol doubles the ports, and so does the enhanced type.
+    let per_cover = if keys.dmrs.config_type == Some(2) { 6 } else { 4 };
+    let first = 1000 + per_cover * if keys.dmrs.length == Some(2) { 1 } else { 2 };
+    Some((1000..1004).chain(further.iter().map(|port| first + port)).collect())
 }
 
 fn choose_identities(
@@ -96,7 +126,15 @@ fn choose_identities(
 
 fn codebook(keys: &PuschKeys, layers: usize) -> Result<Option<Codebook>, ConfigError> {
     match (keys.tpmi, keys.antenna_ports) {
-        (Some(tpmi), ports) => Ok(Some(Codebook::new(ports.unwrap_or(if layers > 2 { 4 } else { 2 }), tpmi))),
+        (Some(tpmi), ports) => {
+            let fewest = if keys.codebook_type.is_some() { 8 } else { layers.next_power_of_two().max(2) };
+            let mut codebook = Codebook::new(ports.unwrap_or(fewest), tpmi);
+            codebook.codebook_type = keys.codebook_type.map(Into::into);
+            Ok(Some(codebook))
+        }
+        (None, _) if keys.codebook_type.is_some() => {
+            Err(ConfigError::new("tpmi", "codebook_type needs this key (TS 38.211 6.3.1.5)"))
+        }
         (None, Some(ports)) if ports != layers => {
             let message = format!(
                 "{ports} is not allowed without a codebook; give tpmi, or use {layers}, one for each layer (TS 38.211 6.3.1.5)"
@@ -107,11 +145,13 @@ fn codebook(keys: &PuschKeys, layers: usize) -> Result<Option<Codebook>, ConfigE
     }
 }
 
+/// A lone port may be on one of `allowed` layers.
 fn ptrs(
     keys: &PuschPtrsKeys,
     transform_precoding: bool,
     n_pusch_id: Option<u16>,
     grant: PuschScheduling,
+    allowed: Range<usize>,
 ) -> Result<PuschPtrs, ConfigError> {
     if grant.is_msg3() {
         return Err(ConfigError::new(
@@ -141,7 +181,11 @@ fn ptrs(
     pattern.time_density = keys.time_density.unwrap_or(pattern.time_density);
     pattern.frequency_density = keys.frequency_density.unwrap_or(pattern.frequency_density);
     pattern.element_offset = keys.element_offset.unwrap_or(pattern.element_offset);
-    config.layers = keys.layers.as_ref().map_or(config.layers, |layers| layers.0.clone());
+    config.layers = keys.layers.as_ref().map_or(vec![allowed.start], |layers| layers.0.clone());
+    if let [layer] = config.layers[..] {
+        let source = "the layers of the codeword with the higher MCS; TS 38.214 6.2.3.1";
+        ConfigError::check_range("ptrs.layers", layer, allowed.start..=allowed.end - 1, source)?;
+    }
     config.power = keys.ptrs_power.unwrap_or(config.power);
     config.groups = keys.groups.unwrap_or(config.groups);
     config.n_pusch_id = n_pusch_id;

@@ -1,4 +1,8 @@
-//! The precoding matrices for two and four antenna ports (TS 38.211 6.3.1.5).
+//! The precoding matrices (TS 38.211 6.3.1.5).
+
+mod eight_ports;
+
+pub use eight_ports::CodebookType;
 
 use crate::channel::pdsch::Precoder;
 use crate::{Complex32, ConfigError};
@@ -7,16 +11,26 @@ use crate::{Complex32, ConfigError};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Codebook {
-    /// 2 or 4.
+    /// 2, 4 or 8.
     pub antenna_ports: usize,
     /// The TPMI.
     pub tpmi: usize,
+    /// Which of the codebooks for 8 ports.
+    pub codebook_type: Option<CodebookType>,
 }
 
+/// A row for each antenna port, of a weight for each layer.
+type Rows = Vec<Vec<Complex32>>;
+
 impl Codebook {
-    /// Matrix `tpmi` of those for so many antenna ports.
+    /// Matrix `tpmi` of those for 2 or 4 antenna ports.
     pub fn new(antenna_ports: usize, tpmi: usize) -> Self {
-        Self { antenna_ports, tpmi }
+        Self { antenna_ports, tpmi, codebook_type: None }
+    }
+
+    /// Matrix `tpmi` of a codebook for 8 antenna ports.
+    pub fn eight_ports(codebook_type: CodebookType, tpmi: usize) -> Self {
+        Self { antenna_ports: 8, tpmi, codebook_type: Some(codebook_type) }
     }
 
     /// The matrix W, as a row for each antenna port of a weight for each layer.
@@ -25,6 +39,14 @@ impl Codebook {
         layers: usize,
         transform_precoding: bool,
     ) -> Result<Vec<Vec<Complex32>>, ConfigError> {
+        if self.codebook_type.is_some() != (self.antenna_ports == 8) {
+            let message = "8 antenna ports need this key, and only they have it (TS 38.211 table 6.3.1.5-8)";
+            return Err(ConfigError::new("codebook_type", message));
+        }
+        if let Some(kind) = self.codebook_type {
+            return kind
+                .matrix(ConfigError::check_range("layers", layers, 1..=8, "TS 38.211 6.3.1.5")?, self.tpmi);
+        }
         let (table, number) = match (self.antenna_ports, layers) {
             (2, 1) => (ONE_ON_TWO, 1),
             (4, 1) if transform_precoding => (ONE_ON_FOUR_PRECODED, 2),
@@ -33,9 +55,12 @@ impl Codebook {
             (4, 2) => (TWO_ON_FOUR, 5),
             (4, 3) => (THREE_ON_FOUR, 6),
             (4, 4) => (FOUR_ON_FOUR, 7),
-            (8, _) => return Err(ConfigError::new("antenna_ports", "8 ports are not supported; use 2 or 4")),
             (ports, _) => {
-                let allowed = if layers > 2 { "4" } else { "2 or 4" };
+                let allowed = match layers {
+                    ..=2 => "2, 4 or 8",
+                    3 | 4 => "4 or 8",
+                    _ => "8",
+                };
                 let message = format!(
                     "there is no codebook for {layers} layer(s) on {ports} port(s); use {allowed} (TS 38.211 6.3.1.5)"
                 );
@@ -43,18 +68,20 @@ impl Codebook {
             }
         };
         let source = format!("TS 38.211 table 6.3.1.5-{number}");
-        let (divisor, rows) =
-            table[ConfigError::check_range("tpmi", self.tpmi, 0..=table.len() - 1, &source)?];
-        let weight = |digit: char| match digit {
-            '+' => Complex32::ONE,
-            '-' => -Complex32::ONE,
-            'j' => Complex32::I,
-            'J' => -Complex32::I,
-            _ => Complex32::ZERO,
-        };
-        let scale = f32::from(divisor).sqrt().recip();
-        Ok(rows.split(' ').map(|row| row.chars().map(|digit| weight(digit) * scale).collect()).collect())
+        Ok(weights(table[ConfigError::check_range("tpmi", self.tpmi, 0..=table.len() - 1, &source)?]))
     }
+}
+
+fn weights((divisor, rows): Matrix) -> Rows {
+    let weight = |digit: char| match digit {
+        '+' => Complex32::ONE,
+        '-' => -Complex32::ONE,
+        'j' => Complex32::I,
+        'J' => -Complex32::I,
+        _ => Complex32::ZERO,
+    };
+    let scale = f32::from(divisor).sqrt().recip();
+    rows.split(' ').map(|row| row.chars().map(|digit| weight(digit) * scale).collect()).collect()
 }
 
 /// A checked matrix.
