@@ -72,6 +72,8 @@ def analyze(
     *,
     sample_rate: Quantity | None = None,
     signal: Signal | None = None,
+    discover: bool = False,
+    uplink: bool = False,
     bandwidth: Quantity | None = None,
     scs: Quantity | None = None,
     duplex: str | None = None,
@@ -97,6 +99,8 @@ def analyze(
     power_class: Quantity | None = None,
     report: FilePath | None = None,
     blocks: FilePath | None = None,
+    allocations: FilePath | None = None,
+    write_scenario: FilePath | None = None,
     annotate: FilePath | None = None,
     remove_dc: bool = False,
     format: str | None = None,
@@ -123,6 +127,10 @@ def analyze(
     `rated_power` and `power_class` choose the limits. `report` is an HTML file to
     write, and `blocks` a folder for the decoded blocks. The other keywords are those of
     `generate` and `read`.
+
+    Any other capture is searched for whatever NR it holds; `discover` goes straight
+    there, and `uplink` says that it is a device's. `allocations` is a CSV file for all
+    that is found, and `write_scenario` a scenario file for its first frame.
 
     `annotate` is a new ".sigmf-meta" file for the results, if the capture is a file.
     `remove_dc` takes the receiver's DC offset out before measuring.

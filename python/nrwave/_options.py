@@ -31,6 +31,8 @@ _SWITCHES = {
     "off_raster",
     "perfect",
     "remove_dc",
+    "discover",
+    "uplink",
     "shared_spectrum",
     "swap_iq",
     "traces",

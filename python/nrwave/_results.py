@@ -169,6 +169,8 @@ class Analysis(_Reported):
     intervals: int
     slots: int
     channels: list[Record]
+    discovered: Record | None
+    allocations: list[Record]
     preambles: list[Record] | None = None
     fronthaul: Record | None = None
     limits: list[Record]

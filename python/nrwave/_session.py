@@ -92,6 +92,8 @@ class Session:
         rated_power: Quantity | None = None,
         power_class: Quantity | None = None,
         remove_dc: bool = False,
+        discover: bool = False,
+        uplink: bool = False,
         threads: Whole | None = None,
     ) -> None:
         options = dict(locals(), json=True)

@@ -9,7 +9,9 @@ mod carrier;
 pub(crate) mod closeup;
 mod composite;
 mod dc;
+mod discover;
 mod follow;
+mod found;
 mod identify;
 mod judge;
 mod meter;
@@ -23,6 +25,7 @@ mod signal;
 pub(crate) mod stepped;
 
 pub use follow::{FollowOptions, Interval, IntervalPlace, StreamSummary, follow};
+pub use found::*;
 pub(crate) use observer::Observer;
 pub use options::{AnalyzeOptions, Check, ExpectedSignal};
 pub use result::*;

@@ -1,5 +1,6 @@
 //! Watching an analysis as it goes.
 
+use super::found::Allocation;
 use crate::Result;
 use crate::receive::decode::DecodedBlock;
 use crate::receive::evm::picture::{Grain, Picture};
@@ -16,6 +17,11 @@ pub(crate) trait Observer: Send {
     }
 
     fn picture(&mut self, _carrier: usize, _port: usize, _: Picture) {}
+
+    /// One of a signal that nobody described.
+    fn allocation(&mut self, _: &Allocation) -> Result<()> {
+        Ok(())
+    }
 
     /// The share of the capture that is done, if its length is known.
     fn progress(&mut self, _: f64) {}

@@ -17,7 +17,7 @@ const MOST_DB: f64 = 400.0;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum ExpectedSignal {
-    /// The one that the recording's metadata names, or else the test model that is recognised.
+    /// The one that the recording's metadata names, or else the test model that is recognised, or else whatever is found.
     #[default]
     Auto,
     /// A preset's name or the path of a scenario file.
@@ -34,6 +34,13 @@ pub struct AnalyzeOptions {
     pub signal: ExpectedSignal,
     /// What is known about it. Whatever a preset leaves open beyond that is detected.
     pub signal_options: SignalOptions,
+    /// Search for whatever NR the capture holds, even if it is a test model or its metadata names it. A `signal` then
+    /// only gives the configuration of its users' DCIs.
+    pub discover: bool,
+    /// What such a search finds is a device's. The air does not tell a PUSCH with CP-OFDM from a PDSCH.
+    pub uplink: bool,
+    /// A signal that is neither named nor recognised is of no use, so it is not searched for.
+    pub(crate) needs_declared: bool,
     /// Frequencies that override the recording's and the scenario's.
     pub frequencies: Frequencies,
     /// Limits that join EVM and the CRCs in the verdict.

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::found::{Allocation, Discovered};
 use crate::Scenario;
 use crate::fronthaul::Fronthaul;
 use crate::iq::CaptureInfo;
@@ -40,7 +41,7 @@ impl From<Effect> for Verdict {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Analysis {
-    /// The first carrier; `None` if no signal was named and none was recognised.
+    /// The first carrier; `None` if no signal was named and none was found.
     pub signal: Option<SignalInfo>,
     /// The capture.
     pub capture: CaptureInfo,
@@ -58,6 +59,10 @@ pub struct Analysis {
     pub fronthaul: Option<Fronthaul>,
     /// The coded channels.
     pub channels: Vec<CodedChannel>,
+    /// The carrier and the users of a signal that nobody described.
+    pub discovered: Option<Discovered>,
+    /// The first 10,000 transmissions of such a signal, in order of time.
+    pub allocations: Vec<Allocation>,
     /// The random-access preambles that were found.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preambles: Option<Vec<FoundPreamble>>,

@@ -3,10 +3,11 @@
 #[cfg(feature = "viewer")]
 use super::closeup::Lens;
 use super::composite::CompositeMeters;
-use super::identify::Capture;
+use super::discover::Discovery;
+use super::identify::{Capture, Expected};
 use super::judge::{Case, OffPeriods, judge, worst_limits};
 use super::observer::Observer;
-use super::options::AnalyzeOptions;
+use super::options::{AnalyzeOptions, ExpectedSignal};
 use super::result::{Analysis, Composite, CompositePort, Verdict};
 use super::signal::Signal;
 use super::{dc, identify, refusals};
@@ -33,6 +34,8 @@ pub(crate) struct Session<'a> {
     pub findings: Findings,
     /// `None` if no signal was named and none was recognised.
     signal: Option<Signal<'a>>,
+    /// What is found in its place.
+    discovery: Option<Discovery<'a>>,
     /// Those of the carriers that the options state, if there is no signal.
     stated: Option<EmissionTests>,
 }
@@ -57,16 +60,24 @@ impl<'a> Session<'a> {
 
         let center_frequency_hz = options.frequencies.center_hz.or(metadata.center_frequency_hz);
         let capture = Capture { samples, center_frequency_hz, options, pool: &pool };
-        let expected = identify::expected_scenario(capture, metadata.scenario.as_deref(), &mut findings)?;
-        refusals::check_level(samples)?;
+        let (expected, discovery) = choose(capture, metadata.scenario.as_deref(), &mut findings)?;
         let signal = expected.map(|expected| Signal::new(expected, capture, full_scale_dbm)).transpose()?;
         let stated = match signal {
             None if samples.packets().is_none() => identify::stated_requirements(capture, &mut findings)?,
             _ => None,
         };
         let stated = stated.map(|requirements| EmissionTests::new(requirements, has_level));
-        let session =
-            Self { samples, options, center_frequency_hz, full_scale_dbm, pool, findings, signal, stated };
+        let session = Self {
+            samples,
+            options,
+            center_frequency_hz,
+            full_scale_dbm,
+            pool,
+            findings,
+            signal,
+            discovery,
+            stated,
+        };
         // Without a level, that is what a check lacks first.
         if let Some(case) = session.case().filter(|_| has_level) {
             refusals::check_declaration(case.checks, case.requirements, &case.plans)?;
@@ -76,10 +87,18 @@ impl<'a> Session<'a> {
 
     /// Takes the carrier that is furthest behind a little further.
     pub fn step(&mut self, observer: &mut dyn Observer) -> Result<Advance> {
+        let mut show = |position: f64| {
+            self.samples
+                .total()
+                .inspect(|&total| observer.progress((position / total as f64).clamp(0.0, 1.0)))
+        };
+        if let Some(discovery) = &mut self.discovery {
+            show(discovery.position());
+            return discovery.step(observer);
+        }
         let Some(signal) = &mut self.signal else { return Ok(Advance::Ended) };
         let Some(index) = signal.behind() else { return Ok(Advance::Ended) };
-        let position = signal.carriers[index].position();
-        self.samples.total().inspect(|&total| observer.progress((position / total as f64).clamp(0.0, 1.0)));
+        show(signal.carriers[index].position());
         Ok(match signal.step(index, observer)? {
             Advance::Ended => Advance::Searched,
             other => other,
@@ -123,6 +142,8 @@ impl<'a> Session<'a> {
             composite: Composite::default(),
             fronthaul: self.samples.packets().map(|packets| packets.summary()),
             channels: Vec::new(),
+            discovered: None,
+            allocations: Vec::new(),
             preambles: None,
             limits: Vec::new(),
             carriers: Vec::new(),
@@ -172,6 +193,9 @@ impl<'a> Session<'a> {
             &analysis.carriers,
             &mut findings,
         )?;
+        if let Some(discovery) = &self.discovery {
+            discovery.describe(self.options.traces, &mut analysis, &mut findings);
+        }
         analysis.verdict = findings.worst_effect().into();
         analysis.findings = findings.worded(&names, self.samples.ports());
         analysis.warnings = messages(&analysis.findings);
@@ -270,6 +294,39 @@ impl<'a> Session<'a> {
         }
         Ok(())
     }
+}
+
+/// The signal that is named or recognised, or else the search of one that nobody described. `recorded` is the scenario
+/// in the file.
+fn choose<'a>(
+    capture: Capture<'a, '_>,
+    recorded: Option<&str>,
+    findings: &mut Findings,
+) -> Result<(Option<Expected>, Option<Discovery<'a>>)> {
+    let (options, mut remarks) = (capture.options, Findings::default());
+    let expected = match options.discover {
+        true => None,
+        false => identify::expected_scenario(capture, recorded, &mut remarks)?,
+    };
+    refusals::check_level(capture.samples)?;
+    let is_open = match &expected {
+        _ if options.discover => true,
+        _ if options.signal != ExpectedSignal::Auto || options.needs_declared => false,
+        Some(own) => own.is_unconfirmed() && Discovery::contradicts(capture, &own.scenario.components[0])?,
+        None => !remarks
+            .causes()
+            .any(|cause| matches!(cause, Cause::OtherModel { .. } | Cause::OtherPlace { .. })),
+    };
+    let is_other = |cause: &Cause| cause.finding().kind == "other_signal";
+    if is_open && let Some(discovery) = Discovery::new(capture)? {
+        // Why it is no test model still matters to whoever meant it to be one.
+        findings.extend(remarks.causes().filter(|cause| is_other(cause)).cloned());
+        return Ok((None, Some(discovery)));
+    }
+    let has_symbols = expected.is_none() && remarks.causes().any(is_other);
+    findings.extend(remarks.causes().cloned());
+    findings.extend((options.discover || is_open && has_symbols).then_some(Cause::NothingDiscovered));
+    Ok((expected, None))
 }
 
 #[cfg(test)]

@@ -82,8 +82,13 @@ impl Fault {
 
 impl<'a> Capture<'a> {
     pub fn measure(planned: &'a PlannedCapture, threads: Option<usize>) -> Result<Self> {
-        let options =
-            AnalyzeOptions { checks: vec![Check::All], traces: true, threads, ..planned.options.clone() };
+        let options = AnalyzeOptions {
+            checks: vec![Check::All],
+            traces: true,
+            needs_declared: true,
+            threads,
+            ..planned.options.clone()
+        };
         let signal = match &options.signal {
             ExpectedSignal::Named(name) => {
                 let name = name.to_string_lossy();

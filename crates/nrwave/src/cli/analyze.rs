@@ -6,10 +6,11 @@ use super::follow::{self, FollowArguments};
 use super::options::{FrequencyArguments, SignalArguments, load};
 use super::print::{self, Progress};
 use super::{Common, Outcome, report};
+use crate::analyze::{Allocation, DecodedBlock, FollowOptions, Observer};
 use crate::analyze::{Analysis, AnalyzeOptions, Check, ExpectedSignal, Verdict, analyze_observed};
-use crate::analyze::{DecodedBlock, FollowOptions, Observer};
 use crate::iq::{AnnotationFile, Format, Stream};
 use crate::receive::finding::Cause;
+use crate::report::allocations::AllocationFile;
 use crate::report::blocks::BlockFolder;
 use crate::report::text;
 use crate::{Error, Result};
@@ -21,6 +22,7 @@ Examples:
   nrwave analyze capture.cf32 --sample-rate 30.72M --signal NR-FR1-TM3.1 --bandwidth 20 --json
   nrwave analyze tm11.sigmf --band n78 --rated-power 43 --full-scale-dbm 10 --attenuation 50 --check all
   nrwave analyze zmq+pull://127.0.0.1:2000 --sample-rate 30.72M --follow --length 10s
+  nrwave analyze cell.sigmf --allocations found.csv --write-scenario found.toml
 
 A test model's options that are left out are detected, and do not take the defaults above.";
 
@@ -29,9 +31,21 @@ A test model's options that are left out are detected, and do not take the defau
 pub(super) struct Arguments {
     /// The recording; - is standard input. With --follow also zmq+pull://HOST:PORT, zmq+sub:// or zmq+req://
     pub capture: PathBuf,
-    /// A preset's name or a scenario file [default: the metadata's, or the test model that is recognised]
+    /// A preset's name or a scenario file [default: the metadata's, the test model that is recognised, or whatever is found]
     #[arg(long)]
     signal: Option<PathBuf>,
+    /// Search for whatever NR the capture holds, without trying the test models or the metadata's signal; --signal then gives the users' DCI configuration
+    #[arg(long)]
+    discover: bool,
+    /// What that search finds is a device's, since a PUSCH with CP-OFDM looks like a PDSCH
+    #[arg(long)]
+    uplink: bool,
+    /// Write each allocation that the search finds, as a line of a table
+    #[arg(long, value_name = "FILE.csv")]
+    allocations: Option<PathBuf>,
+    /// Write the first frame of what the search finds, as a scenario that --signal takes
+    #[arg(long, value_name = "FILE.toml")]
+    write_scenario: Option<PathBuf>,
     /// The format, if the extension does not give it
     #[arg(long, value_name = "NAME")]
     pub format: Option<Format>,
@@ -60,7 +74,7 @@ pub(super) struct Arguments {
     #[arg(long, requires = "json")]
     traces: bool,
     /// Measure the samples as they arrive, and print a line for each interval; Ctrl-C or --length ends it
-    #[arg(long, conflicts_with_all = ["report", "blocks", "annotate"])]
+    #[arg(long, conflicts_with_all = ["report", "blocks", "annotate", "allocations", "write_scenario"])]
     pub follow: bool,
     #[command(flatten)]
     pub stream: FollowArguments,
@@ -87,6 +101,8 @@ impl Arguments {
         Ok(AnalyzeOptions {
             signal,
             signal_options,
+            discover: self.discover,
+            uplink: self.uplink,
             frequencies: self.frequencies.frequencies(),
             checks: self.check.clone(),
             full_scale_dbm: self.full_scale_dbm,
@@ -100,21 +116,27 @@ impl Arguments {
     }
 }
 
-/// Shows the progress, and writes the blocks if they are wanted.
+/// Shows the progress, and writes the blocks and the allocations if they are wanted.
 pub(super) struct Watcher {
     pub progress: Progress,
     pub blocks: Option<BlockFolder>,
+    pub allocations: Option<AllocationFile>,
 }
 
 impl Watcher {
-    fn finish(self) -> Option<BlockFolder> {
-        self.blocks
+    fn finish(self) -> Result<Option<BlockFolder>> {
+        self.allocations.map(AllocationFile::commit).transpose()?;
+        Ok(self.blocks)
     }
 }
 
 impl Observer for Watcher {
     fn block(&mut self, block: &DecodedBlock) -> Result<()> {
         self.blocks.as_mut().map_or(Ok(()), |folder| folder.add(block))
+    }
+
+    fn allocation(&mut self, allocation: &Allocation) -> Result<()> {
+        self.allocations.as_mut().map_or(Ok(()), |file| file.add(allocation))
     }
 
     fn progress(&mut self, done: f64) {
@@ -139,23 +161,54 @@ pub(super) fn measure(
     let annotations =
         arguments.annotate.as_ref().map(|path| AnnotationFile::create(&recording, path)).transpose()?;
     let options = arguments.analyze_options(common, text)?;
-    let others = inputs()
+    let mut others: Vec<PathBuf> = inputs()
         .chain([recording.data_path()])
         .chain(arguments.report.as_deref())
         .map(PathBuf::from)
         .collect();
+    let mut create = |flag: &str, example: &str, path: &PathBuf| {
+        let file = report::create_beside(flag, example, path, others.iter().map(PathBuf::as_path));
+        others.push(path.clone());
+        file
+    };
+    let scenario = arguments
+        .write_scenario
+        .as_ref()
+        .map(|path| create("--write-scenario", "found.toml", path))
+        .transpose()?;
+    let allocations = arguments
+        .allocations
+        .as_ref()
+        .map(|path| AllocationFile::new(create("--allocations", "found.csv", path)?))
+        .transpose()?;
     let blocks = arguments.blocks.as_ref().map(|folder| BlockFolder::create(folder, others)).transpose()?;
-    let mut watcher = Watcher { progress: Progress::new("analyzing"), blocks };
+    let mut watcher = Watcher { progress: Progress::new("analyzing"), blocks, allocations };
     let mut analysis = analyze_observed(&recording, &options, &mut watcher)?;
-    if let Some(folder) = watcher.finish() {
-        if analysis.channels.is_empty() {
-            let finding =
-                Cause::Option { remark: "--blocks: no coded channel was received, so the index is empty" }
-                    .finding();
-            analysis.warnings.push(finding.message.clone());
-            analysis.findings.push(finding);
-        }
+    let mut remarks = Vec::new();
+    if let Some(folder) = watcher.finish()? {
+        remarks.extend(
+            analysis
+                .channels
+                .is_empty()
+                .then_some("--blocks: no coded channel was received, so the index is empty"),
+        );
         folder.commit()?;
+    }
+    match (&analysis.discovered, scenario) {
+        (Some(discovered), Some(file)) => {
+            let text = discovered.to_toml();
+            let remark = "--write-scenario: some of what was found is left out, as the file's comments say; a verdict by that file does not cover it";
+            remarks.extend(text.contains(crate::analyze::LEFT_OUT).then_some(remark));
+            file.finish(text)?;
+        }
+        (None, file) if file.is_some() || arguments.allocations.is_some() => {
+            remarks.push("--allocations and --write-scenario: no unknown signal was found, so there is nothing to write; for a known one give --discover");
+        }
+        _ => {}
+    }
+    for finding in remarks.into_iter().map(|remark| Cause::Option { remark }.finding()) {
+        analysis.warnings.push(finding.message.clone());
+        analysis.findings.push(finding);
     }
     let title = report::title(recording.path());
     if let Some(file) = report {

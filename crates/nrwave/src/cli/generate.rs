@@ -175,7 +175,7 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Outcome> {
         summary = summary.map(|written| if arguments.output.is_some() { written } else { copied });
     }
     let measure = |read_back: ReadBack| {
-        let mut watcher = Watcher { progress: Progress::new("analyzing"), blocks: None };
+        let mut watcher = Watcher { progress: Progress::new("analyzing"), blocks: None, allocations: None };
         read_back.finish(&generator, &scenario, &packets, common.threads, &mut watcher)
     };
     let analysis = read_back.map(measure).transpose()?;

@@ -63,6 +63,33 @@ pub(crate) struct CarrierPlan {
 }
 
 impl CarrierPlan {
+    /// For `slots` that were found on the air. Nobody declared their limits or an EVM window.
+    pub fn found(
+        carrier: &Carrier,
+        bandwidth: ChannelBandwidth,
+        link: Link,
+        channels: Vec<Arc<Channel>>,
+        slots: Vec<SlotPlan>,
+    ) -> Self {
+        Self {
+            link,
+            carrier: *carrier,
+            bandwidth,
+            tdd: None,
+            offset_hz: 0.0,
+            phase_term_hz: None,
+            half_window: 0.0,
+            evm_limits: BTreeMap::new(),
+            inner_subcarriers: 0..usize::MAX,
+            in_band: None,
+            channels,
+            ports: Vec::new(),
+            precoding_varies: true,
+            slots,
+            companion: None,
+        }
+    }
+
     pub fn clock(&self) -> SymbolClock {
         self.carrier.clock()
     }

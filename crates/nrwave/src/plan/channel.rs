@@ -30,6 +30,8 @@ pub(crate) struct Channel {
     pub is_coded: bool,
     /// Whether it need not share the PDSCH's beam, so that only its own DM-RS can equalize it.
     pub has_own_beam: bool,
+    /// The one port that a lone layer is measured on, if nobody has said which ports send it.
+    pub port: Option<usize>,
     /// The level that a shared channel's DM-RS should have over its data.
     pub dmrs_boost_db: Option<f64>,
 }
@@ -45,6 +47,7 @@ impl Channel {
             measured: false,
             is_coded: true,
             has_own_beam: true,
+            port: None,
             dmrs_boost_db: None,
         }
     }

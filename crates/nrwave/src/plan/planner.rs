@@ -114,6 +114,7 @@ fn channels(component: &Component, measures_control: bool) -> Vec<Arc<Channel>> 
         measured: measures_control,
         is_coded,
         has_own_beam: false,
+        port: None,
         dmrs_boost_db: None,
     };
     let is_precoded = component.pdsch.iter().any(|pdsch| pdsch.phy.config().precoder.is_some());

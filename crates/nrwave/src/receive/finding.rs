@@ -124,6 +124,7 @@ causes! {
         InputNotFound => "the output does not hold the input; check the two files and their sample rates",
         PartialMatch { nmse_db: f64 } => "only a part of the output follows the input, which leaves an NMSE of {nmse_db:.1} dB; look for dropped samples, or choose a part with --start and --length",
         NoInterval => "the stream ended before any interval was measured; check its source",
+        NothingDiscovered => "no NR was found; check the sample rate, that I and Q are not swapped, and for a carrier far from the centre give --carrier-frequency",
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
         TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
         BlocksNotFound => "the SS/PBCH blocks were not found; check their frequency, case and period",
@@ -139,6 +140,9 @@ causes! {
         Stranger { offset_mhz: f64 } => "something strong lies beside the recognised carriers near {offset_mhz:+.1} MHz, and may be one too bad to be recognised; if it is none, give --carriers",
         OtherModel { held: String, wanted: String, cure: String } => "the capture holds {held}, not {wanted}: {cure}",
     }
+    "undeclared", Inconclusive {
+        Undeclared => "nobody declared this signal, so it is measured as it was found and cannot pass; --write-scenario writes it as a scenario for --signal",
+    }
     "ambiguous_signal", Inconclusive {
         AmbiguousModulation { names: String, options: &'static str } => "{names} cannot be told apart in this capture, and their limits differ; it is measured as the first. Give {options}, or send PN23 data",
         AmbiguousDuplex { assumed: String } => "FDD and TDD cannot be told apart, as the signal pauses in only some uplink slots; it is measured as {assumed}. Give --duplex",
@@ -152,6 +156,11 @@ causes! {
         AssumedPlace { offset_mhz: f64 } => "the signal is taken to belong {offset_mhz:+} MHz from the capture's centre, and its frequency error counts from there; state its place with --carrier-frequency",
         AssumedCarriers { carriers: String } => "without a signal, the spectrum is judged as that of {carriers}; see --scs, --carriers and --power-class",
         AssumedStep { name: String, base: String } => "capture {name} shows no signal of its own, and is taken to continue the spectrum of {base}; say so with joins",
+        AssumedCellId { id: u16 } => "no SS/PBCH block was found, so the cell ID is taken to be {id}, as the DM-RS has it",
+        AssumedPointA => "no SIB1 states the carrier, and the DM-RS does not show a standard one in the capture's middle, so its width and point A are guesses; give --bandwidth and --carrier-frequency",
+        AssumedSlot => "the DM-RS of DFT-s-OFDM does not number the slots, so they count from the capture's start",
+        AssumedTdd => "no SIB1 states a TDD pattern, so it is taken from the pauses of the downlink, which a cell in FDD may have too",
+        AssumedLink => "without a PDCCH or an SS/PBCH block a PDSCH and a PUSCH look the same, and are taken for a PDSCH; for a device give --uplink",
         Scan { remark: String } => "{remark}",
         AssumedFormat { remark: String } => "{remark}",
     }
@@ -256,6 +265,9 @@ causes! {
         LackingPilots { channel: String } => "some PRB bundles of {channel} have no DM-RS, so they have no EVM and may not decode; add a DM-RS position that is not reserved",
         SharedPucch { channel: String } => "{channel} shares its elements with another, so it has no EVM",
         SharedOccasion { table: String } => "{table} shares its occasions with another table, so its preambles have no EVM there",
+        Unexplained { percent: f64 } => "{percent:.1} % of the blocks and symbols that have power belong to no allocation; they may be a PUCCH, reference signals, interference, or too narrow or too weak",
+        UnreadAllocations { count: usize } => "{count} allocation(s) have no EVM: they show no constellation, have more layers than the capture has ports, or have a DM-RS that cannot be received",
+        UnlistedAllocations { listed: usize } => "only the first {listed} allocations are listed; --allocations writes them all",
         UnlistedPreambles { listed: usize } => "only the first {listed} preambles are listed",
     }
     "one_direction", None {
@@ -294,6 +306,7 @@ causes! {
         BadRemainder { modulation: Constellation, percent: f64 } => "the slots beside the whole intervals have a {modulation} EVM of {percent:.2} %, which does not show a pass; capture them within a whole interval",
     }
     "decisions", Inconclusive {
+        DoubtfulAllocations { modulation: Constellation, count: usize } => "the EVM of {count} {modulation} allocation(s) rests on decisions of which many are wrong, so it reads low",
         Decisions { modulation: Constellation, percent: f64, max: f64, evidence: String } => "the {modulation} EVM of {percent:.2} % rests on decisions, which read low near the limit of {max} %, and {evidence}; send PN23 data for a true figure",
     }
     "other_modulation", None {
@@ -384,6 +397,10 @@ impl Findings {
         if !self.0.contains(&placed) {
             self.0.push(placed);
         }
+    }
+
+    pub fn causes(&self) -> impl Iterator<Item = &Cause> {
+        self.0.iter().map(|placed| &placed.cause)
     }
 
     pub fn worst_effect(&self) -> Effect {

@@ -2,6 +2,7 @@
 //! `docs/architecture.md` lists above it.
 
 pub(crate) mod decode;
+pub(crate) mod discover;
 pub(crate) mod evm;
 pub(crate) mod figures;
 pub(crate) mod finding;

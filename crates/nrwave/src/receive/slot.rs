@@ -1,6 +1,6 @@
 //! One slot's way from its grid to its blocks and errors, in either direction.
 
-use nrwave_phy::carrier::SymbolClock;
+use nrwave_phy::carrier::{Carrier, SymbolClock};
 
 use super::decode::{HarqProcesses, SlotBlocks, SlotDecoder};
 use super::evm::annex_f::{DeviceMeter, DeviceSlot, DeviceState, Steps, add_steps};
@@ -44,6 +44,7 @@ pub(crate) struct SlotOutcome {
 
 /// One thread's working memory.
 pub(crate) struct SlotReceiver {
+    layers: usize,
     grid: SlotGrid,
     decoder: SlotDecoder,
     comparator: Comparator,
@@ -53,10 +54,16 @@ pub(crate) struct SlotReceiver {
 
 impl SlotReceiver {
     pub fn new(plan: &CarrierPlan, ports: usize) -> Self {
+        Self::with_layers(&plan.carrier, ports, plan.layers())
+    }
+
+    /// For any plans of `carrier` with up to so many `layers`.
+    pub fn with_layers(carrier: &Carrier, ports: usize, layers: usize) -> Self {
         Self {
-            grid: SlotGrid::new(&plan.carrier, ports),
-            decoder: SlotDecoder::new(&plan.carrier, plan.layers()),
-            comparator: Comparator::new(plan.carrier.subcarriers()),
+            layers,
+            grid: SlotGrid::new(carrier, ports),
+            decoder: SlotDecoder::new(carrier, layers),
+            comparator: Comparator::new(carrier.subcarriers()),
             per_slot: None,
             device: None,
         }
@@ -154,7 +161,7 @@ impl SlotReceiver {
         tones: &mut [f64],
     ) -> Result<f64> {
         self.read_center(setting.plan, slot, source)?;
-        let meter = device_meter(&mut self.device, setting.plan);
+        let meter = device_meter(&mut self.device, setting.plan, self.layers);
         Ok(meter.add_tones(setting.plan, slot, &source.phase_terms(0), &self.grid.center, tones))
     }
 
@@ -171,7 +178,7 @@ impl SlotReceiver {
 
     fn remove_leakage(&mut self, setting: &Setting, slot: i64, source: &dyn GridSource) {
         let Method::AnnexF(state) = setting.method else { return };
-        let meter = device_meter(&mut self.device, setting.plan);
+        let meter = device_meter(&mut self.device, setting.plan, self.layers);
         meter.remove_leakage(
             setting.plan,
             slot,
@@ -189,7 +196,7 @@ impl SlotReceiver {
         source: &mut dyn GridSource,
         outcome: &mut SlotOutcome,
     ) {
-        let meter = device_meter(&mut self.device, setting.plan);
+        let meter = device_meter(&mut self.device, setting.plan, self.layers);
         let slot = device_slot(setting, state, slot, &self.decoder);
         outcome.frequency_offset_hz =
             meter.measure(&slot, source, &mut self.grid, &mut self.comparator, &mut outcome.ports);
@@ -226,7 +233,7 @@ impl SlotReceiver {
                 blocks: &mut outcome.blocks,
             };
             self.per_slot
-                .get_or_insert_with(|| PerSlotMeter::new(&carrier.carrier, carrier.layers()))
+                .get_or_insert_with(|| PerSlotMeter::new(&carrier.carrier, self.layers))
                 .measure(&slot, &mut outputs);
         }
         let Method::AnnexH(equalizers) = method else { return };
@@ -239,8 +246,12 @@ impl SlotReceiver {
     }
 }
 
-fn device_meter<'a>(meter: &'a mut Option<DeviceMeter>, plan: &CarrierPlan) -> &'a mut DeviceMeter {
-    meter.get_or_insert_with(|| DeviceMeter::new(&plan.carrier, plan.layers()))
+fn device_meter<'a>(
+    meter: &'a mut Option<DeviceMeter>,
+    plan: &CarrierPlan,
+    layers: usize,
+) -> &'a mut DeviceMeter {
+    meter.get_or_insert_with(|| DeviceMeter::new(&plan.carrier, layers))
 }
 
 fn device_slot<'a>(
@@ -261,35 +272,11 @@ fn device_slot<'a>(
 
 #[cfg(test)]
 mod tests {
-    use nrwave_phy::grid::Grid;
-
     use super::*;
     use crate::Complex32;
-    use crate::measure::PowerStatistics;
-    use crate::plan::{MAX_SYMBOLS, SymbolSet};
     use crate::receive::fixture::{PDSCH, Sent};
     use crate::receive::pilots::{Observation, Observed, Pilots};
-
-    /// A slot that never was samples.
-    struct Given(Grid);
-
-    impl GridSource for Given {
-        fn select(&mut self, _: i64, _: SymbolSet) -> Result<bool> {
-            Ok(true)
-        }
-
-        fn fill(&mut self, windows: &[Window], grid: &mut SlotGrid) {
-            windows.iter().for_each(|&window| grid.at_mut(window).clone_from(&self.0));
-        }
-
-        fn retune(&mut self, _: f64) {}
-
-        fn add_power(&self, _: usize, _: &mut PowerStatistics) {}
-
-        fn phase_terms(&self, _: usize) -> [Complex32; MAX_SYMBOLS] {
-            [Complex32::ONE; MAX_SYMBOLS]
-        }
-    }
+    use crate::receive::source::HeldGrid;
 
     /// Receives a slot whose data all have an error of this size. Returns the failed blocks and the EVM.
     fn receive(error: f32) -> (usize, f64) {
@@ -317,7 +304,9 @@ mod tests {
         let ports = &[Some(PortPlan::default())];
         let setting = Setting { plan, method: Method::AnnexH(&equalizers), ports, constellation_points: 0 };
         let mut outcome = SlotOutcome::default();
-        SlotReceiver::new(plan, 1).receive(&setting, 0, &mut Given(grid), None, &mut outcome).unwrap();
+        let mut held = HeldGrid::new(&plan.carrier, 1);
+        held.grid = grid;
+        SlotReceiver::new(plan, 1).receive(&setting, 0, &mut held, None, &mut outcome).unwrap();
         (outcome.blocks.failures(), outcome.ports[0].error_powers().sum::<f64>().sqrt())
     }
 

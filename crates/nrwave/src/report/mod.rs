@@ -1,5 +1,7 @@
 //! Results for people to read, and the files that are written beside them.
 
+#[cfg(feature = "cli")]
+pub(crate) mod allocations;
 mod annotations;
 #[cfg(feature = "cli")]
 pub(crate) mod blocks;
@@ -9,6 +11,7 @@ pub(crate) mod read_back;
 mod streams;
 #[cfg(feature = "cli")]
 pub(crate) mod text;
+mod users;
 
 /// What a report calls the file at `path`. Reports get passed on, so its folders are left out.
 #[cfg(feature = "cli")]

@@ -1,12 +1,15 @@
 //! The DCIs that schedule a channel, transmission after transmission.
 
 use nrwave_phy::bits::Bits;
+use nrwave_phy::channel::dci::DownlinkDci;
 use nrwave_phy::transport::{Dci, DciField, DciLayout};
 
 #[derive(Debug)]
 pub(crate) struct DciSeries {
     pub format: String,
     pub layout: DciLayout,
+    /// What reads the DCIs of a PDSCH back.
+    pub downlink: Option<DownlinkDci>,
     /// The different DCIs, but for their HARQ process and new-data bits.
     pub variants: Vec<Dci>,
     /// The channel's transmissions in a period of `period` slots, in order.

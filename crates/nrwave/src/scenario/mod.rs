@@ -30,6 +30,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use component::Component;
+pub(crate) use dci_series::DciSeries;
 pub(crate) use document::{Document, key_path, typed};
 pub(crate) use downlink_pattern::DownlinkPattern;
 pub use frequencies::{Frequencies, PhaseCompensation};
@@ -38,6 +39,7 @@ use nrwave_phy::ConfigError;
 pub use options::{RfChannel, SignalOptions, TestConfiguration};
 pub(crate) use schedule::{ScheduledSlot, SsbTransmission, Transmission};
 use serde::Serialize;
+use serde::ser::SerializeStruct;
 
 use crate::Result;
 use crate::text::{named_enum, with_prefix};
@@ -87,7 +89,7 @@ pub struct DerivedValue {
 }
 
 /// What identifies a carrier in summaries and results.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SignalInfo {
     /// The preset's or the scenario's name.
@@ -98,17 +100,34 @@ pub struct SignalInfo {
     pub scs_khz: u32,
     /// FDD or TDD.
     pub duplex: Duplex,
-    /// The physical cell identity.
+    /// The physical cell identity. If the air does not show it, it is 0 here and `null` in JSON.
     pub cell_id: u16,
+    pub(crate) has_cell_id: bool,
     /// The carrier's radio frequency, if known.
     pub carrier_frequency_hz: Option<f64>,
+}
+
+impl Serialize for SignalInfo {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_struct("SignalInfo", 6)?;
+        fields.serialize_field("name", &self.name)?;
+        fields.serialize_field("bandwidth_mhz", &self.bandwidth_mhz)?;
+        fields.serialize_field("scs_khz", &self.scs_khz)?;
+        fields.serialize_field("duplex", &self.duplex)?;
+        fields.serialize_field("cell_id", &self.has_cell_id.then_some(self.cell_id))?;
+        fields.serialize_field("carrier_frequency_hz", &self.carrier_frequency_hz)?;
+        fields.end()
+    }
 }
 
 impl std::fmt::Display for SignalInfo {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { name, bandwidth_mhz, scs_khz, cell_id, .. } = self;
         let duplex = self.duplex.to_string().to_uppercase();
-        write!(f, "{name}, {bandwidth_mhz} MHz, {scs_khz} kHz, {duplex}, cell {cell_id}")?;
+        write!(f, "{name}, {bandwidth_mhz} MHz, {scs_khz} kHz, {duplex}")?;
+        if self.has_cell_id {
+            write!(f, ", cell {cell_id}")?;
+        }
         self.carrier_frequency_hz.map_or(Ok(()), |hz| write!(f, ", at {}", with_prefix(hz, "Hz")))
     }
 }
@@ -227,6 +246,7 @@ impl Scenario {
             scs_khz: component.carrier.numerology().khz(),
             duplex: if component.tdd.is_some() { Duplex::Tdd } else { Duplex::Fdd },
             cell_id: component.carrier.cell_id().get(),
+            has_cell_id: true,
             carrier_frequency_hz: component.frequency_hz,
         }
     }

@@ -136,7 +136,6 @@ impl Stream {
     }
 
     /// Its DCIs, if they follow from a channel.
-    #[cfg(feature = "viewer")]
     pub fn series(&self) -> Option<&DciSeries> {
         if let Source::Grants(series) = &self.source { Some(series) } else { None }
     }

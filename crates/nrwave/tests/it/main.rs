@@ -13,6 +13,7 @@ mod convert;
 mod dc_offset;
 mod decoding;
 mod digests;
+mod discovery;
 mod downlink;
 mod downlink_rmc;
 mod evm_method;

@@ -40,6 +40,12 @@ impl Expected {
         self.is_established = true;
     }
 
+    /// Whether it is a lone test model that only its PDCCH and its first DM-RS show, which other signals may share.
+    pub fn is_unconfirmed(&self) -> bool {
+        let found = self.held.as_ref().and_then(Recognition::model);
+        found.is_some_and(|found| !found.is_confirmed) && self.scenario.carriers() == 1
+    }
+
     /// Whether its carriers' widths were stated or seen, and are no guess.
     pub fn has_known_carriers(&self, given: &SignalOptions) -> bool {
         self.held.as_ref().is_none_or(|held| held.cell().is_some()) || given.bandwidth_mhz.is_some()

@@ -21,7 +21,7 @@ mod layout;
 mod modulation;
 mod outlined;
 mod packets;
-mod places;
+pub(super) mod places;
 mod recognition;
 mod search;
 mod uplink;

@@ -33,7 +33,7 @@ pub(super) fn source<'a>(
 
 /// The samples around which to look: the start, and unless the power is even throughout, the loudest place,
 /// the end and the middle.
-pub(super) fn places(samples: &dyn Samples, ports: Range<usize>) -> Result<Vec<f64>> {
+pub(crate) fn places(samples: &dyn Samples, ports: Range<usize>) -> Result<Vec<f64>> {
     let (mut window, mut profile) = (vec![Complex32::ZERO; WINDOW as usize], Vec::new());
     let held = samples.held();
     let last_start = (held.end - WINDOW).max(held.start);

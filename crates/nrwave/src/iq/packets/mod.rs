@@ -305,6 +305,10 @@ impl PacketView<'_> {
         (!has_placed).then_some(layout.carrier.numerology())
     }
 
+    pub fn direction(&self) -> Direction {
+        self.packets.direction
+    }
+
     pub fn has_grid_of(&self, carrier: &Carrier) -> bool {
         let own = self.packets.layout.carrier;
         (own.clock(), own.subcarriers()) == (carrier.clock(), carrier.subcarriers())

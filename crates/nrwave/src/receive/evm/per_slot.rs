@@ -130,11 +130,9 @@ impl PerSlotMeter {
         let is_alone = phy.layers() == 1;
         let mut is_equalized = false;
         for (port, holds) in slot.ports.iter().enumerate() {
-            let Some(layer) = holds.map(|holds| if is_alone && slot.are_own_ports { 0 } else { holds.layer })
-            else {
-                continue;
-            };
-            if layer >= phy.layers() {
+            let is_first = is_alone && slot.are_own_ports || channel.port.is_some();
+            let Some(layer) = holds.map(|holds| if is_first { 0 } else { holds.layer }) else { continue };
+            if layer >= phy.layers() || channel.port.is_some_and(|own| own != port) {
                 continue;
             }
             let (truth, amplitude) = Truth::of_pdsch(pdsch, layer, out.received);

@@ -125,6 +125,24 @@ impl SlotErrors {
         self.channels.iter().map(|own| own.sums[0].min(own.sums[1]) / own.weight)
     }
 
+    /// The EVM squared of the channel with this `id` at its worse timing, and what that was measured against.
+    pub fn evm_of(&self, id: usize) -> Option<(f64, EvmReference)> {
+        let own = self.channels.iter().find(|own| own.channel.id == id)?;
+        Some((own.sums[0].max(own.sums[1]) / own.weight, own.reference))
+    }
+
+    /// Counts each channel under the one that `class` gives it.
+    pub fn relabel(&mut self, mut class: impl FnMut(&Channel) -> Arc<Channel>) {
+        for (id, _) in &mut self.constellation {
+            *id = self
+                .channels
+                .iter()
+                .find(|own| own.channel.id == *id)
+                .map_or(usize::MAX, |own| class(&own.channel).id);
+        }
+        self.channels.iter_mut().for_each(|own| own.channel = class(&own.channel));
+    }
+
     pub fn leakage_power(&self) -> Option<f64> {
         self.leakage.get().map(|amplitude| amplitude.norm_sqr())
     }

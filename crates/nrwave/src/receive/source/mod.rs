@@ -2,6 +2,7 @@
 
 mod dc;
 mod grid;
+mod held;
 mod ofdm;
 mod ofdm_grids;
 mod packet_grids;
@@ -12,6 +13,7 @@ mod tones;
 
 pub(crate) use dc::WithoutDc;
 pub(crate) use grid::{GridSource, SlotGrid, Window};
+pub(crate) use held::HeldGrid;
 pub(crate) use ofdm::{OfdmSource, SampleBuffer};
 pub(crate) use ofdm_grids::OfdmGrids;
 pub(crate) use packet_grids::PacketGrids;

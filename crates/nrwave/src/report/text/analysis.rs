@@ -27,7 +27,8 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
     }
     sections.extend(super::composite::describe(analysis));
     sections.extend(analysis.fronthaul.iter().map(super::fronthaul::describe));
-    if !analysis.channels.is_empty() {
+    sections.extend(analysis.discovered.iter().flat_map(super::discovered::describe));
+    if !analysis.channels.is_empty() && analysis.discovered.is_none() {
         let row = |channel: &CodedChannel| {
             [
                 format!("{} {}", channel.kind, channel.name),

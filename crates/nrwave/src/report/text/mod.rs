@@ -5,6 +5,7 @@ pub(crate) mod campaign;
 pub(crate) mod comparison;
 mod composite;
 pub(crate) mod conversion;
+mod discovered;
 pub(crate) mod explanation;
 mod fronthaul;
 pub(crate) mod generation;

@@ -42,7 +42,7 @@ pub(super) fn derive(
             let times = sent.iter().map(|&(slot, sent)| (slot, sent.layout.symbols()));
             let slot_offset =
                 slot_offset(grant, format.time_allocations(), keys.mapping_type.into(), times.collect())?;
-            series(grant, format.layout(), slot_offset, &sent, |slot_in_frame, sent| {
+            let series = series(grant, format.layout(), slot_offset, &sent, |slot_in_frame, sent| {
                 let mut wanted = channel.grant(slot_in_frame, sent)?;
                 wanted.slot_offset = slot_offset;
                 check_blocks(
@@ -52,7 +52,8 @@ pub(super) fn derive(
                     wanted.blocks.len(),
                 )?;
                 format.fields(&wanted, &given)
-            })?
+            })?;
+            DciSeries { downlink: Some(format), ..series }
         }
         Channel::Pusch(keys, channel) => {
             let format =
@@ -153,6 +154,7 @@ fn series<L>(
     Ok(DciSeries {
         format,
         layout: *layout,
+        downlink: None,
         variants,
         transmissions,
         period,

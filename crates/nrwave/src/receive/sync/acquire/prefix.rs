@@ -16,6 +16,7 @@ const LEAST_SIGNIFICANCE: f64 = 12.0;
 /// Noise reaches neither this significance, nor that correlation over more than so many symbols.
 const SURE_SIGNIFICANCE: f64 = 25.0;
 const SURE_CORRELATION: f64 = 0.8;
+const CLEAN_CORRELATION: f64 = 0.6;
 const SURE_SYMBOLS: i64 = 3;
 
 #[derive(Clone, Copy, Default)]
@@ -54,6 +55,28 @@ pub(crate) fn find(
     ticks: i64,
     buffer: &mut SampleBuffer,
 ) -> Result<Option<Timebase>> {
+    let (timebase, sums) = likeliest(source, search, ticks, buffer)?;
+    Ok((sums.significance() > LEAST_SIGNIFICANCE).then_some(timebase))
+}
+
+/// As [`find`], or if there are too few symbols to be significant, but their prefixes are clean.
+pub(crate) fn find_even_few(
+    source: &OfdmSource,
+    search: &Timebase,
+    ticks: i64,
+    buffer: &mut SampleBuffer,
+) -> Result<Option<Timebase>> {
+    let (timebase, sums) = likeliest(source, search, ticks, buffer)?;
+    let is_clean = sums.product.norm() > CLEAN_CORRELATION * sums.energy;
+    Ok((is_clean || sums.significance() > LEAST_SIGNIFICANCE).then_some(timebase))
+}
+
+fn likeliest(
+    source: &OfdmSource,
+    search: &Timebase,
+    ticks: i64,
+    buffer: &mut SampleBuffer,
+) -> Result<(Timebase, Sums)> {
     const PIECE: i64 = 1024;
     let clock = source.clock;
     // The pattern of long and short prefixes repeats every half subframe.
@@ -80,12 +103,13 @@ pub(crate) fn find(
         best = if other.1.significance() > SURE_SIGNIFICANCE { other } else { best };
     }
     let (offset, sums) = best;
-    Ok((sums.significance() > LEAST_SIGNIFICANCE).then(|| Timebase {
+    let timebase = Timebase {
         anchor_sample: search.sample_at(offset as f64),
         anchor_tick: 0.0,
         frequency_hz: search.frequency_hz + sums.product.arg() / TAU * clock.numerology().spacing_hz(),
         ..*search
-    }))
+    };
+    Ok((timebase, sums))
 }
 
 /// The tick of the `folded` half subframe at which its first symbol most likely starts, and the sums of all prefixes then.
@@ -151,13 +175,23 @@ pub(crate) fn repeat_at(
     samples: Range<f64>,
     buffer: &mut SampleBuffer,
 ) -> Result<bool> {
-    let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
-    for symbol in source.whole_symbols(timebase, samples) {
+    Ok(repetition(source, timebase, source.whole_symbols(timebase, samples), buffer)? > SURE_CORRELATION)
+}
+
+/// How well the prefixes of `symbols` repeat their ends, from 0 to 1.
+pub(crate) fn repetition(
+    source: &OfdmSource,
+    timebase: &Timebase,
+    symbols: Range<i64>,
+    buffer: &mut SampleBuffer,
+) -> Result<f64> {
+    let (mut sum, mut energy) = (Complex64::ZERO, f64::MIN_POSITIVE);
+    for symbol in symbols {
         source.load_symbols(timebase, symbol..symbol + 1, buffer)?;
-        let end = source.clock.useful_start(symbol);
-        let [early, late] = source.ticks_and_echo(buffer, end - source.clock.short_prefix()..end);
+        let prefix = source.clock.symbol_start(symbol)..source.clock.useful_start(symbol);
+        let [early, late] = source.ticks_and_echo(buffer, prefix);
         sum += widen(correlate(late, early));
         energy += (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
     }
-    Ok(sum.norm() > SURE_CORRELATION * energy)
+    Ok(sum.norm() / energy)
 }

@@ -4,6 +4,7 @@
 //! plots. Every part has a cap on what it draws, which keeps the file under 2 MB.
 
 mod allocation;
+mod discovered;
 mod evm;
 mod power;
 mod response;
@@ -115,6 +116,7 @@ impl Analysis {
             (page::warnings(&self.warnings))
             @if let Some(main) = main { (main.section("Key figures", &summary::key_figures(main))) }
             @if let Some(link) = &self.fronthaul { (section("Fronthaul", &page::streams(link))) }
+            @if let Some(found) = &self.discovered { (section("What was found", &discovered::describe(self, found))) }
             @if !self.channels.is_empty() { (section("Decoding", &summary::decoding(self))) }
             @if let Some(found @ [_, ..]) = self.preambles.as_deref() { (section("Preambles", &summary::preambles(found))) }
             @if subjects.len() > 1 { (section("Carriers and ports", &summary::overview(&subjects))) }

@@ -1,0 +1,411 @@
+//! The way through a capture, a batch of slots at a time.
+
+use std::ops::Range;
+
+use nrwave_phy::carrier::ChannelBandwidth;
+use nrwave_phy::dsp::vector;
+use nrwave_phy::id::Rnti;
+
+use super::broadcast::{Broadcast, SCANNED_S};
+use super::numbering::numbered;
+use super::sighting::{Mark, STRETCH_SLOTS, Searcher, Sighting};
+use super::site::{Search, Site, loudest_port};
+use super::tally::{Tally, Visit};
+use super::tuning::{Sample, Tuning};
+use crate::analyze::identify::Capture;
+use crate::analyze::observer::Observer;
+use crate::analyze::options::ExpectedSignal;
+use crate::analyze::result::Analysis;
+use crate::plan::{CarrierPlan, PortPlan};
+use crate::receive::discover::{FoundSlot, Learnt, Planner, Retransmissions, User};
+use crate::receive::evm::CONSTELLATION_POINTS;
+use crate::receive::evm::annex_f::DeviceState;
+use crate::receive::finding::{Cause, Findings, Times};
+use crate::receive::slot::{Method, Setting, SlotReceiver};
+use crate::receive::source::{HeldGrid, OfdmSource, Samples, Timebase, USEFUL_TICKS};
+use crate::receive::sync::Advance;
+use crate::scenario::keys::Link;
+use crate::scenario::{Component, DciSeries, PhaseCompensation};
+use crate::threads::Workers;
+use crate::{Result, Scenario};
+
+/// The most slots of a batch, which is otherwise a frame.
+const MOST_SLOTS: usize = 40;
+/// Every carrier's frequency is a multiple of this (TS 38.104 5.4.2.1).
+const RASTER_HZ: f64 = 5e3;
+/// The most layers of a PDSCH.
+const MOST_LAYERS: usize = 8;
+/// Timings that are more than so many ticks apart are not the same.
+const SLIP_TICKS: f64 = 4.0;
+/// An SS/PBCH block among data leaves at least so many blocks beside its PSS empty.
+const LEAST_STRANGE_BLOCKS: usize = 7;
+/// The most passes over the first batch.
+const MOST_PASSES: usize = 4;
+
+pub(crate) struct Discovery<'a> {
+    samples: &'a dyn Samples,
+    site: Site,
+    tuning: Tuning,
+    sources: Vec<OfdmSource<'a>>,
+    workers: Workers<Workspace>,
+    /// The sample up to which the capture is done with.
+    position: f64,
+    retransmissions: Retransmissions,
+    slips: Times,
+    tally: Tally,
+}
+
+struct Workspace {
+    held: HeldGrid,
+    planner: Planner,
+    receiver: SlotReceiver,
+}
+
+impl Workspace {
+    /// Measures the slot that was read and planned.
+    fn measure(&mut self, site: &Site, visit: &mut Visit, constellation_points: usize) -> Result<()> {
+        let (grid, carrier) = (&self.held.grid, &site.cell.carrier);
+        let count = grid.ports();
+        visit.add_powers(carrier, grid);
+        // A device's lone layer is measured where it is strongest.
+        let energy = |port: usize| {
+            vector::energy_and_peak(grid.port(port)).0 * if port == site.port { 4.0 } else { 1.0 }
+        };
+        let best = (0..grid.ports()).max_by(|&a, &b| energy(a).total_cmp(&energy(b))).unwrap_or(0);
+        for (index, link) in [Link::Downlink, Link::Uplink].into_iter().enumerate() {
+            let channels = visit.found.channels.clone();
+            let plan = CarrierPlan::found(
+                carrier,
+                site.bandwidths[0],
+                link,
+                channels,
+                vec![std::mem::take(&mut visit.found.plans[index])],
+            );
+            let holds = |port: usize| match link == Link::Uplink && plan.layers() == 1 {
+                true => (port == best).then_some(PortPlan::default()),
+                false => (link == Link::Downlink || port < plan.layers())
+                    .then_some(PortPlan { layer: port, has_control: port == site.port }),
+            };
+            let ports: Vec<Option<PortPlan>> = (0..count).map(holds).collect();
+            let device = DeviceState::default();
+            let method = if link == Link::Downlink { Method::PerSlot } else { Method::AnnexF(&device) };
+            let setting = Setting { plan: &plan, method, ports: &ports, constellation_points };
+            self.receiver.receive(&setting, visit.slot, &mut self.held, None, &mut visit.outcomes[index])?;
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Discovery<'a> {
+    /// `None` if the capture shows no NR.
+    pub fn new(capture: Capture<'a, '_>) -> Result<Option<Self>> {
+        let configured = match &capture.options.signal {
+            ExpectedSignal::Named(name) => Some(Scenario::load(name, &Default::default())?),
+            ExpectedSignal::Scenario(scenario) => Some((**scenario).clone()),
+            ExpectedSignal::Auto => None,
+        };
+        let port = loudest_port(capture)?;
+        let Search { site, has_symbols } = Site::sighted(capture, port)?;
+        let mut found = site.map(|site| Self::at(site, capture)).transpose()?;
+        let may_broadcast =
+            found.as_mut().map_or(Ok(has_symbols && !capture.options.uplink), Self::may_hold_blocks)?;
+        if may_broadcast
+            && let Some(broadcast) = Broadcast::find(capture, port)?
+            && let Some(site) = Site::of_cell(capture, port, &broadcast, found.take().map(|own| own.site))?
+        {
+            found = Some(Self::at(site, capture)?);
+        }
+        let components = configured.iter().flat_map(|scenario| &scenario.components);
+        let pdcch = components.flat_map(|component| &component.pdcch);
+        let user = |(rnti, series): (Rnti, &DciSeries)| {
+            let (format, downlink) = (series.format.clone(), series.downlink.clone());
+            User { rnti, format, layout: series.layout, downlink }
+        };
+        let users = pdcch.filter_map(|own| Some((own.rnti, own.stream.series()?))).map(user).collect();
+        if let Some(found) = &mut found {
+            found.site.cell.users = users;
+        }
+        Ok(found)
+    }
+
+    /// Whether the slots that a scan would look at hold something else than channels. A scan takes longer than this.
+    fn may_hold_blocks(&mut self) -> Result<bool> {
+        if self.site.is_uplink || self.site.unnumbered.is_some() {
+            return Ok(false);
+        }
+        let (whole, clock) = (self.whole_slots(), self.sources[0].clock);
+        let scanned = clock.slot_at((SCANNED_S * clock.tick_rate_hz()) as i64);
+        let slots: Vec<i64> = (whole.start..whole.end.min(whole.start + scanned)).collect();
+        for slots in slots.chunks(STRETCH_SLOTS as usize) {
+            let mut visits: Vec<Visit> =
+                slots.iter().map(|&slot| Visit { slot, ..Visit::default() }).collect();
+            if self.survey(&mut visits)? {
+                self.survey(&mut visits)?;
+            }
+            if visits.iter().any(|visit| visit.found.unexplained + visit.found.hollow >= LEAST_STRANGE_BLOCKS)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(slots.is_empty())
+    }
+
+    fn at(site: Site, capture: Capture<'a, '_>) -> Result<Self> {
+        let (samples, carrier) = (capture.samples, site.cell.carrier);
+        let sources = (0..samples.ports()).map(|port| OfdmSource::new(samples, port, &carrier, None));
+        let frame = frame_plan(&site, site.bandwidths[0]);
+        let workspace = || Workspace {
+            held: HeldGrid::new(&carrier, samples.ports()),
+            planner: Planner::new(&carrier),
+            receiver: SlotReceiver::with_layers(&carrier, samples.ports(), samples.ports().min(MOST_LAYERS)),
+        };
+        let mut own = Self {
+            samples,
+            tuning: Tuning::new(site.timebase, &carrier, phase_terms(&site, capture)),
+            sources: sources.collect::<Result<_>>()?,
+            workers: capture.pool.workers(workspace),
+            position: samples.held().start as f64,
+            retransmissions: Retransmissions::default(),
+            slips: Times::default(),
+            tally: Tally::new(frame),
+            site,
+        };
+        if let Some(symbol) = own.site.unnumbered {
+            own.number_symbols(symbol)?;
+            // The half subframe that starts nearest to the capture's start is taken for a frame's first.
+            let period =
+                carrier.clock().slot_start(carrier.numerology().slots_per_subframe().div_ceil(2) as i64)
+                    as f64;
+            own.tuning.timebase.anchor_tick -=
+                (own.tuning.timebase.tick_at(own.position) / period).round() * period;
+        }
+        Ok(own)
+    }
+
+    /// Whether the capture's first PDSCHs have other symbols or another DM-RS than `component` gives them.
+    pub fn contradicts(capture: Capture<'a, '_>, component: &Component) -> Result<bool> {
+        let Some(site) = Site::sighted(capture, loudest_port(capture)?)?.site else { return Ok(false) };
+        if site.cell.carrier.numerology() != component.carrier.numerology() {
+            return Ok(false);
+        }
+        let mut own = Self::at(site, capture)?;
+        let first = own.tuning.timebase.slot_at(component.carrier.clock(), own.tuning.timebase.anchor_sample);
+        let whole = own.whole_slots();
+        let (mut agreeing, mut all) = (0, 0);
+        for visit in own.settle(first.max(whole.start)..whole.end.min(first + STRETCH_SLOTS))? {
+            for shape in
+                visit.found.shared.iter().map(|own| &own.shape).filter(|shape| shape.modulation.is_some())
+            {
+                let same = component.plan(visit.slot).pdsch.iter().filter(|sent| {
+                    let groups = component.pdsch[sent.channel].phy.config().dmrs.cdm_groups_without_data;
+                    sent.layout.symbols() == shape.symbols
+                        && sent.layout.dmrs_symbols().eq(shape.dmrs_symbols.iter())
+                        && groups == shape.dmrs.cdm_groups_without_data
+                });
+                agreeing += same
+                    .flat_map(|sent| sent.layout.blocks())
+                    .filter(|block| shape.blocks.contains(block))
+                    .count();
+                all += shape.blocks.len();
+            }
+        }
+        Ok(2 * agreeing < all)
+    }
+
+    pub fn position(&self) -> f64 {
+        self.position
+    }
+
+    /// Those that are left.
+    fn whole_slots(&self) -> Range<i64> {
+        let (source, per_slot) = (&self.sources[0], self.sources[0].clock.symbols_per_slot() as i64);
+        let symbols = source
+            .whole_symbols(&self.tuning.timebase, self.position.max(source.held().start)..source.held().end);
+        (symbols.start + per_slot - 1).div_euclid(per_slot)..symbols.end.div_euclid(per_slot)
+    }
+
+    fn batch(&self) -> Range<i64> {
+        let (whole, most) =
+            (self.whole_slots(), self.sources[0].clock.numerology().slots_per_frame().min(MOST_SLOTS));
+        whole.start..whole.end.min(whole.start + most as i64)
+    }
+
+    pub fn step(&mut self, observer: &mut dyn Observer) -> Result<Advance> {
+        if self.batch().is_empty() {
+            return Ok(if self.samples.total().is_some() { Advance::Ended } else { Advance::Starved });
+        }
+        let mut visits = self.settle(self.batch())?;
+        let has_pilots = |visit: &Visit| visit.found.drift.delay().is_some();
+        if !visits.iter().any(has_pilots) && self.relock(&visits)? {
+            visits = self.settle(self.batch())?;
+        }
+        // Samples may be missing after the last pilots. The next batch would then lock again.
+        visits.truncate(visits.iter().rposition(has_pilots).map_or(visits.len(), |last| last + 1));
+        for shared in visits.iter_mut().flat_map(|visit| &mut visit.found.shared) {
+            shared.outcome.iter_mut().for_each(|outcome| self.retransmissions.add(&shared.shape, outcome));
+        }
+        self.tally.add(&self.site, &self.tuning.timebase, &mut visits, observer)?;
+        // Half a symbol back, so that the next batch starts with the next slot however the timing moves.
+        let clock = self.sources[0].clock;
+        let end = visits.last().map_or(self.batch().start, |last| last.slot) + 1;
+        let tick = clock.slot_start(end) as f64 - USEFUL_TICKS / 2.0;
+        self.position = self.tuning.timebase.sample_at(tick).max(self.position + 1.0);
+        Ok(Advance::Span)
+    }
+
+    /// Plans and measures `slots`, again if that teaches an identity or a better timebase.
+    fn settle(&mut self, slots: Range<i64>) -> Result<Vec<Visit>> {
+        let passes = if self.tuning.is_locked { 2 } else { MOST_PASSES };
+        let mut visits: Vec<Visit> = slots.map(|slot| Visit { slot, ..Visit::default() }).collect();
+        if !self.tuning.is_locked && !self.lock(&mut visits)? {
+            return Ok(visits);
+        }
+        let points = if self.tally.has_points() { 0 } else { CONSTELLATION_POINTS / 4 / visits.len().max(1) };
+        for _ in 0..passes {
+            let is_news = self.visit(&mut visits, |own, site, visit| {
+                visit.found = own.planner.plan(&site.cell, &visit.context, &mut own.held.grid);
+                own.measure(site, visit, points)
+            })?;
+            let has_moved = self.samples.packets().is_none() && self.tuning.refine(&self.drifts(&visits));
+            if !is_news && !has_moved {
+                break;
+            }
+        }
+        Ok(visits)
+    }
+
+    /// Fits the timing and the phase term roughly. Returns whether there are any pilots. Packets need neither.
+    fn lock(&mut self, visits: &mut [Visit]) -> Result<bool> {
+        self.tuning.is_locked = self.samples.packets().is_some();
+        for is_last in [false, true].into_iter().filter(|_| self.samples.packets().is_none()) {
+            self.survey(visits)?;
+            let (drifts, before) = (self.drifts(visits), self.tuning.timebase);
+            if !self.tuning.retime(&drifts) {
+                break;
+            }
+            let moves = |&(tick, _): &Sample| {
+                (before.tick_at(self.tuning.timebase.sample_at(tick)) - tick).abs() > 1.0
+            };
+            if is_last || !drifts.iter().any(moves) {
+                self.tuning.lock(&drifts);
+                break;
+            }
+        }
+        visits
+            .iter_mut()
+            .for_each(|visit| visit.found = FoundSlot { power: visit.found.power, ..FoundSlot::default() });
+        Ok(self.tuning.is_locked)
+    }
+
+    fn survey(&mut self, visits: &mut [Visit]) -> Result<bool> {
+        self.visit(visits, |own, site, visit| {
+            visit.found = own.planner.survey(&site.cell, &visit.context, &mut own.held.grid);
+            Ok(())
+        })
+    }
+
+    /// Reads the slot of each of `visits` for `work`. Returns whether that has taught anything.
+    fn visit(
+        &mut self,
+        visits: &mut [Visit],
+        work: impl Fn(&mut Workspace, &Site, &mut Visit) -> Result<()> + Sync,
+    ) -> Result<bool> {
+        self.workers.for_each(visits, |own, _, visit| {
+            visit.context = self.site.context(visit.slot);
+            for advance_ticks in [0.0].into_iter().chain(self.site.timing_advance_ticks(&visit.context)) {
+                let timebase = self.tuning.timebase;
+                let timebase = Timebase { anchor_tick: timebase.anchor_tick + advance_ticks, ..timebase };
+                own.held.read(&self.sources, &timebase, visit.slot)?;
+                visit.advance_ticks = advance_ticks;
+                work(own, &self.site, visit)?;
+                if visit.found.unexplained <= visit.found.on / 2 {
+                    break;
+                }
+            }
+            // A device has a timing and a frequency of its own.
+            if self.site.timing_advance_ticks(&visit.context).is_some() {
+                visit.found.drift = Default::default();
+                visit.found.power = 0.0;
+            }
+            Ok(())
+        })?;
+        let learnt = &mut self.site.cell.learnt;
+        Ok(visits.iter().filter(|visit| learnt.absorb(&visit.found.learnt)).count() > 0)
+    }
+
+    fn drifts<'v>(&self, visits: &'v [Visit]) -> Vec<Sample<'v>> {
+        let start = |slot: i64| self.sources[0].clock.slot_start(slot) as f64;
+        visits.iter().map(|own| ((start(own.slot) + start(own.slot + 1)) / 2.0, &own.found.drift)).collect()
+    }
+
+    /// Looks for the same carrier at another timing, where `visits` are loud. Returns whether it is there.
+    fn relock(&mut self, visits: &[Visit]) -> Result<bool> {
+        let (clock, timebase) = (self.sources[0].clock, self.tuning.timebase);
+        let loudest = visits.iter().map(|visit| visit.found.power).fold(0.0, f32::max);
+        let loud = visits.iter().find(|visit| visit.found.power > loudest / 2.0);
+        let searcher = Searcher::new(self.samples, self.site.port, clock, 0.0)?;
+        let Some((loud, mut searcher)) = loud.zip(searcher).filter(|_| self.samples.packets().is_none())
+        else {
+            return Ok(false);
+        };
+        let above_point_a_hz = self.site.middle_block() * self.site.block_hz();
+        let is_own = |own: &Sighting| match own.mark {
+            Mark::Gold(..) => {
+                let error_hz = own.timebase.frequency_hz + above_point_a_hz - timebase.frequency_hz;
+                error_hz.abs() < clock.numerology().spacing_hz() / 4.0
+            }
+            Mark::Spread => self.site.unnumbered.is_some(),
+        };
+        let start = timebase.slot_sample(clock, loud.slot).max(self.position);
+        let Some(own) = searcher.sightings(start, &self.site.bandwidths, is_own)?.into_iter().find(is_own)
+        else {
+            return Ok(false);
+        };
+        let was_locked = self.tuning.is_locked;
+        if let Mark::Gold(identity, _) = own.mark {
+            self.site.cell.learnt.absorb(&Learnt { identities: vec![identity], ..Learnt::default() });
+            self.tuning.relock(&Timebase {
+                frequency_hz: own.timebase.frequency_hz + above_point_a_hz,
+                ..own.timebase
+            });
+        } else {
+            self.tuning.relock(&Timebase { frequency_hz: timebase.frequency_hz, ..own.timebase });
+            self.number_symbols(own.symbol)?;
+        }
+        if was_locked && (self.tuning.timebase.tick_at(start) - timebase.tick_at(start)).abs() > SLIP_TICKS {
+            self.slips.add(start / self.sources[0].sample_rate_hz);
+        }
+        Ok(true)
+    }
+
+    fn number_symbols(&mut self, symbol: i64) -> Result<()> {
+        let Workspace { planner, held, .. } = &mut *self.workers.own();
+        self.tuning.timebase =
+            numbered(&self.site, &self.sources, self.tuning.timebase, symbol, planner, held)?;
+        Ok(())
+    }
+
+    pub fn describe(&self, with_traces: bool, analysis: &mut Analysis, findings: &mut Findings) {
+        self.tally.describe(&self.site, &self.tuning, with_traces, analysis, findings);
+        findings.extend(self.slips.any().map(|at| Cause::Slip { at }));
+    }
+}
+
+/// A frame without channels, by which the totals place what they are given.
+fn frame_plan(site: &Site, bandwidth: ChannelBandwidth) -> CarrierPlan {
+    let carrier = &site.cell.carrier;
+    let slot = |slot_in_frame| crate::plan::SlotPlan { slot_in_frame, ..Default::default() };
+    let slots = (0..carrier.numerology().slots_per_frame()).map(slot).collect();
+    CarrierPlan::found(carrier, bandwidth, Link::Downlink, Vec::new(), slots)
+}
+
+/// Those that the middle of the searched blocks may have: of its radio frequency, or of a waveform made without any.
+fn phase_terms(site: &Site, capture: Capture) -> Vec<f64> {
+    let offset_hz = site.nominal_hz.unwrap_or((site.timebase.frequency_hz / RASTER_HZ).round() * RASTER_HZ);
+    let stated_hz = match capture.options.frequencies.phase_compensation.unwrap_or_default() {
+        PhaseCompensation::Auto => capture.center_frequency_hz.or(capture.options.frequencies.carrier_hz),
+        PhaseCompensation::Off => None,
+        PhaseCompensation::Hz(hz) => Some(hz),
+    };
+    stated_hz.into_iter().map(|hz| hz + offset_hz).chain([offset_hz, 0.0]).collect()
+}

@@ -1,0 +1,89 @@
+//! From pieces to users, by the level and the modulation of their data.
+
+use std::ops::Range;
+
+use super::content::Reader;
+use super::levels::Levels;
+use super::pieces::Piece;
+use super::shape::Shape;
+use super::timing::Timing;
+use crate::plan::SymbolSet;
+
+/// Splits pieces where the level or the modulation changes, and joins those that nothing tells apart.
+pub(super) fn join(pieces: Vec<Piece>, reader: &mut Reader) -> Vec<Shape> {
+    let mut joined: Vec<(Shape, Levels)> = Vec::new();
+    let mut in_turn = |Piece { shape, levels, is_sure, .. }: Piece| -> Vec<_> {
+        split_in_time(shape, reader).into_iter().map(|shape| (shape, levels.clone(), is_sure)).collect()
+    };
+    for (shape, levels, is_sure) in pieces.into_iter().flat_map(&mut in_turn).collect::<Vec<_>>() {
+        let part = |shape: &Shape, blocks: Range<usize>| Shape {
+            blocks: shape.blocks[blocks].to_vec(),
+            ..shape.clone()
+        };
+        if shape.sequence_group().is_some() {
+            let modulation = reader.stretches(&shape)[0].1;
+            joined
+                .extend((is_sure || modulation.is_some()).then_some((Shape { modulation, ..shape }, levels)));
+            continue;
+        }
+        for same_level in levels.stretches() {
+            let (shape, levels) = (part(&shape, same_level.clone()), levels.part(same_level));
+            for (blocks, modulation) in reader.stretches(&shape) {
+                let (shape, levels) =
+                    (Shape { modulation, ..part(&shape, blocks.clone()) }, levels.part(blocks));
+                // Few pilots need the data's word too.
+                if !is_sure && modulation.is_none() {
+                    continue;
+                }
+                let is_same = |(other, own): &&mut (Shape, Levels)| {
+                    // A channel may hide some of several layers in some blocks.
+                    let mut like = Shape { blocks: other.blocks.clone(), ..shape.clone() };
+                    if modulation.is_none() && other.layers().max(shape.layers()) > 1 {
+                        like.dmrs.ports.clone_from(&other.dmrs.ports);
+                    }
+                    *other == like && !(own.is_flat() && levels.is_flat() && own.differs_from(&levels))
+                };
+                match joined.iter_mut().find(is_same) {
+                    Some((other, own)) => {
+                        other.blocks.extend(shape.blocks);
+                        other.blocks.sort_unstable();
+                        other.dmrs.ports.extend(shape.dmrs.ports);
+                        other.dmrs.ports.sort_unstable();
+                        other.dmrs.ports.dedup();
+                        own.db.extend(levels.db);
+                    }
+                    None => joined.push((shape, levels)),
+                }
+            }
+        }
+    }
+    joined.into_iter().map(|(shape, _)| shape).collect()
+}
+
+/// The DM-RS of users that follow each other may pass for that of one, but not their data.
+fn split_in_time(shape: Shape, reader: &mut Reader) -> Vec<Shape> {
+    let (all, carrier) = (Timing::all(reader.carrier), reader.carrier);
+    let part = |symbols: Range<usize>| {
+        let dmrs_symbols = shape.dmrs_symbols & symbols.clone().collect::<SymbolSet>();
+        let is_same = |own: &&Timing| {
+            (own.link, &own.symbols, own.dmrs_symbols, own.dmrs.length)
+                == (shape.link, &symbols, dmrs_symbols, shape.dmrs.length)
+        };
+        let timing = all.iter().find(is_same)?;
+        let mut part = Shape { symbols, dmrs_symbols, mapping_type: timing.mapping_type, ..shape.clone() };
+        part.dmrs.type_a_position = timing.dmrs.type_a_position;
+        part.dmrs.additional_position = timing.dmrs.additional_position;
+        part.build(carrier, reader.reserved).map(|_| part)
+    };
+    let middles = shape.dmrs_symbols.iter().skip(1).filter(|_| shape.sequences.is_empty());
+    let halves = middles
+        .filter_map(|middle| Some([part(shape.symbols.start..middle)?, part(middle..shape.symbols.end)?]));
+    for [early, late] in halves.collect::<Vec<_>>() {
+        let mut widest = |shape: &Shape| reader.stretches(shape).into_iter().max_by_key(|own| own.0.len())?.1;
+        let modulations = [widest(&early), widest(&late)];
+        if modulations[0] != modulations[1] && !modulations.contains(&None) {
+            return [early, late].into_iter().flat_map(|half| split_in_time(half, reader)).collect();
+        }
+    }
+    vec![shape]
+}
