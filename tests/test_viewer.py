@@ -23,6 +23,20 @@ SLOT_SAMPLES = 3840
 # In the bad capture: the slot, symbol and subcarrier of one spoilt element, and a gap.
 SPOILT = (113, 9, 100)
 GAP_MS = 31
+UNKNOWN_CELL = """
+version = 1
+duration_ms = 20
+carrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 77 }
+coreset.main = { id = 1, start_crb = 0, num_rb = 24, duration = 1 }
+pdsch.ue = { rnti = 4660, start_symbol = 1, mcs = 12, scheduling.dci_format = "1_0" }
+impairments = { snr_db = 35, clock_offset_ppm = 20 }
+[pdcch.ue]
+coreset = "main"
+rnti = 4660
+aggregation_level = 4
+first_cce = 0
+pdsch = "ue"
+"""
 
 expect.set_options(timeout=30_000)
 
@@ -244,6 +258,48 @@ def test_the_table_has_the_dcis_and_crcs_of_a_scenario(view):
     screen.settle()
     expect(screen.panel("Allocations")).to_contain_text("rv 2")
     assert {row["Trace"] for row in screen.rows("Constellation")} == {"PDSCH ue1"}
+
+
+def test_an_unknown_signal_has_the_allocations_that_analyze_finds(view, captures):
+    (captures / "cell.toml").write_text(UNKNOWN_CELL)
+    path, options = captures / "cell.cf32", [*RAW, "--discover"]
+    assert run("generate", captures / "cell.toml", *RAW, "-o", path).returncode == 0
+    found = json.loads(run("analyze", path, *options, "--json").stdout)["allocations"]
+    screen = view(path.name, *options)
+    expect(screen.page.locator("#verdict")).to_contain_text("inconclusive")
+    canvas = screen.panel("Power").locator("canvas")
+    canvas.click(position={"x": canvas.bounding_box()["width"] - 60, "y": 60})
+    screen.settle()
+    rows = screen.rows("Allocations")
+    assert [row["Channel"] for row in rows] == ["PDCCH 4660", "PDSCH 4660"]
+    assert [row["CRC"] for row in rows] == ["good", "good"]
+    time = float(rows[0]["Time (s)"])
+    wanted = [own for own in found if abs(own["sample"] / RATE - time) < 6e-4][:2]
+    assert time > 0.01 and rows[0]["Bits"] == wanted[0]["dci"]["bits"]
+    assert "format 1_0" in rows[0]["Content"] and "mcs 12," in rows[0]["Content"]
+    evm = [own["evm_percent"] for own in wanted]
+    assert column(rows, "EVM (%)") == pytest.approx(evm, rel=0.05)
+    assert column(screen.rows("Channel"), "Level (dB)") == pytest.approx(0, abs=0.3)
+
+
+def test_each_carrier_is_shown_and_the_mask_leads_to_its_worst_place(view, captures):
+    path = captures / "two.sigmf-meta"
+    layout = ["--bandwidth", 5, "--carriers", 2, "--sample-rate", 4 * RATE]
+    run("generate", "NR-FR1-TM1.1", *layout, "--center-frequency", "2.14G", "-o", path)
+    limits = ["--full-scale-dbm", 58, "--check", "mask"]
+    mask = json.loads(run("analyze", path, *limits, "--json").stdout)["mask"]
+    screen = view(path.name, *limits)
+    screen.click("Mask margin is")
+    margin = f"margin {mask['margin_db']:.2f} dB".replace("-", "−")
+    assert margin in screen.press("Spectrum")
+
+    first = column(screen.rows("Constellation"), "I")
+    screen.page.get_by_label("Carrier", exact=True).select_option("Carrier 1")
+    screen.settle()
+    expect(screen.page.locator("#subtitle")).to_contain_text("cell 2")
+    second = column(screen.rows("Constellation"), "I")
+    # Another cell scrambles its bits otherwise.
+    assert np.mean(first[:1000] * second[:1000] > 0) == pytest.approx(0.5, abs=0.1)
 
 
 def test_options_measure_again_and_errors_show_in_place(view):

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use nrwave_phy::carrier::Carrier;
 
 use super::carrier::CarrierSession;
+use super::discover::Bookmark;
 use super::observer::Observer;
 use crate::Result;
 use crate::iq::Recording;
@@ -26,13 +27,22 @@ const MOST_SEARCHED_INTERVALS: i64 = 16;
 /// A slot that starts this many samples before an interval's end is the next interval's first.
 const EDGE_SAMPLES: f64 = 0.5;
 
+/// Where the plans of a carrier's slots come from.
+#[derive(Clone)]
+pub(super) enum Origin {
+    /// `crowded` says for each port whether the carrier is filtered out of it.
+    Scenario {
+        component: Arc<Component>,
+        crowded: Vec<bool>,
+    },
+    Air(Box<Bookmark>),
+}
+
 /// What an analysis has settled about one carrier. It outlives the analysis.
 #[derive(Clone)]
 pub(crate) struct Lens {
-    pub(super) component: Arc<Component>,
     pub(super) plan: Arc<CarrierPlan>,
-    /// For each port, whether the carrier is filtered out of it.
-    pub(super) crowded: Vec<bool>,
+    pub(super) origin: Origin,
     /// For each port, what was taken out of it.
     pub(super) removed: Vec<Option<DcOffset>>,
 }
@@ -43,6 +53,12 @@ pub(crate) struct Closeup {
     /// Of the slots that start in it and were measured, in order.
     pub pictures: Vec<Picture>,
     pub traces: Traces,
+}
+
+impl Closeup {
+    fn transmissions(&mut self) -> impl Iterator<Item = &mut Transmission> {
+        self.pictures.iter_mut().flat_map(|picture| &mut picture.transmissions)
+    }
 }
 
 /// Keeps the pictures of one port.
@@ -87,65 +103,79 @@ impl Lens {
     /// Measures interval number `index` of `recording`, counted from its sample 0.
     pub fn look(&self, recording: &Recording, port: usize, index: usize, pool: &Pool) -> Result<Closeup> {
         let rate_hz = recording.sample_rate_hz()?;
-        let sample = |intervals: f64| (intervals * self.interval_s() * rate_hz).round();
-        let wanted = sample(index as f64)..sample(index as f64 + 1.0);
-        // A retransmission needs the ones before it, and a lock may need a whole period.
-        let first = index.saturating_sub(self.plan.repeats_blocks().into());
-        let searched = (self.plan.period() / self.plan.interval_slots()).clamp(1, MOST_SEARCHED_INTERVALS);
-        let start = sample(first as f64);
-        let end = sample(index as f64 + searched as f64) + 2.0 * self.slot_s() * rate_hz;
-        let Some(stretch) = recording.stretch(start as u64..end as u64) else {
-            return Ok(Closeup::default());
-        };
-
-        let without_dc = WithoutDc::known(&stretch, self.removed.clone());
-        let samples: &dyn Samples =
-            if self.removed.iter().any(Option::is_some) { &without_dc } else { &stretch };
-        let mut closeup = self.measure(samples, port, wanted.end - start - EDGE_SAMPLES, pool)?;
-        closeup
-            .pictures
-            .iter_mut()
-            .flat_map(|own| &mut own.edges_s)
-            .for_each(|edge| *edge += start / rate_hz);
-        // One that the receiver takes for whole may start a little early.
-        let starts = Range {
-            start: wanted.start / rate_hz - self.slot_s() / 2.0,
-            end: (wanted.end - EDGE_SAMPLES) / rate_hz,
-        };
-        closeup.pictures.retain(|own| starts.contains(&own.time_s().start));
-        Ok(closeup)
-    }
-
-    /// Measures at least the slots that start before the sample `until`.
-    fn measure(&self, samples: &dyn Samples, port: usize, until: f64, pool: &Pool) -> Result<Closeup> {
-        let input = CarrierInput::new(self.plan.clone(), samples, |port| self.crowded[port], pool)?;
-        let mut session = CarrierSession::new(0, &self.component, samples, input, None, true)?;
-        let mut album = Album { port, pictures: Vec::new() };
-        // A step measures what the step before it has fitted.
-        let mut is_last = false;
-        while session.step(&mut album)? != Advance::Ended && !is_last {
-            is_last = session.position() >= until;
+        let sample = |interval: usize| (interval as f64 * self.interval_s() * rate_hz).round();
+        let wanted = sample(index)..sample(index + 1) - EDGE_SAMPLES;
+        let mut closeup = self.measure(recording, port, wanted.clone(), pool)?;
+        // A retransmission may need the ones before it.
+        let may_repeat = self.plan.repeats_blocks() || matches!(self.origin, Origin::Air(_));
+        if may_repeat && index > 0 && closeup.transmissions().any(|own| own.is_good == Some(false)) {
+            closeup = self.measure(recording, port, sample(index - 1)..wanted.end, pool)?;
         }
         let mut begun = HashSet::new();
-        for own in album.pictures.iter_mut().flat_map(|picture| &mut picture.transmissions) {
-            self.read_dci(own);
+        for own in closeup.transmissions() {
+            if let Origin::Scenario { component, .. } = &self.origin {
+                read_dci(component, own);
+            }
             if own.harq.is_none_or(|harq| harq.attempt == 0) {
                 begun.insert(own.channel.id);
             }
             // A block that was first sent before the samples begin need not be decodable.
             own.is_good = own.is_good.filter(|&is_good| is_good || begun.contains(&own.channel.id));
         }
-        Ok(Closeup { pictures: album.pictures, traces: session.traces(port) })
+        // One that the receiver takes for whole may start a little early.
+        let starts_s = wanted.start / rate_hz - self.slot_s() / 2.0..wanted.end / rate_hz;
+        closeup.pictures.retain(|own| starts_s.contains(&own.time_s().start));
+        Ok(closeup)
     }
 
-    /// Adds the fields of a DCI whose format the scenario gives.
-    fn read_dci(&self, own: &mut Transmission) {
-        let mut all = self.component.pdcch.iter().filter(|_| own.channel.kind == ChannelKind::Pdcch);
-        let series = all.find(|pdcch| pdcch.name == own.channel.name).and_then(|pdcch| pdcch.stream.series());
-        let Some((series, bits)) = series.zip(own.content.as_ref()) else { return };
-        let Some(dci) = series.layout.unpack(bits) else { return };
-        let fields = series.layout.fields().filter(|&(_, width)| width > 0);
-        own.fields.push(("format".to_owned(), series.format.clone()));
-        own.fields.extend(fields.map(|(field, _)| (field.key().to_owned(), dci[field].to_string())));
+    /// Measures at least the slots that start within the `wanted` samples.
+    fn measure(
+        &self,
+        recording: &Recording,
+        port: usize,
+        wanted: Range<f64>,
+        pool: &Pool,
+    ) -> Result<Closeup> {
+        let rate_hz = recording.sample_rate_hz()?;
+        // A lock may need a whole period, and the last slot ends beyond.
+        let searched = (self.plan.period() / self.plan.interval_slots()).clamp(1, MOST_SEARCHED_INTERVALS);
+        let beyond_s = (searched - 1) as f64 * self.interval_s() + 2.0 * self.slot_s();
+        let stretch = recording.stretch(wanted.start as u64..(wanted.end + beyond_s * rate_hz) as u64);
+        let Some(stretch) = stretch else { return Ok(Closeup::default()) };
+        let without_dc = WithoutDc::known(&stretch, self.removed.clone());
+        let samples: &dyn Samples =
+            if self.removed.iter().any(Option::is_some) { &without_dc } else { &stretch };
+
+        let mut album = Album { port, pictures: Vec::new() };
+        let traces = match &self.origin {
+            Origin::Air(bookmark) => bookmark.search(samples, wanted.start, pool, &mut album)?,
+            Origin::Scenario { component, crowded } => {
+                let input = CarrierInput::new(self.plan.clone(), samples, |port| crowded[port], pool)?;
+                let mut session = CarrierSession::new(0, component, samples, input, None, true)?;
+                // A step measures what the step before it has fitted.
+                let mut is_last = false;
+                while session.step(&mut album)? != Advance::Ended && !is_last {
+                    is_last = session.position() >= wanted.end - wanted.start;
+                }
+                session.traces(port)
+            }
+        };
+        album
+            .pictures
+            .iter_mut()
+            .flat_map(|own| &mut own.edges_s)
+            .for_each(|edge| *edge += wanted.start / rate_hz);
+        Ok(Closeup { pictures: album.pictures, traces })
     }
+}
+
+/// Adds the fields of a DCI whose format `component` gives.
+fn read_dci(component: &Component, own: &mut Transmission) {
+    let mut all = component.pdcch.iter().filter(|_| own.channel.kind == ChannelKind::Pdcch);
+    let series = all.find(|pdcch| pdcch.name == own.channel.name).and_then(|pdcch| pdcch.stream.series());
+    let Some((series, digits)) = series.zip(own.content.as_ref()) else { return };
+    let Some(dci) = series.layout.unpack(&digits.chars().map(|digit| digit == '1').collect()) else { return };
+    let fields = series.layout.fields().filter(|&(_, width)| width > 0);
+    own.fields.push(("format".to_owned(), series.format.clone()));
+    own.fields.extend(fields.map(|(field, _)| (field.key().to_owned(), dci[field].to_string())));
 }

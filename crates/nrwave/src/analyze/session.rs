@@ -1,7 +1,7 @@
 //! An analysis in steps, none of which needs the capture's end.
 
 #[cfg(feature = "viewer")]
-use super::closeup::Lens;
+use super::closeup::{Lens, Origin};
 use super::composite::CompositeMeters;
 use super::discover::Discovery;
 use super::identify::{Capture, Expected};
@@ -205,14 +205,17 @@ impl<'a> Session<'a> {
     /// One for each carrier.
     #[cfg(feature = "viewer")]
     pub fn lenses(&self) -> Vec<Lens> {
-        let Some(signal) = &self.signal else { return Vec::new() };
-        let lens = |index: usize| Lens {
-            component: signal.expected.scenario.components[index].clone(),
-            plan: signal.carriers[index].plan().clone(),
-            crowded: signal.crowded.clone(),
-            removed: (0..self.samples.ports()).map(|port| self.samples.removed_dc(port)).collect(),
+        let lens = |plan, origin| {
+            let removed = (0..self.samples.ports()).map(|port| self.samples.removed_dc(port)).collect();
+            Lens { plan, origin, removed }
         };
-        (0..signal.carriers.len()).map(lens).collect()
+        if let Some(bookmark) = self.discovery.as_ref().map(Discovery::bookmark) {
+            return vec![lens(bookmark.plan().into(), Origin::Air(bookmark.into()))];
+        }
+        let Some(signal) = &self.signal else { return Vec::new() };
+        let carriers = signal.expected.scenario.components.iter().cloned().zip(&signal.carriers);
+        let origin = |component| Origin::Scenario { component, crowded: signal.crowded.clone() };
+        carriers.map(|(component, own)| lens(own.plan().clone(), origin(component))).collect()
     }
 
     /// `None` if there is neither a signal nor a stated carrier.

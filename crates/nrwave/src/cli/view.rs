@@ -25,7 +25,7 @@ It serves until Ctrl-C.";
 
 /// The options that the page may change, as its form groups them. Only `signal` and `set` can name a file.
 const CHANGEABLE: [(&str, &str); 4] = [
-    ("Signal", "signal bandwidth scs duplex cell-id modulation layers carriers payload set"),
+    ("Signal", "signal bandwidth scs duplex cell-id modulation layers carriers payload set discover uplink"),
     (
         "Capture",
         "sample-rate center-frequency carrier-frequency phase-compensation start length swap-iq remove-dc",
@@ -34,7 +34,7 @@ const CHANGEABLE: [(&str, &str); 4] = [
     ("Fronthaul", "compression iq-width eaxc direction"),
 ];
 /// Those of `analyze` that concern its output.
-const OUTPUTS: [&str; 4] = ["report", "blocks", "annotate", "traces"];
+const OUTPUTS: [&str; 6] = ["report", "blocks", "annotate", "traces", "allocations", "write_scenario"];
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]

@@ -130,7 +130,10 @@ impl SlotReceiver {
         source.select(clock.symbol(slot, 0), (0..clock.symbols_per_slot()).collect())?;
         source.fill(&[Window::Center], &mut self.grid);
         for (port, errors) in outcome.ports.iter_mut().enumerate() {
-            errors.picture.iter_mut().for_each(|picture| picture.finish(&self.grid.center, port));
+            if let Some(picture) = &mut errors.picture {
+                picture.add_power(&self.grid.center, port);
+                picture.finish();
+            }
         }
         Ok(())
     }

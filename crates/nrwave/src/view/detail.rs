@@ -154,7 +154,6 @@ struct Row {
 
 impl Row {
     fn of(slot: &Slot, channel: usize, own: &Transmission) -> Self {
-        let digits = |bit: bool| if bit { '1' } else { '0' };
         Self {
             time_s: middle(&slot.picture.time_s()),
             slot: slot.picture.slot_in_frame,
@@ -169,7 +168,7 @@ impl Row {
             is_good: own.is_good,
             block_bits: own.block_bits,
             rv: own.block_bits.and(own.harq).map(|harq| harq.rv),
-            bits: own.content.as_ref().map(|bits| bits.iter().map(digits).collect()),
+            bits: own.content.clone(),
             fields: own.fields.clone(),
         }
     }
@@ -185,6 +184,8 @@ pub(super) struct Detail {
     elements: usize,
     /// Of all blocks.
     by_subcarrier: Curve,
+    /// What the equalizer has undone on each subcarrier, over its mean: the gain times the channel's own level.
+    level_db: Vec<Option<f32>>,
     clouds: Vec<Cloud>,
     rows: Vec<Row>,
     all_rows: usize,
@@ -203,14 +204,21 @@ pub(super) fn detail(run: &Run, DetailQuery { scope, slot_s }: &DetailQuery) -> 
     let width = scene.lens.carrier().subcarriers();
 
     let mut sums = vec![Sums::default(); width];
+    let mut equalized = vec![0.0; width];
     for slot in &slots {
         for (_, elements) in slot.picture.symbols() {
-            measured(scope, slot, elements, 0..width).for_each(|(k, own)| sums[k] += own.sums());
+            measured(scope, slot, elements, 0..width).for_each(|(k, own)| {
+                sums[k] += own.sums();
+                equalized[k] += own.point.norm_sqr();
+            });
         }
     }
     let (mut by_subcarrier, mut total) = (Curve::default(), Sums::default());
     sums.iter().enumerate().for_each(|(k, &own)| by_subcarrier.push(k as f64..k as f64 + 1.0, own));
     sums[scope.subcarriers(width)].iter().for_each(|&own| total += own);
+
+    let mean = sums.iter().map(|own| own.power).sum::<f32>() / equalized.iter().sum::<f32>();
+    let gains = sums.iter().zip(&equalized).map(|(own, equalized)| own.power / equalized / mean);
 
     let first = slots.first().map(|slot| slot.picture);
     let mut closeups = scene.closeups.iter();
@@ -222,6 +230,7 @@ pub(super) fn detail(run: &Run, DetailQuery { scope, slot_s }: &DetailQuery) -> 
         evm_percent: (total.measured > 0.0).then(|| 100.0 * (total.error / total.measured).sqrt()),
         elements: total.measured as usize,
         by_subcarrier,
+        level_db: gains.map(|gain| gain.is_normal().then(|| level_db(gain.into()) as f32)).collect(),
         clouds: clouds(scope, &slots, total.measured as usize),
         rows: transmissions(scope, &slots)
             .take(MOST_ROWS)

@@ -8,6 +8,8 @@ use crate::receive::evm::picture::{Picture, Sums};
 /// The cells of all overviews together, some 20 MB, and the columns of one, which no screen has more pixels than.
 const MOST_CELLS: usize = 1 << 19;
 const MOST_COLUMNS: usize = 4096;
+/// Columns first widen to two slots, with room for a clock error and for slots whose lengths differ.
+const FIRST_WIDTH_SLOTS: f64 = 2.1;
 
 #[derive(Clone, Copy)]
 pub(super) struct Cell {
@@ -52,21 +54,24 @@ impl Overview {
     /// Adds the next slot, to one of so many `overviews`.
     pub fn add(&mut self, picture: &Picture, numbers: &Numbers, overviews: usize) {
         let time_s = picture.time_s();
-        let slot_s = time_s.end - time_s.start;
         if picture.transmissions.iter().any(|own| own.is_good == Some(false)) {
-            self.first_bad_s.get_or_insert(time_s.start + slot_s / 2.0);
+            self.first_bad_s.get_or_insert(time_s.start.midpoint(time_s.end));
         }
         let cells = picture.blocks.iter().map(|own| Cell {
             block: own.block,
             channel: numbers.of(own.owner),
             sums: own.sums,
         });
-        self.push(Column { time_s, cells: cells.collect() });
+        self.add_column(Column { time_s, cells: cells.collect() }, overviews);
+    }
+
+    fn add_column(&mut self, slot: Column, overviews: usize) {
+        let slot_s = slot.time_s.end - slot.time_s.start;
+        self.push(slot);
         while self.columns.len() > 1
             && (self.columns.len() > MOST_COLUMNS || self.cells > MOST_CELLS / overviews)
         {
-            // The quarter allows for a clock error, and for slots whose lengths differ.
-            self.width_s = 2.0 * self.width_s.max(slot_s) + slot_s / 4.0 * f64::from(self.width_s == 0.0);
+            self.width_s = (2.0 * self.width_s).max(FIRST_WIDTH_SLOTS * slot_s);
             self.cells = 0;
             std::mem::take(&mut self.columns).into_iter().for_each(|column| self.push(column));
         }
@@ -84,5 +89,27 @@ impl Overview {
                 self.columns.push(column);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_capture_stays_bounded_and_keeps_one_bad_element() {
+        let (mut overview, overviews) = (Overview::default(), MOST_CELLS / 600);
+        for slot in 0..5000 {
+            let peak = if slot == 777 { 1.0 } else { 0.0 };
+            let cell =
+                |block| Cell { block, channel: 3, sums: Sums { measured: 1.0, peak, ..Sums::default() } };
+            let time_s = f64::from(slot)..f64::from(slot + 1);
+            overview.add_column(Column { time_s, cells: (0..3).map(cell).collect() }, overviews);
+        }
+        let columns = &overview.columns;
+        assert!((100..=200).contains(&columns.len()), "{}", columns.len());
+        assert!(columns.array_windows().all(|[a, b]| a.time_s.end == b.time_s.start));
+        assert_eq!(columns.iter().map(|own| own.cells[2].sums.measured).sum::<f32>(), 5000.0);
+        assert!(columns.iter().all(|own| (own.cells[0].sums.peak == 1.0) == own.time_s.contains(&777.5)));
     }
 }

@@ -222,6 +222,7 @@ fn result(run: &Run, Subject { carrier, port }: Subject) -> Option<Value> {
             .for_each(|own| drop(own.traces.take_if(|_| (index, own.port) != (carrier, port))));
     }
     analysis.composite.ports.iter_mut().for_each(|own| drop(own.traces.take_if(|_| own.port != port)));
+    analysis.allocations.clear();
     let mask_center_hz = analysis.tests.as_ref().map(|tests| tests.requirements.rf_bandwidth().center_hz);
     Some(
         json!({ "analysis": analysis, "is_complete": is_complete, "first_bad_s": first_bad_s, "mask_center_hz": mask_center_hz }),

@@ -5,6 +5,7 @@
 
 mod broadcast;
 mod numbering;
+mod pictures;
 mod scenario;
 mod sighting;
 mod site;
@@ -12,4 +13,6 @@ mod tally;
 mod tuning;
 mod walk;
 
+#[cfg(feature = "viewer")]
+pub(super) use walk::Bookmark;
 pub(super) use walk::Discovery;

@@ -10,6 +10,7 @@ use nrwave_phy::id::{CellId, Rnti};
 use nrwave_phy::modulation::{Constellation, Modulation};
 use nrwave_phy::reference::DmrsType;
 
+use super::pictures::Pictures;
 use super::scenario::Draft;
 use super::site::Site;
 use super::tuning::Tuning;
@@ -23,7 +24,7 @@ use crate::plan::{CarrierPlan, Channel, ChannelKind};
 use crate::receive::decode::DecodedBlock;
 use crate::receive::discover::{FoundControl, FoundShared, FoundSlot, SlotContext};
 use crate::receive::evm::{IntervalFit, Totals};
-use crate::receive::figures::{CodedChannel, EvmReference, Figures};
+use crate::receive::figures::{CodedChannel, EvmReference, Figures, Traces};
 use crate::receive::finding::{Cause, Findings};
 use crate::receive::slot::SlotOutcome;
 use crate::receive::source::Timebase;
@@ -51,6 +52,7 @@ pub(super) struct Visit {
     pub outcomes: [SlotOutcome; 2],
     /// That of each channel, on its strongest port.
     pub powers: Vec<f64>,
+    pub pictures: Pictures,
 }
 
 impl Visit {
@@ -127,6 +129,12 @@ impl Tally {
         }
     }
 
+    pub fn traces(&self) -> Traces {
+        let mut traces = self.totals.traces(&self.frame);
+        (traces.flatness_db, traces.in_band_emissions_db, traces.in_band_limits_db) = Default::default();
+        traces
+    }
+
     pub fn has_points(&self) -> bool {
         self.totals.intervals > 0
     }
@@ -164,7 +172,12 @@ impl Tally {
         Ok(())
     }
 
-    fn add_slot(&mut self, timebase: &Timebase, visit: &Visit, observer: &mut dyn Observer) -> Result<()> {
+    fn add_slot(
+        &mut self,
+        timebase: &Timebase,
+        visit: &mut Visit,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
         let (clock, found, slot) = (self.frame.clock(), &visit.found, visit.context.slot_in_frame);
         self.slots += 1;
         self.on += found.on;
@@ -203,6 +216,7 @@ impl Tally {
             end = if kind == ChannelKind::Pusch { end } else { end.max(own.start_symbol + own.num_symbols) };
             let is_listed = self.count_in(&own, kind);
             observer.allocation(&own)?;
+            visit.pictures.add(id, kind, &own, block.map(|(bits, _)| bits));
             if let Some(((bits, good), rnti)) = block.zip(own.rnti) {
                 let user = if is_listed { rnti.to_string() } else { "others".to_owned() };
                 let name = if kind == ChannelKind::Pdcch { user + "-dci" } else { user };
@@ -371,9 +385,8 @@ impl Tally {
             slots: self.slots,
             ..std::mem::take(&mut analysis.figures)
         };
-        let mut traces = with_traces.then(|| self.totals.traces(&self.frame));
+        let mut traces = with_traces.then(|| self.traces());
         if let Some(traces) = &mut traces {
-            (traces.flatness_db, traces.in_band_emissions_db, traces.in_band_limits_db) = Default::default();
             analysis.composite.ports.get(site.port).inspect(|port| port.add_traces_to(traces));
         }
         let port =

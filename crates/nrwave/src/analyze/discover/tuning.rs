@@ -58,6 +58,12 @@ impl Tuning {
         }
     }
 
+    /// The phase terms that are still expected.
+    #[cfg(feature = "viewer")]
+    pub fn terms(&self) -> Vec<f64> {
+        self.terms.clone().unwrap_or_else(|| vec![self.timebase.phase_term_hz])
+    }
+
     /// Goes on with the timing and the frequency of `other`.
     pub fn relock(&mut self, other: &Timebase) {
         let frame = self.clock.slot_start(self.clock.numerology().slots_per_frame() as i64) as f64;

@@ -8,6 +8,7 @@ use nrwave_phy::id::Rnti;
 
 use super::broadcast::{Broadcast, SCANNED_S};
 use super::numbering::numbered;
+use super::pictures::Pictures;
 use super::sighting::{Mark, STRETCH_SLOTS, Searcher, Sighting};
 use super::site::{Search, Site, loudest_port};
 use super::tally::{Tally, Visit};
@@ -20,13 +21,14 @@ use crate::plan::{CarrierPlan, PortPlan};
 use crate::receive::discover::{FoundSlot, Learnt, Planner, Retransmissions, User};
 use crate::receive::evm::CONSTELLATION_POINTS;
 use crate::receive::evm::annex_f::DeviceState;
+use crate::receive::evm::picture::Grain;
 use crate::receive::finding::{Cause, Findings, Times};
 use crate::receive::slot::{Method, Setting, SlotReceiver};
 use crate::receive::source::{HeldGrid, OfdmSource, Samples, Timebase, USEFUL_TICKS};
 use crate::receive::sync::Advance;
 use crate::scenario::keys::Link;
 use crate::scenario::{Component, DciSeries, PhaseCompensation};
-use crate::threads::Workers;
+use crate::threads::{Pool, Workers};
 use crate::{Result, Scenario};
 
 /// The most slots of a batch, which is otherwise a frame.
@@ -53,6 +55,45 @@ pub(crate) struct Discovery<'a> {
     retransmissions: Retransmissions,
     slips: Times,
     tally: Tally,
+    /// For each port, that of the pictures which the observer wants.
+    grains: Vec<Option<Grain>>,
+}
+
+/// What is known of the carrier, with which any stretch of the capture can be searched by itself.
+#[cfg(feature = "viewer")]
+#[derive(Clone)]
+pub(crate) struct Bookmark {
+    site: Site,
+    phase_terms: Vec<f64>,
+}
+
+#[cfg(feature = "viewer")]
+impl Bookmark {
+    /// The searched blocks, with empty slots.
+    pub fn plan(&self) -> CarrierPlan {
+        let mut plan = frame_plan(&self.site, self.site.bandwidths[0]);
+        plan.offset_hz = self.site.timebase.frequency_hz;
+        plan
+    }
+
+    /// Takes `observer` through `samples`, which begin with the capture's sample `start`.
+    pub fn search(
+        &self,
+        samples: &dyn Samples,
+        start: f64,
+        pool: &Pool,
+        observer: &mut dyn Observer,
+    ) -> Result<crate::receive::figures::Traces> {
+        let mut site = self.site.clone();
+        site.timebase.anchor_sample -= start;
+        let mut own = Discovery::tuned(site, samples, self.phase_terms.clone(), pool)?;
+        // The timing may have moved anywhere on the way here.
+        let mut visits: Vec<Visit> = own.batch().map(|slot| Visit { slot, ..Visit::default() }).collect();
+        own.survey(&mut visits)?;
+        own.relock(&visits)?;
+        while own.step(observer)? != Advance::Ended {}
+        Ok(own.tally.traces())
+    }
 }
 
 struct Workspace {
@@ -90,7 +131,9 @@ impl Workspace {
             let device = DeviceState::default();
             let method = if link == Link::Downlink { Method::PerSlot } else { Method::AnnexF(&device) };
             let setting = Setting { plan: &plan, method, ports: &ports, constellation_points };
+            visit.pictures.swap(&mut visit.outcomes[index]);
             self.receiver.receive(&setting, visit.slot, &mut self.held, None, &mut visit.outcomes[index])?;
+            visit.pictures.swap(&mut visit.outcomes[index]);
         }
         Ok(())
     }
@@ -150,8 +193,8 @@ impl<'a> Discovery<'a> {
         Ok(slots.is_empty())
     }
 
-    fn at(site: Site, capture: Capture<'a, '_>) -> Result<Self> {
-        let (samples, carrier) = (capture.samples, site.cell.carrier);
+    fn tuned(site: Site, samples: &'a dyn Samples, phase_terms: Vec<f64>, pool: &Pool) -> Result<Self> {
+        let carrier = site.cell.carrier;
         let sources = (0..samples.ports()).map(|port| OfdmSource::new(samples, port, &carrier, None));
         let frame = frame_plan(&site, site.bandwidths[0]);
         let workspace = || Workspace {
@@ -159,17 +202,23 @@ impl<'a> Discovery<'a> {
             planner: Planner::new(&carrier),
             receiver: SlotReceiver::with_layers(&carrier, samples.ports(), samples.ports().min(MOST_LAYERS)),
         };
-        let mut own = Self {
+        Ok(Self {
             samples,
-            tuning: Tuning::new(site.timebase, &carrier, phase_terms(&site, capture)),
+            tuning: Tuning::new(site.timebase, &carrier, phase_terms),
             sources: sources.collect::<Result<_>>()?,
-            workers: capture.pool.workers(workspace),
+            workers: pool.workers(workspace),
             position: samples.held().start as f64,
             retransmissions: Retransmissions::default(),
             slips: Times::default(),
             tally: Tally::new(frame),
+            grains: Vec::new(),
             site,
-        };
+        })
+    }
+
+    fn at(site: Site, capture: Capture<'a, '_>) -> Result<Self> {
+        let (carrier, terms) = (site.cell.carrier, phase_terms(&site, capture));
+        let mut own = Self::tuned(site, capture.samples, terms, capture.pool)?;
         if let Some(symbol) = own.site.unnumbered {
             own.number_symbols(symbol)?;
             // The half subframe that starts nearest to the capture's start is taken for a frame's first.
@@ -212,6 +261,13 @@ impl<'a> Discovery<'a> {
         Ok(2 * agreeing < all)
     }
 
+    #[cfg(feature = "viewer")]
+    pub fn bookmark(&self) -> Bookmark {
+        let mut site = self.site.clone();
+        site.timebase = self.tuning.timebase;
+        Bookmark { site, phase_terms: self.tuning.terms() }
+    }
+
     pub fn position(&self) -> f64 {
         self.position
     }
@@ -234,6 +290,7 @@ impl<'a> Discovery<'a> {
         if self.batch().is_empty() {
             return Ok(if self.samples.total().is_some() { Advance::Ended } else { Advance::Starved });
         }
+        self.grains = (0..self.samples.ports()).map(|port| observer.grain(port)).collect();
         let mut visits = self.settle(self.batch())?;
         let has_pilots = |visit: &Visit| visit.found.drift.delay().is_some();
         if !visits.iter().any(has_pilots) && self.relock(&visits)? {
@@ -245,6 +302,9 @@ impl<'a> Discovery<'a> {
             shared.outcome.iter_mut().for_each(|outcome| self.retransmissions.add(&shared.shape, outcome));
         }
         self.tally.add(&self.site, &self.tuning.timebase, &mut visits, observer)?;
+        for Visit { pictures, slot, .. } in &mut visits {
+            pictures.hand_over(*slot, &self.tuning.timebase, self.sources[0].sample_rate_hz, observer);
+        }
         // Half a symbol back, so that the next batch starts with the next slot however the timing moves.
         let clock = self.sources[0].clock;
         let end = visits.last().map_or(self.batch().start, |last| last.slot) + 1;
@@ -261,9 +321,11 @@ impl<'a> Discovery<'a> {
             return Ok(visits);
         }
         let points = if self.tally.has_points() { 0 } else { CONSTELLATION_POINTS / 4 / visits.len().max(1) };
+        let grains = self.grains.clone();
         for _ in 0..passes {
             let is_news = self.visit(&mut visits, |own, site, visit| {
                 visit.found = own.planner.plan(&site.cell, &visit.context, &mut own.held.grid);
+                visit.pictures = Pictures::new(&grains, &site.cell.carrier, &visit.context, &own.held.grid);
                 own.measure(site, visit, points)
             })?;
             let has_moved = self.samples.packets().is_none() && self.tuning.refine(&self.drifts(&visits));

@@ -76,13 +76,12 @@ impl SlotBlocks {
         self.uci.push(UciValue { channel, part, digits: good.map(|_| start..self.digits.len()) });
     }
 
-    /// The blocks of `channel`, the latest first, each with its bits if they are good.
-    pub fn latest_of(&self, channel: &Arc<Channel>) -> impl Iterator<Item = Option<Bits>> {
+    /// The blocks of `channel`, the latest first, each with its bits as 0 and 1 if they are good.
+    pub fn latest_of(&self, channel: &Arc<Channel>) -> impl Iterator<Item = Option<String>> {
         let own = self.blocks.iter().rev().filter(|block| Arc::ptr_eq(&block.channel, channel));
         own.map(|block| {
-            let mut bits = Bits::new();
-            bits.extend_from(&Bits::from_bytes(&self.bytes[block.bytes.clone()?]), 0..block.bits);
-            Some(bits)
+            let bits = Bits::from_bytes(&self.bytes[block.bytes.clone()?]);
+            Some(bits.iter().take(block.bits).map(|bit| if bit { '1' } else { '0' }).collect())
         })
     }
 

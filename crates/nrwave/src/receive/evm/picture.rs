@@ -1,5 +1,6 @@
 //! One slot of one port, element by element, for those who look at it.
 
+use std::collections::BTreeSet;
 use std::ops::{AddAssign, Range};
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use nrwave_phy::grid::{ElementMap, Grid};
 use super::errors::{Ends, ErrorSums};
 use super::transmission::Transmission;
 use crate::Complex32;
-use crate::plan::{Channel, SlotPlan};
+use crate::plan::{Channel, SlotPlan, SymbolSet};
 use crate::receive::decode::{ReceivedSlot, SlotBlocks};
 use crate::receive::source::Timebase;
 
@@ -174,6 +175,40 @@ impl Picture {
         self.transmissions.push(transmission);
     }
 
+    /// Adds a signal that no plan has, on whole common resource blocks.
+    pub fn add_signal(&mut self, symbols: SymbolSet, crbs: impl Iterator<Item = usize>) {
+        self.claim(Owner::Signal, symbols, crbs);
+    }
+
+    /// The same for a `transmission`.
+    pub fn add_unmeasured(
+        &mut self,
+        transmission: Transmission,
+        symbols: SymbolSet,
+        crbs: impl Iterator<Item = usize>,
+    ) -> &mut Transmission {
+        let blocks = self.claim(Owner::Transmission(self.transmissions.len() as u16), symbols, crbs);
+        self.transmissions.push_mut(Transmission { symbols, blocks, ..transmission })
+    }
+
+    /// Gives `owner` the elements that are still nobody's. Returns those of the blocks that the carrier has.
+    fn claim(
+        &mut self,
+        owner: Owner,
+        symbols: SymbolSet,
+        crbs: impl Iterator<Item = usize>,
+    ) -> BTreeSet<usize> {
+        let (first, count) = (self.carrier.blocks().start().0, self.carrier.blocks().num_rb());
+        let blocks: BTreeSet<usize> =
+            crbs.filter_map(|crb| crb.checked_sub(first)).filter(|&block| block < count).collect();
+        let all = self.elements.as_chunks_mut::<SUBCARRIERS_PER_BLOCK>().0;
+        for index in symbols.iter().flat_map(|symbol| blocks.iter().map(move |block| symbol * count + block))
+        {
+            all[index].iter_mut().filter(|own| own.owner == Owner::Nobody).for_each(|own| own.owner = owner);
+        }
+        blocks
+    }
+
     /// Adds the errors of `data` against `port` of `ideal`, wherever they have counted in `sums`.
     pub(super) fn add_errors(&mut self, data: Data, sums: &ErrorSums, ideal: &Grid, port: usize) {
         let weight = data.amplitude.powi(-2);
@@ -202,9 +237,13 @@ impl Picture {
     }
 
     /// Adds the power of `port` in a `grid` that holds all symbols.
-    pub fn finish(&mut self, grid: &Grid, port: usize) {
-        for (element, value) in self.elements.iter_mut().zip(grid.port(port)) {
-            element.power = value.norm_sqr();
+    pub fn add_power(&mut self, grid: &Grid, port: usize) {
+        self.elements.iter_mut().zip(grid.port(port)).for_each(|(own, value)| own.power = value.norm_sqr());
+    }
+
+    /// Once all is added.
+    pub fn finish(&mut self) {
+        for element in &self.elements {
             if let Owner::Transmission(index) = element.owner {
                 self.transmissions[usize::from(index)].energy += f64::from(element.power);
             }

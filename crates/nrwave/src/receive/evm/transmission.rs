@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use nrwave_phy::bits::Bits;
 use nrwave_phy::grid::ElementMap;
 use nrwave_phy::id::Rnti;
 
@@ -24,8 +23,8 @@ pub(crate) struct Transmission {
     pub is_good: Option<bool>,
     /// The size of its transport blocks.
     pub block_bits: Option<usize>,
-    /// What a control channel has carried, and the name and value of each of its fields.
-    pub content: Option<Bits>,
+    /// What a control channel has carried as 0 and 1, and the name and value of each of its fields.
+    pub content: Option<String>,
     pub fields: Vec<(String, String)>,
     /// At the worse end of the window.
     pub evm_square: Option<f64>,

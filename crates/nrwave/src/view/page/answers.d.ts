@@ -211,6 +211,7 @@ interface Detail {
   evm_percent: number | null;
   elements: number;
   by_subcarrier: Curve;
+  level_db: Values;
   clouds: Cloud[];
   rows: Row[];
   all_rows: number;

@@ -58,13 +58,14 @@ const WAYS = [
   [/^undecoded|CRC/, showBadBlock],
   [/^(clipping|compression)/, () => panels.spectrum.visit("CCDF")],
   [/^(changing_channel|unsteady|no_ptrs|phase_term)/, () => panels.response.visit("Phase")],
+  [/^undeclared/, () => panels.map.visit("Allocation")],
   [/^level/, () => panels.map.visit("Power")],
   [/^(bad_remainder|decisions|other_modulation|channel_evm)|EVM/, showWorstElement],
   [/In-band/i, () => panels.response.visit("In-band")],
   [/flatness|ripple/i, () => panels.response.visit("Gain")],
   [/mask|unwanted/i, () => panels.spectrum.visit("Mask", true)],
-  [/OFF/, () => panels.power.visit("OFF period", true)],
-  [/^(swapped_iq|one_direction)|ACLR|bandwidth/, () => panels.spectrum.visit("Density")],
+  [/OFF|off-power/, () => panels.power.visit("OFF period", true)],
+  [/^(swapped_iq|one_direction)|ACLR|aclr|obw|bandwidth/, () => panels.spectrum.visit("Density")],
   [/Frequency/, () => panels.timeline.visit("Frequency")],
   [/alignment/, () => panels.response.visit("Group delay")],
   [/^(short_capture|lost_packets|packet_order)|power/i, () => panels.power.visit("Against time")],
@@ -76,7 +77,7 @@ let pending;
 /**
  * Whatever has no place in the capture leads to the options.
  * @param {Place & { time_s?: number | null }} place
- * @param {string} name A finding's kind, or a limit's name.
+ * @param {string} name A finding's kind, or words that name a measurement.
  */
 export function go({ carrier, port, time_s }, name) {
   select(carrier ?? store.carrier, port ?? store.port);

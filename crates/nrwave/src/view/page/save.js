@@ -50,5 +50,8 @@ export function rowsOf({ x, y, series, raster }) {
   const all = series.flatMap((own) =>
     own.x.map((at, index) => [own.name, place(x, at), own.y[index], ...more.map((name) => own.columns?.[name][index])]),
   );
-  return [["Trace", title(x), title(y), ...more], ...all.filter((row) => row[0] !== undefined)];
+  return [
+    ["Trace", title(x), title(y), ...more],
+    ...all.filter(([name, , value]) => name !== undefined && value !== null),
+  ];
 }

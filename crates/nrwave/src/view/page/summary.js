@@ -73,7 +73,9 @@ function findings({ findings: all, limits }) {
     .toSorted((a, b) => order.indexOf(a.effect) - order.indexOf(b.effect))
     .map((own) => {
       const limit = own.kind === "limit" ? limits.find(({ name }) => own.message.includes(`${name} is `)) : undefined;
-      const onclick = () => (limit ? go(limit, limit.name) : go(own, own.kind));
+      // These two kinds may concern any measurement, which their words name.
+      const topic = ["not_measured", "undecided_check"].includes(own.kind) ? own.message : own.kind;
+      const onclick = () => (limit ? go(limit, limit.name) : go(own, topic));
       return element("button", { className: "row finding", onclick }, ...finding(own));
     });
 }

@@ -8,14 +8,14 @@ const PER_SLOT = "Not measured here: it needs one equalizer for the whole interv
 
 /**
  * @param {string} name
- * @param {(traces: Traces) => Chart | undefined} make
+ * @param {(traces: Traces, detail: Detail) => Chart | undefined} make
  * @returns {View}
  */
 function view(name, make, otherwise = PER_SLOT) {
   const chart = () => {
     const own = detail();
     if (!own?.by_subcarrier.from.length) return grid() && !own ? LOADING : lack();
-    const made = make(own.traces);
+    const made = make(own.traces, own);
     return made?.series.at(-1)?.y.some((value) => value !== null) ? made : otherwise;
   };
   return { name, chart };
@@ -43,7 +43,11 @@ function bySubcarrier(series, unit, least) {
 }
 
 export const RESPONSE = [
-  view("Gain", (own) => bySubcarrier([across("Gain", own.flatness_db, 1)], "dB", 0.6)),
+  view("Gain", ({ flatness_db }, { level_db }) => {
+    const isMeasured = flatness_db.some((db) => db !== null);
+    const chart = bySubcarrier([isMeasured ? across("Gain", flatness_db, 1) : across("Level", level_db, 1)], "dB", 0.6);
+    return { ...chart, where: (k) => `${nameBlock(k)}${isMeasured ? "" : ", with each channel's own level"}` };
+  }),
   view("Group delay", (own) => bySubcarrier([across("Delay", own.group_delay_ns, SUBCARRIERS_PER_BLOCK)], "ns", 10)),
   view("Impulse", ({ impulse_response: own }) => {
     if (!own) return undefined;

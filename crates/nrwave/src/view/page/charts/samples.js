@@ -69,7 +69,6 @@ export const POWER = [
         { name: "Peak", color: ink("faint"), x, y: levels(own.peak_dbfs) },
         { name: "Mean", color: ink("trace"), x, y: levels(own.mean_dbfs) },
       ];
-      if (series[0].y.every((db) => db === null) && own.coverage === 1) return "The samples here are all zero";
       return {
         x: timeAxis(),
         y: heightOf("Power", level().unit, series, 15, MOST_DB),

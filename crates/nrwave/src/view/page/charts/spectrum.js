@@ -79,7 +79,7 @@ function spectrumChart() {
   const judged = isWhole && result()?.is_complete ? composite()?.traces?.spectrum : undefined;
   const surveyed = judged && !store.zooms.has("frequency") ? undefined : spectrum();
   const own = surveyed ?? judged;
-  if (!own) return surveyed === null ? "The samples here are all zero" : LOADING;
+  if (!own) return surveyed === null ? "The samples that were read here are all zero" : LOADING;
   const held = trend()?.held_spectrum;
   const series = [
     ...maskSeries(true).limits,
