@@ -328,7 +328,7 @@ impl Tally {
         (!site.is_paired).then_some(())?;
         let ends: Vec<usize> = self.downlink_ends.iter().copied().collect::<Option<_>>()?;
         let repeats = |period: &usize| {
-            ends.len() % period == 0 && ends.chunks(*period).all(|own| own == &ends[..*period])
+            ends.len().is_multiple_of(*period) && ends.chunks(*period).all(|own| own == &ends[..*period])
         };
         let period =
             &ends[..(2..=self.slots / 2).take_while(|period| *period <= ends.len()).find(repeats)?];

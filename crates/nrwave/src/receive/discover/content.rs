@@ -129,13 +129,14 @@ impl Reader<'_> {
         // A few blocks have too few pilots to show their own noise.
         let own_noise = self.receiver.estimate().noise().iter().sum::<f64>() as f32;
         let factor = ESTIMATE_LOSS * gain * gain * (self.noise / own_noise).clamp(1.0, 10.0);
-        let element = |(((symbol, subcarrier), layer), (value, sinr)): (
-            ((usize, usize), usize),
-            (&Complex32, &f32),
-        )| {
-            Element { symbol, subcarrier, layer, value: value * gain, noise: LEAST_NOISE.max(factor / sinr) }
-        };
-        let mut elements: Vec<Element> = heard.map(element).collect();
+        let elements = heard.map(|(((symbol, subcarrier), layer), (value, sinr))| Element {
+            symbol,
+            subcarrier,
+            layer,
+            value: value * gain,
+            noise: LEAST_NOISE.max(factor / sinr),
+        });
+        let mut elements: Vec<Element> = elements.collect();
         let count = elements.len() as f32;
         let noise = elements.iter().map(|own| own.noise.min(1.0)).sum::<f32>() / count;
         let power = elements.iter().map(|own| own.value.norm_sqr().min(4.0)).sum::<f32>() / count;
@@ -309,7 +310,7 @@ fn spread_modulation(elements: &[Element], shape: &Shape) -> Option<Constellatio
     let modulation = Fit::of(elements.iter()).best()?;
     let width = shape.blocks.len() * SUBCARRIERS_PER_BLOCK;
     let on_axis = |(index, own): (usize, &Element)| {
-        let sign = if index % width % 2 == 0 { 1.0 } else { -1.0 };
+        let sign = if (index % width).is_multiple_of(2) { 1.0 } else { -1.0 };
         (own.value.re + sign * own.value.im).powi(2) / 2.0
     };
     let share = elements.iter().enumerate().map(on_axis).sum::<f32>()

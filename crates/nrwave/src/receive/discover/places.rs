@@ -121,7 +121,7 @@ impl Occupied {
         let Interleaving { reg_bundle_size: size, interleaver_size: rows, .. } = interleaving;
         let (cces, width, lowest) = (groups * self.duration, size / self.duration, self.blocks[0]);
         let all = SIX * cces / size;
-        if all % rows != 0 {
+        if !all.is_multiple_of(rows) {
             return;
         }
         // Later candidates repeat the pattern of the first few.

@@ -243,7 +243,7 @@ impl Equations {
     /// `open` has the bits that no equation settles, and the constant if that counts.
     fn completed(&self, open: u32) -> u32 {
         let settle =
-            |seed: u32, (position, row): (usize, &u32)| seed | (row & seed).count_ones() % 2 << position;
+            |seed: u32, (position, row): (usize, &u32)| seed | ((row & seed).count_ones() % 2) << position;
         self.0.iter().enumerate().rev().fold(open, settle) & !CONSTANT
     }
 

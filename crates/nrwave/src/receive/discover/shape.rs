@@ -36,6 +36,7 @@ pub(crate) struct Shape {
 }
 
 /// A shape that the standard allows.
+#[expect(clippy::large_enum_variant, reason = "only one is held at a time")]
 pub(super) enum Built {
     Down(Pdsch, PdschLayout),
     Up(Pusch, PuschLayout),

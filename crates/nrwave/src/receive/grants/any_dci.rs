@@ -102,7 +102,9 @@ impl Space {
 
 /// The ways in which the descrambled `bits` of a candidate, none of them wrong, are a DCI; the shortest first.
 pub(crate) fn readings(bits: &Bits, may_be_scrambled: bool) -> Vec<Reading> {
-    static SPACES: [[[OnceLock<Option<Box<Space>>>; 2]; *SIZES.end() + 1]; 5] =
+    /// Without and with the RNTI in the scrambler.
+    type Pair = [OnceLock<Option<Box<Space>>>; 2];
+    static SPACES: [[Pair; *SIZES.end() + 1]; 5] =
         [const { [const { [const { OnceLock::new() }; _] }; _] }; _];
     let (level, bits) = (bits.len() / CCE_BITS, word(bits));
     let mut found: Vec<Reading> = Vec::new();
