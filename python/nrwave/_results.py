@@ -172,6 +172,7 @@ class Analysis(_Reported):
     discovered: Record | None
     allocations: list[Record]
     preambles: list[Record] | None = None
+    arrivals: list[Record] | None = None
     fronthaul: Record | None = None
     limits: list[Record]
     carriers: list[Record]

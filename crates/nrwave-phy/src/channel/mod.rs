@@ -3,6 +3,7 @@
 mod data_level;
 pub mod dci;
 mod mapping;
+mod others;
 pub mod pdcch;
 pub mod pdsch;
 pub mod prach;
@@ -13,6 +14,8 @@ pub mod scheduling;
 mod sounding;
 pub mod ssb;
 
+#[doc(hidden)]
+pub use others::Separation;
 pub use receiver::Receiver;
 
 pub use crate::transmit::TransmitScratch;

@@ -6,6 +6,7 @@ use crate::Complex32;
 use crate::bits::Bits;
 use crate::carrier::Carrier;
 use crate::channel::TransmitScratch;
+use crate::channel::others::Others;
 use crate::equalize::Equalizer;
 use crate::estimate::{ChannelEstimate, KnownChannel, LAYERS, PilotPattern};
 use crate::grid::{ElementMap, Grid, Run};
@@ -26,6 +27,7 @@ pub struct Receiver {
     carrier: Carrier,
     pub(super) pattern: PilotPattern,
     pub(super) pilots: Grid,
+    pub(super) others: Others,
     pub(super) transmit: TransmitScratch,
     pub(super) estimate: ChannelEstimate,
     /// That of a second frequency hop.
@@ -49,6 +51,7 @@ impl Receiver {
             carrier: *carrier,
             pattern: PilotPattern::default(),
             pilots: Grid::new(carrier, 1),
+            others: Others::new(carrier),
             transmit: TransmitScratch::default(),
             estimate: ChannelEstimate::default(),
             second_estimate: ChannelEstimate::default(),
@@ -99,13 +102,13 @@ impl Receiver {
     }
 
     /// Equalizes the blocks of `data` in another grid of the same slot, such as one from another FFT window,
-    /// with the same weights. `layers` gets a port for each layer, at unit mean power.
+    /// with the same weights. `layers` gets a port for each layer, as far as it has them, at unit mean power.
     #[doc(hidden)]
     pub fn equalize(&mut self, data: &ElementMap, received: &Grid, layers: &mut Grid) {
         let estimate = &self.estimate;
         self.equalizer.equalize(estimate, data, self.amplitude, received, &mut |runs, equalized| {
-            for (layer, run) in
-                (0..estimate.layers()).flat_map(|layer| runs.iter().map(move |run| (layer, run)))
+            for (layer, run) in (0..estimate.layers().min(layers.ports()))
+                .flat_map(|layer| runs.iter().map(move |run| (layer, run)))
             {
                 layers.symbol_mut(layer, run.symbol())[run.span()]
                     .copy_from_slice(&equalized.symbols(layer)[run.span()]);

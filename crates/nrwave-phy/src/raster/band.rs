@@ -11,7 +11,7 @@ use crate::carrier::FrequencyRange;
 use crate::channel::ssb::SsbCase;
 use crate::error::alternatives;
 
-/// An operating band of TS 38.104 5.2. Bands sort by number.
+/// An operating band of TS 38.104 5.2 or TS 38.108 5.2. Bands sort by number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Band {
     row: usize,
@@ -59,7 +59,12 @@ impl Band {
 
     /// Whether the band is for FDD.
     pub fn is_paired(self) -> bool {
-        BANDS[self.row].1 == Duplex::Fdd
+        matches!(BANDS[self.row].1, Duplex::Fdd | Duplex::Satellite)
+    }
+
+    /// Whether it is a satellite band of TS 38.108: n254, n255 or n256.
+    pub fn is_satellite(self) -> bool {
+        BANDS[self.row].1 == Duplex::Satellite
     }
 
     /// Whether the band is restricted to shared spectrum channel access: n46, n96 and n102.
@@ -119,7 +124,7 @@ impl FromStr for Band {
         let number = name.strip_prefix(['n', 'N']).unwrap_or(name);
         number.parse().ok().and_then(Self::from_number).ok_or_else(|| {
             let bands = alternatives(&Self::all().collect::<Vec<_>>());
-            ConfigError::new("", format!("{text:?} is no band; use {bands} (TS 38.104 5.2)"))
+            ConfigError::new("", format!("{text:?} is no band; use {bands} (TS 38.104 5.2, TS 38.108 5.2)"))
         })
     }
 }

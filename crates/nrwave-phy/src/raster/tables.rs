@@ -1,6 +1,6 @@
-//! The operating bands and their synchronisation rasters, from TS 38.104 V18.4.0.
+//! The operating bands and their synchronisation rasters, from TS 38.104 V18.4.0 and TS 38.108 V18.1.0.
 
-use self::Duplex::{Fdd, Sdl, Shared, Sul, Tdd};
+use self::Duplex::{Fdd, Satellite, Sdl, Shared, Sul, Tdd};
 use self::Gscns::{List, Range, Uneven};
 use crate::channel::ssb::SsbCase::{self, A, B, C, D, E, F, G};
 
@@ -12,6 +12,8 @@ pub(super) enum Duplex {
     Shared,
     Sdl,
     Sul,
+    /// FDD, of TS 38.108.
+    Satellite,
 }
 
 /// The lowest and highest frequency in kHz.
@@ -111,6 +113,9 @@ pub(super) const BANDS: &[(u16, Duplex, Edges, Edges)] = &[
     (105, Fdd, Some((663_000, 703_000)), Some((612_000, 652_000))),
     (106, Fdd, Some((896_000, 901_000)), Some((935_000, 940_000))),
     (109, Fdd, Some((703_000, 733_000)), Some((1_432_000, 1_517_000))),
+    (254, Satellite, Some((1_610_000, 1_626_500)), Some((2_483_500, 2_500_000))),
+    (255, Satellite, Some((1_626_500, 1_660_500)), Some((1_525_000, 1_559_000))),
+    (256, Satellite, Some((1_980_000, 2_010_000)), Some((2_170_000, 2_200_000))),
     (257, Tdd, Some((26_500_000, 29_500_000)), Some((26_500_000, 29_500_000))),
     (258, Tdd, Some((24_250_000, 27_500_000)), Some((24_250_000, 27_500_000))),
     (259, Tdd, Some((39_500_000, 43_500_000)), Some((39_500_000, 43_500_000))),
@@ -205,6 +210,11 @@ pub(super) const SYNC_RASTERS: &[(u16, SsbCase, Gscns)] = &[
     (105, A, Range(1535, 1, 1624)),
     (106, A, Range(31317, 1, 31329)),
     (109, A, Range(3584, 1, 3787)),
+    (254, A, Range(6215, 1, 6244)),
+    (254, C, Range(6218, 1, 6241)),
+    (255, A, Range(3818, 1, 3892)),
+    (255, B, Range(3824, 1, 3886)),
+    (256, A, Range(5429, 1, 5494)),
     (257, D, Range(22388, 1, 22558)),
     (257, E, Range(22390, 2, 22556)),
     (258, D, Range(22257, 1, 22443)),

@@ -166,6 +166,25 @@ impl DmrsConfig {
         (common + ((group / 2) << 17) + u32::from(n_scid)) & 0x7FFF_FFFF
     }
 
+    /// w_f w_t of `layer` on `subcarrier` of `block`, but for a sign that all its elements share. `second` says that
+    /// this is the second of two symbols.
+    pub(crate) fn cover(
+        &self,
+        layer: usize,
+        is_uplink: bool,
+        second: bool,
+        block: Crb,
+        subcarrier: usize,
+    ) -> Complex32 {
+        let (port, per_cover) = (self.ports[layer] - 1000, 2 * self.config_type.groups());
+        let m = self.per_block() * block.0 + self.sequence_index(self.reference_block, subcarrier);
+        let is_long = port / per_cover >= 2;
+        let half_turns =
+            port % 2 * m + usize::from(is_long) * (m / 2) + usize::from(second) * (port / per_cover);
+        let quarter_turns = 2 * half_turns + usize::from(is_long && is_uplink) * (m % 2);
+        [Complex32::ONE, Complex32::I, -Complex32::ONE, -Complex32::I][quarter_turns % 4]
+    }
+
     fn per_block(&self) -> usize {
         SUBCARRIERS_PER_BLOCK / self.config_type.groups()
     }

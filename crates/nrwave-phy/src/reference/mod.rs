@@ -2,14 +2,16 @@
 
 mod csi_rs;
 mod dmrs;
+mod prs;
 mod ptrs;
 mod srs;
 
 pub use csi_rs::{CsiRs, CsiRsConfig};
 pub(crate) use dmrs::DmrsClauses;
 pub use dmrs::{DmrsConfig, DmrsType, MappingType};
+pub use prs::{Prs, PrsConfig, PrsTiming};
 pub use ptrs::PtrsConfig;
-pub use srs::{Srs, SrsConfig, SrsHopping};
+pub use srs::{Srs, SrsConfig, SrsHopping, SrsOffsetHopping};
 
 use crate::Complex32;
 use crate::bits::Bits;

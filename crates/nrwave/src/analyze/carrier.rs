@@ -7,6 +7,7 @@ use super::meter::CarrierMeter;
 use super::observer::Observer;
 use super::result::{Analysis, CarrierAnalysis, Composite};
 use crate::plan::{CarrierPlan, SlotPlan};
+use crate::receive::arrival::ArrivalMeter;
 use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Findings};
 use crate::receive::rf::{IntervalPowers, PrachReceiver, RfMeter};
@@ -43,6 +44,8 @@ struct Stages<'a> {
     /// That of the whole capture, if this carrier gives its times.
     rf: Option<RfMeter<'a>>,
     prach: Option<PrachReceiver<'a>>,
+    /// Packets have no timing of their own to measure.
+    arrivals: Option<ArrivalMeter>,
 }
 
 impl<'a> CarrierSession<'a> {
@@ -64,6 +67,8 @@ impl<'a> CarrierSession<'a> {
             meter: meter(&input.plan),
             companion: input.plan.companion.as_ref().map(|plan| (meter(plan), Span::default())),
             rf,
+            arrivals: ArrivalMeter::new(component, &input.plan, samples.ports())
+                .filter(|_| samples.packets().is_none()),
             prach: (!component.uplink.prach.is_empty())
                 .then(|| PrachReceiver::new(samples, component.clone(), &pool))
                 .transpose()?,
@@ -158,6 +163,9 @@ impl<'a> CarrierSession<'a> {
         let mut ports = meter.describe(with_traces, &mut analysis.channels, findings);
         if let Some((blocks, _)) = companion.as_ref().filter(|_| meter.is_found()) {
             blocks.add_as_companion(&mut ports, &mut analysis.channels, findings);
+        }
+        if let Some(arrivals) = self.stages.arrivals.as_ref().filter(|_| meter.is_found()) {
+            arrivals.report(analysis.arrivals.get_or_insert_default(), findings);
         }
         if let Some(prach) = prach {
             prach.report(&mut analysis.channels, analysis.preambles.get_or_insert_default(), findings);
@@ -270,7 +278,8 @@ impl<'a> CarrierSession<'a> {
     }
 
     pub fn move_on(&mut self, samples: f64) {
-        let Stages { meter, companion, rf, prach, .. } = &mut self.stages;
+        let Stages { meter, companion, rf, prach, arrivals, .. } = &mut self.stages;
+        arrivals.iter_mut().for_each(|arrivals| arrivals.move_on(samples));
         self.follower.iter_mut().for_each(|follower| follower.move_on(samples));
         self.timing.move_on(samples);
         meter.clear();
@@ -299,6 +308,7 @@ impl<'a> Stages<'a> {
             meter.add(own, observer)?;
         }
         self.rf.iter_mut().try_for_each(|rf| rf.add(plan, span))?;
+        self.arrivals.iter_mut().try_for_each(|arrivals| arrivals.add(span))?;
         self.prach.iter_mut().try_for_each(|prach| prach.accompany(span))
     }
 

@@ -38,7 +38,7 @@ pub use crate::named_values::{NamedValues, NamedValuesIter};
 #[cfg(feature = "cli")]
 pub(crate) use crate::receive::decode::DecodedBlock;
 pub use crate::receive::figures::{
-    Aclr, AclrBand, ChannelEvm, CodedChannel, ConstellationTrace, DecodedUci, EvmMethod, EvmPeak,
+    Aclr, AclrBand, Arrival, ChannelEvm, CodedChannel, ConstellationTrace, DecodedUci, EvmMethod, EvmPeak,
     EvmReference, Figures, FoundPreamble, ImpulseResponse, IntervalPoint, PowerSpectrum, Traces,
 };
 use crate::receive::finding::{Cause, Times};

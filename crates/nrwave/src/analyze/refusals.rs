@@ -1,6 +1,7 @@
 //! Captures that cannot hold a signal, and checks that cannot have a limit.
 
 use nrwave_phy::carrier::Carrier;
+use nrwave_phy::raster::Band;
 
 use super::judge::power_limits;
 use super::options::Check;
@@ -64,6 +65,19 @@ fn check_packets(packets: PacketView, scenario: &Scenario) -> Result<(), String>
                 .to_owned())
         }
     }
+}
+
+/// Refuses a check whose limit differs in a satellite band.
+pub(super) fn check_satellite(checks: &[Check], band: Band) -> Result<()> {
+    let Some(check) =
+        checks.iter().find(|check| ![Check::Frequency, Check::OccupiedBandwidth].contains(check))
+    else {
+        return Ok(());
+    };
+    Err(Error::invalid(format!(
+        "--check {check}: {band} is a satellite band, whose limits (TS 38.108, TS 38.101-5) are not built in; \
+         check only frequency and obw, or leave out --band for the terrestrial limits"
+    )))
 }
 
 /// Refuses a named check whose limit the declaration does not settle.

@@ -7,7 +7,7 @@ use crate::Scenario;
 use crate::fronthaul::Fronthaul;
 use crate::iq::CaptureInfo;
 use crate::named_values::NamedValues;
-use crate::receive::figures::{CodedChannel, Figures, FoundPreamble, FrequencyLeak, Traces};
+use crate::receive::figures::{Arrival, CodedChannel, Figures, FoundPreamble, FrequencyLeak, Traces};
 use crate::receive::finding::{Cause, Effect, Finding, messages};
 use crate::receive::rf::{EmissionTests, Emissions, Spectrum};
 use crate::requirements::Test;
@@ -66,6 +66,9 @@ pub struct Analysis {
     /// The random-access preambles that were found.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preambles: Option<Vec<FoundPreamble>>,
+    /// The time of arrival and the power of each PRS and SRS.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arrivals: Option<Vec<Arrival>>,
     /// Each figure that has a limit, beside that limit.
     pub limits: Vec<LimitResult>,
     /// Each carrier's figures.

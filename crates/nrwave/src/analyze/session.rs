@@ -67,7 +67,7 @@ impl<'a> Session<'a> {
             _ => None,
         };
         let stated = stated.map(|requirements| EmissionTests::new(requirements, has_level));
-        let session = Self {
+        let mut session = Self {
             samples,
             options,
             center_frequency_hz,
@@ -78,6 +78,10 @@ impl<'a> Session<'a> {
             discovery,
             stated,
         };
+        if let Some(band) = session.case().and_then(|case| case.requirements.satellite_band()) {
+            refusals::check_satellite(&options.checks, band)?;
+            session.findings.add(Cause::SatelliteBand { band: band.to_string() });
+        }
         // Without a level, that is what a check lacks first.
         if let Some(case) = session.case().filter(|_| has_level) {
             refusals::check_declaration(case.checks, case.requirements, &case.plans)?;
@@ -145,6 +149,7 @@ impl<'a> Session<'a> {
             discovered: None,
             allocations: Vec::new(),
             preambles: None,
+            arrivals: None,
             limits: Vec::new(),
             carriers: Vec::new(),
             findings: Vec::new(),

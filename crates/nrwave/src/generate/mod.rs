@@ -3,6 +3,7 @@
 mod file;
 mod filter;
 pub(crate) mod grid_file;
+mod overlay;
 mod packets;
 #[cfg(feature = "cli")]
 mod pieces;
@@ -135,7 +136,7 @@ impl Generator {
         let renderers: Vec<CarrierRenderer> = renderers.collect::<Result<_>>()?;
         let edges =
             scenario.components.iter().map(|own| own.offset_hz.abs() + own.carrier.occupied_hz() / 2.0);
-        let edge_hz = edges.fold(0.0, f64::max) + impairments.frequency_offset_hz.unwrap_or(0.0).abs();
+        let edge_hz = edges.fold(0.0, f64::max) + impairments.widest_shift_hz(scenario.duration_ms() / 1e3);
         let propagation = Propagation::new(scenario, sample_rate_hz, edge_hz);
         Ok(Self {
             propagation: propagation

@@ -90,11 +90,8 @@ impl CarrierRenderer {
         let companion = component.companion.as_ref().map(|blocks| {
             let per_subframe =
                 |component: &Component| component.carrier.numerology().slots_per_subframe() as u64;
-            let sampling = Sampling {
-                origin_hz: component.offset_hz,
-                delays: sampling.delays[..1].to_vec(),
-                ..*sampling
-            };
+            let sampling =
+                Sampling { origin_hz: component.offset_hz, delays: sampling.delays.clone(), ..*sampling };
             Self::unfiltered(
                 blocks,
                 slots * per_subframe(blocks) / per_subframe(component),
@@ -146,7 +143,10 @@ impl CarrierRenderer {
             transmitter: SlotTransmitter::new(&self.component, ports),
             modulator: ModulatorScratch::default(),
             preambles: PrachScratch::default(),
-            companion: self.companion.as_ref().map(|renderer| Box::new((renderer.scratch(1), Vec::new()))),
+            companion: self
+                .companion
+                .as_ref()
+                .map(|renderer| Box::new((renderer.scratch(ports), Vec::new()))),
         }
     }
 
@@ -191,8 +191,10 @@ impl CarrierRenderer {
                 .map(|slot| renderer.component.plan(slot as i64).occupied_symbols().count_ones());
             let duration = self.component.carrier.numerology().spacing_hz()
                 / renderer.component.carrier.numerology().spacing_hz();
-            energies[0] +=
-                renderer.mean_powers(1)[0] / self.element_power() * f64::from(blocks.sum::<u32>()) * duration;
+            let length = f64::from(blocks.sum::<u32>()) * duration;
+            for (energy, power) in energies.iter_mut().zip(renderer.mean_powers(ports)) {
+                *energy += power / self.element_power() * length;
+            }
         }
         energies.iter().map(|energy| energy * self.element_power() / f64::from(symbols.max(1))).collect()
     }
@@ -322,10 +324,17 @@ impl CarrierRenderer {
                 &mut own.preambles,
             );
         }
-        if let (Some(renderer), Some(scratch), 0) = (&self.companion, &mut own.companion, group.ports.start) {
+        let companion =
+            self.companion.as_ref().filter(|renderer| group.ports.start < renderer.component.ports());
+        if let Some((renderer, scratch)) = companion.zip(own.companion.as_mut()) {
             let (scratch, blocks) = &mut **scratch;
-            blocks.resize(len, Complex32::ZERO);
-            renderer.burst(&renderer.groups[0], samples, blocks, scratch, &mut SharedScratch::default());
+            let alike = renderer
+                .groups
+                .iter()
+                .find(|alike| alike.ports == group.ports)
+                .expect("it has the same delays");
+            blocks.resize(group.ports.len() * len, Complex32::ZERO);
+            renderer.burst(alike, samples, blocks, scratch, &mut SharedScratch::default());
             output.iter_mut().zip(blocks).for_each(|(sum, sample)| *sum += *sample);
         }
     }

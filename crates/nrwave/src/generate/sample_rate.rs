@@ -18,7 +18,7 @@ pub(super) fn choose_sample_rate(scenario: &Scenario, requested: Option<f64>) ->
     }
     let impairments = &scenario.impairments;
     let needed =
-        span * impairments.clock_ratio() + 2.0 * impairments.frequency_offset_hz.unwrap_or(0.0).abs();
+        span * impairments.clock_ratio() + 2.0 * impairments.widest_shift_hz(scenario.duration_ms() / 1e3);
     while span > 0.85 * default || needed > default {
         default *= 2.0;
     }

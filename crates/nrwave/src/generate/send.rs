@@ -39,6 +39,11 @@ impl Generator {
                 "--normalize needs the waveform's end, and --loop has none; set --level",
             ));
         }
+        if self.scenario.impairments.frequency_drift_hz_per_s.is_some() {
+            return Err(Error::invalid(
+                "--loop would let the frequency drift out of the sample rate; give --duration",
+            ));
+        }
         let lap = SignalOptions { duration_s: Some(LAP_S), ..SignalOptions::default() };
         let scenario = Scenario::overridden(Document::parse(&self.scenario.to_toml(), None)?, &lap)?;
         let generator = Self::new(&scenario, &self.options)?;

@@ -8,9 +8,10 @@ use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::transport::SchScratch;
 
+use super::overlay::Overlay;
 use super::uplink::UplinkTransmitter;
 use crate::scenario::keys::Link;
-use crate::scenario::{Component, Transmission};
+use crate::scenario::{Component, PrsTransmission, Transmission};
 
 /// Fills the grid of any slot of one component. A slot depends on nothing but its number.
 pub(crate) struct SlotTransmitter {
@@ -19,6 +20,7 @@ pub(crate) struct SlotTransmitter {
     held: Option<u64>,
     /// Room for an SS/PBCH block that lies partly in another slot.
     straddling: Option<Grid>,
+    overlay: Overlay,
     block: Bits,
     codewords: [Bits; 2],
     scratch: TransmitScratch,
@@ -34,6 +36,7 @@ impl SlotTransmitter {
             grid: Grid::new(&component.carrier, ports),
             held: None,
             straddling: None,
+            overlay: Overlay::default(),
             block,
             codewords,
             scratch,
@@ -47,6 +50,9 @@ impl SlotTransmitter {
         let plan = component.plan(slot as i64);
         let adds_up = || {
             component.link == Link::Uplink
+                || component.has_shared_elements
+                || !plan.prs.is_empty()
+                || component.beams().any(|beam| beam.precoder().is_some())
                 || plan.pdsch.iter().any(|sent| component.pdsch[sent.channel].phy.config().precoder.is_some())
         };
         match self.held.replace(slot) {
@@ -55,15 +61,50 @@ impl SlotTransmitter {
             Some(held) if component.plan(held as i64).has_same_layout(plan) && !adds_up() => {}
             _ => self.grid.clear(),
         }
+        for (index, user) in component.users(plan).enumerate() {
+            if !component.has_shared_elements
+                || !component.users(plan).take(index).any(|earlier| user.meets(&earlier))
+            {
+                self.user(component, slot, index);
+                continue;
+            }
+            let empty = self.overlay.lend(&self.grid);
+            let sum = std::mem::replace(&mut self.grid, empty);
+            self.user(component, slot, index);
+            let own = std::mem::replace(&mut self.grid, sum);
+            self.overlay.add(own, user.footprint, &mut self.grid);
+        }
         let period = slot / component.period() as u64;
-        plan.pdsch.iter().for_each(|sent| self.pdsch(component, sent, period, plan.slot_in_frame));
         plan.pdcch.iter().for_each(|sent| self.pdcch(component, sent, period, plan.slot_in_frame));
-        for &index in &plan.csi_rs {
-            component.csi_rs[index].transmit(plan.slot_in_frame, &mut self.grid, &mut self.scratch);
+        for csi_rs in plan.csi_rs.iter().map(|&index| &component.csi_rs[index]) {
+            csi_rs.phy.transmit(plan.slot_in_frame, &mut self.grid, &mut self.scratch);
+            csi_rs.beam.apply(csi_rs.phy.elements(), &mut self.grid);
+        }
+        for PrsTransmission { index, phy } in &plan.prs {
+            let mut own = self.overlay.lend(&self.grid);
+            phy.transmit(plan.slot_in_frame, &mut own, &mut self.scratch);
+            component.prs[*index].beam.apply(phy.elements(), &mut own);
+            self.overlay.add(own, phy.elements(), &mut self.grid);
         }
         self.ssb(component, slot);
         self.uplink.transmit(component, slot, &mut self.grid);
         &self.grid
+    }
+
+    /// The grid of only one of the slot's [users](Component::users).
+    pub fn user_alone(&mut self, component: &Component, slot: u64, index: usize) -> &Grid {
+        self.held = None;
+        self.grid.clear();
+        self.user(component, slot, index);
+        &self.grid
+    }
+
+    fn user(&mut self, component: &Component, slot: u64, index: usize) {
+        let plan = component.plan(slot as i64);
+        match plan.pdsch.get(index) {
+            Some(sent) => self.pdsch(component, sent, slot / component.period() as u64, plan.slot_in_frame),
+            None => self.uplink.pusch(component, slot, index, &mut self.grid),
+        }
     }
 
     fn pdcch(
@@ -82,6 +123,9 @@ impl SlotTransmitter {
             }
         }
         channel.phy.transmit(&sent.layout, slot_in_frame, bits, &mut self.grid, &mut self.scratch);
+        for elements in [sent.layout.data(), sent.layout.dmrs()] {
+            channel.beam.apply(elements, &mut self.grid);
+        }
     }
 
     fn pdsch(
@@ -116,14 +160,25 @@ impl SlotTransmitter {
         let Some(ssb) = &component.ssb else { return };
         for sent in &component.plan(slot as i64).ssb {
             let payload = ssb.payload(sent, component.frame(slot));
-            if let Some(first) = sent.whole_in(self.grid.symbols()) {
+            let per_slot = self.grid.symbols();
+            if let Some(first) = sent.whole_in(per_slot) {
                 ssb.phy.transmit(&payload, first, ssb.first_subcarrier, &mut self.grid, &mut self.scratch);
-                continue;
+            } else {
+                let block = self.straddling.get_or_insert_with(|| Grid::new(&component.carrier, 1));
+                ssb.phy.transmit(&payload, 0, ssb.first_subcarrier, block, &mut self.scratch);
+                for (index, symbol) in sent.symbols_in(per_slot) {
+                    self.grid.symbol_mut(0, symbol).copy_from_slice(block.symbol(0, index));
+                }
             }
-            let block = self.straddling.get_or_insert_with(|| Grid::new(&component.carrier, 1));
-            ssb.phy.transmit(&payload, 0, ssb.first_subcarrier, block, &mut self.scratch);
-            for (index, symbol) in sent.symbols_in(self.grid.symbols()) {
-                self.grid.symbol_mut(0, symbol).copy_from_slice(block.symbol(0, index));
+            let weights =
+                ssb.beams.get(&sent.candidate).and_then(|beam| beam.precoder()).map(|own| own.matrix(0));
+            // Port 0 holds the block until the others have it.
+            for (port, weight) in weights.unwrap_or_default().iter().enumerate().rev() {
+                for (_, symbol) in sent.symbols_in(per_slot) {
+                    for k in (ssb.first_subcarrier..).take(ssb.phy.subcarriers()) {
+                        self.grid.symbol_mut(port, symbol)[k] = self.grid.symbol(0, symbol)[k] * weight;
+                    }
+                }
             }
         }
     }

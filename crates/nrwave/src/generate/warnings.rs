@@ -113,6 +113,11 @@ pub(super) fn seam(generator: &Generator, duration_s: f64) -> Vec<String> {
             "a carrier lies {offset} from the centre, so its phase steps; make that offset a multiple of {step}"
         ));
     }
+    if impairments.frequency_drift_hz_per_s.is_some() {
+        causes.push(
+            "the frequency drifts, and does not end where it starts; play the file only once".to_owned(),
+        );
+    }
     if impairments.phase_noise_dbc_hz.is_some() && generator.options.shaping != Shaping::None {
         causes.push("phase noise does not end where it starts; play the file only once".to_owned());
     }

@@ -40,6 +40,8 @@ pub(crate) struct Chain {
     leakage: Option<Vec<f32>>,
     /// In turns a sample.
     shift: f64,
+    /// How much the shift rises from one sample to the next.
+    drift: f64,
     phase_noise: Option<PhaseNoise>,
     amplifier: Option<Amplifier>,
     noise: Option<Noise>,
@@ -67,6 +69,7 @@ impl Chain {
                 .iq_offset_db
                 .map(|db| mean_powers().iter().map(|power| (power * ratio(db)).sqrt() as f32).collect()),
             shift: (references.oscillator_hz + keys.frequency_offset_hz.unwrap_or(0.0)) / rate_hz,
+            drift: keys.frequency_drift_hz_per_s.unwrap_or(0.0) / (rate_hz * rate_hz),
             phase_noise: keys.phase_noise_dbc_hz.as_ref().map(|mask| PhaseNoise::new(mask, rate_hz, seed)),
             amplifier: keys.amplifier.as_ref().map(|keys| {
                 Amplifier::new(
@@ -93,6 +96,9 @@ impl Chain {
             if self.shift != 0.0 {
                 vector::rotate(samples, Ramp::new(1.0, self.shift * first as f64, self.shift));
             }
+            if self.drift != 0.0 {
+                chirp(samples, first as f64, self.drift);
+            }
             if let Some(jitter) = jitter {
                 samples.iter_mut().zip(jitter).for_each(|(sample, phasor)| *sample *= phasor);
             }
@@ -110,6 +116,19 @@ impl Chain {
                 .enumerate()
                 .for_each(|(port, samples)| noise.add(port, first, samples));
         }
+    }
+}
+
+/// Turns sample n by `drift` n² / 2 turns. The first of `samples` has the number `first`.
+fn chirp(samples: &mut [Complex32], first: f64, drift: f64) {
+    let phasor = |turns: f64| Complex64::cis(std::f64::consts::TAU * turns.fract());
+    let mut turn = phasor(drift * first * first / 2.0);
+    let mut step = phasor(drift * (first + 0.5));
+    let bend = phasor(drift);
+    for sample in samples {
+        *sample *= Complex32::new(turn.re as f32, turn.im as f32);
+        turn *= step;
+        step *= bend;
     }
 }
 

@@ -76,9 +76,27 @@ impl Slot {
                 pucch.phy.equalize(slot, seen, pucch_receiver);
                 *noise = pucch.phy.write_estimate(pucch_receiver, h);
             }
-            Allocation::Sounding => self.sound(seen, h, noise, scratch),
+            Allocation::Sounding => {
+                self.check_shifts()?;
+                self.sound(seen, h, noise, scratch)
+            }
         }
         Ok(())
+    }
+
+    /// The estimator tells ports on one comb apart by quarter turns, so at most four.
+    fn check_shifts(&self) -> Result<()> {
+        let srs = self.target.component.uplink.srs.get(self.target.index).map(|own| &own.phy);
+        let is_crowded = srs
+            .filter(|srs| srs.ports() == 8 && !srs.config().ports_tdm)
+            .is_some_and(|srs| srs.combs_and_shifts().iter().all(|port| port.0 == srs.config().comb_offset));
+        if !is_crowded {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "{} has 8 ports on one comb, which the estimator cannot separate; use a cyclic_shift of 4 to 7, another comb or ports_tdm",
+            self.target.table
+        )))
     }
 
     fn sound(&self, seen: &Grid, h: &mut Grid, noise: &mut Vec<f64>, scratch: &mut LinkScratch) {
@@ -203,7 +221,9 @@ impl Slot {
             Allocation::Pdcch(pdcch, _) => {
                 decoder.pdcch(pdcch, slot, seen).map(|dci| parts[0].clone_from(dci)).is_some()
             }
-            Allocation::Pucch(pucch) => self.take_uci(decoder.pucch(pucch, slot, seen), parts),
+            Allocation::Pucch(pucch) => {
+                self.take_uci(decoder.repeated_pucch(pucch, slot, seen, &mut processes[0]), parts)
+            }
             Allocation::Sounding => false,
         };
         *missing = [0, 1].map(|codeword| processes[codeword].missing_groups(self.allocation.sch(codeword)?));

@@ -152,6 +152,38 @@ impl Slot {
         self
     }
 
+    pub(crate) fn component(&self) -> &crate::scenario::Component {
+        &self.target.component
+    }
+
+    /// Among the slot's allocations of its kind.
+    fn place(&self) -> Option<usize> {
+        let Allocation::Pusch(own) = &self.allocation else { return self.target.place(self.number) };
+        self.target
+            .plan
+            .slot(self.number.into())
+            .pusch
+            .iter()
+            .position(|other| Arc::ptr_eq(&other.layout, &own.layout))
+    }
+
+    /// The other users on its elements, each as its place among the slot's users and among the carrier's channels.
+    pub(crate) fn others(&self) -> impl Iterator<Item = (usize, usize)> {
+        let places = self
+            .place()
+            .and_then(|place| self.target.sharing_in(self.number, place))
+            .map_or(&[][..], |sharing| &sharing.others);
+        let users = self.component().users(self.component().plan(self.number.into())).enumerate();
+        users.filter(|(index, _)| places.contains(index)).map(|(index, user)| (index, user.channel))
+    }
+
+    /// Tells the receiver of those, which have been sent too.
+    pub(crate) fn announce_others(&self, scratch: &mut super::LinkScratch) {
+        if let Some(place) = self.place() {
+            self.target.plan.slot(self.number.into()).announce_others(place, &mut scratch.decoder.receiver);
+        }
+    }
+
     /// Counted from the waveform's start.
     pub fn number(&self) -> u32 {
         self.number
@@ -248,6 +280,9 @@ impl Slot {
             Allocation::Pusch(pusch) => [Some(pusch.layout.footprint()), None],
             Allocation::Pdcch(pdcch, _) => [Some(pdcch.layout.data()), Some(pdcch.layout.dmrs())],
             Allocation::Pucch(pucch) => [Some(pucch.phy.layout().elements()), None],
+            Allocation::Sounding if self.precoder().is_some() => {
+                [Some(self.target.component.csi_rs[self.target.index].phy.elements()), None]
+            }
             Allocation::Sounding => [None, None],
         };
         maps.into_iter().flatten()

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::plan::CarrierPlan;
+use crate::plan::{CarrierPlan, Sharing};
 use crate::requirements::Declaration;
 use crate::scenario::{Component, Transmission};
 use crate::text::closest;
@@ -80,8 +80,8 @@ fn candidates(carrier: usize, component: &Component) -> Vec<Candidate> {
     for own in &component.uplink.pucch {
         add(Kind::Pucch, format!("{prefix}pucch.{}", own.name), own.is_coded() && !own.is_silent());
     }
-    for name in &component.csi_rs_names {
-        add(Kind::CsiRs, format!("{prefix}csi_rs.{name}"), true);
+    for own in &component.csi_rs {
+        add(Kind::CsiRs, format!("{prefix}csi_rs.{}", own.name), true);
     }
     for own in &component.uplink.srs {
         add(Kind::Srs, own.table.to_string(), true);
@@ -130,8 +130,12 @@ impl Target {
                 let phy = &component.uplink.pusch[index].phy;
                 [phy.layers(), phy.ports()]
             }
-            Kind::Pdcch | Kind::Pucch => [1; 2],
-            Kind::CsiRs => [component.csi_rs[index].ports(); 2],
+            Kind::Pdcch => [1, component.pdcch[index].beam.ports(1)],
+            Kind::Pucch => [1; 2],
+            Kind::CsiRs => {
+                let own = &component.csi_rs[index];
+                [own.phy.ports(), own.beam.ports(own.phy.ports())]
+            }
             Kind::Srs => [component.uplink.srs[index].phy.ports(); 2],
         };
         let mut target = Self {
@@ -152,8 +156,12 @@ impl Target {
 
     fn find_transmissions(&self) -> Vec<Vec<Occasion>> {
         if self.kind != Kind::Pusch {
-            let alone = |&slot: &u32| Some(vec![Occasion { slot, place: self.place(slot)?, repetition: 0 }]);
-            return self.slots.iter().filter_map(alone).collect();
+            let alone = |&slot: &u32| Some(Occasion { slot, place: self.place(slot)?, repetition: 0 });
+            return self
+                .slots
+                .chunks(self.repetitions())
+                .map(|slots| slots.iter().filter_map(alone).collect())
+                .collect();
         }
         let (mut all, mut parts) = (Vec::new(), Vec::new());
         for &slot in &self.slots {
@@ -178,6 +186,20 @@ impl Target {
             Kind::CsiRs => plan.csi_rs.iter().position(|&index| index == self.index),
             Kind::Srs => plan.srs.iter().position(|&index| index == self.index),
         }
+    }
+
+    /// The other users of its elements, in each slot of the period that has any.
+    pub fn sharing(&self) -> impl Iterator<Item = &Sharing> {
+        self.transmissions.iter().flatten().filter_map(|own| self.sharing_in(own.slot, own.place))
+    }
+
+    pub(super) fn sharing_in(&self, slot: u32, place: usize) -> Option<&Sharing> {
+        self.plan.slot(slot.into()).sharing(place).filter(|_| matches!(self.kind, Kind::Pdsch | Kind::Pusch))
+    }
+
+    /// The slots that carry each UCI of a PUCCH, and else 1.
+    pub fn repetitions(&self) -> usize {
+        if self.kind == Kind::Pucch { self.component.uplink.pucch[self.index].repetitions } else { 1 }
     }
 
     fn place_among<L>(&self, all: &[Transmission<L>]) -> Option<usize> {

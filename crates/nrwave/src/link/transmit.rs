@@ -81,6 +81,10 @@ impl Slot {
         match &self.allocation {
             Allocation::Pdsch(pdsch) => pdsch.phy.config().precoder.as_ref(),
             Allocation::Pusch(pusch) => pusch.phy.precoder(),
+            Allocation::Pdcch(..) => self.target.component.pdcch[self.target.index].beam.precoder(),
+            Allocation::Sounding if self.target.kind == Kind::CsiRs => {
+                self.target.component.csi_rs[self.target.index].beam.precoder()
+            }
             _ => None,
         }
     }
@@ -186,7 +190,7 @@ impl Slot {
             Allocation::Pdcch(pdcch, _) => pdcch.phy.write_references(&pdcch.layout, slot, grid, transmit),
             Allocation::Pucch(pucch) => pucch.phy.write_references(slot, grid, &mut scratch.pucch),
             Allocation::Sounding if self.target.kind == Kind::CsiRs => {
-                component.csi_rs[self.target.index].transmit(slot, grid, transmit)
+                component.csi_rs[self.target.index].phy.transmit(slot, grid, transmit)
             }
             Allocation::Sounding => {
                 let slot = component.slot_since_frame_0(self.number().into());

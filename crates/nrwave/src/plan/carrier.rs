@@ -22,6 +22,20 @@ pub(crate) struct PortPlan {
     pub layer: usize,
     /// Whether it has the control channels and the SS/PBCH blocks.
     pub has_control: bool,
+    /// Which of the transmitter's ports it is, if that is known and the carrier has beams.
+    pub number: Option<usize>,
+}
+
+impl PortPlan {
+    /// The port of a `layer`. The control channels go with the first.
+    pub fn of_layer(layer: usize) -> Self {
+        Self { layer, has_control: layer == 0, number: None }
+    }
+
+    /// Whether it has a control channel or a reference signal with this `beam`.
+    pub fn has(self, beam: Option<u32>) -> bool {
+        beam.zip(self.number).map_or(self.has_control, |(ports, number)| ports >> number & 1 == 1)
+    }
 }
 
 /// A device's limits in the blocks that it was not given, which depend on its output power.
@@ -56,6 +70,8 @@ pub(crate) struct CarrierPlan {
     pub ports: Vec<Option<PortPlan>>,
     /// Whether the precoding changes or mixes layers, so that no one equalizer can fit a port.
     pub precoding_varies: bool,
+    /// Whether a control channel or a reference signal has a precoder.
+    pub has_beams: bool,
     /// Those of one period, which is whole frames.
     pub slots: Vec<SlotPlan>,
     /// SS/PBCH blocks that have a grid of their own.
@@ -72,6 +88,7 @@ impl CarrierPlan {
         slots: Vec<SlotPlan>,
     ) -> Self {
         Self {
+            has_beams: false,
             link,
             carrier: *carrier,
             bandwidth,
@@ -120,6 +137,7 @@ impl CarrierPlan {
         self.slots.iter().any(|slot| {
             slot.pdsch.iter().any(|pdsch| pdsch.harq.may_repeat)
                 || slot.pusch.iter().any(|pusch| pusch.harq.may_repeat)
+                || slot.pucch.iter().any(|pucch| pucch.harq.may_repeat)
         })
     }
 
@@ -140,7 +158,7 @@ impl CarrierPlan {
             return self.ports.clone();
         }
         let layers = (0..self.layers()).cycle().take(ports);
-        layers.map(|layer| Some(PortPlan { layer, has_control: layer == 0 })).collect()
+        layers.map(|layer| Some(PortPlan::of_layer(layer))).collect()
     }
 
     /// The length of a measurement interval (TS 38.141-1 H.7).

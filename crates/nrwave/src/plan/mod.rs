@@ -3,13 +3,16 @@
 mod carrier;
 mod channel;
 mod planner;
+mod sharing;
 mod slot;
 mod symbols;
 
 pub(crate) use carrier::{CarrierPlan, InBandLimits, PortPlan};
 pub(crate) use channel::{Channel, ChannelKind};
+pub(crate) use sharing::Sharing;
 pub(crate) use slot::{
-    Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,
+    Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, Resource,
+    SlotPlan, Sounding,
 };
 pub(crate) use symbols::{MAX_SYMBOLS, SymbolSet};
 

@@ -1,7 +1,7 @@
 //! The plans that a scenario's carrier gives.
 
 use std::any::{Any, TypeId};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use nrwave_phy::carrier::SymbolClock;
@@ -10,19 +10,23 @@ use nrwave_phy::channel::pdsch::PdschLayout;
 use nrwave_phy::channel::pucch::PucchLayout;
 use nrwave_phy::channel::pusch::{Pusch, PuschLayout};
 use nrwave_phy::modulation::{Constellation, Modulation};
-use nrwave_phy::reference::CsiRs;
 
 use super::carrier::{CarrierPlan, InBandLimits, PortPlan};
 use super::channel::{Channel, ChannelKind};
+use super::sharing::Sharing;
 use super::slot::{
-    Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,
+    Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, Resource,
+    SlotPlan, Sounding,
 };
 use super::symbols::SymbolSet;
 use crate::requirements::{Declaration, Flatness, Requirements};
 use crate::scenario::keys::Link;
-use crate::scenario::{Component, SsbTransmission, Transmission};
+use crate::scenario::{Beam, Component, SsbTransmission, Transmission};
 use crate::text::decibels;
 use crate::{Complex32, Result, Scenario};
+
+/// The longest period of an SRS that is followed alone, in frames: that of its pseudo-random hopping.
+const MOST_SOUNDING_FRAMES: usize = 128;
 
 impl CarrierPlan {
     /// That of carrier number `index` of a transmitter with these `requirements`.
@@ -78,10 +82,14 @@ impl CarrierPlan {
             leakage,
             full_scale_dbm: full_scale_dbm.map(|dbm| dbm + decibels(component.ports() as f64)),
         };
-        let mut planner = Planner { component, channels: &channels, copies: Copies::default() };
-        let slots: Vec<SlotPlan> = (0..component.period() as i64).map(|slot| planner.slot(slot)).collect();
+        let evm_limits = channels.iter().flat_map(|channel| &channel.modulations).filter_map(limit).collect();
+        let mut planner =
+            Planner { component, channels: &channels, evm_limits: &evm_limits, copies: Copies::default() };
+        let slots: Vec<SlotPlan> =
+            (0..period(component, channels.is_empty()) as i64).map(|slot| planner.slot(slot)).collect();
         let weights: Vec<_> = (0..component.ports()).map(|port| weights(component, port)).collect();
-        let precoding_varies = weights.iter().any(|rows| varies(rows));
+        let precoding_varies = component.has_shared_elements || weights.iter().any(|rows| varies(rows));
+        let has_beams = component.beams().any(|beam| beam.precoder().is_some());
         Arc::new(Self {
             link: component.link,
             carrier: component.carrier,
@@ -90,10 +98,11 @@ impl CarrierPlan {
             offset_hz: component.offset_hz,
             phase_term_hz: component.phase_term_hz,
             half_window: component.evm_window() * SymbolClock::USEFUL_TICKS as f64 / 2.0,
-            evm_limits: channels.iter().flat_map(|channel| &channel.modulations).filter_map(limit).collect(),
+            evm_limits,
             inner_subcarriers: requirements.flatness(index).map_or(0..usize::MAX, inner),
             in_band: requirements.in_band(index).zip(requirements.leakage(index)).map(in_band),
-            ports: ports(&weights, component.layers()),
+            ports: ports(&weights, component.layers(), has_beams.then(|| lit_ports(&slots))),
+            has_beams,
             precoding_varies: precoding_varies && component.link == Link::Downlink,
             companion: component
                 .companion
@@ -103,6 +112,16 @@ impl CarrierPlan {
             slots,
         })
     }
+}
+
+/// The slots after which the plans repeat. An SRS that `is_alone` is followed through all its hops.
+fn period(component: &Component, is_alone: bool) -> usize {
+    let per_frame = component.carrier.numerology().slots_per_frame();
+    let least = component.period() / per_frame;
+    let is_round =
+        |&frames: &usize| !is_alone || component.uplink.srs.iter().all(|srs| srs.phy.repeats_after(frames));
+    let frames = (least..=MOST_SOUNDING_FRAMES).step_by(least).find(is_round);
+    per_frame * frames.unwrap_or(least.max(MOST_SOUNDING_FRAMES))
 }
 
 fn channels(component: &Component, measures_control: bool) -> Vec<Arc<Channel>> {
@@ -129,7 +148,7 @@ fn channels(component: &Component, measures_control: bool) -> Vec<Arc<Channel>> 
         }
     });
     let pdcch = component.pdcch.iter().map(|pdcch| Channel {
-        has_own_beam: is_precoded || pdcch.code.is_some(),
+        has_own_beam: is_precoded || pdcch.code.is_some() || pdcch.beam.precoder().is_some(),
         ..control(ChannelKind::Pdcch, &pdcch.name, pdcch.code.is_some())
     });
     let pbch = component
@@ -171,6 +190,7 @@ impl Copies {
 struct Planner<'a> {
     component: &'a Component,
     channels: &'a [Arc<Channel>],
+    evm_limits: &'a BTreeMap<Constellation, f64>,
     copies: Copies,
 }
 
@@ -183,8 +203,9 @@ impl Planner<'_> {
     fn slot(&mut self, slot: i64) -> SlotPlan {
         let component = self.component;
         let scheduled = component.plan(slot);
-        let csi_rs = scheduled.csi_rs.iter().map(|&index| &component.csi_rs[index]);
-        let signals = csi_rs.clone().map(CsiRs::elements).chain(scheduled.ssb_elements());
+        let signals = (scheduled.csi_rs.iter().map(|&index| component.csi_rs[index].phy.elements()))
+            .chain(scheduled.prs.iter().map(|sent| sent.phy.elements()))
+            .chain(scheduled.ssb_elements());
         let whole = |sent: &SsbTransmission| sent.whole_in(component.carrier.clock().symbols_per_slot());
         let straddling = scheduled.ssb.iter().find(|sent| sent.first_symbol < 0).map(|sent| SlotPlan {
             slot_in_frame: scheduled.slot_in_frame,
@@ -193,18 +214,13 @@ impl Planner<'_> {
             first_symbol: sent.first_symbol as i64,
             ..SlotPlan::default()
         });
-        // A capture does not tell the frame number, which an SRS that hops from slot to slot needs.
-        let uplink = &component.uplink;
-        let srs =
-            scheduled.srs.iter().filter(|_| self.channels.is_empty()).map(|&index| &uplink.srs[index].phy);
-        let srs = srs.filter(|srs| srs.hops() == 1 || srs.config().period.is_none());
         SlotPlan {
             slot_in_frame: scheduled.slot_in_frame,
-            srs: srs.map(|srs| self.copies.of(srs)).collect(),
+            soundings: self.soundings(slot),
+            sharing: self.sharing(slot),
             pbch: scheduled.ssb.iter().filter_map(|sent| self.pbch(sent, whole(sent)?)).collect(),
             pdcch: scheduled.pdcch.iter().map(|sent| self.pdcch(sent)).collect(),
             pdsch: scheduled.pdsch.iter().map(|sent| self.pdsch(sent)).collect(),
-            csi_rs: csi_rs.map(|csi_rs| self.copies.of(csi_rs)).collect(),
             pusch: scheduled.pusch.iter().map(|sent| self.pusch(sent)).collect(),
             pucch: scheduled.pucch.iter().map(|sent| self.pucch(sent, &scheduled.pucch)).collect(),
             claims: scheduled.claims().map(|(_, elements)| self.copies.of(elements)).collect(),
@@ -214,6 +230,50 @@ impl Planner<'_> {
             first_symbol: 0,
             straddling: straddling.map(Box::new),
         }
+    }
+
+    fn soundings(&mut self, slot: i64) -> Vec<Sounding> {
+        let (component, is_alone) = (self.component, self.channels.is_empty());
+        let scheduled = component.plan(slot);
+        let mut all = Vec::new();
+        for &index in &scheduled.csi_rs {
+            let own = &component.csi_rs[index];
+            let resource = Resource::CsiRs(self.copies.of(&own.phy));
+            all.push(Sounding { resource, index, beam: own.beam.sending(), is_followed: true });
+        }
+        // Other transmission points come at other times, so only the first PRS can give the timing.
+        all.extend(scheduled.prs.iter().map(|sent| Sounding {
+            resource: Resource::Prs(sent.phy.clone()),
+            index: sent.index,
+            beam: component.prs[sent.index].beam.sending(),
+            is_followed: is_alone && component.csi_rs.is_empty() && sent.index == 0,
+        }));
+        // A lock on channels does not tell the frame number, which an SRS that hops from slot to slot needs.
+        let frames = component.period() / component.carrier.numerology().slots_per_frame();
+        for &index in &scheduled.srs {
+            let phy = &component.uplink.srs[index].phy;
+            if is_alone || phy.repeats_after(frames) {
+                let resource = Resource::Srs(self.copies.of(phy), component.slot_since_frame_0(slot as u64));
+                all.push(Sounding { resource, index, beam: None, is_followed: is_alone });
+            }
+        }
+        all
+    }
+
+    fn sharing(&self, slot: i64) -> Vec<Option<Sharing>> {
+        let component = self.component;
+        let users =
+            Vec::from_iter(component.users(component.plan(slot)).filter(|_| component.has_shared_elements));
+        let kind = if component.link == Link::Uplink { ChannelKind::Pusch } else { ChannelKind::Pdsch };
+        let limit = |channel: usize| {
+            let channel = self.channel(kind, channel);
+            channel
+                .modulations
+                .iter()
+                .filter_map(|own| self.evm_limits.get(own).copied())
+                .fold(f64::INFINITY, f64::min)
+        };
+        users.iter().map(|user| Sharing::of(user, &users, limit(user.channel))).collect()
     }
 
     fn pbch(&mut self, sent: &SsbTransmission, first_symbol: usize) -> Option<PbchAllocation> {
@@ -226,6 +286,7 @@ impl Planner<'_> {
             half_frame: sent.half_frame,
             first_symbol,
             first_subcarrier: ssb.first_subcarrier,
+            beam: ssb.beams.get(&sent.candidate).and_then(Beam::sending),
         })
     }
 
@@ -237,6 +298,7 @@ impl Planner<'_> {
             layout: sent.layout.clone(),
             code: pdcch.code.as_ref().map(|code| self.copies.of(code)),
             rnti: pdcch.rnti,
+            beam: pdcch.beam.sending(),
         }
     }
 
@@ -296,7 +358,8 @@ impl Planner<'_> {
         let mut others = all.iter().filter(|other| other.channel != sent.channel);
         PucchAllocation {
             channel: self.channel(ChannelKind::Pucch, sent.channel),
-            phy: self.copies.of(&pucch.phy),
+            phy: self.copies.of(pucch.placed(sent)),
+            harq: Harq { attempt: sent.attempt, may_repeat: pucch.repetitions > 1, ..Harq::default() },
             is_silent: pucch.is_silent(),
             is_shared: others
                 .any(|other| other.layout.elements().first_overlap(sent.layout.elements()).is_some()),
@@ -335,17 +398,31 @@ fn varies(rows: &[Vec<Complex32>]) -> bool {
     rows.iter().any(|row| !weighted(row).eq((first.0 < row.len()).then_some(first)))
 }
 
-fn ports(weights: &[Vec<Vec<Complex32>>], layers: usize) -> Vec<Option<PortPlan>> {
+/// The set of the ports that send a control channel, or else the first that sends what is followed.
+fn lit_ports(slots: &[SlotPlan]) -> u32 {
+    let beams = |slot: &SlotPlan| {
+        let all = slot.pbch.iter().map(|own| own.beam).chain(slot.pdcch.iter().map(|own| own.beam));
+        all.fold(0, |set, beam| set | beam.unwrap_or(1))
+    };
+    let followed = slots.iter().flat_map(|slot| &slot.soundings).find(|own| own.is_followed);
+    match slots.iter().fold(0, |set, slot| set | beams(slot)) {
+        0 => 1 << followed.and_then(|own| own.beam).map_or(0, u32::trailing_zeros),
+        control => control,
+    }
+}
+
+/// `lit` is the set of the ports that count without shared channels, if the carrier has beams.
+fn ports(weights: &[Vec<Vec<Complex32>>], layers: usize, lit: Option<u32>) -> Vec<Option<PortPlan>> {
     let are_mixed = weights.iter().any(|rows| varies(rows));
     let mut in_turn = (0..layers).cycle();
     let plan = |(port, rows): (usize, &Vec<Vec<Complex32>>)| {
         let layer = match rows.iter().find_map(|row| weighted(row).next()) {
             Some(_) if are_mixed => in_turn.next()?,
             Some((layer, _)) => layer,
-            None if port == 0 && rows.is_empty() => 0,
+            None if lit.unwrap_or(1) >> port & 1 == 1 && rows.is_empty() => 0,
             None => return None,
         };
-        Some(PortPlan { layer, has_control: port == 0 })
+        Some(PortPlan { layer, has_control: port == 0, number: lit.map(|_| port) })
     };
     weights.iter().enumerate().map(plan).collect()
 }

@@ -2,17 +2,19 @@
 
 use std::sync::Arc;
 
+use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::channel::pdcch::{Pdcch, PdcchLayout};
 use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
 use nrwave_phy::channel::pucch::Pucch;
 use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout};
 use nrwave_phy::channel::ssb::{Ssb, SsbLayout};
-use nrwave_phy::grid::{ElementMap, Run};
+use nrwave_phy::grid::{ElementMap, Grid, Run};
 use nrwave_phy::id::Rnti;
-use nrwave_phy::reference::{CsiRs, Srs};
+use nrwave_phy::reference::{CsiRs, Prs, Srs};
 use nrwave_phy::transport::{DciCode, SchCode};
 
 use super::channel::Channel;
+use super::sharing::Sharing;
 use super::symbols::SymbolSet;
 
 /// A transmission's place among those of its transport block.
@@ -44,6 +46,8 @@ pub(crate) struct PdcchAllocation {
     pub layout: Arc<PdcchLayout>,
     pub code: Option<Arc<DciCode>>,
     pub rnti: Rnti,
+    /// The set of the antenna ports that its precoder sends it on.
+    pub beam: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -55,6 +59,8 @@ pub(crate) struct PbchAllocation {
     pub half_frame: bool,
     pub first_symbol: usize,
     pub first_subcarrier: usize,
+    /// The set of the antenna ports that its precoder sends it on.
+    pub beam: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -79,6 +85,48 @@ pub(crate) struct PucchAllocation {
     pub is_silent: bool,
     /// Another PUCCH uses the same elements.
     pub is_shared: bool,
+    /// Its place among the repetitions of its UCI.
+    pub harq: Harq,
+}
+
+/// A reference signal that belongs to no channel.
+#[derive(Clone, Debug)]
+pub(crate) enum Resource {
+    CsiRs(Arc<CsiRs>),
+    Prs(Arc<Prs>),
+    /// With the slot's number since system frame 0.
+    Srs(Arc<Srs>, usize),
+}
+
+/// One of those in one slot.
+#[derive(Clone, Debug)]
+pub(crate) struct Sounding {
+    pub resource: Resource,
+    /// Among the carrier's of its kind.
+    pub index: usize,
+    /// The set of the antenna ports that its precoder sends it on.
+    pub beam: Option<u32>,
+    /// Whether a receiver may lock on it.
+    pub is_followed: bool,
+}
+
+impl Sounding {
+    pub fn elements(&self) -> &ElementMap {
+        match &self.resource {
+            Resource::CsiRs(phy) => phy.elements(),
+            Resource::Prs(phy) => phy.elements(),
+            Resource::Srs(phy, _) => phy.elements(),
+        }
+    }
+
+    /// Writes it without its precoder. An SRS is added to what `grid` holds.
+    pub fn transmit(&self, slot_in_frame: usize, grid: &mut Grid, scratch: &mut TransmitScratch) {
+        match &self.resource {
+            Resource::CsiRs(phy) => phy.transmit(slot_in_frame, grid, scratch),
+            Resource::Prs(phy) => phy.transmit(slot_in_frame, grid, scratch),
+            Resource::Srs(phy, slot) => phy.transmit(*slot, grid, scratch),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -87,16 +135,16 @@ pub(crate) struct SlotPlan {
     pub pbch: Vec<PbchAllocation>,
     pub pdcch: Vec<PdcchAllocation>,
     pub pdsch: Vec<PdschAllocation>,
-    pub csi_rs: Vec<Arc<CsiRs>>,
     pub pusch: Vec<PuschAllocation>,
     pub pucch: Vec<PucchAllocation>,
-    /// Only where they stand in for the pilots of a carrier without channels.
-    pub srs: Vec<Arc<Srs>>,
+    /// For each PDSCH or PUSCH; empty if the carrier's never overlap.
+    pub sharing: Vec<Option<Sharing>>,
+    pub soundings: Vec<Sounding>,
     /// The elements of each channel and signal.
     pub claims: Vec<Arc<ElementMap>>,
     /// The symbols that carry anything.
     pub occupied: SymbolSet,
-    /// Those with an SS/PBCH block or a CSI-RS.
+    /// Those with an SS/PBCH block, a CSI-RS or a PRS.
     pub with_signals: SymbolSet,
     /// Plans with the same number fill the same elements with the same channels.
     pub shape: Option<usize>,
@@ -118,7 +166,7 @@ impl SlotPlan {
 
     /// Whether there is anything to follow.
     pub fn has_signal(&self) -> bool {
-        self.data().next().is_some() || !self.csi_rs.is_empty() || !self.srs.is_empty()
+        self.data().next().is_some() || self.soundings.iter().any(|own| own.is_followed)
     }
 
     /// Whether any of its channels counts in the EVM result.

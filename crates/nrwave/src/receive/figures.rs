@@ -217,6 +217,30 @@ pub struct DecodedUci {
     pub count: usize,
 }
 
+/// When a PRS or an SRS arrives on one port, and how strongly. One that no port has is listed once, without figures.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Arrival {
+    /// Its table, such as `prs.trp1`.
+    pub name: String,
+    /// `PRS` or `SRS`.
+    pub kind: String,
+    /// The capture's port.
+    pub port: Option<usize>,
+    /// The slots in which it was heard. The figures are their means.
+    pub slots: usize,
+    /// Where the first of those slots starts, by the resource's first strong path.
+    pub sample: Option<f64>,
+    /// The same since the capture's start.
+    pub time_s: Option<f64>,
+    /// How much later that is than the carrier's own timing.
+    pub delay_ns: Option<f64>,
+    /// Its power during its symbols. Of an SRS with several ports, that of the first.
+    pub power_dbfs: Option<f64>,
+    /// That of one of its elements: the RSRP.
+    pub element_power_dbfs: Option<f64>,
+}
+
 /// A random-access preamble in a capture.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]

@@ -161,6 +161,7 @@ causes! {
         AssumedSlot => "the DM-RS of DFT-s-OFDM does not number the slots, so they count from the capture's start",
         AssumedTdd => "no SIB1 states a TDD pattern, so it is taken from the pauses of the downlink, which a cell in FDD may have too",
         AssumedLink => "without a PDCCH or an SS/PBCH block a PDSCH and a PUSCH look the same, and are taken for a PDSCH; for a device give --uplink",
+        SatelliteBand { band: String } => "{band} is a satellite band, but the limits that are listed are the terrestrial ones; those of TS 38.108 and TS 38.101-5 are not built in",
         Scan { remark: String } => "{remark}",
         AssumedFormat { remark: String } => "{remark}",
     }
@@ -263,6 +264,7 @@ causes! {
         AbsentLayer { layer: usize } => "layer {layer} is on no port of the capture, so it and the time alignment are not measured",
         CombinedLayers => "two layers share this port, so it has no EVM; the test of their time alignment asks for none",
         LackingPilots { channel: String } => "some PRB bundles of {channel} have no DM-RS, so they have no EVM and may not decode; add a DM-RS position that is not reserved",
+        NoArrival { table: String } => "{table} has no time of arrival: no slot of it was followed, or it hops with the frame number, which the channels beside it do not tell",
         SharedPucch { channel: String } => "{channel} shares its elements with another, so it has no EVM",
         SharedOccasion { table: String } => "{table} shares its occasions with another table, so its preambles have no EVM there",
         Unexplained { percent: f64 } => "{percent:.1} % of the blocks and symbols that have power belong to no allocation; they may be a PUCCH, reference signals, interference, or too narrow or too weak",
@@ -279,6 +281,8 @@ causes! {
         MissingLayer { layer: usize } => "layer {layer} is on no port of the capture, so it and the time alignment are not measured",
         MixedLayers => "two layers share this port, so EVM cannot be measured; capture each layer on a port of its own",
         TooFewPorts { channel: String, layers: usize, ports: usize } => "{channel} has {layers} layers, which {ports} port(s) cannot separate, so it is not decoded; capture at least {layers} ports",
+        TooFewPortsForUsers { channel: String, layers: usize, ports: usize } => "{channel} shares its elements with other users, and {ports} port(s) cannot separate their {layers} layers, so it is not decoded or measured; capture at least {layers} ports",
+        InseparableUsers { channel: String, reason: &'static str } => "{channel} shares its elements with other users and was not measured, as {reason}",
         OverlaidPreamble { table: String } => "a stronger preamble lies on one of {table}, so its EVM is incomplete; look for another device",
         LeakDecides { name: String } => "{name} may be over its limit only by the frequency error, which TS 38.101 takes out before the FFT; lock the device and the radio unit to one reference",
         UnheardPucch { channel: String } => "{channel} was not heard in all of its slots, so its EVM is incomplete",
@@ -324,6 +328,7 @@ causes! {
     }
     "undecoded", None {
         Undecoded { channel: String } => "the EVM is good, but no block of {channel} decodes; check its rnti, data_scrambling_id, mcs, rv and UCI",
+        MissedOccasions { table: String, missed: usize, due: usize } => "{table} was not heard in {missed} of its {due} slots; check its sequence, comb and slots",
         MissedPreambles { table: String, missed: usize, due: usize } => "{table}: {missed} of {due} preambles were not found",
     }
     "unexpected_preambles", None {

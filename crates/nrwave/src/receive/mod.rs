@@ -1,6 +1,7 @@
 //! The receiver: from samples to grids to blocks to figures. Each module uses only those that
 //! `docs/architecture.md` lists above it.
 
+pub(crate) mod arrival;
 pub(crate) mod decode;
 pub(crate) mod discover;
 pub(crate) mod evm;

@@ -12,13 +12,23 @@ use crate::{Error, Result};
 /// Beyond any transmitter, either way: a larger number is a slip, such as milliwatts.
 const MOST_RATED_DBM: f64 = 100.0;
 
+/// The tables have no limits of TS 38.108 or TS 38.101-5, so a satellite band counts only where it is declared.
+fn terrestrial() -> impl Iterator<Item = Band> {
+    Band::all().filter(|band| !band.is_satellite())
+}
+
 impl Requirements {
+    /// The declared band, if it is a satellite's.
+    pub fn satellite_band(&self) -> Option<Band> {
+        self.declaration.band.filter(|band| band.is_satellite())
+    }
+
     pub(super) fn choose_bands(&mut self) -> Result<()> {
         if let Some(band) = self.declaration.band {
             self.check_band(band).map_err(|cause| Error::invalid(format!("--band: {band} {cause}")))?;
             self.candidates = vec![band];
         } else if self.center_hz.is_some() {
-            self.candidates = Band::all().filter(|&band| self.check_band(band).is_ok()).collect();
+            self.candidates = terrestrial().filter(|&band| self.check_band(band).is_ok()).collect();
         }
         self.is_band_known = !self.candidates.is_empty();
         if !self.is_band_known {
@@ -27,7 +37,7 @@ impl Requirements {
                     && !band.is_shared_spectrum()
                     && self.transmitter.edges_hz(*band).is_some()
             };
-            self.candidates = Band::all().filter(is_ordinary).collect();
+            self.candidates = terrestrial().filter(is_ordinary).collect();
         }
         // Shared spectrum has no mask for wide-area stations, so at 6.5 GHz such a station is in n104.
         let is_wide_area =

@@ -80,7 +80,7 @@ impl Identity {
             punctured: self.punctured,
             gscn: self.nominal_hz.and_then(raster::hz_to_gscn),
             arfcn: self.nominal_hz.and_then(|hz| raster::hz_to_arfcn(hz).ok()),
-            band: bands.iter().min_by_key(width).map(Band::to_string),
+            band: bands.iter().min_by_key(|band| (band.is_satellite(), width(band))).map(Band::to_string),
             bands: bands.iter().map(Band::to_string).collect(),
             frequency_error_hz: self.error_hz(plan, self.offset_hz),
             quality: Quality::default(),

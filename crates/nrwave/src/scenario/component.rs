@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{Carrier, ChannelBandwidth, Crb, TddPattern};
-use nrwave_phy::reference::CsiRs;
 
+use super::beam::Beam;
 use super::carrier::{check_carrier, check_tdd, evm_window, note_carrier};
 use super::context::{Context, check_each};
 use super::frequencies::MAX_FREQUENCY_HZ;
 use super::keys::{ComponentKeys, Link, Named};
 use super::pdcch::{self, PdcchChannel};
 use super::pdsch::PdschChannel;
+use super::prs::{self, PrsChannel};
 use super::schedule::{Schedule, ScheduledSlot};
+use super::signals::CsiRsChannel;
 use super::ssb::{self, OwnGrid, SsbChannel};
 use super::uplink::{self, Uplink};
-use super::{DerivedValue, PhaseCompensation, signals};
+use super::{DerivedValue, PhaseCompensation, SYSTEM_FRAMES, signals, users};
 use crate::text::{shift_decimal, with_prefix};
 
 #[derive(Debug)]
@@ -34,13 +36,15 @@ pub(crate) struct Component {
     pub phase_term_hz: Option<f64>,
     pub pdcch: Vec<PdcchChannel>,
     pub pdsch: Vec<PdschChannel>,
-    pub csi_rs: Vec<CsiRs>,
-    pub csi_rs_names: Vec<String>,
+    pub csi_rs: Vec<CsiRsChannel>,
+    pub prs: Vec<PrsChannel>,
     /// The SS/PBCH blocks, if they lie on this grid.
     pub ssb: Option<SsbChannel>,
     /// Otherwise a component of their own, on the same time axis and with the same amplitude for 0 dB.
     pub companion: Option<Arc<Component>>,
     pub uplink: Uplink,
+    /// Whether shared channels overlap in any slot.
+    pub has_shared_elements: bool,
     pub(super) derived: Vec<DerivedValue>,
     /// What is legal enough to generate, but deserves attention.
     pub warnings: Vec<String>,
@@ -158,6 +162,10 @@ impl Component {
         check_each("csi_rs", &keys.csi_rs, |_, name, keys| {
             signals::add_csi_rs(name, keys, &mut csi_rs, &mut context)
         })?;
+        let mut prs = Vec::new();
+        check_each("prs", &keys.prs, |_, name, keys| {
+            PrsChannel::new(name, keys, &prs, &mut context).map(|channel| prs.push(channel))
+        })?;
         check_each("reserved", &keys.reserved, |_, name, keys| {
             signals::add_reserved(name, keys, &mut context)
         })?;
@@ -175,6 +183,7 @@ impl Component {
             && pdcch.is_empty()
             && pdsch.is_empty()
             && csi_rs.is_empty()
+            && prs.is_empty()
             && ssb.is_none()
         {
             return Err(ConfigError::new(
@@ -197,15 +206,11 @@ impl Component {
             pdcch,
             pdsch,
             csi_rs,
-            csi_rs_names: keys
-                .csi_rs
-                .iter()
-                .filter(|(_, own)| !own.zero_power)
-                .map(|(name, _)| name.clone())
-                .collect(),
+            prs,
             ssb: None,
             companion: None,
             uplink,
+            has_shared_elements: false,
             derived,
             warnings,
             schedule,
@@ -216,6 +221,10 @@ impl Component {
             }
             other => component.ssb = other.map(|(blocks, _)| blocks),
         }
+        let sharing = users::check(&component)?;
+        component.has_shared_elements = !sharing.notes.is_empty();
+        component.warnings.extend(sharing.warnings);
+        component.derived.extend(sharing.notes);
         Ok(component)
     }
 
@@ -234,10 +243,11 @@ impl Component {
             pdcch: Vec::new(),
             pdsch: Vec::new(),
             csi_rs: Vec::new(),
-            csi_rs_names: Vec::new(),
+            prs: Vec::new(),
             ssb: Some(blocks),
             companion: None,
             uplink: Uplink::default(),
+            has_shared_elements: false,
             derived: Vec::new(),
             warnings: Vec::new(),
             schedule: grid.schedule,
@@ -248,8 +258,18 @@ impl Component {
         self.pdsch
             .iter()
             .map(|channel| channel.phy.ports())
-            .chain(self.csi_rs.iter().map(CsiRs::ports))
+            .chain(self.csi_rs.iter().map(|own| own.beam.ports(own.phy.ports())))
+            .chain(self.beams().map(|beam| beam.ports(1)))
             .fold(self.uplink.ports(), usize::max)
+    }
+
+    /// Those of its PDCCHs, SS/PBCH blocks and reference signals.
+    pub fn beams(&self) -> impl Iterator<Item = &Beam> {
+        let blocks = self.ssb.iter().chain(self.companion.iter().flat_map(|own| &own.ssb));
+        (blocks.flat_map(|ssb| ssb.beams.values()))
+            .chain(self.pdcch.iter().map(|own| &own.beam))
+            .chain(self.csi_rs.iter().map(|own| &own.beam))
+            .chain(self.prs.iter().map(|own| &own.beam))
     }
 
     /// The EVM window W of its direction, as a fraction of a symbol's useful part.
@@ -299,15 +319,19 @@ fn period_frames(
         .map(|keys| ssb::period_frames(keys).map_err(|error| error.within("ssb")))
         .transpose()?;
     let csi_rs = check_each("csi_rs", &keys.csi_rs, |_, _, keys| signals::csi_rs_period(keys))?;
+    let prs = check_each("prs", &keys.prs, |_, _, keys| prs::period(keys, carrier.numerology()))?;
     let slots = csi_rs
         .into_values()
+        .chain(prs.into_values())
         .flatten()
         .chain(uplink::periods(keys, carrier.clock(), tdd, start_frame)?)
         .chain(tdd.map(|tdd| tdd.period_slots()))
         .chain(ssb.map(|frames| frames * per_frame));
     // Every period is a power of two, or five times one, so the frames are a power of two.
     let frames = |period: usize| {
-        (0..9).map(|power| 1 << power).find(|frames| (frames * per_frame).is_multiple_of(period))
+        (0..=SYSTEM_FRAMES.ilog2())
+            .map(|power| 1 << power)
+            .find(|frames| (frames * per_frame).is_multiple_of(period))
     };
     Ok(slots.filter_map(frames).max().unwrap_or(1))
 }

@@ -47,6 +47,7 @@ pub(super) struct Obstacle {
 pub(super) enum ObstacleKind {
     Ssb,
     CsiRs,
+    Prs,
     /// A rate-matching pattern or a zero-power CSI-RS: nothing is sent there.
     Empty,
     /// A PDCCH for this RNTI.

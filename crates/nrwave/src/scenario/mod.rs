@@ -2,6 +2,7 @@
 
 // TOML text becomes a `Document`, then typed `keys`, then one `Component` for each carrier with the
 // plan of each of its slots.
+mod beam;
 mod carrier;
 mod component;
 mod context;
@@ -18,6 +19,7 @@ mod options;
 mod payload;
 mod pdcch;
 mod pdsch;
+mod prs;
 mod requirements;
 mod schedule;
 mod shared_channel;
@@ -25,10 +27,12 @@ mod signals;
 mod ssb;
 mod timetable;
 pub(crate) mod uplink;
+mod users;
 
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use beam::Beam;
 pub(crate) use component::Component;
 pub(crate) use dci_series::DciSeries;
 pub(crate) use document::{Document, key_path, typed};
@@ -37,15 +41,18 @@ pub use frequencies::{Frequencies, PhaseCompensation};
 pub(crate) use impairments::{Impairments, PhaseNoiseMask};
 use nrwave_phy::ConfigError;
 pub use options::{RfChannel, SignalOptions, TestConfiguration};
-pub(crate) use schedule::{ScheduledSlot, SsbTransmission, Transmission};
+pub(crate) use schedule::{PrsTransmission, ScheduledSlot, SsbTransmission, Transmission};
 use serde::Serialize;
 use serde::ser::SerializeStruct;
+pub(crate) use users::User;
 
 use crate::Result;
 use crate::text::{named_enum, with_prefix};
 use keys::WaveformKeys;
 
 const MAX_DURATION_MS: f64 = 3_600_000.0;
+/// The frame number wraps after so many.
+pub(crate) const SYSTEM_FRAMES: usize = 1024;
 pub(crate) const MAX_CARRIERS: usize = 16;
 
 named_enum! {

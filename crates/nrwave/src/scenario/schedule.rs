@@ -10,6 +10,7 @@ use nrwave_phy::channel::pdsch::PdschLayout;
 use nrwave_phy::channel::pucch::PucchLayout;
 use nrwave_phy::channel::pusch::PuschLayout;
 use nrwave_phy::grid::ElementMap;
+use nrwave_phy::reference::Prs;
 
 use super::payload::Place;
 
@@ -20,6 +21,7 @@ pub(crate) struct ScheduledSlot {
     pub ssb: Vec<SsbTransmission>,
     /// Indices among the component's CSI-RS that are not of zero power.
     pub csi_rs: Vec<usize>,
+    pub prs: Vec<PrsTransmission>,
     pub pdcch: Vec<Transmission<PdcchLayout>>,
     pub pdsch: Vec<Transmission<PdschLayout>>,
     pub pucch: Vec<Transmission<PucchLayout>>,
@@ -56,6 +58,15 @@ impl ScheduledSlot {
         };
         self.claims.iter().filter(move |(table, _)| is_ssb(table)).map(|(_, elements)| &**elements)
     }
+}
+
+/// One PRS in one slot.
+#[derive(Debug)]
+pub(crate) struct PrsTransmission {
+    /// Among the component's.
+    pub index: usize,
+    /// Without the symbols of the slot's SS/PBCH blocks.
+    pub phy: Arc<Prs>,
 }
 
 /// One SS/PBCH block in one slot.

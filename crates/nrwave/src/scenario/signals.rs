@@ -6,10 +6,19 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::Crb;
 use nrwave_phy::reference::{CsiRs, CsiRsConfig};
 
+use super::beam::Beam;
 use super::context::{Context, ObstacleKind};
 use super::keys::{CsiRsKeys, ReservedKeys};
 use super::payload::parse_bits;
 use crate::text::ranges;
+
+/// A CSI-RS that is not of zero power.
+#[derive(Debug)]
+pub(crate) struct CsiRsChannel {
+    pub name: String,
+    pub phy: CsiRs,
+    pub beam: Beam,
+}
 
 /// The period in slots, if the keys give one (TS 38.331 CSI-ResourcePeriodicityAndOffset).
 pub(super) fn csi_rs_period(keys: &CsiRsKeys) -> Result<Option<usize>, ConfigError> {
@@ -47,7 +56,7 @@ pub(super) fn check_period(
 pub(super) fn add_csi_rs(
     name: &str,
     keys: &CsiRsKeys,
-    sent: &mut Vec<CsiRs>,
+    sent: &mut Vec<CsiRsChannel>,
     context: &mut Context,
 ) -> Result<(), ConfigError> {
     let (blocks, mut config) = (context.blocks(keys.start_crb, keys.num_rb)?, CsiRsConfig::default());
@@ -95,7 +104,15 @@ pub(super) fn add_csi_rs(
     );
     context.note(&table, "symbols", ranges(symbols()), clause);
     context.note(&table, "elements in a slot", elements.elements(), clause);
-    sent.extend((!keys.zero_power).then_some(csi_rs));
+    if keys.zero_power && keys.precoder.is_some() {
+        return Err(ConfigError::new(
+            "precoder",
+            "with zero_power nothing is sent; leave out one (TS 38.211 7.4.1.5.1)",
+        ));
+    }
+    let beam = Beam::new(keys.precoder.as_ref(), csi_rs.ports())?;
+    beam.note(&table, "beam", context);
+    sent.extend((!keys.zero_power).then(|| CsiRsChannel { name: name.to_owned(), phy: csi_rs, beam }));
     Ok(())
 }
 

@@ -7,6 +7,7 @@ mod channel;
 mod dataset;
 mod feedback;
 mod options;
+mod others;
 mod result;
 mod setup;
 mod shard;
@@ -73,6 +74,8 @@ pub struct Simulator {
     feedback: Option<Feedback>,
     /// A draw of the channel, which each run replaces by its own.
     fading: Fading,
+    /// The way of the other users' signals, if the target has any.
+    shared_way: Option<OfdmChannel>,
     /// S of TS 38.104 8.1.1, for one element.
     signal_power: f64,
     /// The slots from the start of one transmission of a HARQ process to that of its next.
@@ -116,6 +119,7 @@ impl Simulator {
             round_trip: FEEDBACK_SLOTS + lengths.max().unwrap_or(0),
             scenario: scenario.clone(),
             options: options.clone(),
+            shared_way: others::check(&link, &setup, options, &stages)?,
             stages,
             channel: OfdmChannel::new(&link.target.component, &setup.model)?,
             feedback: Feedback::new(&link, &setup, options)?,
@@ -124,6 +128,11 @@ impl Simulator {
             fading,
             signal_power: 0.0,
         };
+        simulator
+            .shared_way
+            .as_ref()
+            .map(|_| others::Others::new(&simulator.link, &simulator.setup))
+            .transpose()?;
         let levels = simulator.measure_signal()?;
         simulator.signal_power = levels.signal_power;
         simulator.channel.chain =
@@ -211,7 +220,11 @@ impl Simulator {
             noise_power_at_0_db: 1.0,
         };
         let seed = keys.seed.unwrap_or(0).wrapping_add(self.options.seed);
-        Chain::new(&Impairments { seed: Some(seed), ..keys.clone() }, &references, || port_powers)
+        Chain::new(
+            &Impairments { seed: Some(seed), frequency_drift_hz_per_s: None, ..keys.clone() },
+            &references,
+            || port_powers,
+        )
     }
 
     fn slot_s(&self) -> f64 {

@@ -48,10 +48,11 @@ impl Setup {
         };
         let precoding = options.precoding.or(implied).filter(|_| stages.precoder.is_none());
         let first = link.slot(link.slots()[0])?;
+        let layers = link.target.sharing().map(|sharing| sharing.layers).fold(link.layers(), usize::max);
         let mut setup = Self {
             correlation: own_correlation.map_or(options.correlation, Into::into),
             tx,
-            rx: options.rx.or(own_rx).or(model.receivers()).unwrap_or(link.layers()),
+            rx: options.rx.or(own_rx).or(model.receivers()).unwrap_or(layers.min(8)),
             model,
             precoding,
             is_precoded: precoding.is_some() || stages.precoder.is_some(),
@@ -59,6 +60,11 @@ impl Setup {
             faults: (options.impairments && *keys != Impairments::default()).then(|| keys.clone()),
             warnings: scenario.warnings(),
         };
+        if link.target.repetitions() > 1 && stages.receiver.is_some() {
+            return Err(Error::invalid(
+                "a receiver of your own sees one slot, and cannot combine a PUCCH's repetitions",
+            ));
+        }
         setup.check_antennas(link)?;
         setup.check_feedback(link, options, stages)?;
         setup.check_receiver(&first, options, stages)?;
@@ -125,6 +131,7 @@ impl Setup {
             (keys.snr_db.is_some(), "snr_db, for the SNR of each point"),
             (keys.clock_offset_ppm.is_some(), "clock_offset_ppm, as the receiver knows the timing"),
             (keys.delay_ns.is_some(), "delay_ns, as the receiver knows the timing"),
+            (keys.frequency_drift_hz_per_s.is_some(), "frequency_drift_hz_per_s, as the slots stand alone"),
             (has_channel && !options.channel.is_static(), "their channel, for the one that is given"),
         ];
         if options.impairments {
@@ -140,6 +147,13 @@ impl Setup {
 
     fn warn_of_antennas(&mut self, link: &Link) {
         let Self { tx, rx, .. } = *self;
+        if link.target.kind == Kind::Pusch
+            && self.model.has_fixed_matrix()
+            && link.target.sharing().next().is_some()
+        {
+            self.warnings
+                .push(format!("in {} all devices have the same channel; use one that fades", self.model));
+        }
         if self.model.has_fixed_matrix() && (link.layers() > 1 || self.is_precoded) && rx < tx {
             self.warnings.push(format!(
                 "{} sums {tx} ports into {rx} antennas with fixed phases, which can weaken or cancel a layer; use {}",

@@ -13,6 +13,7 @@ use rand_chacha::ChaCha8Rng;
 use super::Simulator;
 use super::channel::{ChannelScratch, Moment, OfdmChannel};
 use super::feedback::{self, Feedback, FeedbackScratch};
+use super::others::Others;
 use crate::Result;
 use crate::impair::{Purpose, redraw_fading, stream};
 use crate::link::{Estimate, Format, GroupCodes, Groups, HarqBuffer, LinkScratch, Parts, Slot, TrueResponse};
@@ -70,6 +71,7 @@ pub(super) struct Workspace {
     group_codes: GroupCodes,
     llrs: Vec<f32>,
     harq: HarqBuffer,
+    others: Option<Others>,
 }
 
 /// The conditions of one transmission, or of one of its slots or repetitions.
@@ -111,6 +113,7 @@ impl Simulator {
             group_codes: GroupCodes::default(),
             llrs: Vec::new(),
             harq: HarqBuffer::default(),
+            others: self.shared_way.as_ref().and_then(|_| Others::new(&self.link, &self.setup).ok()),
         }
     }
 
@@ -118,6 +121,7 @@ impl Simulator {
     /// only one draw, and is entered at another point of its course.
     pub(super) fn redraw(&self, count: u64, draws: &mut Draws, workspace: &mut Workspace) -> f64 {
         redraw_fading(&mut workspace.fading, &mut draws.channels);
+        workspace.others.iter_mut().for_each(|others| others.redraw(&mut draws.channels));
         let steps = count as f64 + f64::from(self.options.seed as u16) * std::f64::consts::SQRT_2;
         self.setup.model.course_s().map_or(0.0, |course_s| course_s * (steps * GOLDEN_RATIO).fract())
     }
@@ -141,7 +145,12 @@ impl Simulator {
         }
         slot.add_uci(parts, link);
         slot.send(parts, own.rv, precoder.as_ref(), sent, link);
+        workspace.others.iter_mut().for_each(|others| others.add_sent(&slot, sent));
         self.channel.carry(sent, &own.moment, fading, seen, channel);
+        if let Some((others, way)) = workspace.others.as_mut().zip(self.shared_way.as_ref()) {
+            others.add_heard(&slot, &own.moment, way, seen, channel);
+            slot.announce_others(link);
+        }
         OfdmChannel::add_noise(sent, own.noise * self.signal_power, &mut draws.noises, seen);
         if self.setup.has_offset() {
             workspace.shift_hz = slot.frequency_offset_hz(seen, link)?;

@@ -4,8 +4,8 @@ use nrwave::generate::{CarrierGrid, GenerateOptions};
 use nrwave::{Generator, Scenario};
 use num_complex::Complex64;
 
-use crate::literal::srs::Srs;
-use crate::support::assert_contains;
+use crate::literal::srs::{Later, Srs};
+use crate::support::{analysis_of, assert_contains};
 
 /// 30 ms around the wrap of the frame number. The carrier has CRBs 3 to 108, and the bandwidth part starts at 7.
 const CARRIER: &str = "version = 1\nlink = 'uplink'\nduration_ms = 30\nstart_frame = 1022\n\
@@ -29,12 +29,28 @@ fn table(name: &str, srs: &Srs) -> String {
         hopping,
         n_id,
         period,
+        later,
     } = srs;
     let period =
         period.map_or(String::new(), |(t, offset)| format!("period_slots = {t}\noffset_slots = {offset}\n"));
+    let (p_f, k_f, hops_start) = later.partial.unwrap_or((1, 0, false));
+    let mut more = format!(
+        "ports_tdm = {}\npositioning = {}\nfreq_scaling_factor = {p_f}\nstart_rb_index = {k_f}\nstart_rb_hopping = {hops_start}\n",
+        later.is_tdm, later.is_positioning
+    );
+    if !later.is_positioning {
+        more += &format!("repetition_factor = {r}\n");
+    }
+    for (key, flag, hopping) in
+        [("comb_offset", "with_repetition", later.coh), ("cyclic_shift", "finer_granularity", later.csh)]
+    {
+        let Some((id, subset, is_set)) = hopping else { continue };
+        let subset = if subset.is_empty() { String::new() } else { format!(", subset = '{subset}'") };
+        more += &format!("{key}_hopping = {{ id = {id}, {flag} = {is_set}{subset} }}\n");
+    }
     format!(
         "[srs.{name}]\nports = {n_ap}\ncomb = {k_tc}\ncomb_offset = {k_tc_bar}\ncyclic_shift = {n_cs}\nnum_symbols = {n_symb}\n\
-        start_position = {l_offset}\nrepetition_factor = {r}\nc_srs = {c_srs}\nb_srs = {b_srs}\nb_hop = {b_hop}\n\
+        start_position = {l_offset}\n{more}c_srs = {c_srs}\nb_srs = {b_srs}\nb_hop = {b_hop}\n\
         freq_domain_position = {n_rrc}\nfreq_domain_shift = {n_shift}\ngroup_or_sequence_hopping = '{hopping}'\nsequence_id = {n_id}\n{period}"
     )
 }
@@ -83,12 +99,68 @@ fn variant(n: usize) -> Srs {
         hopping: ["neither", "groupHopping", "sequenceHopping", "sequenceHopping"][n / 7 % 4],
         n_id: 37 * n % 1024,
         period: [Some((1, 0)), Some((5, 3)), None, Some((8, 7)), Some((2, 1)), Some((2560, 4))][n / 2 % 6],
+        later: Later::default(),
     }
 }
 
 #[test]
 fn ports_combs_hopping_and_periods_match_the_literal_model() {
     (0..45).for_each(|n| assert_matches(&[variant(n)]));
+}
+
+#[test]
+fn the_additions_of_releases_16_to_18_match_the_literal_model() {
+    let none = Later::default();
+    for (k_tc, n_cs) in [(2, 1), (2, 5), (4, 2), (4, 7), (8, 4)] {
+        let plain = Srs {
+            k_tc,
+            n_cs,
+            k_tc_bar: 1,
+            n_symb: 8,
+            l_offset: 9,
+            r: 2,
+            b_srs: 1,
+            period: Some((5, 3)),
+            ..variant(0)
+        };
+        assert_matches(&[Srs { n_ap: 8, ..plain }]);
+        assert_matches(&[Srs { n_ap: 8, later: Later { is_tdm: true, ..none }, ..plain }]);
+        assert_matches(&[Srs {
+            later: Later { partial: Some((2 + n_cs % 2 * 2, 1, n_cs > 1)), ..none },
+            ..plain
+        }]);
+        let n_symb = if k_tc == 2 { 4 } else { 12 };
+        let later = Later { is_positioning: true, ..none };
+        assert_matches(&[Srs { n_symb, l_offset: 12, b_srs: 0, n_id: 60_000, later, ..plain }]);
+    }
+    for (coh, csh) in [((5, "", false), (1023, "", true)), ((700, "1011", true), (9, "010000110001", false))]
+    {
+        let later = Later { coh: Some(coh), csh: Some(csh), ..none };
+        assert_matches(&[Srs {
+            n_ap: 4,
+            k_tc: 4,
+            n_symb: 4,
+            l_offset: 5,
+            r: 2,
+            period: Some((16, 0)),
+            later,
+            ..variant(0)
+        }]);
+    }
+}
+
+#[test]
+fn an_srs_that_hops_from_slot_to_slot_is_found() {
+    let analysis = analysis_of(
+        "version = 1\nlink = 'uplink'\nduration_ms = 30\nstart_frame = 5\nimpairments = { snr_db = 30, delay_ns = 2e7 }\n\
+         carrier = { bandwidth_mhz = 10, scs_khz = 15, cell_id = 1 }\nsrs.a = { c_srs = 12, b_srs = 1, period_slots = 2 }",
+    );
+    let arrival = &analysis["arrivals"][0];
+    assert!(
+        arrival["slots"] == 15 && arrival["delay_ns"].as_f64().unwrap().abs() < 20.0,
+        "{}",
+        analysis["warnings"]
+    );
 }
 
 #[test]
@@ -105,7 +177,13 @@ fn users_share_a_comb_by_cyclic_shifts_or_by_hopping_in_step() {
 fn forbidden_settings_are_refused_by_key() {
     let tdd = "[tdd]\nperiod_ms = 5\ndownlink_slots = 3\nuplink_slots = 1";
     for (keys, phrases) in [
-        ("ports = 8", ["srs.a.ports", "not supported"]),
+        ("ports = 8\nports_tdm = true", ["srs.a.num_symbols", "2, 4, 8"]),
+        ("positioning = true\ncomb = 8", ["srs.a.num_symbols", "6.4.1.4.3-2"]),
+        ("c_srs = 0\ncomb = 4\nfreq_scaling_factor = 4", ["srs.a.freq_scaling_factor", "multiple of 6"]),
+        (
+            "comb = 4\ncomb_offset_hopping = { id = 1, subset = '1111' }",
+            ["srs.a.comb_offset_hopping.subset", "2 to 3"],
+        ),
         ("comb = 8\ncyclic_shift = 6", ["srs.a.cyclic_shift", "0 to 5"]),
         ("num_symbols = 4\nstart_position = 2", ["srs.a.start_position", "3 to 13"]),
         ("num_symbols = 4\nrepetition_factor = 3", ["srs.a.repetition_factor", "1, 2 or 4"]),

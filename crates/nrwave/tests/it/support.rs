@@ -100,3 +100,29 @@ pub fn assert_contains(text: &str, phrases: &[&str]) {
         assert!(text.contains(phrase), "{phrase:?} is not in:\n{text}");
     }
 }
+
+/// The first carrier's grid.
+pub fn grid_of(scenario: &str) -> nrwave::generate::CarrierGrid {
+    let scenario = nrwave::Scenario::from_toml(scenario).unwrap();
+    nrwave::Generator::new(&scenario, &Default::default()).unwrap().grid(0).unwrap()
+}
+
+/// The analysis of a scenario's own samples.
+pub fn analysis_of(scenario: &str) -> serde_json::Value {
+    let folder = Folder::new();
+    folder.write("s.toml", scenario);
+    folder.ok("generate s.toml -o s.sigmf-meta");
+    let output = folder.command("analyze s.sigmf-meta --json").output().unwrap();
+    serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", text(output.stderr)))
+}
+
+#[track_caller]
+pub fn assert_same(grid: &[Complex32], expected: &[Complex32]) {
+    assert!(grid.len() == expected.len() && expected.iter().any(|value| value.norm() > 0.1));
+    assert_eq!(grid.iter().zip(expected).position(|(a, b)| (a - b).norm_sqr() > 1e-10), None);
+}
+
+#[track_caller]
+pub fn assert_scenario_refused(scenario: &str, phrases: &[&str]) {
+    assert_contains(&nrwave::Scenario::from_toml(scenario).map(drop).unwrap_err().to_string(), phrases);
+}

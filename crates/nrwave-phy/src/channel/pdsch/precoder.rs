@@ -78,7 +78,7 @@ impl Precoder {
     /// Turns the layers on `grid`'s first ports into antenna ports, in place.
     #[doc(hidden)]
     pub fn apply(&self, footprint: &ElementMap, bundle_of: &dyn Fn(usize) -> usize, grid: &mut Grid) {
-        let mut sent = [[Complex32::ZERO; SUBCARRIERS_PER_BLOCK]; 8];
+        let mut sent = [[Complex32::ZERO; SUBCARRIERS_PER_BLOCK]; MAX_PORTS];
         for run in footprint.runs() {
             for block in run.blocks() {
                 let span = block * SUBCARRIERS_PER_BLOCK..(block + 1) * SUBCARRIERS_PER_BLOCK;

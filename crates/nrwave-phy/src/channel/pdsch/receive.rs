@@ -1,6 +1,8 @@
 //! From a received grid to the soft bits of the PDSCH's codewords.
 
 use super::{Pdsch, PdschLayout};
+use crate::carrier::Crb;
+use crate::channel::others::Pilots;
 use crate::channel::{Receiver, data_level, mapping};
 use crate::grid::Grid;
 use crate::sequence::Gold;
@@ -52,17 +54,37 @@ impl Pdsch {
         received: &Grid,
         receiver: &mut Receiver,
     ) {
-        let dmrs = &self.config.dmrs;
-        receiver.begin(self.layers(), self.mappers[0].amplitude());
+        let layers = receiver.others.join(&self.config.dmrs);
+        receiver.begin(layers, self.mappers[0].amplitude());
         self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
-        let Receiver { pattern, pilots, estimate, .. } = receiver;
-        mapping::start_pattern(pattern, &self.carrier, dmrs, layout.symbols(), layout.dmrs_blocks());
+        let Receiver { pattern, pilots, estimate, others, .. } = receiver;
+        others.write(self.pilots(layout), self.dmrs_amplitude, pilots);
+        mapping::start_pattern(pattern, &self.carrier, &others.joint, layout.symbols(), layout.dmrs_blocks());
         for &block in layout.blocks() {
-            pattern.add_block(self.carrier.grid_block(block), self.bundle_of(block));
+            pattern.add_block(
+                self.carrier.grid_block(block),
+                self.bundle_of(block) + others.bundles_below(block),
+            );
         }
-        match self.ptrs_layer() {
+        // The data of other users lie on the PT-RS.
+        match self.ptrs_layer().filter(|_| others.is_empty()) {
             Some(layer) => estimate.estimate_tracking(pattern, (layer, layout.ptrs()), pilots, received),
             None => estimate.estimate(pattern, pilots, received),
         }
+    }
+
+    /// Tells `receiver` that this transmission shares elements with those that it receives from now on. They must have
+    /// other ports of a DM-RS of the same type on the same symbols, and within a CDM group the same sequence.
+    #[doc(hidden)]
+    pub fn announce(&self, layout: &PdschLayout, slot_in_frame: usize, receiver: &mut Receiver) {
+        receiver.begin(self.layers(), self.mappers[0].amplitude());
+        self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
+        receiver
+            .others
+            .add(self.pilots(layout), &receiver.pilots, layout.blocks(), |block| self.bundle_of(block));
+    }
+
+    fn pilots<'a>(&'a self, layout: &'a PdschLayout) -> Pilots<'a, impl Iterator<Item = (usize, &'a [Crb])>> {
+        Pilots { dmrs: &self.config.dmrs, is_uplink: false, places: layout.dmrs_blocks() }
     }
 }

@@ -1,6 +1,6 @@
 //! Telling a transmission from silence, and the receiver of formats 0 and 1.
 //!
-//! The channel is taken as unknown, but constant in a *segment*: one block of one hop on one antenna. The share
+//! The channel is taken as unknown, but constant in a *segment*: one block of one hop in one slot, on one antenna. The share
 //! of the energy that a given signal explains then has a beta distribution in white noise of any power.
 
 use super::sequence::SHIFTS;
@@ -46,19 +46,26 @@ impl Fit {
     }
 }
 
+/// How well each message of format 0 or 1 fits one or more slots.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Scores {
+    /// But for what a message explains.
+    fit: Fit,
+    explained: [f64; 8],
+}
+
 impl Pucch {
-    /// Finds the message of format 0 or 1 that fits best, from its DM-RS and its data together.
-    pub(super) fn detect(
+    /// Adds a slot of format 0 or 1 to `scores`, from its DM-RS and its data together.
+    pub(super) fn score(
         &self,
         slot_in_frame: usize,
         received: &Grid,
-        heard: f64,
-        outcome: &mut PucchOutcome,
+        scores: &mut Scores,
         scratch: &mut PucchScratch,
     ) {
         let turns: [Complex32; SHIFTS] = std::array::from_fn(|m| phasor(-(m as f64) / SHIFTS as f64));
         let own_shifts = || (0..SHIFTS).filter(|shift| self.foreign_shifts >> shift & 1 == 0);
-        let (mut fit, mut scores) = (Fit::default(), [0.0; 8]);
+        let Scores { fit, explained: scores } = scores;
         for (index, hop) in self.layout.hops.iter().enumerate() {
             scratch.values.clear();
             for symbol in hop.symbols.clone() {
@@ -98,6 +105,11 @@ impl Pucch {
                 fit.segments += 1;
             }
         }
+    }
+
+    /// Finds the message that fits best. `heard` is the energy on the elements.
+    pub(super) fn detect(&self, scores: Scores, heard: f64, outcome: &mut PucchOutcome) {
+        let Scores { fit, explained: scores } = scores;
         let Some((message, explained)) = self.messages().zip(scores).max_by(|a, b| a.1.total_cmp(&b.1))
         else {
             return;

@@ -13,7 +13,7 @@ mod transmit;
 
 pub use config::{GroupHopping, PucchConfig, SecondPart, SecondPartKind};
 pub use layout::PucchLayout;
-pub use receive::{PucchOutcome, PucchReceiver};
+pub use receive::{PucchOutcome, PucchReceiver, PucchRepetitions};
 pub use transmit::PucchScratch;
 
 use super::amplitude;

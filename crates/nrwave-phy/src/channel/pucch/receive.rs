@@ -1,6 +1,6 @@
 //! From a received grid to the UCI of one PUCCH.
 
-use super::detect::{FALSE_ALARMS, Fit, power};
+use super::detect::{FALSE_ALARMS, Fit, Scores, power};
 use super::folded::comb;
 use super::layout::MAX_BLOCKS;
 use super::{Pucch, PucchScratch, Uci};
@@ -37,6 +37,46 @@ pub struct PucchOutcome {
     /// The descrambled [soft bits](crate::llr) of formats 2 to 4. Those of coded UCI have a scale of their own.
     pub llrs: Vec<i8>,
     pub(super) scrambled: Bits,
+}
+
+/// What the earlier repetitions of one UCI have shown (TS 38.213 9.2.6). Each has a channel of its own.
+#[derive(Clone, Debug, Default)]
+pub struct PucchRepetitions {
+    /// The energy on their elements.
+    heard: f64,
+    scores: Scores,
+    /// Of formats 2 to 4: for each modulation symbol, the sums of its values times their SINR, and of that SINR.
+    sums: Vec<(Complex32, f32)>,
+    /// Their folded grids. Those from `count` on are only memory.
+    folded: Vec<Grid>,
+    count: usize,
+}
+
+impl PucchRepetitions {
+    /// Starts on a new UCI.
+    pub fn clear(&mut self) {
+        self.heard = 0.0;
+        self.scores = Scores::default();
+        self.sums.clear();
+        self.count = 0;
+    }
+
+    /// Adds the slot that `receiver` has equalized, and leaves there the symbols of all slots together.
+    fn combine(&mut self, receiver: &mut PucchReceiver) {
+        let Codeword { symbols, sinr, .. } = &mut receiver.receiver.codewords[0];
+        self.sums.resize(symbols.len(), (Complex32::ZERO, 0.0));
+        for ((sum, weight), (symbol, sinr)) in self.sums.iter_mut().zip(symbols.iter_mut().zip(sinr)) {
+            *sum += *symbol * *sinr;
+            *weight += *sinr;
+            *symbol = *sum / weight.max(f32::MIN_POSITIVE);
+            *sinr = *weight;
+        }
+        match self.folded.get_mut(self.count).filter(|kept| kept.ports() == receiver.folded.ports()) {
+            Some(kept) => kept.as_mut_slice().copy_from_slice(receiver.folded.as_slice()),
+            None => self.folded.insert(self.count, receiver.folded.clone()),
+        }
+        self.count += 1;
+    }
 }
 
 /// Working memory for any PUCCH's receiver, which holds what was last received. It grows on first use.
@@ -97,23 +137,52 @@ impl Pucch {
         received: &Grid,
         receiver: &'a mut PucchReceiver,
     ) -> &'a PucchOutcome {
+        self.receive_after(None, slot_in_frame, received, receiver)
+    }
+
+    /// As [`receive`](Self::receive), together with the `earlier` repetitions of the same UCI, to which it adds this one.
+    /// They may lie on other blocks.
+    pub fn receive_repetition<'a>(
+        &self,
+        earlier: &mut PucchRepetitions,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &'a mut PucchReceiver,
+    ) -> &'a PucchOutcome {
+        self.receive_after(Some(earlier), slot_in_frame, received, receiver)
+    }
+
+    fn receive_after<'a>(
+        &self,
+        earlier: Option<&mut PucchRepetitions>,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &'a mut PucchReceiver,
+    ) -> &'a PucchOutcome {
         receiver.outcome.forget_uci();
         let runs = self.layout.elements().runs().iter();
         let rows = runs.flat_map(|run| {
             (0..received.ports()).map(|port| &received.symbol(port, run.symbol())[run.span()])
         });
-        let heard: f64 = rows.flatten().map(|&element| power(element)).sum();
-        if !heard.is_normal() {
+        let is_repeated = earlier.is_some();
+        let mut alone = PucchRepetitions::default();
+        let all = earlier.unwrap_or(&mut alone);
+        all.heard += rows.flatten().map(|&element| power(element)).sum::<f64>();
+        if !all.heard.is_normal() {
             receiver.outcome.detected = false;
             receiver.outcome.llrs.clear();
             receiver.outcome.llrs.resize(self.bits(), 0);
         } else if self.config.format < 2 {
             receiver.outcome.llrs.clear();
-            self.detect(slot_in_frame, received, heard, &mut receiver.outcome, &mut receiver.scratch);
+            self.score(slot_in_frame, received, &mut all.scores, &mut receiver.scratch);
+            self.detect(all.scores, all.heard, &mut receiver.outcome);
         } else {
             self.equalize(slot_in_frame, received, receiver);
+            if is_repeated {
+                all.combine(receiver);
+            }
             self.demap(receiver);
-            self.decode(heard, receiver);
+            self.decode(all.heard, &all.folded[..all.count.saturating_sub(1)], receiver);
         }
         if !receiver.outcome.detected {
             receiver.outcome.forget_uci();
@@ -172,8 +241,8 @@ impl Pucch {
     }
 
     /// Decodes the soft bits. A right CRC shows a transmission, and so does a good fit of the pilots, or of
-    /// pilots and decisions together.
-    fn decode(&self, heard: f64, receiver: &mut PucchReceiver) {
+    /// pilots and decisions together, in this slot and the `earlier` ones' folded grids.
+    fn decode(&self, heard: f64, earlier: &[Grid], receiver: &mut PucchReceiver) {
         let PucchReceiver { folded, scratch, outcome, .. } = receiver;
         let PucchOutcome { llrs, uci, scrambled, .. } = outcome;
         let decoded = self.coding.decode(llrs, uci, scrambled, &mut scratch.coding);
@@ -184,16 +253,20 @@ impl Pucch {
             self.modulate(&outcome.scrambled, scratch);
             let pilots = || self.folded.pilots.positions().zip(std::iter::repeat(Complex32::ONE));
             let all = || pilots().chain(self.folded.data.positions().zip(scratch.values.iter().copied()));
-            fit(folded, all).is_significant(decoded.freedom as f64, 0.8 * FALSE_ALARMS, heard)
-                || fit(folded, pilots).is_significant(0.0, 0.2 * FALSE_ALARMS, heard)
+            let grids = || earlier.iter().chain([&*folded]);
+            fit(grids(), all).is_significant(decoded.freedom as f64, 0.8 * FALSE_ALARMS, heard)
+                || fit(grids(), pilots).is_significant(0.0, 0.2 * FALSE_ALARMS, heard)
         };
     }
 }
 
-/// How well the values that `sent` lists with their places fit the `folded` grid.
-fn fit<I: Iterator<Item = ((usize, usize), Complex32)>>(folded: &Grid, sent: impl Fn() -> I) -> Fit {
+/// How well the values that `sent` lists with their places fit the folded `grids`.
+fn fit<'a, I: Iterator<Item = ((usize, usize), Complex32)>>(
+    grids: impl Iterator<Item = &'a Grid>,
+    sent: impl Fn() -> I,
+) -> Fit {
     let mut fit = Fit::default();
-    for port in 0..folded.ports() {
+    for (folded, port) in grids.flat_map(|grid| (0..grid.ports()).map(move |port| (grid, port))) {
         let mut segments = [(Complex32::ZERO, 0.0); FOLDED_BLOCKS];
         for ((symbol, k), sent) in sent() {
             let (value, segment) = (folded.symbol(port, symbol)[k], &mut segments[k / SUBCARRIERS_PER_BLOCK]);

@@ -3,6 +3,7 @@
 use super::{Pusch, PuschCode, PuschHop, PuschLayout};
 use crate::Complex32;
 use crate::carrier::Crb;
+use crate::channel::others::Pilots;
 use crate::channel::receiver::Codeword;
 use crate::channel::{Receiver, data_level, mapping};
 use crate::estimate::ChannelEstimate;
@@ -67,7 +68,8 @@ impl Pusch {
         received: &Grid,
         receiver: &mut Receiver,
     ) {
-        receiver.begin(self.layers(), self.amplitude());
+        let layers = receiver.others.join(&self.config.dmrs);
+        receiver.begin(layers, self.amplitude());
         self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
         for (index, hop) in layout.hops().iter().enumerate() {
             let lend_known = |receiver: &mut Receiver| {
@@ -81,14 +83,32 @@ impl Pusch {
         }
     }
 
+    /// As [`Pdsch::announce`](crate::channel::pdsch::Pdsch::announce). No user may have the DM-RS of π/2-BPSK.
+    #[doc(hidden)]
+    pub fn announce(&self, layout: &PuschLayout, slot_in_frame: usize, receiver: &mut Receiver) {
+        receiver.begin(self.layers(), self.amplitude());
+        self.write_references(layout, slot_in_frame, &mut receiver.pilots, &mut receiver.transmit);
+        for hop in layout.hops() {
+            receiver.others.add(self.pilots(hop), &receiver.pilots, hop.blocks(), |_| 0);
+        }
+    }
+
+    fn pilots<'a>(&'a self, hop: &'a PuschHop) -> Pilots<'a, impl Iterator<Item = (usize, &'a [Crb])>> {
+        let places = hop.dmrs_symbols().map(|symbol| (symbol, hop.blocks()));
+        Pilots { dmrs: &self.config.dmrs, is_uplink: true, places }
+    }
+
     fn estimate_hop(&self, index: usize, hop: &PuschHop, received: &Grid, receiver: &mut Receiver) {
-        let Receiver { pattern, pilots, estimate, second_estimate, levelled, .. } = receiver;
+        let Receiver { pattern, pilots, estimate, second_estimate, levelled, others, .. } = receiver;
         let (dmrs, estimate) = (&self.config.dmrs, if index == 0 { estimate } else { second_estimate });
-        let dmrs_blocks = hop.dmrs_symbols().map(|symbol| (symbol, hop.blocks()));
-        mapping::start_pattern(pattern, &self.carrier, dmrs, hop.symbols(), dmrs_blocks);
+        others.write(self.pilots(hop), self.dmrs_amplitude, pilots);
+        mapping::start_pattern(pattern, &self.carrier, &others.joint, hop.symbols(), self.pilots(hop).places);
         // A UE precodes all its blocks alike.
-        hop.blocks().iter().for_each(|&block| pattern.add_block(self.carrier.grid_block(block), 0));
-        if let Some(ptrs) = self.ptrs.first() {
+        for &block in hop.blocks() {
+            pattern.add_block(self.carrier.grid_block(block), others.bundles_below(block));
+        }
+        // The data of other users lie on the PT-RS.
+        if let Some(ptrs) = self.ptrs.first().filter(|_| others.is_empty()) {
             return estimate.estimate_tracking(pattern, (ptrs.layer, &hop.tracking), pilots, received);
         }
         if !(self.config.transform_precoding && dmrs.low_papr) || estimate.known.is_some() {

@@ -124,8 +124,11 @@ impl Workspace {
             );
             let holds = |port: usize| match link == Link::Uplink && plan.layers() == 1 {
                 true => (port == best).then_some(PortPlan::default()),
-                false => (link == Link::Downlink || port < plan.layers())
-                    .then_some(PortPlan { layer: port, has_control: port == site.port }),
+                false => (link == Link::Downlink || port < plan.layers()).then_some(PortPlan {
+                    layer: port,
+                    has_control: port == site.port,
+                    number: None,
+                }),
             };
             let ports: Vec<Option<PortPlan>> = (0..count).map(holds).collect();
             let device = DeviceState::default();

@@ -58,7 +58,7 @@ impl CarrierCandidate<'_> {
         (0..input.sources.len()).for_each(|port| input.set_mirrored(port, self.mirrored));
         let usual = Identity::plain(plainest, cell_with(Duplex::Tdd)).scenario(Vec::new())?.components[0].tdd;
 
-        let pilots = Arc::new(Pilots::new(&input.plan, PortPlan { layer: 0, has_control: true }));
+        let pilots = Arc::new(Pilots::new(&input.plan, PortPlan::of_layer(0)));
         let mut fitter = TimebaseFitter::new(&input, self.port, pilots, self.sighting.timebase);
         let period = usual.map_or(0, |usual| usual.period_slots() as i64);
         let wanted = (period.max((2 * period).min(MOST_PATTERN_SLOTS)) + 2).max(SEARCH_SLOTS);

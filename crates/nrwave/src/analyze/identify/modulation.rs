@@ -69,7 +69,7 @@ pub(super) fn read(
         sources: Arc::new([input.sources[port].clone()]),
         pool: input.pool.clone(),
     };
-    let holds = PortPlan { layer: 0, has_control: true };
+    let holds = PortPlan::of_layer(0);
     let mut fitter = TimebaseFitter::new(&input, 0, Arc::new(Pilots::new(&base, holds)), timebase);
     fitter.observe(slots.clone())?;
     fitter.truncate(fitter.first_broken(false).unwrap_or(slots.end));

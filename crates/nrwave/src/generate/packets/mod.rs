@@ -57,6 +57,11 @@ impl Generator {
     ) -> Result<Generation> {
         options.check(self.direction())?;
         self.check_output(path)?;
+        if self.scenario.components.iter().flat_map(|own| &own.companion).any(|blocks| blocks.ports() > 1) {
+            return Err(Error::invalid(
+                "ssb.beams: blocks off the carrier's subcarriers have one eAxC, so one port; move them onto those, or write samples",
+            ));
+        }
         let encoder = Encoder { options, format: self.iq_format(options)? };
         let eaxc = self.eaxc(options)?;
         let gain = 10f64.powf(self.options.level_dbfs / 20.0) as f32;

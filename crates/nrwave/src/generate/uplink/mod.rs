@@ -19,19 +19,16 @@ pub(super) struct UplinkTransmitter {
 }
 
 impl UplinkTransmitter {
-    /// Adds the channels of slot number `slot` of the waveform to `grid`, which is empty.
+    /// Writes PUSCH number `index` of slot number `slot` of the waveform to `grid`, where its elements are empty.
+    pub fn pusch(&mut self, component: &Component, slot: u64, index: usize, grid: &mut Grid) {
+        let (plan, period) = (component.plan(slot as i64), slot / component.period() as u64);
+        let sent = &plan.pusch[index];
+        self.pusch.transmit(&component.uplink.pusch[sent.channel], sent, period, plan.slot_in_frame, grid);
+    }
+
+    /// Adds the slot's SRS and PUCCHs.
     pub fn transmit(&mut self, component: &Component, slot: u64, grid: &mut Grid) {
         let (plan, period) = (component.plan(slot as i64), slot / component.period() as u64);
-        for sent in &plan.pusch {
-            self.pusch.transmit(
-                &component.uplink.pusch[sent.channel],
-                sent,
-                period,
-                plan.slot_in_frame,
-                grid,
-            );
-        }
-
         for &index in &plan.srs {
             component.uplink.srs[index].phy.transmit(component.slot_since_frame_0(slot), grid, &mut self.srs);
         }

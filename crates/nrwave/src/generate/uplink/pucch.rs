@@ -17,7 +17,7 @@ impl PucchTransmitter {
         for sent in &plan.pucch {
             let channel = &component.uplink.pucch[sent.channel];
             channel.uci(sent, period, &mut self.uci);
-            channel.phy.transmit(&self.uci, plan.slot_in_frame, grid, &mut self.scratch);
+            channel.placed(sent).transmit(&self.uci, plan.slot_in_frame, grid, &mut self.scratch);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use nrwave_phy::bits::Bits;
 
-use crate::plan::Channel;
+use crate::plan::{Channel, Sharing};
 
 pub(super) struct Block {
     pub channel: Arc<Channel>,
@@ -31,8 +31,23 @@ pub(crate) enum Remark {
     LackingPilots,
     /// A PUCCH shares its elements with another.
     Shared,
+    /// So many layers of several users lie on its elements, and the capture has fewer ports.
+    Crowded(usize),
+    /// Why it cannot be told from the other users on its elements.
+    Inseparable(&'static str),
     /// An uncoded PUCCH, which no count of failures tells of, was not heard.
     Unheard,
+}
+
+impl Remark {
+    pub const ALIKE_CHANNELS: Self = Self::Inseparable(
+        "their channels are so alike on these ports that separating them raises its EVM to the limit; capture more ports, or use other precoders",
+    );
+
+    /// That of a channel whose `sharing` is not separable.
+    pub fn of_sharing(sharing: &Sharing) -> Self {
+        sharing.obstacle.map_or(Self::Crowded(sharing.layers), Self::Inseparable)
+    }
 }
 
 #[derive(Default)]

@@ -97,4 +97,18 @@ impl ChannelDecoder {
     pub fn pucch(&mut self, pucch: &PucchAllocation, slot_in_frame: usize, grid: &Grid) -> &PucchOutcome {
         pucch.phy.receive(slot_in_frame, grid, &mut self.pucch)
     }
+
+    /// The same together with the earlier repetitions in `process`, if it has any.
+    pub fn repeated_pucch(
+        &mut self,
+        pucch: &PucchAllocation,
+        slot_in_frame: usize,
+        grid: &Grid,
+        process: &mut HarqProcess,
+    ) -> &PucchOutcome {
+        if !pucch.harq.may_repeat {
+            return self.pucch(pucch, slot_in_frame, grid);
+        }
+        pucch.phy.receive_repetition(&mut process.repetitions, slot_in_frame, grid, &mut self.pucch)
+    }
 }

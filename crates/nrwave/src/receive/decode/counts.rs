@@ -127,9 +127,11 @@ impl BlockCounts {
         for account in &self.0 {
             let channel = || format!("{} {}", account.channel.kind, account.counts.name);
             let layers = account.channel.layers();
+            let is_hidden =
+                account.remarks.iter().any(|own| matches!(own, Remark::Crowded(_) | Remark::Inseparable(_)));
             if layers > ports && (account.channel.is_coded || account.channel.kind == ChannelKind::Pusch) {
                 findings.add(Cause::TooFewPorts { channel: channel(), layers, ports });
-            } else if account.channel.is_coded && account.counts.blocks == 0 {
+            } else if account.channel.is_coded && account.counts.blocks == 0 && !is_hidden {
                 findings.add(Cause::NoBlock { channel: channel() });
             }
             let measured = account.wrong_sum_db / account.wrong_levels as f64;
@@ -142,6 +144,10 @@ impl BlockCounts {
             findings.extend(account.remarks.iter().filter_map(|remark| match remark {
                 Remark::LackingPilots => Some(Cause::LackingPilots { channel: channel() }),
                 Remark::Shared => Some(Cause::SharedPucch { channel: channel() }),
+                &Remark::Crowded(layers) => {
+                    Some(Cause::TooFewPortsForUsers { channel: channel(), layers, ports })
+                }
+                &Remark::Inseparable(reason) => Some(Cause::InseparableUsers { channel: channel(), reason }),
                 Remark::Unheard => Some(Cause::UnheardPucch { channel: channel() }),
                 Remark::DmrsLevel(_) => None,
             }));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use nrwave_phy::bits::Bits;
+use nrwave_phy::channel::pucch::PucchRepetitions;
 use nrwave_phy::transport::{CodeBlockGroups, SchCode, SoftBuffer};
 
 use super::blocks::SlotBlocks;
@@ -18,11 +19,13 @@ struct Open {
     last_attempt: usize,
 }
 
-/// One codeword of one shared channel.
+/// One codeword of one shared channel, or the UCI of a PUCCH.
 #[derive(Default)]
 pub(crate) struct HarqProcess {
     open: Option<Open>,
     soft: SoftBuffer,
+    /// In place of that, for a PUCCH.
+    pub(super) repetitions: PucchRepetitions,
     block: Bits,
     is_good: bool,
 }
@@ -58,6 +61,15 @@ impl HarqProcess {
             decoder(&mut self.soft, &mut self.block) && (self.is_good || llrs.iter().any(|&llr| llr != 0));
     }
 
+    /// Takes what a PUCCH's repetitions have given so far as a block of `size` bits.
+    pub(super) fn take_uci(&mut self, size: usize, good: Option<&Bits>) {
+        self.is_good = good.is_some();
+        match good {
+            Some(bits) => self.block.clone_from(bits),
+            None => self.block.reset(size),
+        }
+    }
+
     /// The block, if its CRC is good by now.
     pub fn block(&self) -> Option<&Bits> {
         self.is_good.then_some(&self.block)
@@ -83,9 +95,15 @@ impl HarqProcess {
         self.clear();
     }
 
+    /// Keeps the open block from counting unless it becomes good.
+    pub(super) fn excuse(&mut self) {
+        self.open.iter_mut().for_each(|open| open.has_first_attempt = false);
+    }
+
     /// Forgets the block.
     pub fn clear(&mut self) {
         self.soft.clear();
+        self.repetitions.clear();
         self.is_good = false;
     }
 }

@@ -3,16 +3,17 @@
 use nrwave_phy::bits::Bits;
 use nrwave_phy::carrier::Carrier;
 use nrwave_phy::channel::TransmitScratch;
-use nrwave_phy::channel::pucch::PucchScratch;
+use nrwave_phy::channel::pucch::{PucchOutcome, PucchScratch};
 use nrwave_phy::channel::pusch::{PuschStatus, UciConfig};
-use nrwave_phy::grid::Grid;
+use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::sequence::{Pn, PnState};
 
 use super::blocks::{Remark, SlotBlocks};
 use super::channel::ChannelDecoder;
 use super::harq::{HarqProcess, HarqProcesses};
 use crate::plan::{
-    Channel, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, SlotPlan,
+    Channel, ChannelKind, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation,
+    SlotPlan,
 };
 use crate::receive::figures::EvmReference;
 
@@ -36,7 +37,8 @@ pub(crate) struct ReceivedChannel {
 /// What the channels of a slot sent, as far as decoding shows.
 #[derive(Default)]
 pub(crate) struct ReceivedSlot {
-    /// Each with a port for each layer. A downlink's channels share the first; an uplink's allocations have one each.
+    /// Each with a port for each layer. A downlink's channels share the first unless they overlap; an uplink's
+    /// allocations have one each.
     pub ideals: Vec<Grid>,
     pub channels: Vec<ReceivedChannel>,
     /// That of the plan which the first was last cleared for.
@@ -102,36 +104,83 @@ impl SlotDecoder {
         plan.pbch.iter().for_each(|pbch| self.pbch(pbch, slot, grid, blocks));
         plan.pdcch.iter().for_each(|pdcch| self.pdcch(pdcch, slot, grid, blocks));
         let mut own = std::mem::take(&mut self.own);
-        for pdsch in
-            plan.pdsch.iter().filter(|pdsch| pdsch.channel.is_coded && pdsch.phy.layers() <= grid.ports())
-        {
+        for (index, pdsch) in plan.pdsch.iter().enumerate() {
+            if !self.admits(plan, index, &pdsch.channel, grid, blocks) || !pdsch.channel.is_coded {
+                continue;
+            }
             let kept = harq.as_mut().filter(|_| pdsch.harq.may_repeat).map(|all| all.of(&pdsch.channel));
-            self.pdsch(pdsch, slot, grid, kept.unwrap_or(&mut own), blocks);
+            let processes = kept.unwrap_or(&mut own);
+            self.pdsch(pdsch, slot, grid, plan.plane_of_pdsch(index), processes, blocks);
+            if self.is_masked(plan, index, [pdsch.layout.data()], &pdsch.channel) {
+                processes.iter_mut().for_each(HarqProcess::excuse);
+            }
             own.iter_mut().for_each(|process| process.close(blocks));
         }
-        for (plane, pusch) in
-            plan.pusch.iter().enumerate().filter(|(_, pusch)| pusch.phy.layers() <= grid.ports())
-        {
+        for (plane, pusch) in plan.pusch.iter().enumerate() {
+            if !self.admits(plan, plane, &pusch.channel, grid, blocks) {
+                continue;
+            }
             let kept = harq.as_mut().filter(|_| pusch.harq.may_repeat).map(|all| all.of(&pusch.channel));
-            self.pusch(pusch, slot, grid, plane, kept.unwrap_or(&mut own), blocks);
+            let processes = kept.unwrap_or(&mut own);
+            self.pusch(pusch, slot, grid, plane, processes, blocks);
+            if self.is_masked(plan, plane, pusch.layout.hops().iter().map(|hop| hop.data()), &pusch.channel) {
+                processes.iter_mut().for_each(HarqProcess::excuse);
+                self.received.channels.retain(|own| own.plane != plane);
+                blocks.remarks.push((pusch.channel.id, Remark::ALIKE_CHANNELS));
+            }
             own.iter_mut().for_each(|process| process.close(blocks));
+        }
+        self.decoder.receiver.forget_others();
+        for (pucch, plane) in plan.pucch.iter().zip(plan.pusch.len()..) {
+            let kept = harq.as_mut().filter(|_| pucch.harq.may_repeat).map(|all| all.of(&pucch.channel));
+            self.pucch(pucch, slot, grid, plane, &mut kept.unwrap_or(&mut own)[0], blocks);
+            own[0].close(blocks);
         }
         self.own = own;
-        for (pucch, plane) in plan.pucch.iter().zip(plan.pusch.len()..) {
-            self.pucch(pucch, slot, grid, plane, blocks);
+    }
+
+    /// Whether the ports of `grid` can separate PDSCH or PUSCH number `index`. If so, the receiver is ready for it.
+    fn admits(
+        &mut self,
+        plan: &SlotPlan,
+        index: usize,
+        channel: &Channel,
+        grid: &Grid,
+        blocks: &mut SlotBlocks,
+    ) -> bool {
+        if let Some(sharing) = plan.sharing(index).filter(|sharing| !sharing.is_separable_on(grid.ports())) {
+            blocks.remarks.push((channel.id, Remark::of_sharing(sharing)));
+            return false;
         }
+        if channel.is_coded || channel.kind == ChannelKind::Pusch {
+            plan.announce_others(index, &mut self.decoder.receiver);
+        }
+        channel.layers() <= grid.ports()
+    }
+
+    /// Whether the other users would decide the result of PDSCH or PUSCH number `index`, which was received last.
+    fn is_masked<'a>(
+        &self,
+        plan: &SlotPlan,
+        index: usize,
+        data: impl IntoIterator<Item = &'a ElementMap>,
+        channel: &Channel,
+    ) -> bool {
+        plan.sharing(index)
+            .is_some_and(|own| own.decides(self.decoder.receiver.separation(data, channel.layers())))
     }
 
     fn begin(&mut self, plan: &SlotPlan) {
         let received = &mut self.received;
-        let uplinks = plan.pusch.len() + plan.pucch.len();
+        let users = if plan.sharing.is_empty() || plan.pdsch.is_empty() { 0 } else { 1 + plan.pdsch.len() };
+        let planes = users + plan.pusch.len() + plan.pucch.len();
         received
             .ideals
-            .resize_with(received.ideals.len().max(uplinks).max(1), || Grid::new(&self.carrier, self.layers));
+            .resize_with(received.ideals.len().max(planes).max(1), || Grid::new(&self.carrier, self.layers));
         // A downlink overwrites the same elements as long as its shape stays.
         let is_same =
             std::mem::replace(&mut received.shape, plan.shape).is_some_and(|last| Some(last) == plan.shape);
-        received.ideals[..uplinks.max(usize::from(!is_same))].iter_mut().for_each(Grid::clear);
+        received.ideals[..planes.max(usize::from(!is_same))].iter_mut().for_each(Grid::clear);
         received.channels.clear();
     }
 
@@ -171,6 +220,7 @@ impl SlotDecoder {
         pdsch: &PdschAllocation,
         slot: usize,
         grid: &Grid,
+        plane: usize,
         processes: &mut [HarqProcess; 2],
         blocks: &mut SlotBlocks,
     ) {
@@ -193,20 +243,20 @@ impl SlotDecoder {
                 layout,
                 codeword,
                 &mut self.bits,
-                &mut self.received.ideals[0],
+                &mut self.received.ideals[plane],
                 &mut self.transmit,
             );
         }
         let level_db = self.decoder.receiver.dmrs_ratio_db();
         blocks.remarks.push((channel.id, Remark::DmrsLevel(level_db)));
         let gain =
-            self.received.add(channel, 0, EvmReference::Decoded, level_db - phy.config().dmrs.boost_db());
+            self.received.add(channel, plane, EvmReference::Decoded, level_db - phy.config().dmrs.boost_db());
         // A base station's equalizer follows the DM-RS, so there the data take the excess.
         for layer in (0..phy.layers()).filter(|_| gain != 1.0) {
             layout
                 .data()
                 .positions()
-                .for_each(|(symbol, k)| self.received.ideals[0].symbol_mut(layer, symbol)[k] /= gain);
+                .for_each(|(symbol, k)| self.received.ideals[plane].symbol_mut(layer, symbol)[k] /= gain);
         }
     }
 
@@ -286,14 +336,24 @@ impl SlotDecoder {
         slot: usize,
         grid: &Grid,
         plane: usize,
+        process: &mut HarqProcess,
         blocks: &mut SlotBlocks,
     ) {
-        let PucchAllocation { channel, phy, .. } = pucch;
+        let PucchAllocation { channel, phy, harq, .. } = pucch;
+        let holds = |outcome: &PucchOutcome| {
+            channel.is_coded && outcome.detected != pucch.is_silent && outcome.crc != Some(false)
+        };
+        // A UCI counts once, from all its repetitions. What a slot has sent shows in that slot alone.
+        if channel.is_coded && harq.may_repeat {
+            process.expect(channel, *harq, slot, blocks);
+            let outcome = self.decoder.repeated_pucch(pucch, slot, grid, process);
+            process.take_uci(phy.uci_size(), holds(outcome).then_some(&outcome.uci.bits));
+        }
         let outcome = self.decoder.pucch(pucch, slot, grid);
         phy.rebuild(outcome, slot, &mut self.received.ideals[plane], &mut self.pucch);
         let uci = &outcome.uci;
-        let is_good = channel.is_coded && outcome.detected != pucch.is_silent && outcome.crc != Some(false);
-        if channel.is_coded {
+        let is_good = holds(outcome);
+        if channel.is_coded && !harq.may_repeat {
             blocks.add_block(channel, slot, phy.uci_size(), is_good.then_some(&uci.bits));
         }
         if outcome.detected && is_good {

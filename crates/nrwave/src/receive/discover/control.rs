@@ -319,6 +319,7 @@ impl ControlFinder<'_> {
         code.encode(&bits, rnti, &mut coded, self.polar);
         any_dci::confirms(llrs, &coded, size).then_some(())?;
         let allocation = PdcchAllocation {
+            beam: None,
             channel: Arc::new(Channel::found(ChannelKind::Pdcch, rnti)),
             phy: Arc::new(phy),
             layout: Arc::new(layout),

@@ -1,6 +1,6 @@
 //! A base station's EVM with a channel estimate for each slot and PRB bundle.
 //!
-//! A lone layer is equalized on each port by itself. Several layers are separated over all ports.
+//! A lone layer is equalized on each port by itself. Several layers or users are separated over all ports.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -46,6 +46,8 @@ struct Subject<'a> {
     channel: &'a Arc<Channel>,
     map: &'a ElementMap,
     symbols: Range<usize>,
+    /// Its ideal grid.
+    plane: usize,
     receive: &'a dyn Fn(&Grid, &mut Receiver),
 }
 
@@ -73,10 +75,15 @@ impl PerSlotMeter {
                 pbch.phy.receive(&pbch.layout, pbch.candidate, pbch.half_frame, grid, receiver)
             };
             let symbols = pbch.first_symbol..SymbolSet::of(pbch.layout.data()).span().end;
-            let subject =
-                Subject { channel: &pbch.channel, map: pbch.layout.data(), symbols, receive: &receive };
+            let subject = Subject {
+                channel: &pbch.channel,
+                map: pbch.layout.data(),
+                symbols,
+                plane: 0,
+                receive: &receive,
+            };
             let is_decoded = out.received.channels[index].reference == EvmReference::Decoded;
-            self.control(slot, &subject, pbch.phy.mapper(), is_decoded, out);
+            self.control(slot, &subject, pbch.beam, pbch.phy.mapper(), is_decoded, out);
         }
         for pdcch in slot.plan.pdcch.iter().filter(|pdcch| pdcch.channel.has_own_beam || !slot.only_own_beams)
         {
@@ -88,31 +95,41 @@ impl PerSlotMeter {
                 channel: &pdcch.channel,
                 map,
                 symbols: SymbolSet::of(map).span(),
+                plane: 0,
                 receive: &receive,
             };
-            self.control(slot, &subject, pdcch.phy.mapper(), out.received.of(&pdcch.channel).is_some(), out);
+            self.control(
+                slot,
+                &subject,
+                pdcch.beam,
+                pdcch.phy.mapper(),
+                out.received.of(&pdcch.channel).is_some(),
+                out,
+            );
         }
-        for pdsch in slot
-            .plan
-            .pdsch
-            .iter()
-            .filter(|pdsch| !slot.only_own_beams && pdsch.phy.layers() <= slot.ports.len())
-        {
-            self.pdsch(slot, pdsch, out);
+        for (index, pdsch) in slot.plan.pdsch.iter().enumerate().filter(|_| !slot.only_own_beams) {
+            let ports = slot.ports.len();
+            if slot.plan.sharing(index).map_or(pdsch.phy.layers() <= ports, |own| own.is_separable_on(ports))
+            {
+                slot.plan.announce_others(index, &mut self.receiver);
+                self.pdsch(slot, index, out);
+            }
         }
+        self.receiver.forget_others();
     }
 
     fn control(
         &mut self,
         slot: &Slot,
         subject: &Subject,
+        beam: Option<u32>,
         mapper: &Mapper,
         is_decoded: bool,
         out: &mut Outputs,
     ) {
         let truth = if is_decoded { Truth::Decoded } else { Truth::Unknown(mapper) };
         for port in
-            (0..slot.ports.len()).filter(|&port| slot.ports[port].is_some_and(|holds| holds.has_control))
+            (0..slot.ports.len()).filter(|&port| slot.ports[port].is_some_and(|holds| holds.has(beam)))
         {
             self.equalize(slot, subject, Some(port), mapper.amplitude());
             let layer =
@@ -121,23 +138,35 @@ impl PerSlotMeter {
         }
     }
 
-    fn pdsch(&mut self, slot: &Slot, pdsch: &PdschAllocation, out: &mut Outputs) {
+    fn pdsch(&mut self, slot: &Slot, index: usize, out: &mut Outputs) {
+        let (pdsch, sharing) = (&slot.plan.pdsch[index], slot.plan.sharing(index));
         let PdschAllocation { channel, phy, layout, .. } = pdsch;
         let receive = |grid: &Grid, receiver: &mut Receiver| {
             phy.receive(layout, slot.plan.slot_in_frame, grid, receiver)
         };
-        let subject = Subject { channel, map: layout.data(), symbols: layout.symbols(), receive: &receive };
-        let is_alone = phy.layers() == 1;
+        let plane = slot.plan.plane_of_pdsch(index);
+        let subject =
+            Subject { channel, map: layout.data(), symbols: layout.symbols(), plane, receive: &receive };
+        let is_alone = phy.layers() == 1 && sharing.is_none();
         let mut is_equalized = false;
         for (port, holds) in slot.ports.iter().enumerate() {
-            let is_first = is_alone && slot.are_own_ports || channel.port.is_some();
-            let Some(layer) = holds.map(|holds| if is_first { 0 } else { holds.layer }) else { continue };
+            let Some(holds) = holds else { continue };
+            let layer = match sharing {
+                Some(_) => holds.layer % phy.layers(),
+                None if is_alone && slot.are_own_ports || channel.port.is_some() => 0,
+                None => holds.layer,
+            };
             if layer >= phy.layers() || channel.port.is_some_and(|own| own != port) {
                 continue;
             }
             let (truth, amplitude) = Truth::of_pdsch(pdsch, layer, out.received);
             if is_alone || !std::mem::replace(&mut is_equalized, true) {
                 self.equalize(slot, &subject, is_alone.then_some(port), amplitude);
+                if sharing
+                    .is_some_and(|own| own.decides(self.receiver.separation([layout.data()], phy.layers())))
+                {
+                    return out.blocks.remarks.push((channel.id, Remark::ALIKE_CHANNELS));
+                }
                 let level = Remark::DmrsLevel(self.receiver.dmrs_ratio_db());
                 out.blocks.remarks.extend((!channel.is_coded).then_some((channel.id, level)));
             }
@@ -195,7 +224,7 @@ impl PerSlotMeter {
             constellation_points: slot.constellation_points,
         };
         let is_skipped = |block: usize| !self.receiver.estimate().is_measured(block) || is_unsent(block);
-        let (ideal, no_leakage) = (&mut out.received.ideals[0], [Complex32::ZERO; MAX_SYMBOLS]);
+        let (ideal, no_leakage) = (&mut out.received.ideals[subject.plane], [Complex32::ZERO; MAX_SYMBOLS]);
         let result = &mut out.ports[own.port];
         let Some(errors) =
             out.comparator.measure(&equalized, own.truth, is_skipped, &no_leakage, ideal, result)

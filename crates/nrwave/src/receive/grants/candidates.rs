@@ -137,6 +137,7 @@ impl CandidateSearch {
         let Candidate { level, first_cce, .. } = self.candidates[candidate];
         let phy = self.pdcch(level, first_symbol)?;
         Ok(PdcchAllocation {
+            beam: None,
             channel: Arc::new(Channel::found(ChannelKind::Pdcch, rnti)),
             layout: Arc::new(phy.layout(first_cce)?),
             code: Some(Arc::new(DciCode::new(size, phy.bits())?)),

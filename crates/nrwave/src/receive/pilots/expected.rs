@@ -1,6 +1,8 @@
 //! The pilots that each slot of a carrier has.
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use nrwave_phy::carrier::{Crb, SUBCARRIERS_PER_BLOCK};
 use nrwave_phy::channel::TransmitScratch;
@@ -9,7 +11,8 @@ use nrwave_phy::reference::{DmrsConfig, DmrsType};
 
 use crate::Complex32;
 use crate::plan::{
-    CarrierPlan, PbchAllocation, PdcchAllocation, PdschAllocation, PortPlan, SlotPlan, SymbolSet,
+    CarrierPlan, PbchAllocation, PdcchAllocation, PdschAllocation, PortPlan, Resource, SlotPlan, Sounding,
+    SymbolSet,
 };
 
 /// Which reference signal pilots belong to.
@@ -58,39 +61,48 @@ pub(crate) struct PilotRow {
 /// The pilots of one port for each slot of a carrier's period.
 #[derive(Debug)]
 pub(crate) struct Pilots {
-    slots: Vec<Vec<PilotRow>>,
+    slots: Vec<Arc<[PilotRow]>>,
 }
 
 impl Pilots {
     pub fn new(plan: &CarrierPlan, port: PortPlan) -> Self {
-        Self::build(plan, port.layer, |builder, slot| {
+        Self::build(plan, port, |builder, slot| {
             builder.add_shared(slot);
-            if port.has_control {
-                builder.add_control(slot);
-                builder.add_broadcast(slot);
-            }
+            builder.add_control(slot);
+            builder.add_broadcast(slot);
             if plan.channels.is_empty() {
-                builder.add_csi_rs(slot);
+                builder.add_soundings(slot, |own| own.is_followed);
             }
         })
     }
 
     /// The signals that need not be in every frame, and so tell frames apart.
-    pub fn beacons(plan: &CarrierPlan) -> Self {
-        Self::build(plan, 0, |builder, slot| {
+    pub fn beacons(plan: &CarrierPlan, port: PortPlan) -> Self {
+        Self::build(plan, port, |builder, slot| {
             builder.add_broadcast(slot);
-            builder.add_csi_rs(slot);
+            builder.add_soundings(slot, |_| true);
         })
     }
 
-    fn build(plan: &CarrierPlan, layer: usize, fill: impl Fn(&mut Builder, &SlotPlan)) -> Self {
+    fn build(plan: &CarrierPlan, port: PortPlan, fill: impl Fn(&mut Builder, &SlotPlan)) -> Self {
         let grid = Grid::new(&plan.carrier, plan.ports.len());
         let first_block = plan.carrier.blocks().start().0;
-        let mut builder =
-            Builder { first_block, layer, grid, scratch: TransmitScratch::default(), rows: Vec::new() };
-        let slots = plan.slots.iter().map(|slot| {
-            fill(&mut builder, slot);
-            builder.finish()
+        let mut builder = Builder {
+            first_block,
+            layer: port.layer,
+            port,
+            grid,
+            scratch: TransmitScratch::default(),
+            rows: Vec::new(),
+        };
+        // A long period has the same slots in most of its frames.
+        let mut known: HashMap<_, Arc<[PilotRow]>> = HashMap::new();
+        let slots = plan.slots.iter().enumerate().map(|(index, slot)| {
+            let rows = known.entry((slot.shape.ok_or(index), slot.slot_in_frame)).or_insert_with(|| {
+                fill(&mut builder, slot);
+                builder.finish().into()
+            });
+            rows.clone()
         });
         Self { slots: slots.collect() }
     }
@@ -123,6 +135,7 @@ struct RowKey {
 struct Builder {
     first_block: usize,
     layer: usize,
+    port: PortPlan,
     /// It receives the values of the pilots.
     grid: Grid,
     scratch: TransmitScratch,
@@ -168,7 +181,9 @@ impl Builder {
     }
 
     fn add_control(&mut self, slot: &SlotPlan) {
-        for PdcchAllocation { phy, layout, channel, .. } in &slot.pdcch {
+        let port = self.port;
+        for PdcchAllocation { phy, layout, channel, .. } in slot.pdcch.iter().filter(|own| port.has(own.beam))
+        {
             phy.write_references(layout, slot.slot_in_frame, &mut self.grid, &mut self.scratch);
             let config = phy.coreset().config();
             let width =
@@ -182,7 +197,8 @@ impl Builder {
     }
 
     fn add_broadcast(&mut self, slot: &SlotPlan) {
-        for (index, pbch) in slot.pbch.iter().enumerate() {
+        let port = self.port;
+        for (index, pbch) in slot.pbch.iter().enumerate().filter(|(_, own)| port.has(own.beam)) {
             let PbchAllocation { ref phy, first_symbol, first_subcarrier, .. } = *pbch;
             phy.write_references(
                 pbch.candidate,
@@ -200,11 +216,15 @@ impl Builder {
         }
     }
 
-    fn add_csi_rs(&mut self, slot: &SlotPlan) {
-        for (index, csi_rs) in slot.csi_rs.iter().enumerate() {
-            let positions = || csi_rs.elements().positions();
+    fn add_soundings(&mut self, slot: &SlotPlan, is_wanted: fn(&Sounding) -> bool) {
+        let port = self.port;
+        let is_here = |own: &Sounding| {
+            is_wanted(own) && port.has(own.beam) && !matches!(own.resource, Resource::Srs(..))
+        };
+        for (index, sounding) in slot.soundings.iter().enumerate().filter(|(_, own)| is_here(own)) {
+            let positions = || sounding.elements().positions();
             positions().for_each(|(symbol, k)| self.grid.symbol_mut(self.layer, symbol)[k] = Complex32::ZERO);
-            csi_rs.transmit(slot.slot_in_frame, &mut self.grid, &mut self.scratch);
+            sounding.transmit(slot.slot_in_frame, &mut self.grid, &mut self.scratch);
             let own: Vec<_> = positions()
                 .filter(|&(symbol, k)| self.grid.symbol(self.layer, symbol)[k] != Complex32::ZERO)
                 .collect();
@@ -213,7 +233,7 @@ impl Builder {
                 own.first().is_some_and(|&(symbol, k)| own.contains(&(symbol, k + spacing)))
             };
             let spacing =
-                [4, SUBCARRIERS_PER_BLOCK].into_iter().find(repeats).unwrap_or(2 * SUBCARRIERS_PER_BLOCK);
+                [4, 6, SUBCARRIERS_PER_BLOCK].into_iter().find(repeats).unwrap_or(2 * SUBCARRIERS_PER_BLOCK);
             self.add(PilotKind::Beam(0), spacing, own.into_iter(), |_| (index, 0));
         }
     }

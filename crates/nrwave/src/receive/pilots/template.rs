@@ -76,7 +76,10 @@ impl Template {
             let slot = plan.slot(slot);
             let number = slot.slot_in_frame;
             let mut finish = |dmrs: &DmrsConfig, symbols: SymbolSet, ptrs: &ElementMap, grid: &mut Grid| {
-                let lag = if dmrs.config_type == DmrsType::Type1 && dmrs.ports.len() == 1 {
+                let lag = if dmrs.config_type == DmrsType::Type1
+                    && dmrs.ports.len() == 1
+                    && slot.sharing.is_empty()
+                {
                     2
                 } else {
                     cover_spacing(dmrs)
@@ -107,8 +110,10 @@ impl Template {
                 );
             }
             slot.pucch.iter().for_each(|pucch| pucch.phy.write_references(number, grid, &mut control));
-            slot.csi_rs.iter().for_each(|csi_rs| csi_rs.transmit(number, grid, &mut shared));
-            slot.srs.iter().for_each(|srs| srs.transmit(number, grid, &mut shared));
+            slot.soundings
+                .iter()
+                .filter(|own| own.is_followed)
+                .for_each(|own| own.transmit(number, grid, &mut shared));
         })
     }
 

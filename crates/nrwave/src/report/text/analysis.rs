@@ -3,7 +3,9 @@
 use super::composite::level;
 use super::table::table;
 use crate::analyze::{Analysis, LimitResult};
-use crate::receive::figures::{CodedChannel, DecodedUci, EvmMethod, EvmReference, Figures, FoundPreamble};
+use crate::receive::figures::{
+    Arrival, CodedChannel, DecodedUci, EvmMethod, EvmReference, Figures, FoundPreamble,
+};
 use crate::text::{fixed, with_prefix};
 
 pub(crate) fn describe(analysis: &Analysis) -> String {
@@ -50,11 +52,25 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
         sections.push(table(rows));
     }
     sections.extend(analysis.preambles.as_deref().filter(|found| !found.is_empty()).map(preamble_table));
+    sections.extend(analysis.arrivals.as_deref().map(|all| table(all.iter().map(arrival_row))));
     if !analysis.limits.is_empty() {
         sections.push(table(analysis.limits.iter().map(limit_row)));
     }
     sections.push(format!("Verdict: {}", analysis.verdict.to_string().to_uppercase()));
     sections.join("\n\n")
+}
+
+fn arrival_row(arrival: &Arrival) -> [String; 5] {
+    let shown = |value: Option<f64>, name: &str, digits: usize, unit: &str| {
+        value.map_or(String::new(), |value| format!("{name}{} {unit}", fixed(value, digits)))
+    };
+    [
+        arrival.name.clone(),
+        arrival.port.map_or("not heard".to_owned(), |port| format!("port {port}, {} slot(s)", arrival.slots)),
+        shown(arrival.time_s.map(|seconds| 1e6 * seconds), "arrives at ", 4, "us"),
+        shown(arrival.delay_ns, "delay ", 1, "ns"),
+        shown(arrival.power_dbfs, "", 2, "dBFS"),
+    ]
 }
 
 fn preamble_table(preambles: &[FoundPreamble]) -> String {

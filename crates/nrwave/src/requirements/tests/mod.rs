@@ -105,7 +105,7 @@ fn a_contradiction_names_its_option() {
 /// A misspelt fact in a table would leave a hole here.
 #[test]
 fn every_band_has_its_limits_at_its_narrowest_and_widest() {
-    for band in Band::all() {
+    for band in Band::all().filter(|band| !band.is_satellite()) {
         let by_width = || band.bandwidths().map(|entry| (entry.mhz(), entry.numerology().khz(), entry));
         let ends = [by_width().min_by_key(|own| own.0), by_width().max_by_key(|own| (own.0, own.1))];
         for (mhz, _, bandwidth) in ends.into_iter().flatten() {

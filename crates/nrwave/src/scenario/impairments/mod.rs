@@ -36,6 +36,8 @@ pub(crate) struct Impairments {
     pub iq_offset_db: Option<f64>,
     /// Positive moves the signal up.
     pub frequency_offset_hz: Option<f64>,
+    /// How fast that offset rises from the first sample on, as a satellite's Doppler shift does.
+    pub frequency_drift_hz_per_s: Option<f64>,
     /// The oscillator's single-sideband phase noise.
     pub phase_noise_dbc_hz: Option<PhaseNoiseMask>,
     /// The amplifier's compression.
@@ -167,6 +169,7 @@ impl Impairments {
         check("quadrature_error_deg", self.quadrature_error_deg, -45.0..=45.0)?;
         check("iq_offset_db", self.iq_offset_db, -200.0..=0.0)?;
         check("frequency_offset_hz", self.frequency_offset_hz, -1e8..=1e8)?;
+        check("frequency_drift_hz_per_s", self.frequency_drift_hz_per_s, -1e6..=1e6)?;
         check("snr_db", self.snr_db, -50.0..=200.0)?;
         if let Some(amplifier) = &self.amplifier {
             check("amplifier.backoff_db", Some(amplifier.backoff_db), -20.0..=60.0)?;
@@ -191,6 +194,13 @@ impl Impairments {
     /// The transmitter's clock rate over the recording's.
     pub(crate) fn clock_ratio(&self) -> f64 {
         1.0 + 1e-6 * self.clock_offset_ppm.unwrap_or(0.0)
+    }
+
+    /// The furthest that the signal is moved, up or down, within `duration_s`.
+    pub(crate) fn widest_shift_hz(&self, duration_s: f64) -> f64 {
+        let first_hz = self.frequency_offset_hz.unwrap_or(0.0);
+        let last_hz = first_hz + self.frequency_drift_hz_per_s.unwrap_or(0.0) * duration_s;
+        first_hz.abs().max(last_hz.abs())
     }
 
     /// The delay of `port` in seconds.
@@ -230,6 +240,7 @@ impl Impairments {
             ("quadrature error", with_unit(self.quadrature_error_deg, "degrees"), "beyond 90 degrees"),
             ("I/Q offset", with_unit(self.iq_offset_db, "dB"), "relative to the mean power"),
             ("frequency offset", self.frequency_offset_hz.map(|hz| with_prefix(hz, "Hz")), "positive is up"),
+            ("frequency drift", with_unit(self.frequency_drift_hz_per_s, "Hz/s"), "from the first sample on"),
             ("phase noise", phase_noise, "the mask's integral"),
             ("amplifier", amplifier, "Rapp's model"),
         ];

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{DciKeys, Granularity, Restart, RntiName, SpaceName};
+use super::{DciKeys, Granularity, Matrix, Restart, RntiName, SpaceName};
 use crate::scenario::Payload;
 use crate::scenario::dci_series::DciSeries;
 
@@ -100,6 +100,8 @@ pub(crate) struct PdcchKeys {
     /// The level. Default: 0.
     #[serde(default)]
     pub power_db: f64,
+    /// Its beam: a row of one weight for each antenna port. Default: port 0 alone.
+    pub precoder: Option<Matrix>,
     /// The bits: pn23 (default), pn23-matlab, pn9 or zeros.
     pub payload: Option<Payload>,
     /// In place of `payload`: a pattern of 0 and 1 that repeats.

@@ -78,6 +78,9 @@ pub(crate) struct ComponentKeys {
     /// CSI reference signals, zero-power ones too.
     #[serde(default)]
     pub csi_rs: Named<CsiRsKeys>,
+    /// Positioning reference signals.
+    #[serde(default)]
+    pub prs: Named<PrsKeys>,
     /// Rate-matching patterns: blocks and symbols that PDSCHs leave free.
     #[serde(default)]
     pub reserved: Named<ReservedKeys>,
@@ -127,6 +130,7 @@ impl ComponentKeys {
             mbs: Named::new(),
             ssb: None,
             csi_rs: Named::new(),
+            prs: Named::new(),
             reserved: Named::new(),
             coreset: Named::new(),
             pdcch: Named::new(),

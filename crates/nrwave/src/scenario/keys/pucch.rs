@@ -40,8 +40,15 @@ pub(crate) struct PucchKeys {
     pub rnti: Option<u16>,
     /// The name of its bandwidth part. Default: the only one.
     pub bwp: Option<String>,
-    /// The slots of each frame that carry it. Default: all that can.
+    /// The slots of each frame that carry it, or its first repetition. Default: all that can.
     pub slots: Option<Vec<usize>>,
+    /// nrofSlots: the slots that repeat each UCI, 1 (default), 2, 4 or 8.
+    pub repetitions: Option<usize>,
+    /// interslotFrequencyHopping: the repetitions hop to `second_hop_rb`, and none hops within its slot. Default: false.
+    #[serde(default)]
+    pub inter_slot_hopping: bool,
+    /// pucch-FrequencyHoppingInterval: with DM-RS bundling, the 2, 4, 5 or 10 slots between those hops. Default: 1.
+    pub hopping_interval: Option<usize>,
     /// The first symbol. Default: 0.
     #[serde(default)]
     pub start_symbol: usize,

@@ -1,9 +1,9 @@
-//! The keys of the SS/PBCH block and the CSI-RS.
+//! The keys of the SS/PBCH block, the CSI-RS and the PRS.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{CaseName, Numbers};
+use super::{CaseName, Matrix, Numbers};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -34,6 +34,21 @@ pub(crate) struct SsbKeys {
     /// The master information block.
     #[serde(default)]
     pub mib: MibKeys,
+    /// The precoders and levels of single candidates. Default: each on port 0 alone.
+    #[serde(default)]
+    pub beams: Vec<BeamKeys>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct BeamKeys {
+    /// One of the candidates that are sent.
+    pub candidate: usize,
+    /// A row of one weight for each antenna port. Default: port 0 alone.
+    pub precoder: Option<Matrix>,
+    /// Its level above that of the table. Default: 0.
+    #[serde(default)]
+    pub power_db: f64,
 }
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -83,10 +98,56 @@ pub(crate) struct CsiRsKeys {
     /// The level of each port. Default: 0.
     #[serde(default)]
     pub power_db: f64,
+    /// A row for each antenna port, with a weight for each of the resource's ports. Default: port 3000 + i on port i.
+    pub precoder: Option<Matrix>,
     /// The slots of each frame that carry it. Default: all that can.
     pub slots: Option<Vec<usize>>,
     /// In place of `slots`: the period, counted from system frame 0.
     pub period_slots: Option<usize>,
     /// The slot within that period. Default: 0.
     pub offset_slots: Option<usize>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PrsKeys {
+    /// dl-PRS-SequenceID, 0 to 4095. Default: the cell ID.
+    pub sequence_id: Option<u16>,
+    /// dl-PRS-CombSizeN: 2 (default), 4, 6 or 12.
+    pub comb: Option<usize>,
+    /// The comb's offset in the first symbol. Default: 0.
+    #[serde(default)]
+    pub re_offset: usize,
+    /// dl-PRS-ResourceSymbolOffset. Default: 0.
+    #[serde(default)]
+    pub start_symbol: usize,
+    /// dl-PRS-NumSymbols: 1, 2, 4, 6 or 12. Default: as many as the comb.
+    pub num_symbols: Option<usize>,
+    /// dl-PRS-StartPRB. Default: the carrier's first block.
+    pub start_crb: Option<usize>,
+    /// dl-PRS-ResourceBandwidth: 24 to 272, in steps of 4. Default: as many as fit.
+    pub num_rb: Option<usize>,
+    /// The level. Default: 0.
+    #[serde(default)]
+    pub power_db: f64,
+    /// Its beam: a row of one weight for each antenna port. Default: port 0 alone.
+    pub precoder: Option<Matrix>,
+    /// The slots of each frame that carry it. Default: all that can.
+    pub slots: Option<Vec<usize>>,
+    /// In place of `slots`: the period, counted from system frame 0.
+    pub period_slots: Option<usize>,
+    /// The resource set's slot within that period. Default: 0.
+    pub offset_slots: Option<usize>,
+    /// dl-PRS-ResourceSlotOffset, which adds to that. Default: 0.
+    pub resource_offset_slots: Option<usize>,
+    /// dl-PRS-ResourceRepetitionFactor: 1 (default), 2, 4, 6, 8, 16 or 32.
+    pub repetition_factor: Option<usize>,
+    /// dl-PRS-ResourceTimeGap, from one repetition to the next: 1 (default), 2, 4, 8, 16 or 32 slots.
+    pub time_gap: Option<usize>,
+    /// dl-PRS-MutingOption1: 2, 4, 6, 8, 16 or 32 digits for the periods in turn, with 0 for silence. Default: none.
+    pub muting1: Option<String>,
+    /// dl-PRS-MutingBitRepetitionFactor: the periods that each of those digits stands for. Default: 1.
+    pub muting_repetition_factor: Option<usize>,
+    /// dl-PRS-MutingOption2: a digit for each repetition, with 0 for silence. Default: none.
+    pub muting2: Option<String>,
 }

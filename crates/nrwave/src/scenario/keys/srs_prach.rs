@@ -14,8 +14,14 @@ use crate::text::named_enum;
 pub(crate) struct SrsKeys {
     /// The name of its bandwidth part. Default: the only one.
     pub bwp: Option<String>,
-    /// nrofSRS-Ports: 1 (default), 2 or 4.
+    /// nrofSRS-Ports: 1 (default), 2, 4 or 8.
     pub ports: Option<usize>,
+    /// ports8tdm: the two halves of 8 ports take turns from symbol to symbol. Default: false.
+    #[serde(default)]
+    pub ports_tdm: bool,
+    /// It is an SRS for positioning, whose comb moves from symbol to symbol. Default: false.
+    #[serde(default)]
+    pub positioning: bool,
     /// transmissionComb: 2 (default), 4 or 8.
     pub comb: Option<usize>,
     /// combOffset. Default: 0.
@@ -44,6 +50,18 @@ pub(crate) struct SrsKeys {
     /// freqDomainShift, in blocks. Default: 0.
     #[serde(default)]
     pub freq_domain_shift: usize,
+    /// P_F: 2 or 4 sounds only that part of the blocks. Default: 1.
+    pub freq_scaling_factor: Option<usize>,
+    /// k_F, the part that is sounded. Default: 0.
+    #[serde(default)]
+    pub start_rb_index: usize,
+    /// enableStartRBHopping: the part changes with each round of frequency hops. Default: false.
+    #[serde(default)]
+    pub start_rb_hopping: bool,
+    /// combOffsetHopping. Default: none.
+    pub comb_offset_hopping: Option<CombHoppingKeys>,
+    /// cyclicShiftHopping. Default: none.
+    pub cyclic_shift_hopping: Option<ShiftHoppingKeys>,
     /// neither (default), groupHopping or sequenceHopping.
     #[serde(default)]
     pub group_or_sequence_hopping: SrsHoppingName,
@@ -58,6 +76,30 @@ pub(crate) struct SrsKeys {
     pub period_slots: Option<usize>,
     /// The slot within that period. Default: 0.
     pub offset_slots: Option<usize>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct CombHoppingKeys {
+    /// hoppingId, 0 to 1023.
+    pub id: u16,
+    /// hoppingSubset: a digit for each step that may be added, from 0 up. Default: all.
+    pub subset: Option<String>,
+    /// hoppingWithRepetition: the offset stays for the symbols of a repetition. Default: false.
+    #[serde(default)]
+    pub with_repetition: bool,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ShiftHoppingKeys {
+    /// hoppingId, 0 to 1023.
+    pub id: u16,
+    /// hoppingSubset: a digit for each step that may be added, from 0 up. Default: all.
+    pub subset: Option<String>,
+    /// hoppingFinerGranularity: it hops in half steps. Default: false.
+    #[serde(default)]
+    pub finer_granularity: bool,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

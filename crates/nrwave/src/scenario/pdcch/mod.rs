@@ -15,6 +15,7 @@ use nrwave_phy::channel::scheduling::{SearchSpace, check_search_space, pdcch_scr
 use nrwave_phy::id::{Rnti, RntiType};
 use nrwave_phy::transport::DciCode;
 
+use super::beam::Beam;
 use super::context::{Context, ObstacleKind, look_up};
 use super::keys::PdcchKeys;
 use super::payload::Stream;
@@ -30,6 +31,7 @@ pub(crate) struct PdcchChannel {
     /// Without one, the stream goes straight to the scrambler.
     pub code: Option<DciCode>,
     pub stream: Stream,
+    pub beam: Beam,
 }
 
 impl PdcchChannel {
@@ -64,6 +66,7 @@ impl PdcchChannel {
             (keys.aggregation_level, keys.start_symbol, keys.power_db);
         (config.scrambling_id, config.scrambling_rnti) = (n_id.value, n_rnti.value);
         let phy = Pdcch::new(&context.carrier, &coreset, config)?;
+        let beam = beam(keys, &coreset, context)?;
         let series = keys.series.as_deref();
         if keys.names_channel() && series.is_none() {
             // In the carrier's first check it takes no slot; see `grants`.
@@ -73,6 +76,7 @@ impl PdcchChannel {
                 rnti,
                 code: None,
                 stream: Stream::pattern(&Bits::zeros(1)),
+                beam,
             });
         }
         let (stream, code) = content::content(keys, phy.bits(), context)?;
@@ -156,7 +160,8 @@ impl PdcchChannel {
         for &(slot, shape) in &uses {
             let slot_in_frame = context.schedule.plan(slot as i64).slot_in_frame;
             for other in context.obstacles[slot].iter().filter(|other| {
-                matches!(other.kind, ObstacleKind::Ssb | ObstacleKind::CsiRs) || rivals.contains(&other.table)
+                matches!(other.kind, ObstacleKind::Ssb | ObstacleKind::CsiRs | ObstacleKind::Prs)
+                    || rivals.contains(&other.table)
             }) {
                 check_apart(&obstacles[shape].elements, &other.table, &other.elements, slot_in_frame)?;
             }
@@ -187,6 +192,29 @@ impl PdcchChannel {
         code.iter().for_each(|code| context.note(&table, "DCI size", code.size(), "TS 38.212 7.3.1"));
         series.into_iter().for_each(|series| content::note_fields(&table, keys, series, context));
         context.note(&table, "bits in a slot", phy.bits(), "TS 38.211 7.3.2.5");
-        Ok(Self { name: name.to_owned(), phy, rnti, code, stream })
+        beam.note(&table, "beam", context);
+        Ok(Self { name: name.to_owned(), phy, rnti, code, stream, beam })
+    }
+}
+
+/// PDCCHs whose DM-RS fills their CORESET share it, and so its precoder.
+fn beam(keys: &PdcchKeys, coreset: &Coreset, context: &Context) -> Result<Beam, ConfigError> {
+    let beam = Beam::new(keys.precoder.as_ref(), 1)?;
+    let differs = |other: &PdcchKeys| {
+        let may_meet = match (&keys.slots, &other.slots) {
+            (Some(own), Some(theirs)) => own.iter().any(|slot| theirs.contains(slot)),
+            _ => true,
+        };
+        let is_beside = other.coreset == keys.coreset && other.start_symbol == keys.start_symbol;
+        may_meet && is_beside && Beam::new(other.precoder.as_ref(), 1).is_ok_and(|other| other != beam)
+    };
+    match context.keys.pdcch.iter().find(|(_, other)| coreset.config().wideband_dmrs && differs(other)) {
+        Some((name, _)) => Err(ConfigError::new(
+            "precoder",
+            format!(
+                "with allContiguousRBs it shares its DM-RS with pdcch.{name}; give both the same (TS 38.211 7.3.2.2)"
+            ),
+        )),
+        None => Ok(beam),
     }
 }

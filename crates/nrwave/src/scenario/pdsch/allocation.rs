@@ -126,6 +126,7 @@ pub(super) fn avoids(keys: &PdschKeys, dci: PdschScheduling, obstacle: &Obstacle
     match obstacle.kind {
         ObstacleKind::Ssb => !dci.is_sib1(),
         ObstacleKind::CsiRs | ObstacleKind::Empty => dci.rnti_type().is_unicast() || dci.rnti_type().is_mbs(),
+        ObstacleKind::Prs => false,
         ObstacleKind::Pdcch(rnti) => rnti == keys.rnti,
     }
 }

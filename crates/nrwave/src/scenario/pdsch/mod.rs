@@ -23,8 +23,8 @@ use super::context::{Context, Obstacle, ObstacleKind};
 use super::keys::{Link, PdschKeys};
 use super::payload::{Stream, payload_keys};
 use super::schedule::{Transmission, check_apart};
-use super::shared_channel;
 use super::timetable::{Entered, Shape, Timetable};
+use super::{shared_channel, users};
 use allocation::Allocation;
 use coding::Coding;
 use scheduling::Scheduled;
@@ -136,6 +136,7 @@ impl PdschChannel {
             let bits = codes.last().map_or_else(uncoded, |codes| codes.iter().map(SchCode::tbs).sum());
             Ok(Shape { elements: Arc::new(layout.footprint().clone()), layout: Arc::new(layout), bits })
         };
+        users::admit("pdsch", &context.keys.pdsch, index, context);
         let timetable = Timetable {
             table: &table,
             channel: index,
@@ -233,6 +234,7 @@ impl PdschChannel {
 fn with_cure(overlap: &ConfigError, obstacle: &Obstacle) -> ConfigError {
     let cure = match obstacle.kind {
         ObstacleKind::Pdcch(_) => ", or list the CORESET in rate_match_coresets (TS 38.214 5.1.4.1)",
+        ObstacleKind::Prs => ", or leave its symbols free with a [reserved] table (TS 38.214 5.1.4.1)",
         _ => ": with this RNTI type a PDSCH is not rate-matched around it (TS 38.214 5.1.4)",
     };
     ConfigError::new("", format!("{}{cure}", overlap.message()))

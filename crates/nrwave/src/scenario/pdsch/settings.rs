@@ -5,7 +5,8 @@ use nrwave_phy::channel::pdsch::Precoder;
 use nrwave_phy::id::RntiType;
 use nrwave_phy::reference::{DmrsConfig, DmrsType, PtrsConfig};
 
-use crate::scenario::keys::{Matrix, PdschKeys};
+use crate::scenario::beam::weights;
+use crate::scenario::keys::PdschKeys;
 
 /// Whether a UE would assume this DM-RS with DCI 1_0, 4_0 or 4_1 (TS 38.214 5.1.6.2).
 pub(super) fn suits_fallback(dmrs: &DmrsConfig, symbols: usize) -> bool {
@@ -35,9 +36,7 @@ pub(super) fn precoder(keys: &PdschKeys) -> Result<Option<Precoder>, ConfigError
         (None, Some(matrices)) => ("precoder_cycle", matrices.as_slice()),
         _ => return Err(ConfigError::new("precoder", "give either this or precoder_cycle")),
     };
-    let values =
-        |matrix: &Matrix| matrix.iter().map(|row| row.iter().map(|weight| weight.0).collect()).collect();
-    Precoder::new(&matrices.iter().map(values).collect::<Vec<_>>())
+    Precoder::new(&matrices.iter().map(weights).collect::<Vec<_>>())
         .map(Some)
         .map_err(|error| error.within(key))
 }

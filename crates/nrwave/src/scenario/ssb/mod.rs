@@ -2,7 +2,7 @@
 
 mod place;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use nrwave_phy::channel::ssb::{Ssb, SsbCase, SsbConfig};
 use nrwave_phy::grid::Reserved;
 use nrwave_phy::transport::{BchPayload, Mib};
 
+use super::beam::Beam;
 use super::context::{Context, ObstacleKind};
 use super::keys::SsbKeys;
 use super::schedule::{Schedule, SsbTransmission};
@@ -26,6 +27,8 @@ pub(crate) struct SsbChannel {
     pub phy: Ssb,
     /// The grid's subcarrier that holds the block's lowest.
     pub first_subcarrier: usize,
+    /// Of the candidates that have a precoder or a level of their own.
+    pub beams: BTreeMap<usize, Beam>,
     mib: Mib,
 }
 
@@ -142,6 +145,7 @@ pub(super) fn add(
     let channel = SsbChannel {
         phy,
         first_subcarrier: if is_on_grid { above_grid / spacing.khz() as usize } else { 0 },
+        beams: beams(keys, context)?,
         mib,
     };
     let first = SsbTransmission { candidate: 0, half_frame: false, first_symbol: 0 };
@@ -158,6 +162,26 @@ pub(super) fn add(
     }
     enter(keys, case, l_max, &place, own.as_mut(), context)?;
     Ok((channel, own))
+}
+
+fn beams(keys: &SsbKeys, context: &mut Context) -> Result<BTreeMap<usize, Beam>, ConfigError> {
+    let mut beams = BTreeMap::new();
+    for (index, own) in keys.beams.iter().enumerate() {
+        let place = |error: ConfigError| error.within(&format!("beams[{index}]"));
+        let sent = keys.candidates.as_deref().filter(|all| !all.is_empty()).unwrap_or(&[0]);
+        ConfigError::check_among("candidate", own.candidate, sent, "the candidates that are sent")
+            .map_err(place)?;
+        let beam =
+            Beam::new(own.precoder.as_ref(), 1).and_then(|beam| beam.raised(own.power_db)).map_err(place)?;
+        beam.note("ssb", &format!("beam of candidate {}", own.candidate), context);
+        if beams.insert(own.candidate, beam).is_some() {
+            return Err(place(ConfigError::new(
+                "candidate",
+                format!("{} has two beams; remove one", own.candidate),
+            )));
+        }
+    }
+    Ok(beams)
 }
 
 /// subCarrierSpacingCommon.

@@ -3,6 +3,7 @@
 mod prach;
 pub(crate) mod pucch;
 pub(crate) mod pusch;
+mod repetition;
 mod srs;
 
 use nrwave_phy::ConfigError;
@@ -78,7 +79,7 @@ fn check_hops(hops: [&[Crb]; 2], clause: &str, context: &Context) -> Result<(), 
     Err(ConfigError::new("second_hop_rb", message))
 }
 
-/// The periods of the SRS, the PRACHs and the PUSCHs, in slots.
+/// The periods of the SRS, the PRACHs, the PUSCHs and the PUCCHs, in slots.
 pub(super) fn periods(
     keys: &ComponentKeys,
     clock: SymbolClock,
@@ -88,12 +89,13 @@ pub(super) fn periods(
     let slots_per_frame = clock.numerology().slots_per_frame();
     let first_slot = start_frame * slots_per_frame;
     let pusch = check_each("pusch", &keys.pusch, |_, _, own| pusch::periods(own, clock, tdd, first_slot))?;
+    let pucch = check_each("pucch", &keys.pucch, |_, _, own| repetition::round_frames(own, clock, tdd))?;
     let srs = check_each("srs", &keys.srs, |_, _, srs| srs::period(srs))?;
     let prach = check_each("prach", &keys.prach, |_, _, prach| prach::period_frames(prach, keys))?;
     Ok(srs
         .into_values()
         .flatten()
-        .chain(prach.into_values().map(|frames| frames * slots_per_frame))
+        .chain(prach.into_values().chain(pucch.into_values()).map(|frames| frames * slots_per_frame))
         .chain(pusch.into_values().flatten())
         .collect())
 }
@@ -108,6 +110,7 @@ pub(super) fn check_link(keys: &ComponentKeys, link: Link) -> Result<(), ConfigE
         first("pdsch", &keys.pdsch),
         first("pdcch", &keys.pdcch),
         first("csi_rs", &keys.csi_rs),
+        first("prs", &keys.prs),
         first("coreset", &keys.coreset),
         first("reserved", &keys.reserved),
         first("mbs", &keys.mbs),

@@ -8,6 +8,7 @@ use nrwave_phy::carrier::{BlockRange, FrequencyRange};
 use nrwave_phy::channel::pucch::{Pucch, PucchConfig, PucchLayout, SecondPart, SecondPartKind, Uci};
 use nrwave_phy::id::Rnti;
 
+use super::repetition;
 use crate::scenario::context::{Context, check_each};
 use crate::scenario::keys::{PucchKeys, PucchModulation};
 use crate::scenario::payload::{Stream, parse_bits, payload_keys};
@@ -19,6 +20,10 @@ use crate::text::ranges;
 pub(crate) struct PucchChannel {
     pub name: String,
     pub phy: Pucch,
+    /// The same on the blocks that its repetitions hop to.
+    hopped: Option<Pucch>,
+    /// The slots that carry each UCI.
+    pub repetitions: usize,
     /// The source of [`Uci::bits`], and the rest, which is the same in every slot.
     pub stream: Stream,
     fixed: Uci,
@@ -31,13 +36,15 @@ pub(super) fn add_all(context: &mut Context) -> Result<Vec<PucchChannel>, Config
     check_each("pucch", tables, |index, name, keys| {
         let mut channel = PucchChannel::new(name, keys, context)?;
         let path = context.path(&format!("pucch.{name}")).into();
-        let orthogonal = entered.iter().filter(|(other, ..)| channel.phy.is_orthogonal_to(&other.phy));
+        let orthogonal = entered.iter().filter(|(other, ..)| {
+            channel.places().all(|own| other.places().all(|theirs| own.is_orthogonal_to(theirs)))
+        });
         context.schedule.allow_sharing(&path, orthogonal.map(|(_, table, _)| table));
         let slots = channel.enter(index, keys, context)?;
         for (other, _, others) in &mut entered {
             if slots.iter().any(|slot| others.binary_search(slot).is_ok()) {
-                other.phy.share_with(&channel.phy);
-                channel.phy.share_with(&other.phy);
+                other.share_with(&channel);
+                channel.share_with(other);
             }
         }
         entered.push((channel, path, slots));
@@ -54,7 +61,7 @@ impl PucchChannel {
         macro_rules! copy {
             ($($field:ident)+) => { $(config.$field = keys.$field;)+ };
         }
-        copy!(format start_symbol second_hop_rb interlace0 interlace1 occ_length occ_index initial_cyclic_shift);
+        copy!(format start_symbol interlace0 interlace1 occ_length occ_index initial_cyclic_shift);
         copy!(hopping_id data_scrambling_id dmrs_scrambling_id0 additional_dmrs low_papr_dmrs power_db);
         let to_the_end = context.carrier.clock().symbols_per_slot().saturating_sub(keys.start_symbol);
         config.num_symbols = keys.num_symbols.unwrap_or(to_the_end);
@@ -68,11 +75,27 @@ impl PucchChannel {
         let mut fixed = Uci::default();
         fixed.positive_sr = keys.positive_sr == Some(true);
         (config.uci_size, config.second_part) = (size, second_part(keys, &mut fixed.second_part)?);
+        config.second_hop_rb = keys.second_hop_rb.filter(|_| !keys.inter_slot_hopping);
         let phy = Pucch::new(&context.carrier, bwp, config).map_err(|error| match error.key() {
             "uci" => ConfigError::new(size_key, error.message()),
             _ => error,
         })?;
-        if let [first, second] = &Vec::from_iter(phy.layout().hops().map(|hop| Vec::from_iter(hop.1)))[..] {
+        let hopped = keys.second_hop_rb.filter(|_| keys.inter_slot_hopping).map(|start_rb| {
+            if keys.interlace0.is_some() {
+                return Err(ConfigError::new(
+                    "second_hop_rb",
+                    "an interlaced PUCCH does not hop; leave it out (TS 38.213 9.2.1)",
+                ));
+            }
+            let mut config = phy.config().clone();
+            config.start_rb = start_rb;
+            let source = format!("the bandwidth part has {} blocks; TS 38.213 9.2.1", bwp.num_rb());
+            ConfigError::check_range("second_hop_rb", start_rb, 0..=bwp.num_rb() - config.num_rb, &source)?;
+            Pucch::new(&context.carrier, bwp, config)
+        });
+        let hopped = hopped.transpose()?;
+        let hops = [&phy].into_iter().chain(&hopped).flat_map(|own| own.layout().hops());
+        if let [first, second] = &Vec::from_iter(hops.map(|hop| Vec::from_iter(hop.1)))[..] {
             super::check_hops([first, second], "TS 38.213 9.2.1", context)?;
         }
         if keys.format == 1 && fixed.positive_sr && phy.uci_size() > 0 {
@@ -80,7 +103,23 @@ impl PucchChannel {
                            that resource, and leave this out (TS 38.213 9.2.5.1)";
             return Err(ConfigError::new("positive_sr", message));
         }
-        Ok(Self { name: name.to_owned(), phy, stream, fixed })
+        Ok(Self { name: name.to_owned(), phy, hopped, repetitions: repetition::count(keys)?, stream, fixed })
+    }
+
+    /// Itself on each of the places that it takes from slot to slot.
+    fn places(&self) -> impl Iterator<Item = &Pucch> {
+        [&self.phy].into_iter().chain(&self.hopped)
+    }
+
+    /// Itself on the blocks that `sent` has.
+    pub fn placed(&self, sent: &Transmission<PucchLayout>) -> &Pucch {
+        self.hopped.as_ref().filter(|hopped| *hopped.layout() == *sent.layout).unwrap_or(&self.phy)
+    }
+
+    fn share_with(&mut self, other: &Self) {
+        for own in [&mut self.phy].into_iter().chain(&mut self.hopped) {
+            other.places().for_each(|theirs| own.share_with(theirs));
+        }
     }
 
     /// Replaces `uci` by what `sent` carries in period number `period` of the schedule.
@@ -120,22 +159,30 @@ impl PucchChannel {
             slots,
             skip_ssb_slots: false,
             stream: &self.stream,
-            attempts: 1,
+            attempts: self.repetitions,
         };
-        let fits = |context: &Context, slot: usize| {
-            Ok((keys.start_symbol >= context.first_uplink_symbol(slot, slots.is_some())).then_some(()))
+        let shape = |phy: &Pucch| {
+            let layout = Arc::new(phy.layout().clone());
+            Shape { elements: Arc::new(layout.elements().clone()), layout, bits: phy.uci_size() }
         };
-        let shape = |_: &Context, _, (): &()| {
-            let layout = Arc::new(self.phy.layout().clone());
-            Ok(Shape { elements: Arc::new(layout.elements().clone()), layout, bits: self.phy.uci_size() })
-        };
-        let entered = timetable.enter(context, fits, shape, |plan| &mut plan.pucch)?;
+        let shapes = Vec::from_iter(self.places().map(shape));
+        let blocks = repetition::blocks(keys, context)?;
+        let lists = Vec::from_iter(blocks.iter().map(Vec::as_slice));
+        timetable.enter_blocks(context, &shapes, &lists, |plan| &mut plan.pucch)?;
+        if self.repetitions > 1 {
+            let firsts = ranges(blocks.iter().map(|block| block[0].0));
+            context.note(&table, "slots with a new UCI", firsts, "TS 38.213 9.2.6");
+        }
+        if self.hopped.is_some() {
+            let hopped = blocks.iter().flatten().filter(|(_, hop)| *hop == 1).map(|&(slot, _)| slot);
+            context.note(&table, "slots on the second hop", ranges(hopped), "TS 38.213 9.2.6");
+        }
         self.explain(&table, context);
         if self.is_silent() {
             context
                 .warn(&table, "with no HARQ-ACK and no positive request, nothing is sent (TS 38.213 9.2.4)");
         }
-        Ok(entered.uses.into_iter().map(|(slot, _)| slot).collect())
+        Ok(blocks.iter().flatten().map(|&(slot, _)| slot).collect())
     }
 
     fn explain(&self, table: &str, context: &mut Context) {
@@ -144,8 +191,11 @@ impl PucchChannel {
             Some(_) => format!("{value}: {name} is configured"),
             None => format!("{value}: the cell ID, as {name} is not configured"),
         };
-        let hops: Vec<String> =
-            phy.layout().hops().map(|(_, blocks)| ranges(blocks.map(|block| block.0))).collect();
+        let hops: Vec<String> = self
+            .places()
+            .flat_map(|own| own.layout().hops())
+            .map(|(_, blocks)| ranges(blocks.map(|block| block.0)))
+            .collect();
         context.note(table, "CRBs", hops.join(", then "), "TS 38.213 9.2.1");
         if config.format > 0 {
             let symbols = ranges(phy.layout().dmrs_symbols().iter().copied());

@@ -18,7 +18,7 @@ mod test_model;
 pub use bandwidths::configurations;
 pub use evm::{Edges, Fit, evm_by_interval, evm_window, united_evm};
 pub use ofdm::ofdm_sample;
-pub use sequences::{Modulation, modulate, scramble};
+pub use sequences::{Modulation, gold, modulate, scramble};
 pub use test_model::{Request, test_model_grid};
 
 /// TS 38.211 4.4.4.1.

@@ -25,6 +25,19 @@ pub struct Srs {
     pub n_id: usize,
     /// T_SRS and T_offset; `None` if it is aperiodic.
     pub period: Option<(usize, usize)>,
+    pub later: Later,
+}
+
+/// What Releases 16 to 18 have added.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Later {
+    pub is_tdm: bool,
+    pub is_positioning: bool,
+    /// P_F, k_F and enableStartRBHopping.
+    pub partial: Option<(usize, usize, bool)>,
+    /// The ID, the subset unless it is empty, and hoppingWithRepetition or hoppingFinerGranularity.
+    pub coh: Option<(usize, &'static str, bool)>,
+    pub csh: Option<(usize, &'static str, bool)>,
 }
 
 impl Srs {
@@ -40,14 +53,25 @@ impl Srs {
             n_ap, k_tc, k_tc_bar, n_cs, n_symb, r, row: (_, m, n), b_srs, b_hop, n_rrc, n_shift, ..
         } = *self;
         let cs_max = [(2, 8), (4, 12), (8, 6)].into_iter().find(|entry| entry.0 == k_tc).unwrap().1;
-        let (l_0, m_sc) = (14 - 1 - self.l_offset, m[b_srs] * 12 / k_tc);
+        let Later { is_tdm, is_positioning, partial, coh, csh } = self.later;
+        let (p_f, k_f, hops_start) = partial.unwrap_or((1, 0, false));
+        let (s, big_k) = (if is_tdm { 2 } else { 1 }, if csh.is_some_and(|own| own.2) { 2 } else { 1 });
+        let (l_0, m_sc) = (14 - 1 - self.l_offset, m[b_srs] * 12 / (k_tc * p_f));
+        let hop = |hopping: Option<(usize, &str, bool)>, count: usize, l: usize| {
+            let Some((id, subset, _)) = hopping else { return 0 };
+            let set =
+                Vec::from_iter((0..count).filter(|&t| subset.is_empty() || subset.as_bytes()[t] == b'1'));
+            let at = n_f % 128 * per_frame * 14 + n_s * 14 + l_0 + l;
+            let c = gold(id as u64, 8 * at + 8);
+            set[(0..8).map(|m| usize::from(c[8 * at + m]) << m).sum::<usize>() % set.len()]
+        };
         let c = gold(self.n_id as u64, 8 * 14 * per_frame);
         let mut elements = Vec::new();
         for l in 0..n_symb {
             let n_srs = match self.period {
-                None => l / r,
+                None => l / (s * r),
                 Some((t, offset)) if (per_frame * n_f + n_s + t - offset).is_multiple_of(t) => {
-                    (per_frame * n_f + n_s - offset) / t * (n_symb / r) + l / r
+                    (per_frame * n_f + n_s - offset) / t * (n_symb / (s * r)) + l / (s * r)
                 }
                 Some(_) => return Vec::new(),
             };
@@ -63,6 +87,17 @@ impl Srs {
             let n_b =
                 |b: usize| (if b_hop >= b_srs || b <= b_hop { 0 } else { f(b) } + 4 * n_rrc / m[b]) % n[b];
             let n_offset: usize = (0..=b_srs).map(|b| m[b] * 12 * n_b(b)).sum();
+            let k_hop: &[usize] = [&[0][..], &[0, 1], &[0, 2, 1, 3]][p_f / 2];
+            let k_hop = if hops_start { k_hop[n_srs / product(b_srs) % p_f] } else { 0 };
+            let n_offset = n_offset + 12 * m[b_srs] * ((k_f + k_hop) % p_f) / p_f;
+            let k_offset: &[usize] = [
+                &[0, 1, 0, 1][..],
+                &[0, 2, 1, 3, 0, 2, 1, 3, 0, 2, 1, 3],
+                &[0, 4, 2, 6, 1, 5, 3, 7, 0, 4, 2, 6],
+            ][k_tc / 4];
+            let k_offset = if is_positioning { k_offset[l] } else { 0 };
+            let f_coh = hop(coh, k_tc, if coh.is_some_and(|own| own.2) { l / r * r } else { l });
+            let f_csh = hop(csh, big_k * cs_max, l);
             let at = n_s * 14 + l_0 + l;
             let (f_gh, v) = match self.hopping {
                 "groupHopping" => ((0..8).map(|m| usize::from(c[8 * at + m]) << m).sum::<usize>() % 30, 0),
@@ -71,23 +106,30 @@ impl Srs {
             };
             let mut base = vec![nrwave::Complex32::ZERO; m_sc];
             nrwave::phy::sequence::low_papr((f_gh + self.n_id) % 30, v, 0.0, &mut base);
-            for p in 0..n_ap {
-                let n_cs_i = (n_cs
-                    + if n_ap == 4 && cs_max == 6 {
-                        cs_max * (p / 2) / (n_ap / 2)
-                    } else {
-                        cs_max * p / n_ap
-                    })
-                    % cs_max;
-                let is_moved = n_ap == 4 && (p == 1 || p == 3) && (cs_max == 6 || n_cs >= cs_max / 2);
-                let k_tc_p = if is_moved { (k_tc_bar + k_tc / 2) % k_tc } else { k_tc_bar };
+            for p in (0..n_ap).filter(|p| !is_tdm || [0, 1, 4, 5].contains(p) == (l % 2 == 0)) {
+                let (p_bar, n_bar) = if is_tdm { (p % 2 + if p < 4 { 0 } else { 2 }, 4) } else { (p, n_ap) };
+                let step = match (n_bar, cs_max) {
+                    (8, 6) => cs_max * (p_bar / 4) / (n_bar / 4),
+                    (4, 6) | (8, 12) => cs_max * (p_bar / 2) / (n_bar / 2),
+                    _ => cs_max * p_bar / n_bar,
+                };
+                let n_cs_i = (n_cs + step) % cs_max;
+                let moved = match (n_bar, p_bar, cs_max) {
+                    (8, 3 | 7, 6) => 3 * k_tc / 4,
+                    (8, 1 | 5, 6) => k_tc / 4,
+                    (8, 2 | 6, 6) | (8, 1 | 3 | 5 | 7, 12) | (4, 1 | 3, 6) => k_tc / 2,
+                    (8, 1 | 3 | 5 | 7, 8) | (4, 1 | 3, 8 | 12) if n_cs >= cs_max / 2 => k_tc / 2,
+                    _ => 0,
+                };
                 let k_0 = n_shift * 12
-                    + k_tc_p
+                    + (k_tc_bar + moved + k_offset + f_coh) % k_tc
                     + n_offset
                     + if n_bwp_start <= n_shift { 0 } else { 12 * n_bwp_start };
                 for (k, value) in base.iter().enumerate() {
                     let shifted = Complex64::new(value.re.into(), value.im.into())
-                        * Complex64::cis(TAU * (n_cs_i * k) as f64 / cs_max as f64);
+                        * Complex64::cis(
+                            TAU * ((big_k * n_cs_i + f_csh) * k) as f64 / (big_k * cs_max) as f64,
+                        );
                     elements.push((p, l_0 + l, k_tc * k + k_0, shifted / (n_ap as f64).sqrt()));
                 }
             }

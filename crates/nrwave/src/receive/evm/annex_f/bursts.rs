@@ -8,7 +8,7 @@ use nrwave_phy::grid::{ElementMap, Grid};
 
 use super::transients;
 use crate::Complex32;
-use crate::plan::{CarrierPlan, Channel, PortPlan, PucchAllocation, SlotPlan, SymbolSet};
+use crate::plan::{CarrierPlan, Channel, PortPlan, PucchAllocation, PuschAllocation, SlotPlan, SymbolSet};
 use crate::receive::decode::ReceivedSlot;
 use crate::receive::figures::EvmReference;
 
@@ -53,6 +53,9 @@ pub(super) struct Burst<'a> {
     /// For each layer, and the pilots in a row whose covers are orthogonal.
     pub dmrs: &'a [ElementMap],
     pub cover: usize,
+    /// The places of the other users on its elements among the slot's PUSCHs, and which of their hops it is.
+    pub others: &'a [usize],
+    pub hop: usize,
     pub transform: Option<&'a TransformPrecoder>,
     /// The set of the transmitter's ports that send it.
     pub ports: u16,
@@ -60,6 +63,18 @@ pub(super) struct Burst<'a> {
     pub hides_turns: bool,
     /// The symbols that its EVM leaves out.
     pub transients: SymbolSet,
+}
+
+/// One layer that was sent on a burst's elements.
+#[derive(Clone, Copy)]
+pub(super) struct SentLayer<'a> {
+    /// Its place in the channel's matrix.
+    pub column: usize,
+    /// Its DM-RS.
+    pub map: &'a ElementMap,
+    /// What was sent, and its port there.
+    pub ideal: &'a Grid,
+    pub layer: usize,
 }
 
 impl<'a> DeviceSlot<'a> {
@@ -72,15 +87,18 @@ impl<'a> DeviceSlot<'a> {
         let Self { carrier, number, state, .. } = *self;
         let transients =
             move |maps: [&ElementMap; 2]| transients::symbols(carrier, number, maps, &state.power_steps);
-        let shared = plan
-            .pusch
-            .iter()
-            .enumerate()
-            .filter_map(move |(plane, pusch)| Some((pusch, received.in_plane(plane)?)));
-        let shared = shared.flat_map(move |(pusch, own)| {
+        let shared = plan.pusch.iter().enumerate().filter_map(move |(index, pusch)| {
+            let others = plan.sharing(index).map_or(&[][..], |sharing| &sharing.others);
+            Some((pusch, others, received.in_plane(index)?))
+        });
+        let shared = shared.flat_map(move |(pusch, others, own)| {
             let repetitions = plan.pusch.iter().filter(|other| other.channel.id == pusch.channel.id);
             let elements: usize = repetitions.map(|other| other.layout.data().elements()).sum();
-            pusch.layout.hops().iter().zip(&*pusch.dmrs).map(move |(hop, dmrs)| Burst {
+            let is_enhanced = |user: &PuschAllocation| user.phy.config().dmrs.enhanced;
+            let is_long = is_enhanced(pusch) || others.iter().any(|&other| is_enhanced(&plan.pusch[other]));
+            pusch.layout.hops().iter().zip(&*pusch.dmrs).enumerate().map(move |(number, (hop, dmrs))| Burst {
+                others,
+                hop: number,
                 channel: &pusch.channel,
                 reference: own.reference,
                 ideal: &received.ideals[own.plane],
@@ -88,7 +106,7 @@ impl<'a> DeviceSlot<'a> {
                 data: hop.data(),
                 share: hop.data().elements() as f64 / elements as f64,
                 dmrs,
-                cover: if pusch.phy.config().dmrs.enhanced { 4 } else { 2 },
+                cover: if is_long { 4 } else { 2 },
                 transform: pusch.layout.transform_precoder(),
                 ports: pusch.ports,
                 hides_turns: false,
@@ -105,6 +123,8 @@ impl<'a> DeviceSlot<'a> {
                 share: 1.0,
                 dmrs: std::slice::from_ref(phy.layout().dmrs()),
                 cover: 1,
+                others: &[],
+                hop: 0,
                 transform: phy.transform_precoder(),
                 ports: 1,
                 hides_turns: phy.config().format < 2,
@@ -113,6 +133,30 @@ impl<'a> DeviceSlot<'a> {
         });
         // A hop of one symbol may hold nothing but its DM-RS.
         shared.chain(control).filter(|burst| burst.data.elements() > 0)
+    }
+
+    /// The layers of `burst`, and then those of the other users on its elements. Users on different blocks that have the
+    /// same DM-RS port share a column.
+    pub(super) fn layers_on(
+        &self,
+        burst: &Burst<'a>,
+    ) -> impl Iterator<Item = SentLayer<'a>> + Clone + use<'a> {
+        let (plan, received, Burst { dmrs, ideal, others, hop, .. }) = (self.plan(), self.received, *burst);
+        let own =
+            dmrs.iter().enumerate().map(move |(layer, map)| SentLayer { column: layer, map, ideal, layer });
+        let ports = move || others.iter().flat_map(move |&other| &plan.pusch[other].phy.config().dmrs.ports);
+        let distinct = move || {
+            ports().enumerate().filter(move |&(at, port)| ports().take(at).all(|earlier| earlier != port))
+        };
+        let theirs = others.iter().flat_map(move |&other| {
+            let pusch = &plan.pusch[other];
+            let layers = pusch.dmrs[hop].iter().zip(&pusch.phy.config().dmrs.ports).enumerate();
+            layers.map(move |(layer, (map, port))| {
+                let column = dmrs.len() + distinct().take_while(|&(_, earlier)| earlier != port).count();
+                SentLayer { column, map, ideal: &received.ideals[other], layer }
+            })
+        });
+        own.chain(theirs)
     }
 
     /// The live ports that should have the lone layer of `burst`.

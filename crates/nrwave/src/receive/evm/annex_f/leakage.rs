@@ -49,24 +49,26 @@ impl Tone {
     }
 
     /// What gives its amplitude on a port of a grid, by fitting the subcarrier with it and the layers that were sent there.
-    pub fn fit(self, slot: &DeviceSlot) -> Option<impl Fn(&Grid, usize) -> Complex64 + use<>> {
+    pub fn fit<'a>(self, slot: &DeviceSlot<'a>) -> Option<impl Fn(&Grid, usize) -> Complex64 + use<>> {
         let free = self.free_symbols(slot.plan());
         let own = |burst: &Burst| {
             (self.symbols_in(burst.data) | self.symbols_in(&burst.dmrs[0])) - burst.transients
         };
         let burst =
             slot.bursts().filter(|_| free.len() < ENOUGH_FREE_SYMBOLS).max_by_key(|burst| own(burst).len());
-        let burst = burst.filter(|burst| own(burst).len() >= burst.dmrs.len() + SPARE_SYMBOLS);
-        let layers = burst.map_or(0, |burst| burst.dmrs.len());
+        let sent = |burst: Burst<'a>| {
+            slot.layers_on(&burst).filter(move |sent| !self.symbols_in(sent.map).is_empty())
+        };
+        let burst = burst.filter(|burst| own(burst).len() >= sent(*burst).count() + SPARE_SYMBOLS);
+        let layers = burst.map_or(0, |burst| sent(burst).count());
         let used = burst.map_or(free, |burst| free | own(&burst));
         let row = |symbol: usize| -> Vector {
-            std::array::from_fn(|column| match burst {
-                _ if column == 0 => widen(self.values[symbol]),
-                Some(burst) if column <= layers => {
-                    widen(burst.ideal.symbol(column - 1, symbol)[self.subcarrier])
-                }
-                _ => Complex64::ZERO,
-            })
+            let layers = burst
+                .into_iter()
+                .flat_map(sent)
+                .map(|own| own.ideal.symbol(own.layer, symbol)[self.subcarrier]);
+            let mut values = [self.values[symbol]].into_iter().chain(layers);
+            std::array::from_fn(|_| widen(values.next().unwrap_or_default()))
         };
         let inverse = inverse_gram(used.iter().map(row), layers + 1)?;
         let mut weights = [Complex64::ZERO; MAX_SYMBOLS];
@@ -146,10 +148,17 @@ impl LeakageMeter {
         let turned = |symbol: usize, value: Complex32| widen(value * tone.values[symbol].conj());
         let mut mean = Mean::default();
         tone.free_symbols(plan).iter().for_each(|symbol| mean.add(turned(symbol, seen(symbol))));
-        for pusch in &plan.pusch {
+        for (index, pusch) in plan.pusch.iter().enumerate() {
+            let others = plan.sharing(index).map_or(&[][..], |sharing| &sharing.others);
             let own = tone.symbols_in(pusch.layout.footprint());
             for symbol in pusch.layout.dmrs_symbols().filter(|&symbol| own.contains(symbol)) {
-                if let Some(wanted) = self.predict(pusch, symbol, k, grid.symbol(port, symbol)) {
+                if let Some(wanted) = self.predict(
+                    pusch,
+                    others.iter().map(|&other| &plan.pusch[other]),
+                    symbol,
+                    k,
+                    grid.symbol(port, symbol),
+                ) {
                     mean.add(turned(symbol, seen(symbol) - wanted));
                 }
             }
@@ -172,9 +181,10 @@ impl LeakageMeter {
     }
 
     /// What `pusch` gives on subcarrier `k` of a DM-RS symbol's `row`, going by the nearest pilots with the same covers.
-    fn predict(
+    fn predict<'a>(
         &self,
         pusch: &PuschAllocation,
+        others: impl Iterator<Item = &'a PuschAllocation> + Clone,
         symbol: usize,
         k: usize,
         row: &[Complex32],
@@ -183,14 +193,28 @@ impl LeakageMeter {
             let mut runs = map.runs().iter().filter(|run| run.symbol() == symbol);
             runs.any(|run| run.span().contains(&k) && run.mask() >> (k % 12) & 1 == 1)
         };
+        let is_shared = others.clone().next().is_some();
+        let users = |k: usize| {
+            others.clone().map(move |user| {
+                user.layout.hops().iter().any(|hop| {
+                    hop.symbols().contains(&symbol)
+                        && hop.footprint().runs().iter().any(|run| run.span().contains(&k))
+                })
+            })
+        };
         let mut maps = pusch.dmrs.iter().flat_map(|layers| layers.iter().enumerate());
         let Some((layer, map)) = maps.find(|(_, map)| has(map, k)) else {
-            return (!has(pusch.layout.data(), k)).then_some(Complex32::ZERO);
+            return (!is_shared && !has(pusch.layout.data(), k)).then_some(Complex32::ZERO);
         };
         let pilots = self.pilots.symbol(layer, symbol);
-        let spacing = cover_spacing(&pusch.phy.config().dmrs);
+        let dmrs = &pusch.phy.config().dmrs;
+        // Another user may have the longer cover.
+        let spacing = cover_spacing(dmrs) << usize::from(is_shared && !dmrs.enhanced);
         let (mut sum, mut energy) = (Complex32::ZERO, 0.0);
-        for other in [k.wrapping_sub(spacing), k + spacing].into_iter().filter(|&other| has(map, other)) {
+        for other in [k.wrapping_sub(spacing), k + spacing]
+            .into_iter()
+            .filter(|&other| has(map, other) && users(other).eq(users(k)))
+        {
             sum += row[other] * pilots[other].conj();
             energy += pilots[other].norm_sqr();
         }

@@ -123,7 +123,9 @@ impl DeviceMeter {
         self.for_each_layer(slot, grid, &Window::ALL, |port, layer, meter| match layer {
             Some(layer) => {
                 meter.measure(slot, layer, &image_turns, comparator, &mut ports[port]);
-                if let Some(separator) = layer.separator.filter(|_| layer.layer == 0) {
+                if let Some(separator) =
+                    layer.separator.filter(|_| layer.layer == 0 && layer.burst.others.is_empty())
+                {
                     ports.iter_mut().enumerate().for_each(|(port, own)| own.slope += separator.slope(port));
                 }
             }
@@ -174,7 +176,7 @@ impl DeviceMeter {
     ) {
         for burst in slot.bursts() {
             let layers = burst.dmrs.len();
-            if layers == 1 {
+            if layers == 1 && burst.others.is_empty() {
                 for port in slot.ports_of(&burst) {
                     let is_there = slot.ports.len() == 1 || burst.is_on(&grid.center, port);
                     let layer = DeviceLayer { burst, layer: 0, grid, port, separator: None };
@@ -182,7 +184,7 @@ impl DeviceMeter {
                 }
                 continue;
             }
-            self.separator.fit(burst.dmrs, burst.cover, burst.ideal, &grid.center);
+            self.separator.fit(slot.layers_on(&burst), burst.cover, &grid.center);
             for &window in windows {
                 for (symbol, layer) in
                     burst.symbols().iter().flat_map(|symbol| (0..layers).map(move |layer| (symbol, layer)))
@@ -195,7 +197,10 @@ impl DeviceMeter {
                     );
                 }
             }
-            for layer in 0..layers {
+            // A user's layers take all ports in turn, since it has a part in each.
+            let ports = if burst.others.is_empty() { layers } else { slot.ports.len() };
+            for port in (0..ports).filter(|&port| port < layers || slot.ports[port].is_some()) {
+                let layer = port % layers;
                 let separated = DeviceLayer {
                     burst,
                     layer,
@@ -203,7 +208,7 @@ impl DeviceMeter {
                     port: layer,
                     separator: Some(&self.separator),
                 };
-                visit(layer, Some(&separated), &mut self.meter);
+                visit(port, Some(&separated), &mut self.meter);
             }
         }
     }

@@ -1,8 +1,9 @@
 //! Separating the layers of an uplink by zero forcing (TS 38.101-1 F.10.2), and the least squares behind it.
 
-use nrwave_phy::grid::{ElementMap, Grid};
+use nrwave_phy::grid::Grid;
 use num_complex::Complex64;
 
+use super::bursts::SentLayer;
 use crate::Complex32;
 use crate::receive::evm::slot_errors::SLOPE_LAG;
 use crate::receive::pilots::{narrow, widen};
@@ -50,17 +51,23 @@ pub(super) struct Separator {
 }
 
 impl Separator {
-    /// Fits the weights to the DM-RS of one hop. The covers of `cover` pilots in a row are
-    /// orthogonal; `ideal` holds the pilots and `maps` says where, for each layer.
-    pub fn fit(&mut self, maps: &[ElementMap], cover: usize, ideal: &Grid, received: &Grid) {
+    /// Fits the weights to the DM-RS of one hop. The covers of `cover` pilots in a row are orthogonal.
+    pub fn fit<'a>(
+        &mut self,
+        layers: impl Iterator<Item = SentLayer<'a>> + Clone,
+        cover: usize,
+        received: &Grid,
+    ) {
         let (ports, width) = (received.ports(), received.subcarriers());
         self.ports = ports;
         for all in [&mut self.weights, &mut self.channel, &mut self.smooth] {
             all.clear();
             all.resize(ports * width, [Complex64::ZERO; MOST]);
         }
-        let Some(first) = maps[0].runs().first().map(|run| run.symbol()) else { return };
-        for (layer, map) in maps.iter().enumerate() {
+        let mut columns = 0;
+        for SentLayer { column, map, ideal, layer } in layers.clone() {
+            let Some(first) = map.runs().first().map(|run| run.symbol()) else { return };
+            columns = columns.max(column + 1);
             let pilot_symbols =
                 map.runs().chunk_by(|a, b| a.symbol() == b.symbol()).map(|runs| runs[0].symbol());
             for (run, port) in map
@@ -71,7 +78,8 @@ impl Separator {
             {
                 self.points.clear();
                 let mut pilots = run.subcarriers().peekable();
-                while pilots.peek().is_some() {
+                while let Some(&lowest) = pilots.peek() {
+                    let mut highest = lowest;
                     let (mut sum, mut energy, mut place, mut count) = (Complex64::ZERO, 0.0, 0.0, 0);
                     for k in pilots.by_ref().take(cover) {
                         for symbol in pilot_symbols.clone() {
@@ -80,9 +88,14 @@ impl Separator {
                             energy += f64::from(pilot.norm_sqr());
                         }
                         (place, count) = (place + k as f64, count + 1);
+                        highest = k;
                     }
-                    // Half a cover does not separate the layers.
-                    if count == cover {
+                    // Half a cover does not separate the layers, whether it is this user's or another's.
+                    let is_cut = || {
+                        let mut runs = layers.clone().flat_map(|other| other.map.runs().first());
+                        runs.any(|run| run.span().contains(&lowest) != run.span().contains(&highest))
+                    };
+                    if count == cover && (cover < 4 || !is_cut()) {
                         self.points.push((place / cover as f64, sum / energy));
                     }
                 }
@@ -91,21 +104,25 @@ impl Separator {
                     let (low, high) =
                         (self.points[above.saturating_sub(1)], self.points[above.min(self.points.len() - 1)]);
                     let share = if high.0 > low.0 { (k as f64 - low.0) / (high.0 - low.0) } else { 0.0 };
-                    self.channel[k * ports + port][layer] = low.1 + (high.1 - low.1) * share;
+                    self.channel[k * ports + port][column] = low.1 + (high.1 - low.1) * share;
                 }
                 for k in run.span() {
                     let reach = (AVERAGE / 2).min(k - run.span().start).min(run.span().end - 1 - k);
                     let sum: Complex64 =
-                        (k - reach..=k + reach).map(|k| self.channel[k * ports + port][layer]).sum();
-                    self.smooth[k * ports + port][layer] = sum / (2 * reach + 1) as f64;
+                        (k - reach..=k + reach).map(|k| self.channel[k * ports + port][column]).sum();
+                    self.smooth[k * ports + port][column] = sum / (2 * reach + 1) as f64;
                 }
             }
         }
         for (weights, channel) in self.weights.chunks_mut(ports).zip(self.smooth.chunks(ports)) {
-            let Some(inverse) = inverse_gram(channel.iter().copied(), maps.len()) else { continue };
+            // A user who is not on this subcarrier gets a port of its own, which nothing else reaches.
+            let absent =
+                (1..columns).filter(|&column| channel.iter().all(|gains| gains[column] == Complex64::ZERO));
+            let spare = absent.map(|column| std::array::from_fn(|other| f64::from(other == column).into()));
+            let Some(inverse) = inverse_gram(channel.iter().copied().chain(spare), columns) else { continue };
             for (weights, gains) in weights.iter_mut().zip(channel) {
-                let gains = &gains[..maps.len()];
-                for (weight, row) in weights.iter_mut().zip(&inverse[..maps.len()]) {
+                let gains = &gains[..columns];
+                for (weight, row) in weights.iter_mut().zip(&inverse[..columns]) {
                     *weight = row.iter().zip(gains).map(|(entry, gain)| entry * gain.conj()).sum();
                 }
             }

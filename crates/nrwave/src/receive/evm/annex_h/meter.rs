@@ -80,7 +80,8 @@ impl IntervalEqualizer {
         comparator: &mut Comparator,
         result: &mut SlotErrors,
     ) {
-        let PortSlot { plan, port, holds: PortPlan { layer, has_control }, constellation_points, .. } = *slot;
+        let PortSlot { plan, port, holds: PortPlan { layer, has_control, .. }, constellation_points, .. } =
+            *slot;
         let centers = self.equalize(slot, result.slot, ends);
         let ends = Ends { grids: ends, port };
         let leakage = slot.phase_terms.map(|term| self.leakage * term.conj());

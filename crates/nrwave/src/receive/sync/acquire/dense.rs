@@ -22,7 +22,7 @@ pub(crate) struct DenseAcquirer {
 
 impl DenseAcquirer {
     pub fn new(plan: &CarrierPlan) -> Self {
-        let pilots = |layer| Pilots::new(plan, PortPlan { layer, has_control: layer == 0 });
+        let pilots = |layer| Pilots::new(plan, PortPlan::of_layer(layer));
         let layers: Vec<Pilots> = (0..plan.layers()).map(pilots).collect();
         let finder = FrameFinder::new(&layers, plan.clock().symbols_per_slot());
         let template = finder.is_sparse().then(|| Template::pilots(plan));
@@ -36,7 +36,7 @@ impl DenseAcquirer {
         let with_term = |timebase| Timebase { phase_term_hz: plan.phase_term_hz.unwrap_or(0.0), ..timebase };
         let found = self.finder.find(source, window.clone(), plan.offset_hz, &mut self.buffer)?;
         if let Found::Frame(timebase) = found {
-            return self.choose_frame(plan, source, with_term(timebase), from).map(Found::Frame);
+            return self.choose_frame(input, port, with_term(timebase), from).map(Found::Frame);
         }
         let Some(template) = &self.template else { return Ok(found) };
         let lock = SparseAcquirer::new(input, port, template).find(from, None)?;
@@ -45,31 +45,43 @@ impl DenseAcquirer {
     }
 
     /// Where the plans repeat only after several frames, `timebase` moved to the frame that best explains the SS/PBCH
-    /// blocks and CSI-RS that are, or are not, in the period from sample `from` on.
+    /// blocks, CSI-RS and PRS that are, or are not, in the period from sample `from` on.
     fn choose_frame(
         &mut self,
-        plan: &CarrierPlan,
-        source: &OfdmSource,
+        input: &CarrierInput,
+        port: usize,
         timebase: Timebase,
         from: f64,
     ) -> Result<Timebase> {
+        let plan = &*input.plan;
         if plan.period() == plan.slots_per_frame() {
             return Ok(timebase);
         }
-        let beacons = Pilots::beacons(plan);
-        let blocks = match plan.companion.as_deref() {
-            Some(blocks) => Some((blocks, source.for_carrier(&blocks.carrier)?, Pilots::beacons(blocks))),
-            None => None,
+        // Beams spread them over the transmitter's ports.
+        let ports = match plan.has_beams && input.sources.len() == plan.ports.len() {
+            true => Vec::from_iter((0..plan.ports.len()).map(|port| (port, Some(port)))),
+            false => vec![(port, None)],
         };
+        let mut watched = Vec::new();
+        for (port, number) in ports {
+            let holds = PortPlan { layer: 0, has_control: number.is_none_or(|number| number == 0), number };
+            for own in [plan].into_iter().chain(plan.companion.as_deref()) {
+                watched.push((
+                    own,
+                    input.sources[port].for_carrier(&own.carrier)?,
+                    Pilots::beacons(own, holds),
+                ));
+            }
+        }
         let mut best = (f64::MIN, timebase);
         for skipped in (0..plan.period()).step_by(plan.slots_per_frame() as usize) {
             let candidate = Timebase {
                 anchor_tick: timebase.anchor_tick + plan.clock().slot_start(skipped) as f64,
                 ..timebase
             };
-            let mut score = self.score(source, &candidate, &beacons, from)?;
-            if let Some((blocks, source, beacons)) = &blocks {
-                score += self.score(source, &candidate.of_companion(plan, blocks), beacons, from)?;
+            let mut score = 0.0;
+            for (own, source, beacons) in &watched {
+                score += self.score(source, &candidate.of_companion(plan, own), beacons, from)?;
             }
             best = if score > best.0 { (score, candidate) } else { best };
         }

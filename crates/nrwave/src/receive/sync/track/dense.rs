@@ -267,7 +267,8 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
                 (None, None) => continue,
             };
             let timebase = Timebase { phase_term_hz: known.unwrap_or(timebase.phase_term_hz), ..timebase };
-            first = first.max(self.lock(port, expected, timebase, samples.clone(), &mut lanes)?);
+            let own = self.lock(port, expected, timebase, samples.clone(), &mut lanes)?;
+            first = if plan.has_beams { first.into_iter().chain(own).min() } else { first.max(own) };
             is_miss = true;
         }
         let Some(first) = first else {
@@ -295,7 +296,9 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
     }
 
     fn expects_signal(&self, slot: i64) -> bool {
-        self.lanes[0].fitter.expects_signal(slot)
+        // Beams may leave a slot to other ports than the first.
+        let lanes = if self.input.plan.has_beams { &self.lanes[..] } else { &self.lanes[..1] };
+        lanes.iter().any(|lane| lane.fitter.expects_signal(slot))
     }
 
     fn has_signal(&mut self, slot: i64) -> Result<bool> {

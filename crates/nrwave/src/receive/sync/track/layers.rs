@@ -24,7 +24,11 @@ pub(super) fn layers_on<'a>(
     // The control channels go with the first layer, wherever that is plugged in.
     let holding = |layer: usize| {
         let is_as_expected = plan.precoding_varies || layer == expected.layer;
-        PortPlan { layer, has_control: if is_as_expected { expected.has_control } else { layer == 0 } }
+        PortPlan {
+            layer,
+            has_control: if is_as_expected { expected.has_control } else { layer == 0 },
+            ..expected
+        }
     };
     let mut pdschs = plan.slots.iter().flat_map(|slot| &slot.pdsch);
     if plan.precoding_varies

@@ -90,17 +90,19 @@ fn columns(subject: &Subject, component: &Component, slot: usize) -> [Vec<Column
             }
         }
     }
-    let pucch = plan.pucch.iter().map(|sent| &component.uplink.pucch[sent.channel]);
-    let pucch = pucch.map(|channel| (subject.ink("PUCCH", &channel.name), channel.phy.layout().elements()));
+    let pucch = plan.pucch.iter().map(|sent| {
+        (subject.ink("PUCCH", &component.uplink.pucch[sent.channel].name), sent.layout.elements())
+    });
     let blocks = plan.ssb_elements().map(|elements| (subject.ink("PBCH", "ssb"), elements));
     let csi_rs =
-        plan.csi_rs.iter().map(|&index| (subject.ink("CSI-RS", ""), component.csi_rs[index].elements()));
+        plan.csi_rs.iter().map(|&index| (subject.ink("CSI-RS", ""), component.csi_rs[index].phy.elements()));
+    let prs = plan.prs.iter().map(|sent| (subject.ink("PRS", ""), sent.phy.elements()));
     let srs =
         plan.srs.iter().map(|&index| (subject.ink("SRS", ""), component.uplink.srs[index].phy.elements()));
     let prach =
         plan.claims().filter(|(table, _)| component.uplink.prach.iter().any(|own| *own.table == **table));
     let prach = prach.map(|(_, elements)| (subject.ink("PRACH", ""), elements));
-    for (ink, elements) in blocks.chain(csi_rs).chain(pucch).chain(srs).chain(prach) {
+    for (ink, elements) in blocks.chain(csi_rs).chain(prs).chain(pucch).chain(srs).chain(prach) {
         elements.runs().iter().for_each(|run| channels[run.symbol()][run.blocks()].fill(Some(ink)));
     }
     [channels, dmrs]

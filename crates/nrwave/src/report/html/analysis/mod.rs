@@ -67,6 +67,7 @@ impl Subject<'_> {
             let signals = [
                 (component.ssb.is_some() || component.companion.is_some()).then_some(("PBCH", "ssb")),
                 (!component.csi_rs.is_empty()).then_some(("CSI-RS", "")),
+                (!component.prs.is_empty()).then_some(("PRS", "")),
                 (!component.uplink.srs.is_empty()).then_some(("SRS", "")),
                 (!component.uplink.prach.is_empty()).then_some(("PRACH", "")),
             ];
@@ -118,6 +119,7 @@ impl Analysis {
             @if let Some(link) = &self.fronthaul { (section("Fronthaul", &page::streams(link))) }
             @if let Some(found) = &self.discovered { (section("What was found", &discovered::describe(self, found))) }
             @if !self.channels.is_empty() { (section("Decoding", &summary::decoding(self))) }
+            @if let Some(all) = &self.arrivals { (section("Times of arrival", &summary::arrivals(all))) }
             @if let Some(found @ [_, ..]) = self.preambles.as_deref() { (section("Preambles", &summary::preambles(found))) }
             @if subjects.len() > 1 { (section("Carriers and ports", &summary::overview(&subjects))) }
             @if let Some(main) = main {

@@ -214,6 +214,22 @@ pub(super) fn decoding(analysis: &Analysis) -> Markup {
     }
 }
 
+pub(super) fn arrivals(arrivals: &[crate::analyze::Arrival]) -> Markup {
+    let rows = html! {
+        @for own in arrivals {
+            tr {
+                td.name { (clipped(&own.name)) }
+                td.n { (or_missing(own.port.map(|port| port.to_string()))) }
+                td.n { (own.slots) }
+                td.n { (quantity(own.time_s.map(|seconds| 1e6 * seconds), 4, "µs")) }
+                td.n { (quantity(own.delay_ns, 1, "ns")) }
+                td.n { (quantity(own.power_dbfs, 2, "dBFS")) }
+            }
+        }
+    };
+    table(&["Table", ">Port", ">Slots", ">Arrives at", ">Delay", ">Power"], &rows)
+}
+
 pub(super) fn preambles(preambles: &[FoundPreamble]) -> Markup {
     let rows = html! {
         @for found in preambles.iter().take(MAX_CHANNEL_ROWS) {

@@ -72,6 +72,7 @@ impl PuschChannel {
     /// Checks the carrier's `[pusch]` tables and enters them into the schedule, which has the `prach` already.
     pub(super) fn all(prach: &[PrachChannel], context: &mut Context) -> Result<Vec<Self>, ConfigError> {
         let channels = check_each("pusch", &context.keys.pusch, |index, name, keys| {
+            crate::scenario::users::admit("pusch", &context.keys.pusch, index, context);
             Self::new(index, name, keys, prach, context)
         });
         Ok(channels?.into_values().collect())

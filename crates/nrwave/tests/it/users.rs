@@ -1,0 +1,114 @@
+//! Several users on the same elements.
+
+use nrwave::Scenario;
+use nrwave::simulate::SimulateOptions;
+
+use crate::support::{analysis_of, assert_contains, assert_same, assert_scenario_refused, grid_of};
+
+/// Users of `kind` with `common` keys and each one's own.
+fn scenario(kind: &str, impairments: &str, common: &str, users: &[&str]) -> String {
+    let link = if kind == "pusch" { "uplink" } else { "downlink" };
+    let tables = users.iter().zip(1..).map(|(keys, n)| format!("{kind}.u{n} = {{ {common}, {keys} }}\n"));
+    format!(
+        "version = 1\nlink = '{link}'\nduration_ms = 3\nimpairments = {{ {impairments} }}\n\
+         carrier = {{ bandwidth_mhz = 5, scs_khz = 30, cell_id = 7, center_frequency_mhz = 3500 }}\n{}",
+        String::from_iter(tables)
+    )
+}
+
+const BEAMS: [&str; 3] = [
+    "rnti = 1, dmrs.ports = [1000], precoder = [[0.7071], [0.7071]]",
+    "rnti = 2, dmrs.ports = [1001], precoder = [[0.7071], [-0.7071]], num_rb = 5",
+    "rnti = 3, dmrs.ports = [1002], precoder = [['0.7071j'], ['-0.7071j']], start_rb = 5",
+];
+const DEVICES: [&str; 3] = [
+    "rnti = 1, dmrs.ports = [1000], antenna_ports = 2, tpmi = 2",
+    "rnti = 2, dmrs.ports = [1001], antenna_ports = 2, tpmi = 3, num_rb = 5",
+    "rnti = 3, dmrs.ports = [1002], antenna_ports = 2, tpmi = 3, start_rb = 5",
+];
+const BOTH: [(&str, [&str; 3]); 2] = [("pdsch", BEAMS), ("pusch", DEVICES)];
+
+#[test]
+fn the_grid_is_the_sum_of_the_users() {
+    for (kind, users) in BOTH {
+        let grid = |users: &[&str]| grid_of(&scenario(kind, "", "mcs = 12", users)).elements;
+        let [a, b, c] = users.map(|user| grid(&[user]));
+        assert_same(&grid(&users), &Vec::from_iter((0..a.len()).map(|at| a[at] + b[at] + c[at])));
+    }
+}
+
+#[test]
+fn enough_ports_give_each_users_blocks_and_the_evm_of_the_noise() {
+    let long = |users: [&str; 3]| users.map(|user| user.replace("1001", "1009").replace("1002", "1010"));
+    for (kind, users) in BOTH {
+        let long = long(users);
+        for (common, users) in
+            [("mcs = 20", users), ("mcs = 20, dmrs.enhanced = true", long.each_ref().map(String::as_str))]
+        {
+            let analysis = analysis_of(&scenario(kind, "snr_db = 40", common, &users));
+            assert_eq!(analysis["verdict"], "pass", "{kind} {common}: {}", analysis["warnings"]);
+            let channels = analysis["channels"].as_array().unwrap();
+            assert!(
+                channels.len() == 3
+                    && channels.iter().all(|own| own["blocks"] == 6 && own["crc_failures"] == 0)
+            );
+            let each = analysis["evm_by_channel"].as_array().unwrap();
+            let is_right =
+                |own: &serde_json::Value| (0.9..1.25).contains(&own["evm_percent"].as_f64().unwrap());
+            assert!(each.len() == 3 && each.iter().all(is_right), "{kind} {common}: {each:?}");
+        }
+        assert_eq!(
+            analysis_of(&scenario(kind, "snr_db = 17", "mcs = 20", &users))["verdict"],
+            "fail",
+            "{kind}"
+        );
+    }
+}
+
+#[test]
+fn users_that_cannot_be_separated_neither_pass_nor_fail() {
+    for (kind, beam) in [("pdsch", "precoder = [[1], [1]]"), ("pusch", "antenna_ports = 2, tpmi = 2")] {
+        let plain = ["rnti = 1", "rnti = 2, dmrs.ports = [1001]"];
+        let other_sequence = ["rnti = 1", "rnti = 2, dmrs.ports = [1001], dmrs.n_scid = 1"];
+        let alike = format!("mcs = 12, {beam}");
+        for (common, users, phrase) in [
+            ("mcs = 12", plain, "capture at least 2 ports"),
+            (&alike, plain, "so alike"),
+            (&alike, other_sequence, "not orthogonal"),
+        ] {
+            let analysis = analysis_of(&scenario(kind, "snr_db = 40", common, &users));
+            assert_contains(&analysis["warnings"].to_string(), &[phrase]);
+            assert_eq!(analysis["verdict"], "inconclusive", "{kind}: {phrase}");
+        }
+    }
+}
+
+#[test]
+fn simulate_sends_the_others_and_suppresses_them_with_a_second_antenna() {
+    for (kind, users) in BOTH {
+        let scenario = Scenario::from_toml(&scenario(kind, "", "mcs = 12", &users)).unwrap();
+        let [one, four] = [1, 4].map(|rx| {
+            let mut options = SimulateOptions::default();
+            options.channel = "TDLA30-10".parse().unwrap();
+            (options.rx, options.slots, options.harq, options.snr_db) = (Some(rx), 20, 1, vec![30.0]);
+            nrwave::simulate(&scenario, &options).unwrap().points[0].block_error_rate
+        });
+        assert!(one > 0.5 && four == 0.0, "{kind}: {one}, {four}");
+    }
+}
+
+#[test]
+fn collisions_are_refused() {
+    for kind in ["pdsch", "pusch"] {
+        for (keys, phrase) in [
+            ("dmrs.ports = [1000]", "both have 1000"),
+            ("dmrs = { ports = [1001], type = 2 }", "u2.dmrs.type"),
+            ("dmrs = { ports = [1001], additional_position = 0 }", "other symbols"),
+        ] {
+            let users = ["rnti = 1", &format!("rnti = 2, {keys}")];
+            assert_scenario_refused(&scenario(kind, "", "mcs = 1", &users), &["overlaps", phrase, "TS 38.2"]);
+        }
+        let users = ["rnti = 1, dmrs.cdm_groups_without_data = 1", "rnti = 2, dmrs.ports = [1002]"];
+        assert_scenario_refused(&scenario(kind, "", "mcs = 1", &users), &["u2.dmrs.cdm_groups_without_data"]);
+    }
+}
