@@ -6,6 +6,7 @@ import socket
 import struct
 import subprocess
 import sys
+import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -89,6 +90,17 @@ def test_a_peer_that_goes_away_ends_the_stream(start, peer, sent):
     assert finish(process)[1]["passed"] == 5
 
 
+def test_a_peer_with_heartbeats_may_pause(start, peer, sent):
+    source = peer(zmq.PUSH)
+    source.heartbeat_ivl, source.heartbeat_timeout = 50, 1000
+    port = source.bind_to_random_port("tcp://127.0.0.1")
+    process = start(f"analyze zmq+pull://127.0.0.1:{port} {FOLLOW} --length 50ms")
+    source.send(sent[:800])
+    time.sleep(1.5)
+    source.send(sent[800:])
+    assert finish(process)[1]["passed"] == 5
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 @pytest.mark.parametrize(("kept", "status"), [(slice(None), 0), (slice(-800), 1)])
 def test_ctrl_c_gives_the_summary_and_the_verdict(kept, status, start, peer, sent):
@@ -134,6 +146,19 @@ def test_generate_sends_the_files_samples(kind, request_, length, start, peer, s
     assert {len(message) for message in messages[:-1]} == {8 * samples}
     if length != "--loop":
         assert process.wait(30) == 0 and sum(map(len, messages)) == len(sent)
+
+
+def test_each_peer_starts_with_port_0(nrwave, start, peer):
+    two = "generate NR-FR1-TM1.1 --bandwidth 5 --layers 2 --set impairments.snr_db=20"
+    nrwave.run(*f"{two} -o two.cf32".split())
+    port = unused_port()
+    start(f"{two} -o zmq+rep://127.0.0.1:{port}")
+    for first in 0, 4:
+        sink = peer(zmq.REQ)
+        sink.connect(f"tcp://127.0.0.1:{port}")
+        sink.send(struct.pack("<I", 3))
+        assert sink.recv() == Path("two.cf32").read_bytes()[8 * first :][:24]
+        sink.close(linger=0)
 
 
 def test_a_loop_outlives_its_peers(start, peer):

@@ -2,8 +2,10 @@
 
 use std::cell::RefCell;
 use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
 
 use rayon::prelude::*;
 
@@ -83,6 +85,19 @@ pub(crate) fn thread_count(requested: Option<usize>) -> Result<usize> {
             Err(Error::invalid(format!("--threads: {count} is not allowed; use 1 to {MAX_THREADS}")))
         }
     }
+}
+
+/// Runs `work` on a thread with as much stack as the command's main thread has.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    const STACK_BYTES: usize = 8 << 20;
+    std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work).map_err(Error::other)
+}
+
+/// Turns a panic into an error, for a thread that nobody joins, whose work would else seem done or under way.
+pub(crate) fn catching<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Error::other("nrwave has a bug; please report what its terminal shows")))
 }
 
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -248,6 +263,6 @@ mod tests {
         };
         assert!(std::panic::catch_unwind(each).is_err());
         let both = || Pool::new(Some(2))?.join(|| Ok(()), || panic!("on purpose"));
-        assert!(std::panic::catch_unwind(both).is_err());
+        assert!(catching(both).unwrap_err().to_string().contains("has a bug"));
     }
 }

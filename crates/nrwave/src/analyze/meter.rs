@@ -79,7 +79,7 @@ impl<'a> CarrierMeter<'a> {
     pub fn clear(&mut self) {
         self.counts.clear();
         self.interval_powers = IntervalPowers::new(&self.plan, self.ports.len());
-        self.ports.iter_mut().for_each(|own| *own = PortTotals::new(own.port));
+        self.ports.iter_mut().for_each(PortTotals::clear);
         self.powers.fill(PowerStatistics::default());
         self.has_layer.fill(false);
         self.time_alignment_ns = None;

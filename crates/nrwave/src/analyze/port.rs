@@ -1,13 +1,13 @@
 //! All that one port of a carrier has shown so far.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use super::result::PortAnalysis;
 use crate::measure::PowerStatistics;
 use crate::plan::CarrierPlan;
 use crate::receive::evm::annex_h::{IntervalEqualizer, wrong_level};
 use crate::receive::evm::{IntervalFit, Measurements, SlotErrors, Totals};
-use crate::receive::figures::{EvmMethod, Figures, Traces, WorstEvm, keep_largest};
+use crate::receive::figures::{EvmMethod, EvmReference, Figures, Traces, WorstEvm, keep_largest};
 use crate::receive::finding::{Cause, Findings, Times};
 use crate::receive::slot::SlotOutcome;
 use crate::receive::source::Timebase;
@@ -39,6 +39,11 @@ pub(super) struct PortTotals {
     /// The intervals that were measured again, with an estimate for each slot.
     per_slot: Totals,
     measurements: Measurements,
+    /// The same, kept from one interval of a stream to the next.
+    running: Measurements,
+    /// The measured channels that had known data in some slot, and those that needed decisions in some.
+    known: BTreeSet<usize>,
+    decided: BTreeSet<usize>,
     /// The first fit, and the first phase term that was not the expected one, with whether that was guessed.
     first: Option<Timebase>,
     odd_term: Option<(f64, bool)>,
@@ -59,6 +64,11 @@ pub(super) struct PortTotals {
 impl PortTotals {
     pub fn new(port: usize) -> Self {
         Self { port, ..Self::default() }
+    }
+
+    /// Forgets all but what a measurement of several intervals needs.
+    pub fn clear(&mut self) {
+        *self = Self { running: std::mem::take(&mut self.running), ..Self::new(self.port) };
     }
 
     fn totals_for(&mut self, plan: &CarrierPlan, is_whole: bool) -> &mut Totals {
@@ -93,6 +103,11 @@ impl PortTotals {
         }
         self.note(plan, span, track);
         self.whole_intervals += usize::from(is_whole);
+        for (id, reference) in slots.clone().flat_map(SlotErrors::measured_references) {
+            let is_decided = reference == EvmReference::Decisions;
+            let channels = if is_decided { &mut self.decided } else { &mut self.known };
+            channels.insert(id);
+        }
 
         let mut fit = fit_of(plan, span, track, equalizer);
         if plan.link == Link::Uplink {
@@ -162,12 +177,9 @@ impl PortTotals {
             );
         }
         let totals = if is_whole || plan.link == Link::Uplink { &self.whole } else { &self.parts };
-        self.measurements.add(
-            plan,
-            totals,
-            again.and(Some(&self.per_slot)),
-            (!is_whole).then_some(span.visits.len()),
-        );
+        let (per_slot, part) = (again.and(Some(&self.per_slot)), (!is_whole).then_some(span.visits.len()));
+        self.measurements.add(plan, totals, per_slot, part);
+        self.running.add(plan, totals, per_slot, part);
     }
 
     /// Whether the span that was last measured again was within the limits then.
@@ -187,6 +199,8 @@ impl PortTotals {
         let mut traces = with_traces.then(|| totals.traces(plan));
         figures.per_slot_evm_percent = self.per_slot.figures(plan, None).evm_percent;
         figures.worst_evm = self.measurements.worst();
+        figures.running_evm = self.running.worst();
+        figures.loses_data = plan.link == Link::Downlink && !self.known.is_disjoint(&self.decided);
         // Without a second estimate to ask, an error as large as another layer is taken for one.
         let shows_layer = |worst: &WorstEvm| (worst.percent / 100.0).powi(2) > MIXED_SHARE;
         let is_mixed = self.is_mixed || self.lacks_ports && figures.worst_evm.iter().any(shows_layer);
@@ -231,13 +245,6 @@ impl PortTotals {
             };
             Cause::Spur { subcarrier, suspects }
         });
-        let (slots, whole, wanted) = (figures.slots, plan.interval_slots(), plan.measurement_intervals());
-        let shortage = match self.whole_intervals {
-            _ if !is_station => (slots < whole as usize).then_some(Cause::FewSlots { slots, wanted: whole }),
-            0 if slots >= whole as usize => Some(Cause::BrokenIntervals { slots, whole }),
-            0 => Some(Cause::PartialInterval { slots, whole }),
-            intervals => (intervals < wanted).then_some(Cause::FewIntervals { intervals, wanted }),
-        };
         let mut pdschs = plan.slots.iter().flat_map(|slot| &slot.pdsch).map(|pdsch| &pdsch.phy);
         let lacks_ptrs = plan.is_fr2()
             && figures.evm_method == Some(EvmMethod::Standard)
@@ -255,7 +262,7 @@ impl PortTotals {
                 }
                 _ => None,
             },
-            shortage,
+            shortage(plan, figures.slots, self.whole_intervals),
             self.timing_jumps.any().map(|at| Cause::TimingJump { at }),
             self.jump.clone(),
             self.change.clone().filter(|_| fails && self.jump.is_none()),
@@ -274,6 +281,19 @@ impl PortTotals {
             Some(Cause::NotFound)
         };
         cause.into_iter().for_each(|cause| findings.add_on(self.port, cause));
+    }
+}
+
+/// What so many `slots` and whole `intervals` lack of the standard's averaging.
+pub(super) fn shortage(plan: &CarrierPlan, slots: usize, intervals: usize) -> Option<Cause> {
+    let (whole, wanted) = (plan.interval_slots(), plan.measurement_intervals());
+    match intervals {
+        _ if plan.link == Link::Uplink => {
+            (slots < whole as usize).then_some(Cause::FewSlots { slots, wanted: whole })
+        }
+        0 if slots >= whole as usize => Some(Cause::BrokenIntervals { slots, whole }),
+        0 => Some(Cause::PartialInterval { slots, whole }),
+        _ => (intervals < wanted).then_some(Cause::FewIntervals { intervals, wanted }),
     }
 }
 

@@ -109,6 +109,34 @@ impl Analysis {
         self.warnings = messages(&self.findings);
     }
 
+    /// The EVM of each modulation that is set against its limit: that of the worst measurement.
+    pub(crate) fn judged_evm_percent(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.figures.evm_percent.iter().flatten().map(|(name, mean)| {
+            let limit = self.limits.iter().find(|own| own.name.strip_prefix("EVM ") == Some(name));
+            (name, limit.and_then(|own| own.value).unwrap_or(mean))
+        })
+    }
+
+    /// Takes out an EVM that means nothing, with the limits that it fails.
+    pub(super) fn void_evm(&mut self) {
+        let void = |figures: &mut Figures| {
+            (figures.evm_percent, figures.worst_evm_percent, figures.evm_peak) = (None, None, None);
+            figures.worst_evm.clear();
+            figures.running_evm.clear();
+        };
+        void(&mut self.figures);
+        for carrier in &mut self.carriers {
+            void(&mut carrier.figures);
+            carrier.ports.iter_mut().for_each(|port| void(&mut port.figures));
+        }
+        for limit in self.limits.extract_if(.., |own| own.test == Some(Test::Evm)) {
+            self.findings.retain(|own| own.subject != limit.name);
+        }
+        self.warnings = messages(&self.findings);
+        self.verdict =
+            self.findings.iter().map(|own| own.effect.into()).fold(Verdict::Inconclusive, Ord::max);
+    }
+
     /// Adds a finding about the whole capture.
     pub(crate) fn add(&mut self, cause: Cause) {
         let finding = cause.finding();
@@ -132,6 +160,13 @@ impl Analysis {
         }
         self.figures = Figures::worst_of(self.carriers.iter().map(|carrier| &carrier.figures));
     }
+}
+
+/// Some limits, and the findings that go with them.
+#[derive(Default)]
+pub(super) struct Judgement {
+    pub limits: Vec<LimitResult>,
+    pub findings: Vec<Finding>,
 }
 
 /// All carriers together, unfiltered, while the transmitter is on.

@@ -5,16 +5,16 @@ use super::closeup::{Lens, Origin};
 use super::composite::CompositeMeters;
 use super::discover::Discovery;
 use super::identify::{Capture, Expected};
-use super::judge::{Case, OffPeriods, judge, worst_limits};
+use super::judge::{Case, OffPeriods, judge, judge_means, worst_limits};
 use super::observer::Observer;
 use super::options::{AnalyzeOptions, ExpectedSignal};
-use super::result::{Analysis, Composite, CompositePort, Verdict};
+use super::result::{Analysis, CarrierAnalysis, Composite, CompositePort, Judgement, Verdict};
 use super::signal::Signal;
 use super::{dc, identify, refusals};
 use crate::Result;
 use crate::iq::{CaptureInfo, Metadata, PacketView};
 use crate::receive::figures::Figures;
-use crate::receive::finding::{Cause, Effect, Findings, messages};
+use crate::receive::finding::{Cause, Effect, Finding, Findings, messages};
 use crate::receive::rf::{EmissionTests, OnPeriodMeter};
 use crate::receive::source::Samples;
 use crate::receive::sync::Advance;
@@ -180,7 +180,6 @@ impl<'a> Session<'a> {
             analysis.limits = worst_limits(&analysis.all_limits);
             is_sound = unchecked.worst_effect().min(findings.worst_effect()) == Effect::None;
         }
-        let mut names = Vec::new();
         if let Some(Signal { expected, .. }) = &self.signal {
             let scenario = &expected.scenario;
             if scenario.components[0].link == Link::Downlink {
@@ -189,7 +188,6 @@ impl<'a> Session<'a> {
                     Capture { samples, center_frequency_hz: scenario.center_frequency_hz(), options, pool };
                 identify::diagnose(capture, expected, &analysis.carriers, is_sound, &mut findings)?;
             }
-            names.extend(scenario.components.iter().map(|component| component.name.as_str()));
         }
         dc::report(
             self.samples,
@@ -202,9 +200,22 @@ impl<'a> Session<'a> {
             discovery.describe(self.options.traces, &mut analysis, &mut findings);
         }
         analysis.verdict = findings.worst_effect().into();
-        analysis.findings = findings.worded(&names, self.samples.ports());
+        analysis.findings = self.worded(&findings);
         analysis.warnings = messages(&analysis.findings);
         Ok(analysis)
+    }
+
+    /// Judges the part of the EVM of `carriers` that the standard averages over several intervals.
+    pub(super) fn judge_means(&self, carriers: &[CarrierAnalysis]) -> Judgement {
+        let mut findings = Findings::default();
+        let limits = self.case().map(|case| judge_means(carriers, &case, &mut findings)).unwrap_or_default();
+        Judgement { limits: worst_limits(&limits), findings: self.worded(&findings) }
+    }
+
+    fn worded(&self, findings: &Findings) -> Vec<Finding> {
+        let components = self.signal.iter().flat_map(|signal| &signal.expected.scenario.components);
+        let names: Vec<&str> = components.map(|component| component.name.as_str()).collect();
+        findings.worded(&names, self.samples.ports())
     }
 
     /// One for each carrier.

@@ -42,7 +42,9 @@ pub(super) fn run(
             // A finding that lasts is told once.
             let findings = interval.analysis.findings;
             let new = findings.iter().filter(|own| !told.iter().any(|known| known.is_like(own)));
-            new.for_each(|finding| print::message("warning", &finding.message));
+            new.for_each(|finding| {
+                print::message("warning", &finding.in_stream(interval.place.start_s).message)
+            });
             told = findings;
         }
         Ok(if is_read { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
@@ -54,9 +56,9 @@ pub(super) fn run(
             Ok(if summary.verdict == Verdict::Pass { Outcome::Done } else { Outcome::Failed })
         }
         Err(error) => {
-            if let Some(summary) = so_far {
-                let verdict = summary.verdict.max(Verdict::Inconclusive);
-                print_summary(&StreamSummary { verdict, ..summary }, common)?;
+            if let Some(mut summary) = so_far {
+                summary.break_off(&error);
+                print_summary(&summary, common)?;
             }
             Err(error)
         }

@@ -103,6 +103,12 @@ pub struct Figures {
     pub slots: usize,
     #[serde(skip)]
     pub(crate) worst_evm: Vec<WorstEvm>,
+    /// The same together with a stream's earlier intervals, as far as they follow on.
+    #[serde(skip)]
+    pub(crate) running_evm: Vec<WorstEvm>,
+    /// Whether a base station's measured channel has known data in some slots, and needs decisions in others.
+    #[serde(skip)]
+    pub(crate) loses_data: bool,
     #[serde(skip)]
     pub(crate) ripple: Ripple,
     /// How much of the error lies at one frequency.

@@ -35,12 +35,25 @@ pub struct Finding {
     pub port: Option<usize>,
     /// The first place in the capture where it shows, if it has one.
     pub time_s: Option<f64>,
+    /// Tells those of one kind apart: the limit or the check that it names, or else its cause.
+    #[serde(skip)]
+    pub(crate) subject: String,
 }
 
 impl Finding {
-    /// Whether it has the same kind, carrier and port.
+    /// That of the interval from `start_s`, as one of its stream.
+    pub(crate) fn in_stream(&self, start_s: f64) -> Self {
+        Self {
+            message: format!("in the interval from {start_s:.3} s: {}", self.message),
+            time_s: Some(start_s + self.time_s.unwrap_or(0.0)),
+            ..self.clone()
+        }
+    }
+
+    /// Whether it has the same kind, subject, carrier and port.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
-        (&self.kind, self.carrier, self.port) == (&other.kind, other.carrier, other.port)
+        (&self.kind, &self.subject, self.carrier, self.port)
+            == (&other.kind, &other.subject, other.carrier, other.port)
     }
 }
 
@@ -91,17 +104,18 @@ macro_rules! causes {
             const KINDS: &[(&str, Effect)] = &[$(($kind, Effect::$effect)),+];
 
             pub fn finding(&self) -> Finding {
-                let finding = |kind: &str, effect, message, at: &[&Times]| Finding {
+                let finding = |kind: &str, cause: &str, effect, message, at: &[&Times]| Finding {
                     kind: kind.to_owned(),
                     effect,
                     message,
                     carrier: None,
                     port: None,
                     time_s: at.first().and_then(|at| at.listed.first().copied()),
+                    subject: self.named_subject().unwrap_or(cause).to_owned(),
                 };
                 match self {
                     $($(Self::$name $({ $($at,)? $($field),* })? => {
-                        finding($kind, Effect::$effect, format!($text), &[$($($at)?)?])
+                        finding($kind, stringify!($name), Effect::$effect, format!($text), &[$($($at)?)?])
                     })+)+
                 }
             }
@@ -197,6 +211,7 @@ causes! {
     }
     "late_start", None {
         LateStart { @at; } => "the signal starts at {at}, after the capture does",
+        LeadIn { @at; intervals: u64 } => "the signal starts at {at}, so the {intervals} interval(s) before it do not count",
     }
     "lost_samples", Inconclusive {
         LostAtStart { @at; } => "the signal was found only from {at} on, but symbols at another timing come before; look for dropped samples",
@@ -230,10 +245,15 @@ causes! {
     }
     "signal_change", Inconclusive {
         SignalChange { before: String, now: String } => "the signal changes from {before} to {now}",
+        ModulationChange { modulation: Constellation } => "some slots have the known data, but others do not and fit {modulation} badly, so the signal may change to another model; choose a part with --start and --length",
         FoundAnew => "the signal breaks off or changes, and was found anew; look for a transmitter that restarts or retunes",
     }
     "skipped", Inconclusive {
         Skipped { intervals: u64 } => "{intervals} interval(s) were skipped, as the analysis was behind its source; name the signal in full, lower the sample rate, or record to a file",
+    }
+    "unfinished", Inconclusive {
+        PartlyFollowed { measured_s: f64, total_s: f64 } => "only {measured_s:.3} s of the recording's {total_s:.3} s were measured; let it run to its end, or choose a part with --start and --length",
+        BrokenOff { error: String } => "the stream was not measured to its end: {error}",
     }
     "loop", None {
         Loop { @at; } => "the slot number jumps to 0 at {at}, as when a waveform of less than a frame is looped",
@@ -319,6 +339,9 @@ causes! {
     "channel_evm", None {
         ChannelEvm { channel: String, percent: f64, max: f64 } => "{channel} has an EVM of {percent:.2} %, over the limit of {max} %, though the mean that the standard judges is within it",
     }
+    "interval_evm", None {
+        IntervalEvm { intervals: u64 } => "{intervals} interval(s) fail by their own EVM, but the mean over several, which the standard judges, does not",
+    }
     "level", None {
         DmrsLevel { channel: String, measured: String, expected: f64 } => "the DM-RS of {channel} is {measured} dB above its data, but should be {expected} dB (TS 38.214 4.1, 6.2.2). Correct the transmitter, or accept it with dmrs.power_db",
         ChannelLevel { channel: String, other: String, measured: f64, expected: f64 } => "the level of {channel} is {measured:+.1} dB against that of {other}, but should be {expected:+.1} dB; the equalizer hides most of that from the EVM. Check the transmitter's boosting and de-boosting",
@@ -356,6 +379,16 @@ causes! {
     }
     "bad_sib1", None {
         BadSib1 { cell: u16, fault: String } => "cell {cell}: {fault}; the raw bytes are kept",
+    }
+}
+
+impl Cause {
+    fn named_subject(&self) -> Option<&str> {
+        match self {
+            Self::Limit { name, .. } => Some(name),
+            Self::UndecidedCheck { check, .. } => Some(check),
+            _ => None,
+        }
     }
 }
 

@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::run::Subject;
 use super::trend::Trend;
-use crate::analyze::{AnalyzeOptions, FollowOptions, Interval, StreamSummary, follow};
+use crate::analyze::{AnalyzeOptions, Finding, FollowOptions, Interval, StreamSummary, Verdict, follow};
 use crate::iq::Stream;
-use crate::threads::lock;
+use crate::threads::{self, catching, lock};
 use crate::{Error, Result};
 
 /// What has been measured with the latest options.
@@ -18,6 +18,8 @@ pub(super) struct Measured {
     /// `None` once the page has taken it.
     pub latest: Option<Interval>,
     pub summary: Option<StreamSummary>,
+    /// That of the first finding with the summary's verdict, unless it is a pass.
+    pub culprit: Option<Interval>,
     pub trends: BTreeMap<Subject, Trend>,
     pub is_holding: bool,
     pub has_ended: bool,
@@ -38,6 +40,13 @@ impl Measured {
                 }
             }
         }
+        let is_cause =
+            |own: &&Finding| summary.verdict > Verdict::Pass && summary.verdict == own.effect.into();
+        match summary.findings.iter().find(is_cause) {
+            None => self.culprit = None,
+            Some(own) if own.time_s >= Some(interval.place.start_s) => self.culprit = Some(interval.clone()),
+            Some(_) => {}
+        }
         self.summary = Some(summary.clone());
         self.latest = Some(interval);
     }
@@ -56,7 +65,7 @@ impl Live {
         let live = Self { measured: Arc::default(), changes };
         let measured = live.measured.clone();
         let work = move || measure(stream, options, &how, &measured, &changed);
-        std::thread::Builder::new().spawn(work).map_err(Error::other)?;
+        threads::spawn(work)?;
         Ok(live)
     }
 
@@ -64,11 +73,14 @@ impl Live {
         lock(&self.measured)
     }
 
-    /// They apply after the interval at hand.
+    /// Forgets what was measured. They apply after the interval at hand.
     pub fn change(&self, options: AnalyzeOptions) -> Result<()> {
-        self.measured().error = None;
-        let ended = |_| Error::invalid("the stream has ended, so there is nothing left to measure");
-        self.changes.send(options).map_err(ended)
+        let mut measured = self.measured();
+        if measured.has_ended || self.changes.send(options).is_err() {
+            return Err(Error::invalid("the stream has ended, so there is nothing left to measure"));
+        }
+        *measured = Measured { is_holding: measured.is_holding, ..Measured::default() };
+        Ok(())
     }
 
     pub fn hold(&self, is_holding: bool) {
@@ -78,7 +90,8 @@ impl Live {
     }
 }
 
-/// Runs until the stream ends. After an error it waits for other options.
+/// Runs until the stream ends. After an error it waits for other options. It looks for them with `measured` locked, so
+/// nothing that older options gave is added after a change.
 fn measure(
     mut stream: Stream,
     mut options: AnalyzeOptions,
@@ -88,24 +101,31 @@ fn measure(
 ) {
     loop {
         let mut next = None;
-        let outcome = follow(&mut stream, &options, how, |interval, summary| {
-            lock(measured).add(interval, summary);
+        let each = |interval, summary: &StreamSummary| {
+            let mut measured = lock(measured);
             next = changed.try_iter().last();
-            Ok(if next.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
-        });
-        match outcome {
-            Ok(summary) => lock(measured).summary = Some(summary),
-            Err(error) => {
-                lock(measured).error = Some(error.to_string());
-                next = next.or_else(|| changed.recv().ok());
+            if next.is_some() {
+                return Ok(ControlFlow::Break(()));
             }
-        }
-        let mut measured = lock(measured);
-        let Some(next) = next else {
-            measured.has_ended = true;
-            return;
+            measured.add(interval, summary);
+            Ok(ControlFlow::Continue(()))
         };
-        options = next;
-        *measured = Measured { is_holding: measured.is_holding, ..Measured::default() };
+        let outcome = catching(|| follow(&mut stream, &options, how, each));
+        let mut measured = lock(measured);
+        options = match (changed.try_iter().last().or(next), outcome) {
+            (Some(next), _) => next,
+            (None, Ok(summary)) => {
+                measured.summary = Some(summary);
+                measured.has_ended = true;
+                return;
+            }
+            (None, Err(error)) => {
+                measured.summary.iter_mut().for_each(|summary| summary.break_off(&error));
+                measured.error = Some(error.to_string());
+                drop(measured);
+                let Ok(next) = changed.recv() else { return };
+                next
+            }
+        };
     }
 }

@@ -12,8 +12,8 @@ use crate::analyze::{Analysis, AnalyzeOptions, Interval, Observer, with_session}
 use crate::iq::Recording;
 use crate::receive::evm::picture::{Grain, Picture};
 use crate::receive::sync::Advance;
-use crate::threads::{Pool, lock};
-use crate::{Error, Interrupt, Result};
+use crate::threads::{self, Pool, catching, lock};
+use crate::{Interrupt, Result};
 
 /// How long the analysis waits before it looks again whether the page's questions are answered.
 const PAUSE: Duration = Duration::from_millis(5);
@@ -110,10 +110,10 @@ impl Run {
     pub fn start(self: &Arc<Self>, options: AnalyzeOptions) -> Result<()> {
         let run = self.clone();
         let work = move || {
-            let outcome = run.interrupt.guard(|| run.analyze(&options));
+            let outcome = catching(|| run.interrupt.guard(|| run.analyze(&options)));
             run.known().error = outcome.err().map(|error| error.to_string());
         };
-        std::thread::Builder::new().spawn(work).map(drop).map_err(Error::other)
+        threads::spawn(work).map(drop)
     }
 
     pub fn stop(&self) {
@@ -190,7 +190,10 @@ impl Run {
             None => {
                 let surplus = (all.len() + 1).saturating_sub(Self::most_closeups(lens));
                 all.drain(..surplus);
-                Arc::new(lens.look(&self.recording(), subject.port, interval, &self.pool)?)
+                // The analysis ends where the recording retunes.
+                let whole = self.recording();
+                let tuned = whole.until_retune().map(|(tuned, _)| tuned);
+                Arc::new(lens.look(tuned.as_ref().unwrap_or(&whole), subject.port, interval, &self.pool)?)
             }
         };
         all.push_back(Kept { subject, interval, closeup: closeup.clone() });

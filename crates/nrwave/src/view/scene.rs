@@ -9,6 +9,7 @@ use serde::Deserialize;
 use super::channels::Numbers;
 use super::overview::Column;
 use super::run::{Run, Subject};
+use crate::analyze::Verdict;
 use crate::analyze::closeup::{Closeup, Lens};
 use crate::receive::evm::picture::Picture;
 use crate::{Error, Result};
@@ -22,7 +23,8 @@ pub(super) struct Scope {
     carrier: usize,
     port: usize,
     pub time_s: Extent,
-    /// Where the detail lies if the time is too long to have it all. Default: where the signal starts.
+    /// Where the detail lies if the time is too long to have it all. Default: at the largest error of a capture
+    /// that has failed, or else where the signal starts.
     anchor_s: Option<f64>,
     pub block: Option<usize>,
     channel: Option<usize>,
@@ -93,8 +95,14 @@ impl<'a> Scene<'a> {
         let lens = lens.cloned().ok_or_else(|| Error::invalid("there is no such carrier or port"))?;
         let duration_s = known.recording.len() as f64 / known.recording.sample_rate_hz()?;
         let first = known.overviews.get(&subject).and_then(|own| own.columns.first());
-        let anchor_s =
-            scope.anchor_s.or(first.map(|own| own.time_s.start + lens.slot_s() / 2.0)).unwrap_or(0.0);
+        let first_s = first.map(|own| own.time_s.start + lens.slot_s() / 2.0);
+        let failed =
+            known.analysis.as_deref().filter(|own| known.is_complete && own.verdict == Verdict::Fail);
+        let worst_s = failed.and_then(|analysis| {
+            let port = analysis.carriers.get(scope.carrier)?.ports.get(scope.port)?;
+            Some(port.figures.evm_peak.as_ref()?.sample as f64 / analysis.capture.sample_rate_hz)
+        });
+        let anchor_s = scope.anchor_s.or(worst_s).or(first_s).unwrap_or(0.0);
         drop(known);
 
         let (interval_s, tolerance_s) = (lens.interval_s(), SLOT_TOLERANCE * lens.slot_s());

@@ -12,9 +12,9 @@ use super::live::{Live, Measured};
 use super::run::{Run, Subject};
 use super::trend::Trend;
 use super::{detail, map, survey};
-use crate::analyze::Analysis;
 use crate::analyze::closeup::Lens;
-use crate::iq::{ReadOptions, Recording, Stream};
+use crate::analyze::{Analysis, Effect, Finding, Interval, StreamSummary};
+use crate::iq::{Metadata, ReadOptions, Recording, Stream};
 use crate::threads::{Pool, lock};
 use crate::{Error, Result, report};
 
@@ -26,8 +26,14 @@ pub(super) enum Answer {
 
 enum Source {
     File(Arc<Recording<'static>>),
-    /// With the start of the interval that is shown.
-    Stream(Live, Option<f64>),
+    Stream(Live, Shown),
+}
+
+/// The interval of a stream that all pages show.
+#[derive(Default)]
+struct Shown {
+    start_s: Option<f64>,
+    is_paused: bool,
 }
 
 struct Current {
@@ -45,14 +51,27 @@ impl Current {
         }
     }
 
-    /// Shows a stream's latest interval, if there is a new one.
-    fn advance(&mut self) -> Result<()> {
-        let Source::Stream(live, shown_s) = &mut self.source else { return Ok(()) };
-        let Some(interval) = live.measured().latest.take() else { return Ok(()) };
-        *shown_s = Some(interval.place.start_s);
+    /// Unless it is paused, shows the interval of a stream that `pick` gives.
+    fn show(&mut self, pick: fn(&mut Measured) -> Option<Interval>) -> Result<()> {
+        let Source::Stream(live, shown @ Shown { is_paused: false, .. }) = &mut self.source else {
+            return Ok(());
+        };
+        let Some(interval) = pick(&mut live.measured()) else { return Ok(()) };
+        shown.start_s = Some(interval.place.start_s);
         self.run = Run::of_interval(self.run.number + 1, interval, self.run.pool())?;
         Ok(())
     }
+
+    fn pause(&mut self, is_paused: bool) {
+        if let Source::Stream(_, shown) = &mut self.source {
+            shown.is_paused = is_paused;
+        }
+    }
+}
+
+/// For a stream that has given no interval yet.
+fn empty_run(number: u64, ports: usize, metadata: &Metadata, pool: &Pool) -> Result<Arc<Run>> {
+    Ok(Run::new(number, Arc::new(Recording::from_samples([], ports, metadata.clone())?), pool))
 }
 
 fn open_file(path: &Path, read: &ReadOptions) -> Result<Arc<Recording<'static>>> {
@@ -83,9 +102,9 @@ impl Viewer {
         let current = match follow {
             Some(how) => {
                 let stream = Stream::open(path, &read)?;
-                let nothing = Recording::from_samples([], stream.ports(), stream.metadata().clone())?;
-                let source = Source::Stream(Live::start(stream, options, how)?, None);
-                Current { values, read, source, run: Run::new(0, Arc::new(nothing), &pool) }
+                let run = empty_run(0, stream.ports(), stream.metadata(), &pool)?;
+                let source = Source::Stream(Live::start(stream, options, how)?, Shown::default());
+                Current { values, read, source, run }
             }
             None => {
                 let recording = open_file(path, &read)?;
@@ -110,11 +129,22 @@ impl Viewer {
         let answer = match question {
             "state" => json(self.state()),
             "advance" => {
-                lock(&self.current).advance()?;
+                lock(&self.current).show(|measured| measured.latest.take())?;
                 json(self.state())
             }
             "hold" => {
                 lock(&self.current).live()?.hold(parsed(query)?);
+                json(())
+            }
+            "culprit" => {
+                let current = &mut *lock(&self.current);
+                current.pause(false);
+                current.show(|measured| measured.culprit.clone())?;
+                current.pause(true);
+                json(())
+            }
+            "pause" => {
+                lock(&self.current).pause(parsed(query)?);
                 json(())
             }
             "trend" => {
@@ -123,7 +153,7 @@ impl Viewer {
             "form" => json(json!({ "fields": self.form.fields(), "values": lock(&self.current).values })),
             "measure" => self.measure_again(parsed(query)?).and_then(json),
             "result" => json(result(run, parsed(query)?)),
-            "report" => Ok(Answer::Report(complete(run)?.to_html(&self.title()))),
+            "report" => self.report().map(Answer::Report),
             "spectrum" => json(run.urgently(|| survey::spectrum(run, &parsed(query)?))?),
             "spectrogram" => run.urgently(|| survey::spectrogram(run, &parsed(query)?)).map(Answer::Numbers),
             "envelope" => json(run.urgently(|| survey::envelope(run, &parsed(query)?))?),
@@ -135,12 +165,40 @@ impl Viewer {
         answer.map(Some)
     }
 
+    /// That of a stream has the verdict of all its intervals, and the figures of the one that is shown.
+    fn report(&self) -> Result<String> {
+        let current = lock(&self.current);
+        let (mut analysis, mut title) = (complete(&current.run)?, self.title());
+        if let Source::Stream(live, Shown { start_s: Some(start_s), .. }) = &current.source
+            && let Measured { summary: Some(summary), has_ended, .. } = &*live.measured()
+        {
+            let StreamSummary { limits, findings, mut warnings, verdict, duration_s, .. } = summary.clone();
+            let so_far = if *has_ended { "" } else { " so far" };
+            title = format!("{title}, {duration_s:.3} s{so_far}");
+            let scope = format!(
+                "the verdict, the limits and the warnings are those of the stream{so_far}; the figures and the plots \
+                 are those of the interval from {start_s:.3} s"
+            );
+            warnings.insert(0, scope);
+            analysis =
+                Arc::new(Analysis { limits, findings, warnings, verdict, ..Analysis::clone(&analysis) });
+        }
+        drop(current);
+        Ok(analysis.to_html(&title))
+    }
+
     /// If the `values` are refused, all stays as it was.
     fn measure_again(&self, values: Values) -> Result<()> {
         let Settings { read, options, .. } = self.form.settle(&values)?;
         let current = &mut *lock(&self.current);
         match &mut current.source {
-            Source::Stream(live, _) if read == current.read => live.change(options)?,
+            Source::Stream(live, shown) if read == current.read => {
+                let (old, recording) = (&current.run, current.run.recording());
+                let run = empty_run(old.number + 1, recording.ports(), recording.metadata(), old.pool())?;
+                live.change(options)?;
+                *shown = Shown::default();
+                current.run = run;
+            }
             Source::Stream(..) => {
                 let message =
                     "a stream is read as it was opened; start again to change its rate, part or format";
@@ -164,11 +222,15 @@ impl Viewer {
         let Current { source, run, .. } = &*lock(&self.current);
         let known = run.known();
         let (mut error, mut stream) = (known.error.clone(), None);
-        if let Source::Stream(live, shown_s) = source {
-            let Measured { summary, is_holding, has_ended, latest, error: own, .. } = &*live.measured();
+        if let Source::Stream(live, shown) = source {
+            let Measured { summary, culprit, is_holding, has_ended, latest, error: own, .. } =
+                &*live.measured();
             error.clone_from(own);
             stream = Some(json!({
-                "shown_s": shown_s,
+                "shown_s": shown.start_s,
+                "culprit_s": culprit.as_ref().map(|own| own.place.start_s),
+                "is_paused": shown.is_paused,
+                "earlier": earlier(summary.as_ref(), known.analysis.as_deref()),
                 "summary": summary,
                 "is_holding": is_holding,
                 "has_ended": *has_ended && latest.is_none(),
@@ -199,6 +261,14 @@ impl Viewer {
             "channels": known.channels.names(),
         })
     }
+}
+
+/// What has kept a stream from a pass, but not the interval that is `shown`.
+fn earlier<'a>(summary: Option<&'a StreamSummary>, shown: Option<&Analysis>) -> Vec<&'a Finding> {
+    let is_shown =
+        |own: &Finding| shown.is_some_and(|all| all.findings.iter().any(|other| other.is_like(own)));
+    let all = summary.into_iter().flat_map(|summary| &summary.findings);
+    all.filter(|own| own.effect != Effect::None && !is_shown(own)).collect()
 }
 
 fn complete(run: &Run) -> Result<Arc<Analysis>> {

@@ -18,6 +18,7 @@ pub(crate) struct Client {
     socket_type: SocketType,
     /// The latest, with the length that is left of it.
     frame: Frame,
+    has_ended: bool,
 }
 
 impl Client {
@@ -35,7 +36,12 @@ impl Client {
         if socket_type == SocketType::Sub {
             peer.send(&[], &SUBSCRIBE)?;
         }
-        Ok(Self { peer, socket_type, frame: Frame::default() })
+        Ok(Self { peer, socket_type, frame: Frame::default(), has_ended: false })
+    }
+
+    /// Whether the peer went away inside a message.
+    pub fn was_cut(&self) -> bool {
+        self.has_ended && (self.frame.len > 0 || self.frame.has_more)
     }
 
     fn read_on(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
@@ -60,9 +66,11 @@ impl Client {
 impl Read for Client {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
-        self.read_on(bytes).or_else(|error| match error.kind() {
+        let count = self.read_on(bytes).or_else(|error| match error.kind() {
             UnexpectedEof | ConnectionReset | ConnectionAborted | BrokenPipe => Ok(0),
             _ => Err(error),
-        })
+        })?;
+        self.has_ended = count == 0;
+        Ok(count)
     }
 }

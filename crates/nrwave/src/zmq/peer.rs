@@ -22,6 +22,10 @@ const LONG: u8 = 2;
 const COMMAND: u8 = 4;
 
 const READY: &[u8] = b"\x05READY";
+const PING: &[u8] = b"\x04PING";
+const PONG: &[u8] = b"\x04PONG";
+/// They come between a PING's name and its context.
+const TIME_TO_LIVE_BYTES: usize = 2;
 const SOCKET_TYPE: &[u8] = b"Socket-Type";
 
 /// A socket whose waits an interrupt or a deadline ends.
@@ -155,14 +159,21 @@ impl Peer {
         Ok(Frame { len, has_more: flags & MORE != 0, is_command: flags & COMMAND != 0 })
     }
 
-    /// The next frame of a message. Commands, such as heartbeats, are passed over.
+    /// The next frame of a message. Commands are passed over, but for a heartbeat (RFC 37): libzmq sends those to a peer
+    /// of ZMTP 3.0 too, and hangs up without an answer.
     pub fn next_frame(&mut self) -> io::Result<Frame> {
         loop {
             let frame = self.header()?;
             if !frame.is_command {
                 return Ok(frame);
             }
-            self.short_body(frame)?;
+            let command = self.short_body(frame)?;
+            if let Some(context) = command.strip_prefix(PING).and_then(|rest| rest.get(TIME_TO_LIVE_BYTES..))
+            {
+                self.append(COMMAND, &[PONG, context].concat());
+                // A peer that has gone may have left samples to read.
+                let _ = self.flush();
+            }
         }
     }
 

@@ -32,6 +32,8 @@ pub(crate) struct Server<'a> {
     socket_type: SocketType,
     listener: TcpListener,
     interrupt: Interrupt,
+    /// Those of one sample of all ports.
+    stride: usize,
     message_bytes: usize,
     bytes_per_second: f64,
     unsent: Vec<u8>,
@@ -59,6 +61,7 @@ impl<'a> Server<'a> {
             socket_type: address.socket_type,
             listener,
             interrupt: Interrupt::current(),
+            stride: ports * SAMPLE_BYTES,
             message_bytes: MESSAGE_SAMPLES * ports * SAMPLE_BYTES,
             bytes_per_second: sample_rate_hz * (ports * SAMPLE_BYTES) as f64,
             unsent: Vec::new(),
@@ -110,7 +113,7 @@ impl<'a> Server<'a> {
         }
     }
 
-    /// Sends one message, and returns its size. `None` if that takes more `bytes`. A peer that fails is let go.
+    /// Sends one message, and returns the bytes that are done with. `None` if that takes more `bytes`. A peer that fails is let go.
     fn serve(&mut self, bytes: &[u8], is_last: bool) -> Result<Option<usize>> {
         let (mut peer, request) = match self.served.take() {
             Some(served) => served,
@@ -122,7 +125,9 @@ impl<'a> Server<'a> {
                 let Ok(peer) = Peer::new(tcp, self.socket_type, self.interrupt.clone()) else {
                     return Ok(Some(0));
                 };
-                (peer, Request { envelope: Vec::new(), bytes: self.message_bytes })
+                self.served = Some((peer, Request { envelope: Vec::new(), bytes: self.message_bytes }));
+                // It starts with port 0, wherever the last peer stopped.
+                return Ok(Some(bytes.len() % self.stride));
             }
         };
         let is_unasked = self.socket_type == SocketType::Rep && request.envelope.is_empty();

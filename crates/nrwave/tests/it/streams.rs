@@ -6,7 +6,8 @@ use std::process::Stdio;
 use std::sync::mpsc;
 
 use nrwave::analyze::{
-    AnalyzeOptions, CodedChannel, ExpectedSignal, FollowOptions, Interval, StreamSummary, Verdict, follow,
+    AnalyzeOptions, CodedChannel, ExpectedSignal, FollowOptions, Interval, LimitResult, StreamSummary,
+    Verdict, follow,
 };
 use nrwave::generate::GenerateOptions;
 use nrwave::iq::{Metadata, Recording, Stream};
@@ -115,6 +116,101 @@ fn each_interval_has_its_own_figures_however_the_samples_arrive() {
     assert_eq!(followed(&samples, usize::MAX, &options).1, summary);
 }
 
+fn limit<'a>(limits: &'a [LimitResult], name: &str) -> &'a LimitResult {
+    limits.iter().find(|own| own.name == name).unwrap()
+}
+
+#[test]
+fn in_tdd_the_summary_judges_the_mean_of_two_intervals() {
+    let tdd = |percent: f64| {
+        let mut options = SignalOptions::default();
+        (options.bandwidth_mhz, options.scs_khz, options.duplex) = (Some(5), Some(30), "tdd".parse().ok());
+        options.set = vec![format!("impairments.snr_db={}", -20.0 * (percent / 100.0).log10())];
+        Scenario::load("NR-FR1-TM3.1", &options).unwrap()
+    };
+    let mut options = AnalyzeOptions::default();
+    options.signal = ExpectedSignal::Scenario(tdd(1.0).into());
+    let [good, fair, bad] = [6.0, 8.3, 10.5].map(|percent| samples_of(&tdd(percent)));
+    for (frames, lines, verdict, kinds) in [
+        (&[&bad, &good, &bad][..], "limit pass limit", Verdict::Pass, "interval_evm"),
+        (&[&good, &fair, &bad, &good], "pass pass limit pass", Verdict::Fail, "limit"),
+        (&[&bad], "limit", Verdict::Fail, "short_capture limit"),
+    ] {
+        let own_frame = |(index, all): (usize, &&Vec<Complex32>)| all[index % 2 * FRAME..][..FRAME].to_vec();
+        let samples: Vec<Complex32> = frames.iter().enumerate().flat_map(own_frame).collect();
+        let (intervals, summary) = followed(&samples, 50_000, &options);
+        assert_eq!((story(&intervals).join(" "), summary.verdict), (lines.to_owned(), verdict));
+        let found = summary
+            .findings
+            .iter()
+            .map(|own| own.kind.as_str())
+            .filter(|own| !["assumption", "not_measured"].contains(own));
+        assert_eq!(found.collect::<Vec<_>>().join(" "), kinds);
+
+        // H.7.2 unites by RMS.
+        let evms: Vec<f64> = intervals.iter().map(evm).collect();
+        let means = evms.windows(2).map(|pair| pair[0].hypot(pair[1]) / 2f64.sqrt());
+        let judged = limit(&summary.limits, "EVM 64QAM").value.unwrap();
+        assert!((judged - means.reduce(f64::max).unwrap_or(evms[0])).abs() < 1e-6, "{judged} of {evms:?}");
+        let whole = Recording::from_samples(samples, 1, metadata()).unwrap();
+        let whole = nrwave::analyze(&whole, &options).unwrap();
+        assert_eq!(whole.verdict, verdict);
+        assert!((limit(&whole.limits, "EVM 64QAM").value.unwrap() - judged).abs() < 0.01);
+    }
+}
+
+#[test]
+fn the_summary_names_each_limit_that_fails_and_a_file_passes_only_at_its_end() {
+    let folder = Folder::new();
+    let signal = format!("NR-FR1-TM3.1 {CARRIER} --center-frequency 1G");
+    let faults = "--set impairments.snr_db=18 --set impairments.frequency_offset_hz=700";
+    folder.ok(&format!("generate {signal} {faults} -o bad.sigmf"));
+    let output = folder.run("analyze bad.sigmf --check frequency --follow --json", 1);
+    let summary = lines(output.stderr).remove(0);
+    assert_contains(&summary["warnings"].to_string(), &["EVM 64QAM is", "Frequency error is"]);
+
+    // A line shows the worst 10 ms, which is what is judged.
+    let noisy = [40, 20].map(|db| sent("NR-FR1-TM3.1", 1, &[&format!("snr_db={db}")])).concat();
+    folder.write(
+        "noisy.cf32",
+        Vec::from_iter(noisy.iter().flat_map(|own| [own.re, own.im]).flat_map(f32::to_le_bytes)),
+    );
+    let output = folder.run(
+        &format!(
+            "analyze noisy.cf32 --signal NR-FR1-TM3.1 {CARRIER} --sample-rate 7.68M --follow --interval 20ms"
+        ),
+        1,
+    );
+    let shown: f64 = text(output.stdout).split_whitespace().nth(6).unwrap().parse().unwrap();
+    assert!((shown - 10.0).abs() < 0.4, "{shown}");
+    assert_contains(&text(output.stderr), &["in the interval from 0.000 s: EVM 64QAM is"]);
+
+    folder.ok(&format!("generate {signal} --duration 30ms -o good.sigmf"));
+    let mut stream = Stream::open(folder.path("good.sigmf"), &Default::default()).unwrap();
+    let enough = |_, _: &StreamSummary| Ok(ControlFlow::Break(()));
+    let summary = follow(&mut stream, &Default::default(), &Default::default(), enough).unwrap();
+    assert_eq!((summary.passed, summary.verdict), (1, Verdict::Inconclusive));
+    assert_contains(&summary.warnings.concat(), &["only 0.010 s of the recording's 0.030 s"]);
+}
+
+#[test]
+fn an_unknown_signal_changes_with_its_spacing() {
+    let cell = |khz: u32| {
+        let text = format!(
+            "version = 1\nduration_ms = 20\ncarrier = {{ bandwidth_mhz = 5, scs_khz = {khz}, cell_id = 7 }}\n\
+            pdsch.a = {{ rnti = 1, modulation = 'QPSK' }}"
+        );
+        samples_of(&Scenario::from_toml(&text).unwrap())
+    };
+    let mut options = AnalyzeOptions::default();
+    options.discover = true;
+    let (_, summary) = followed(&[cell(15), cell(30)].concat(), 50_000, &options);
+    assert_contains(
+        &summary.warnings.concat(),
+        &["from an unknown one at 15 kHz to an unknown one at 30 kHz"],
+    );
+}
+
 #[test]
 fn lost_samples_are_named_wherever_they_fall_and_the_lock_returns() {
     let (whole, options) = (sent("NR-FR1-TM3.1", 4, &["snr_db=40"]), naming("NR-FR1-TM3.1"));
@@ -137,6 +233,7 @@ fn a_signal_may_start_late_but_not_change_or_stop() {
     assert_eq!(story(&intervals), ["not_found", "pass", "pass"]);
     assert_eq!((summary.verdict, &*summary.findings[0].kind), (Verdict::Pass, "late_start"));
     assert_eq!(summary.findings[0].time_s, Some(0.02));
+    assert_contains(&summary.warnings[0], &["1 interval(s) before it do not count"]);
 
     // Taken for 256QAM, the second would pass with 2.4 %.
     let (intervals, summary) =
@@ -147,6 +244,26 @@ fn a_signal_may_start_late_but_not_change_or_stop() {
         ("NR-FR1-TM1.1".into(), Verdict::Inconclusive)
     );
     assert!((evm(&intervals[2]) - 1.0).abs() < 0.1);
+}
+
+#[test]
+fn a_change_within_an_interval_neither_passes_nor_fails() {
+    let [qpsk, qam64, qam256] =
+        ["NR-FR1-TM1.1", "NR-FR1-TM3.1", "NR-FR1-TM3.1a"].map(|name| sent(name, 5, &["snr_db=40"]));
+    let (start, end) = (24 * FRAME / 10, 28 * FRAME / 10);
+    // Taken for 64QAM, QPSK is within the limit.
+    let brief = [&qam64[..start], &qpsk[start..end], &qam64[end..4 * FRAME]].concat();
+    let options = naming("NR-FR1-TM3.1");
+    assert_eq!(story(&followed(&brief, 50_000, &options).0), ["pass", "pass", "signal_change", "pass"]);
+    let whole = nrwave::analyze(&Recording::from_samples(brief, 1, metadata()).unwrap(), &options).unwrap();
+    assert_eq!(whole.verdict, Verdict::Inconclusive);
+
+    // Taken for 256QAM, 64QAM is not.
+    let lasting = [&qam64[..start], &qam256[start..]].concat();
+    let (intervals, summary) = followed(&lasting, 50_000, &AnalyzeOptions::default());
+    assert_eq!(story(&intervals), ["pass", "pass", "signal_change", "pass", "pass"]);
+    assert_eq!(summary.verdict, Verdict::Inconclusive);
+    assert!((summary.worst_evm_percent.unwrap()["256QAM"] - 1.0).abs() < 0.1);
 }
 
 #[test]
@@ -164,6 +281,8 @@ fn a_few_slots_do_not_settle_the_duplex() {
         &intervals[3].analysis.warnings.concat(),
         &["TDD, cell 1 to NR-FR1-TM3.1, 5 MHz, 30 kHz, FDD"],
     );
+    let (intervals, _) = followed(&[&fdd[..], &tdd, &tdd].concat(), 50_000, &AnalyzeOptions::default());
+    assert_eq!(story(&intervals), ["pass", "pass", "gap", "gap", "signal_change", "pass"]);
 }
 
 #[test]
@@ -319,6 +438,7 @@ fn a_faulty_peer_is_named_and_a_giant_frame_costs_nothing() {
         (after_ready(b"\xf0\x01\0"), 2, "no ZeroMQ frame"),
         (giant(6), 2, "announced 4611686018427387904 bytes"),
         (giant(2), 1, "its 100 samples"),
+        (giant(2), 1, "ends inside a message"),
     ] {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
@@ -330,6 +450,6 @@ fn a_faulty_peer_is_named_and_a_giant_frame_costs_nothing() {
         });
         let output =
             Folder::new().run(&format!("analyze zmq+pull://{address} --follow --sample-rate 7.68M"), status);
-        assert_contains(&text(output.stderr), &[phrase]);
+        assert_contains(&text([output.stdout, output.stderr].concat()), &[phrase]);
     }
 }

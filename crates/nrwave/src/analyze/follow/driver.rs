@@ -85,6 +85,7 @@ impl<'a> Driver<'a> {
     }
 
     pub fn run(mut self) -> Result<StreamSummary> {
+        let first = self.supply.start;
         while self.seek()?.is_some() {
             self.show_as_capture()?;
             if let Parting::TooLate = self.with_session(Self::run_session)? {
@@ -96,8 +97,14 @@ impl<'a> Driver<'a> {
         let stream = &self.supply.stream;
         let warnings = stream.outcome()?.into_iter().map(|warning| Cause::File { warning });
         let is_suspect = stream.may_have_overflowed() && self.tally.has("lost_samples");
-        let remark = "the source had to wait for the analysis; if that made it lose samples, give --live";
-        Ok(self.tally.summary(warnings.chain(is_suspect.then_some(Cause::Option { remark }))))
+        let remark = "the source had to wait for the analysis; if it is a radio, which loses samples by that, give --live";
+        let measured = (self.supply.start - first) as u64;
+        let seconds = |samples: u64| samples as f64 / stream.sample_rate_hz();
+        let partly = |total| Cause::PartlyFollowed { measured_s: seconds(measured), total_s: seconds(total) };
+        let unfinished = stream.total().filter(|&total| measured < total).map(partly);
+        Ok(self
+            .tally
+            .summary(warnings.chain(is_suspect.then_some(Cause::Option { remark })).chain(unfinished)))
     }
 
     /// The samples of so many frames.
@@ -124,6 +131,7 @@ impl<'a> Driver<'a> {
         let without_dc = self.options.remove_dc.then(|| WithoutDc::new(ring)).transpose()?;
         let samples = without_dc.as_ref().map_or(ring as &dyn Samples, |samples| samples);
         let mut session = Session::new(samples, self.supply.stream.metadata(), &[], self.options)?;
+        self.tally.start_anew();
         run(self, &mut session)
     }
 
@@ -139,6 +147,7 @@ impl<'a> Driver<'a> {
     /// Goes on while the signal stays the same. An interval that denies it is left to the next session.
     fn run_session(&mut self, session: &mut Session) -> Result<Parting> {
         let mut first: Option<Outline> = None;
+        let mut had_gap = false;
         loop {
             let Some(signal) = session.signal_mut() else { return self.run_closed(session) };
             let is_late = self.track(signal)?;
@@ -158,15 +167,26 @@ impl<'a> Driver<'a> {
                     return Ok(Parting::Done);
                 }
             }
-            let is_doubtful = DOUBTS.iter().any(|kind| analysis.has(kind));
+            // Gaps that recur may be the pauses of TDD.
+            let has_gaps = std::mem::replace(&mut had_gap, analysis.has("gap")) && had_gap;
+            let is_changed = self.name_change(&mut analysis, true);
+            // Slots of the signal before have been measured as the new one's.
+            let is_mixed = is_changed && analysis.has("other_modulation");
+            if is_mixed {
+                analysis.void_evm();
+            }
+            let is_doubtful = has_gaps || is_mixed || DOUBTS.iter().any(|kind| analysis.has(kind));
             let len = analysis.capture.samples as i64;
-            self.name_change(&mut analysis, true);
             self.deliver(session, analysis, outline.power)?;
             first.get_or_insert(outline);
             match if is_doubtful { None } else { self.seek()? } {
                 None => return Ok(Parting::Done),
                 Some(true) => session.move_on(len),
-                Some(false) => self.show_as_capture().and_then(|()| session.lock_anew())?,
+                Some(false) => {
+                    self.tally.start_anew();
+                    self.show_as_capture()?;
+                    session.lock_anew()?;
+                }
             }
         }
     }
@@ -214,26 +234,32 @@ impl<'a> Driver<'a> {
         Ok(start)
     }
 
-    /// Adds what has become of the signal of the intervals before.
-    fn name_change(&mut self, analysis: &mut Analysis, is_known: bool) {
+    /// Adds what has become of the signal of the intervals before, and returns whether it is another.
+    fn name_change(&mut self, analysis: &mut Analysis, is_known: bool) -> bool {
         let is_lost = std::mem::take(&mut self.is_lost);
         if !analysis.has_signal() {
             if is_lost {
                 analysis.add(Cause::EarlyEnd { at: Times::at(0.0) });
             }
-            return;
+            return false;
         }
         let carriers: Vec<String> = analysis.carriers.iter().map(|own| own.signal.to_string()).collect();
-        let now = if is_known { listed(&carriers) } else { "an unknown one".to_owned() };
+        let now = if is_known { listed(&carriers) } else { unknown_name(analysis) };
+        // An unknown signal need not show its cell ID in every interval.
+        let extends = |long: &str, short: &str| !is_known && long.starts_with(&format!("{short},"));
+        let now = self.signal.clone().filter(|before| extends(before, &now)).unwrap_or(now);
         match self.signal.replace(now.clone()) {
-            Some(before) if before != now => analysis.add(Cause::SignalChange { before, now }),
+            Some(before) if before != now && !extends(&now, &before) => {
+                analysis.add(Cause::SignalChange { before, now });
+                return true;
+            }
             _ if is_lost => analysis.add(Cause::FoundAnew),
             _ => {}
         }
+        false
     }
 
-    #[cfg_attr(not(feature = "viewer"), allow(unused_variables))]
-    fn deliver(&mut self, session: &Session, analysis: Analysis, power: f64) -> Result<()> {
+    fn deliver(&mut self, session: &Session, mut analysis: Analysis, power: f64) -> Result<()> {
         let (start, len) = (self.supply.start, analysis.capture.samples as i64);
         let place = IntervalPlace {
             number: self.tally.intervals(),
@@ -241,6 +267,7 @@ impl<'a> Driver<'a> {
             start_s: start as f64 / analysis.capture.sample_rate_hz,
             skipped_before: self.supply.skipped(),
         };
+        self.tally.add(session, place, &mut analysis, power);
         let (blocks, metadata) =
             (self.ring.blocks(start..start + len), self.supply.stream.metadata().clone());
         let interval = Interval {
@@ -251,9 +278,18 @@ impl<'a> Driver<'a> {
             #[cfg(feature = "viewer")]
             lenses: session.lenses(),
         };
-        self.tally.add(&interval, power);
         self.supply.move_on(len);
         self.is_wanted = (self.sink)(interval, &self.tally.summary([]))?.is_continue();
         Ok(())
     }
+}
+
+/// By what does not vary with its traffic, as the width and the identities of the DM-RS do.
+fn unknown_name(analysis: &Analysis) -> String {
+    let Some(signal) = &analysis.signal else { return "an unknown one".to_owned() };
+    let assumption = Cause::AssumedCellId { id: signal.cell_id }.finding();
+    let has_cell_id =
+        signal.has_cell_id && analysis.findings.iter().all(|own| own.subject != assumption.subject);
+    let cell = if has_cell_id { format!(", cell {}", signal.cell_id) } else { String::new() };
+    format!("an unknown one at {} kHz{cell}", signal.scs_khz)
 }

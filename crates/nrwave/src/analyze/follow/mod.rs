@@ -2,6 +2,7 @@
 
 mod driver;
 mod interval;
+mod mean;
 mod outline;
 mod ring;
 mod summary;
@@ -44,7 +45,8 @@ impl FollowOptions {
 
 /// Measures `stream` as its samples arrive, and gives `each` interval's result, with the summary so far.
 ///
-/// It returns at the stream's end, or when `each` has had enough. An [`Interrupt`] ends the stream, and is no error.
+/// It returns at the stream's end, or when `each` has had enough. An [`Interrupt`] ends the stream, and is no error. A
+/// recording that is left before its end cannot pass.
 ///
 /// ```
 /// use std::ops::ControlFlow;

@@ -36,21 +36,12 @@ pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, fi
             causes.push(Cause::NoEvm);
         }
         let first = limits.all.len();
-        for worst in &figures.worst_evm {
-            let limit = subject.requirements.evm_percent(subject.index, worst.modulation);
-            limits.add(judge_modulation(worst, figures, limit, &mut causes));
-            if subject.is_device() && worst.dmrs_percent.is_some() {
-                limits.add(
-                    LimitResult::new(
-                        format!("DM-RS EVM {}", worst.modulation),
-                        worst.dmrs_percent,
-                        limit,
-                        "%",
-                    )
-                    .counted(),
-                );
-            }
-        }
+        judge_measurements(subject, figures, limits, &mut causes);
+        let change = causes.iter().find_map(|cause| match *cause {
+            Cause::OtherModulation { modulation, .. } => Some(Cause::ModulationChange { modulation }),
+            _ => None,
+        });
+        causes.extend(change.filter(|_| figures.loses_data));
         for channel in
             figures.evm_by_channel.iter().filter(|channel| channel.kind == "PUCCH" && !channel.measured)
         {
@@ -61,6 +52,23 @@ pub(super) fn judge(subject: &Subject, could_pass: bool, limits: &mut Limits, fi
     }
     let is_lost = carrier.figures.intervals == 0 && prach.is_none();
     findings.extend((is_lost && could_pass).then_some(Cause::NoEvm));
+}
+
+/// The limits on a port's worst measurements, each of which may average several intervals.
+pub(super) fn judge_measurements(
+    subject: &Subject,
+    figures: &Figures,
+    limits: &mut Limits,
+    causes: &mut Vec<Cause>,
+) {
+    for worst in &figures.worst_evm {
+        let limit = subject.requirements.evm_percent(subject.index, worst.modulation);
+        limits.add(judge_modulation(worst, figures, limit, causes));
+        if subject.is_device() && worst.dmrs_percent.is_some() {
+            let name = format!("DM-RS EVM {}", worst.modulation);
+            limits.add(LimitResult::new(name, worst.dmrs_percent, limit, "%").counted());
+        }
+    }
 }
 
 /// Leaves open those of a port's `results` that would pass without the `leak`.

@@ -15,7 +15,8 @@ use spectrum::SpectrumSubject;
 
 use super::alignment::Alignment;
 use super::options::Check;
-use super::result::{Analysis, LimitResult, Verdict};
+use super::port::shortage;
+use super::result::{Analysis, CarrierAnalysis, LimitResult, Verdict};
 use crate::plan::CarrierPlan;
 use crate::receive::finding::{Cause, Effect, Findings};
 use crate::receive::rf::{Emissions, IntervalPowers};
@@ -82,6 +83,31 @@ pub(super) fn judge(analysis: &Analysis, case: &Case, findings: &mut Findings) -
     }
     requested::enter(rows, checks, requirements, &mut limits, findings);
     judge_blocks(analysis, &mut limits, findings);
+    conclude(limits, findings)
+}
+
+/// The same for the part of the EVM that the standard averages over several intervals.
+pub(super) fn judge_means(
+    carriers: &[CarrierAnalysis],
+    case: &Case,
+    findings: &mut Findings,
+) -> Vec<LimitResult> {
+    let Case { requirements, checks, .. } = *case;
+    let mut limits = Limits::new(requirements);
+    for (index, (carrier, plan)) in carriers.iter().zip(&case.plans).enumerate() {
+        let mut own = Findings::default();
+        let subject = Subject { index, carrier, requirements, checks, plan };
+        for port in carrier.ports.iter().filter(|port| port.figures.intervals > 0) {
+            let figures = &port.figures;
+            limits.scope = Scope { test: Some(Test::Evm), carrier: Some(index), port: Some(port.port) };
+            let mut causes = Vec::from_iter(shortage(plan, figures.slots, figures.intervals));
+            evm::judge_measurements(&subject, figures, &mut limits, &mut causes);
+            // These two remarks are about an interval's own figures.
+            causes.retain(|cause| !matches!(cause, Cause::ChannelEvm { .. } | Cause::OtherModulation { .. }));
+            causes.into_iter().for_each(|cause| own.add_on(port.port, cause));
+        }
+        findings.absorb(index, own);
+    }
     conclude(limits, findings)
 }
 

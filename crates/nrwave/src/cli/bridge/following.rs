@@ -2,19 +2,17 @@
 
 use std::ops::ControlFlow;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::{Call, Views, views, wrong_command};
 use crate::analyze::{StreamSummary, follow};
 use crate::cli::{Arguments, Command};
 use crate::iq::{Feeder, Metadata, Stream};
-use crate::{Complex32, Error, Interrupt, Result};
+use crate::{Complex32, Error, Interrupt, Result, threads};
 
 /// How often a wait looks for an interrupt.
 const POLL: Duration = Duration::from_millis(50);
-/// As much as the command's main thread has.
-const STACK_BYTES: usize = 8 << 20;
 
 /// A stream that is followed on a thread of its own.
 pub struct Following {
@@ -46,7 +44,7 @@ impl Following {
         };
         let guard = stop.clone();
         let work = move || guard.guard(|| follow(&mut stream, &options, &how, each));
-        let worker = thread::Builder::new().stack_size(STACK_BYTES).spawn(work).map_err(Error::other)?;
+        let worker = threads::spawn(work)?;
         let (feeder, worker) = (Some(feeder), Some(worker));
         let mut following =
             Self { feeder, worker, is_live, stop, results, finished: Vec::new(), summary: None };

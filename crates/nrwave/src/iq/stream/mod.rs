@@ -17,6 +17,7 @@ use super::decode::first_not_finite;
 use super::recording::check_applies;
 use super::{Format, Metadata, ReadOptions, Recording, check_ports};
 use crate::output::is_standard_stream;
+use crate::threads::catching;
 use crate::zmq::{self, Address, SocketType};
 use crate::{Complex32, Error, Interrupt, Result};
 
@@ -46,6 +47,7 @@ pub struct Stream {
     pace: Pace,
     /// The samples that were taken or dropped so far.
     position: u64,
+    total: Option<u64>,
 }
 
 /// Gives samples to a [`Stream`], which ends when this is dropped.
@@ -79,7 +81,12 @@ impl Stream {
             #[cfg(feature = "zmq")]
             Some(address) => stream.read_by(move |queue| {
                 let client = zmq::Client::connect(&address, queue.abandoned.clone());
-                layout.pour(client.map_err(Error::io(&name))?, &name, queue)
+                let mut client = client.map_err(Error::io(&name))?;
+                layout.pour(&mut client, &name, queue)?;
+                let warning =
+                    || format!("{} ends inside a message, so its peer may have failed", name.display());
+                queue.state().warnings.extend(client.was_cut().then(warning));
+                Ok(())
             }),
             #[cfg(not(feature = "zmq"))]
             Some(address) => Err(address.refusal()),
@@ -119,7 +126,8 @@ impl Stream {
         if recording.until_retune().is_some() {
             return Err(Error::malformed(path, "it retunes; choose one segment with --start and --length"));
         }
-        let stream = Self::new(path.to_owned(), ports, recording.metadata().clone(), Pace::Waits)?;
+        let mut stream = Self::new(path.to_owned(), ports, recording.metadata().clone(), Pace::Waits)?;
+        stream.total = Some(recording.len());
         stream.queue.state().warnings = recording.warnings().to_vec();
         stream.read_by(move |queue| {
             let (step, mut scratch) = (BLOCK_VALUES.div_ceil(ports), Vec::new());
@@ -135,8 +143,15 @@ impl Stream {
     fn new(path: PathBuf, ports: usize, metadata: Metadata, pace: Pace) -> Result<Self> {
         check_ports(ports).map_err(Error::invalid)?;
         let sample_rate_hz = rate_of(&metadata, &path)?;
-        let stream =
-            Self { queue: Queue::new(ports).into(), path, metadata, sample_rate_hz, pace, position: 0 };
+        let stream = Self {
+            queue: Queue::new(ports).into(),
+            path,
+            metadata,
+            sample_rate_hz,
+            pace,
+            position: 0,
+            total: None,
+        };
         stream.set_live(false).map(|()| stream)
     }
 
@@ -144,7 +159,7 @@ impl Stream {
         let feeder = Feeder(self.queue.clone());
         let read = move || {
             let Feeder(queue) = &feeder;
-            let fault = source(queue).err();
+            let fault = catching(|| source(queue)).err();
             queue.state().fault = fault;
         };
         std::thread::Builder::new().spawn(read).map_err(Error::io(&self.path))?;
@@ -186,6 +201,11 @@ impl Stream {
         Ok(())
     }
 
+    /// The samples of all of it, if it is a recording.
+    pub(crate) fn total(&self) -> Option<u64> {
+        self.total
+    }
+
     /// The number of the next sample.
     pub(crate) fn position(&self) -> u64 {
         self.position
@@ -218,7 +238,10 @@ impl Stream {
     /// What was odd about it, or the fault that has ended it.
     pub(crate) fn outcome(&self) -> Result<Vec<String>> {
         let mut state = self.queue.state();
-        state.fault.take().map_or_else(|| Ok(state.warnings.clone()), Err)
+        let Some(fault) = &mut state.fault else { return Ok(state.warnings.clone()) };
+        // Its words stay for whoever follows the stream again.
+        let copy = Error::invalid(fault.to_string());
+        Err(std::mem::replace(fault, copy))
     }
 }
 

@@ -158,6 +158,11 @@ impl SlotErrors {
         self.channels.iter().any(|own| own.channel.id == id && own.reference != EvmReference::Decisions)
     }
 
+    /// The identity of each measured channel, and where its ideal data came from.
+    pub fn measured_references(&self) -> impl Iterator<Item = (usize, EvmReference)> {
+        self.channels.iter().filter(|own| own.channel.measured).map(|own| (own.channel.id, own.reference))
+    }
+
     /// Adds the symbols of `plan` that carry a PDSCH and no PDCCH, reference signal or SS/PBCH block.
     pub fn add_symbol_power(&mut self, plan: &SlotPlan, grid: &Grid, port: usize) {
         let mut shared = SymbolSet::default();

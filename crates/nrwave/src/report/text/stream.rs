@@ -11,9 +11,7 @@ pub(crate) fn line(Interval { place, analysis, .. }: &Interval) -> String {
     let mut parts = vec![format!("{:9.3} s", place.start_s), format!("{verdict:12}")];
     let signal = analysis.signal.as_ref().filter(|_| analysis.has_signal());
     parts.push(signal.map_or("no signal".to_owned(), |signal| signal.name.clone()));
-    parts.extend(
-        figures.evm_percent.iter().flatten().map(|(name, percent)| format!("EVM {name} {percent:6.3} %")),
-    );
+    parts.extend(analysis.judged_evm_percent().map(|(name, percent)| format!("EVM {name} {percent:6.3} %")));
     parts.extend(figures.frequency_error_hz.map(|hz| format!("{:>9} Hz", fixed(hz, 1))));
     let dbm = figures.power_dbm.or(analysis.composite.power.power_dbm).map(|dbm| (dbm, "dBm"));
     let dbfs = figures.power_dbfs.or(analysis.composite.power.power_dbfs).map(|dbfs| (dbfs, "dBFS"));

@@ -23,6 +23,9 @@ interface State {
 
 interface StreamState {
   shown_s: number | null;
+  culprit_s: number | null;
+  is_paused: boolean;
+  earlier: Finding[];
   is_holding: boolean;
   has_ended: boolean;
   summary: StreamSummary | null;
@@ -33,7 +36,6 @@ interface StreamSummary {
   failed: number;
   inconclusive: number;
   skipped: number;
-  findings: Finding[];
   verdict: Verdict;
 }
 

@@ -18,7 +18,7 @@ export async function poll() {
   clearTimeout(timer);
   const before = plotted();
   // A stream's next interval is taken only once the last is on the screen.
-  const advances = store.state?.stream && !store.isPaused && document.body.ariaBusy === "false";
+  const advances = store.state?.stream && !store.state.stream.is_paused && document.body.ariaBusy === "false";
   try {
     store.state = /** @type {State} */ (await ask(advances ? "advance" : "state"));
     const { ports, carriers } = store.state;

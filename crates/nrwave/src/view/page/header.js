@@ -33,10 +33,7 @@ channels.onchange = () =>
   choose({ channel: channels.selectedIndex ? channels.selectedIndex - 1 + FIXED_CHANNELS : undefined });
 report.onclick = async () =>
   save(await (await request("report")).blob(), `${state().title.replace(/\.[^.]*$/, "")}.html`);
-byId("pause").onclick = () => {
-  store.isPaused = !store.isPaused;
-  changed();
-};
+byId("pause").onclick = () => ask("pause", !state().stream?.is_paused).then(poll);
 byId("hold").onclick = () => ask("hold", !state().stream?.is_holding).then(poll);
 
 /**
@@ -101,7 +98,7 @@ export function paintHeader() {
     detailed,
     ...all.map(([words, undo]) => button(`${words} ✕`, undo)),
   ]);
-  Object.assign(byId("pause"), { hidden: !stream, ariaPressed: String(store.isPaused) });
+  Object.assign(byId("pause"), { hidden: !stream, ariaPressed: String(stream?.is_paused) });
   Object.assign(byId("hold"), { hidden: !stream, ariaPressed: String(stream?.is_holding) });
   report.disabled = !is_complete;
 }

@@ -4,7 +4,7 @@ import { ask, messageOf } from "./api.js";
 import { poll } from "./connection.js";
 import { state } from "./data.js";
 import { button, byId, element } from "./dom.js";
-import { clearChoice, store } from "./store.js";
+import { clearChoice } from "./store.js";
 
 /** The one option that has several values, each on a line. */
 const REPEATED = "set";
@@ -76,7 +76,6 @@ async function submit(event) {
     await ask("measure", Object.fromEntries(entries));
     shown = null;
     showError(null);
-    store.isPaused = false;
     clearChoice();
     await poll();
   } catch (error) {

@@ -83,6 +83,7 @@ export function go({ carrier, port, time_s }, name) {
   select(carrier ?? store.carrier, port ?? store.port);
   clearChoice();
   store.zooms.clear();
+  panels.power.plot.markers = [];
   pending = () => {
     if (time_s == null) return (WAYS.find(([pattern]) => pattern.test(name))?.[1] ?? showOptions)();
     showTime(time_s);

@@ -6,7 +6,6 @@ export const store = {
   /** The number of changes so far. */
   version: 0,
   isConnected: true,
-  isPaused: false,
   carrier: 0,
   port: 0,
   /** @type {Map<string, Span>} By the key of the axis. */

@@ -1,5 +1,7 @@
 // The verdict, the findings and the figures.
 
+import { ask } from "./api.js";
+import { poll } from "./connection.js";
 import { composite, figures, result, state } from "./data.js";
 import { button, byId, element, fill } from "./dom.js";
 import { fixed, prefixed, quantity } from "./format.js";
@@ -60,10 +62,12 @@ function finding({ effect, message }) {
   return [glyph(effect), element("span", { className: "message" }, ...worded(message))];
 }
 
-/** @param {Analysis} analysis What has kept a stream from a pass, but not this interval of it. */
-function earlier({ findings: now }) {
-  const all = state().stream?.summary?.findings ?? [];
-  return all.filter((own) => own.effect !== "none" && !now.some(({ kind }) => kind === own.kind));
+/** What keeps a stream from a pass, but not the interval that is shown. */
+function elsewhere() {
+  const { earlier = [], culprit_s, shown_s } = state().stream ?? {};
+  const rows = earlier.map((own) => element("div", { className: "row finding" }, ...finding(own)));
+  if (culprit_s == null || culprit_s === shown_s) return rows;
+  return [...rows, button(`Show the interval at ${quantity(culprit_s, 2, "s")}`, () => ask("culprit").then(poll))];
 }
 
 /** @param {Analysis} analysis */
@@ -137,10 +141,7 @@ function sections(analysis) {
           ]
         : [],
     ),
-    ...group(
-      "Earlier in the stream",
-      earlier(analysis).map((own) => element("div", { className: "row finding" }, ...finding(own))),
-    ),
+    ...group("Elsewhere in the stream", elsewhere()),
     ...group("Figures", figureRows(analysis)),
     ...group("Limits, by the worst value", measured.filter((own) => own.in_verdict).map(limitRow)),
     ...group("Limits that do not count", measured.filter((own) => !own.in_verdict).map(limitRow)),
@@ -165,25 +166,33 @@ function sections(analysis) {
   ];
 }
 
-/** @param {StreamState} stream */
-function tally({ summary, has_ended }) {
-  if (!summary) return has_ended ? "The stream has ended" : "";
-  const { intervals, failed, inconclusive, skipped, verdict } = summary;
+/**
+ * @param {StreamSummary} summary
+ * @param {boolean} hasEnded
+ */
+function tally({ intervals, failed, inconclusive, skipped, verdict }, hasEnded) {
   const counts = Object.entries({ failed, inconclusive, skipped }).flatMap(([name, count]) =>
     count ? [`${count} ${name}`] : [],
   );
-  return `${has_ended ? "The stream has ended" : "The stream so far"}: ${verdict}. ${[`${intervals} intervals`, ...counts].join(", ")}.`;
+  return `${hasEnded ? "The stream has ended" : "The stream so far"}: ${verdict}. ${[`${intervals} intervals`, ...counts].join(", ")}.`;
+}
+
+/** @param {Verdict} verdict */
+function headline(verdict) {
+  return { kind: verdict, word: `${GLYPHS[verdict]} ${verdict}` };
 }
 
 /** @returns {{ kind: string, word: string, lines: string[] }} No verdict is shown as one until it is the whole capture's. */
 function banner() {
   const { error, stream, carriers, duration_s } = state();
   const own = result();
-  const totals = stream ? [tally(stream)] : [];
   if (!store.isConnected)
     return { kind: "soft", word: "Stopped", lines: ["nrwave no longer answers. What is shown may be old."] };
   if (error) return { kind: "fail", word: "Error", lines: [error] };
-  if (!duration_s) return { kind: "soft", word: "Waiting", lines: totals };
+  const interval = `The interval at ${quantity(stream?.shown_s ?? 0, 2, "s")}`;
+  if (stream?.has_ended && stream.summary)
+    return { ...headline(stream.summary.verdict), lines: own ? [`${interval}: ${own.analysis.verdict}`] : [] };
+  if (!duration_s) return { kind: "soft", word: "Waiting", lines: [] };
   if (!own?.is_complete) {
     const line = own
       ? `The figures are those so far: ${own.analysis.verdict} until now.`
@@ -192,11 +201,8 @@ function banner() {
         : "Looking for the signal";
     return { kind: "soft", word: "Measuring", lines: [line] };
   }
-  const { verdict } = own.analysis;
-  const scope = stream
-    ? `The interval at ${quantity(stream.shown_s, 2, "s")}`
-    : `All ${prefixed(duration_s, "s", duration_s / 100)} of the capture`;
-  return { kind: verdict, word: `${GLYPHS[verdict]} ${verdict}`, lines: [scope, ...totals] };
+  const scope = stream ? interval : `All ${prefixed(duration_s, "s", duration_s / 100)} of the capture`;
+  return { ...headline(own.analysis.verdict), lines: [scope] };
 }
 
 const progress = element("progress", { ariaLabel: "Measured" });
@@ -206,11 +212,14 @@ export function paintSummary() {
   const own = result();
   byId("verdict").className = kind;
   progress.value = state().progress;
-  fill(byId("verdict"), [word, ...lines], () => [
+  const { summary, earlier, culprit_s, has_ended = false } = state().stream ?? {};
+  const totals = summary ? `${GLYPHS[summary.verdict]} ${tally(summary, has_ended)}` : "";
+  fill(byId("verdict"), [word, ...lines, totals], () => [
     element("strong", {}, word),
     ...lines.map((line) => element("p", {}, ...worded(line))),
+    ...(summary ? [element("p", {}, element("b", { className: summary.verdict }, totals))] : []),
     ...(word === "Measuring" ? [progress] : []),
   ]);
   byId("summary").classList.toggle("provisional", !own?.is_complete);
-  fill(byId("summary"), [own, own && earlier(own.analysis).length], () => (own ? sections(own.analysis) : []));
+  fill(byId("summary"), [own, JSON.stringify([earlier, culprit_s])], () => (own ? sections(own.analysis) : []));
 }

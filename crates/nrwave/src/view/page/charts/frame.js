@@ -122,9 +122,11 @@ function evmChart(key) {
   if (!curve) return grid() ? LOADING : lack();
   const series = evmSeries(curve);
   const where = (/** @type {number} */ seconds) => nameSlot(seconds, key === "by_symbol");
+  const y = evmAxis(series);
   return {
     x: timeAxis(),
-    y: evmAxis(series),
+    y,
+    note: y.home && "Peaks are off the scale",
     series,
     bands: [...focusBands(), ...slotBands()],
     where,
