@@ -377,6 +377,8 @@ pub(crate) struct WorstEvm {
     pub percent: f64,
     /// The same of the DM-RS.
     pub dmrs_percent: Option<f64>,
+    /// The same with all that wrong decisions in single symbols or subcarriers may hide.
+    pub highest_percent: f64,
     /// The same where each interval that an estimate for each slot would pass counts with that figure.
     pub tracked_percent: f64,
     /// Of what is left beside the whole intervals: its data, and its DM-RS.

@@ -207,3 +207,18 @@ fn layers_through_a_combiner_are_judged_by_their_time_alignment_alone() {
         assert_eq!(analysis.verdict, verdict, "{:#?}", analysis.findings);
     }
 }
+
+/// The true errors are 0.4 / sqrt(14), which is 10.7 %, and 5.8 %.
+#[test]
+fn a_weak_symbol_or_a_spur_does_not_hide_behind_wrong_decisions() {
+    let (scenario, sent) =
+        generated(&format!("{CARRIER}[pdsch.ue]\nrnti = 1\nmodulation = '256QAM'\npayload_hex = 'a5c3'\n"));
+    let good = sent[0].clone().with_noise(1.0, 1);
+    assert_eq!(measure_as(&scenario, &[&good]).verdict, Verdict::Pass);
+    let weak = good.clone().map(|time, x| if (time / 0.5e-3).fract() < 1.0 / 14.0 { x * 0.6 } else { x });
+    let level = (good.samples.iter().map(|x| x.norm_sqr()).sum::<f64>() / good.samples.len() as f64).sqrt();
+    let spur = good.map(|time, x| x + Complex64::from_polar(0.058 * level, TAU * 1.05e6 * time));
+    for bad in [weak, spur] {
+        assert_verdict(&measure_as(&scenario, &[&bad]), Verdict::Inconclusive, "decisions");
+    }
+}

@@ -200,6 +200,7 @@ impl Tally {
         for (id, (mut own, block)) in all {
             let kind: ChannelKind = own.kind.parse()?;
             let errors = visit.outcomes.iter().flat_map(|outcome| &outcome.ports);
+            let may_hide_errors = errors.clone().any(|errors| errors.may_hide_errors(id));
             let layers: Vec<_> = errors.filter_map(|errors| errors.evm_of(id)).collect();
             own.slot = slot;
             own.sample = timebase
@@ -214,6 +215,13 @@ impl Tally {
                 .evm_reference
                 .map(|_| 100.0 * (layers.iter().map(|own| own.0).sum::<f64>() / layers.len() as f64).sqrt());
             end = if kind == ChannelKind::Pusch { end } else { end.max(own.start_symbol + own.num_symbols) };
+            let modulation = own.modulation.as_ref().and_then(|name| name.parse::<Constellation>().ok());
+            if let Some((modulation, percent)) = modulation.zip(own.evm_percent)
+                && own.evm_reference == Some(EvmReference::Decisions)
+                && (may_hide_errors || percent > 100.0 * DOUBTFUL * modulation.points().half_distance())
+            {
+                *self.doubtful.entry(modulation).or_default() += 1;
+            }
             let is_listed = self.count_in(&own, kind);
             observer.allocation(&own)?;
             visit.pictures.add(id, kind, &own, block.map(|(bits, _)| bits));
@@ -245,13 +253,6 @@ impl Tally {
             *self.identities.entry(own.dmrs.scrambling_id).or_default() += weight * own.crbs.len();
         }
         self.unread += usize::from(kind != ChannelKind::Pdcch && own.evm_percent.is_none());
-        let modulation = own.modulation.as_ref().and_then(|name| name.parse::<Constellation>().ok());
-        if let Some((modulation, percent)) = modulation.zip(own.evm_percent)
-            && own.evm_reference == Some(EvmReference::Decisions)
-            && percent > 100.0 * DOUBTFUL * modulation.points().half_distance()
-        {
-            *self.doubtful.entry(modulation).or_default() += 1;
-        }
         let user = User {
             kind: own.kind.clone(),
             rnti: own.rnti,

@@ -134,7 +134,9 @@ fn judge_modulation(
                 .remainder_percent
                 .filter(is_bad)
                 .map(|[percent, _]| Cause::BadRemainder { modulation, percent });
+            let local = || "some symbols or subcarriers have errors too large for any decision".to_owned();
             doubt(percent, worst.dmrs_percent, max)
+                .or_else(|| (worst.highest_percent > max).then(local))
                 .map(|evidence| Cause::Decisions { modulation, percent, max, evidence })
                 .or(remainder)
         }

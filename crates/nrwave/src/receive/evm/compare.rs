@@ -8,6 +8,7 @@ use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 use nrwave_phy::modulation::Mapper;
 
+use super::decisions;
 use super::errors::{Ends, ErrorSums};
 use super::ideal;
 use super::picture::Data;
@@ -192,6 +193,12 @@ impl Comparator {
             reference,
             sums,
             weight: blocks as f64,
+            hidden: match reference {
+                EvmReference::Decisions => {
+                    decisions::hidden(&self.sums, channel.modulations[layer.layer].points())
+                }
+                _ => 0.0,
+            },
             peaks,
             dmrs_sums: [0.0; 2],
             dmrs_weight: 0.0,

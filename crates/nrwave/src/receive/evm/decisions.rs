@@ -2,6 +2,32 @@
 
 use nrwave_phy::modulation::{Constellation, Modulation};
 
+use super::errors::ErrorSums;
+
+/// Symbols anywhere between the points read a known error. A symbol or a subcarrier with this share of that, and so many
+/// times the channel's mean, has lost its decisions; unless it has too few elements to tell.
+const LOST_SHARE: f32 = 0.75;
+const LOST_FACTOR: f32 = 3.0;
+const LEAST_ELEMENTS: f32 = 8.0;
+/// An error with more than this share of the data's power throws many elements beyond the outer points, and so shows.
+const MOST_HIDDEN: f32 = 0.5;
+
+/// The EVM squared that may hide in single symbols or subcarriers of `sums`, which are against decisions.
+pub(super) fn hidden(sums: &ErrorSums, modulation: Modulation) -> f64 {
+    let ratios = sums.ratios();
+    let timing = usize::from(ratios[1] > ratios[0]);
+    let between = 2.0 / 3.0 * modulation.half_distance().powi(2) as f32;
+    let least = (LOST_SHARE * between).max(LOST_FACTOR * ratios[timing] as f32);
+    let lost = |errors: &[f32], ideal: &[f32]| -> f32 {
+        let is_lost = |&(&error, &ideal): &(&f32, &f32)| ideal > LEAST_ELEMENTS && error > least * ideal;
+        errors.iter().zip(ideal).filter(is_lost).map(|own| own.1).sum()
+    };
+    let (symbols, subcarriers, span) = (&sums.by_symbol, &sums.by_subcarrier, sums.span.clone());
+    let most = lost(&symbols.errors[timing], &symbols.ideal)
+        .max(lost(&subcarriers.errors[timing][span.clone()], &subcarriers.ideal[span]));
+    (MOST_HIDDEN * most / symbols.ideal.iter().sum::<f32>().max(f32::MIN_POSITIVE)).into()
+}
+
 /// Why an EVM of `percent` that rests on decisions, with `dmrs` per cent on the DM-RS, may not be within `max`.
 pub(crate) fn doubt(modulation: Constellation, percent: f64, dmrs: Option<f64>, max: f64) -> Option<String> {
     if let Some(dmrs) = dmrs.filter(|&dmrs| dmrs > max) {

@@ -32,6 +32,8 @@ pub(super) struct ChannelErrors {
     /// Sums of EVM squared, and their weight: resource blocks in annex H, and a share of the slot in annex F.
     pub sums: [f64; 2],
     pub weight: f64,
+    /// The EVM squared that wrong decisions in single symbols or subcarriers may hide.
+    pub hidden: f64,
     pub peaks: [Peak; 2],
     /// The same of the DM-RS.
     pub dmrs_sums: [f64; 2],
@@ -129,6 +131,13 @@ impl SlotErrors {
     pub fn evm_of(&self, id: usize) -> Option<(f64, EvmReference)> {
         let own = self.channels.iter().find(|own| own.channel.id == id)?;
         Some((own.sums[0].max(own.sums[1]) / own.weight, own.reference))
+    }
+
+    /// Whether wrong decisions in a part of the channel with this `id` may hide more than its EVM shows.
+    pub fn may_hide_errors(&self, id: usize) -> bool {
+        self.channels
+            .iter()
+            .any(|own| own.channel.id == id && own.hidden > own.sums[0].max(own.sums[1]) / own.weight)
     }
 
     /// Counts each channel under the one that `class` gives it.

@@ -64,6 +64,8 @@ struct Series {
     data: Sliding,
     dmrs: Sliding,
     tracked: Sliding,
+    /// With all that wrong decisions may hide.
+    highest: Sliding,
 }
 
 #[derive(Default)]
@@ -84,7 +86,12 @@ impl Measurements {
             let series = self.0.entry(modulation).or_insert_with(|| {
                 let len = plan.measurement_intervals();
                 let dmrs_len = if plan.link == Link::Uplink { DEVICE_DMRS_MEASUREMENTS * len } else { len };
-                Series { data: Sliding::new(len), dmrs: Sliding::new(dmrs_len), tracked: Sliding::new(len) }
+                Series {
+                    data: Sliding::new(len),
+                    dmrs: Sliding::new(dmrs_len),
+                    tracked: Sliding::new(len),
+                    highest: Sliding::new(len),
+                }
             });
             let max = plan.evm_limit(modulation);
             let passes = |own: &Reading| {
@@ -95,6 +102,7 @@ impl Measurements {
             let tracked =
                 per_slot.and_then(|totals| totals.modulations.get(&modulation)?.latest).filter(passes);
             series.data.add(reading.data, part);
+            series.highest.add(reading.data + reading.hidden, part);
             reading.dmrs.inspect(|&dmrs| series.dmrs.add(dmrs, part));
             series.tracked.add(tracked.unwrap_or(reading).data, part);
         }
@@ -107,6 +115,7 @@ impl Measurements {
                 modulation,
                 percent: percent(series.data.worst()?),
                 dmrs_percent: series.dmrs.worst().map(percent),
+                highest_percent: percent(series.highest.worst()?),
                 tracked_percent: percent(series.tracked.worst()?),
                 remainder_percent: remainder
                     .map(|data| [data, series.dmrs.highest_part.unwrap_or(0.0)].map(percent)),

@@ -40,6 +40,8 @@ pub(crate) struct IntervalFit<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reading {
     pub data: f64,
+    /// What wrong decisions may hide of that.
+    pub hidden: f64,
     pub dmrs: Option<f64>,
     pub reference: EvmReference,
     pub timing: usize,
@@ -49,7 +51,7 @@ impl Reading {
     fn of<'a>(results: impl Iterator<Item = &'a ChannelErrors>, own_share: f64) -> Option<Self> {
         let mut data = [Mean::default(); 2];
         let mut dmrs = [Mean::default(); 2];
-        let mut reference = None;
+        let (mut reference, mut hidden) = (None, Mean::default());
         for result in results {
             // The equalizer follows the noise of its own pilots, which lowers their error and raises the data's.
             let share = if result.method == EvmMethod::Standard { own_share } else { 0.0 };
@@ -58,6 +60,7 @@ impl Reading {
                 data[timing].add_sum(result.sums[timing], result.weight);
                 dmrs[timing].add_sum(result.dmrs_sums[timing] * correction, result.dmrs_weight);
             }
+            hidden.add_sum(result.hidden * result.weight, result.weight);
             reference = reference.max(Some(result.reference));
         }
         let timing = usize::from(data[1].sum > data[0].sum);
@@ -66,6 +69,7 @@ impl Reading {
         Some(Self {
             data: finite(data[timing].get()?),
             dmrs: dmrs.iter().filter_map(|dmrs| dmrs.get()).map(finite).reduce(f64::max),
+            hidden: hidden.get()?,
             reference: reference?,
             timing,
         })
