@@ -40,6 +40,8 @@ const PIECE_ROOM: usize = (WIDEST * SUBCARRIERS_PER_BLOCK).next_multiple_of(MAX_
 
 /// Another reach must make the pilots likelier than polynomials do by so many nats, which chance seldom does.
 const FAR_COST: f64 = 6.0;
+/// One block's pilots are too few to tell an echo from another user's DM-RS.
+const FEW_PILOTS: usize = 24;
 
 /// The channel from each layer to each receive port, and the memory to estimate it.
 #[derive(Clone, Debug, Default)]
@@ -180,7 +182,7 @@ impl ChannelEstimate {
             (*value, turn) = (Complex32::new(turn.re as f32, turn.im as f32), turn * step);
         }
         let mut strengths = self.expand(&delay);
-        if strengths.are_strained() {
+        if strengths.are_strained() && self.pilots > FEW_PILOTS {
             let far = Reach::far(pattern.period, received.symbols() < SYMBOLS);
             strengths = self.expand_likeliest(strengths, far, &delay);
         }

@@ -97,6 +97,15 @@ impl Band {
         Ok(Self { clock, rate_hz: capture.samples.sample_rate_hz()?, middle_hz, bandwidths })
     }
 
+    /// Whether a carrier at `center_hz` may have this spacing, and the capture holds half of the narrowest.
+    fn is_plausible(&self, center_hz: Option<f64>) -> bool {
+        let is_fr2 = center_hz.is_some_and(|hz| hz >= LOWEST_FR2_HZ);
+        // A signal of FR2 is often captured at an intermediate frequency.
+        self.bandwidths
+            .iter()
+            .any(|own| own.occupied_hz() < 2.0 * self.rate_hz && (own.range().is_fr2() || !is_fr2))
+    }
+
     fn block_hz(&self) -> f64 {
         SUBCARRIERS_PER_BLOCK as f64 * self.clock.numerology().spacing_hz()
     }
@@ -288,6 +297,9 @@ impl Site {
         let mut searchers = Vec::new();
         for clock in numerologies.flat_map(prefixes).flatten() {
             let band = Band::new(capture, clock)?;
+            if given.scs_khz.is_none() && !band.is_plausible(capture.center_frequency_hz) {
+                continue;
+            }
             searchers.extend(
                 Searcher::new(capture.samples, port, clock, band.middle_hz)?.map(|searcher| (band, searcher)),
             );

@@ -143,7 +143,7 @@ impl Workspace {
 }
 
 impl<'a> Discovery<'a> {
-    /// `None` if the capture shows no NR.
+    /// `None` if the capture shows no whole slot of NR.
     pub fn new(capture: Capture<'a, '_>) -> Result<Option<Self>> {
         let configured = match &capture.options.signal {
             ExpectedSignal::Named(name) => Some(Scenario::load(name, &Default::default())?),
@@ -171,7 +171,7 @@ impl<'a> Discovery<'a> {
         if let Some(found) = &mut found {
             found.site.cell.users = users;
         }
-        Ok(found)
+        Ok(found.filter(|own| !own.whole_slots().is_empty()))
     }
 
     /// Whether the slots that a scan would look at hold something else than channels. A scan takes longer than this.

@@ -79,9 +79,12 @@ fn split_in_time(shape: Shape, reader: &mut Reader) -> Vec<Shape> {
     let halves = middles
         .filter_map(|middle| Some([part(shape.symbols.start..middle)?, part(middle..shape.symbols.end)?]));
     for [early, late] in halves.collect::<Vec<_>>() {
-        let mut widest = |shape: &Shape| reader.stretches(shape).into_iter().max_by_key(|own| own.0.len())?.1;
-        let modulations = [widest(&early), widest(&late)];
-        if modulations[0] != modulations[1] && !modulations.contains(&None) {
+        let [before, after] = [&early, &late].map(|half| {
+            let stretches = reader.stretches(half).into_iter();
+            stretches.flat_map(|(blocks, modulation)| blocks.map(move |_| modulation)).collect::<Vec<_>>()
+        });
+        let differing = before.iter().zip(&after).filter(|(a, b)| a.is_some() && b.is_some() && a != b);
+        if 4 * differing.count() > 3 * shape.blocks.len() {
             return [early, late].into_iter().flat_map(|half| split_in_time(half, reader)).collect();
         }
     }
