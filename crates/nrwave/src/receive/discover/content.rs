@@ -56,17 +56,28 @@ struct Element {
     noise: f32,
 }
 
-impl Element {
-    fn nearest(&self, modulation: Modulation) -> Complex32 {
-        let (unit, outermost) = (modulation.half_distance() as f32, (modulation.levels() - 1) as f32);
-        let level =
-            |axis: f32| (2.0 * (axis / (2.0 * unit)).floor() + 1.0).clamp(-outermost, outermost) * unit;
-        Complex32::new(level(self.value.re), level(self.value.im))
+/// The points of a modulation: odd multiples of `unit` on each axis.
+#[derive(Clone, Copy)]
+struct Lattice {
+    unit: f32,
+    outermost: f32,
+}
+
+impl Lattice {
+    fn of(modulation: Modulation) -> Self {
+        Self { unit: modulation.half_distance() as f32, outermost: (modulation.levels() - 1) as f32 }
+    }
+
+    fn nearest(self, value: Complex32) -> Complex32 {
+        let level = |axis: f32| {
+            (((axis.abs() / self.unit).min(self.outermost) as i32 | 1) as f32 * self.unit).copysign(axis)
+        };
+        Complex32::new(level(value.re), level(value.im))
     }
 
     /// The squared distance to the nearest point.
-    fn error(&self, modulation: Modulation) -> f32 {
-        (self.value - self.nearest(modulation)).norm_sqr()
+    fn error(self, value: Complex32) -> f32 {
+        (value - self.nearest(value)).norm_sqr()
     }
 }
 
@@ -79,19 +90,27 @@ struct Fit {
 }
 
 impl Fit {
-    fn add(&mut self, element: &Element) {
+    fn add(&mut self, elements: &[Element]) {
         for (index, modulation) in MODULATIONS.into_iter().enumerate() {
-            let (error, cell) = (element.error(modulation), (modulation.half_distance() as f32).powi(2));
-            let choice = modulation.bits_per_symbol() as f32 * std::f32::consts::LN_2;
-            self.nats[index] -= choice + (TAIL + 1.0) * (error / (TAIL * element.noise)).ln_1p();
-            self.blurs[index] += (1.5 * error / cell).min(3.0);
+            let (lattice, choice) =
+                (Lattice::of(modulation), modulation.bits_per_symbol() as f32 * std::f32::consts::LN_2);
+            // One logarithm serves a block's elements, whose product stays within range.
+            for elements in elements.chunks(SUBCARRIERS_PER_BLOCK) {
+                let mut product = 1.0;
+                for element in elements {
+                    let error = lattice.error(element.value);
+                    product *= f64::from(1.0 + error / (TAIL * element.noise));
+                    self.blurs[index] += (1.5 * error / lattice.unit.powi(2)).min(3.0);
+                }
+                self.nats[index] -= choice * elements.len() as f32 + (TAIL + 1.0) * product.ln() as f32;
+            }
         }
-        self.count += 1.0;
+        self.count += elements.len() as f32;
     }
 
-    fn of<'a>(elements: impl Iterator<Item = &'a Element>) -> Self {
+    fn of(elements: &[Element]) -> Self {
         let mut fit = Self::default();
-        elements.for_each(|element| fit.add(element));
+        fit.add(elements);
         fit
     }
 
@@ -160,7 +179,7 @@ impl Reader<'_> {
             return vec![(0..shape.blocks.len(), spread_modulation(&elements, shape))];
         }
         let mut fits = vec![Fit::default(); shape.blocks.len()];
-        elements.iter().for_each(|element| fits[block_of(element)].add(element));
+        elements.chunk_by(|a, b| block_of(a) == block_of(b)).for_each(|own| fits[block_of(&own[0])].add(own));
         // A block that fits nothing has no say.
         let gain = |block: usize, own: usize| fits[block].best().map_or(0.0, |_| fits[block].nats[own]);
         let first_free =
@@ -207,6 +226,7 @@ impl Reader<'_> {
         let from = shape.dmrs_symbols.span().start;
         let middle = (shape.blocks[0].0 - self.carrier.blocks().start().0) * SUBCARRIERS_PER_BLOCK
             + shape.blocks.len() * SUBCARRIERS_PER_BLOCK / 2;
+        let lattice = shape.modulation.map(|own| Lattice::of(own.points()));
         // A PT-RS would take the phases out.
         let ptrs =
             shape.build(self.carrier, self.reserved).map(|built| built.ptrs().clone()).unwrap_or_default();
@@ -214,8 +234,7 @@ impl Reader<'_> {
         reserved.add_elements(&ptrs);
         let mut reader = Reader { reserved: &reserved, receiver: self.receiver, ..*self };
         for own in reader.elements(&Shape { ptrs: None, ..shape.clone() }) {
-            let (radians, weight) = match shape.modulation.map(|modulation| own.nearest(modulation.points()))
-            {
+            let (radians, weight) = match lattice.map(|lattice| lattice.nearest(own.value)) {
                 Some(point) => ((own.value * point.conj()).arg(), 2.0 * point.norm_sqr() / own.noise),
                 None => (
                     -own.value.powu(4).im / FOURTH_POWER_SLOPE,
@@ -234,7 +253,7 @@ impl Reader<'_> {
         }
         self.find_ptrs(shape);
         if shape.modulation.is_none() {
-            shape.modulation = Fit::of(self.elements(shape).iter()).best().map(Constellation::from);
+            shape.modulation = Fit::of(&self.elements(shape)).best().map(Constellation::from);
         }
         if let Some(modulation) = shape.modulation.filter(|_| shape.link == Link::Downlink) {
             let elements = self.elements(shape);
@@ -307,7 +326,7 @@ impl Reader<'_> {
 
 /// π/2-BPSK turns every other sample by a quarter (TS 38.211 5.1.1).
 fn spread_modulation(elements: &[Element], shape: &Shape) -> Option<Constellation> {
-    let modulation = Fit::of(elements.iter()).best()?;
+    let modulation = Fit::of(elements).best()?;
     let width = shape.blocks.len() * SUBCARRIERS_PER_BLOCK;
     let on_axis = |(index, own): (usize, &Element)| {
         let sign = if (index % width).is_multiple_of(2) { 1.0 } else { -1.0 };
@@ -324,12 +343,12 @@ fn spread_modulation(elements: &[Element], shape: &Shape) -> Option<Constellatio
 
 /// A CSI-RS takes the same element of every block or of every other one, and is QPSK at any level there, or nothing.
 fn holes(elements: &[Element], modulation: Modulation, first_crb: usize) -> Vec<CsiRsConfig> {
-    let mut holes = Vec::new();
+    let (mut holes, lattice) = (Vec::new(), Lattice::of(modulation));
     for own in elements.chunk_by(|a, b| a.symbol == b.symbol) {
         let mut columns: BTreeMap<(usize, usize), Vec<(&Element, f32)>> = BTreeMap::new();
         for element in own {
             let key = (element.subcarrier % SUBCARRIERS_PER_BLOCK, element.layer);
-            columns.entry(key).or_default().push((element, element.error(modulation)));
+            columns.entry(key).or_default().push((element, lattice.error(element.value)));
         }
         // An error that most of the symbol shares is the transmitter's, and must stay in the EVM.
         let excess = |column: &Vec<(&Element, f32)>| {

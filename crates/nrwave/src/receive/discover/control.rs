@@ -200,12 +200,16 @@ impl ControlFinder<'_> {
         self.read += LISTING_COST + places.len();
         let cell_id = self.cell.carrier.cell_id().get();
         let ids = [identity.id].into_iter().chain((cell_id != identity.id).then_some(cell_id));
-        for (place, id) in
-            places.iter().take(MOST_READ).flat_map(|place| ids.clone().map(move |id| (place, id)))
-        {
-            let mut bits = self.hard_bits(occasion, place);
-            Gold::new(id.into()).scramble(&mut bits);
-            let readings = any_dci::readings(&bits, id == identity.id && place.coreset.id != 0);
+        let may_be_scrambled = |place: &Place, id: u16| id == identity.id && place.coreset.id != 0;
+        let trials =
+            || places.iter().take(MOST_READ).flat_map(|place| ids.clone().map(move |id| (place, id)));
+        let sizes = self.likely_sizes();
+        let likely = trials().find(|&(place, id)| {
+            any_dci::has_size(&self.descrambled(occasion, place, id), &sizes, may_be_scrambled(place, id))
+        });
+        for (place, id) in likely.into_iter().chain(trials()) {
+            let readings =
+                any_dci::readings(&self.descrambled(occasion, place, id), may_be_scrambled(place, id));
             let Some(&reading) = readings.iter().min_by_key(|own| self.strangeness(own)) else { continue };
             // Another CORESET at point A has the same pilots.
             let is_in_doubt = place.coreset.id == 0 && identity.reference == 0 && known.is_none();
@@ -261,8 +265,8 @@ impl ControlFinder<'_> {
         sizes
     }
 
-    /// Each REG is equalized by its own three pilots.
-    fn hard_bits(&self, occasion: &Occasion, place: &Place) -> Bits {
+    /// The hard bits, for the scrambling identity `id`. Each REG is equalized by its own three pilots.
+    fn descrambled(&self, occasion: &Occasion, place: &Place, id: u16) -> Bits {
         let (map, mut bits) = (self.map, Bits::new());
         for symbol in occasion.symbols.clone() {
             let row = Row { identity: occasion.identity, comb: Comb::Control, group: 0, symbol };
@@ -278,6 +282,7 @@ impl ControlFinder<'_> {
                 }
             }
         }
+        Gold::new(id.into()).scramble(&mut bits);
         bits
     }
 

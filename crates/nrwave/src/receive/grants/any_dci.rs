@@ -102,25 +102,34 @@ impl Space {
 
 /// The ways in which the descrambled `bits` of a candidate, none of them wrong, are a DCI; the shortest first.
 pub(crate) fn readings(bits: &Bits, may_be_scrambled: bool) -> Vec<Reading> {
+    let (level, bits) = (bits.len() / CCE_BITS, word(bits));
+    let Some(first) = SIZES.into_iter().find_map(|size| reading(level, bits, size, may_be_scrambled)) else {
+        return Vec::new();
+    };
+    let rivals = (first.size + 1..=first.size + RIVAL_SIZES)
+        .filter_map(|size| reading(level, bits, size, may_be_scrambled));
+    [first].into_iter().chain(rivals).collect()
+}
+
+/// Whether those have one of `sizes`, which is far quicker to tell.
+pub(crate) fn has_size(bits: &Bits, sizes: &[usize], may_be_scrambled: bool) -> bool {
+    let (level, bits) = (bits.len() / CCE_BITS, word(bits));
+    sizes.iter().any(|&size| reading(level, bits, size, may_be_scrambled).is_some())
+}
+
+fn reading(level: usize, bits: Word, size: usize, may_be_scrambled: bool) -> Option<Reading> {
     /// Without and with the RNTI in the scrambler.
     type Pair = [OnceLock<Option<Box<Space>>>; 2];
     static SPACES: [[Pair; *SIZES.end() + 1]; 5] =
         [const { [const { [const { OnceLock::new() }; _] }; _] }; _];
-    let (level, bits) = (bits.len() / CCE_BITS, word(bits));
-    let mut found: Vec<Reading> = Vec::new();
-    for size in SIZES {
-        if found.first().is_some_and(|first| size > first.size + RIVAL_SIZES) {
-            break;
-        }
-        let reading = |is_scrambled: bool| {
-            let space = &SPACES[level.ilog2() as usize][size][usize::from(is_scrambled)];
-            let space = space.get_or_init(|| Space::new(level, size, is_scrambled).map(Box::new)).as_ref()?;
-            let (_, rnti, leader) = space.reduce(bits);
-            leader.is_none().then_some(Reading { size, rnti: Rnti(rnti), is_scrambled })
-        };
-        found.extend(reading(false).or_else(|| may_be_scrambled.then(|| reading(true))?));
-    }
-    found
+    let pair = SPACES[level.ilog2() as usize].get(size)?;
+    let read = |is_scrambled: bool| {
+        let space = pair[usize::from(is_scrambled)]
+            .get_or_init(|| Space::new(level, size, is_scrambled).map(Box::new));
+        let (_, rnti, leader) = space.as_ref()?.reduce(bits);
+        leader.is_none().then_some(Reading { size, rnti: Rnti(rnti), is_scrambled })
+    };
+    read(false).or_else(|| may_be_scrambled.then(|| read(true))?)
 }
 
 /// The RNTI for which `llrs`, which may have errors, hold a DCI of `size` bits.
