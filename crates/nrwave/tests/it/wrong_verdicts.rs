@@ -222,3 +222,12 @@ fn a_weak_symbol_or_a_spur_does_not_hide_behind_wrong_decisions() {
         assert_verdict(&measure_as(&scenario, &[&bad]), Verdict::Inconclusive, "decisions");
     }
 }
+
+#[test]
+fn clean_slots_before_an_early_loss_of_samples_read_clean() {
+    let mut lossy = transmit(&tm31a()).cut(0..12 * MS).with_noise(1.0, 1);
+    lossy.samples.drain(3 * MS..3 * MS + 1000);
+    let analysis = measure(&tm31a(), &lossy);
+    assert_verdict(&analysis, Verdict::Inconclusive, "lost_samples");
+    assert_near(analysis.figures.evm_percent.unwrap()["256QAM"], 1.0, 0.1, "the EVM");
+}

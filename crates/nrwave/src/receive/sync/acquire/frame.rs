@@ -110,7 +110,7 @@ impl FrameFinder {
             return Ok(Found::Nothing);
         };
         let clock = source.clock;
-        let symbols = source.whole_symbols(&timebase, samples);
+        let symbols = source.whole_symbols(&timebase, samples.clone());
 
         let mut received: Vec<Vec<Complex32>> = Vec::new();
         let quick = QUICK_SLOTS * clock.symbols_per_slot();
@@ -127,6 +127,16 @@ impl FrameFinder {
                 timebase.anchor_tick +=
                     (0..received.len() as i64).map(lead).sum::<f64>() / received.len() as f64;
                 timebase.frequency_hz += shift * clock.numerology().spacing_hz();
+                // If samples are missing after the matched symbols, most prefixes have given another timing than theirs.
+                let matched = samples.start..samples.start + source.slot_samples(QUICK_SLOTS as i64);
+                if count == quick
+                    && matched.end < samples.end
+                    && !prefix::repeat_at(source, &timebase, matched.clone(), buffer)?
+                    && let Found::Frame(own) = self.find(source, matched.clone(), frequency_hz, buffer)?
+                    && prefix::repeat_at(source, &own, matched, buffer)?
+                {
+                    timebase = own;
+                }
                 return Ok(Found::Frame(timebase));
             }
         }
