@@ -241,7 +241,7 @@ pub struct Arrival {
     pub time_s: Option<f64>,
     /// How much later that is than the carrier's own timing.
     pub delay_ns: Option<f64>,
-    /// Its power during its symbols. Of an SRS with several ports, that of the first.
+    /// Its power during its symbols. Of an SRS with several ports, that of one.
     pub power_dbfs: Option<f64>,
     /// That of one of its elements: the RSRP.
     pub element_power_dbfs: Option<f64>,

@@ -307,6 +307,9 @@ causes! {
         LeakDecides { name: String } => "{name} may be over its limit only by the frequency error, which TS 38.101 takes out before the FFT; lock the device and the radio unit to one reference",
         UnheardPucch { channel: String } => "{channel} was not heard in all of its slots, so its EVM is incomplete",
     }
+    "unheard", Inconclusive {
+        UnheardResource { table: String } => "{table} was not heard; check its sequence, comb and slots, and that it comes within an eighth of a symbol of the carrier's timing",
+    }
     "limit", Fail {
         Limit { name: String, value: String, bound: String } => "{name} is {value}, but must be {bound}",
     }
@@ -351,7 +354,7 @@ causes! {
     }
     "undecoded", None {
         Undecoded { channel: String } => "the EVM is good, but no block of {channel} decodes; check its rnti, data_scrambling_id, mcs, rv and UCI",
-        MissedOccasions { table: String, missed: usize, due: usize } => "{table} was not heard in {missed} of its {due} slots; check its sequence, comb and slots",
+        MissedOccasions { table: String, missed: usize, due: usize } => "{table} was not heard in {missed} of its {due} slots; check its sequence, comb and slots, and that it comes within an eighth of a symbol of the carrier's timing",
         MissedPreambles { table: String, missed: usize, due: usize } => "{table}: {missed} of {due} preambles were not found",
     }
     "unexpected_preambles", None {

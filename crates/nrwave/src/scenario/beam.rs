@@ -79,7 +79,7 @@ impl Beam {
         context.note(
             table,
             name,
-            format!("antenna ports {ports}, {gain_db:+.2} dB in all"),
+            format!("on antenna port(s) {ports}, {gain_db:+.2} dB in all"),
             "TS 38.211 4.4.1",
         );
     }

@@ -3,7 +3,7 @@
 use nrwave::Complex32;
 
 use crate::literal::gold;
-use crate::support::{analysis_of, assert_same, assert_scenario_refused, grid_of};
+use crate::support::{Folder, analysis_of, assert_contains, assert_same, assert_scenario_refused, grid_of};
 
 /// CRBs 3 to 27.
 const CARRIER: &str =
@@ -141,6 +141,70 @@ fn each_resource_arrives_with_its_delay_and_power() {
     for others in ["", "pusch.a = { rnti = 1, mcs = 3, num_symbols = 10, slots = [0, 1] }"] {
         assert_arrivals(&format!("{CARRIER}{device}{others}"), &[(0, 3.0, 777.0, 3.0)]);
     }
+}
+
+/// The analysis of `tables` by their description, when they are sent with these `changes`.
+fn analysis_with(tables: &str, changes: &str) -> serde_json::Value {
+    let folder = Folder::new();
+    folder.write("s.toml", format!("duration_ms = 2\n{CARRIER}{tables}"));
+    folder.ok(&format!("generate s.toml -o s.sigmf-meta --set {changes}"));
+    serde_json::from_slice(
+        &folder.command("analyze s.sigmf-meta --signal s.toml --json").output().unwrap().stdout,
+    )
+    .unwrap()
+}
+
+const NEIGHBOURS: &str =
+    "prs.a = { comb = 4, sequence_id = 1 }\nprs.b = { comb = 4, sequence_id = 2, power_db = -20 }";
+const PUSCH: &str = "link = 'uplink'\npusch.u = { rnti = 1, mcs = 5, num_symbols = 10 }\n";
+
+#[test]
+fn resources_on_the_same_elements_have_their_own_power() {
+    for power_db in [0.0, -10.0, -20.0] {
+        let tables = NEIGHBOURS.replace("-20", &power_db.to_string());
+        let scenario =
+            format!("duration_ms = 2\nimpairments = {{ snr_db = 40, delay_ns = 300 }}\n{CARRIER}{tables}");
+        assert_arrivals(&scenario, &[(0, 0.0, 300.0, 0.0), (0, 0.0, 300.0, power_db)]);
+    }
+    let noisy = format!("{NEIGHBOURS}\nimpairments.snr_db = 40");
+    let arrivals = &analysis_with(&noisy, "prs.b.power_db=-100")["arrivals"];
+    assert!(arrivals[0]["slots"] == 2 && arrivals[1]["slots"] == 0, "{arrivals}");
+    let arrivals = &analysis_with(&noisy, "prs.b.power_db=0 --set prs.b.sequence_id=77")["arrivals"];
+    assert!(arrivals[0]["delay_ns"] == 0.0 && arrivals[1]["slots"] == 0, "{arrivals}");
+}
+
+#[test]
+fn an_srs_on_uneven_subcarriers_or_several_ports_has_its_power() {
+    let hopping = "link = 'uplink'\nsrs.a = { comb = 4, num_symbols = 4, period_slots = 1, comb_offset_hopping.id = 5 }";
+    assert_arrivals(&format!("duration_ms = 1\n{CARRIER}{hopping}"), &[(0, 0.0, 0.0, 0.0)]);
+    let ports = "srs.a = { ports = 2, comb = 4 }\nimpairments.delay_ns = [0, 200]";
+    let expected = [(0, 0.0, 0.0, -3.0), (1, 0.0, 200.0, -3.0)];
+    assert_arrivals(&format!("duration_ms = 2\n{CARRIER}{PUSCH}{ports}"), &expected);
+}
+
+#[test]
+fn a_wrong_sequence_or_a_path_out_of_reach_is_not_heard() {
+    let device =
+        format!("{PUSCH}srs.a = {{ positioning = true, comb = 4, num_symbols = 4, sequence_id = 40000 }}");
+    let points = "pdsch.u = { rnti = 1, mcs = 5, num_symbols = 10 }\n\
+        prs.a = { comb = 4, start_symbol = 10, precoder = [[0], [1]] }";
+    for (tables, changes) in [
+        (device.as_str(), "srs.a.sequence_id=3"),
+        (&device, "srs.a.sequence_id=11"),
+        (points, "impairments.delay_ns=[0,8600]"),
+        (points, "impairments.delay_ns=[0,9000]"),
+    ] {
+        let analysis = analysis_with(tables, changes);
+        assert_eq!(analysis["arrivals"][0]["slots"], 0, "{changes}: {}", analysis["arrivals"]);
+        assert_eq!(analysis["verdict"], "inconclusive", "{changes}");
+        assert_contains(&analysis["warnings"].to_string(), &["was not heard"]);
+    }
+}
+
+#[test]
+fn an_srs_that_cannot_be_timed_is_named() {
+    let analysis = analysis_with(&format!("{PUSCH}srs.a.cyclic_shift_hopping.id = 5"), "srs.a.power_db=0");
+    assert_contains(&analysis["warnings"].to_string(), &["srs.a has no time of arrival"]);
 }
 
 #[test]
