@@ -1,7 +1,8 @@
 //! Holds the receivers against the requirements of TS 38.104 and TS 38.101-4, and prints the tables of
-//! `docs/performance.md`. It fails if a row is missed. Arguments choose among `stations`, `coverage`, `repetitions`,
-//! `trains`, `devices` and `reports`.
+//! `docs/performance.md`. It fails if a row is missed. Arguments choose among `stations`, `coverage`, `aggregation`,
+//! `repetitions`, `trains`, `devices` and `reports`. `bundling` is slow, and runs only when named.
 
+mod aggregation;
 mod coverage;
 mod devices;
 mod repetitions;
@@ -74,21 +75,24 @@ impl Search {
 fn main() -> Result<ExitCode> {
     let mut names: Vec<String> = std::env::args().skip(1).collect();
     if names.is_empty() {
-        names =
-            ["stations", "coverage", "repetitions", "trains", "devices", "reports"].map(String::from).into();
+        names = ["stations", "coverage", "aggregation", "repetitions", "trains", "devices", "reports"]
+            .map(String::from)
+            .into();
     }
     let mut search = Search { is_met: true };
     for name in names {
         match name.as_str() {
             "stations" => stations::print(&mut search)?,
             "coverage" => coverage::print(&mut search)?,
+            "aggregation" => aggregation::print_repeated(&mut search)?,
+            "bundling" => aggregation::print_bundled(&mut search)?,
             "repetitions" => repetitions::print(&mut search)?,
             "trains" => trains::print(&mut search)?,
             "devices" => devices::print(&mut search)?,
             "reports" => devices::print_reports(&mut search)?,
             other => {
                 return Err(format!(
-                    "{other:?} is not known; use stations, coverage, repetitions, trains, devices or reports"
+                    "{other:?} is not known; use stations, coverage, aggregation, bundling, repetitions, trains, devices or reports"
                 )
                 .into());
             }

@@ -7,7 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 use nrwave_phy::ConfigError;
 use nrwave_phy::channel::pusch::PuschConfig;
 use nrwave_phy::grid::ElementMap;
-use nrwave_phy::reference::DmrsConfig;
+use nrwave_phy::reference::{DmrsConfig, DmrsType};
 
 use super::context::Context;
 use super::keys::{Link, Named};
@@ -24,6 +24,8 @@ pub(crate) struct User<'a> {
     data: &'a ElementMap,
     /// Symbol l is bit l.
     dmrs_symbols: u16,
+    /// Whether it is a PDSCH of DCI format 1_0, 4_0 or 4_1.
+    is_fallback: bool,
     /// Those of a PUSCH, with its frequency hops.
     uplink: Option<(&'a PuschConfig, usize)>,
 }
@@ -52,6 +54,7 @@ impl Component {
             footprint: sent.layout.footprint(),
             data: sent.layout.data(),
             dmrs_symbols: sent.layout.dmrs_symbols().map(|symbol| 1 << symbol).sum(),
+            is_fallback: self.pdsch[sent.channel].scheduling().is_fallback(),
             uplink: None,
         });
         let uplink = plan.pusch.iter().map(|sent| {
@@ -63,6 +66,7 @@ impl Component {
                 footprint: sent.layout.footprint(),
                 data: sent.layout.data(),
                 dmrs_symbols: sent.layout.dmrs_symbols().map(|symbol| 1 << symbol).sum(),
+                is_fallback: false,
                 uplink: Some((own.phy.config(), sent.layout.hops().len())),
             }
         });
@@ -114,20 +118,36 @@ impl User<'_> {
     /// Refuses it beside the `earlier` one that it meets, which `place` names.
     fn check_beside(&self, earlier: &Self, place: &str) -> Result<(), ConfigError> {
         let clause = if self.uplink.is_some() { "TS 38.211 6.4.1.1.3" } else { "TS 38.214 5.1.6.2" };
-        let refusal = |key: &str, cure: &str| {
-            Err(ConfigError::new(key, format!("it overlaps {place}{cure} ({clause})")))
+        let refused = |key: &str, cure: &str, source: &str| {
+            Err(ConfigError::new(key, format!("it overlaps {place}{cure} ({source})")))
         };
+        let refusal = |key: &str, cure: &str| refused(key, cure, clause);
         if let Some(port) = self.dmrs.ports.iter().find(|port| earlier.dmrs.ports.contains(port)) {
             return refusal(
                 "",
                 &format!("; move one of them, or give them different dmrs.ports, as both have {port}"),
             );
         }
+        if self.is_fallback || earlier.is_fallback {
+            return refusal(
+                "",
+                ", and a PDSCH of DCI 1_0, 4_0 or 4_1 is alone on its elements; move one of them",
+            );
+        }
+        if self.uplink.is_none() && [self, earlier].iter().any(|user| user.dmrs.ports.len() > 4) {
+            return refusal(
+                "",
+                ", and a PDSCH with two codewords is alone on its elements; move one of them",
+            );
+        }
+        // The standard asks for the same type and symbols on the downlink only.
+        let source = if self.uplink.is_some() { "nrwave's limit" } else { clause };
+        let unlike = |key: &str, cure: &str| refused(key, cure, source);
         if self.dmrs.config_type != earlier.dmrs.config_type {
-            return refusal("dmrs.type", ", whose DM-RS has the other type; give both the same");
+            return unlike("dmrs.type", ", whose DM-RS has the other type; give both the same");
         }
         if (self.dmrs_symbols, self.dmrs.length) != (earlier.dmrs_symbols, earlier.dmrs.length) {
-            return refusal("dmrs", ", whose DM-RS lies on other symbols; give both the same");
+            return unlike("dmrs", ", whose DM-RS lies on other symbols; give both the same");
         }
         if self.has_data_on_pilots_of(earlier) || earlier.has_data_on_pilots_of(self) {
             let cure =
@@ -147,6 +167,33 @@ impl User<'_> {
             );
         }
         Ok(())
+    }
+
+    /// Whether its row of the antenna port tables tells a device that `other` is not there (TS 38.214 5.1.6.2).
+    fn rules_out(&self, other: &Self) -> bool {
+        use DmrsType::{Type1, Type2};
+        let dmrs = self.dmrs;
+        let rows: &[&[usize]] =
+            match (dmrs.config_type, dmrs.enhanced, dmrs.length, dmrs.cdm_groups_without_data) {
+                (_, false, 1, 1) => &[&[0, 1]],
+                (Type1, _, 1, 2) | (Type2, true, 1, 2) => &[&[0, 1, 2], &[0, 1, 2, 3], &[0, 2], &[0, 2, 3]],
+                (Type2, false, 1, 2) => &[&[0, 1, 2, 3], &[0, 2], &[0, 2, 3]],
+                (Type1, false, 2, 2) => &[&[0, 2, 4, 6]],
+                (Type1, true, 2, 2) => {
+                    &[&[0, 4], &[2, 6], &[0, 1, 4], &[2, 3, 6], &[0, 1, 4, 5], &[2, 3, 6, 7], &[0, 2, 4, 6]]
+                }
+                (Type2, true, 1, 3) => &[&[0, 1, 2], &[3, 4, 5], &[0, 1, 2, 3]],
+                (Type2, true, 2, 3) => {
+                    &[&[0, 1, 6], &[2, 3, 8], &[4, 5, 10], &[0, 1, 6, 7], &[2, 3, 8, 9], &[4, 5, 10, 11]]
+                }
+                _ => &[],
+            };
+        let is_own = |row: &&[usize]| {
+            row.len() == dmrs.ports.len() && row.iter().all(|port| dmrs.ports.contains(&(1000 + port)))
+        };
+        // The rows of the enhanced types claim only their own CDM groups.
+        let is_claimed = !dmrs.enhanced || self.mates(other).next().is_some();
+        self.uplink.is_none() && is_claimed && rows.iter().any(is_own)
     }
 
     fn has_data_on_pilots_of(&self, other: &Self) -> bool {
@@ -189,6 +236,12 @@ pub(super) fn check(component: &Component) -> Result<Sharing, ConfigError> {
                     format!("{}: it cannot be told from {}, as {reason}", path(&user), path(&earlier))
                 };
                 sharing.warnings.extend(user.obstacle_to_separation(&earlier).map(warning));
+                for (own, other) in [(&user, &earlier), (&earlier, &user)] {
+                    sharing.warnings.extend(own.rules_out(other).then(|| {
+                        let fault = "its dmrs.ports tell a device that it is alone (TS 38.214 5.1.6.2)";
+                        format!("{}: {fault}, but it shares elements with {}", path(own), path(other))
+                    }));
+                }
             }
         }
     }

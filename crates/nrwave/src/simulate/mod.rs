@@ -310,6 +310,7 @@ impl Simulator {
             }
             let time_s = start_s + step as f64 * f64::from(self.round_trip) * self.slot_s();
             let occasions = self.link.target.transmission(count);
+            let repetitions = occasions.last().map_or(1, |last| last.repetition + 1);
             let (mut is_good, mut bits) = (false, 0);
             for occasion in occasions {
                 let later = occasion.slot - occasions[0].slot;
@@ -318,8 +319,9 @@ impl Simulator {
                     time_s: time_s + f64::from(later) * self.slot_s(),
                     count: count as i64 * i64::from(self.round_trip) + i64::from(later),
                 };
-                // The grants of a block have the versions 0, 2, 3 and 1 (TS 38.104 table 8.2.1.1-1), as repetitions do.
-                let rv = Repetition::version(0, attempt + occasion.repetition);
+                // The versions 0, 2, 3 and 1 run on through a block's grants and their repetitions (TS 38.104 tables
+                // 8.2.1.1-1, 8.2.7.1-1 and 8.2.13.1-1).
+                let rv = Repetition::version(0, attempt * repetitions + occasion.repetition);
                 let own = Transmission { moment, noise, rv, first: first.as_ref(), groups };
                 let slot = self.send(self.link.occasion(occasion)?, &own, &mut draws, workspace)?;
                 is_good = self.receive(&slot, &own, workspace)?;

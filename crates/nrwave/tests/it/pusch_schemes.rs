@@ -98,6 +98,34 @@ fn a_block_over_several_slots_takes_the_available_ones_and_is_decoded_from_all()
 }
 
 #[test]
+fn type_a_omits_the_repetitions_of_downlink_slots_unless_it_counts_available_ones() {
+    let available = [(3, 0), (4, 2), (8, 3), (9, 1), (13, 0), (14, 2), (18, 3)];
+    for (keys, expected) in [
+        ("", &[(3, 0), (4, 2), (8, 2), (9, 3)][..]),
+        ("available_slot_counting = true", &available),
+        ("scheduling.dci_format = 'rar'", &available),
+    ] {
+        let tables = pusch(TDD, &format!("mcs = 4\nrepetitions = 7\nslots = [3]\n{keys}"));
+        let parts = expected.iter().map(|(slot, rv)| format!("slot {slot}, symbols 0-13, RV {rv}"));
+        let parts = Vec::from_iter(parts).join("; ");
+        assert_eq!(explained(&scenario(&tables), "pusch.a", "first transmission"), parts, "{keys}");
+        assert_decoded(&analyze(&tables, &[&sent(&tables)]), 1);
+    }
+}
+
+#[test]
+fn a_warning_tells_of_a_first_version_that_the_grant_cannot_have() {
+    for (format, rv, warns) in
+        [("rar", "2", true), ("configured", "3", true), ("rar", "[0, 2]", false), ("0_0", "2", false)]
+    {
+        let scenario =
+            scenario(&pusch("", &format!("mcs = 4\nrv = {rv}\nscheduling.dci_format = '{format}'")));
+        let warnings = Generator::new(&scenario, &GenerateOptions::default()).unwrap().summary().warnings;
+        assert_eq!(warnings.concat().contains("rv = 0"), warns, "{format}, {rv}");
+    }
+}
+
+#[test]
 fn a_row_of_table_8_2_12_2_1_is_met_with_a_decibel_to_spare() {
     let point = points(&preset("G-FR1-A3-35"), &options("TDLB100-400", 2, &[-3.5], 48)).remove(0);
     assert!(point.throughput_fraction >= 0.7, "{point:?}");
@@ -157,6 +185,7 @@ fn eight_layers_carry_two_blocks_through_fading() {
 fn what_the_standard_forbids_is_refused_with_its_key_and_clause() {
     let (timing, access) = ("38.214 6.1.2.1", "38.213 8.1A");
     let msg_a = "msg_a.prach = 'a'\nstart_rb = 14\n";
+    let msg3 = "scheduling.dci_format = 'rar'\n";
     for (start, keys, key, clause) in [
         ("", "codebook_type = 'codebook2'", "tpmi", "38.211 6.3.1.5"),
         ("", "codebook_type = 'codebook2'\ntpmi = 33", "tpmi", "38.211"),
@@ -174,6 +203,17 @@ fn what_the_standard_forbids_is_refused_with_its_key_and_clause() {
         (TYPE_B, "frequency_hopping = 'intra-slot'\nsecond_hop_rb = 9", "frequency_hopping", "38.214 6.3"),
         (TYPE_B, "invalid_symbols.symbols = '01'", "invalid_symbols.symbols", "38.331"),
         (TYPE_B, "invalid_symbols.symbols = '01010101010101'", "repetition_type", timing),
+        (TYPE_B, "available_slot_counting = true", "available_slot_counting", timing),
+        ("", "tboms_slots = 2\navailable_slot_counting = false", "available_slot_counting", timing),
+        ("", "repetitions = 2\nrv = 2\nscheduling.dci_format = 'configured'", "rv", "38.214 6.1.2.3"),
+        (msg3, "repetitions = 2\nrv = 2", "rv", timing),
+        (msg3, "repetitions = 20", "repetitions", "38.331"),
+        (
+            msg3,
+            "repetitions = 2\nfrequency_hopping = 'intra-slot'\nsecond_hop_rb = 9",
+            "frequency_hopping",
+            "38.214 6.3.1",
+        ),
         (msg_a, "rv = 2", "rv", access),
         (msg_a, "layers = 2", "layers", "38.21"),
         (msg_a, "msg_a.slot_offset = 1", "msg_a.slot_offset", access),

@@ -31,6 +31,38 @@ fn repetitions_skip_downlink_slots_and_hop_by_their_distance_from_the_first() {
 }
 
 #[test]
+fn later_repetitions_use_flexible_symbols() {
+    let tdd = "tdd = { period_ms = 5, downlink_slots = 7, downlink_symbols = 6, uplink_slots = 2, uplink_symbols = 4 }\n";
+    let grid = |tdd: &str, keys: &str| {
+        grid_of(&format!(
+            "{CARRIER}{tdd}pucch.a = {{ format = 1, harq_ack = '10', start_symbol = 6, {keys} }}"
+        ))
+        .elements
+    };
+    let [even, odd] = ["slots = [8, 18]", "slots = [9, 17], start_rb = 10"].map(|keys| grid("", keys));
+    let expected = Vec::from_iter(even.iter().zip(odd).map(|(even, odd)| even + odd));
+    for slots in ["", "slots = [8],"] {
+        assert_same(&grid(tdd, &format!("{slots} repetitions = 4, {HOPPING}")), &expected);
+    }
+}
+
+#[test]
+fn a_listed_slot_starts_a_uci_in_each_frame_that_can_hold_it() {
+    let tdd = "tdd = { period_ms = 5, downlink_slots = 7, downlink_symbols = 6, uplink_slots = 2, uplink_symbols = 2 }\n";
+    // With flexible symbols a frame holds four repetitions and more. The last slot's reach into the next frame.
+    for (tdd, keys, per_40_ms) in [
+        (tdd, "repetitions = 4, slots = [7]", 4),
+        (tdd, "repetitions = 8, slots = [7]", 2),
+        ("", "repetitions = 2, slots = [19]", 2),
+        ("", "repetitions = 2, slots = [5, 19]", 6),
+    ] {
+        let text =
+            format!("duration_ms = 40\n{CARRIER}{tdd}pucch.a = {{ format = 1, start_symbol = 10, {keys} }}");
+        assert_eq!(analysis_of(&text)["channels"][0]["blocks"], per_40_ms, "{keys}");
+    }
+}
+
+#[test]
 fn each_uci_counts_once() {
     let keys = format!("format = 3, rnti = 5, uci_size = 16, repetitions = 4, {HOPPING}");
     let analysis = analysis_of(&format!("{CARRIER}impairments.snr_db = 30\npucch.a = {{ {keys} }}"));
@@ -64,7 +96,6 @@ fn forbidden_settings_are_refused_by_key() {
         ("repetitions = 3", ["a.repetitions", "nrofSlots"]),
         ("repetitions = 2, inter_slot_hopping = true", ["a.second_hop_rb", "9.2.6"]),
         ("repetitions = 2, slots = [4, 5]", ["a.slots", "slot 5"]),
-        ("repetitions = 2, slots = [19]", ["a.slots", "no room"]),
     ] {
         assert_scenario_refused(&format!("{CARRIER}pucch.a = {{ format = 1, {keys} }}"), &phrases);
     }

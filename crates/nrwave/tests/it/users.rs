@@ -1,7 +1,8 @@
 //! Several users on the same elements.
 
-use nrwave::Scenario;
+use nrwave::generate::GenerateOptions;
 use nrwave::simulate::SimulateOptions;
+use nrwave::{Generator, Scenario};
 
 use crate::support::{analysis_of, assert_contains, assert_same, assert_scenario_refused, grid_of};
 
@@ -99,16 +100,54 @@ fn simulate_sends_the_others_and_suppresses_them_with_a_second_antenna() {
 
 #[test]
 fn collisions_are_refused() {
-    for kind in ["pdsch", "pusch"] {
-        for (keys, phrase) in [
-            ("dmrs.ports = [1000]", "both have 1000"),
-            ("dmrs = { ports = [1001], type = 2 }", "u2.dmrs.type"),
-            ("dmrs = { ports = [1001], additional_position = 0 }", "other symbols"),
+    for (kind, unlike) in [("pdsch", "TS 38.214 5.1.6.2"), ("pusch", "nrwave's limit")] {
+        for (keys, phrase, source) in [
+            ("dmrs.ports = [1000]", "both have 1000", "TS 38.2"),
+            ("dmrs = { ports = [1001], type = 2 }", "u2.dmrs.type", unlike),
+            ("dmrs = { ports = [1001], additional_position = 0 }", "other symbols", unlike),
         ] {
             let users = ["rnti = 1", &format!("rnti = 2, {keys}")];
-            assert_scenario_refused(&scenario(kind, "", "mcs = 1", &users), &["overlaps", phrase, "TS 38.2"]);
+            assert_scenario_refused(&scenario(kind, "", "mcs = 1", &users), &["overlaps", phrase, source]);
         }
         let users = ["rnti = 1, dmrs.cdm_groups_without_data = 1", "rnti = 2, dmrs.ports = [1002]"];
         assert_scenario_refused(&scenario(kind, "", "mcs = 1", &users), &["u2.dmrs.cdm_groups_without_data"]);
+    }
+}
+
+#[test]
+fn a_pdsch_that_must_be_alone_is_refused_beside_another() {
+    let double = "mcs = 1, dmrs.length = 2";
+    for (common, alone, port, phrase) in [
+        ("mcs = 1", "rnti = 1, scheduling.dci_format = '1_0'", 1001, "DCI 1_0"),
+        (double, "rnti = 1, dmrs.ports = [1000, 1001, 1002, 1003, 1004]", 1007, "two codewords"),
+    ] {
+        let other = format!("rnti = 2, dmrs.ports = [{port}]");
+        for users in [[alone, &other], [&other, alone]] {
+            assert_scenario_refused(&scenario("pdsch", "", common, &users), &[phrase, "38.214 5.1.6.2"]);
+        }
+    }
+}
+
+#[test]
+fn a_warning_tells_of_ports_that_are_meant_for_a_single_user() {
+    let wide = "dmrs.type = 2, dmrs.cdm_groups_without_data = 3, dmrs.enhanced = true";
+    for (kind, common, ports, other, is_alone) in [
+        ("pdsch", "dmrs.type = 1", "1000, 1002", 1001, true),
+        ("pusch", "dmrs.type = 1", "1000, 1002", 1001, false),
+        ("pdsch", "dmrs.type = 1", "1000, 1001", 1002, false),
+        ("pdsch", "dmrs.type = 1", "1000, 1001, 1002", 1003, true),
+        ("pdsch", "dmrs.type = 2", "1000, 1001, 1002", 1003, false),
+        ("pdsch", wide, "1000, 1001, 1002", 1003, true),
+        ("pdsch", wide, "1000, 1001, 1002", 1004, false),
+    ] {
+        let users =
+            [format!("rnti = 1, dmrs.ports = [{ports}]"), format!("rnti = 2, dmrs.ports = [{other}]")];
+        let text = scenario(kind, "", &format!("mcs = 1, {common}"), &[&users[0], &users[1]]);
+        let generator = Generator::new(&Scenario::from_toml(&text).unwrap(), &GenerateOptions::default());
+        assert_eq!(
+            generator.unwrap().summary().warnings.concat().contains("it is alone"),
+            is_alone,
+            "{text}"
+        );
     }
 }

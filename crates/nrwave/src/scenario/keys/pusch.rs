@@ -41,6 +41,9 @@ pub(crate) struct PuschKeys {
     pub repetitions: Option<usize>,
     /// A (default) repeats in the next slots, and B on the next symbols.
     pub repetition_type: Option<RepetitionType>,
+    /// availableSlotCounting: type A makes up for the slots that the downlink takes, in place of omitting their
+    /// repetitions. Default: false, but true for Msg3 and with `tboms_slots`.
+    pub available_slot_counting: Option<bool>,
     /// With repetition type B: what it leaves out besides the downlink. Default: nothing.
     pub invalid_symbols: Option<InvalidSymbolKeys>,
     /// The first resource block within the bandwidth part. Default: 0.

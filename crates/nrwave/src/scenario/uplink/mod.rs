@@ -79,6 +79,9 @@ fn check_hops(hops: [&[Crb]; 2], clause: &str, context: &Context) -> Result<(), 
     Err(ConfigError::new("second_hop_rb", message))
 }
 
+/// Every TDD pattern repeats within so many frames.
+const TDD_FRAMES: usize = 2;
+
 /// The periods of the SRS, the PRACHs, the PUSCHs and the PUCCHs, in slots.
 pub(super) fn periods(
     keys: &ComponentKeys,
@@ -89,7 +92,8 @@ pub(super) fn periods(
     let slots_per_frame = clock.numerology().slots_per_frame();
     let first_slot = start_frame * slots_per_frame;
     let pusch = check_each("pusch", &keys.pusch, |_, _, own| pusch::periods(own, clock, tdd, first_slot))?;
-    let pucch = check_each("pucch", &keys.pucch, |_, _, own| repetition::round_frames(own, clock, tdd))?;
+    let pucch =
+        check_each("pucch", &keys.pucch, |_, _, own| repetition::round_frames(own, clock, tdd, first_slot))?;
     let srs = check_each("srs", &keys.srs, |_, _, srs| srs::period(srs))?;
     let prach = check_each("prach", &keys.prach, |_, _, prach| prach::period_frames(prach, keys))?;
     Ok(srs

@@ -3,6 +3,7 @@
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{SymbolClock, TddPattern};
 
+use super::TDD_FRAMES;
 use crate::scenario::context::Context;
 use crate::scenario::keys::PucchKeys;
 
@@ -47,59 +48,72 @@ pub(super) fn count(keys: &PucchKeys) -> Result<usize, ConfigError> {
     broken.map_or(Ok(count), |(key, _, message)| Err(ConfigError::new(*key, format!("{message} ({CLAUSE})"))))
 }
 
-/// The fewest frames whose uplink slots hold all repetitions of one UCI. Each such round starts with a new UCI.
+/// The `count` slots from `first` on that have room, be it on flexible symbols. `first` must be such a slot.
+fn repeating(first: usize, count: usize, has_room: impl Fn(usize) -> bool) -> impl Iterator<Item = usize> {
+    (first..).filter(move |&slot| has_room(slot)).take(count)
+}
+
+/// The fewest frames, a power of two, that hold one UCI, or all that `slots` lists for a frame. Each such round starts
+/// with a new UCI. `first_slot` is the schedule's, counted from system frame 0.
 pub(super) fn round_frames(
     keys: &PucchKeys,
     clock: SymbolClock,
     tdd: Option<TddPattern>,
+    first_slot: usize,
 ) -> Result<usize, ConfigError> {
-    let (count, per_frame) = (count(keys)?, clock.numerology().slots_per_frame());
-    let Some(tdd) = tdd else { return Ok(1) };
-    let has_room = |slot: &usize| keys.start_symbol >= clock.symbols_per_slot() - tdd.uplink_symbols(*slot);
-    // A pattern lasts at most two frames.
-    let in_two_frames = (0..2 * per_frame).filter(has_room).count();
-    Ok(if count == 1 || in_two_frames == 0 {
-        1
-    } else {
-        (2 * count).div_ceil(in_two_frames).next_power_of_two()
-    })
+    let (count, per_frame, start) = (count(keys)?, clock.numerology().slots_per_frame(), keys.start_symbol);
+    let has_room = |slot: usize| tdd.is_none_or(|tdd| start >= tdd.downlink_symbols(first_slot + slot));
+    let can_start = |&slot: &usize| match &keys.slots {
+        Some(listed) => listed.contains(&(slot % per_frame)) && has_room(slot),
+        None => {
+            tdd.is_none_or(|tdd| start >= clock.symbols_per_slot() - tdd.uplink_symbols(first_slot + slot))
+        }
+    };
+    let span = |first: usize| (first, repeating(first, count, has_room).last().unwrap_or(first));
+    let spans = Vec::from_iter((0..TDD_FRAMES * per_frame).filter(can_start).map(span));
+    let holds = |round: usize| {
+        let is_within = |&(first, last): &(usize, usize)| first / round == last / round;
+        match keys.slots {
+            Some(_) => spans.iter().filter(|(first, _)| first % round < per_frame).all(is_within),
+            None => spans.is_empty() || spans.iter().any(is_within),
+        }
+    };
+    let mut frames = 1;
+    while !holds(frames * per_frame) {
+        frames *= 2;
+    }
+    Ok(frames)
 }
 
 /// For each UCI of the schedule, the slots that carry it, each with its hop: 0, or 1 for `second_hop_rb`.
 pub(super) fn blocks(keys: &PucchKeys, context: &Context) -> Result<Vec<Vec<(usize, usize)>>, ConfigError> {
     let (count, listed) = (count(keys)?, keys.slots.as_deref());
     let per_frame = context.carrier.numerology().slots_per_frame();
-    let round = round_frames(keys, context.carrier.clock(), context.tdd)? * per_frame;
-    let fits = |slot: usize| keys.start_symbol >= context.first_uplink_symbol(slot, listed.is_some());
-    let is_due = |slot: usize| listed.is_none() || slot % round < per_frame;
+    let round =
+        round_frames(keys, context.carrier.clock(), context.tdd, context.schedule.first_slot())? * per_frame;
+    let fits = |slot: usize, insists: bool| keys.start_symbol >= context.first_uplink_symbol(slot, insists);
+    let can_start = |_: &Context, slot: usize| Ok(fits(slot, listed.is_some()).then_some(()));
     let mut blocks: Vec<Vec<(usize, usize)>> = Vec::new();
-    for (first, ()) in context.fitting_slots(listed, is_due, |_, slot| Ok(fits(slot).then_some(())))? {
+    for (first, ()) in context.fitting_slots(listed, |_| true, can_start)? {
+        if let Some(before) = blocks.last().filter(|before| before[count - 1].0 >= first) {
+            if listed.is_some() && before[0].0 / per_frame == first / per_frame {
+                let fault = "still repeats the UCI before; list only the first slot of each";
+                return Err(ConfigError::new(
+                    "slots",
+                    format!("slot {} {fault} ({CLAUSE})", first % per_frame),
+                ));
+            }
+            continue;
+        }
         // Slots count towards the hop whether they are used or not.
         let hop = |slot: usize| {
             usize::from(keys.inter_slot_hopping) * (slot - first) / keys.hopping_interval.unwrap_or(1) % 2
         };
-        let slots = (first..(first / round + 1) * round).filter(|&slot| fits(slot)).take(count);
-        let block = Vec::from_iter(slots.map(|slot| (slot, hop(slot))));
-        let is_taken = blocks.last().is_some_and(|last| last[count - 1].0 >= first);
-        let fault = match (is_taken, block.len() < count) {
-            (false, false) => {
-                blocks.push(block);
-                continue;
-            }
-            (true, _) => format!("still repeats the UCI before; list only the first slot of each ({CLAUSE})"),
-            (_, true) => format!(
-                "leaves no room for {count} repetitions before its frame ends; start earlier (nrwave's limit)"
-            ),
-        };
-        if listed.is_some() {
-            return Err(ConfigError::new("slots", format!("slot {} {fault}", first % per_frame)));
+        let block =
+            Vec::from_iter(repeating(first, count, |slot| fits(slot, true)).map(|slot| (slot, hop(slot))));
+        if block[count - 1].0 / round == first / round {
+            blocks.push(block);
         }
-    }
-    if blocks.is_empty() {
-        return Err(ConfigError::new(
-            "repetitions",
-            format!("the TDD pattern has too few slots for them ({CLAUSE})"),
-        ));
     }
     Ok(blocks)
 }

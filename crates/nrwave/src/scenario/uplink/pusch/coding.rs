@@ -29,6 +29,7 @@ pub(super) fn modulation(
         ("tboms_slots", keys.tboms_slots.is_some()),
         ("repetitions", keys.repetitions.is_some()),
         ("repetition_type", keys.repetition_type.is_some()),
+        ("available_slot_counting", keys.available_slot_counting.is_some()),
         ("code_block_groups", keys.code_block_groups.is_some()),
         ("cbg_transmission", keys.cbg_transmission.is_some()),
         ("mcs_table", keys.mcs_table.is_some()),
@@ -106,6 +107,19 @@ impl Coding {
         };
         let groups = Groups::new(keys.code_block_groups, keys.cbg_transmission.as_deref(), &channel)?;
         Ok(Self { first, versions, groups })
+    }
+
+    /// Why a device does not start a block with its first redundancy version, if it does not.
+    pub fn fault_of_first_version(&self, grant: Grant, is_shared_spectrum: bool) -> Option<&'static str> {
+        match grant {
+            _ if self.versions[0] == 0 => None,
+            Grant::Rar => Some("the grant of a RAR starts with rv = 0 (TS 38.213 8.3, TS 38.214 6.1.2.1)"),
+            // In shared spectrum, cg-RetransmissionTimer leaves the choice to the device.
+            Grant::Configured if !is_shared_spectrum => {
+                Some("a configured grant starts with rv = 0 (TS 38.214 6.1.2.3)")
+            }
+            _ => None,
+        }
     }
 
     /// Refuses UCI that the `first` actual repetition of type B cannot carry.

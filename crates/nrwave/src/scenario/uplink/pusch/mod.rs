@@ -104,6 +104,13 @@ impl PuschChannel {
         let uci = UciSource::new(keys)?;
         let coding =
             mcs.map(|mcs| Coding::new(keys, mcs, &uci, &timing, grant, &phy, context)).transpose()?;
+        let is_shared_spectrum = context.keys.carrier.shared_spectrum;
+        match coding.as_ref().and_then(|own| own.fault_of_first_version(grant.grant(), is_shared_spectrum)) {
+            Some(fault) if timing.spreading_key().is_some() => return Err(ConfigError::new("rv", fault)),
+            // Release 0.1.0 sends a single slot with any version.
+            Some(fault) => context.warn(&table, fault),
+            None => {}
+        }
 
         let after_preambles =
             msg_a.as_ref().map_or(Ok(None), |own| own.starts(nominal.symbols(), context))?;

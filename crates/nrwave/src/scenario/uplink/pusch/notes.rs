@@ -23,6 +23,10 @@ impl PuschChannel {
         }
         let kind = if self.timing.is_type_b() { "B" } else { "A" };
         note("repetitions", format!("{} of type {kind}", self.timing.repetitions));
+        if !self.timing.is_type_b() {
+            let counted = if self.timing.counts_available { "available" } else { "consecutive" };
+            note("slots that count", counted.to_owned());
+        }
         let (places, mut parts) = (&granted[0].places, Vec::new());
         for (place, occasion) in places.iter().zip(&self.occasions) {
             parts.push(format!(

@@ -8,16 +8,17 @@ use nrwave_phy::carrier::{SymbolClock, TddPattern};
 use nrwave_phy::channel::pusch::{Grant, PuschScheduling, Repetition};
 
 use crate::scenario::context::Context;
-use crate::scenario::keys::{InvalidSymbolKeys, PuschKeys, RepetitionType};
+use crate::scenario::keys::{InvalidSymbolKeys, PuschHopping, PuschKeys, RepetitionType};
 use crate::scenario::payload::parse_bits;
+use crate::scenario::uplink::TDD_FRAMES;
 
 const CLAUSE: &str = "TS 38.214 6.1.2.1";
 /// The largest N times K.
 const MOST_SLOTS: usize = 32;
 /// An invalid symbol pattern starts anew after so many frames.
 const PATTERN_FRAMES: usize = 4;
-/// Every TDD pattern repeats within so many frames.
-const TDD_FRAMES: usize = 2;
+/// TS 38.331 NumberOfMsg3-Repetitions.
+const MOST_MSG3_REPETITIONS: usize = 16;
 
 /// Where one part of a transmission lies.
 #[derive(Clone, Debug)]
@@ -52,6 +53,8 @@ pub(super) struct Timing {
     /// N and K.
     pub tboms_slots: usize,
     pub repetitions: usize,
+    /// Whether type A makes up for the slots that the downlink takes, or omits their repetitions.
+    pub counts_available: bool,
     /// `None` for repetition type A.
     invalid: Option<InvalidSymbols>,
 }
@@ -89,7 +92,22 @@ impl Timing {
                 None
             }
         };
-        Ok(Self { clock, tdd, first_slot, symbols, tboms_slots, repetitions, invalid })
+        let always_counts = tboms_slots > 1 || super::scheduling(keys).is_ok_and(PuschScheduling::is_msg3);
+        let fault = match keys.available_slot_counting {
+            Some(true) if invalid.is_some() => Some("it is for repetition type A"),
+            Some(false) if always_counts => {
+                Some("Msg3 and a block over several slots always count available slots")
+            }
+            _ => None,
+        };
+        if let Some(fault) = fault {
+            return Err(ConfigError::new(
+                "available_slot_counting",
+                format!("leave it out; {fault} ({CLAUSE})"),
+            ));
+        }
+        let counts_available = keys.available_slot_counting.unwrap_or(always_counts);
+        Ok(Self { clock, tdd, first_slot, symbols, tboms_slots, repetitions, counts_available, invalid })
     }
 
     pub fn is_type_b(&self) -> bool {
@@ -125,6 +143,13 @@ impl Timing {
             ("repetitions", "control information alone is sent once")
         } else if self.repetitions > 1 && layers > 1 && !self.is_type_b() {
             ("repetitions", "those of type A have one layer")
+        } else if scheduling.is_msg3() && keys.frequency_hopping == Some(PuschHopping::IntraSlot) {
+            let message = "a repeated Msg3 hops \"inter-slot\" (TS 38.214 6.3.1)";
+            return Err(ConfigError::new("frequency_hopping", message));
+        } else if scheduling.is_msg3() && self.repetitions > MOST_MSG3_REPETITIONS {
+            let message =
+                format!("Msg3 has at most {MOST_MSG3_REPETITIONS} (TS 38.331 NumberOfMsg3-Repetitions)");
+            return Err(ConfigError::new("repetitions", message));
         } else {
             return Ok(());
         };
@@ -177,7 +202,8 @@ impl Timing {
             };
             return Ok(actual.into_iter().map(place).collect());
         }
-        let available = (start..).filter(|&slot| self.symbols.start >= self.downlink_symbols(slot));
+        let is_available = |slot: usize| self.symbols.start >= self.downlink_symbols(slot);
+        let counted = (start..).filter(|&slot| !self.counts_available || is_available(slot));
         let place = |(index, slot): (usize, usize)| Place {
             slot,
             symbols: self.symbols.clone(),
@@ -185,7 +211,8 @@ impl Timing {
             nominal: 0,
             tboms_index: index % self.tboms_slots,
         };
-        Ok(available.take(self.tboms_slots * self.repetitions).enumerate().map(place).collect())
+        let all = counted.take(self.tboms_slots * self.repetitions).enumerate().map(place);
+        Ok(all.filter(|place| is_available(place.slot)).collect())
     }
 
     /// The transmissions from those of `starts` at which the one before has ended, and that end within the same
