@@ -1,8 +1,7 @@
 //! What a receiver needs to know of the other users on a shared channel's elements.
 
-use nrwave_phy::channel::{Receiver, Separation};
+use nrwave_phy::channel::Separation;
 
-use super::slot::SlotPlan;
 use crate::scenario::User;
 
 /// The most layers that a receiver separates.
@@ -65,32 +64,5 @@ impl Sharing {
     /// Whether the channel may miss its limit only since the others' channels are too like its own.
     pub fn decides(&self, Separation { shared, alone }: Separation) -> bool {
         shared > NEAR_LIMIT * self.limit && alone < self.limit && shared > NOTABLE_LOSS * alone
-    }
-}
-
-impl SlotPlan {
-    /// That of its PDSCH or PUSCH number `index`.
-    pub fn sharing(&self, index: usize) -> Option<&Sharing> {
-        self.sharing.get(index)?.as_ref()
-    }
-
-    /// Tells `receiver` of the others on the elements of PDSCH or PUSCH number `index`, and of no more.
-    pub fn announce_others(&self, index: usize, receiver: &mut Receiver) {
-        receiver.forget_others();
-        for &other in
-            self.sharing(index).iter().filter(|own| own.obstacle.is_none()).flat_map(|own| &own.others)
-        {
-            match self.pdsch.get(other) {
-                Some(pdsch) => pdsch.phy.announce(&pdsch.layout, self.slot_in_frame, receiver),
-                None => {
-                    self.pusch[other].phy.announce(&self.pusch[other].layout, self.slot_in_frame, receiver)
-                }
-            }
-        }
-    }
-
-    /// The ideal grid of PDSCH number `index`. Those that share no element all have the first.
-    pub fn plane_of_pdsch(&self, index: usize) -> usize {
-        self.sharing(index).map_or(0, |_| 1 + index)
     }
 }

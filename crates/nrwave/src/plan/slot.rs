@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use nrwave_phy::channel::TransmitScratch;
 use nrwave_phy::channel::pdcch::{Pdcch, PdcchLayout};
 use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
 use nrwave_phy::channel::pucch::Pucch;
 use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout};
 use nrwave_phy::channel::ssb::{Ssb, SsbLayout};
+use nrwave_phy::channel::{Receiver, TransmitScratch};
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 use nrwave_phy::id::Rnti;
 use nrwave_phy::reference::{CsiRs, Prs, Srs};
@@ -155,6 +155,31 @@ pub(crate) struct SlotPlan {
 }
 
 impl SlotPlan {
+    /// How its PDSCH or PUSCH number `index` shares elements with others.
+    pub fn sharing(&self, index: usize) -> Option<&Sharing> {
+        self.sharing.get(index)?.as_ref()
+    }
+
+    /// Tells `receiver` of the others on the elements of PDSCH or PUSCH number `index`, and of no more.
+    pub fn announce_others(&self, index: usize, receiver: &mut Receiver) {
+        receiver.forget_others();
+        for &other in
+            self.sharing(index).iter().filter(|own| own.obstacle.is_none()).flat_map(|own| &own.others)
+        {
+            match self.pdsch.get(other) {
+                Some(pdsch) => pdsch.phy.announce(&pdsch.layout, self.slot_in_frame, receiver),
+                None => {
+                    self.pusch[other].phy.announce(&self.pusch[other].layout, self.slot_in_frame, receiver)
+                }
+            }
+        }
+    }
+
+    /// The ideal grid of PDSCH number `index`. Those that share no element all have the first.
+    pub fn plane_of_pdsch(&self, index: usize) -> usize {
+        self.sharing(index).map_or(0, |_| 1 + index)
+    }
+
     /// The data elements of each channel.
     pub fn data(&self) -> impl Iterator<Item = &ElementMap> {
         (self.pdsch.iter().map(|pdsch| pdsch.layout.data()))
