@@ -104,18 +104,37 @@ impl Tuning {
             peak(|hz| nats(term_hz, hz) - cost(hz), REACH * spacing_hz, STEP * spacing_hz).0
         };
         if let Some(terms) = self.terms.take() {
-            // Only at 15 kHz has a slot a long prefix within it, so that terms a symbol rate apart differ.
-            let reach_hz = if self.clock.numerology().mu() == 0 { rate_hz / 2.0 } else { spacing_hz / 2.0 };
-            let (free_hz, most) = peak(|hz| nats(in_use, hz), reach_hz, STEP * spacing_hz);
-            let fits = |&term_hz: &f64| {
-                nats(term_hz, error_with(term_hz)) >= most - MARGIN_NATS - MARGIN_SHARE * most
-            };
+            let (free_hz, most) = self.likeliest_shift(|hz| nats(in_use, hz));
+            let fits = |&term_hz: &f64| is_as_likely(nats(term_hz, error_with(term_hz)), most);
             let expected = terms.into_iter().find(fits);
             self.is_term_guessed = expected.is_none();
             self.timebase.phase_term_hz = expected.unwrap_or(in_use - free_hz);
         }
         self.timebase.frequency_hz += error_with(self.timebase.phase_term_hz);
         self.is_locked = true;
+    }
+
+    /// The phase terms that fit `slots` as well as the one in use, but turn each symbol some quarters of a turn further. A
+    /// constellation looks the same then, so only a CRC tells them apart.
+    pub fn rival_terms(&self, slots: &[Sample]) -> Vec<f64> {
+        let (rate_hz, likelihood) = (self.clock.tick_rate_hz(), sum(slots).likelihood());
+        let symbol_s = (self.clock.useful_start(2) - self.clock.useful_start(1)) as f64 / rate_hz;
+        let rival = |quarters: f64| {
+            let is_own = |hz: f64| (4.0 * hz * symbol_s).round().rem_euclid(4.0) == quarters;
+            self.likeliest_shift(|hz| if is_own(hz) { likelihood(hz / rate_hz) } else { f64::MIN })
+        };
+        let rivals =
+            [1.0, 2.0, 3.0].map(rival).into_iter().filter(|own| is_as_likely(own.1, likelihood(0.0)));
+        rivals.map(|(hz, _)| self.timebase.phase_term_hz - hz).collect()
+    }
+
+    /// The shift of the phase term that has the most `nats`, and those.
+    fn likeliest_shift(&self, nats: impl Fn(f64) -> f64) -> (f64, f64) {
+        let numerology = self.clock.numerology();
+        // Only at 15 kHz has a slot a long prefix within it, so that terms a symbol rate apart differ.
+        let period_hz =
+            if numerology.mu() == 0 { self.clock.tick_rate_hz() } else { numerology.spacing_hz() };
+        peak(nats, period_hz / 2.0, STEP * numerology.spacing_hz())
     }
 
     /// Fits the timing, the frequency and the clock closely. Returns whether that changes what `slots` would show.
@@ -141,6 +160,10 @@ impl Tuning {
         timebase.samples_per_tick = self.nominal_samples_per_tick * (1.0 + error);
         timebase.resample = error.abs() * self.subcarriers as f64 / 2.0 > RESAMPLED_SHIFT;
     }
+}
+
+fn is_as_likely(nats: f64, most: f64) -> bool {
+    nats >= most - MARGIN_NATS - MARGIN_SHARE * most
 }
 
 fn sum(slots: &[Sample]) -> Drift {

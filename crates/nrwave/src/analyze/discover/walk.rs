@@ -48,6 +48,8 @@ pub(crate) struct Discovery<'a> {
     samples: &'a dyn Samples,
     site: Site,
     tuning: Tuning,
+    /// A transport block's CRC has had its say on the phase term.
+    is_term_checked: bool,
     sources: Vec<OfdmSource<'a>>,
     workers: Workers<Workspace>,
     /// The sample up to which the capture is done with.
@@ -162,6 +164,7 @@ impl<'a> Discovery<'a> {
         Ok(Self {
             samples,
             tuning: Tuning::new(site.timebase, &carrier, phase_terms),
+            is_term_checked: samples.packets().is_some(),
             sources: sources.collect::<Result<_>>()?,
             workers: pool.workers(workspace),
             position: samples.held().start as f64,
@@ -253,6 +256,9 @@ impl<'a> Discovery<'a> {
         if !visits.iter().any(has_pilots) && self.relock(&visits)? {
             visits = self.settle(self.batch())?;
         }
+        if !self.is_term_checked && crcs(&visits).next().is_some() {
+            visits = self.check_term(visits)?;
+        }
         // Samples may be missing after the last pilots. The next batch would then lock again.
         visits.truncate(visits.iter().rposition(has_pilots).map_or(visits.len(), |last| last + 1));
         for shared in visits.iter_mut().flat_map(|visit| &mut visit.found.shared) {
@@ -290,6 +296,28 @@ impl<'a> Discovery<'a> {
                 break;
             }
         }
+        Ok(visits)
+    }
+
+    /// If no block of `visits` decodes, tries the phase terms that the pilots leave open.
+    fn check_term(&mut self, visits: Vec<Visit>) -> Result<Vec<Visit>> {
+        self.is_term_checked = true;
+        let decodes = |visits: &[Visit]| crcs(visits).any(|is_good| is_good);
+        if decodes(&visits) {
+            return Ok(visits);
+        }
+        let timebase = self.tuning.timebase;
+        let mut surveyed: Vec<Visit> = self.batch().map(|slot| Visit { slot, ..Visit::default() }).collect();
+        self.survey(&mut surveyed)?;
+        for phase_term_hz in self.tuning.rival_terms(&self.drifts(&surveyed)) {
+            self.tuning.timebase = Timebase { phase_term_hz, ..timebase };
+            let rival = self.settle(self.batch())?;
+            if decodes(&rival) {
+                self.tuning.is_term_guessed = true;
+                return Ok(rival);
+            }
+        }
+        self.tuning.timebase = timebase;
         Ok(visits)
     }
 
@@ -408,6 +436,12 @@ impl<'a> Discovery<'a> {
         self.tally.describe(&self.site, &self.tuning, with_traces, analysis, findings);
         findings.extend(self.slips.any().map(|at| Cause::Slip { at }));
     }
+}
+
+/// For each transport block that a grant describes, whether its CRC is good.
+fn crcs(visits: &[Visit]) -> impl Iterator<Item = bool> {
+    let outcomes = visits.iter().flat_map(|visit| &visit.found.shared).flat_map(|own| &own.outcome);
+    outcomes.filter(|own| own.code.is_some()).map(|own| own.block.is_ok())
 }
 
 /// A frame without channels, by which the totals place what they are given.

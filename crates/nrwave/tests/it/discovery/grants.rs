@@ -59,6 +59,27 @@ fn crcs(analysis: &Analysis, rnti: u16) -> Vec<Option<Crc>> {
     of_kind(analysis, "PDSCH").filter(|own| own.rnti == Some(rnti)).map(|own| own.crc).collect()
 }
 
+/// With one DM-RS symbol, only a CRC shows a phase term that turns each symbol by some quarters of a turn.
+#[test]
+fn blocks_decode_at_any_unstated_carrier_frequency() {
+    let folder = Folder::new();
+    for mhz in ["3500.115", "3500.13", "3510.06", "3600", "3777.78"] {
+        let scenario = format!(
+            "{}coreset.a = {{ id = 1, start_crb = 0, num_rb = 24, duration = 1 }}\n\
+             pdcch.a = {{ coreset = 'a', rnti = 17921, aggregation_level = 4, first_cce = 0, pdsch = 'a' }}\n\
+             [pdsch.a]\nrnti = 17921\nstart_symbol = 2\nnum_symbols = 5\nnum_rb = 8\nmcs = 12\n\
+             scheduling.dci_format = '1_0'\n",
+            CARRIER.replace("3500.115", mhz)
+        );
+        folder.write("cell.toml", scenario);
+        folder.ok("generate cell.toml -o cell.cf32 --sample-rate 15.36M");
+        let mut read = nrwave::iq::ReadOptions::default();
+        read.sample_rate_hz = Some(15.36e6);
+        let recording = nrwave::iq::Recording::open(folder.path("cell.cf32"), &read).unwrap();
+        assert_eq!(crcs(&analyze(&recording, &searching()).unwrap(), 17921), [Some(Crc::Good); 4], "{mhz}");
+    }
+}
+
 #[test]
 fn grants_tell_twins_apart_and_give_their_blocks() {
     let folder = Folder::new();
