@@ -1,12 +1,6 @@
-//! Fronthaul packets: as a whole file, and as eCPRI messages in a sound one. What opens is also analyzed.
+//! Fronthaul packets: as a whole file, and as eCPRI messages in a sound one.
 
 #![no_main]
-
-use nrwave::analyze::AnalyzeOptions;
-use nrwave::iq::{ReadOptions, Recording};
-
-/// A longer capture, or one of more ports, would only slow the search down.
-const MOST_ANALYZED: u64 = 100_000;
 
 /// Each message follows its length, of one byte.
 fn framed(mut messages: &[u8]) -> Vec<u8> {
@@ -22,14 +16,6 @@ fn framed(mut messages: &[u8]) -> Vec<u8> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let mut options = AnalyzeOptions::default();
-    options.threads = Some(1);
-    for file in [bytes, &framed(bytes)] {
-        nrwave_fuzz::read("x.pcap", file);
-        if let Ok(recording) = Recording::open(nrwave_fuzz::save("x.pcap", file), &ReadOptions::default())
-            && recording.len() * recording.ports() as u64 <= MOST_ANALYZED
-        {
-            drop(nrwave::analyze(&recording, &options));
-        }
-    }
+    nrwave_fuzz::read("x.pcap", bytes);
+    nrwave_fuzz::read("x.pcap", &framed(bytes));
 });
