@@ -86,6 +86,7 @@ def test_analyze(command, wave):
     assert set(nrwave.Analysis.__annotations__) | {"version", "warnings"} == {
         *expected,
         "preambles",
+        "arrivals",
         "fronthaul",
     }
     assert result.to_html() == Path("x.html").read_text("utf-8")
