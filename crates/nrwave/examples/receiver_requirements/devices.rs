@@ -1,5 +1,5 @@
 //! TS 38.101-4: the PDSCH with two antennas in FDD, and the reports of PMI and CQI. Its annexes were not at hand, and
-//! `docs/performance.md` says what is inferred.
+//! `docs/receivers.md` says what is inferred.
 
 use nrwave::Scenario;
 use nrwave::phy::csi::CqiTable;

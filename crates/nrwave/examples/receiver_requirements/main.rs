@@ -1,5 +1,5 @@
 //! Holds the receivers against the requirements of TS 38.104 and TS 38.101-4, and prints the tables of
-//! `docs/performance.md`. It fails if a row is missed. Arguments choose among `stations`, `coverage`, `aggregation`,
+//! `docs/receivers.md`. It fails if a row is missed. Arguments choose among `stations`, `coverage`, `aggregation`,
 //! `repetitions`, `trains`, `devices` and `reports`. `bundling` is slow, and runs only when named.
 
 mod aggregation;
