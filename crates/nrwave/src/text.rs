@@ -218,6 +218,11 @@ pub(crate) fn decibels(ratio: f64) -> f64 {
     10.0 * ratio.log10()
 }
 
+/// The power ratio of so many decibels.
+pub(crate) fn power_ratio(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
 /// `a`, `a and b`, `a, b and c`.
 pub(crate) fn listed(items: &[impl AsRef<str>]) -> String {
     let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();

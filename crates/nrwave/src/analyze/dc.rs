@@ -6,7 +6,7 @@ use crate::receive::finding::{Cause, Findings};
 use crate::receive::source::{DcOffset, Samples};
 use crate::scenario::Component;
 use crate::scenario::keys::Link;
-use crate::text::decibels;
+use crate::text::{decibels, power_ratio};
 use crate::{Result, Scenario};
 
 /// The seconds in which an offset is looked for unasked. They show one that gives 1 % of EVM on any carrier.
@@ -41,7 +41,7 @@ pub(super) fn restore_leakage(
             findings.add_on(port.port, Cause::DcOnLeakage);
             let Some(power_dbfs) = port.figures.power_dbfs else { continue };
             let with_offset =
-                |db: f64| decibels(whole_leakage(ratio(db), offset.power() / ratio(power_dbfs)));
+                |db: f64| decibels(whole_leakage(power_ratio(db), offset.power() / power_ratio(power_dbfs)));
             port.figures.iq_offset_db = port.figures.iq_offset_db.map(with_offset);
         }
         if carrier.ports.iter().any(|port| samples.removed_dc(port.port).is_some()) {
@@ -107,7 +107,7 @@ fn raises_evm(offset: DcOffset, component: &Component, port: &PortAnalysis) -> b
     let is_leakage = component.link == Link::Uplink
         && distance_hz < LEAKAGE_SUBCARRIERS * component.carrier.numerology().spacing_hz();
     let Some(power_dbfs) = port.figures.power_dbfs else { return false };
-    let share = |percent: f64| offset.power() / ratio(power_dbfs) / (percent / 100.0).powi(2);
+    let share = |percent: f64| offset.power() / power_ratio(power_dbfs) / (percent / 100.0).powi(2);
     !is_leakage
         && has_narrow_error(port)
         && distance_hz < component.carrier.occupied_hz() / 2.0
@@ -117,8 +117,4 @@ fn raises_evm(offset: DcOffset, component: &Component, port: &PortAnalysis) -> b
             .iter()
             .flatten()
             .any(|(_, percent)| ERROR_SHARES.contains(&share(percent)))
-}
-
-fn ratio(db: f64) -> f64 {
-    10f64.powf(db / 10.0)
 }

@@ -10,7 +10,7 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use super::{Common, Outcome, analyze, print};
 use crate::analyze::AnalyzeOptions;
 use crate::iq::Stream;
-use crate::preset::presets;
+use crate::preset::{Preset, presets};
 use crate::scenario::Document;
 use crate::view::{Field, Form, Server, Settings, Values, Viewer};
 use crate::{Error, Result, Scenario};
@@ -90,10 +90,6 @@ fn is_changeable(name: &str) -> bool {
     changeable().any(|(_, own)| own == name)
 }
 
-fn is_preset(name: &str) -> bool {
-    presets().iter().any(|preset| preset.name.eq_ignore_ascii_case(name))
-}
-
 /// The argument that gives `value` to an option, or that turns a switch on.
 fn argument(name: &str, value: &std::ffi::OsStr) -> OsString {
     let mut argument = OsString::from(format!("--{name}{}", if value.is_empty() { "" } else { "=" }));
@@ -131,7 +127,7 @@ impl CommandLine {
             _ if value.is_empty() == arg.get_action().takes_values() => {
                 "give a value to an option, and none to a switch"
             }
-            "signal" if !is_preset(value) => {
+            "signal" if Preset::named(value).is_none() => {
                 "that is no preset, and a scenario file must be named on the command line"
             }
             "set" if Document::names_payload_file(value)? => {
@@ -207,9 +203,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Outcome> {
     }
     let path = |id| matches.get_one::<std::path::PathBuf>(id).cloned();
     // A name that is nothing is refused at once. What needs the capture is shown on the page.
-    if let Some(signal) =
-        path("signal").filter(|own| !is_preset(&own.to_string_lossy()) && !Path::exists(own))
-    {
+    if let Some(signal) = path("signal").filter(|own| Preset::named(own).is_none() && !Path::exists(own)) {
         Scenario::load(signal, &Default::default())?;
     }
     let capture = path("capture").unwrap_or_default();

@@ -179,7 +179,7 @@ impl CarrierRenderer {
         let mut transmitter = SlotTransmitter::new(&self.component, ports);
         let (mut energies, mut symbols) = (vec![0.0; ports], 0);
         for slot in 0..self.slots.min(self.component.period() as u64) {
-            symbols += self.component.plan(slot as i64).occupied_symbols().count_ones();
+            symbols += self.component.plan(slot as i64).occupied().len();
             let grid = transmitter.grid(&self.component, slot);
             for (port, energy) in energies.iter_mut().enumerate() {
                 *energy += vector::energy_and_peak(grid.port(port)).0;
@@ -188,22 +188,22 @@ impl CarrierRenderer {
         energies[0] += prach::energy(&self.component, self.slots.min(self.component.period() as u64));
         if let Some(renderer) = &self.companion {
             let blocks = (0..renderer.slots.min(renderer.component.period() as u64))
-                .map(|slot| renderer.component.plan(slot as i64).occupied_symbols().count_ones());
+                .map(|slot| renderer.component.plan(slot as i64).occupied().len());
             let duration = self.component.carrier.numerology().spacing_hz()
                 / renderer.component.carrier.numerology().spacing_hz();
-            let length = f64::from(blocks.sum::<u32>()) * duration;
+            let length = blocks.sum::<usize>() as f64 * duration;
             for (energy, power) in energies.iter_mut().zip(renderer.mean_powers(ports)) {
                 *energy += power / self.element_power() * length;
             }
         }
-        energies.iter().map(|energy| energy * self.element_power() / f64::from(symbols.max(1))).collect()
+        energies.iter().map(|energy| energy * self.element_power() / symbols.max(1) as f64).collect()
     }
 
     /// The slot of `symbol` and its index there, if it carries anything.
     fn occupied(&self, symbol: i64) -> Option<(u64, usize)> {
         let per_slot = self.component.carrier.clock().symbols_per_slot() as i64;
         let (slot, index) = (symbol / per_slot, (symbol % per_slot) as usize);
-        (self.component.plan(slot).occupied_symbols() >> index & 1 == 1).then_some((slot as u64, index))
+        self.component.plan(slot).occupied().contains(index).then_some((slot as u64, index))
     }
 
     /// The parts of `samples` in which the first port has symbols that carry something.

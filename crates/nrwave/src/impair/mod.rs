@@ -14,6 +14,7 @@ use num_complex::Complex64;
 
 use crate::Complex32;
 use crate::scenario::Impairments;
+use crate::text::power_ratio;
 use amplifier::Amplifier;
 use noise::Noise;
 pub(crate) use noise::{Purpose, stream};
@@ -56,7 +57,7 @@ impl Chain {
     pub fn new(keys: &Impairments, references: &References, mean_powers: impl FnOnce() -> Vec<f64>) -> Self {
         let (rate_hz, seed) = (references.sample_rate_hz, keys.seed.unwrap_or(0));
         let axes = keys.gain_imbalance_db.or(keys.quadrature_error_deg).map(|_| {
-            let gain = ratio(keys.gain_imbalance_db.unwrap_or(0.0)).sqrt();
+            let gain = power_ratio(keys.gain_imbalance_db.unwrap_or(0.0)).sqrt();
             let angle = (90.0 + keys.quadrature_error_deg.unwrap_or(0.0)).to_radians();
             // The mean power stays, and with it the meaning of every other figure.
             let scale = (2.0 / (1.0 + gain * gain)).sqrt();
@@ -65,20 +66,20 @@ impl Chain {
         });
         Self {
             axes,
-            leakage: keys
-                .iq_offset_db
-                .map(|db| mean_powers().iter().map(|power| (power * ratio(db)).sqrt() as f32).collect()),
+            leakage: keys.iq_offset_db.map(|db| {
+                mean_powers().iter().map(|power| (power * power_ratio(db)).sqrt() as f32).collect()
+            }),
             shift: (references.oscillator_hz + keys.frequency_offset_hz.unwrap_or(0.0)) / rate_hz,
             drift: keys.frequency_drift_hz_per_s.unwrap_or(0.0) / (rate_hz * rate_hz),
             phase_noise: keys.phase_noise_dbc_hz.as_ref().map(|mask| PhaseNoise::new(mask, rate_hz, seed)),
             amplifier: keys.amplifier.as_ref().map(|keys| {
                 Amplifier::new(
-                    references.full_power * ratio(keys.backoff_db),
+                    references.full_power * power_ratio(keys.backoff_db),
                     keys.smoothness,
                     keys.am_pm_deg,
                 )
             }),
-            noise: keys.snr_db.map(|db| Noise::new(references.noise_power_at_0_db / ratio(db), seed)),
+            noise: keys.snr_db.map(|db| Noise::new(references.noise_power_at_0_db / power_ratio(db), seed)),
         }
     }
 
@@ -130,9 +131,4 @@ fn chirp(samples: &mut [Complex32], first: f64, drift: f64) {
         turn *= step;
         step *= bend;
     }
-}
-
-/// Decibels as a power ratio.
-fn ratio(db: f64) -> f64 {
-    10f64.powf(db / 10.0)
 }

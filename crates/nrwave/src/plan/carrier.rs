@@ -203,6 +203,13 @@ impl CarrierPlan {
             ..after.map_or(end, |symbol| clock.symbol_start(symbol))
     }
 
+    /// The ticks from the start of the first occupied symbol of `slot` to the end of the last. Empty if it has none.
+    pub fn occupied_ticks(&self, slot: i64) -> Range<i64> {
+        let (clock, symbols) = (self.clock(), self.slot(slot).occupied.span());
+        let tick = |symbol: usize| clock.symbol_start(clock.symbol(slot, symbol));
+        tick(symbols.start)..tick(symbols.end)
+    }
+
     /// The ticks of each stretch of `slots` in which the transmitter is on.
     pub fn on_ticks(&self, slots: impl Iterator<Item = i64>) -> impl Iterator<Item = Range<i64>> {
         let clock = self.clock();

@@ -5,7 +5,6 @@ mod channel;
 mod planner;
 mod sharing;
 mod slot;
-mod symbols;
 
 pub(crate) use carrier::{CarrierPlan, InBandLimits, PortPlan};
 pub(crate) use channel::{Channel, ChannelKind};
@@ -14,7 +13,8 @@ pub(crate) use slot::{
     Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, Resource,
     SlotPlan, Sounding,
 };
-pub(crate) use symbols::{MAX_SYMBOLS, SymbolSet};
+
+pub(crate) use crate::scenario::{MAX_SYMBOLS, SymbolSet};
 
 /// An uplink of 11 blocks with the channels of `tables`.
 #[cfg(test)]

@@ -11,6 +11,7 @@ use nrwave_phy::channel::pucch::PucchLayout;
 use nrwave_phy::channel::pusch::{Pusch, PuschLayout};
 use nrwave_phy::modulation::{Constellation, Modulation};
 
+use super::SymbolSet;
 use super::carrier::{CarrierPlan, InBandLimits, PortPlan};
 use super::channel::{Channel, ChannelKind};
 use super::sharing::Sharing;
@@ -18,7 +19,6 @@ use super::slot::{
     Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, Resource,
     SlotPlan, Sounding,
 };
-use super::symbols::SymbolSet;
 use crate::requirements::{Declaration, Flatness, Requirements};
 use crate::scenario::keys::Link;
 use crate::scenario::{Beam, Component, SsbTransmission, Transmission};
@@ -224,7 +224,7 @@ impl Planner<'_> {
             pusch: scheduled.pusch.iter().map(|sent| self.pusch(sent)).collect(),
             pucch: scheduled.pucch.iter().map(|sent| self.pucch(sent, &scheduled.pucch)).collect(),
             claims: scheduled.claims().map(|(_, elements)| self.copies.of(elements)).collect(),
-            occupied: SymbolSet(scheduled.occupied_symbols()),
+            occupied: scheduled.occupied(),
             with_signals: signals.fold(SymbolSet::default(), |set, elements| set | SymbolSet::of(elements)),
             shape: (0..=slot).position(|earlier| component.plan(earlier).has_same_layout(scheduled)),
             first_symbol: 0,

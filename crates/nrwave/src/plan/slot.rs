@@ -13,9 +13,9 @@ use nrwave_phy::id::Rnti;
 use nrwave_phy::reference::{CsiRs, Prs, Srs};
 use nrwave_phy::transport::{DciCode, SchCode};
 
+use super::SymbolSet;
 use super::channel::Channel;
 use super::sharing::Sharing;
-use super::symbols::SymbolSet;
 
 /// A transmission's place among those of its transport block.
 #[derive(Clone, Copy, Debug, Default)]

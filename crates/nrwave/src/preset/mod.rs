@@ -69,6 +69,13 @@ pub fn presets() -> Vec<Preset> {
         .collect()
 }
 
+impl Preset {
+    /// The one of this `name`, in any letter case.
+    pub(crate) fn named(name: impl AsRef<Path>) -> Option<Self> {
+        presets().into_iter().find(|preset| name.as_ref().as_os_str().eq_ignore_ascii_case(&preset.name))
+    }
+}
+
 impl Scenario {
     /// The scenario that `signal` names: a preset, in any letter case, or else a scenario file.
     ///

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::table::Row;
 use super::{BaseStationClass, Requirements, Side, Source, SubBlock, hertz};
-use crate::text::decibels;
+use crate::text::{decibels, power_ratio};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +42,7 @@ impl Segment {
         };
         match &self.lines[..] {
             [line] => level_dbm(line),
-            lines => decibels(lines.iter().map(|line| 10f64.powf(level_dbm(line) / 10.0)).sum()),
+            lines => decibels(lines.iter().map(|line| power_ratio(level_dbm(line))).sum()),
         }
     }
 }

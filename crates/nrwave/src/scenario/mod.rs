@@ -25,6 +25,7 @@ mod schedule;
 mod shared_channel;
 mod signals;
 mod ssb;
+mod symbols;
 mod timetable;
 pub(crate) mod uplink;
 mod users;
@@ -44,6 +45,7 @@ pub use options::{RfChannel, SignalOptions, TestConfiguration};
 pub(crate) use schedule::{PrsTransmission, ScheduledSlot, SsbTransmission, Transmission};
 use serde::Serialize;
 use serde::ser::SerializeStruct;
+pub(crate) use symbols::{MAX_SYMBOLS, SymbolSet};
 pub(crate) use users::User;
 
 use crate::Result;

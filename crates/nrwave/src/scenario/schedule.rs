@@ -13,6 +13,7 @@ use nrwave_phy::grid::ElementMap;
 use nrwave_phy::reference::Prs;
 
 use super::payload::Place;
+use super::symbols::SymbolSet;
 
 /// The content of one slot. It drives the transmitter and the receiver alike.
 #[derive(Debug, Default)]
@@ -31,13 +32,13 @@ pub(crate) struct ScheduledSlot {
 
     /// The elements taken so far, each with its channel's table.
     claims: Vec<(Arc<str>, Arc<ElementMap>)>,
-    occupied_symbols: u16,
+    occupied: SymbolSet,
 }
 
 impl ScheduledSlot {
-    /// The symbols that carry anything, symbol l in bit l.
-    pub fn occupied_symbols(&self) -> u16 {
-        self.occupied_symbols
+    /// The symbols that carry anything.
+    pub fn occupied(&self) -> SymbolSet {
+        self.occupied
     }
 
     /// Whether both slots fill the same elements with the same channels.
@@ -167,7 +168,7 @@ impl Schedule {
             }
         }
         plan.claims.push((table.clone(), elements.clone()));
-        plan.occupied_symbols |= elements.runs().iter().fold(0, |set, run| set | 1 << run.symbol());
+        plan.occupied = plan.occupied | SymbolSet::of(elements);
         Ok(plan)
     }
 }

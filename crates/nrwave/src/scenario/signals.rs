@@ -10,6 +10,7 @@ use super::beam::Beam;
 use super::context::{Context, ObstacleKind};
 use super::keys::{CsiRsKeys, ReservedKeys};
 use super::payload::parse_bits;
+use super::symbols::SymbolSet;
 use crate::text::ranges;
 
 /// A CSI-RS that is not of zero power.
@@ -73,7 +74,7 @@ pub(super) fn add_csi_rs(
     let is_due = |slot: usize| {
         period.is_none_or(|period| (first_slot + slot) % period == keys.offset_slots.unwrap_or(0))
     };
-    let symbols = || elements.runs().chunk_by(|a, b| a.symbol() == b.symbol()).map(|runs| runs[0].symbol());
+    let symbols = || SymbolSet::of(&elements).iter();
     let fit = |context: &Context, slot: usize| {
         let room = context.downlink_symbols(slot, period.is_some() || keys.slots.is_some());
         match symbols().all(|symbol| symbol < room) {

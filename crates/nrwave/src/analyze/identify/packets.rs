@@ -4,12 +4,9 @@ use std::path::Path;
 
 use crate::analyze::options::{AnalyzeOptions, ExpectedSignal};
 use crate::iq::{Expectation, PacketView, Recording};
+use crate::preset::Preset;
 use crate::scenario::{Duplex, SignalOptions};
 use crate::{Complex32, Error, Result, Scenario};
-
-fn is_preset(name: &Path) -> bool {
-    crate::preset::presets().iter().any(|preset| preset.name.eq_ignore_ascii_case(&name.to_string_lossy()))
-}
 
 /// A `recording` of packets, read as the signal of `options`. `None` for samples.
 pub(crate) fn fitted_packets<'a>(
@@ -30,7 +27,7 @@ fn expectation(options: &AnalyzeOptions) -> Expectation {
     let given = options.signal_options.with_carrier_overrides();
     let (scenario, has_own_carrier) = match &options.signal {
         ExpectedSignal::Auto => (None, false),
-        ExpectedSignal::Named(name) if is_preset(name) => {
+        ExpectedSignal::Named(name) if Preset::named(name).is_some() => {
             (Scenario::load(name, &SignalOptions::default()).ok(), false)
         }
         ExpectedSignal::Named(name) => (Scenario::load(name, &options.signal_options).ok(), true),
@@ -52,7 +49,7 @@ pub(super) fn fitted_preset(
     packets: PacketView,
     given: &SignalOptions,
 ) -> Result<SignalOptions> {
-    let Some(bandwidth) = packets.layout().bandwidth.filter(|_| is_preset(name)) else {
+    let Some(bandwidth) = packets.layout().bandwidth.filter(|_| Preset::named(name).is_some()) else {
         return Ok(given.clone());
     };
     let placed = SignalOptions {
@@ -74,9 +71,8 @@ pub(super) fn fitted_preset(
     }
     let misfits = |options: SignalOptions| {
         let scenario = Scenario::load(name, &options).ok()?;
-        let differs = |&&(slot, is_on): &&(i64, bool)| {
-            is_on != (scenario.components[0].plan(slot).occupied_symbols() != 0)
-        };
+        let differs =
+            |&&(slot, is_on): &&(i64, bool)| is_on == scenario.components[0].plan(slot).occupied().is_empty();
         Some((are_on.iter().filter(differs).count(), options))
     };
     let duplexes = [given.duplex, given.duplex.or(Some(Duplex::Tdd)), given.duplex.or(Some(Duplex::Fdd))];

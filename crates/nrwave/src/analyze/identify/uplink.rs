@@ -39,9 +39,7 @@ pub(super) fn detect_preset(
 ) -> Result<SignalOptions> {
     let options = capture.options;
     let given = options.signal_options.with_carrier_overrides();
-    let preset = crate::preset::presets()
-        .into_iter()
-        .find(|preset| preset.name.eq_ignore_ascii_case(&name.to_string_lossy()));
+    let preset = crate::preset::Preset::named(name);
     let is_uplink = || {
         Scenario::load(name, &SignalOptions::default())
             .is_ok_and(|own| own.components[0].link == Link::Uplink)

@@ -13,7 +13,7 @@ use crate::analyze::result::{CompositePort, PortAnalysis, Verdict};
 use crate::plan::CarrierPlan;
 use crate::receive::rf::IntervalPowers;
 use crate::requirements::{Allocation, Limit, Requirements, Transmitter};
-use crate::text::{decibels, with_prefix};
+use crate::text::{decibels, power_ratio, with_prefix};
 
 const REMOVED_DC: &str = "the DC offset that was removed may be the transmitter's own leakage, and could break the \
                           limit; tune so that 0 Hz lies outside the channel, or leave out --remove-dc";
@@ -34,7 +34,7 @@ impl Subject<'_> {
     pub fn device_power_dbm(&self) -> Option<f64> {
         let powers = self.carrier.ports.iter().filter_map(|port| port.figures.power_dbm);
         match self.carrier.ports.len() == self.plan.ports.len() {
-            true => powers.map(|dbm| 10f64.powf(dbm / 10.0)).reduce(|a, b| a + b).map(decibels),
+            true => powers.map(power_ratio).reduce(|a, b| a + b).map(decibels),
             false => powers.reduce(f64::max),
         }
     }

@@ -11,9 +11,8 @@ use super::preambles::{Resource, Target};
 use crate::fronthaul::Compression;
 use crate::fronthaul::message::{Description, Header, Placement, Section, TIME_UNITS_PER_SECOND};
 use crate::generate::SlotTransmitter;
-use crate::plan::SymbolSet;
-use crate::scenario::Component;
 use crate::scenario::keys::Link;
+use crate::scenario::{Component, SymbolSet};
 use crate::{Complex32, Result};
 
 /// The sections of SS/PBCH blocks with a grid of their own count down from here. 4095 has another meaning (7.5.3.1).
@@ -222,7 +221,7 @@ impl PortSlot<'_> {
             (Some(tdd), Link::Downlink) => 0..tdd.downlink_symbols(place(tdd.period_slots())),
             (Some(tdd), Link::Uplink) => all - tdd.uplink_symbols(place(tdd.period_slots()))..all,
         };
-        own.collect::<SymbolSet>() | SymbolSet(plan.occupied_symbols())
+        own.collect::<SymbolSet>() | plan.occupied()
     }
 }
 

@@ -46,10 +46,9 @@ impl<'a> CarrierInput<'a> {
         let start = timebase.tick_at(from - ROUNDING) - slack;
         let end = timebase.tick_at(self.sources[0].held().end + ROUNDING) + slack;
         let [first, last] = [start, end].map(|tick| clock.slot_at(tick.floor() as i64));
-        let tick = |slot: i64, symbol: usize| clock.symbol_start(clock.symbol(slot, symbol)) as f64;
         let is_empty = |slot: &i64| plan.slot(*slot).occupied.is_empty();
-        let starts_inside = !is_empty(&first) && tick(first, plan.slot(first).occupied.span().start) >= start;
-        let ends_inside = tick(last, plan.slot(last).occupied.span().end) <= end;
+        let starts_inside = !is_empty(&first) && plan.occupied_ticks(first).start as f64 >= start;
+        let ends_inside = plan.occupied_ticks(last).end as f64 <= end;
         // Empty slots need not be in the capture for an interval to be whole.
         let after = last + i64::from(ends_inside);
         let empty = (after..after + plan.period()).take_while(is_empty).count();

@@ -56,9 +56,13 @@ pub(super) fn number(value: f64, decimals: usize) -> String {
     if value.abs() < 1e12 { fixed(value, decimals) } else { format!("{value:.1e}") }.replace('-', "−")
 }
 
+pub(super) fn or_missing(value: Option<impl ToString>) -> String {
+    value.map_or(MISSING.to_owned(), |value| value.to_string())
+}
+
 /// A number and its unit, if it was measured.
 pub(super) fn quantity(value: Option<f64>, decimals: usize, unit: &str) -> String {
-    value.map_or(MISSING.to_owned(), |value| format!("{} {unit}", number(value, decimals)))
+    or_missing(value.map(|value| format!("{} {unit}", number(value, decimals))))
 }
 
 /// An EVM in per cent, with enough decimals to show a small one.

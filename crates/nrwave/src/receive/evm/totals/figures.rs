@@ -12,6 +12,20 @@ use crate::text::decibels;
 const SPUR_REACH: usize = 2;
 const LEAST_SPUR_FIELD: usize = 30;
 
+/// The error on the worst subcarrier and its neighbours.
+struct NarrowError {
+    subcarrier: usize,
+    /// Their part of all error, and of all measured elements.
+    share: f64,
+    even_share: f64,
+}
+
+fn merged(means: &[Mean]) -> Mean {
+    let mut total = Mean::default();
+    means.iter().for_each(|&mean| total.merge(mean));
+    total
+}
+
 impl Totals {
     /// The figures that demodulation gives, for a signal of the mean `power`.
     pub fn figures(&self, plan: &CarrierPlan, power: Option<f64>) -> Figures {
@@ -58,28 +72,24 @@ impl Totals {
         }
     }
 
+    fn narrow_error(&self) -> Option<NarrowError> {
+        let all = &self.by_subcarrier;
+        let subcarrier = (0..all.len()).max_by(|&a, &b| all[a].sum.total_cmp(&all[b].sum))?;
+        let near = subcarrier.saturating_sub(SPUR_REACH)..all.len().min(subcarrier + SPUR_REACH + 1);
+        let (near, all) = (merged(&all[near]), merged(all));
+        Some(NarrowError { subcarrier, share: near.sum / all.sum, even_share: near.weight / all.weight })
+    }
+
     /// The share of the error by which the worst few subcarriers exceed their even part of it.
     fn narrow_error_share(&self) -> Option<f64> {
-        let all = &self.by_subcarrier;
-        let worst = (0..all.len()).max_by(|&a, &b| all[a].sum.total_cmp(&all[b].sum))?;
-        let merged = |means: &[Mean]| {
-            let mut total = Mean::<f64>::default();
-            means.iter().for_each(|&mean| total.merge(mean));
-            total
-        };
-        let near = merged(&all[worst.saturating_sub(SPUR_REACH)..all.len().min(worst + SPUR_REACH + 1)]);
-        let all = merged(all);
-        Some(near.sum / all.sum - near.weight / all.weight).filter(|share| share.is_finite())
+        self.narrow_error().map(|own| own.share - own.even_share).filter(|share| share.is_finite())
     }
 
     /// The subcarrier that, with its neighbours, has most of the error.
     pub fn spoilt_subcarrier(&self) -> Option<usize> {
-        let error = |k: &usize| self.by_subcarrier[*k].sum;
-        let all = 0..self.by_subcarrier.len();
-        let worst = all.clone().max_by(|a, b| error(a).total_cmp(&error(b)))?;
-        let near: f64 = all.clone().filter(|k| k.abs_diff(worst) <= SPUR_REACH).map(|k| error(&k)).sum();
+        let worst = self.narrow_error()?;
         let measured = self.by_subcarrier.iter().filter(|mean| mean.weight > 0.0).count();
-        (measured >= LEAST_SPUR_FIELD && 2.0 * near > all.map(|k| error(&k)).sum()).then_some(worst)
+        (measured >= LEAST_SPUR_FIELD && worst.share > 0.5).then_some(worst.subcarrier)
     }
 
     /// The channel's gain on each subcarrier over its mean, in dB.
@@ -91,11 +101,7 @@ impl Totals {
 
     pub fn traces(&self, plan: &CarrierPlan) -> Traces {
         let evm = |mean: &Mean| mean.get().map(|square| percent(square) as f32);
-        let slot = |symbols: &[Mean]| {
-            let mut total = Mean::default();
-            symbols.iter().for_each(|&symbol| total.merge(symbol));
-            evm(&total)
-        };
+        let slot = |symbols: &[Mean]| evm(&merged(symbols));
         let constellation = |own: &ChannelTotals| ConstellationTrace {
             name: own.channel.name.clone(),
             kind: own.channel.kind.to_string(),

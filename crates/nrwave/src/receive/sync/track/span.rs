@@ -85,14 +85,12 @@ impl<'a> Span<'a> {
         let (clock, timebase) = (own.clock(), self.tracks[0].timebase);
         let [start, end] = [span.slots.start, span.slots.end]
             .map(|slot| span.tracks[0].timebase.slot_sample(carrier.clock(), slot) - 0.5);
-        let sample = |slot: i64, symbol: usize| {
-            timebase.sample_at(clock.symbol_start(clock.symbol(slot, symbol)) as f64)
-        };
+        let sample = |tick: i64| timebase.sample_at(tick as f64);
         let is_inside = |slot: &i64| {
-            let symbols = own.slot(*slot).occupied.span();
-            !symbols.is_empty()
-                && (start..end).contains(&sample(*slot, symbols.start))
-                && sample(*slot, symbols.end) < self.sources[0].held().end + 1.0
+            let ticks = own.occupied_ticks(*slot);
+            !ticks.is_empty()
+                && (start..end).contains(&sample(ticks.start))
+                && sample(ticks.end) < self.sources[0].held().end + 1.0
         };
         self.slots = timebase.slot_at(clock, start)..timebase.slot_at(clock, end) + 1;
         self.visits.clear();

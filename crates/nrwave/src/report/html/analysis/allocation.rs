@@ -150,7 +150,7 @@ fn one_slot(subject: &Subject, component: &Component) -> Plot {
     let is_one_frame = component.period() == component.carrier.numerology().slots_per_frame();
     let peak = subject.figures.evm_peak.as_ref().filter(|_| is_one_frame);
     let occupied =
-        || (0..component.period()).find(|&slot| component.plan(slot as i64).occupied_symbols() != 0);
+        || (0..component.period()).find(|&slot| !component.plan(slot as i64).occupied().is_empty());
     let slot = peak.map(|peak| peak.slot).or_else(occupied).unwrap_or(0);
     let x = Axis::counting("Symbol", component.carrier.clock().symbols_per_slot());
     let mut plot = Plot::new(format!("Slot {slot}"), x, block_axis(component));

@@ -6,7 +6,7 @@ use super::Subject;
 use crate::analyze::{Analysis, Effect, EvmPeak, EvmReference, Figures, FoundPreamble, Verdict};
 use crate::report::html::axis::extent;
 use crate::report::html::page::{
-    self, MISSING, bound, clipped, evm_text, facts, number, quantity, section, table, value,
+    self, MISSING, bound, clipped, evm_text, facts, number, or_missing, quantity, section, table, value,
 };
 use crate::scenario::SignalInfo;
 use crate::text::with_prefix;
@@ -74,10 +74,6 @@ fn reference(reference: EvmReference) -> String {
         EvmReference::Decoded => "decoded data".to_owned(),
         sequence => format!("{} data", sequence.to_string().to_uppercase()),
     }
-}
-
-fn or_missing(text: Option<String>) -> String {
-    text.unwrap_or(MISSING.to_owned())
 }
 
 fn peak_text(figures: &Figures) -> String {
@@ -219,7 +215,7 @@ pub(super) fn arrivals(arrivals: &[crate::analyze::Arrival]) -> Markup {
         @for own in arrivals {
             tr {
                 td.name { (clipped(&own.name)) }
-                td.n { (or_missing(own.port.map(|port| port.to_string()))) }
+                td.n { (or_missing(own.port)) }
                 td.n { (own.slots) }
                 td.n { (quantity(own.time_s.map(|seconds| 1e6 * seconds), 4, "µs")) }
                 td.n { (quantity(own.delay_ns, 1, "ns")) }

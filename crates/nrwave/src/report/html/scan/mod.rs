@@ -10,7 +10,7 @@ use std::path::Path;
 
 use maud::{Markup, html};
 
-use super::page::{self, Ink, MISSING, number, quantity, section};
+use super::page::{self, Ink, number, or_missing, quantity, section};
 use crate::Result;
 use crate::output::OutputFile;
 use crate::scan::{Cell, Quality, Scan};
@@ -89,10 +89,6 @@ impl Scan {
 /// A cell has one colour throughout.
 fn ink(rank: usize) -> Ink {
     Ink::Series(rank)
-}
-
-fn or_missing(value: Option<impl ToString>) -> String {
-    value.map_or(MISSING.to_owned(), |value| value.to_string())
 }
 
 fn frequency(cell: &Cell) -> String {
