@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nrwave
@@ -48,3 +49,8 @@ def wave():
 @pytest.fixture
 def two_ports():
     return nrwave.generate("NR-FR1-TM1.1", bandwidth=5, scs=15, layers=2)
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(1)

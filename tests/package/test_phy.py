@@ -316,3 +316,26 @@ def test_what_would_be_misread_is_refused():
     ):
         with pytest.raises(ValueError):
             call()
+
+
+@pytest.mark.parametrize("scale", [1e-9, 0.2, 1e9])
+def test_the_decoders_take_any_scale(scale):
+    def soft(bits):
+        return scale * (1 - 2.0 * bits)
+
+    for rate, length in (0.2, 5200), (0.9, 1200):
+        code, block = {"code_rate": rate, "modulation": "QPSK"}, phy.pn(9, 1032)
+        assert np.array_equal(
+            phy.sch_decode(
+                soft(phy.sch_encode(block, length, **code)), 1032, **code
+            ).bits,
+            block,
+        )
+    block = phy.pn(9, 22 * 16)
+    assert np.array_equal(phy.ldpc_decode(soft(phy.ldpc_encode(block, 1)), 1), block)
+    assert np.array_equal(
+        phy.dci_decode(soft(phy.dci_encode(block[:40], 108, 7)), 40, 7), block[:40]
+    )
+    assert np.array_equal(
+        phy.uci_decode(soft(phy.uci_encode(block[5:14], 32)), 9), block[5:14]
+    )

@@ -39,7 +39,8 @@ def members(name, kind):
 
 
 def offered():
-    yield from parameters("nrwave.Recording", nrwave.Recording)
+    for made in "Channel", "Link", "Paths", "Recording", "Session":
+        yield from parameters(f"nrwave.{made}", getattr(nrwave, made))
     for module in nrwave, nrwave.phy:
         for member in module.__all__:
             name, value = f"{module.__name__}.{member}", getattr(module, member)

@@ -86,13 +86,13 @@ def test_faults_are_raised_and_leave_no_verdict():
 
 def test_it_has_each_keyword_of_analyze_that_needs_no_file():
     theirs, own = (
-        set(inspect.signature(job).parameters)
-        for job in (nrwave.analyze, nrwave.Session)
+        inspect.signature(job).parameters for job in (nrwave.analyze, nrwave.Session)
     )
-    outputs = {"report", "blocks", "annotate", "allocations", "write_scenario"}
-    assert theirs - own <= outputs | set(inspect.signature(nrwave.read).parameters) | {
-        "capture"
-    }
+    files = {"capture", "report", "blocks", "annotate", "allocations", "write_scenario"}
+    files |= set(inspect.signature(nrwave.read).parameters)
+    # Both spell them out, so that editors and help() show them. Types and defaults must agree too.
+    for name in set(theirs) - files:
+        assert own[name] == theirs[name]
 
 
 def test_the_examples_run_against_stand_ins(examples, monkeypatch, capsys):
