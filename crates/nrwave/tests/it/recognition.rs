@@ -366,6 +366,11 @@ fn other_nr_signals_are_called_that() {
         &warnings("analyze own.cf32 --sample-rate 15.36M --signal own.toml --scs 15"),
         &["use --scs 30"],
     );
+    folder.ok("generate NR-FR1-TM3.1 --bandwidth 5 --scs 15 --duplex tdd -o tdd.cf32");
+    assert_contains(
+        &warnings("analyze tdd.cf32 --sample-rate 7.68M --signal NR-FR1-TM3.1 --scs 30"),
+        &["the spacing differs; use --scs 15\n"],
+    );
 
     folder.ok("generate NR-FR1-TM2 --bandwidth 10 --set pdsch.ue2.modulation=QPSK -o qpsk.cf32");
     for more in

@@ -88,11 +88,14 @@ impl Wanted {
         }
         let knows_duplex = matches!(found.duplex, DuplexEvidence::Shows(_));
         differences.extend(self.cell_differences(identity.cell, knows_duplex));
-        if let Some((_, held)) =
-            self.options.pattern.zip(identity.cell.pattern).filter(|(own, held)| own != held)
-        {
-            differences
-                .push(("TDD pattern", format!("no --duplex or tdd keys, so that it is measured as {held}")));
+        // Each spacing has a pattern of its own.
+        let is_same_spacing =
+            self.options.scs_khz.is_none_or(|given| given == identity.cell.bandwidth.numerology().khz());
+        let patterns = self.options.pattern.zip(identity.cell.pattern).filter(|_| is_same_spacing);
+        if let Some((_, held)) = patterns.filter(|(own, held)| own != held) {
+            let and = if differences.is_empty() { "" } else { "and " };
+            let cure = format!("{and}no --duplex or tdd keys, so that it is measured as {held}");
+            differences.push(("TDD pattern", cure));
         }
         differences
     }
