@@ -2,8 +2,9 @@
 //!
 //! A [`Scenario`] describes a signal; a [`Generator`] makes its samples; [`analyze()`] measures a
 //! [`Recording`](iq::Recording) of it. [`scan()`] finds cells in a recording, [`simulate()`] counts errors over a
-//! channel, and [`convert()`] changes a recording's format. Each has a module with its options and results. The
-//! stages of one channel are open in [`link`], and the physical layer underneath is [`phy`].
+//! channel, and [`convert()`] changes a recording's format. [`campaign()`] signs off a transmitter, and [`compare()`]
+//! measures an amplifier. Each has a module with its options and results. The stages of one channel
+//! are open in [`link`], and the physical layer underneath is [`phy`].
 //!
 //! Options start from `default()`, so that a later release can add more.
 //!
@@ -50,7 +51,7 @@ mod plan;
 pub mod preset;
 mod receive;
 mod report;
-pub mod requirements;
+mod requirements;
 pub mod scan;
 pub mod scenario;
 pub mod simulate;

@@ -26,6 +26,7 @@ const WINDOW_MIDDLE: i64 = 62;
 
 /// The channel that `text` names, or that it gives as an inline table with those keys of `[impairments]` that describe
 /// one: `{ channel = "CDL-C300-5", tx_panel = { columns = 2, rows = 2 } }`.
+#[doc(hidden)]
 pub fn parse_channel(text: &str) -> Result<PropagationModel> {
     if !text.trim_start().starts_with('{') {
         return text.parse().map_err(Error::refused);
@@ -73,6 +74,7 @@ impl Channel {
     }
 
     /// How this differs from the channel that a simulation or the generator makes of its model for the signal of `link`.
+    #[doc(hidden)]
     pub fn mismatch(&self, link: &Link) -> Option<String> {
         let own = self.fading.model();
         let due = link.target.component.fit_channel(own).ok()?;

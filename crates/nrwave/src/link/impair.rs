@@ -17,6 +17,7 @@ const ATTENUATION_DB: f64 = 90.0;
 ///
 /// The back-off and the SNR refer to `power`, by default the samples' mean, and the noise is that of the whole sample rate.
 /// After fading give the power before it, or the noise fades too. Before and after the samples there is silence.
+#[doc(hidden)]
 pub fn impair(
     samples: &mut [Complex32],
     ports: usize,

@@ -60,8 +60,7 @@ named_enum! {
 
 /// What chooses among the standard's limits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Declaration {
+pub(crate) struct Declaration {
     /// The operating band. Default: the strictest of those that hold the carriers.
     pub band: Option<Band>,
     /// A base station's class.

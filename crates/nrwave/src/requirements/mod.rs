@@ -22,8 +22,8 @@ use nrwave_phy::raster::{Band, nominal_spacings_hz};
 
 pub(crate) use aclr::{AdjacentChannel, Filter};
 pub(crate) use clauses::{Chapter, Clause, Coverage, Test};
-pub use declaration::{BaseStationClass, Category, Declaration, PowerClass};
-pub(crate) use declaration::{Carrier, Side, Transmitter};
+pub use declaration::{BaseStationClass, Category, PowerClass};
+pub(crate) use declaration::{Carrier, Declaration, Side, Transmitter};
 pub(crate) use device_power::Allocation;
 pub(crate) use in_band::{Flatness, InBand, Leakage};
 pub(crate) use mask::{Mask, Segment};

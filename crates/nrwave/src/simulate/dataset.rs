@@ -15,6 +15,7 @@ use crate::{Error, Result};
 const LANE: usize = 1;
 
 /// First transmissions under the conditions of a [`Simulator`], each through its own draw of the channel.
+#[doc(hidden)]
 pub struct Dataset {
     simulator: Simulator,
     workspace: Workspace,
@@ -25,6 +26,7 @@ pub struct Dataset {
 /// One transmission of a [`Dataset`].
 #[derive(Debug)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Example<'a> {
     /// Its slot.
     pub slot: Slot,

@@ -146,11 +146,13 @@ impl Simulator {
     }
 
     /// The transmitting antennas.
+    #[doc(hidden)]
     pub fn tx(&self) -> usize {
         self.setup.tx
     }
 
     /// The receiving antennas.
+    #[doc(hidden)]
     pub fn rx(&self) -> usize {
         self.setup.rx
     }

@@ -102,7 +102,7 @@ impl Stream {
     }
 
     /// Whether `path` names something that can only be read as a stream.
-    pub fn is_named(path: impl AsRef<Path>) -> bool {
+    pub(crate) fn is_named(path: impl AsRef<Path>) -> bool {
         let path = path.as_ref();
         is_standard_stream(path)
             || zmq::is_address(path)
