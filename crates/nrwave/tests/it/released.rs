@@ -61,7 +61,13 @@ fn the_options_are_kept() {
         "generate --compression",
         "analyze --direction",
         "analyze --check",
+        "generate --rf-channel",
+        "generate --test-configuration",
         "analyze --bs-class",
+        "analyze --category",
+        "analyze --power-class",
+        "simulate --precoding",
+        "simulate --adapt",
     ] {
         let refusal = text(folder.run(&format!("{option} unknown x"), 2).stderr);
         let words = refusal.split_once("use one of ").or(refusal.split_once("the formats are "));
@@ -117,6 +123,7 @@ fn the_keys_of_the_outputs_are_kept() {
         "analyze two.sigmf --full-scale-dbm 30 --rated-power 15 --check all --traces",
         "scan downlink.sigmf-meta",
         &format!("{SIMULATE} --csv points.csv"),
+        "simulate downlink.toml --target pdsch.ue1 --tx 2 --adapt cqi --snr 4 --slots 1",
         "convert uplink.sigmf-meta new.cs16",
         "generate uplink.toml -o new.pcap",
         "analyze new.pcap --signal uplink.toml",
@@ -126,12 +133,14 @@ fn the_keys_of_the_outputs_are_kept() {
     ] {
         add_paths(&format!("{} ", line.split(' ').next().unwrap()), &folder.json(line), &mut offered);
     }
+    let searched = folder.run("analyze downlink.sigmf-meta --discover --allocations found.csv --json", 1);
+    add_paths("analyze ", &serde_json::from_slice(&searched.stdout).unwrap(), &mut offered);
     let followed = folder.run("analyze uplink.sigmf-meta --follow --json", 0);
     let interval: Value = serde_json::from_slice(&followed.stdout).unwrap();
     add_paths("follow .interval", &interval["interval"], &mut offered);
     add_paths("follow summary ", &serde_json::from_slice(&followed.stderr).unwrap(), &mut offered);
     add_paths("sigmf ", &read_json(&folder, "new.sigmf-meta"), &mut offered);
-    for name in ["blocks/index.csv", "points.csv", "campaign.csv"] {
+    for name in ["blocks/index.csv", "points.csv", "campaign.csv", "found.csv"] {
         let content = text(folder.read(name));
         let titles = content.lines().next().unwrap().split(',');
         offered.extend(titles.enumerate().map(|(column, title)| format!("{name} {column} = {title}")));
