@@ -143,6 +143,20 @@ fn each_resource_arrives_with_its_delay_and_power() {
     }
 }
 
+#[test]
+fn a_lone_prs_without_noise_is_found_in_two_slots() {
+    for (comb, id) in [(4, 2), (4, 4), (4, 6), (2, 1), (6, 3)] {
+        let prs = format!("prs.a = {{ comb = {comb}, sequence_id = {id}, num_rb = 24 }}");
+        assert_arrivals(&format!("duration_ms = 2\n{CARRIER}{prs}"), &[(0, 0.0, 0.0, 0.0)]);
+    }
+    let analysis = analysis_with(NEIGHBOURS, "prs.b.power_db=-100");
+    assert!(
+        analysis["arrivals"][0]["slots"] == 2 && analysis["arrivals"][1]["slots"] == 0,
+        "{}",
+        analysis["warnings"]
+    );
+}
+
 /// The analysis of `tables` by their description, when they are sent with these `changes`.
 fn analysis_with(tables: &str, changes: &str) -> serde_json::Value {
     let folder = Folder::new();

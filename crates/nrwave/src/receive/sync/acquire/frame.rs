@@ -25,6 +25,9 @@ const ENOUGH_PAIRS: usize = 240;
 
 /// By chance a score is exponential with mean 1, so with this margin one search in 10,000 passes wrongly.
 const CHANCE_NATS: f32 = 9.0;
+/// That of one product of elements 100 dB below the peak. Without it, what leaks into the empty subcarriers of a signal
+/// without noise matches as well as the pilots do, or better where its fourth power underflows.
+const LEAST_CHANCE: f32 = 1e-20;
 
 /// What one search found.
 pub(crate) enum Found {
@@ -156,7 +159,7 @@ impl FrameFinder {
         });
         let scaled: Vec<Vec<Complex32>> = scaled.collect();
 
-        let mut sums = vec![([Complex32::ZERO; SHIFTS], [0f32; SHIFTS]); self.period];
+        let mut sums = vec![([Complex32::ZERO; SHIFTS], [LEAST_CHANCE; SHIFTS]); self.period];
         for (index, row) in scaled.iter().enumerate() {
             for (symbol, pairs) in &self.symbols {
                 let (sum, chance) = &mut sums[(symbol + self.period - index % self.period) % self.period];
