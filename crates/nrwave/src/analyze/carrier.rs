@@ -156,8 +156,7 @@ impl<'a> CarrierSession<'a> {
             if meter.is_found() {
                 follower.report(findings);
             } else {
-                let otherwise = if follower.has_locked() { Cause::NoWholeSlot } else { Cause::NotFound };
-                findings.add(self.shortness()?.unwrap_or(otherwise));
+                findings.add(self.absence(follower.has_locked())?);
             }
         }
         let mut ports = meter.describe(with_traces, &mut analysis.channels, findings);
@@ -197,18 +196,19 @@ impl<'a> CarrierSession<'a> {
         ports.swap_remove(port).traces.unwrap_or_default()
     }
 
-    /// That of a capture of under two slots, which need not hold a whole one.
-    fn shortness(&self) -> Result<Option<Cause>> {
-        let clock = self.plan().clock();
-        let ticks = 2 * (clock.slot_start(2) - clock.slot_start(1));
-        let least = (ticks as f64 / clock.tick_rate_hz() * self.samples.sample_rate_hz()?) as u64;
-        let slot_ms = 1.0 / clock.numerology().slots_per_subframe() as f64;
-        let total = self.samples.total().filter(|&total| total < least);
-        Ok(total.map(|total| Cause::TooShort {
-            samples: total as i64,
-            least_ms: 2.0 * slot_ms,
-            better_ms: 10.0 + slot_ms,
-        }))
+    /// Why no slot was measured. A capture of under two slots need not hold a whole one.
+    fn absence(&self, has_locked: bool) -> Result<Cause> {
+        let slot_ms = 1.0 / self.plan().clock().numerology().slots_per_subframe() as f64;
+        let (least_ms, better_ms) = (2.0 * slot_ms, 10.0 + slot_ms);
+        let slot_samples = (1e-3 * slot_ms * self.samples.sample_rate_hz()?).round() as u64;
+        Ok(match self.samples.total().filter(|&total| total < 2 * slot_samples) {
+            Some(total) if has_locked || total < slot_samples => {
+                Cause::TooShort { samples: total as i64, least_ms, better_ms }
+            }
+            Some(_) => Cause::NotFoundInBrief { least_ms, better_ms },
+            None if has_locked => Cause::NoWholeSlot,
+            None => Cause::NotFound,
+        })
     }
 
     /// Adds what the `composite` of each port shows to the figures of this carrier, which has this `index`.

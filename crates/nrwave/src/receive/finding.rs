@@ -141,6 +141,7 @@ causes! {
         NothingDiscovered => "no NR was found; check the sample rate, that I and Q are not swapped, and for a carrier far from the centre give --carrier-frequency",
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
         TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
+        NotFoundInBrief { least_ms: f64, better_ms: f64 } => "the signal was not found: it is not as expected or too noisy, or the capture is too short to hold a whole slot of it; check its settings, and capture at least {least_ms} ms, better {better_ms} ms",
         BlocksNotFound => "the SS/PBCH blocks were not found; check their frequency, case and period",
         PreamblesNotFound => "the preambles were not found; check the scenario's roots and preambles, the frequencies and the sample rate",
         NoOccasion { table: String } => "the capture holds no whole occasion of {table}",

@@ -161,6 +161,9 @@ fn a_capture_that_cannot_be_measured_is_refused_with_the_cause() {
             &["too short"],
         );
     }
+    // This one holds a whole slot, in too much noise.
+    let drowned = stage(&folder, &request, &frame.cut(0..3840).with_noise(2000.0, 1));
+    assert_contains(&text(folder.run(&drowned, 1).stderr), &["was not found", "too noisy"]);
     folder.assert_refused(&stage(&folder, &request, &frame.cut(0..0)), &["x.cf32"]);
 
     let mut broken = frame.clone();

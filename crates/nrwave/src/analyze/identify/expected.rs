@@ -345,7 +345,11 @@ fn report_nothing(
         None => !rate_suits_none && possible.all(|bandwidth| search.slots(bandwidth.numerology()) < 1.0),
     };
     if is_too_short {
-        findings.add(Cause::TooShort { samples: samples.held().end, least_ms: 2.0, better_ms: 11.0 });
+        let (least_ms, better_ms) = (2.0, 11.0);
+        findings.add(match held.numerology().filter(|&numerology| search.slots(numerology) >= 1.0) {
+            Some(_) => Cause::NotFoundInBrief { least_ms, better_ms },
+            None => Cause::TooShort { samples: samples.held().end, least_ms, better_ms },
+        });
         return Ok(());
     }
     if let Some(carrier) = samples.packets().map(|own| own.layout().carrier).filter(|_| held.cell().is_none())
