@@ -3,8 +3,11 @@
 use nrwave::generate::GenerateOptions;
 use nrwave::simulate::SimulateOptions;
 use nrwave::{Generator, Scenario};
+use num_complex::Complex64;
 
-use crate::support::{analysis_of, assert_contains, assert_same, assert_scenario_refused, grid_of};
+use crate::literal::users::User;
+use crate::literal::{Modulation, Ports};
+use crate::support::{analysis_of, assert_contains, assert_scenario_refused, grid_of};
 
 /// Users of `kind` with `common` keys and each one's own.
 fn scenario(kind: &str, impairments: &str, common: &str, users: &[&str]) -> String {
@@ -29,12 +32,64 @@ const DEVICES: [&str; 3] = [
 ];
 const BOTH: [(&str, [&str; 3]); 2] = [("pdsch", BEAMS), ("pusch", DEVICES)];
 
+/// The keys of `user` in a carrier from CRB 3 on, but for its precoder.
+fn keys_of(user: &User) -> String {
+    let User { rnti, crbs, dmrs_ports, n_scid, power_db, .. } = user;
+    let modulation = ["QPSK", "16QAM", "64QAM"][user.modulation as usize / 2 - 1];
+    let ports = Vec::from_iter(dmrs_ports.iter().map(|port| 1000 + port));
+    format!(
+        "rnti = {rnti}, start_rb = {}, num_rb = {}, modulation = '{modulation}', power_db = {power_db}, \
+         dmrs.ports = {ports:?}, dmrs.n_scid = {n_scid}, payload_bits = '{}'",
+        crbs.start - 3,
+        crbs.len(),
+        String::from_iter(user.bits.iter().map(u8::to_string))
+    )
+}
+
 #[test]
-fn the_grid_is_the_sum_of_the_users() {
-    for (kind, users) in BOTH {
-        let grid = |users: &[&str]| grid_of(&scenario(kind, "", "mcs = 12", users)).elements;
-        let [a, b, c] = users.map(|user| grid(&[user]));
-        assert_same(&grid(&users), &Vec::from_iter((0..a.len()).map(|at| a[at] + b[at] + c[at])));
+fn the_grid_follows_the_model() {
+    let (one, j, half) = (Complex64::ONE, Complex64::I, std::f64::consts::FRAC_1_SQRT_2);
+    // The uplink's matrices are those of TS 38.211 table 6.3.1.5-1, and without a codebook the identity.
+    let uplink = [
+        ("tpmi = 4", vec![vec![half * one], vec![half * j]]),
+        ("tpmi = 3", vec![vec![half * one], vec![-half * one]]),
+        ("layers = 2", vec![vec![one, 0.0 * one], vec![0.0 * one, one]]),
+    ];
+    let downlink = [
+        ("precoder = [[0.5], ['0.5j'], [-1]]", vec![vec![0.5 * one], vec![0.5 * j], vec![-one]]),
+        ("precoder = [[1], [-0.25]]", vec![vec![one], vec![-0.25 * one]]),
+        (
+            "precoder = [[1, '1j'], [0.5, -1], ['-1j', 0]]",
+            vec![vec![one, j], vec![0.5 * one, -one], vec![-j, 0.0 * one]],
+        ),
+    ];
+    let plain: [&[usize]; 3] = [&[0], &[1], &[2, 3]];
+    let enhanced: [&[usize]; 3] = [&[1], &[8], &[10, 11]];
+    for (kind, precoders) in [("pusch", uplink), ("pdsch", downlink)] {
+        for (dmrs_ports, is_enhanced) in [(plain, false), (enhanced, true)] {
+            let users: [User; 3] = std::array::from_fn(|n| User {
+                rnti: [17, 4660, 65519][n],
+                crbs: [4..14, 4..10, 8..12][n].clone(),
+                modulation: [Modulation::Qam64, Modulation::Qpsk, Modulation::Qam16][n],
+                dmrs_ports: dmrs_ports[n],
+                n_scid: [0, 0, 1][n],
+                w: precoders[n].1.clone(),
+                power_db: [0.0, -4.0, 1.5][n],
+                bits: [&[1, 0, 1, 1, 0, 0, 0][..], &[0, 1, 1], &[1, 1, 0, 1, 0]][n],
+            });
+            let keys = Vec::from_iter(
+                users.iter().zip(&precoders).map(|(user, w)| format!("{}, {}", keys_of(user), w.0)),
+            );
+            let common = format!("dmrs.additional_position = 1, dmrs.enhanced = {is_enhanced}");
+            let text = scenario(kind, "", &common, &Vec::from_iter(keys.iter().map(String::as_str)))
+                .replace("duration_ms = 3", "duration_ms = 1")
+                .replace("cell_id = 7", "cell_id = 7, offset_to_carrier = 3");
+            let mut ports = Ports::default();
+            for (user, slot) in users.iter().flat_map(|user| [(user, 0), (user, 1)]) {
+                user.add(kind == "pusch", 7, slot, &mut ports);
+            }
+            ports.assert_equal(&grid_of(&text), 3, &text);
+        }
     }
 }
 

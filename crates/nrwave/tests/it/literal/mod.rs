@@ -4,20 +4,24 @@
 //! bit and element by element, so keep it plain rather than fast. Clauses are those of Release 18.
 
 mod bandwidths;
+pub mod beams;
 pub mod downlink;
 mod evm;
 mod ofdm;
 mod payload;
 mod pdcch;
 mod pdsch;
+mod ports;
 pub mod prach;
 mod sequences;
 pub mod srs;
 mod test_model;
+pub mod users;
 
 pub use bandwidths::configurations;
 pub use evm::{Edges, Fit, evm_by_interval, evm_window, united_evm};
 pub use ofdm::ofdm_sample;
+pub use ports::Ports;
 pub use sequences::{Modulation, gold, modulate, scramble};
 pub use test_model::{Request, test_model_grid};
 
