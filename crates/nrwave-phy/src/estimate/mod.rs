@@ -6,6 +6,7 @@
 //! functions made of late echoes take their place. Nothing is smoothed across bundles.
 
 mod basis;
+mod bundle;
 mod common_phase;
 mod functions;
 mod known;
@@ -19,6 +20,7 @@ use std::f64::consts::TAU;
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
+pub use bundle::DmrsBundle;
 pub(crate) use common_phase::smooth_phases;
 pub use known::KnownChannel;
 pub(crate) use pattern::{LAYERS, PilotPattern, SYMBOLS};
@@ -174,6 +176,11 @@ impl ChannelEstimate {
         );
         (self.ports, self.layers) = (received.ports(), pattern.groups.len());
         self.gather(pattern, sent, received);
+        self.solve(pattern, received, time_orders);
+    }
+
+    /// Makes the channel and the noise from the ratios, whose bases have the near reach.
+    fn solve(&mut self, pattern: &PilotPattern, received: &Grid, time_orders: usize) -> Strengths {
         // The turns from one subcarrier to the next that the common delay causes.
         let slope = vectorized!(simd => self.common_slope(simd, pattern.period));
         let (mut delay, mut turn, step) =
@@ -197,6 +204,7 @@ impl ChannelEstimate {
         self.is_measured.resize(received.subcarriers() / SUBCARRIERS_PER_BLOCK, false);
         vectorized!(simd => self.synthesize(simd, pattern, &gains, &delay));
         self.fill_unmeasured(pattern, slope);
+        strengths
     }
 
     /// Splits the pilots into the modes of their present bases and noise.

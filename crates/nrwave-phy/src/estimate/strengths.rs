@@ -5,6 +5,8 @@ use super::functions::FREQUENCY_ORDERS;
 
 /// An order is used if its power is so many standard deviations above that of noise.
 const SIGNIFICANCE: f64 = 3.0;
+/// Noise seldom puts any of a slot's orders so many above, even where each has only two modes.
+const CERTAINTY: f64 = 6.0;
 /// What the freedom to choose one order's power is worth, in nats: twice Akaike's allowance, as it is also picked out.
 const ORDER_COST: f64 = 2.0;
 /// Polynomials up to this order follow the echoes that need them at least as well as any other functions do.
@@ -31,12 +33,22 @@ impl Strengths {
 
     /// The mean power of an order, unless noise could explain it.
     fn power(&self, order: usize) -> Option<f64> {
+        self.power_beyond(order, SIGNIFICANCE)
+    }
+
+    /// The same if it is so many `deviations` above that of noise.
+    fn power_beyond(&self, order: usize, deviations: f64) -> Option<f64> {
         let Strength { sum, count } = self.orders[order];
         if sum <= count {
             return None;
         }
         let deviation = (1.0 / count + 1.0 / self.spare).sqrt();
-        Some(sum / count).filter(|&power| power > 1.0 + SIGNIFICANCE * deviation)
+        Some(sum / count).filter(|&power| power > 1.0 + deviations * deviation)
+    }
+
+    /// Whether the pilots surely hold more than noise.
+    pub fn are_beyond_doubt(&self) -> bool {
+        (0..ORDERS).any(|order| self.power_beyond(order, CERTAINTY).is_some())
     }
 
     /// The Wiener gain of each order.

@@ -106,6 +106,14 @@ impl PropagationModel {
         Self { doppler_hz: train.doppler_hz[usize::from(numerology.khz() > 15)], ..self }
     }
 
+    /// The same with all paths later by `delay_s`, as from a device without a timing advance.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn delayed(self, delay_s: f64) -> Self {
+        let paths = self.paths.iter().map(|path| Path { delay_s: path.delay_s + delay_s, ..*path }).collect();
+        Self { paths, ..self }
+    }
+
     pub(super) fn kind(&self) -> &Kind {
         &self.kind
     }

@@ -28,13 +28,13 @@ const BUNDLED: [(&str, Duplex, [[f64; 3]; 2]); 8] = [
     ("G-FR1-A3B-8", Duplex::Tdd, [[-2.9, -6.5, -9.7], [-2.8, -6.5, -9.7]]),
 ];
 
-/// The preset with that mapping type, and one grant for all `repetitions` of a block.
-fn channel(name: &str, duplex: Duplex, mapping_type: &str, repetitions: usize) -> Result<Scenario> {
+/// The preset with that mapping type, and one grant for all repetitions of a block, which its further `keys` give.
+fn channel(name: &str, duplex: Duplex, mapping_type: &str, keys: &str) -> Result<Scenario> {
     let mut options = SignalOptions::default();
     options.duplex = Some(duplex);
     let preset = Scenario::load(name, &options)?.to_toml();
     let is_kept = |line: &&str| !["mapping_type", "slots", "rv"].iter().any(|key| line.starts_with(key));
-    let keys = format!("[pusch.frc]\nmapping_type = '{mapping_type}'\nrepetitions = {repetitions}");
+    let keys = format!("[pusch.frc]\nmapping_type = '{mapping_type}'\n{keys}");
     let others = Vec::from_iter(preset.lines().filter(is_kept)).join("\n");
     Ok(Scenario::from_toml(&others.replace("[pusch.frc]", &keys))?)
 }
@@ -44,7 +44,7 @@ pub fn print_repeated(search: &mut Search) -> Result<()> {
     println!("| Reference channel | Mapping type | Blocks lost |\n|---|---|---|");
     for (name, required) in REPEATED {
         for (mapping_type, required_db) in MAPPING_TYPES.into_iter().zip(required) {
-            let scenario = channel(name, Duplex::Fdd, mapping_type, 2)?;
+            let scenario = channel(name, Duplex::Fdd, mapping_type, "repetitions = 2")?;
             let snr_db = required_db - SPARE_DB;
             let point = point(&scenario, &conditions("TDLB100-400", 2, 1000)?, snr_db)?;
             let (lost, blocks) =
@@ -56,7 +56,7 @@ pub fn print_repeated(search: &mut Search) -> Result<()> {
     Ok(())
 }
 
-/// The throughput must be 70 %. The receiver estimates the channel of each slot alone.
+/// The throughput must be 70 %.
 pub fn print_bundled(search: &mut Search) -> Result<()> {
     println!(
         "| Reference channel | Slots | Mapping type | 2 antennas | 4 antennas | 8 antennas |\n|{}",
@@ -64,8 +64,9 @@ pub fn print_bundled(search: &mut Search) -> Result<()> {
     );
     for (name, duplex, required) in BUNDLED {
         let repetitions = if duplex == Duplex::Fdd { 8 } else { 2 };
+        let keys = format!("repetitions = {repetitions}\ndmrs_bundling_slots = {repetitions}");
         for (mapping_type, required) in MAPPING_TYPES.into_iter().zip(required) {
-            let scenario = channel(name, duplex, mapping_type, repetitions)?;
+            let scenario = channel(name, duplex, mapping_type, &keys)?;
             print!("| {name} | {repetitions} | {mapping_type} |");
             for (rx, required_db) in ANTENNAS.into_iter().zip(required) {
                 let snr_db = required_db - SPARE_DB;

@@ -1,7 +1,7 @@
 //! Holds the receivers against the requirements of TS 38.104 and TS 38.101-4, and prints the tables of
-//! `docs/receivers.md`. It fails if a row is missed. Arguments choose among `stations`, `coverage`, `aggregation`,
-//! `repetitions`, `trains`, `devices` and `reports`. `bundling` is slow, and runs only when named.
+//! `docs/receivers.md`. It fails if a row is missed. Arguments choose among the parts.
 
+mod acknowledgements;
 mod aggregation;
 mod coverage;
 mod devices;
@@ -72,32 +72,32 @@ impl Search {
     }
 }
 
+type Part = fn(&mut Search) -> Result<()>;
+
+const PARTS: [(&str, Part); 10] = [
+    ("stations", stations::print),
+    ("tboms", coverage::print_tboms),
+    ("aggregation", aggregation::print_repeated),
+    ("bundling", aggregation::print_bundled),
+    ("msg-a", coverage::print_msg_a),
+    ("repetitions", repetitions::print),
+    ("nack", acknowledgements::print),
+    ("trains", trains::print),
+    ("devices", devices::print),
+    ("reports", devices::print_reports),
+];
+
 fn main() -> Result<ExitCode> {
-    let mut names: Vec<String> = std::env::args().skip(1).collect();
-    if names.is_empty() {
-        names = ["stations", "coverage", "aggregation", "repetitions", "trains", "devices", "reports"]
-            .map(String::from)
-            .into();
+    let (chosen, names) = (Vec::from_iter(std::env::args().skip(1)), PARTS.map(|(name, _)| name));
+    if let Some(other) = chosen.iter().find(|own| !names.contains(&own.as_str())) {
+        return Err(format!("{other:?} is not known; use any of {}", names.join(", ")).into());
     }
     let mut search = Search { is_met: true };
-    for name in names {
-        match name.as_str() {
-            "stations" => stations::print(&mut search)?,
-            "coverage" => coverage::print(&mut search)?,
-            "aggregation" => aggregation::print_repeated(&mut search)?,
-            "bundling" => aggregation::print_bundled(&mut search)?,
-            "repetitions" => repetitions::print(&mut search)?,
-            "trains" => trains::print(&mut search)?,
-            "devices" => devices::print(&mut search)?,
-            "reports" => devices::print_reports(&mut search)?,
-            other => {
-                return Err(format!(
-                    "{other:?} is not known; use stations, coverage, aggregation, bundling, repetitions, trains, devices or reports"
-                )
-                .into());
-            }
+    for (name, print) in PARTS {
+        if chosen.is_empty() || chosen.iter().any(|own| own == name) {
+            print(&mut search)?;
+            println!();
         }
-        println!();
     }
     Ok(if search.is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

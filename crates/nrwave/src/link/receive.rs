@@ -211,6 +211,7 @@ impl Slot {
                 is_good
             }
             Allocation::Pusch(pusch) => {
+                let harq = Harq { bundled: pusch.harq.bundled, ..harq };
                 let statuses =
                     decoder.pusch(&PuschAllocation { harq, ..pusch.clone() }, slot, seen, processes);
                 for (codeword, payload) in decoder.payloads[..pusch.codes.len()].iter().enumerate() {

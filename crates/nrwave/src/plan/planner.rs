@@ -330,6 +330,7 @@ impl Planner<'_> {
             harq: Harq {
                 may_repeat: harq.may_repeat || occasion.continues,
                 continues: occasion.continues,
+                bundled: occasion.bundled,
                 ..harq
             },
         }
@@ -346,7 +347,7 @@ impl Planner<'_> {
         let mut all = (0..frame).flat_map(|slot| sent_in(self.component, slot));
         let may_repeat =
             sent.attempt > 0 || all.any(|other| other.channel == sent.channel && other.attempt > 0);
-        Harq { rv, attempt: sent.attempt, may_repeat, continues: false }
+        Harq { rv, attempt: sent.attempt, may_repeat, ..Harq::default() }
     }
 
     fn pucch(
@@ -359,7 +360,13 @@ impl Planner<'_> {
         PucchAllocation {
             channel: self.channel(ChannelKind::Pucch, sent.channel),
             phy: self.copies.of(pucch.placed(sent)),
-            harq: Harq { attempt: sent.attempt, may_repeat: pucch.repetitions > 1, ..Harq::default() },
+            harq: Harq {
+                attempt: sent.attempt,
+                may_repeat: pucch.repetitions > 1,
+                continues: sent.attempt + 1 < pucch.repetitions,
+                bundled: pucch.bundled(sent),
+                ..Harq::default()
+            },
             is_silent: pucch.is_silent(),
             is_shared: others
                 .any(|other| other.layout.elements().first_overlap(sent.layout.elements()).is_some()),

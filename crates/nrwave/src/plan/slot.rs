@@ -27,6 +27,8 @@ pub(crate) struct Harq {
     pub may_repeat: bool,
     /// Whether the grant has further slots or repetitions, without which the block need not decode.
     pub continues: bool,
+    /// With DM-RS bundling, the transmissions before it that have its phase.
+    pub bundled: Option<usize>,
 }
 
 #[derive(Clone, Debug)]

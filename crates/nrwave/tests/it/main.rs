@@ -5,6 +5,7 @@
 mod allocations;
 mod bad_input;
 mod beams;
+mod bundling;
 mod campaign;
 mod captures;
 mod channel;

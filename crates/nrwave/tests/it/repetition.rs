@@ -1,50 +1,13 @@
 //! A PUCCH's repetitions (TS 38.213 9.2.6).
 
+use nrwave::Scenario;
 use nrwave::simulate::SimulateOptions;
-use nrwave::{Complex32, Scenario};
 
-use crate::support::{analysis_of, assert_same, assert_scenario_refused, grid_of};
+use crate::support::{Folder, analysis_of, assert_scenario_refused};
 
 const CARRIER: &str =
     "version = 1\nlink = 'uplink'\ncarrier = { bandwidth_mhz = 5, scs_khz = 30, cell_id = 7 }\n";
 const HOPPING: &str = "inter_slot_hopping = true, second_hop_rb = 10";
-
-#[test]
-fn repetitions_skip_downlink_slots_and_hop_by_their_distance_from_the_first() {
-    let tdd = "tdd = { period_ms = 2.5, downlink_slots = 3, uplink_slots = 2 }\n";
-    for (pattern, first, count, interval) in [("", 3, 8, 1), ("", 0, 8, 4), (tdd, 4, 4, 1), (tdd, 3, 8, 5)] {
-        for format in ["format = 1, harq_ack = '10'", "format = 3, rnti = 5, uci = '1100101'"] {
-            let grid = |keys: String| {
-                grid_of(&format!("{CARRIER}{pattern}pucch.a = {{ {format}, {keys} }}")).elements
-            };
-            let alone = [0, 10].map(|block| grid(format!("start_rb = {block}")));
-            let mut expected = vec![Complex32::ZERO; alone[0].len()];
-            for slot in (first..20).filter(|slot| pattern.is_empty() || slot % 5 >= 3).take(count) {
-                let span = slot * 14 * 132..(slot + 1) * 14 * 132;
-                expected[span.clone()].copy_from_slice(&alone[(slot - first) / interval % 2][span]);
-            }
-            let keys =
-                format!("slots = [{first}], repetitions = {count}, {HOPPING}, hopping_interval = {interval}");
-            assert_same(&grid(keys), &expected);
-        }
-    }
-}
-
-#[test]
-fn later_repetitions_use_flexible_symbols() {
-    let tdd = "tdd = { period_ms = 5, downlink_slots = 7, downlink_symbols = 6, uplink_slots = 2, uplink_symbols = 4 }\n";
-    let grid = |tdd: &str, keys: &str| {
-        grid_of(&format!(
-            "{CARRIER}{tdd}pucch.a = {{ format = 1, harq_ack = '10', start_symbol = 6, {keys} }}"
-        ))
-        .elements
-    };
-    let [even, odd] = ["slots = [8, 18]", "slots = [9, 17], start_rb = 10"].map(|keys| grid("", keys));
-    let expected = Vec::from_iter(even.iter().zip(odd).map(|(even, odd)| even + odd));
-    for slots in ["", "slots = [8],"] {
-        assert_same(&grid(tdd, &format!("{slots} repetitions = 4, {HOPPING}")), &expected);
-    }
-}
 
 #[test]
 fn a_listed_slot_starts_a_uci_in_each_frame_that_can_hold_it() {
@@ -72,6 +35,19 @@ fn each_uci_counts_once() {
         "{channel}"
     );
     assert!(channel["uci"].as_array().unwrap().iter().all(|value| value["count"].as_u64().unwrap() % 4 == 0));
+}
+
+#[test]
+fn a_noisy_signal_passes_unless_repetitions_are_missing() {
+    let folder = Folder::new();
+    let keys = "format = 3, rnti = 5, uci = '1100101011001010', slots = [0, 10], repetitions = 8";
+    folder.write("s.toml", format!("{CARRIER}impairments.snr_db = 25\npucch.a = {{ {keys} }}"));
+    for (sent, is_whole) in [(8, true), (4, false)] {
+        folder.ok(&format!("generate s.toml -o s.sigmf-meta --set pucch.a.repetitions={sent}"));
+        let output = folder.command("analyze s.sigmf-meta --signal s.toml --json").output().unwrap();
+        let analysis: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(analysis["verdict"] == "pass", is_whole, "{}", analysis["warnings"]);
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use crate::carrier::{Carrier, Crb, Numerology, SUBCARRIERS_PER_BLOCK, SymbolCloc
 use crate::channel::Receiver;
 use crate::channel::receiver::Codeword;
 use crate::equalize::weigh_for_transform;
-use crate::estimate::KnownChannel;
+use crate::estimate::{DmrsBundle, KnownChannel};
 use crate::grid::Grid;
 use crate::id::CellId;
 use crate::modulation::{Modulation, pi2_bpsk};
@@ -39,7 +39,7 @@ pub struct PucchOutcome {
     pub(super) scrambled: Bits,
 }
 
-/// What the earlier repetitions of one UCI have shown (TS 38.213 9.2.6). Each has a channel of its own.
+/// What the earlier repetitions of one UCI have shown (TS 38.213 9.2.6). Outside a DM-RS bundle each has a channel of its own.
 #[derive(Clone, Debug, Default)]
 pub struct PucchRepetitions {
     /// The energy on their elements.
@@ -47,6 +47,9 @@ pub struct PucchRepetitions {
     scores: Scores,
     /// Of formats 2 to 4: for each modulation symbol, the sums of its values times their SINR, and of that SINR.
     sums: Vec<(Complex32, f32)>,
+    /// The same before the bundle at hand, and the mean of that bundle's folded grids.
+    closed_sums: Vec<(Complex32, f32)>,
+    mean: Option<Grid>,
     /// Their folded grids. Those from `count` on are only memory.
     folded: Vec<Grid>,
     count: usize,
@@ -58,12 +61,35 @@ impl PucchRepetitions {
         self.heard = 0.0;
         self.scores = Scores::default();
         self.sums.clear();
+        self.closed_sums.clear();
         self.count = 0;
     }
 
-    /// Adds the slot that `receiver` has equalized, and leaves there the symbols of all slots together.
+    /// Adds the folded grid that `receiver` has estimated to the mean of its `bundle`, as all repetitions send the same.
+    /// Returns that mean, which the receiver's estimate is then of, unless the slot stands alone.
+    fn join(&mut self, bundle: Option<&mut DmrsBundle>, receiver: &mut PucchReceiver) -> Option<&Grid> {
+        let PucchReceiver { folded, receiver: Receiver { estimate, pattern, .. }, .. } = receiver;
+        let share = bundle.map(|bundle| estimate.join(bundle, pattern, folded));
+        if share.is_none_or(|share| share == 1.0) {
+            self.closed_sums.clone_from(&self.sums);
+        }
+        let share = share?;
+        let mean = self.mean.get_or_insert_with(|| folded.clone());
+        mean.set_ports(folded.ports());
+        if share == 1.0 {
+            mean.as_mut_slice().copy_from_slice(folded.as_slice());
+        } else {
+            let pairs = mean.as_mut_slice().iter_mut().zip(folded.as_slice());
+            pairs.for_each(|(mean, own)| *mean += (own - *mean) * share as f32);
+        }
+        estimate.lower_noise(share);
+        Some(mean)
+    }
+
+    /// Adds the slot or the bundle that `receiver` has equalized, and leaves there the symbols of all slots together.
     fn combine(&mut self, receiver: &mut PucchReceiver) {
         let Codeword { symbols, sinr, .. } = &mut receiver.receiver.codewords[0];
+        self.sums.clone_from(&self.closed_sums);
         self.sums.resize(symbols.len(), (Complex32::ZERO, 0.0));
         for ((sum, weight), (symbol, sinr)) in self.sums.iter_mut().zip(symbols.iter_mut().zip(sinr)) {
             *sum += *symbol * *sinr;
@@ -137,24 +163,26 @@ impl Pucch {
         received: &Grid,
         receiver: &'a mut PucchReceiver,
     ) -> &'a PucchOutcome {
-        self.receive_after(None, slot_in_frame, received, receiver)
+        self.receive_after(None, None, slot_in_frame, received, receiver)
     }
 
     /// As [`receive`](Self::receive), together with the `earlier` repetitions of the same UCI, to which it adds this one.
-    /// They may lie on other blocks.
+    /// They may lie on other blocks. Formats 2 to 4 add up the slots of a DM-RS `bundle` before they estimate the channel.
     pub fn receive_repetition<'a>(
         &self,
         earlier: &mut PucchRepetitions,
+        bundle: Option<&mut DmrsBundle>,
         slot_in_frame: usize,
         received: &Grid,
         receiver: &'a mut PucchReceiver,
     ) -> &'a PucchOutcome {
-        self.receive_after(Some(earlier), slot_in_frame, received, receiver)
+        self.receive_after(Some(earlier), bundle, slot_in_frame, received, receiver)
     }
 
     fn receive_after<'a>(
         &self,
         earlier: Option<&mut PucchRepetitions>,
+        bundle: Option<&mut DmrsBundle>,
         slot_in_frame: usize,
         received: &Grid,
         receiver: &'a mut PucchReceiver,
@@ -177,7 +205,9 @@ impl Pucch {
             self.score(slot_in_frame, received, &mut all.scores, &mut receiver.scratch);
             self.detect(all.scores, all.heard, &mut receiver.outcome);
         } else {
-            self.equalize(slot_in_frame, received, receiver);
+            self.estimate(slot_in_frame, received, receiver);
+            let mean = all.join(bundle, receiver);
+            self.collect(mean, receiver);
             if is_repeated {
                 all.combine(receiver);
             }
@@ -193,6 +223,12 @@ impl Pucch {
     /// Leaves the modulation symbols of formats 2 to 4 in codeword 0.
     #[doc(hidden)]
     pub fn equalize(&self, slot_in_frame: usize, received: &Grid, receiver: &mut PucchReceiver) {
+        self.estimate(slot_in_frame, received, receiver);
+        self.collect(None, receiver);
+    }
+
+    /// Folds `received`, and estimates its channel.
+    fn estimate(&self, slot_in_frame: usize, received: &Grid, receiver: &mut PucchReceiver) {
         self.fold_known(receiver);
         let PucchReceiver { carrier, folded, receiver, scratch, .. } = receiver;
         if folded.ports() != received.ports() {
@@ -207,8 +243,12 @@ impl Pucch {
         if receiver.estimate.known.is_none() && receiver.estimate.pilots().1 < LEAST_SPARE_PILOTS {
             receiver.estimate.pool_noise();
         }
-        receiver.collect([&self.folded.data], folded, std::iter::once(0..1));
+    }
 
+    /// Equalizes and despreads the folded grid, or the `mean` of several.
+    fn collect(&self, mean: Option<&Grid>, receiver: &mut PucchReceiver) {
+        let PucchReceiver { folded, receiver, scratch, .. } = receiver;
+        receiver.collect([&self.folded.data], mean.unwrap_or(folded), std::iter::once(0..1));
         let Some(precoder) = &self.precoder else { return };
         let (Codeword { symbols, sinr, .. }, spreading) =
             (&mut receiver.codewords[0], self.config.spreading());

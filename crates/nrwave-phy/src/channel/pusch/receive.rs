@@ -6,7 +6,7 @@ use crate::carrier::Crb;
 use crate::channel::others::Pilots;
 use crate::channel::receiver::Codeword;
 use crate::channel::{Receiver, data_level, mapping};
-use crate::estimate::ChannelEstimate;
+use crate::estimate::{ChannelEstimate, DmrsBundle};
 use crate::grid::Grid;
 use crate::llr;
 use crate::modulation::{Constellation, pi2_bpsk};
@@ -33,7 +33,24 @@ impl Pusch {
         received: &Grid,
         receiver: &mut Receiver,
     ) {
+        self.receive_bundled(layout, code, None, slot_in_frame, received, receiver);
+    }
+
+    /// As [`receive`](Self::receive), with the pilots of the earlier slots of its DM-RS `bundle`, to which it adds its own.
+    /// One that hops within the slot or shares its elements stands alone.
+    pub fn receive_bundled(
+        &self,
+        layout: &PuschLayout,
+        code: Option<&PuschCode>,
+        bundle: Option<&mut DmrsBundle>,
+        slot_in_frame: usize,
+        received: &Grid,
+        receiver: &mut Receiver,
+    ) {
         self.estimate(layout, slot_in_frame, received, receiver);
+        if let Some(bundle) = bundle.filter(|_| layout.hops().len() == 1 && receiver.others.is_empty()) {
+            receiver.estimate.join(bundle, &receiver.pattern, received);
+        }
         let each = (0..layout.hops().len()).map(|hop| receiver.hop_estimate(hop).pilots());
         let pilots = each.fold((0, 0), |sums, (all, spare)| (sums.0 + all, sums.1 + spare));
         self.collect(layout, slot_in_frame, received, receiver);

@@ -35,7 +35,7 @@ pub(crate) enum Remark {
     Crowded(usize),
     /// Why it cannot be told from the other users on its elements.
     Inseparable(&'static str),
-    /// An uncoded PUCCH, which no count of failures tells of, was not heard.
+    /// An uncoded PUCCH or one repetition, which no count of failures tells of, was not heard.
     Unheard,
 }
 

@@ -6,11 +6,12 @@ use nrwave_phy::channel::Receiver;
 use nrwave_phy::channel::pucch::{PucchOutcome, PucchReceiver};
 use nrwave_phy::channel::pusch::{PuschPayload, PuschScratch, PuschStatus};
 use nrwave_phy::coding::polar::PolarScratch;
+use nrwave_phy::estimate::DmrsBundle;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::transport::{BchPayload, SchScratch};
 
 use super::harq::HarqProcess;
-use crate::plan::{PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation};
+use crate::plan::{Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation};
 
 /// One thread's receivers, which hold what they received last.
 pub(crate) struct ChannelDecoder {
@@ -66,7 +67,8 @@ impl ChannelDecoder {
         grid: &Grid,
         processes: &mut [HarqProcess; 2],
     ) -> [PuschStatus; 2] {
-        pusch.phy.receive(&pusch.layout, pusch.codes.first(), slot_in_frame, grid, &mut self.receiver);
+        let (code, bundle) = (pusch.codes.first(), bundle_of(pusch.harq, &mut processes[0].bundle));
+        pusch.phy.receive_bundled(&pusch.layout, code, bundle, slot_in_frame, grid, &mut self.receiver);
         let mut statuses = [PuschStatus::default(); 2];
         for (codeword, (code, process)) in pusch.codes.iter().zip(processes).enumerate() {
             let llrs = self.receiver.llrs(codeword);
@@ -109,6 +111,15 @@ impl ChannelDecoder {
         if !pucch.harq.may_repeat {
             return self.pucch(pucch, slot_in_frame, grid);
         }
-        pucch.phy.receive_repetition(&mut process.repetitions, slot_in_frame, grid, &mut self.pucch)
+        let bundle = bundle_of(pucch.harq, &mut process.bundle);
+        pucch.phy.receive_repetition(&mut process.repetitions, bundle, slot_in_frame, grid, &mut self.pucch)
     }
+}
+
+/// The `memory` of a transmission's DM-RS bundle, if it is in one.
+fn bundle_of(harq: Harq, memory: &mut DmrsBundle) -> Option<&mut DmrsBundle> {
+    if harq.bundled? == 0 {
+        memory.clear();
+    }
+    Some(memory)
 }

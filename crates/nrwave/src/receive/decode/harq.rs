@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use nrwave_phy::bits::Bits;
 use nrwave_phy::channel::pucch::PucchRepetitions;
+use nrwave_phy::estimate::DmrsBundle;
 use nrwave_phy::transport::{CodeBlockGroups, SchCode, SoftBuffer};
 
 use super::blocks::SlotBlocks;
@@ -26,6 +27,7 @@ pub(crate) struct HarqProcess {
     soft: SoftBuffer,
     /// In place of that, for a PUCCH.
     pub(super) repetitions: PucchRepetitions,
+    pub(super) bundle: DmrsBundle,
     block: Bits,
     is_good: bool,
 }
@@ -104,6 +106,7 @@ impl HarqProcess {
     pub fn clear(&mut self) {
         self.soft.clear();
         self.repetitions.clear();
+        self.bundle.clear();
         self.is_good = false;
     }
 }

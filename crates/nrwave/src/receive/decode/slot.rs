@@ -365,7 +365,8 @@ impl SlotDecoder {
                 blocks.add_uci(channel.id, name, Some(bits));
             }
         }
-        if !outcome.detected && !channel.is_coded {
+        let counts_alone = channel.is_coded && (!harq.may_repeat || pucch.is_silent);
+        if !outcome.detected && !counts_alone {
             blocks.remarks.push((channel.id, Remark::Unheard));
         } else if pucch.is_shared {
             blocks.remarks.push((channel.id, Remark::Shared));

@@ -47,8 +47,11 @@ pub(crate) struct PucchKeys {
     /// interslotFrequencyHopping: the repetitions hop to `second_hop_rb`, and none hops within its slot. Default: false.
     #[serde(default)]
     pub inter_slot_hopping: bool,
-    /// pucch-FrequencyHoppingInterval: with DM-RS bundling, the 2, 4, 5 or 10 slots between those hops. Default: 1.
+    /// pucch-FrequencyHoppingInterval: with DM-RS bundling, the 2, 4, 5 or 10 slots between those hops. Default:
+    /// `dmrs_bundling_slots`, or else 1.
     pub hopping_interval: Option<usize>,
+    /// pucch-TimeDomainWindowLength: the repetitions keep their phase for 2 to 8 slots. Default: no DM-RS bundling.
+    pub dmrs_bundling_slots: Option<usize>,
     /// The first symbol. Default: 0.
     #[serde(default)]
     pub start_symbol: usize,

@@ -44,6 +44,8 @@ pub(crate) struct PuschKeys {
     /// availableSlotCounting: type A makes up for the slots that the downlink takes, in place of omitting their
     /// repetitions. Default: false, but true for Msg3 and with `tboms_slots`.
     pub available_slot_counting: Option<bool>,
+    /// pusch-TimeDomainWindowLength: a transmission keeps its phase for 2 to 32 slots. Default: no DM-RS bundling.
+    pub dmrs_bundling_slots: Option<usize>,
     /// With repetition type B: what it leaves out besides the downlink. Default: nothing.
     pub invalid_symbols: Option<InvalidSymbolKeys>,
     /// The first resource block within the bandwidth part. Default: 0.
@@ -62,6 +64,8 @@ pub(crate) struct PuschKeys {
     pub frequency_hopping: Option<PuschHopping>,
     /// With hopping: the first block of each slot's second half, or of the odd slots or nominal repetitions.
     pub second_hop_rb: Option<usize>,
+    /// pusch-FrequencyHoppingInterval: with DM-RS bundling, the slots between inter-slot hops. Default: `dmrs_bundling_slots`.
+    pub hopping_interval: Option<usize>,
     /// DFT-s-OFDM in place of CP-OFDM. Default: false.
     #[serde(default)]
     pub transform_precoding: bool,

@@ -1,5 +1,6 @@
 //! The channels and signals of an uplink carrier.
 
+mod bundling;
 mod prach;
 pub(crate) mod pucch;
 pub(crate) mod pusch;

@@ -24,6 +24,8 @@ pub(crate) struct PucchChannel {
     hopped: Option<Pucch>,
     /// The slots that carry each UCI.
     pub repetitions: usize,
+    /// With DM-RS bundling: for each of its slots in the schedule, those before it that have its phase.
+    bundled: Vec<usize>,
     /// The source of [`Uci::bits`], and the rest, which is the same in every slot.
     pub stream: Stream,
     fixed: Uci,
@@ -103,7 +105,15 @@ impl PucchChannel {
                            that resource, and leave this out (TS 38.213 9.2.5.1)";
             return Err(ConfigError::new("positive_sr", message));
         }
-        Ok(Self { name: name.to_owned(), phy, hopped, repetitions: repetition::count(keys)?, stream, fixed })
+        Ok(Self {
+            name: name.to_owned(),
+            phy,
+            hopped,
+            repetitions: repetition::count(keys)?,
+            bundled: Vec::new(),
+            stream,
+            fixed,
+        })
     }
 
     /// Itself on each of the places that it takes from slot to slot.
@@ -114,6 +124,11 @@ impl PucchChannel {
     /// Itself on the blocks that `sent` has.
     pub fn placed(&self, sent: &Transmission<PucchLayout>) -> &Pucch {
         self.hopped.as_ref().filter(|hopped| *hopped.layout() == *sent.layout).unwrap_or(&self.phy)
+    }
+
+    /// With DM-RS bundling, the slots before `sent` that have its phase.
+    pub fn bundled(&self, sent: &Transmission<PucchLayout>) -> Option<usize> {
+        self.bundled.get(sent.number).copied()
     }
 
     fn share_with(&mut self, other: &Self) {
@@ -147,7 +162,7 @@ impl PucchChannel {
 
     /// Enters the channel into the schedule, and returns its slots there.
     fn enter(
-        &self,
+        &mut self,
         index: usize,
         keys: &PucchKeys,
         context: &mut Context,
@@ -176,6 +191,12 @@ impl PucchChannel {
         if self.hopped.is_some() {
             let hopped = blocks.iter().flatten().filter(|(_, hop)| *hop == 1).map(|&(slot, _)| slot);
             context.note(&table, "slots on the second hop", ranges(hopped), "TS 38.213 9.2.6");
+        }
+        self.bundled = repetition::bundled(keys, &self.phy, &blocks, context);
+        if !self.bundled.is_empty() {
+            let starts = blocks.iter().flatten().zip(&self.bundled).filter(|(_, place)| **place == 0);
+            let starts = ranges(starts.map(|(&(slot, _), _)| slot));
+            context.note(&table, "DM-RS bundles start in slots", starts, "TS 38.214 6.1.7");
         }
         self.explain(&table, context);
         if self.is_silent() {

@@ -2,8 +2,10 @@
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::carrier::{SymbolClock, TddPattern};
+use nrwave_phy::channel::pucch::Pucch;
 
 use super::TDD_FRAMES;
+use super::bundling::{Part, Windows};
 use crate::scenario::context::Context;
 use crate::scenario::keys::PucchKeys;
 
@@ -24,9 +26,18 @@ pub(super) fn count(keys: &PucchKeys) -> Result<usize, ConfigError> {
         &[1, 2, 4, 5, 10],
         source,
     )?;
+    if let Some(slots) = keys.dmrs_bundling_slots {
+        ConfigError::check_range(
+            "dmrs_bundling_slots",
+            slots,
+            2..=8,
+            "TS 38.331 pucch-TimeDomainWindowLength",
+        )?;
+    }
     let has_ack = keys.harq_ack.as_ref().is_some_and(|bits| !bits.is_empty())
         || keys.uci_size.is_some_and(|size| size > 0);
     let rules = [
+        ("dmrs_bundling_slots", keys.dmrs_bundling_slots.is_some() && count == 1, "it needs repetitions"),
         ("inter_slot_hopping", keys.inter_slot_hopping && count == 1, "it needs repetitions"),
         (
             "second_hop_rb",
@@ -37,6 +48,11 @@ pub(super) fn count(keys: &PucchKeys) -> Result<usize, ConfigError> {
             "hopping_interval",
             keys.hopping_interval.is_some() && !keys.inter_slot_hopping,
             "it needs inter_slot_hopping",
+        ),
+        (
+            "hopping_interval",
+            keys.hopping_interval == Some(1) && keys.dmrs_bundling_slots.is_some(),
+            "with DM-RS bundling it is 2, 4, 5 or 10",
         ),
         (
             "positive_sr",
@@ -93,6 +109,7 @@ pub(super) fn blocks(keys: &PucchKeys, context: &Context) -> Result<Vec<Vec<(usi
         round_frames(keys, context.carrier.clock(), context.tdd, context.schedule.first_slot())? * per_frame;
     let fits = |slot: usize, insists: bool| keys.start_symbol >= context.first_uplink_symbol(slot, insists);
     let can_start = |_: &Context, slot: usize| Ok(fits(slot, listed.is_some()).then_some(()));
+    let interval = keys.hopping_interval.or(keys.dmrs_bundling_slots).unwrap_or(1);
     let mut blocks: Vec<Vec<(usize, usize)>> = Vec::new();
     for (first, ()) in context.fitting_slots(listed, |_| true, can_start)? {
         if let Some(before) = blocks.last().filter(|before| before[count - 1].0 >= first) {
@@ -106,9 +123,7 @@ pub(super) fn blocks(keys: &PucchKeys, context: &Context) -> Result<Vec<Vec<(usi
             continue;
         }
         // Slots count towards the hop whether they are used or not.
-        let hop = |slot: usize| {
-            usize::from(keys.inter_slot_hopping) * (slot - first) / keys.hopping_interval.unwrap_or(1) % 2
-        };
+        let hop = |slot: usize| usize::from(keys.inter_slot_hopping) * (slot - first) / interval % 2;
         let block =
             Vec::from_iter(repeating(first, count, |slot| fits(slot, true)).map(|slot| (slot, hop(slot))));
         if block[count - 1].0 / round == first / round {
@@ -116,4 +131,28 @@ pub(super) fn blocks(keys: &PucchKeys, context: &Context) -> Result<Vec<Vec<(usi
         }
     }
     Ok(blocks)
+}
+
+/// With DM-RS bundling: for each slot of the `blocks` in turn, the slots before it that have its phase.
+pub(super) fn bundled(
+    keys: &PucchKeys,
+    phy: &Pucch,
+    blocks: &[Vec<(usize, usize)>],
+    context: &Context,
+) -> Vec<usize> {
+    let Some(slots) = keys.dmrs_bundling_slots else { return Vec::new() };
+    let windows = Windows {
+        slots,
+        skips_idle_slots: true,
+        symbols_per_slot: context.carrier.clock().symbols_per_slot(),
+        tdd: context.tdd,
+        first_slot: context.schedule.first_slot(),
+    };
+    let config = phy.config();
+    let part = |&(slot, hop): &(usize, usize)| Part {
+        slot,
+        symbols: config.start_symbol..config.start_symbol + config.num_symbols,
+        blocks: config.second_hop_rb.is_none().then_some(hop),
+    };
+    blocks.iter().flat_map(|block| windows.places(&Vec::from_iter(block.iter().map(part)))).collect()
 }

@@ -2,6 +2,7 @@
 
 mod model;
 mod refusals;
+mod repeated;
 
 use nrwave::generate::GenerateOptions;
 use nrwave::{Complex32, Generator, Scenario};

@@ -19,6 +19,8 @@ pub(super) struct Allocation {
     /// For each step of the cycle, as many blocks in rising order.
     pub cycle: Vec<Vec<Crb>>,
     pub second_hop: Option<(PuschHopping, Vec<Crb>)>,
+    /// The slots between inter-slot hops.
+    interval: usize,
     /// The symbols between the hops of MsgA.
     guard: usize,
 }
@@ -33,6 +35,11 @@ pub(super) struct Blocks<'a> {
 }
 
 impl Blocks<'_> {
+    /// Whether it keeps them throughout.
+    pub fn are_one_hop(&self) -> bool {
+        self.second.is_none()
+    }
+
     pub fn layout(&self, phy: &Pusch, symbols: Range<usize>) -> Result<PuschLayout, ConfigError> {
         match self.second {
             None => phy.layout(symbols, self.first),
@@ -49,6 +56,7 @@ impl Allocation {
         context: &Context,
     ) -> Result<Self, ConfigError> {
         let guard = keys.msg_a.as_ref().map_or(0, |msg_a| msg_a.guard_symbols);
+        let interval = hopping_interval(keys, context)?;
         let part = context.bwp(keys.bwp.as_deref())?;
         let groups = ResourceBlockGroups::new(part, keys.rbg_size_config.unwrap_or(1))?;
         let hopping = match (keys.frequency_hopping, keys.second_hop_rb) {
@@ -84,6 +92,7 @@ impl Allocation {
                 bwp: part,
                 cycle: vec![by_groups(keys, bitmap, (part, groups), grant, context)?],
                 second_hop: None,
+                interval,
                 guard,
             });
         }
@@ -113,7 +122,7 @@ impl Allocation {
         if let Some((_, second)) = &second_hop {
             cycle.iter().try_for_each(|first| check_hops([first, second], "TS 38.214 6.3.1", context))?;
         }
-        Ok(Self { bwp: part, cycle, second_hop, guard })
+        Ok(Self { bwp: part, cycle, second_hop, interval, guard })
     }
 
     /// Those in a `slot` of the frame and a `nominal` repetition, of a transmission that began in slot `start`.
@@ -121,7 +130,9 @@ impl Allocation {
         let own = Blocks { first: &self.cycle[start % self.cycle.len()], second: None, guard: self.guard };
         match &self.second_hop {
             Some((PuschHopping::IntraSlot, second)) => Blocks { second: Some(second), ..own },
-            Some((PuschHopping::InterSlot, first)) if slot % 2 == 1 => Blocks { first, ..own },
+            Some((PuschHopping::InterSlot, first)) if slot / self.interval % 2 == 1 => {
+                Blocks { first, ..own }
+            }
             Some((PuschHopping::InterRepetition, first)) if nominal % 2 == 1 => Blocks { first, ..own },
             _ => own,
         }
@@ -133,6 +144,23 @@ impl Allocation {
         let seconds = self.second_hop.iter().map(|(_, blocks)| blocks[0].0);
         seconds.flat_map(move |second| firsts.iter().map(move |first| (second + size - first[0].0) % size))
     }
+}
+
+/// N_FH of TS 38.214 6.3.1, or 1 without DM-RS bundling.
+fn hopping_interval(keys: &PuschKeys, context: &Context) -> Result<usize, ConfigError> {
+    let Some(interval) = keys.hopping_interval else { return Ok(keys.dmrs_bundling_slots.unwrap_or(1)) };
+    if keys.dmrs_bundling_slots.is_none() || keys.frequency_hopping != Some(PuschHopping::InterSlot) {
+        let message = "it needs dmrs_bundling_slots and \"inter-slot\" hopping (TS 38.214 6.3.1)";
+        return Err(ConfigError::new("hopping_interval", message));
+    }
+    let allowed: &[usize] =
+        if context.tdd.is_some() { &[2, 4, 5, 10, 20] } else { &[2, 4, 5, 6, 8, 10, 12, 14, 16, 20] };
+    ConfigError::check_among(
+        "hopping_interval",
+        interval,
+        allowed,
+        "TS 38.331 pusch-FrequencyHoppingInterval",
+    )
 }
 
 /// The most of `blocks` that the PUSCH can take (TS 38.211 6.3.1.4).

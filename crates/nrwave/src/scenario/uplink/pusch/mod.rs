@@ -126,7 +126,8 @@ impl PuschChannel {
             }
         };
         let stretch = timing.stretch(keys.slots.as_deref())?;
-        let occasions = Occasions::new(&granted, stretch, &phy, &allocation, coding.as_ref())?;
+        let occasions =
+            Occasions::new(&granted, stretch, timing.windows, &phy, &allocation, coding.as_ref())?;
         let timetable = Timetable {
             table: &table,
             channel: index,

@@ -37,6 +37,13 @@ impl PuschChannel {
             ));
         }
         note("first transmission", parts.join("; "));
+        if self.timing.windows.is_some() {
+            let all = granted.iter().flat_map(|own| &own.places).zip(&self.occasions);
+            let mut starts =
+                Vec::from_iter(all.filter(|(_, own)| own.bundled == Some(0)).map(|(place, _)| place.slot));
+            starts.dedup();
+            context.note(table, "DM-RS bundles start in slots", ranges(starts), "TS 38.214 6.1.7");
+        }
     }
 
     /// `slot_offset` is that from its preambles, if they are sent.

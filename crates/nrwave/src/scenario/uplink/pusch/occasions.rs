@@ -8,10 +8,11 @@ use nrwave_phy::ConfigError;
 use nrwave_phy::channel::pusch::{Pusch, PuschCode, PuschLayout, Repetition};
 use nrwave_phy::id::Rnti;
 
-use super::allocation::Allocation;
+use super::allocation::{Allocation, Blocks};
 use super::coding::Coding;
 use super::timing::Place;
 use crate::scenario::timetable::Shape;
+use crate::scenario::uplink::bundling::{Part, Windows};
 
 /// One transmission, as a grant asks for it.
 pub(super) struct Granted {
@@ -32,6 +33,8 @@ pub(crate) struct Occasion {
     pub repetition: usize,
     /// Whether the next occasion belongs to the same transmission.
     pub continues: bool,
+    /// With DM-RS bundling, the occasions before it that have its phase.
+    pub bundled: Option<usize>,
 }
 
 /// Those of a schedule.
@@ -57,6 +60,7 @@ impl Occasions {
     pub fn new(
         granted: &[Granted],
         stretch: usize,
+        windows: Option<Windows>,
         phy: &Arc<Pusch>,
         allocation: &Allocation,
         coding: Option<&Coding>,
@@ -76,9 +80,17 @@ impl Occasions {
                     config.rnti = *rnti;
                     Pusch::new(phy.carrier(), config).map(Arc::new)
                 })?;
+                let blocks_of = |place: &Place| {
+                    allocation.blocks(places[0].slot % per_frame, place.slot % per_frame, place.nominal)
+                };
+                let part = |place: &Place| Part {
+                    slot: place.slot,
+                    symbols: place.symbols.clone(),
+                    blocks: Some(blocks_of(place)).filter(Blocks::are_one_hop),
+                };
+                let bundled = windows.map(|own| own.places(&Vec::from_iter(places.iter().map(part))));
                 for (index, place) in places.iter().enumerate() {
-                    let blocks =
-                        allocation.blocks(places[0].slot % per_frame, place.slot % per_frame, place.nominal);
+                    let blocks = blocks_of(place);
                     let (shape, layout) = shared(&mut shapes, (place.symbols.clone(), blocks), || {
                         let layout = Arc::new(blocks.layout(&phy, place.symbols.clone())?);
                         let (elements, bits) = (Arc::new(layout.footprint().clone()), phy.bits(&layout));
@@ -110,6 +122,7 @@ impl Occasions {
                         rv: Repetition::version(versions[attempt], place.repetition),
                         repetition: place.repetition,
                         continues: index + 1 < places.len(),
+                        bundled: bundled.as_ref().map(|all| all[index]),
                     });
                 }
             }

@@ -11,6 +11,7 @@ use crate::scenario::context::Context;
 use crate::scenario::keys::{InvalidSymbolKeys, PuschHopping, PuschKeys, RepetitionType};
 use crate::scenario::payload::parse_bits;
 use crate::scenario::uplink::TDD_FRAMES;
+use crate::scenario::uplink::bundling::Windows;
 
 const CLAUSE: &str = "TS 38.214 6.1.2.1";
 /// The largest N times K.
@@ -55,6 +56,8 @@ pub(super) struct Timing {
     pub repetitions: usize,
     /// Whether type A makes up for the slots that the downlink takes, or omits their repetitions.
     pub counts_available: bool,
+    /// Those of DM-RS bundling.
+    pub windows: Option<Windows>,
     /// `None` for repetition type A.
     invalid: Option<InvalidSymbols>,
 }
@@ -107,7 +110,28 @@ impl Timing {
             ));
         }
         let counts_available = keys.available_slot_counting.unwrap_or(always_counts);
-        Ok(Self { clock, tdd, first_slot, symbols, tboms_slots, repetitions, counts_available, invalid })
+        let source = "TS 38.331 pusch-TimeDomainWindowLength";
+        let length = keys
+            .dmrs_bundling_slots
+            .map(|slots| ConfigError::check_range("dmrs_bundling_slots", slots, 2..=MOST_SLOTS, source));
+        let windows = length.transpose()?.map(|slots| Windows {
+            slots,
+            skips_idle_slots: counts_available,
+            symbols_per_slot: clock.symbols_per_slot(),
+            tdd,
+            first_slot,
+        });
+        Ok(Self {
+            clock,
+            tdd,
+            first_slot,
+            symbols,
+            tboms_slots,
+            repetitions,
+            counts_available,
+            windows,
+            invalid,
+        })
     }
 
     pub fn is_type_b(&self) -> bool {
@@ -131,6 +155,10 @@ impl Timing {
         scheduling: PuschScheduling,
         layers: usize,
     ) -> Result<(), ConfigError> {
+        if self.windows.is_some() && (self.spreading_key().is_none() || scheduling.is_msg3()) {
+            let message = "it needs repetitions or tboms_slots, and Msg3 has no bundling (TS 38.214 6.1.7)";
+            return Err(ConfigError::new("dmrs_bundling_slots", message));
+        }
         let Some(key) = self.spreading_key() else { return Ok(()) };
         let is_granted = match scheduling.grant() {
             Grant::F0_1 | Grant::F0_2 | Grant::Configured => true,
