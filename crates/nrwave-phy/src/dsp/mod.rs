@@ -6,6 +6,7 @@ mod interpolate;
 pub(crate) mod lanes;
 #[cfg(target_arch = "x86_64")]
 mod radix;
+mod retime;
 pub(crate) mod rows;
 mod transform_precoder;
 #[doc(hidden)]
@@ -17,6 +18,7 @@ pub mod window;
 pub use aligned::AlignedSamples;
 pub use fft::{Fft, FftScratch};
 pub use interpolate::Interpolator;
+pub use retime::Retimer;
 pub use transform_precoder::TransformPrecoder;
 
 use crate::Complex32;

@@ -1,7 +1,7 @@
-//! The interpolator against tones, whose value is known at every instant.
+//! The interpolator and the retimer against tones, whose value is known at every instant.
 
 use nrwave_phy::Complex32;
-use nrwave_phy::dsp::{Interpolator, phasor};
+use nrwave_phy::dsp::{Interpolator, Retimer, phasor};
 use num_complex::Complex64;
 use proptest::prelude::*;
 
@@ -48,4 +48,24 @@ fn tones_in_the_stopband_are_removed() {
             assert_close(&output, &[Complex64::ZERO; 200], tolerance(db));
         },
     );
+}
+
+#[test]
+fn a_retimed_tone_errs_by_no_more_than_is_promised() {
+    let place = prop_oneof![Just(1.0), -1.0..1.0];
+    check_levels(60, (0.02..0.45, place, 1e-3..2e-2, 100..300usize), |(passband, place, most, len)| {
+        let (retimer, frequency): (_, f64) = (Retimer::new(passband), place * passband);
+        let input: Vec<_> = (0..len + 2 * Retimer::MARGIN).map(|n| phasor(frequency * n as f64)).collect();
+        let (mut output, drift) = (vec![Complex32::ZERO; len], 2.0 * most / len as f64);
+        retimer.process(&input, drift / 2.0 - most, drift, &mut output);
+        let error = |(n, got): (usize, &Complex32)| {
+            let instant = (Retimer::MARGIN + n) as f64 + (n as f64 + 0.5) * drift - most;
+            (Complex64::new(got.re.into(), got.im.into()) - turn(frequency * instant)).norm_sqr()
+        };
+        let left = output.iter().enumerate().map(error).sum::<f64>() / len as f64;
+        let before = (std::f64::consts::TAU * passband * most).powi(2) / 3.0;
+        // The rest is the rounding of f32, and the error's peak between the frequencies that the retimer checks.
+        assert!(left < 1.1 * retimer.remainder(before) + 1e-14, "{left} of {before}");
+        assert!(passband > 0.4 || retimer.remainder(before) < 1e-3 * before);
+    });
 }

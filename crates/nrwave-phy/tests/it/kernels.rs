@@ -47,6 +47,8 @@ fn scale() {
         let mut output = stale.to_vec();
         vector::scale(input, Complex32::new(0.5, -2.0), &mut output);
         assert_close(&output, &a.iter().map(|a| a * Complex64::new(0.5, -2.0)).collect::<Vec<_>>(), 5e-7);
+        vector::weigh(input, &stale.iter().map(|b| b.re).collect::<Vec<_>>(), 0.5, &mut output);
+        assert_close(&output, &a.iter().zip(b).map(|(a, b)| a * b.re * 0.5).collect::<Vec<_>>(), 5e-7);
         vector::scaled_product(input, stale, Complex32::I, &mut output);
         assert_close(&output, &a.iter().zip(b).map(|(a, b)| a * b * Complex64::I).collect::<Vec<_>>(), 5e-7);
     });
@@ -57,6 +59,11 @@ fn correlations() {
     for_each_length(|[x, y, z], [a, b, mirrored]| {
         let (len, tolerance) = (a.len(), 3e-6 * (a.len() as f64).sqrt());
         assert_close(&[vector::correlate(x, y)], &[(0..len).map(|n| a[n] * b[n].conj()).sum()], tolerance);
+        let mut sums = vec![Complex32::ZERO; len.min(12) + 1];
+        let short = len + 1 - sums.len();
+        vector::correlate_shifted(x, &y[..short], &mut sums);
+        let shifted = (0..sums.len()).map(|shift| (0..short).map(|n| a[shift + n] * b[n].conj()).sum());
+        assert_close(&sums, &shifted.collect::<Vec<_>>(), tolerance);
         let image = (0..len).map(|n| (a[n] - b[n]) * mirrored[len - 1 - n]).sum();
         assert_close(&[vector::correlate_image(x, y, z)], &[image], tolerance);
         let (products, (sum, energy, error)) =

@@ -1,5 +1,7 @@
 //! One slot's way from its grid to its blocks and errors, in either direction.
 
+use std::sync::Arc;
+
 use nrwave_phy::carrier::{Carrier, SymbolClock};
 
 use super::decode::{HarqProcesses, SlotBlocks, SlotDecoder};
@@ -10,7 +12,7 @@ use super::evm::{Comparator, SlotErrors};
 use super::figures::EvmReference;
 use super::source::{GridSource, SlotGrid, Window};
 use crate::Result;
-use crate::plan::{CarrierPlan, PortPlan, SlotPlan};
+use crate::plan::{CarrierPlan, Channel, PortPlan, SlotPlan};
 use crate::receive::evm::per_slot;
 
 /// How a slot is measured.
@@ -92,15 +94,14 @@ impl SlotReceiver {
             {
                 continue;
             }
-            let needs_center = match setting.method {
-                Method::AnnexH(_) => {
-                    carrier.channels.iter().any(|channel| channel.is_coded || channel.has_own_beam)
-                }
-                Method::PerSlot | Method::AnnexF(_) => true,
+            let is_decoded = |channel: &Arc<Channel>| channel.is_coded || channel.has_own_beam;
+            let windows: &[Window] = match setting.method {
+                Method::AnnexH(_) if !carrier.channels.iter().any(is_decoded) => &Window::ENDS,
+                Method::AnnexH(_) | Method::PerSlot => &Window::ALL,
+                // Its ends wait for the slot's own frequency.
+                Method::AnnexF(_) => &[Window::Center],
             };
-            if needs_center {
-                source.fill(&[Window::Center], &mut self.grid);
-            }
+            source.fill(windows, &mut self.grid);
             self.remove_leakage(setting, slot, source);
             self.decoder.decode(plan, &self.grid.center, harq.as_deref_mut(), &mut outcome.blocks);
             for picture in outcome.ports.iter_mut().filter_map(|errors| errors.picture.as_mut()) {
@@ -209,12 +210,11 @@ impl SlotReceiver {
         &mut self,
         setting: &Setting,
         plan: &SlotPlan,
-        source: &mut dyn GridSource,
+        source: &dyn GridSource,
         outcome: &mut SlotOutcome,
     ) {
         let Setting { plan: carrier, method, ports, constellation_points } = *setting;
         let (received, comparator) = (&mut self.decoder.received, &mut self.comparator);
-        source.fill(&Window::ENDS, &mut self.grid);
         for (port, errors) in outcome.ports.iter_mut().enumerate() {
             errors.add_symbol_power(plan, &self.grid.ends[0], port);
         }

@@ -126,6 +126,19 @@ fn a_clock_error_and_another_rate_are_removed() {
 }
 
 #[test]
+fn a_clock_error_of_a_good_instrument_leaves_no_trace() {
+    // One sample in the frame, which alone would give an EVM of 0.26 %. The carrier nearly fills its FFT.
+    let request = interval("NR-FR1-TM3.1", (25, 15));
+    let frame = transmit(&request);
+    for (rate_hz, ppm) in [(30.72e6, 3.3), (61.44e6, -3.3), (50e6, 2.0)] {
+        let (capture, ppm) = frame.clone().resampled(rate_hz).with_clock_error(ppm);
+        let analysis = measure(&request, &capture);
+        assert_near(analysis.figures.clock_error_ppm, ppm, 0.001, rate_hz);
+        assert_near(evm(&analysis), 0.0, 0.003, rate_hz);
+    }
+}
+
+#[test]
 fn mild_multipath_is_equalized() {
     let request = interval("NR-FR1-TM3.1a", (10, 30));
     let echoes = [(1, Complex64::new(0.0, 0.2)), (3, Complex64::new(-0.03, 0.0))];

@@ -160,6 +160,14 @@ pub fn scale(input: &[Complex32], factor: Complex32, output: &mut [Complex32]) {
     vectorized!(simd => run(simd, input, factor, output));
 }
 
+/// `output[n] = input[n] * weights[n] * gain`.
+pub fn weigh(input: &[Complex32], weights: &[f32], gain: f32, output: &mut [Complex32]) {
+    assert!(input.len() == output.len() && weights.len() == output.len());
+    vectorized!(_ => for ((output, value), weight) in output.iter_mut().zip(input).zip(weights) {
+        *output = value * (gain * weight);
+    });
+}
+
 /// Replaces `sums[n]` by its ratio to `energy[n]`, and sets `inverse[n]` to the inverse of that. Either is 0 where it
 /// does not exist.
 pub fn divide_and_invert(sums: &mut [Complex32], energy: &[f32], inverse: &mut [Complex32]) {

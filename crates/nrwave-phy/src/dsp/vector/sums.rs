@@ -20,6 +20,43 @@ pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
     vectorized!(simd => run(simd, a, b))
 }
 
+/// Sets `sums[shift]` to the sum of `a[shift + n] * conj(b[n])`.
+pub fn correlate_shifted(a: &[Complex32], b: &[Complex32], sums: &mut [Complex32]) {
+    /// So many shifts share each register of `b`.
+    const TOGETHER: usize = 5;
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32]) -> [Complex32; TOGETHER] {
+        // With I and Q left side by side, `a` needs no shuffle. Each sum is that of all lanes of its register.
+        let (a, lanes) = (bytemuck::cast_slice(a), S::f32s::LEN);
+        let mut sums = [Lanes::splat(simd, Complex32::ZERO); TOGETHER];
+        let registers = b.chunks_exact(lanes).zip(a.windows(2 * (lanes + TOGETHER - 1)).step_by(2 * lanes));
+        for (b, a) in registers {
+            let b = Lanes::load(simd, b);
+            let (straight, turned) = (b.re.interleave(b.im), (-b.im).interleave(b.re));
+            for (shift, sum) in sums.iter_mut().enumerate() {
+                let Lanes { re: low, im: high } = Lanes::load_split(simd, &a[2 * shift..]);
+                sum.re = high.mul_add(straight.1, low.mul_add(straight.0, sum.re));
+                sum.im = high.mul_add(turned.1, low.mul_add(turned.0, sum.im));
+            }
+        }
+        let (a, whole): (&[Complex32], _) = (bytemuck::cast_slice(a), b.len() - b.len() % lanes);
+        let mut totals = [Complex32::ZERO; TOGETHER];
+        for (shift, total) in totals.iter_mut().enumerate() {
+            let rest = a[whole + shift..].iter().zip(&b[whole..]);
+            *total = rest.fold(sums[shift].sum(), |sum, (a, b)| sum + a * b.conj());
+        }
+        totals
+    }
+    assert_eq!(a.len() + 1, b.len() + sums.len());
+    let (groups, rest) = sums.as_chunks_mut();
+    for (index, sums) in groups.iter_mut().enumerate() {
+        *sums = vectorized!(simd => run(simd, &a[index * TOGETHER..], b));
+    }
+    for (sum, shift) in rest.iter_mut().zip(groups.len() * TOGETHER..) {
+        *sum = correlate(&a[shift..][..b.len()], b);
+    }
+}
+
 /// The sum of `(a[n] - b[n]) * mirrored[len - 1 - n]`: how much of the error `a - b` is the
 /// conjugate image of `mirrored`.
 pub fn correlate_image(a: &[Complex32], b: &[Complex32], mirrored: &[Complex32]) -> Complex32 {

@@ -1,10 +1,11 @@
 //! From a capture's samples to the spectra of OFDM symbols: tuning, resampling and the FFT.
 
+use std::f64::consts::PI;
 use std::ops::Range;
 
 use nrwave_phy::carrier::{Carrier, ChannelBandwidth, SymbolClock};
 use nrwave_phy::dsp::vector::Ramp;
-use nrwave_phy::dsp::{Fft, FftScratch, Interpolator, vector};
+use nrwave_phy::dsp::{AlignedSamples, Fft, FftScratch, Interpolator, Retimer, vector};
 use nrwave_phy::ofdm::{default_fft_size, phase_term};
 
 use super::samples::Samples;
@@ -20,6 +21,10 @@ const CHANNEL_FILTER_DB: f64 = 72.0;
 const ALIAS_FILTER_DB: f64 = 100.0;
 /// A delay of fewer ticks than this is the rounding of a timebase.
 const ROUNDING_TICKS: f64 = 1e-4;
+/// An error power of less than this over the signal's, an EVM of 0.002 %, is not worth any work.
+pub(crate) const LEAST_ERROR: f64 = 4e-10;
+/// So many samples are read and tuned at a time, which stay in the cache.
+const READ_SAMPLES: usize = 1 << 14;
 
 /// One port of a capture, prepared for one carrier's numerology.
 #[derive(Clone)]
@@ -36,7 +41,10 @@ pub(crate) struct OfdmSource<'a> {
     /// The FFT at the capture's own rate, if that is a multiple of the spacing and nothing needs filtering.
     direct: Option<Fft>,
     resampled: Fft,
+    default_size: usize,
     interpolator: Interpolator,
+    /// Takes a clock error out of the symbols that are not resampled.
+    retimer: Retimer,
     pub filters_channel: bool,
 }
 
@@ -52,6 +60,10 @@ pub(crate) struct SampleBuffer {
     /// Where `first_tick` lies in the samples that the FFT reads, and their rate.
     first_index: f64,
     per_tick: f64,
+    /// The symbol that was demodulated last, without the clock error.
+    retimed: AlignedSamples,
+    /// Its number, and where it starts in `tuned`.
+    retimed_from: Option<(i64, usize)>,
     fft: FftScratch,
 }
 
@@ -75,7 +87,11 @@ impl<'a> OfdmSource<'a> {
         neighbours: Option<ChannelBandwidth>,
     ) -> Result<Self> {
         let (sample_rate_hz, spacing) = (samples.sample_rate_hz()?, carrier.numerology().spacing_hz());
-        let (size, own_size) = (default_fft_size(carrier), sample_rate_hz / spacing);
+        let own_size = sample_rate_hz / spacing;
+        let size = match neighbours {
+            Some(_) => default_fft_size(carrier),
+            None => resampled_size(carrier, own_size),
+        };
         let edge = carrier.occupied_hz() / 2.0 / sample_rate_hz;
         // A capture that barely holds the carrier would need an endless filter; its edges droop instead.
         let first_alias = (size as f64 / own_size).min(1.0);
@@ -98,7 +114,9 @@ impl<'a> OfdmSource<'a> {
             mirrored: false,
             direct: is_direct.then(|| Fft::forward(own_size as usize)),
             resampled: Fft::forward(size),
+            default_size: default_fft_size(carrier),
             interpolator,
+            retimer: Retimer::new(edge.min(0.5)),
             filters_channel: stopband.is_some(),
         })
     }
@@ -132,7 +150,7 @@ impl<'a> OfdmSource<'a> {
     /// A timebase with tick 0 at `sample`, for a search. It filters a capture much wider than the carrier.
     pub fn search_timebase(&self, sample: f64, frequency_hz: f64) -> Timebase {
         let samples_per_tick = self.nominal_samples_per_tick();
-        let resample = samples_per_tick * USEFUL_TICKS > 2.0 * self.resampled.size() as f64;
+        let resample = samples_per_tick * USEFUL_TICKS > 2.0 * self.default_size as f64;
         Timebase {
             anchor_tick: 0.0,
             anchor_sample: sample,
@@ -148,6 +166,16 @@ impl<'a> OfdmSource<'a> {
         self.nominal_samples_per_tick() / timebase.samples_per_tick - 1.0
     }
 
+    /// The power that the clock error leaks into the outermost subcarriers from their neighbours, over their own.
+    fn clock_leakage(&self, timebase: &Timebase) -> f64 {
+        (PI * self.clock_error(timebase) * self.subcarriers as f64 / 2.0).powi(2) / 3.0
+    }
+
+    /// What is left of that without resampling.
+    pub fn leakage_unless_resampled(&self, timebase: &Timebase) -> f64 {
+        self.retimer.remainder(self.clock_leakage(timebase))
+    }
+
     /// The symbols within `samples`, give or take half a prefix.
     pub fn whole_symbols(&self, timebase: &Timebase, samples: Range<f64>) -> Range<i64> {
         let symbol_at =
@@ -156,20 +184,23 @@ impl<'a> OfdmSource<'a> {
         symbol_at(samples.start, -slack) + 1..symbol_at(samples.end, slack)
     }
 
-    /// Reads `ticks` into `stretch`.
+    /// Reads `ticks` into `buffer`.
     pub fn load(&self, timebase: &Timebase, ticks: Range<i64>, buffer: &mut SampleBuffer) -> Result<()> {
         buffer.is_resampled = timebase.resample || self.direct.is_none();
-        let margin = if buffer.is_resampled { self.interpolator.margin() as f64 } else { 0.0 };
-        let margin = margin + 2.0 + timebase.samples_per_tick;
+        buffer.retimed_from = None;
+        let margin = if buffer.is_resampled { self.interpolator.margin() } else { Retimer::MARGIN };
+        let margin = margin as f64 + 2.0 + timebase.samples_per_tick;
         let (start, end) = (timebase.sample_at(ticks.start as f64), timebase.sample_at(ticks.end as f64));
         let first = (start - margin).floor();
         buffer.tuned.resize((end + margin - first).ceil() as usize, Complex32::ZERO);
-        self.samples.read(self.port, first as i64, &mut buffer.tuned)?;
-        if self.mirrored {
-            buffer.tuned.iter_mut().for_each(|sample| *sample = sample.conj());
-        }
         let step = -timebase.frequency_hz / self.sample_rate_hz;
-        vector::rotate(&mut buffer.tuned, Ramp::new(1.0, step * (first - timebase.anchor_sample), step));
+        for (piece, at) in buffer.tuned.chunks_mut(READ_SAMPLES).zip((first as i64..).step_by(READ_SAMPLES)) {
+            self.samples.read(self.port, at, piece)?;
+            if self.mirrored {
+                piece.iter_mut().for_each(|sample| *sample = sample.conj());
+            }
+            vector::rotate(piece, Ramp::new(1.0, step * (at as f64 - timebase.anchor_sample), step));
+        }
 
         (buffer.first_sample, buffer.first_tick) = (first as i64, ticks.start);
         (buffer.first_index, buffer.per_tick) = (start - first, timebase.samples_per_tick);
@@ -183,10 +214,11 @@ impl<'a> OfdmSource<'a> {
         Ok(())
     }
 
-    /// Tunes a `stretch` that was loaded with `timebase` higher by `hz`. Only the samples that the FFT reads move.
+    /// Tunes a `buffer` that was loaded with `timebase` higher by `hz`. Only the samples that the FFT reads move.
     pub fn retune(&self, timebase: &Timebase, hz: f64, buffer: &mut SampleBuffer) {
         let (turns, spacing) = (-hz / self.sample_rate_hz, timebase.samples_per_tick / buffer.per_tick);
         let first = timebase.sample_at(buffer.first_tick as f64) - buffer.first_index * spacing;
+        buffer.retimed_from = None;
         let samples = if buffer.is_resampled { &mut buffer.resampled } else { &mut buffer.tuned };
         vector::rotate(samples, Ramp::new(1.0, turns * (first - timebase.anchor_sample), turns * spacing));
     }
@@ -277,13 +309,52 @@ impl<'a> OfdmSource<'a> {
         row: &mut [Complex32],
     ) {
         let fft = self.fft(buffer);
-        let (size, useful) = (fft.size() as f64, self.clock.useful_start(symbol) as f64);
-        let wanted = buffer.index(useful - self.clock.short_prefix() as f64 / 2.0 + shift);
+        let (size, half_prefix) = (fft.size() as f64, self.clock.short_prefix() as f64 / 2.0);
+        // The FFT's own ticks are the signal's at the middle of the centre window.
+        let middle = buffer.index(self.clock.useful_start(symbol) as f64 + USEFUL_TICKS / 2.0 - half_prefix);
+        let index = |ticks: f64| middle - size / 2.0 + ticks * size / USEFUL_TICKS;
         // Halves round towards the centre, so that a window never reaches further than W allows.
-        let start = (wanted - 0.02 * shift.signum()).round();
+        let start = (index(shift) - 0.02 * shift.signum()).round();
         let phase = -phase_term(self.clock, timebase.phase_term_hz, symbol);
-        let ramp = Ramp::new(1.0 / size, phase, (buffer.index(useful) - start) / size);
-        let samples = if buffer.is_resampled { &buffer.resampled } else { &buffer.tuned };
-        fft.process_to_band(&samples[start as usize..][..fft.size()], ramp, row, &mut buffer.fft);
+        let ramp = Ramp::new(1.0 / size, phase, (index(half_prefix) - start) / size);
+        let window = start as usize..start as usize + fft.size();
+        let samples = if buffer.is_resampled {
+            &buffer.resampled[window]
+        } else if self.clock_leakage(timebase) > LEAST_ERROR {
+            let first = self.retime(buffer, symbol, middle, window.clone());
+            &buffer.retimed[window.start - first..window.end - first]
+        } else {
+            &buffer.tuned[window]
+        };
+        fft.process_to_band(samples, ramp, row, &mut buffer.fft);
     }
+
+    /// Stretches the loaded samples of `symbol` and of its `window` to their nominal rate, about the index `middle`.
+    /// Returns the index of the first.
+    fn retime(&self, buffer: &mut SampleBuffer, symbol: i64, middle: f64, window: Range<usize>) -> usize {
+        if let Some((own, first)) = buffer.retimed_from
+            && own == symbol
+            && first <= window.start
+            && window.end <= first + buffer.retimed.len()
+        {
+            return first;
+        }
+        let [start, end] = [symbol, symbol + 1].map(|own| buffer.index(self.clock.symbol_start(own) as f64));
+        let (first, end) = (window.start.min(start as usize), window.end.max(end as usize + 1));
+        let drift = buffer.per_tick / self.nominal_samples_per_tick() - 1.0;
+        let input = &buffer.tuned[first - Retimer::MARGIN..end + Retimer::MARGIN];
+        let output = buffer.retimed.resize_for_overwrite(end - first);
+        self.retimer.process(input, (first as f64 - middle) * drift, drift, output);
+        buffer.retimed_from = Some((symbol, first));
+        first
+    }
+}
+
+/// The FFT that a capture with `own_size` samples in a symbol is resampled for. Where the carrier nearly fills the
+/// default one, half as many points again leave room for a filter of a third of the length.
+fn resampled_size(carrier: &Carrier, own_size: f64) -> usize {
+    let size = default_fft_size(carrier);
+    let roomy = 3 * size / 2;
+    let is_worth_it = 3 * carrier.subcarriers() > 2 * size && roomy as f64 <= own_size;
+    if is_worth_it && roomy.is_multiple_of(SymbolClock::USEFUL_TICKS as usize) { roomy } else { size }
 }

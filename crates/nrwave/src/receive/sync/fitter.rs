@@ -1,6 +1,6 @@
 //! Fitting one timebase to the pilots of one layer on one port.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use super::input::CarrierInput;
 use super::phase_term::pilots::{Prior, explain};
 use crate::plan::{CarrierPlan, MAX_SYMBOLS};
 use crate::receive::pilots::{Neighbours, Observation, Observed, PilotKind, Pilots, Seen, widen};
-use crate::receive::source::{OfdmSource, SampleBuffer, Timebase, USEFUL_TICKS};
+use crate::receive::source::{LEAST_ERROR, OfdmSource, SampleBuffer, Timebase, USEFUL_TICKS};
 use crate::threads::Workers;
 use crate::{Complex32, Result};
 
@@ -392,9 +392,8 @@ impl<'a> TimebaseFitter<'a> {
         {
             return self.timebase;
         }
-        // A clock error leaks each subcarrier into its neighbours; the outermost fare worst.
-        let leakage = (PI * clock * self.source.subcarriers as f64 / 2.0).powi(2) / 3.0;
-        timebase.resample = leakage > negligible(self.observed().noise());
+        timebase.resample =
+            self.source.leakage_unless_resampled(&timebase) > negligible(self.observed().noise());
         timebase
     }
 
@@ -472,9 +471,9 @@ fn observed<'a>(source: &OfdmSource, pilots: &'a Pilots, slots: &'a [Observation
     Observed { clock: source.clock, subcarriers: source.subcarriers, pilots, slots }
 }
 
-/// An error power that changes the EVM by less than a thousandth, or stays below 0.002 %.
+/// An error power that changes the EVM by less than a thousandth, or is too small to see.
 fn negligible(noise: f64) -> f64 {
-    (2e-3 * noise).max(4e-10)
+    (2e-3 * noise).max(LEAST_ERROR)
 }
 
 #[cfg(test)]
