@@ -1,8 +1,13 @@
-//! The channel filter of `--shaping filter`: a low-pass without delay, applied by overlap-save.
+//! The channel filter of `--shaping filter`: a low-pass without delay, applied by FFT.
+//!
+//! Between its edges an OFDM symbol has nothing to remove. So where the filter is short beside a symbol, only one block
+//! around each edge goes through it.
+
+use std::f64::consts::FRAC_PI_2;
 
 use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::dsp::window::low_pass;
-use nrwave_phy::dsp::{Fft, FftScratch};
+use nrwave_phy::dsp::{Fft, FftScratch, vector};
 
 use crate::Complex32;
 
@@ -12,6 +17,9 @@ const LENGTH_IN_TRANSITIONS: f64 = 4.2;
 /// The transition's share of the gap between a carrier and its neighbour. It lies at the neighbour's end,
 /// because what rings into the EVM window is the sidelobes that are cut off, and the nearest are the strongest.
 const TRANSITION_SHARE: f64 = 0.7;
+/// The block around an edge is at least so many reaches long: two for the ringing, two for its input, and the rest for
+/// fading out the filter's ripple, whose sudden end would spread.
+const EDGE_BLOCK_REACHES: f64 = 4.6;
 
 #[derive(Debug)]
 pub(super) struct ChannelFilter {
@@ -20,6 +28,8 @@ pub(super) struct ChannelFilter {
     response: Vec<f32>,
     forward: Fft,
     inverse: Fft,
+    /// If only edges are filtered, the share of the filtered signal in the samples around one.
+    edge_weights: Option<Vec<f32>>,
 }
 
 #[derive(Default)]
@@ -30,8 +40,9 @@ pub(super) struct FilterScratch {
 }
 
 impl ChannelFilter {
-    /// `None` if the rate holds nothing above the cut-off.
-    pub fn new(bandwidth: ChannelBandwidth, sample_rate_hz: f64) -> Option<Self> {
+    /// `None` if the rate holds nothing above the cut-off. `symbol_len` is that of the shortest symbol, if the signal has
+    /// no other edges than theirs.
+    pub fn new(bandwidth: ChannelBandwidth, sample_rate_hz: f64, symbol_len: Option<usize>) -> Option<Self> {
         // ACLR takes the neighbour to be as wide as any spacing makes it (TS 38.104 table 6.6.3.2-1).
         let neighbour_hz = ChannelBandwidth::all()
             .filter(|other| (other.range(), other.mhz()) == (bandwidth.range(), bandwidth.mhz()))
@@ -44,7 +55,9 @@ impl ChannelFilter {
             return None;
         }
         let (tap, reach) = (low_pass(cutoff, half_length, BETA), half_length as usize);
-        let size = (8 * reach).next_power_of_two().max(2048);
+        let edge_size = ((EDGE_BLOCK_REACHES * half_length) as usize).next_power_of_two();
+        let edge_size = Some(edge_size).filter(|&size| Some(size) < symbol_len);
+        let size = edge_size.unwrap_or((8 * reach).next_power_of_two().max(2048));
         let mut taps = vec![Complex32::ZERO; size];
         for time in 0..=reach {
             taps[time].re = (tap(time as f64) / size as f64) as f32;
@@ -53,7 +66,8 @@ impl ChannelFilter {
         let (forward, mut response) = (Fft::forward(size), vec![Complex32::ZERO; size]);
         forward.process(&taps, &mut response, &mut FftScratch::default());
         let response = response.iter().map(|bin| bin.re).collect();
-        Some(Self { reach, response, forward, inverse: Fft::inverse(size) })
+        let edge_weights = edge_size.map(|size| edge_weights(size - 2 * reach, 2 * reach));
+        Some(Self { reach, response, forward, inverse: Fft::inverse(size), edge_weights })
     }
 
     /// How many samples the taps extend to either side.
@@ -61,20 +75,60 @@ impl ChannelFilter {
         self.reach
     }
 
-    /// Filters `input`, which is [`reach`](Self::reach) samples longer than `output` at each end.
-    pub fn process(&self, input: &[Complex32], output: &mut [Complex32], scratch: &mut FilterScratch) {
-        let FilterScratch { block, spectrum, fft } = scratch;
-        let size = self.response.len();
-        let step = size - 2 * self.reach;
-        spectrum.resize(size, Complex32::ZERO);
-        for (index, output) in output.chunks_mut(step).enumerate() {
-            block.clear();
-            block.extend_from_slice(&input[index * step..][..output.len() + 2 * self.reach]);
-            block.resize(size, Complex32::ZERO);
-            self.forward.process(block, spectrum, fft);
-            spectrum.iter_mut().zip(&self.response).for_each(|(bin, gain)| *bin *= gain);
-            self.inverse.process(spectrum, block, fft);
-            output.copy_from_slice(&block[self.reach..][..output.len()]);
+    /// How many samples more than the output the input has at each end.
+    pub fn margin(&self) -> usize {
+        if self.edge_weights.is_some() { self.response.len() - self.reach } else { self.reach }
+    }
+
+    /// Filters `input`, which has the symbols' `edges` at these indices.
+    pub fn process(
+        &self,
+        input: &[Complex32],
+        edges: impl Iterator<Item = i64>,
+        output: &mut [Complex32],
+        scratch: &mut FilterScratch,
+    ) {
+        let (size, margin) = (self.response.len(), self.margin());
+        let Some(weights) = &self.edge_weights else {
+            let step = size - 2 * self.reach;
+            for (index, output) in output.chunks_mut(step).enumerate() {
+                let filtered =
+                    self.filtered(&input[index * step..][..output.len() + 2 * self.reach], scratch);
+                output.copy_from_slice(&filtered[..output.len()]);
+            }
+            return;
+        };
+        output.copy_from_slice(&input[margin..][..output.len()]);
+        let starts = edges.filter_map(|edge| usize::try_from(edge).ok()?.checked_sub(size / 2));
+        for start in starts.filter(|start| start + size <= input.len()) {
+            let filtered = self.filtered(&input[start..start + size], scratch).iter().zip(weights);
+            let (first, early) = (start + self.reach, margin.saturating_sub(start + self.reach));
+            for (output, (filtered, weight)) in
+                output[first + early - margin..].iter_mut().zip(filtered.skip(early))
+            {
+                *output += (filtered - *output) * weight;
+            }
         }
     }
+
+    /// At most a block of `input` filtered, from [`reach`](Self::reach) samples after its start on.
+    fn filtered<'s>(&self, input: &[Complex32], scratch: &'s mut FilterScratch) -> &'s [Complex32] {
+        let FilterScratch { block, spectrum, fft } = scratch;
+        let size = self.response.len();
+        block.clear();
+        block.extend_from_slice(input);
+        block.resize(size, Complex32::ZERO);
+        spectrum.resize(size, Complex32::ZERO);
+        self.forward.process(block, spectrum, fft);
+        vector::weigh(spectrum, &self.response, 1.0, block);
+        self.inverse.process(block, spectrum, fft);
+        &spectrum[self.reach..]
+    }
+}
+
+/// `len` weights that are 1 over the `flat` ones in the middle, and fall to 0 along a raised cosine.
+fn edge_weights(len: usize, flat: usize) -> Vec<f32> {
+    let fade = (len - flat) as f64 / 2.0;
+    let from_end = (0..len).map(|n| n.min(len - 1 - n) as f64 + 0.5);
+    from_end.map(|distance| (FRAC_PI_2 * (distance / fade).min(1.0)).sin().powi(2) as f32).collect()
 }

@@ -36,7 +36,7 @@ use renderer::{CarrierRenderer, RendererScratch, Sampling, SharedScratch};
 use sample_rate::choose_sample_rate;
 
 /// A stretch of about this many samples, with its grid, stays in a core's cache.
-const STRETCH_SAMPLES: f64 = 70_000.0;
+const STRETCH_SAMPLES: f64 = 72_000.0;
 
 named_enum! {
     /// How the spectrum outside the carrier is lowered.

@@ -85,7 +85,13 @@ impl CarrierRenderer {
         let (overlap, filter) = match sampling.shaping {
             Shaping::None => (0.0, None),
             Shaping::Window => (spare_prefix, None),
-            Shaping::Filter => (0.0, ChannelFilter::new(component.bandwidth, sampling.rate_hz)),
+            Shaping::Filter => {
+                let has_other_edges = component.companion.is_some() || !component.uplink.prach.is_empty();
+                let ticks = SymbolClock::USEFUL_TICKS + clock.short_prefix();
+                let symbol_len = (ticks as f64 * sampling.rate_hz / clock.tick_rate_hz()) as usize;
+                let symbol_len = (!has_other_edges).then_some(symbol_len);
+                (0.0, ChannelFilter::new(component.bandwidth, sampling.rate_hz, symbol_len))
+            }
         };
         let companion = component.companion.as_ref().map(|blocks| {
             let per_subframe =
@@ -273,12 +279,15 @@ impl CarrierRenderer {
         match &self.filter {
             None => self.modulate(group, samples.clone(), output, own),
             Some(filter) => {
-                let (reach, wide) = (filter.reach() as i64, len + 2 * filter.reach());
+                let (margin, wide) = (filter.margin() as i64, len + 2 * filter.margin());
+                let around = samples.start - margin..samples.end + margin;
                 shared.unfiltered.resize(wide * group.ports.len(), Complex32::ZERO);
-                self.modulate(group, samples.start - reach..samples.end + reach, &mut shared.unfiltered, own);
+                self.modulate(group, around.clone(), &mut shared.unfiltered, own);
                 for (input, output) in shared.unfiltered.chunks_exact(wide).zip(output.chunks_exact_mut(len))
                 {
-                    filter.process(input, output, &mut shared.filter);
+                    let symbols = group.modulator.symbols_in(around.clone());
+                    let edges = symbols.map(|symbol| group.modulator.extent(symbol).start - around.start);
+                    filter.process(input, edges, output, &mut shared.filter);
                 }
             }
         }
