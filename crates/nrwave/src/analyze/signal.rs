@@ -160,12 +160,11 @@ impl Signal<'_> {
 /// spread whatever fills its pauses into its own symbols.
 fn has_neighbours(capture: Capture, port: usize, carrier: &Component, on_share: f64) -> Result<bool> {
     let Capture { samples, pool, .. } = capture;
-    let spacing_hz = carrier.bandwidth.numerology().spacing_hz();
+    let resolution_hz = BRIEF_BIN_SUBCARRIERS * carrier.bandwidth.numerology().spacing_hz();
     let is_alone = |spectrum: &Spectrum| !spectrum.has_neighbours(carrier.offset_hz, carrier.bandwidth.hz());
-    if Spectrum::survey(samples, port, spacing_hz / 2.0, pool)?.as_ref().is_none_or(is_alone) {
+    if Spectrum::survey(samples, port, resolution_hz, pool)?.as_ref().is_none_or(is_alone) {
         return Ok(false);
     }
-    let alone_share =
-        || Spectrum::share_of_time(samples, port, BRIEF_BIN_SUBCARRIERS * spacing_hz, pool, is_alone);
+    let alone_share = || Spectrum::share_of_time(samples, port, resolution_hz, pool, is_alone);
     Ok(!MOSTLY_ON.contains(&on_share) || alone_share()? < ALONE_TIME * on_share)
 }

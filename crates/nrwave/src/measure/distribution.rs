@@ -1,5 +1,6 @@
 //! The distribution of instantaneous power (CCDF).
 
+use nrwave_phy::dsp::vector;
 use serde::Serialize;
 
 use crate::Complex32;
@@ -9,6 +10,7 @@ use crate::text::decibels;
 /// A bin is the exponent and the first five mantissa bits of an `f32`: 0.07 to 0.13 dB wide.
 const SHIFT: u32 = 18;
 const BINS: usize = 1 << (31 - SHIFT);
+const BATCH: usize = 512;
 
 /// One point of the distribution of instantaneous power.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -41,9 +43,14 @@ impl PowerDistribution {
     pub fn add(&mut self, samples: &[Complex32]) {
         self.counts.resize(BINS, 0);
         let counts = &mut self.counts[..BINS];
-        for sample in samples {
-            let count = &mut counts[(sample.norm_sqr().to_bits() >> SHIFT) as usize % BINS];
-            *count = count.wrapping_add(1);
+        // Apart from the counting, the powers vectorise.
+        for samples in samples.chunks(BATCH) {
+            let mut powers = [0.0; BATCH];
+            vector::add_power(samples, &mut powers[..samples.len()]);
+            for power in &powers[..samples.len()] {
+                let count = &mut counts[(power.to_bits() >> SHIFT) as usize % BINS];
+                *count = count.wrapping_add(1);
+            }
         }
         self.samples += samples.len() as u64;
     }

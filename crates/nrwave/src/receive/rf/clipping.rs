@@ -55,11 +55,16 @@ pub(crate) struct Rails {
 }
 
 impl Rails {
-    pub fn add(&mut self, samples: &[Complex32]) {
+    /// Adds `samples`, whose largest squared magnitude is `peak`.
+    pub fn add(&mut self, samples: &[Complex32], peak: f32) {
+        self.samples += samples.len() as u64;
+        // Neither I nor Q exceeds the magnitude.
+        if peak.sqrt() < self.axis.level * (1.0 - 2.0 * TOLERANCE) {
+            return;
+        }
         self.axis =
             Rail::of(bytemuck::cast_slice::<_, f32>(samples).iter().map(|axis| axis.abs()), self.axis);
         self.magnitude = Rail::of(samples.iter().map(Complex32::norm_sqr), self.magnitude);
-        self.samples += samples.len() as u64;
     }
 
     pub fn merged(self, other: &Self) -> Self {

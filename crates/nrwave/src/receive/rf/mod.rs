@@ -10,6 +10,7 @@ mod meter;
 mod off_power;
 mod on_period;
 mod prach;
+mod sliding;
 mod spectrum;
 mod square_filter;
 mod timetable;

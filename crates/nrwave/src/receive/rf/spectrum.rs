@@ -5,6 +5,7 @@ use std::ops::Range;
 use nrwave_phy::dsp::{FftScratch, vector};
 
 use super::clipping::Rails;
+use super::sliding::SlidingSamples;
 use super::window::{Segment, Window};
 use crate::measure::level_db;
 use crate::receive::source::Samples;
@@ -54,6 +55,7 @@ impl Stretch {
 
 #[derive(Default)]
 struct Scratch {
+    sliding: SlidingSamples,
     segment: Vec<Complex32>,
     bins: Vec<Complex32>,
     sums: Vec<f32>,
@@ -257,23 +259,21 @@ impl<'a> SpectrumMeter<'a> {
         };
         self.workers.for_each(
             &mut self.tallies[port][level].groups[..groups],
-            |Scratch { segment, bins, sums, fft }, number, group| {
+            |Scratch { sliding, segment, bins, sums, fft }, number, group| {
+                sliding.forget();
                 segment.resize(size, Complex32::ZERO);
                 bins.resize(size, Complex32::ZERO);
                 sums.clear();
                 sums.resize(size, 0.0);
                 for own in &self.segments[count * number / groups..count * (number + 1) / groups] {
                     let start = own.start.min(held.end - size as i64).max(held.start);
-                    self.samples.read(port, start, segment)?;
-                    if vector::energy_and_peak(Self::middle(segment)).0 > gate {
+                    let samples = sliding.read(self.samples, port, start, size)?;
+                    let (energy, peak) = vector::energy_and_peak(Self::middle(samples));
+                    if energy > gate {
                         if level == 0 {
-                            group.rails.add(Self::middle(segment));
+                            group.rails.add(Self::middle(samples), peak);
                         }
-                        let gain = own.share.sqrt() as f32;
-                        segment
-                            .iter_mut()
-                            .zip(&window.weights)
-                            .for_each(|(sample, weight)| *sample *= gain * weight);
+                        vector::weigh(samples, &window.weights, own.share.sqrt() as f32, segment);
                         window.fft.process(segment, bins, fft);
                         vector::add_power(bins, sums);
                         group.weight += own.share * weight(start as f64);
