@@ -7,9 +7,9 @@ use nrwave_phy::carrier::SymbolClock;
 use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use num_complex::Complex64;
 
-use crate::Result;
 use crate::receive::pilots::widen;
 use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
+use crate::{Complex32, Result};
 
 /// Noise reaches this significance in about one search of a hundred.
 const LEAST_SIGNIFICANCE: f64 = 12.0;
@@ -18,6 +18,8 @@ const SURE_SIGNIFICANCE: f64 = 25.0;
 const SURE_CORRELATION: f64 = 0.8;
 const CLEAN_CORRELATION: f64 = 0.6;
 const SURE_SYMBOLS: i64 = 3;
+/// Fewer samples than this do not pay for the call of a vector kernel.
+const LEAST_VECTOR: usize = 16;
 
 #[derive(Clone, Copy, Default)]
 struct Sums {
@@ -45,6 +47,17 @@ impl Sums {
             terms: self.terms + other.terms,
         }
     }
+}
+
+/// The sum of the products of some samples and their echoes, and the mean of their two energies.
+fn compared([early, late]: [&[Complex32]; 2]) -> (Complex64, f64) {
+    if early.len() >= LEAST_VECTOR {
+        return (widen(correlate(late, early)), (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0);
+    }
+    let pairs = early.iter().zip(late).map(|(&early, &late)| (widen(early), widen(late)));
+    pairs.fold((Complex64::ZERO, 0.0), |(product, energy), (early, late)| {
+        (product + late * early.conj(), energy + (early.norm_sqr() + late.norm_sqr()) / 2.0)
+    })
 }
 
 /// Looks for symbols in the first `ticks` ticks of `search`. The result is right up to whole symbols
@@ -87,9 +100,7 @@ fn likeliest(
         let end = (first + PIECE).min(ticks - SymbolClock::USEFUL_TICKS);
         source.load(search, first..end + SymbolClock::USEFUL_TICKS, buffer)?;
         for tick in first..end {
-            let [early, late] = source.ticks_and_echo(buffer, tick..tick + 1);
-            let product = widen(correlate(late, early));
-            let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+            let (product, energy) = compared(source.ticks_and_echo(buffer, tick..tick + 1));
             let place = tick as usize % period;
             folded[place] = folded[place].plus(&Sums::of(product, energy));
             if energy > 0.0 {
@@ -114,19 +125,27 @@ fn likeliest(
 
 /// The tick of the `folded` half subframe at which its first symbol most likely starts, and the sums of all prefixes then.
 fn best_offset(clock: SymbolClock, folded: &[Sums]) -> (usize, Sums) {
-    let period = folded.len();
     // A spur or a DC offset correlates everywhere, not only in the prefixes.
     let total = folded.iter().fold(Sums::default(), Sums::plus);
-    let prefix = clock.short_prefix() as usize;
-    let ending_at: Vec<Sums> = (period..2 * period)
-        .map(|end| (end - prefix..end).map(|tick| &folded[tick % period]).fold(Sums::default(), Sums::plus))
-        .collect();
-    let symbols = (clock.symbols_per_slot() * clock.numerology().slots_per_subframe() / 2) as i64;
-    let ends: Vec<usize> = (0..symbols).map(|symbol| clock.useful_start(symbol) as usize).collect();
-    let candidates = (0..period).map(|offset| {
-        let wrapped =
-            ends.iter().map(|end| if offset + end < period { offset + end } else { offset + end - period });
-        let mut sums = wrapped.map(|end| &ending_at[end]).fold(Sums::default(), Sums::plus);
+    // The sums of `count` entries that lie `step` ticks apart, from each tick on.
+    let combs = |entries: &[Sums], count: usize, step: usize| {
+        let mut sums = entries.to_vec();
+        for shift in (1..count).map(|tooth| tooth * step) {
+            let shifted = entries[shift..].iter().chain(&entries[..shift]);
+            sums.iter_mut().zip(shifted).for_each(|(sum, entry)| *sum = sum.plus(entry));
+        }
+        sums
+    };
+    // Only the first prefix is longer, so the ends of all are evenly spaced.
+    let (prefix, mut symbols) = (clock.short_prefix() as usize, clock.symbols_per_slot() / 2);
+    let symbol_ticks = SymbolClock::USEFUL_TICKS as usize + prefix;
+    let mut from_tick = combs(&combs(folded, prefix, 1), symbols, symbol_ticks);
+    for _ in 0..clock.numerology().slots_per_subframe().ilog2() {
+        from_tick = combs(&from_tick, 2, symbols * symbol_ticks);
+        symbols *= 2;
+    }
+    from_tick.rotate_left(clock.useful_start(0) as usize - prefix);
+    let candidates = from_tick.into_iter().enumerate().map(|(offset, mut sums)| {
         sums.product -= total.product * (sums.terms / total.terms);
         (offset, sums, sums.product.norm() / sums.energy)
     });
@@ -155,10 +174,10 @@ pub(crate) fn find_surely(
         let mut product = Complex64::ZERO;
         for tick in clock.useful_start(symbol) - clock.short_prefix()..clock.useful_start(symbol) {
             // A spur correlates in the middle of the symbol too.
-            let [[early, late], [middle, echo]] = [tick, tick + SymbolClock::USEFUL_TICKS / 2]
-                .map(|tick| source.ticks_and_echo(buffer, tick..tick + 1));
-            product += widen(correlate(late, early)) - widen(correlate(echo, middle));
-            energy += (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+            let [own, middle] = [tick, tick + SymbolClock::USEFUL_TICKS / 2]
+                .map(|tick| compared(source.ticks_and_echo(buffer, tick..tick + 1)));
+            product += own.0 - middle.0;
+            energy += own.1;
         }
         (sum, chance) = (sum + product, chance + product.norm_sqr());
     }
@@ -189,9 +208,9 @@ pub(crate) fn repetition(
     for symbol in symbols {
         source.load_symbols(timebase, symbol..symbol + 1, buffer)?;
         let prefix = source.clock.symbol_start(symbol)..source.clock.useful_start(symbol);
-        let [early, late] = source.ticks_and_echo(buffer, prefix);
-        sum += widen(correlate(late, early));
-        energy += (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
+        let own = compared(source.ticks_and_echo(buffer, prefix));
+        sum += own.0;
+        energy += own.1;
     }
     Ok(sum.norm() / energy)
 }

@@ -264,10 +264,10 @@ impl<'a> SparseAcquirer<'a> {
                 finder.multiply_neighbours(*floor, products);
                 matches.clear();
                 matches.extend(self.patterns.iter().map(|pattern| {
-                    let seen = |shift: usize| {
-                        &products[pattern.lag][pattern.first + shift..][..pattern.products.len()]
-                    };
-                    std::array::from_fn(|shift| vector::correlate(seen(shift), &pattern.products))
+                    let seen = &products[pattern.lag][pattern.first..][..pattern.products.len() + 2 * REACH];
+                    let mut sums = [Complex32::ZERO; 2 * REACH + 1];
+                    vector::correlate_shifted(seen, &pattern.products, &mut sums);
+                    sums
                 }));
                 Ok((hop, half))
             },
