@@ -80,9 +80,11 @@ impl Ring {
         self.state_mut().blocks.blocks.extend(Some(block).filter(|block| !block.numbers.is_empty()));
     }
 
-    pub fn forget_before(&self, number: i64) {
+    /// `recycle` gets the memory of the blocks that nothing else holds.
+    pub fn forget_before(&self, number: i64, recycle: impl FnMut(Vec<Complex32>)) {
         let blocks = &mut self.state_mut().blocks.blocks;
-        blocks.drain(..blocks.partition_point(|block| block.numbers.end <= number));
+        let forgotten = blocks.drain(..blocks.partition_point(|block| block.numbers.end <= number));
+        forgotten.filter_map(|block| Arc::into_inner(block.values)).for_each(recycle);
     }
 
     pub fn show(&self, view: View) {

@@ -89,7 +89,7 @@ impl<'a> Supply<'a> {
         self.measured_until = self.start;
         // An OFF period is measured only once the signal has been seen after it.
         self.behind = (self.behind + len).min(self.frame);
-        self.ring.forget_before(self.start - self.behind);
+        self.ring.forget_before(self.start - self.behind, |block| self.stream.recycle(block));
     }
 
     /// Goes past breaks, and past what they leave of less than `least` samples. Returns whether the samples at hand
@@ -110,7 +110,7 @@ impl<'a> Supply<'a> {
             self.end += dropped as i64;
             self.start = self.end;
             self.start = self.measured_until + self.skipped() as i64 * self.interval;
-            self.ring.forget_before(self.end);
+            self.ring.forget_before(self.end, drop);
             follows_on = false;
         }
     }

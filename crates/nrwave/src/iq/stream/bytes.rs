@@ -55,23 +55,21 @@ impl Layout {
         self.ports * self.encoding.bytes()
     }
 
-    /// `bytes` are at least one whole sample.
-    fn decode(&self, bytes: &[u8]) -> Vec<Complex32> {
+    /// Replaces `block` by the samples of `bytes`, which are at least one.
+    fn decode(&self, bytes: &[u8], block: &mut Vec<Complex32>) {
         let is_native =
             cfg!(target_endian = "little") && self.encoding == Encoding::CF32_LE && self.port.is_none();
-        let mut block = match bytemuck::try_cast_slice(bytes) {
-            Ok(samples) if is_native => samples.to_vec(),
+        match bytemuck::try_cast_slice::<_, Complex32>(bytes) {
+            Ok(samples) if is_native => samples.clone_into(block),
             _ => {
-                let mut block = vec![Complex32::ZERO; bytes.len() / self.stride() * self.ports()];
+                block.resize(bytes.len() / self.stride() * self.ports(), Complex32::ZERO);
                 let first = self.port.unwrap_or(0) * self.encoding.bytes();
-                self.encoding.decode(&bytes[first..], self.stride() / self.ports(), &mut block);
-                block
+                self.encoding.decode(&bytes[first..], self.stride() / self.ports(), block);
             }
-        };
+        }
         if self.swaps_iq {
             block.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
         }
-        block
     }
 
     /// Fills `queue` from `source`, until that or the wanted samples end.
@@ -89,7 +87,8 @@ impl Layout {
             let [from, to] = [self.wanted.start, self.wanted.end]
                 .map(|at| at.saturating_sub(next).min(count as u64) as usize);
             if from < to {
-                let mut block = self.decode(&bytes[from * stride..to * stride]);
+                let mut block = queue.spare_block();
+                self.decode(&bytes[from * stride..to * stride], &mut block);
                 let bad = first_not_finite(&block).map(|index| index / self.ports());
                 block.truncate(bad.unwrap_or(count) * self.ports());
                 queue.push(block)?;

@@ -133,7 +133,8 @@ impl Stream {
             let (step, mut scratch) = (BLOCK_VALUES.div_ceil(ports), Vec::new());
             (0..recording.len()).step_by(step).try_for_each(|start| {
                 let count = (recording.len() - start).min(step as u64) as usize;
-                let mut block = vec![Complex32::ZERO; count * ports];
+                let mut block = queue.spare_block();
+                block.resize(count * ports, Complex32::ZERO);
                 recording.read_interleaved(start, &mut block, &mut scratch)?;
                 queue.push(block)
             })
@@ -230,6 +231,11 @@ impl Stream {
         halt
     }
 
+    /// Takes back a block that was given to a sink.
+    pub(crate) fn recycle(&self, block: Vec<Complex32>) {
+        self.queue.recycle(block);
+    }
+
     /// Whether a source that may be a radio has had to wait.
     pub(crate) fn may_have_overflowed(&self) -> bool {
         self.pace == Pace::Unknown && self.queue.state().was_held_back
@@ -272,7 +278,11 @@ impl Feeder {
                 index / ports
             )));
         }
-        samples.chunks(BLOCK_VALUES.next_multiple_of(ports)).try_for_each(|block| self.0.push(block.to_vec()))
+        samples.chunks(BLOCK_VALUES.next_multiple_of(ports)).try_for_each(|samples| {
+            let mut block = self.0.spare_block();
+            samples.clone_into(&mut block);
+            self.0.push(block)
+        })
     }
 
     /// Ends a capture: all of it is measured, and the next samples need not follow on.

@@ -30,6 +30,8 @@ enum Item {
 #[derive(Default)]
 pub(super) struct State {
     items: VecDeque<Item>,
+    /// Blocks that the reader is done with. Fresh memory would take a page fault for each 512 samples.
+    spare: Vec<Vec<Complex32>>,
     queued: usize,
     breaks: usize,
     /// What the reader is waiting for.
@@ -79,6 +81,15 @@ impl Queue {
             state = self.changed.wait_timeout(state, POLL).unwrap_or_else(PoisonError::into_inner).0;
         }
         Ok(state)
+    }
+
+    /// Memory for a source's next block, with any content.
+    pub fn spare_block(&self) -> Vec<Complex32> {
+        self.state().spare.pop().unwrap_or_default()
+    }
+
+    pub fn recycle(&self, block: Vec<Complex32>) {
+        self.state().spare.push(block);
     }
 
     /// `block` has whole samples, whose ports alternate.
