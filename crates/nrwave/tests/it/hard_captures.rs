@@ -5,8 +5,8 @@ use nrwave::analyze::{Analysis, Verdict};
 use crate::channel::{Capture, Transmitter, amplitude, recording};
 use crate::literal::{Request, test_model_grid};
 use crate::measuring::{
-    assert_clean, assert_near, assert_warns, evm, generated, interval, measure, measure_as, options,
-    transmit, transmit_with,
+    assert_clean, assert_near, assert_warns, evm, generated, has_finding, interval, measure, measure_as,
+    options, transmit, transmit_with,
 };
 
 fn warns(analysis: &Analysis, phrase: &str) -> bool {
@@ -196,4 +196,17 @@ fn the_cut_first_slot_of_a_narrow_signal_is_no_loss_of_samples() {
         let analysis = measure_as(&scenario, &[&sent[0].cut(start..start + 3 * 7680)]);
         assert_eq!(analysis.verdict, Verdict::Pass, "from {start}: {:?}", analysis.warnings);
     }
+}
+
+#[test]
+fn frames_with_nothing_to_send_are_no_loss_of_samples() {
+    let (scenario, ports) = generated(
+        r#"version = 1
+        duration_ms = 80
+        carrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 301 }
+        ssb = { case = "A", candidates = [0, 1, 2, 3], period_ms = 40 }"#,
+    );
+    let analysis = measure_as(&scenario, &[&ports[0]]);
+    assert!(!has_finding(&analysis, "lost_samples"), "{:?}", analysis.warnings);
+    assert_eq!((analysis.channels[0].blocks, analysis.channels[0].crc_failures), (8, 0));
 }

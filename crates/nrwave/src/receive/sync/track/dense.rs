@@ -25,6 +25,15 @@ const RETUNED_TICKS: f64 = 8.0;
 /// After a break so many slots are searched first, so that a later break does not hide the stretch before it.
 const RELOCK_SLOTS: i64 = 3;
 
+/// The instant at which an interval ends and `slot` begins.
+#[derive(Clone, Copy)]
+struct End {
+    slot: i64,
+    sample: f64,
+    /// In ticks.
+    variance: f64,
+}
+
 /// One layer on one port.
 struct Lane<'a> {
     port: usize,
@@ -32,8 +41,8 @@ struct Lane<'a> {
     fitter: TimebaseFitter<'a>,
     /// Of any interval's pilots.
     least_noise: f64,
-    /// How the interval before ended, if it was steady: the sample of its end, and that instant's variance in ticks.
-    last_end: Option<(f64, f64)>,
+    /// How the interval before ended, if it was steady.
+    last_end: Option<End>,
     /// The sample at which it began, if it was not.
     unsteady_from: Option<f64>,
 }
@@ -191,7 +200,10 @@ impl<'a> DenseTracker<'a> {
         let [start, end] = [slots.start, slots.end].map(|slot| fitter.fitted.slot_sample(plan.clock(), slot));
         let is_steady = fitter.is_steady();
         let variance = fitter.timing_variance();
-        let has_jumped = |(sample, earlier): (f64, f64)| fitter.is_jump(start - sample, variance + earlier);
+        // Intervals with nothing to send may lie between the two.
+        let has_jumped = |last: End| {
+            last.slot == slots.start && fitter.is_jump(start - last.sample, variance + last.variance)
+        };
         track.timing_jumps.clear();
         if relocked == Some(Quantity::Timing) || is_steady && last_end.is_some_and(has_jumped) {
             track.timing_jumps.push(start);
@@ -203,7 +215,7 @@ impl<'a> DenseTracker<'a> {
             let within = Unsteady::of(fitter.observed(), &fitter.timebase, &mut track.timing_jumps);
             track.unsteady = track.unsteady.or(within.filter(|_| !plan.precoding_varies));
         }
-        *last_end = is_steady.then_some((end, variance));
+        *last_end = is_steady.then_some(End { slot: slots.end, sample: end, variance });
         *unsteady_from = (!is_steady).then_some(start);
         *least_noise = least_noise.min(fitter.misfit().noise);
 
@@ -325,7 +337,7 @@ impl<'a> Tracker<'a> for DenseTracker<'a> {
     fn move_on(&mut self, samples: f64) {
         for Lane { fitter, last_end, unsteady_from, .. } in &mut self.lanes {
             let anchors = [&mut fitter.timebase.anchor_sample, &mut fitter.fitted.anchor_sample];
-            let others = last_end.iter_mut().map(|(sample, _)| sample).chain(unsteady_from);
+            let others = last_end.iter_mut().map(|end| &mut end.sample).chain(unsteady_from);
             others.chain(anchors).for_each(|sample| *sample -= samples);
         }
     }
