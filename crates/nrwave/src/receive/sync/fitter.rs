@@ -4,15 +4,13 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
-use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
-
 use super::blocks::{BlockPhases, Drift};
 use super::delay;
 use super::delay::PeakFinder;
 use super::input::CarrierInput;
 use super::phase_term::pilots::{Prior, explain};
-use crate::plan::{CarrierPlan, MAX_SYMBOLS};
-use crate::receive::pilots::{Neighbours, Observation, Observed, PilotKind, Pilots, Seen, widen};
+use crate::plan::CarrierPlan;
+use crate::receive::pilots::{Observation, Observed, Pilots};
 use crate::receive::source::{LEAST_ERROR, OfdmSource, SampleBuffer, Timebase, USEFUL_TICKS};
 use crate::threads::Workers;
 use crate::{Complex32, Result};
@@ -21,9 +19,8 @@ const MOST_ROUNDS: usize = 8;
 /// Beyond this a fit has gone astray; no usable oscillator is so far off.
 const MAX_CLOCK_ERROR: f64 = 1e-3;
 
-/// The frequency within symbols is taken from at most so many. It is trusted to this many standard deviations, but
-/// echoes and distortion bias it by up to so many hertz, or that share of the spacing.
-const MOST_COMPARED_SYMBOLS: usize = 200;
+/// The frequency within symbols is trusted to this many standard deviations, but echoes and
+/// distortion bias it by up to so many hertz, or that share of the spacing.
 const TOLERATED_DEVIATIONS: f64 = 6.0;
 const BIAS_HZ: f64 = 450.0;
 const BIAS_SHARE: f64 = 0.003;
@@ -39,24 +36,17 @@ const LOST_WANDER: f64 = 0.1;
 /// So may those whose noise has grown by this factor to more than that.
 const LOST_NOISE_GROWTH: f64 = 4.0;
 const LOST_NOISE: f64 = 0.003;
-/// The timing has jumped if it is off by half a sample and this many standard deviations.
-const JUMP_DEVIATIONS: f64 = 6.0;
-/// A symbol is whole if its two windows differ by less than this share of what unrelated samples would give, beside
-/// so many times the noise.
-const WHOLE_MISMATCH: f64 = 0.1;
-const WHOLE_NOISE: f64 = 4.0;
-
 /// One thread's working memory: the samples, and two symbols as wide as the carrier.
-struct Workspace {
-    buffer: SampleBuffer,
-    rows: [Vec<Complex32>; 2],
+pub(super) struct Workspace {
+    pub(super) buffer: SampleBuffer,
+    pub(super) rows: [Vec<Complex32>; 2],
 }
 
 pub(crate) struct TimebaseFitter<'a> {
     pub source: OfdmSource<'a>,
-    plan: Arc<CarrierPlan>,
+    pub(super) plan: Arc<CarrierPlan>,
     pub pilots: Arc<Pilots>,
-    workers: Workers<Workspace>,
+    pub(super) workers: Workers<Workspace>,
     /// What `observations` were taken with.
     pub timebase: Timebase,
     /// The best fit. It differs from `timebase` by too little to change the EVM.
@@ -64,7 +54,7 @@ pub(crate) struct TimebaseFitter<'a> {
     /// The standard deviation of the fitted clock error.
     pub clock_uncertainty: f64,
     /// The mean delay of the pilots that were fitted last. With echoes it is not that of the peak.
-    usual_delay: f64,
+    pub(super) usual_delay: f64,
     observations: Vec<Observation>,
     observed: usize,
     phases: BlockPhases,
@@ -91,12 +81,6 @@ impl Misfit {
     pub fn total(self) -> f64 {
         self.noise + self.wander
     }
-}
-
-/// How one symbol's spectra from two window positions compare, on the subcarriers that have pilots.
-struct WindowComparison {
-    product: num_complex::Complex64,
-    energy: f64,
 }
 
 impl<'a> TimebaseFitter<'a> {
@@ -151,95 +135,17 @@ impl<'a> TimebaseFitter<'a> {
         taken
     }
 
-    fn take(&self, slot: i64, workspace: &mut Workspace, observation: &mut Observation) -> Result<()> {
+    pub(super) fn take(
+        &self,
+        slot: i64,
+        workspace: &mut Workspace,
+        observation: &mut Observation,
+    ) -> Result<()> {
         let Workspace { buffer, rows: [row, _] } = workspace;
         let fill = |symbol, row: &mut _| {
             self.source.read_symbol(&self.timebase, self.source.clock.symbol(slot, symbol), buffer, row)
         };
         observation.take(&self.pilots, slot, row, fill)
-    }
-
-    /// Whether `slot` should have pilots that show a signal.
-    pub fn expects_signal(&self, slot: i64) -> bool {
-        self.pilots.of(slot).iter().any(|row| !row.segments.is_empty())
-    }
-
-    /// The first observed slot that has the signal.
-    pub fn first_present(&self) -> Option<i64> {
-        self.observed().slots.iter().find(|slot| slot.neighbours.is_signal()).map(|slot| slot.slot)
-    }
-
-    /// Whether a slot has the signal within half a prefix of `delay` ticks late.
-    fn goes_on(&self, slot: Neighbours, delay: f64) -> bool {
-        slot.is_signal() && (slot.delay() - delay).abs() <= self.source.clock.short_prefix() as f64 / 2.0
-    }
-
-    /// The first observed slot that lacks the signal, or has it at another time than the one before. Unless
-    /// `is_fitted`, the first may have any.
-    pub fn first_broken(&self, is_fitted: bool) -> Option<i64> {
-        let mut delay = is_fitted.then_some(self.usual_delay);
-        let mut slots = self.observed().slots.iter().filter(|slot| slot.neighbours.pairs > 0);
-        let broken = slots.find(|slot| {
-            let own = slot.neighbours.delay();
-            !self.goes_on(slot.neighbours, delay.replace(own).unwrap_or(own))
-        });
-        broken.map(|slot| slot.slot)
-    }
-
-    fn neighbours_of(&self, slot: i64) -> Result<Neighbours> {
-        if let Some(known) = self.observed().slots.iter().find(|known| known.slot == slot) {
-            return Ok(known.neighbours);
-        }
-        let mut observation = Observation::default();
-        self.take(slot, &mut self.workers.own(), &mut observation).map(|()| observation.neighbours)
-    }
-
-    /// Whether `slot` has the signal at the known timing.
-    pub fn goes_on_in(&self, slot: i64) -> Result<bool> {
-        Ok(self.goes_on(self.neighbours_of(slot)?, self.usual_delay))
-    }
-
-    /// Whether the first DM-RS symbol of a shared channel in `slot` is there, if it has one.
-    pub fn has_first_dmrs(&self, slot: i64) -> Result<bool> {
-        let mut own = [Observation::default()];
-        self.take(slot, &mut self.workers.own(), &mut own[0])?;
-        let first = observed(&self.source, &self.pilots, &own).rows_of(PilotKind::Shared).next();
-        let neighbours = first.map(|seen| Neighbours::of(seen.row, seen.ratios, &seen.row.segments));
-        Ok(neighbours.is_none_or(|own| own.pairs == 0 || own.is_signal()))
-    }
-
-    /// Whether slot `next` has the signal at the timing of slot `last`, however far that has drifted from the fit.
-    pub fn goes_on_from(&self, last: i64, next: i64) -> Result<bool> {
-        Ok(self.goes_on(self.neighbours_of(next)?, self.neighbours_of(last)?.delay()))
-    }
-
-    /// Whether a step of so many `samples` in a timing with this `variance`, in ticks, is beyond doubt.
-    pub fn is_jump(&self, samples: f64, variance: f64) -> bool {
-        samples.abs() > 0.5 + JUMP_DEVIATIONS * variance.sqrt() * self.fitted.samples_per_tick
-    }
-
-    /// Whether any row of pilots that the capture holds of slot `cut` has another timing than its like in slot `whole`.
-    pub fn is_shifted(&self, cut: i64, whole: i64) -> Result<bool> {
-        let mut both = [Observation::default(), Observation::default()];
-        for (slot, observation) in [cut, whole].into_iter().zip(&mut both) {
-            self.take(slot, &mut self.workers.own(), observation)?;
-        }
-        let held = self.source.whole_symbols(&self.timebase, self.source.held());
-        let [cut, whole] = [&both[..1], &both[1..]].map(|slots| observed(&self.source, &self.pilots, slots));
-        let neighbours = |seen: Seen| Neighbours::of(seen.row, seen.ratios, &seen.row.segments);
-        let differ = |own: Neighbours, usual: Neighbours| {
-            let samples = (own.delay() - usual.delay()) * self.timebase.samples_per_tick;
-            own.is_signal()
-                && usual.is_signal()
-                && self.is_jump(samples, own.delay_variance() + usual.delay_variance())
-        };
-        let shows_shift = |seen: Seen| {
-            let mut alike =
-                whole.rows_of(seen.row.kind).filter(|other| other.row.subcarriers == seen.row.subcarriers);
-            alike.any(|other| differ(neighbours(seen), neighbours(other)))
-        };
-        let is_steady = |seen: &Seen| matches!(seen.row.kind, PilotKind::Shared | PilotKind::Control);
-        Ok(cut.rows().filter(|seen| is_steady(seen) && held.contains(&seen.symbol)).any(shows_shift))
     }
 
     /// Forgets the observed slots from `end` on.
@@ -396,78 +302,13 @@ impl<'a> TimebaseFitter<'a> {
             self.source.leakage_unless_resampled(&timebase) > negligible(self.observed().noise());
         timebase
     }
-
-    /// The frequency error, and its standard deviation, from the phase that each symbol gains between
-    /// two window positions. No phase term can affect it. The symbols are those of the pilots, and `with_data` a PDSCH's.
-    fn frequency_within_symbols(&self, with_data: bool) -> Result<(f64, f64)> {
-        let shift = self.plan.half_window / 2.0;
-        let observed = self.observed();
-        let of_pilots = observed.rows().filter(|seen| seen.row.kind != PilotKind::Phase).map(|seen| {
-            let subcarriers = &seen.row.subcarriers;
-            (seen.symbol, subcarriers[0].into()..usize::from(subcarriers[subcarriers.len() - 1]) + 1)
-        });
-        let of_data = self.slots().filter(|_| with_data).flat_map(|slot| {
-            let plan = self.plan.slot(slot);
-            let runs = plan.data().take(plan.pdsch.len()).flat_map(|data| data.runs());
-            runs.map(move |run| (self.source.clock.symbol(slot, run.symbol()), run.span()))
-        });
-        let compared = of_pilots.chain(of_data).take(MOST_COMPARED_SYMBOLS);
-        let comparisons = compared
-            .map(|(symbol, subcarriers)| self.compare_windows(symbol, shift, subcarriers))
-            .collect::<Result<Vec<_>>>()?;
-        let energy: f64 = comparisons.iter().map(|one| one.energy).sum();
-        let angle = comparisons.iter().map(|one| one.product.im).sum::<f64>() / energy;
-        let scatter: f64 = comparisons.iter().map(|one| (one.product.im - angle * one.energy).powi(2)).sum();
-        let degrees_of_freedom = (comparisons.len() as f64 - 2.0).max(0.1) / comparisons.len() as f64;
-        let hertz = self.source.clock.tick_rate_hz() / (TAU * 2.0 * shift);
-        Ok(if angle.is_finite() {
-            (angle * hertz, (scatter / degrees_of_freedom).sqrt() / energy * hertz)
-        } else {
-            (0.0, 0.0)
-        })
-    }
-
-    fn compare_windows(
-        &self,
-        symbol: i64,
-        shift: f64,
-        subcarriers: Range<usize>,
-    ) -> Result<WindowComparison> {
-        let Workspace { buffer, rows, .. } = &mut *self.workers.own();
-        self.source.load_symbols(&self.timebase, symbol..symbol + 1, buffer)?;
-        for (row, shift) in rows.iter_mut().zip([-shift, shift]) {
-            self.source.demodulate(buffer, &self.timebase, symbol, shift, row);
-        }
-        let (early, late) = (&rows[0][subcarriers.clone()], &rows[1][subcarriers]);
-        let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
-        Ok(WindowComparison { product: widen(correlate(late, early)), energy })
-    }
-
-    /// Whether the signal is on throughout the first (or else the last) symbol of `slot` that carries data: only then does
-    /// the symbol's end repeat its prefix.
-    pub fn edge_is_whole(&self, slot: i64, first: bool) -> Result<bool> {
-        let plan = self.plan.slot(slot);
-        // The control channels need not be on this port.
-        let has_control =
-            self.pilots.of(slot).iter().any(|row| !matches!(row.kind, PilotKind::Shared | PilotKind::Phase));
-        let runs = plan
-            .data()
-            .take(if has_control { usize::MAX } else { plan.pdsch.len() })
-            .flat_map(|data| data.runs());
-        let outermost = runs.max_by_key(|run| {
-            (if first { MAX_SYMBOLS - run.symbol() } else { run.symbol() }, run.elements())
-        });
-        let Some(run) = outermost else { return Ok(true) };
-        let shift = self.plan.half_window;
-        let compared =
-            self.compare_windows(self.source.clock.symbol(slot, run.symbol()), shift, run.span())?;
-        // Unrelated samples would make the windows differ by their whole offset.
-        let allowed = WHOLE_MISMATCH + WHOLE_NOISE * self.neighbours_of(slot)?.noise();
-        Ok(compared.energy - compared.product.re < allowed * (2.0 * shift / USEFUL_TICKS) * compared.energy)
-    }
 }
 
-fn observed<'a>(source: &OfdmSource, pilots: &'a Pilots, slots: &'a [Observation]) -> Observed<'a> {
+pub(super) fn observed<'a>(
+    source: &OfdmSource,
+    pilots: &'a Pilots,
+    slots: &'a [Observation],
+) -> Observed<'a> {
     Observed { clock: source.clock, subcarriers: source.subcarriers, pilots, slots }
 }
 

@@ -9,11 +9,13 @@ mod input;
 mod numbering;
 mod outline;
 mod phase_term;
+mod presence;
 mod probe;
 mod sparse_fitter;
 mod steadiness;
 mod track;
 mod trial;
+mod two_windows;
 
 pub(crate) use fitter::TimebaseFitter;
 pub(crate) use input::CarrierInput;
