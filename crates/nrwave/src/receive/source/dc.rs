@@ -4,12 +4,11 @@
 //! from as long a time as there is, and mostly from where the transmitter is off.
 
 use std::ops::Range;
-use std::path::Path;
 
 use nrwave_phy::dsp::vector;
 use num_complex::Complex64;
 
-use super::samples::{DcOffset, Samples, held_part};
+use super::samples::{DcOffset, Repair, Samples};
 use crate::{Complex32, Interrupt, Result};
 
 /// A block, in seconds: longer than any symbol, so that blocks are independent, and short enough for the gaps of TDD.
@@ -83,36 +82,19 @@ impl<'a> WithoutDc<'a> {
     }
 }
 
-impl Samples for WithoutDc<'_> {
-    fn path(&self) -> &Path {
-        self.samples.path()
+impl Repair for WithoutDc<'_> {
+    fn source(&self) -> &dyn Samples {
+        self.samples
     }
 
-    fn ports(&self) -> usize {
-        self.samples.ports()
-    }
-
-    fn sample_rate_hz(&self) -> Result<f64> {
-        self.samples.sample_rate_hz()
-    }
-
-    fn held(&self) -> Range<i64> {
-        self.samples.held()
-    }
-
-    fn total(&self) -> Option<u64> {
-        self.samples.total()
-    }
-
-    fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()> {
-        self.samples.read(port, start, out)?;
+    fn repair(&self, port: usize, _start: i64, samples: &mut [Complex32]) -> Result<()> {
         if let Some(offset) = self.offsets[port] {
-            held_part(&self.held(), start, out).1.iter_mut().for_each(|sample| *sample -= offset.value);
+            samples.iter_mut().for_each(|sample| *sample -= offset.value);
         }
         Ok(())
     }
 
-    fn removed_dc(&self, port: usize) -> Option<DcOffset> {
+    fn dc_offset(&self, port: usize) -> Option<DcOffset> {
         self.offsets[port]
     }
 }

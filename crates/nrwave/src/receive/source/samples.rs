@@ -45,14 +45,50 @@ pub(crate) struct DcOffset {
     pub seconds: f64,
 }
 
-/// The part of `samples`, read from `start` on, that is `held`, and the number of its first.
-pub(super) fn held_part<'s>(
-    held: &Range<i64>,
-    start: i64,
-    samples: &'s mut [Complex32],
-) -> (i64, &'s mut [Complex32]) {
-    let [from, to] = [held.start, held.end].map(|at| at.saturating_sub(start).clamp(0, samples.len() as i64));
-    (start + from, &mut samples[from as usize..to as usize])
+/// A change to other samples, which reads as samples itself.
+pub(crate) trait Repair: Sync {
+    fn source(&self) -> &dyn Samples;
+
+    /// Changes `samples` of `port`, which are all held and begin with number `start`.
+    fn repair(&self, port: usize, start: i64, samples: &mut [Complex32]) -> Result<()>;
+
+    /// The one that it takes out of `port`.
+    fn dc_offset(&self, _port: usize) -> Option<DcOffset> {
+        None
+    }
+}
+
+impl<R: Repair> Samples for R {
+    fn path(&self) -> &Path {
+        self.source().path()
+    }
+
+    fn ports(&self) -> usize {
+        self.source().ports()
+    }
+
+    fn sample_rate_hz(&self) -> Result<f64> {
+        self.source().sample_rate_hz()
+    }
+
+    fn held(&self) -> Range<i64> {
+        self.source().held()
+    }
+
+    fn total(&self) -> Option<u64> {
+        self.source().total()
+    }
+
+    fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()> {
+        self.source().read(port, start, out)?;
+        let held = self.held();
+        let [from, to] = [held.start, held.end].map(|at| at.saturating_sub(start).clamp(0, out.len() as i64));
+        self.repair(port, start + from, &mut out[from as usize..to as usize])
+    }
+
+    fn removed_dc(&self, port: usize) -> Option<DcOffset> {
+        self.dc_offset(port)
+    }
 }
 
 impl Samples for Recording<'_> {

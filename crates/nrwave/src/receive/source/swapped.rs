@@ -1,37 +1,17 @@
 //! Samples with I and Q exchanged.
 
-use std::ops::Range;
-use std::path::Path;
-
-use super::samples::Samples;
+use super::samples::{Repair, Samples};
 use crate::{Complex32, Result};
 
 pub(crate) struct Swapped<'a>(pub &'a dyn Samples);
 
-impl Samples for Swapped<'_> {
-    fn path(&self) -> &Path {
-        self.0.path()
+impl Repair for Swapped<'_> {
+    fn source(&self) -> &dyn Samples {
+        self.0
     }
 
-    fn ports(&self) -> usize {
-        self.0.ports()
-    }
-
-    fn sample_rate_hz(&self) -> Result<f64> {
-        self.0.sample_rate_hz()
-    }
-
-    fn held(&self) -> Range<i64> {
-        self.0.held()
-    }
-
-    fn total(&self) -> Option<u64> {
-        self.0.total()
-    }
-
-    fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()> {
-        self.0.read(port, start, out)?;
-        out.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
+    fn repair(&self, _port: usize, _start: i64, samples: &mut [Complex32]) -> Result<()> {
+        samples.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
         Ok(())
     }
 }

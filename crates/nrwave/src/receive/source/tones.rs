@@ -5,13 +5,12 @@
 
 use std::f64::consts::PI;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use nrwave_phy::dsp::vector::{self, Ramp};
 use nrwave_phy::dsp::{Fft, FftScratch};
 
-use super::samples::{Samples, held_part};
+use super::samples::{Repair, Samples};
 use crate::{Complex32, Result};
 
 /// The survey's bins: well under the narrowest subcarrier, so that no OFDM signal looks like a tone.
@@ -53,7 +52,7 @@ struct Knot {
     amplitudes: Amplitudes,
 }
 
-/// The samples that were held when it was made, without their tones.
+/// The samples of a recording without their tones.
 pub(crate) struct WithoutTones<'a> {
     samples: &'a dyn Samples,
     held: Range<i64>,
@@ -218,34 +217,13 @@ fn tones_in(powers: &[f32]) -> Vec<Tone> {
     tones
 }
 
-impl Samples for WithoutTones<'_> {
-    fn path(&self) -> &Path {
-        self.samples.path()
+impl Repair for WithoutTones<'_> {
+    fn source(&self) -> &dyn Samples {
+        self.samples
     }
 
-    fn ports(&self) -> usize {
-        self.samples.ports()
-    }
-
-    fn sample_rate_hz(&self) -> Result<f64> {
-        self.samples.sample_rate_hz()
-    }
-
-    fn held(&self) -> Range<i64> {
-        self.held.clone()
-    }
-
-    fn total(&self) -> Option<u64> {
-        self.samples.total()
-    }
-
-    fn read(&self, port: usize, start: i64, out: &mut [Complex32]) -> Result<()> {
-        self.samples.read(port, start, out)?;
-        if self.tones[port].is_empty() {
-            return Ok(());
-        }
-        let (first, inside) = held_part(&self.held, start, out);
-        self.subtract(port, first, inside)
+    fn repair(&self, port: usize, start: i64, samples: &mut [Complex32]) -> Result<()> {
+        if self.tones[port].is_empty() { Ok(()) } else { self.subtract(port, start, samples) }
     }
 }
 
