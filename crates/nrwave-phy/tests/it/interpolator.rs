@@ -63,7 +63,7 @@ fn a_retimed_tone_errs_by_no_more_than_is_promised() {
             (Complex64::new(got.re.into(), got.im.into()) - turn(frequency * instant)).norm_sqr()
         };
         let left = output.iter().enumerate().map(error).sum::<f64>() / len as f64;
-        let before = (std::f64::consts::TAU * passband * most).powi(2) / 3.0;
+        let before = f64::powi(std::f64::consts::TAU * passband * most, 2) / 3.0;
         // The rest is the rounding of f32, and the error's peak between the frequencies that the retimer checks.
         assert!(left < 1.1 * retimer.remainder(before) + 1e-14, "{left} of {before}");
         assert!(passband > 0.4 || retimer.remainder(before) < 1e-3 * before);

@@ -121,15 +121,19 @@ fn powers() {
 
 #[test]
 fn error_power() {
-    for_each_length(|[x, y, z], [a, b, _]| {
+    for_each_length(|[x, y, z], [a, b, c]| {
         let weights: Vec<f32> = z.iter().map(|z| z.re.abs()).collect();
-        let terms: Vec<f64> =
-            (0..a.len()).map(|n| f64::from(weights[n]) * (a[n] - b[n]).norm_sqr()).collect();
-        let mut sums = vec![0.5; a.len()];
-        let (total, peak) = vector::add_error_power(x, y, &weights, &mut sums);
-        assert_near(total, terms.iter().sum());
-        assert_near(peak, terms.iter().copied().fold(0.0, f64::max));
-        sums.iter().zip(terms).for_each(|(&sum, term)| assert_near(sum, 0.5 + term));
+        let mut sums = [(); 3].map(|()| vec![0.5; a.len()]);
+        let results = vector::add_error_powers([x, z], y, &weights, sums.each_mut().map(Vec::as_mut_slice));
+        let zeros = vec![Complex64::ZERO; a.len()];
+        for ((seen, sums), (total, peak)) in [a, c, &zeros].into_iter().zip(&sums).zip(results) {
+            let terms: Vec<f64> =
+                (0..a.len()).map(|n| f64::from(weights[n]) * (seen[n] - b[n]).norm_sqr()).collect();
+            assert_near(total, terms.iter().sum());
+            assert_near(peak, terms.iter().copied().fold(0.0, f64::max));
+            sums.iter().zip(terms).for_each(|(&sum, term)| assert_near(sum, 0.5 + term));
+        }
+        assert_near(vector::weighted_energy(y, &weights), results[2].0.into());
     });
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
-use nrwave_phy::dsp::vector::{add_error_power, product};
+use nrwave_phy::dsp::vector::{add_error_powers, product};
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 
 use crate::Complex32;
@@ -50,16 +50,15 @@ pub(super) struct ErrorSums {
     pub skipped: Vec<usize>,
     pub skipped_symbols: SymbolSet,
     weights: Vec<f32>,
-    zeros: Vec<Complex32>,
-    equalized: Vec<Complex32>,
+    equalized: [Vec<Complex32>; 2],
 }
 
 impl ErrorSums {
     pub fn new(subcarriers: usize) -> Self {
         let row = || vec![0.0; subcarriers];
         let by_subcarrier = Profile { errors: [row(), row()], ideal: row() };
-        let zeros = vec![Complex32::ZERO; subcarriers];
-        Self { by_subcarrier, weights: row(), equalized: zeros.clone(), zeros, ..Self::default() }
+        let equalized = [(); 2].map(|()| vec![Complex32::ZERO; subcarriers]);
+        Self { by_subcarrier, weights: row(), equalized, ..Self::default() }
     }
 
     /// Compares the elements of `map` in `received` with `port` of `ideal`.
@@ -76,9 +75,11 @@ impl ErrorSums {
         ideal: &Grid,
         port: usize,
     ) {
-        let Profile { errors, ideal: ideal_power } = &mut self.by_subcarrier;
+        let Profile { errors: [early, late], ideal: ideal_power } = &mut self.by_subcarrier;
         self.span = Run::joint_span(map.runs());
-        errors.iter_mut().chain([&mut *ideal_power]).for_each(|sums| sums[self.span.clone()].fill(0.0));
+        [&mut *early, &mut *late, &mut *ideal_power]
+            .into_iter()
+            .for_each(|sums| sums[self.span.clone()].fill(0.0));
         self.by_symbol = Profile::default();
         self.peaks = Default::default();
         let mut weighted: &[Run] = &[];
@@ -97,22 +98,19 @@ impl ErrorSums {
                     .for_each(|&block| self.weights.as_chunks_mut().0[block] = [0.0; SUBCARRIERS_PER_BLOCK]);
                 weighted = runs;
             }
+            let [first, second] = &mut self.equalized;
+            let seen = [(0, first), (1, second)].map(|(timing, equalized)| match received(timing, symbol) {
+                (row, None) => &row[span.clone()],
+                (row, Some(equalizer)) => {
+                    product(&row[span.clone()], &equalizer[span.clone()], &mut equalized[span.clone()]);
+                    &equalized[span.clone()]
+                }
+            });
+            let sums = [&mut *early, &mut *late, &mut *ideal_power].map(|sums| &mut sums[span.clone()]);
             let (weights, wanted) = (&self.weights[span.clone()], &ideal.symbol(port, symbol)[span.clone()]);
-            self.by_symbol.ideal[symbol] =
-                add_error_power(wanted, &self.zeros[span.clone()], weights, &mut ideal_power[span.clone()]).0;
-            for (timing, (sums, peak)) in errors.iter_mut().zip(&mut self.peaks).enumerate() {
-                let got = match received(timing, symbol) {
-                    (row, None) => &row[span.clone()],
-                    (row, Some(equalizer)) => {
-                        product(
-                            &row[span.clone()],
-                            &equalizer[span.clone()],
-                            &mut self.equalized[span.clone()],
-                        );
-                        &self.equalized[span.clone()]
-                    }
-                };
-                let (total, largest) = add_error_power(got, wanted, weights, &mut sums[span.clone()]);
+            let [errors @ .., (total, _)] = add_error_powers(seen, wanted, weights, sums);
+            self.by_symbol.ideal[symbol] = total;
+            for (timing, ((total, largest), peak)) in errors.into_iter().zip(&mut self.peaks).enumerate() {
                 self.by_symbol.errors[timing][symbol] = total;
                 if largest > peak.power {
                     *peak = Peak { power: largest, symbol, subcarrier: 0 };
@@ -155,11 +153,6 @@ impl ErrorSums {
             }
         }
         (sums, blocks)
-    }
-
-    /// The sum of `weights[k] * |row[k]|^2`.
-    pub fn weighted_power(&mut self, row: &[Complex32], weights: &[f32]) -> f32 {
-        add_error_power(row, &self.zeros, weights, &mut self.weights).0
     }
 }
 

@@ -124,7 +124,7 @@ impl IntervalEqualizer {
                 self.add_dmrs(pdsch, &equalized, ideal, errors);
             }
         }
-        self.add_modulator(slot, ends, &centers, &received.ideals[0], comparator, result);
+        self.add_modulator(slot, ends, &centers, &received.ideals[0], result);
     }
 
     /// Returns each symbol's centre subcarrier as it was before.
@@ -176,7 +176,6 @@ impl IntervalEqualizer {
         ends: Ends,
         centers: &[Complex32; MAX_SYMBOLS],
         ideal: &Grid,
-        comparator: &mut Comparator,
         result: &mut SlotErrors,
     ) {
         let center = ideal.subcarriers() / 2;
@@ -187,7 +186,7 @@ impl IntervalEqualizer {
             let ideal = ideal.symbol(slot.holds.layer, symbol);
             let term = slot.phase_terms[symbol];
             let image = vector::correlate_image(&ends.row(0, symbol)[1..], &ideal[1..], &ideal[1..]);
-            let power = comparator.sums.weighted_power(ideal, &self.equalizer.image_weights);
+            let power = vector::weighted_energy(ideal, &self.equalizer.image_weights);
             result.image.add_sum(widen(image * term * term), power.into());
             result
                 .leakage
