@@ -60,6 +60,7 @@ pub enum RntiType {
 
 impl RntiType {
     /// The one value that the SI-RNTI and the P-RNTI each have (TS 38.321 table 7.1-1).
+    #[doc(hidden)]
     pub fn fixed_value(self) -> Option<Rnti> {
         match self {
             Self::Si => Some(Rnti(0xFFFF)),

@@ -23,4 +23,4 @@ mod svd;
 pub use codebook::{CodebookMode, Pmi, Type1Codebook};
 pub use cqi::CqiTable;
 pub use matrices::ChannelMatrices;
-pub use select::{Beamforming, CsiConfig, CsiReport, CsiSelector, subband_sizes};
+pub use select::{Beamforming, CsiConfig, CsiReport, CsiSelector};

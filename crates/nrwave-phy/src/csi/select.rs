@@ -12,17 +12,6 @@ use crate::{Complex32, ConfigError};
 /// Of mode 2 with one layer.
 const MOST_I2: usize = 16;
 
-/// The two subband sizes that a bandwidth part of `num_rb` blocks may have (TS 38.214 table 5.2.1.4-2). Below 24 blocks
-/// every report is wideband.
-pub fn subband_sizes(num_rb: usize) -> Option<[usize; 2]> {
-    match num_rb {
-        24..=72 => Some([4, 8]),
-        73..=144 => Some([8, 16]),
-        145..=275 => Some([16, 32]),
-        _ => None,
-    }
-}
-
 /// Where precoders come from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -98,6 +98,7 @@ const FIELDS: usize = DciField::ALL.len();
 
 impl DciField {
     /// Its key, as a scenario file spells it.
+    #[doc(hidden)]
     pub fn key(self) -> &'static str {
         Self::KEYS[self as usize]
     }
@@ -171,6 +172,7 @@ impl DciLayout {
     }
 
     /// The clause that defines the format.
+    #[doc(hidden)]
     pub fn clause(&self) -> &'static str {
         self.clause
     }
@@ -208,6 +210,7 @@ impl DciLayout {
     }
 
     /// Replaces `bits` by those of `dci`, keeping the allocation. Each value is cut to its width.
+    #[doc(hidden)]
     pub fn write(&self, dci: &Dci, bits: &mut Bits) {
         bits.reset(0);
         self.identifier.into_iter().for_each(|bit| bits.push(bit.into(), 1));

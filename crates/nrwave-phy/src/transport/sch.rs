@@ -169,7 +169,7 @@ impl SchCode {
     }
 
     /// C', the code blocks that are sent.
-    pub fn sent_blocks(&self) -> usize {
+    pub(crate) fn sent_blocks(&self) -> usize {
         self.groups.map_or(self.code_blocks(), |groups| groups.sent_blocks(self.code_blocks()).count())
     }
 

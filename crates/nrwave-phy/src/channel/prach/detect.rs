@@ -36,6 +36,7 @@ pub struct Detection {
     /// That path's power over the noise on a subcarrier, not in dB.
     pub snr: f64,
     /// It is one of a pair of weak peaks around a stronger preamble, such as that one's phase noise makes.
+    #[doc(hidden)]
     pub may_be_side_peak: bool,
 }
 

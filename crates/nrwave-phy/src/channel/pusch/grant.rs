@@ -85,6 +85,7 @@ impl PuschScheduling {
     }
 
     /// What grants it.
+    #[doc(hidden)]
     pub fn grant(self) -> Grant {
         self.grant
     }

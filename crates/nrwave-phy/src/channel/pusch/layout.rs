@@ -151,6 +151,7 @@ impl Pusch {
 
     /// As [`hopping_layout`](Self::hopping_layout), with the second hop `guard` symbols later, as MsgA has it
     /// (TS 38.213 8.1A).
+    #[doc(hidden)]
     pub fn guarded_layout(
         &self,
         symbols: Range<usize>,

@@ -185,6 +185,7 @@ impl Srs {
     }
 
     /// M_sc,b^SRS, rounded down.
+    #[doc(hidden)]
     pub fn sequence_len(&self) -> usize {
         self.num_rb() * SUBCARRIERS_PER_BLOCK / self.config.comb
     }
@@ -196,6 +197,7 @@ impl Srs {
     }
 
     /// The number of places in frequency that it takes in turn: its hops, or all their parts.
+    #[doc(hidden)]
     pub fn places(&self) -> usize {
         self.hops() * if self.config.start_rb_hopping { self.config.freq_scaling_factor } else { 1 }
     }
@@ -213,6 +215,7 @@ impl Srs {
     }
 
     /// n_SRS^cs,max.
+    #[doc(hidden)]
     pub fn max_shifts(&self) -> usize {
         self.config.max_shifts()
     }
