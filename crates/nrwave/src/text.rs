@@ -50,7 +50,7 @@ macro_rules! json_schema_for {
         $crate::text::json_schema_for!($name, = schemars::json_schema!({ $($object)* }));
     };
     ($name:ident, = $schema:expr) => {
-        #[doc(hidden)]
+        #[cfg(test)]
         impl schemars::JsonSchema for $name {
             fn schema_name() -> std::borrow::Cow<'static, str> {
                 stringify!($name).into()
@@ -65,6 +65,7 @@ macro_rules! json_schema_for {
 pub(crate) use json_schema_for;
 
 /// The schema of one of `names`: a list for editors to offer, and a pattern for any other letter case.
+#[cfg(test)]
 pub(crate) fn names_schema(names: &[&str]) -> schemars::Schema {
     let any_case = |c: char| match c.is_ascii_alphabetic() {
         true => format!("[{}{}]", c.to_ascii_uppercase(), c.to_ascii_lowercase()),

@@ -18,7 +18,6 @@ mod packets;
 mod print;
 mod report;
 mod scan;
-mod schema;
 mod signals;
 mod simulate;
 #[cfg(feature = "viewer")]
@@ -148,7 +147,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Outcome> {
         Command::Convert(arguments) => convert::run(&arguments, common),
         Command::Explain(arguments) => explain::run(&arguments, common),
         Command::List => list::run(common),
-        Command::Schema => schema::run(),
+        Command::Schema => print::result(crate::scenario::keys::SCHEMA).map(|()| Outcome::Done),
         Command::Completions(arguments) => completions::run(&arguments),
     }
 }

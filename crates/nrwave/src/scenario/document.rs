@@ -9,6 +9,7 @@ use toml::de::DeTable;
 use toml::{Table, Value};
 
 use super::keys::{ComponentKeys, WaveformKeys};
+use super::reader;
 use crate::text::{closest, read_text};
 use crate::{Error, Result};
 
@@ -272,44 +273,44 @@ fn offset_of(text: &str, key: &str) -> Option<usize> {
 /// Deserialises `table`, rewording serde's errors for people who do not write Rust. `others` are the keys that
 /// were taken out of it.
 pub(crate) fn typed<T: DeserializeOwned>(table: Table, others: &[&str]) -> Result<T, ConfigError> {
-    serde_path_to_error::deserialize(Value::Table(table)).map_err(|error| {
-        let path = error.path().to_string().trim_start_matches('.').to_owned();
-        let message = error.inner().message();
-        let quoted =
-            |text: &'_ str| text.split('`').skip(1).step_by(2).map(str::to_owned).collect::<Vec<_>>();
-        if let Some((unknown, known)) =
-            message.strip_prefix("unknown field `").and_then(|rest| rest.rsplit_once("`, expected"))
-        {
-            let mut known = quoted(known);
-            if path == unknown {
-                known.extend(others.iter().map(|&name| name.to_owned()));
-            }
-            let hint = closest(unknown, known.iter().map(String::as_str))
-                .map(|key| format!(" (did you mean {key}?)"));
-            return ConfigError::new(
-                path,
-                format!("unknown key{}; the keys here are {}", hint.unwrap_or_default(), known.join(", ")),
-            );
+    reader::read(&Value::Table(table)).map_err(|error| reworded(&error, others))
+}
+
+fn reworded(error: &ConfigError, others: &[&str]) -> ConfigError {
+    let (path, message) = (error.key(), error.message());
+    let quoted = |text: &'_ str| text.split('`').skip(1).step_by(2).map(str::to_owned).collect::<Vec<_>>();
+    if let Some((unknown, known)) =
+        message.strip_prefix("unknown field `").and_then(|rest| rest.rsplit_once("`, expected"))
+    {
+        let mut known = quoted(known);
+        if path == unknown {
+            known.extend(others.iter().map(|&name| name.to_owned()));
         }
-        if let (true, [key]) = (message.starts_with("missing field"), quoted(message).as_slice()) {
-            return ConfigError::new(key, REQUIRED).within(&path);
-        }
-        let plain = [
-            ("usize", "a whole number, 0 or more"),
-            ("u16", "a whole number from 0 to 65535"),
-            ("u32", "a whole number, 0 or more"),
-            ("u64", "a whole number, 0 or more"),
-            ("f64", "a number"),
-            ("a sequence", "a list such as [0, 3]"),
-            ("a boolean", "true or false"),
-            ("a string", "text in quotes"),
-            ("a map", "a table"),
-        ];
-        let reworded = message.rsplit_once(", expected ").map(|(found, wanted)| {
-            let other = if wanted.starts_with("struct") { "a table" } else { wanted };
-            let wanted = plain.iter().find(|(rust, _)| *rust == wanted).map_or(other, |(_, words)| words);
-            format!("expected {wanted}, not {}", found.split_once(": ").map_or(found, |(_, found)| found))
-        });
-        ConfigError::new(path, reworded.unwrap_or_else(|| message.to_owned()))
-    })
+        let hint =
+            closest(unknown, known.iter().map(String::as_str)).map(|key| format!(" (did you mean {key}?)"));
+        return ConfigError::new(
+            path,
+            format!("unknown key{}; the keys here are {}", hint.unwrap_or_default(), known.join(", ")),
+        );
+    }
+    if let (true, [key]) = (message.starts_with("missing field"), quoted(message).as_slice()) {
+        return ConfigError::new(key, REQUIRED).within(path);
+    }
+    let plain = [
+        ("usize", "a whole number, 0 or more"),
+        ("u16", "a whole number from 0 to 65535"),
+        ("u32", "a whole number, 0 or more"),
+        ("u64", "a whole number, 0 or more"),
+        ("f64", "a number"),
+        ("a sequence", "a list such as [0, 3]"),
+        ("a boolean", "true or false"),
+        ("a string", "text in quotes"),
+        ("a map", "a table"),
+    ];
+    let reworded = message.rsplit_once(", expected ").map(|(found, wanted)| {
+        let other = if wanted.starts_with("struct") { "a table" } else { wanted };
+        let wanted = plain.iter().find(|(rust, _)| *rust == wanted).map_or(other, |(_, words)| words);
+        format!("expected {wanted}, not {}", found.split_once(": ").map_or(found, |(_, found)| found))
+    });
+    ConfigError::new(path, reworded.unwrap_or_else(|| message.to_owned()))
 }

@@ -20,6 +20,7 @@ mod payload;
 mod pdcch;
 mod pdsch;
 mod prs;
+mod reader;
 mod requirements;
 mod schedule;
 mod shared_channel;

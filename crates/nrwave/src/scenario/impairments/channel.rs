@@ -2,7 +2,6 @@
 
 use nrwave_phy::ConfigError;
 use nrwave_phy::fading::{ElementPattern, Fading, Geometry, GivenPath, Panel, PropagationModel};
-use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::Impairments;
@@ -22,7 +21,8 @@ named_enum! {
 }
 
 /// A rectangular array of antennas (TR 38.901 7.3).
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PanelKeys {
     /// Side by side: the codebook's N1. Default: 1.
@@ -67,7 +67,8 @@ impl PanelKeys {
 }
 
 /// One path of a channel, as from a ray tracer.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PathKeys {
     /// Only the differences between the paths count.

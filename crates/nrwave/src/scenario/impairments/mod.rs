@@ -5,7 +5,6 @@ mod channel;
 use std::ops::{Range, RangeInclusive};
 
 use nrwave_phy::ConfigError;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::DerivedValue;
@@ -17,7 +16,8 @@ const MAX_MASK_POINTS: usize = 64;
 const LIMIT: &str = "nrwave's limit";
 
 /// The faults that the generator adds to a signal. `None` adds nothing.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Impairments {
     /// Chooses the noise, the phase noise and the fading. Default: 0.
@@ -26,7 +26,7 @@ pub(crate) struct Impairments {
     pub clock_offset_ppm: Option<f64>,
     /// One delay for all ports, or one for each.
     #[serde(default, deserialize_with = "number_or_list")]
-    #[schemars(schema_with = "number_or_list_schema")]
+    #[cfg_attr(test, schemars(schema_with = "number_or_list_schema"))]
     pub delay_ns: Option<Vec<f64>>,
     /// Q gain over I gain.
     pub gain_imbalance_db: Option<f64>,
@@ -61,7 +61,8 @@ pub(crate) struct Impairments {
 }
 
 /// Rapp's model of an amplifier.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Compression {
     /// The saturation power over the power of the fully loaded carriers.
@@ -79,7 +80,8 @@ fn default_smoothness() -> f64 {
 }
 
 /// Phase noise against the offset from the carrier: straight lines on logarithmic axes, and none outside them.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct PhaseNoiseMask(Vec<Vec<f64>>);
 
 impl PhaseNoiseMask {
@@ -137,8 +139,9 @@ impl PhaseNoiseMask {
     }
 }
 
-fn number_or_list_schema(_: &mut SchemaGenerator) -> Schema {
-    json_schema!({ "type": ["number", "array"], "items": { "type": "number" } })
+#[cfg(test)]
+fn number_or_list_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+    schemars::json_schema!({ "type": ["number", "array"], "items": { "type": "number" } })
 }
 
 fn number_or_list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<f64>>, D::Error> {
@@ -153,10 +156,9 @@ fn number_or_list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<V
 impl Impairments {
     /// From an inline table, unchecked.
     pub(crate) fn from_inline(text: &str) -> Result<Self, ConfigError> {
-        let refusal = |key: String, error: &toml::de::Error| ConfigError::new(key, error.message());
-        let table: toml::Value = text.trim().parse().map_err(|error| refusal(String::new(), &error))?;
-        serde_path_to_error::deserialize(table)
-            .map_err(|error| refusal(error.path().to_string().trim_matches('.').to_owned(), error.inner()))
+        let table =
+            text.trim().parse().map_err(|error: toml::de::Error| ConfigError::new("", error.message()))?;
+        super::reader::read(&table)
     }
 
     /// Errors have keys within the table.

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{DciKeys, Granularity, Matrix, Restart, RntiName, SpaceName};
 use crate::scenario::Payload;
 use crate::scenario::dci_series::DciSeries;
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CoresetKeys {
     /// controlResourceSetId. 0 is CORESET 0, with its fixed interleaving and its own DM-RS reference point.
@@ -38,7 +38,8 @@ pub(crate) struct CoresetKeys {
     pub interleaving: Option<InterleavingKeys>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct InterleavingKeys {
     /// reg-BundleSize.
@@ -49,7 +50,8 @@ pub(crate) struct InterleavingKeys {
     pub shift_index: Option<usize>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PdcchKeys {
     /// The name of its CORESET.

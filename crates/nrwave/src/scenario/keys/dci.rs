@@ -6,10 +6,8 @@ use indexmap::IndexMap;
 use nrwave_phy::channel::dci::{CodebookSubset, DynamicBundle, ResourceAllocation};
 use nrwave_phy::channel::pdsch::DefaultAllocation;
 use nrwave_phy::transport::DciField;
-use schemars::JsonSchema;
 use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
-use serde_json::json;
 
 use super::values::spelling;
 use super::{MappingName, PuschHopping};
@@ -47,7 +45,10 @@ impl DciKeys {
         self.fields.iter().find(|&&(own, _)| own == field).map(|&(_, value)| value)
     }
 
+    #[cfg(test)]
     fn schema() -> schemars::Schema {
+        use serde_json::json;
+
         let number =
             |description: &str| json!({ "description": description, "type": "integer", "minimum": 0 });
         let mut properties = serde_json::Map::new();
@@ -112,7 +113,8 @@ impl<'de> Deserialize<'de> for DciKeys {
     }
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct DciConfigKeys {
     /// The UE monitors formats 0_0 and 1_0 in a UE-specific search space. Default: if the scenario sends it one there.
@@ -138,7 +140,8 @@ pub(crate) struct DciConfigKeys {
 /// Defines the keys that both directions have, a struct for each direction that adds its own, and `part` to get the former.
 macro_rules! direction_keys {
     (@struct $name:ident { $($shared:tt)* } { $($own:tt)* }) => {
-        #[derive(Debug, Default, Deserialize, JsonSchema)]
+        #[derive(Debug, Default, Deserialize)]
+        #[cfg_attr(test, derive(schemars::JsonSchema))]
         #[serde(default, deny_unknown_fields)]
         pub(crate) struct $name { $($shared)* $($own)* }
     };
@@ -216,7 +219,8 @@ direction_keys! {
     }
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TimeAllocationKeys {
     /// Default: A.

@@ -4,6 +4,8 @@ mod control;
 mod dci;
 mod pucch;
 mod pusch;
+#[cfg(test)]
+mod schema;
 mod shared;
 mod signals;
 mod srs_prach;
@@ -14,7 +16,6 @@ pub(crate) use dci::*;
 use indexmap::IndexMap;
 pub(crate) use pucch::*;
 pub(crate) use pusch::*;
-use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use shared::*;
 pub(crate) use signals::*;
@@ -23,11 +24,16 @@ pub(crate) use values::*;
 
 use super::{Impairments, PhaseCompensation};
 
+/// The JSON Schema of these keys, which a test in `schema.rs` derives.
+#[cfg(feature = "cli")]
+pub(crate) const SCHEMA: &str = include_str!("scenario.schema.json");
+
 /// Tables by name, in the file's order.
 pub(crate) type Named<T> = IndexMap<String, T>;
 
 /// The keys that hold for the whole waveform.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct WaveformKeys {
     /// The version of the file format: 1.
@@ -57,7 +63,8 @@ impl WaveformKeys {
 }
 
 /// One carrier and its channels.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ComponentKeys {
     /// The carrier's centre above the recording's 0 Hz. Default: 0.
@@ -144,7 +151,8 @@ impl ComponentKeys {
     }
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CarrierKeys {
     /// Default: FR1.
@@ -172,7 +180,8 @@ pub(crate) struct CarrierKeys {
     pub shared_spectrum: bool,
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TddKeys {
     /// dl-UL-TransmissionPeriodicity.
@@ -191,7 +200,8 @@ pub(crate) struct TddKeys {
     pub pattern2: Option<Box<TddKeys>>,
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct BwpKeys {
     /// The first common resource block.

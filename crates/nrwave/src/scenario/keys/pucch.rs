@@ -1,7 +1,6 @@
 //! The keys of PUCCHs.
 
 use nrwave_phy::channel::pucch::GroupHopping;
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Restart;
@@ -31,7 +30,8 @@ named_enum! {
     }
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PucchKeys {
     /// The format, 0 to 4.

@@ -3,7 +3,6 @@
 use nrwave_phy::channel::dci::Hopping;
 use nrwave_phy::channel::pusch::{CodebookType, Grant, GrantRnti};
 use nrwave_phy::modulation::{Constellation, Modulation};
-use schemars::JsonSchema;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use toml::Value;
@@ -13,7 +12,8 @@ use super::{DmrsKeys, MappingName, Numbers, Restart, TableName};
 use crate::scenario::Payload;
 use crate::text::{json_schema_for, named_enum};
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PuschKeys {
     /// The name of its bandwidth part. Default: the only one.
@@ -132,7 +132,8 @@ pub(crate) struct PuschKeys {
     pub uci: Option<PuschUciKeys>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct InvalidSymbolKeys {
     /// invalidSymbolPattern: a digit for each symbol of one or two slots, 1 if it is invalid. Default: none.
@@ -144,7 +145,8 @@ pub(crate) struct InvalidSymbolKeys {
     pub after_downlink: usize,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MsgAKeys {
     /// The name of the `[prach]` table whose preambles it follows. They give its slots, its RA-RNTI and n_RAPID.
@@ -158,7 +160,8 @@ pub(crate) struct MsgAKeys {
     pub guard_symbols: usize,
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PuschDmrsKeys {
     /// dmrs-Type: 1 (default) or 2.
@@ -219,7 +222,8 @@ impl PuschDmrsKeys {
     }
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PuschPtrsKeys {
     /// Every 1 (default), 2 or, without transform precoding, 4 symbols.
@@ -238,7 +242,8 @@ pub(crate) struct PuschPtrsKeys {
     pub samples_per_group: Option<usize>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PuschUciKeys {
     /// HARQ-ACK: its bits, such as "101", or a number of bits that PN9 fills. Default: none.
@@ -257,7 +262,8 @@ pub(crate) struct PuschUciKeys {
     pub alpha: Option<f64>,
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct GrantKeys {
     /// 0_0 to 0_3; or "configured" or "rar" for a grant that is no DCI. Default: 0_1, or 0_0 if a PDCCH in a common search space names it.

@@ -1,6 +1,5 @@
 //! The keys of shared channels and of what they are configured in.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{
@@ -12,7 +11,8 @@ use crate::scenario::Payload;
 /// A row for each antenna port, of a weight for each layer.
 pub(crate) type Matrix = Vec<Vec<Weight>>;
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PdschKeys {
     /// The name of its bandwidth part. Default: the only one.
@@ -115,7 +115,8 @@ pub(crate) struct PdschKeys {
     pub ptrs: Option<PtrsKeys>,
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct DmrsKeys {
     /// dmrs-Type: 1 (default) or 2.
@@ -147,7 +148,8 @@ pub(crate) struct DmrsKeys {
     pub power_db: Option<f64>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PtrsKeys {
     /// Every 1 (default), 2 or 4 symbols.
@@ -162,7 +164,8 @@ pub(crate) struct PtrsKeys {
     pub epre_ratio: usize,
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SchedulingKeys {
     /// 1_0, 1_1, 1_2, 1_3, 4_0, 4_1 or 4_2. Default: 1_1, or 1_0 if a PDCCH in a common search space names it.
@@ -177,7 +180,8 @@ pub(crate) struct SchedulingKeys {
     pub linked_coreset: Option<String>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MbsKeys {
     /// The first common resource block.
@@ -194,7 +198,8 @@ pub(crate) struct MbsKeys {
     pub vrb_bundle_size: Option<usize>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ReservedKeys {
     /// The first common resource block. Default: the carrier's.

@@ -1,11 +1,11 @@
 //! The keys of the SS/PBCH block, the CSI-RS and the PRS.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{CaseName, Matrix, Numbers};
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SsbKeys {
     /// The pattern of TS 38.213 4.1, A to G, which sets the block's subcarrier spacing.
@@ -39,7 +39,8 @@ pub(crate) struct SsbKeys {
     pub beams: Vec<BeamKeys>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct BeamKeys {
     /// One of the candidates that are sent.
@@ -51,7 +52,8 @@ pub(crate) struct BeamKeys {
     pub power_db: f64,
 }
 
-#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MibKeys {
     /// dmrs-TypeA-Position: 2 (default) or 3.
@@ -70,7 +72,8 @@ pub(crate) struct MibKeys {
     pub k_ssb: Option<usize>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CsiRsKeys {
     /// The row of TS 38.211 table 7.4.1.5.3-1, 1 to 18.
@@ -108,7 +111,8 @@ pub(crate) struct CsiRsKeys {
     pub offset_slots: Option<usize>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PrsKeys {
     /// dl-PRS-SequenceID, 0 to 4095. Default: the cell ID.

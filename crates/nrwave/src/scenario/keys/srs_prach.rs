@@ -2,14 +2,14 @@
 
 use nrwave_phy::channel::prach::RestrictedSet;
 use nrwave_phy::reference::SrsHopping;
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::values::spelling;
 use crate::scenario::Duplex;
 use crate::text::named_enum;
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SrsKeys {
     /// The name of its bandwidth part. Default: the only one.
@@ -78,7 +78,8 @@ pub(crate) struct SrsKeys {
     pub offset_slots: Option<usize>,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CombHoppingKeys {
     /// hoppingId, 0 to 1023.
@@ -90,7 +91,8 @@ pub(crate) struct CombHoppingKeys {
     pub with_repetition: bool,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ShiftHoppingKeys {
     /// hoppingId, 0 to 1023.
@@ -102,7 +104,8 @@ pub(crate) struct ShiftHoppingKeys {
     pub finer_granularity: bool,
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PrachKeys {
     /// The name of its bandwidth part. Default: the only one.

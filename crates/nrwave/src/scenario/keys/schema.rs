@@ -1,16 +1,22 @@
-//! `nrwave schema`: the JSON Schema of scenario files, derived from their keys.
+//! Derives the JSON Schema of scenario files from their keys. It is stored, so that only tests compile this.
 
 use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema};
 use serde_json::{Value, json};
 
-use super::{Outcome, print};
-use crate::Result;
-use crate::scenario::keys::{ComponentKeys, WaveformKeys};
+use super::{ComponentKeys, WaveformKeys};
 
-pub(super) fn run() -> Result<Outcome> {
-    print::result(&format!("{:#}", schema())).map(|()| Outcome::Done)
+/// Writes the file anew if it is not.
+#[test]
+fn the_stored_schema_is_current() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/src/scenario/keys/scenario.schema.json");
+    let stored: Option<Value> = serde_json::from_slice(&std::fs::read(path).unwrap()).ok();
+    let derived = schema();
+    if stored.as_ref() != Some(&derived) {
+        std::fs::write(path, format!("{derived:#}\n")).unwrap();
+        panic!("the keys have changed, so {path} was written anew; commit it");
+    }
 }
 
 /// Draft 7 is the one that editors of TOML know best.
