@@ -8,6 +8,7 @@ use nrwave::{Generator, Scenario};
 
 use crate::scenarios::SCENARIO;
 use crate::support::Folder;
+use crate::sweep::one_in;
 
 /// Checks each of `cases`, (arguments, phrases of the message), after the arguments `common`.
 #[track_caller]
@@ -203,8 +204,9 @@ fn spoil_each_key(file: &str) {
     generate(Vec::new()).unwrap();
     let ordinary = ["0", "1", "2", "3", "13", "14", "-1", "0.5", "[0,0]", "[]", "{}", "\"\"", "true"];
     let absurd = ["4294967296", "9223372036854775807", "[9223372036854775807]", "1e308", "nan", "-inf"];
-    for key in paths(&std::fs::read_to_string(file).unwrap().parse().unwrap()) {
-        for value in ordinary.into_iter().chain(absurd) {
+    let keys = paths(&std::fs::read_to_string(file).unwrap().parse().unwrap());
+    for (turn, key) in keys.into_iter().enumerate() {
+        for value in one_in(3, turn, ordinary).into_iter().chain(absurd) {
             match generate(vec![format!("{key}={value}")]) {
                 Ok(samples) => assert!(
                     samples.iter().all(|sample| sample.is_finite())

@@ -11,12 +11,13 @@ use crate::measuring::{
     assert_clean, assert_near, assert_warns, evm, interval, measure, options, surprises, transmit,
     transmit_with,
 };
+use crate::sweep::one_in;
 
 #[test]
 fn every_model_reads_clean_at_every_spacing() {
     for (models, carriers) in [(&FR1_MODELS[..], &FR1_NARROWEST[..]), (&FR2_MODELS, &FR2_NARROWEST)] {
         for (m, model) in models.iter().enumerate() {
-            for (c, &carrier) in carriers.iter().enumerate() {
+            for (c, &carrier) in one_in(3, m, carriers.iter().enumerate()) {
                 let whole = interval(model, carrier);
                 // FR2's intervals are long, so only TM2's are whole.
                 let slots = if model.starts_with("NR-FR2") && m != 1 { 10 } else { whole.slots };
@@ -64,11 +65,11 @@ fn known_noise_reads_within_3_percent_of_arithmetic() {
 fn the_frame_start_is_the_first_boundary_after_sample_minus_one_half() {
     for (model, tdd) in [("NR-FR1-TM3.1", false), ("NR-FR1-TM3.1", true), ("NR-FR1-TM2", true)] {
         let request = Request { tdd, ..interval(model, (5, 30)) };
-        for delay in [0.0, 0.25, 0.45, 0.55, 0.9] {
+        for (turn, delay) in [0.0, 0.25, 0.45, 0.55, 0.9].into_iter().enumerate() {
             let frame = transmit_with(&request, |transmitter| Transmitter { delay, ..transmitter });
             let len = frame.samples.len();
             // 30 000 and 37 000 lie in the first uplink gap.
-            for start in [0, 1, 2, 1000, 30_000, 37_000, 51_234, len - 1] {
+            for start in one_in(3, turn, [0, 1, 2, 1000, 30_000, 37_000, 51_234, len - 1]) {
                 let case = (request, delay, start);
                 let analysis = measure(&request, &frame.cut(start..start + len + len / 20));
                 let expected = (delay - start as f64 + 0.5).rem_euclid(len as f64) - 0.5;

@@ -10,6 +10,7 @@ use crate::measuring::{
     assert_near, assert_warns, evm, generated, has_finding, interval, measure, measure_as, options, render,
     transmit,
 };
+use crate::sweep::one_in;
 
 #[test]
 fn noise_of_any_strength_in_the_gaps_of_tdd_does_not_count() {
@@ -35,15 +36,16 @@ fn the_thinnest_signals_are_found() {
         "version = 1\nduration_ms = 20\n[carrier]\nbandwidth_mhz = 10\nscs_khz = 30\ncell_id = 77\n";
     let control = "[coreset.c]\nid = 1\nstart_crb = 6\nnum_rb = 6\nduration = 1\n\
         [pdcch.grant]\ncoreset = 'c'\nrnti = 17\naggregation_level = 1\nfirst_cce = 0\ndci_size = 30\nslots = [7]\n";
-    for (tables, has_evm) in [
+    let cases = [
         ("[pdsch.ue]\nrnti = 1\nmcs = 9\nstart_rb = 5\nnum_rb = 1\nslots = [13]\n", true),
         ("[ssb]\ncase = 'C'\ncandidates = [1]\nperiod_ms = 10\noffset_to_point_a = 4\nk_ssb = 0\n", true),
         (control, true),
         ("[csi_rs.a]\nrow = 1\ndensity = 3\nsubcarriers = [1]\nsymbol = 5\nslots = [4]\n", false),
         ("[csi_rs.a]\nrow = 2\ndensity = 1\nsubcarriers = [7]\nsymbol = 9\nslots = [4]\n", false),
-    ] {
+    ];
+    for (turn, (tables, has_evm)) in cases.into_iter().enumerate() {
         let (scenario, sent) = generated(&format!("{carrier}{tables}"));
-        for (start, hz) in [(0, 0.0), (12_345, 4100.0), (77_001, -52_000.0)] {
+        for (start, hz) in one_in(3, turn + 1, [(0, 0.0), (12_345, 4100.0), (77_001, -52_000.0)]) {
             let capture = sent[0].cut(start..start + 400_000).shifted(hz).with_noise(2.0, start as u64);
             let analysis = measure_as(&scenario, &[&capture]);
             let (case, frame) = ((tables, start, &analysis.findings), capture.rate_hz / 100.0);

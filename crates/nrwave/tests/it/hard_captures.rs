@@ -8,6 +8,7 @@ use crate::measuring::{
     assert_clean, assert_near, assert_warns, evm, generated, has_finding, interval, measure, measure_as,
     options, transmit, transmit_with,
 };
+use crate::sweep::one_in;
 
 fn warns(analysis: &Analysis, phrase: &str) -> bool {
     analysis.warnings.iter().any(|warning| warning.contains(phrase))
@@ -22,7 +23,7 @@ fn phase_noise_is_not_taken_for_a_phase_term() {
         Request { slots: 10, ..interval("NR-FR1-TM2", (10, 60)) },
     ] {
         let (clean, spacing_hz) = (transmit(&request).shifted(777.0), f64::from(request.scs_khz) * 1e3);
-        for seed in 0..5 {
+        for seed in one_in(3, 1, 0..5) {
             let analysis = measure(&request, &clean.clone().with_phase_noise(0.05, 0.03 * spacing_hz, seed));
             assert!(!warns(&analysis, "phase term"), "{request:?}, seed {seed}: {:?}", analysis.warnings);
             assert_near(analysis.figures.frequency_error_hz, 777.0, 50.0, (request, seed));
@@ -54,7 +55,7 @@ fn strong_carrier_leakage_spoils_only_its_own_subcarriers() {
     // The leakage outweighs the DM-RS under it, whose mean phase is then arbitrary.
     let request = interval("NR-FR1-TM3.1", (10, 30));
     let clean = transmit(&request);
-    for step in 0..24 {
+    for step in one_in(3, 0, 0..24) {
         let leakage =
             num_complex::Complex64::from_polar(amplitude(-35.0), f64::from(step % 4) * 90f64.to_radians());
         let capture = clean.clone().map(|_, x| x + leakage).with_noise(1.0, step as u64);

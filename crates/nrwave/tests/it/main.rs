@@ -60,6 +60,7 @@ mod srs;
 mod steadiness;
 mod streams;
 mod support;
+mod sweep;
 mod traces;
 mod transmitter;
 mod uplink_analysis;

@@ -12,6 +12,7 @@ use crate::channel::{Capture, recording};
 use crate::literal::prach::Preamble;
 use crate::measuring::{assert_near, assert_warns, evm, generated, has_finding, measure_as};
 use crate::support::{Folder, assert_contains, text};
+use crate::sweep::one_in;
 
 fn scenario(top: &str, carrier: &str, tables: &str) -> String {
     format!("version = 1\nlink = 'uplink'\n{top}\ncarrier = {{ cell_id = 1, {carrier} }}\n{tables}")
@@ -341,7 +342,7 @@ fn starts(analysis: &Analysis) -> Vec<f64> {
 
 #[test]
 fn phase_noise_is_error_and_no_second_preamble() {
-    for kind in KINDS {
+    for (turn, kind) in KINDS.into_iter().enumerate() {
         let (scenario, sent) = alone(kind);
         let spacing_hz = if kind == KINDS[3] {
             5e3
@@ -351,7 +352,7 @@ fn phase_noise_is_error_and_no_second_preamble() {
             sent.rate_hz / 512.0
         };
         let noisy = sent.with_noise(1.0, 1);
-        for degrees in [17f64, 21.0, 30.0] {
+        for degrees in one_in(3, turn, [17f64, 21.0, 30.0]) {
             let rms = degrees.to_radians();
             let wobble =
                 noisy.clone().with_phase(|time| rms * 2f64.sqrt() * (TAU * 7.0 * spacing_hz * time).sin());
@@ -370,12 +371,12 @@ fn phase_noise_is_error_and_no_second_preamble() {
 
 #[test]
 fn preambles_alone_are_found_at_any_start_and_frequency_and_with_swapped_parts() {
-    for kind in KINDS {
+    for (turn, kind) in KINDS.into_iter().enumerate() {
         let (scenario, sent) = alone(kind);
         let (len, all) = (sent.samples.len(), starts(&measure_as(&scenario, &[&sent])));
         // The last of these cuts into a preamble.
         let cuts = [(0, 0), (5, 0), (0, 777), (0, len / 3), (len / 7, 0), (all[0] as usize + 900, 0)];
-        for (n, (cut, pad)) in cuts.into_iter().enumerate() {
+        for (n, (cut, pad)) in one_in(3, turn, cuts.into_iter().enumerate()) {
             let (is_swapped, offset_hz) = (n % 2 == 0, [0.0, 130.0, -2600.0, 31_000.0, 0.0, 0.0][n]);
             let capture = sent.cut(cut..len).padded(pad, 0).shifted(offset_hz).with_noise(2.0, 1);
             let capture = capture.map(|_, x| if is_swapped { Complex64::new(x.im, x.re) } else { x });

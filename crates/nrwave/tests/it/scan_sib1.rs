@@ -12,6 +12,7 @@ use rand_distr::{Distribution, StandardNormal};
 use serde_json::{Value, json};
 
 use crate::support::{Folder, assert_contains};
+use crate::sweep::one_in;
 
 const EXAMPLE: &str = include_str!("../../../../examples/broadcast-cell.toml");
 
@@ -220,8 +221,10 @@ fn each_kind_of_coreset_0_is_found() {
 
 #[test]
 fn any_phase_term_is_found_at_0_db() {
-    for cell in [N3, N78, Cell { time: (6, "B", 0, 4, 4), pdsch: (0, 40, 2, false), ..N3 }] {
-        for (seed, term) in ["off", "1000.0031M", "2345.6789M", "3000.777M"].into_iter().enumerate() {
+    let cells = [N3, N78, Cell { time: (6, "B", 0, 4, 4), pdsch: (0, 40, 2, false), ..N3 }];
+    let terms = ["off", "1000.0031M", "2345.6789M", "3000.777M"];
+    for (turn, cell) in cells.into_iter().enumerate() {
+        for (seed, term) in one_in(2, turn, terms.into_iter().enumerate()) {
             let options = format!(
                 "--set impairments.snr_db=0 --set impairments.seed={seed} --phase-compensation {term}"
             );

@@ -7,6 +7,7 @@ use num_complex::Complex64;
 
 use crate::channel::{Capture, recording};
 use crate::support::assert_contains;
+use crate::sweep::one_in;
 
 const CARRIER: &str =
     "carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 301, center_frequency_mhz = 3500.01 }";
@@ -77,8 +78,8 @@ fn clean_signals_of_every_kind_decode_and_have_no_error() {
         "pucch.a = { format = 3, rnti = 7, start_rb = 3, num_rb = 4, start_symbol = 0, num_symbols = 14, uci_size = 60 }",
         "pucch.a = { format = 4, rnti = 7, start_rb = 9, start_symbol = 0, num_symbols = 12, occ_length = 2, occ_index = 1, uci = '10110' }",
     ];
-    for tables in kinds {
-        for (delay, error_hz) in [(0.0, 0.0), (1234.0, -41_300.0)] {
+    for (turn, tables) in kinds.into_iter().enumerate() {
+        for (delay, error_hz) in one_in(2, turn, [(0.0, 0.0), (1234.0, -41_300.0)]) {
             let analysis = analyze(tables, &[&sent(tables).delayed(delay).shifted(error_hz)]);
             let context = format!("{tables} at {delay}: {:?}", analysis.warnings);
             assert_eq!(analysis.verdict, Verdict::Pass, "{context}");

@@ -9,6 +9,7 @@ use nrwave::scenario::{Duplex, SignalOptions};
 use num_complex::Complex64;
 
 use crate::channel::{Capture, amplitude, recording};
+use crate::sweep::one_in;
 use crate::uplink_analysis::{PLAIN, analyze, assert_near, evm, ports, sent};
 use crate::uplink_captures::{against, capture, measure, scenario};
 
@@ -226,10 +227,12 @@ fn a_burst_is_named_and_the_rest_is_measured() {
 
 #[test]
 fn after_lost_samples_it_locks_again_at_the_next_slot() {
-    for keys in ["", DFT] {
+    for (turn, keys) in ["", DFT].into_iter().enumerate() {
         let tables = pusch(keys, 22);
         let good = sent(&tables).with_noise(1.0, 1);
-        for (at, lost) in [(SLOT + 3000, 300), (6 * SLOT + 7000, 548), (19 * SLOT + 2500, 5000)] {
+        for (at, lost) in
+            one_in(2, turn, [(SLOT + 3000, 300), (6 * SLOT + 7000, 548), (19 * SLOT + 2500, 5000)])
+        {
             let mut capture = good.clone();
             capture.samples.drain(at..at + lost);
             let analysis = analyze(&tables, &[&capture]);
@@ -244,7 +247,7 @@ fn after_lost_samples_it_locks_again_at_the_next_slot() {
 
 #[test]
 fn another_signal_is_not_found() {
-    for keys in ["", DFT] {
+    for (turn, keys) in ["", DFT].into_iter().enumerate() {
         let tables = |blocks: usize| pusch(&format!("{keys}, num_rb = {blocks}"), 4);
         let other_cell = |id: &str| capture(&scenario(&CARRIER.replace("301", id), &tables(18)));
         let cases = [
@@ -255,7 +258,7 @@ fn another_signal_is_not_found() {
             ("8.2 subcarriers", sent(&tables(18)).shifted(246e3)),
             ("-20 subcarriers", sent(&tables(18)).shifted(-600e3)),
         ];
-        for (case, capture) in cases {
+        for (case, capture) in one_in(2, turn, cases) {
             let analysis = analyze(&tables(18), &[&capture.with_noise(2.0, 1)]);
             assert_eq!(
                 (analysis.verdict, kinds(&analysis).contains(&"not_found"), analysis.figures.slots),

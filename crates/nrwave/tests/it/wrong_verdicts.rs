@@ -10,6 +10,7 @@ use crate::literal::{Request, test_model_grid};
 use crate::measuring::{
     assert_near, assert_warns, evm, generated, has_finding, interval, measure, measure_as, options, transmit,
 };
+use crate::sweep::one_in;
 
 /// The samples of a millisecond at 5 MHz and 30 kHz.
 const MS: usize = 7680;
@@ -117,8 +118,10 @@ fn every_loss_of_samples_is_named() {
     };
     let model = transmit(&tm31a()).cut(0..25 * MS);
     let (scenario, coded) = generated(&format!("{CARRIER}[pdsch.ue]\nrnti = 1\nmcs = 5\n"));
-    for count in [3, 40, 1000] {
-        for places in [&[2500][..], &[4500], &[6000], &[9000], &[4 * MS + 900, 17 * MS + 900]] {
+    for (turn, count) in [3, 40, 1000].into_iter().enumerate() {
+        for places in
+            one_in(3, turn, [&[2500][..], &[4500], &[6000], &[9000], &[4 * MS + 900, 17 * MS + 900]])
+        {
             let analysis = measure(&tm31a(), &dropping(&model, places, count));
             assert!(named(&analysis) >= places.len(), "{count} at {places:?}: {:#?}", analysis.findings);
         }

@@ -19,8 +19,9 @@ use signal::Signal;
 
 use crate::channel::{Capture, recording};
 use crate::measuring::render;
+use crate::sweep;
 
-const DEFAULT_CASES: u64 = 40;
+const WHOLE_CASES: u64 = 40;
 
 struct Case {
     signal: Signal,
@@ -169,7 +170,8 @@ impl Case {
 fn no_random_fault_gets_a_wrong_verdict_or_an_absurd_figure() {
     let setting =
         |name: &str, default: u64| std::env::var(name).map_or(default, |text| text.parse().expect(name));
-    let (first, count) = (setting("NRWAVE_FIRST_SEED", 0), setting("NRWAVE_CASES", DEFAULT_CASES));
+    let cases = if sweep::is_whole() { WHOLE_CASES } else { WHOLE_CASES / 2 };
+    let (first, count) = (setting("NRWAVE_FIRST_SEED", 0), setting("NRWAVE_CASES", cases));
     let (mut failures, mut truths) = (Vec::new(), Vec::new());
     for seed in first..first + count {
         let case = Case::new(seed);
@@ -190,5 +192,5 @@ fn no_random_fault_gets_a_wrong_verdict_or_an_absurd_figure() {
         [Truth::Good, Truth::Bad].map(|truth| truths.iter().filter(|&&own| own == truth).count() as u64);
     println!("{count} cases, of which {good} are clearly good and {bad} clearly bad");
     assert!(failures.is_empty(), "the seeds {failures:?} fail");
-    assert!(count < DEFAULT_CASES || good.min(bad) > count / 6, "too few cases have a clear truth");
+    assert!(count < WHOLE_CASES || good.min(bad) > count / 6, "too few cases have a clear truth");
 }
