@@ -30,6 +30,7 @@ fn best(mut work: impl FnMut()) -> f64 {
 /// The seconds for the bare FFTs of one frame, 280 RustFFT transforms of size 4096: now, and the best of the run so far.
 ///
 /// A busy neighbour can lengthen it by half for seconds on end, which would flatter a row that had it to itself.
+#[inline] // So that RustFFT is compiled for the benchmarks alone, and not for the tests.
 fn unit(tries: usize) -> (f64, f64) {
     thread_local!(static LEAST: Cell<f64> = const { Cell::new(f64::MAX) });
     let fft = rustfft::FftPlanner::new().plan_fft_forward(4096);
