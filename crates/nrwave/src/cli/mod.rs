@@ -24,8 +24,10 @@ mod simulate;
 mod view;
 
 use std::ffi::OsString;
+use std::sync::LazyLock;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use nrwave_phy::simd;
 
 use crate::Result;
 use crate::output::Claims;
@@ -33,13 +35,17 @@ use signals::until_interrupted;
 
 /// Generate and analyze 5G NR signals.
 #[derive(Parser)]
-#[command(name = "nrwave", version, after_help = EXAMPLES)]
+#[command(name = "nrwave", version = VERSION.as_str(), after_help = EXAMPLES)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
     common: Common,
 }
+
+static VERSION: LazyLock<String> = LazyLock::new(|| {
+    format!("{}\ninstruction set: {}", env!("CARGO_PKG_VERSION"), simd::name().unwrap_or_default())
+});
 
 const EXAMPLES: &str = "\
 Examples:
@@ -114,6 +120,10 @@ fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Arguments, cla
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    if let Err(complaint) = simd::name() {
+        print::message("error", complaint);
+        return 2;
+    }
     let claims = Claims::default();
     let Arguments { command, common } = match claims.guard(|| parse(arguments)) {
         Ok(arguments) => arguments,

@@ -26,6 +26,7 @@ mod good_transmitters;
 mod grids;
 mod hard_captures;
 mod impairment_keys;
+mod instruction_sets;
 mod instruments;
 mod layers;
 mod library;
