@@ -5,7 +5,7 @@ use fearless_simd::u16x32;
 
 use super::graph::{CORE_ROWS, Edge, MAX_CORE_COLUMNS, MAX_LIFTING, Matrix, PUNCTURED_COLUMNS};
 use crate::bits::Bits;
-use crate::simd::unrolled;
+use crate::simd::{Width, unrolled};
 
 /// The most that one check says about a bit. Much more, and a few checks overturn a saturated belief.
 const MESSAGE_LIMIT: u8 = 33;
@@ -118,10 +118,21 @@ impl<S: Simd> Weakest<S> {
 /// The reliability of the sum of two bits whose own reliabilities are `first` and `second`.
 #[inline(always)]
 fn box_plus<S: Simd>(simd: S, first: S::u8s, second: S::u8s) -> S::u8s {
-    let table = S::u8s::from_slice(simd, &CORRECTION.as_flattened()[..S::u8s::LEN]);
-    let gain = table.swizzle_dyn_within_blocks(second.saturating_add(first).min(15));
-    let loss = table.swizzle_dyn_within_blocks((second.max(first) - second.min(first)).min(15));
+    let gain = correction(simd, second.saturating_add(first));
+    let loss = correction(simd, second.max(first) - second.min(first));
     first.min(second).saturating_sub(loss - gain)
+}
+
+/// [`CORRECTION`] of each lane.
+#[inline(always)]
+fn correction<S: Simd>(simd: S, x: S::u8s) -> S::u8s {
+    // SSE2 has no lookup, and its emulation is slow to run and to compile. This adds up the table's three steps.
+    if Width::of(simd.level()) == Width::Baseline {
+        let mut sum = S::u8s::splat(simd, 0);
+        unrolled!(step < 3 => sum += S::u8s::splat(simd, [1, 3, 8][step]).saturating_sub(x).min(1));
+        return sum;
+    }
+    S::u8s::from_slice(simd, &CORRECTION.as_flattened()[..S::u8s::LEN]).swizzle_dyn_within_blocks(x.min(15))
 }
 
 /// What is believed of each bit of the core columns. A row reads a column from one of its two rings and
