@@ -2,27 +2,47 @@
 
 use std::sync::Arc;
 
+use rustfft::FftDirection;
+
 use super::AlignedSamples;
-#[cfg(target_arch = "x86_64")]
-use super::radix::RadixPlan;
 use super::vector::{self, Ramp};
 use crate::Complex32;
+use crate::simd::Width;
 
 /// An immutable plan for unscaled transforms of one length and direction.
 ///
-/// With AVX-512, the powers of two from 512 to 16384 run on our own kernel. The rest run on RustFFT.
+/// The lengths 2^k and 3 x 2^k from 768 to 262144 are the fastest: they run on our own kernel. Most others run on RustFFT.
 #[derive(Clone)]
 pub struct Fft {
     len: usize,
     is_inverse: bool,
-    kernel: Kernel,
+    kernel: Arc<dyn Kernel>,
 }
 
-#[derive(Clone)]
-enum Kernel {
-    #[cfg(target_arch = "x86_64")]
-    Radix(Arc<RadixPlan>),
-    General(Arc<dyn rustfft::Fft<f32>>),
+/// One way to compute what the methods of [`Fft`] describe. `work` starts on a cache line. It is of
+/// [`Self::work_len`], and for a band longer by the transform's length.
+pub(super) trait Kernel: Send + Sync {
+    fn work_len(&self) -> usize;
+
+    /// Transforms `input`, or else `output` itself, into `output`.
+    fn process(&self, input: Option<&[Complex32]>, output: &mut [Complex32], work: &mut [Complex32]);
+
+    fn process_from_band(
+        &self,
+        band: &[Complex32],
+        factor: Complex32,
+        output: &mut [Complex32],
+        work: &mut [Complex32],
+    );
+
+    /// `band` is no wider than the transform.
+    fn process_to_band(
+        &self,
+        input: &[Complex32],
+        ramp: Ramp,
+        band: &mut [Complex32],
+        work: &mut [Complex32],
+    );
 }
 
 /// Working memory for any [`Fft`]. It grows on first use.
@@ -38,21 +58,18 @@ impl FftScratch {
 impl Fft {
     /// A transform with the kernel exp(-j 2 pi k n / `len`).
     pub fn forward(len: usize) -> Self {
-        Self::new(len, rustfft::FftDirection::Forward)
+        Self::new(len, false)
     }
 
     /// A transform with the kernel exp(+j 2 pi k n / `len`).
     pub fn inverse(len: usize) -> Self {
-        Self::new(len, rustfft::FftDirection::Inverse)
+        Self::new(len, true)
     }
 
-    fn new(len: usize, direction: rustfft::FftDirection) -> Self {
-        let is_inverse = direction == rustfft::FftDirection::Inverse;
-        #[cfg(target_arch = "x86_64")]
-        if let Some(plan) = RadixPlan::new(len, is_inverse) {
-            return Self { len, is_inverse, kernel: Kernel::Radix(Arc::new(plan)) };
-        }
-        Self { len, is_inverse, kernel: Kernel::General(rustfft::FftPlanner::new().plan_fft(len, direction)) }
+    fn new(len: usize, is_inverse: bool) -> Self {
+        let kernel =
+            super::radix::plan(len, is_inverse).unwrap_or_else(|| Arc::new(General::new(len, is_inverse)));
+        Self { len, is_inverse, kernel }
     }
 
     /// The length.
@@ -66,23 +83,7 @@ impl Fft {
     /// If either is not of the plan's length.
     pub fn process(&self, input: &[Complex32], output: &mut [Complex32], scratch: &mut FftScratch) {
         assert_eq!((input.len(), output.len()), (self.len, self.len), "wrong length for this FFT plan");
-        self.transform(input, output, scratch.aligned(self.work_len()));
-    }
-
-    fn work_len(&self) -> usize {
-        match &self.kernel {
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Radix(plan) => plan.work_len(),
-            Kernel::General(plan) => plan.get_immutable_scratch_len(),
-        }
-    }
-
-    fn transform(&self, input: &[Complex32], output: &mut [Complex32], work: &mut [Complex32]) {
-        match &self.kernel {
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Radix(plan) => plan.process(Some(input), output, work),
-            Kernel::General(plan) => plan.process_immutable_with_scratch(input, output, work),
-        }
+        self.kernel.process(Some(input), output, scratch.aligned(self.kernel.work_len()));
     }
 
     /// Transforms what `fill` writes, which must be every value, into `output`.
@@ -94,13 +95,7 @@ impl Fft {
     ) {
         assert_eq!(output.len(), self.len, "wrong length for this FFT plan");
         fill(output);
-        match &self.kernel {
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Radix(plan) => plan.process(None, output, scratch.aligned(plan.work_len())),
-            Kernel::General(plan) => {
-                plan.process_with_scratch(output, scratch.aligned(plan.get_inplace_scratch_len()));
-            }
-        }
+        self.kernel.process(None, output, scratch.aligned(self.kernel.work_len()));
     }
 
     /// The inverse transform of `factor` times `band`, which is centred on frequency 0 with zeros around it.
@@ -112,22 +107,12 @@ impl Fft {
         scratch: &mut FftScratch,
     ) {
         self.assert_fits(true, output, band);
-        match &self.kernel {
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Radix(plan) => {
-                plan.process_from_band(band, factor, output, scratch.aligned(plan.work_len()))
-            }
-            Kernel::General(plan) => {
-                let (half, (bins, spare)) = (
-                    band.len() / 2,
-                    scratch.aligned(self.len + plan.get_outofplace_scratch_len()).split_at_mut(self.len),
-                );
-                vector::scale(&band[..half], factor, &mut bins[self.len - half..]);
-                vector::scale(&band[half..], factor, &mut bins[..half]);
-                bins[half..self.len - half].fill(Complex32::ZERO);
-                plan.process_outofplace_with_scratch(bins, output, spare);
-            }
-        }
+        self.kernel.process_from_band(
+            band,
+            factor,
+            output,
+            scratch.aligned(self.len + self.kernel.work_len()),
+        );
     }
 
     /// The frequencies of the forward transform that lie in `band`, which is centred on 0. Each is multiplied by
@@ -144,21 +129,13 @@ impl Fft {
         scratch: &mut FftScratch,
     ) {
         self.assert_fits(false, input, band);
-        #[cfg(target_arch = "x86_64")]
-        if let (Kernel::Radix(plan), true) = (&self.kernel, band.len() <= self.len) {
-            return plan.process_to_band(
-                input,
-                ramp.first(),
-                ramp.step(),
-                band,
-                scratch.aligned(plan.work_len()),
-            );
+        let work = scratch.aligned(self.len + self.kernel.work_len());
+        if band.len() <= self.len {
+            return self.kernel.process_to_band(input, ramp, band, work);
         }
-        let (half, (bins, work)) =
-            (band.len() / 2, scratch.aligned(self.len + self.work_len()).split_at_mut(self.len));
-        self.transform(input, bins, work);
-        vector::copy_rotated(&bins[self.len - half..], ramp.back(half), &mut band[..half]);
-        vector::copy_rotated(&bins[..half], ramp, &mut band[half..]);
+        let (bins, work) = work.split_at_mut(self.len);
+        self.kernel.process(Some(input), bins, work);
+        copy_band(bins, ramp, band);
     }
 
     fn assert_fits(&self, is_inverse: bool, samples: &[Complex32], band: &[Complex32]) {
@@ -176,4 +153,73 @@ impl std::fmt::Debug for Fft {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Fft").field("len", &self.len).finish_non_exhaustive()
     }
+}
+
+/// RustFFT, which takes any length.
+struct General(Arc<dyn rustfft::Fft<f32>>);
+
+impl General {
+    /// RustFFT's planner for SSE is left out: it is long to compile, and few machines have no AVX2.
+    fn new(len: usize, is_inverse: bool) -> Self {
+        let direction = if is_inverse { FftDirection::Inverse } else { FftDirection::Forward };
+        if Width::in_use() >= Width::Bits256
+            && let Ok(mut planner) = rustfft::FftPlannerAvx::new()
+        {
+            return Self(planner.plan_fft(len, direction));
+        }
+        if let Ok(mut planner) = rustfft::FftPlannerNeon::new() {
+            return Self(planner.plan_fft(len, direction));
+        }
+        Self(rustfft::FftPlannerScalar::new().plan_fft(len, direction))
+    }
+}
+
+impl Kernel for General {
+    fn work_len(&self) -> usize {
+        let plan = &self.0;
+        plan.get_immutable_scratch_len()
+            .max(plan.get_outofplace_scratch_len())
+            .max(plan.get_inplace_scratch_len())
+    }
+
+    fn process(&self, input: Option<&[Complex32]>, output: &mut [Complex32], work: &mut [Complex32]) {
+        match input {
+            Some(input) => self.0.process_immutable_with_scratch(input, output, work),
+            None => self.0.process_with_scratch(output, work),
+        }
+    }
+
+    fn process_from_band(
+        &self,
+        band: &[Complex32],
+        factor: Complex32,
+        output: &mut [Complex32],
+        work: &mut [Complex32],
+    ) {
+        let (len, half) = (output.len(), band.len() / 2);
+        let (bins, work) = work.split_at_mut(len);
+        vector::scale(&band[..half], factor, &mut bins[len - half..]);
+        vector::scale(&band[half..], factor, &mut bins[..half]);
+        bins[half..len - half].fill(Complex32::ZERO);
+        self.0.process_outofplace_with_scratch(bins, output, work);
+    }
+
+    fn process_to_band(
+        &self,
+        input: &[Complex32],
+        ramp: Ramp,
+        band: &mut [Complex32],
+        work: &mut [Complex32],
+    ) {
+        let (bins, work) = work.split_at_mut(input.len());
+        self.0.process_immutable_with_scratch(input, bins, work);
+        copy_band(bins, ramp, band);
+    }
+}
+
+/// Sets `band` to the `bins` around 0, times `ramp`.
+fn copy_band(bins: &[Complex32], ramp: Ramp, band: &mut [Complex32]) {
+    let half = band.len() / 2;
+    vector::copy_rotated(&bins[bins.len() - half..], ramp.back(half), &mut band[..half]);
+    vector::copy_rotated(&bins[..half], ramp, &mut band[half..]);
 }

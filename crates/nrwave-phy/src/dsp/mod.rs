@@ -4,7 +4,7 @@ mod aligned;
 mod fft;
 mod interpolate;
 pub(crate) mod lanes;
-#[cfg(target_arch = "x86_64")]
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(unused))]
 mod radix;
 mod retime;
 pub(crate) mod rows;

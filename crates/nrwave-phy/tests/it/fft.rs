@@ -1,5 +1,7 @@
 //! The FFT against the sum that defines it, and against RustFFT in double precision.
 
+use std::ops::RangeInclusive;
+
 use nrwave_phy::Complex32;
 use nrwave_phy::dsp::vector::Ramp;
 use nrwave_phy::dsp::{Fft, FftScratch};
@@ -8,20 +10,25 @@ use num_complex::Complex64;
 
 use crate::support::{assert_close, noise, turn, widen};
 
-/// The forward transform. It skips zeros, so that a long, sparse input is quick.
+/// The forward transform.
 fn dft(input: &[Complex32]) -> Vec<Complex64> {
     let len = input.len();
     let roots: Vec<_> = (0..len).map(|n| turn(-(n as f64) / len as f64)).collect();
-    let terms: Vec<_> = widen(input).into_iter().enumerate().filter(|(_, x)| *x != Complex64::ZERO).collect();
-    (0..len).map(|k| terms.iter().map(|(n, x)| x * roots[k * n % len]).sum()).collect()
+    let terms = widen(input);
+    (0..len).map(|k| terms.iter().enumerate().map(|(n, x)| x * roots[k * n % len]).sum()).collect()
 }
 
-fn assert_transforms(input: &[Complex32], scratch: &mut FftScratch) {
-    let (len, forward) = (input.len(), dft(input));
+/// The lengths 2^k and 3 x 2^k.
+pub fn smooth_lengths(range: RangeInclusive<usize>) -> impl Iterator<Item = usize> {
+    (0..20).flat_map(|power| [1 << power, 3 << power]).filter(move |len| range.contains(len))
+}
+
+fn assert_transforms(input: &[Complex32], forward: &[Complex64], scratch: &mut FftScratch) {
+    let len = input.len();
     let inverse: Vec<_> = (0..len).map(|k| forward[(len - k) % len]).collect();
     let rms = input.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt();
     for_each_level(|| {
-        for (fft, expected) in [(Fft::forward(len), &forward), (Fft::inverse(len), &inverse)] {
+        for (fft, expected) in [(Fft::forward(len), forward), (Fft::inverse(len), &inverse)] {
             let mut output = noise(0, len + 1);
             fft.process(input, &mut output[1..], scratch);
             assert_close(&output[1..], expected, 1e-6 * f64::from(rms));
@@ -32,26 +39,33 @@ fn assert_transforms(input: &[Complex32], scratch: &mut FftScratch) {
 #[test]
 fn noise_is_transformed_at_every_kind_of_length() {
     let mut scratch = FftScratch::default();
-    for len in (0..=12).map(|power| 1 << power).chain([3, 12, 127, 139, 384, 768, 839, 1536]) {
-        assert_transforms(&noise(len as u64, len), &mut scratch);
+    for len in smooth_lengths(1..=4096).chain([127, 139, 839, 2304]) {
+        let input = noise(len as u64, len);
+        assert_transforms(&input, &dft(&input), &mut scratch);
     }
 }
 
 #[test]
 fn long_inputs_are_transformed() {
-    for len in [6144, 8192, 16384, 32768] {
-        // A step of 17 visits every row and every column of the kernel's matrix.
-        let mut input = vec![Complex32::ZERO; len];
-        input.iter_mut().step_by(17).zip(noise(1, len)).for_each(|(x, value)| *x = value);
-        input[16..].iter_mut().step_by(17 * 16).for_each(|x| *x = Complex32::I);
-        assert_transforms(&input, &mut FftScratch::default());
+    let (mut planner, mut scratch) = (rustfft::FftPlanner::new(), FftScratch::default());
+    for len in smooth_lengths(6144..=1 << 18) {
+        let input = noise(len as u64, len);
+        let mut bins = widen(&input);
+        planner.plan_fft_forward(len).process(&mut bins);
+        // The whole sum would take too long, so it vouches for some of RustFFT's frequencies.
+        for k in (0..len).step_by(len / 16 + 1) {
+            let step = turn(-(k as f64) / len as f64);
+            let sum = widen(&input).iter().rfold(Complex64::ZERO, |sum, x| sum * step + x);
+            assert!((sum - bins[k]).norm() < 1e-6, "frequency {k} of {len}");
+        }
+        assert_transforms(&input, &bins, &mut scratch);
     }
 }
 
 #[test]
 fn a_band_of_any_width_is_that_of_the_whole_transform() {
     let (mut planner, mut scratch) = (rustfft::FftPlanner::new(), FftScratch::default());
-    for len in [128, 384, 512, 1024, 2048, 4096, 8192, 16384] {
+    for len in smooth_lengths(128..=16384) {
         let (input, start, step) = (noise(len as u64, len), 0.3, 144.3 / len as f64);
         let mut bins = widen(&input);
         planner.plan_fft_forward(len).process(&mut bins);

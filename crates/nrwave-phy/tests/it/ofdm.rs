@@ -11,6 +11,7 @@ use num_complex::Complex64;
 use proptest::prelude::*;
 use proptest::sample::select;
 
+use crate::fft::smooth_lengths;
 use crate::support::{assert_close, carrier, check, clock, noise, turn, widen};
 use crate::timing::{TC_PER_SECOND, Times, clocks, times};
 
@@ -126,6 +127,18 @@ fn wide_carriers_and_extreme_rates() {
     ] {
         let signal = Signal { clock: clock(30), num_rb, rate_hz, frequency_hz: 3500.015e6, overlap: 0.0 };
         signal.assert_modulated(14..15, 1 << 20, tolerance);
+    }
+}
+
+#[test]
+fn each_length_of_our_own_fft() {
+    for len in smooth_lengths(128..=65536).filter(|len| len % 128 == 0) {
+        // The band ends within a register and on one's edge, and fills the shorter transforms.
+        for num_rb in [3, 8].into_iter().chain((len <= 1536).then_some(len / 12)) {
+            let rate_hz = 30e3 * len as f64;
+            let signal = Signal { clock: clock(30), num_rb, rate_hz, frequency_hz: 3500.015e6, overlap: 0.0 };
+            signal.assert_modulated(1..2, 1 << 20, 2e-6);
+        }
     }
 }
 

@@ -1,120 +1,109 @@
-//! The transforms of OFDM, whose frequencies are a band around 0 Hz, lowest first. They skip the guard, and fold the
-//! band's scaling and rotation into the twiddles.
+//! What OFDM adds, whose frequencies are a band around 0 Hz, lowest first: the passes read and write the band where it
+//! lies, and fold in its rotation.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
-use super::packed::{self, Eight};
-use super::{ByGroup, Lanes, RADICES, RADIX, RadixPlan, load, with_radices};
+use super::{ByPair, Registers, Streams, packed, paired};
 use crate::Complex32;
+use crate::dsp::lanes::MAX_LANES;
+use crate::dsp::vector::Ramp;
+use crate::simd::unrolled;
 
-impl RadixPlan {
-    /// The transform of `factor` times `band`, with zeros around it.
-    pub fn process_from_band(
-        &self,
-        band: &[Complex32],
-        factor: Complex32,
-        output: &mut [Complex32],
-        work: &mut [Complex32],
-    ) {
-        let (work, (lower, upper)) = (bytemuck::cast_slice_mut(work), band.split_at(band.len() / 2));
-        let ((upper, top), (bottom, lower)) = (upper.as_chunks(), lower.as_rchunks());
-        let [guard, mut top_edge, mut bottom_edge] = [Eight::default(); 3];
-        top_edge[..top.len()].copy_from_slice(top);
-        bottom_edge[8 - bottom.len()..].copy_from_slice(bottom);
-        let by_group = self.scaled_twiddles(&[factor; RADIX]);
-        with_radices!(self, A, B => {
-            let mut inputs = [&guard; 2 * RADIX * A * B];
-            let (rising, falling) = inputs.split_at_mut(RADIX * A * B);
-            rising.iter_mut().zip(upper).for_each(|(input, values)| *input = values);
-            falling.iter_mut().rev().zip(lower.iter().rev()).for_each(|(input, values)| *input = values);
-            if !top.is_empty() {
-                (rising[upper.len()], falling[RADIX * A * B - 1 - lower.len()]) = (&top_edge, &bottom_edge);
-            }
-            self.first_pass_from::<{ A * B }>(#[inline(always)] |index| inputs[index], &by_group, work);
-        });
-        self.group_passes(work, Some(output.as_ptr().cast()));
-        self.last_pass(work, output);
-    }
+/// All the frequencies of a transform, in rows.
+pub(super) struct Band<'a, T> {
+    /// The rows that the band fills, lowest first.
+    pub whole: &'a [T],
+    /// The row in which it ends and that in which it starts, if it fills a part of them.
+    pub edges: &'a [T],
+    /// G rows, which stand for all others.
+    pub guard: &'a [T],
+}
 
-    /// The `band` of the transform of `input`, with frequency k multiplied by `factor` and turned by k `slope` turns.
-    pub fn process_to_band(
-        &self,
-        input: &[Complex32],
-        factor: Complex32,
-        slope: f64,
-        band: &mut [Complex32],
-        work: &mut [Complex32],
-    ) {
-        let (work, (lower, upper)) = (bytemuck::cast_slice_mut(work), band.split_at_mut(band.len() / 2));
-        let factor = Complex64::new(factor.re.into(), factor.im.into());
-        let (by_k1, step) = powers::<RADIX>(factor, Complex64::cis(TAU * slope.fract()));
-        self.first_pass(input, &self.scaled_twiddles(&by_k1), work);
-        self.group_passes(work, Some(lower.as_ptr().cast()));
-        // The next symbol most likely follows this one, after a prefix.
-        let next: *const Eight = input.as_ptr_range().end.wrapping_add(input.len() * 9 / 128).cast();
-
-        let ((upper, top), (bottom, lower)) = (upper.as_chunks_mut(), lower.as_rchunks_mut());
-        let [mut top_edge, mut bottom_edge] = [Eight::default(); 2];
-        with_radices!(self, A, B => {
-            let (by_k2, step) = powers::<{ A * B }>(Complex64::ONE, step);
-            let mut turns = [by_k2; RADIX];
-            let (by_k3, _) = powers::<RADIX>(step.conj().powu(RADIX as u32 / 2), step);
-            for (k3, turns) in turns.iter_mut().enumerate() {
-                turns.iter_mut().for_each(|turn| *turn *= by_k3[k3 ^ (RADIX / 2)]);
-            }
-            self.last_pass_to::<A, B>(work, #[inline(always)] |k3, index, x| {
-                packed::prefetch(self.simd, next.wrapping_add(RADIX * index + k3));
-                let at = 2 * A * B * k3 + index;
-                let target = if k3 < RADIX / 2 {
-                    let is_edge = at == upper.len();
-                    upper.get_mut(at).or(is_edge.then_some(&mut top_edge))
-                } else {
-                    let at = (at + lower.len()).wrapping_sub(2 * RADIX * A * B);
-                    lower.get_mut(at).or((at == usize::MAX).then_some(&mut bottom_edge))
-                };
-                if let Some(target) = target {
-                    packed::store(packed::times(x, turns[k3][index / 2]), target);
-                }
-            });
-        });
-        top.copy_from_slice(&top_edge[..top.len()]);
-        bottom.copy_from_slice(&bottom_edge[8 - bottom.len()..]);
-    }
-
-    /// The first pass's twiddles, times a factor for each k1.
-    fn scaled_twiddles(&self, factors: &[Complex32; RADIX]) -> ByGroup {
-        let simd = self.simd;
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                let mut by_group = self.first_by_group;
-                for (halves, [even, odd]) in by_group.chunks_exact_mut(2).zip(factors.as_chunks().0) {
-                    let factor = Lanes {
-                        re: packed::repeated(simd, [even.re, odd.re]),
-                        im: packed::repeated(simd, [even.im, odd.im]),
-                    };
-                    for twiddles in halves {
-                        load(simd, &twiddles.0).times(factor).store_split(twiddles.0.as_flattened_mut());
+impl<'a, T> Band<'a, T> {
+    /// Cuts the G rows of all `radix` streams into runs, within which each stream stays in one slice. `pass` also
+    /// gets a bit for each stream that lies in the guard.
+    pub fn for_each_run(&self, radix: usize, mut pass: impl FnMut(Range<usize>, &Streams<'a, T>, u16)) {
+        let (lower, upper) = self.whole.split_at(self.whole.len() / 2);
+        let (top, bottom) = self.edges.split_at(self.edges.len() / 2);
+        let rows = self.guard.len();
+        let guard = upper.len() + top.len()..radix * rows - lower.len() - bottom.len();
+        let (mut start, mut streams) = (0, [self.guard; _]);
+        while start < rows {
+            let (mut end, mut in_guard) = (rows, 0);
+            for (index, stream) in streams[..radix].iter_mut().enumerate() {
+                *stream = match index * rows + start {
+                    row if row < upper.len() => &upper[row..],
+                    row if row < guard.start => top,
+                    row if row < guard.end => {
+                        in_guard |= 1 << index;
+                        &self.guard[..rows.min(guard.end - row)]
                     }
-                }
-                by_group
-            },
-        )
+                    row if row < guard.end + bottom.len() => bottom,
+                    row => &lower[row - guard.end - bottom.len()..],
+                };
+                end = end.min(start + stream.len());
+            }
+            pass(start..end, &streams, in_guard);
+            start = end;
+        }
     }
 }
 
-/// `N` terms of a geometric series, and the ratio to the power `N`, which is a power of two.
-#[inline(always)]
-fn powers<const N: usize>(first: Complex64, ratio: Complex64) -> ([Complex32; N], Complex64) {
-    let (mut terms, mut power, mut known) = ([first; N], ratio, 1);
-    while known < N {
-        for index in 0..known {
-            terms[known + index] = terms[index] * power;
-        }
-        (power, known) = (power * power, 2 * known);
+/// A ramp over the frequencies, as a factor for each of their digits.
+pub(super) struct Turns {
+    pub by_k1: [ByPair; MAX_LANES / 2],
+    /// That of the next k2, and its ratio to the one after.
+    by_k2: Complex64,
+    step: Complex64,
+    /// The upper half of k3 are the negative frequencies.
+    by_k3: [Complex32; MAX_LANES],
+    products: [Complex32; MAX_LANES],
+    /// The samples to fetch next.
+    upcoming: *const Complex32,
+}
+
+impl Turns {
+    pub fn new(ramp: Ramp, radix: usize, rows: u32, upcoming: *const Complex32) -> Self {
+        let (mut by_k1, mut by_k3) = ([Complex32::ZERO; MAX_LANES], [Complex32::ZERO; _]);
+        let step = fill_series(&mut by_k1[..radix], ramp.first(), Complex64::cis(TAU * ramp.step().fract()));
+        let (ratio, (positive, negative)) = (step.powu(rows), by_k3[..radix].split_at_mut(radix / 2));
+        let lowest = fill_series(positive, Complex64::ONE, ratio).conj();
+        fill_series(negative, lowest, ratio);
+        let by_k1 = std::array::from_fn(|pair| paired([by_k1[2 * pair], by_k1[2 * pair + 1]]));
+        Self { by_k1, by_k2: Complex64::ONE, step, by_k3, products: by_k3, upcoming }
     }
-    (terms.map(|term| Complex32::new(term.re as f32, term.im as f32)), power)
+
+    /// The factor of each k3 at the next k2.
+    #[inline(always)]
+    pub fn advance<S: Registers>(&mut self, simd: S) -> &[Complex32; MAX_LANES] {
+        let (by_k3, products) =
+            (bytemuck::cast_slice(&self.by_k3), bytemuck::cast_slice_mut(&mut self.products));
+        unrolled!(half < 2 => {
+            let product = packed::times(simd, packed::load(simd, &by_k3[half]), narrow(self.by_k2));
+            packed::store::<S>(product, &mut products[half]);
+        });
+        self.by_k2 *= self.step;
+        simd.prefetch(self.upcoming, S::f32s::LEN * S::f32s::LEN);
+        self.upcoming = self.upcoming.wrapping_add(S::f32s::LEN * S::f32s::LEN);
+        &self.products
+    }
+}
+
+/// Sets `terms` to a geometric series, and gives the ratio to the power of their number.
+fn fill_series(terms: &mut [Complex32], first: Complex64, ratio: Complex64) -> Complex64 {
+    let (mut term, square) = ([first, first * ratio], ratio * ratio);
+    for pair in terms.as_chunks_mut::<2>().0 {
+        *pair = term.map(narrow);
+        term = term.map(|term| term * square);
+    }
+    ratio.powu(terms.len() as u32)
+}
+
+#[inline(always)]
+fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
 }

@@ -1,235 +1,286 @@
-//! A power-of-two FFT for AVX-512, which RustFFT does not use.
+//! An FFT for vectors of any width, whose radix R is their number of lanes. Its length is R R G, where G is a power
+//! of two or three times one.
 //!
-//! Sample n = 16 G n1 + 16 n2 + n3 becomes frequency k = k1 + 16 k2 + 16 G k3. The first pass turns n1 into k1, and
-//! leaves 16 groups of G rows: one for each pair of k1 and each half of n3, with real and imaginary parts apart. The
-//! passes over a group turn n2 into k2 without shuffles. The last transposes one row of each group, and turns n3
-//! into k3. Every stride is a constant, so no bounds check remains.
+//! Sample n = R G n1 + R n2 + n3 becomes frequency k = k1 + R k2 + R G k3. The first pass turns n1 into k1, and
+//! leaves R groups of G rows: one for each pair of k1 and each half of n3, with real and imaginary parts apart. The
+//! passes over a group turn n2 into k2. The last transposes one row of each group, and turns n3 into k3. G is not a
+//! constant, so that each pass is compiled once for all lengths.
 
 mod band;
 mod butterfly;
+mod groups;
 mod packed;
+mod register;
 
-use butterfly::Butterfly;
-use fearless_simd::Avx512;
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::Arc;
+
+use band::{Band, Turns};
 use fearless_simd::prelude::*;
-use packed::{Eight, Packed};
+use groups::Groups;
+use register::Registers;
 
+use super::fft::Kernel;
+use super::lanes::{Lanes, MAX_LANES};
 use super::phasor;
+use super::vector::Ramp;
 use crate::Complex32;
-use crate::simd::unrolled;
+use crate::simd::{self, align_stack, unrolled};
 
-type Lanes = super::lanes::Lanes<Avx512>;
-
-/// The radix of the first and the last pass, and so the number of groups.
-const RADIX: usize = 16;
-/// The radices of the passes over a group, for each power of two from 512 on.
-const RADICES: [(usize, usize); 6] = [(2, 1), (4, 1), (8, 1), (16, 1), (8, 4), (8, 8)];
+/// Longer transforms outgrow a second-level cache, and are left to RustFFT.
+const LONGEST: usize = 1 << 18;
 /// Spare rows after each group, so that the groups do not compete for the same sets of the cache.
 const PAD: usize = 1;
 
-/// A row: its real parts, then its imaginary parts. Lane 2 m + b is n3 = m of the group's half, and k1 = b of its pair.
-type Split = [[f32; 16]; 2];
+/// R complex numbers. Samples and frequencies lie as in any slice. In a group the real parts come first, and lane
+/// 2 m + b is n3 = m of the group's half, and k1 = b of its pair.
+type Row<S> = [<S as Registers>::Points; 2];
 
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Twiddles(Split);
+/// A factor for each k1 of a pair, as `[part][k1]`.
+type ByPair = [[f32; 2]; 2];
 
-/// The first pass's twiddle is the product of one of these, for the group, and one for the row. A table of the
-/// products would push the data out of the first-level cache.
-type ByGroup = [Twiddles; RADIX];
+/// The rows of each n1, or of each k3.
+type Streams<'a, T> = [&'a [T]; MAX_LANES];
 
-pub(super) struct RadixPlan {
-    simd: Avx512,
-    len: usize,
-    /// The passes over a group are always forward. Exchanging real and imaginary parts around them inverts them.
-    inverse: bool,
-    first_by_group: ByGroup,
-    /// As `[n2][pair][part][k1]`.
-    first_by_row: Vec<[[[f32; 2]; 2]; RADIX / 2]>,
-    /// For each half of n3 and each row, after the first and the second pass over a group.
-    second: [Vec<Twiddles>; 2],
-    third: [Vec<Twiddles>; 2],
+/// The kernel for the instruction set in use, or `None` for the lengths that are left to RustFFT.
+pub(super) fn plan(len: usize, inverse: bool) -> Option<Arc<dyn Kernel>> {
+    match simd::level() {
+        #[cfg(target_arch = "x86_64")]
+        fearless_simd::Level::Avx512(simd) => Plan::shared(simd, len, inverse),
+        #[cfg(target_arch = "x86_64")]
+        fearless_simd::Level::Avx2(simd) => Plan::shared(simd, len, inverse),
+        #[cfg(target_arch = "x86_64")]
+        fearless_simd::Level::Sse4_2(simd) => Plan::shared(simd, len, inverse),
+        #[cfg(target_arch = "aarch64")]
+        fearless_simd::Level::Neon(simd) => Plan::shared(simd, len, inverse),
+        _ => None,
+    }
 }
 
-/// Evaluates `$body` in vector code of its own, with `$a` and `$b` the radices of `$plan`.
-macro_rules! with_radices {
-    ($plan:expr, $a:ident, $b:ident => $body:expr) => {
-        with_radices!($plan, $a, $b => $body; 0 1 2 3 4 5)
-    };
-    ($plan:expr, $a:ident, $b:ident => $body:expr; $($index:literal)*) => {
-        $(if $plan.len == 512 << $index {
-            const $a: usize = RADICES[$index].0;
-            const $b: usize = RADICES[$index].1;
-            $plan.simd.vectorize(
-                #[inline(always)]
-                || {
-                    $crate::simd::align_stack();
-                    $body
-                },
-            );
-        })*
-    };
+struct Plan<S: Registers> {
+    simd: S,
+    /// G. That it is small tells the compiler that no index overflows.
+    rows: u32,
+    /// See [`packed::transform`].
+    quarter: [f32; 2],
+    /// The twiddles of k1 and n2, for each n2 and within that each pair.
+    by_row: Vec<ByPair>,
+    groups: Groups<S>,
+    /// The rows of an n1 that lies in the guard.
+    zeros: Vec<Row<S>>,
 }
-use with_radices;
 
-impl RadixPlan {
-    /// `None` where RustFFT is faster: without AVX-512, and outside 512 to 16384 points.
-    pub fn new(len: usize, inverse: bool) -> Option<Self> {
-        let simd = crate::simd::level().as_avx512()?;
-        let &(a, b) = RADICES.iter().find(|(a, b)| RADIX * RADIX * a * b == len)?;
-        let forward = |power: usize| phasor(-(power as f64) / len as f64);
-        let own = |power: usize| if inverse { forward(power).conj() } else { forward(power) };
-        let by_group =
-            |group: usize| split(|lane| own((group / 2 * 2 + lane % 2) * (group % 2 * 8 + lane / 2)));
-        let by_row = |n2: usize| std::array::from_fn(|pair| split(|k1| own((2 * pair + k1) * RADIX * n2)));
-        // The twiddles of frequency `k` for the samples of `row`.
-        let later = |half: usize, k: usize, row: usize| {
-            Twiddles(split(|lane| forward(k * (RADIX * row + 8 * half + lane / 2))))
+impl<S: Registers> Plan<S> {
+    const RADIX: usize = S::f32s::LEN;
+
+    fn shared(simd: S, len: usize, inverse: bool) -> Option<Arc<dyn Kernel>> {
+        let (radix, rows) = (Self::RADIX, len / Self::RADIX.pow(2));
+        let is_smooth = len.is_power_of_two() || len.is_multiple_of(3) && (len / 3).is_power_of_two();
+        if !is_smooth || !(S::SHORTEST..=LONGEST).contains(&len) {
+            return None;
+        }
+        let sign = if inverse { 1.0 } else { -1.0 };
+        let by_row = |index: usize| {
+            let (n2, k1) = (2 * index / radix, 2 * index % radix);
+            paired([k1, k1 + 1].map(|k1| phasor(sign * (k1 * n2) as f64 / (radix * rows) as f64)))
         };
-        Some(Self {
+        Some(Arc::new(Self {
             simd,
-            len,
-            inverse,
-            first_by_group: std::array::from_fn(by_group).map(Twiddles),
-            first_by_row: (0..a * b).map(by_row).collect(),
-            second: [0, 1]
-                .map(|half| (0..a * b).map(|row| later(half, RADIX * (row / b), row % b)).collect()),
-            third: [0, 1].map(|half| (0..b).map(|k| later(half, RADIX * a * k, 0)).collect()),
-        })
-    }
-
-    /// The length of `work`, which should start on a cache line.
-    pub fn work_len(&self) -> usize {
-        self.len + RADIX * 16 * PAD
-    }
-
-    /// Transforms `input`, or else `output` itself, into `output`.
-    pub fn process(&self, input: Option<&[Complex32]>, output: &mut [Complex32], work: &mut [Complex32]) {
-        let work = bytemuck::cast_slice_mut(work);
-        self.first_pass(input.unwrap_or(output), &self.first_by_group, work);
-        self.group_passes(work, None);
-        self.last_pass(work, output);
-    }
-
-    fn first_pass(&self, input: &[Complex32], by_group: &ByGroup, work: &mut [Split]) {
-        with_radices!(self, A, B => {
-            let input = &input.as_chunks().0[..2 * RADIX * A * B];
-            self.first_pass_from::<{ A * B }>(#[inline(always)] |index| &input[index], by_group, work);
-        });
+            rows: rows as u32,
+            quarter: [-sign as f32, sign as f32],
+            by_row: (0..rows * radix / 2).map(by_row).collect(),
+            groups: Groups::new(simd, rows, sign),
+            zeros: vec![bytemuck::Zeroable::zeroed(); rows],
+        }))
     }
 
     #[inline(always)]
-    fn first_pass_from<'a, const G: usize>(
-        &self,
-        input: impl Fn(usize) -> &'a Eight,
-        by_group: &ByGroup,
-        work: &mut [Split],
-    ) {
-        let (simd, quarter, re) = (self.simd, self.quarter(), usize::from(self.inverse));
-        let (work, by_row) = (&mut work[..RADIX * (G + PAD)], &self.first_by_row[..G]);
-        for index in 0..2 * G {
-            let (row, half, mut x) = (index / 2, index % 2, [quarter; RADIX]);
-            unrolled!(n1 < RADIX => x[n1] = packed::load(simd, input(2 * G * n1 + index)));
-            let x = packed::sixteen(x, quarter);
-            unrolled!(pair < RADIX / 2 => {
-                let (group, parts, turn) = (2 * pair + half, packed::exchanged(x[2 * pair], x[2 * pair + 1]), by_row[row][pair]);
-                let turn = Lanes { re: packed::repeated(simd, turn[0]), im: packed::repeated(simd, turn[1]) };
-                let x = Lanes { re: parts[0], im: parts[1] }.times(turn.times(load(simd, &by_group[group].0)));
-                let target = &mut work[group * (G + PAD) + row];
-                x.re.store_array(&mut target[re]);
-                x.im.store_array(&mut target[1 - re]);
-            });
-        }
+    fn rows(&self) -> usize {
+        self.rows as usize
     }
 
-    /// These passes leave the memory idle, so they fetch a transform's length from `upcoming`.
-    fn group_passes(&self, work: &mut [Split], upcoming: Option<*const Eight>) {
-        with_radices!(self, A, B => for (index, group) in work.chunks_exact_mut(A * B + PAD).enumerate() {
-            if let Some(start) = upcoming {
-                for line in 0..2 * A * B {
-                    packed::prefetch(self.simd, start.wrapping_add(2 * A * B * index + line));
-                }
-            }
-            group_pass::<A, B>(self.simd, group, &self.second[index % 2]);
-            if B > 1 {
-                for part in group[..A * B].chunks_exact_mut(B) {
-                    group_pass::<B, 1>(self.simd, part, &self.third[index % 2]);
-                }
-            }
-        });
+    fn streams<'a, T>(&self, whole: &'a [T]) -> Streams<'a, T> {
+        let mut streams = [whole; _];
+        (0..Self::RADIX).for_each(|index| streams[index] = &whole[index * self.rows()..]);
+        streams
     }
 
-    fn last_pass(&self, work: &[Split], output: &mut [Complex32]) {
-        with_radices!(self, A, B => {
-            let output = &mut output.as_chunks_mut().0[..2 * RADIX * A * B];
-            self.last_pass_to::<A, B>(work, #[inline(always)] |k3, index, x| packed::store(x, &mut output[2 * A * B * k3 + index]));
-        });
-    }
-
-    /// Gives `output` k3, 2 k2 plus the half of k1, and those eight frequencies.
-    #[inline(always)]
-    fn last_pass_to<const A: usize, const B: usize>(
-        &self,
-        work: &[Split],
-        mut output: impl FnMut(usize, usize, Packed),
-    ) {
-        let (simd, quarter, re) = (self.simd, self.quarter(), usize::from(self.inverse));
-        let (work, stride) = (&work[..RADIX * (A * B + PAD)], A * B + PAD);
-        for index in 0..2 * A * B {
-            // The passes over a group leave its rows with their digits reversed.
-            let (k2, mut x) = (index / 2, [quarter; RADIX]);
-            let rows = &work[index % 2 * 8 * stride + k2 % A * B + k2 / A..][..7 * stride + 1];
-            unrolled!(half < 2 => {
-                let mut pairs = [[quarter; 4]; 2];
-                unrolled!(pair < 4 => {
-                    let row = &rows[(2 * pair + half) * stride];
-                    [pairs[0][pair], pairs[1][pair]] = packed::unpacked(row[re].simd_into(simd), row[1 - re].simd_into(simd));
-                });
-                let columns = [packed::transposed(pairs[0]), packed::transposed(pairs[1])];
-                unrolled!(m < 8 => x[8 * half + m] = columns[m % 2][m / 2]);
-            });
-            let x = packed::sixteen(x, quarter);
-            unrolled!(k3 < RADIX => output(k3, index, x[k3]));
-        }
-    }
-
-    #[inline(always)]
-    fn quarter(&self) -> Packed {
-        packed::repeated(self.simd, if self.inverse { [-1.0, 1.0] } else { [1.0, -1.0] })
-    }
-}
-
-fn split<const N: usize>(value: impl Fn(usize) -> Complex32) -> [[f32; N]; 2] {
-    let values: [_; N] = std::array::from_fn(value);
-    [values.map(|value| value.re), values.map(|value| value.im)]
-}
-
-#[inline(always)]
-fn load(simd: Avx512, row: &Split) -> Lanes {
-    Lanes::load_split(simd, row.as_flattened())
-}
-
-/// One decimation-in-frequency step over `POINTS * STRIDE` rows, in place.
-#[inline(always)]
-fn group_pass<const POINTS: usize, const STRIDE: usize>(
-    simd: Avx512,
-    rows: &mut [Split],
-    twiddles: &[Twiddles],
-) {
-    let (rows, twiddles) = (&mut rows[..POINTS * STRIDE], &twiddles[..POINTS * STRIDE]);
-    for row in 0..STRIDE {
-        let butterfly = Butterfly::<_, POINTS>::read(
+    /// `inputs` start at the first of `rows`, which are values of n2.
+    #[inline(never)]
+    fn first_pass(&self, rows: Range<usize>, inputs: &Streams<Row<S>>, work: &mut [Row<S>]) {
+        let simd = self.simd;
+        simd.vectorize(
             #[inline(always)]
-            |i| load(simd, &rows[row + i * STRIDE]),
-        );
-        butterfly.write(
-            simd,
-            #[inline(always)]
-            |k, x| {
-                let at = row + k * STRIDE;
-                let x = if k == 0 { x } else { x.times(load(simd, &twiddles[at].0)) };
-                x.store_split(rows[at].as_flattened_mut());
+            move || {
+                align_stack();
+                let (quarter, stride) = (packed::repeated(simd, self.quarter), self.rows() + PAD);
+                let (mut inputs, count, pairs) = (*inputs, rows.len(), Self::RADIX / 2);
+                unrolled!(n1 < Self::RADIX => inputs[n1] = &inputs[n1][..count]);
+                let work = &mut work[rows.start..];
+                for (step, by_row) in
+                    self.by_row[rows.start * pairs..rows.end * pairs].chunks_exact(pairs).enumerate()
+                {
+                    // Were the step known, the compiler would advance each stream's address by itself.
+                    let step = std::hint::black_box(step);
+                    let targets = &mut work[step..][..(Self::RADIX - 1) * stride + 1];
+                    unrolled!(half < 2 => {
+                        let mut x = [quarter; _];
+                        unrolled!(n1 < Self::RADIX => x[n1] = packed::load(simd, &inputs[n1][step][half]));
+                        packed::transform(simd, &mut x, quarter);
+                        unrolled!(pair < Self::RADIX / 2 => {
+                            let [re, im] = simd.exchanged(x[2 * pair], x[2 * pair + 1]);
+                            let twiddled = Lanes { re, im }.times(by_pair(simd, by_row[pair]));
+                            store(twiddled, &mut targets[(2 * pair + half) * stride]);
+                        });
+                    });
+                }
             },
         );
     }
+
+    /// `outputs` start at the first of `rows`, which are values of k2. With `turns`, those in `guard` are left out.
+    #[inline(never)]
+    fn last_pass(
+        &self,
+        rows: Range<usize>,
+        work: &[Row<S>],
+        outputs: &Streams<[Cell<S::Points>; 2]>,
+        mut turns: Option<&mut Turns>,
+        guard: u16,
+    ) {
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                align_stack();
+                let (quarter, stride) = (packed::repeated(simd, self.quarter), self.rows() + PAD);
+                let (mut outputs, row_of) = (*outputs, &self.groups.row_of[rows]);
+                unrolled!(k3 < Self::RADIX => outputs[k3] = &outputs[k3][..row_of.len()]);
+                for step in 0..row_of.len() {
+                    let sources = &work[row_of[step] as usize..][..(Self::RADIX - 1) * stride + 1];
+                    let mut factors = None;
+                    if let Some(turns) = &mut turns {
+                        factors = Some(turns.advance(simd));
+                    }
+                    unrolled!(half < 2 => {
+                        let mut x = columns(simd, &sources[half * Self::RADIX / 2 * stride..], stride);
+                        packed::transform(simd, &mut x, quarter);
+                        match factors {
+                            Some(factors) => unrolled!(k3 < Self::RADIX => if guard >> k3 & 1 == 0 {
+                                let turned = packed::times(simd, x[k3], factors[k3]);
+                                outputs[k3][step][half].set(packed::points::<S>(turned));
+                            }),
+                            None => unrolled!(k3 < Self::RADIX => outputs[k3][step][half].set(packed::points::<S>(x[k3]))),
+                        }
+                    });
+                }
+            },
+        );
+    }
+}
+
+impl<S: Registers> Kernel for Plan<S> {
+    fn work_len(&self) -> usize {
+        Self::RADIX * Self::RADIX * (self.rows() + PAD)
+    }
+
+    fn process(&self, input: Option<&[Complex32]>, output: &mut [Complex32], work: &mut [Complex32]) {
+        let (work, all) = (bytemuck::cast_slice_mut(work), 0..self.rows());
+        self.first_pass(all.clone(), &self.streams(bytemuck::cast_slice(input.unwrap_or(output))), work);
+        self.groups.transform(work, None, None);
+        self.last_pass(all, work, &self.streams(cells::<S>(output)), None, 0);
+    }
+
+    fn process_from_band(
+        &self,
+        band: &[Complex32],
+        factor: Complex32,
+        output: &mut [Complex32],
+        work: &mut [Complex32],
+    ) {
+        let (work, part) = (bytemuck::cast_slice_mut(work), band.len() / 2 % Self::RADIX);
+        let (mut edges, top) = ([Complex32::ZERO; 2 * MAX_LANES], band.len() - part);
+        let edges = &mut edges[..2 * Self::RADIX];
+        edges[..part].copy_from_slice(&band[top..]);
+        edges[2 * Self::RADIX - part..].copy_from_slice(&band[..part]);
+        let edges = if part > 0 { bytemuck::cast_slice(edges) } else { &[] };
+        let band = Band { whole: bytemuck::cast_slice(&band[part..top]), edges, guard: &self.zeros };
+        band.for_each_run(Self::RADIX, |rows, inputs, _| self.first_pass(rows, inputs, work));
+        self.groups.transform(work, Some(&[paired([factor; 2]); _]), Some(output.as_ptr()));
+        self.last_pass(0..self.rows(), work, &self.streams(cells::<S>(output)), None, 0);
+    }
+
+    fn process_to_band(
+        &self,
+        input: &[Complex32],
+        ramp: Ramp,
+        band: &mut [Complex32],
+        work: &mut [Complex32],
+    ) {
+        let (guard, work) = work.split_at_mut(Self::RADIX * self.rows());
+        let (work, part) = (bytemuck::cast_slice_mut(work), band.len() / 2 % Self::RADIX);
+        // The next symbol most likely follows this one, after a prefix.
+        let next = input.as_ptr_range().end.wrapping_add(input.len() * 9 / 128);
+        let mut turns = Turns::new(ramp, Self::RADIX, self.rows, next);
+        self.first_pass(0..self.rows(), &self.streams(bytemuck::cast_slice(input)), work);
+        self.groups.transform(work, Some(&turns.by_k1), Some(band.as_ptr()));
+        let (mut edges, top) = ([Complex32::ZERO; 2 * MAX_LANES], band.len() - part);
+        let edges = &mut edges[..2 * Self::RADIX];
+        Band {
+            whole: cells::<S>(&mut band[part..top]),
+            edges: if part > 0 { cells::<S>(edges) } else { &[] },
+            guard: cells::<S>(guard),
+        }
+        .for_each_run(Self::RADIX, |rows, outputs, guard| {
+            self.last_pass(rows, work, outputs, Some(&mut turns), guard)
+        });
+        band[top..].copy_from_slice(&edges[..part]);
+        band[..part].copy_from_slice(&edges[2 * Self::RADIX - part..]);
+    }
+}
+
+/// From one row of each of half the groups, which lie `stride` apart: for each n3, their values of k1.
+#[inline(always)]
+fn columns<S: Registers>(simd: S, rows: &[Row<S>], stride: usize) -> [S::f32s; MAX_LANES] {
+    let mut x = [S::f32s::splat(simd, 0.0); _];
+    unrolled!(half < 2 => {
+        let [mut even, mut odd] = [[x[0]; 4]; 2];
+        unrolled!(pair < S::f32s::LEN / 4 => {
+            let row = load(simd, &rows[(2 * pair + half) * stride]);
+            [even[pair], odd[pair]] = packed::unpacked(simd, row.re, row.im);
+        });
+        packed::transpose(simd, &mut even);
+        packed::transpose(simd, &mut odd);
+        unrolled!(block < S::f32s::LEN / 4 => {
+            let n3 = half * S::f32s::LEN / 2 + 2 * block;
+            [x[n3], x[n3 + 1]] = [even[block], odd[block]];
+        });
+    });
+    x
+}
+
+/// Cells let one [`Band`] serve for reading and for writing.
+fn cells<S: Registers>(values: &mut [Complex32]) -> &[[Cell<S::Points>; 2]] {
+    Cell::from_mut(bytemuck::cast_slice_mut(values)).as_slice_of_cells().as_chunks().0
+}
+
+#[inline(always)]
+fn load<S: Registers>(simd: S, [re, im]: &Row<S>) -> Lanes<S> {
+    Lanes { re: packed::load(simd, re), im: packed::load(simd, im) }
+}
+
+#[inline(always)]
+fn store<S: Registers>(x: Lanes<S>, row: &mut Row<S>) {
+    packed::store::<S>(x.re, &mut row[0]);
+    packed::store::<S>(x.im, &mut row[1]);
+}
+
+fn paired([even, odd]: [Complex32; 2]) -> ByPair {
+    [[even.re, odd.re], [even.im, odd.im]]
+}
+
+#[inline(always)]
+fn by_pair<S: Simd>(simd: S, [re, im]: ByPair) -> Lanes<S> {
+    Lanes { re: packed::repeated(simd, re), im: packed::repeated(simd, im) }
 }

@@ -1,159 +1,201 @@
-//! Eight complex numbers in a register, as they lie in memory. A transform of 16 such needs only half the registers.
+//! Complex numbers in a register, as they lie in memory. A transform of such needs only half the registers.
 
-use std::arch::x86_64 as x86;
 use std::f32::consts::FRAC_1_SQRT_2;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Avx512, f32x16, f64x8, kernel, u32x16};
 
+use super::Registers;
 use crate::Complex32;
+use crate::dsp::lanes::MAX_LANES;
 use crate::simd::unrolled;
 
-pub(super) type Packed = f32x16<Avx512>;
-/// The same in memory.
-pub(super) type Eight = [Complex32; 8];
-
-kernel!(
-    #[inline(always)]
-    fn permute(simd: Avx512, a: Packed, b: Packed, lanes: u32x16<Avx512>) -> Packed {
-        x86::_mm512_permutex2var_ps(a.into(), lanes.into(), b.into()).simd_into(simd)
-    }
-);
-
-kernel!(
-    /// `a * b - c` in the real parts, and `a * b + c` in the imaginary ones.
-    #[inline(always)]
-    fn mul_alternate(simd: Avx512, a: Packed, b: Packed, c: Packed) -> Packed {
-        x86::_mm512_fmaddsub_ps(a.into(), b.into(), c.into()).simd_into(simd)
-    }
-);
-
-kernel!(
-    /// Starts to fetch `address` into the second-level cache. It is only a hint, so the address need not be valid.
-    #[inline(always)]
-    pub(super) fn prefetch(simd: Avx512, address: *const Eight) {
-        x86::_mm_prefetch::<{ x86::_MM_HINT_T1 }>(address.cast());
-    }
-);
-
-/// Lane n of the result is lane `lanes[n]` of `a` followed by `b`.
-#[inline(always)]
-fn shuffle(a: Packed, b: Packed, lanes: [u32; 16]) -> Packed {
-    permute(a.simd, a, b, lanes.simd_into(a.simd))
+/// Lane `$lane` of the result is lane `$source` of `$a` followed by `$b`.
+macro_rules! shuffle {
+    ($simd:expr, $a:expr, $b:expr, $lane:ident => $source:expr) => {
+        $simd.permute(
+            $a,
+            $b,
+            &const {
+                let (mut sources, mut $lane) = ([0; MAX_LANES], 0);
+                while $lane < MAX_LANES {
+                    sources[$lane] = $source as u32;
+                    $lane += 1;
+                }
+                sources
+            },
+        )
+    };
 }
 
 #[inline(always)]
-fn swapped(x: Packed) -> Packed {
-    shuffle(x, x, [1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14])
+fn swapped<S: Registers>(simd: S, x: S::f32s) -> S::f32s {
+    shuffle!(simd, x, x, lane => lane ^ 1)
 }
 
 /// The even lanes of `a` and `b` in turn, and the odd ones.
 #[inline(always)]
-pub(super) fn exchanged(a: Packed, b: Packed) -> [Packed; 2] {
+pub(super) fn exchanged<S: Registers>(simd: S, a: S::f32s, b: S::f32s) -> [S::f32s; 2] {
     [
-        shuffle(a, b, [0, 16, 2, 18, 4, 20, 6, 22, 8, 24, 10, 26, 12, 28, 14, 30]),
-        shuffle(a, b, [1, 17, 3, 19, 5, 21, 7, 23, 9, 25, 11, 27, 13, 29, 15, 31]),
+        shuffle!(simd, a, b, lane => lane % 2 * S::f32s::LEN + lane / 2 * 2),
+        shuffle!(simd, a, b, lane => lane % 2 * S::f32s::LEN + lane / 2 * 2 + 1),
     ]
 }
 
-/// Within each quarter of `a` and `b`: their first two lanes in turn, and their last two.
+/// Within each block of four lanes of `a` and `b`: their first two lanes in turn, and their last two.
 #[inline(always)]
-pub(super) fn unpacked(a: Packed, b: Packed) -> [Packed; 2] {
+pub(super) fn unpacked<S: Registers>(simd: S, a: S::f32s, b: S::f32s) -> [S::f32s; 2] {
     [
-        shuffle(a, b, [0, 16, 1, 17, 4, 20, 5, 21, 8, 24, 9, 25, 12, 28, 13, 29]),
-        shuffle(a, b, [2, 18, 3, 19, 6, 22, 7, 23, 10, 26, 11, 27, 14, 30, 15, 31]),
+        shuffle!(simd, a, b, lane => lane % 2 * S::f32s::LEN + lane / 4 * 4 + lane / 2 % 2),
+        shuffle!(simd, a, b, lane => lane % 2 * S::f32s::LEN + lane / 4 * 4 + lane / 2 % 2 + 2),
     ]
 }
 
-/// Transposes the quarters of four registers.
+/// The even blocks of `a` followed by `b`, and the odd ones.
 #[inline(always)]
-pub(super) fn transposed([a, b, c, d]: [Packed; 4]) -> [Packed; 4] {
-    const EVEN: [u32; 16] = [0, 1, 2, 3, 8, 9, 10, 11, 16, 17, 18, 19, 24, 25, 26, 27];
-    const ODD: [u32; 16] = [4, 5, 6, 7, 12, 13, 14, 15, 20, 21, 22, 23, 28, 29, 30, 31];
-    let [a, b, c, d] = [shuffle(a, b, EVEN), shuffle(c, d, EVEN), shuffle(a, b, ODD), shuffle(c, d, ODD)];
-    [shuffle(a, b, EVEN), shuffle(c, d, EVEN), shuffle(a, b, ODD), shuffle(c, d, ODD)]
+fn dealt<S: Registers>(simd: S, a: S::f32s, b: S::f32s) -> [S::f32s; 2] {
+    [shuffle!(simd, a, b, lane => lane + lane / 4 * 4), shuffle!(simd, a, b, lane => lane + lane / 4 * 4 + 4)]
+}
+
+/// Transposes the blocks of as many registers as each has blocks.
+#[inline(always)]
+pub(super) fn transpose<S: Registers>(simd: S, x: &mut [S::f32s; 4]) {
+    if const { S::f32s::LEN == 8 } {
+        [x[0], x[1]] = dealt(simd, x[0], x[1]);
+    } else if const { S::f32s::LEN == 16 } {
+        let (low, high) = (dealt(simd, x[0], x[1]), dealt(simd, x[2], x[3]));
+        [x[0], x[2]] = dealt(simd, low[0], high[0]);
+        [x[1], x[3]] = dealt(simd, low[1], high[1]);
+    }
 }
 
 /// `pair` in every two lanes.
 #[inline(always)]
-pub(super) fn repeated(simd: Avx512, pair: [f32; 2]) -> Packed {
-    f64x8::splat(simd, bytemuck::cast(pair)).bitcast()
+pub(super) fn repeated<S: Simd>(simd: S, pair: [f32; 2]) -> S::f32s {
+    S::f64s::splat(simd, bytemuck::cast(pair)).bitcast()
 }
 
 #[inline(always)]
-pub(super) fn load(simd: Avx512, values: &Eight) -> Packed {
-    Packed::from_slice(simd, bytemuck::cast_slice(values))
+pub(super) fn load<S: Registers>(simd: S, values: &S::Points) -> S::f32s {
+    S::f32s::from_slice(simd, bytemuck::cast_slice(std::slice::from_ref(values)))
 }
 
 #[inline(always)]
-pub(super) fn store(x: Packed, values: &mut Eight) {
-    x.store_slice(bytemuck::cast_slice_mut(values));
+pub(super) fn store<S: Registers>(x: S::f32s, values: &mut S::Points) {
+    x.store_slice(bytemuck::cast_slice_mut(std::slice::from_mut(values)));
 }
 
 #[inline(always)]
-pub(super) fn times(x: Packed, factor: Complex32) -> Packed {
-    mul_alternate(x.simd, x, Packed::splat(x.simd, factor.re), swapped(x) * factor.im)
+pub(super) fn points<S: Registers>(x: S::f32s) -> S::Points {
+    let mut values = bytemuck::Zeroable::zeroed();
+    store::<S>(x, &mut values);
+    values
 }
 
-/// The transform of 16 registers. `quarter` is 1, -1 for a forward one, and -1, 1 for an inverse one: exchanging
-/// the parts of a number and multiplying them by these is a quarter turn.
+#[inline(always)]
+pub(super) fn times<S: Registers>(simd: S, x: S::f32s, factor: Complex32) -> S::f32s {
+    simd.mul_alternate(x, S::f32s::splat(simd, factor.re), swapped(simd, x) * factor.im)
+}
+
+/// The transform of as many registers as each has lanes. `quarter` is 1, -1 for a forward one, and -1, 1 for an
+/// inverse one: exchanging the parts of a number and multiplying them by these is a quarter turn.
 ///
 /// A twiddle is applied as 1 + tan, and its cosine joins the additions that follow.
 #[inline(always)]
-pub(super) fn sixteen(mut x: [Packed; 16], quarter: Packed) -> [Packed; 16] {
+pub(super) fn transform<S: Registers>(simd: S, x: &mut [S::f32s; MAX_LANES], quarter: S::f32s) {
+    if const { S::f32s::LEN == 4 } {
+        [x[0], x[1], x[2], x[3]] = four(simd, [x[0], x[1], x[2], x[3]], quarter);
+    } else if const { S::f32s::LEN == 8 } {
+        eight(simd, x, quarter);
+    } else {
+        sixteen(simd, x, quarter);
+    }
+}
+
+#[inline(always)]
+fn eight<S: Registers>(simd: S, x: &mut [S::f32s; MAX_LANES], quarter: S::f32s) {
+    let (a, b) =
+        (four(simd, [x[0], x[2], x[4], x[6]], quarter), four(simd, [x[1], x[3], x[5], x[7]], quarter));
+    let diagonal = S::f32s::splat(simd, FRAC_1_SQRT_2);
+    [x[0], x[4]] = [a[0] + b[0], a[0] - b[0]];
+    [x[1], x[5]] = scaled_two::<S>(a[1], turned(simd, b[1], 1.0, quarter), diagonal);
+    [x[2], x[6]] = scaled_two::<S>(a[2], swapped(simd, b[2]), quarter);
+    [x[7], x[3]] = scaled_two::<S>(a[3], turned(simd, b[3], -1.0, quarter), diagonal);
+}
+
+#[inline(always)]
+fn sixteen<S: Registers>(simd: S, x: &mut [S::f32s; MAX_LANES], quarter: S::f32s) {
     const COS: [f32; 3] = [0.923_879_5, FRAC_1_SQRT_2, 0.382_683_43];
     const TAN: [f32; 3] = [0.414_213_57, 1.0, 2.414_213_7];
-    let diagonal = Packed::splat(quarter.simd, COS[1]);
+    let diagonal = S::f32s::splat(simd, COS[1]);
     let mut sets = [[x[0]; 4]; 4];
-    unrolled!(i < 4 => sets[i] = four([x[i], x[i + 4], x[i + 8], x[i + 12]], quarter));
+    unrolled!(i < 4 => sets[i] = four(simd, [x[i], x[i + 4], x[i + 8], x[i + 12]], quarter));
     let [a, b, c, d] = sets;
     let outputs = [
-        four([a[0], b[0], c[0], d[0]], quarter),
+        four(simd, [a[0], b[0], c[0], d[0]], quarter),
         scaled_four(
-            [a[1], turned(b[1], TAN[0], quarter), turned(c[1], 1.0, quarter), turned(d[1], TAN[2], quarter)],
+            simd,
+            [
+                a[1],
+                turned(simd, b[1], TAN[0], quarter),
+                turned(simd, c[1], 1.0, quarter),
+                turned(simd, d[1], TAN[2], quarter),
+            ],
             (COS[0], diagonal, COS[2]),
             quarter,
         ),
         scaled_four(
-            [a[2], turned(b[2], 1.0, quarter), swapped(c[2]), turned(d[2], -1.0, quarter)],
+            simd,
+            [a[2], turned(simd, b[2], 1.0, quarter), swapped(simd, c[2]), turned(simd, d[2], -1.0, quarter)],
             (COS[1], quarter, -COS[1]),
             quarter,
         ),
         scaled_four(
-            [a[3], turned(b[3], TAN[2], quarter), turned(c[3], -1.0, quarter), turned(d[3], TAN[0], quarter)],
+            simd,
+            [
+                a[3],
+                turned(simd, b[3], TAN[2], quarter),
+                turned(simd, c[3], -1.0, quarter),
+                turned(simd, d[3], TAN[0], quarter),
+            ],
             (COS[2], -diagonal, -COS[0]),
             quarter,
         ),
     ];
     unrolled!(k < 16 => x[k] = outputs[k % 4][k / 4]);
-    x
 }
 
 /// `x` plus `tan` times its quarter turn.
 #[inline(always)]
-fn turned(x: Packed, tan: f32, quarter: Packed) -> Packed {
-    swapped(x).mul_add(quarter * tan, x)
+fn turned<S: Registers>(simd: S, x: S::f32s, tan: f32, quarter: S::f32s) -> S::f32s {
+    swapped(simd, x).mul_add(quarter * tan, x)
 }
 
 #[inline(always)]
-fn four([a, b, c, d]: [Packed; 4], quarter: Packed) -> [Packed; 4] {
-    let (even, odd, across) = ([a + c, a - c], b + d, swapped(b - d));
+fn four<S: Registers>(simd: S, [a, b, c, d]: [S::f32s; 4], quarter: S::f32s) -> [S::f32s; 4] {
+    let (even, odd, across) = ([a + c, a - c], b + d, swapped(simd, b - d));
     [even[0] + odd, across.mul_add(quarter, even[1]), even[0] - odd, (-across).mul_add(quarter, even[1])]
 }
 
 /// [`four`] of a, b `beta`, c `gamma` and d `delta`.
 #[inline(always)]
-fn scaled_four(
-    [a, b, c, d]: [Packed; 4],
-    (beta, gamma, delta): (f32, Packed, f32),
-    quarter: Packed,
-) -> [Packed; 4] {
-    let (even, turn) = ([c.mul_add(gamma, a), (-c).mul_add(gamma, a)], quarter * beta);
-    let (odd, across) = (d.mul_add(delta / beta, b), swapped((-d).mul_add(delta / beta, b)));
+fn scaled_four<S: Registers>(
+    simd: S,
+    [a, b, c, d]: [S::f32s; 4],
+    (beta, gamma, delta): (f32, S::f32s, f32),
+    quarter: S::f32s,
+) -> [S::f32s; 4] {
+    let (even, turn) = (scaled_two::<S>(a, c, gamma), quarter * beta);
+    let (odd, across) = (d.mul_add(delta / beta, b), swapped(simd, (-d).mul_add(delta / beta, b)));
     [
         odd.mul_add(beta, even[0]),
         across.mul_add(turn, even[1]),
         (-odd).mul_add(beta, even[0]),
         (-across).mul_add(turn, even[1]),
     ]
+}
+
+/// The sum and the difference of a and b `beta`.
+#[inline(always)]
+fn scaled_two<S: Simd>(a: S::f32s, b: S::f32s, beta: S::f32s) -> [S::f32s; 2] {
+    [b.mul_add(beta, a), (-b).mul_add(beta, a)]
 }

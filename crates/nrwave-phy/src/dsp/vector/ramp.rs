@@ -33,12 +33,10 @@ impl Ramp {
         Self { start: self.start - n as f64 * self.step, ..self }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    pub(in crate::dsp) fn first(self) -> Complex32 {
-        phasor(self.start) * self.gain as f32
+    pub(in crate::dsp) fn first(self) -> Complex64 {
+        Complex64::from_polar(self.gain, std::f64::consts::TAU * self.start.fract())
     }
 
-    #[cfg(target_arch = "x86_64")]
     pub(in crate::dsp) fn step(self) -> f64 {
         self.step
     }
