@@ -1,4 +1,4 @@
-//! TS 38.104 8.3.7.2.1 and 8.3.12.1: a NACK that is taken for an ACK, on a repeated PUCCH of format 1.
+//! TS 38.104 8.3.7 and 8.3.12: a NACK that is taken for an ACK, and an ACK that is missed, on a repeated PUCCH of format 1.
 //!
 //! A simulation counts whole UCIs, so this compares the bits itself, with the channel applied to the elements.
 
@@ -16,6 +16,8 @@ use crate::{Result, SPARE_DB, Search};
 
 const UCIS: usize = 20_000;
 const ANTENNAS: usize = 2;
+/// The share of the NACK bits, and of the ACK bits, that may be wrong.
+const LIMITS: [f64; 2] = [0.001, 0.01];
 
 struct Row {
     clause: &'static str,
@@ -24,42 +26,44 @@ struct Row {
     slots: usize,
     is_hopping: bool,
     channel: &'static str,
-    required_db: f64,
+    /// For a NACK and for an ACK.
+    required_db: [f64; 2],
 }
 
 const BUNDLED: Row = Row {
-    clause: "8.3.12.1",
+    clause: "8.3.12",
     mhz: 5,
     scs_khz: 15,
     slots: 2,
     is_hopping: false,
     channel: "TDLA30-10",
-    required_db: -3.0,
+    required_db: [-3.0, -3.9],
 };
 const ROWS: [Row; 5] = [
     Row {
-        clause: "8.3.7.2.1",
+        clause: "8.3.7",
         mhz: 40,
         scs_khz: 30,
         slots: 2,
         is_hopping: true,
         channel: "TDLC300-100",
-        required_db: -6.3,
+        required_db: [-6.3, -7.6],
     },
     BUNDLED,
-    Row { slots: 8, required_db: -9.1, ..BUNDLED },
-    Row { mhz: 10, scs_khz: 30, ..BUNDLED },
-    Row { mhz: 10, scs_khz: 30, slots: 8, required_db: -8.7, ..BUNDLED },
+    Row { slots: 8, required_db: [-9.1, -8.9], ..BUNDLED },
+    Row { mhz: 10, scs_khz: 30, required_db: [-3.0, -3.8], ..BUNDLED },
+    Row { mhz: 10, scs_khz: 30, slots: 8, required_db: [-8.7, -8.5], ..BUNDLED },
 ];
 
-/// The share of the NACK bits that come out as ACKs, with random bits.
-fn nack_to_ack(row: &Row, snr_db: f64) -> Result<f64> {
+/// Of random bits, the share of the NACKs and that of the ACKs that come out wrong. Silence counts as NACKs.
+fn error_rates(row: &Row, snr_db: f64) -> Result<[f64; 2]> {
     let numerology = Numerology::from_khz(row.scs_khz)?;
     let blocks = ChannelBandwidth::new(FrequencyRange::Fr1, row.scs_khz, row.mhz)?.num_rb();
     // The grid holds only the block at hand.
     let carrier = Carrier::new(SymbolClock::normal(numerology), Crb(0), 1, CellId::default())?;
     let mut config = PucchConfig::default();
-    (config.format, config.num_symbols, config.uci_size) = (1, 14, Some(2));
+    (config.format, config.uci_size) = (1, Some(2));
+    (config.num_rb, config.num_symbols) = (1, 14);
     let pucch = Pucch::new(&carrier, carrier.blocks(), config)?;
 
     let (model, spacing_hz) = (row.channel.parse::<PropagationModel>()?, numerology.spacing_hz());
@@ -73,7 +77,7 @@ fn nack_to_ack(row: &Row, snr_db: f64) -> Result<f64> {
     let [mut sent, mut seen] = [1, ANTENNAS].map(|ports| Grid::new(&carrier, ports));
     let (mut scratch, mut receiver) = (PucchScratch::default(), PucchReceiver::default());
     let (mut gains, mut response) = (Vec::new(), Vec::new());
-    let [mut nacks, mut errors] = [0u32; 2];
+    let [mut counts, mut errors] = [[0u32; 2]; 2];
     for _ in 0..UCIS {
         fading.redraw(|| random.random());
         let (mut uci, mut earlier) = (Uci::default(), PucchRepetitions::default());
@@ -91,27 +95,27 @@ fn nack_to_ack(row: &Row, snr_db: f64) -> Result<f64> {
             }
             pucch.receive_repetition(&mut earlier, None, slot, &seen, &mut receiver);
         }
-        let acks = uci.bits.field(0, 2);
         let outcome = receiver.outcome();
-        nacks += 2 - acks.count_ones();
-        errors += if outcome.detected { (outcome.uci.bits.field(0, 2) & !acks).count_ones() } else { 0 };
+        let heard = if outcome.detected { outcome.uci.bits.field(0, 2) } else { 0 };
+        for (own, heard) in uci.bits.iter().zip([heard & 2 != 0, heard & 1 != 0]) {
+            counts[usize::from(own)] += 1;
+            errors[usize::from(own)] += u32::from(own != heard);
+        }
     }
-    Ok(f64::from(errors) / f64::from(nacks))
+    Ok([0, 1].map(|bit| f64::from(errors[bit]) / f64::from(counts[bit])))
 }
 
 pub fn print(search: &mut Search) -> Result<()> {
-    println!("| Clause | Spacing | Slots | NACK to ACK |\n|---|---|---|---|");
+    println!("| Clause | Spacing | Slots | NACK to ACK | ACK missed |\n|---|---|---|---|---|");
     for row in ROWS {
-        let snr_db = row.required_db - SPARE_DB;
-        let rate = nack_to_ack(&row, snr_db)?;
-        search.is_met &= rate <= 0.001;
-        println!(
-            "| {} | {} kHz | {} | {:.3} % at {snr_db:.1} dB |",
-            row.clause,
-            row.scs_khz,
-            row.slots,
-            100.0 * rate
-        );
+        print!("| {} | {} kHz | {} |", row.clause, row.scs_khz, row.slots);
+        for (bit, limit) in LIMITS.into_iter().enumerate() {
+            let snr_db = row.required_db[bit] - SPARE_DB;
+            let rate = error_rates(&row, snr_db)?[bit];
+            search.is_met &= rate <= limit;
+            print!(" {:.3} % at {snr_db:.1} dB |", 100.0 * rate);
+        }
+        println!();
     }
     Ok(())
 }
