@@ -40,8 +40,8 @@ pub(super) struct Formats<'a> {
     /// Step 4A: in a UE-specific search space too, 0_0 and 1_0 go by the initial bandwidth parts.
     fallback_is_common: bool,
     fallback_size: usize,
-    size_0_1: usize,
-    size_1_1: usize,
+    /// Those of 0_1 and of 1_1, if they are monitored.
+    non_fallback_sizes: Option<[usize; 2]>,
 }
 
 impl<'a> Formats<'a> {
@@ -49,7 +49,7 @@ impl<'a> Formats<'a> {
     pub fn new(carrier: &'a Carrier, config: &'a DciConfig, kind: Kind) -> Result<Self, ConfigError> {
         config.check()?;
         let mut formats =
-            Self { carrier, config, fallback_is_common: false, fallback_size: 0, size_0_1: 0, size_1_1: 0 };
+            Self { carrier, config, fallback_is_common: false, fallback_size: 0, non_fallback_sizes: None };
         if kind != Kind::Common {
             formats.align(kind)?;
         }
@@ -61,25 +61,26 @@ impl<'a> Formats<'a> {
         let config = self.config;
         let size_1_0 = self.extra_bits(Kind::Fallback).size(config.downlink.part.bwp.num_rb());
         self.fallback_size = size_1_0.max(self.fields_0_0(&self.uplink_field(Kind::Fallback)?).size());
-        if kind == Kind::Fallback && !config.monitors_non_fallback {
-            return Ok(());
-        }
-        let unpadded = [self.fields_0_1()?.size(), self.fields_1_1()?.size()];
         let has_fallback = kind == Kind::Fallback || config.monitors_fallback;
-        [self.size_0_1, self.size_1_1] =
-            unpadded.map(|size| size + usize::from(has_fallback && size == self.fallback_size));
+        let unpadded = match kind == Kind::NonFallback || config.monitors_non_fallback {
+            true => Some([self.fields_0_1()?.size(), self.fields_1_1()?.size()]),
+            false => None,
+        };
+        let padded = |size: usize| size + usize::from(has_fallback && size == self.fallback_size);
+        self.non_fallback_sizes = unpadded.map(|sizes| sizes.map(padded));
         if self.are_sizes_few(has_fallback) {
             return Ok(());
         }
-        [self.size_0_1, self.size_1_1] = unpadded;
+        self.non_fallback_sizes = unpadded;
         self.fallback_is_common = true;
         self.fallback_size = self.common_size();
         if !self.are_sizes_few(has_fallback) {
-            [self.size_0_1, self.size_1_1] = [unpadded[0].max(unpadded[1]); 2];
+            self.non_fallback_sizes = unpadded.map(|[uplink, downlink]| [uplink.max(downlink); 2]);
         }
         let fault = if !self.are_sizes_few(has_fallback) {
             format!("more than {MOST_SIZES} sizes are left; give the formats 2_x fewer sizes")
-        } else if has_fallback && [self.size_0_1, self.size_1_1].contains(&self.fallback_size) {
+        } else if has_fallback && self.non_fallback_sizes.is_some_and(|own| own.contains(&self.fallback_size))
+        {
             format!(
                 "formats 0_0 and 1_0 have {} bits, like 0_1 or 1_1; add a field to that",
                 self.fallback_size
@@ -92,7 +93,8 @@ impl<'a> Formats<'a> {
 
     /// Step 3.
     fn are_sizes_few(&self, has_fallback: bool) -> bool {
-        let mut sizes = std::collections::BTreeSet::from([self.common_size(), self.size_0_1, self.size_1_1]);
+        let mut sizes = std::collections::BTreeSet::from([self.common_size()]);
+        sizes.extend(self.non_fallback_sizes.into_iter().flatten());
         sizes.extend(has_fallback.then_some(self.fallback_size));
         let unicast = sizes.len();
         sizes.extend(&self.config.group_sizes);
@@ -111,11 +113,12 @@ impl<'a> Formats<'a> {
     /// The layout of 1_0 or 1_1, and how its frequency assignment reads.
     pub fn downlink(&self, kind: Kind, rnti_type: RntiType) -> Result<(DciLayout, BlockField), ConfigError> {
         let field = self.downlink_field(kind)?;
+        let [_, size_1_1] = self.non_fallback_sizes.unwrap_or_default();
         let format_1_0 = || DciLayout::format_1_0(rnti_type, field.size(), self.extra_bits(kind));
         let layout = match kind {
             Kind::Common => format_1_0()?,
             Kind::Fallback => format_1_0()?.padded(self.fallback_size),
-            Kind::NonFallback => self.fields_1_1()?.padded(self.size_1_1),
+            Kind::NonFallback => self.fields_1_1()?.padded(size_1_1),
         };
         Ok((layout, field))
     }
@@ -123,10 +126,11 @@ impl<'a> Formats<'a> {
     /// The layout of 0_0 or 0_1, and how its frequency assignment reads.
     pub fn uplink(&self, kind: Kind) -> Result<(DciLayout, FrequencyField), ConfigError> {
         let mut field = self.uplink_field(kind)?;
+        let [size_0_1, _] = self.non_fallback_sizes.unwrap_or_default();
         let size = match kind {
             Kind::Common => self.common_size(),
             Kind::Fallback => self.fallback_size,
-            Kind::NonFallback => return Ok((self.fields_0_1()?.padded(self.size_0_1), field)),
+            Kind::NonFallback => return Ok((self.fields_0_1()?.padded(size_0_1), field)),
         };
         if let Some(excess) = self.fields_0_0(&field).size().checked_sub(size) {
             field.truncate(excess);

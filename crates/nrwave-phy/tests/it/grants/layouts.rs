@@ -165,6 +165,14 @@ fn sizes_are_aligned_step_by_step() {
     busy.config.group_sizes = vec![20, 21, 22];
     assert_eq!(busy.uplink(Grant::F0_1, GrantRnti::C, false).unwrap_err().key(), "dci_config");
 
+    // Without 0_1 and 1_1, it takes three to reach step 4A, and four are too many.
+    busy.config.monitors_non_fallback = false;
+    assert_eq!(layout(&busy, "1_0 ue").size(), 37);
+    busy.config.group_sizes = vec![20, 21];
+    assert_eq!(layout(&busy, "1_0 ue").size(), 41);
+    busy.config.group_sizes = vec![20, 21, 22, 23];
+    assert_eq!(busy.uplink(Grant::F0_0, GrantRnti::C, false).unwrap_err().key(), "dci_config");
+
     // After step 4A, 0_0 and 0_1 would both have 39 bits. Before it, 1_0 has 41.
     let mut clash = with(51, 106, 51);
     assert_eq!(sizes(&clash), [39, 39, 41, 41, 39, 47]);
