@@ -1,6 +1,6 @@
 //! What a DC offset at the capture's centre means for the figures.
 
-use super::result::{CarrierAnalysis, PortAnalysis};
+use super::result::{Analysis, CarrierAnalysis, PortAnalysis};
 use crate::receive::figures::Figures;
 use crate::receive::finding::{Cause, Findings};
 use crate::receive::source::{DcOffset, Samples};
@@ -15,6 +15,8 @@ const SEARCHED_S: f64 = 0.03;
 const ERROR_SHARES: std::ops::Range<f64> = 0.2..10.0;
 /// So much of the error then lies at one frequency. A payload that repeats has a mean too, but that is no error.
 const LEAST_NARROW_SHARE: f64 = 0.1;
+/// No offset has done harm to an EVM below this.
+const CLEAN_PERCENT: f64 = 0.5;
 /// An offset may hide a signal if it has this part of the power of all else.
 const HIDING_SHARE: f64 = 0.1;
 /// Leakage that turns less often than this while the offset is measured is partly taken for it.
@@ -62,8 +64,7 @@ fn whole_leakage(left: f64, removed: f64) -> f64 {
 pub(super) fn report(
     samples: &dyn Samples,
     is_removed: bool,
-    scenario: Option<&Scenario>,
-    carriers: &[CarrierAnalysis],
+    analysis: &Analysis,
     findings: &mut Findings,
 ) -> Result<()> {
     for port in 0..samples.ports() {
@@ -73,8 +74,8 @@ pub(super) fn report(
             findings.add_on(port, removed.unwrap_or(Cause::NoDc));
             continue;
         }
-        let components = scenario.iter().flat_map(|scenario| &scenario.components);
-        let mut measured = (components.zip(carriers))
+        let components = analysis.scenario.iter().flat_map(|scenario| &scenario.components);
+        let mut measured = (components.zip(&analysis.carriers))
             .filter_map(|(component, carrier)| {
                 Some((component, carrier.ports.iter().find(|own| own.port == port)?))
             })
@@ -86,6 +87,7 @@ pub(super) fn report(
         }
         let Some(offset) = DcOffset::measure(samples, port, SEARCHED_S)? else { continue };
         let effect = match measured.peek() {
+            None if may_raise_found_evm(offset, analysis) => Some("may raise the EVM"),
             None => (offset.power() > HIDING_SHARE * offset.other_power).then_some("may hide the signal"),
             Some(_) => measured
                 .any(|(component, own)| raises_evm(offset, component, own))
@@ -117,4 +119,13 @@ fn raises_evm(offset: DcOffset, component: &Component, port: &PortAnalysis) -> b
             .iter()
             .flatten()
             .any(|(_, percent)| ERROR_SHARES.contains(&share(percent)))
+}
+
+/// That of a signal which nobody described rests on decisions, so it may show far less than the offset.
+fn may_raise_found_evm(offset: DcOffset, analysis: &Analysis) -> bool {
+    let Some(carrier) = analysis.discovered.as_ref().and(analysis.carriers.first()) else { return false };
+    let share = |percent: f64| offset.power() / offset.other_power / (percent / 100.0).powi(2);
+    let mut evms = carrier.figures.evm_percent.iter().flatten();
+    carrier.offset_hz.abs() < 1e6 * f64::from(carrier.signal.bandwidth_mhz) / 2.0
+        && evms.any(|(_, percent)| percent > CLEAN_PERCENT && share(percent) > ERROR_SHARES.start)
 }

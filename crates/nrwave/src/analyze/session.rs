@@ -189,16 +189,10 @@ impl<'a> Session<'a> {
                 identify::diagnose(capture, expected, &analysis.carriers, is_sound, &mut findings)?;
             }
         }
-        dc::report(
-            self.samples,
-            self.options.remove_dc,
-            analysis.scenario.as_ref(),
-            &analysis.carriers,
-            &mut findings,
-        )?;
         if let Some(discovery) = &self.discovery {
             discovery.describe(self.options.traces, &mut analysis, &mut findings);
         }
+        dc::report(self.samples, self.options.remove_dc, &analysis, &mut findings)?;
         analysis.verdict = findings.worst_effect().into();
         analysis.findings = self.worded(&findings);
         analysis.warnings = messages(&analysis.findings);
@@ -295,8 +289,11 @@ impl<'a> Session<'a> {
             with_traces: self.options.traces,
         };
         let sessions = self.signal.as_ref().map_or(&[][..], |signal| &signal.carriers);
-        analysis.composite =
-            meters.describe(&analysis.carriers, |port| sessions.iter().any(|own| own.is_mirrored(port)))?;
+        let is_mirrored = |port: usize| {
+            sessions.iter().any(|own| own.is_mirrored(port))
+                || self.discovery.as_ref().is_some_and(Discovery::is_mirrored)
+        };
+        analysis.composite = meters.describe(&analysis.carriers, is_mirrored)?;
         for (index, (session, carrier)) in sessions.iter().zip(&mut analysis.carriers).enumerate() {
             let mut own = Findings::default();
             session.complete(index, carrier, &analysis.composite, &mut own);

@@ -8,7 +8,7 @@ mod slot;
 
 pub(crate) use carrier::{CarrierPlan, InBandLimits, PortPlan};
 pub(crate) use channel::{Channel, ChannelKind};
-pub(crate) use sharing::Sharing;
+pub(crate) use sharing::{MOST_LAYERS, Sharing};
 pub(crate) use slot::{
     Harq, PbchAllocation, PdcchAllocation, PdschAllocation, PucchAllocation, PuschAllocation, Resource,
     SlotPlan, Sounding,

@@ -5,7 +5,7 @@ use nrwave_phy::channel::Separation;
 use crate::scenario::User;
 
 /// The most layers that a receiver separates.
-const MOST_LAYERS: usize = 8;
+pub(crate) const MOST_LAYERS: usize = 8;
 /// Other users are the cause of an error that they raise by this factor, 1 dB.
 const NOTABLE_LOSS: f64 = 1.26;
 /// An error is near a limit from this share of its power on, since the pilots show it only roughly.

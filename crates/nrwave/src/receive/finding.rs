@@ -138,7 +138,7 @@ causes! {
         InputNotFound => "the output does not hold the input; check the two files and their sample rates",
         PartialMatch { nmse_db: f64 } => "only a part of the output follows the input, which leaves an NMSE of {nmse_db:.1} dB; look for dropped samples, or choose a part with --start and --length",
         NoInterval => "the stream ended before any interval was measured; check its source",
-        NothingDiscovered => "no NR was found; check the sample rate, that I and Q are not swapped, and for a carrier far from the centre give --carrier-frequency",
+        NothingDiscovered => "no NR was found; check the sample rate, and for a carrier far from the centre give --carrier-frequency",
         NoWholeSlot => "the capture holds no whole slot of the signal; capture for longer",
         TooShort { samples: i64, least_ms: f64, better_ms: f64 } => "the capture is too short to demodulate: its {samples} samples hold no whole slot of the signal; capture at least {least_ms} ms, better {better_ms} ms",
         NotFoundInBrief { least_ms: f64, better_ms: f64 } => "the signal was not found: it is not as expected or too noisy, or the capture is too short to hold a whole slot of it; check its settings, and capture at least {least_ms} ms, better {better_ms} ms",

@@ -7,6 +7,7 @@ use nrwave_phy::channel::ssb::SsbCase;
 
 use crate::analyze::identify::Capture;
 use crate::iq::{Metadata, Recording};
+use crate::receive::finding::Cause;
 use crate::receive::source::Timebase;
 use crate::scan::{Cell, ScanOptions, scan};
 use crate::{Complex32, Result};
@@ -23,6 +24,8 @@ const HALF_FRAME_MS: i64 = 5;
 
 pub(super) struct Broadcast {
     pub cell: Cell,
+    /// I and Q are swapped.
+    pub is_mirrored: bool,
     rate_hz: f64,
     scanned_ms: i64,
 }
@@ -49,15 +52,15 @@ impl Broadcast {
             ..Metadata::default()
         };
         let recording = Recording::from_samples(start, 1, metadata)?;
-        let mut cells = Vec::new();
+        let (mut cells, mut findings) = (Vec::new(), Vec::new());
         // The raster alone takes a fifth of the time.
         for off_raster in [false, true].into_iter().skip(usize::from(capture.center_frequency_hz.is_none())) {
             let options =
                 ScanOptions { off_raster, threads: capture.options.threads, ..ScanOptions::default() };
-            cells = match scan(&recording, &options) {
+            (cells, findings) = match scan(&recording, &options) {
                 // A capture that cannot be scanned, as at too low a rate, may still hold other channels.
                 Err(crate::Error::Interrupted) => return Err(crate::Error::Interrupted),
-                scanned => scanned.map(|scanned| scanned.cells).unwrap_or_default(),
+                scanned => scanned.map(|own| (own.cells, own.findings)).unwrap_or_default(),
             };
             if !cells.is_empty() {
                 break;
@@ -69,7 +72,13 @@ impl Broadcast {
             cell.blocks.iter_mut().for_each(|block| block.sample += held.start);
             cell.sib1.iter_mut().for_each(|sib1| sib1.transmission.sample += held.start as f64);
         }
-        Ok(cell.map(|cell| Self { cell, rate_hz, scanned_ms: (1e3 * count as f64 / rate_hz) as i64 }))
+        let is_mirrored = findings.iter().any(|own| own.kind == Cause::SwappedIq.finding().kind);
+        Ok(cell.map(|cell| Self {
+            cell,
+            is_mirrored,
+            rate_hz,
+            scanned_ms: (1e3 * count as f64 / rate_hz) as i64,
+        }))
     }
 
     fn block_clock(&self) -> Option<SymbolClock> {

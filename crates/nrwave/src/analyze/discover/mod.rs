@@ -1,9 +1,11 @@
 //! Analyzing a signal that nobody described.
 //!
-//! The `search` takes the `site` of the carrier from its `broadcast` or from a `sighting` of its pilots. A `walk` then takes batches of
-//! slots through the planner of `receive::discover` and the one receiver, and the `tally` adds up what they give.
+//! The `search` takes the `site` of the carrier from its `broadcast` or from a `sighting` of its pilots, and the `choice`
+//! compares several. A `walk` then takes batches of slots through the planner of `receive::discover` and the one receiver,
+//! and the `tally` adds up what they give.
 
 mod broadcast;
+mod choice;
 mod listing;
 mod numbering;
 mod pictures;

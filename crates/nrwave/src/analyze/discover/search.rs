@@ -32,13 +32,19 @@ const USUAL_SHARE: Range<f64> = 0.42..0.86;
 const USUAL_MHZ: [u32; 8] = [100, 20, 10, 5, 400, 200, 40, 50];
 const LOWEST_FR2_HZ: f64 = 24.25e9;
 
-pub(super) struct Search {
-    pub site: Option<Site>,
-    /// Some prefixes were seen, so there may be SS/PBCH blocks even without a site.
-    pub has_symbols: bool,
+/// The way through the stretches of a capture, each at every spacing.
+pub(super) struct Search<'a, 'p> {
+    capture: Capture<'a, 'p>,
+    port: usize,
+    searchers: Vec<(Band, Searcher<'a>)>,
+    /// The samples at which the capture is loud.
+    loud: Vec<f64>,
+    /// How many stretches have been searched, at all spacings together.
+    done: usize,
 }
 
 /// A capture's band, at one spacing.
+#[derive(Clone)]
 struct Band {
     clock: SymbolClock,
     rate_hz: f64,
@@ -151,6 +157,7 @@ impl Band {
             is_paired: false,
             is_uplink: false,
             port: 0,
+            is_mirrored: false,
             bursts: None,
         })
     }
@@ -179,13 +186,75 @@ impl Band {
     }
 }
 
-impl Site {
-    /// By any DM-RS.
-    pub fn sighted(capture: Capture, port: usize) -> Result<Search> {
-        let search = Self::of_pilots(capture, port)?;
-        Ok(Search { site: search.site.and_then(|site| site.on(capture, port)), ..search })
+impl<'a, 'p> Search<'a, 'p> {
+    pub fn new(capture: Capture<'a, 'p>, port: usize) -> Result<Self> {
+        let given = &capture.options.signal_options;
+        let numerologies = SPACINGS.into_iter().filter(|&khz| given.scs_khz.is_none_or(|own| own == khz));
+        let numerologies = numerologies.filter_map(|khz| Numerology::from_khz(khz).ok());
+        let prefixes = |numerology| {
+            [CyclicPrefix::Normal, CyclicPrefix::Extended].map(|prefix| SymbolClock::new(numerology, prefix))
+        };
+        let mut searchers = Vec::new();
+        for clock in numerologies.flat_map(prefixes).flatten() {
+            let band = Band::new(capture, clock)?;
+            if given.scs_khz.is_none() && !band.is_plausible(capture.center_frequency_hz) {
+                continue;
+            }
+            searchers.extend(
+                Searcher::new(capture.samples, port, clock, band.middle_hz)?.map(|searcher| (band, searcher)),
+            );
+        }
+        let loud = places::places(capture.samples, port..port + 1)?;
+        Ok(Self { capture, port, searchers, loud, done: 0 })
     }
 
+    /// Some prefixes were seen, so there may be SS/PBCH blocks even without a site.
+    pub fn has_symbols(&self) -> bool {
+        self.searchers.iter().any(|own| own.1.has_symbols)
+    }
+
+    /// From the start again with I and Q swapped, which leaves the prefixes as they are.
+    pub fn mirrored(mut self) -> Self {
+        self.searchers.retain(|own| own.1.has_symbols);
+        self.searchers.iter_mut().for_each(|own| own.1.mirror());
+        Self { done: 0, ..self }
+    }
+
+    /// That of the next stretch with any DM-RS.
+    pub fn next_site(&mut self) -> Result<Option<Site>> {
+        let spacings = self.searchers.len();
+        while self.done < spacings * (FIRST_STRETCHES + self.loud.len() + FURTHER_STRETCHES) {
+            crate::Interrupt::current().check()?;
+            let (band, searcher) = &mut self.searchers[self.done % spacings];
+            let start = stretch_start(searcher, self.done / spacings, &self.loud);
+            self.done += 1;
+            let Some(start) = start else { continue };
+            let found = sightings(band, searcher, start)?;
+            let cell_id = self.capture.options.signal_options.cell_id.map(|id| id as u16);
+            let site = Site::of_sightings(band.clone(), &found, cell_id);
+            if let Some(site) = site.and_then(|site| site.on(self.capture, self.port)) {
+                return Ok(Some(Site { is_mirrored: searcher.source().mirrored, ..site }));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Those in the stretch from sample `start` on, and in the next few if point A may lie lower.
+fn sightings(band: &Band, searcher: &mut Searcher, start: f64) -> Result<Vec<Sighting>> {
+    let is_enough = |own: &Sighting| band.standard(own.timebase.frequency_hz).is_some();
+    let is_gold = |own: &Sighting| matches!(own.mark, Mark::Gold(..));
+    let mut found = searcher.sightings(start, &band.bandwidths, is_enough)?;
+    let (length, end) = (searcher.source().slot_samples(STRETCH_SLOTS), searcher.source().held().end);
+    for start in (1..PATIENCE).map(|more| start + more as f64 * length).filter(|&start| start < end) {
+        if found.iter().any(is_gold) && !found.iter().any(is_enough) {
+            found.extend(searcher.sightings(start, &[], is_enough)?.into_iter().filter(is_gold));
+        }
+    }
+    Ok(found)
+}
+
+impl Site {
     /// By a cell's blocks and SIB1, or else where its DM-RS was `sighted`.
     pub fn of_cell(
         capture: Capture,
@@ -243,57 +312,6 @@ impl Site {
         Ok(site.map(|site| Self { has_point_a: false, ..site }))
     }
 
-    fn of_pilots(capture: Capture, port: usize) -> Result<Search> {
-        let given = &capture.options.signal_options;
-        let numerologies = SPACINGS.into_iter().filter(|&khz| given.scs_khz.is_none_or(|own| own == khz));
-        let numerologies = numerologies.filter_map(|khz| Numerology::from_khz(khz).ok());
-        let prefixes = |numerology| {
-            [CyclicPrefix::Normal, CyclicPrefix::Extended].map(|prefix| SymbolClock::new(numerology, prefix))
-        };
-        let mut searchers = Vec::new();
-        for clock in numerologies.flat_map(prefixes).flatten() {
-            let band = Band::new(capture, clock)?;
-            if given.scs_khz.is_none() && !band.is_plausible(capture.center_frequency_hz) {
-                continue;
-            }
-            searchers.extend(
-                Searcher::new(capture.samples, port, clock, band.middle_hz)?.map(|searcher| (band, searcher)),
-            );
-        }
-        let loud = places::places(capture.samples, port..port + 1)?;
-        for number in 0..FIRST_STRETCHES + loud.len() + FURTHER_STRETCHES {
-            for index in 0..searchers.len() {
-                crate::Interrupt::current().check()?;
-                let (band, searcher) = &mut searchers[index];
-                let Some(start) = stretch_start(searcher, number, &loud) else { continue };
-                let is_enough = |own: &Sighting| band.standard(own.timebase.frequency_hz).is_some();
-                let mut found = searcher.sightings(start, &band.bandwidths, is_enough)?;
-                let (length, end) =
-                    (searcher.source().slot_samples(STRETCH_SLOTS), searcher.source().held().end);
-                for start in
-                    (1..PATIENCE).map(|more| start + more as f64 * length).filter(|&start| start < end)
-                {
-                    if found.iter().any(|own| matches!(own.mark, Mark::Gold(..)))
-                        && !found.iter().any(is_enough)
-                    {
-                        found.extend(
-                            searcher
-                                .sightings(start, &[], is_enough)?
-                                .into_iter()
-                                .filter(|own| matches!(own.mark, Mark::Gold(..))),
-                        );
-                    }
-                }
-                if !found.is_empty() {
-                    let cell_id = given.cell_id.map(|id| id as u16);
-                    let site = Self::of_sightings(searchers.swap_remove(index).0, &found, cell_id);
-                    return Ok(Search { site, has_symbols: true });
-                }
-            }
-        }
-        Ok(Search { site: None, has_symbols: searchers.iter().any(|own| own.1.has_symbols) })
-    }
-
     fn of_sightings(band: Band, found: &[Sighting], cell_id: Option<u16>) -> Option<Self> {
         // Only what counts from CORESET 0 lies above point A.
         let standard = found.iter().find(|own| band.standard(own.timebase.frequency_hz).is_some());
@@ -315,7 +333,7 @@ impl Site {
                 );
             }
         }
-        let shown = identities.iter().map(|own| own.id).find(|&id| CellId::new(id.into()).is_ok());
+        let shown = identities.iter().find(|own| own.may_be_cell_id()).map(|own| own.id);
         if let Mark::Spread = first.mark {
             timebase.frequency_hz = band
                 .guessed_origin(timebase.frequency_hz, timebase.frequency_hz..first.top_hz)

@@ -37,6 +37,8 @@ pub(super) struct Site {
     pub is_paired: bool,
     pub is_uplink: bool,
     pub port: usize,
+    /// I and Q are swapped.
+    pub is_mirrored: bool,
     pub bursts: Option<Bursts>,
 }
 
@@ -66,6 +68,7 @@ impl Site {
             [false, true].map(|n_scid| Identity { n_scid, ..Identity::new(cell.cell_id) }).to_vec();
         self.cell.learnt.absorb(&Learnt { identities, ..Learnt::default() });
         self.has_cell_id = true;
+        self.is_mirrored = broadcast.is_mirrored;
         self.cell.learnt.is_downlink = true;
         self.cell.type_a_position = cell.mib.type_a_position;
         self.tdd = broadcast.tdd(clock);
@@ -113,6 +116,13 @@ impl Site {
         let seconds = if self.bandwidths[0].range().is_fr2() { FR2_ADVANCE_S } else { FR1_ADVANCE_S };
         (self.tdd.is_some() && context.uplink.len() == clock.symbols_per_slot())
             .then(|| seconds * clock.tick_rate_hz())
+    }
+
+    /// Whether SIB1 gives `symbol` of a frame to the uplink.
+    pub fn is_devices(&self, symbol: i64) -> bool {
+        let per_slot = self.cell.carrier.clock().symbols_per_slot() as i64;
+        !self.is_uplink
+            && self.context(symbol.div_euclid(per_slot)).uplink.contains(symbol.rem_euclid(per_slot) as usize)
     }
 
     pub fn context(&self, slot: i64) -> SlotContext {

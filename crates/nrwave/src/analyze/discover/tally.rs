@@ -1,6 +1,7 @@
 //! Adding up the slots of an unknown signal.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use nrwave_phy::carrier::{Carrier, ChannelBandwidth, SUBCARRIERS_PER_BLOCK};
@@ -53,6 +54,11 @@ pub(super) struct Visit {
 }
 
 impl Visit {
+    /// One for each of `slots`, with nothing found yet.
+    pub fn all(slots: Range<i64>) -> Vec<Self> {
+        slots.map(|slot| Self { slot, ..Self::default() }).collect()
+    }
+
     pub fn add_powers(&mut self, carrier: &Carrier, grid: &Grid) {
         let controls = self.found.controls.iter().map(|own| (&own.symbols, &own.blocks));
         let shared = self.found.shared.iter().map(|own| (&own.shape.symbols, &own.shape.blocks));
@@ -416,6 +422,7 @@ impl Tally {
         let is_link_assumed = !site.cell.learnt.is_downlink
             && self.accounts.iter().any(|own| own.user.kind == ChannelKind::Pdsch.to_string());
         findings.add(Cause::Undeclared);
+        findings.extend(site.is_mirrored.then_some(Cause::SwappedIq));
         findings.extend(shown.filter(|_| !site.has_cell_id).map(|id| Cause::AssumedCellId { id }));
         findings.extend((!site.has_point_a).then_some(Cause::AssumedPointA));
         findings.extend((is_tdd && site.tdd.is_none()).then_some(Cause::AssumedTdd));

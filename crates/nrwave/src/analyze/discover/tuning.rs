@@ -21,6 +21,9 @@ const LEAST_SLOTS: usize = 4;
 /// The clock error that is expected after that, and the most that is followed.
 const USUAL_CLOCK_ERROR: f64 = 5e-6;
 const MOST_CLOCK_ERROR: f64 = 2e-4;
+/// An error of a whole spacing, or of the whole clock, turns a subcarrier once in a symbol's useful part.
+const GROWTH_UNIT: f64 = TAU / USEFUL_TICKS;
+const USUAL_GROWTH: [f64; 2] = [REACH * GROWTH_UNIT, USUAL_CLOCK_ERROR * GROWTH_UNIT];
 /// A clock error that moves the outermost subcarrier by this share of the spacing is resampled away.
 const RESAMPLED_SHIFT: f64 = 1e-3;
 /// A correction matters if it gains so many nats and turns a subcarrier by so many radians in a slot, or if it moves the
@@ -141,15 +144,23 @@ impl Tuning {
     pub fn refine(&mut self, slots: &[Sample]) -> bool {
         let (all, spacing_hz) = (sum(slots), self.clock.numerology().spacing_hz());
         let Some(delay) = all.delay() else { return false };
-        // An error of a whole spacing, or of the whole clock, turns a subcarrier once in a symbol's useful part.
-        let unit = TAU / USEFUL_TICKS;
-        let ([common, sloped], nats) = all.growth.solve([REACH * unit, USUAL_CLOCK_ERROR * unit]);
+        let ([common, sloped], nats) = all.growth.solve(USUAL_GROWTH);
         let heard = || slots.iter().filter(|own| own.1.delay().is_some());
-        self.follow(heard().map(|own| own.0).sum::<f64>() / heard().count() as f64, delay, sloped / unit);
-        self.timebase.frequency_hz += common / unit * spacing_hz;
+        self.follow(
+            heard().map(|own| own.0).sum::<f64>() / heard().count() as f64,
+            delay,
+            sloped / GROWTH_UNIT,
+        );
+        self.timebase.frequency_hz += common / GROWTH_UNIT * spacing_hz;
         let radians =
             (common.abs() + sloped.abs() * self.subcarriers as f64 / 2.0) * self.clock.slot_start(1) as f64;
         nats > MATTERING_NATS && radians > MATTERING_RADIANS || delay.abs() > MATTERING_TICKS
+    }
+
+    /// The hertz by which one slot lies higher than it was read.
+    pub fn error_hz(&self, drift: &Drift) -> f64 {
+        let ([common, _], _) = drift.growth.solve(USUAL_GROWTH);
+        common / GROWTH_UNIT * self.clock.numerology().spacing_hz()
     }
 
     fn follow(&mut self, pivot: f64, delay: f64, clock_error: f64) {

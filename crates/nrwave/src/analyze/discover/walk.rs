@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use nrwave_phy::carrier::ChannelBandwidth;
-use nrwave_phy::id::Rnti;
 
-use super::broadcast::{Broadcast, SCANNED_S};
-use super::numbering::numbered;
+use super::broadcast::SCANNED_S;
+use super::numbering::{Merit, numbered};
 use super::pictures::Pictures;
 use super::search::{Search, loudest_port};
 use super::sighting::{Mark, STRETCH_SLOTS, Searcher, Sighting};
@@ -14,29 +13,27 @@ use super::site::Site;
 use super::tally::{Tally, Visit};
 use super::tuning::{Sample, Tuning};
 use super::workspace::Workspace;
+use crate::Result;
 use crate::analyze::identify::Capture;
 use crate::analyze::observer::Observer;
-use crate::analyze::options::ExpectedSignal;
 use crate::analyze::result::Analysis;
-use crate::plan::CarrierPlan;
-use crate::receive::discover::{FoundSlot, Learnt, Planner, Retransmissions, User};
+use crate::plan::{CarrierPlan, MOST_LAYERS};
+use crate::receive::discover::{Clue, FoundSlot, Learnt, Planner, Retransmissions};
 use crate::receive::evm::CONSTELLATION_POINTS;
 use crate::receive::evm::picture::Grain;
 use crate::receive::finding::{Cause, Findings, Times};
 use crate::receive::slot::SlotReceiver;
-use crate::receive::source::{HeldGrid, OfdmSource, Samples, Timebase, USEFUL_TICKS};
+use crate::receive::source::{HeldGrid, OfdmSource, SampleBuffer, Samples, Timebase, USEFUL_TICKS};
 use crate::receive::sync::Advance;
+use crate::receive::sync::acquire::prefix;
 use crate::scenario::keys::Link;
-use crate::scenario::{Component, DciSeries, PhaseCompensation};
+use crate::scenario::{Component, PhaseCompensation};
 use crate::threads::{Pool, Workers};
-use crate::{Result, Scenario};
 
 /// The most slots of a batch, which is otherwise a frame.
 const MOST_SLOTS: usize = 40;
 /// Every carrier's frequency is a multiple of this (TS 38.104 5.4.2.1).
 const RASTER_HZ: f64 = 5e3;
-/// The most layers of a PDSCH.
-const MOST_LAYERS: usize = 8;
 /// Timings that are more than so many ticks apart are not the same.
 const SLIP_TICKS: f64 = 4.0;
 /// An SS/PBCH block among data leaves at least so many blocks beside its PSS empty.
@@ -46,7 +43,8 @@ const MOST_PASSES: usize = 4;
 
 pub(crate) struct Discovery<'a> {
     samples: &'a dyn Samples,
-    site: Site,
+    pub(super) site: Site,
+    pub(super) merit: Merit,
     tuning: Tuning,
     /// A transport block's CRC has had its say on the phase term.
     is_term_checked: bool,
@@ -90,7 +88,7 @@ impl Bookmark {
         site.timebase.anchor_sample -= start;
         let mut own = Discovery::tuned(site, samples, self.phase_terms.clone(), pool)?;
         // The timing may have moved anywhere on the way here.
-        let mut visits: Vec<Visit> = own.batch().map(|slot| Visit { slot, ..Visit::default() }).collect();
+        let mut visits = Visit::all(own.batch());
         own.survey(&mut visits)?;
         own.relock(&visits)?;
         while own.step(observer)? != Advance::Ended {}
@@ -99,48 +97,16 @@ impl Bookmark {
 }
 
 impl<'a> Discovery<'a> {
-    /// `None` if the capture shows no whole slot of NR.
-    pub fn new(capture: Capture<'a, '_>) -> Result<Option<Self>> {
-        let configured = match &capture.options.signal {
-            ExpectedSignal::Named(name) => Some(Scenario::load(name, &Default::default())?),
-            ExpectedSignal::Scenario(scenario) => Some((**scenario).clone()),
-            ExpectedSignal::Auto => None,
-        };
-        let port = loudest_port(capture)?;
-        let Search { site, has_symbols } = Site::sighted(capture, port)?;
-        let mut found = site.map(|site| Self::at(site, capture)).transpose()?;
-        let may_broadcast =
-            found.as_mut().map_or(Ok(has_symbols && !capture.options.uplink), Self::may_hold_blocks)?;
-        if may_broadcast
-            && let Some(broadcast) = Broadcast::find(capture, port)?
-            && let Some(site) = Site::of_cell(capture, port, &broadcast, found.take().map(|own| own.site))?
-        {
-            found = Some(Self::at(site, capture)?);
-        }
-        let components = configured.iter().flat_map(|scenario| &scenario.components);
-        let pdcch = components.flat_map(|component| &component.pdcch);
-        let user = |(rnti, series): (Rnti, &DciSeries)| {
-            let (format, downlink) = (series.format.clone(), series.downlink.clone());
-            User { rnti, format, layout: series.layout, downlink }
-        };
-        let users = pdcch.filter_map(|own| Some((own.rnti, own.stream.series()?))).map(user).collect();
-        if let Some(found) = &mut found {
-            found.site.cell.users = users;
-        }
-        Ok(found.filter(|own| !own.whole_slots().is_empty()))
-    }
-
     /// Whether the slots that a scan would look at hold something else than channels. A scan takes longer than this.
-    fn may_hold_blocks(&mut self) -> Result<bool> {
+    pub(super) fn may_hold_blocks(&mut self) -> Result<bool> {
         if self.site.is_uplink || self.site.unnumbered.is_some() {
             return Ok(false);
         }
         let (whole, clock) = (self.whole_slots(), self.sources[0].clock);
         let scanned = clock.slot_at((SCANNED_S * clock.tick_rate_hz()) as i64);
-        let slots: Vec<i64> = (whole.start..whole.end.min(whole.start + scanned)).collect();
-        for slots in slots.chunks(STRETCH_SLOTS as usize) {
-            let mut visits: Vec<Visit> =
-                slots.iter().map(|&slot| Visit { slot, ..Visit::default() }).collect();
+        let end = whole.end.min(whole.start + scanned);
+        for start in (whole.start..end).step_by(STRETCH_SLOTS as usize) {
+            let mut visits = Visit::all(start..end.min(start + STRETCH_SLOTS));
             if self.survey(&mut visits)? {
                 self.survey(&mut visits)?;
             }
@@ -149,12 +115,14 @@ impl<'a> Discovery<'a> {
                 return Ok(true);
             }
         }
-        Ok(slots.is_empty())
+        Ok(whole.is_empty())
     }
 
     fn tuned(site: Site, samples: &'a dyn Samples, phase_terms: Vec<f64>, pool: &Pool) -> Result<Self> {
         let carrier = site.cell.carrier;
         let sources = (0..samples.ports()).map(|port| OfdmSource::new(samples, port, &carrier, None));
+        let mut sources: Vec<OfdmSource> = sources.collect::<Result<_>>()?;
+        sources.iter_mut().for_each(|source| source.mirrored = site.is_mirrored);
         let frame = frame_plan(&site, site.bandwidths[0]);
         let workspace = || Workspace {
             held: HeldGrid::new(&carrier, samples.ports()),
@@ -165,7 +133,7 @@ impl<'a> Discovery<'a> {
             samples,
             tuning: Tuning::new(site.timebase, &carrier, phase_terms),
             is_term_checked: samples.packets().is_some(),
-            sources: sources.collect::<Result<_>>()?,
+            sources,
             workers: pool.workers(workspace),
             position: samples.held().start as f64,
             retransmissions: Retransmissions::default(),
@@ -173,10 +141,11 @@ impl<'a> Discovery<'a> {
             tally: Tally::new(frame),
             grains: Vec::new(),
             site,
+            merit: Merit::CERTAIN,
         })
     }
 
-    fn at(site: Site, capture: Capture<'a, '_>) -> Result<Self> {
+    pub(super) fn at(site: Site, capture: Capture<'a, '_>) -> Result<Self> {
         let (carrier, terms) = (site.cell.carrier, phase_terms(&site, capture));
         let mut own = Self::tuned(site, capture.samples, terms, capture.pool)?;
         if let Some(symbol) = own.site.unnumbered {
@@ -193,7 +162,7 @@ impl<'a> Discovery<'a> {
 
     /// Whether the capture's first PDSCHs have other symbols or another DM-RS than `component` gives them.
     pub fn contradicts(capture: Capture<'a, '_>, component: &Component) -> Result<bool> {
-        let Some(site) = Site::sighted(capture, loudest_port(capture)?)?.site else { return Ok(false) };
+        let Some(site) = Search::new(capture, loudest_port(capture)?)?.next_site()? else { return Ok(false) };
         if site.cell.carrier.numerology() != component.carrier.numerology() {
             return Ok(false);
         }
@@ -228,12 +197,16 @@ impl<'a> Discovery<'a> {
         Bookmark { site, phase_terms: self.tuning.terms() }
     }
 
+    pub fn is_mirrored(&self) -> bool {
+        self.site.is_mirrored
+    }
+
     pub fn position(&self) -> f64 {
         self.position
     }
 
     /// Those that are left.
-    fn whole_slots(&self) -> Range<i64> {
+    pub(super) fn whole_slots(&self) -> Range<i64> {
         let (source, per_slot) = (&self.sources[0], self.sources[0].clock.symbols_per_slot() as i64);
         let symbols = source
             .whole_symbols(&self.tuning.timebase, self.position.max(source.held().start)..source.held().end);
@@ -279,7 +252,7 @@ impl<'a> Discovery<'a> {
     /// Plans and measures `slots`, again if that teaches an identity or a better timebase.
     fn settle(&mut self, slots: Range<i64>) -> Result<Vec<Visit>> {
         let passes = if self.tuning.is_locked { 2 } else { MOST_PASSES };
-        let mut visits: Vec<Visit> = slots.map(|slot| Visit { slot, ..Visit::default() }).collect();
+        let mut visits = Visit::all(slots);
         if !self.tuning.is_locked && !self.lock(&mut visits)? {
             return Ok(visits);
         }
@@ -307,7 +280,7 @@ impl<'a> Discovery<'a> {
             return Ok(visits);
         }
         let timebase = self.tuning.timebase;
-        let mut surveyed: Vec<Visit> = self.batch().map(|slot| Visit { slot, ..Visit::default() }).collect();
+        let mut surveyed = Visit::all(self.batch());
         self.survey(&mut surveyed)?;
         for phase_term_hz in self.tuning.rival_terms(&self.drifts(&surveyed)) {
             self.tuning.timebase = Timebase { phase_term_hz, ..timebase };
@@ -359,25 +332,47 @@ impl<'a> Discovery<'a> {
     ) -> Result<bool> {
         self.workers.for_each(visits, |own, _, visit| {
             visit.context = self.site.context(visit.slot);
-            for advance_ticks in [0.0].into_iter().chain(self.site.timing_advance_ticks(&visit.context)) {
-                let timebase = self.tuning.timebase;
-                let timebase = Timebase { anchor_tick: timebase.anchor_tick + advance_ticks, ..timebase };
+            let mut read = |visit: &mut Visit, advance_ticks: f64, error_hz: f64| {
+                let mut timebase = self.tuning.timebase;
+                timebase.anchor_tick += advance_ticks;
+                timebase.frequency_hz += error_hz;
                 own.held.read(&self.sources, &timebase, visit.slot)?;
                 visit.advance_ticks = advance_ticks;
-                work(own, &self.site, visit)?;
-                if visit.found.unexplained <= visit.found.on / 2 {
-                    break;
-                }
-            }
+                work(own, &self.site, visit)
+            };
+            read(visit, 0.0, 0.0)?;
             // A device has a timing and a frequency of its own.
-            if self.site.timing_advance_ticks(&visit.context).is_some() {
+            if let Some(usual_ticks) = self.site.timing_advance_ticks(&visit.context) {
+                if visit.found.unexplained > visit.found.on / 2 {
+                    read(visit, self.advance_ticks(visit.slot, usual_ticks)?, 0.0)?;
+                }
+                if let Some(delay) = visit.found.drift.delay() {
+                    read(visit, visit.advance_ticks - delay, self.tuning.error_hz(&visit.found.drift))?;
+                }
                 visit.found.drift = Default::default();
                 visit.found.power = 0.0;
             }
             Ok(())
         })?;
         let learnt = &mut self.site.cell.learnt;
-        Ok(visits.iter().filter(|visit| learnt.absorb(&visit.found.learnt)).count() > 0)
+        let is_news = visits.iter().filter(|visit| learnt.absorb(&visit.found.learnt)).count() > 0;
+        let identities = Clue::solve(visits.iter().flat_map(|visit| &visit.found.clues), &learnt.identities);
+        Ok(learnt.absorb(&Learnt { identities, ..Learnt::default() }) || is_news)
+    }
+
+    /// How early the prefixes of `slot` come, within half a symbol of the `usual` advance.
+    fn advance_ticks(&self, slot: i64, usual: f64) -> Result<f64> {
+        let (source, timebase) = (&self.sources[self.site.port], &self.tuning.timebase);
+        let clock = source.clock;
+        let start = timebase.sample_at(clock.slot_start(slot) as f64 - usual);
+        let (search, ticks) = (source.search_timebase(start, timebase.frequency_hz), clock.slot_start(1));
+        let Some(found) = prefix::find(source, &search, ticks, &mut SampleBuffer::default())? else {
+            return Ok(usual);
+        };
+        let middle = clock.symbol_at(found.tick_at(search.sample_at(ticks as f64 / 2.0)) as i64);
+        let tick = timebase.tick_at(found.sample_at(clock.useful_start(middle) as f64));
+        let symbol = clock.symbol_at((tick + usual + USEFUL_TICKS / 2.0) as i64);
+        Ok(clock.useful_start(symbol) as f64 - tick)
     }
 
     fn drifts<'v>(&self, visits: &'v [Visit]) -> Vec<Sample<'v>> {
@@ -395,11 +390,14 @@ impl<'a> Discovery<'a> {
         else {
             return Ok(false);
         };
+        if self.site.is_mirrored {
+            searcher.mirror();
+        }
         let above_point_a_hz = self.site.middle_block() * self.site.block_hz();
         let is_own = |own: &Sighting| match own.mark {
             Mark::Gold(..) => {
                 let error_hz = own.timebase.frequency_hz + above_point_a_hz - timebase.frequency_hz;
-                error_hz.abs() < clock.numerology().spacing_hz() / 4.0
+                error_hz.abs() < clock.numerology().spacing_hz() / 4.0 && !self.site.is_devices(own.symbol)
             }
             Mark::Spread => self.site.unnumbered.is_some(),
         };
@@ -427,7 +425,7 @@ impl<'a> Discovery<'a> {
 
     fn number_symbols(&mut self, symbol: i64) -> Result<()> {
         let Workspace { planner, held, .. } = &mut *self.workers.own();
-        self.tuning.timebase =
+        (self.tuning.timebase, self.merit) =
             numbered(&self.site, &self.sources, self.tuning.timebase, symbol, planner, held)?;
         Ok(())
     }

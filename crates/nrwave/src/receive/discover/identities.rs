@@ -4,14 +4,16 @@ use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 
-use super::map::{Match, PilotMap, QPSK_NATS, Row};
-use super::sequence::{Comb, Equations, Identity, Resemblance, Turn};
+use super::map::{Match, PilotMap, QPSK_NATS, Row, Run, STRONG_NATS};
+use super::sequence::{ALL_IDENTITIES, CELL_IDENTITIES, Comb, Equations, Identity, Resemblance, Turn};
 use crate::Complex32;
 use crate::plan::SymbolSet;
 
 /// The blocks that are solved together, as many as possible. Fewer than `WIDE` only at the end of a stretch.
-const WIDTHS: [usize; 5] = [6, 4, 3, 2, 1];
+const WIDTHS: [usize; 4] = [6, 4, 3, 2];
 const WIDE: usize = 6;
+/// Fewer blocks of a shared channel fit too many identities in one slot, so they are left to the `clues`.
+const LEAST_SHARED_BLOCKS: usize = 3;
 /// The evidence that pilots are there at all, which two of three filled elements give.
 const FILLED_NATS: f32 = 1.0;
 /// Products that resemble QPSK less than this would give wrong equations.
@@ -19,16 +21,12 @@ const LEAST_RESEMBLANCE: f32 = 0.7;
 /// The most bits of a seed that are tried out, and the most seeds in a slot.
 const MOST_FREEDOM: usize = 15;
 const MOST_SEEDS: usize = 1 << 20;
-/// N_ID and n_SCID together, and the physical cell identities.
-const ALL_IDENTITIES: u32 = 1 << 17;
-const CELL_IDS: u32 = 1008;
-/// The turns of two blocks of a shared channel, or of three of a PDCCH; and as many as settle a seed.
+/// The turns of three blocks of a PDCCH, and as many as settle a seed.
 const LEAST_TURNS: usize = 6;
 const MOST_SCATTERED_TURNS: usize = 16;
 /// The longest CORESET (TS 38.211 7.3.2.2).
 const MOST_CONTROL_SYMBOLS: usize = 3;
-/// One of the 2^17 identities reaches this by chance in one try of a thousand. A PDCCH's needs less, as its CRC decides,
-/// and so does one of a cell's few.
+/// One of the 2^17 identities reaches this by chance in one try of a thousand. A PDCCH's needs less, as its CRC decides.
 const SOLVED_NATS: f32 = 19.0;
 const SOLVED_CONTROL_NATS: f32 = 15.0;
 /// More for a part of a wider signal, which gives chance thousands of tries.
@@ -49,6 +47,7 @@ pub(super) fn solve(
         map,
         cell_id,
         all: known.to_vec(),
+        solutions: Vec::new(),
         seeds_left: MOST_SEEDS,
         is_control: vec![SymbolSet::default(); map.powers.blocks],
     };
@@ -62,7 +61,7 @@ pub(super) fn solve(
             let open: Vec<usize> =
                 (0..map.powers.blocks).filter(|&block| is_filled(block) && is_open(block)).collect();
             let stretches = || open.chunk_by(|a, b| a + 1 == *b);
-            for stretch in stretches().filter(|stretch| stretch.len() > 1 || comb != Comb::Control) {
+            for stretch in stretches().filter(|stretch| stretch.len() >= least_blocks(comb)) {
                 solver.sweep(row, stretch[0]..stretch[0] + stretch.len());
             }
             let scattered: Vec<usize> =
@@ -72,13 +71,23 @@ pub(super) fn solve(
             }
         }
     }
-    solver.all.into_iter().skip(known.len()).take(MOST_SOLVED).collect()
+    let is_believed = |identity: &Identity| {
+        let own = solver.solutions.iter().find(|own| own.identity == *identity);
+        own.is_none_or(|own| !solver.solutions.iter().any(|other| own.may_be_data_of(other)))
+    };
+    solver.all[known.len()..].iter().copied().filter(is_believed).take(MOST_SOLVED).collect()
+}
+
+fn least_blocks(comb: Comb) -> usize {
+    if comb == Comb::Control { 2 } else { LEAST_SHARED_BLOCKS }
 }
 
 struct Solver<'a> {
     map: &'a PilotMap<'a>,
     cell_id: u16,
     all: Vec<Identity>,
+    /// Those of shared channels.
+    solutions: Vec<Solution>,
     seeds_left: usize,
     /// For each block, the symbols that a scattered PDCCH has been found in.
     is_control: Vec<SymbolSet>,
@@ -103,7 +112,7 @@ impl Solver<'_> {
             let is_at_edge = |width: usize| start == edge || start + width == blocks.end;
             let widths = WIDTHS
                 .into_iter()
-                .filter(|&width| start + width <= blocks.end && (width > 1 || blocks.len() == 1));
+                .filter(|&width| start + width <= blocks.end && width >= least_blocks(comb));
             let explained = widths.filter(|&width| width >= WIDE || is_at_edge(width)).find_map(|width| {
                 let first = (start - blocks.start) * comb.per_block();
                 let pairs = first..first + width * comb.per_block() - comb.lag();
@@ -129,8 +138,8 @@ impl Solver<'_> {
         let (symbol, Some(equations)) = (self.map.first_symbol + symbol, Equations::of(turns, first)) else {
             return Vec::new();
         };
-        // A lone block's equations fit too many, so only those that a cell may have are tried.
-        let identities = if turns.len() < LEAST_TURNS { 2 * CELL_IDS } else { ALL_IDENTITIES };
+        // Fewer equations fit too many, so only those that a cell may have are tried.
+        let identities = if turns.len() < LEAST_TURNS { CELL_IDENTITIES } else { ALL_IDENTITIES };
         let is_solved = equations.freedom() <= MOST_FREEDOM;
         let count = if is_solved { 1 << equations.freedom() } else { identities as usize };
         if !is_solved && !is_worth_all || count > self.seeds_left {
@@ -186,7 +195,7 @@ impl Solver<'_> {
             weighed.max_by(|a, b| a.nats.total_cmp(&b.nats))
         };
         if let Some(known) = best(&mut self.all.iter().copied()) {
-            return Some(known.end);
+            return Some(known.blocks.end);
         }
         let first = first_crb * comb.per_block();
         // Where there are pilots to spare, the precoding may change with each PRB bundle (TS 38.214 5.1.2.3).
@@ -205,7 +214,9 @@ impl Solver<'_> {
                 best(&mut references.map(|reference| Identity { reference, ..Identity::new(self.cell_id) }));
         }
         self.all.extend(found.as_ref().map(|own| own.identity));
-        found.map(|own| own.end)
+        let end = found.as_ref().map(|own| own.blocks.end);
+        self.solutions.extend(found.filter(|_| comb != Comb::Control));
+        end
     }
 }
 
@@ -227,8 +238,16 @@ struct Window {
 struct Solution {
     identity: Identity,
     nats: f32,
-    /// The block up to which it agrees.
-    end: usize,
+    /// Those that agree with it.
+    blocks: Range<usize>,
+}
+
+impl Solution {
+    /// Data that are QPSK give chance a try in each symbol. Real pilots are solved again once `other` is known.
+    fn may_be_data_of(&self, other: &Self) -> bool {
+        let overlaps = self.blocks.start < other.blocks.end && other.blocks.start < self.blocks.end;
+        overlaps && self.nats < other.nats.min(SOLVED_NATS + CHOICE_NATS)
+    }
 }
 
 impl Window {
@@ -250,15 +269,16 @@ impl Window {
         // The equations also tied each pair of blocks together.
         let tied = (self.blocks.len() / 2) as f32 * QPSK_NATS;
         let nats = tied + (0..map.powers.symbols).map(of_symbol).sum::<f32>();
-        let least = if row.comb == Comb::Control || self.blocks.len() == 1 {
-            SOLVED_CONTROL_NATS
-        } else {
-            SOLVED_NATS
+        let least = if row.comb == Comb::Control { SOLVED_CONTROL_NATS } else { SOLVED_NATS };
+        // The CDM groups beside another DM-RS mostly hold its data.
+        let is_beside = |run: &Run| {
+            run.nats > STRONG_NATS && run.row.symbol == row.symbol && run.blocks.contains(&self.blocks.start)
         };
-        (nats > least + if self.is_at_edge { 0.0 } else { CHOICE_NATS }).then_some(Solution {
+        let is_alone = self.is_at_edge && (row.comb == Comb::Control || !map.runs.iter().any(is_beside));
+        (nats > least + if is_alone { 0.0 } else { CHOICE_NATS }).then_some(Solution {
             identity,
             nats,
-            end,
+            blocks: self.blocks.start..end,
         })
     }
 }

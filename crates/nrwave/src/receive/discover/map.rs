@@ -26,8 +26,11 @@ const BRIDGED_NATS: f32 = -4.0;
 const LEAST_SHARE: f32 = 0.03;
 /// The share that is expected until the slot's pilots have shown theirs.
 const FIRST_SHARE: f32 = 0.1;
-/// Elements whose mean square power exceeds the square of their mean power by this factor are not all QPSK.
-const UNEVEN: f32 = 1.25;
+/// Elements are not all QPSK if their powers vary by this much, in squares of their mean, and by so many times the
+/// noise's share besides; or by that much.
+const QPSK_VARIANCE: f32 = 0.1;
+const NOISE_FACTOR: f32 = 4.0;
+const MOST_QPSK_VARIANCE: f32 = 0.25;
 /// A block or a CDM group with less than this share of the pilots' power is empty beside them.
 pub(super) const EMPTY_SHARE: f32 = 0.2;
 /// Pilots under this share of their block's power have leaked from another port, and those under so many times the noise
@@ -162,17 +165,20 @@ impl<'a> PilotMap<'a> {
         matches
     }
 
+    /// Whether all elements of `block` have about the same power.
+    pub fn may_be_qpsk(&self, symbol: usize, block: usize) -> bool {
+        let (mean, all) = (self.powers.mean(symbol, block), self.powers.of(symbol, block));
+        let variance = all.iter().map(|power| (power / mean - 1.0).powi(2)).sum::<f32>() / all.len() as f32;
+        variance < (QPSK_VARIANCE + NOISE_FACTOR * self.scatter / mean).min(MOST_QPSK_VARIANCE)
+    }
+
     fn weigh(&self, row: Row, first_block: usize, matches: &mut [Match]) {
-        let is_uneven = |block: usize| {
-            let (mean, all) = (self.powers.mean(row.symbol, block), self.powers.of(row.symbol, block));
-            all.iter().map(|power| (power / mean).powi(2)).sum::<f32>() > UNEVEN * all.len() as f32
-        };
         let least = if self.is_even() { 0.0 } else { LEAST_SNR * self.fill.floor() };
         for (block, own) in (first_block..).zip(matches) {
             own.weigh(row.comb, self.scatter, QPSK_NATS);
             if own.power <= least.max(LEAKED_SHARE * self.powers.mean(row.symbol, block)) {
                 own.nats = [MISMATCH_NATS; 3];
-            } else if own.best() > 0.0 && row.comb != Comb::Control && is_uneven(block) {
+            } else if own.best() > 0.0 && row.comb != Comb::Control && !self.may_be_qpsk(row.symbol, block) {
                 own.weigh(row.comb, self.scatter, QAM_NATS);
             }
         }

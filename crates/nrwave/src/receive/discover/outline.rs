@@ -83,6 +83,7 @@ struct Column {
     /// The symbols of SS/PBCH blocks, and those of PDCCHs.
     hidden: SymbolSet,
     control: SymbolSet,
+    has_tone: bool,
 }
 
 pub(super) struct Outliner<'a> {
@@ -156,6 +157,7 @@ impl<'a> Outliner<'a> {
                 any: of_symbols(&|symbol| map.fill.of_any(symbol, block)),
                 hidden,
                 control: control[block],
+                has_tone: map.powers.has_tone(block),
             }
         };
         Self {
@@ -265,9 +267,10 @@ impl<'a> Outliner<'a> {
         let of_other = |group: usize| {
             self.group_nats(kin, block, seen, group)[usize::from(group >= template.groups_without_data)]
         };
-        self.pilot_nats(template, block)
-            + others.map(of_other).sum::<f32>()
-            + self.fill_nats(block, timing.symbols.clone(), timing.dmrs_symbols)
+        let nats = self.pilot_nats(template, block) + others.map(of_other).sum::<f32>();
+        // Pilots that a tone may have spoilt do not speak against a channel.
+        let least = if self.columns[block].has_tone { HIDDEN_NATS } else { f32::MIN };
+        nats.max(least) + self.fill_nats(block, timing.symbols.clone(), timing.dmrs_symbols)
     }
 
     /// Those of `symbols` that are `partly` filled may hold a DM-RS alone.

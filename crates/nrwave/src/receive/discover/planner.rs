@@ -6,11 +6,11 @@ use nrwave_phy::carrier::{Carrier, Crb, SUBCARRIERS_PER_BLOCK};
 use nrwave_phy::channel::Receiver;
 use nrwave_phy::coding::polar::PolarScratch;
 use nrwave_phy::grid::{Grid, Reserved};
-use nrwave_phy::id::CellId;
 use nrwave_phy::reference::DmrsType;
 use nrwave_phy::transport::SchScratch;
 
 use super::cell::{Cell, Learnt, SlotContext};
+use super::clues::Clue;
 use super::content::Reader;
 use super::control::{ControlFinder, FoundControl};
 use super::drift::{Drift, Ratios};
@@ -50,6 +50,7 @@ pub(crate) struct FoundSlot {
     pub plans: [SlotPlan; 2],
     pub channels: Vec<Arc<Channel>>,
     pub learnt: Learnt,
+    pub clues: Vec<Clue>,
     pub drift: Drift,
     /// The sum of its blocks' power.
     pub power: f32,
@@ -71,6 +72,7 @@ pub(crate) struct Planner {
 struct Outline {
     controls: Vec<FoundControl>,
     pieces: Vec<Piece>,
+    clues: Vec<Clue>,
     drift: Drift,
     /// For each block, the symbols that are filled.
     filled: Vec<SymbolSet>,
@@ -85,7 +87,8 @@ impl Planner {
 
     /// What can be found before the phase term is known: the shapes without their modulation, and the drift.
     pub fn survey(&mut self, cell: &Cell, context: &SlotContext, grid: &mut Grid) -> FoundSlot {
-        let Outline { controls, pieces, mut drift, filled, noise, power } = self.outline(cell, context, grid);
+        let Outline { controls, pieces, clues, mut drift, filled, noise, power } =
+            self.outline(cell, context, grid);
         let (carrier, slot_in_frame) = (&cell.carrier, context.slot_in_frame);
         let (reserved, receiver) = (&reserved(carrier, context, &controls), &mut self.receiver);
         let mut reader = Reader { carrier, grid, slot_in_frame, reserved, noise, receiver };
@@ -97,14 +100,14 @@ impl Planner {
             .into_iter()
             .map(|piece| FoundShared { shape: piece.shape, outcome: None, noise_share: None })
             .collect();
-        let mut found = FoundSlot { controls, shared, drift, power, ..FoundSlot::default() };
+        let mut found = FoundSlot { controls, shared, clues, drift, power, ..FoundSlot::default() };
         found.sum_up(carrier, context, &filled);
         found
     }
 
     /// A DM-RS that hops is left in `grid` as one that does not, which is what the plans expect.
     pub fn plan(&mut self, cell: &Cell, context: &SlotContext, grid: &mut Grid) -> FoundSlot {
-        let Outline { mut controls, pieces, mut drift, filled, noise, power } =
+        let Outline { mut controls, pieces, clues, mut drift, filled, noise, power } =
             self.outline(cell, context, grid);
         let (carrier, slot_in_frame) = (&cell.carrier, context.slot_in_frame);
         let (reserved, receiver) = (&reserved(carrier, context, &controls), &mut self.receiver);
@@ -124,7 +127,7 @@ impl Planner {
             FoundShared { shape, outcome: None, noise_share }
         }));
 
-        let mut found = FoundSlot { controls, shared, drift, power, ..FoundSlot::default() };
+        let mut found = FoundSlot { controls, shared, clues, drift, power, ..FoundSlot::default() };
         found.sum_up(carrier, context, &filled);
         found.add_plans(carrier, slot_in_frame, reserved, grid);
         found
@@ -201,7 +204,23 @@ impl Planner {
             (0..powers.symbols).filter(|&symbol| map.fill.of_block(symbol, block) > FILLED_NATS).collect()
         };
         let filled = (0..powers.blocks).map(filled).collect();
-        Outline { controls, pieces, drift, filled, noise: map.noise, power: powers.total() }
+        // A few pilots may match a known identity by chance.
+        let mut explained = claims(carrier, context, &controls);
+        for Piece { shape, is_sure, .. } in &pieces {
+            let doubted = if *is_sure || !shape.sequences.is_empty() {
+                SymbolSet::default()
+            } else {
+                shape.dmrs_symbols
+            };
+            claim(
+                &mut explained,
+                carrier,
+                &shape.blocks,
+                shape.symbols.clone().collect::<SymbolSet>() - doubted,
+            );
+        }
+        let clues = Clue::gather(map, &explained);
+        Outline { controls, pieces, clues, drift, filled, noise: map.noise, power: powers.total() }
     }
 }
 
@@ -272,7 +291,7 @@ impl FoundSlot {
             };
             // Unless an identity is configured, both values of n_SCID have the cell's.
             let twin = Some(Identity { n_scid: !identity.n_scid, ..identity })
-                .filter(|own| own.reference == 0 && CellId::new(own.id.into()).is_ok());
+                .filter(|own| own.reference == 0 && own.may_be_cell_id());
             self.learnt
                 .identities
                 .extend(twin.into_iter().chain([identity]).filter(|_| shape.sequences.is_empty()));

@@ -15,6 +15,9 @@ const MOST_DISTORTION_SHARE: f32 = 0.02;
 const LEAST_SNR: f32 = 3.0;
 /// No element counts for more, so that the few of a CSI-RS decide nothing.
 const MOST_ELEMENT_NATS: f32 = 1.2;
+/// A tone has so many times its block's mean power, in that share of the symbols.
+const TONE_FACTOR: f32 = 2.0;
+const TONE_SHARE: f32 = 0.7;
 
 /// The power in each element of a slot, summed over the ports.
 pub(super) struct Powers {
@@ -50,6 +53,19 @@ impl Powers {
 
     pub fn of_group(&self, symbol: usize, block: usize, comb: Comb, group: usize) -> f32 {
         comb.sum(self.of(symbol, block), group) / comb.per_block() as f32
+    }
+
+    /// Whether one subcarrier of `block` stands out all through the slot, as a spur or a DC offset does.
+    pub fn has_tone(&self, block: usize) -> bool {
+        let mut counts = [0.0; SUBCARRIERS_PER_BLOCK];
+        for symbol in 0..self.symbols {
+            let least = TONE_FACTOR * self.mean(symbol, block);
+            counts
+                .iter_mut()
+                .zip(self.of(symbol, block))
+                .for_each(|(count, &own)| *count += f32::from(own > least));
+        }
+        counts.iter().any(|&count| count > TONE_SHARE * self.symbols as f32)
     }
 
     pub fn total(&self) -> f32 {

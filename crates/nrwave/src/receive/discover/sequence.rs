@@ -19,6 +19,9 @@ const SEED_BITS: usize = 31;
 const CONSTANT: u32 = 1 << SEED_BITS;
 /// The seed has 2 N_ID + n_SCID in so many low bits, and the symbol's number in the rest.
 const IDENTITY_BITS: u32 = 17;
+/// The values of those bits, and the lowest of them, which have a physical cell identity (TS 38.211 7.4.2.1).
+pub(super) const ALL_IDENTITIES: u32 = 1 << IDENTITY_BITS;
+pub(super) const CELL_IDENTITIES: u32 = 2 * 1008;
 /// The end of the furthest carrier (TS 38.331 SCS-SpecificCarrier).
 const MOST_BLOCKS: usize = 2199 + 275;
 
@@ -40,7 +43,7 @@ static TERMS: LazyLock<Vec<u32>> = LazyLock::new(|| {
 });
 
 /// Where a DM-RS lies in frequency.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Comb {
     Type1,
     Type2,
@@ -109,6 +112,10 @@ pub(crate) struct Identity {
 impl Identity {
     pub fn new(id: u16) -> Self {
         Self { id, n_scid: false, reference: 0 }
+    }
+
+    pub fn may_be_cell_id(self) -> bool {
+        2 * u32::from(self.id) < CELL_IDENTITIES
     }
 
     /// The CDM groups of `comb` that it may be on. What counts from CORESET 0 has DCI 1_0's DM-RS (TS 38.214 5.1.6.2).

@@ -25,6 +25,9 @@ const MOST_TURN: f32 = 0.5;
 const LEAST_SHARE: f32 = 0.01;
 const MISFIT_FACTOR: f32 = 4.0;
 const MOST_MISFIT: f32 = 0.35;
+/// The sequences of two neighbours may pass for one. Unless that share of the pilots fits, this least share is tried too.
+const FITTING_SHARE: f32 = 0.9;
+const FLAT_SHARE: f32 = 0.001;
 /// So many blocks of a neighbour's data may pass for a comb.
 const MOST_STRAYS: usize = 4;
 /// What a block of a sequence counts. A lone one has too few pilots to count as much.
@@ -47,6 +50,8 @@ pub(crate) struct Fit {
     pub blocks: usize,
     /// The pilots that fit, less a multiple of those that do not.
     pub worth: f32,
+    /// The share of their power that is left.
+    misfit: f32,
     /// The radians that a delay adds from one pilot to the next.
     pub turn: f32,
 }
@@ -72,7 +77,12 @@ impl Sequence {
 
     /// The one that `pilots` start with, if noise is `noise_share` of their power.
     pub fn starting(pilots: &[Complex32], noise_share: f32) -> Option<Fit> {
-        let (seen, most) = (turns(pilots), (MISFIT_FACTOR * (noise_share + LEAST_SHARE)).min(MOST_MISFIT));
+        Self::within(pilots, most_misfit(noise_share + LEAST_SHARE))
+    }
+
+    /// The same with a misfit under `most`.
+    fn within(pilots: &[Complex32], most: f32) -> Option<Fit> {
+        let seen = turns(pilots);
         let widths =
             (1..=(pilots.len() / PER_BLOCK).min(MOST_BLOCKS)).filter(|&own| TransformPrecoder::allows(own));
         let fits = widths.flat_map(|blocks| {
@@ -85,10 +95,40 @@ impl Sequence {
                 let turn = sum.arg().clamp(-MOST_TURN, MOST_TURN);
                 let misfit = 1.0 - (sum * Complex32::cis(-turn)).re / energy;
                 let sequence = Self { is_alternating, ..*sequence };
-                Fit { sequence, blocks, worth: seen.len() as f32 * (1.0 - misfit / most), turn }
+                Fit { sequence, blocks, worth: worth(blocks, misfit, most), misfit, turn }
             })
         });
         fits.filter(|fit| fit.worth > 0.0).max_by(|a, b| a.worth.total_cmp(&b.worth))
+    }
+
+    /// Those that follow each other in `pilots`, each with its first block.
+    fn along(pilots: &[Complex32], noise_share: f32) -> Vec<(usize, Fit)> {
+        let most = most_misfit(noise_share + LEAST_SHARE);
+        let total = |fits: &[(usize, Fit)]| -> f32 {
+            fits.iter().map(|(_, own)| worth(own.blocks, own.misfit, most)).sum()
+        };
+        let lenient = Self::along_within(pilots, most);
+        if lenient.is_empty() || total(&lenient) > FITTING_SHARE * pilots.len() as f32 {
+            return lenient;
+        }
+        let strict = Self::along_within(pilots, most_misfit(noise_share + FLAT_SHARE));
+        if total(&strict) > total(&lenient) { strict } else { lenient }
+    }
+
+    /// A sequence that is moved by some blocks looks much like itself with a delay, so the first to fit need not be right.
+    fn along_within(pilots: &[Complex32], most: f32) -> Vec<(usize, Fit)> {
+        let (mut found, mut open) = (Vec::new(), Vec::new());
+        open.push(0..pilots.len() / PER_BLOCK);
+        while let Some(blocks) = open.pop() {
+            let from = |first: usize| {
+                Some((first, Self::within(&pilots[first * PER_BLOCK..blocks.end * PER_BLOCK], most)?))
+            };
+            let fits = blocks.clone().take(MOST_STRAYS + 1).filter_map(from);
+            let Some((first, fit)) = fits.max_by(|a, b| a.1.worth.total_cmp(&b.1.worth)) else { continue };
+            open.extend([blocks.start..first, first + fit.blocks..blocks.end]);
+            found.push((first, fit));
+        }
+        found
     }
 
     /// The one that a receiver expects if it knows nothing of hopping.
@@ -109,6 +149,15 @@ impl Sequence {
             .zip(sent)
             .for_each(|(seen, (own, other))| *seen *= other * own.conj());
     }
+}
+
+/// For pilots of which this share is expected to be error.
+fn most_misfit(share: f32) -> f32 {
+    (MISFIT_FACTOR * share).min(MOST_MISFIT)
+}
+
+fn worth(blocks: usize, misfit: f32, most: f32) -> f32 {
+    (blocks * PER_BLOCK - 1) as f32 * (1.0 - misfit / most)
 }
 
 fn turns(pilots: &[Complex32]) -> Vec<Complex32> {
@@ -144,17 +193,13 @@ impl SpreadPilots {
             for stretch in combs.chunk_by(|a, b| a + 1 == *b) {
                 let [own, other] = [cdm_group, 1 - cdm_group]
                     .map(|group| stretch.iter().map(|&block| power(block, group)).sum::<f32>());
-                let (mut start, end) = (stretch[0], stretch[0] + stretch.len());
-                let seen =
-                    map.grid.symbol(map.loudest_port(symbol, start..end, Comb::Type1, cdm_group), symbol);
-                let from = |start: usize| {
-                    let pilots: Vec<Complex32> =
-                        subcarriers(&(start..end), cdm_group).map(|k| seen[k]).collect();
-                    Some((start, Sequence::starting(&pilots, other / own)?))
-                };
-                while let Some((first, fit)) = (start..end).take(MOST_STRAYS + 1).find_map(from) {
-                    start = first + fit.blocks;
-                    found.push(Self { symbol, blocks: first..start, cdm_group, sequence: fit.sequence });
+                let blocks = stretch[0]..stretch[0] + stretch.len();
+                let port = map.loudest_port(symbol, blocks.clone(), Comb::Type1, cdm_group);
+                let seen = map.grid.symbol(port, symbol);
+                let pilots: Vec<Complex32> = subcarriers(&blocks, cdm_group).map(|k| seen[k]).collect();
+                for (first, fit) in Sequence::along(&pilots, other / own) {
+                    let blocks = blocks.start + first..blocks.start + first + fit.blocks;
+                    found.push(Self { symbol, blocks, cdm_group, sequence: fit.sequence });
                 }
             }
         }

@@ -2,12 +2,17 @@
 
 use std::ops::Range;
 
+use nrwave_phy::carrier::Crb;
+
 use super::content::Reader;
 use super::levels::Levels;
 use super::pieces::Piece;
 use super::shape::Shape;
 use super::timing::Timing;
 use crate::plan::SymbolSet;
+
+/// A tone between two blocks spoils both.
+const MOST_SPOILT_BLOCKS: usize = 2;
 
 /// Splits pieces where the level or the modulation changes, and joins those that nothing tells apart.
 pub(super) fn join(pieces: Vec<Piece>, reader: &mut Reader) -> Vec<Shape> {
@@ -57,7 +62,31 @@ pub(super) fn join(pieces: Vec<Piece>, reader: &mut Reader) -> Vec<Shape> {
             }
         }
     }
-    joined.into_iter().map(|(shape, _)| shape).collect()
+    let mut shapes = joined.into_iter().map(|(shape, _)| shape).collect();
+    restore_spoilt(&mut shapes);
+    shapes
+}
+
+/// A spur changes the level of a block or two, and hides their modulation. They belong to the channel around them.
+fn restore_spoilt(shapes: &mut Vec<Shape>) {
+    for index in (0..shapes.len()).rev() {
+        let own = &shapes[index];
+        if own.modulation.is_some() || own.blocks.len() > MOST_SPOILT_BLOCKS {
+            continue;
+        }
+        let beside = [own.blocks[0].0.wrapping_sub(1), own.blocks[own.blocks.len() - 1].0 + 1];
+        let is_around = |other: &Shape| {
+            (&other.symbols, other.dmrs.scrambling_ids) == (&own.symbols, own.dmrs.scrambling_ids)
+                && other.sequences.is_empty()
+                && !other.overlaps(own)
+                && beside.iter().all(|&crb| other.blocks.contains(&Crb(crb)))
+        };
+        let Some(around) = shapes.iter().position(is_around) else { continue };
+        let blocks = own.blocks.clone();
+        shapes[around].blocks.extend(blocks);
+        shapes[around].blocks.sort_unstable();
+        shapes.remove(index);
+    }
 }
 
 /// The DM-RS of users that follow each other may pass for that of one, but not their data.

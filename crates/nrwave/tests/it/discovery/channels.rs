@@ -1,25 +1,11 @@
 //! The carrier and its shared channels.
 
-use nrwave::analyze::{Analysis, Crc, Verdict};
+use nrwave::analyze::{Crc, Verdict};
 use nrwave::iq::Recording;
 use nrwave::{Complex32, analyze};
 
-use super::{discover, of_kind, recording, searching};
+use super::{CARRIER, assert_evm, discover, has_finding, recording, samples, searching};
 use crate::support::{Folder, assert_contains, text};
-
-const CARRIER: &str = "version = 1\nduration_ms = 1\n\
-    carrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 77, center_frequency_mhz = 3500.115 }\n";
-
-fn has_finding(analysis: &Analysis, kind: &str) -> bool {
-    analysis.findings.iter().any(|finding| finding.kind == kind)
-}
-
-/// Noise of 40 dB gives 1 %, and the channel estimate adds a little.
-fn assert_evm(analysis: &Analysis, kind: &str, count: usize) {
-    let evms: Vec<_> = of_kind(analysis, kind).map(|own| own.evm_percent).collect();
-    assert_eq!(evms.len(), count, "{:?}", analysis.allocations);
-    assert!(evms.iter().all(|evm| evm.is_some_and(|percent| (0.85..1.25).contains(&percent))), "{evms:?}");
-}
 
 #[test]
 fn sib1_states_the_carrier() {
@@ -101,6 +87,29 @@ fn a_device_is_found_with_either_waveform() {
     }
 }
 
+/// The neighbour's data may pass for a comb, which moves the sequence by a block.
+#[test]
+fn spread_users_side_by_side_keep_their_blocks() {
+    let user =
+        |name: &str, keys: &str| format!("[pusch.{name}]\nrnti = 1\ntransform_precoding = true\n{keys}\n");
+    let mut options = searching();
+    options.signal_options.bandwidth_mhz = Some(10);
+    let text = [
+        format!("link = 'uplink'\n{CARRIER}impairments.snr_db = 40\n"),
+        user("a", "num_rb = 4\nmodulation = 'pi/2-BPSK'\ndmrs.additional_position = 0"),
+        user(
+            "b",
+            "start_rb = 4\nnum_rb = 20\nmodulation = 'QPSK'\nmapping_type = 'B'\nstart_symbol = 3\ndmrs.additional_position = 3",
+        ),
+    ];
+    let analysis = analyze(&recording(&text.concat()), &options).unwrap();
+    let places = analysis
+        .allocations
+        .iter()
+        .map(|own| (own.crbs[0], own.crbs.len(), own.start_symbol, own.num_symbols));
+    assert_eq!(places.collect::<Vec<_>>(), [(0, 4, 0, 14), (4, 20, 3, 11)].repeat(2));
+}
+
 #[test]
 fn decisions_that_cannot_be_trusted_are_named() {
     let at = |snr_db: u32| {
@@ -168,9 +177,8 @@ fn users_share_the_blocks_in_time_or_by_their_identities() {
             1000 + 2 * port,
             [77, 5000][port]
         );
-        let (own, mut samples) = (recording(&text), vec![Complex32::ZERO; 15360]);
-        own.read(0, 0, &mut samples).unwrap();
-        (samples, own.metadata().clone())
+        let own = recording(&text);
+        (samples(&own), own.metadata().clone())
     };
     let [(first, metadata), (second, _)] = [0, 1].map(user);
     let both: Vec<_> = first.into_iter().zip(second).flat_map(<[_; 2]>::from).collect();

@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::{recording, searching};
+use super::{recording, samples, searching};
 
 const RATE_HZ: f64 = 7.68e6;
 
@@ -47,10 +47,7 @@ fn after_a_slot(rest: impl IntoIterator<Item = Complex32>) -> Vec<Complex32> {
         "version = 1\nduration_ms = 1\ncarrier = { bandwidth_mhz = 5, scs_khz = 15, cell_id = 3 }\n\
          pdsch.a = { rnti = 1, modulation = 'QPSK' }",
     );
-    let mut samples = vec![Complex32::ZERO; slot.len() as usize];
-    slot.read(0, 0, &mut samples).unwrap();
-    samples.extend(rest);
-    samples
+    samples(&slot).into_iter().chain(rest).collect()
 }
 
 #[test]

@@ -118,11 +118,13 @@ fn scenario(rng: &mut impl Rng, margin_db: f64) -> (String, Vec<Truth>) {
 struct Score {
     sent: usize,
     exact: usize,
+    /// Those found otherwise than they were sent.
+    wrong: usize,
     /// Those found where nothing was sent.
     invented: usize,
 }
 
-fn score(seeds: std::ops::Range<u64>, margin_db: f64, tell: impl Fn(&str)) -> Score {
+fn score(seeds: impl IntoIterator<Item = u64>, margin_db: f64, tell: impl Fn(&str)) -> Score {
     let mut score = Score::default();
     for seed in seeds {
         let (text, truths) = scenario(&mut ChaCha8Rng::seed_from_u64(seed), margin_db);
@@ -133,6 +135,7 @@ fn score(seeds: std::ops::Range<u64>, margin_db: f64, tell: impl Fn(&str)) -> Sc
         let touches = |own: &Truth, truth: &Truth| own.crbs.iter().any(|crb| truth.crbs.contains(crb));
         score.sent += truths.len();
         score.exact += truths.len() - missed.len();
+        score.wrong += wrong.len();
         score.invented += wrong.iter().filter(|own| !truths.iter().any(|truth| touches(own, truth))).count();
         if !missed.is_empty() || !wrong.is_empty() {
             tell(&format!("seed {seed}\n{text}missed {missed:?}\nwrong {wrong:?}\n"));
@@ -141,14 +144,29 @@ fn score(seeds: std::ops::Range<u64>, margin_db: f64, tell: impl Fn(&str)) -> Sc
     score
 }
 
-/// With `NRWAVE_CASES`, `NRWAVE_MARGIN_DB` and `--nocapture` it gives the table of `docs/discovery.md`.
+/// With `NRWAVE_SEED`, `NRWAVE_CASES`, `NRWAVE_MARGIN_DB` and `--nocapture` it gives the table of `docs/discovery.md`.
 #[test]
 fn random_allocations_are_found_exactly() {
     let setting =
         |name: &str, default: i64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
     let (cases, margin_db) = (setting("NRWAVE_CASES", 8), setting("NRWAVE_MARGIN_DB", 10));
-    let score = score(0..cases as u64, margin_db as f64, |fault| println!("{fault}"));
+    let first = setting("NRWAVE_SEED", 0) as u64;
+    let score = score(first..first + cases as u64, margin_db as f64, |fault| println!("{fault}"));
     println!("{margin_db:+} dB: {score:?}");
     assert_eq!(score.invented, 0);
     assert!(margin_db < 10 || 100 * score.exact >= 99 * score.sent, "{score:?}");
+}
+
+/// A symbol at 60 kHz that passes for a DM-RS at 120 kHz; two blocks of type 2 with an identity that nothing else shows;
+/// and data that pass for pilots, after a DM-RS and beside it.
+#[test]
+fn chance_and_few_pilots_mislead_nothing() {
+    score([74, 80, 97, 1062], 10.0, |fault| panic!("{fault}"));
+}
+
+/// The twelve pilots of one user fit the identities 172 and 844 alike.
+#[test]
+fn an_identity_in_doubt_is_not_reported() {
+    let score = score([75], 10.0, |_| ());
+    assert_eq!((score.sent, score.exact, score.wrong), (6, 3, 0));
 }

@@ -68,6 +68,12 @@ impl<'a> Searcher<'a> {
         }))
     }
 
+    /// Starts again, with I and Q swapped.
+    pub fn mirror(&mut self) {
+        self.sources.iter_mut().for_each(|source| source.mirrored = true);
+        self.long_searches = LONG_SEARCHES;
+    }
+
     pub fn source(&self) -> &OfdmSource<'a> {
         &self.sources[0]
     }

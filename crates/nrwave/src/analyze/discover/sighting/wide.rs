@@ -20,7 +20,6 @@ const LEAST_AGREEMENT: f32 = 0.8;
 const LONG_TURNS: usize = 32;
 /// A frequency error leaks a copy of the pilots to their neighbours, with under this share of the mean power.
 const LEAKED_SHARE: f32 = 0.2;
-const LAST_CELL_ID: u16 = 1007;
 
 /// Each with another origin, until one `is_enough`.
 pub(super) fn sightings(rows: &Rows, is_enough: impl Fn(&Sighting) -> bool) -> Vec<Sighting> {
@@ -176,7 +175,7 @@ impl Solver<'_> {
             let further = count(&mut (1..).map(|back| -back)) + count(&mut (pairs..));
             // A CSI-RS and the PBCH's DM-RS have the PDCCH's comb, and a seed that may pass for its own in one symbol.
             let is_long =
-                turns.len() + further >= LONG_TURNS && (comb != Comb::Control || identity.id <= LAST_CELL_ID);
+                turns.len() + further >= LONG_TURNS && (comb != Comb::Control || identity.may_be_cell_id());
             if !(is_repeated || is_long) || comb == Comb::Control && identity.n_scid {
                 return None;
             }
