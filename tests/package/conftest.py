@@ -2,7 +2,7 @@
 
 import json
 import subprocess
-import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,7 @@ def command():
     """Runs the package's own command. Gives its JSON, or with status 2 its message."""
 
     def run(line, status=0):
-        program = Path(sys.executable).with_name("nrwave")
+        program = Path(sysconfig.get_path("scripts"), "nrwave")
         result = subprocess.run(
             [program, *line.split(), "--json"],
             check=False,

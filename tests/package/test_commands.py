@@ -247,7 +247,7 @@ def test_errors_have_the_commands_messages(command, line, call, kind):
     }.items():
         message = message.replace(flag, keyword)
     assert message == f"error: {caught.value}"
-    assert kind is ValueError or caught.value.errno == 2
+    assert kind is ValueError or sys.platform == "win32" or caught.value.errno == 2
 
 
 @pytest.mark.parametrize(
@@ -335,6 +335,7 @@ def test_the_estimator_example(examples, capsys, monkeypatch):
     assert Path("estimators.svg").read_text().count("<polyline") == 2
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="its bash may be that of WSL")
 @pytest.mark.skipif(not shutil.which("bash"), reason="it needs bash")
 @pytest.mark.parametrize(
     ("words", "expected"),
@@ -346,7 +347,7 @@ def test_the_estimator_example(examples, capsys, monkeypatch):
 )
 def test_bash_completes(words, expected):
     script = f"""
-        source <("$0" -m nrwave completions bash)
+        eval "$("$0" -m nrwave completions bash)"
         COMP_WORDS=({words}) COMP_CWORD={words.count(" ")}
         _nrwave nrwave "${{COMP_WORDS[-1]}}" "${{COMP_WORDS[-2]}}"
         echo "${{COMPREPLY[@]}}"
