@@ -10,7 +10,7 @@ use super::setup::Setup;
 use crate::analyze::stepped::Step;
 use crate::analyze::{Analysis, AnalyzeOptions, Check, Effect, ExpectedSignal, Finding, analyze};
 use crate::iq::{CaptureInfo, Recording};
-use crate::output::is_standard_stream;
+use crate::output::{Kind, is_standard_stream};
 use crate::preset::test_model::TestModel;
 use crate::requirements::{Clause, Requirements, Test};
 use crate::{Error, Result};
@@ -117,7 +117,7 @@ impl<'a> Capture<'a> {
 
     fn open(&self) -> Result<Recording<'static>> {
         let file = &self.planned.file;
-        if is_standard_stream(file) || file.metadata().is_ok_and(|own| !own.is_file()) {
+        if is_standard_stream(file) || Kind::of(file).is_ok_and(|kind| kind != Kind::File) {
             return Err(Error::malformed(file, "this is no file; save the capture in one"));
         }
         Recording::open(file, &self.planned.read)

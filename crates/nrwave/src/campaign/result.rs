@@ -175,7 +175,7 @@ pub struct FileDigest {
 impl FileDigest {
     /// `None` unless `path` is a file that can be read again.
     pub(super) fn of(path: &Path) -> Result<Option<Self>> {
-        let Some(name) = path.file_name().filter(|_| path.is_file()) else { return Ok(None) };
+        let Some(name) = path.file_name().filter(|_| crate::output::is_file(path)) else { return Ok(None) };
         let mut file = File::open(path).map_err(Error::io(path))?;
         let mut hash = Sha256::new();
         let mut block = vec![0; 1 << 18];

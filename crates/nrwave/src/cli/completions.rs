@@ -9,7 +9,7 @@ use crate::Result;
 
 const EXAMPLES: &str = "\
 Examples:
-  source <(nrwave completions bash)
+  eval \"$(nrwave completions bash)\"
   nrwave completions zsh > ~/.zfunc/_nrwave
   nrwave completions fish > ~/.config/fish/completions/nrwave.fish";
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::ArgMatches;
 use toml::{Table, Value};
 
-use crate::output::protect;
+use crate::output::{is_file, protect};
 use crate::scenario::Document;
 
 /// The arguments that name such files, in whichever command has them.
@@ -17,7 +17,7 @@ const PAYLOAD_KEY: &str = "payload_file";
 pub(super) fn protect_named(command: &ArgMatches) {
     let paths = |id| command.try_get_many::<PathBuf>(id).into_iter().flatten().flatten().cloned();
     let assignments = command.try_get_many::<String>("set").into_iter().flatten().flatten();
-    let scenarios = || paths(SCENARIO).filter(|path| path.is_file());
+    let scenarios = || paths(SCENARIO).filter(|path| is_file(path));
     let inputs = (scenarios().chain(OTHERS.into_iter().flat_map(paths)))
         .chain(scenarios().flat_map(|path| payloads_of_file(&path)))
         .chain(assignments.flat_map(|assignment| payloads_of_assignment(assignment)));

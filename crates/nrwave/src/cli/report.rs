@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::output::{OutputFile, collide, follow_links, is_standard_stream};
+use crate::output::{OutputFile, collide, follow_links, is_pipe_or_device, is_standard_stream};
 pub(super) use crate::report::title;
 use crate::{Error, Result};
 
@@ -15,7 +15,7 @@ pub(super) fn create<'a>(path: &Path, others: impl IntoIterator<Item = &'a Path>
     let is_html = target
         .extension()
         .is_some_and(|own| ["html", "htm"].iter().any(|html| own.eq_ignore_ascii_case(html)));
-    if is_html || path.metadata().is_ok_and(|existing| !existing.is_file()) {
+    if is_html || is_pipe_or_device(path) {
         Ok(file)
     } else {
         Err(Error::invalid(format!("--report: {} is no HTML file; end the name in .html", target.display())))

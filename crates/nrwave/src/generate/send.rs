@@ -7,7 +7,7 @@ use nrwave_phy::dsp::vector;
 
 use super::{Generation, Generator, warnings};
 use crate::iq::{Format, Stream, WriteOptions, Writer};
-use crate::output::is_standard_stream;
+use crate::output::{is_standard_stream, stdout_is_file};
 use crate::scenario::{Document, SignalOptions};
 use crate::zmq::{self, Address, SocketType};
 use crate::{Complex32, Error, Result, Scenario};
@@ -29,7 +29,7 @@ impl Generator {
         mut warn: impl FnMut(&str) + Send,
     ) -> Result<()> {
         let path = path.as_ref();
-        if !Stream::is_named(path) || is_standard_stream(path) && Path::new("/dev/stdout").is_file() {
+        if !Stream::is_named(path) || is_standard_stream(path) && stdout_is_file() {
             return Err(Error::invalid(
                 "--loop would fill the disk; write to a pipe or a socket, or give --duration",
             ));

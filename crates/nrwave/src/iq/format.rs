@@ -7,7 +7,7 @@ use std::str::FromStr;
 use super::Datatype;
 use super::decode::Scalar;
 use super::metadata::{PEAK_VOLT_DBM, RMS_VOLT_DBM};
-use crate::output::is_standard_stream;
+use crate::output::{is_pipe_or_device, is_standard_stream};
 use crate::{Error, Result};
 
 /// A file format for I/Q samples.
@@ -197,10 +197,9 @@ impl Format {
 
     /// The format that a file's extension stands for, in any case. `-`, pipes and devices are `cf32`.
     pub fn from_path(path: &Path) -> Result<Self> {
-        let is_stream = || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir());
         match Self::named_by(path) {
             Some(format) => Ok(format),
-            None if is_standard_stream(path) || is_stream() => Ok(Self::Cf32),
+            None if is_standard_stream(path) || is_pipe_or_device(path) => Ok(Self::Cf32),
             None => Err(Error::invalid(format!(
                 "{}: the name does not tell the format; end it in .{} or give --format",
                 path.display(),

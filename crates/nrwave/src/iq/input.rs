@@ -1,14 +1,14 @@
 //! An input file that many threads can read at any position.
 
 use std::cell::Cell;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::format::half;
-use crate::output::{self, is_standard_stream};
+use crate::output::{self, Kind, is_standard_stream};
 use crate::{Error, Interrupt, Result};
 
 /// Ends a stream that would never end by itself.
@@ -55,16 +55,13 @@ impl Input {
             }
             return Self::spool(stdin.take(needed), path);
         }
-        let kind = fs::metadata(path).map_err(Error::io(path))?.file_type();
-        if kind.is_dir() {
-            return Err(Error::malformed(path, "this is a folder; name a recording in it"));
+        let open = || File::open(path).map_err(Error::io(path));
+        match Kind::of(path).map_err(Error::io(path))? {
+            Kind::File => Self::new(open()?, path, false),
+            Kind::Pipe => Self::spool(open()?.take(needed), path),
+            Kind::Folder => Err(Error::malformed(path, "this is a folder; name a recording in it")),
+            Kind::Device => Err(Error::malformed(path, "this is a device; save its samples to a file first")),
         }
-        #[cfg(unix)]
-        if std::os::unix::fs::FileTypeExt::is_char_device(&kind) {
-            return Err(Error::malformed(path, "this is a device; save its samples to a file first"));
-        }
-        let file = File::open(path).map_err(Error::io(path))?;
-        if kind.is_file() { Self::new(file, path, false) } else { Self::spool(file.take(needed), path) }
     }
 
     /// Opens the file of `path`'s pair that has `extension`.

@@ -6,12 +6,15 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::{follow_links, is_standard_stream};
+use super::system::{self, Node};
+use super::{Kind, follow_links, is_file, is_standard_stream};
 use crate::{Error, Result};
+
+/// Whether this system's usual file system takes `X` and `x` for one name.
+const IGNORES_CASE: bool = cfg!(any(windows, target_os = "macos"));
 
 thread_local! {
     static CURRENT: RefCell<Option<Claims>> = const { RefCell::new(None) };
@@ -20,8 +23,7 @@ thread_local! {
 /// What all the names of one file have in common.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Identity {
-    #[cfg(unix)]
-    Node { device: u64, number: u64 },
+    Node(Node),
     /// Absolute, and without links.
     Name(PathBuf),
 }
@@ -29,21 +31,22 @@ enum Identity {
 impl Identity {
     /// `None` for what cannot be replaced, such as a pipe. `-` is the file that standard input comes from, if any.
     fn of(path: &Path) -> Option<Self> {
-        let path = if is_standard_stream(path) { Path::new("/dev/stdin") } else { path };
-        match fs::metadata(path) {
-            Ok(file) if !file.is_file() => None,
-            #[cfg(unix)]
-            Ok(file) => {
-                use std::os::unix::fs::MetadataExt;
-                Some(Self::Node { device: file.dev(), number: file.ino() })
-            }
-            #[cfg(not(unix))]
-            Ok(_) => path.canonicalize().ok().map(Self::Name),
-            Err(_) => {
-                let path = std::path::absolute(follow_links(path)).ok()?;
-                Some(Self::Name(path.parent()?.canonicalize().ok()?.join(path.file_name()?)))
-            }
+        if is_standard_stream(path) {
+            let file = system::duplicate(std::io::stdin()).ok().filter(system::is_regular)?;
+            return system::node_of(&file).map(Self::Node);
         }
+        match Kind::of(path) {
+            Ok(Kind::File) => system::node_at(path).map(Self::Node).or_else(|| Self::by_name(path)),
+            Ok(_) => None,
+            Err(_) => Self::by_name(path),
+        }
+    }
+
+    fn by_name(path: &Path) -> Option<Self> {
+        let path = std::path::absolute(follow_links(path)).ok()?;
+        let name = path.file_name()?;
+        let name = if IGNORES_CASE { name.to_string_lossy().to_lowercase().into() } else { name.to_owned() };
+        Some(Self::Name(path.parent()?.canonicalize().ok()?.join(name)))
     }
 }
 
@@ -126,7 +129,7 @@ fn claim(path: &Path, role: Role) -> Result<Option<(Claims, Identity)>> {
 
 /// Claims an input, if there is such a file.
 pub(crate) fn protect(path: &Path) -> Result<()> {
-    if path.is_file() || is_standard_stream(path) { claim(path, Role::Input).map(drop) } else { Ok(()) }
+    if is_file(path) || is_standard_stream(path) { claim(path, Role::Input).map(drop) } else { Ok(()) }
 }
 
 /// Lets an output replace this input.

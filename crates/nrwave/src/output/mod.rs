@@ -1,6 +1,8 @@
 //! Output files that appear whole or not at all.
 
 mod claims;
+mod kind;
+mod system;
 mod unfinished;
 
 use std::fs::{self, File};
@@ -11,6 +13,7 @@ use crate::{Complex32, Error, Result};
 #[cfg(feature = "cli")]
 pub(crate) use claims::Claims;
 pub(crate) use claims::{Claim, collide, is_same_file, protect, release};
+pub(crate) use kind::{Kind, is_file, is_pipe_or_device};
 use unfinished::UNFINISHED;
 #[cfg(feature = "cli")]
 pub(crate) use unfinished::{ScratchFile, remove_unfinished};
@@ -22,6 +25,11 @@ const MAX_FILE_BYTES: u64 = 1 << 40;
 /// Whether `path` is `-`, which stands for standard input or output.
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Whether standard output goes to a file.
+pub(crate) fn stdout_is_file() -> bool {
+    system::duplicate(io::stdout()).is_ok_and(|file| system::is_regular(&file))
 }
 
 /// Refuses a file of so many complex float32 values that it must be a mistake, and names the `cure`.
@@ -41,8 +49,7 @@ pub(crate) fn check_file_size(path: &Path, complex_values: u64, cure: &str) -> R
 #[cfg(feature = "cli")]
 pub(crate) fn check_place(path: &Path) -> Result<()> {
     // Opening a FIFO only to close it would end its reader.
-    let is_stream =
-        is_standard_stream(path) || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir());
+    let is_stream = is_standard_stream(path) || is_pipe_or_device(path);
     if is_stream { Ok(()) } else { OutputFile::create(path).map(drop) }
 }
 
@@ -108,7 +115,7 @@ impl OutputFile {
         let mut guard = UNFINISHED.lock();
         for (path, staged) in &files {
             let Some(Staged { temporary, target }) = staged else { continue };
-            fs::rename(temporary, target).map_err(Error::io(path))?;
+            replace(temporary, target).map_err(Error::io(path))?;
             if let Some(paths) = guard.as_mut() {
                 paths.retain(|path| path != temporary);
             }
@@ -117,16 +124,30 @@ impl OutputFile {
     }
 }
 
+/// On Windows only NTFS lets an open file be replaced, as `convert` does to its input. Elsewhere it can be moved aside.
+fn replace(temporary: &Path, target: &Path) -> io::Result<()> {
+    let is_writable = || target.metadata().is_ok_and(|old| old.is_file() && !old.permissions().readonly());
+    match fs::rename(temporary, target) {
+        Err(error) if cfg!(windows) && error.kind() == io::ErrorKind::PermissionDenied && is_writable() => {
+            let aside = temporary.with_extension("old");
+            fs::rename(target, &aside)?;
+            fs::rename(temporary, target).inspect_err(|_| drop(fs::rename(&aside, target)))?;
+            fs::remove_file(aside)
+        }
+        other => other,
+    }
+}
+
 fn open(path: &Path) -> io::Result<(File, Option<Staged>)> {
-    let existing = match fs::metadata(path) {
+    let existing = match Kind::of(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         other => Some(other?),
     };
     let ends_in_separator = path.to_string_lossy().ends_with(std::path::is_separator);
-    if ends_in_separator || path.file_name().is_none() || existing.as_ref().is_some_and(|e| e.is_dir()) {
+    if ends_in_separator || path.file_name().is_none() || existing == Some(Kind::Folder) {
         return Err(io::Error::new(io::ErrorKind::IsADirectory, "this is a folder; give a file name"));
     }
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+    if matches!(existing, Some(Kind::Pipe | Kind::Device)) {
         return Ok((File::options().write(true).open(path)?, None));
     }
 
@@ -137,7 +158,9 @@ fn open(path: &Path) -> io::Result<(File, Option<Staged>)> {
         return Err(io::Error::new(io::ErrorKind::NotFound, cause));
     }
     let (file, temporary) = UNFINISHED.create_in(folder)?;
-    if let Some(existing) = existing {
+    // Windows has only "read-only", which would keep the temporary file from being deleted.
+    #[cfg(unix)]
+    if let Ok(existing) = fs::metadata(path) {
         // Some file systems, such as the FAT of an instrument's USB stick, have no permissions to set.
         let _ = file.set_permissions(existing.permissions());
     }
@@ -148,6 +171,9 @@ fn open(path: &Path) -> io::Result<(File, Option<Staged>)> {
 pub(crate) fn follow_links(path: &Path) -> PathBuf {
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
+        if Kind::reserved(&path).is_some() {
+            break;
+        }
         let Ok(destination) = fs::read_link(&path) else { break };
         path.pop();
         path.push(destination);
@@ -159,11 +185,7 @@ pub(crate) fn follow_links(path: &Path) -> PathBuf {
 fn unbuffered_stdout() -> io::Result<File> {
     let mut stdout = io::stdout();
     stdout.flush()?;
-    #[cfg(unix)]
-    let duplicate = std::os::fd::AsFd::as_fd(&stdout).try_clone_to_owned();
-    #[cfg(windows)]
-    let duplicate = std::os::windows::io::AsHandle::as_handle(&stdout).try_clone_to_owned();
-    duplicate.map(File::from)
+    system::duplicate(stdout)
 }
 
 impl Write for OutputFile {

@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use crate::analyze::DecodedBlock;
-use crate::output::{Claim, Claims, OutputFile, collide, is_standard_stream};
+use crate::output::{Claim, Claims, Kind, OutputFile, collide, is_standard_stream};
 use crate::{Error, Result};
 
 const INDEX: &str = "index.csv";
@@ -97,7 +97,9 @@ impl BlockFolder {
         let stem: String = channel.chars().take(LONGEST_NAME).enumerate().map(plain).collect();
         let mut name = format!("{stem}.bin");
         for number in 2.. {
-            if !self.streams.iter().any(|stream| stream.name.eq_ignore_ascii_case(&name)) {
+            let is_taken = self.streams.iter().any(|stream| stream.name.eq_ignore_ascii_case(&name));
+            // Before Windows 11, `aux.bin` is a device.
+            if !is_taken && Kind::reserved(Path::new(&name)).is_none() {
                 break;
             }
             name = format!("{stem}-{number}.bin");

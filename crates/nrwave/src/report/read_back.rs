@@ -6,7 +6,7 @@ use super::title;
 use crate::analyze::{Analysis, AnalyzeOptions, ExpectedSignal, Observer, analyze_observed};
 use crate::fronthaul::PacketOptions;
 use crate::iq::{Format, ReadOptions, Recording, WriteOptions};
-use crate::output::{OutputFile, ScratchFile, is_standard_stream};
+use crate::output::{OutputFile, ScratchFile, is_pipe_or_device, is_standard_stream};
 use crate::{Complex32, Error, Generator, Result, Scenario};
 
 /// As much as a stream that is read may hold.
@@ -33,8 +33,7 @@ impl ReadBack {
         output: Option<&Path>,
         options: &WriteOptions,
     ) -> Result<Self> {
-        let is_regular =
-            |path: &&Path| !is_standard_stream(path) && !path.metadata().is_ok_and(|file| !file.is_file());
+        let is_regular = |path: &&Path| !is_standard_stream(path) && !is_pipe_or_device(path);
         let values = generator.sample_count() * generator.ports() as u64;
         // SigMF takes every datatype.
         let of_samples = |path| options.resolve(path).map(|(format, _)| format);

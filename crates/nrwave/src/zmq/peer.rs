@@ -4,6 +4,8 @@ use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::time::{Duration, Instant};
 
+use mio::{Events, Interest, Poll, Token};
+
 use super::SocketType;
 use crate::Interrupt;
 
@@ -28,17 +30,37 @@ const PONG: &[u8] = b"\x04PONG";
 const TIME_TO_LIVE_BYTES: usize = 2;
 const SOCKET_TYPE: &[u8] = b"Socket-Type";
 
-/// A socket whose waits an interrupt or a deadline ends.
+/// A socket whose waits an interrupt or a deadline ends. It does not block, since on Windows a read or a write that
+/// times out may lose bytes.
 struct Socket {
-    tcp: TcpStream,
+    tcp: mio::net::TcpStream,
+    poll: Poll,
+    events: Events,
     interrupt: Interrupt,
     deadline: Option<Instant>,
 }
 
 impl Socket {
+    fn new(tcp: TcpStream, interrupt: Interrupt) -> io::Result<Self> {
+        tcp.set_nonblocking(true)?;
+        tcp.set_nodelay(true)?;
+        let (mut tcp, poll) = (mio::net::TcpStream::from_std(tcp), Poll::new()?);
+        poll.registry().register(&mut tcp, Token(0), Interest::READABLE)?;
+        Ok(Self { tcp, poll, events: Events::with_capacity(1), interrupt, deadline: None })
+    }
+
+    fn wait(&mut self, interest: Interest) -> io::Result<()> {
+        self.poll.registry().reregister(&mut self.tcp, Token(0), interest)?;
+        match self.poll.poll(&mut self.events, Some(POLL)) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => Ok(()),
+            other => other,
+        }
+    }
+
     fn patiently(
         &mut self,
-        mut attempt: impl FnMut(&mut TcpStream) -> io::Result<usize>,
+        interest: Interest,
+        mut attempt: impl FnMut(&mut mio::net::TcpStream) -> io::Result<usize>,
     ) -> io::Result<usize> {
         loop {
             self.interrupt.check().map_err(io::Error::other)?;
@@ -46,7 +68,7 @@ impl Socket {
                 return Err(ErrorKind::TimedOut.into());
             }
             match attempt(&mut self.tcp) {
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => self.wait(interest)?,
                 other => return other,
             }
         }
@@ -55,13 +77,13 @@ impl Socket {
 
 impl Read for Socket {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        self.patiently(|tcp| tcp.read(bytes))
+        self.patiently(Interest::READABLE, |tcp| tcp.read(bytes))
     }
 }
 
 impl Write for Socket {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.patiently(|tcp| tcp.write(bytes))
+        self.patiently(Interest::WRITABLE, |tcp| tcp.write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -91,11 +113,8 @@ pub(super) fn fault(cause: impl Into<String>) -> io::Error {
 impl Peer {
     /// Exchanges the greetings, as a socket of the type `own`.
     pub fn new(tcp: TcpStream, own: SocketType, interrupt: Interrupt) -> io::Result<Self> {
-        tcp.set_nonblocking(false)?;
-        tcp.set_nodelay(true)?;
-        tcp.set_read_timeout(Some(POLL))?;
-        tcp.set_write_timeout(Some(POLL))?;
-        let socket = Socket { tcp, interrupt, deadline: Some(Instant::now() + GREETING_TIME) };
+        let socket =
+            Socket { deadline: Some(Instant::now() + GREETING_TIME), ..Socket::new(tcp, interrupt)? };
         let mut peer = Self { socket: BufReader::new(socket), outgoing: Vec::new() };
         peer.greet().and_then(|()| peer.exchange_types(own)).map_err(|error| match error.kind() {
             ErrorKind::InvalidData => error,

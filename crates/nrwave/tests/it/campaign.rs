@@ -383,7 +383,7 @@ fn the_example_passes_every_procedure_in_full() {
     assert!(
         script
             .arg(folder.path("generate.sh"))
-            .env("NRWAVE", env!("CARGO_BIN_EXE_nrwave"))
+            .env("NRWAVE", crate::support::program())
             .status()
             .unwrap()
             .success()

@@ -75,7 +75,7 @@ fn a_full_disk_leaves_the_old_output_and_nothing_else() {
         let script = format!("ulimit -f 16; exec \"$0\" convert in.cf32 {name} --sample-rate 1M");
         let mut shell = std::process::Command::new("sh");
         let output = shell
-            .args(["-c", &script, env!("CARGO_BIN_EXE_nrwave")])
+            .args(["-c", &script, crate::support::program()])
             .current_dir(folder.path(""))
             .output()
             .unwrap();

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
+use std::sync::LazyLock;
 
 use nrwave::Complex32;
 use nrwave_testdata::{Array, read_npy};
@@ -53,7 +54,7 @@ impl Folder {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_nrwave"));
+        let mut command = Command::new(program());
         command.args(line.split_whitespace()).current_dir(&self.0).stdin(Stdio::null());
         command
     }
@@ -88,6 +89,12 @@ impl Folder {
         assert!(output.stdout.is_empty(), "nrwave {line} printed a result");
         assert_eq!(self.files(), before, "nrwave {line} left a file");
     }
+}
+
+/// The built command, or the script that starts it under an emulator.
+pub fn program() -> &'static str {
+    static EMULATED: LazyLock<Option<String>> = LazyLock::new(|| std::env::var("NRWAVE_EMULATED").ok());
+    EMULATED.as_deref().unwrap_or(env!("CARGO_BIN_EXE_nrwave"))
 }
 
 pub fn text(bytes: Vec<u8>) -> String {

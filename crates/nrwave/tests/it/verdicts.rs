@@ -171,7 +171,7 @@ fn a_capture_that_cannot_be_measured_is_refused_with_the_cause() {
     folder.assert_refused(&stage(&folder, &request, &broken), &["x.cf32", "40000"]);
 
     let line = stage(&folder, &request, &frame);
-    folder.assert_refused(&line.replace("x.cf32", "missing.cf32"), &["missing.cf32", "No such file"]);
+    folder.assert_refused(&line.replace("x.cf32", "missing.cf32"), &["missing.cf32", "(os error 2)"]);
     folder.assert_refused(&line.replace("--sample-rate 7680000", ""), &["--sample-rate"]);
     folder.assert_refused(&line.replace("7680000", "3M"), &["3 MS/s", "needs 3.96 MS/s"]);
     folder.assert_refused(&line.replace("TM3.1", "TM3,1"), &["did you mean NR-FR1-TM3.1"]);

@@ -8,7 +8,7 @@ use crate::iq::contents::{Checksum, Contents};
 use crate::iq::input::Input;
 use crate::iq::{Format, MAX_PORTS, Metadata, ReadOptions, check_ports, foreign};
 use crate::iq::{csv, iq_tar, mat, npy, npz, raw, sdriq, sigmf, siq, wav, wv};
-use crate::output::is_standard_stream;
+use crate::output::{is_file, is_standard_stream};
 use crate::{Error, Result};
 
 impl Recording<'_> {
@@ -88,7 +88,7 @@ fn format_of(path: &Path) -> Result<Format> {
 
 /// A stream cannot be looked at again.
 fn advice_on_content(path: &Path, expected: Option<Format>) -> Option<String> {
-    let input = path.is_file().then(|| Input::open(path).ok()).flatten()?;
+    let input = is_file(path).then(|| Input::open(path).ok()).flatten()?;
     foreign::advice_on_content(&input.head(foreign::HEAD_BYTES).ok()?, expected)
 }
 

@@ -16,7 +16,7 @@ use queue::Queue;
 use super::decode::first_not_finite;
 use super::recording::check_applies;
 use super::{Format, Metadata, ReadOptions, Recording, check_ports};
-use crate::output::is_standard_stream;
+use crate::output::{is_pipe_or_device, is_standard_stream};
 use crate::threads::catching;
 use crate::zmq::{self, Address, SocketType};
 use crate::{Complex32, Error, Interrupt, Result};
@@ -104,9 +104,7 @@ impl Stream {
     /// Whether `path` names something that can only be read as a stream.
     pub(crate) fn is_named(path: impl AsRef<Path>) -> bool {
         let path = path.as_ref();
-        is_standard_stream(path)
-            || zmq::is_address(path)
-            || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
+        is_standard_stream(path) || zmq::is_address(path) || is_pipe_or_device(path)
     }
 
     /// One that another thread feeds. `metadata` must have the sample rate.

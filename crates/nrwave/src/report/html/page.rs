@@ -128,7 +128,7 @@ pub(super) fn document(kind: &str, title: &str, subtitle: &str, body: &Markup) -
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
                 title { (title) " – " (kind) }
-                style { (PreEscaped(include_str!("style.css").replace('\r', ""))) }
+                style { (PreEscaped(include_str!("style.css"))) }
             }
             body {
                 header {

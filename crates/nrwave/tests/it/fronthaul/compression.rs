@@ -45,7 +45,7 @@ fn each_method_at_each_width_follows_annex_a() {
                 assert_eq!(bits.1, 8 * bytes.len());
 
                 // Any samples, also those that we never send.
-                let mut bytes: Vec<u8> = bytes.iter().map(|_| random.random()).collect();
+                let mut bytes: Vec<u8> = bytes.iter().map(|_| random.random::<u8>()).collect();
                 bytes[0] = if name == "none" { bytes[0] } else { parameter as u8 };
                 let expected = literal::decompress(name, width, &mut Bits(&bytes, 0));
                 assert_eq!(decompressed(format, &bytes, 1.0), expected, "{format}");

@@ -63,15 +63,49 @@ fn no_output_replaces_an_input_through_a_link() {
             "convert raw.cf32 l.cs16",
         ],
     );
-    let mut scan = folder.command("scan - --sample-rate 7.68M --pcap raw.cf32");
-    let output = scan.stdin(fs::File::open(folder.path("raw.cf32")).unwrap()).output().unwrap();
-    assert_contains(&crate::support::text(output.stderr), &["raw.cf32: it would replace standard input"]);
+}
 
+#[test]
+fn a_recording_may_be_converted_onto_itself() {
+    let folder = with_scenario();
+    folder.ok("generate s.toml -o x.sigmf-meta");
+    folder.write("raw.cf32", folder.read("x.sigmf-data"));
     for onto_itself in
         ["x.sigmf-meta x.sigmf-data", "raw.cf32 ./raw.cf32", "x.sigmf-data x.sigmf-meta --input-format cf32"]
     {
         folder.ok(&format!("convert {onto_itself} --sample-rate 7.68M"));
     }
+}
+
+#[test]
+fn a_standard_stream_may_be_a_file() {
+    let folder = with_scenario();
+    folder.ok("generate s.toml -o x.cf32");
+    let mut scan = folder.command("scan - --sample-rate 7.68M --pcap x.cf32");
+    let output = scan.stdin(fs::File::open(folder.path("x.cf32")).unwrap()).output().unwrap();
+    assert_contains(&crate::support::text(output.stderr), &["x.cf32: it would replace standard input"]);
+
+    // --normalize is refused next, so a fault here fills no disk.
+    let mut endless = folder.command("generate s.toml -o - --loop --normalize");
+    let output = endless.stdout(fs::File::create(folder.path("y.cf32")).unwrap()).output().unwrap();
+    assert_contains(&crate::support::text(output.stderr), &["fill the disk"]);
+}
+
+#[test]
+fn the_null_device_is_written_but_not_read() {
+    let (folder, null) = (with_scenario(), if cfg!(windows) { "NUL" } else { "/dev/null" });
+    folder.ok(&format!("generate s.toml -o {null}"));
+    assert_eq!(folder.files(), ["bits.dat", "s.toml"]);
+    folder.assert_refused(&format!("convert {null} x.cf32"), &["this is a device"]);
+}
+
+#[cfg(any(windows, target_os = "macos"))]
+#[test]
+fn outputs_must_differ_in_more_than_case() {
+    assert_all_kept(
+        &with_scenario(),
+        &["generate NR-FR1-TM2 --bandwidth 5 --carriers 2 --grid x.npy -o X-2.npy"],
+    );
 }
 
 #[test]
@@ -101,7 +135,7 @@ fn signals_give_their_own_status_and_nohup_is_obeyed() {
             format!("trap '{disposition}' HUP; exec \"$0\" convert in.cs8 x.cs8 --normalize --threads 1");
         let mut shell = Command::new("sh");
         shell
-            .args(["-c", &script, env!("CARGO_BIN_EXE_nrwave")])
+            .args(["-c", &script, crate::support::program()])
             .current_dir(folder.path(""))
             .stdin(Stdio::null());
         let mut child = shell.spawn().unwrap();
