@@ -128,6 +128,10 @@ fn blocks_of_an_earlier_run_are_removed_and_nothing_else() {
 fn signals_give_their_own_status_and_nohup_is_obeyed() {
     use std::process::{Command, Stdio};
     for (disposition, signals, status) in [("-", "TERM", 143), ("-", "HUP", 129), ("", "HUP TERM", 143)] {
+        // QEMU catches a hangup itself, so the command cannot see that it is ignored.
+        if disposition.is_empty() && std::env::var_os("NRWAVE_EMULATED").is_some() {
+            continue;
+        }
         let folder = Folder::new();
         // Sparse, and far too long to finish.
         fs::File::create(folder.path("in.cs8")).unwrap().set_len(1 << 33).unwrap();
