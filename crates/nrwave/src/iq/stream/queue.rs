@@ -93,7 +93,9 @@ impl Queue {
     }
 
     /// `block` has whole samples, whose ports alternate.
-    pub fn push(&self, block: Vec<Complex32>) -> Result<()> {
+    pub fn push(&self, mut block: Vec<Complex32>) -> Result<()> {
+        // The limits count samples, so a spare block must not bring much more memory than those.
+        block.shrink_to(2 * block.len());
         let mut state = self.wait_while(|state| {
             let must_wait = state.is_full() && !state.is_live;
             state.was_held_back |= must_wait;
