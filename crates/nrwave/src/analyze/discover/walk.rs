@@ -120,7 +120,7 @@ impl<'a> Discovery<'a> {
 
     fn tuned(site: Site, samples: &'a dyn Samples, phase_terms: Vec<f64>, pool: &Pool) -> Result<Self> {
         let carrier = site.cell.carrier;
-        let sources = (0..samples.ports()).map(|port| OfdmSource::new(samples, port, &carrier, None));
+        let sources = (0..samples.ports()).map(|port| OfdmSource::new(samples, port, &carrier));
         let mut sources: Vec<OfdmSource> = sources.collect::<Result<_>>()?;
         sources.iter_mut().for_each(|source| source.mirrored = site.is_mirrored);
         let frame = frame_plan(&site, site.bandwidths[0]);

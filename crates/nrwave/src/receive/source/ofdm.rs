@@ -11,6 +11,7 @@ use nrwave_phy::ofdm::{default_fft_size, phase_term};
 use super::samples::Samples;
 use super::timebase::{Timebase, USEFUL_TICKS};
 use crate::iq::PacketView;
+use crate::plan::CarrierPlan;
 use crate::{Complex32, Result};
 
 /// A capture whose symbols are longer than so many samples is resampled, which then costs less than their FFT.
@@ -79,19 +80,34 @@ impl SampleBuffer {
 }
 
 impl<'a> OfdmSource<'a> {
-    /// `neighbours` is the channel to filter out of a capture that holds other strong signals too.
-    pub fn new(
+    /// For a search.
+    pub fn new(samples: &'a dyn Samples, port: usize, carrier: &Carrier) -> Result<Self> {
+        Self::with_fft(samples, port, carrier, default_fft_size(carrier), None)
+    }
+
+    /// For a measurement. With `has_neighbours` the channel is filtered out of other strong signals.
+    pub fn for_plan(
+        samples: &'a dyn Samples,
+        port: usize,
+        plan: &CarrierPlan,
+        has_neighbours: bool,
+    ) -> Result<Self> {
+        let size = match has_neighbours {
+            true => default_fft_size(&plan.carrier),
+            false => resampled_size(plan, samples.sample_rate_hz()?),
+        };
+        Self::with_fft(samples, port, &plan.carrier, size, has_neighbours.then_some(plan.bandwidth))
+    }
+
+    fn with_fft(
         samples: &'a dyn Samples,
         port: usize,
         carrier: &Carrier,
+        size: usize,
         neighbours: Option<ChannelBandwidth>,
     ) -> Result<Self> {
-        let (sample_rate_hz, spacing) = (samples.sample_rate_hz()?, carrier.numerology().spacing_hz());
-        let own_size = sample_rate_hz / spacing;
-        let size = match neighbours {
-            Some(_) => default_fft_size(carrier),
-            None => resampled_size(carrier, own_size),
-        };
+        let sample_rate_hz = samples.sample_rate_hz()?;
+        let own_size = sample_rate_hz / carrier.numerology().spacing_hz();
         let edge = carrier.occupied_hz() / 2.0 / sample_rate_hz;
         // A capture that barely holds the carrier would need an endless filter; its edges droop instead.
         let first_alias = (size as f64 / own_size).min(1.0);
@@ -123,7 +139,7 @@ impl<'a> OfdmSource<'a> {
 
     /// The same port, prepared for another carrier.
     pub fn for_carrier(&self, carrier: &Carrier) -> Result<Self> {
-        Ok(Self { mirrored: self.mirrored, ..Self::new(self.samples, self.port, carrier, None)? })
+        Ok(Self { mirrored: self.mirrored, ..Self::new(self.samples, self.port, carrier)? })
     }
 
     /// The samples that can be read.
@@ -350,11 +366,16 @@ impl<'a> OfdmSource<'a> {
     }
 }
 
-/// The FFT that a capture with `own_size` samples in a symbol is resampled for. Where the carrier nearly fills the
-/// default one, half as many points again leave room for a filter of a third of the length.
-fn resampled_size(carrier: &Carrier, own_size: f64) -> usize {
-    let size = default_fft_size(carrier);
+/// The FFT that a capture is resampled for. Where the carrier nearly fills the default one, half as many points again
+/// leave room for a filter of a third of the length, if the ends of the EVM window still fall on samples.
+fn resampled_size(plan: &CarrierPlan, sample_rate_hz: f64) -> usize {
+    let size = default_fft_size(&plan.carrier);
     let roomy = 3 * size / 2;
-    let is_worth_it = 3 * carrier.subcarriers() > 2 * size && roomy as f64 <= own_size;
-    if is_worth_it && roomy.is_multiple_of(SymbolClock::USEFUL_TICKS as usize) { roomy } else { size }
+    let is_worth_it = 3 * plan.carrier.subcarriers() > 2 * size
+        && roomy as f64 * plan.carrier.numerology().spacing_hz() <= sample_rate_hz;
+    let is_whole = |ticks: f64| {
+        let samples = ticks * roomy as f64 / USEFUL_TICKS;
+        (samples - samples.round()).abs() < ROUNDING_TICKS
+    };
+    if is_worth_it && is_whole(1.0) && is_whole(plan.half_window) { roomy } else { size }
 }

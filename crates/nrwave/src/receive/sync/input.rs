@@ -24,9 +24,7 @@ impl<'a> CarrierInput<'a> {
         has_neighbours: impl Fn(usize) -> bool,
         pool: &Pool,
     ) -> Result<Self> {
-        let source = |port| {
-            OfdmSource::new(samples, port, &plan.carrier, has_neighbours(port).then_some(plan.bandwidth))
-        };
+        let source = |port| OfdmSource::for_plan(samples, port, &plan, has_neighbours(port));
         let sources = (0..samples.ports()).map(source).collect::<Result<_>>()?;
         Ok(Self { plan, sources, pool: pool.clone() })
     }

@@ -95,7 +95,7 @@ impl<'a> BlockReceiver<'a> {
         let carrier = Carrier::new(SymbolClock::normal(numerology), Crb(0), WIDTH / 12, CellId::default())
             .expect("20 blocks are a carrier");
         Ok(Self {
-            source: OfdmSource::new(samples, port, &carrier, None)?,
+            source: OfdmSource::new(samples, port, &carrier)?,
             port,
             buffer: SampleBuffer::default(),
             received: EMPTY,

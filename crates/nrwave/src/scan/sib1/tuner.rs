@@ -62,7 +62,7 @@ impl<'a> Tuner<'a> {
         let above_block = type0.start_hz() + carrier.occupied_hz() / 2.0;
         Ok(Some(Self {
             carrier,
-            source: OfdmSource::new(samples, port, &carrier, None)?,
+            source: OfdmSource::new(samples, port, &carrier)?,
             port,
             usable: SUBCARRIERS_PER_BLOCK * first..SUBCARRIERS_PER_BLOCK * (first + count),
             is_cut: count < type0.sent_rb(),

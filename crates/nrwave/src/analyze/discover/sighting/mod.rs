@@ -57,8 +57,7 @@ impl<'a> Searcher<'a> {
             return Ok(None);
         };
         let ports = (0..samples.ports()).map(|step| (port + step) % samples.ports());
-        let sources =
-            ports.map(|port| OfdmSource::new(samples, port, &carrier, None)).collect::<Result<_>>()?;
+        let sources = ports.map(|port| OfdmSource::new(samples, port, &carrier)).collect::<Result<_>>()?;
         Ok(Some(Self {
             sources,
             offset_hz,
