@@ -40,8 +40,8 @@ pub(super) struct FilterScratch {
 }
 
 impl ChannelFilter {
-    /// `None` if the rate holds nothing above the cut-off. `symbol_len` is that of the shortest symbol, if the signal has
-    /// no other edges than theirs.
+    /// `None` if the rate holds nothing above the cut-off. `symbol_len` is that of the shortest symbol, if only the symbols'
+    /// edges reach outside the carrier.
     pub fn new(bandwidth: ChannelBandwidth, sample_rate_hz: f64, symbol_len: Option<usize>) -> Option<Self> {
         // ACLR takes the neighbour to be as wide as any spacing makes it (TS 38.104 table 6.6.3.2-1).
         let neighbour_hz = ChannelBandwidth::all()

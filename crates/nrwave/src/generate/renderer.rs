@@ -87,9 +87,12 @@ impl CarrierRenderer {
             Shaping::Window => (spare_prefix, None),
             Shaping::Filter => {
                 let has_other_edges = component.companion.is_some() || !component.uplink.prach.is_empty();
-                let ticks = SymbolClock::USEFUL_TICKS + clock.short_prefix();
-                let symbol_len = (ticks as f64 * sampling.rate_hz / clock.tick_rate_hz()) as usize;
-                let symbol_len = (!has_other_edges).then_some(symbol_len);
+                // Interpolated symbols have faint images, which the filter removes too.
+                let per_tick = sampling.rate_hz / clock.tick_rate_hz();
+                let is_interpolated = sampling.delays.iter().chain([&per_tick]).any(|own| own.fract() != 0.0);
+                let symbol_len =
+                    (SymbolClock::USEFUL_TICKS + clock.short_prefix()) as usize * per_tick as usize;
+                let symbol_len = (!has_other_edges && !is_interpolated).then_some(symbol_len);
                 (0.0, ChannelFilter::new(component.bandwidth, sampling.rate_hz, symbol_len))
             }
         };
