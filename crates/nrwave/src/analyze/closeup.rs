@@ -17,7 +17,7 @@ use crate::plan::{CarrierPlan, ChannelKind};
 use crate::receive::evm::picture::{Grain, Picture};
 use crate::receive::evm::transmission::Transmission;
 use crate::receive::figures::Traces;
-use crate::receive::source::{DcOffset, Samples, WithoutDc};
+use crate::receive::source::{DcOffset, Interference, Samples, WithoutDc};
 use crate::receive::sync::{Advance, CarrierInput};
 use crate::scenario::Component;
 use crate::threads::Pool;
@@ -30,10 +30,10 @@ const EDGE_SAMPLES: f64 = 0.5;
 /// Where the plans of a carrier's slots come from.
 #[derive(Clone)]
 pub(super) enum Origin {
-    /// `crowded` says for each port whether the carrier is filtered out of it.
+    /// `interference` is that of each port.
     Scenario {
         component: Arc<Component>,
-        crowded: Vec<bool>,
+        interference: Vec<Interference>,
     },
     Air(Box<Bookmark>),
 }
@@ -149,8 +149,8 @@ impl Lens {
         let mut album = Album { port, pictures: Vec::new() };
         let traces = match &self.origin {
             Origin::Air(bookmark) => bookmark.search(samples, wanted.start, pool, &mut album)?,
-            Origin::Scenario { component, crowded } => {
-                let input = CarrierInput::new(self.plan.clone(), samples, |port| crowded[port], pool)?;
+            Origin::Scenario { component, interference } => {
+                let input = CarrierInput::new(self.plan.clone(), samples, |port| interference[port], pool)?;
                 let mut session = CarrierSession::new(0, component, samples, input, None, true)?;
                 // A step measures what the step before it has fitted.
                 let mut is_last = false;

@@ -224,7 +224,7 @@ impl<'a> Session<'a> {
         }
         let Some(signal) = &self.signal else { return Vec::new() };
         let carriers = signal.expected.scenario.components.iter().cloned().zip(&signal.carriers);
-        let origin = |component| Origin::Scenario { component, crowded: signal.crowded.clone() };
+        let origin = |component| Origin::Scenario { component, interference: signal.interference.clone() };
         carriers.map(|(component, own)| lens(own.plan().clone(), origin(component))).collect()
     }
 

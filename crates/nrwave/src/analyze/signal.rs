@@ -13,6 +13,7 @@ use crate::receive::figures::keep_highest;
 use crate::receive::rf::{
     EmissionTests, IntervalPowers, OffPowerMeter, OnPeriodMeter, RfMeter, Spectrum, Timetable,
 };
+use crate::receive::source::Interference;
 use crate::receive::sync::{Advance, CarrierInput};
 use crate::scenario::Component;
 
@@ -20,6 +21,8 @@ use crate::scenario::Component;
 /// on for most of the time, so that the pauses cannot make up the share.
 const ALONE_TIME: f64 = 0.9;
 const MOSTLY_ON: std::ops::Range<f64> = 0.5..1.0;
+/// A tone outside the channel with less than this share of the power adds under 0.04 % of EVM, unless it is very near.
+const QUIET_SHARE: f64 = 1e-3;
 /// Bins of so many subcarriers resolve any guard band, in a segment that is shorter than a symbol.
 const BRIEF_BIN_SUBCARRIERS: f64 = 4.0;
 
@@ -31,9 +34,9 @@ pub(super) struct Signal<'a> {
     pub off_periods: OffPeriods,
     /// The share of the time in which any carrier is on.
     pub on_share: f64,
-    /// For each port, whether the carriers are filtered out of it.
+    /// That of each port.
     #[cfg_attr(not(feature = "viewer"), allow(dead_code))]
-    pub crowded: Vec<bool>,
+    pub interference: Vec<Interference>,
 }
 
 impl<'a> Signal<'a> {
@@ -74,19 +77,19 @@ impl<'a> Signal<'a> {
         let counts_spectrum = capture.options.checks.iter().any(is_spectral);
         let mut rf = has_samples.then(|| RfMeter::new(signal, all[lead], &all, on, off, counts_spectrum));
 
-        let is_crowded = |port| {
-            Ok(has_samples
-                && (all.len() > 1 || has_neighbours(capture, port, &scenario.components[0], on_share)?))
+        let on_port = |port| match has_samples && all.len() == 1 {
+            true => interference_of(capture, port, &scenario.components[0], on_share),
+            false => Ok(Interference::strong_if(has_samples)),
         };
-        let crowded = (0..samples.ports()).map(is_crowded).collect::<Result<Vec<bool>>>()?;
+        let interference = (0..samples.ports()).map(on_port).collect::<Result<Vec<_>>>()?;
         let mut carriers = Vec::new();
         for ((index, component), plan) in components().zip(&plans) {
-            let input = CarrierInput::new(plan.clone(), samples, |port| crowded[port], pool)?;
+            let input = CarrierInput::new(plan.clone(), samples, |port| interference[port], pool)?;
             let rf = rf.take_if(|_| index == lead);
             carriers.push(CarrierSession::new(index, component, samples, input, rf, capture.options.traces)?);
         }
         let alignments = Alignment::of_all_pairs(carriers.len());
-        Ok(Self { expected, tests, carriers, alignments, off_periods, on_share, crowded })
+        Ok(Self { expected, tests, carriers, alignments, off_periods, on_share, interference })
     }
 
     pub fn plans(&self) -> Vec<&CarrierPlan> {
@@ -156,15 +159,26 @@ impl Signal<'_> {
     }
 }
 
-/// Whether a lone carrier, which is on for `on_share` of the time, must be filtered out of `port`. The filter would
-/// spread whatever fills its pauses into its own symbols.
-fn has_neighbours(capture: Capture, port: usize, carrier: &Component, on_share: f64) -> Result<bool> {
+/// That of a lone carrier on `port`, which is on for `on_share` of the time.
+fn interference_of(
+    capture: Capture,
+    port: usize,
+    carrier: &Component,
+    on_share: f64,
+) -> Result<Interference> {
     let Capture { samples, pool, .. } = capture;
-    let resolution_hz = BRIEF_BIN_SUBCARRIERS * carrier.bandwidth.numerology().spacing_hz();
-    let is_alone = |spectrum: &Spectrum| !spectrum.has_neighbours(carrier.offset_hz, carrier.bandwidth.hz());
-    if Spectrum::survey(samples, port, resolution_hz, pool)?.as_ref().is_none_or(is_alone) {
-        return Ok(false);
+    let (spacing_hz, width_hz) = (carrier.bandwidth.numerology().spacing_hz(), carrier.bandwidth.hz());
+    let brief_hz = BRIEF_BIN_SUBCARRIERS * spacing_hz;
+    let is_quiet =
+        |spectrum: Spectrum| 1.0 - spectrum.share_within(carrier.offset_hz, width_hz) < QUIET_SHARE;
+    if Spectrum::survey(samples, port, brief_hz, pool)?.is_none_or(is_quiet) {
+        return Ok(Interference::None);
     }
-    let alone_share = || Spectrum::share_of_time(samples, port, resolution_hz, pool, is_alone);
-    Ok(!MOSTLY_ON.contains(&on_share) || alone_share()? < ALONE_TIME * on_share)
+    let is_alone = |spectrum: &Spectrum| !spectrum.has_neighbours(carrier.offset_hz, width_hz);
+    if Spectrum::survey(samples, port, spacing_hz / 2.0, pool)?.as_ref().is_none_or(is_alone) {
+        return Ok(Interference::Weak);
+    }
+    // The filter would spread whatever fills the carrier's pauses into its own symbols.
+    let alone_share = || Spectrum::share_of_time(samples, port, brief_hz, pool, is_alone);
+    Ok(Interference::strong_if(!MOSTLY_ON.contains(&on_share) || alone_share()? < ALONE_TIME * on_share))
 }

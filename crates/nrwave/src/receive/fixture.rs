@@ -10,7 +10,7 @@ use nrwave_phy::grid::Grid;
 use num_complex::Complex64;
 
 use super::pilots::narrow;
-use super::source::{Samples, Timebase};
+use super::source::{Interference, Samples, Timebase};
 use super::sync::CarrierInput;
 use crate::generate::{CarrierGrid, GenerateOptions};
 use crate::plan::CarrierPlan;
@@ -71,7 +71,8 @@ impl Sent {
     }
 
     pub fn input<'a>(&self, tape: &'a Tape) -> CarrierInput<'a> {
-        CarrierInput::new(self.plan.clone(), tape, |_| false, &Pool::new(Some(1)).unwrap()).unwrap()
+        CarrierInput::new(self.plan.clone(), tape, |_| Interference::None, &Pool::new(Some(1)).unwrap())
+            .unwrap()
     }
 }
 

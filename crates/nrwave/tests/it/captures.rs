@@ -140,6 +140,25 @@ fn a_clock_error_of_a_good_instrument_leaves_no_trace() {
 }
 
 #[test]
+fn a_tone_outside_the_channel_stays_out_of_the_evm() {
+    // Far out with a tenth of the power, at another rate and with a clock error; then stronger, and just past the edge.
+    for (mhz, rate_hz, ppm, tone_hz, dbc, most) in [
+        (25, 50e6, 0.0, 19.507e6, -10.0, 0.01),
+        (5, 15.36e6, 6.5, 6.507e6, -10.0, 0.01),
+        (5, 30.72e6, 0.0, 2.5125e6, -7.3, 2.0),
+    ] {
+        let request = interval("NR-FR1-TM3.1", (mhz, 15));
+        let (capture, _) = transmit(&request).resampled(rate_hz).with_clock_error(ppm);
+        let power =
+            capture.samples.iter().map(Complex64::norm_sqr).sum::<f64>() / capture.samples.len() as f64;
+        let tone = capture.clone().map(|_, _| (power.sqrt() * amplitude(dbc)).into()).shifted(tone_hz);
+        let mut tone = tone.samples.into_iter();
+        let capture = capture.map(|_, sample| sample + tone.next().unwrap());
+        assert_near(evm(&measure(&request, &capture)), 0.0, most, tone_hz);
+    }
+}
+
+#[test]
 fn mild_multipath_is_equalized() {
     let request = interval("NR-FR1-TM3.1a", (10, 30));
     let echoes = [(1, Complex64::new(0.0, 0.2)), (3, Complex64::new(-0.03, 0.0))];

@@ -2,7 +2,7 @@
 
 use crate::analyze::options::AnalyzeOptions;
 use crate::plan::CarrierPlan;
-use crate::receive::source::Samples;
+use crate::receive::source::{Interference, Samples};
 use crate::receive::sync::CarrierInput;
 use crate::scenario::Frequencies;
 use crate::threads::Pool;
@@ -29,6 +29,7 @@ impl<'a> Capture<'a, '_> {
         scenario: &Scenario,
         has_neighbours: impl Fn(usize) -> bool,
     ) -> Result<CarrierInput<'a>> {
-        CarrierInput::new(CarrierPlan::first_of(scenario)?, self.samples, has_neighbours, self.pool)
+        let interference = |port| Interference::strong_if(has_neighbours(port));
+        CarrierInput::new(CarrierPlan::first_of(scenario)?, self.samples, interference, self.pool)
     }
 }

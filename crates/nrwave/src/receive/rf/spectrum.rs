@@ -352,10 +352,15 @@ impl Spectrum {
         SpectrumMeter::new(samples, resolution_hz, pool)?.of_all(port, SURVEYED_SEGMENTS)
     }
 
-    /// Whether there is so much beside a channel that a receiver must filter it out. I and Q may be swapped.
+    /// Whether there is so much beside a channel that a receiver must filter it out.
     pub fn has_neighbours(&self, center_hz: f64, width_hz: f64) -> bool {
+        self.share_within(center_hz, width_hz) < ALONE_SHARE
+    }
+
+    /// The share of the power that lies in a channel. I and Q may be swapped.
+    pub fn share_within(&self, center_hz: f64, width_hz: f64) -> f64 {
         let within = |center_hz: f64| self.power(center_hz - width_hz / 2.0, center_hz + width_hz / 2.0);
-        within(center_hz).max(within(-center_hz)) < ALONE_SHARE * self.total()
+        within(center_hz).max(within(-center_hz)) / self.total()
     }
 
     /// The share of the time in which `port` holds a signal whose spectrum `is_counted`, from a quick look.

@@ -14,7 +14,7 @@ mod tones;
 pub(crate) use dc::WithoutDc;
 pub(crate) use grid::{GridSource, SlotGrid, Window};
 pub(crate) use held::HeldGrid;
-pub(crate) use ofdm::{LEAST_ERROR, OfdmSource, SampleBuffer};
+pub(crate) use ofdm::{Interference, LEAST_ERROR, OfdmSource, SampleBuffer};
 pub(crate) use ofdm_grids::OfdmGrids;
 pub(crate) use packet_grids::PacketGrids;
 pub(crate) use samples::{DcOffset, Samples};

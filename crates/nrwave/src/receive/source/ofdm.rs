@@ -27,6 +27,22 @@ pub(crate) const LEAST_ERROR: f64 = 4e-10;
 /// So many samples are read and tuned at a time, which stay in the cache.
 const READ_SAMPLES: usize = 1 << 14;
 
+/// What a capture holds outside a carrier's channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Interference {
+    None,
+    Weak,
+    /// The channel must be filtered out.
+    Strong,
+}
+
+impl Interference {
+    /// For a search, which need not tell none from weak.
+    pub fn strong_if(has_neighbours: bool) -> Self {
+        if has_neighbours { Self::Strong } else { Self::Weak }
+    }
+}
+
 /// One port of a capture, prepared for one carrier's numerology.
 #[derive(Clone)]
 pub(crate) struct OfdmSource<'a> {
@@ -47,6 +63,7 @@ pub(crate) struct OfdmSource<'a> {
     /// Takes a clock error out of the symbols that are not resampled.
     retimer: Retimer,
     pub filters_channel: bool,
+    is_alone: bool,
 }
 
 /// A stretch of the signal, tuned to 0 Hz at a rate that suits the FFT, and the memory to transform it.
@@ -85,18 +102,21 @@ impl<'a> OfdmSource<'a> {
         Self::with_fft(samples, port, carrier, default_fft_size(carrier), None)
     }
 
-    /// For a measurement. With `has_neighbours` the channel is filtered out of other strong signals.
+    /// For a measurement.
     pub fn for_plan(
         samples: &'a dyn Samples,
         port: usize,
         plan: &CarrierPlan,
-        has_neighbours: bool,
+        interference: Interference,
     ) -> Result<Self> {
-        let size = match has_neighbours {
-            true => default_fft_size(&plan.carrier),
-            false => resampled_size(plan, samples.sample_rate_hz()?),
+        // The short cuts let more of the capture's width into the FFT, whose sidelobes would pick up what lies there.
+        let is_alone = interference == Interference::None;
+        let size = match is_alone {
+            true => resampled_size(plan, samples.sample_rate_hz()?),
+            false => default_fft_size(&plan.carrier),
         };
-        Self::with_fft(samples, port, &plan.carrier, size, has_neighbours.then_some(plan.bandwidth))
+        let filtered = (interference == Interference::Strong).then_some(plan.bandwidth);
+        Ok(Self { is_alone, ..Self::with_fft(samples, port, &plan.carrier, size, filtered)? })
     }
 
     fn with_fft(
@@ -134,6 +154,7 @@ impl<'a> OfdmSource<'a> {
             interpolator,
             retimer: Retimer::new(edge.min(0.5)),
             filters_channel: stopband.is_some(),
+            is_alone: false,
         })
     }
 
@@ -187,9 +208,10 @@ impl<'a> OfdmSource<'a> {
         (PI * self.clock_error(timebase) * self.subcarriers as f64 / 2.0).powi(2) / 3.0
     }
 
-    /// What is left of that without resampling.
-    pub fn leakage_unless_resampled(&self, timebase: &Timebase) -> f64 {
-        self.retimer.remainder(self.clock_leakage(timebase))
+    /// Whether to resample, so that less than the error power `tolerated` is left of that.
+    pub fn needs_resampling(&self, timebase: &Timebase, tolerated: f64) -> bool {
+        let leakage = self.clock_leakage(timebase);
+        tolerated < if self.is_alone { self.retimer.remainder(leakage) } else { leakage }
     }
 
     /// The symbols within `samples`, give or take half a prefix.

@@ -298,8 +298,7 @@ impl<'a> TimebaseFitter<'a> {
         {
             return self.timebase;
         }
-        timebase.resample =
-            self.source.leakage_unless_resampled(&timebase) > negligible(self.observed().noise());
+        timebase.resample = self.source.needs_resampling(&timebase, negligible(self.observed().noise()));
         timebase
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::plan::CarrierPlan;
-use crate::receive::source::{OfdmSource, Samples, Timebase};
+use crate::receive::source::{Interference, OfdmSource, Samples, Timebase};
 use crate::threads::Pool;
 
 #[derive(Clone)]
@@ -17,14 +17,14 @@ pub(crate) struct CarrierInput<'a> {
 }
 
 impl<'a> CarrierInput<'a> {
-    /// `has_neighbours` tells the ports from which the channel must be filtered out.
+    /// `interference` gives that of each port.
     pub fn new(
         plan: Arc<CarrierPlan>,
         samples: &'a dyn Samples,
-        has_neighbours: impl Fn(usize) -> bool,
+        interference: impl Fn(usize) -> Interference,
         pool: &Pool,
     ) -> Result<Self> {
-        let source = |port| OfdmSource::for_plan(samples, port, &plan, has_neighbours(port));
+        let source = |port| OfdmSource::for_plan(samples, port, &plan, interference(port));
         let sources = (0..samples.ports()).map(source).collect::<Result<_>>()?;
         Ok(Self { plan, sources, pool: pool.clone() })
     }
