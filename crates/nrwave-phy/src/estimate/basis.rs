@@ -104,7 +104,7 @@ impl Term {
 
 impl Basis {
     pub fn new(shape: &Shape, reach: Reach) -> Self {
-        debug_assert!(shape.blocks <= WIDEST && shape.symbols <= SYMBOLS);
+        assert!(shape.blocks <= WIDEST && shape.symbols <= SYMBOLS);
         let count = shape.pilots.len();
         let across = reach.functions(shape.blocks);
         let along =
