@@ -10,13 +10,16 @@ use crate::support::{Folder, text};
 
 const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/released");
 const SIMULATE: &str = "simulate uplink.toml --channel TDLA30-10 --rx 2 --snr -2,4 --slots 4";
+const SIMULATE_WITH_FEEDBACK: &str = "simulate downlink.toml --target pdsch.ue1 --channel CDL-C100-5 --tx 4 --rx 2 \
+                                      --adapt cqi --snr -2,4 --slots 4";
+const RELEASES: [&str; 2] = ["0.1.0", "0.2.0"];
 
 type Entries = BTreeSet<String>;
 
-/// A folder with the files of the first release.
-fn stored() -> Folder {
+/// A folder with the files of `release`.
+fn stored(release: &str) -> Folder {
     let folder = Folder::new();
-    for file in fs::read_dir(Path::new(RELEASED).join("0.1.0")).unwrap().map(Result::unwrap) {
+    for file in fs::read_dir(Path::new(RELEASED).join(release)).unwrap().map(Result::unwrap) {
         folder.write(file.file_name().to_str().unwrap(), fs::read(file.path()).unwrap());
     }
     folder
@@ -105,7 +108,7 @@ fn add_paths(path: &str, value: &Value, entries: &mut Entries) {
 
 #[test]
 fn the_keys_of_the_outputs_are_kept() {
-    let (folder, mut offered) = (stored(), Entries::new());
+    let (folder, mut offered) = (stored("0.1.0"), Entries::new());
     folder.write(
         "plan.toml",
         "version = 1\nskip = ['6']\nfull_scale_dbm = 35\nconnector = 'A'\n\
@@ -184,9 +187,19 @@ fn the_scenario_keys_are_kept() {
 }
 
 #[test]
+fn each_release_wrote_its_own_files() {
+    for release in RELEASES {
+        let folder = stored(release);
+        assert_eq!(read_json(&folder, "shard-1.json")["release"], release);
+        let meta = read_json(&folder, "uplink.sigmf-meta");
+        assert_eq!(meta["global"]["core:recorder"], format!("nrwave {release}"));
+    }
+}
+
+#[test]
 fn stored_scenarios_give_the_stored_samples() {
-    let folder = stored();
-    for link in ["downlink", "uplink"] {
+    for (release, link) in RELEASES.into_iter().flat_map(|own| [(own, "downlink"), (own, "uplink")]) {
+        let folder = stored(release);
         let meta = read_json(&folder, &format!("{link}.sigmf-meta"));
         folder.write("embedded.toml", meta["global"]["nrwave:scenario"].as_str().unwrap());
         for scenario in [link, "embedded"] {
@@ -194,31 +207,35 @@ fn stored_scenarios_give_the_stored_samples() {
             let (new, old) = (folder.read("new.cs8"), folder.read(&format!("{link}.sigmf-data")));
             // A value may round the other way on another machine.
             let differences = new.iter().zip(&old).map(|(&new, &old)| (new as i8).abs_diff(old as i8));
-            assert!(new.len() == old.len() && differences.max() <= Some(1), "{link}: {scenario}");
+            assert!(new.len() == old.len() && differences.max() <= Some(1), "{release} {link}: {scenario}");
         }
     }
 }
 
+/// Checks that `analysis` passes with so many `blocks` of each channel.
+#[track_caller]
+fn assert_decoded(analysis: &Value, blocks: &Value) {
+    let channels = analysis["channels"].as_array().unwrap().iter();
+    let counts: Value = channels.map(|own| (own["name"].as_str().unwrap(), own["blocks"].clone())).collect();
+    assert_eq!((&counts, &analysis["verdict"]), (blocks, &json!("pass")));
+}
+
 #[test]
 fn stored_recordings_open_whole() {
-    let folder = stored();
+    let (downlink, uplink) = (json!([30.72e6, 3500.85e6, 30720]), json!([7.68e6, 1950.01e6, 15360]));
     let expected = [
-        (
-            "downlink",
-            json!([30.72e6, 3500.85e6, 30720]),
-            json!({ "ssb": 1, "grant": 1, "sib1": 1, "ue1": 2 }),
-        ),
-        ("uplink", json!([7.68e6, 1950.01e6, 15360]), json!({ "ue1": 1, "ue2": 1, "ue3": 1 })),
+        ("0.1.0", "downlink", &downlink, json!({ "ssb": 1, "grant": 1, "sib1": 1, "ue1": 2 })),
+        ("0.1.0", "uplink", &uplink, json!({ "ue1": 1, "ue2": 1, "ue3": 1 })),
+        ("0.2.0", "downlink", &downlink, json!({ "ssb": 1, "grant": 1, "sib1": 1, "ue1": 1 })),
+        ("0.2.0", "uplink", &uplink, json!({ "ue1": 1, "ue2": 1, "ue3": 1 })),
     ];
-    for (link, capture, blocks) in expected {
+    for (release, link, capture, blocks) in expected {
+        let folder = stored(release);
         let analysis = folder.json(&format!("analyze {link}.sigmf-meta"));
         let labels =
             ["sample_rate_hz", "center_frequency_hz", "samples"].map(|key| &analysis["capture"][key]);
-        assert_eq!(json!(labels), capture);
-        let channels = analysis["channels"].as_array().unwrap().iter();
-        let counts: Value =
-            channels.map(|own| (own["name"].as_str().unwrap(), own["blocks"].clone())).collect();
-        assert_eq!((counts, &analysis["verdict"]), (blocks, &json!("pass")));
+        assert_eq!(&json!(labels), capture);
+        assert_decoded(&analysis, &blocks);
 
         folder.ok(&format!("convert {link}.sigmf-meta new.sigmf-meta"));
         let [old, new] = [link, "new"].map(|name| read_json(&folder, &format!("{name}.sigmf-meta")));
@@ -229,35 +246,65 @@ fn stored_recordings_open_whole() {
 }
 
 #[test]
+fn stored_packets_decode() {
+    let analysis = stored("0.2.0").json("analyze uplink.pcap --signal uplink.toml");
+    assert_decoded(&analysis, &json!({ "ue1": 1, "ue2": 1, "ue3": 1 }));
+}
+
+#[test]
+fn stored_files_keep_their_ports_and_level() {
+    let folder = stored("0.2.0");
+    for name in ["level.mat", "level.iq.tar", "level.sigmf"] {
+        let conversion = folder.json(&format!("convert {name} new.sigmf-meta"));
+        // 1 V into 50 ohms, less the gain of 6 dB.
+        assert!((conversion["full_scale_dbm"].as_f64().unwrap() - 7.01).abs() < 0.001, "{name}");
+        assert_eq!((&conversion["ports"], &conversion["samples"]), (&json!(2), &json!(8)), "{name}");
+    }
+}
+
+#[test]
+fn a_stored_plan_gives_its_verdicts() {
+    let folder = stored("0.2.0");
+    let (campaign, earlier) = (folder.json("campaign plan.toml"), read_json(&folder, "campaign.json"));
+    assert_eq!(campaign["device"], earlier["device"]);
+    for old in earlier["tests"].as_array().unwrap() {
+        let new = campaign["tests"].as_array().unwrap().iter().find(|new| new["clause"] == old["clause"]);
+        assert_eq!(new.unwrap()["verdict"], old["verdict"], "{}", old["clause"]);
+    }
+}
+
+#[test]
 fn a_stored_scan_names_its_cell() {
-    let folder = stored();
-    let scan = folder.json("scan downlink.sigmf-meta --start 0.45ms --cell-from scan.json");
-    let (cell, earlier) = (&scan["cells"][0], read_json(&folder, "scan.json"));
-    assert_eq!((&cell["cell_id"], &cell["blocks"]), (&json!(301), &json!([])));
-    assert_eq!(cell["sib1"]["hex"].as_str().unwrap(), earlier["cells"][0]["sib1"]["hex"]);
+    for folder in RELEASES.map(stored) {
+        let scan = folder.json("scan downlink.sigmf-meta --start 0.45ms --cell-from scan.json");
+        let (cell, earlier) = (&scan["cells"][0], read_json(&folder, "scan.json"));
+        assert_eq!((&cell["cell_id"], &cell["blocks"]), (&json!(301), &json!([])));
+        assert_eq!(cell["sib1"]["hex"].as_str().unwrap(), earlier["cells"][0]["sib1"]["hex"]);
+    }
 }
 
 #[test]
 fn stored_shards_merge_but_not_with_those_of_another_release() {
-    let folder = stored();
-    let merged = folder.json(&format!("{SIMULATE} --merge shard-1.json shard-2.json"));
-    let earlier = read_json(&folder, "simulation.json");
-    for key in ["snr_db", "transmissions", "crc_failures", "throughput_fraction", "lost_blocks"] {
+    for (release, simulate) in RELEASES.into_iter().zip([SIMULATE, SIMULATE_WITH_FEEDBACK]) {
+        let folder = stored(release);
+        let merged = folder.json(&format!("{simulate} --merge shard-1.json shard-2.json"));
+        let earlier = read_json(&folder, "simulation.json");
         for point in 0..2 {
-            assert_eq!(
-                earlier["points"][point][key].as_f64().unwrap(),
-                merged["points"][point][key],
-                "{key}"
-            );
+            let (old, new) = (&earlier["points"][point], &merged["points"][point]);
+            for key in ["snr_db", "transmissions", "crc_failures", "throughput_fraction", "lost_blocks"] {
+                assert_eq!(old[key].as_f64().unwrap(), new[key], "{release}: {key}");
+            }
+            assert_eq!(old["cqi_counts"], new["cqi_counts"]);
         }
     }
+    let folder = stored("0.1.0");
     folder.write("other.json", text(folder.read("shard-2.json")).replace("0.1.0", "9.0.0"));
     folder.assert_refused(&format!("{SIMULATE} --merge shard-1.json other.json"), &["0.1.0 and 9.0.0"]);
 }
 
 #[test]
 fn a_later_version_is_refused_as_such() {
-    let folder = stored();
+    let folder = stored("0.1.0");
     // Nothing else in such a file can be relied on.
     folder.write("later.json", r#"{ "cells": 5, "parts": 5, "version": 2 }"#);
     folder.write("later.toml", "version = 2\ncarrier = 5");
