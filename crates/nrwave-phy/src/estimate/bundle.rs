@@ -11,6 +11,7 @@ use crate::grid::Grid;
 
 /// What the earlier slots of a DM-RS bundle have shown of its channel.
 #[derive(Clone, Debug, Default)]
+#[doc(hidden)]
 pub struct DmrsBundle {
     /// Their received over their sent pilots, each slot weighted by the inverse of its noise, and the sum of those weights.
     mean: Vec<Complex32>,

@@ -41,6 +41,7 @@ pub struct PucchOutcome {
 
 /// What the earlier repetitions of one UCI have shown (TS 38.213 9.2.6). Outside a DM-RS bundle each has a channel of its own.
 #[derive(Clone, Debug, Default)]
+#[doc(hidden)]
 pub struct PucchRepetitions {
     /// The energy on their elements.
     heard: f64,
@@ -168,6 +169,7 @@ impl Pucch {
 
     /// As [`receive`](Self::receive), together with the `earlier` repetitions of the same UCI, to which it adds this one.
     /// They may lie on other blocks. Formats 2 to 4 add up the slots of a DM-RS `bundle` before they estimate the channel.
+    #[doc(hidden)]
     pub fn receive_repetition<'a>(
         &self,
         earlier: &mut PucchRepetitions,

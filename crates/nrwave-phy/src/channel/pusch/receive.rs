@@ -38,6 +38,7 @@ impl Pusch {
 
     /// As [`receive`](Self::receive), with the pilots of the earlier slots of its DM-RS `bundle`, to which it adds its own.
     /// One that hops within the slot or shares its elements stands alone.
+    #[doc(hidden)]
     pub fn receive_bundled(
         &self,
         layout: &PuschLayout,
