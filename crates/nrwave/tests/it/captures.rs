@@ -11,6 +11,7 @@ use crate::measuring::{
     assert_clean, assert_near, assert_warns, evm, interval, measure, options, surprises, transmit,
     transmit_with,
 };
+use crate::support::Folder;
 use crate::sweep::one_in;
 
 #[test]
@@ -128,14 +129,15 @@ fn a_clock_error_and_another_rate_are_removed() {
 
 #[test]
 fn a_clock_error_of_a_good_instrument_leaves_no_trace() {
-    // One sample in the frame, which alone would give an EVM of 0.26 %. The carrier nearly fills its FFT.
-    let request = interval("NR-FR1-TM3.1", (25, 15));
-    let frame = transmit(&request);
-    for (rate_hz, ppm) in [(30.72e6, 3.3), (61.44e6, -3.3), (50e6, 2.0)] {
-        let (capture, ppm) = frame.clone().resampled(rate_hz).with_clock_error(ppm);
-        let analysis = measure(&request, &capture);
-        assert_near(analysis.figures.clock_error_ppm, ppm, 0.001, rate_hz);
-        assert_near(evm(&analysis), 0.0, 0.003, rate_hz);
+    // Left in, it would give an EVM of 0.26 %. The generator samples the exact signal at other instants, whereas
+    // `with_clock_error` makes the symbols' edges ring. The carrier nearly fills its FFT.
+    let folder = Folder::new();
+    for (rate, ppm) in [("30.72M", 3.3), ("61.44M", -3.3), ("50M", 2.0)] {
+        let signal = format!("NR-FR1-TM3.1 --bandwidth 25 --scs 15 --sample-rate {rate}");
+        folder.ok(&format!("generate {signal} --set impairments.clock_offset_ppm={ppm} -o x.sigmf"));
+        let analysis = folder.json("analyze x.sigmf");
+        assert_near(analysis["clock_error_ppm"].as_f64(), ppm, 0.001, rate);
+        assert_near(analysis["evm_percent"]["64QAM"].as_f64(), 0.0, 0.003, rate);
     }
 }
 
