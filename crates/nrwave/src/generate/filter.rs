@@ -20,6 +20,8 @@ const TRANSITION_SHARE: f64 = 0.7;
 /// The block around an edge is at least so many reaches long: two for the ringing, two for its input, and the rest for
 /// fading out the filter's ripple, whose sudden end would spread.
 const EDGE_BLOCK_REACHES: f64 = 4.6;
+/// Only in a symbol of so many such blocks is the saving worth a ripple that comes and goes, at under -80 dB.
+const LEAST_SYMBOL_BLOCKS: usize = 3;
 
 #[derive(Debug)]
 pub(super) struct ChannelFilter {
@@ -56,7 +58,7 @@ impl ChannelFilter {
         }
         let (tap, reach) = (low_pass(cutoff, half_length, BETA), half_length as usize);
         let edge_size = ((EDGE_BLOCK_REACHES * half_length) as usize).next_power_of_two();
-        let edge_size = Some(edge_size).filter(|&size| Some(size) < symbol_len);
+        let edge_size = Some(edge_size).filter(|&size| Some(LEAST_SYMBOL_BLOCKS * size) < symbol_len);
         let size = edge_size.unwrap_or((8 * reach).next_power_of_two().max(2048));
         let mut taps = vec![Complex32::ZERO; size];
         for time in 0..=reach {
@@ -131,4 +133,36 @@ fn edge_weights(len: usize, flat: usize) -> Vec<f32> {
     let fade = (len - flat) as f64 / 2.0;
     let from_end = (0..len).map(|n| n.min(len - 1 - n) as f64 + 0.5);
     from_end.map(|distance| (FRAC_PI_2 * (distance / fade).min(1.0)).sin().powi(2) as f32).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use nrwave_phy::dsp::phasor;
+
+    use super::*;
+
+    #[test]
+    fn filtering_the_edges_is_filtering_all_but_for_the_ripple() {
+        const SYMBOL: usize = 8768;
+        let bandwidth = ChannelBandwidth::all().find(|own| (own.mhz(), own.numerology().khz()) == (20, 15));
+        // A tone that leaps at each edge, as far as the carrier's own.
+        let sample = |n: usize| {
+            let hz = [9.5e6, -2e6, 0.3e6, -9.5e6][n / SYMBOL];
+            phasor(hz / 122.88e6 * n as f64 + 0.3 * (n / SYMBOL) as f64)
+        };
+        // The output starts and ends within the reach of an edge.
+        let wanted = SYMBOL + 100..3 * SYMBOL - 200;
+        let [whole, edges] = [None, Some(SYMBOL)].map(|symbol_len| {
+            let filter = ChannelFilter::new(bandwidth.unwrap(), 122.88e6, symbol_len).unwrap();
+            assert_eq!(filter.edge_weights.is_some(), symbol_len.is_some());
+            let first = wanted.start - filter.margin();
+            let input: Vec<Complex32> = (first..wanted.end + filter.margin()).map(sample).collect();
+            let edges = (0..4).map(|symbol| (symbol * SYMBOL) as i64 - first as i64);
+            let mut output = vec![Complex32::ZERO; wanted.len()];
+            filter.process(&input, edges, &mut output, &mut FilterScratch::default());
+            output
+        });
+        let worst = whole.iter().zip(&edges).map(|(a, b)| (a - b).norm()).fold(0.0, f32::max);
+        assert!(worst < 3e-4, "{worst}");
+    }
 }
