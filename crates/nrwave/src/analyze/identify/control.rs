@@ -16,7 +16,7 @@ use nrwave_phy::sequence::Gold;
 use num_complex::Complex64;
 
 use super::places;
-use crate::iq::PacketView;
+use crate::iq::{Metadata, PacketView, Recording};
 use crate::receive::pilots::widen;
 use crate::receive::source::{OfdmSource, SampleBuffer, Samples, Timebase};
 use crate::receive::sync::acquire::frame::MAX_SHIFT;
@@ -39,6 +39,8 @@ const TILTS: [f64; 3] = [0.0, -0.4, 0.4];
 pub(super) const LEAST_COHERENCE: f64 = 0.65;
 /// The most, in ticks, by which the measured delays of neighbouring slots differ.
 const DELAY_SCATTER: f64 = 2.0;
+/// So many ticks are filtered out of the capture at a time.
+const NARROWED_TICKS: usize = 512;
 /// Packets have no noise, so a test model shows within so many slots that have anything in those blocks.
 const MOST_PACKET_SLOTS: usize = 20;
 
@@ -94,15 +96,17 @@ impl<'a> ControlFinder<'a> {
         bandwidth: ChannelBandwidth,
         buffer: &mut SampleBuffer,
     ) -> Result<Option<Sighting>> {
-        let (source, clock) = (&self.source, self.source.clock);
+        let clock = self.source.clock;
         let spacing_hz = clock.numerology().spacing_hz();
         let below_center_hz = (bandwidth.occupied_hz() - PDCCH as f64 * spacing_hz) / 2.0;
-        let mut search = source.search_timebase(samples.start, offset_hz - below_center_hz);
-        search.resample = true;
-        let Some(rough) = prefix::find(source, &search, search.tick_at(samples.end) as i64, buffer)? else {
+        let search = self.source.search_timebase(samples.start, offset_hz - below_center_hz);
+        let ticks = search.tick_at(samples.end) as i64;
+        let narrow = self.narrowed(search, ticks, buffer)?;
+        let source = places::source(&narrow, 0, clock.numerology(), WIDTH / SUBCARRIERS_PER_BLOCK)?;
+        let Some(rough) = prefix::find(&source, &source.search_timebase(0.0, 0.0), ticks, buffer)? else {
             return Ok(None);
         };
-        let symbols = source.whole_symbols(&rough, samples);
+        let symbols = source.whole_symbols(&rough, 0.0..ticks as f64);
         let (mut rows, mut row) = (Vec::new(), [Complex32::ZERO; WIDTH]);
         for symbol in symbols.clone() {
             source.read_symbol(&rough, symbol, buffer, &mut row)?;
@@ -121,10 +125,11 @@ impl<'a> ControlFinder<'a> {
             let shift = guess.first_pilot as f64 - FIRST_PILOT as f64;
             let timebase = Timebase {
                 anchor_tick: mean(&|echo| tick(guess.first_symbol as i64, echo)),
-                anchor_sample: mean(&|echo| rough.sample_at(tick(symbols.start, echo) + echo.delay)),
-                frequency_hz: rough.frequency_hz + shift * spacing_hz + below_center_hz,
+                anchor_sample: search
+                    .sample_at(mean(&|echo| rough.sample_at(tick(symbols.start, echo) + echo.delay))),
+                frequency_hz: offset_hz + rough.frequency_hz + shift * spacing_hz,
                 resample: false,
-                ..rough
+                ..search
             };
             let first_slot = ((guess.first_symbol + echoes[0].row) / SYMBOLS) as i64;
             let is_sure = echoes.windows(2).any(|pair| {
@@ -132,6 +137,23 @@ impl<'a> ControlFinder<'a> {
             });
             Sighting { cell_id: guess.cell_id.into(), timebase, first_slot, is_sure }
         }))
+    }
+
+    /// The first `ticks` of `search` with one sample in each, so that the wide capture is filtered only once.
+    fn narrowed(
+        &self,
+        search: Timebase,
+        ticks: i64,
+        buffer: &mut SampleBuffer,
+    ) -> Result<Recording<'static>> {
+        let (search, mut samples) = (Timebase { resample: true, ..search }, Vec::new());
+        // The last symbol may reach a little beyond them.
+        for first in (0..ticks + self.source.clock.short_prefix()).step_by(NARROWED_TICKS) {
+            self.source.load(&search, first..first + NARROWED_TICKS as i64, buffer)?;
+            samples.extend_from_slice(&buffer.samples()[..NARROWED_TICKS]);
+        }
+        let sample_rate_hz = Some(self.source.clock.tick_rate_hz());
+        Recording::from_samples(samples, 1, Metadata { sample_rate_hz, ..Metadata::default() })
     }
 
     fn symbols_per_frame(&self) -> usize {

@@ -240,9 +240,9 @@ impl<'a> SpectrumMeter<'a> {
         }
     }
 
-    /// The middle of a segment, which its window weighs most.
-    fn middle(segment: &[Complex32]) -> &[Complex32] {
-        &segment[segment.len() * 3 / 8..segment.len() * 5 / 8]
+    /// The middle of a segment of `len` samples, which its window weighs most.
+    fn middle(len: usize) -> Range<usize> {
+        len * 3 / 8..len * 5 / 8
     }
 
     /// Adds those of the placed segments whose middle has more than the energy `gate`, by the window of this `level`.
@@ -268,10 +268,10 @@ impl<'a> SpectrumMeter<'a> {
                 for own in &self.segments[count * number / groups..count * (number + 1) / groups] {
                     let start = own.start.min(held.end - size as i64).max(held.start);
                     let samples = sliding.read(self.samples, port, start, size)?;
-                    let (energy, peak) = vector::energy_and_peak(Self::middle(samples));
+                    let (energy, peak) = vector::energy_and_peak(&samples[Self::middle(size)]);
                     if energy > gate {
                         if level == 0 {
-                            group.rails.add(Self::middle(samples), peak);
+                            group.rails.add(&samples[Self::middle(size)], peak);
                         }
                         vector::weigh(samples, &window.weights, own.share.sqrt() as f32, segment);
                         window.fft.process(segment, bins, fft);
@@ -321,11 +321,12 @@ impl<'a> SpectrumMeter<'a> {
         self.hop = self.hop.max((held.end - held.start) as f64 / most_segments as f64);
         let all = [Stretch::exactly(held.start as f64..held.end as f64)];
         self.place(&all);
-        let mut segment = vec![Complex32::ZERO; self.segment_len()];
+        let offset = Self::middle(self.segment_len()).start as i64;
+        let mut middle = vec![Complex32::ZERO; Self::middle(self.segment_len()).len()];
         let mut strongest = 0f64;
         for own in self.segments.iter().step_by(self.segments.len().div_ceil(SURVEYED_SEGMENTS)) {
-            self.samples.read(port, own.start.max(held.start), &mut segment)?;
-            strongest = strongest.max(vector::energy_and_peak(Self::middle(&segment)).0);
+            self.samples.read(port, own.start.max(held.start) + offset, &mut middle)?;
+            strongest = strongest.max(vector::energy_and_peak(&middle).0);
         }
         self.transform(port, 0, &all, GATE * strongest).map(|()| self.spectrum(port))
     }
