@@ -3,7 +3,7 @@
 //!
 //! Sample n = R G n1 + R n2 + n3 becomes frequency k = k1 + R k2 + R G k3. The first pass turns n1 into k1, and
 //! leaves R groups of G rows: one for each pair of k1 and each half of n3, with real and imaginary parts apart. The
-//! passes over a group turn n2 into k2. The last transposes one row of each group, and turns n3 into k3. G is not a
+//! passes over a group turn n2 into k2. The last transposes one row of each group, and turns n3 into k3. G is mostly not a
 //! constant, so that each pass is compiled once for all lengths.
 
 mod band;
@@ -42,6 +42,27 @@ type ByPair = [[f32; 2]; 2];
 
 /// The rows of each n1, or of each k3.
 type Streams<'a, T> = [&'a [T]; MAX_LANES];
+
+/// With AVX-512 and 1024 or 4096 points, runs `$body` with G as the constant `$rows`, and returns. Sixteen streams
+/// at any distance would take more addresses than there are registers.
+macro_rules! with_common_rows {
+    ($plan:ident, $rows:ident => $body:block) => {
+        with_common_rows!($plan, $rows = 4 => $body);
+        with_common_rows!($plan, $rows = 16 => $body);
+    };
+    ($plan:ident, $rows:ident = $count:literal => $body:block) => {
+        if const { Self::RADIX == MAX_LANES } && $plan.rows == $count {
+            const $rows: usize = $count;
+            return $plan.simd.vectorize(
+                #[inline(always)]
+                || {
+                    align_stack();
+                    $body
+                },
+            );
+        }
+    };
+}
 
 /// The kernel for the instruction set in use, or `None` for the lengths that are left to RustFFT.
 pub(super) fn plan(len: usize, inverse: bool) -> Option<Arc<dyn Kernel>> {
@@ -109,34 +130,61 @@ impl<S: Registers> Plan<S> {
     /// `inputs` start at the first of `rows`, which are values of n2.
     #[inline(never)]
     fn first_pass(&self, rows: Range<usize>, inputs: &Streams<Row<S>>, work: &mut [Row<S>]) {
-        let simd = self.simd;
-        simd.vectorize(
+        self.simd.vectorize(
             #[inline(always)]
             move || {
                 align_stack();
-                let (quarter, stride) = (packed::repeated(simd, self.quarter), self.rows() + PAD);
-                let (mut inputs, count, pairs) = (*inputs, rows.len(), Self::RADIX / 2);
+                let (mut inputs, count) = (*inputs, rows.len());
                 unrolled!(n1 < Self::RADIX => inputs[n1] = &inputs[n1][..count]);
-                let work = &mut work[rows.start..];
-                for (step, by_row) in
-                    self.by_row[rows.start * pairs..rows.end * pairs].chunks_exact(pairs).enumerate()
-                {
+                for step in 0..count {
                     // Were the step known, the compiler would advance each stream's address by itself.
                     let step = std::hint::black_box(step);
-                    let targets = &mut work[step..][..(Self::RADIX - 1) * stride + 1];
-                    unrolled!(half < 2 => {
-                        let mut x = [quarter; _];
-                        unrolled!(n1 < Self::RADIX => x[n1] = packed::load(simd, &inputs[n1][step][half]));
-                        packed::transform(simd, &mut x, quarter);
-                        unrolled!(pair < Self::RADIX / 2 => {
-                            let [re, im] = simd.exchanged(x[2 * pair], x[2 * pair + 1]);
-                            let twiddled = Lanes { re, im }.times(by_pair(simd, by_row[pair]));
-                            store(twiddled, &mut targets[(2 * pair + half) * stride]);
-                        });
-                    });
+                    self.first_step(
+                        self.rows(),
+                        rows.start + step,
+                        #[inline(always)]
+                        |n1| &inputs[n1][step],
+                        work,
+                    );
                 }
             },
         );
+    }
+
+    /// The same of all rows.
+    fn whole_first_pass(&self, input: &[Row<S>], work: &mut [Row<S>]) {
+        with_common_rows!(self, ROWS => {
+            let (input, work) = (&input[..Self::RADIX * ROWS], &mut work[..Self::RADIX * (ROWS + PAD)]);
+            for n2 in 0..ROWS {
+                self.first_step(ROWS, n2, #[inline(always)] |n1| &input[n1 * ROWS + n2], work);
+            }
+        });
+        self.first_pass(0..self.rows(), &self.streams(input), work);
+    }
+
+    /// Row `n2` of so many `rows`.
+    #[inline(always)]
+    fn first_step<'a>(
+        &self,
+        rows: usize,
+        n2: usize,
+        input: impl Fn(usize) -> &'a Row<S>,
+        work: &mut [Row<S>],
+    ) {
+        let (simd, stride) = (self.simd, rows + PAD);
+        let quarter = packed::repeated(simd, self.quarter);
+        let by_row = &self.by_row[n2 * Self::RADIX / 2..][..Self::RADIX / 2];
+        let targets = &mut work[n2..][..(Self::RADIX - 1) * stride + 1];
+        unrolled!(half < 2 => {
+            let mut x = [quarter; _];
+            unrolled!(n1 < Self::RADIX => x[n1] = packed::load(simd, &input(n1)[half]));
+            packed::transform(simd, &mut x, quarter);
+            unrolled!(pair < Self::RADIX / 2 => {
+                let [re, im] = simd.exchanged(x[2 * pair], x[2 * pair + 1]);
+                let twiddled = Lanes { re, im }.times(by_pair(simd, by_row[pair]));
+                store(twiddled, &mut targets[(2 * pair + half) * stride]);
+            });
+        });
     }
 
     /// `outputs` start at the first of `rows`, which are values of k2. With `turns`, those in `guard` are left out.
@@ -154,18 +202,16 @@ impl<S: Registers> Plan<S> {
             #[inline(always)]
             move || {
                 align_stack();
-                let (quarter, stride) = (packed::repeated(simd, self.quarter), self.rows() + PAD);
                 let (mut outputs, row_of) = (*outputs, &self.groups.row_of[rows]);
                 unrolled!(k3 < Self::RADIX => outputs[k3] = &outputs[k3][..row_of.len()]);
                 for step in 0..row_of.len() {
-                    let sources = &work[row_of[step] as usize..][..(Self::RADIX - 1) * stride + 1];
+                    let sources = &work[row_of[step] as usize..][..(Self::RADIX - 1) * (self.rows() + PAD) + 1];
                     let mut factors = None;
                     if let Some(turns) = &mut turns {
                         factors = Some(turns.advance(simd));
                     }
                     unrolled!(half < 2 => {
-                        let mut x = columns(simd, &sources[half * Self::RADIX / 2 * stride..], stride);
-                        packed::transform(simd, &mut x, quarter);
+                        let x = self.last_step(self.rows(), sources, half);
                         match factors {
                             Some(factors) => unrolled!(k3 < Self::RADIX => if guard >> k3 & 1 == 0 {
                                 let turned = packed::times(simd, x[k3], factors[k3]);
@@ -178,6 +224,30 @@ impl<S: Registers> Plan<S> {
             },
         );
     }
+
+    /// The same of all rows, without turns.
+    fn whole_last_pass(&self, work: &[Row<S>], output: &mut [Complex32]) {
+        let output = cells::<S>(output);
+        with_common_rows!(self, ROWS => {
+            let output = &output[..Self::RADIX * ROWS];
+            for (k2, &row) in self.groups.row_of[..ROWS].iter().enumerate() {
+                let sources = &work[row as usize..][..(Self::RADIX - 1) * (ROWS + PAD) + 1];
+                unrolled!(half < 2 => {
+                    let x = self.last_step(ROWS, sources, half);
+                    unrolled!(k3 < Self::RADIX => output[k3 * ROWS + k2][half].set(packed::points::<S>(x[k3])));
+                });
+            }
+        });
+        self.last_pass(0..self.rows(), work, &self.streams(output), None, 0);
+    }
+
+    /// Each k3 of one `half` of k1, from the `sources` of one k2 among so many `rows`.
+    #[inline(always)]
+    fn last_step(&self, rows: usize, sources: &[Row<S>], half: usize) -> [S::f32s; MAX_LANES] {
+        let mut x = columns(self.simd, &sources[half * Self::RADIX / 2 * (rows + PAD)..], rows + PAD);
+        packed::transform(self.simd, &mut x, packed::repeated(self.simd, self.quarter));
+        x
+    }
 }
 
 impl<S: Registers> Kernel for Plan<S> {
@@ -186,10 +256,10 @@ impl<S: Registers> Kernel for Plan<S> {
     }
 
     fn process(&self, input: Option<&[Complex32]>, output: &mut [Complex32], work: &mut [Complex32]) {
-        let (work, all) = (bytemuck::cast_slice_mut(work), 0..self.rows());
-        self.first_pass(all.clone(), &self.streams(bytemuck::cast_slice(input.unwrap_or(output))), work);
+        let work = bytemuck::cast_slice_mut(work);
+        self.whole_first_pass(bytemuck::cast_slice(input.unwrap_or(output)), work);
         self.groups.transform(work, None, None);
-        self.last_pass(all, work, &self.streams(cells::<S>(output)), None, 0);
+        self.whole_last_pass(work, output);
     }
 
     fn process_from_band(
@@ -208,7 +278,7 @@ impl<S: Registers> Kernel for Plan<S> {
         let band = Band { whole: bytemuck::cast_slice(&band[part..top]), edges, guard: &self.zeros };
         band.for_each_run(Self::RADIX, |rows, inputs, _| self.first_pass(rows, inputs, work));
         self.groups.transform(work, Some(&[paired([factor; 2]); _]), Some(output.as_ptr()));
-        self.last_pass(0..self.rows(), work, &self.streams(cells::<S>(output)), None, 0);
+        self.whole_last_pass(work, output);
     }
 
     fn process_to_band(
@@ -223,7 +293,7 @@ impl<S: Registers> Kernel for Plan<S> {
         // The next symbol most likely follows this one, after a prefix.
         let next = input.as_ptr_range().end.wrapping_add(input.len() * 9 / 128);
         let mut turns = Turns::new(ramp, Self::RADIX, self.rows, next);
-        self.first_pass(0..self.rows(), &self.streams(bytemuck::cast_slice(input)), work);
+        self.whole_first_pass(bytemuck::cast_slice(input), work);
         self.groups.transform(work, Some(&turns.by_k1), Some(band.as_ptr()));
         let (mut edges, top) = ([Complex32::ZERO; 2 * MAX_LANES], band.len() - part);
         let edges = &mut edges[..2 * Self::RADIX];
