@@ -336,7 +336,10 @@ fn choose<'a>(
     let is_other = |cause: &Cause| cause.finding().kind == "other_signal";
     if is_open && let Some(discovery) = Discovery::new(capture)? {
         // Why it is no test model still matters to whoever meant it to be one.
-        findings.extend(remarks.causes().filter(|cause| is_other(cause)).cloned());
+        findings.extend(remarks.causes().filter(|cause| is_other(cause)).map(|cause| match cause {
+            Cause::OnlySymbols { spacing } => Cause::FoundInstead { spacing: spacing.clone() },
+            other => other.clone(),
+        }));
         return Ok((None, Some(discovery)));
     }
     let has_symbols = expected.is_none() && remarks.causes().any(is_other);

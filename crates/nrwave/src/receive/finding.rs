@@ -148,6 +148,7 @@ causes! {
     }
     "other_signal", Inconclusive {
         OnlySymbols { spacing: String } => "the capture holds OFDM symbols at {spacing}, but no NR test model at the carrier's frequency; check --carrier-frequency, or give --signal a scenario file",
+        FoundInstead { spacing: String } => "the capture holds OFDM symbols at {spacing}, but no NR test model",
         OnlyGrid { blocks: usize, khz: u32 } => "the packets hold {blocks} resource blocks at {khz} kHz spacing, but no test model; name an uplink or any other signal with --signal, or check --compression and --scs",
         OtherSpacing { held: u32, wanted: u32 } => "the capture holds OFDM symbols at {held} kHz spacing, not {wanted} kHz; use --scs {held}",
         NoTestModel { cell: String, reason: String } => "the capture holds an NR carrier of about {cell}, but no test model: {reason}; give --signal a scenario file",

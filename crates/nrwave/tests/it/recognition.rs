@@ -358,9 +358,10 @@ fn other_nr_signals_are_called_that() {
         "version = 1\ncarrier = { bandwidth_mhz = 10, scs_khz = 30, cell_id = 4 }\npdsch.ue1 = { rnti = 1, modulation = \"16QAM\" }",
     );
     folder.ok("generate own.toml -o own.cf32");
+    // Its place is found, so there is no advice on that.
     assert_contains(
         &warnings("analyze own.cf32 --sample-rate 15.36M"),
-        &["OFDM symbols at 30 kHz", "no NR test model"],
+        &["OFDM symbols at 30 kHz, but no NR test model\n"],
     );
     assert_contains(
         &warnings("analyze own.cf32 --sample-rate 15.36M --signal own.toml --scs 15"),
