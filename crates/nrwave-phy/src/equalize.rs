@@ -50,7 +50,7 @@ impl Equalizer {
         let room = self.sinr.len().max(estimate.layers() * self.width);
         self.symbols.resize(room, Complex32::ZERO);
         self.sinr.resize(room, 0.0);
-        for (index, runs) in data.runs().chunk_by(|a, b| a.symbol() == b.symbol()).enumerate() {
+        for (index, runs) in data.by_symbol().enumerate() {
             let symbol = runs[0].symbol();
             if index == 0 || !estimate.is_static() {
                 let span = Run::joint_span(if estimate.is_static() { data.runs() } else { runs });

@@ -224,6 +224,11 @@ pub(crate) fn power_ratio(db: f64) -> f64 {
     10f64.powf(db / 10.0)
 }
 
+/// Their amplitude ratio.
+pub(crate) fn amplitude_ratio(db: f64) -> f64 {
+    10f64.powf(db / 20.0)
+}
+
 /// `a`, `a and b`, `a, b and c`.
 pub(crate) fn listed(items: &[impl AsRef<str>]) -> String {
     let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();

@@ -25,7 +25,7 @@ pub(super) fn map_layers(
     scratch: &mut Vec<Complex32>,
 ) {
     let mut done = 0;
-    for runs in data.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+    for runs in data.by_symbol() {
         let count = layers.len() * runs.iter().map(|run| run.elements()).sum::<usize>();
         match runs {
             [run] if layers.len() == 1 && run.mask() == Run::FULL => {
@@ -36,8 +36,19 @@ pub(super) fn map_layers(
                 modulate(done, &mut scratch[..count]);
                 for (offset, layer) in layers.clone().enumerate() {
                     let row = grid.symbol_mut(layer, runs[0].symbol());
-                    let mut symbols = scratch[..count].chunks_exact(layers.len()).map(|all| all[offset]);
-                    runs.iter().for_each(|run| run.scatter(&mut symbols, row));
+                    let mut rest = &scratch[..count];
+                    for run in runs {
+                        let symbols = rest.split_off(..layers.len() * run.elements()).unwrap_or_default();
+                        match &mut row[run.span()] {
+                            whole if layers.len() == 1 && run.mask() == Run::FULL => {
+                                whole.copy_from_slice(symbols)
+                            }
+                            _ => run.scatter(
+                                (0..run.elements()).map(|n| symbols[n * layers.len() + offset]),
+                                row,
+                            ),
+                        }
+                    }
                 }
             }
         }

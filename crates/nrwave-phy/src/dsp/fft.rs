@@ -35,7 +35,7 @@ pub(super) trait Kernel: Send + Sync {
         work: &mut [Complex32],
     );
 
-    /// `band` is no wider than the transform.
+    /// `band` is no wider than the transform, and `input` no shorter.
     fn process_to_band(
         &self,
         input: &[Complex32],
@@ -86,8 +86,9 @@ impl Fft {
         self.kernel.process(Some(input), output, scratch.aligned(self.kernel.work_len()));
     }
 
-    /// Transforms what `fill` writes, which must be every value, into `output`.
-    pub(crate) fn process_filled(
+    /// Transforms `output` in place, once `fill` has had it.
+    #[doc(hidden)]
+    pub fn process_filled(
         &self,
         fill: impl FnOnce(&mut [Complex32]),
         output: &mut [Complex32],
@@ -117,9 +118,10 @@ impl Fft {
 
     /// The frequencies of the forward transform that lie in `band`, which is centred on 0. Each is multiplied by
     /// `ramp`, which starts at frequency 0 and runs both ways. A band wider than the transform holds aliases.
+    /// If `input` goes on for another symbol, that is fetched meanwhile.
     ///
     /// # Panics
-    /// If the plan is inverse, `input` is not of its length, or `band` is odd or more than twice that.
+    /// If the plan is inverse, `input` is shorter than it, or `band` is odd or more than twice as long.
     #[doc(hidden)]
     pub fn process_to_band(
         &self,
@@ -128,13 +130,13 @@ impl Fft {
         band: &mut [Complex32],
         scratch: &mut FftScratch,
     ) {
-        self.assert_fits(false, input, band);
+        self.assert_fits(false, &input[..self.len], band);
         let work = scratch.aligned(self.len + self.kernel.work_len());
         if band.len() <= self.len {
             return self.kernel.process_to_band(input, ramp, band, work);
         }
         let (bins, work) = work.split_at_mut(self.len);
-        self.kernel.process(Some(input), bins, work);
+        self.kernel.process(Some(&input[..self.len]), bins, work);
         copy_band(bins, ramp, band);
     }
 
@@ -211,8 +213,8 @@ impl Kernel for General {
         band: &mut [Complex32],
         work: &mut [Complex32],
     ) {
-        let (bins, work) = work.split_at_mut(input.len());
-        self.0.process_immutable_with_scratch(input, bins, work);
+        let (bins, work) = work.split_at_mut(self.0.len());
+        self.0.process_immutable_with_scratch(&input[..bins.len()], bins, work);
         copy_band(bins, ramp, band);
     }
 }

@@ -100,6 +100,12 @@ impl<S: Simd> Lanes<S> {
         }
     }
 
+    /// `self * a - b`.
+    #[inline(always)]
+    pub fn product_minus(self, a: Self, b: Self) -> Self {
+        Self { re: -b.re, im: -b.im }.plus_product(self, a)
+    }
+
     #[inline(always)]
     pub fn scaled(self, factors: S::f32s) -> Self {
         Self { re: self.re * factors, im: self.im * factors }

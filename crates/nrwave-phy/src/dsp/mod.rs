@@ -1,7 +1,9 @@
 //! Signal processing that is not particular to NR.
 
 mod aligned;
+mod block;
 mod fft;
+mod halve;
 mod interpolate;
 pub(crate) mod lanes;
 #[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(unused))]
@@ -17,6 +19,7 @@ pub mod window;
 #[doc(hidden)]
 pub use aligned::AlignedSamples;
 pub use fft::{Fft, FftScratch};
+pub use halve::Halver;
 pub use interpolate::Interpolator;
 pub use retime::Retimer;
 pub use transform_precoder::TransformPrecoder;
@@ -28,4 +31,9 @@ use crate::Complex32;
 pub fn phasor(turns: f64) -> Complex32 {
     let (sin, cos) = (std::f64::consts::TAU * turns.fract()).sin_cos();
     Complex32::new(cos as f32, sin as f32)
+}
+
+#[inline(always)]
+fn narrow(value: num_complex::Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
 }

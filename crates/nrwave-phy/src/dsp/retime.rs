@@ -5,14 +5,13 @@ use std::f64::consts::TAU;
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
+use super::block::{self, BLOCK};
 use super::window::kaiser;
 use crate::Complex32;
 use crate::simd::{unrolled, vectorized};
 
-/// The samples in a register, and the most that the filter reaches either way.
-const BLOCK: usize = 8;
-/// An oversampled signal needs only this reach.
-const SHORT_REACH: usize = 3;
+/// The filter reaches a block either way, or this far for a signal that is oversampled twice.
+const SHORT_REACH: usize = 4;
 /// The slope's error that is good enough for that, over the slope at the band's edge.
 const TOLERANCE: f64 = 4e-3;
 /// That error is taken at so many frequencies.
@@ -88,25 +87,21 @@ impl Retimer {
         drift: f32,
         output: &mut [Complex32],
     ) {
-        let (taps, zero) = (self.taps, f32x16::splat(simd, 0.0));
+        let (taps, blocks) = (self.taps, input.as_chunks().0);
         let offsets = f32x16::from_fn(simd, |lane| offset + (lane / 2) as f32 * drift);
-        let mut outputs = output.as_chunks_mut::<BLOCK>().0.iter_mut();
-        let mut before = zero;
-        // Unaligned loads are what takes the time, so each serves two blocks: it lies after one and before the next.
-        for (block, pair) in input.windows(2 * BLOCK).step_by(BLOCK).enumerate() {
-            let from = |first: usize| f32x16::from_slice(simd, bytemuck::cast_slice(&pair[first..][..BLOCK]));
-            let (mut after, mut before_next) = (zero, zero);
-            unrolled!(index < REACH => {
-                after = from(index + 1).mul_add(taps[index], after);
-                before_next = from(BLOCK - index - 1).mul_add(taps[index], before_next);
+        let (mut own, mut first) = (block::load(simd, &blocks[1]), f32x16::splat(simd, 0.0));
+        let mut before = block::shifted(block::load(simd, &blocks[0]), own);
+        for (output, next) in output.as_chunks_mut().0.iter_mut().zip(&blocks[2..]) {
+            let next = block::load(simd, next);
+            let after = block::shifted(own, next);
+            // One sum would wait for each of its terms in turn.
+            let mut slopes = [own; 2];
+            unrolled!(tap < REACH => {
+                let rise = *after.get(tap + 1).unwrap_or(&next) - before[BLOCK - 1 - tap];
+                slopes[tap % 2] = if tap < 2 { rise * taps[tap] } else { rise.mul_add(taps[tap], slopes[tap % 2]) };
             });
-            if block > 0
-                && let Some(output) = outputs.next()
-            {
-                let offsets = offsets + ((block - 1) * BLOCK) as f32 * drift;
-                (after - before).mul_add(offsets, from(0)).store_slice(bytemuck::cast_slice_mut(output));
-            }
-            before = before_next;
+            block::store((slopes[0] + slopes[1]).mul_add(first.mul_add(drift, offsets), own), output);
+            (own, before, first) = (next, after, first + BLOCK as f32);
         }
     }
 }

@@ -58,21 +58,16 @@ impl Run {
     /// Writes `values` to the run's elements of `row`, a whole symbol.
     #[doc(hidden)]
     pub fn scatter(self, values: impl IntoIterator<Item = Complex32>, row: &mut [Complex32]) {
-        let (offsets, count) = self.offsets();
         let mut values = values.into_iter();
         for block in row[self.span()].as_chunks_mut::<SUBCARRIERS_PER_BLOCK>().0 {
-            offsets[..count].iter().zip(&mut values).for_each(|(&k, value)| block[k] = value);
+            let mut rest = self.mask;
+            while rest != 0
+                && let Some(value) = values.next()
+            {
+                block[rest.trailing_zeros() as usize] = value;
+                rest &= rest - 1;
+            }
         }
-    }
-
-    /// The used subcarriers of a block, and how many they are.
-    fn offsets(self) -> ([usize; SUBCARRIERS_PER_BLOCK], usize) {
-        let (mut offsets, mut count, mut rest) = ([0; SUBCARRIERS_PER_BLOCK], 0, self.mask);
-        while rest != 0 {
-            offsets[count] = rest.trailing_zeros() as usize;
-            (count, rest) = (count + 1, rest & (rest - 1));
-        }
-        (offsets, count)
     }
 }
 
@@ -101,6 +96,12 @@ impl ElementMap {
         &self.runs
     }
 
+    /// The runs of each symbol in turn.
+    #[doc(hidden)]
+    pub fn by_symbol(&self) -> impl Iterator<Item = &[Run]> + Clone {
+        self.runs.chunk_by(|a, b| a.symbol == b.symbol)
+    }
+
     /// The number of elements.
     pub fn elements(&self) -> usize {
         self.elements
@@ -117,6 +118,22 @@ impl ElementMap {
 
     /// Each element as (symbol, subcarrier), in mapping order.
     pub fn positions(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
-        self.runs.iter().flat_map(|run| run.subcarriers().map(|k| (run.symbol(), k)))
+        Self::positions_of(&self.runs)
+    }
+
+    /// The same from element number `first` on, without visiting the runs before it.
+    #[doc(hidden)]
+    pub fn positions_from(&self, mut first: usize) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let mut runs = &self.runs[..];
+        while let [run, later @ ..] = runs
+            && run.elements() <= first
+        {
+            (first, runs) = (first - run.elements(), later);
+        }
+        Self::positions_of(runs).skip(first)
+    }
+
+    fn positions_of(runs: &[Run]) -> impl Iterator<Item = (usize, usize)> {
+        runs.iter().flat_map(|run| run.subcarriers().map(|k| (run.symbol(), k)))
     }
 }

@@ -97,6 +97,6 @@ impl Demodulator {
         let start = (self.samples_at(self.clock.useful_start(symbol)) - first_sample) as usize - self.advance;
         let turns = -phase_term(self.clock, self.phase_term_hz, symbol);
         let ramp = Ramp::new(self.gain / size as f64, turns, self.advance as f64 / size as f64);
-        self.fft.process_to_band(&samples[start..][..size], ramp, subcarriers, &mut scratch.fft);
+        self.fft.process_to_band(&samples[start..], ramp, subcarriers, &mut scratch.fft);
     }
 }

@@ -118,6 +118,12 @@ impl Modulator {
         self.overlap_samples != 0.0
     }
 
+    /// Whether its samples are interpolated from those of a smaller transform.
+    #[doc(hidden)]
+    pub fn interpolates(&self) -> bool {
+        self.interpolator.is_some()
+    }
+
     /// The first sample at or after the instant `tick`.
     pub fn sample_at(&self, tick: i64) -> i64 {
         first_sample_from(self.instant(tick))

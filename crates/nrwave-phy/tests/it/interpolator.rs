@@ -1,7 +1,7 @@
-//! The interpolator and the retimer against tones, whose value is known at every instant.
+//! The interpolator, the halver and the retimer against tones, whose value is known at every instant.
 
 use nrwave_phy::Complex32;
-use nrwave_phy::dsp::{Interpolator, Retimer, phasor};
+use nrwave_phy::dsp::{Halver, Interpolator, Retimer, phasor};
 use num_complex::Complex64;
 use proptest::prelude::*;
 
@@ -48,6 +48,24 @@ fn tones_in_the_stopband_are_removed() {
             assert_close(&output, &[Complex64::ZERO; 200], tolerance(db));
         },
     );
+}
+
+#[test]
+fn halving_keeps_a_tone_and_removes_what_would_fold_onto_it() {
+    let (passband, place) =
+        (prop_oneof![Just(0.142), Just(0.2), 0.0..0.2], prop_oneof![Just(1.0), -1.0..1.0]);
+    check_levels(100, (passband, place, 1..6usize), |(passband, place, blocks)| {
+        let (halver, frequency): (_, f64) = (Halver::new(passband).unwrap(), place * passband);
+        let mut output = vec![Complex32::ZERO; blocks * Halver::BLOCK];
+        for (frequency, gain) in [(frequency, 1.0), (frequency + 0.5, 0.0)] {
+            let input = (0..2 * (output.len() + halver.margin())).map(|n| phasor(frequency * n as f64));
+            halver.process(&Vec::from_iter(input), &mut output);
+            let expected =
+                (0..output.len()).map(|n| gain * turn(frequency * (halver.margin() + 2 * n) as f64));
+            assert_close(&output, &Vec::from_iter(expected), 2e-5);
+        }
+    });
+    assert!(Halver::new(0.201).is_none());
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The vector kernels against their formulas in double precision.
 
 use nrwave_phy::Complex32;
-use nrwave_phy::dsp::vector::{self, Ramp};
+use nrwave_phy::dsp::vector::{self, Gains, Ramp};
 use nrwave_phy::simd::for_each_level;
 use num_complex::Complex64;
 use proptest::prelude::*;
@@ -64,8 +64,15 @@ fn correlations() {
         vector::correlate_shifted(x, &y[..short], &mut sums);
         let shifted = (0..sums.len()).map(|shift| (0..short).map(|n| a[shift + n] * b[n].conj()).sum());
         assert_close(&sums, &shifted.collect::<Vec<_>>(), tolerance);
-        let image = (0..len).map(|n| (a[n] - b[n]) * mirrored[len - 1 - n]).sum();
-        assert_close(&[vector::correlate_image(x, y, z)], &[image], tolerance);
+        let mut each = y.to_vec();
+        each.iter_mut().step_by(3).for_each(|gain| *gain = Complex32::ZERO);
+        let (image, energy) = vector::correlate_image(x, Gains { each: &each, common: Complex32::I }, z);
+        let error = |n: usize| a[n] * b[n] * Complex64::I * f64::from(!n.is_multiple_of(3)) - mirrored[n];
+        assert_close(&[image], &[(0..len).map(|n| error(n) * mirrored[len - 1 - n]).sum()], 2.0 * tolerance);
+        assert_near(
+            energy,
+            (0..len).filter(|n| !n.is_multiple_of(3)).map(|n| mirrored[len - 1 - n].norm_sqr()).sum(),
+        );
         let (products, (sum, energy, error)) =
             ((0..len).map(|n| b[n] * mirrored[n]), vector::correlate_product(x, y, z));
         assert_close(
@@ -124,16 +131,19 @@ fn error_power() {
     for_each_length(|[x, y, z], [a, b, c]| {
         let weights: Vec<f32> = z.iter().map(|z| z.re.abs()).collect();
         let mut sums = [(); 3].map(|()| vec![0.5; a.len()]);
-        let results = vector::add_error_powers([x, z], y, &weights, sums.each_mut().map(Vec::as_mut_slice));
+        let gains = Gains { each: z, common: Complex32::I };
+        let added =
+            vector::add_error_powers([x, z], gains, y, &weights, sums.each_mut().map(Vec::as_mut_slice));
         let zeros = vec![Complex64::ZERO; a.len()];
-        for ((seen, sums), (total, peak)) in [a, c, &zeros].into_iter().zip(&sums).zip(results) {
-            let terms: Vec<f64> =
-                (0..a.len()).map(|n| f64::from(weights[n]) * (seen[n] - b[n]).norm_sqr()).collect();
-            assert_near(total, terms.iter().sum());
-            assert_near(peak, terms.iter().copied().fold(0.0, f64::max));
-            sums.iter().zip(terms).for_each(|(&sum, term)| assert_near(sum, 0.5 + term));
+        for (index, (seen, sums)) in [a, c, &zeros].into_iter().zip(&sums).enumerate() {
+            let term = |n: usize| f64::from(weights[n]) * (seen[n] * c[n] * Complex64::I - b[n]).norm_sqr();
+            assert_near(added.totals[index], (0..a.len()).map(term).sum());
+            (0..a.len()).for_each(|n| assert_near(sums[n], 0.5 + term(n)));
+            if let Some(&(peak, place)) = added.peaks.get(index).filter(|_| !a.is_empty()) {
+                assert_near(peak, (0..a.len()).map(term).fold(0.0, f64::max));
+                assert_near(peak, term(place));
+            }
         }
-        assert_near(vector::weighted_energy(y, &weights), results[2].0.into());
     });
 }
 

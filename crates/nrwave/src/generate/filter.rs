@@ -7,7 +7,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use nrwave_phy::carrier::ChannelBandwidth;
 use nrwave_phy::dsp::window::low_pass;
-use nrwave_phy::dsp::{Fft, FftScratch, vector};
+use nrwave_phy::dsp::{AlignedSamples, Fft, FftScratch, vector};
 
 use crate::Complex32;
 
@@ -36,8 +36,8 @@ pub(super) struct ChannelFilter {
 
 #[derive(Default)]
 pub(super) struct FilterScratch {
-    block: Vec<Complex32>,
-    spectrum: Vec<Complex32>,
+    block: AlignedSamples,
+    filtered: AlignedSamples,
     fft: FftScratch,
 }
 
@@ -77,55 +77,75 @@ impl ChannelFilter {
         self.reach
     }
 
-    /// How many samples more than the output the input has at each end.
+    /// How many samples it needs beyond each end.
     pub fn margin(&self) -> usize {
         if self.edge_weights.is_some() { self.response.len() - self.reach } else { self.reach }
     }
 
-    /// Filters `input`, which has the symbols' `edges` at these indices.
+    /// Filters `samples` in place. The symbols' `edges` lie at these indices, and the `margins` before and after them.
     pub fn process(
         &self,
-        input: &[Complex32],
+        samples: &mut [Complex32],
+        margins: [&[Complex32]; 2],
         edges: impl Iterator<Item = i64>,
-        output: &mut [Complex32],
         scratch: &mut FilterScratch,
     ) {
-        let (size, margin) = (self.response.len(), self.margin());
+        let FilterScratch { block, filtered, fft } = scratch;
+        let (size, reach, len) = (self.response.len(), self.reach, samples.len() as i64);
+        let (block, filtered) = (block.resize_for_overwrite(size), filtered.resize_for_overwrite(size));
         let Some(weights) = &self.edge_weights else {
-            let step = size - 2 * self.reach;
-            for (index, output) in output.chunks_mut(step).enumerate() {
-                let filtered =
-                    self.filtered(&input[index * step..][..output.len() + 2 * self.reach], scratch);
-                output.copy_from_slice(&filtered[..output.len()]);
+            let step = size - 2 * reach;
+            gather(samples, margins, -(reach as i64), block);
+            for first in (0..samples.len()).step_by(step) {
+                self.filter(block, filtered, fft);
+                // The next block begins with samples that are about to be overwritten.
+                gather(samples, margins, (first + step) as i64 - reach as i64, block);
+                let count = step.min(samples.len() - first);
+                samples[first..][..count].copy_from_slice(&filtered[reach..][..count]);
             }
             return;
         };
-        output.copy_from_slice(&input[margin..][..output.len()]);
-        let starts = edges.filter_map(|edge| usize::try_from(edge).ok()?.checked_sub(size / 2));
-        for start in starts.filter(|start| start + size <= input.len()) {
-            let filtered = self.filtered(&input[start..start + size], scratch).iter().zip(weights);
-            let (first, early) = (start + self.reach, margin.saturating_sub(start + self.reach));
-            for (output, (filtered, weight)) in
-                output[first + early - margin..].iter_mut().zip(filtered.skip(early))
-            {
-                *output += (filtered - *output) * weight;
+        for start in edges.map(|edge| edge - size as i64 / 2) {
+            let [from, to] = [reach, size - reach].map(|at| (start + at as i64).clamp(0, len));
+            if from < to {
+                gather(samples, margins, start, block);
+                self.filter(block, filtered, fft);
+                let at = (from - start) as usize;
+                let blends = filtered[at..].iter().zip(&weights[at - reach..]);
+                for (sample, (filtered, weight)) in samples[from as usize..to as usize].iter_mut().zip(blends)
+                {
+                    *sample += (filtered - *sample) * weight;
+                }
             }
         }
     }
 
-    /// At most a block of `input` filtered, from [`reach`](Self::reach) samples after its start on.
-    fn filtered<'s>(&self, input: &[Complex32], scratch: &'s mut FilterScratch) -> &'s [Complex32] {
-        let FilterScratch { block, spectrum, fft } = scratch;
-        let size = self.response.len();
-        block.clear();
-        block.extend_from_slice(input);
-        block.resize(size, Complex32::ZERO);
-        spectrum.resize(size, Complex32::ZERO);
-        self.forward.process(block, spectrum, fft);
-        vector::weigh(spectrum, &self.response, 1.0, block);
-        self.inverse.process(block, spectrum, fft);
-        &spectrum[self.reach..]
+    /// Convolves `block` in a circle, and spoils it.
+    fn filter(&self, block: &mut [Complex32], filtered: &mut [Complex32], fft: &mut FftScratch) {
+        self.forward.process_filled(|_| {}, block, fft);
+        self.inverse.process_filled(
+            |spectrum| vector::weigh(block, &self.response, 1.0, spectrum),
+            filtered,
+            fft,
+        );
     }
+}
+
+/// Fills `block` from index `start` of `samples` on, going on into their `margins`, and with zeros beyond those.
+fn gather(
+    samples: &[Complex32],
+    [before, after]: [&[Complex32]; 2],
+    start: i64,
+    mut block: &mut [Complex32],
+) {
+    let mut skipped = (start + before.len() as i64) as usize;
+    for part in [before, samples, after] {
+        let rest = part.get(skipped..).unwrap_or_default();
+        let count = rest.len().min(block.len());
+        block.split_off_mut(..count).unwrap_or_default().copy_from_slice(&rest[..count]);
+        skipped = skipped.saturating_sub(part.len());
+    }
+    block.fill(Complex32::ZERO);
 }
 
 /// `len` weights that are 1 over the `flat` ones in the middle, and fall to 0 along a raised cosine.
@@ -155,12 +175,15 @@ mod tests {
         let [whole, edges] = [None, Some(SYMBOL)].map(|symbol_len| {
             let filter = ChannelFilter::new(bandwidth.unwrap(), 122.88e6, symbol_len).unwrap();
             assert_eq!(filter.edge_weights.is_some(), symbol_len.is_some());
-            let first = wanted.start - filter.margin();
-            let input: Vec<Complex32> = (first..wanted.end + filter.margin()).map(sample).collect();
-            let edges = (0..4).map(|symbol| (symbol * SYMBOL) as i64 - first as i64);
-            let mut output = vec![Complex32::ZERO; wanted.len()];
-            filter.process(&input, edges, &mut output, &mut FilterScratch::default());
-            output
+            let [before, mut samples, after] = [
+                wanted.start - filter.margin()..wanted.start,
+                wanted.clone(),
+                wanted.end..wanted.end + filter.margin(),
+            ]
+            .map(|part| Vec::from_iter(part.map(sample)));
+            let edges = (0..4).map(|symbol| (symbol * SYMBOL) as i64 - wanted.start as i64);
+            filter.process(&mut samples, [&before, &after], edges, &mut FilterScratch::default());
+            samples
         });
         let worst = whole.iter().zip(&edges).map(|(a, b)| (a - b).norm()).fold(0.0, f32::max);
         assert!(worst < 3e-4, "{worst}");

@@ -29,7 +29,7 @@ use crate::impair::{Chain, ChainScratch, Propagation, References};
 use crate::iq::Metadata;
 use crate::measure::PowerMeter;
 use crate::scenario::Impairments;
-use crate::text::named_enum;
+use crate::text::{named_enum, power_ratio};
 use crate::threads::{Workers, thread_count};
 use crate::{Complex32, Error, Result, Scenario};
 use renderer::{CarrierRenderer, RendererScratch, Sampling, SharedScratch};
@@ -304,7 +304,7 @@ fn chain(
     let references = References {
         sample_rate_hz,
         oscillator_hz: sampling.origin_hz * scenario.impairments.clock_ratio(),
-        full_power: 10f64.powf(sampling.level_dbfs / 10.0) * renderers.len() as f64,
+        full_power: power_ratio(sampling.level_dbfs) * renderers.len() as f64,
         noise_power_at_0_db: renderers[0].element_power() * sampling.rate_hz / spacing_hz,
     };
     Chain::new(&scenario.impairments, &references, || {

@@ -18,6 +18,7 @@ use super::filter::{ChannelFilter, FilterScratch};
 use super::slot::SlotTransmitter;
 use super::uplink::prach::{self, Preambles};
 use crate::scenario::Component;
+use crate::text::amplitude_ratio;
 use crate::{Error, Result};
 
 /// What the renderers of a waveform share.
@@ -70,32 +71,20 @@ pub(super) struct RendererScratch {
 /// One thread's working memory for all renderers.
 #[derive(Default)]
 pub(super) struct SharedScratch {
-    unfiltered: Vec<Complex32>,
+    /// What the filter needs before a stretch, and after it.
+    margins: [Vec<Complex32>; 2],
     filter: FilterScratch,
     wrapped: Vec<Complex32>,
 }
 
 impl CarrierRenderer {
     pub fn new(component: &Arc<Component>, slots: u64, sampling: &Sampling) -> Result<Self> {
-        let gain = 10f64.powf(sampling.level_dbfs / 20.0) / (component.carrier.subcarriers() as f64).sqrt();
+        let gain = amplitude_ratio(sampling.level_dbfs) / (component.carrier.subcarriers() as f64).sqrt();
         // The window takes the part of the prefix that the EVM measurement never looks at.
         let clock = component.carrier.clock();
         let spare_prefix =
             clock.short_prefix() as f64 / SymbolClock::USEFUL_TICKS as f64 - component.evm_window();
-        let (overlap, filter) = match sampling.shaping {
-            Shaping::None => (0.0, None),
-            Shaping::Window => (spare_prefix, None),
-            Shaping::Filter => {
-                let has_other_edges = component.companion.is_some() || !component.uplink.prach.is_empty();
-                // Interpolated symbols have faint images, which the filter removes too.
-                let per_tick = sampling.rate_hz / clock.tick_rate_hz();
-                let is_interpolated = sampling.delays.iter().chain([&per_tick]).any(|own| own.fract() != 0.0);
-                let symbol_len =
-                    (SymbolClock::USEFUL_TICKS + clock.short_prefix()) as usize * per_tick as usize;
-                let symbol_len = (!has_other_edges && !is_interpolated).then_some(symbol_len);
-                (0.0, ChannelFilter::new(component.bandwidth, sampling.rate_hz, symbol_len))
-            }
-        };
+        let overlap = if sampling.shaping == Shaping::Window { spare_prefix } else { 0.0 };
         let companion = component.companion.as_ref().map(|blocks| {
             let per_subframe =
                 |component: &Component| component.carrier.numerology().slots_per_subframe() as u64;
@@ -110,11 +99,16 @@ impl CarrierRenderer {
             )
             .map(Box::new)
         });
-        Ok(Self {
-            companion: companion.transpose()?,
-            filter,
-            ..Self::unfiltered(component, slots, sampling, gain, overlap)?
-        })
+        let unfiltered = Self::unfiltered(component, slots, sampling, gain, overlap)?;
+        let has_other_edges = component.companion.is_some() || !component.uplink.prach.is_empty();
+        // Interpolated symbols have faint images, which the filter removes too.
+        let is_interpolated = unfiltered.groups.iter().any(|group| group.modulator.interpolates());
+        let symbol_len =
+            unfiltered.modulator.sample_at(SymbolClock::USEFUL_TICKS + clock.short_prefix()) as usize;
+        let symbol_len = (!has_other_edges && !is_interpolated).then_some(symbol_len);
+        let filter = || ChannelFilter::new(component.bandwidth, sampling.rate_hz, symbol_len);
+        let filter = (sampling.shaping == Shaping::Filter).then(filter).flatten();
+        Ok(Self { companion: companion.transpose()?, filter, ..unfiltered })
     }
 
     fn unfiltered(
@@ -279,19 +273,22 @@ impl CarrierRenderer {
         shared: &mut SharedScratch,
     ) {
         let len = (samples.end - samples.start) as usize;
-        match &self.filter {
-            None => self.modulate(group, samples.clone(), output, own),
-            Some(filter) => {
-                let (margin, wide) = (filter.margin() as i64, len + 2 * filter.margin());
-                let around = samples.start - margin..samples.end + margin;
-                shared.unfiltered.resize(wide * group.ports.len(), Complex32::ZERO);
-                self.modulate(group, around.clone(), &mut shared.unfiltered, own);
-                for (input, output) in shared.unfiltered.chunks_exact(wide).zip(output.chunks_exact_mut(len))
-                {
-                    let symbols = group.modulator.symbols_in(around.clone());
-                    let edges = symbols.map(|symbol| group.modulator.extent(symbol).start - around.start);
-                    filter.process(input, edges, output, &mut shared.filter);
-                }
+        self.modulate(group, samples.clone(), output, own);
+        if let Some(filter) = &self.filter {
+            let margin = filter.margin();
+            let around = samples.start - margin as i64..samples.end + margin as i64;
+            // The one after comes last, so that its slot's grid is at hand for the next stretch.
+            for (part, margins) in
+                [around.start..samples.start, samples.end..around.end].into_iter().zip(&mut shared.margins)
+            {
+                margins.resize(margin * group.ports.len(), Complex32::ZERO);
+                self.modulate(group, part, margins, own);
+            }
+            for (port, output) in output.chunks_exact_mut(len).enumerate() {
+                let margins = shared.margins.each_ref().map(|all| &all[port * margin..][..margin]);
+                let symbols = group.modulator.symbols_in(around.clone());
+                let edges = symbols.map(|symbol| group.modulator.extent(symbol).start - samples.start);
+                filter.process(output, margins, edges, &mut shared.filter);
             }
         }
         if self.shift != 0.0 {

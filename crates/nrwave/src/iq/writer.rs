@@ -9,7 +9,7 @@ use super::decode::{Encoding, first_not_finite};
 use super::format::is_compressed_sigmf;
 use super::{Datatype, Document, Format, Metadata, check_ports, csv, iq_tar, mat, npy, sigmf, wv};
 use crate::output::is_standard_stream;
-use crate::text::decibels;
+use crate::text::{amplitude_ratio, decibels};
 use crate::{Complex32, Error, Result};
 
 /// Samples encoded at a time, which stay in the cache.
@@ -153,7 +153,7 @@ impl Writer {
         if total > self.announced {
             return Err(self.wrong_count(total));
         }
-        let (gain, mut scaled) = (10f64.powf(self.gain_db / 20.0) as f32, std::mem::take(&mut self.scaled));
+        let (gain, mut scaled) = (amplitude_ratio(self.gain_db) as f32, std::mem::take(&mut self.scaled));
         for block in interleaved.chunks(BLOCK.next_multiple_of(self.ports)) {
             if gain == 1.0 {
                 self.store(block)?;

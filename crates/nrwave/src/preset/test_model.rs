@@ -13,7 +13,7 @@ use super::{Preset, Spacing};
 use crate::requirements::Carrier;
 use crate::scenario::keys::Link;
 use crate::scenario::{Document, Duplex, SignalOptions};
-use crate::text::{decibels, shift_decimal};
+use crate::text::{decibels, power_ratio, shift_decimal};
 use crate::{Error, Result, Scenario};
 
 /// Which blocks a model fills.
@@ -342,7 +342,7 @@ impl TestModel {
         let count = (percent * upper / (100 * size)).min(last_whole / 2 + 1);
         let is_target = |group: usize| group == last_whole || (group % 2 == 1 && group / 2 + 1 < count);
         let (targets, all) = ((size * count) as f64, upper as f64);
-        let balance_db = 10.0 * ((all - 10f64.powf(level_db / 10.0) * targets) / (all - targets)).log10();
+        let balance_db = 10.0 * ((all - power_ratio(level_db) * targets) / (all - targets)).log10();
         let keys = |target: bool, level_db: f64| {
             let bitmap: String =
                 (0..groups.count()).map(|group| if is_target(group) == target { '1' } else { '0' }).collect();

@@ -89,7 +89,7 @@ impl SlotReceiver {
         for plan in
             own.straddling.as_deref().into_iter().chain([own]).filter(|plan| !plan.occupied.is_empty())
         {
-            if !source.select(carrier.clock().symbol(slot, 0) + plan.first_symbol, plan.occupied)?
+            if !source.select(carrier.clock().symbol(slot, 0) + plan.first_symbol, plan.occupied)
                 && plan.first_symbol < 0
             {
                 continue;
@@ -101,18 +101,16 @@ impl SlotReceiver {
                 // Its ends wait for the slot's own frequency.
                 Method::AnnexF(_) => &[Window::Center],
             };
-            source.fill(windows, &mut self.grid);
+            let metered = outcome.ports.iter_mut().filter(|_| plan.first_symbol == 0);
+            source.fill_metered(windows, &mut self.grid, &mut metered.map(|errors| &mut errors.power))?;
             self.remove_leakage(setting, slot, source);
             self.decoder.decode(plan, &self.grid.center, harq.as_deref_mut(), &mut outcome.blocks);
             for picture in outcome.ports.iter_mut().filter_map(|errors| errors.picture.as_mut()) {
                 picture.add_plan(plan, setting.ports.len(), &self.decoder.received, &outcome.blocks);
             }
             match setting.method {
-                Method::AnnexF(state) => self.measure_device(setting, state, slot, source, outcome),
+                Method::AnnexF(state) => self.measure_device(setting, state, slot, source, outcome)?,
                 Method::AnnexH(_) | Method::PerSlot => self.measure_station(setting, plan, source, outcome),
-            }
-            for (port, errors) in outcome.ports.iter_mut().enumerate().filter(|_| plan.first_symbol == 0) {
-                source.add_power(port, &mut errors.power);
             }
         }
         Ok(())
@@ -128,8 +126,8 @@ impl SlotReceiver {
         let Some(slot) = outcome.ports.iter().find(|own| own.picture.is_some()).map(|own| own.slot) else {
             return Ok(());
         };
-        source.select(clock.symbol(slot, 0), (0..clock.symbols_per_slot()).collect())?;
-        source.fill(&[Window::Center], &mut self.grid);
+        source.select(clock.symbol(slot, 0), (0..clock.symbols_per_slot()).collect());
+        source.fill(&[Window::Center], &mut self.grid)?;
         for (port, errors) in outcome.ports.iter_mut().enumerate() {
             if let Some(picture) = &mut errors.picture {
                 picture.add_power(&self.grid.center, port);
@@ -175,9 +173,8 @@ impl SlotReceiver {
     }
 
     fn read_center(&mut self, plan: &CarrierPlan, slot: i64, source: &mut dyn GridSource) -> Result<()> {
-        source.select(plan.clock().symbol(slot, 0), plan.slot(slot).occupied)?;
-        source.fill(&[Window::Center], &mut self.grid);
-        Ok(())
+        source.select(plan.clock().symbol(slot, 0), plan.slot(slot).occupied);
+        source.fill(&[Window::Center], &mut self.grid)
     }
 
     fn remove_leakage(&mut self, setting: &Setting, slot: i64, source: &dyn GridSource) {
@@ -199,11 +196,12 @@ impl SlotReceiver {
         slot: i64,
         source: &mut dyn GridSource,
         outcome: &mut SlotOutcome,
-    ) {
+    ) -> Result<()> {
         let meter = device_meter(&mut self.device, setting.plan, self.layers);
         let slot = device_slot(setting, state, slot, &self.decoder);
         outcome.frequency_offset_hz =
-            meter.measure(&slot, source, &mut self.grid, &mut self.comparator, &mut outcome.ports);
+            meter.measure(&slot, source, &mut self.grid, &mut self.comparator, &mut outcome.ports)?;
+        Ok(())
     }
 
     fn measure_station(
@@ -244,7 +242,7 @@ impl SlotReceiver {
             let Some(holds) = ports[port].filter(|_| plan.first_symbol == 0) else { continue };
             let slot =
                 PortSlot { plan, port, holds, phase_terms: source.phase_terms(port), constellation_points };
-            equalizer.measure(&slot, &mut self.grid.ends, received, comparator, errors);
+            equalizer.measure(&slot, &self.grid.ends, received, comparator, errors);
         }
     }
 }

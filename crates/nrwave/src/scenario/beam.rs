@@ -7,7 +7,7 @@ use nrwave_phy::grid::{ElementMap, Grid};
 use super::context::Context;
 use super::keys::Matrix;
 use crate::Complex32;
-use crate::text::ranges;
+use crate::text::{amplitude_ratio, ranges};
 
 /// One matrix for all elements. Without one, a signal's port i is antenna port i.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -42,7 +42,7 @@ impl Beam {
     pub(super) fn raised(self, power_db: f64) -> Result<Self, ConfigError> {
         let power_db = ConfigError::check_range("power_db", power_db, -60.0..=60.0, "in dB")?;
         let weights = self.0.map_or(vec![Complex32::ONE], Precoder::into_weights);
-        let raised = weights.iter().map(|weight| weight * 10f64.powf(power_db / 20.0) as f32).collect();
+        let raised = weights.iter().map(|weight| weight * amplitude_ratio(power_db) as f32).collect();
         Ok(Self(Some(
             Precoder::from_weights(weights.len(), 1, raised).map_err(|error| error.within("power_db"))?,
         )))

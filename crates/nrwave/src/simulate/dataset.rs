@@ -9,6 +9,7 @@ use super::Simulator;
 use super::channel::Moment;
 use super::transmission::{Draws, Transmission, Workspace};
 use crate::link::{Estimate, Slot};
+use crate::text::power_ratio;
 use crate::{Error, Result};
 
 /// Of the random numbers. Runs have lane 0, so that nothing is tested on what it was trained on.
@@ -69,7 +70,7 @@ impl Dataset {
         let moment = Moment { slot, time_s, count: -1 - i64::from(number as u32) };
         let own = Transmission {
             moment,
-            noise: 10f64.powf(-snr_db / 10.0),
+            noise: power_ratio(-snr_db),
             rv: 0,
             first: None,
             groups: Default::default(),

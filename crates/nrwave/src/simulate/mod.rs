@@ -30,6 +30,7 @@ pub use stages::{EstimatorFn, PrecoderFn, ReceiverFn, Stages};
 use crate::impair::{Chain, Purpose, References, draw_fading, redraw_fading, stream};
 use crate::link::{Groups, Kind, Link, LinkScratch, Parts, Slot};
 use crate::scenario::Impairments;
+use crate::text::power_ratio;
 use crate::threads::Workers;
 use crate::{Error, Result, Scenario};
 use channel::{Moment, OfdmChannel};
@@ -280,7 +281,7 @@ impl Simulator {
         runs: Range<u64>,
         mut observe: impl FnMut(Run) + Send,
     ) -> Result<Tally> {
-        let noise = 10f64.powf(-self.options.snr_db[point] / 10.0);
+        let noise = power_ratio(-self.options.snr_db[point]);
         let mut tally = Tally::default();
         workers.in_order_until(
             runs.end - runs.start,

@@ -142,6 +142,37 @@ fn a_clock_error_of_a_good_instrument_leaves_no_trace() {
 }
 
 #[test]
+fn halving_an_oversampled_capture_leaves_no_trace() {
+    // One long filter, a short one before it, and two short ones before an interpolator.
+    let folder = Folder::new();
+    for (mhz, rate, shaping) in [(100, "245.76M", "none"), (100, "491.52M", "window"), (20, "500M", "window")]
+    {
+        let signal =
+            format!("NR-FR1-TM3.1 --bandwidth {mhz} --scs 30 --sample-rate {rate} --shaping {shaping}");
+        folder
+            .ok(&format!("generate {signal} --duration 2ms --set impairments.clock_offset_ppm=1 -o x.sigmf"));
+        let output = folder.command("analyze x.sigmf --json").output().unwrap();
+        let analysis: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_near(analysis["evm_percent"]["64QAM"].as_f64(), 0.0, 0.003, rate);
+        assert_near(analysis["frame_start_sample"].as_f64(), 0.0, 0.01, rate);
+    }
+}
+
+#[test]
+fn halving_folds_no_tone_into_the_carrier() {
+    // At half the rate, this tone of -10 dBc would lie 1.4 MHz below the centre.
+    let (folder, signal) = (Folder::new(), "NR-FR1-TM3.1 --bandwidth 5 --scs 15 --sample-rate 122.88M");
+    folder.ok(&format!("generate {signal} -o x.cf32"));
+    let mut samples = folder.samples("x.cf32");
+    for (n, sample) in samples.iter_mut().enumerate() {
+        *sample += nrwave::phy::dsp::phasor(60.007 / 122.88 * n as f64) * amplitude(-25.0) as f32;
+    }
+    folder.write("x.cf32", bytemuck::cast_slice(&samples));
+    let analysis = folder.json(&format!("analyze x.cf32 --signal {signal}"));
+    assert_near(analysis["evm_percent"]["64QAM"].as_f64(), 0.0, 0.003, signal);
+}
+
+#[test]
 fn a_tone_outside_the_channel_stays_out_of_the_evm() {
     // Far out with a tenth of the power, at another rate and with a clock error; then stronger, and just past the edge.
     for (mhz, rate_hz, ppm, tone_hz, dbc, most) in [

@@ -1,6 +1,7 @@
 //! Captures that invite a wrong figure or a false alarm.
 
 use nrwave::analyze::{Analysis, Verdict};
+use num_complex::Complex64;
 
 use crate::channel::{Capture, Transmitter, amplitude, recording};
 use crate::literal::{Request, test_model_grid};
@@ -103,6 +104,35 @@ fn a_break_in_the_signal_rules_out_a_pass() {
     let analysis = measure(&request, &capture);
     assert_warns(&analysis, "breaks off");
     assert_eq!(analysis.verdict, Verdict::Inconclusive);
+}
+
+#[test]
+fn a_burst_on_the_control_symbols_alone_is_a_burst() {
+    // So wide that the PDCCH has hardly any of the slot's pilots.
+    let request = interval("NR-FR1-TM3.1", (40, 30));
+    let mut capture = transmit(&request).cut(0..1_228_800);
+    let noise = capture.clone().with_noise(10_000.0, 3).samples;
+    let symbols = 25 * 30_720..25 * 30_720 + 4416;
+    capture.samples[symbols.clone()].copy_from_slice(&noise[symbols]);
+    let analysis = measure(&request, &capture);
+    assert!(has_finding(&analysis, "burst"), "{:?}", analysis.warnings);
+    assert_eq!(analysis.verdict, Verdict::Inconclusive);
+}
+
+#[test]
+fn first_symbols_that_are_turned_onto_other_points_fail() {
+    let request = interval("NR-FR1-TM3.1", (5, 30));
+    for (turn, error_power) in [(-Complex64::ONE, 4.0), (Complex64::I, 2.0)] {
+        let mut grid = test_model_grid(&request).swap_remove(0);
+        for slot in grid.chunks_mut(14) {
+            slot[..2].iter_mut().flat_map(|row| &mut row[36..]).for_each(|element| *element *= turn);
+        }
+        let analysis = measure(&request, &Transmitter::new(30, 132).send(&grid));
+        // On 8 of the 11 blocks they hold 24 of the 156 data elements.
+        let expected = 100.0 * f64::sqrt(error_power * 8.0 / 11.0 * 24.0 / 156.0);
+        assert_near(evm(&analysis), expected, 0.02 * expected, turn);
+        assert_eq!(analysis.verdict, Verdict::Fail);
+    }
 }
 
 #[test]

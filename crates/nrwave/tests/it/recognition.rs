@@ -361,7 +361,7 @@ fn other_nr_signals_are_called_that() {
     // Its place is found, so there is no advice on that.
     assert_contains(
         &warnings("analyze own.cf32 --sample-rate 15.36M"),
-        &["OFDM symbols at 30 kHz, but no NR test model\n"],
+        &["OFDM symbols at 30 kHz spacing, but no NR test model\n"],
     );
     assert_contains(
         &warnings("analyze own.cf32 --sample-rate 15.36M --signal own.toml --scs 15"),

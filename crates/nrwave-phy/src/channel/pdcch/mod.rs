@@ -149,7 +149,7 @@ impl Pdcch {
         let (grid_start, reference) = (self.carrier.blocks().start().0, self.coreset.reference_block().0);
         let index =
             |k: usize| (k + SUBCARRIERS_PER_BLOCK * grid_start - SUBCARRIERS_PER_BLOCK * reference) / 4;
-        for runs in layout.dmrs.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+        for runs in layout.dmrs.by_symbol() {
             let symbol = runs[0].symbol();
             let seed = dmrs_seed(
                 self.carrier.clock().symbol_in_frame(slot_in_frame, symbol),

@@ -113,7 +113,7 @@ impl Pusch {
         scratch.resize(transform.precoder.size());
         let TransformScratch { samples, subcarriers, fft } = scratch;
         let (ptrs, mut done) = (self.ptrs_values(layout, slot_in_frame), 0);
-        for runs in layout.data().runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+        for runs in layout.data().by_symbol() {
             let symbol = runs[0].symbol();
             modulate(done, &mut samples[..layout.capacity[symbol]]);
             done += layout.capacity[symbol];

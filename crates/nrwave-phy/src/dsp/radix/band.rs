@@ -7,9 +7,11 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
+use super::groups::fetch;
 use super::{ByPair, Registers, Streams, packed, paired};
 use crate::Complex32;
 use crate::dsp::lanes::MAX_LANES;
+use crate::dsp::narrow;
 use crate::dsp::vector::Ramp;
 use crate::simd::unrolled;
 
@@ -63,11 +65,11 @@ pub(super) struct Turns {
     by_k3: [Complex32; MAX_LANES],
     products: [Complex32; MAX_LANES],
     /// The samples to fetch next.
-    upcoming: *const Complex32,
+    upcoming: Option<*const Complex32>,
 }
 
 impl Turns {
-    pub fn new(ramp: Ramp, radix: usize, rows: u32, upcoming: *const Complex32) -> Self {
+    pub fn new(ramp: Ramp, radix: usize, rows: u32, upcoming: Option<*const Complex32>) -> Self {
         let (mut by_k1, mut by_k3) = ([Complex32::ZERO; MAX_LANES], [Complex32::ZERO; _]);
         let step = fill_series(&mut by_k1[..radix], ramp.first(), Complex64::cis(TAU * ramp.step().fract()));
         let (ratio, (positive, negative)) = (step.powu(rows), by_k3[..radix].split_at_mut(radix / 2));
@@ -87,8 +89,7 @@ impl Turns {
             packed::store::<S>(product, &mut products[half]);
         });
         self.by_k2 *= self.step;
-        simd.prefetch(self.upcoming, S::f32s::LEN * S::f32s::LEN);
-        self.upcoming = self.upcoming.wrapping_add(S::f32s::LEN * S::f32s::LEN);
+        fetch(simd, &mut self.upcoming, S::f32s::LEN);
         &self.products
     }
 }
@@ -101,9 +102,4 @@ fn fill_series(terms: &mut [Complex32], first: Complex64, ratio: Complex64) -> C
         term = term.map(|term| term * square);
     }
     ratio.powu(terms.len() as u32)
-}
-
-#[inline(always)]
-fn narrow(value: Complex64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
 }

@@ -211,7 +211,7 @@ impl<S: Registers> Groups<S> {
 
 /// Starts to fetch as many samples as `rows` hold, and moves on by them.
 #[inline(always)]
-fn fetch<S: Registers>(simd: S, upcoming: &mut Option<*const Complex32>, rows: usize) {
+pub(super) fn fetch<S: Registers>(simd: S, upcoming: &mut Option<*const Complex32>, rows: usize) {
     if let Some(start) = upcoming {
         simd.prefetch(*start, rows * S::f32s::LEN);
         *start = start.wrapping_add(rows * S::f32s::LEN);

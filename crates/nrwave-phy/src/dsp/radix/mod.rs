@@ -288,10 +288,10 @@ impl<S: Registers> Kernel for Plan<S> {
         band: &mut [Complex32],
         work: &mut [Complex32],
     ) {
+        let (input, later) = input.split_at(Self::RADIX * Self::RADIX * self.rows());
         let (guard, work) = work.split_at_mut(Self::RADIX * self.rows());
         let (work, part) = (bytemuck::cast_slice_mut(work), band.len() / 2 % Self::RADIX);
-        // The next symbol most likely follows this one, after a prefix.
-        let next = input.as_ptr_range().end.wrapping_add(input.len() * 9 / 128);
+        let next = (later.len() > input.len()).then(|| later[input.len() * 9 / 128..].as_ptr());
         let mut turns = Turns::new(ramp, Self::RADIX, self.rows, next);
         self.whole_first_pass(bytemuck::cast_slice(input), work);
         self.groups.transform(work, Some(&turns.by_k1), Some(band.as_ptr()));

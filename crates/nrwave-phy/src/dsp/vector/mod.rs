@@ -24,9 +24,11 @@ macro_rules! for_each_register {
     }};
 }
 
+mod errors;
 mod ramp;
 mod sums;
 
+pub use errors::{ErrorPowers, Gains, add_error_powers, correlate_image};
 pub(super) use ramp::copy_rotated;
 pub use ramp::{Ramp, rotate};
 pub use sums::*;

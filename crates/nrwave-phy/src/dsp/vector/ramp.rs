@@ -5,8 +5,11 @@ use num_complex::Complex64;
 
 use crate::Complex32;
 use crate::dsp::lanes::{Lanes, MAX_LANES};
-use crate::dsp::phasor;
+use crate::dsp::narrow;
 use crate::simd::vectorized;
+
+/// Single-precision rotation drifts with each step, so it starts afresh after so many registers.
+const BLOCK_REGISTERS: usize = 64;
 
 /// The phasors `gain * exp(j 2 pi (start + n * step))`.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +47,6 @@ impl Ramp {
     /// The phasors, with the start left out.
     #[inline(always)]
     fn registers<S: Simd>(self, simd: S) -> RampRegisters<S> {
-        let narrow = |value: Complex64| Complex32::new(value.re as f32, value.im as f32);
         let step = Complex64::cis(std::f64::consts::TAU * self.step.fract());
         let (mut first, mut value) = ([Complex32::ZERO; MAX_LANES], Complex64::ONE);
         for lane in &mut first[..Lanes::<S>::LEN] {
@@ -53,7 +55,13 @@ impl Ramp {
         }
         let first = Lanes::load(simd, &first);
         let second = first.times(Lanes::splat(simd, narrow(value)));
-        RampRegisters { first, second, step: Lanes::splat(simd, narrow(value * value)) }
+        RampRegisters {
+            first,
+            second,
+            step: Lanes::splat(simd, narrow(value * value)),
+            start: Complex64::cis(std::f64::consts::TAU * self.start.fract()),
+            leap: value.powu(BLOCK_REGISTERS as u32),
+        }
     }
 }
 
@@ -63,17 +71,19 @@ struct RampRegisters<S: Simd> {
     first: Lanes<S>,
     second: Lanes<S>,
     step: Lanes<S>,
+    /// The phasor with which the next block starts, and its ratio to the one after.
+    start: Complex64,
+    leap: Complex64,
 }
 
 impl<S: Simd> RampRegisters<S> {
-    /// Single-precision rotation drifts with each step, so it starts afresh after this many values.
-    const BLOCK: usize = 64 * Lanes::<S>::LEN;
+    const BLOCK: usize = BLOCK_REGISTERS * Lanes::<S>::LEN;
 
-    /// The registers of block number `index` of `ramp`.
     #[inline(always)]
-    fn block(self, simd: S, ramp: Ramp, index: usize) -> Self {
-        let start = Lanes::splat(simd, phasor(ramp.skip(index * Self::BLOCK).start));
-        Self { first: self.first.times(start), second: self.second.times(start), ..self }
+    fn next_block(&mut self, simd: S) -> Self {
+        let start = Lanes::splat(simd, narrow(self.start));
+        self.start *= self.leap;
+        Self { first: self.first.times(start), second: self.second.times(start), ..*self }
     }
 
     #[inline(always)]
@@ -88,9 +98,9 @@ impl<S: Simd> RampRegisters<S> {
 pub fn rotate(samples: &mut [Complex32], ramp: Ramp) {
     #[inline(always)]
     fn run<S: Simd>(simd: S, samples: &mut [Complex32], ramp: Ramp) {
-        let registers = ramp.registers(simd);
-        for (index, block) in samples.chunks_mut(RampRegisters::<S>::BLOCK).enumerate() {
-            let mut turns = registers.block(simd, ramp, index);
+        let mut registers = ramp.registers(simd);
+        for block in samples.chunks_mut(RampRegisters::<S>::BLOCK) {
+            let mut turns = registers.next_block(simd);
             for_each_register!(at in block.len(), {
                 let values = &mut block[at];
                 Lanes::load_padded(simd, values).times(turns.advance()).store_clipped(values);
@@ -105,9 +115,9 @@ pub(in crate::dsp) fn copy_rotated(input: &[Complex32], ramp: Ramp, output: &mut
     #[inline(always)]
     fn run<S: Simd>(simd: S, input: &[Complex32], ramp: Ramp, output: &mut [Complex32]) {
         assert_eq!(input.len(), output.len());
-        let (registers, block) = (ramp.registers(simd), RampRegisters::<S>::BLOCK);
-        for (index, (input, output)) in input.chunks(block).zip(output.chunks_mut(block)).enumerate() {
-            let mut turns = registers.block(simd, ramp, index);
+        let (mut registers, block) = (ramp.registers(simd), RampRegisters::<S>::BLOCK);
+        for (input, output) in input.chunks(block).zip(output.chunks_mut(block)) {
+            let mut turns = registers.next_block(simd);
             for_each_register!(at in output.len(), {
                 Lanes::load_padded(simd, &input[at.clone()]).times(turns.advance()).store_clipped(&mut output[at]);
             });

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use crate::Complex32;
 use crate::dsp::lanes::Lanes;
-use crate::simd::{unrolled, vectorized};
+use crate::simd::vectorized;
 
 /// The sum of `a[n] * conj(b[n])`.
 pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
@@ -57,26 +57,6 @@ pub fn correlate_shifted(a: &[Complex32], b: &[Complex32], sums: &mut [Complex32
     }
 }
 
-/// The sum of `(a[n] - b[n]) * mirrored[len - 1 - n]`: how much of the error `a - b` is the
-/// conjugate image of `mirrored`.
-pub fn correlate_image(a: &[Complex32], b: &[Complex32], mirrored: &[Complex32]) -> Complex32 {
-    #[inline(always)]
-    fn run<S: Simd>(simd: S, a: &[Complex32], b: &[Complex32], mirrored: &[Complex32]) -> Complex32 {
-        assert!(a.len() == b.len() && a.len() == mirrored.len());
-        let lanes = Lanes::<S>::LEN;
-        let mut sum = Lanes::splat(simd, Complex32::ZERO);
-        for ((a, b), m) in a.chunks_exact(lanes).zip(b.chunks_exact(lanes)).zip(mirrored.rchunks_exact(lanes))
-        {
-            let m = Lanes::load(simd, m);
-            let error = Lanes::load(simd, a).minus(Lanes::load(simd, b));
-            sum = sum.plus(error.times(Lanes { re: m.re.reverse(), im: m.im.reverse() }));
-        }
-        let rest = a.iter().zip(b).rev().zip(mirrored).take(a.len() % lanes);
-        rest.fold(sum.sum(), |sum, ((a, b), m)| sum + (a - b) * m)
-    }
-    vectorized!(simd => run(simd, a, b, mirrored))
-}
-
 /// The sum and the largest of `|samples[n]|^2`.
 pub fn energy_and_peak(samples: &[Complex32]) -> (f64, f32) {
     #[inline(always)]
@@ -94,67 +74,6 @@ pub fn energy_and_peak(samples: &[Complex32]) -> (f64, f32) {
         (energy, peak.reduce_max())
     }
     vectorized!(simd => run(simd, samples))
-}
-
-/// The sum of `weights[n] * |samples[n]|^2`.
-pub fn weighted_energy(samples: &[Complex32], weights: &[f32]) -> f32 {
-    #[inline(always)]
-    fn run<S: Simd>(simd: S, samples: &[Complex32], weights: &[f32]) -> f32 {
-        assert_eq!(samples.len(), weights.len());
-        let (lanes, mut sum) = (Lanes::<S>::LEN, S::f32s::splat(simd, 0.0));
-        for (samples, weights) in samples.chunks_exact(lanes).zip(weights.chunks_exact(lanes)) {
-            sum = Lanes::load(simd, samples).power().mul_add(S::f32s::from_slice(simd, weights), sum);
-        }
-        let rest = samples.iter().zip(weights).skip(samples.len() - samples.len() % lanes);
-        rest.fold(sum.reduce_sum(), |sum, (sample, weight)| sum + weight * sample.norm_sqr())
-    }
-    vectorized!(simd => run(simd, samples, weights))
-}
-
-/// Adds `weights[n] * |x[n]|^2` to `sums[n]` for three `x`: each of `seen` less `ideal`, and `ideal`. Returns the sum
-/// and the largest of each one's terms.
-pub fn add_error_powers(
-    seen: [&[Complex32]; 2],
-    ideal: &[Complex32],
-    weights: &[f32],
-    sums: [&mut [f32]; 3],
-) -> [(f32, f32); 3] {
-    #[inline(always)]
-    fn run<S: Simd>(
-        simd: S,
-        [early, late]: [&[Complex32]; 2],
-        ideal: &[Complex32],
-        weights: &[f32],
-        sums: [&mut [f32]; 3],
-    ) -> [(f32, f32); 3] {
-        let (len, lanes, zero) = (ideal.len(), Lanes::<S>::LEN, S::f32s::splat(simd, 0.0));
-        assert!(early.len() == len && late.len() == len && weights.len() == len);
-        assert!(sums[0].len() == len && sums[1].len() == len && sums[2].len() == len);
-        let (mut totals, mut peaks) = ([zero; 3], [zero; 3]);
-        for at in (0..len / lanes).map(|register| register * lanes) {
-            let weights = S::f32s::from_slice(simd, &weights[at..at + lanes]);
-            let ideal = Lanes::load(simd, &ideal[at..]);
-            let (early, late) = (Lanes::load(simd, &early[at..]), Lanes::load(simd, &late[at..]));
-            let terms = [early.minus(ideal), late.minus(ideal), ideal];
-            unrolled!(index < 3 => {
-                let (power, sums) = (terms[index].power() * weights, &mut sums[index][at..at + lanes]);
-                (S::f32s::from_slice(simd, sums) + power).store_slice(sums);
-                (totals[index], peaks[index]) = (totals[index] + power, peaks[index].max(power));
-            });
-        }
-        let mut results = [(0.0, 0.0); 3];
-        unrolled!(index < 3 => results[index] = (totals[index].reduce_sum(), peaks[index].reduce_max()));
-        for n in len - len % lanes..len {
-            let terms = [early[n] - ideal[n], late[n] - ideal[n], ideal[n]];
-            for (index, (total, peak)) in results.iter_mut().enumerate() {
-                let power = weights[n] * terms[index].norm_sqr();
-                sums[index][n] += power;
-                (*total, *peak) = (*total + power, peak.max(power));
-            }
-        }
-        results
-    }
-    vectorized!(simd => run(simd, seen, ideal, weights, sums))
 }
 
 /// With `e[n] = b[n] * c[n]`, the sums of `a[n] * conj(e[n])`, of `|e[n]|^2`, and of `|a[n] - e[n]|^2` where `e[n]` is not 0.

@@ -28,7 +28,7 @@ use crate::receive::finding::{Cause, Findings};
 use crate::receive::slot::SlotOutcome;
 use crate::receive::source::Timebase;
 use crate::scenario::{Duplex, SignalInfo};
-use crate::text::decibels;
+use crate::text::{decibels, power_ratio};
 
 /// The most allocations that the result lists, and the most rows of its summary.
 const MOST_LISTED: usize = 10_000;
@@ -277,7 +277,7 @@ impl Tally {
         account.user.resource_blocks += own.crbs.len();
         account.user.good_crcs += usize::from(own.crc == Some(Crc::Good));
         account.user.bad_crcs += usize::from(own.crc == Some(Crc::Bad));
-        account.power += 10f64.powf(own.power_dbfs / 10.0);
+        account.power += power_ratio(own.power_dbfs);
         if let Some(percent) = own.evm_percent {
             account.error += percent * percent * own.crbs.len() as f64;
             account.measured += own.crbs.len() as f64;

@@ -28,7 +28,7 @@ pub(super) fn source<'a>(
 ) -> Result<OfdmSource<'a>> {
     let carrier =
         CellId::new(0).and_then(|id| Carrier::new(SymbolClock::normal(numerology), Crb(0), blocks, id));
-    OfdmSource::new(samples, port, &carrier.map_err(|error| Error::invalid(error.to_string()))?)
+    OfdmSource::for_search(samples, port, &carrier.map_err(|error| Error::invalid(error.to_string()))?)
 }
 
 /// The samples around which to look: the start, and unless the power is even throughout, the loudest place,

@@ -13,7 +13,7 @@ use crate::analyze::result::{CompositePort, PortAnalysis, Verdict};
 use crate::plan::CarrierPlan;
 use crate::receive::rf::IntervalPowers;
 use crate::requirements::{Allocation, Limit, Requirements, Transmitter};
-use crate::text::{decibels, power_ratio, with_prefix};
+use crate::text::{amplitude_ratio, decibels, power_ratio, with_prefix};
 
 const REMOVED_DC: &str = "the DC offset that was removed may be the transmitter's own leakage, and could break the \
                           limit; tune so that 0 Hz lies outside the channel, or leave out --remove-dc";
@@ -209,9 +209,9 @@ pub(super) fn off_power(
     let row = Row::new(Check::OffPower, "OFF power", value, Some(limit), unit)
         .passing_only_if(port.has_both_transients);
     // The offset may have been the transmitter's, and in any phase to what is left.
-    let amplitude = |dbm: f64| 10f64.powf(dbm / 20.0);
-    let may_decide =
-        |(left, removed): (f64, f64)| (amplitude(left) - amplitude(off.max_dbm)).abs() < amplitude(removed);
+    let may_decide = |(left, removed): (f64, f64)| {
+        (amplitude_ratio(left) - amplitude_ratio(off.max_dbm)).abs() < amplitude_ratio(removed)
+    };
     let (row, cure) = if port.off_power_dbm.zip(port.removed_dbm).is_some_and(may_decide) {
         (row.undecided(), REMOVED_DC.to_owned())
     } else {

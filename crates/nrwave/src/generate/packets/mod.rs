@@ -21,7 +21,7 @@ use crate::fronthaul::{Compression, Direction, IqFormat, Loss, PacketOptions, Pa
 use crate::iq::Format;
 use crate::output::OutputFile;
 use crate::pcap::Writer;
-use crate::text::decibels;
+use crate::text::{amplitude_ratio, decibels};
 use crate::threads::Workers;
 use crate::{Error, Result};
 
@@ -64,7 +64,7 @@ impl Generator {
         }
         let encoder = Encoder { options, format: self.iq_format(options)? };
         let eaxc = self.eaxc(options)?;
-        let gain = 10f64.powf(self.options.level_dbfs / 20.0) as f32;
+        let gain = amplitude_ratio(self.options.level_dbfs) as f32;
         let placed = if options.prach_eaxc.is_empty() {
             following(&eaxc, self.renderers.len())
         } else {

@@ -16,6 +16,7 @@ use crate::plan::{
     SlotPlan,
 };
 use crate::receive::figures::EvmReference;
+use crate::text::amplitude_ratio;
 
 /// The bits of a MIB.
 const MIB_BITS: usize = 24;
@@ -56,7 +57,7 @@ impl ReceivedSlot {
     }
 
     fn add(&mut self, channel: &Channel, plane: usize, reference: EvmReference, excess_db: f64) -> f32 {
-        let dmrs_gain = 10f64.powf(excess_db / 20.0) as f32;
+        let dmrs_gain = amplitude_ratio(excess_db) as f32;
         self.channels.push(ReceivedChannel { channel: channel.id, plane, reference, dmrs_gain });
         dmrs_gain
     }

@@ -9,7 +9,8 @@ use nrwave_phy::grid::{ElementMap, Grid, Run};
 use nrwave_phy::modulation::Mapper;
 
 use super::decisions;
-use super::errors::{Ends, ErrorSums};
+use super::ends::Ends;
+use super::errors::ErrorSums;
 use super::ideal;
 use super::picture::Data;
 use super::slot_errors::{ChannelErrors, SlotErrors};
@@ -20,8 +21,10 @@ use crate::receive::figures::{EvmMethod, EvmReference};
 
 /// Data that differ from a PN sequence by this much error power are not that sequence; unrelated data give 2.
 const UNRELATED: f64 = 0.5;
+/// They are that sequence all the same if this share of the symbols has it. The others may be turned onto other points.
+const RELATED_SYMBOLS: f32 = 0.75;
 
-/// One layer of one channel in one slot, after the equalizer.
+/// One layer of one channel in one slot, with its equalizer.
 #[derive(Clone, Copy)]
 pub(super) struct EqualizedLayer<'a> {
     pub channel: &'a Arc<Channel>,
@@ -108,8 +111,9 @@ impl Comparator {
                 self.compare(layer, ideal);
                 EvmReference::Decoded
             }
-            Truth::Uncoded(pdsch) => self
-                .compare_with_payload(pdsch, layer, ideal)
+            Truth::Uncoded(pdsch) => ideal::starts(&pdsch.layout)
+                .into_iter()
+                .find_map(|start| self.compare_with_payload(pdsch, start, layer, ideal))
                 .unwrap_or_else(|| decide(self, pdsch.phy.mapper(pdsch.phy.codeword_of(layer.layer)), ideal)),
             Truth::Unknown(mapper) => decide(self, mapper, ideal),
         };
@@ -128,40 +132,34 @@ impl Comparator {
         self.sums.compare(layer.map, layer.amplitude, layer.ends, ideal, layer.layer);
     }
 
-    /// Compares `layer` with the PN sequence that its data follow, if there is one.
+    /// Compares `layer` with the PN sequence that its data follow from element `start` on, if there is one.
     fn compare_with_payload(
         &mut self,
         pdsch: &PdschAllocation,
+        start: usize,
         layer: &EqualizedLayer,
         ideal: &mut Grid,
     ) -> Option<EvmReference> {
         let PdschAllocation { phy, layout, .. } = pdsch;
-        let (pn, state) = ideal::find_payload(phy, layout, layer.layer, layer.ends, &mut self.bits)?;
+        let (pn, state) = ideal::find_payload(phy, layout, layer.layer, layer.ends, start, &mut self.bits)?;
         let codeword = phy.codeword_of(layer.layer);
         state.fill(phy.bits(layout, codeword), &mut self.bits);
         phy.write_codeword(layout, codeword, &mut self.bits, ideal, &mut self.transmit);
         self.compare(layer, ideal);
-        self.sums.ratios().iter().any(|&error| error < UNRELATED).then(|| EvmReference::of_payload(pn, state))
+        let is_related = self.sums.ratios().iter().any(|&error| error < UNRELATED)
+            || self.sums.share_of_symbols_under(UNRELATED as f32) >= RELATED_SYMBOLS;
+        is_related.then(|| EvmReference::of_payload(pn, state))
     }
 
     /// Sums up the last comparison, and keeps some points for the constellation.
     pub(super) fn record(
-        &self,
+        &mut self,
         layer: &EqualizedLayer,
         reference: EvmReference,
         ideal: &Grid,
         result: &mut SlotErrors,
     ) -> ChannelErrors {
         let EqualizedLayer { channel, map, ends, .. } = *layer;
-        let mut peaks = self.sums.peaks;
-        for (timing, peak) in peaks.iter_mut().enumerate() {
-            ErrorSums::locate(
-                peak,
-                map,
-                ends.row(timing, peak.symbol),
-                ideal.symbol(layer.layer, peak.symbol),
-            );
-        }
         if let Some(picture) = &mut result.picture {
             picture.add_points(layer.at_worse_end(&self.sums));
         }
@@ -172,11 +170,12 @@ impl Comparator {
             let points = places
                 .filter(|&(symbol, _)| !self.sums.skipped_symbols.contains(symbol))
                 .zip([0, 1].into_iter().cycle())
-                .map(|((symbol, k), timing)| ends.row(timing, symbol)[k]);
+                .map(|((symbol, k), timing)| ends.at(timing, symbol, k));
             result.constellation.extend(points.map(|point| (channel.id, point / layer.amplitude)));
             for run in map.runs().iter().filter(|run| !self.sums.skipped_symbols.contains(run.symbol())) {
                 // The late end of the window has the most room for echoes.
-                let (seen, sent) = (ends.row(1, run.symbol()), ideal.symbol(layer.layer, run.symbol()));
+                ends.equalize(1, run.symbol(), run.span(), &mut self.row);
+                let (seen, sent) = (&self.row, ideal.symbol(layer.layer, run.symbol()));
                 if channel.measured {
                     result.correlations.add_to_symbol(run, seen, sent);
                 }
@@ -199,7 +198,7 @@ impl Comparator {
                 }
                 _ => 0.0,
             },
-            peaks,
+            peaks: self.sums.peaks,
             dmrs_sums: [0.0; 2],
             dmrs_weight: 0.0,
         }

@@ -3,24 +3,11 @@
 use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
-use nrwave_phy::dsp::vector::{add_error_powers, product};
+use nrwave_phy::dsp::vector::add_error_powers;
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 
-use crate::Complex32;
+use super::ends::Ends;
 use crate::plan::{MAX_SYMBOLS, SymbolSet};
-
-/// One port at the early and the late end of the window.
-#[derive(Clone, Copy)]
-pub(super) struct Ends<'a> {
-    pub grids: &'a [Grid; 2],
-    pub port: usize,
-}
-
-impl<'a> Ends<'a> {
-    pub fn row(self, timing: usize, symbol: usize) -> &'a [Complex32] {
-        self.grids[timing].symbol(self.port, symbol)
-    }
-}
 
 /// The element with the largest error.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,31 +37,17 @@ pub(super) struct ErrorSums {
     pub skipped: Vec<usize>,
     pub skipped_symbols: SymbolSet,
     weights: Vec<f32>,
-    equalized: [Vec<Complex32>; 2],
 }
 
 impl ErrorSums {
     pub fn new(subcarriers: usize) -> Self {
         let row = || vec![0.0; subcarriers];
         let by_subcarrier = Profile { errors: [row(), row()], ideal: row() };
-        let equalized = [(); 2].map(|()| vec![Complex32::ZERO; subcarriers]);
-        Self { by_subcarrier, weights: row(), equalized, ..Self::default() }
+        Self { by_subcarrier, weights: row(), ..Self::default() }
     }
 
     /// Compares the elements of `map` in `received` with `port` of `ideal`.
     pub fn compare(&mut self, map: &ElementMap, amplitude: f32, received: Ends, ideal: &Grid, port: usize) {
-        self.compare_rows(map, amplitude, |timing, symbol| (received.row(timing, symbol), None), ideal, port);
-    }
-
-    /// The same, where `received` gives the row of a timing and a symbol, with its equalizer if it still needs one.
-    pub fn compare_rows<'a>(
-        &mut self,
-        map: &ElementMap,
-        amplitude: f32,
-        received: impl Fn(usize, usize) -> (&'a [Complex32], Option<&'a [Complex32]>),
-        ideal: &Grid,
-        port: usize,
-    ) {
         let Profile { errors: [early, late], ideal: ideal_power } = &mut self.by_subcarrier;
         self.span = Run::joint_span(map.runs());
         [&mut *early, &mut *late, &mut *ideal_power]
@@ -83,7 +56,7 @@ impl ErrorSums {
         self.by_symbol = Profile::default();
         self.peaks = Default::default();
         let mut weighted: &[Run] = &[];
-        for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+        for runs in map.by_symbol() {
             let (symbol, span) = (runs[0].symbol(), Run::joint_span(runs));
             if self.skipped_symbols.contains(symbol) {
                 continue;
@@ -98,35 +71,19 @@ impl ErrorSums {
                     .for_each(|&block| self.weights.as_chunks_mut().0[block] = [0.0; SUBCARRIERS_PER_BLOCK]);
                 weighted = runs;
             }
-            let [first, second] = &mut self.equalized;
-            let seen = [(0, first), (1, second)].map(|(timing, equalized)| match received(timing, symbol) {
-                (row, None) => &row[span.clone()],
-                (row, Some(equalizer)) => {
-                    product(&row[span.clone()], &equalizer[span.clone()], &mut equalized[span.clone()]);
-                    &equalized[span.clone()]
-                }
-            });
+            let seen = [0, 1].map(|timing| &received.raw(timing, symbol)[span.clone()]);
             let sums = [&mut *early, &mut *late, &mut *ideal_power].map(|sums| &mut sums[span.clone()]);
             let (weights, wanted) = (&self.weights[span.clone()], &ideal.symbol(port, symbol)[span.clone()]);
-            let [errors @ .., (total, _)] = add_error_powers(seen, wanted, weights, sums);
-            self.by_symbol.ideal[symbol] = total;
-            for (timing, ((total, largest), peak)) in errors.into_iter().zip(&mut self.peaks).enumerate() {
-                self.by_symbol.errors[timing][symbol] = total;
-                if largest > peak.power {
-                    *peak = Peak { power: largest, symbol, subcarrier: 0 };
-                }
-            }
-        }
-    }
-
-    /// Finds the subcarrier of a peak that `compare` has left with its symbol only.
-    pub fn locate(peak: &mut Peak, map: &ElementMap, received: &[Complex32], ideal: &[Complex32]) {
-        let mut largest = -1.0;
-        for run in map.runs().iter().filter(|run| run.symbol() == peak.symbol) {
-            for (k, (got, wanted)) in run.span().zip(received[run.span()].iter().zip(&ideal[run.span()])) {
-                let error = (got - wanted).norm_sqr();
-                if error > largest && run.mask() >> (k % SUBCARRIERS_PER_BLOCK) & 1 == 1 {
-                    (peak.subcarrier, largest) = (k, error);
+            let added =
+                add_error_powers(seen, received.gains[symbol].within(span.clone()), wanted, weights, sums);
+            [
+                self.by_symbol.errors[0][symbol],
+                self.by_symbol.errors[1][symbol],
+                self.by_symbol.ideal[symbol],
+            ] = added.totals;
+            for ((power, index), peak) in added.peaks.into_iter().zip(&mut self.peaks) {
+                if power > peak.power {
+                    *peak = Peak { power, symbol, subcarrier: span.start + index };
                 }
             }
         }
@@ -136,6 +93,13 @@ impl ErrorSums {
     pub fn ratios(&self) -> [f64; 2] {
         let total = |sums: &[f32; MAX_SYMBOLS]| f64::from(sums.iter().sum::<f32>());
         self.by_symbol.errors.each_ref().map(|errors| total(errors) / total(&self.by_symbol.ideal))
+    }
+
+    /// The share of the ideal power in the symbols whose error, at the early timing, is under this `ratio` of their own.
+    pub fn share_of_symbols_under(&self, ratio: f32) -> f32 {
+        let Profile { errors: [early, _], ideal } = &self.by_symbol;
+        let under = ideal.iter().zip(early).filter(|&(ideal, error)| *error < ratio * ideal);
+        under.map(|(ideal, _)| ideal).sum::<f32>() / ideal.iter().sum::<f32>()
     }
 
     /// For each timing the sum over the resource blocks of EVM squared, and the number of blocks.

@@ -5,11 +5,12 @@
 
 use nrwave_phy::bits::Bits;
 use nrwave_phy::channel::pdsch::{Pdsch, PdschLayout};
+use nrwave_phy::dsp::vector::{self, Gains};
 use nrwave_phy::grid::{ElementMap, Grid, Run};
 use nrwave_phy::modulation::Mapper;
 use nrwave_phy::sequence::{Gold, Pn, PnState};
 
-use super::errors::Ends;
+use super::ends::Ends;
 use crate::Complex32;
 use crate::plan::MAX_SYMBOLS;
 
@@ -21,12 +22,19 @@ const SIGNS: usize = 64;
 /// Signs that must confirm a solution. The whole slot is compared with it afterwards.
 const CHECKS: usize = 10;
 
-/// The place in a PN sequence that `layer`'s data show, at the early timing.
+/// The elements from which a payload is sought in turn. The band's edge may be too poor, or the first symbols wrong.
+pub(super) fn starts(layout: &PdschLayout) -> [usize; 3] {
+    let middle = layout.data().elements() / 2;
+    [0, (layout.blocks().len() * 16).min(middle), middle]
+}
+
+/// The place in a PN sequence that `layer`'s data show after so many `skipped` elements, at the early timing.
 pub(super) fn find_payload(
     phy: &Pdsch,
     layout: &PdschLayout,
     layer: usize,
     received: Ends,
+    skipped: usize,
     scrambling: &mut Bits,
 ) -> Option<(Pn, PnState)> {
     let codeword = phy.codeword_of(layer);
@@ -35,23 +43,22 @@ pub(super) fn find_payload(
         (element * layers.len() + layer - layers.start) * mapper.modulation().bits_per_symbol()
     };
     let threshold = SURE_SIGN * mapper.amplitude();
-    // The band's edge may be too poor, so a second attempt starts well inside.
-    let inside = (layout.blocks().len() * 16).min(layout.data().elements() / 2);
-    [0, inside].into_iter().find_map(|skipped| {
-        Gold::new(phy.scrambling_seed(codeword)).fill(first_bit(skipped + ELEMENTS), scrambling);
-        let signs = || {
-            let elements = layout.data().positions().enumerate().skip(skipped).take(ELEMENTS);
-            // A symbol's first two bits are the signs of I and Q (TS 38.211 5.1).
-            let axes = elements.flat_map(|(element, (symbol, k))| {
-                let value = received.row(0, symbol)[k];
-                [(first_bit(element), value.re), (first_bit(element) + 1, value.im)]
-            });
-            axes.filter(|(_, axis)| axis.abs() > threshold)
-                .map(|(bit, axis)| (bit, (axis < 0.0) != scrambling.get(bit)))
-                .take(SIGNS)
-        };
-        [Pn::Pn23, Pn::Pn9].into_iter().find_map(|pn| Some((pn, pn.locate(signs(), CHECKS)?)))
-    })
+    Gold::new(phy.scrambling_seed(codeword)).fill(first_bit(skipped + ELEMENTS), scrambling);
+    let signs = || {
+        let elements = (skipped..).zip(layout.data().positions_from(skipped)).take(ELEMENTS);
+        // A symbol's first two bits are the signs of I and Q (TS 38.211 5.1).
+        let axes = elements.flat_map(|(element, (symbol, k))| {
+            let value = received.at(0, symbol, k);
+            [(first_bit(element), value.re), (first_bit(element) + 1, value.im)]
+        });
+        axes.filter(|(_, axis)| axis.abs() > threshold)
+            .map(|(bit, axis)| (bit, (axis < 0.0) != scrambling.get(bit)))
+            .take(SIGNS)
+    };
+    let found = [Pn::Pn23, Pn::Pn9].into_iter().find_map(|pn| Some((pn, pn.locate(signs(), CHECKS)?)));
+    // Equal bits that begin only later are the padding of other data.
+    let [_, inside, _] = starts(layout);
+    found.filter(|(_, state)| skipped <= inside || !state.is_constant())
 }
 
 /// Writes the nearest points for the elements of `map` to `port` of `ideal`. They are decided midway between
@@ -66,14 +73,13 @@ pub(super) fn decide(
     row: &mut [Complex32],
 ) {
     let center = row.len() / 2;
-    for runs in map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
+    for runs in map.by_symbol() {
         let (symbol, span) = (runs[0].symbol(), Run::joint_span(runs));
         let timings =
-            received.row(0, symbol)[span.clone()].iter().zip(&received.row(1, symbol)[span.clone()]);
-        row[span.clone()]
-            .iter_mut()
-            .zip(timings)
-            .for_each(|(value, (early, late))| *value = (early + late) * 0.5);
+            received.raw(0, symbol)[span.clone()].iter().zip(&received.raw(1, symbol)[span.clone()]);
+        row[span.clone()].iter_mut().zip(timings).for_each(|(value, (early, late))| *value = early + late);
+        let Gains { each, common } = received.gains[symbol].within(span.clone());
+        vector::multiply(&mut row[span.clone()], each, common / 2.0);
         row[center] -= leakage[symbol];
         mapper.decide(&mut row[span]);
         let ideal = ideal.symbol_mut(port, symbol);

@@ -7,7 +7,7 @@ use nrwave_phy::dsp::vector;
 use nrwave_phy::grid::Grid;
 
 use crate::plan::{InBandLimits, SlotPlan, SymbolSet};
-use crate::text::decibels;
+use crate::text::{decibels, power_ratio};
 
 /// An allocation is almost contiguous if at most this share of its extent is free (TS 38.101-1 6.2.2).
 const MOST_GAP_SHARE: f64 = 0.25;
@@ -141,7 +141,7 @@ fn combine(
     given: Limits,
     limits: &mut Vec<f64>,
 ) {
-    let (count, ratio) = (is_allocated.len(), |db: f64| 10f64.powf(db / 10.0));
+    let count = is_allocated.len();
     limits.clear();
     let Some(InBandLimits { terms, leakage, full_scale_dbm }) = given.in_band else {
         return limits.resize(count, 0.0);
@@ -149,9 +149,9 @@ fn combine(
     let width = is_allocated.iter().filter(|&&allocated| allocated).count();
     let length = contiguous_extent(is_allocated).map_or(width, |extent| extent.len());
     let power_dbm = full_scale_dbm.map(|dbm| dbm + decibels(width as f64 * block_power));
-    let image = ratio(terms.image_db(power_dbm));
+    let image = power_ratio(terms.image_db(power_dbm));
     // Below the least output power, the leakage may be as strong as the signal.
-    let leakage = width as f64 * leakage.max_dbc(power_dbm).map_or(1.0, ratio);
+    let leakage = width as f64 * leakage.max_dbc(power_dbm).map_or(1.0, power_ratio);
     limits.extend((0..count).map(|block| {
         let holds = |distance: &usize| {
             [block.wrapping_sub(*distance), block + distance]
@@ -167,7 +167,7 @@ fn combine(
             .contains(&leakage_subcarrier);
         let image = if has_image { image } else { 0.0 };
         let leakage = if has_leakage { leakage } else { 0.0 };
-        (ratio(general) + image + leakage).max(ratio(terms.floor_db))
+        (power_ratio(general) + image + leakage).max(power_ratio(terms.floor_db))
     }));
 }
 

@@ -5,6 +5,7 @@ pub(crate) mod annex_h;
 mod channel_trace;
 mod compare;
 pub(crate) mod decisions;
+mod ends;
 mod errors;
 mod ideal;
 mod in_band;

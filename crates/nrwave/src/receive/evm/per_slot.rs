@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use nrwave_phy::carrier::{Carrier, Crb, SUBCARRIERS_PER_BLOCK};
 use nrwave_phy::channel::Receiver;
-use nrwave_phy::grid::{ElementMap, Grid, Run};
+use nrwave_phy::grid::{ElementMap, Grid};
 use nrwave_phy::modulation::Mapper;
 
 use super::compare::{Comparator, EqualizedLayer, Truth};
-use super::errors::Ends;
+use super::ends::{self, Ends};
 use super::slot_errors::{Mean, SlotErrors};
 use crate::Complex32;
 use crate::plan::{Channel, MAX_SYMBOLS, PdschAllocation, PortPlan, SlotPlan, SymbolSet};
@@ -131,7 +131,7 @@ impl PerSlotMeter {
         for port in
             (0..slot.ports.len()).filter(|&port| slot.ports[port].is_some_and(|holds| holds.has(beam)))
         {
-            self.equalize(slot, subject, Some(port), mapper.amplitude());
+            self.equalize(slot, subject, Some(port));
             let layer =
                 Layer { port, layer: 0, codeword: 0, layers: 0..1, truth, amplitude: mapper.amplitude() };
             self.compare(slot, subject, layer, |_| false, out);
@@ -161,7 +161,7 @@ impl PerSlotMeter {
             }
             let (truth, amplitude) = Truth::of_pdsch(pdsch, layer, out.received);
             if is_alone || !std::mem::replace(&mut is_equalized, true) {
-                self.equalize(slot, &subject, is_alone.then_some(port), amplitude);
+                self.equalize(slot, &subject, is_alone.then_some(port));
                 if sharing
                     .is_some_and(|own| own.decides(self.receiver.separation([layout.data()], phy.layers())))
                 {
@@ -180,8 +180,8 @@ impl PerSlotMeter {
         }
     }
 
-    /// Fills `layers` at the RMS value `amplitude`, from one `port` or from all.
-    fn equalize(&mut self, slot: &Slot, subject: &Subject, port: Option<usize>, amplitude: f32) {
+    /// Fills `layers` at an RMS value of 1, from one `port` or from all.
+    fn equalize(&mut self, slot: &Slot, subject: &Subject, port: Option<usize>) {
         let mut grid = slot.grid;
         if let Some(port) = port.filter(|_| slot.ports.len() > 1) {
             for window in Window::ALL {
@@ -197,12 +197,6 @@ impl PerSlotMeter {
         (subject.receive)(&grid.center, &mut self.receiver);
         for (end, layers) in grid.ends.iter().zip(&mut self.layers) {
             self.receiver.equalize(subject.map, end, layers);
-            for layer in (0..subject.channel.layers()).filter(|_| amplitude != 1.0) {
-                for runs in subject.map.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
-                    let row = &mut layers.symbol_mut(layer, runs[0].symbol())[Run::joint_span(runs)];
-                    row.iter_mut().for_each(|value| *value *= amplitude);
-                }
-            }
         }
     }
 
@@ -220,7 +214,7 @@ impl PerSlotMeter {
             method: EvmMethod::PerSlot,
             map: subject.map,
             amplitude: own.amplitude,
-            ends: Ends { grids: &self.layers, port: own.layer },
+            ends: Ends { grids: &self.layers, port: own.layer, gains: &ends::flat(own.amplitude) },
             constellation_points: slot.constellation_points,
         };
         let is_skipped = |block: usize| !self.receiver.estimate().is_measured(block) || is_unsent(block);

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use nrwave_phy::carrier::{Carrier, SUBCARRIERS_PER_BLOCK};
 use nrwave_phy::grid::{ElementMap, Grid};
 
-use super::errors::{Ends, ErrorSums};
+use super::ends::Ends;
+use super::errors::ErrorSums;
 use super::transmission::Transmission;
 use crate::Complex32;
 use crate::plan::{Channel, SlotPlan, SymbolSet};
@@ -89,7 +90,7 @@ pub(crate) struct BlockSums {
     pub sums: Sums,
 }
 
-/// One layer's data after the equalizer.
+/// One layer's data.
 #[derive(Clone, Copy)]
 pub(super) struct Data<'a> {
     pub map: &'a ElementMap,
@@ -214,7 +215,7 @@ impl Picture {
         let weight = data.amplitude.powi(-2);
         self.visit(data.map, |symbol, k, element| {
             if sums.by_subcarrier.ideal[k] > 0.0 && !sums.skipped_symbols.contains(symbol) {
-                let error = data.ends.row(data.timing, symbol)[k] - ideal.symbol(port, symbol)[k];
+                let error = data.ends.at(data.timing, symbol, k) - ideal.symbol(port, symbol)[k];
                 element.error = (weight * error.norm_sqr()).min(f32::MAX);
             }
         });
@@ -223,7 +224,7 @@ impl Picture {
     pub(super) fn add_points(&mut self, data: Data) {
         if self.grain == Grain::Elements {
             self.visit(data.map, |symbol, k, element| {
-                element.point = data.ends.row(data.timing, symbol)[k] / data.amplitude;
+                element.point = data.ends.at(data.timing, symbol, k) / data.amplitude;
             });
         }
     }

@@ -5,5 +5,5 @@ mod observed;
 mod template;
 
 pub(crate) use expected::{PilotKind, PilotRow, Pilots, cover_spacing};
-pub(crate) use observed::{Neighbours, Observation, Observed, Seen, narrow, widen, window_middle};
+pub(crate) use observed::{Neighbours, Observation, Observed, Seen, compared, narrow, widen, window_middle};
 pub(crate) use template::{Template, TemplateRow};

@@ -33,8 +33,8 @@ impl Neighbours {
         for segment in segments {
             let low = &ratios[segment.start..segment.end - row.lag];
             let high = &ratios[segment.start + row.lag..segment.end];
-            let energy = (energy_and_peak(low).0 + energy_and_peak(high).0) / 2.0;
-            sums = sums.plus(Self { product: widen(correlate(high, low)), energy, pairs: low.len() });
+            let (product, energy) = compared([low, high]);
+            sums = sums.plus(Self { product, energy, pairs: low.len() });
         }
         sums.turned(row.spacing)
     }
@@ -198,6 +198,22 @@ impl<'a> Observed<'a> {
 /// The middle of `symbol`'s centred FFT window, in ticks.
 pub(crate) fn window_middle(clock: SymbolClock, symbol: i64) -> f64 {
     clock.useful_start(symbol) as f64 + (SymbolClock::USEFUL_TICKS - clock.short_prefix()) as f64 / 2.0
+}
+
+/// The sum of the products of `second` and the conjugate of `first`, and the mean of their two energies.
+pub(crate) fn compared([first, second]: [&[Complex32]; 2]) -> (Complex64, f64) {
+    /// Fewer values than this do not pay for the calls of vector kernels.
+    const LEAST_VECTOR: usize = 16;
+    if first.len() >= LEAST_VECTOR {
+        return (
+            widen(correlate(second, first)),
+            (energy_and_peak(first).0 + energy_and_peak(second).0) / 2.0,
+        );
+    }
+    let pairs = first.iter().zip(second).map(|(&first, &second)| (widen(first), widen(second)));
+    pairs.fold((Complex64::ZERO, 0.0), |(product, energy), (first, second)| {
+        (product + second * first.conj(), energy + (first.norm_sqr() + second.norm_sqr()) / 2.0)
+    })
 }
 
 pub(crate) fn widen(value: Complex32) -> Complex64 {

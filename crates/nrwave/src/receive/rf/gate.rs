@@ -6,6 +6,7 @@ use nrwave_phy::dsp::vector;
 
 use crate::measure::level_db;
 use crate::receive::source::Samples;
+use crate::text::power_ratio;
 use crate::{Complex32, Result};
 
 /// The envelope is the mean over this time, under half of a symbol at 120 kHz, and over at least so many samples.
@@ -43,7 +44,7 @@ impl<'a> Gate<'a> {
             let start = held.start + (index * window) as i64;
             levels_db.push(level_db(gate.mean(start..start + window as i64)?));
         }
-        gate.threshold = threshold_db(levels_db).map(|db| 10f64.powf(db / 10.0));
+        gate.threshold = threshold_db(levels_db).map(power_ratio);
         Ok(gate)
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::spectrum::Spectrum;
+use crate::text::power_ratio;
 
 /// Rates and offsets are decimals, so an edge that is met exactly may be missed by their rounding.
 const ROUNDING_HZ: f64 = 1e-3;
@@ -88,7 +89,7 @@ impl<'a> JoinedSpectrum<'a> {
                 Some(last) => last.hz.end = high_hz,
                 None => {
                     let gain_db = piece.full_scale_dbm.filter(|_| has_level).unwrap_or(0.0);
-                    parts.push(Part { piece, hz: low_hz..high_hz, gain: 10f64.powf(gain_db / 10.0) });
+                    parts.push(Part { piece, hz: low_hz..high_hz, gain: power_ratio(gain_db) });
                 }
             }
         }

@@ -7,12 +7,10 @@ use nrwave_phy::dsp::vector;
 use super::gate::Gate;
 use super::spectrum::{GROUPS, SpectrumMeter, Stretch};
 use crate::measure::{PowerStatistics, PowerTrace, level_db};
-use crate::receive::source::Samples;
+use crate::receive::source::{READ_SAMPLES, Samples};
 use crate::threads::{Pool, Workers};
 use crate::{Complex32, Result};
 
-/// So many samples are read at a time, which stay in the cache.
-const READ_SAMPLES: usize = 1 << 14;
 /// Without a signal, a capture is gated so many samples at a time.
 const GATED_SAMPLES: usize = 1 << 23;
 /// The points of a trace of power against time.

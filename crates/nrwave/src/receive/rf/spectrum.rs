@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nrwave_phy::dsp::{FftScratch, vector};
+use nrwave_phy::dsp::{AlignedSamples, FftScratch, vector};
 
 use super::clipping::Rails;
 use super::sliding::SlidingSamples;
@@ -56,8 +56,7 @@ impl Stretch {
 #[derive(Default)]
 struct Scratch {
     sliding: SlidingSamples,
-    segment: Vec<Complex32>,
-    bins: Vec<Complex32>,
+    bins: AlignedSamples,
     sums: Vec<f32>,
     fft: FftScratch,
 }
@@ -259,10 +258,9 @@ impl<'a> SpectrumMeter<'a> {
         };
         self.workers.for_each(
             &mut self.tallies[port][level].groups[..groups],
-            |Scratch { sliding, segment, bins, sums, fft }, number, group| {
+            |Scratch { sliding, bins, sums, fft }, number, group| {
                 sliding.forget();
-                segment.resize(size, Complex32::ZERO);
-                bins.resize(size, Complex32::ZERO);
+                bins.resize_for_overwrite(size);
                 sums.clear();
                 sums.resize(size, 0.0);
                 for own in &self.segments[count * number / groups..count * (number + 1) / groups] {
@@ -273,8 +271,10 @@ impl<'a> SpectrumMeter<'a> {
                         if level == 0 {
                             group.rails.add(&samples[Self::middle(size)], peak);
                         }
-                        vector::weigh(samples, &window.weights, own.share.sqrt() as f32, segment);
-                        window.fft.process(segment, bins, fft);
+                        let weigh = |segment: &mut _| {
+                            vector::weigh(samples, &window.weights, own.share.sqrt() as f32, segment)
+                        };
+                        window.fft.process_filled(weigh, bins, fft);
                         vector::add_power(bins, sums);
                         group.weight += own.share * weight(start as f64);
                     }

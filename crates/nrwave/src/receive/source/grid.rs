@@ -1,6 +1,9 @@
 //! One slot's grid, and what fills it.
 
-use nrwave_phy::carrier::Carrier;
+use std::ops::Range;
+
+use nrwave_phy::carrier::{Carrier, SymbolClock};
+use nrwave_phy::dsp::vector::{self, Ramp};
 use nrwave_phy::grid::Grid;
 
 use crate::measure::PowerStatistics;
@@ -50,21 +53,34 @@ impl SlotGrid {
     }
 }
 
+/// The statistics of each port in turn, or of none.
+pub(crate) type Powers<'a, 'b> = &'a mut dyn Iterator<Item = &'b mut PowerStatistics>;
+
 /// One thread's supply of grids.
 pub(crate) trait GridSource {
     /// Turns to the slot that starts with symbol number `first`, of which `symbols` are wanted. Returns whether
     /// it has the start of them.
-    fn select(&mut self, first: i64, symbols: SymbolSet) -> Result<bool>;
+    fn select(&mut self, first: i64, symbols: SymbolSet) -> bool;
 
-    /// Writes those symbols to `grid`, as seen through `windows`.
-    fn fill(&mut self, windows: &[Window], grid: &mut SlotGrid);
+    /// Writes those symbols to `grid`, as seen through `windows`, and adds them to `powers`.
+    fn fill_metered(&mut self, windows: &[Window], grid: &mut SlotGrid, powers: Powers) -> Result<()>;
+
+    fn fill(&mut self, windows: &[Window], grid: &mut SlotGrid) -> Result<()> {
+        self.fill_metered(windows, grid, &mut std::iter::empty())
+    }
 
     /// Tunes the selected slot higher by `hz`, for the next `fill`.
     fn retune(&mut self, hz: f64);
 
-    /// Adds the power of the selected symbols on `port`.
-    fn add_power(&self, port: usize, power: &mut PowerStatistics);
-
     /// The phase term (TS 38.211 5.4) that `fill` takes out of each symbol of `port`.
     fn phase_terms(&self, port: usize) -> [Complex32; MAX_SYMBOLS];
+}
+
+/// Tunes a `row` higher by `hz`, over the `symbols` from its slot's first. Only the phase from symbol to symbol can be
+/// undone: what an error has leaked between subcarriers stays.
+pub(super) fn retune_row(clock: SymbolClock, symbols: Range<i64>, hz: f64, row: &mut [Complex32]) {
+    if hz != 0.0 {
+        let ticks = clock.useful_start(symbols.end) - clock.useful_start(symbols.start);
+        vector::rotate(row, Ramp::new(1.0, -hz * ticks as f64 / clock.tick_rate_hz(), 0.0));
+    }
 }

@@ -2,14 +2,12 @@
 
 use nrwave_phy::carrier::{Carrier, SymbolClock};
 use nrwave_phy::dsp::phasor;
-use nrwave_phy::dsp::vector::{self, Ramp};
 use nrwave_phy::grid::Grid;
 use nrwave_phy::ofdm::phase_term;
 
-use super::grid::{GridSource, SlotGrid, Window};
+use super::grid::{GridSource, Powers, SlotGrid, Window, retune_row};
 use super::ofdm::{OfdmSource, SampleBuffer};
 use super::timebase::Timebase;
-use crate::measure::PowerStatistics;
 use crate::plan::{MAX_SYMBOLS, SymbolSet};
 use crate::{Complex32, Result};
 
@@ -51,31 +49,31 @@ impl HeldGrid {
 }
 
 impl GridSource for HeldGrid {
-    fn select(&mut self, _: i64, _: SymbolSet) -> Result<bool> {
+    fn select(&mut self, _: i64, _: SymbolSet) -> bool {
         self.retuned_hz = 0.0;
-        Ok(true)
+        true
     }
 
-    fn fill(&mut self, windows: &[Window], grid: &mut SlotGrid) {
+    fn fill_metered(&mut self, windows: &[Window], grid: &mut SlotGrid, powers: Powers) -> Result<()> {
+        for (port, power) in powers.enumerate() {
+            (0..self.grid.symbols())
+                .for_each(|symbol| power.meter.add_spectrum(self.grid.symbol(port, symbol)));
+        }
         for &window in windows {
             let grid = grid.at_mut(window);
             grid.as_mut_slice().copy_from_slice(self.grid.as_slice());
-            for symbol in (0..grid.symbols()).filter(|_| self.retuned_hz != 0.0) {
-                let ticks =
-                    self.clock.useful_start(self.first + symbol as i64) - self.clock.useful_start(self.first);
-                let ramp = Ramp::new(1.0, -self.retuned_hz * ticks as f64 / self.clock.tick_rate_hz(), 0.0);
-                (0..grid.ports()).for_each(|port| vector::rotate(grid.symbol_mut(port, symbol), ramp));
+            for (port, symbol) in
+                (0..grid.ports()).flat_map(|port| (0..self.grid.symbols()).map(move |own| (port, own)))
+            {
+                let symbols = self.first..self.first + symbol as i64;
+                retune_row(self.clock, symbols, self.retuned_hz, grid.symbol_mut(port, symbol));
             }
         }
+        Ok(())
     }
 
-    /// Only the phase from symbol to symbol can be undone.
     fn retune(&mut self, hz: f64) {
         self.retuned_hz += hz;
-    }
-
-    fn add_power(&self, port: usize, power: &mut PowerStatistics) {
-        (0..self.grid.symbols()).for_each(|symbol| power.meter.add_spectrum(self.grid.symbol(port, symbol)));
     }
 
     fn phase_terms(&self, _: usize) -> [Complex32; MAX_SYMBOLS] {

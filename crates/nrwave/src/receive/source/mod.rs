@@ -2,6 +2,7 @@
 
 mod dc;
 mod grid;
+mod halvings;
 mod held;
 mod ofdm;
 mod ofdm_grids;
@@ -17,7 +18,7 @@ pub(crate) use held::HeldGrid;
 pub(crate) use ofdm::{Interference, LEAST_ERROR, OfdmSource, SampleBuffer};
 pub(crate) use ofdm_grids::OfdmGrids;
 pub(crate) use packet_grids::PacketGrids;
-pub(crate) use samples::{DcOffset, Samples};
+pub(crate) use samples::{DcOffset, READ_SAMPLES, Samples};
 pub(crate) use swapped::Swapped;
 pub(crate) use timebase::{Timebase, USEFUL_TICKS};
 pub(crate) use tones::{Tone, WithoutTones};

@@ -5,17 +5,19 @@ use std::ops::Range;
 
 use nrwave_phy::carrier::{Carrier, ChannelBandwidth, SymbolClock};
 use nrwave_phy::dsp::vector::Ramp;
-use nrwave_phy::dsp::{AlignedSamples, Fft, FftScratch, Interpolator, Retimer, vector};
+use nrwave_phy::dsp::{AlignedSamples, Fft, FftScratch, Halver, Interpolator, Retimer, vector};
 use nrwave_phy::ofdm::{default_fft_size, phase_term};
 
-use super::samples::Samples;
+use super::halvings::Halvings;
+use super::samples::{READ_SAMPLES, Samples};
 use super::timebase::{Timebase, USEFUL_TICKS};
 use crate::iq::PacketView;
 use crate::plan::CarrierPlan;
 use crate::{Complex32, Result};
 
-/// A capture whose symbols are longer than so many samples is resampled, which then costs less than their FFT.
-const MOST_DIRECT_SIZE: f64 = 65536.0;
+/// Halving leaves a symbol that is measured at least so many samples. Its filters then stay within the part of the prefix
+/// that lies outside the EVM window.
+const MEASURED_SIZE: usize = 4096;
 /// The attenuation of neighbouring channels. More would lengthen the filter past the prefix's margin.
 const CHANNEL_FILTER_DB: f64 = 72.0;
 /// That of the resampler's aliases, which leaves an EVM of 0.001 %.
@@ -24,8 +26,6 @@ const ALIAS_FILTER_DB: f64 = 100.0;
 const ROUNDING_TICKS: f64 = 1e-4;
 /// An error power of less than this over the signal's, an EVM of 0.002 %, is not worth any work.
 pub(crate) const LEAST_ERROR: f64 = 4e-10;
-/// So many samples are read and tuned at a time, which stay in the cache.
-const READ_SAMPLES: usize = 1 << 14;
 
 /// What a capture holds outside a carrier's channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +55,9 @@ pub(crate) struct OfdmSource<'a> {
     pub subcarriers: usize,
     /// The capture's spectrum is inverted, as when I and Q are swapped.
     pub mirrored: bool,
-    /// The FFT at the capture's own rate, if that is a multiple of the spacing and nothing needs filtering.
+    /// These come before all else.
+    halvings: Halvings,
+    /// The FFT at the rate that is left, if that is a multiple of the spacing and nothing needs filtering.
     direct: Option<Fft>,
     resampled: Fft,
     default_size: usize,
@@ -69,10 +71,13 @@ pub(crate) struct OfdmSource<'a> {
 /// A stretch of the signal, tuned to 0 Hz at a rate that suits the FFT, and the memory to transform it.
 #[derive(Clone, Default)]
 pub(crate) struct SampleBuffer {
-    tuned: Vec<Complex32>,
+    tuned: AlignedSamples,
     /// The capture's sample number of `tuned[0]`.
     first_sample: i64,
-    resampled: Vec<Complex32>,
+    /// The same at a lower rate, if there is any step to one, and the input of the last step.
+    reduced: AlignedSamples,
+    spare: AlignedSamples,
+    is_reduced: bool,
     is_resampled: bool,
     first_tick: i64,
     /// Where `first_tick` lies in the samples that the FFT reads, and their rate.
@@ -80,7 +85,7 @@ pub(crate) struct SampleBuffer {
     per_tick: f64,
     /// The symbol that was demodulated last, without the clock error.
     retimed: AlignedSamples,
-    /// Its number, and where it starts in `tuned`.
+    /// Its number, and where it starts among the samples.
     retimed_from: Option<(i64, usize)>,
     fft: FftScratch,
 }
@@ -88,7 +93,14 @@ pub(crate) struct SampleBuffer {
 impl SampleBuffer {
     /// The samples that the FFT reads. If resampled, they start exactly at the first tick.
     pub fn samples(&self) -> &[Complex32] {
-        if self.is_resampled { &self.resampled } else { &self.tuned }
+        if self.is_reduced { &self.reduced } else { &self.tuned }
+    }
+
+    /// Replaces those by the `len` that `step` makes of them.
+    fn reduce(&mut self, len: usize, step: impl FnOnce(&[Complex32], &mut [Complex32])) {
+        std::mem::swap(&mut self.reduced, &mut self.spare);
+        let input = if std::mem::replace(&mut self.is_reduced, true) { &self.spare } else { &self.tuned };
+        step(input, self.reduced.resize_for_overwrite(len));
     }
 
     fn index(&self, tick: f64) -> f64 {
@@ -97,9 +109,17 @@ impl SampleBuffer {
 }
 
 impl<'a> OfdmSource<'a> {
-    /// For a search.
+    /// For a carrier without a plan.
     pub fn new(samples: &'a dyn Samples, port: usize, carrier: &Carrier) -> Result<Self> {
-        Self::with_fft(samples, port, carrier, default_fft_size(carrier), None)
+        let halvings = Halvings::new(samples.sample_rate_hz()?, carrier, MEASURED_SIZE);
+        Self::with_fft(samples, port, carrier, halvings, default_fft_size(carrier), None)
+    }
+
+    /// For one that is only searched, and not measured.
+    pub fn for_search(samples: &'a dyn Samples, port: usize, carrier: &Carrier) -> Result<Self> {
+        let size = default_fft_size(carrier);
+        let halvings = Halvings::new(samples.sample_rate_hz()?, carrier, MEASURED_SIZE.min(2 * size));
+        Self::with_fft(samples, port, carrier, halvings, size, None)
     }
 
     /// For a measurement.
@@ -111,35 +131,39 @@ impl<'a> OfdmSource<'a> {
     ) -> Result<Self> {
         // The short cuts let more of the capture's width into the FFT, whose sidelobes would pick up what lies there.
         let is_alone = interference == Interference::None;
+        let sample_rate_hz = samples.sample_rate_hz()?;
+        let halvings = Halvings::new(sample_rate_hz, &plan.carrier, MEASURED_SIZE);
         let size = match is_alone {
-            true => resampled_size(plan, samples.sample_rate_hz()?),
+            true => resampled_size(plan, sample_rate_hz / halvings.stride() as f64),
             false => default_fft_size(&plan.carrier),
         };
         let filtered = (interference == Interference::Strong).then_some(plan.bandwidth);
-        Ok(Self { is_alone, ..Self::with_fft(samples, port, &plan.carrier, size, filtered)? })
+        Ok(Self { is_alone, ..Self::with_fft(samples, port, &plan.carrier, halvings, size, filtered)? })
     }
 
     fn with_fft(
         samples: &'a dyn Samples,
         port: usize,
         carrier: &Carrier,
+        halvings: Halvings,
         size: usize,
         neighbours: Option<ChannelBandwidth>,
     ) -> Result<Self> {
         let sample_rate_hz = samples.sample_rate_hz()?;
-        let own_size = sample_rate_hz / carrier.numerology().spacing_hz();
-        let edge = carrier.occupied_hz() / 2.0 / sample_rate_hz;
+        let (spacing_hz, default_size) = (carrier.numerology().spacing_hz(), default_fft_size(carrier));
+        let rate_hz = sample_rate_hz / halvings.stride() as f64;
+        let (own_size, edge) = (rate_hz / spacing_hz, carrier.occupied_hz() / 2.0 / rate_hz);
         // A capture that barely holds the carrier would need an endless filter; its edges droop instead.
         let first_alias = (size as f64 / own_size).min(1.0);
         let passband = edge.min(0.49 * first_alias);
         let stopband = neighbours
-            .map(|channel| channel.hz() / sample_rate_hz - edge)
+            .map(|channel| channel.hz() / rate_hz - edge)
             .filter(|&edge| edge < first_alias - passband);
         let interpolator = match stopband {
             Some(stopband) => Interpolator::new(passband, stopband, CHANNEL_FILTER_DB),
             None => Interpolator::new(passband, first_alias - passband, ALIAS_FILTER_DB),
         };
-        let is_direct = stopband.is_none() && own_size.fract() == 0.0 && own_size <= MOST_DIRECT_SIZE;
+        let is_direct = stopband.is_none() && own_size.fract() == 0.0;
         Ok(Self {
             samples,
             packets: samples.packets().filter(|own| own.has_grid_of(carrier)),
@@ -148,9 +172,10 @@ impl<'a> OfdmSource<'a> {
             clock: carrier.clock(),
             subcarriers: carrier.subcarriers(),
             mirrored: false,
+            halvings,
             direct: is_direct.then(|| Fft::forward(own_size as usize)),
             resampled: Fft::forward(size),
-            default_size: default_fft_size(carrier),
+            default_size,
             interpolator,
             retimer: Retimer::new(edge.min(0.5)),
             filters_channel: stopband.is_some(),
@@ -167,6 +192,11 @@ impl<'a> OfdmSource<'a> {
     pub fn held(&self) -> Range<f64> {
         let held = self.samples.held();
         held.start as f64..held.end as f64
+    }
+
+    /// Whether they hold the start of `symbol`.
+    pub fn holds_start(&self, timebase: &Timebase, symbol: i64) -> bool {
+        timebase.sample_at(self.clock.symbol_start(symbol) as f64) > self.held().start - 1.0
     }
 
     /// The number of all samples, once that is known.
@@ -187,7 +217,8 @@ impl<'a> OfdmSource<'a> {
     /// A timebase with tick 0 at `sample`, for a search. It filters a capture much wider than the carrier.
     pub fn search_timebase(&self, sample: f64, frequency_hz: f64) -> Timebase {
         let samples_per_tick = self.nominal_samples_per_tick();
-        let resample = samples_per_tick * USEFUL_TICKS > 2.0 * self.default_size as f64;
+        let resample =
+            samples_per_tick * USEFUL_TICKS > 2.0 * self.halvings.stride() as f64 * self.default_size as f64;
         Timebase {
             anchor_tick: 0.0,
             anchor_sample: sample,
@@ -225,29 +256,47 @@ impl<'a> OfdmSource<'a> {
     /// Reads `ticks` into `buffer`.
     pub fn load(&self, timebase: &Timebase, ticks: Range<i64>, buffer: &mut SampleBuffer) -> Result<()> {
         buffer.is_resampled = timebase.resample || self.direct.is_none();
-        buffer.retimed_from = None;
+        (buffer.is_reduced, buffer.retimed_from, buffer.first_tick) = (false, None, ticks.start);
         let margin = if buffer.is_resampled { self.interpolator.margin() } else { Retimer::MARGIN };
-        let margin = margin as f64 + 2.0 + timebase.samples_per_tick;
-        let (start, end) = (timebase.sample_at(ticks.start as f64), timebase.sample_at(ticks.end as f64));
-        let first = (start - margin).floor();
-        buffer.tuned.resize((end + margin - first).ceil() as usize, Complex32::ZERO);
+        // All of these count samples at the halved rate. Whole blocks keep their places in the cache's lines.
+        let (stride, block) = (self.halvings.stride() as f64, Halver::BLOCK as i64);
+        let per_tick = timebase.samples_per_tick / stride;
+        let [start, end] = [ticks.start, ticks.end].map(|tick| timebase.sample_at(tick as f64) / stride);
+        let margin = margin as f64 + 2.0 + per_tick;
+        let first = ((start - margin).floor() as i64).div_euclid(block) * block;
+        let len = ((end + margin - first as f64).ceil() as usize).next_multiple_of(Halver::BLOCK);
+        (buffer.first_index, buffer.per_tick) = (start - first as f64, per_tick);
+
+        let (whole, lead) = (self.halvings.stride(), self.halvings.margin());
+        buffer.first_sample = first * whole as i64 - lead as i64;
+        self.read_tuned(
+            timebase,
+            buffer.first_sample,
+            buffer.tuned.resize_for_overwrite(len * whole + 2 * lead),
+        )?;
+        for halver in &self.halvings.steps {
+            let len = buffer.samples().len() / 2 - halver.margin();
+            buffer.reduce(len, |input, output| halver.process(input, output));
+        }
+        if buffer.is_resampled {
+            let wanted = self.resampled.size() / SymbolClock::USEFUL_TICKS as usize;
+            let (start, step) = (buffer.first_index, per_tick / wanted as f64);
+            let len = (ticks.end - ticks.start) as usize * wanted + 1;
+            buffer.reduce(len, |input, output| self.interpolator.process(input, start, step, output));
+            (buffer.first_index, buffer.per_tick) = (0.0, wanted as f64);
+        }
+        Ok(())
+    }
+
+    /// Fills `tuned` with the capture from sample number `first` on, with the carrier at 0 Hz.
+    fn read_tuned(&self, timebase: &Timebase, first: i64, tuned: &mut [Complex32]) -> Result<()> {
         let step = -timebase.frequency_hz / self.sample_rate_hz;
-        for (piece, at) in buffer.tuned.chunks_mut(READ_SAMPLES).zip((first as i64..).step_by(READ_SAMPLES)) {
+        for (piece, at) in tuned.chunks_mut(READ_SAMPLES).zip((first..).step_by(READ_SAMPLES)) {
             self.samples.read(self.port, at, piece)?;
             if self.mirrored {
                 piece.iter_mut().for_each(|sample| *sample = sample.conj());
             }
             vector::rotate(piece, Ramp::new(1.0, step * (at as f64 - timebase.anchor_sample), step));
-        }
-
-        (buffer.first_sample, buffer.first_tick) = (first as i64, ticks.start);
-        (buffer.first_index, buffer.per_tick) = (start - first, timebase.samples_per_tick);
-        if buffer.is_resampled {
-            let per_tick = self.resampled.size() / SymbolClock::USEFUL_TICKS as usize;
-            buffer.resampled.resize((ticks.end - ticks.start) as usize * per_tick + 1, Complex32::ZERO);
-            let step = timebase.samples_per_tick / per_tick as f64;
-            self.interpolator.process(&buffer.tuned, start - first, step, &mut buffer.resampled);
-            (buffer.first_index, buffer.per_tick) = (0.0, per_tick as f64);
         }
         Ok(())
     }
@@ -257,7 +306,7 @@ impl<'a> OfdmSource<'a> {
         let (turns, spacing) = (-hz / self.sample_rate_hz, timebase.samples_per_tick / buffer.per_tick);
         let first = timebase.sample_at(buffer.first_tick as f64) - buffer.first_index * spacing;
         buffer.retimed_from = None;
-        let samples = if buffer.is_resampled { &mut buffer.resampled } else { &mut buffer.tuned };
+        let samples = if buffer.is_reduced { &mut buffer.reduced } else { &mut buffer.tuned };
         vector::rotate(samples, Ramp::new(1.0, turns * (first - timebase.anchor_sample), turns * spacing));
     }
 
@@ -330,7 +379,7 @@ impl<'a> OfdmSource<'a> {
     ) -> &'s [Complex32] {
         let [start, end] = [symbol, symbol + 1].map(|symbol| self.clock.symbol_start(symbol) as f64);
         if self.filters_channel {
-            return &buffer.resampled[buffer.index(start) as usize..buffer.index(end) as usize];
+            return &buffer.reduced[buffer.index(start) as usize..buffer.index(end) as usize];
         }
         let index = |tick: f64| (timebase.sample_at(tick).round() as i64 - buffer.first_sample) as usize;
         &buffer.tuned[index(start)..index(end)]
@@ -356,13 +405,13 @@ impl<'a> OfdmSource<'a> {
         let phase = -phase_term(self.clock, timebase.phase_term_hz, symbol);
         let ramp = Ramp::new(1.0 / size, phase, (index(half_prefix) - start) / size);
         let window = start as usize..start as usize + fft.size();
-        let samples = if buffer.is_resampled {
-            &buffer.resampled[window]
-        } else if self.clock_leakage(timebase) > LEAST_ERROR {
+        let samples = if !buffer.is_resampled && self.clock_leakage(timebase) > LEAST_ERROR {
             let first = self.retime(buffer, symbol, middle, window.clone());
-            &buffer.retimed[window.start - first..window.end - first]
+            &buffer.retimed[window.start - first..]
+        } else if buffer.is_reduced {
+            &buffer.reduced[window.start..]
         } else {
-            &buffer.tuned[window]
+            &buffer.tuned[window.start..]
         };
         fft.process_to_band(samples, ramp, row, &mut buffer.fft);
     }
@@ -379,8 +428,10 @@ impl<'a> OfdmSource<'a> {
         }
         let [start, end] = [symbol, symbol + 1].map(|own| buffer.index(self.clock.symbol_start(own) as f64));
         let (first, end) = (window.start.min(start as usize), window.end.max(end as usize + 1));
-        let drift = buffer.per_tick / self.nominal_samples_per_tick() - 1.0;
-        let input = &buffer.tuned[first - Retimer::MARGIN..end + Retimer::MARGIN];
+        let first = first - first % Halver::BLOCK;
+        let drift = buffer.per_tick * self.halvings.stride() as f64 / self.nominal_samples_per_tick() - 1.0;
+        let samples = if buffer.is_reduced { &buffer.reduced } else { &buffer.tuned };
+        let input = &samples[first - Retimer::MARGIN..end + Retimer::MARGIN];
         let output = buffer.retimed.resize_for_overwrite(end - first);
         self.retimer.process(input, (first as f64 - middle) * drift, drift, output);
         buffer.retimed_from = Some((symbol, first));

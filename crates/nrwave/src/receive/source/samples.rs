@@ -6,6 +6,9 @@ use std::path::Path;
 use crate::iq::{PacketView, Recording};
 use crate::{Complex32, Result};
 
+/// So many samples are read at a time, which stay in the cache.
+pub(crate) const READ_SAMPLES: usize = 1 << 14;
+
 /// All ports of a recording or a stream, which many threads can read at once.
 pub(crate) trait Samples: Sync {
     /// A name for messages.

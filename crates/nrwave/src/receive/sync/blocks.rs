@@ -105,13 +105,14 @@ impl BlockPhases {
             .filter(|seen| needs_all || matches!(seen.row.kind, PilotKind::Shared | PilotKind::Control))
         {
             let block_of = |k: &u16| usize::from(*k) / SUBCARRIERS_PER_BLOCK;
+            let slot =
+                seen.symbol.div_euclid(observed.clock.symbols_per_slot() as i64) - observed.slots[0].slot;
             let mut ratios = seen.ratios;
             for block in seen.row.subcarriers.chunk_by(|a, b| block_of(a) == block_of(b)) {
                 self.values.push(ratios.split_off(..block.len()).unwrap_or_default().iter().sum());
                 self.visits.push(Visit {
                     track: seen.row.kind.index() * blocks + block_of(&block[0]),
-                    slot: (seen.symbol.div_euclid(observed.clock.symbols_per_slot() as i64)
-                        - observed.slots[0].slot) as usize,
+                    slot: slot as usize,
                     time: seen.tick - middle,
                     pilots: block.len() as f32,
                     subcarrier: (f32::from(block[0] + block[block.len() - 1]) - observed.subcarriers as f32)
@@ -231,9 +232,9 @@ impl BlockPhases {
         self.means.clear();
         self.means.resize(self.tracks, Complex32::ZERO);
         self.visits.iter().zip(&self.values).for_each(|(visit, value)| self.means[visit.track] += value);
-        self.means.iter_mut().for_each(|mean| {
-            *mean = if mean.norm() > 0.0 { mean.conj() / mean.norm() } else { Complex32::ONE }
-        });
+        for mean in &mut self.means {
+            *mean = if *mean == Complex32::ZERO { Complex32::ONE } else { mean.conj() / mean.norm() };
+        }
         self.polar.clear();
         self.polar.extend(
             self.visits.iter().zip(&self.values).map(|(visit, value)| value * self.means[visit.track]),

@@ -31,8 +31,8 @@ const CUT_MATCH: f64 = 0.5;
 const CLEAR_MATCH: f64 = 0.9;
 /// The least step of power control is 1 dB (TS 38.213 7.1.1). This is three quarters of it, as a natural logarithm.
 const POWER_STEP: f64 = 0.17;
-/// A clock error of more than this many subcarriers at the carrier's edges is resampled away.
-const TOLERATED_SHIFT: f64 = 1e-4;
+/// The error power that a clock error may leave at the carrier's edges: that of a ten-thousandth of a subcarrier.
+const TOLERATED_LEAKAGE: f64 = 3.3e-8;
 
 /// A sum of products whose angle is wanted.
 #[derive(Clone, Copy, Default)]
@@ -336,9 +336,7 @@ impl Trend {
             timebase.retime(self.pivot, self.delay, -self.slope / (1.0 + self.slope));
         }
         timebase.frequency_hz += self.frequency_hz;
-        // Left in the samples, a clock error moves the outer subcarriers off their bins.
-        timebase.resample =
-            source.clock_error(&timebase).abs() * source.subcarriers as f64 / 2.0 > TOLERATED_SHIFT;
+        timebase.resample = source.needs_resampling(&timebase, TOLERATED_LEAKAGE);
         timebase
     }
 

@@ -3,12 +3,10 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
-
 use super::fitter::{TimebaseFitter, Workspace};
 use crate::Result;
 use crate::plan::MAX_SYMBOLS;
-use crate::receive::pilots::{PilotKind, widen};
+use crate::receive::pilots::{PilotKind, compared};
 use crate::receive::source::USEFUL_TICKS;
 
 /// The frequency is taken from at most so many symbols.
@@ -66,9 +64,8 @@ impl TimebaseFitter<'_> {
         for (row, shift) in rows.iter_mut().zip([-shift, shift]) {
             self.source.demodulate(buffer, &self.timebase, symbol, shift, row);
         }
-        let (early, late) = (&rows[0][subcarriers.clone()], &rows[1][subcarriers]);
-        let energy = (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0;
-        Ok(WindowComparison { product: widen(correlate(late, early)), energy })
+        let (product, energy) = compared(rows.each_ref().map(|row| &row[subcarriers.clone()]));
+        Ok(WindowComparison { product, energy })
     }
 
     /// Whether the signal is on throughout the first (or else the last) symbol of `slot` that carries data: only then does

@@ -17,6 +17,7 @@ use super::tuner::Tuner;
 use crate::plan::PdschAllocation;
 use crate::receive::source::Timebase;
 use crate::scan::place::Footprint;
+use crate::text::power_ratio;
 use crate::{Complex32, Result};
 
 /// The correlation of `received` with `sent` in each PRB bundle of `symbol`.
@@ -68,7 +69,7 @@ pub(super) fn measure(
         tuner.frequency_error_hz(&own.timebase) + f64::from(steps.sum::<Complex32>().arg()) / TAU / symbol_s;
     let by_leakage = tuner.frequency_error_hz(&timebase);
     let deviation =
-        (2.0 * PI * PI / 3.0 * layout.data().elements() as f64 * 10f64.powf(sinr_db / 10.0)).sqrt().recip();
+        (2.0 * PI * PI / 3.0 * layout.data().elements() as f64 * power_ratio(sinr_db)).sqrt().recip();
     let agree = (by_step - by_leakage).abs() < (0.01 + 4.0 * deviation) * tuner.spacing_hz();
 
     Ok(Sib1Transmission {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::DerivedValue;
 use super::keys::CorrelationName;
-use crate::text::with_prefix;
+use crate::text::{power_ratio, with_prefix};
 use channel::{PanelKeys, PathKeys};
 
 const MAX_MASK_POINTS: usize = 64;
@@ -108,7 +108,7 @@ impl PhaseNoiseMask {
             // Density times frequency is exponential in log frequency: its mean is the ends' logarithmic mean.
             let [first, last] = [from, to].map(|hz| {
                 let db = low_db + (high_db - low_db) * (hz / low_hz).ln() / (high_hz / low_hz).ln();
-                hz * 10f64.powf(db / 10.0)
+                hz * power_ratio(db)
             });
             let growth = (last / first).ln();
             (to / from).ln() * if growth.abs() < 1e-6 { first } else { (last - first) / growth }

@@ -13,7 +13,7 @@ use nrwave_phy::channel::prach::{
 use crate::scenario::Duplex;
 use crate::scenario::context::Context;
 use crate::scenario::keys::{ComponentKeys, PrachKeys};
-use crate::text::{ranges, with_prefix};
+use crate::text::{amplitude_ratio, ranges, with_prefix};
 
 /// Every configuration, and every TDD pattern, repeats within this many frames.
 const LONGEST_CYCLE: usize = 16;
@@ -85,7 +85,7 @@ impl PrachChannel {
             table: context.path(&table).into(),
             preamble: keys.preamble_index,
             delay_s: keys.delay_us / 1e6,
-            amplitude: 10f64.powf(keys.power_db / 20.0) * spacings.sqrt(),
+            amplitude: amplitude_ratio(keys.power_db) * spacings.sqrt(),
             sent: choose_occasions(&phy, keys, context)?,
             phy,
         };

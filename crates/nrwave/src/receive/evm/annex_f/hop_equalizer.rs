@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
-use nrwave_phy::dsp::{FftScratch, TransformPrecoder, vector};
-use nrwave_phy::grid::{ElementMap, Grid, Run};
+use nrwave_phy::dsp::vector::{self, Gains};
+use nrwave_phy::grid::{ElementMap, Run};
 
 use super::bursts::Burst;
 use super::separator::Separator;
 use crate::Complex32;
 use crate::plan::{MAX_SYMBOLS, SymbolSet};
+use crate::receive::evm::ends::{self, SlotGains};
 use crate::receive::source::SlotGrid;
 
 /// With fewer symbols, an equalizer for each subcarrier would take most of the error for the channel.
@@ -42,10 +43,7 @@ impl DeviceLayer<'_> {
 
     pub fn hops(&self) -> impl Iterator<Item = Hop> + use<> {
         let mut spans: [Range<usize>; MAX_SYMBOLS] = Default::default();
-        for runs in [self.dmrs(), self.burst.data]
-            .into_iter()
-            .flat_map(|map| map.runs().chunk_by(|a, b| a.symbol() == b.symbol()))
-        {
+        for runs in [self.dmrs(), self.burst.data].into_iter().flat_map(|map| map.by_symbol()) {
             spans[runs[0].symbol()] = Run::joint_span(runs);
         }
         self.burst.transients.iter().for_each(|symbol| spans[symbol] = 0..0);
@@ -64,11 +62,7 @@ pub(super) struct HopEqualizer {
     pub channel: Vec<Complex32>,
     /// Each hop's is kept under the number of its first symbol.
     inverses: [Vec<Complex32>; MAX_SYMBOLS],
-    first_of_hop: [usize; MAX_SYMBOLS],
     energy: Vec<f32>,
-    row: Vec<Complex32>,
-    transformed: Vec<Complex32>,
-    fft: FftScratch,
 }
 
 /// The sums for a straight line through the symbols' common phases, weighted by energy.
@@ -97,7 +91,6 @@ impl HopEqualizer {
         let Hop { symbols, ref span } = *hop;
         let width = layer.grid.center.subcarriers();
         let first = symbols.span().start;
-        symbols.iter().for_each(|symbol| self.first_of_hop[symbol] = first);
         self.inverses[first].resize(width, Complex32::ZERO);
         self.channel.clear();
         self.channel.resize(width, Complex32::ZERO);
@@ -124,9 +117,14 @@ impl HopEqualizer {
         vector::divide_and_invert(sums, energy, &mut self.inverses[first][span.clone()]);
     }
 
-    /// What undoes the channel in `symbol`, on the subcarriers of its hop.
-    pub fn inverse(&self, symbol: usize) -> &[Complex32] {
-        &self.inverses[self.first_of_hop[symbol]]
+    /// Those of `layer`, whose hops have been fitted. Outside them they are 0.
+    pub fn gains(&self, layer: &DeviceLayer) -> SlotGains<'_> {
+        let mut gains = ends::flat(0.0);
+        for Hop { symbols, .. } in layer.hops() {
+            let own = Gains { each: &self.inverses[symbols.span().start], common: Complex32::ONE };
+            symbols.iter().for_each(|symbol| gains[symbol] = own);
+        }
+        gains
     }
 
     /// How `layer`'s phase turns. `time` gives a symbol's, and `useful_s` the length of its useful part.
@@ -149,20 +147,5 @@ impl HopEqualizer {
             }
         }
         sums
-    }
-
-    /// Undoes the transform precoding of the elements of `data` in `grid`.
-    pub fn untransform(&mut self, transform: &TransformPrecoder, data: &ElementMap, grid: &mut Grid) {
-        self.transformed.resize(transform.size(), Complex32::ZERO);
-        for runs in data.runs().chunk_by(|a, b| a.symbol() == b.symbol()) {
-            let row = grid.symbol_mut(0, runs[0].symbol());
-            self.row.clear();
-            runs.iter().for_each(|run| self.row.extend_from_slice(&row[run.span()]));
-            if self.row.len() == transform.size() {
-                transform.inverse(&self.row, &mut self.transformed, &mut self.fft);
-                let mut samples = self.transformed.iter().copied();
-                runs.iter().for_each(|run| run.scatter(&mut samples, row));
-            }
-        }
     }
 }

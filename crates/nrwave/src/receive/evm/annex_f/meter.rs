@@ -11,12 +11,12 @@ use super::hop_equalizer::DeviceLayer;
 use super::layer::LayerMeter;
 use super::leakage::{LeakageMeter, Tone};
 use super::separator::Separator;
-use crate::Complex32;
 use crate::plan::{CarrierPlan, MAX_SYMBOLS, SymbolSet};
 use crate::receive::evm::compare::Comparator;
 use crate::receive::evm::in_band::{Leakage, Limits};
 use crate::receive::evm::slot_errors::{Mean, SlotErrors};
 use crate::receive::source::{GridSource, SlotGrid, Window};
+use crate::{Complex32, Result};
 
 /// This share of the error power changes the EVM by a ten-thousandth of itself.
 const NEGLIGIBLE: f64 = 2e-4;
@@ -89,7 +89,7 @@ impl DeviceMeter {
         grid: &mut SlotGrid,
         comparator: &mut Comparator,
         ports: &mut [SlotErrors],
-    ) -> f64 {
+    ) -> Result<f64> {
         self.leakage.remove_exactly(slot, &mut grid.center);
         let mut error_hz = 0.0;
         for _ in 0..MOST_FITS {
@@ -99,14 +99,14 @@ impl DeviceMeter {
                 break;
             }
             source.retune(rest_hz);
-            source.fill(&[Window::Center], grid);
+            source.fill(&[Window::Center], grid)?;
             self.leakage.remove_roughly(slot.plan(), &mut grid.center);
             self.leakage.remove_exactly(slot, &mut grid.center);
             if rest_hz.abs() < EXACT_SHARE * slot.carrier.carrier.numerology().spacing_hz() {
                 break;
             }
         }
-        source.fill(&Window::ENDS, grid);
+        source.fill(&Window::ENDS, grid)?;
         grid.ends.iter_mut().for_each(|end| self.leakage.remove_known(end));
         // A spur that is taken for the leakage must not hide a stronger one at the centre.
         let is_off_center = slot.state.leakage_offset != 0;
@@ -145,7 +145,7 @@ impl DeviceMeter {
             let leakage = Leakage { subcarrier: self.leakage.tone.subcarrier, kept };
             errors.in_band.add(slot.plan(), symbols, (&grid.center, port), leakage, limits);
         }
-        error_hz
+        Ok(error_hz)
     }
 
     /// The frequency error that is left in the centre grid, and whether it is too small to change the EVM of any layer.

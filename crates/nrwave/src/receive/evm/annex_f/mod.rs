@@ -5,6 +5,7 @@ mod hop_equalizer;
 mod layer;
 mod leakage;
 mod meter;
+mod samples;
 mod separator;
 mod steps;
 mod transients;

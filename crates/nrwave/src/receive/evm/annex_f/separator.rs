@@ -68,8 +68,7 @@ impl Separator {
         for SentLayer { column, map, ideal, layer } in layers.clone() {
             let Some(first) = map.runs().first().map(|run| run.symbol()) else { return };
             columns = columns.max(column + 1);
-            let pilot_symbols =
-                map.runs().chunk_by(|a, b| a.symbol() == b.symbol()).map(|runs| runs[0].symbol());
+            let pilot_symbols = map.by_symbol().map(|runs| runs[0].symbol());
             for (run, port) in map
                 .runs()
                 .iter()

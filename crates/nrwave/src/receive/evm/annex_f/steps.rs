@@ -40,7 +40,7 @@ fn common_phases(burst: &Burst, received: &Grid, port: usize, is_blind: bool) ->
         let (seen, sent) = (received.symbol(port, run.symbol()), ideal.symbol(0, run.symbol()));
         run.subcarriers().for_each(|k| gains[k / SUBCARRIERS_PER_BLOCK] += seen[k] * sent[k].conj());
     }
-    let phases = burst.data.runs().chunk_by(|a, b| a.symbol() == b.symbol()).map(|runs| {
+    let phases = burst.data.by_symbol().map(|runs| {
         let (symbol, elements) = (runs[0].symbol(), || runs.iter().flat_map(|run| run.subcarriers()));
         let mut row: Vec<Complex32> =
             elements().map(|k| received.symbol(port, symbol)[k] / gains[k / SUBCARRIERS_PER_BLOCK]).collect();

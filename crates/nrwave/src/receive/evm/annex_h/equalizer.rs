@@ -1,6 +1,6 @@
 //! The zero-forcing equalizer of one measurement interval (TS 38.141-1 H.6).
 
-use std::f32::consts::TAU;
+use std::f32::consts::{PI, TAU};
 
 use nrwave_phy::carrier::SUBCARRIERS_PER_BLOCK;
 use nrwave_phy::dsp::vector::to_polar;
@@ -16,8 +16,6 @@ pub(super) struct Equalizer {
     pub channel: Vec<Complex32>,
     /// One over the channel, or 0.
     pub inverse: Vec<Complex32>,
-    /// 1 for each subcarrier whose mirror image around the centre is equalized, otherwise 0.
-    pub image_weights: Vec<f32>,
     /// The mean share that a pilot has in its own coefficient.
     pub own_share: f64,
     averages: Vec<Average>,
@@ -49,7 +47,6 @@ impl Equalizer {
         Self {
             channel: vec![Complex32::ZERO; subcarriers],
             inverse: vec![Complex32::ZERO; subcarriers],
-            image_weights: vec![0.0; subcarriers],
             own_share: 0.0,
             averages: vec![Average::default(); subcarriers],
             polar: Vec::new(),
@@ -67,9 +64,6 @@ impl Equalizer {
         }
         for (inverse, channel) in self.inverse.iter_mut().zip(&self.channel) {
             *inverse = Some(channel.finv()).filter(|inverse| inverse.is_finite()).unwrap_or_default();
-        }
-        for (weight, mirrored) in self.image_weights[1..].iter_mut().zip(self.inverse.iter().rev()) {
-            *weight = f32::from(*mirrored != Complex32::ZERO);
         }
     }
 
@@ -124,15 +118,15 @@ impl Equalizer {
             self.smoothed.clear();
             for index in 0..self.raw.len() {
                 let window = &self.raw[window(index, self.raw.len())];
-                let mean = |part: fn(&Coefficient) -> f64| {
-                    window.iter().map(part).sum::<f64>() / window.len() as f64
-                };
+                let share = 1.0 / window.len() as f64;
+                let (amplitude, phase) =
+                    window.iter().fold((0.0, 0.0), |sums, own| (sums.0 + own.amplitude, sums.1 + own.phase));
                 self.smoothed.push(Coefficient {
-                    amplitude: mean(|c| c.amplitude),
-                    phase: mean(|c| c.phase),
+                    amplitude: amplitude * share,
+                    phase: phase * share,
                     ..self.raw[index]
                 });
-                shares += 1.0 / window.len() as f64;
+                shares += share;
             }
             interpolate(&self.smoothed, start, &mut self.channel[start..end]);
         }
@@ -144,6 +138,9 @@ impl Equalizer {
 
 /// `phase` plus the whole turns that bring it nearest to `previous`.
 fn unwrapped(phase: f32, previous: f32) -> f32 {
+    if (previous - phase).abs() < PI {
+        return phase;
+    }
     let turns = (previous - phase) / TAU;
     phase + (turns + 0.5f32.copysign(turns)) as i32 as f32 * TAU
 }

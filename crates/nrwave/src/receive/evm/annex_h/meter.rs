@@ -1,7 +1,8 @@
 //! Measuring one port of a slot with its interval's equalizer.
 
 use nrwave_phy::carrier::{Carrier, SUBCARRIERS_PER_BLOCK};
-use nrwave_phy::dsp::{phasor, vector};
+use nrwave_phy::dsp::phasor;
+use nrwave_phy::dsp::vector::Gains;
 use nrwave_phy::grid::Grid;
 use nrwave_phy::ofdm::phase_term;
 use num_complex::Complex64;
@@ -12,7 +13,7 @@ use crate::Complex32;
 use crate::plan::{MAX_SYMBOLS, PdcchAllocation, PdschAllocation, PortPlan, SlotPlan, SymbolSet};
 use crate::receive::decode::ReceivedSlot;
 use crate::receive::evm::compare::{Comparator, EqualizedLayer, Truth};
-use crate::receive::evm::errors::Ends;
+use crate::receive::evm::ends::{Ends, SlotGains};
 use crate::receive::evm::slot_errors::{ChannelErrors, Mean, SlotErrors};
 use crate::receive::figures::EvmMethod;
 use crate::receive::pilots::{Observed, PilotKind, narrow, widen, window_middle};
@@ -71,19 +72,18 @@ impl IntervalEqualizer {
         self.equalizer.own_share
     }
 
-    /// Equalizes the port in both `ends`, and measures the channels that have no beam of their own.
+    /// Measures those of the port's channels in both `ends` that have no beam of their own.
     pub fn measure(
         &self,
         slot: &PortSlot,
-        ends: &mut [Grid; 2],
+        ends: &[Grid; 2],
         received: &mut ReceivedSlot,
         comparator: &mut Comparator,
         result: &mut SlotErrors,
     ) {
         let PortSlot { plan, port, holds: PortPlan { layer, has_control, .. }, constellation_points, .. } =
             *slot;
-        let centers = self.equalize(slot, result.slot, ends);
-        let ends = Ends { grids: ends, port };
+        let ends = Ends { grids: ends, port, gains: &self.gains(result.slot) };
         let leakage = slot.phase_terms.map(|term| self.leakage * term.conj());
         let lacks_pilots =
             |block: usize| self.equalizer.inverse[block * SUBCARRIERS_PER_BLOCK] == Complex32::ZERO;
@@ -121,24 +121,19 @@ impl IntervalEqualizer {
             };
             if let Some(errors) = comparator.measure(&equalized, truth, lacks_pilots, &leakage, ideal, result)
             {
-                self.add_dmrs(pdsch, &equalized, ideal, errors);
+                self.add_dmrs(pdsch, &equalized, ideal, &mut comparator.row, errors);
             }
         }
-        self.add_modulator(slot, ends, &centers, &received.ideals[0], result);
+        self.add_modulator(slot, ends, &received.ideals[0], result);
     }
 
-    /// Returns each symbol's centre subcarrier as it was before.
-    fn equalize(&self, slot: &PortSlot, number: i64, ends: &mut [Grid; 2]) -> [Complex32; MAX_SYMBOLS] {
+    /// Those of slot `number`.
+    fn gains(&self, number: i64) -> SlotGains<'_> {
         let clock = self.carrier.clock();
-        let mut centers = [Complex32::ZERO; MAX_SYMBOLS];
-        for symbol in slot.plan.occupied.iter() {
-            let turn = phasor(-self.common_phase.at(window_middle(clock, clock.symbol(number, symbol))));
-            for row in ends.iter_mut().map(|grid| grid.symbol_mut(slot.port, symbol)) {
-                centers[symbol] += row[row.len() / 2] * turn / 2.0;
-                vector::multiply(row, &self.equalizer.inverse, turn);
-            }
-        }
-        centers
+        std::array::from_fn(|symbol| {
+            let turns = self.common_phase.at(window_middle(clock, clock.symbol(number, 0) + symbol as i64));
+            Gains { each: &self.equalizer.inverse, common: phasor(-turns) }
+        })
     }
 
     /// The error on the DM-RS, over the data's mean power.
@@ -147,6 +142,7 @@ impl IntervalEqualizer {
         pdsch: &PdschAllocation,
         layer: &EqualizedLayer,
         ideal: &Grid,
+        row: &mut [Complex32],
         errors: &mut ChannelErrors,
     ) {
         let mask = pdsch.phy.config().dmrs.mask(layer.layer);
@@ -154,9 +150,12 @@ impl IntervalEqualizer {
             std::array::from_fn(|k| f32::from(mask >> k & 1) / layer.amplitude.powi(2));
         let first_block = self.carrier.blocks().start().0;
         for (symbol, blocks) in pdsch.layout.dmrs_blocks() {
+            let Some((low, high)) = blocks.first().zip(blocks.last()) else { continue };
+            let [start, end] = [low.0, high.0 + 1].map(|crb| (crb - first_block) * SUBCARRIERS_PER_BLOCK);
             let ideal = ideal.symbol(layer.layer, symbol).as_chunks::<SUBCARRIERS_PER_BLOCK>().0;
             for (timing, total) in errors.dmrs_sums.iter_mut().enumerate() {
-                let received = layer.ends.row(timing, symbol).as_chunks::<SUBCARRIERS_PER_BLOCK>().0;
+                layer.ends.equalize(timing, symbol, start..end, row);
+                let received = row.as_chunks::<SUBCARRIERS_PER_BLOCK>().0;
                 let mut sums = [0.0; SUBCARRIERS_PER_BLOCK];
                 for block in blocks.iter().map(|crb| crb.0 - first_block) {
                     (0..SUBCARRIERS_PER_BLOCK)
@@ -170,14 +169,7 @@ impl IntervalEqualizer {
 
     /// Correlates the error with what an I/Q modulator's faults add: a constant, and the conjugate of the signal. Both
     /// arise after the phase term. The ideal grid lacks the SS/PBCH blocks and CSI-RS, so their symbols are left out.
-    fn add_modulator(
-        &self,
-        slot: &PortSlot,
-        ends: Ends,
-        centers: &[Complex32; MAX_SYMBOLS],
-        ideal: &Grid,
-        result: &mut SlotErrors,
-    ) {
+    fn add_modulator(&self, slot: &PortSlot, ends: Ends, ideal: &Grid, result: &mut SlotErrors) {
         let center = ideal.subcarriers() / 2;
         let own_beams = slot.plan.pdcch.iter().filter(|pdcch| pdcch.channel.has_own_beam);
         let others =
@@ -185,12 +177,11 @@ impl IntervalEqualizer {
         for symbol in (slot.plan.occupied - others).iter() {
             let ideal = ideal.symbol(slot.holds.layer, symbol);
             let term = slot.phase_terms[symbol];
-            let image = vector::correlate_image(&ends.row(0, symbol)[1..], &ideal[1..], &ideal[1..]);
-            let power = vector::weighted_energy(ideal, &self.equalizer.image_weights);
+            let (image, power) = ends.image(symbol, 1..ideal.len(), ideal);
+            let seen =
+                (ends.raw(0, symbol)[center] + ends.raw(1, symbol)[center]) * ends.gains[symbol].common / 2.0;
             result.image.add_sum(widen(image * term * term), power.into());
-            result
-                .leakage
-                .add(widen((centers[symbol] - self.equalizer.channel[center] * ideal[center]) * term));
+            result.leakage.add(widen((seen - self.equalizer.channel[center] * ideal[center]) * term));
         }
     }
 }

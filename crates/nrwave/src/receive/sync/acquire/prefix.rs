@@ -4,12 +4,11 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use nrwave_phy::carrier::SymbolClock;
-use nrwave_phy::dsp::vector::{correlate, energy_and_peak};
 use num_complex::Complex64;
 
-use crate::receive::pilots::widen;
+use crate::Result;
+use crate::receive::pilots::compared;
 use crate::receive::source::{OfdmSource, SampleBuffer, Timebase};
-use crate::{Complex32, Result};
 
 /// Noise reaches this significance in about one search of a hundred.
 const LEAST_SIGNIFICANCE: f64 = 12.0;
@@ -18,8 +17,6 @@ const SURE_SIGNIFICANCE: f64 = 25.0;
 const SURE_CORRELATION: f64 = 0.8;
 const CLEAN_CORRELATION: f64 = 0.6;
 const SURE_SYMBOLS: i64 = 3;
-/// Fewer samples than this do not pay for the call of a vector kernel.
-const LEAST_VECTOR: usize = 16;
 
 #[derive(Clone, Copy, Default)]
 struct Sums {
@@ -47,17 +44,6 @@ impl Sums {
             terms: self.terms + other.terms,
         }
     }
-}
-
-/// The sum of the products of some samples and their echoes, and the mean of their two energies.
-fn compared([early, late]: [&[Complex32]; 2]) -> (Complex64, f64) {
-    if early.len() >= LEAST_VECTOR {
-        return (widen(correlate(late, early)), (energy_and_peak(early).0 + energy_and_peak(late).0) / 2.0);
-    }
-    let pairs = early.iter().zip(late).map(|(&early, &late)| (widen(early), widen(late)));
-    pairs.fold((Complex64::ZERO, 0.0), |(product, energy), (early, late)| {
-        (product + late * early.conj(), energy + (early.norm_sqr() + late.norm_sqr()) / 2.0)
-    })
 }
 
 /// Looks for symbols in the first `ticks` ticks of `search`. The result is right up to whole symbols

@@ -7,6 +7,7 @@ use crate::report::html::axis::Axis;
 use crate::report::html::page::{Ink, facts, quantity, section};
 use crate::report::html::plot::{Plot, row};
 use crate::report::html::traces::{self, COLUMNS};
+use crate::text::power_ratio;
 
 /// That of the port whose spectrum or OFF power fails, or else of `shown`, or of the first that holds anything.
 pub(super) fn section_of(analysis: &Analysis, shown: Option<usize>) -> Markup {
@@ -57,7 +58,7 @@ fn ccdf(traces: &Traces, papr_db: Option<f64>) -> Option<Plot> {
     let y = Axis::logarithmic("Probability (%)", rarest, 100.0);
     // The power of complex Gaussian noise is exponentially distributed.
     let gaussian =
-        (0..140).map(|step| 0.1 * f64::from(step)).map(|db| [db, 100.0 * (-10f64.powf(db / 10.0)).exp()]);
+        (0..140).map(|step| 0.1 * f64::from(step)).map(|db| [db, 100.0 * (-power_ratio(db)).exp()]);
     let gaussian: Vec<_> =
         gaussian.filter(|&[db, percent]| x.fraction(db) <= 1.0 && y.fraction(percent) >= 0.0).collect();
     let mut plot = Plot::new("CCDF", x, y);
