@@ -142,43 +142,23 @@ impl IqFormat {
 
     /// Appends whole blocks of `elements` to `bytes`. Times `gain`, they have a full scale of 1.
     pub fn compress(self, elements: &[Complex32], gain: f32, scales: &Scales, bytes: &mut Vec<u8>) -> Loss {
-        // With the usual method known to the compiler, a block stays in registers from step to step.
-        match self.method {
-            Compression::Bfp => {
-                Self { method: Compression::Bfp, ..self }.compress_blocks(elements, gain, scales, bytes)
-            }
-            _ => self.compress_blocks(elements, gain, scales, bytes),
-        }
-    }
-
-    #[inline(always)]
-    fn compress_blocks(
-        self,
-        elements: &[Complex32],
-        gain: f32,
-        scales: &Scales,
-        bytes: &mut Vec<u8>,
-    ) -> Loss {
         let (codec, pack) = (Codec::new(self, scales), PACKERS[usize::from(self.width) - 1].0);
         let blocks = bytemuck::cast_slice::<_, f32>(elements).as_chunks::<AXES>().0;
         let start = bytes.len();
         bytes.resize(start + blocks.len() * self.block_bytes(), 0);
         let full_scale = self.full_scale();
         let (mut signal, mut error, mut clipped_blocks) = ([0.0; AXES], [0.0; AXES], 0);
-        let scaled = || blocks.iter().map(|block| block.map(|axis| axis * (gain * full_scale)));
-        // A pass of their own keeps each block from waiting for its parameter.
-        for (axes, bytes) in scaled().zip(bytes[start..].chunks_exact_mut(self.block_bytes())) {
-            bytes[0] = codec.parameter(&axes);
-            clipped_blocks += u64::from(highest(from_fn(|index| axes[index].abs())) > full_scale);
-        }
-        for (axes, bytes) in scaled().zip(bytes[start..].chunks_exact_mut(self.block_bytes())) {
-            let parameter = bytes[0];
+        for (block, bytes) in blocks.iter().zip(bytes[start..].chunks_exact_mut(self.block_bytes())) {
+            let axes: [f32; AXES] = from_fn(|index| block[index] * (gain * full_scale));
+            let parameter = codec.parameter(&axes);
             let samples = codec.quantize(parameter, &axes);
             let restored = codec.restore(parameter, &samples);
             for index in 0..AXES {
                 signal[index] += axes[index] * axes[index];
                 error[index] += (axes[index] - restored[index]) * (axes[index] - restored[index]);
             }
+            clipped_blocks += u64::from(highest(from_fn(|index| axes[index].abs())) > full_scale);
+            bytes[0] = parameter;
             let words = from_fn(|index| (samples[index] + ROUNDER).to_bits());
             pack(&words, &mut bytes[usize::from(self.method.has_parameter())..]);
         }
@@ -220,7 +200,6 @@ struct Codec {
 }
 
 impl Codec {
-    #[inline(always)]
     fn new(format: IqFormat, scales: &Scales) -> Self {
         let limit = format.limit();
         let step = |word: u16| {
