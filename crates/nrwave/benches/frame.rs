@@ -150,7 +150,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         ("generate NR-FR1-TM3.1", 1.8, &|threads| Ok(Box::new(generate(&model, threads)?))),
         ("generate a coded PDSCH frame", 1.6, &|threads| Ok(Box::new(generate(&pdsch, threads)?))),
         ("analyze NR-FR1-TM3.1", 10.0, &|threads| Ok(Box::new(analyze(&model, &downlink, threads)?))),
-        ("analyze a PUSCH frame", 17.0, &|threads| Ok(Box::new(analyze(&pusch, &uplink, threads)?))),
+        ("analyze a PUSCH frame", 11.0, &|threads| Ok(Box::new(analyze(&pusch, &uplink, threads)?))),
     ];
     simd::for_each_wide_level(|level| {
         for (name, target, prepare) in jobs {
