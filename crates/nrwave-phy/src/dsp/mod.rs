@@ -3,6 +3,7 @@
 mod aligned;
 mod block;
 mod fft;
+mod fft_kernel;
 mod halve;
 mod interpolate;
 pub(crate) mod lanes;

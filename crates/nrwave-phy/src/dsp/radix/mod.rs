@@ -21,7 +21,7 @@ use fearless_simd::prelude::*;
 use groups::Groups;
 use register::Registers;
 
-use super::fft::Kernel;
+use super::fft_kernel::Kernel;
 use super::lanes::{Lanes, MAX_LANES};
 use super::phasor;
 use super::vector::Ramp;
