@@ -68,7 +68,7 @@ fn correlations() {
         each.iter_mut().step_by(3).for_each(|gain| *gain = Complex32::ZERO);
         let (image, energy) = vector::correlate_image(x, Gains { each: &each, common: Complex32::I }, z);
         let error = |n: usize| a[n] * b[n] * Complex64::I * f64::from(!n.is_multiple_of(3)) - mirrored[n];
-        assert_close(&[image], &[(0..len).map(|n| error(n) * mirrored[len - 1 - n]).sum()], 2.0 * tolerance);
+        assert_close(&[image], &[(0..len).map(|n| error(n) * mirrored[len - 1 - n]).sum()], tolerance);
         assert_near(
             energy,
             (0..len).filter(|n| !n.is_multiple_of(3)).map(|n| mirrored[len - 1 - n].norm_sqr()).sum(),
